@@ -1,0 +1,1 @@
+"""How a problem is solved: the methods, their seeds and the routes among them."""

@@ -1,0 +1,1 @@
+"""Direct methods: the problem as a nonlinear programme for IPOPT."""

@@ -1,0 +1,70 @@
+"""Edits to an iterate's sequence of arcs."""
+
+from typing import Any
+
+from formulations.indirect.layout import start_time
+from formulations.indirect.records import END_TIME, MAX_ARCS, MAX_SCALARS, REST_MULTIPLIER
+from formulations.machine_code.jit import compiled
+
+
+@compiled
+def _copy_arc(iterate: Any, source: int, target: int) -> None:
+    iterate.value[END_TIME + target] = iterate.value[END_TIME + source]
+    iterate.value[REST_MULTIPLIER + target] = iterate.value[REST_MULTIPLIER + source]
+    iterate.constraint[target] = iterate.constraint[source]
+    for control in range(MAX_SCALARS):
+        iterate.level[target, control] = iterate.level[source, control]
+
+
+@compiled
+def split(iterate: Any, arc: int, time: float) -> None:
+    for later in range(iterate.arcs, arc, -1):
+        _copy_arc(iterate, later - 1, later)
+    iterate.arcs += 1
+    iterate.value[END_TIME + arc] = time
+
+
+@compiled
+def carve(iterate: Any, arc: int, begin: float, end: float) -> int:
+    """Make `begin` to `end` an arc of its own and return its index, or -1 if there is no room for more arcs."""
+    if iterate.arcs + 2 > MAX_ARCS:
+        return -1
+    if end < iterate.value[END_TIME + arc]:
+        split(iterate, arc, end)
+    if begin > start_time(iterate, arc):
+        split(iterate, arc, begin)
+        return arc + 1
+    return arc
+
+
+@compiled
+def _remove(iterate: Any, arc: int) -> None:
+    iterate.arcs -= 1
+    for later in range(arc, iterate.arcs):
+        _copy_arc(iterate, later + 1, later)
+
+
+@compiled
+def merge_equal_neighbours(iterate: Any) -> None:
+    for arc in range(iterate.arcs - 2, -1, -1):
+        same = iterate.constraint[arc] == iterate.constraint[arc + 1]
+        for control in range(MAX_SCALARS):
+            same &= iterate.level[arc, control] == iterate.level[arc + 1, control]
+        if same:
+            _remove(iterate, arc)
+
+
+@compiled
+def drop_backward_arc(iterate: Any, least_length: float) -> bool:
+    """Remove the shortest arc if it is under `least_length`: an arc that Newton turns backward does not belong."""
+    shortest, length = -1, least_length
+    for arc in range(iterate.arcs):
+        if iterate.value[END_TIME + arc] - start_time(iterate, arc) < length:
+            shortest, length = arc, iterate.value[END_TIME + arc] - start_time(iterate, arc)
+    if shortest < 0 or iterate.arcs == 1:
+        return False
+    if shortest > 0:
+        iterate.value[END_TIME + shortest - 1] += length if shortest == iterate.arcs - 1 else length / 2
+    _remove(iterate, shortest)
+    merge_equal_neighbours(iterate)
+    return True

@@ -1,0 +1,119 @@
+"""The compiled solver: Newton's method with repair of the arcs, and continuation from one case to another."""
+
+from typing import Any
+
+import numpy as np
+
+from formulations.indirect.arcs import drop_backward_arc
+from formulations.indirect.newton import advance, factorise, newton, solve
+from formulations.indirect.records import BEATEN, DIVERGED, SOLVED, UNSETTLED
+from formulations.indirect.repair import repair
+from formulations.indirect.shoot import shoot
+from formulations.machine_code.jit import compiled
+
+_SCAN_SAMPLES = 6
+_STAGE_TOLERANCE = 1e-6
+
+
+@compiled
+def sample(work: Any, case: Any, iterate: Any, tolerance: float, per_step: int) -> bool:
+    """Shoot once more, keeping the path in `work.samples`."""
+    work.samples_per_step = per_step
+    miss = shoot(work, case, iterate, tolerance, False)
+    work.samples_per_step = 0
+    return miss < np.inf
+
+
+@compiled
+def settle(work: Any, case: Any, iterate: Any, tolerance: float, iterations: int, repairs: int) -> int:
+    """Converge, mend the arc structure and converge again, until every inequality holds."""
+    for _ in range(repairs + 1):
+        converged = newton(work, case, iterate, tolerance, iterations)
+        if drop_backward_arc(iterate, 1e-11 * case.time_scale if converged else 0.0):
+            continue
+        if not converged or not sample(work, case, iterate, tolerance, _SCAN_SAMPLES):
+            return DIVERGED
+        outcome = repair(work, case, iterate, max(30 * tolerance, 1e-7))
+        if outcome != UNSETTLED:
+            return outcome
+    return UNSETTLED
+
+
+@compiled
+def _mix(origin: Any, goal: Any, mixed: Any, count: int, fraction: float) -> None:
+    for index in range(count):
+        same = origin[index] == goal[index] or fraction == 1
+        mixed[index] = goal[index] if same else origin[index] + fraction * (goal[index] - origin[index])
+
+
+@compiled
+def _blend(work: Any, origin: Any, goal: Any, fraction: float) -> Any:
+    system = work.system
+    work.stage_case = goal
+    case = work.stage_case
+    _mix(origin.numbers, goal.numbers, case.numbers, system.parameters + 2 * system.controls, fraction)
+    _mix(origin.start, goal.start, case.start, system.states, fraction)
+    _mix(origin.end, goal.end, case.end, system.states, fraction)
+    _mix(origin.state_scale, goal.state_scale, case.state_scale, system.states, fraction)
+    case.duration += (1 - fraction) * (origin.duration - goal.duration)
+    case.time_scale += (1 - fraction) * (origin.time_scale - goal.time_scale)
+    case.cost_scale += (1 - fraction) * (origin.cost_scale - goal.cost_scale)
+    return case
+
+
+@compiled
+def _find_tangent(work: Any, origin: Any, goal: Any, iterate: Any, fraction: float) -> None:
+    """How the unknowns move with the fraction, from the Jacobian and residuals that `settle` has just left."""
+    nudge = 1e-6
+    factorise(work)
+    for row in range(work.rows):
+        work.reference_residual[row] = work.residual[row]
+    work.trial = iterate
+    works = sample(work, _blend(work, origin, goal, fraction + nudge), work.trial, _STAGE_TOLERANCE, 0)
+    for row in range(work.factored_rows):
+        work.residual[row] = (work.residual[row] - work.reference_residual[row]) / nudge if works else 0.0
+    solve(work, work.step)
+    for slot in range(len(work.tangent.value)):
+        work.tangent.value[slot] = 0.0
+    advance(work, work.tangent, work.step, 1.0)
+
+
+@compiled
+def follow(work: Any, origin: Any, goal: Any, iterate: Any, tolerance: float, first_stride: float, ceiling: float) -> int:
+    """Carry a solution of `origin` to `goal` through the cases between them.
+
+    Gives up as BEATEN once the cost passes `ceiling`, which suits a path along which the cost only grows.
+    """
+    reached, stride, fraction = 0.0, first_stride, 0.0
+    have_start = False
+    for _ in range(400):
+        outcome = settle(work, _blend(work, origin, goal, fraction), iterate, _STAGE_TOLERANCE, 8 if have_start else 25, 6)
+        if outcome == SOLVED:
+            if work.cost > ceiling:
+                return BEATEN
+            if fraction == 1:
+                return settle(work, goal, iterate, tolerance, 12, 6)
+            stride *= 2.0 if have_start else 1.0
+            reached, have_start = fraction, True
+            work.reached = iterate
+            _find_tangent(work, origin, goal, iterate, reached)
+        else:
+            stride = 0.3 * (fraction - reached)
+            if not have_start or stride < 1e-6 * max(reached, 1e-3) or work.effort_left < 0:
+                return outcome
+        fraction = 1.0 if reached + 1.3 * stride >= 1 else reached + stride
+        copy_iterate(work.reached, iterate)
+        for slot in range(len(iterate.value)):
+            iterate.value[slot] += (fraction - reached) * work.tangent.value[slot]
+    return DIVERGED
+
+
+@compiled
+def copy_iterate(source: Any, target: Any) -> None:
+    target.arcs = source.arcs
+    for slot in range(len(source.value)):
+        target.value[slot] = source.value[slot]
+    for arc in range(source.arcs):
+        target.constraint[arc] = source.constraint[arc]
+        for control in range(source.level.shape[1]):
+            target.level[arc, control] = source.level[arc, control]

@@ -1,0 +1,59 @@
+"""Compiled helpers that find things in the records."""
+
+from typing import Any
+
+from formulations.indirect.records import END_TIME
+from formulations.machine_code.jit import LANES, compiled
+from ocp.solution import INTERIOR
+
+
+@compiled
+def padded(count: int) -> int:
+    return (count + LANES - 1) // LANES * LANES
+
+
+@compiled
+def sensitivity(count: int, row: int, column: int) -> int:
+    """Where the derivative of value `row` by unknown `column` sits, in a vector of `count` values."""
+    return padded(count) + (column // LANES * count + row) * LANES + column % LANES
+
+
+@compiled
+def start_time(iterate: Any, arc: int) -> float:
+    return iterate.value[END_TIME + arc - 1] if arc > 0 else 0.0
+
+
+@compiled
+def bound(system: Any, case: Any, control: int, level: int) -> float:
+    """A scalar control's lower or upper bound."""
+    return case.numbers[system.parameters + level * system.controls + system.control_row[control]]
+
+
+@compiled
+def held_control(system: Any, iterate: Any, arc: int) -> int:
+    """The linear control that is between its bounds on this arc, or -1."""
+    for control in range(system.scalars):
+        if system.is_linear[control] and iterate.level[arc, control] == INTERIOR:
+            return control
+    return -1
+
+
+@compiled
+def select_arc(work: Any, iterate: Any, arc: int) -> int:
+    """Make the equations those of `arc`. Returns its law, or -1 if there is none."""
+    system = work.system
+    for control in range(system.scalars):
+        work.numbers[control] = iterate.level[arc, control]
+    work.numbers[system.scalars] = iterate.constraint[arc]
+    return system.law[iterate.constraint[arc] + 1, held_control(system, iterate, arc) + 1]
+
+
+@compiled
+def multiplier_row(system: Any) -> int:
+    """Of the watched values; the authority and then the controls follow it."""
+    return system.scalars + system.constraints
+
+
+@compiled
+def sample_width(system: Any) -> int:
+    return system.size + multiplier_row(system) + 2 + system.controls

@@ -1,0 +1,132 @@
+"""The bridge between Python's objects and the compiled solver's records."""
+
+import math
+import threading
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from formulations.indirect import records
+from formulations.indirect.pontryagin import NONE, conditions_of
+from formulations.machine_code.equations import Equation, compile_functions
+from ocp.errors import UnsupportedError
+from ocp.scales import Scales
+from ocp.solution import LEVELS, Arc, Solution, Trajectory
+from ocp.statement import Model, Statement
+
+_per_thread = threading.local()
+
+
+def new_record(kind: np.dtype[Any]) -> Any:
+    return np.zeros(1, kind)[0]
+
+
+@lru_cache(maxsize=32)
+def system_of(model: Model) -> Any:
+    """Derive and compile a model's equations."""
+    conditions = conditions_of(model)
+    sizes = {
+        "states": (model.x.numel(), records.MAX_STATES),
+        "scalars": (len(model.scalars), records.MAX_SCALARS),
+        "constraints": (model.constraints.numel(), records.MAX_CONSTRAINTS),
+        "end_conditions": (model.end_conditions.numel(), records.MAX_STATES),
+        "controls": (model.u.numel(), records.MAX_NUMBERS // 4),
+        "parameters": (model.p.numel(), records.MAX_NUMBERS // 2),
+    }
+    system = new_record(records.SYSTEM)
+    for name, (count, most) in sizes.items():
+        if count > most:
+            raise UnsupportedError(f"The indirect method takes up to {most} {name.replace('_', ' ')}; got {count}.")
+        system[name] = count
+    system["size"] = conditions.point.numel()
+    for index, control in enumerate(conditions.scalars):
+        system["is_linear"][index] = control in conditions.hamiltonian.switched
+        system["control_row"][index] = control.offset
+    system["law"][:] = NONE
+    equations = [Equation(conditions.junction, True), Equation(conditions.terminal, True)]
+    for index, ((constraint, held), law) in enumerate(conditions.laws.items()):
+        system["law"][constraint + 1, held + 1] = index
+        equations += [Equation(law.flow, True), Equation(conditions.watched(law), False)]
+    system["junction"], system["terminal"], *laws = compile_functions(conditions.point, conditions.numbers, equations)
+    system["flow"][: len(conditions.laws)], system["watch"][: len(conditions.laws)] = laws[::2], laws[1::2]
+    return system
+
+
+def work_for(model: Model) -> Any:
+    """This thread's working memory, set up for `model`."""
+    if not hasattr(_per_thread, "work"):
+        _per_thread.work = new_record(records.WORK)
+    _per_thread.work["system"] = system_of(model)
+    return _per_thread.work
+
+
+def case_of(statement: Statement, scales: Scales) -> Any:
+    case = new_record(records.CASE)
+    arrays = {
+        "numbers": np.concatenate([statement.parameters, statement.lower, statement.upper]),
+        "start": statement.start,
+        "end": statement.end,
+        "domain": statement.domain,
+        "state_scale": np.maximum(scales.states, 1e-4 * np.abs(np.nan_to_num(statement.start))),  # above round-off
+        "control_scale": scales.controls[[control.offset for control in statement.model.scalars]],
+        "constraint_scale": scales.constraints,
+        "end_scale": scales.end_conditions,
+    }
+    for name, values in arrays.items():
+        case[name][: len(values)] = values
+    case["duration"] = statement.duration or math.nan
+    case["time_scale"], case["cost_scale"] = scales.time, scales.cost
+    return case
+
+
+def iterate_of(seed: Solution) -> Any:
+    """Initial costates, arc structure and switch times, as any solution with costates has them."""
+    model, path = seed.statement.model, seed.trajectory
+    assert path.costates is not None
+    if len(seed.arcs) > records.MAX_ARCS:
+        raise UnsupportedError(f"The indirect method takes up to {records.MAX_ARCS} arcs; the seed has {len(seed.arcs)}.")
+    iterate = new_record(records.ITERATE)
+    value = iterate["value"]
+    value[: model.x.numel()] = np.where(np.isnan(seed.statement.start), path.states[0], path.costates[0])
+    value[records.END_MULTIPLIER :][: len(path.end_multipliers)] = path.end_multipliers
+    iterate["arcs"] = len(seed.arcs)
+    for index, arc in enumerate(seed.arcs):
+        value[records.END_TIME + index] = arc.end
+        iterate["level"][index, : len(model.scalars)] = [LEVELS.index(arc.controls[c.name]) for c in model.scalars]
+        constraint = NONE if arc.constraint is None else model.constraint_names.index(arc.constraint)
+        iterate["constraint"][index] = constraint
+        inside = (path.time >= arc.start) & (path.time <= arc.end)
+        if constraint != NONE and path.multipliers is not None and inside.any():
+            value[records.REST_MULTIPLIER + index] = np.median(path.multipliers[inside, constraint])
+    return iterate
+
+
+def sampled_path(model: Model, work: Any, iterate: Any) -> tuple[Trajectory, tuple[Arc, ...]]:
+    """The path and arcs of the last sampled shot."""
+    system = work["system"]
+    states, size = system["states"], system["size"]
+    multiplier = size + system["scalars"] + system["constraints"]
+    width = multiplier + 2 + system["controls"]
+    rows = work["samples"][: work["sample_count"] * width].reshape(-1, width).copy()
+    multipliers = np.zeros((len(rows), system["constraints"]))
+    times = [0.0, *map(float, iterate["value"][records.END_TIME :][: iterate["arcs"]])]
+    arcs = []
+    for index in range(iterate["arcs"]):
+        first, stop = work["first_sample"][index : index + 2]
+        rows[first, 2 * states], rows[stop - 1, 2 * states] = times[index : index + 2]  # equal to the last bit
+        constraint = iterate["constraint"][index]
+        if constraint != NONE:
+            multipliers[first:stop, constraint] = rows[first:stop, multiplier]
+        levels = {control.name: LEVELS[iterate["level"][index, k]] for k, control in enumerate(model.scalars)}
+        name = None if constraint == NONE else model.constraint_names[constraint]
+        arcs.append(Arc(times[index], times[index + 1], levels, name))
+    trajectory = Trajectory(
+        time=rows[:, 2 * states],
+        states=rows[:, :states],
+        controls=rows[:, multiplier + 2 :],
+        costates=rows[:, states : 2 * states],
+        multipliers=multipliers,
+        end_multipliers=iterate["value"][records.END_MULTIPLIER :][: system["end_conditions"]].copy(),
+    )
+    return trajectory, tuple(arcs)

@@ -1,0 +1,1 @@
+"""Turning equations and loops into machine code, and keeping it between runs."""

@@ -1,0 +1,129 @@
+"""Decorators for the loops that Numba compiles, and the primitives that those loops need."""
+
+import pickle
+import sys
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+from llvmlite import ir
+from numba.core import cgutils, compiler, serialize, types
+from numba.core.caching import NullCache
+from numba.extending import intrinsic
+
+from formulations.machine_code import cache as disk
+
+LANES = 4  # sensitivities travel four at a time, in vector registers
+
+# Compiled code allocates nothing and counts no references: its memory is in records that the caller owns.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nsz", "arcp"}, "_nrt": False}
+
+
+def compiled(function: Callable[..., Any]) -> Any:
+    """For a function that only other compiled code calls. Python gets no way in, which halves the compile time."""
+    dispatcher = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    resolve = dispatcher.get_call_template
+    # Left alone, Numba compiles a function again for each constant and each width of integer that it is given.
+    dispatcher.get_call_template = lambda arguments, keywords: resolve(tuple(map(_plain, arguments)), keywords)
+    return dispatcher
+
+
+def _plain(kind: Any) -> Any:
+    return types.int64 if isinstance(kind, types.Integer) else types.unliteral(kind)
+
+
+def entry_point(function: Callable[..., Any]) -> Any:
+    """For a function that Python calls. It is cached on disk together with all that it calls."""
+    dispatcher = numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
+    dispatcher._cache = _SealedCache(function)
+    return dispatcher
+
+
+class _SealedCache(NullCache):
+    """Numba's own cache trusts damaged files and misses edits to a callee's file; this one does neither."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+
+    def _key(self, signature: Any) -> str:
+        name = f"{self._function.__module__}.{self._function.__qualname__}"
+        return disk.key_for(numba.__version__, name, str(signature), _sources(self._function.__module__))
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        stored = disk.load(self._key(signature))
+        if stored is None:
+            disk.announce_compilation()
+            return None
+        return compiler.CompileResult._rebuild(context, *pickle.loads(stored))
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        if not result.library.has_dynamic_globals:
+            disk.store(self._key(signature), serialize.dumps(result._reduce()))
+
+
+@cache
+def _sources(module_name: str) -> bytes:
+    """The text of a module and of every module of ours that it imports, however indirectly."""
+    root = Path(__file__).parents[2]
+    texts: dict[str, bytes] = {}
+    waiting = [module_name]
+    while waiting:
+        name = waiting.pop()
+        if name in texts or name not in sys.modules or not name.startswith(("formulations.", "ocp.")):
+            continue
+        path = root.joinpath(*name.split(".")).with_suffix(".py")
+        texts[name] = path.read_bytes() if path.is_file() else b""
+        waiting += [line.split()[1].decode() for line in texts[name].splitlines() if line.startswith(b"from ")]
+    return b"".join(texts[name] for name in sorted(texts))
+
+
+def _data(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    return context.make_array(kind)(context, builder, value).data
+
+
+@intrinsic
+def call(_: Any, address: Any, source: Any, numbers: Any, result: Any, blocks: Any) -> Any:
+    """Run the generated function at `address`; see `equations.compile_functions` for its arguments."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        arguments = [_data(context, builder, signature.args[k], values[k]) for k in (1, 2, 3)] + [values[4]]
+        kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
+        builder.call(builder.inttoptr(values[0], kind.as_pointer()), arguments)
+
+    return types.void(types.int64, source, numbers, result, types.int64), emit
+
+
+@intrinsic
+def combine(_: Any, result: Any, base: Any, rows: Any, weights: Any, count: Any, factor: Any, width: Any) -> Any:
+    """result = base + factor * weights[:count] @ rows[:count], over `width` values, a multiple of LANES.
+
+    Written out because Numba's vectoriser does poorly on rows this short, and this is half of a Runge-Kutta step.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        vector = ir.VectorType(ir.DoubleType(), LANES)
+        out, start, matrix, weight = (_data(context, builder, signature.args[k], values[k]) for k in range(4))
+        stride = builder.extract_value(context.make_array(rows)(context, builder, values[2]).shape, 1)
+        index = ir.IntType(64)
+
+        def lanes(pointer: Any, offset: Any) -> Any:
+            return builder.bitcast(builder.gep(pointer, [offset]), vector.as_pointer())
+
+        def add_scaled(total: Any, scalar: Any, addend: Any) -> Any:
+            first = builder.insert_element(vector(ir.Undefined), scalar, ir.IntType(32)(0))
+            spread = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+            return builder.fadd(total, builder.fmul(spread, addend, flags=["contract"]), flags=["contract"])
+
+        total = cgutils.alloca_once(builder, vector)
+        with cgutils.for_range_slice(builder, index(0), values[6], index(LANES)) as (column, _):
+            builder.store(vector(None), total)
+            with cgutils.for_range(builder, values[4]) as row:
+                addend = builder.load(lanes(matrix, builder.add(builder.mul(row.index, stride), column)), align=8)
+                scalar = builder.load(builder.gep(weight, [row.index]))
+                builder.store(add_scaled(builder.load(total), scalar, addend), total)
+            summed = add_scaled(builder.load(lanes(start, column), align=8), values[5], builder.load(total))
+            builder.store(summed, lanes(out, column), align=8)
+
+    return types.void(result, base, rows, weights, types.int64, types.float64, types.int64), emit

@@ -1,0 +1,1 @@
+"""Seeds and routes for the averaged low-thrust transfer."""

@@ -1,0 +1,1 @@
+"""What the problem is: its statement, its solution and the physical models."""

@@ -1,0 +1,1 @@
+"""Orbits, spacecraft and the equations that move them."""

@@ -1,0 +1,140 @@
+"""`Solution`: the one result type of every method."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ocp.hamiltonian import hamiltonian_of
+from ocp.statement import Array, Statement, evaluate
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+LEVELS = ("lower", "upper", "interior")
+LOWER, UPPER, INTERIOR = range(3)
+
+
+@dataclass(frozen=True)
+class Arc:
+    """A stretch of time with one control law.
+
+    `controls` says whether each scalar control is at its "lower" or "upper" bound or in the "interior".
+    `constraint` names the path constraint that the arc rides, if any.
+    """
+
+    start: float
+    end: float
+    controls: Mapping[str, str]
+    constraint: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """Histories with a row for each time. A time appears twice where a control may jump."""
+
+    time: Array
+    states: Array
+    controls: Array
+    costates: Array | None = None
+    multipliers: Array | None = None  # of the path constraints, per unit time
+    end_multipliers: Array = field(default_factory=lambda: np.zeros(0))
+
+    @property
+    def duration(self) -> float:
+        return float(self.time[-1])
+
+    def pieces(self) -> list[slice]:
+        """The runs of rows between repeated times, on which every history is smooth."""
+        edges = [0, *(np.flatnonzero(np.diff(self.time) <= 0) + 1), len(self.time)]
+        return [slice(first, stop) for first, stop in zip(edges, edges[1:], strict=False) if stop - first > 1]
+
+
+def resample(times: Array, known_times: Array, values: Array) -> Array:
+    """The columns of `values` interpolated linearly at `times`, which may have any shape."""
+    columns = [np.interp(times, known_times, column) for column in values.T]
+    return np.stack(columns, axis=-1) if columns else np.zeros((*np.shape(times), 0))
+
+
+class Optimality(NamedTuple):
+    """The Hamiltonian and what follows from it, with a row for each time."""
+
+    hamiltonian: Array
+    switching: Array
+    control_slopes: Array
+    steered_controls: Array
+
+
+def optimality(statement: Statement, trajectory: Trajectory) -> Optimality:
+    assert trajectory.costates is not None
+    value, *rest = evaluate(
+        hamiltonian_of(statement.model).numeric,
+        len(trajectory.time),
+        trajectory.states,
+        trajectory.costates,
+        trajectory.controls,
+        trajectory.time[:, None],
+        statement.parameters,
+        statement.upper,
+    )
+    return Optimality(value[:, 0], *rest)
+
+
+def along_path(statement: Statement, trajectory: Trajectory) -> list[Array]:
+    """Rates, running cost and constraint values, with a row for each time."""
+    arguments = trajectory.states, trajectory.controls, trajectory.time[:, None], statement.parameters
+    return evaluate(statement.model.along_path, len(trajectory.time), *arguments)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution:
+    """One method's answer: its `objective`, `duration`, `table`, `arcs`, `status`, and the `seed` it started from."""
+
+    statement: Statement
+    trajectory: Trajectory
+    arcs: tuple[Arc, ...]
+    objective: float
+    method: str
+    seed: str
+    status: str = "solved"
+    seconds: float = 0.0
+    notes: tuple[str, ...] = ()
+
+    @property
+    def duration(self) -> float:
+        return self.trajectory.duration
+
+    def columns(self) -> dict[str, Array]:
+        """The table as plain arrays."""
+        model, path = self.statement.model, self.trajectory
+        columns = {"time": path.time}
+        columns |= zip(model.state_names, path.states.T, strict=True)
+        columns |= zip(model.control_columns, path.controls.T, strict=True)
+        if path.costates is not None:
+            conditions = optimality(self.statement, path)
+            switched = [control.name for control in hamiltonian_of(model).switched]
+            columns |= zip(_prefixed("costate", model.state_names), path.costates.T, strict=True)
+            columns |= zip(_prefixed("switching", switched), conditions.switching.T, strict=True)
+            columns["hamiltonian"] = conditions.hamiltonian
+        if path.multipliers is not None:
+            columns |= zip(_prefixed("multiplier", model.constraint_names), path.multipliers.T, strict=True)
+        return columns
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """Time, states, controls, costates, switching functions, the Hamiltonian and constraint multipliers."""
+        import pandas as pd
+
+        return pd.DataFrame(self.columns())
+
+    def __repr__(self) -> str:
+        figures = f"objective={self.objective:.9g}, duration={self.duration:.9g}, arcs={len(self.arcs)}"
+        return f"<{type(self).__name__} {self.method}, {self.status}: {figures}>"
+
+
+def _prefixed(prefix: str, names: tuple[str, ...] | list[str]) -> list[str]:
+    return [f"{prefix}_{name}" for name in names]

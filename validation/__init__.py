@@ -1,0 +1,1 @@
+"""Whether an answer is right: checks, comparisons, published cases and plots."""
