@@ -60,6 +60,16 @@ def resample(times: Array, known_times: Array, values: Array) -> Array:
     return np.stack(columns, axis=-1) if columns else np.zeros((*np.shape(times), 0))
 
 
+def admissible(statement: Statement, controls: Array) -> Array:
+    """Controls (along the last axis) clipped to their bounds, with directions of unit length."""
+    controls = np.clip(controls, statement.lower, statement.upper)
+    for direction in statement.model.directions:
+        part = controls[..., direction.rows]
+        part[..., 0] += ~part.any(axis=-1)  # a zero vector has no direction, so any will do
+        part /= np.linalg.norm(part, axis=-1, keepdims=True)
+    return controls
+
+
 class Optimality(NamedTuple):
     """The Hamiltonian and what follows from it, with a row for each time."""
 

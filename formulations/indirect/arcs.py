@@ -68,3 +68,14 @@ def drop_backward_arc(iterate: Any, least_length: float) -> bool:
     _remove(iterate, shortest)
     merge_equal_neighbours(iterate)
     return True
+
+
+@compiled
+def copy_iterate(source: Any, target: Any) -> None:
+    target.arcs = source.arcs
+    for slot in range(len(source.value)):
+        target.value[slot] = source.value[slot]
+    for arc in range(source.arcs):
+        target.constraint[arc] = source.constraint[arc]
+        for control in range(source.level.shape[1]):
+            target.level[arc, control] = source.level[arc, control]

@@ -4,19 +4,21 @@ from typing import Any
 
 import numpy as np
 
-from formulations.indirect.arcs import drop_backward_arc
+from formulations.indirect.arcs import copy_iterate, drop_backward_arc
 from formulations.indirect.newton import advance, factorise, newton, solve
 from formulations.indirect.records import BEATEN, DIVERGED, SOLVED, UNSETTLED
 from formulations.indirect.repair import repair
 from formulations.indirect.shoot import shoot
-from formulations.machine_code.jit import compiled
+from formulations.machine_code.jit import call_entry_point, compiled, entry_point
+
+SETTLE, FOLLOW, SAMPLE, MEND = range(4)
 
 _SCAN_SAMPLES = 6
 _STAGE_TOLERANCE = 1e-6
 
 
 @compiled
-def sample(work: Any, case: Any, iterate: Any, tolerance: float, per_step: int) -> bool:
+def _sample(work: Any, case: Any, iterate: Any, tolerance: float, per_step: int) -> bool:
     """Shoot once more, keeping the path in `work.samples`."""
     work.samples_per_step = per_step
     miss = shoot(work, case, iterate, tolerance, False)
@@ -25,13 +27,13 @@ def sample(work: Any, case: Any, iterate: Any, tolerance: float, per_step: int) 
 
 
 @compiled
-def settle(work: Any, case: Any, iterate: Any, tolerance: float, iterations: int, repairs: int) -> int:
+def _settle(work: Any, case: Any, iterate: Any, tolerance: float, iterations: int, repairs: int) -> int:
     """Converge, mend the arc structure and converge again, until every inequality holds."""
     for _ in range(repairs + 1):
         converged = newton(work, case, iterate, tolerance, iterations)
         if drop_backward_arc(iterate, 1e-11 * case.time_scale if converged else 0.0):
             continue
-        if not converged or not sample(work, case, iterate, tolerance, _SCAN_SAMPLES):
+        if not converged or not _sample(work, case, iterate, tolerance, _SCAN_SAMPLES):
             return DIVERGED
         outcome = repair(work, case, iterate, max(30 * tolerance, 1e-7))
         if outcome != UNSETTLED:
@@ -69,7 +71,7 @@ def _find_tangent(work: Any, origin: Any, goal: Any, iterate: Any, fraction: flo
     for row in range(work.rows):
         work.reference_residual[row] = work.residual[row]
     work.trial = iterate
-    works = sample(work, _blend(work, origin, goal, fraction + nudge), work.trial, _STAGE_TOLERANCE, 0)
+    works = _sample(work, _blend(work, origin, goal, fraction + nudge), work.trial, _STAGE_TOLERANCE, 0)
     for row in range(work.factored_rows):
         work.residual[row] = (work.residual[row] - work.reference_residual[row]) / nudge if works else 0.0
     solve(work, work.step)
@@ -79,7 +81,7 @@ def _find_tangent(work: Any, origin: Any, goal: Any, iterate: Any, fraction: flo
 
 
 @compiled
-def follow(work: Any, origin: Any, goal: Any, iterate: Any, tolerance: float, first_stride: float, ceiling: float) -> int:
+def _follow(work: Any, origin: Any, goal: Any, iterate: Any, tolerance: float, first_stride: float, ceiling: float) -> int:
     """Carry a solution of `origin` to `goal` through the cases between them.
 
     Gives up as BEATEN once the cost passes `ceiling`, which suits a path along which the cost only grows.
@@ -87,12 +89,12 @@ def follow(work: Any, origin: Any, goal: Any, iterate: Any, tolerance: float, fi
     reached, stride, fraction = 0.0, first_stride, 0.0
     have_start = False
     for _ in range(400):
-        outcome = settle(work, _blend(work, origin, goal, fraction), iterate, _STAGE_TOLERANCE, 8 if have_start else 25, 6)
+        outcome = _settle(work, _blend(work, origin, goal, fraction), iterate, _STAGE_TOLERANCE, 8 if have_start else 25, 6)
         if outcome == SOLVED:
             if work.cost > ceiling:
                 return BEATEN
             if fraction == 1:
-                return settle(work, goal, iterate, tolerance, 12, 6)
+                return _settle(work, goal, iterate, tolerance, 12, 6)
             stride *= 2.0 if have_start else 1.0
             reached, have_start = fraction, True
             work.reached = iterate
@@ -108,12 +110,29 @@ def follow(work: Any, origin: Any, goal: Any, iterate: Any, tolerance: float, fi
     return DIVERGED
 
 
+@entry_point
+def run(work: Any, origin: Any, goal: Any, iterate: Any, task: int, tolerance: float, amount: float, limit: float) -> int:
+    """The one way in, so that the solver is compiled and loaded once. The functions below name its arguments."""
+    if task == SETTLE:
+        return _settle(work, goal, iterate, tolerance, int(amount), int(limit))
+    if task == FOLLOW:
+        return _follow(work, origin, goal, iterate, tolerance, amount, limit)
+    if not _sample(work, goal, iterate, tolerance, int(amount)):
+        return DIVERGED
+    return repair(work, goal, iterate, limit) if task == MEND else SOLVED
+
+
 @compiled
-def copy_iterate(source: Any, target: Any) -> None:
-    target.arcs = source.arcs
-    for slot in range(len(source.value)):
-        target.value[slot] = source.value[slot]
-    for arc in range(source.arcs):
-        target.constraint[arc] = source.constraint[arc]
-        for control in range(source.level.shape[1]):
-            target.level[arc, control] = source.level[arc, control]
+def settle(work: Any, case: Any, iterate: Any, tolerance: float, iterations: int, repairs: int) -> int:
+    return call_entry_point(work.driver, (work, case, case, iterate, SETTLE, tolerance, float(iterations), float(repairs)))
+
+
+@compiled
+def follow(work: Any, origin: Any, goal: Any, iterate: Any, tolerance: float, first_stride: float, ceiling: float) -> int:
+    return call_entry_point(work.driver, (work, origin, goal, iterate, FOLLOW, tolerance, first_stride, ceiling))
+
+
+@compiled
+def mend(work: Any, case: Any, iterate: Any, tolerance: float, violation: float) -> int:
+    """Shoot, and change the arcs where an inequality is broken by more than `violation`, without converging."""
+    return call_entry_point(work.driver, (work, case, case, iterate, MEND, tolerance, 2.0 * _SCAN_SAMPLES, violation))

@@ -88,6 +88,7 @@ SYSTEM = np.dtype(
 WORK = np.dtype(
     [
         ("system", SYSTEM),
+        ("driver", "i8"),  # the address of `driver.run`
         ("numbers", "f8", MAX_NUMBERS + MAX_SCALARS + 1),
         ("step_limit", "i8"),  # for one pass over all arcs
         ("steps_left", "i8"),

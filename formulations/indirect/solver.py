@@ -1,13 +1,12 @@
 """The indirect method for any problem: from a seed with costates to a converged solution."""
 
-import time
+import math
 from typing import Any
 
 from formulations.indirect import records
-from formulations.indirect.driver import follow, sample, settle
+from formulations.indirect.driver import FOLLOW, SAMPLE, SETTLE, run
 from formulations.indirect.pontryagin import conditions_of
 from formulations.indirect.workspace import case_of, iterate_of, sampled_path, work_for
-from formulations.machine_code.jit import entry_point
 from ocp.errors import SolveError, UnsupportedError
 from ocp.scales import scales_of
 from ocp.solution import Solution
@@ -17,22 +16,9 @@ TOLERANCE = 1e-10
 STEP_LIMIT = 20_000
 EFFORT = 1_000_000
 
-SETTLE, FOLLOW, SAMPLE = range(3)
-
-
-@entry_point
-def run(work: Any, origin: Any, goal: Any, iterate: Any, task: int, tolerance: float, count: int) -> int:
-    """The one way into the compiled solver, so that it is compiled and loaded once."""
-    if task == SETTLE:
-        return settle(work, goal, iterate, tolerance, count, 12)
-    if task == FOLLOW:
-        return follow(work, origin, goal, iterate, tolerance, 0.5, 1e300)
-    return records.SOLVED if sample(work, goal, iterate, tolerance, count) else records.DIVERGED
-
 
 def solve_indirect(statement: Statement, seed: Solution) -> Solution:
     """Converge the boundary-value problem from `seed`, which may solve the same equations with other numbers."""
-    started = time.perf_counter()
     work = work_for(statement.model)
     _refuse_higher_order_arcs(seed)
     scales = scales_of(seed.statement, seed.trajectory)
@@ -40,12 +26,12 @@ def solve_indirect(statement: Statement, seed: Solution) -> Solution:
     work["step_limit"], work["effort_left"] = STEP_LIMIT, EFFORT
     iterate = iterate_of(seed)
     if origin.tobytes() == goal.tobytes():
-        outcome = run(work, origin, goal, iterate, SETTLE, TOLERANCE, 40)
+        outcome = run(work, origin, goal, iterate, SETTLE, TOLERANCE, 40.0, 12.0)
     else:
-        outcome = run(work, origin, goal, iterate, FOLLOW, TOLERANCE, 0)
+        outcome = run(work, origin, goal, iterate, FOLLOW, TOLERANCE, 0.5, math.inf)
     miss = work["miss"]
     status = "solved" if outcome == records.SOLVED else "failed"
-    solution = solution_of(statement, work, goal, iterate, seed.method, status, started)
+    solution = solution_of(statement, work, goal, iterate, seed.method, status)
     if solution is None or status == "failed":
         attempt = f"indirect from {seed.method}: {records.OUTCOMES[outcome]} (largest residual {miss:.1e})"
         raise SolveError("The indirect method did not converge.", [attempt], solution)
@@ -53,17 +39,17 @@ def solve_indirect(statement: Statement, seed: Solution) -> Solution:
 
 
 def solution_of(
-    statement: Statement, work: Any, case: Any, iterate: Any, seed: str, status: str, started: float
+    statement: Statement, work: Any, case: Any, iterate: Any, seed: str, status: str
 ) -> Solution | None:
     """Sample an iterate finely enough to plot and to fly again; None if it cannot be integrated."""
     work["effort_left"] = EFFORT
-    if run(work, case, case, iterate, SAMPLE, TOLERANCE, 6) != records.SOLVED:
+    if run(work, case, case, iterate, SAMPLE, TOLERANCE, 6.0, 0.0) != records.SOLVED:
         return None
     if work["sample_count"] < 200:
-        run(work, case, case, iterate, SAMPLE, TOLERANCE, min(1500 // work["sample_count"], 60))
+        run(work, case, case, iterate, SAMPLE, TOLERANCE, min(1500 / work["sample_count"], 60.0), 0.0)
     trajectory, arcs = sampled_path(statement.model, work, iterate)
     objective = statement.sense * float(work["cost"])
-    return Solution(statement, trajectory, arcs, objective, "indirect", seed, status, time.perf_counter() - started)
+    return Solution(statement, trajectory, arcs, objective, "indirect", seed, status)
 
 
 def _refuse_higher_order_arcs(seed: Solution) -> None:

@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from formulations.indirect import records
+from formulations.indirect.driver import run
 from formulations.indirect.pontryagin import NONE, conditions_of
 from formulations.machine_code.equations import Equation, compile_functions
+from formulations.machine_code.jit import address_of
 from ocp.errors import UnsupportedError
 from ocp.scales import Scales
 from ocp.solution import LEVELS, Arc, Solution, Trajectory
@@ -56,7 +58,9 @@ def system_of(model: Model) -> Any:
 def work_for(model: Model) -> Any:
     """This thread's working memory, set up for `model`."""
     if not hasattr(_per_thread, "work"):
-        _per_thread.work = new_record(records.WORK)
+        work, case, iterate = (new_record(kind) for kind in (records.WORK, records.CASE, records.ITERATE))
+        work["driver"] = address_of(run, work, case, case, iterate, 0, 0.0, 0.0, 0.0)
+        _per_thread.work = work
     _per_thread.work["system"] = system_of(model)
     return _per_thread.work
 

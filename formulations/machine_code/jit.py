@@ -95,6 +95,29 @@ def call(_: Any, address: Any, source: Any, numbers: Any, result: Any, blocks: A
     return types.void(types.int64, source, numbers, result, types.int64), emit
 
 
+def address_of(function: Any, *examples: Any) -> int:
+    """Where an entry point's code for arguments like `examples` lives, for `call_entry_point`."""
+    signature = tuple(numba.typeof(example) for example in examples)
+    function.compile(signature)
+    result = function.overloads[signature]
+    return result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
+
+
+@intrinsic
+def call_entry_point(_: Any, address: Any, arguments: Any) -> Any:
+    """Call an entry point that returns an integer. A call by name would compile a copy of it into every caller."""
+
+    arguments = types.Tuple([_plain(kind) for kind in arguments])
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = context.call_conv.get_function_type(types.int64, arguments.types)
+        function = builder.inttoptr(values[0], kind.as_pointer())
+        given = cgutils.unpack_tuple(builder, values[1])
+        return context.call_conv.call_function(builder, function, types.int64, arguments.types, given)[1]
+
+    return types.int64(types.int64, arguments), emit
+
+
 @intrinsic
 def combine(_: Any, result: Any, base: Any, rows: Any, weights: Any, count: Any, factor: Any, width: Any) -> Any:
     """result = base + factor * weights[:count] @ rows[:count], over `width` values, a multiple of LANES.

@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from formulations.indirect.driver import copy_iterate, follow, sample, settle
+from formulations.indirect.arcs import copy_iterate
+from formulations.indirect.driver import follow, mend, settle
 from formulations.indirect.layout import sample_width
 from formulations.indirect.records import BEATEN, CASE, DIVERGED, END_TIME, ITERATE, SOLVED
-from formulations.indirect.repair import repair
 from formulations.machine_code.jit import compiled
 from formulations.transfer import edelbaum
 from formulations.transfer.cases import fill_case
 from formulations.transfer.costate_seeds import add_arc, final_acceleration, seed_from_edelbaum, seed_from_impulses
-from formulations.transfer.leg import burn_days, burn_delta_v
+from formulations.transfer.leg import burn_days, burn_delta_v, gap_of
 from ocp.astro.transfer import ALTITUDE, GAP, MASS
 from ocp.solution import LOWER
 
@@ -124,8 +124,7 @@ def _stretch(work: Any, scratch: Any, leg: Any, gap: float) -> int:
     if strongest < weakest * (1 + 1e-7):  # as without J2: time buys nothing, so arrive and stay
         add_arc(iterate, LOWER, leg.duration)
         return settle(work, scratch.goal, iterate, scratch.tolerance, 14, 3)
-    if sample(work, scratch.origin, iterate, 1e-8, 12):
-        repair(work, scratch.origin, iterate, 1e-9)
+    mend(work, scratch.origin, iterate, 1e-8, 1e-9)
     scratch.origin.duration = first
     stride = min(1.0, 0.05 * days / (leg.duration - first + 1e-300))
     return follow(work, scratch.origin, scratch.goal, iterate, scratch.tolerance, stride, np.inf)
@@ -167,7 +166,7 @@ def solve_leg(work: Any, scratch: Any, leg: Any, result: Any) -> None:
     unsettled, unsettled_turns = SOLVED, 0
     for way in range(1 if first == second else 2):
         turns = second if way else first
-        gap = leg.gap + 360 * turns if leg.gap == leg.gap else 0.0
+        gap = gap_of(leg, turns)
         if result.outcome == SOLVED and edelbaum.is_out_of_reach(leg, gap, result.duration, result.delta_v):
             break
         if way and is_fixed and result.outcome != SOLVED:
@@ -188,7 +187,7 @@ def solve_leg(work: Any, scratch: Any, leg: Any, result: Any) -> None:
         elif outcome != BEATEN:
             unsettled, unsettled_turns = outcome, turns
     if unsettled != SOLVED:
-        gap = leg.gap + 360 * unsettled_turns
+        gap = gap_of(leg, unsettled_turns)
         if result.outcome != SOLVED or not edelbaum.is_out_of_reach(leg, gap, result.duration, result.delta_v):
             result.outcome = unsettled
 

@@ -68,3 +68,8 @@ def burn_delta_v(leg: Any, days: float) -> float:
     if loss >= 1:
         return np.inf
     return days * leg.thrust / leg.mass * (-math.log1p(-loss) / loss if loss > 1e-12 else 1.0)
+
+
+@compiled
+def gap_of(leg: Any, turns: int) -> float:
+    return leg.gap + 360 * turns if leg.gap == leg.gap else 0.0

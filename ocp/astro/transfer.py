@@ -108,7 +108,11 @@ class TransferSolution(Solution):
     transfer: Transfer
     delta_v_km_s: float
     raan_turns: int = 0
+    # How the optimum changes with the target and the duration, from the costates.
     sensitivities: dict[str, float] = field(default_factory=dict)
+    # Without drag no duration costs less than this, and from this duration on none costs more.
+    cheapest_delta_v_km_s: float | None = None
+    cheapest_from_days: float | None = None
 
     @property
     def duration_days(self) -> float:
@@ -125,6 +129,11 @@ class TransferSolution(Solution):
     @property
     def highest_altitude_km(self) -> float:
         return float(self.trajectory.states[:, ALTITUDE].max())
+
+    def way_round(self, other: Transfer) -> int:
+        """The turns with which another transfer goes round as this solution does."""
+        gap = self.transfer.raan_gap_deg + 360 * self.raan_turns
+        return 0 if other.has_free_node else round((gap - other.raan_gap_deg) / 360)
 
     def columns(self) -> dict[str, Array]:
         """Adds the thrust angles: β from the velocity, and θ₀, which shares the rest between inclination and node."""

@@ -1,0 +1,120 @@
+"""A nonlinear programme made of repeated blocks, solved by IPOPT.
+
+Derivatives are taken once for a block, not for the whole mesh, so building a programme takes milliseconds.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import casadi as ca
+import numpy as np
+from scipy import sparse
+
+from ocp.statement import Array
+
+_QUIET = {
+    "print_time": False,
+    "show_eval_warnings": False,
+    "calc_lam_p": False,
+    "no_nlp_grad": True,
+    "ipopt.sb": "yes",
+    "ipopt.print_level": 0,
+    "ipopt.option_file_name": "",  # or a stray ipopt.opt in the user's folder changes the answer
+}
+
+
+class Block:
+    """A cost and rows of conditions in a few variables, with their derivatives."""
+
+    def __init__(self, variables: ca.SX, parameters: ca.SX, cost: ca.SX, rows: ca.SX) -> None:
+        cost, rows = ca.cse([ca.densify(cost), ca.densify(rows)])
+        weight, multipliers = ca.SX.sym("weight"), ca.SX.sym("multipliers", rows.numel())
+        inputs = [variables, parameters]
+        hessian = ca.hessian(weight * cost + ca.dot(multipliers, rows), variables)[0]
+        self.cost = ca.Function("cost", inputs, [cost])
+        self.rows = ca.Function("rows", inputs, [rows])
+        self.gradient = ca.Function("gradient", inputs, [ca.sparsify(ca.gradient(cost, variables).T)])
+        self.jacobian = ca.Function("jacobian", inputs, [ca.jacobian(rows, variables)])
+        self.hessian = ca.Function("hessian", [*inputs, weight, multipliers], [hessian])
+
+
+@dataclass(frozen=True, eq=False)
+class Copies:
+    """Copies of a block. Their variables, end to end, are `gather @ unknowns + offset`; all rows are at most zero."""
+
+    block: Block
+    gather: Any
+    offset: Array
+    row_scale: Array  # (copies, rows)
+    is_equality: Array
+
+    def variables(self, unknowns: Array) -> Array:
+        return (self.gather @ unknowns + self.offset).reshape(len(self.row_scale), -1)
+
+
+class Optimum(NamedTuple):
+    status: str
+    unknowns: Array
+    cost: float
+    rows: list[Array]  # scaled, for each group of copies
+    multipliers: list[Array]  # of the unscaled rows and cost
+    iterations: int
+
+
+def _matrix(matrix: Any) -> ca.DM:
+    matrix = sparse.csc_matrix(matrix)
+    matrix.sum_duplicates()
+    return ca.DM(ca.Sparsity(*matrix.shape, matrix.indptr.tolist(), matrix.indices.tolist()), matrix.data)
+
+
+def _block_diagonal(mapped: ca.MX, single: ca.Sparsity, count: int) -> ca.MX:
+    return ca.sparsity_cast(mapped, ca.diagcat(*[single] * count))
+
+
+def minimise(
+    groups: list[Copies], parameters: Array, cost_scale: float, first: Array, bounds: Array, options: dict[str, Any]
+) -> Optimum:
+    """Run IPOPT from `first`, with the unknowns within `bounds`, an array of two columns."""
+    unknowns, nothing, weight = ca.MX.sym("w", len(first)), ca.MX.sym("p", 0), ca.MX.sym("weight")
+    edges = np.cumsum([0, *(group.row_scale.size for group in groups)])
+    multipliers = ca.MX.sym("multipliers", int(edges[-1]))
+    cost, gradient, hessian = ca.MX(0), ca.MX(1, len(first)), ca.MX(len(first), len(first))
+    rows, jacobians = [], []
+    for group, own in zip(groups, ca.vertsplit(multipliers, edges.tolist()), strict=True):
+        block, count, gather = group.block, len(group.row_scale), _matrix(group.gather)
+        inverse_scale = ca.DM(1 / group.row_scale.ravel())
+        inputs = ca.reshape(ca.mtimes(gather, unknowns) + group.offset, -1, count), parameters
+        cost += ca.sum2(block.cost.map(count)(*inputs)) / cost_scale
+        gradient += ca.mtimes(block.gradient.map(count)(*inputs), gather / cost_scale)
+        rows.append(ca.vec(block.rows.map(count)(*inputs)) * inverse_scale)
+        local = _block_diagonal(block.jacobian.map(count)(*inputs), block.jacobian.sparsity_out(0), count)
+        jacobians.append(ca.mtimes(ca.diag(inverse_scale), ca.mtimes(local, gather)))
+        mapped = block.hessian.map(count)(*inputs, weight / cost_scale, ca.reshape(own * inverse_scale, -1, count))
+        hessian += ca.mtimes(gather.T, ca.mtimes(_block_diagonal(mapped, block.hessian.sparsity_out(0), count), gather))
+    all_rows = ca.vertcat(*rows)
+    derivatives = {
+        "grad_f": ca.Function("grad_f", [unknowns, nothing], [cost, ca.densify(gradient.T)]),
+        "jac_g": ca.Function("jac_g", [unknowns, nothing], [all_rows, ca.vertcat(*jacobians)]),
+        "hess_lag": ca.Function("hess_lag", [unknowns, nothing, weight, multipliers], [ca.triu(hessian)]),
+    }
+    settings = _QUIET | derivatives | {f"ipopt.{name}": value for name, value in options.items()}
+    solver = ca.nlpsol("direct", "ipopt", {"x": unknowns, "p": nothing, "f": cost, "g": all_rows}, settings)
+    lowest = np.concatenate([np.where(group.is_equality, 0, -np.inf).ravel() for group in groups])
+    found = solver(x0=first, lbx=bounds[:, 0], ubx=bounds[:, 1], lbg=lowest, ubg=0)
+    if solver.stats()["return_status"] == "NonIpopt_Exception_Thrown":  # how CasADi reports Ctrl-C
+        raise KeyboardInterrupt
+
+    def by_group(name: str) -> list[Array]:
+        parts = np.split(found[name].full().ravel(), edges[1:-1])
+        return [part.reshape(group.row_scale.shape) for part, group in zip(parts, groups, strict=True)]
+
+    return Optimum(
+        status=solver.stats()["return_status"],
+        unknowns=found["x"].full().ravel(),
+        cost=float(found["f"]) * cost_scale,
+        rows=by_group("g"),
+        multipliers=[part * cost_scale / group.row_scale for part, group in zip(by_group("lam_g"), groups, strict=True)],
+        iterations=solver.stats()["iter_count"],
+    )

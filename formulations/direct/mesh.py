@@ -1,0 +1,72 @@
+"""The time mesh, and how it is laid from a wanted density and a set of switches."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ocp.solution import INTERIOR
+from ocp.statement import Array
+
+
+class Schedule(NamedTuple):
+    """One control's levels between switch times: `levels[k]` holds from `times[k]` to `times[k + 1]`."""
+
+    times: Array
+    levels: Array
+
+    def at(self, times: Array) -> Array:
+        return self.levels[np.clip(np.searchsorted(self.times, times, side="right") - 1, 0, len(self.levels) - 1)]
+
+    @property
+    def jumps(self) -> Array:
+        """The switches from one bound straight to the other."""
+        return self.times[1:-1][(self.levels[:-1] != INTERIOR) & (self.levels[1:] != INTERIOR)]
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    nodes: Array
+    anchors: Array  # the nodes whose times the optimiser moves, with both ends; the others keep their proportions
+    pins: Array  # (intervals, switched controls): the bound that a control is held at, or INTERIOR to leave it free
+    is_stepwise: Array  # for each interval, whether its free switched controls have one value instead of three
+
+    @property
+    def lengths(self) -> Array:
+        return np.diff(self.nodes)
+
+    def times_at(self, fractions: tuple[float, ...] | Array) -> Array:
+        return self.nodes[:-1, None] + self.lengths[:, None] * np.asarray(fractions)
+
+
+def lay_nodes(edges: Array, counts: Array, breaks: Array, least: int) -> Array:
+    """Nodes that follow `counts` intervals between successive `edges`, with a node on each break."""
+    cumulative = np.concatenate([[0], np.cumsum(counts)])
+    stops = np.unique([edges[0], *breaks, edges[-1]])
+    nodes = [stops[:1]]
+    for begin, end in zip(stops, stops[1:], strict=False):
+        low, high = np.interp([begin, end], edges, cumulative)
+        inner = np.linspace(low, high, max(least, int(np.ceil(high - low - 0.1))) + 1)[1:-1]
+        nodes += [np.interp(inner, cumulative, edges), np.array([end])]
+    return np.concatenate(nodes)
+
+
+def free_mesh(nodes: Array, switched: int) -> Mesh:
+    count = len(nodes) - 1
+    return Mesh(nodes, np.array([0, count]), np.full((count, switched), INTERIOR), np.ones(count, bool))
+
+
+def pinned_mesh(edges: Array, counts: Array, schedules: list[Schedule]) -> Mesh:
+    """A mesh with a node on every switch. Those between bounds can move, and the controls are held on either side."""
+    nodes = lay_nodes(edges, counts, np.concatenate([[], *(schedule.times for schedule in schedules)]), least=2)
+    middles = (nodes[:-1] + nodes[1:]) / 2
+    anchors = np.searchsorted(nodes, np.concatenate([nodes[[0, -1]], *(schedule.jumps for schedule in schedules)]))
+    pins = np.full((len(middles), len(schedules)), INTERIOR)
+    for index, schedule in enumerate(schedules):
+        levels = schedule.at(middles)
+        # Where an interior arc begins is only an estimate, so its neighbour may join it.
+        near_interior = np.convolve(levels == INTERIOR, np.ones(3))[1:-1] > 0
+        pins[:, index] = np.where(near_interior, INTERIOR, levels)
+    return Mesh(nodes, np.unique(anchors), pins, np.ones(len(middles), bool))

@@ -1,0 +1,218 @@
+"""What a solution on a mesh says: its errors, its switches and arcs, and its histories as a table."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from itertools import groupby
+
+import numpy as np
+
+from formulations.direct.mesh import Schedule
+from formulations.direct.schemes import POINTS
+from formulations.direct.transcription import SHORTEST, MeshSolution
+from ocp.hamiltonian import hamiltonian_of
+from ocp.solution import INTERIOR, LEVELS, LOWER, UPPER, Arc, Trajectory, admissible, along_path, optimality
+from ocp.statement import Array, Control
+
+_AT_BOUND = 3e-5  # of a control's scale
+_SUBSTEPS = 4
+
+
+def interval_errors(found: MeshSolution) -> Array:
+    """For each interval, how far a finer integration under the interpolated controls ends from its last node, scaled."""
+    statement, mesh = found.statement, found.mesh
+    fractions = np.linspace(0, 1, 2 * _SUBSTEPS + 1)
+    times = mesh.times_at(fractions)
+    controls = admissible(statement, found.scheme.interpolation(fractions) @ found.controls)
+    h = mesh.lengths[:, None] / _SUBSTEPS
+
+    def rates(stage: int, values: Array) -> Array:
+        return np.hstack(along_path(statement, Trajectory(times[:, stage], values[:, :-1], controls[:, stage]))[:2])
+
+    values = np.column_stack([found.node_states[:-1], np.zeros(len(h))])
+    for stage in range(0, 2 * _SUBSTEPS, 2):
+        k1 = rates(stage, values)
+        k2 = rates(stage + 1, values + h / 2 * k1)
+        k3 = rates(stage + 1, values + h / 2 * k2)
+        values = values + h / 6 * (k1 + 2 * (k2 + k3) + rates(stage + 2, values + h * k3))
+    misses = values - np.column_stack([found.node_states[1:], found.costs])
+    return np.nan_to_num(np.abs(misses / [*found.scales.states, found.scales.cost]), nan=1.0).max(axis=1)
+
+
+def relaxation_matters(found: MeshSolution) -> bool:
+    """Whether some direction is short of unit length where that changes the motion."""
+    points = found.at_points()
+    stretched = replace(points, controls=admissible(found.statement, points.controls))
+    change = along_path(found.statement, stretched)[0] - along_path(found.statement, points)[0]
+    weights = np.outer(found.mesh.lengths, found.scheme.weights).ravel()
+    return bool((weights @ np.abs(change) / found.scales.states).max() > 1e-3)
+
+
+def preferences(found: MeshSolution) -> Array:
+    """The switching functions by interval, point and control, each as a share of the terms that it sums."""
+    points, statement = found.at_points(), found.statement
+    conditions = optimality(statement, points)
+    shares = conditions.switching.copy()
+    base = along_path(statement, replace(points, controls=conditions.steered_controls))
+    for index, control in enumerate(hamiltonian_of(statement.model).switched):
+        raised = conditions.steered_controls.copy()
+        raised[:, control.offset] += 1
+        rates, running, _ = along_path(statement, replace(points, controls=raised))
+        terms = np.abs((rates - base[0]) * points.costates).sum(axis=1) + np.abs(running - base[1])[:, 0]
+        shares[:, index] /= terms + 1e-300
+    return shares.reshape(len(found.costs), POINTS, -1)
+
+
+def _levels(found: MeshSolution, control: Control) -> Array:
+    row, statement = control.offset, found.statement
+    values, margin = found.controls[:, :, row], _AT_BOUND * found.scales.controls[row]
+    at_upper = np.where((values > statement.upper[row] - margin).all(axis=1), UPPER, INTERIOR)
+    return np.where((values < statement.lower[row] + margin).all(axis=1), LOWER, at_upper)
+
+
+def _runs(values: Array) -> list[tuple[int, int, int]]:
+    """(value, first index, index after the last) for each run of equal values."""
+    runs, first = [], 0
+    for value, members in groupby(values):
+        runs.append((int(value), first, first + len(list(members))))
+        first = runs[-1][2]
+    return runs
+
+
+def _schedule(pieces: list[tuple[float, int]], duration: float, shortest: float) -> Schedule:
+    """From (start time, level) pairs, without the pieces that have shrunk to nothing."""
+    ends = [time for time, _ in pieces[1:]] + [duration]
+    kept = [piece for piece, end in zip(pieces, ends, strict=True) if end - piece[0] > shortest] or pieces[:1]
+    merged = [next(members) for _, members in groupby(kept, key=lambda piece: piece[1])]
+    return Schedule(np.array([0.0, *(time for time, _ in merged[1:]), duration]), np.array([level for _, level in merged]))
+
+
+def switching_schedules(found: MeshSolution) -> list[Schedule]:
+    """When each linear control switches. An interval or two of part throttle is a switch that fell between nodes."""
+    statement, nodes, lengths = found.statement, found.mesh.nodes, found.mesh.lengths
+    schedules = []
+    for control, shares in zip(hamiltonian_of(statement.model).switched, preferences(found).transpose(2, 0, 1), strict=True):
+        row = control.offset
+        bounds = statement.lower[row], statement.upper[row]
+        means = found.controls[:, :, row] @ found.scheme.weights
+        levels = _levels(found, control)
+        # A control with next to no effect is left anywhere by IPOPT, but its switching function is still clear.
+        for level, sign in ((LOWER, 1), (UPPER, -1)):
+            if np.isfinite(bounds[level]):
+                levels[(levels == INTERIOR) & (sign * shares > 0.5).all(axis=1)] = level
+        pieces: list[tuple[float, int]] = []
+        for level, first, stop in _runs(levels):
+            begin, end = nodes[first], nodes[stop]
+            before = levels[first - 1] if first else None
+            after = levels[stop] if stop < len(levels) else None
+            is_brief = stop - first <= 2 and np.isfinite(bounds).all() and (before, after) != (None, None)
+            if level != INTERIOR:
+                pieces.append((begin, level))
+            elif is_brief and not (found.multipliers[first:stop].any() and _holds(found, first, stop)):
+                at_upper = lengths[first:stop] @ (means[first:stop] - bounds[0]) / (bounds[1] - bounds[0])
+                pieces += _bang_pieces(begin, end, (end - begin - at_upper, at_upper), before, after)
+            else:
+                if before is not None and stop - first > 2:
+                    pieces.append((begin, before))
+                    begin += lengths[first] * _share_at(bounds[before], means[first], means[first + 1])
+                pieces.append((begin, INTERIOR))
+                if after is not None and stop - first > 2:
+                    pieces.append((end - lengths[stop - 1] * _share_at(bounds[after], means[stop - 1], means[stop - 2]), after))
+        schedules.append(_schedule(pieces, nodes[-1], 30 * SHORTEST * found.scales.time))
+    return schedules
+
+
+def _holds(found: MeshSolution, first: int, stop: int) -> bool:
+    """Whether part throttle here holds a constraint, and is no mere switch onto a coast along it."""
+    return not found.multipliers[max(first - 1, 0) : first].any() and not found.multipliers[stop : stop + 1].any()
+
+
+def _share_at(bound: float, mixed: float, pure: float) -> float:
+    """The part of an interval spent at `bound`, if its mean is `mixed` and the rest is spent at `pure`."""
+    share = (pure - mixed) / (pure - bound)
+    return float(min(share, 1.0)) if share > 0.1 else 0.0
+
+
+def _bang_pieces(
+    begin: float, end: float, spent: tuple[float, float], before: int | None, after: int | None
+) -> list[tuple[float, int]]:
+    """Pieces that spend the given times at the lower and upper bound, and join the levels on either side."""
+    if before is None:
+        assert after is not None
+        before = LOWER + UPPER - after
+    other = LOWER + UPPER - before
+    if after != before:
+        return [(begin, before), (begin + spent[before], other)]
+    return [(begin, before), (begin + spent[before] / 2, other), (end - spent[before] / 2, before)]
+
+
+def arcs_of(found: MeshSolution) -> tuple[Arc, ...]:
+    model, nodes = found.statement.model, found.mesh.nodes
+    switched = [control.name for control in hamiltonian_of(model).switched]
+    schedules = dict(zip(switched, switching_schedules(found), strict=True))
+    for control in model.scalars:
+        if control.name not in schedules:
+            pieces = [(nodes[first], level) for level, first, _ in _runs(_levels(found, control))]
+            schedules[control.name] = _schedule(pieces, nodes[-1], 0.0)
+    riding = _schedule([(nodes[first], index) for index, first, _ in _runs(ridden_constraints(found))], nodes[-1], 0.0)
+    # A held constraint begins with the part throttle that holds it.
+    for schedule in (schedules[name] for name in switched):
+        for time in schedule.times[1:-1]:
+            nearest = np.abs(riding.times - time).argmin()
+            beside = found.mesh.lengths[min(np.searchsorted(nodes, time, side="right") - 1, len(nodes) - 2)]
+            if 0 < nearest < len(riding.levels) and abs(riding.times[nearest] - time) <= beside and time not in schedule.jumps:
+                riding.times[nearest] = time
+    times = np.unique(np.concatenate([riding.times, *(schedule.times for schedule in schedules.values())]))
+    arcs = []
+    for begin, end in zip(times, times[1:], strict=False):
+        middle = (begin + end) / 2
+        levels = {control.name: LEVELS[schedules[control.name].at(middle)] for control in model.scalars}
+        constraint = model.constraint_names[riding.at(middle)] if riding.at(middle) >= 0 else None
+        arcs.append(Arc(float(begin), float(end), levels, constraint))
+    return tuple(arcs)
+
+
+def ridden_constraints(found: MeshSolution) -> Array:
+    """For each interval, the constraint that it rides from end to end, or -1."""
+    count = len(found.costs)
+    ridden = np.full(count, -1)
+    slack = -along_path(found.statement, found.at_points())[2] / found.scales.constraints
+    for index in range(slack.shape[1]):
+        by_interval = slack[:, index].reshape(count, POINTS)
+        near = np.maximum(by_interval.max(axis=1), np.append(0, by_interval[:-1, -1])) < 3e-5
+        for is_near, first, stop in _runs(near):
+            if is_near and found.multipliers[first:stop, index].any():
+                ridden[first:stop] = index
+        for value, first, stop in _runs(ridden):  # a mesh ripples a little where it meets a constraint
+            between = first > 0 and stop < count and ridden[first - 1] == ridden[stop] == index
+            if value < 0 and between and by_interval[first:stop].max() < 1e-3:
+                ridden[first:stop] = index
+    return ridden
+
+
+def trajectory_of(found: MeshSolution) -> Trajectory:
+    """A row for each point, and one at the start of each interval before which a control jumps."""
+    statement, scheme, mesh = found.statement, found.scheme, found.mesh
+    fractions = np.unique([0, *scheme.fractions])
+    to_rows = scheme.interpolation(fractions)
+    states, controls, costates = (to_rows @ values for values in (found.states, found.controls, found.costates))
+    states[:, 0] = found.node_states[:-1]
+    is_idle = np.zeros(controls.shape, bool)
+    for direction in statement.model.directions:  # with the engine off the programme leaves the direction open
+        is_idle[:, :, direction.rows] = np.linalg.norm(controls[:, :, direction.rows], axis=-1, keepdims=True) < 0.9
+    times = mesh.times_at(fractions)
+    times[:, -1] = mesh.nodes[1:]
+    flat = Trajectory(times.ravel(), *(values.reshape(times.size, -1) for values in (states, controls, costates)))
+    steered = optimality(statement, flat).steered_controls.reshape(controls.shape)
+    controls = admissible(statement, np.where(is_idle, steered, controls))
+
+    allowed = np.full(controls.shape[-1], 0.02)
+    allowed[[control.offset for control in hamiltonian_of(statement.model).switched]] = 1e-6
+    keep = np.ones(times.shape, bool)
+    keep[1:, 0] = (np.abs(controls[1:, 0] - controls[:-1, -1]) > allowed * found.scales.controls).any(axis=1)
+    multipliers = np.repeat(found.multipliers[:, None], len(fractions), axis=1)
+    return Trajectory(times[keep], states[keep], controls[keep], costates[keep], multipliers[keep], found.end_multipliers)
+
+
+def merged_schedule(edges: Array, levels: Array) -> Schedule:
+    return _schedule(list(zip(edges, levels, strict=False)), edges[-1], 0.0)

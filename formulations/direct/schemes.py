@@ -1,0 +1,139 @@
+"""One mesh interval under each transcription. Both carry the controls at three points."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+
+import casadi as ca
+import numpy as np
+
+from formulations.direct.blocks import Block
+from ocp.statement import Array, Model
+
+POINTS = 3
+
+# (point number, state) -> rates, running cost
+Dynamics = Callable[[int, ca.SX], list[ca.SX]]
+# (dynamics, states in the interval, length) -> defects, cost, the state at each point
+Step = Callable[[Dynamics, list[ca.SX], ca.SX], tuple[list[ca.SX], ca.SX, list[ca.SX]]]
+
+
+@dataclass(frozen=True)
+class Scheme:
+    method: str
+    fractions: tuple[float, ...]  # where the controls sit
+    weights: tuple[float, ...]
+    state_fractions: tuple[float, ...]  # where the interval's own state variables sit
+    order: int
+    first_intervals: int
+    step: Step
+
+    def interpolation(self, fractions: Array) -> Array:
+        """Weights that give the polynomial through the three points at `fractions`."""
+        return np.vander(fractions, POINTS) @ np.linalg.inv(np.vander(self.fractions))
+
+
+def _runge_kutta(dynamics: Dynamics, states: list[ca.SX], h: ca.SX) -> tuple[list[ca.SX], ca.SX, list[ca.SX]]:
+    first, last = states
+    k1, c1 = dynamics(0, first)
+    k2, c2 = dynamics(1, first + h / 2 * k1)
+    k3, c3 = dynamics(1, first + h / 2 * k2)
+    k4, c4 = dynamics(2, first + h * k3)
+    # Constraints are also held at this midpoint; otherwise the path gains by dipping past them between nodes.
+    middle = (first + last) / 2 + h / 8 * (k1 - k4)
+    defect = last - first - h / 6 * (k1 + 2 * (k2 + k3) + k4)
+    return [defect], h / 6 * (c1 + 2 * (c2 + c3) + c4), [first, middle, last]
+
+
+_RADAU_FRACTIONS = ((4 - math.sqrt(6)) / 10, (4 + math.sqrt(6)) / 10, 1.0)
+_RADAU_WEIGHTS = ((16 - math.sqrt(6)) / 36, (16 + math.sqrt(6)) / 36, 1 / 9)
+
+
+def _radau(dynamics: Dynamics, states: list[ca.SX], h: ca.SX) -> tuple[list[ca.SX], ca.SX, list[ca.SX]]:
+    basis = np.linalg.inv(np.vander([0, *_RADAU_FRACTIONS]))
+    defects, cost = [], ca.SX(0)
+    for point, fraction in enumerate(_RADAU_FRACTIONS):
+        slopes = [float(np.polyval(np.polyder(polynomial), fraction)) for polynomial in basis.T]
+        rates, running = dynamics(point, states[point + 1])
+        change = sum(slope * (state - states[0]) for slope, state in zip(slopes[1:], states[1:], strict=True))
+        defects.append(_RADAU_WEIGHTS[point] * (change - h * rates))
+        cost += h * _RADAU_WEIGHTS[point] * running
+    return defects, cost, states[1:]
+
+
+SHOOTING = Scheme("direct-shooting", (0.0, 0.5, 1.0), (1 / 6, 2 / 3, 1 / 6), (1.0,), 4, 24, _runge_kutta)
+COLLOCATION = Scheme("direct-collocation", _RADAU_FRACTIONS, _RADAU_WEIGHTS, _RADAU_FRACTIONS, 5, 16, _radau)
+SCHEMES = {scheme.method: scheme for scheme in (SHOOTING, COLLOCATION)}
+
+
+class Interval:
+    """The conditions on one interval, whose variables are its states, its controls, its start time and its length.
+
+    Rows: the defects; the path constraints, at each point; the squared length of each direction less one, likewise.
+    """
+
+    def __init__(self, model: Model, scheme: Scheme) -> None:
+        count = model.x.numel()
+        states = [ca.SX.sym("x", count) for _ in range(len(scheme.state_fractions) + 1)]
+        controls = [ca.SX.sym("u", model.u.numel()) for _ in range(POINTS)]
+        start, length, parameters = ca.SX.sym("t"), ca.SX.sym("h"), ca.SX.sym("p", model.p.numel())
+        pushes = ca.SX.sym("push", count, POINTS)
+
+        def at(point: int, state: ca.SX) -> list[ca.SX]:
+            return model.along_path(state, controls[point], start + scheme.fractions[point] * length, parameters)
+
+        def dynamics(point: int, state: ca.SX) -> list[ca.SX]:
+            rates, running, _ = at(point, state)
+            return [rates + pushes[:, point], running]
+
+        defects, cost, point_states = scheme.step(dynamics, states, length)
+        # A node's state constraints belong to the interval that it ends.
+        self.constraint_rows = [
+            (point, index)
+            for point in range(POINTS)
+            for index in range(model.constraints.numel())
+            if scheme.fractions[point] > 0 or ca.depends_on(model.constraints[index], model.u)
+        ]
+        limits = [at(point, point_states[point])[2][index] for point, index in self.constraint_rows]
+        lengths = [ca.sumsqr(control[direction.rows]) - 1 for control in controls for direction in model.directions]
+        rows = ca.vertcat(*defects, *limits, *lengths)
+        self.defects = len(defects) * count
+
+        # A costate is what a push on the rates would cost, which holds for any transcription.
+        multipliers = ca.SX.sym("multiplier", rows.numel())
+        costates = ca.gradient(cost + ca.dot(multipliers, rows), pushes) / length / ca.repmat(ca.DM(scheme.weights).T, count)
+        rows, cost, costates, all_states = ca.substitute(
+            [rows, cost, costates, ca.horzcat(*point_states)], [pushes], [ca.SX.zeros(count, POINTS)]
+        )
+        variables = ca.vertcat(*states, *controls, start, length)
+        self.block = Block(variables, parameters, cost, rows)
+        outputs = [ca.densify(all_states), ca.densify(costates), ca.densify(cost)]
+        self.read = ca.Function("read", [variables, parameters, multipliers], outputs)
+
+
+@lru_cache(maxsize=32)
+def interval_of(model: Model, scheme: Scheme) -> Interval:
+    return Interval(model, scheme)
+
+
+@lru_cache(maxsize=32)
+def ends_of(model: Model) -> Block:
+    """The final cost; the end conditions, and the state constraints at the start. Variables: both ends, the duration."""
+    first, last = ca.SX.sym("first", model.x.numel()), ca.SX.sym("last", model.x.numel())
+    duration, parameters = ca.SX.sym("duration"), ca.SX.sym("p", model.p.numel())
+    cost, conditions = model.at_end(last, duration, parameters)
+    limits = model.along_path(first, ca.SX.zeros(model.u.numel()), 0, parameters)[2]
+    for index in range(limits.numel()):
+        if ca.depends_on(model.constraints[index], model.u):
+            limits[index] = -1
+    return Block(ca.vertcat(first, last, duration), parameters, cost, ca.vertcat(conditions, limits))
+
+
+@lru_cache(maxsize=32)
+def in_order(parameters: int) -> Block:
+    """One time must not pass the next."""
+    times = ca.SX.sym("times", 2)
+    return Block(times, ca.SX.sym("p", parameters), ca.SX(0), times[0] - times[1])

@@ -1,0 +1,159 @@
+"""The direct methods: solve, estimate the error, move nodes onto the switches, refine, and solve again."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from formulations.direct import reading
+from formulations.direct.mesh import Mesh, Schedule, free_mesh, lay_nodes, pinned_mesh
+from formulations.direct.schemes import SCHEMES, Scheme
+from formulations.direct.transcription import MeshSolution, solve_on_mesh
+from ocp.errors import InfeasibleError, SolveError
+from ocp.hamiltonian import hamiltonian_of
+from ocp.scales import scales_of
+from ocp.solution import INTERIOR, LEVELS, LOWER, UPPER, Arc, Solution, Trajectory
+from ocp.statement import Array, Statement
+
+TOLERANCE = 2e-6  # the sum of the intervals' errors, each state by its scale
+MOST_PASSES = 10
+MOST_INTERVALS = 1500
+SECONDS = 60.0
+
+_IPOPT = {
+    "tol": 1e-10,
+    "acceptable_tol": 1e-7,
+    "acceptable_constr_viol_tol": 1e-8,
+    "acceptable_iter": 6,
+    "max_iter": 400,
+    "bound_relax_factor": 1e-10,
+    "nlp_scaling_method": "none",
+    "mumps_pivot_order": 0,
+    "mumps_scaling": 0,
+    "mumps_permuting_scaling": 0,
+}
+_COLD = {"mu_init": 1e-3}
+_WARM = {"mu_init": 1e-7, "bound_push": 1e-5, "bound_frac": 1e-5, "bound_mult_init_method": "mu-based"}
+
+
+def solve_direct(
+    statement: Statement, method: str, guess: Trajectory, seed: str, arcs: Sequence[Arc] = (), keep_arcs: bool = False
+) -> Solution:
+    """Solve from `guess`. Its `arcs` shape the first mesh; with `keep_arcs` they are also the first switching structure."""
+    started = time.perf_counter()
+    scheme = SCHEMES[method]
+    mesh = _first_mesh(statement, scheme, guess.duration, arcs, keep_arcs)
+    attempts: list[str] = []
+    exact_directions = is_warm = False
+    last: Solution | None = None
+    for passes in range(MOST_PASSES):
+        left = SECONDS - (time.perf_counter() - started)
+        if left <= 0 or len(mesh.lengths) > MOST_INTERVALS:
+            break
+        options = _IPOPT | (_WARM if is_warm else _COLD) | {"max_wall_time": left}
+        found = solve_on_mesh(statement, scheme, mesh, guess, scales_of(statement, guess), exact_directions, options)
+        attempts.append(f"{method} from {seed} on {len(mesh.lengths)} intervals: {found.status} ({found.iterations} iterations)")
+        with np.errstate(all="ignore"):
+            last = _solution(found, seed, started)
+        if not found.converged:
+            if (mesh.pins != INTERIOR).any() or is_warm:  # the structure or the warm start may be at fault
+                mesh, is_warm = free_mesh(mesh.nodes, mesh.pins.shape[1]), False
+                continue
+            raise _failure(found, attempts, last)
+        guess, is_warm = last.trajectory, True
+        if not exact_directions and reading.relaxation_matters(found):
+            exact_directions = True
+            continue
+        finer = _next_mesh(found, scales_were_sound=_scales_are_sound(found, guess), is_late=passes >= MOST_PASSES - 4)
+        if finer is None:
+            return replace(last, status="solved")
+        mesh = finer
+    raise SolveError(f"The mesh of {method} did not reach its tolerance.", attempts, last)
+
+
+def _first_mesh(statement: Statement, scheme: Scheme, duration: float, arcs: Sequence[Arc], keep_arcs: bool) -> Mesh:
+    switched = hamiltonian_of(statement.model).switched
+    edges = np.array([0.0, *(arc.end for arc in arcs[:-1]), duration])
+    shares = np.diff(edges) / duration
+    counts = scheme.first_intervals * (shares + 1 / len(shares)) / 2  # short arcs get their part too
+    if not keep_arcs:
+        return free_mesh(lay_nodes(edges, counts, edges, least=2), len(switched))
+    levels = [np.array([LEVELS.index(arc.controls[control.name]) for arc in arcs]) for control in switched]
+    return pinned_mesh(edges, counts, [reading.merged_schedule(edges, level) for level in levels])
+
+
+def _scales_are_sound(found: MeshSolution, path: Trajectory) -> bool:
+    """IPOPT's tolerance means little if the guess misjudged the sizes."""
+    true = scales_of(found.statement, path)
+    return bool(found.scales.cost < 100 * true.cost)
+
+
+def _next_mesh(found: MeshSolution, scales_were_sound: bool, is_late: bool) -> Mesh | None:
+    """A better mesh, or None if this one will do. Late in the day only the error counts."""
+    mesh = found.mesh
+    errors = reading.interval_errors(found)
+    schedules = reading.switching_schedules(found)
+    shares = reading.preferences(found)
+    signs = np.select([mesh.pins == LOWER, mesh.pins == UPPER], [1, -1])
+    is_wrong = (signs[:, None] * shares).mean(axis=1) < -1e-5
+    ridden = reading.ridden_constraints(found) >= 0
+    is_part_throttle = np.zeros(len(errors), bool)
+    for schedule in schedules:
+        is_part_throttle |= schedule.at(mesh.times_at((0.5,))[:, 0]) == INTERIOR
+    wanted_steps = is_part_throttle * 4 * found.scheme.first_intervals * mesh.lengths / mesh.nodes[-1]
+    is_settled = not is_wrong.any() and _has_nodes_on(mesh, schedules) and wanted_steps.max() < 1.5
+    if errors.sum() <= TOLERANCE and scales_were_sound and (is_settled or is_late):
+        return None
+
+    # Spread the error evenly over as many intervals as it then takes.
+    power = 1 / (found.scheme.order + 1)
+    needs = errors**power
+    counts = needs * (needs.sum() / (0.25 * TOLERANCE)) ** (1 / found.scheme.order)
+    counts = np.where(errors > 0.2 * TOLERANCE, np.maximum(counts, 2), counts) if errors.sum() > TOLERANCE else counts
+    counts = np.clip(np.maximum(counts, wanted_steps), 1 + is_wrong.any(axis=1), 8)
+    counts[mesh.lengths < 1e-6 * mesh.nodes[-1]] = 1e-3
+    finer = pinned_mesh(mesh.nodes, counts, schedules)
+    parent = np.clip(np.searchsorted(mesh.nodes, finer.times_at((0.5,))[:, 0]) - 1, 0, len(errors) - 1)
+    pins = np.where(is_wrong[parent], INTERIOR, finer.pins)
+    released = np.flatnonzero(is_wrong[parent].any(axis=1))
+    anchors = np.setdiff1d(finer.anchors[1:-1], [*released, *released + 1])
+    return Mesh(finer.nodes, np.array([0, *anchors, len(parent)]), pins, ~(ridden & is_part_throttle)[parent])
+
+
+def _has_nodes_on(mesh: Mesh, schedules: list[Schedule]) -> bool:
+    def distances(times: Array, nodes: Array) -> Array:
+        return np.abs(times[:, None] - nodes).min(axis=1)
+
+    for schedule in schedules:
+        beside = mesh.lengths[np.clip(np.searchsorted(mesh.nodes, schedule.times) - 1, 0, len(mesh.lengths) - 1)]
+        if distances(schedule.jumps, mesh.nodes[mesh.anchors]).any():
+            return False
+        if (distances(schedule.times, mesh.nodes) > 0.25 * beside).any():
+            return False
+    jumps = np.concatenate([mesh.nodes[[0, -1]], *(schedule.jumps for schedule in schedules)])
+    return not distances(mesh.nodes[mesh.anchors], jumps).any()
+
+
+def _solution(found: MeshSolution, seed: str, started: float) -> Solution:
+    statement, method = found.statement, found.scheme.method
+    trajectory, arcs = reading.trajectory_of(found), reading.arcs_of(found) if found.converged else ()
+    seconds = time.perf_counter() - started
+    return Solution(statement, trajectory, arcs, statement.sense * found.cost, method, seed, "failed", seconds)
+
+
+def _failure(found: MeshSolution, attempts: list[str], last: Solution) -> SolveError:
+    name, amount = max(found.violations.items(), key=lambda item: item[1])
+    if found.status != "Infeasible_Problem_Detected":
+        return SolveError(f"IPOPT did not converge; {name} is off by {amount:.1e} of its scale.", attempts, last)
+    names = found.statement.model.constraint_names
+    binding = [repr(name) for name, active in zip(names, found.multipliers.any(axis=0), strict=True) if active]
+    limits = f"the controls' bounds and {', '.join(binding)}" if binding else "the controls' bounds"
+    return InfeasibleError(
+        f"The conditions cannot all hold: within {limits}, the nearest path misses {name} by {amount:.1e} of its "
+        "scale. Relax a limit or an end value, or give a guess if a solution should exist.",
+        attempts,
+        last,
+    )

@@ -1,0 +1,6 @@
+"""The methods' names."""
+
+ARC_IMPULSE_METHODS = ("arc-impulse", "arc-impulse-mass")
+DIRECT_METHODS = ("direct-shooting", "direct-collocation")
+EXACT_METHODS = (*DIRECT_METHODS, "indirect")
+METHODS = (*ARC_IMPULSE_METHODS, *EXACT_METHODS)

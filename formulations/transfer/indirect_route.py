@@ -1,0 +1,77 @@
+"""A transfer by the indirect method: the compiled route first, and a direct seed where that fails."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from formulations.indirect import records
+from formulations.indirect.solver import TOLERANCE, solution_of, solve_indirect
+from formulations.indirect.workspace import new_record, work_for
+from formulations.methods import DIRECT_METHODS
+from formulations.transfer.batch import solve_legs
+from formulations.transfer.fast_route import SCRATCH, SEEDS, TOO_SHORT
+from formulations.transfer.leg import legs_of
+from formulations.transfer.results import transfer_solution
+from formulations.transfer.survey import Survey
+from formulations.transfer.ways import TooShortError, cheapest_way
+from ocp.astro.averaged import statement_of, variant_of
+from ocp.astro.transfer import Transfer, TransferSolution
+from ocp.errors import InfeasibleError, SolveError
+
+
+def indirect(transfer: Transfer, found: Survey, neighbour: TransferSolution | None = None) -> TransferSolution:
+    """The cheapest way round. `neighbour` solves a similar transfer, and is followed to this one first."""
+    if neighbour is None:
+        try:
+            return _compiled(transfer, found, transfer.raan_turns)
+        except InfeasibleError:
+            raise
+        except SolveError:
+            pass  # each way is tried again below, where its failure is recorded
+    return cheapest_way(transfer, found, lambda turns: _any_seed(transfer, found, turns, neighbour))
+
+
+def seeded(transfer: Transfer, found: Survey, turns: int, seed: TransferSolution) -> TransferSolution:
+    return transfer_solution(transfer, found, turns, solve_indirect(statement_of(transfer, turns), seed))
+
+
+def _compiled(transfer: Transfer, found: Survey, turns: int | None) -> TransferSolution:
+    scratch = new_record(SCRATCH)
+    result = solve_legs(variant_of(transfer), legs_of(replace(transfer, raan_turns=turns)), TOLERANCE, scratch)[0]
+    if result["outcome"] == TOO_SHORT:
+        raise TooShortError(transfer, float(result["least_days"]))
+    turns = int(result["turns"])
+    statement = statement_of(transfer, turns)
+    outcome = result["outcome"]
+    if outcome == records.SOLVED:
+        work, seed = work_for(statement.model), SEEDS[result["seed"]]
+        if solution := solution_of(statement, work, scratch["best_case"], scratch["best"], seed, "solved"):
+            return transfer_solution(transfer, found, turns, solution)
+        outcome = records.DIVERGED
+    attempt = f"indirect from the analytic seeds, then by continuation (raan_turns={turns}): {records.OUTCOMES[outcome]}"
+    raise SolveError("The indirect method did not converge.", [attempt])
+
+
+def _any_seed(transfer: Transfer, found: Survey, turns: int, neighbour: TransferSolution | None) -> TransferSolution:
+    from formulations.transfer.direct_route import direct_way
+
+    def from_neighbour() -> TransferSolution:
+        assert neighbour is not None
+        return replace(seeded(transfer, found, turns, neighbour), seed="neighbour")
+
+    routes = [lambda: _compiled(transfer, found, turns)]
+    if neighbour is not None and neighbour.way_round(transfer) == turns:
+        routes.insert(0, from_neighbour)
+    for method in reversed(DIRECT_METHODS):
+        routes.append(lambda method=method: seeded(transfer, found, turns, direct_way(transfer, found, turns, method)))  # type: ignore[misc]
+    attempts: list[str] = []
+    last = None
+    for route in routes:
+        try:
+            return route()
+        except InfeasibleError:
+            raise
+        except SolveError as error:
+            attempts += error.attempts
+            last = error.last or last
+    raise SolveError("The indirect method did not converge.", attempts, last)

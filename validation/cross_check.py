@@ -1,0 +1,196 @@
+"""Solving by several methods and holding the answers against each other."""
+
+from __future__ import annotations
+
+import os
+import time
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, overload
+
+from formulations.methods import DIRECT_METHODS, EXACT_METHODS, METHODS
+from ocp.astro.transfer import Transfer, TransferSolution
+from ocp.errors import InfeasibleError, InputError, SolveError, UnsupportedError, unknown_name
+from ocp.problem import Problem
+from ocp.solution import Solution
+from validation.checks import AGREEMENT, Check, check_agreement, check_costates, check_solution
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+
+@overload
+def solve(problem: Transfer, method: str = ..., seed: Solution | None = ...) -> TransferSolution: ...
+@overload
+def solve(problem: Problem, method: str = ..., seed: Solution | None = ...) -> Solution: ...
+def solve(problem: Problem | Transfer, method: str = "auto", seed: Solution | None = None) -> Solution:
+    """Solve by one method: arc-impulse, arc-impulse-mass, direct-shooting, direct-collocation or indirect.
+
+    `auto` takes the fastest route whose answer passes the checks, and the answer names the method that gave it.
+    `seed` is an earlier solution to start from. Raises SolveError, which lists what was tried, if there is no answer.
+    """
+    if method not in ("auto", *METHODS):
+        raise unknown_name("method", method, ("auto", *METHODS))
+    if not isinstance(problem, Problem | Transfer):
+        raise InputError(f"Expected a Transfer or a Problem to solve; got {problem!r}.")
+    kind = TransferSolution if isinstance(problem, Transfer) else Solution
+    if seed is not None and not isinstance(seed, kind):
+        raise InputError(f"The seed must be the solution of a {type(problem).__name__}; got {seed!r}.")
+    return _first_that_passes(problem, seed) if method == "auto" else _by_method(problem, method, seed)
+
+
+def _by_method(problem: Problem | Transfer, method: str, seed: Any = None) -> Solution:
+    if isinstance(problem, Transfer):
+        from formulations.transfer.route import solve_transfer
+
+        return solve_transfer(problem, method, seed)
+    from formulations.route import solve_problem
+
+    return solve_problem(problem, method, seed)
+
+
+def _first_that_passes(problem: Problem | Transfer, seed: Solution | None) -> Solution:
+    started = time.perf_counter()
+    attempts: list[str] = []
+    last = None
+    for method in reversed(EXACT_METHODS):
+        try:
+            last = _by_method(problem, method, seed)
+        except InfeasibleError:
+            raise
+        except SolveError as error:
+            attempts += error.attempts or [f"{method}: {error.reason}"]
+            last = error.last or last
+            continue
+        failed = [check.name for check in check_solution(last) if not check.passed]
+        if not failed:
+            return replace(last, seconds=time.perf_counter() - started)
+        attempts.append(f"{method} from {last.seed}: converged, but failed the checks: {', '.join(failed)}")
+    raise SolveError("No method gave an answer that passes the checks.", attempts, last)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CrossCheck:
+    """Every method's answer to one problem, and the checks on them.
+
+    `solutions` has the methods that gave an answer and `failures` the error of each that did not.
+    """
+
+    problem: Problem | Transfer
+    solutions: dict[str, Any]
+    failures: dict[str, SolveError]
+    checks: tuple[Check, ...]
+
+    @property
+    def agree(self) -> bool:
+        """Whether every exact method gave an answer, and every check passed."""
+        return not any(method in self.failures for method in EXACT_METHODS) and all(c.passed for c in self.checks)
+
+    @property
+    def indirect(self) -> Any:
+        """The indirect solution. Raises that method's error if it has none."""
+        return self._first_of(["indirect"])
+
+    @property
+    def direct(self) -> Any:
+        """The collocation solution, or else the shooting one."""
+        return self._first_of(reversed(DIRECT_METHODS))
+
+    def _first_of(self, methods: Iterable[str]) -> Any:
+        tried = [method for method in methods if method in self.solutions or method in self.failures]
+        for method in tried:
+            if method in self.solutions:
+                return self.solutions[method]
+        raise self.failures[tried[0]]
+
+    @property
+    def methods(self) -> list[str]:
+        return [method for method in METHODS if method in self.solutions or method in self.failures]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each method."""
+        import pandas as pd
+
+        names = ["objective", "duration"]
+        if isinstance(self.problem, Transfer):
+            names = ["delta_v_km_s", "duration_days", "propellant_kg", "lowest_altitude_km"]
+        names = ["status", *names, "seed", "seconds"]
+        rows = {method: {"status": error.status} for method, error in self.failures.items()}
+        rows |= {method: {name: getattr(solution, name) for name in names} for method, solution in self.solutions.items()}
+        return pd.DataFrame([rows[method] for method in self.methods], pd.Index(self.methods, name="method"), names)
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
+        """The methods overlaid, as a Matplotlib figure; also saved if `path` is given."""
+        from validation.plots.comparison import comparison_figure
+        from validation.plots.style import save_figure
+
+        figure = comparison_figure(self)
+        if path is not None:
+            save_figure(figure, path)
+        return figure
+
+    def __repr__(self) -> str:
+        lines = [f"{method}: {self.failures[method].reason}" for method in self.methods if method in self.failures]
+        lines += [f"{check.method} failed: {check.name}" for check in self.checks if not check.passed]
+        return "\n".join([f"CrossCheck(agree={self.agree})", self.table.to_string(), *lines])
+
+
+def cross_check(problem: Problem | Transfer, methods: Iterable[str] | None = None) -> CrossCheck:
+    """Solve by every method that applies, or by `methods`, and check the exact answers against each other.
+
+    The direct methods never start from the indirect answer. Raises SolveError only if no exact method succeeds.
+    """
+    chosen = list(methods or (METHODS if isinstance(problem, Transfer) else EXACT_METHODS))
+    if "indirect" not in chosen or not set(chosen) & set(DIRECT_METHODS):
+        raise InputError(f"A cross-check needs indirect and one of {', '.join(DIRECT_METHODS)}; got {chosen}.")
+    solutions: dict[str, Solution] = {}
+    failures: dict[str, SolveError] = {}
+
+    def attempt(method: str, seed: Solution | None = None) -> None:
+        try:
+            solutions[method] = solve(problem, method, seed)
+            failures.pop(method, None)
+        except SolveError as error:
+            if method not in solutions:
+                failures[method] = error
+
+    for method in chosen:
+        if method != "indirect" or isinstance(problem, Transfer):
+            attempt(method)
+    directs = [solutions[method] for method in reversed(DIRECT_METHODS) if method in solutions]
+    for direct in sorted(directs, key=_cost):
+        # An extremal need not be the best one: a cheaper direct answer shows where to look.
+        own = solutions.get("indirect")
+        if own is None or _cost(direct) < _cost(own) - AGREEMENT * abs(own.objective):
+            attempt("indirect", direct)
+    if "indirect" not in solutions and "indirect" not in failures:
+        failures["indirect"] = SolveError("The indirect method has no seed, because the direct methods failed.")
+    if not any(method in solutions for method in EXACT_METHODS):
+        raise _most_telling(failures)
+    return CrossCheck(problem, solutions, failures, tuple(_all_checks(solutions)))
+
+
+def _cost(solution: Solution) -> float:
+    return solution.statement.sense * solution.objective
+
+
+def _most_telling(failures: dict[str, SolveError]) -> SolveError:
+    errors = [failures[method] for method in reversed(EXACT_METHODS) if method in failures]
+    for error in errors:
+        if isinstance(error, InfeasibleError):
+            return error
+    last = next((error.last for error in errors if error.last is not None), None)
+    reason = next((error.reason for error in errors if error.attempts and not isinstance(error, UnsupportedError)), errors[0].reason)
+    return SolveError(reason, [attempt for error in errors for attempt in error.attempts], last)
+
+
+def _all_checks(solutions: dict[str, Solution]) -> list[Check]:
+    reference, *others = (solutions[method] for method in reversed(EXACT_METHODS) if method in solutions)
+    checks = check_solution(reference)
+    for solution in others:
+        checks += check_solution(solution) + check_agreement(solution, reference)
+        if reference.method == "indirect":
+            checks.append(check_costates(solution, reference))
+    return checks
