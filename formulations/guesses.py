@@ -12,7 +12,9 @@ from ocp.statement import Array, Statement
 _FRACTIONS = np.linspace(0, 1, 101)
 
 
-def first_guesses(statement: Statement, hints: Mapping[str, Guess], duration: float | None) -> Iterator[tuple[str, Trajectory]]:
+def first_guesses(
+    statement: Statement, hints: Mapping[str, Guess], duration: float | None
+) -> Iterator[tuple[str, Trajectory]]:
     """Named guesses, the most promising first."""
     has_hints = any(hints[name] is not None for name in statement.model.state_names)
     likely = statement.duration or duration or _likely_duration(statement, hints)
@@ -32,7 +34,9 @@ def _hinted(name: str, hint: Guess, times: Array, size: int) -> Array:
             raise ValueError("it is empty or not finite")
     except (TypeError, ValueError) as error:
         kind = "a number" if size == 1 else f"a vector of {size}"
-        raise InputError(f"The guess for {name!r} must be {kind}, a list of them or a function of time: {error}.") from None
+        raise InputError(
+            f"The guess for {name!r} must be {kind}, a list of them or a function of time: {error}."
+        ) from None
     return resample(_FRACTIONS, np.linspace(0, 1, len(values)), values)
 
 
@@ -77,7 +81,9 @@ def _flown(statement: Statement, line: Trajectory) -> Trajectory | None:
     states = line.states.copy()
 
     def rates(row: int, state: Array) -> Array:
-        return along_path(statement, Trajectory(line.time[row : row + 1], state[None], line.controls[row : row + 1]))[0][0]
+        return along_path(statement, Trajectory(line.time[row : row + 1], state[None], line.controls[row : row + 1]))[
+            0
+        ][0]
 
     with np.errstate(all="ignore"):
         for row in range(len(states) - 1):

@@ -19,7 +19,9 @@ SECONDS = 120.0
 def solve_problem(problem: Problem, method: str, seed: Solution | None = None) -> Solution:
     started = time.perf_counter()
     if method in ARC_IMPULSE_METHODS:
-        raise InputError(f"{method} estimates transfers only. For a Problem use {', '.join(DIRECT_METHODS)} or indirect.")
+        raise InputError(
+            f"{method} estimates transfers only. For a Problem use {', '.join(DIRECT_METHODS)} or indirect."
+        )
     statement = problem.statement()
     if seed is not None and seed.statement.model != statement.model:
         raise InputError("The seed solves other equations. Only numbers such as end values and parameters may differ.")
@@ -63,4 +65,6 @@ def _indirect(problem: Problem, statement: Statement, seed: Solution | None) -> 
                 raise
             attempts += error.attempts
             last = error.last
-    raise SolveError("The indirect method did not converge. A guess or a scale for the states may help.", attempts, last)
+    raise SolveError(
+        "The indirect method did not converge. A guess or a scale for the states may help.", attempts, last
+    )

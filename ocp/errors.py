@@ -45,7 +45,12 @@ class UnsupportedError(SolveError):
 
 
 def checked_number(
-    name: str, value: Any, *, above: float | None = None, within: tuple[float, float] | None = None, infinite: bool = False
+    name: str,
+    value: Any,
+    *,
+    above: float | None = None,
+    within: tuple[float, float] | None = None,
+    infinite: bool = False,
 ) -> float:
     """`value` as a float, or an InputError that says what `name` must be."""
     try:

@@ -66,7 +66,9 @@ class Problem:
         constraint that the optimum may touch: use `subject_to` for those.
         """
         self._claim(name)
-        ends = [_optional(f"The {side} of {name!r}", value, math.nan) for side, value in (("start", start), ("end", end))]
+        ends = [
+            _optional(f"The {side} of {name!r}", value, math.nan) for side, value in (("start", start), ("end", end))
+        ]
         low, high = _bounds(f"domain of {name!r}", *domain)
         if any(value < low or value > high for value in ends):
             raise InputError(f"The start and end of {name!r} must lie in its domain, {low:g} to {high:g}.")
@@ -132,7 +134,9 @@ class Problem:
     def statement(self) -> Statement:
         """The finished problem in the form that the solvers take."""
         if not self._states or not self._controls:
-            raise InputError("A problem needs a state and a control. Add them with state() and control() or direction().")
+            raise InputError(
+                "A problem needs a state and a control. Add them with state() and control() or direction()."
+            )
         if missing := [name for name in self._states if name not in self._rates]:
             raise InputError(f"No rate is given for {', '.join(missing)}. Call dynamics({missing[0]}=...).")
         if self._cost is None:
@@ -190,14 +194,18 @@ class Problem:
     def _set_cost(self, running: Any, final: Any, sense: float) -> None:
         cost = self._scalar("The running cost", running), self._final("The final cost", final), sense
         if cost[0].is_zero() and cost[1].is_constant():
-            raise InputError("The cost is constant. Give running=..., final=... or both; final=problem.t is least time.")
+            raise InputError(
+                "The cost is constant. Give running=..., final=... or both; final=problem.t is least time."
+            )
         self._cost = cost
 
     def _scalar(self, what: str, value: Any) -> ca.SX:
         try:
             expression = ca.densify(ca.SX(value))
         except (NotImplementedError, TypeError, RuntimeError):
-            raise InputError(f"{what} must be a number or an expression in this problem's symbols; got {value!r}.") from None
+            raise InputError(
+                f"{what} must be a number or an expression in this problem's symbols; got {value!r}."
+            ) from None
         if expression.numel() != 1:
             raise InputError(f"{what} must be a scalar; got shape {expression.shape}. Pick a component, as in d[0].")
         variables = (*self._states.values(), *self._controls.values(), *self._parameters.values())

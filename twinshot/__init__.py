@@ -1,1 +1,65 @@
+"""Twinshot: optimal control solved twice, directly and indirectly, and cross-checked."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 __version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from ocp.astro.earth import Earth
+    from ocp.astro.spacecraft import Spacecraft
+    from ocp.astro.transfer import CircularOrbit, Transfer, TransferSolution
+    from ocp.errors import InfeasibleError, InputError, SolveError, TwinshotError
+    from ocp.problem import Problem
+    from ocp.solution import Solution
+    from twinshot.catalog.catalog import Catalog, read_catalog
+    from twinshot.derivation import conditions
+    from twinshot.files.solutions import load_solution, save_solution
+    from validation.cross_check import CrossCheck, cross_check, solve
+
+# Each name loads on first use, so that `twinshot --help` need not wait for CasADi and Numba.
+_MODULES = {
+    "ocp.astro.earth": ["Earth"],
+    "ocp.astro.spacecraft": ["Spacecraft"],
+    "ocp.astro.transfer": ["CircularOrbit", "Transfer", "TransferSolution"],
+    "ocp.errors": ["InfeasibleError", "InputError", "SolveError", "TwinshotError"],
+    "ocp.problem": ["Problem"],
+    "ocp.solution": ["Solution"],
+    "twinshot.catalog.catalog": ["Catalog", "read_catalog"],
+    "twinshot.derivation": ["conditions"],
+    "twinshot.files.solutions": ["load_solution", "save_solution"],
+    "validation.cross_check": ["CrossCheck", "cross_check", "solve"],
+}
+
+__all__ = [
+    "Catalog",
+    "CircularOrbit",
+    "CrossCheck",
+    "Earth",
+    "InfeasibleError",
+    "InputError",
+    "Problem",
+    "Solution",
+    "SolveError",
+    "Spacecraft",
+    "Transfer",
+    "TransferSolution",
+    "TwinshotError",
+    "conditions",
+    "cross_check",
+    "load_solution",
+    "read_catalog",
+    "save_solution",
+    "solve",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(import_module(module), name)
+    raise AttributeError(f"module 'twinshot' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

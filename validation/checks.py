@@ -55,7 +55,9 @@ def _worst(errors: Array | float) -> float:
 def _feasibility(solution: Solution, scales: Scales) -> Iterator[tuple[str, Array | float]]:
     statement, path = solution.statement, solution.trajectory
     flown, running_cost = fly_again(solution, scales)
-    final_cost, conditions = (v.full().ravel() for v in statement.model.at_end(flown.states[-1], path.duration, statement.parameters))
+    final_cost, conditions = (
+        v.full().ravel() for v in statement.model.at_end(flown.states[-1], path.duration, statement.parameters)
+    )
     goal = np.where(np.isnan(statement.end), path.states[-1], statement.end)
     misses = [*(flown.states[-1] - goal) / scales.states, *conditions / scales.end_conditions]
     misses.append(path.duration / (statement.duration or path.duration) - 1 if path.duration else 0.0)
@@ -151,7 +153,9 @@ def check_costates(direct: Solution, indirect: Solution) -> Check:
     scales = scales_of(indirect.statement, indirect.trajectory)
     path, exact = direct.trajectory, indirect.trajectory
     assert path.costates is not None and exact.costates is not None
-    distance = np.abs(path.costates - resample(_inside(path) * exact.duration, exact.time, exact.costates)) * scales.states
+    distance = (
+        np.abs(path.costates - resample(_inside(path) * exact.duration, exact.time, exact.costates)) * scales.states
+    )
     distance[_constrained_states(direct, scales, margin=1e-3)] = 0
     switching = optimality(indirect.statement, exact).switching
     is_flat = switching.size and np.abs(switching[:, 0]).max() < 1e-6 * _size_of_hamiltonian(indirect, scales)
@@ -170,10 +174,16 @@ def _inside(path: Trajectory) -> Array:
 def check_agreement(solution: Solution, reference: Solution) -> list[Check]:
     """Two methods' costs and durations against each other."""
     scale = scales_of(reference.statement, reference.trajectory).cost
-    figures = {"time": "duration", "ΔV": "delta_v_km_s"} if hasattr(solution, "delta_v_km_s") else {"time": "duration", "cost": "objective"}
+    figures = (
+        {"time": "duration", "ΔV": "delta_v_km_s"}
+        if hasattr(solution, "delta_v_km_s")
+        else {"time": "duration", "cost": "objective"}
+    )
     checks = []
     for name, attribute in figures.items():
         ours, theirs = getattr(solution, attribute), getattr(reference, attribute)
         size = max(abs(theirs), {"cost": 1e-2 * scale, "ΔV": 1e-5, "time": 1e-300}[name])  # an optimum may be zero
-        checks.append(Check(f"same {name} as {reference.method}", solution.method, _worst(abs(ours - theirs) / size), AGREEMENT))
+        checks.append(
+            Check(f"same {name} as {reference.method}", solution.method, _worst(abs(ours - theirs) / size), AGREEMENT)
+        )
     return checks

@@ -118,15 +118,17 @@ class CrossCheck:
             names = ["delta_v_km_s", "duration_days", "propellant_kg", "lowest_altitude_km"]
         names = ["status", *names, "seed", "seconds"]
         rows = {method: {"status": error.status} for method, error in self.failures.items()}
-        rows |= {method: {name: getattr(solution, name) for name in names} for method, solution in self.solutions.items()}
+        rows |= {
+            method: {name: getattr(solution, name) for name in names} for method, solution in self.solutions.items()
+        }
         return pd.DataFrame([rows[method] for method in self.methods], pd.Index(self.methods, name="method"), names)
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
         """The methods overlaid, as a Matplotlib figure; also saved if `path` is given."""
-        from validation.plots.comparison import comparison_figure
+        from validation.plots.comparison import overview_figure
         from validation.plots.style import save_figure
 
-        figure = comparison_figure(self)
+        figure = overview_figure(list(self.solutions.values()))
         if path is not None:
             save_figure(figure, path)
         return figure
@@ -182,7 +184,10 @@ def _most_telling(failures: dict[str, SolveError]) -> SolveError:
         if isinstance(error, InfeasibleError):
             return error
     last = next((error.last for error in errors if error.last is not None), None)
-    reason = next((error.reason for error in errors if error.attempts and not isinstance(error, UnsupportedError)), errors[0].reason)
+    reason = next(
+        (error.reason for error in errors if error.attempts and not isinstance(error, UnsupportedError)),
+        errors[0].reason,
+    )
     return SolveError(reason, [attempt for error in errors for attempt in error.attempts], last)
 
 

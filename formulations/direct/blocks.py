@@ -115,6 +115,8 @@ def minimise(
         unknowns=found["x"].full().ravel(),
         cost=float(found["f"]) * cost_scale,
         rows=by_group("g"),
-        multipliers=[part * cost_scale / group.row_scale for part, group in zip(by_group("lam_g"), groups, strict=True)],
+        multipliers=[
+            part * cost_scale / group.row_scale for part, group in zip(by_group("lam_g"), groups, strict=True)
+        ],
         iterations=solver.stats()["iter_count"],
     )

@@ -26,17 +26,25 @@ def interval_errors(found: MeshSolution) -> Array:
     controls = admissible(statement, found.scheme.interpolation(fractions) @ found.controls)
     h = mesh.lengths[:, None] / _SUBSTEPS
 
-    def rates(stage: int, values: Array) -> Array:
-        return np.hstack(along_path(statement, Trajectory(times[:, stage], values[:, :-1], controls[:, stage]))[:2])
+    overshoots = np.zeros(len(h))
+
+    def slopes(stage: int, values: Array) -> tuple[Array, Array]:
+        rates, running, limits = along_path(statement, Trajectory(times[:, stage], values[:, :-1], controls[:, stage]))
+        return np.hstack([rates, running]), (limits / found.scales.constraints).max(axis=1, initial=0)
 
     values = np.column_stack([found.node_states[:-1], np.zeros(len(h))])
     for stage in range(0, 2 * _SUBSTEPS, 2):
-        k1 = rates(stage, values)
-        k2 = rates(stage + 1, values + h / 2 * k1)
-        k3 = rates(stage + 1, values + h / 2 * k2)
-        values = values + h / 6 * (k1 + 2 * (k2 + k3) + rates(stage + 2, values + h * k3))
-    misses = values - np.column_stack([found.node_states[1:], found.costs])
-    return np.nan_to_num(np.abs(misses / [*found.scales.states, found.scales.cost]), nan=1.0).max(axis=1)
+        k1, overshoot = slopes(stage, values)
+        k2 = slopes(stage + 1, values + h / 2 * k1)[0]
+        k3 = slopes(stage + 1, values + h / 2 * k2)[0]
+        values = values + h / 6 * (k1 + 2 * (k2 + k3) + slopes(stage + 2, values + h * k3)[0])
+        overshoots = np.maximum(overshoots, overshoot)
+    misses = np.abs(values - np.column_stack([found.node_states[1:], found.costs])) / [
+        *found.scales.states,
+        found.scales.cost,
+    ]
+    # Overshoots of a constraint between points do not add up along the path, so they weigh less.
+    return np.nan_to_num(np.maximum(misses.max(axis=1), 0.04 * overshoots), nan=1.0)
 
 
 def relaxation_matters(found: MeshSolution) -> bool:
@@ -84,14 +92,18 @@ def _schedule(pieces: list[tuple[float, int]], duration: float, shortest: float)
     ends = [time for time, _ in pieces[1:]] + [duration]
     kept = [piece for piece, end in zip(pieces, ends, strict=True) if end - piece[0] > shortest] or pieces[:1]
     merged = [next(members) for _, members in groupby(kept, key=lambda piece: piece[1])]
-    return Schedule(np.array([0.0, *(time for time, _ in merged[1:]), duration]), np.array([level for _, level in merged]))
+    return Schedule(
+        np.array([0.0, *(time for time, _ in merged[1:]), duration]), np.array([level for _, level in merged])
+    )
 
 
 def switching_schedules(found: MeshSolution) -> list[Schedule]:
     """When each linear control switches. An interval or two of part throttle is a switch that fell between nodes."""
     statement, nodes, lengths = found.statement, found.mesh.nodes, found.mesh.lengths
     schedules = []
-    for control, shares in zip(hamiltonian_of(statement.model).switched, preferences(found).transpose(2, 0, 1), strict=True):
+    for control, shares in zip(
+        hamiltonian_of(statement.model).switched, preferences(found).transpose(2, 0, 1), strict=True
+    ):
         row = control.offset
         bounds = statement.lower[row], statement.upper[row]
         means = found.controls[:, :, row] @ found.scheme.weights
@@ -117,7 +129,9 @@ def switching_schedules(found: MeshSolution) -> list[Schedule]:
                     begin += lengths[first] * _share_at(bounds[before], means[first], means[first + 1])
                 pieces.append((begin, INTERIOR))
                 if after is not None and stop - first > 2:
-                    pieces.append((end - lengths[stop - 1] * _share_at(bounds[after], means[stop - 1], means[stop - 2]), after))
+                    pieces.append(
+                        (end - lengths[stop - 1] * _share_at(bounds[after], means[stop - 1], means[stop - 2]), after)
+                    )
         schedules.append(_schedule(pieces, nodes[-1], 30 * SHORTEST * found.scales.time))
     return schedules
 
@@ -160,7 +174,11 @@ def arcs_of(found: MeshSolution) -> tuple[Arc, ...]:
         for time in schedule.times[1:-1]:
             nearest = np.abs(riding.times - time).argmin()
             beside = found.mesh.lengths[min(np.searchsorted(nodes, time, side="right") - 1, len(nodes) - 2)]
-            if 0 < nearest < len(riding.levels) and abs(riding.times[nearest] - time) <= beside and time not in schedule.jumps:
+            if (
+                0 < nearest < len(riding.levels)
+                and abs(riding.times[nearest] - time) <= beside
+                and time not in schedule.jumps
+            ):
                 riding.times[nearest] = time
     times = np.unique(np.concatenate([riding.times, *(schedule.times for schedule in schedules.values())]))
     arcs = []
@@ -206,12 +224,16 @@ def trajectory_of(found: MeshSolution) -> Trajectory:
     steered = optimality(statement, flat).steered_controls.reshape(controls.shape)
     controls = admissible(statement, np.where(is_idle, steered, controls))
 
-    allowed = np.full(controls.shape[-1], 0.02)
+    allowed = np.full(controls.shape[-1], 2e-4)
     allowed[[control.offset for control in hamiltonian_of(statement.model).switched]] = 1e-6
     keep = np.ones(times.shape, bool)
     keep[1:, 0] = (np.abs(controls[1:, 0] - controls[:-1, -1]) > allowed * found.scales.controls).any(axis=1)
+    is_bound = found.multipliers.any(axis=1)
+    keep[1:, 0] |= is_bound[1:] | is_bound[:-1]  # the controls have corners on and beside a constraint
     multipliers = np.repeat(found.multipliers[:, None], len(fractions), axis=1)
-    return Trajectory(times[keep], states[keep], controls[keep], costates[keep], multipliers[keep], found.end_multipliers)
+    return Trajectory(
+        times[keep], states[keep], controls[keep], costates[keep], multipliers[keep], found.end_multipliers
+    )
 
 
 def merged_schedule(edges: Array, levels: Array) -> Schedule:

@@ -104,7 +104,9 @@ class Interval:
 
         # A costate is what a push on the rates would cost, which holds for any transcription.
         multipliers = ca.SX.sym("multiplier", rows.numel())
-        costates = ca.gradient(cost + ca.dot(multipliers, rows), pushes) / length / ca.repmat(ca.DM(scheme.weights).T, count)
+        costates = (
+            ca.gradient(cost + ca.dot(multipliers, rows), pushes) / length / ca.repmat(ca.DM(scheme.weights).T, count)
+        )
         rows, cost, costates, all_states = ca.substitute(
             [rows, cost, costates, ca.horzcat(*point_states)], [pushes], [ca.SX.zeros(count, POINTS)]
         )

@@ -21,7 +21,7 @@ from ocp.statement import Array, Statement
 TOLERANCE = 2e-6  # the sum of the intervals' errors, each state by its scale
 MOST_PASSES = 10
 MOST_INTERVALS = 1500
-SECONDS = 60.0
+SECONDS = 60.0  # by default
 
 _IPOPT = {
     "tol": 1e-10,
@@ -40,7 +40,13 @@ _WARM = {"mu_init": 1e-7, "bound_push": 1e-5, "bound_frac": 1e-5, "bound_mult_in
 
 
 def solve_direct(
-    statement: Statement, method: str, guess: Trajectory, seed: str, arcs: Sequence[Arc] = (), keep_arcs: bool = False
+    statement: Statement,
+    method: str,
+    guess: Trajectory,
+    seed: str,
+    arcs: Sequence[Arc] = (),
+    keep_arcs: bool = False,
+    seconds: float = SECONDS,
 ) -> Solution:
     """Solve from `guess`. Its `arcs` shape the first mesh; with `keep_arcs` they are also the first switching structure."""
     started = time.perf_counter()
@@ -50,12 +56,14 @@ def solve_direct(
     exact_directions = is_warm = False
     last: Solution | None = None
     for passes in range(MOST_PASSES):
-        left = SECONDS - (time.perf_counter() - started)
+        left = seconds - (time.perf_counter() - started)
         if left <= 0 or len(mesh.lengths) > MOST_INTERVALS:
             break
         options = _IPOPT | (_WARM if is_warm else _COLD) | {"max_wall_time": left}
         found = solve_on_mesh(statement, scheme, mesh, guess, scales_of(statement, guess), exact_directions, options)
-        attempts.append(f"{method} from {seed} on {len(mesh.lengths)} intervals: {found.status} ({found.iterations} iterations)")
+        attempts.append(
+            f"{method} from {seed} on {len(mesh.lengths)} intervals: {found.status} ({found.iterations} iterations)"
+        )
         with np.errstate(all="ignore"):
             last = _solution(found, seed, started)
         if not found.converged:

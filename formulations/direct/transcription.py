@@ -70,7 +70,9 @@ class _Unknowns:
     def gather(self, quantities: Array) -> tuple[Any, Array]:
         columns, factors, constants = quantities.reshape(-1, 3).T
         rows = np.flatnonzero(factors)
-        return sparse.csr_matrix((factors[rows], (rows, columns[rows].astype(int))), (len(factors), self.count)), constants
+        return sparse.csr_matrix(
+            (factors[rows], (rows, columns[rows].astype(int))), (len(factors), self.count)
+        ), constants
 
 
 def _add_states(unknowns: _Unknowns, statement: Statement, times: Array, guess: Trajectory, scales: Scales) -> Array:
@@ -82,7 +84,9 @@ def _add_states(unknowns: _Unknowns, statement: Statement, times: Array, guess: 
     return unknowns.add(values, is_free, scales.states, values[0], *statement.domain.T)
 
 
-def _add_controls(unknowns: _Unknowns, statement: Statement, scheme: Scheme, mesh: Mesh, guess: Trajectory, scales: Scales) -> Array:
+def _add_controls(
+    unknowns: _Unknowns, statement: Statement, scheme: Scheme, mesh: Mesh, guess: Trajectory, scales: Scales
+) -> Array:
     # Sampled just inside each interval, so that a node on a jump takes the value from its own side.
     values = resample(mesh.times_at(np.clip(scheme.fractions, 1e-6, 1 - 1e-6)), guess.time, guess.controls)
     is_free = np.ones(values.shape, bool)
@@ -105,14 +109,22 @@ def _add_times(unknowns: _Unknowns, statement: Statement, mesh: Mesh, scales: Sc
     is_free[0], is_free[-1] = False, statement.duration is None
     shortest = np.minimum(np.diff(times, prepend=-np.inf), np.diff(times, append=np.inf))
     scale = np.maximum(shortest, 0.01 * scales.time)
-    anchors = unknowns.add(times, is_free, scale, 0.0, 1e-4 * scales.time * (len(times) == 2), statement.duration or np.inf)
+    anchors = unknowns.add(
+        times, is_free, scale, 0.0, 1e-4 * scales.time * (len(times) == 2), statement.duration or np.inf
+    )
     shares = sparse.csr_matrix(resample(mesh.nodes, times, np.eye(len(times))))
     gather, offset = unknowns.gather(anchors)
     return shares @ gather, shares @ offset, anchors
 
 
 def solve_on_mesh(
-    statement: Statement, scheme: Scheme, mesh: Mesh, guess: Trajectory, scales: Scales, exact_directions: bool, options: dict[str, Any]
+    statement: Statement,
+    scheme: Scheme,
+    mesh: Mesh,
+    guess: Trajectory,
+    scales: Scales,
+    exact_directions: bool,
+    options: dict[str, Any],
 ) -> MeshSolution:
     """Directions that enter linearly are relaxed to the unit ball unless `exact_directions`.
 
@@ -126,7 +138,9 @@ def solve_on_mesh(
     node_gather, node_offset, anchors = _add_times(unknowns, statement, mesh, scales)
 
     local_states = states[own_states * np.arange(count)[:, None] + np.arange(own_states + 1)]
-    local = np.concatenate([local_states.reshape(count, -1, 3), controls.reshape(count, -1, 3), np.zeros((count, 2, 3))], 1)
+    local = np.concatenate(
+        [local_states.reshape(count, -1, 3), controls.reshape(count, -1, 3), np.zeros((count, 2, 3))], 1
+    )
     gather, offset = unknowns.gather(local)
     width, each = local.shape[1], np.arange(count)
     time_rows = np.concatenate([width * each + width - 2, width * each + width - 1, width * each + width - 1])
@@ -157,12 +171,16 @@ def solve_on_mesh(
         order, order_offset = unknowns.gather(np.stack([anchors[:-1], anchors[1:]], axis=1))
         order_offset[::2] += SHORTEST * scales.time
         stretches = np.maximum(np.diff(mesh.nodes[mesh.anchors]), 0.01 * scales.time)[:, None]
-        groups.append(Copies(in_order(model.p.numel()), order, order_offset, stretches, np.zeros(stretches.shape, bool)))
+        groups.append(
+            Copies(in_order(model.p.numel()), order, order_offset, stretches, np.zeros(stretches.shape, bool))
+        )
     first, bounds = np.concatenate(unknowns.first), np.concatenate(unknowns.bounds)
     optimum = minimise(groups, statement.parameters, scales.cost, first, bounds, options)
 
     variables = groups[0].variables(optimum.unknowns)
-    point_states, costates, costs = evaluate(interval.read, count, variables, statement.parameters, optimum.multipliers[0])
+    point_states, costates, costs = evaluate(
+        interval.read, count, variables, statement.parameters, optimum.multipliers[0]
+    )
     moved = replace(mesh, nodes=node_gather @ optimum.unknowns + node_offset)
     multipliers = np.zeros((count, len(model.constraint_names)))
     for row, index in enumerate(constraints, interval.defects):
@@ -175,7 +193,10 @@ def solve_on_mesh(
     names += [f"the constraint {model.constraint_names[index]!r}" for index in constraints]
     names += ["the unit length of a direction"] * len(on_sphere)
     names += [f"end condition {k + 1}" for k in range(ends)] + [f"the constraint {n!r}" for n in model.constraint_names]
-    excess = [np.where(g.is_equality, np.abs(r), np.maximum(r, 0)).sum(axis=0) for g, r in zip(groups, optimum.rows, strict=True)]
+    excess = [
+        np.where(g.is_equality, np.abs(r), np.maximum(r, 0)).sum(axis=0)
+        for g, r in zip(groups, optimum.rows, strict=True)
+    ]
     violations: dict[str, float] = {}
     for name, amount in zip(names, np.concatenate(excess[:2]), strict=True):
         violations[name] = violations.get(name, 0.0) + float(amount)

@@ -55,6 +55,27 @@ def merge_equal_neighbours(iterate: Any) -> None:
 
 
 @compiled
+def _swap_switches(iterate: Any, arc: int) -> bool:
+    """If a backward arc lies between switches of two different controls, they have changed places."""
+    opening = closing = -1
+    for control in range(MAX_SCALARS):
+        if iterate.level[arc - 1, control] != iterate.level[arc, control]:
+            opening = control
+        if iterate.level[arc + 1, control] != iterate.level[arc, control]:
+            closing = control
+    same_constraint = iterate.constraint[arc - 1] == iterate.constraint[arc] == iterate.constraint[arc + 1]
+    if opening == closing or min(opening, closing) < 0 or not same_constraint:
+        return False
+    iterate.level[arc, opening], iterate.level[arc, closing] = (
+        iterate.level[arc - 1, opening],
+        iterate.level[arc + 1, closing],
+    )
+    first, second = END_TIME + arc - 1, END_TIME + arc
+    iterate.value[first], iterate.value[second] = iterate.value[second], iterate.value[first]
+    return True
+
+
+@compiled
 def drop_backward_arc(iterate: Any, least_length: float) -> bool:
     """Remove the shortest arc if it is under `least_length`: an arc that Newton turns backward does not belong."""
     shortest, length = -1, least_length
@@ -63,6 +84,8 @@ def drop_backward_arc(iterate: Any, least_length: float) -> bool:
             shortest, length = arc, iterate.value[END_TIME + arc] - start_time(iterate, arc)
     if shortest < 0 or iterate.arcs == 1:
         return False
+    if 0 < shortest < iterate.arcs - 1 and length < 0 and _swap_switches(iterate, shortest):
+        return True
     if shortest > 0:
         iterate.value[END_TIME + shortest - 1] += length if shortest == iterate.arcs - 1 else length / 2
     _remove(iterate, shortest)

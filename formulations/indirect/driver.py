@@ -5,37 +5,39 @@ from typing import Any
 import numpy as np
 
 from formulations.indirect.arcs import copy_iterate, drop_backward_arc
-from formulations.indirect.newton import advance, factorise, newton, solve
+from formulations.indirect.newton import SCAN_SAMPLES, advance, newton, solve
 from formulations.indirect.records import BEATEN, DIVERGED, SOLVED, UNSETTLED
-from formulations.indirect.repair import repair
-from formulations.indirect.shoot import shoot
+from formulations.indirect.repair import close_junctions, repair
+from formulations.indirect.shoot import launch, shoot
 from formulations.machine_code.jit import call_entry_point, compiled, entry_point
 
 SETTLE, FOLLOW, SAMPLE, MEND = range(4)
 
-_SCAN_SAMPLES = 6
-_STAGE_TOLERANCE = 1e-6
-
-
-@compiled
-def _sample(work: Any, case: Any, iterate: Any, tolerance: float, per_step: int) -> bool:
-    """Shoot once more, keeping the path in `work.samples`."""
-    work.samples_per_step = per_step
-    miss = shoot(work, case, iterate, tolerance, False)
-    work.samples_per_step = 0
-    return miss < np.inf
+_ROUGH_TOLERANCE = 1e-3
+_STAGE_TOLERANCE = 1e-5
 
 
 @compiled
 def _settle(work: Any, case: Any, iterate: Any, tolerance: float, iterations: int, repairs: int) -> int:
-    """Converge, mend the arc structure and converge again, until every inequality holds."""
+    """Converge, mend the arc structure and converge again, until every inequality holds.
+
+    A rough convergence comes first, because a plainly wrong structure is not worth an accurate one.
+    """
     for _ in range(repairs + 1):
-        converged = newton(work, case, iterate, tolerance, iterations)
-        if drop_backward_arc(iterate, 1e-11 * case.time_scale if converged else 0.0):
-            continue
-        if not converged or not _sample(work, case, iterate, tolerance, _SCAN_SAMPLES):
-            return DIVERGED
-        outcome = repair(work, case, iterate, max(30 * tolerance, 1e-7))
+        outcome = UNSETTLED
+        if iterate.arcs > 1:
+            launch(work, case, iterate, False)
+            close_junctions(work, case, iterate)
+        for is_final in range(2):
+            goal = tolerance if is_final else max(tolerance, _ROUGH_TOLERANCE)
+            converged = newton(work, case, iterate, goal, iterations, is_final == 1)
+            least_length = (1e-11 if is_final else -0.01) * case.time_scale if converged else 0.0
+            if drop_backward_arc(iterate, least_length):
+                outcome = UNSETTLED
+                break
+            outcome = repair(work, case, iterate, max(30 * goal, 1e-7)) if converged else DIVERGED
+            if outcome != SOLVED:
+                break
         if outcome != UNSETTLED:
             return outcome
     return UNSETTLED
@@ -66,14 +68,13 @@ def _blend(work: Any, origin: Any, goal: Any, fraction: float) -> Any:
 @compiled
 def _find_tangent(work: Any, origin: Any, goal: Any, iterate: Any, fraction: float) -> None:
     """How the unknowns move with the fraction, from the Jacobian and residuals that `settle` has just left."""
-    nudge = 1e-6
-    factorise(work)
+    nudge = 1e-5 * max(fraction, 0.01)
     for row in range(work.rows):
         work.reference_residual[row] = work.residual[row]
     work.trial = iterate
-    works = _sample(work, _blend(work, origin, goal, fraction + nudge), work.trial, _STAGE_TOLERANCE, 0)
+    miss = shoot(work, _blend(work, origin, goal, fraction + nudge), work.trial, _STAGE_TOLERANCE, False, 0)
     for row in range(work.factored_rows):
-        work.residual[row] = (work.residual[row] - work.reference_residual[row]) / nudge if works else 0.0
+        work.residual[row] = (work.residual[row] - work.reference_residual[row]) / nudge if miss < np.inf else 0.0
     solve(work, work.step)
     for slot in range(len(work.tangent.value)):
         work.tangent.value[slot] = 0.0
@@ -81,7 +82,9 @@ def _find_tangent(work: Any, origin: Any, goal: Any, iterate: Any, fraction: flo
 
 
 @compiled
-def _follow(work: Any, origin: Any, goal: Any, iterate: Any, tolerance: float, first_stride: float, ceiling: float) -> int:
+def _follow(
+    work: Any, origin: Any, goal: Any, iterate: Any, tolerance: float, first_stride: float, ceiling: float
+) -> int:
     """Carry a solution of `origin` to `goal` through the cases between them.
 
     Gives up as BEATEN once the cost passes `ceiling`, which suits a path along which the cost only grows.
@@ -89,12 +92,14 @@ def _follow(work: Any, origin: Any, goal: Any, iterate: Any, tolerance: float, f
     reached, stride, fraction = 0.0, first_stride, 0.0
     have_start = False
     for _ in range(400):
-        outcome = _settle(work, _blend(work, origin, goal, fraction), iterate, _STAGE_TOLERANCE, 8 if have_start else 25, 6)
+        outcome = _settle(
+            work, _blend(work, origin, goal, fraction), iterate, _STAGE_TOLERANCE, 12 if have_start else 25, 6
+        )
         if outcome == SOLVED:
             if work.cost > ceiling:
                 return BEATEN
             if fraction == 1:
-                return _settle(work, goal, iterate, tolerance, 12, 6)
+                return _settle(work, goal, iterate, tolerance, 20, 8)
             stride *= 2.0 if have_start else 1.0
             reached, have_start = fraction, True
             work.reached = iterate
@@ -111,28 +116,34 @@ def _follow(work: Any, origin: Any, goal: Any, iterate: Any, tolerance: float, f
 
 
 @entry_point
-def run(work: Any, origin: Any, goal: Any, iterate: Any, task: int, tolerance: float, amount: float, limit: float) -> int:
+def run(
+    work: Any, origin: Any, goal: Any, iterate: Any, task: int, tolerance: float, amount: float, limit: float
+) -> int:
     """The one way in, so that the solver is compiled and loaded once. The functions below name its arguments."""
     if task == SETTLE:
         return _settle(work, goal, iterate, tolerance, int(amount), int(limit))
     if task == FOLLOW:
         return _follow(work, origin, goal, iterate, tolerance, amount, limit)
-    if not _sample(work, goal, iterate, tolerance, int(amount)):
+    if shoot(work, goal, iterate, tolerance, False, int(amount)) == np.inf:
         return DIVERGED
     return repair(work, goal, iterate, limit) if task == MEND else SOLVED
 
 
 @compiled
 def settle(work: Any, case: Any, iterate: Any, tolerance: float, iterations: int, repairs: int) -> int:
-    return call_entry_point(work.driver, (work, case, case, iterate, SETTLE, tolerance, float(iterations), float(repairs)))
+    return call_entry_point(
+        work.driver, (work, case, case, iterate, SETTLE, tolerance, float(iterations), float(repairs))
+    )
 
 
 @compiled
-def follow(work: Any, origin: Any, goal: Any, iterate: Any, tolerance: float, first_stride: float, ceiling: float) -> int:
+def follow(
+    work: Any, origin: Any, goal: Any, iterate: Any, tolerance: float, first_stride: float, ceiling: float
+) -> int:
     return call_entry_point(work.driver, (work, origin, goal, iterate, FOLLOW, tolerance, first_stride, ceiling))
 
 
 @compiled
 def mend(work: Any, case: Any, iterate: Any, tolerance: float, violation: float) -> int:
     """Shoot, and change the arcs where an inequality is broken by more than `violation`, without converging."""
-    return call_entry_point(work.driver, (work, case, case, iterate, MEND, tolerance, 2.0 * _SCAN_SAMPLES, violation))
+    return call_entry_point(work.driver, (work, case, case, iterate, MEND, tolerance, 2.0 * SCAN_SAMPLES, violation))

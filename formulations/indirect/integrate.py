@@ -38,13 +38,16 @@ def integrate(work: Any, case: Any, law: int, length: float, blocks: int, tolera
             call(flow, work.stage_point, work.numbers, work.stages[stage], blocks)
         error = _error(work, case, step) / tolerance
         if error <= 1:
+            for state in range(system.states):
+                if not case.domain[state, 0] <= work.stage_point[state] <= case.domain[state, 1]:
+                    return False
             if sampling and not _sample_step(work, law, step, left == length, step == left):
                 return False
             for row in range(width):
                 work.point[row] = work.stage_point[row]
                 work.stages[0, row] = work.stages[STAGES, row]
             left -= step
-        elif abs(step) < 1e-13 * abs(length):
+        elif abs(step) < 1e-11 * abs(length):
             return False
         step *= min(8.0, max(0.2, 0.85 / math.sqrt(math.sqrt(math.sqrt(error + 1e-30))))) if error < np.inf else 0.25
     return True
@@ -52,11 +55,8 @@ def integrate(work: Any, case: Any, law: int, length: float, blocks: int, tolera
 
 @compiled
 def _error(work: Any, case: Any, step: float) -> float:
-    """The step's scaled error (Hairer, Nørsett and Wanner 1993, section II.10); infinite outside the domain."""
+    """The step's scaled error (Hairer, Nørsett and Wanner 1993, section II.10)."""
     system = work.system
-    for state in range(system.states):
-        if not case.domain[state, 0] <= work.stage_point[state] <= case.domain[state, 1]:
-            return np.inf
     for order in range(2):
         combine(work.errors[order], work.zeros, work.stages, ERRORS[order], STAGES + 1, step, padded(system.size))
     fifth = third = 0.0

@@ -9,50 +9,78 @@ from typing import Any
 
 import numpy as np
 
+from formulations.indirect.arcs import copy_iterate
 from formulations.indirect.shoot import shoot
 from formulations.machine_code.jit import compiled
 
 _RIDGE = 1e-10
-_LOOSEST = 1e-4
+_ROUGH = 1e-4  # the accuracy of the first shots
+_NEAR = 0.02  # a step this short may reuse the last Jacobian
+SCAN_SAMPLES = 5
 
 
 @compiled
-def newton(work: Any, case: Any, iterate: Any, tolerance: float, iterations: int) -> bool:
-    """Improve `iterate` until every residual is below `tolerance`. Early shots are integrated only as well as they need."""
-    accuracy = max(tolerance, _LOOSEST)
-    miss = shoot(work, case, iterate, accuracy, True)
+def newton(work: Any, case: Any, iterate: Any, tolerance: float, iterations: int, is_warm: bool) -> bool:
+    """Improve `iterate` until every residual is below `tolerance`, and leave its path in `work.samples`.
+
+    Most of the time goes into integration, so early shots are rough, and the last, accurate ones do without
+    sensitivities. `is_warm` says that the last factorisation still applies.
+    """
+    final_accuracy = min(tolerance, _ROUGH)
+    accuracy = final_accuracy if is_warm else _ROUGH
+    has_jacobian = not is_warm
+    miss = shoot(work, case, iterate, accuracy, has_jacobian, 0)
     trial = work.trial
-    damping = 1.0
+    damping, near = 1.0, _NEAR
+    contraction = 1e-3
     for _ in range(iterations):
-        if miss == np.inf or (miss <= tolerance and accuracy <= tolerance):
+        if miss == np.inf:
             break
-        factorise(work)
+        if has_jacobian:
+            factorise(work)
+        if miss <= tolerance and accuracy == final_accuracy:
+            work.miss = miss if work.sample_count else shoot(work, case, iterate, accuracy, False, SCAN_SAMPLES)
+            return work.miss < np.inf
         size = solve(work, work.step)
-        blurred = miss < 10 * accuracy  # so a better shot may well show a larger miss
-        accuracy = max(tolerance, min(accuracy, 0.3 * max(miss, size) ** 4))
+        if has_jacobian:
+            contraction = size
+        if size < near:
+            work.trial = iterate
+            advance(work, trial, work.step, 1.0)
+            is_last = miss * contraction < 3 * tolerance and accuracy < 30 * tolerance
+            new_miss = shoot(work, case, trial, final_accuracy, False, SCAN_SAMPLES if is_last else 0)
+            contraction = solve(work, work.correction) / size
+            is_blurred = accuracy > final_accuracy and new_miss < 30 * accuracy  # a better shot may show a larger miss
+            if new_miss <= tolerance or (new_miss < np.inf and (contraction < 0.1 or is_blurred)):
+                copy_iterate(trial, iterate)
+                miss, accuracy, has_jacobian = new_miss, final_accuracy, False
+                continue
+            near = size / 30
+        if not has_jacobian:
+            miss, has_jacobian = shoot(work, case, iterate, accuracy, True, 0), True
+            continue
+        is_blurred = miss < 10 * accuracy and accuracy > final_accuracy
+        accuracy = max(final_accuracy, min(accuracy, max(size**2, 1e-5 if near == _NEAR else 0.0)))
         damping = min(1.0, 4 * damping)
         while True:
             work.trial = iterate
             advance(work, trial, work.step, damping)
-            new_miss = shoot(work, case, trial, accuracy, True)
-            if new_miss < np.inf:
-                progress = 1 - damping / 4
-                if new_miss < progress * miss or solve(work, work.correction) < progress * size:
-                    break
-                if blurred and new_miss < 100 * _LOOSEST:
-                    break
+            new_miss = shoot(work, case, trial, accuracy, True, 0)
+            progress = 1 - damping / 4
+            if new_miss < progress * miss or (new_miss < np.inf and solve(work, work.correction) < progress * size):
+                break
+            if is_blurred and new_miss < 10 * _ROUGH:
+                accuracy = max(final_accuracy, accuracy / 100)
+                new_miss = shoot(work, case, trial, accuracy, True, 0)
+                break
             damping *= 0.3
             if damping < 2e-3:
                 work.miss = miss
                 return False
-        for slot in range(len(iterate.value)):
-            iterate.value[slot] = trial.value[slot]
+        copy_iterate(trial, iterate)
         miss = new_miss
-        if miss <= tolerance and accuracy > tolerance:
-            accuracy = tolerance
-            miss = shoot(work, case, iterate, accuracy, True)
     work.miss = miss
-    return miss <= tolerance and accuracy <= tolerance
+    return False
 
 
 @compiled

@@ -32,7 +32,8 @@ class Conditions:
     """All that the shooting code evaluates, as functions of `point` and `numbers`.
 
     point: states, costates, time, accumulated cost, the free multiplier, the end conditions' multipliers.
-    numbers: the level of each scalar control, the active constraint, parameters, lower bounds, upper bounds.
+    numbers: the level of each scalar control, the active constraint, parameters, lower bounds, upper bounds,
+        the scales of the states and of the cost.
     """
 
     def __init__(self, model: Model) -> None:
@@ -40,11 +41,14 @@ class Conditions:
         self.model = model = h.model
         self.scalars = model.scalars
         self.levels = ca.SX.sym("level", len(self.scalars))
+        self.scales = ca.SX.sym("scale", model.x.numel() + 1)
         self.active = ca.SX.sym("active")
         self.free_multiplier = ca.SX.sym("multiplier")
         self.end_multipliers = ca.SX.sym("nu", model.end_conditions.numel())
-        self.point = ca.vertcat(model.x, h.costates, model.t, ca.SX.sym("cost"), self.free_multiplier, self.end_multipliers)
-        self.numbers = ca.vertcat(self.levels, self.active, model.p, h.lower, h.upper)
+        self.point = ca.vertcat(
+            model.x, h.costates, model.t, ca.SX.sym("cost"), self.free_multiplier, self.end_multipliers
+        )
+        self.numbers = ca.vertcat(self.levels, self.active, model.p, h.lower, h.upper, self.scales)
         self._refuse_what_is_lacking()
         self.costate_rates = -ca.gradient(h.value, model.x)
         self.stationary = self._stationary_controls()
@@ -106,7 +110,9 @@ class Conditions:
             if index != held:
                 row, level = control.offset, self.levels[index]
                 between = 0 if control in h.switched else self.stationary[row]
-                controls[row] = ca.if_else(level == LOWER, h.lower[row], ca.if_else(level == UPPER, h.upper[row], between))
+                controls[row] = ca.if_else(
+                    level == LOWER, h.lower[row], ca.if_else(level == UPPER, h.upper[row], between)
+                )
         return controls
 
     def _along(self, expression: ca.SX, controls: ca.SX) -> ca.SX:
@@ -169,14 +175,28 @@ class Conditions:
                     laws[constraint, held] = self._boundary_law(holding[0], constraint, self.switching[held])
         return {kind: law for kind, law in laws.items() if law is not None}
 
+    def _strength(self, control: Control) -> ca.SX:
+        """The size of a linear control's switching function.
+
+        Dividing by it keeps Newton from seeking roots where the control merely fades, as a sail does in thin air.
+        """
+        model = self.model
+        effect = ca.jacobian(ca.vertcat(model.rates, model.running_cost), model.u[control.offset]) / self.scales
+        anywhere = ca.SX.ones(model.u.numel())
+        return self.scales[-1] * ca.sqrt(ca.sumsqr(ca.substitute(effect, model.u, anywhere)) + 1e-200)
+
     @cached_property
     def junction(self) -> ca.SX:
         """What may have to vanish where arcs meet: switching functions, their rates, constraints, their rates; H."""
         model, h = self.model, self.hamiltonian
-        rates = [self._switching_rate(k) if control in h.switched else 0 for k, control in enumerate(self.scalars)]
+        switching, rates = list(self.switching), [ca.SX(0)] * len(self.scalars)
+        for index, control in enumerate(self.scalars):
+            if control in h.switched:
+                strength = self._strength(control)
+                switching[index], rates[index] = switching[index] / strength, self._switching_rate(index) / strength
         constraint_rates = [self.constraint_rate(k) for k in range(model.constraints.numel())]
         value = ca.substitute(h.value, model.u, self._controls())
-        return ca.vertcat(*self.switching, *rates, model.constraints, *constraint_rates, value)
+        return ca.vertcat(*switching, *rates, model.constraints, *constraint_rates, value)
 
     def watched(self, law: Law) -> ca.SX:
         """What is sampled along an arc: switching functions, constraints, multiplier, authority, controls."""

@@ -54,6 +54,7 @@ CASE = np.dtype(
         ("end", "f8", MAX_STATES),
         ("duration", "f8"),
         ("domain", "f8", (MAX_STATES, 2)),
+        ("sharpness", "f8"),  # integration tolerance over residual tolerance: under 1 where errors grow along the path
         ("time_scale", "f8"),
         ("cost_scale", "f8"),
         ("state_scale", "f8", MAX_STATES),
@@ -89,7 +90,7 @@ WORK = np.dtype(
     [
         ("system", SYSTEM),
         ("driver", "i8"),  # the address of `driver.run`
-        ("numbers", "f8", MAX_NUMBERS + MAX_SCALARS + 1),
+        ("numbers", "f8", MAX_SCALARS + 1 + MAX_NUMBERS + MAX_STATES + 1),
         ("step_limit", "i8"),  # for one pass over all arcs
         ("steps_left", "i8"),
         ("effort_left", "i8"),  # integration steps for the whole solve: a bound on time that is the same on every run

@@ -14,6 +14,9 @@ from formulations.indirect.shoot import is_resting
 from formulations.machine_code.jit import call, compiled
 from ocp.solution import INTERIOR, LOWER, UPPER
 
+# Mending a switch that is wrong by less than this could lower the cost by no more, and flat optima are full of them.
+_IDLE_SWITCH = 2e-6
+
 
 @compiled
 def _time(work: Any, sample: int) -> float:
@@ -45,6 +48,7 @@ def _violation(work: Any, case: Any, iterate: Any, arc: int, channel: int, sampl
         value = _control(work, sample, channel)
         return max(bound(system, case, channel, LOWER) - value, value - bound(system, case, channel, UPPER)) / scale
     if system.is_linear[channel]:
+        scale = min(scale, bound(system, case, channel, UPPER) - bound(system, case, channel, LOWER))
         return (value if level == UPPER else -value) * scale * case.time_scale / case.cost_scale
     return (value - bound(system, case, channel, level)) * (-1 if level == UPPER else 1) / scale
 
@@ -79,7 +83,7 @@ def repair(work: Any, case: Any, iterate: Any, tolerance: float) -> int:
     for each_channel in range(system.scalars + system.constraints):
         for each_arc in range(iterate.arcs):
             size, where, when = _peak(work, case, iterate, each_arc, each_channel)
-            if size > tolerance:
+            if size > (tolerance if each_channel >= system.scalars else max(tolerance, _IDLE_SWITCH)):
                 size *= 1e6 if each_channel >= system.scalars else 1.0  # switches beyond a constraint mean nothing
                 if size > worst:
                     worst, arc, channel, sample, time = size, each_arc, each_channel, where, when
@@ -105,7 +109,7 @@ def repair(work: Any, case: Any, iterate: Any, tolerance: float) -> int:
     if channel < system.scalars:
         changed = _switch(work, case, iterate, arc, channel, sample, begin, time, end)
     elif iterate.constraint[arc] == channel - system.scalars:
-        changed = _leave(work, iterate, arc, sample, begin, time, end)
+        changed = _leave(work, iterate, arc, begin, end)
     else:
         changed = _ride(work, case, iterate, arc, channel, begin, time, end)
     if changed < 0 or select_arc(work, iterate, changed) < 0:
@@ -125,30 +129,56 @@ def _switch(
         too_low = _control(work, sample, control) < bound(system, case, control, LOWER)
         arc = carve(iterate, arc, begin, end)
         iterate.level[arc, control] = INTERIOR if level != INTERIOR else LOWER if too_low else UPPER
-        if too_low and system.is_linear[control] and constraint >= 0:
-            iterate.constraint[arc] = -1
+        if constraint >= 0 and system.is_linear[control] and _rests(work, iterate, arc, constraint):
+            iterate.constraint[arc] = -1  # nothing is left to hold it
         return arc
 
     law = select_arc(work, iterate, arc)
     new_level = LOWER + UPPER - level
     held_law = system.law[constraint + 1, control + 1] if held_control(system, iterate, arc) < 0 else -1
-    if held_law >= 0 and not (constraint >= 0 and is_resting(work, law)):
+    if held_law >= 0 and constraint >= 0 and not is_resting(work, law):
+        # A control that pushes on the constraint cannot jump while the path rides it; one that stops all motion can.
+        work.numbers[control] = new_level
+        if _rate_of(work, constraint) != 0:
+            new_level = INTERIOR
+    elif held_law >= 0 and constraint < 0:
         call(system.watch[held_law], work.point, work.numbers, work.output, 0)
-        between = work.output[multiplier_row(system) + 2 + system.control_row[control]]
+        singular = work.output[multiplier_row(system) + 2 + system.control_row[control]]
         margin = 1e-9 * case.control_scale[control]
-        if bound(system, case, control, LOWER) + margin < between < bound(system, case, control, UPPER) + margin and (
-            constraint >= 0 or work.output[multiplier_row(system) + 1] < 0  # Kelley's condition on a singular arc
-        ):
+        is_within = (
+            bound(system, case, control, LOWER) + margin < singular < bound(system, case, control, UPPER) - margin
+        )
+        if is_within and work.output[multiplier_row(system) + 1] < 0:  # Kelley's condition
             new_level = INTERIOR
 
-    at_start, at_end = begin == start_time(iterate, arc), end == iterate.value[END_TIME + arc]
-    follows = at_start and arc > 0 and iterate.level[arc - 1, control] != level
-    leads = at_end and arc < iterate.arcs - 1 and iterate.level[arc + 1, control] != level
+    start, finish = start_time(iterate, arc), iterate.value[END_TIME + arc]
+    follows = begin == start and arc > 0 and iterate.level[arc - 1, control] != level
+    leads = end == finish and arc < iterate.arcs - 1 and iterate.level[arc + 1, control] != level
     if new_level == INTERIOR and constraint < 0 and (follows or leads):
         peak = begin if follows else end
+    # A strong control relieves its own violation, so its new arc is the shorter.
+    share = min(1.0, 0.03 / (_effect(work, case, law, control) * (end - begin) + 1e-300))
+    if new_level == INTERIOR:
+        share = 0.1 if constraint < 0 else 0.5
+        peak = begin if begin == start else end if end == finish else peak
     if new_level == INTERIOR or not (follows or leads):
-        # The new arc relieves the violation, so it is shorter than it.
-        begin, end = peak + 0.1 * (begin - peak), peak + 0.1 * (end - peak)
+        begin = begin if peak == begin or share == 1 else peak + share * (begin - peak)
+        end = end if peak == end or share == 1 else peak + share * (end - peak)
+    # The violation may run on past another control's switch.
+    may_spill = new_level != INTERIOR and iterate.arcs + 4 <= MAX_ARCS
+    if may_spill and begin == start and arc > 0 and not follows and iterate.constraint[arc - 1] == constraint:
+        sliver = carve(iterate, arc - 1, start - 0.01 * (start - start_time(iterate, arc - 1)), start)
+        iterate.level[sliver, control] = new_level
+        arc = sliver + 1
+    if (
+        may_spill
+        and end == finish
+        and arc < iterate.arcs - 1
+        and not leads
+        and iterate.constraint[arc + 1] == constraint
+    ):
+        sliver = carve(iterate, arc + 1, finish, finish + 0.01 * (iterate.value[END_TIME + arc + 1] - finish))
+        iterate.level[sliver, control] = new_level
     arc = carve(iterate, arc, begin, end)
     iterate.level[arc, control] = new_level
     iterate.value[REST_MULTIPLIER + arc] = _watched(work, sample, multiplier_row(system))
@@ -156,13 +186,65 @@ def _switch(
 
 
 @compiled
-def _leave(work: Any, iterate: Any, arc: int, sample: int, begin: float, peak: float, end: float) -> int:
+def _effect(work: Any, case: Any, law: int, control: int) -> float:
+    """The fastest change in a scaled state that flipping a linear control brings, at `work.point`."""
+    for level in range(2):
+        work.numbers[control] = level
+        call(work.system.flow[law], work.point, work.numbers, work.stages[level], 0)
+    effect = 0.0
+    for state in range(work.system.states):
+        effect = max(effect, abs(work.stages[1, state] - work.stages[0, state]) / case.state_scale[state])
+    return effect
+
+
+@compiled
+def close_junctions(work: Any, case: Any, iterate: Any) -> None:
+    """Mend junctions where a control jumps just as a constraint starts or stops being steered along.
+
+    That is one condition too many. The arc beside the constraint then either lies on it, as a coast does, or is
+    joined to it by an arc on which the control holds the constraint.
+    """
+    system = work.system
+    for arc in range(iterate.arcs - 1, 0, -1):
+        if (iterate.constraint[arc] >= 0) == (iterate.constraint[arc - 1] >= 0):
+            continue
+        on, off = (arc, arc - 1) if iterate.constraint[arc] >= 0 else (arc - 1, arc)
+        if held_control(system, iterate, on) >= 0 or _rests(work, iterate, on, iterate.constraint[on]):
+            continue
+        for control in range(system.scalars):
+            if not system.is_linear[control] or iterate.level[on, control] == iterate.level[off, control]:
+                continue
+            if _rests(work, iterate, off, iterate.constraint[on]) and _rate_of(work, iterate.constraint[on]) == 0:
+                iterate.constraint[off] = iterate.constraint[on]
+            elif iterate.arcs < MAX_ARCS:
+                split(iterate, on, start_time(iterate, arc))
+                iterate.level[arc, control] = INTERIOR
+            break
+    merge_equal_neighbours(iterate)
+
+
+@compiled
+def _rests(work: Any, iterate: Any, arc: int, constraint: int) -> bool:
+    """Whether nothing would steer along `constraint` with this arc's controls. Any point on the path tells."""
+    select_arc(work, iterate, arc)
+    law = work.system.law[constraint + 1, 0]
+    return law >= 0 and is_resting(work, law)
+
+
+@compiled
+def _rate_of(work: Any, constraint: int) -> float:
+    call(work.system.junction, work.point, work.numbers, work.output, 0)
+    return work.output[2 * work.system.scalars + work.system.constraints + constraint]
+
+
+@compiled
+def _leave(work: Any, iterate: Any, arc: int, begin: float, end: float) -> int:
     """Let go of a constraint whose multiplier has the wrong sign."""
     held = held_control(work.system, iterate, arc)
     arc = carve(iterate, arc, begin, end)
     iterate.constraint[arc] = -1
-    if held >= 0 and work.system.law[0, held + 1] < 0:
-        return -1
+    if held >= 0:
+        iterate.level[arc, held] = LOWER
     return arc
 
 

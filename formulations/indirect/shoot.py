@@ -5,18 +5,27 @@ from typing import Any
 import numpy as np
 
 from formulations.indirect.integrate import integrate
-from formulations.indirect.layout import bound, held_control, multiplier_row, padded, select_arc, sensitivity, start_time
+from formulations.indirect.layout import (
+    bound,
+    held_control,
+    multiplier_row,
+    padded,
+    select_arc,
+    sensitivity,
+    start_time,
+)
 from formulations.indirect.records import END_MULTIPLIER, END_TIME, INITIAL, LEAN, MAX_ROWS, REST_MULTIPLIER
 from formulations.machine_code.jit import LANES, call, compiled
 from ocp.solution import INTERIOR
 
 
 @compiled
-def shoot(work: Any, case: Any, iterate: Any, tolerance: float, differentiate: bool) -> float:
+def shoot(work: Any, case: Any, iterate: Any, tolerance: float, differentiate: bool, samples_per_step: int) -> float:
     """Fill in residuals, cost and, if asked, the Jacobian. Returns the largest residual; infinite if the shot fails."""
     system = work.system
     free_multiplier = 2 * system.states + 2
-    _launch(work, case, iterate, differentiate)
+    work.samples_per_step = samples_per_step
+    launch(work, case, iterate, differentiate)
     opening_row = opening_column = -1
     time_column = -1
     for arc in range(iterate.arcs):
@@ -28,12 +37,12 @@ def shoot(work: Any, case: Any, iterate: Any, tolerance: float, differentiate: b
         first_row = work.rows
         if arc > 0 or constraint >= 0 or held_control(system, iterate, arc) >= 0:
             _join(work, case, iterate, arc, resting, differentiate)
-        is_plain_switch = work.rows == first_row + 1 and arc > 0
-        if is_plain_switch and opening_row >= 0 and _returns(system, iterate, arc):
+        switch_row = first_row if arc > 0 and work.rows > first_row else -1
+        if switch_row >= 0 and opening_row >= 0 and _returns(system, iterate, arc):
             length = start_time(iterate, arc) - start_time(iterate, arc - 1)
-            _deflate(work, case, opening_row, opening_column, time_column, length, differentiate)
-            is_plain_switch = False
-        opening_row, opening_column = (first_row if is_plain_switch else -1), time_column
+            _deflate(work, case, opening_row, switch_row, opening_column, time_column, length, differentiate)
+            switch_row = -1
+        opening_row, opening_column = switch_row, time_column
         if resting:
             scale = case.cost_scale / (case.constraint_scale[constraint] * case.time_scale)
             _set_unknown(work, iterate, free_multiplier, REST_MULTIPLIER + arc, scale, differentiate)
@@ -46,7 +55,7 @@ def shoot(work: Any, case: Any, iterate: Any, tolerance: float, differentiate: b
             iterate.value[END_TIME + arc] = case.duration
         work.first_sample[arc] = work.sample_count
         length = iterate.value[END_TIME + arc] - start_time(iterate, arc)
-        if not integrate(work, case, law, length, _blocks(work, differentiate), tolerance):
+        if not integrate(work, case, law, length, _blocks(work, differentiate), max(tolerance * case.sharpness, 1e-13)):
             return np.inf
         if not is_last or case.duration != case.duration:
             time_column = _add_column(work, END_TIME + arc, case.time_scale, differentiate)
@@ -70,11 +79,13 @@ def is_resting(work: Any, law: int) -> bool:
 
 
 @compiled
-def _launch(work: Any, case: Any, iterate: Any, differentiate: bool) -> None:
+def launch(work: Any, case: Any, iterate: Any, differentiate: bool) -> None:
     system = work.system
     states = system.states
     for index in range(system.parameters + 2 * system.controls):
         work.numbers[system.scalars + 1 + index] = case.numbers[index]
+    scales = work.numbers[system.scalars + 1 + system.parameters + 2 * system.controls :]
+    scales[states] = case.cost_scale
     work.rows = work.columns = work.sample_count = 0
     work.steps_left = work.step_limit
     for row in range(padded(system.size)):
@@ -82,7 +93,7 @@ def _launch(work: Any, case: Any, iterate: Any, differentiate: bool) -> None:
     work.error_scale[2 * states] = case.time_scale
     work.error_scale[2 * states + 1] = case.cost_scale
     for state in range(states):
-        work.error_scale[state] = case.state_scale[state]
+        work.error_scale[state] = scales[state] = case.state_scale[state]
         work.error_scale[states + state] = case.cost_scale / case.state_scale[state]
         work.point[state] = case.start[state]
         row = states + state if case.start[state] == case.start[state] else state
@@ -155,11 +166,10 @@ def _join(work: Any, case: Any, iterate: Any, arc: int, resting: bool, different
                 goal = bound(system, case, control, min(level, before))
                 _require(work, work.output, count, control, goal, case.control_scale[control], differentiate)
             continue
-        scale = case.cost_scale / (case.time_scale * case.control_scale[control])
         if (level != before and before != INTERIOR) or (arc == 0 and control == held):
-            _require(work, work.output, count, control, 0.0, scale, differentiate)
+            _require(work, work.output, count, control, 0.0, 1.0, differentiate)
         if control == held and constraint < 0 and (arc == 0 or before != INTERIOR or iterate.constraint[arc - 1] >= 0):
-            _require(work, work.output, count, scalars + control, 0.0, scale / case.time_scale, differentiate)
+            _require(work, work.output, count, scalars + control, 0.0, 1 / case.time_scale, differentiate)
     if constraint >= 0:
         row, scale = 2 * scalars + constraint, case.constraint_scale[constraint]
         if enters:
@@ -188,13 +198,19 @@ def _returns(system: Any, iterate: Any, arc: int) -> bool:
 
 @compiled
 def _deflate(
-    work: Any, case: Any, first_row: int, first_column: int, last_column: int, length: float, differentiate: bool
+    work: Any,
+    case: Any,
+    first_row: int,
+    row: int,
+    first_column: int,
+    last_column: int,
+    length: float,
+    differentiate: bool,
 ) -> None:
     """Divide the difference of an arc's two switching conditions by its length.
 
     Both hold trivially for an arc of no length at any root of the switching function, which would attract Newton.
     """
-    row = work.rows - 1
     length = np.copysign(max(abs(length) / case.time_scale, 1e-12), length)
     factor = np.sign(length) + 1 / length
     difference = work.residual[row] - work.residual[first_row]

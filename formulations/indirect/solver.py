@@ -38,9 +38,7 @@ def solve_indirect(statement: Statement, seed: Solution) -> Solution:
     return solution
 
 
-def solution_of(
-    statement: Statement, work: Any, case: Any, iterate: Any, seed: str, status: str
-) -> Solution | None:
+def solution_of(statement: Statement, work: Any, case: Any, iterate: Any, seed: str, status: str) -> Solution | None:
     """Sample an iterate finely enough to plot and to fly again; None if it cannot be integrated."""
     work["effort_left"] = EFFORT
     if run(work, case, case, iterate, SAMPLE, TOLERANCE, 6.0, 0.0) != records.SOLVED:

@@ -80,6 +80,7 @@ def case_of(statement: Statement, scales: Scales) -> Any:
     for name, values in arrays.items():
         case[name][: len(values)] = values
     case["duration"] = statement.duration or math.nan
+    case["sharpness"] = 1e-3
     case["time_scale"], case["cost_scale"] = scales.time, scales.cost
     return case
 
@@ -89,7 +90,9 @@ def iterate_of(seed: Solution) -> Any:
     model, path = seed.statement.model, seed.trajectory
     assert path.costates is not None
     if len(seed.arcs) > records.MAX_ARCS:
-        raise UnsupportedError(f"The indirect method takes up to {records.MAX_ARCS} arcs; the seed has {len(seed.arcs)}.")
+        raise UnsupportedError(
+            f"The indirect method takes up to {records.MAX_ARCS} arcs; the seed has {len(seed.arcs)}."
+        )
     iterate = new_record(records.ITERATE)
     value = iterate["value"]
     value[: model.x.numel()] = np.where(np.isnan(seed.statement.start), path.states[0], path.costates[0])

@@ -147,7 +147,9 @@ def _function(name: str, source: ca.SX, numbers: ca.SX, equation: Equation, decl
             derivatives[outputs[1]] = registers[inputs[0]]
     if equation.differentiate:
         _multiply_blocks(body, jacobian.sparsity(), derivatives)
-    header = f"define void @{name}(ptr noalias %source, ptr noalias %numbers, ptr noalias %result, i64 %blocks) nounwind"
+    header = (
+        f"define void @{name}(ptr noalias %source, ptr noalias %numbers, ptr noalias %result, i64 %blocks) nounwind"
+    )
     return "\n".join([header + " {", "entry:", *body.lines, "ret void", "}"])
 
 

@@ -9,7 +9,8 @@ from formulations.machine_code.jit import entry_point
 from formulations.transfer.fast_route import RESULT, SCRATCH, solve_leg
 from ocp.astro.averaged import Variant, template
 
-STEP_LIMIT = 500
+STEP_LIMIT = 1000
+EFFORT = 100_000
 
 
 @entry_point
@@ -23,7 +24,7 @@ def solve_legs(variant: Variant, legs: Any, tolerance: float = 1e-8, scratch: An
     work = work_for(template(variant).model)
     work["step_limit"] = STEP_LIMIT
     scratch = new_record(SCRATCH) if scratch is None else scratch
-    scratch["tolerance"] = tolerance
+    scratch["tolerance"], scratch["effort"] = tolerance, EFFORT
     results = np.zeros(len(legs), RESULT)
     _solve_legs(work, scratch, np.ascontiguousarray(legs), results)
     return results

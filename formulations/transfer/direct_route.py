@@ -20,10 +20,12 @@ from ocp.astro.transfer import ALTITUDE, GAP, INCLINATION, MASS, Transfer, Trans
 from ocp.errors import SolveError
 from ocp.solution import Arc, Solution, Trajectory
 
-SECONDS = 60.0
+SECONDS = 20.0
 
 
-def direct_way(transfer: Transfer, found: Survey, turns: int, method: str, seed: Solution | None = None) -> TransferSolution:
+def direct_way(
+    transfer: Transfer, found: Survey, turns: int, method: str, seed: Solution | None = None
+) -> TransferSolution:
     """One way round, from `seed` if there is one."""
     statement = statement_of(transfer, turns)
     deadline = time.perf_counter() + SECONDS
@@ -34,14 +36,16 @@ def direct_way(transfer: Transfer, found: Survey, turns: int, method: str, seed:
     errors: list[SolveError] = []
     for name, (path, arcs), keep_arcs in guesses:
         try:
-            solution = solve_direct(statement, method, _within_limits(transfer, path), name, arcs, keep_arcs)
+            solution = solve_direct(statement, method, _within_limits(transfer, path), name, arcs, keep_arcs, SECONDS)
         except SolveError as error:
             errors.append(error)
             if time.perf_counter() > deadline:
                 break
         else:
             return transfer_solution(transfer, found, turns, solution)
-    raise SolveError(f"{method} did not converge.", [line for error in errors for line in error.attempts], errors[-1].last)
+    raise SolveError(
+        f"{method} did not converge.", [line for error in errors for line in error.attempts], errors[-1].last
+    )
 
 
 def _guesses(transfer: Transfer, found: Survey, turns: int, method: str) -> Iterator[tuple[str, Sketch, bool]]:
@@ -104,7 +108,9 @@ def _straight_line(transfer: Transfer, found: Survey, turns: int, factor: float)
     end[MASS] *= math.exp(-full_thrust_delta_v(transfer, days) / transfer.exhaust_speed_km_s)
     controls = np.tile(np.nan_to_num(statement.lower, neginf=0.1), (len(fractions), 1))
     controls[:, THROTTLE] = 1
-    return Sketch(Trajectory(days * fractions, statement.start + np.outer(fractions, end - statement.start), controls), ())
+    return Sketch(
+        Trajectory(days * fractions, statement.start + np.outer(fractions, end - statement.start), controls), ()
+    )
 
 
 def _within_limits(transfer: Transfer, path: Trajectory) -> Trajectory:

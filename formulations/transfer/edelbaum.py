@@ -93,7 +93,9 @@ def spare(leg: Any, duration: float) -> Spare:
         return Spare(natural, natural, natural, 0.0, 0.0)
     days = max(duration - burn_days(leg, least_delta_v(leg)), 0.0)
     slowest, fastest = _extreme(leg, -1.0), _extreme(leg, 1.0)
-    return Spare(natural, natural - days * gap_rate(leg, fastest), natural - days * gap_rate(leg, slowest), slowest, fastest)
+    return Spare(
+        natural, natural - days * gap_rate(leg, fastest), natural - days * gap_rate(leg, slowest), slowest, fastest
+    )
 
 
 @compiled
@@ -133,15 +135,17 @@ def is_out_of_reach(leg: Any, gap: float, duration: float, delta_v: float) -> bo
     peak_thrust = leg.thrust / leg.mass * math.exp(delta_v * leg.mass_flow / leg.thrust)
     sinks = leg.sail_area > 0  # drag lowers an orbit for nothing, and tilts it a little
     slowest = (first + last - delta_v) / 2
-    if slowest < 0.3 * first or (sinks and fastest == np.inf):
+    if slowest < 0.3 * first:
         return False
     least = most = 0.0
     leverage = 0.0
     for index in range(slices):
         ahead = min(burn_delta_v(leg, duration * (index + 1) / slices), delta_v)
         behind = min(peak_thrust * duration * (slices - index) / slices, delta_v)
-        low = max(first - (delta_v if sinks else ahead), 0.0 if sinks else max(last - behind, slowest))
-        high = fastest if sinks else min(first + ahead, last + behind, (first + last + delta_v) / 2, fastest)
+        low = first - ahead if sinks else max(first - ahead, last - behind, slowest)
+        high = min(last + behind, fastest) if sinks else min(first + ahead, last + behind, fastest, slowest + delta_v)
+        if low < 0.3 * first:
+            return False
         per_degree = ANGLE_PER_DEGREE * min(low, slowest)
         middle, swing = (leg.from_inclination + leg.to_inclination) / 2, delta_v / 2 / per_degree + 0.2 * sinks
         south = max(leg.from_inclination - ahead / per_degree, leg.to_inclination - behind / per_degree) - 0.2 * sinks

@@ -10,15 +10,18 @@ from formulations.indirect.layout import sample_width
 from formulations.indirect.records import BEATEN, CASE, DIVERGED, END_TIME, ITERATE, SOLVED
 from formulations.machine_code.jit import compiled
 from formulations.transfer import edelbaum
-from formulations.transfer.cases import fill_case
+from formulations.transfer.cases import BODY_DRAG, FULL_DRAG, NO_DRAG, fill_case
 from formulations.transfer.costate_seeds import add_arc, final_acceleration, seed_from_edelbaum, seed_from_impulses
 from formulations.transfer.leg import burn_days, burn_delta_v, gap_of
 from ocp.astro.transfer import ALTITUDE, GAP, MASS
 from ocp.solution import LOWER
 
-TOO_SHORT = 5  # an outcome beyond those of the shooting code: the duration is under the minimum
+# Outcomes beyond those of the shooting code. A path that reaches the equator, where the node means nothing, closes any
+# gap at one cost, so a way round that tends to it is no cheaper than the other way.
+TOO_SHORT, OVER_THE_EQUATOR = 5, 6
 
 ARC_IMPULSE, EDELBAUM, GAP_CONTINUATION, DURATION_CONTINUATION = range(4)
+_TIE = 1 - 1e-5  # near the equator both ways round can tend to the same path
 SEEDS = ("arc-impulse", "edelbaum", "continuation in node gap", "continuation in duration")
 
 SCRATCH = np.dtype(
@@ -29,7 +32,7 @@ SCRATCH = np.dtype(
         ("best_case", CASE),
         ("best", ITERATE),
         ("seed", "i8"),
-        ("least_days", "f8"),
+        ("effort", "i8"),
         ("tolerance", "f8"),
     ],
     align=True,
@@ -43,7 +46,6 @@ RESULT = np.dtype(
         ("delta_v", "f8"),
         ("duration", "f8"),
         ("lowest_altitude", "f8"),
-        ("least_days", "f8"),  # known if the outcome is TOO_SHORT
         ("per_gap_degree", "f8"),  # the cost's derivatives
         ("per_day", "f8"),
         ("per_kg", "f8"),
@@ -53,50 +55,74 @@ RESULT = np.dtype(
 
 
 @compiled
-def _least_time(work: Any, scratch: Any, leg: Any, gap: float, natural: float, ceiling: float, drag: float) -> int:
-    """Seed the gap itself; failing that, seed one nearer to the natural gap, where the estimate is better, and follow."""
-    system, iterate, goal, origin = work.system, scratch.iterate, scratch.goal, scratch.origin
+def _seed(scratch: Any, leg: Any, gap: float, free: edelbaum.Spare, duration: float) -> float:
+    """The analytic guess for this gap, and its ΔV, which is infinite if there is none."""
     least = edelbaum.least_delta_v(leg)
-    size = least
-    fraction = 1.0
-    for attempt in range(6):
-        nearer = natural + fraction * (gap - natural)
-        is_natural = leg.gap != leg.gap or attempt == 5
-        if is_natural:
-            nearer, estimate = natural, least
-            seed_from_edelbaum(leg, iterate, np.nan, 0.0, 0.0)
-        else:
-            estimate = seed_from_impulses(leg, iterate, nearer, np.nan)
-        fraction *= 0.25
-        if not 0 < estimate < np.inf:
-            continue
-        scratch.seed = EDELBAUM if is_natural else ARC_IMPULSE
-        if attempt == 0:
-            size = estimate
-            fill_case(system, goal, leg, gap, np.nan, size, drag)
-            outcome = settle(work, goal, iterate, scratch.tolerance, 14, 3)
-        else:
-            scratch.seed = GAP_CONTINUATION
-            size = max(size, estimate)
-            fill_case(system, goal, leg, gap, np.nan, size, drag)
-            fill_case(system, origin, leg, nearer, np.nan, estimate, drag)
-            outcome = follow(work, origin, goal, iterate, scratch.tolerance, 4 * fraction, ceiling)
-        if outcome in (SOLVED, BEATEN):
-            return outcome
-        if is_natural:
-            break
-    return DIVERGED
+    if leg.gap == leg.gap and not free.least - 1e-12 <= gap <= free.most + 1e-12:
+        scratch.seed = ARC_IMPULSE
+        return seed_from_impulses(leg, scratch.iterate, gap, duration)
+    fraction, days = edelbaum.pause(leg, free, gap if leg.gap == leg.gap else free.natural, duration)
+    seed_from_edelbaum(leg, scratch.iterate, duration, fraction, days)
+    scratch.seed = EDELBAUM
+    return least if least > 0 else np.inf
 
 
 @compiled
-def _least_time_with_drag(work: Any, scratch: Any, leg: Any, gap: float, natural: float, ceiling: float) -> int:
-    if leg.sail_area == 0:
-        return _least_time(work, scratch, leg, gap, natural, ceiling, 0.0)
-    outcome = _least_time(work, scratch, leg, gap, natural, np.inf, 0.0)
-    if outcome == SOLVED:
-        scratch.origin = scratch.goal
-        fill_case(work.system, scratch.goal, leg, gap, np.nan, burn_delta_v(leg, work.cost), 1.0)
+def _from_own_seed(work: Any, scratch: Any, leg: Any, gap: float, free: edelbaum.Spare, duration: float) -> int:
+    estimate = _seed(scratch, leg, gap, free, duration)
+    if estimate == np.inf:
+        return DIVERGED
+    fill_case(work.system, scratch.goal, leg, gap, duration, estimate, NO_DRAG)
+    return settle(work, scratch.goal, scratch.iterate, scratch.tolerance, 16, 4)
+
+
+@compiled
+def _from_nearer_gap(
+    work: Any, scratch: Any, leg: Any, gap: float, free: edelbaum.Spare, duration: float, ceiling: float
+) -> int:
+    """Seed a gap nearer to those that come free, where the estimate is better, and follow it to the real one."""
+    edge = min(max(gap, free.least), free.most)
+    size, outcome = 0.0, DIVERGED
+    for fraction in (0.3, 0.03, 0.0):
+        nearer = edge + fraction * (gap - edge)
+        estimate = _seed(scratch, leg, nearer, free, duration)
+        if estimate == np.inf or leg.gap != leg.gap:
+            continue
+        size = max(size, estimate * 1.5)
+        fill_case(work.system, scratch.origin, leg, nearer, duration, estimate, NO_DRAG)
+        fill_case(work.system, scratch.goal, leg, gap, duration, size, NO_DRAG)
+        scratch.seed = GAP_CONTINUATION
+        outcome = follow(
+            work, scratch.origin, scratch.goal, scratch.iterate, scratch.tolerance, fraction + 0.01, ceiling
+        )
+        if outcome in (SOLVED, BEATEN):
+            break
+        reached_gap, slope = work.stage_case.start[GAP], work.reached.value[GAP]
+        if abs(reached_gap - nearer) > 10 and abs(slope * (gap - reached_gap)) < 2e-3 * scratch.origin.cost_scale:
+            return OVER_THE_EQUATOR
+    return outcome
+
+
+@compiled
+def _least_time(work: Any, scratch: Any, leg: Any, gap: float, natural: float, ceiling: float) -> int:
+    """Without drag first; then drag and the sail grow from nothing."""
+    free = edelbaum.Spare(natural, natural, natural, 0.0, 0.0)
+    outcome = _from_own_seed(work, scratch, leg, gap, free, np.nan)
+    if outcome != SOLVED:
+        outcome = _from_nearer_gap(work, scratch, leg, gap, free, np.nan, ceiling * (3 if leg.sail_area > 0 else 1))
+    if outcome == SOLVED and leg.sail_area > 0:
+        outcome = _add_drag(work, scratch, leg, gap, np.nan, burn_delta_v(leg, work.cost))
+    return outcome
+
+
+@compiled
+def _add_drag(work: Any, scratch: Any, leg: Any, gap: float, duration: float, delta_v: float) -> int:
+    for drag in range(BODY_DRAG, FULL_DRAG + 1 if leg.sail_area > leg.body_area else FULL_DRAG):
+        fill_case(work.system, scratch.origin, leg, gap, duration, delta_v, drag - 1)
+        fill_case(work.system, scratch.goal, leg, gap, duration, delta_v, drag)
         outcome = follow(work, scratch.origin, scratch.goal, scratch.iterate, scratch.tolerance, 1.0, np.inf)
+        if outcome != SOLVED:
+            break
     return outcome
 
 
@@ -107,20 +133,20 @@ def _stretch(work: Any, scratch: Any, leg: Any, gap: float) -> int:
     The two share their costates up to a factor, and a coast opens where thrust does least.
     """
     system, iterate = work.system, scratch.iterate
-    days = scratch.least_days
+    days = work.cost
     weakest, strongest = np.inf, 0.0
     for row in range(work.sample_count):
         switching = -work.samples[row * sample_width(system) + system.size]
         weakest, strongest = min(weakest, switching), max(strongest, switching)
     acceleration = final_acceleration(leg, days)
-    factor = acceleration / weakest * (1 - 1e-5)
+    factor = acceleration / weakest * (1 - 2e-5)
     for state in range(system.states):
         iterate.value[state] *= factor
     iterate.value[MASS] -= acceleration * days / leg.mass
     delta_v = burn_delta_v(leg, days)
     first = min(days * (1 + 1e-4), leg.duration)
-    fill_case(system, scratch.goal, leg, gap, leg.duration, delta_v, 1.0)
-    fill_case(system, scratch.origin, leg, gap, days, delta_v, 1.0)
+    fill_case(system, scratch.goal, leg, gap, leg.duration, delta_v, FULL_DRAG)
+    fill_case(system, scratch.origin, leg, gap, days, delta_v, FULL_DRAG)
     if strongest < weakest * (1 + 1e-7):  # as without J2: time buys nothing, so arrive and stay
         add_arc(iterate, LOWER, leg.duration)
         return settle(work, scratch.goal, iterate, scratch.tolerance, 14, 3)
@@ -131,65 +157,71 @@ def _stretch(work: Any, scratch: Any, leg: Any, gap: float) -> int:
 
 
 @compiled
-def _fixed_duration(work: Any, scratch: Any, leg: Any, gap: float, free: edelbaum.Spare) -> int:
-    system, iterate, goal = work.system, scratch.iterate, scratch.goal
-    least = edelbaum.least_delta_v(leg)
-    has_time = burn_days(leg, least) <= leg.duration
-    if leg.sail_area == 0 and has_time:
-        if leg.gap != leg.gap or free.least - 1e-12 <= gap <= free.most + 1e-12:
-            fraction, days = edelbaum.pause(leg, free, gap if leg.gap == leg.gap else free.natural, leg.duration)
-            seed_from_edelbaum(leg, iterate, leg.duration, fraction, days)
-            scratch.seed, estimate = EDELBAUM, least
-        else:
-            scratch.seed, estimate = ARC_IMPULSE, seed_from_impulses(leg, iterate, gap, leg.duration)
-        fill_case(system, goal, leg, gap, leg.duration, estimate, 1.0)
-        if estimate < np.inf and settle(work, goal, iterate, scratch.tolerance, 14, 4) == SOLVED:
-            return SOLVED
-    outcome = _least_time_with_drag(work, scratch, leg, gap, free.natural, np.inf)
-    if outcome != SOLVED:
-        return outcome
-    scratch.least_days = work.cost
-    if work.cost > leg.duration:
+def _fixed_duration(work: Any, scratch: Any, leg: Any, gap: float, free: edelbaum.Spare, ceiling: float) -> int:
+    has_drag = leg.sail_area > 0
+    has_time = burn_days(leg, edelbaum.least_delta_v(leg)) <= leg.duration
+    if not has_drag and not has_time:
         return TOO_SHORT
-    scratch.seed = DURATION_CONTINUATION
-    return _stretch(work, scratch, leg, gap)
+    if not has_drag and _from_own_seed(work, scratch, leg, gap, free, leg.duration) == SOLVED:
+        return SOLVED
+    outcome = _least_time(work, scratch, leg, gap, free.natural, leg.duration)
+    if outcome == BEATEN or (outcome == SOLVED and work.cost > leg.duration):
+        return TOO_SHORT
+    if outcome == SOLVED:
+        scratch.seed = DURATION_CONTINUATION
+        outcome = _stretch(work, scratch, leg, gap)
+    if outcome == SOLVED or not has_time:
+        return outcome
+    work.effort_left = scratch.effort
+    outcome = _from_own_seed(work, scratch, leg, gap, free, leg.duration) if has_drag else DIVERGED
+    if outcome != SOLVED:
+        outcome = _from_nearer_gap(work, scratch, leg, gap, free, leg.duration, np.inf if has_drag else ceiling)
+    if outcome == SOLVED and has_drag:
+        outcome = _add_drag(work, scratch, leg, gap, leg.duration, work.cost)
+    return outcome
 
 
 @compiled
 def solve_leg(work: Any, scratch: Any, leg: Any, result: Any) -> None:
-    """Solve each way round that could be the cheapest. The winner's iterate and case are left in `scratch`."""
+    """Solve each way round that could be the cheapest. The winner's iterate and case are left in `scratch`.
+
+    A way that fails gets a second turn once the other is solved, since it may then be shown to be dearer.
+    """
     is_fixed = leg.duration == leg.duration
     free = edelbaum.spare(leg, leg.duration)
     first, second = edelbaum.ways_round(leg, free)
     result.outcome, result.turns = TOO_SHORT, first
-    result.delta_v = result.duration = result.least_days = np.inf
-    unsettled, unsettled_turns = SOLVED, 0
-    for way in range(1 if first == second else 2):
-        turns = second if way else first
-        gap = gap_of(leg, turns)
-        if result.outcome == SOLVED and edelbaum.is_out_of_reach(leg, gap, result.duration, result.delta_v):
+    result.delta_v = result.duration = np.inf
+    first_outcome = second_outcome = BEATEN
+    for turn in range(1 if first == second else 3):
+        turns = second if turn == 1 else first
+        if turn == 2 and (first_outcome in (SOLVED, BEATEN, TOO_SHORT) or result.outcome != SOLVED):
             break
-        if way and is_fixed and result.outcome != SOLVED:
-            days = max(leg.duration, result.least_days)
-            if days < np.inf and edelbaum.is_out_of_reach(leg, gap, days, burn_delta_v(leg, days)):
-                break
-        work.effort_left = 200 * work.step_limit
-        if is_fixed:
-            outcome = _fixed_duration(work, scratch, leg, gap, free)
-        else:
-            outcome = _least_time_with_drag(work, scratch, leg, gap, free.natural, result.duration)
+        gap, outcome = gap_of(leg, turns), BEATEN
+        days = leg.duration if is_fixed else result.duration
+        if (
+            turn == 0
+            or days == np.inf
+            or not edelbaum.is_out_of_reach(leg, gap, days, min(result.delta_v, burn_delta_v(leg, days)))
+        ):
+            work.effort_left = scratch.effort
+            if is_fixed:
+                outcome = _fixed_duration(work, scratch, leg, gap, free, result.delta_v * _TIE)
+            else:
+                outcome = _least_time(work, scratch, leg, gap, free.natural, result.duration * _TIE)
         if outcome == SOLVED:
             delta_v = work.cost if is_fixed else burn_delta_v(leg, work.cost)
             if delta_v < result.delta_v:
                 _keep(work, scratch, result, turns, delta_v)
-        elif outcome == TOO_SHORT:
-            result.least_days = min(result.least_days, scratch.least_days)
-        elif outcome != BEATEN:
-            unsettled, unsettled_turns = outcome, turns
-    if unsettled != SOLVED:
-        gap = gap_of(leg, unsettled_turns)
-        if result.outcome != SOLVED or not edelbaum.is_out_of_reach(leg, gap, result.duration, result.delta_v):
-            result.outcome = unsettled
+        if turn == 1:
+            second_outcome = outcome
+        else:
+            first_outcome = outcome
+    for outcome in (first_outcome, second_outcome):
+        if outcome == OVER_THE_EQUATOR:
+            result.outcome = SOLVED if result.outcome == SOLVED else DIVERGED
+        elif outcome not in (SOLVED, BEATEN, TOO_SHORT):
+            result.outcome = outcome
 
 
 @compiled

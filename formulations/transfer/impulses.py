@@ -77,7 +77,9 @@ def _timed(leg: Any, arrival: float, first: Any, last: Any, with_mass: bool) -> 
 
 
 @compiled
-def _needed(leg: Any, shape: Geometry, gap: float, kind: int, with_mass: bool, flight: float, burn: float, share: float) -> Plan:
+def _needed(
+    leg: Any, shape: Geometry, gap: float, kind: int, with_mass: bool, flight: float, burn: float, share: float
+) -> Plan:
     """The plan that closes the gap if thrust lasts `burn` days, `share` of them in the last arc."""
     apart = flight - burn / 2
     x = shape.per_gap_degree * (gap + shape.gap_rate * (flight - share * burn / 2))

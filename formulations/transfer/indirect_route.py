@@ -12,7 +12,7 @@ from formulations.transfer.batch import solve_legs
 from formulations.transfer.fast_route import SCRATCH, SEEDS, TOO_SHORT
 from formulations.transfer.leg import legs_of
 from formulations.transfer.results import transfer_solution
-from formulations.transfer.survey import Survey
+from formulations.transfer.survey import Survey, survey
 from formulations.transfer.ways import TooShortError, cheapest_way
 from ocp.astro.averaged import statement_of, variant_of
 from ocp.astro.transfer import Transfer, TransferSolution
@@ -39,7 +39,8 @@ def _compiled(transfer: Transfer, found: Survey, turns: int | None) -> TransferS
     scratch = new_record(SCRATCH)
     result = solve_legs(variant_of(transfer), legs_of(replace(transfer, raan_turns=turns)), TOLERANCE, scratch)[0]
     if result["outcome"] == TOO_SHORT:
-        raise TooShortError(transfer, float(result["least_days"]))
+        quickest = replace(transfer, duration_days=None, raan_turns=turns)
+        raise TooShortError(transfer, indirect(quickest, survey(legs_of(quickest)[0])).duration)
     turns = int(result["turns"])
     statement = statement_of(transfer, turns)
     outcome = result["outcome"]
@@ -48,7 +49,9 @@ def _compiled(transfer: Transfer, found: Survey, turns: int | None) -> TransferS
         if solution := solution_of(statement, work, scratch["best_case"], scratch["best"], seed, "solved"):
             return transfer_solution(transfer, found, turns, solution)
         outcome = records.DIVERGED
-    attempt = f"indirect from the analytic seeds, then by continuation (raan_turns={turns}): {records.OUTCOMES[outcome]}"
+    attempt = (
+        f"indirect from the analytic seeds, then by continuation (raan_turns={turns}): {records.OUTCOMES[outcome]}"
+    )
     raise SolveError("The indirect method did not converge.", [attempt])
 
 

@@ -61,7 +61,9 @@ def arc_impulse_sketch(transfer: Transfer, found: Survey, plan: Any) -> Sketch:
     speed = np.sqrt(earth.mu_km3_s2 / a)
     per_node = 1 / shape.per_gap_degree if shape.per_gap_degree else 0.0
     per_impulse = np.array([2 * a / speed, 1 / (speed * ANGLE_PER_DEGREE), -per_node, 0])
-    between = shape.gap_rate + per_node * (shape.climb_leverage * plan["first"][0] + shape.tilt_leverage * plan["first"][1])
+    between = shape.gap_rate + per_node * (
+        shape.climb_leverage * plan["first"][0] + shape.tilt_leverage * plan["first"][1]
+    )
     coast, none = plan["arrival"] - plan["first_days"] - plan["last_days"], np.zeros(3)
     stages = (
         (plan["first_days"], plan["first"], shape.gap_rate, between),

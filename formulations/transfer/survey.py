@@ -35,7 +35,9 @@ def survey(leg: Any) -> Survey:
     delta_v, free = edelbaum.least_delta_v(leg), edelbaum.spare(leg, leg.duration)
     rates = edelbaum.spare(leg, 0.0)
     slowest, fastest = edelbaum.gap_rate(leg, rates.slowest), edelbaum.gap_rate(leg, rates.fastest)
-    return Survey(delta_v, burn_days(leg, delta_v), edelbaum.ways_round(leg, free), free, slowest, fastest, geometry_of(leg))
+    return Survey(
+        delta_v, burn_days(leg, delta_v), edelbaum.ways_round(leg, free), free, slowest, fastest, geometry_of(leg)
+    )
 
 
 @entry_point

@@ -47,9 +47,13 @@ def cheapest_from_days(transfer: Transfer, found: Survey) -> float | None:
     if transfer.has_free_node:
         return found.least_burn
     surplus = transfer.raan_gap_deg - found.spare.natural
-    gaps = [surplus % 360, surplus % 360 - 360] if transfer.raan_turns is None else [surplus + 360 * transfer.raan_turns]
+    gaps = (
+        [surplus % 360, surplus % 360 - 360] if transfer.raan_turns is None else [surplus + 360 * transfer.raan_turns]
+    )
     rates = found.slowest_rate, found.fastest_rate
-    waits = [0.0 if gap == 0 else -gap / rate for gap in gaps for rate in rates if gap == 0 or gap * rate < -1e-12 * abs(gap)]
+    waits = [
+        0.0 if gap == 0 else -gap / rate for gap in gaps for rate in rates if gap == 0 or gap * rate < -1e-12 * abs(gap)
+    ]
     return found.least_burn + min(waits) if waits else None
 
 
@@ -138,7 +142,9 @@ def _explained(transfer: Transfer, found: Survey, errors: list[SolveError]) -> S
         return min(too_short, key=lambda error: error.least_days)
     attempts = tuple(attempt for error in errors for attempt in error.attempts)
     if sinks_at(transfer, transfer.departure.altitude_km):
-        return _drag_error(transfer.departure.altitude_km, "cannot hold the floor against drag until it arrives", attempts)
+        return _drag_error(
+            transfer.departure.altitude_km, "cannot hold the floor against drag until it arrives", attempts
+        )
     if math.isfinite(most := most_delta_v(transfer)):
         days = transfer.duration_days or transfer.exhaust_speed_km_s / transfer.acceleration_km_s_day
         masses = [error.last.trajectory.states[-1, MASS] for error in errors if error.last is not None]

@@ -68,7 +68,9 @@ class Transfer:
         if self.duration_days is not None:
             checked_number("The duration (days)", self.duration_days, above=0)
         turns = self.raan_turns
-        if turns is not None and (isinstance(turns, bool) or not isinstance(turns, numbers.Integral) or abs(turns) > 999):
+        if turns is not None and (
+            isinstance(turns, bool) or not isinstance(turns, numbers.Integral) or abs(turns) > 999
+        ):
             raise InputError(f"The node's turns must be a whole number between -999 and 999; got {turns!r}.")
         if self.min_altitude_km is None:
             return
@@ -144,4 +146,6 @@ class TransferSolution(Solution):
         return columns
 
     def __repr__(self) -> str:
-        return f"<TransferSolution {self.method}, {self.status}: {self.delta_v_km_s:.6f} km/s, {self.duration:.5f} days>"
+        return (
+            f"<TransferSolution {self.method}, {self.status}: {self.delta_v_km_s:.6f} km/s, {self.duration:.5f} days>"
+        )

@@ -1,0 +1,1 @@
+"""Catalogues of orbits, in the formats that people download and save."""

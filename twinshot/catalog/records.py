@@ -1,0 +1,89 @@
+"""What the readers hand over: one record for each entry in a file, usable or not."""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from ocp.astro.averaged import node_drift_deg_day
+from ocp.astro.earth import EARTH
+from ocp.errors import InputError
+from twinshot.files.dates import julian_day
+
+ObjectId = int | str
+REENTRY_KM = 100.0
+
+_ALPHA5_LETTERS = "ABCDEFGHJKLMNPQRSTUVWXYZ"
+
+
+def object_id(text: object) -> ObjectId:
+    """A catalogue number as an integer, from digits or Alpha-5 (T0000 is 270000); any other label as it stands."""
+    label = str(text).strip()
+    if whole := re.fullmatch(r"([0-9]{1,18})(?:[.,]0*)?", label):
+        return int(whole[1])
+    if re.fullmatch(f"[{_ALPHA5_LETTERS}][0-9]{{4}}", label.upper()):
+        return (10 + _ALPHA5_LETTERS.index(label[0].upper())) * 10000 + int(label[1:])
+    return label
+
+
+@dataclass(frozen=True)
+class CatalogObject:
+    """An object's mean elements at its catalogue's epoch. The altitude is the semi-major axis less Earth's radius."""
+
+    id: ObjectId
+    name: str
+    altitude_km: float
+    eccentricity: float
+    inclination_deg: float
+    raan_deg: float
+
+
+@dataclass(frozen=True)
+class Skipped:
+    """An entry that was left out. `place` is where it stands in the file."""
+
+    id: ObjectId | None
+    name: str
+    place: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class Record:
+    """An element set for SGP4, or an orbit as a table gives it."""
+
+    id: ObjectId
+    name: str
+    place: str
+    epoch: datetime | None
+    satellite: Any = None
+    orbit: tuple[float, float, float, float] | None = None  # altitude, eccentricity, inclination, node
+
+    def at(self, epoch: datetime | None) -> CatalogObject:
+        """Raises InputError if the object is no longer in orbit then."""
+        altitude, eccentricity, inclination, node = self._from_sgp4(epoch) if self.orbit is None else self.orbit
+        if self.orbit is not None and self.epoch and epoch:
+            cosine = math.cos(math.radians(inclination))
+            drift = node_drift_deg_day(EARTH.mu_km3_s2, EARTH.radius_km, EARTH.j2, altitude, cosine)
+            node += drift * (epoch - self.epoch).total_seconds() / 86400
+        perigee = (EARTH.radius_km + altitude) * (1 - eccentricity) - EARTH.radius_km
+        if not perigee >= REENTRY_KM:
+            raise InputError(f"decayed: its perigee is at {perigee:.0f} km")
+        return CatalogObject(self.id, self.name, altitude, eccentricity, inclination, node % 360)
+
+    def _from_sgp4(self, epoch: datetime | None) -> tuple[float, float, float, float]:
+        assert epoch is not None and self.epoch is not None
+        satellite = self.satellite
+        # Past re-entry SGP4's drag polynomial turns round and lifts the orbit again, so look along the way too.
+        for share in (0.0, 0.25, 0.5, 0.75, 1.0):
+            error = satellite.sgp4(*julian_day(self.epoch + share * (epoch - self.epoch)))[0]
+            if share == 0:
+                first_radius = satellite.am
+            has_risen = epoch > self.epoch and satellite.bstar > 0 and satellite.am > 1.01 * first_radius
+            if error or has_risen or not satellite.am * (1 - satellite.em) > 1:
+                raise InputError(f"decayed: SGP4 has it re-enter before {epoch:%Y-%m-%d}")
+        altitude = satellite.am * satellite.radiusearthkm - EARTH.radius_km
+        return altitude, satellite.em, math.degrees(satellite.im), math.degrees(satellite.Om)

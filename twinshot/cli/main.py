@@ -1,0 +1,107 @@
+"""The `twinshot` command. A command's module declares `CommandOptions` and `run`, and imports the solvers only in `run`."""
+
+import inspect
+import logging
+import os
+import sys
+from collections.abc import Callable
+from importlib import import_module
+from typing import Annotated, Any
+
+import typer
+
+from ocp.errors import InputError, SolveError
+from twinshot import __version__
+from twinshot.cli import terminal
+from twinshot.cli.options import Options, Positional, key_of
+
+COMMANDS = ("compare", "solve", "validate")
+
+
+def _command(options: type[Options], run: Callable[[Any], int]) -> Callable[..., None]:
+    """A function whose signature tells Typer the flags. Values stay text, so that a scenario's are checked the same way."""
+
+    def command(arguments: list[str] | None, **flags: Any) -> None:
+        raise typer.Exit(run(options.gather(arguments or [], flags)))
+
+    def parameter(name: str, kind: Any, info: Any) -> inspect.Parameter:
+        return inspect.Parameter(
+            name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind | None, info]
+        )
+
+    metavar, meaning = "[SCENARIO.toml]", "A TOML file whose keys are these flags' names. Flags win."
+    parameters = []
+    for name, field in sorted(options.model_fields.items(), key=lambda item: item[0] in Options.model_fields):
+        extra: Any = field.json_schema_extra
+        if any(isinstance(mark, Positional) for mark in field.metadata):
+            metavar, meaning = f"[{extra['metavar']} | SCENARIO.toml]", f"{field.description} Or: {meaning}"
+            continue
+        is_switch = field.annotation is bool
+        default = "" if field.default is None or is_switch else f" Default: {field.default}."
+        info = typer.Option(
+            f"--{key_of(name)}",
+            help=f"{field.description}{default}",
+            metavar=extra["metavar"] or None,
+            rich_help_panel=extra["panel"],
+            show_default=False,
+        )
+        parameters.append(parameter(name, bool if is_switch else str, info))
+    arguments = parameter("arguments", list[str], typer.Argument(help=meaning, metavar=metavar, show_default=False))
+    command.__signature__ = inspect.Signature([arguments, *parameters])  # type: ignore[attr-defined]
+    command.__annotations__ = {each.name: each.annotation for each in (arguments, *parameters)}
+    return command
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"twinshot {__version__}")
+        raise typer.Exit
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode="markdown"
+    )
+
+    @app.callback()
+    def twinshot(
+        version: Annotated[
+            bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+        ] = False,
+    ) -> None:
+        """Optimal transfers, solved by a direct and an indirect method and cross-checked.
+
+        Exit status: 0 done, 1 no solution or the methods disagree, 2 bad input.
+        """
+
+    for name in COMMANDS:
+        module = import_module(f"twinshot.cli.{name}")
+        options = module.CommandOptions
+        app.command(name, help=module.__doc__, epilog=f"Example: `{options.example}`")(_command(options, module.run))
+    return app
+
+
+def main(arguments: list[str] | None = None) -> int:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    # The matrices here are tiny, so a BLAS library's threads only cost start-up time and fight with ours.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    terminal.start()
+    logging.getLogger("twinshot").handlers = [terminal.WarningHandler()]
+    failure: dict[str, Any] = {"status": "invalid", "error": "The command line is not valid; see standard error."}
+    try:
+        build_app()(arguments, prog_name="twinshot")
+    except SystemExit as stop:
+        status = int(stop.code or 0)
+        if status == 130:
+            failure = {"status": "interrupted", "error": "Interrupted."}
+    except InputError as error:
+        status, failure = 2, {"status": "invalid", "error": str(error)}
+        terminal.say(f"Error: {error}")
+    except SolveError as error:
+        from twinshot.files.solutions import result_of
+
+        status, failure = 1, result_of(error)
+        terminal.say(f"No solution: {error}")
+    if status and "--json" in arguments and not terminal.has_printed_json():
+        terminal.print_json(failure)
+    return status

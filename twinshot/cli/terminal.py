@@ -1,0 +1,87 @@
+"""What commands print: results on standard output, everything else on standard error. Text is never markup."""
+
+from __future__ import annotations
+
+import io
+import logging
+import shutil
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from twinshot.files.text import printable
+from twinshot.files.writing import json_text
+
+_printed_json: list[bool] = []
+
+
+def start() -> None:
+    _printed_json.clear()
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a console that lacks Δ should not end the run
+            stream.reconfigure(errors="replace")
+
+
+def show(text: str = "") -> None:
+    print(printable(text))
+
+
+def say(text: str) -> None:
+    print(printable(text), file=sys.stderr)
+
+
+class WarningHandler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        is_warning = not record.getMessage().startswith("Compiling")
+        say("Warning: " * is_warning + record.getMessage())
+
+
+def print_json(document: Mapping[str, Any]) -> None:
+    sys.stdout.write(json_text(document))
+    _printed_json.append(True)
+
+
+def has_printed_json() -> bool:
+    return bool(_printed_json)
+
+
+def number(value: float | None, form: str) -> str:
+    return "-" if value is None or value != value else format(value, form)
+
+
+def show_table(headings: Sequence[str], rows: Iterable[Sequence[object]], left: Iterable[int] = (0,)) -> None:
+    """Columns are right-aligned, except those numbered in `left`. A narrow window never cuts a number."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for index, heading in enumerate(headings):
+        table.add_column(Text(heading), justify="left" if index in set(left) else "right", no_wrap=True)
+    for row in rows:
+        table.add_row(*(Text(printable(cell).replace("\n", " ")) for cell in row))
+    Console(width=max(shutil.get_terminal_size().columns, 400)).print(table)
+
+
+@contextmanager
+def progress(description: str) -> Iterator[Callable[[int, int], None]]:
+    """Yields a function of (done, total). Where standard error is no terminal, it prints a line for each tenth."""
+    if not sys.stderr.isatty():
+        tenths = [-1]
+
+        def report(done: int, total: int) -> None:
+            if 10 * done // max(total, 1) > tenths[0]:
+                tenths[0] = 10 * done // max(total, 1)
+                say(f"{description}: {done} of {total}")
+
+        yield report
+        return
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(description, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)

@@ -1,0 +1,113 @@
+"""The options that describe a spacecraft and a transfer."""
+
+from __future__ import annotations
+
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ocp.errors import InputError
+from twinshot.cli.options import Options, Text, numbers_in, option
+
+if TYPE_CHECKING:
+    from ocp.astro.spacecraft import Spacecraft
+    from ocp.astro.transfer import CircularOrbit, Transfer
+
+log = logging.getLogger("twinshot")
+
+_ORBIT = "altitude,inclination,node in km and degrees, such as 400,51,0 (a catalogue number needs --catalog)"
+
+
+class SpacecraftOptions(Options):
+    mass: float | None = option("Initial mass.", "KG", panel="Spacecraft")
+    thrust: float | None = option("Full thrust.", "N", panel="Spacecraft")
+    isp: float | None = option("Specific impulse; inf is constant acceleration.", "S", panel="Spacecraft")
+    area: float = option("Frontal area; 0 is no drag.", "M2", 0.0, panel="Spacecraft")
+    sail_area: float | None = option("Frontal area with the drag sail open.", "M2", panel="Spacecraft")
+    cd: float = option("Drag coefficient.", "NUMBER", 2.2, panel="Spacecraft")
+
+    def spacecraft(self) -> Spacecraft:
+        from ocp.astro.spacecraft import Spacecraft
+
+        self.require("mass", "thrust", "isp")
+        assert self.mass is not None and self.thrust is not None and self.isp is not None
+        return Spacecraft(self.mass, self.thrust, self.isp, self.area, self.sail_area, self.cd)
+
+
+class FloorOptions(SpacecraftOptions):
+    min_altitude: Text = option("The floor, or none.", "KM", "200")
+
+    def floor_km(self) -> float | None:
+        if self.min_altitude.lower() == "none":
+            return None
+        return numbers_in(self.min_altitude, "--min-altitude", "a number of km, or none", (1,))[0]
+
+
+class TransferOptions(FloorOptions):
+    from_: Text | None = option(
+        "Departure: altitude, inclination and node, or a number in the catalogue.", "KM,DEG,DEG"
+    )
+    to: Text | None = option("Target, likewise. Leave out its node to leave it free.", "KM,DEG,DEG")
+    catalog: Path | None = option("TLEs, an OMM or a table of orbits.", "FILE")
+    epoch: Text | None = option("Departure time for a catalogue; by default the later of the two epochs.", "UTC")
+    days: float | None = option("Duration, for least propellant. Without it: least time.", "DAYS")
+    raan_turns: int | None = option("Whole turns added to the short node gap. Without it: the cheaper way round.", "N")
+    no_j2: bool = option("Switch off the drift of the nodes.", "", False)
+
+    def transfer(self) -> Transfer:
+        from ocp.astro.earth import EARTH, Earth
+        from ocp.astro.transfer import Transfer
+
+        self.require("from_", "to", "mass", "thrust", "isp")
+        return Transfer(
+            self.spacecraft(),
+            *self._orbits(),
+            duration_days=self.days,
+            min_altitude_km=self.floor_km(),
+            raan_turns=self.raan_turns,
+            earth=Earth(j2=0) if self.no_j2 else EARTH,
+        )
+
+    def _orbits(self) -> list[CircularOrbit]:
+        from ocp.astro.transfer import CircularOrbit
+
+        given = {"--from": str(self.from_), "--to": str(self.to)}
+        ids = [text for text in given.values() if self.catalog is not None and "," not in text]
+        if not ids and (self.catalog is not None or self.epoch is not None):
+            raise InputError(
+                "--catalog and --epoch go with catalogue numbers, as in --catalog debris.tle --from 36083 --to 35806."
+            )
+        if self.catalog is not None:
+            from twinshot.catalog.catalog import read_catalog
+
+            catalog = read_catalog(self.catalog, epoch=self.epoch, ids=ids, max_eccentricity=1)
+            orbits = {identity: catalog.orbit(identity) for identity in ids}
+            for entry in [entry for entry in catalog.skipped if entry.reason.startswith("damaged")][:5]:
+                log.warning("%s, %s: %s.", self.catalog, entry.place, entry.reason)
+        return [
+            orbits[text]
+            if text in ids
+            else CircularOrbit(*numbers_in(text.lower().removesuffix(",free"), flag, _ORBIT, (2, 3)))
+            for flag, text in given.items()
+        ]
+
+    def on_top_of(self, transfer: Transfer) -> Any:
+        """These options, with those that were not given taken from a saved transfer."""
+        craft = transfer.spacecraft
+        first, last = (
+            ",".join(
+                repr(value) for value in (orbit.altitude_km, orbit.inclination_deg, orbit.raan_deg) if value is not None
+            )
+            for orbit in (transfer.departure, transfer.target)
+        )
+        saved = {"mass": craft.mass_kg, "thrust": craft.thrust_n, "isp": craft.isp_s, "area": craft.area_m2}
+        saved_too = {"sail_area": craft.sail_area_m2, "cd": craft.drag_coefficient, "from_": first, "to": last}
+        limits = {
+            "days": transfer.duration_days,
+            "min_altitude": str(transfer.min_altitude_km),
+            "no_j2": transfer.earth.j2 == 0,
+        }
+        everything = {**saved, **saved_too, **limits}
+        return self.model_copy(
+            update={name: value for name, value in everything.items() if name not in self.model_fields_set}
+        )

@@ -1,0 +1,1 @@
+"""Published and recomputed cases, as data and as problems."""

@@ -1,0 +1,149 @@
+"""Solutions of one problem, overlaid."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ocp.astro.transfer import TransferSolution
+from ocp.solution import Solution
+from validation.plots import style
+
+Panel = Callable[[Axes], None]
+
+
+class _Quantity(NamedTuple):
+    column: str
+    label: str
+
+
+_STATES = (
+    _Quantity("altitude_km", "Altitude (km)"),
+    _Quantity("inclination_deg", "Inclination (deg)"),
+    _Quantity("raan_gap_deg", "Node gap to the target (deg)"),
+    _Quantity("mass_kg", "Mass (kg)"),
+)
+_ANGLES = (
+    _Quantity("beta_deg", "β, from the velocity (deg)"),
+    _Quantity("theta0_deg", "θ₀, 0: inclination, 90: node (deg)"),
+)
+
+
+class _Overlay:
+    """The solutions, most exact last, so that it is drawn on top and its arcs are the shaded ones."""
+
+    def __init__(self, solutions: Sequence[Solution]) -> None:
+        self.solutions = sorted(solutions, key=lambda solution: list(style.METHOD_STYLES).index(solution.method))
+        self.columns = [solution.columns() for solution in self.solutions]
+        self.best = self.solutions[-1]
+        self.is_transfer = isinstance(self.best, TransferSolution)
+
+    def history(self, quantity: _Quantity, panel: Axes) -> None:
+        for solution, columns in zip(self.solutions, self.columns, strict=True):
+            if quantity.column in columns:
+                values = columns[quantity.column]
+                if quantity in _ANGLES:  # an idle engine points nowhere, and a wrap is no turn
+                    values = np.where(columns["throttle"] > 1e-4, values, np.nan)
+                    values[1:][np.abs(np.diff(values)) > 200] = np.nan
+                panel.plot(columns["time"], values, label=solution.method, **style.METHOD_STYLES[solution.method])
+        self._shade(panel)
+        style.label(panel, "Time (days)" if self.is_transfer else "Time", quantity.label)
+        low, high = panel.get_ylim()
+        least = 1.0 if quantity in _ANGLES else 1e-6 * max(abs(low), abs(high), 1.0 if quantity in _STATES else 1e-3)
+        if high - low < 2 * least:  # or round-off fills the panel
+            panel.set_ylim((low + high) / 2 - least, (low + high) / 2 + least)
+        if quantity.column.startswith("switching_"):
+            panel.axhline(0, color="black", linewidth=0.6)
+        if quantity.column == "throttle":
+            panel.set_ylim(-0.05, 1.05)
+        if quantity.column == "altitude_km" and isinstance(self.best, TransferSolution):
+            floor = self.best.transfer.min_altitude_km
+            if floor is not None and floor > low - 0.2 * (high - low):
+                panel.axhline(floor, color="black", linewidth=0.8, linestyle=":", label="floor")
+
+    def _shade(self, panel: Axes) -> None:
+        for arc in self.best.arcs:
+            if arc.controls.get("throttle", arc.controls.get("thrust", "lower")) != "lower":
+                panel.axvspan(arc.start, arc.end, label="thrust on", **style.THRUST_SHADE)
+            if arc.controls.get("area_m2", "lower") != "lower":
+                panel.axvspan(arc.start, arc.end, label="sail open", **style.SAIL_SHADE)
+
+    def difference(self, attribute: str, name: str, panel: Axes) -> None:
+        reference = getattr(self.best, attribute)
+        others = self.solutions[:-1]
+        percents = [100 * (getattr(other, attribute) / reference - 1) if reference else 0.0 for other in others]
+        bars = panel.bar(
+            [other.method.replace("direct-", "direct\n").replace("-mass", "\nwith mass") for other in others],
+            percents,
+            color=[style.METHOD_STYLES[other.method]["color"] for other in others],
+        )
+        panel.bar_label(bars, [f"{percent:+.3g} %" if percent else "0" for percent in percents], fontsize=9, padding=2)
+        panel.axhline(0, color="black", linewidth=0.6)
+        panel.use_sticky_edges = False
+        panel.margins(y=0.15)
+        style.label(panel, "", f"{name} against {self.best.method} (%)")
+
+    def groups(self) -> dict[str, list[Panel]]:
+        if not self.is_transfer:
+            names = [
+                name for name in self.columns[-1] if name not in ("time", "hamiltonian") and "multiplier_" not in name
+            ]
+            return {"all": [partial(self.history, _Quantity(name, name)) for name in names]}
+        assert isinstance(self.best, TransferSolution)
+        cost = "days" if self.best.transfer.duration_days is None else "km/s"
+        controls = [*_ANGLES, _Quantity("throttle", "Throttle")]
+        controls.append(_Quantity("switching_throttle", f"Switching function ({cost} per day)"))
+        controls += [
+            _Quantity("area_m2", "Frontal area (m²)"),
+            _Quantity("switching_area_m2", f"Sail switching ({cost} per m² day)"),
+        ]
+        costates = [
+            _Quantity(f"costate_{state.column}", f"λ {name} ({cost} per {state.column.rpartition('_')[2]})")
+            for state, name in zip(_STATES, ("altitude", "inclination", "node gap", "mass"), strict=True)
+        ]
+        quantities = {"states": _STATES, "controls": controls, "costates": costates}
+        groups: dict[str, list[Panel]] = {
+            name: [partial(self.history, each) for each in members if each.column in self.columns[-1]]
+            for name, members in quantities.items()
+        }
+        if len(self.solutions) > 1:
+            groups["differences"] = [
+                partial(self.difference, "delta_v_km_s", "ΔV"),
+                partial(self.difference, "duration", "Δt"),
+            ]
+        return {name: panels for name, panels in groups.items() if panels}
+
+    def figure(self, panels: list[Panel], columns: int) -> Figure:
+        figure, axes = style.new_figure(self._title(), len(panels), columns)
+        for draw, panel in zip(panels, axes, strict=True):
+            draw(panel)
+        style.shared_legend(figure)
+        return figure
+
+    def _title(self) -> str:
+        best = self.best
+        if not isinstance(best, TransferSolution):
+            return f"Objective {best.objective:.8g}, duration {best.duration:.6g} ({best.method})"
+        first, last = (
+            f"{o.altitude_km:.0f} km, {o.inclination_deg:.2f}°" for o in (best.transfer.departure, best.transfer.target)
+        )
+        gap = "free node" if best.transfer.has_free_node else f"node gap {best.trajectory.states[0, 2]:.2f}°"
+        return f"{first} to {last}, {gap}\n{best.delta_v_km_s:.4f} km/s in {best.duration:.2f} days ({best.method})"
+
+
+def overview_figure(solutions: Sequence[Solution]) -> Figure:
+    """Every panel in one figure."""
+    overlay = _Overlay(solutions)
+    panels = [panel for group in overlay.groups().values() for panel in group]
+    return overlay.figure(panels, 4 if len(panels) > 9 else 3 if len(panels) > 4 else 2)
+
+
+def page_figures(solutions: Sequence[Solution]) -> dict[str, Figure]:
+    """The same panels as figures that fit a page: states, controls, costates and differences."""
+    overlay = _Overlay(solutions)
+    return {name: overlay.figure(panels, 2) for name, panels in overlay.groups().items()}

@@ -1,0 +1,53 @@
+"""A row of `twinshot validate`: one computed value against its reference."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from ocp.errors import SolveError
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Row:
+    """`tolerance` is absolute, in the quantity's unit.
+
+    For a known erratum `printed` keeps what the source shows, and `reference` is the corrected value, or None if the
+    printed one cannot be corrected. With `is_ceiling`, anything under the reference passes too.
+    """
+
+    case: str
+    method: str
+    quantity: str
+    reference: float | None
+    computed: float
+    tolerance: float
+    source: str
+    printed: float | None = None
+    note: str = ""
+    is_ceiling: bool = False
+
+    @property
+    def passed(self) -> bool:
+        if self.reference is None:
+            return math.isfinite(self.computed)
+        excess = self.computed - self.reference
+        return bool((excess if self.is_ceiling else abs(excess)) <= self.tolerance)
+
+    @property
+    def status(self) -> str:
+        return "miss" if not self.passed else "pass" if self.printed is None else "erratum"
+
+
+def attempt(solver: Callable[..., T], *arguments: Any) -> T | None:
+    """A failed solve is a row that misses, not the end of the suite."""
+    try:
+        return solver(*arguments)
+    except SolveError:
+        return None
+
+
+def figure(result: object, name: str) -> float:
+    return math.nan if result is None else float(getattr(result, name))

@@ -1,0 +1,21 @@
+"""The suites of `twinshot validate`. Each is a function that yields rows."""
+
+from collections.abc import Iterator
+from importlib import import_module
+
+from ocp.errors import unknown_name
+from validation.rows import Row
+
+SUITES = {
+    "feduzi": "transfers",
+    "casalino": "transfers",
+    "catalog-pairs": "transfers",
+    "envelope": "transfers",
+    "textbook": "textbook",
+}
+
+
+def run_suite(name: str) -> Iterator[Row]:
+    if name not in SUITES:
+        raise unknown_name("suite", name, SUITES)
+    return getattr(import_module(f"{__name__}.{SUITES[name]}"), name.replace("-", "_"))()
