@@ -78,6 +78,12 @@ class Model:
         return [control for control in self.controls if control.is_direction]
 
     @cached_property
+    def constrained_states(self) -> Array:
+        """For each path constraint and state, whether the one contains the other."""
+        pattern = ca.jacobian(self.constraints, self.x).sparsity()
+        return ca.DM(pattern, 1).full().reshape(-1, self.x.numel()) > 0
+
+    @cached_property
     def is_autonomous(self) -> bool:
         return not ca.depends_on(ca.vertcat(self.rates, self.running_cost, self.constraints), self.t)
 

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from twinshot.catalog.catalog import Catalog, read_catalog
     from twinshot.derivation import conditions
     from twinshot.files.solutions import load_solution, save_solution
+    from validation.checks import check_solution
     from validation.cross_check import CrossCheck, cross_check, solve
 
 # Each name loads on first use, so that `twinshot --help` need not wait for CasADi and Numba.
@@ -28,6 +29,7 @@ _MODULES = {
     "twinshot.catalog.catalog": ["Catalog", "read_catalog"],
     "twinshot.derivation": ["conditions"],
     "twinshot.files.solutions": ["load_solution", "save_solution"],
+    "validation.checks": ["check_solution"],
     "validation.cross_check": ["CrossCheck", "cross_check", "solve"],
 }
 
@@ -45,6 +47,7 @@ __all__ = [
     "Transfer",
     "TransferSolution",
     "TwinshotError",
+    "check_solution",
     "conditions",
     "cross_check",
     "load_solution",

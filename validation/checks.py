@@ -141,8 +141,7 @@ def _constrained_states(solution: Solution, scales: Scales, margin: float = 1e-4
     """For each row and state, whether the state is in a constraint that is active there."""
     model = solution.statement.model
     is_active = along_path(solution.statement, solution.trajectory)[2] > -margin * scales.constraints
-    involves = ca.DM(ca.jacobian(model.constraints, model.x).sparsity(), 1).full().reshape(-1, model.x.numel())
-    return is_active @ involves > 0
+    return is_active @ model.constrained_states
 
 
 def check_costates(direct: Solution, indirect: Solution) -> Check:

@@ -71,6 +71,15 @@ def preferences(found: MeshSolution) -> Array:
     return shares.reshape(len(found.costs), POINTS, -1)
 
 
+def wrongly_pinned(found: MeshSolution) -> Array:
+    """For each interval and linear control, whether the switching function asks for the other bound, and it matters."""
+    scales, pins = found.scales, found.mesh.pins
+    rows = [control.offset for control in hamiltonian_of(found.statement.model).switched]
+    switching = optimality(found.statement, found.at_points()).switching.reshape(len(pins), POINTS, len(rows)).mean(axis=1)
+    gains = -np.select([pins == LOWER, pins == UPPER], [1, -1]) * switching * scales.controls[rows]
+    return gains > 3e-5 * scales.cost / scales.time
+
+
 def _levels(found: MeshSolution, control: Control) -> Array:
     row, statement = control.offset, found.statement
     values, margin = found.controls[:, :, row], _AT_BOUND * found.scales.controls[row]
@@ -206,6 +215,28 @@ def ridden_constraints(found: MeshSolution) -> Array:
             if value < 0 and between and by_interval[first:stop].max() < 1e-3:
                 ridden[first:stop] = index
     return ridden
+
+
+def with_even_multipliers(found: MeshSolution) -> MeshSolution:
+    """Spread a constraint's multiplier evenly over each coast along it.
+
+    Only its sum is determined there, and IPOPT's arbitrary spread would show switching signs that are not real.
+    """
+    model, costates, multipliers = found.statement.model, found.costates.copy(), found.multipliers.copy()
+    if not model.directions:
+        return found
+    lengths = [np.linalg.norm(found.controls[:, :, direction.rows], axis=-1).max(axis=1) for direction in model.directions]
+    is_off = np.all([_levels(found, control) == LOWER for control in hamiltonian_of(model).switched], axis=0)
+    resting = np.where(is_off & (np.max(lengths, axis=0) < 0.9), ridden_constraints(found), -1)
+    times = found.mesh.times_at(found.scheme.fractions)
+    for constraint, first, stop in _runs(resting):
+        if constraint < 0 or first == 0 or stop == len(resting):
+            continue
+        ends = costates[first - 1, -1], found.scheme.interpolation(np.zeros(1))[0] @ costates[stop]
+        for state in np.flatnonzero(model.constrained_states[constraint]):
+            costates[first:stop, :, state] = np.interp(times[first:stop], found.mesh.nodes[[first, stop]], [end[state] for end in ends])
+        multipliers[first:stop, constraint] = np.average(multipliers[first:stop, constraint], weights=found.mesh.lengths[first:stop])
+    return replace(found, costates=costates, multipliers=multipliers)
 
 
 def trajectory_of(found: MeshSolution) -> Trajectory:

@@ -15,7 +15,7 @@ from formulations.direct.transcription import MeshSolution, solve_on_mesh
 from ocp.errors import InfeasibleError, SolveError
 from ocp.hamiltonian import hamiltonian_of
 from ocp.scales import scales_of
-from ocp.solution import INTERIOR, LEVELS, LOWER, UPPER, Arc, Solution, Trajectory
+from ocp.solution import INTERIOR, LEVELS, Arc, Solution, Trajectory
 from ocp.statement import Array, Statement
 
 TOLERANCE = 2e-6  # the sum of the intervals' errors, each state by its scale
@@ -54,19 +54,24 @@ def solve_direct(
     mesh = _first_mesh(statement, scheme, guess.duration, arcs, keep_arcs)
     attempts: list[str] = []
     exact_directions = is_warm = False
-    last: Solution | None = None
+    last = accurate = None
+    previous_cost = np.inf
     for passes in range(MOST_PASSES):
         left = seconds - (time.perf_counter() - started)
         if left <= 0 or len(mesh.lengths) > MOST_INTERVALS:
             break
         options = _IPOPT | (_WARM if is_warm else _COLD) | {"max_wall_time": left}
         found = solve_on_mesh(statement, scheme, mesh, guess, scales_of(statement, guess), exact_directions, options)
+        if found.converged:
+            found = reading.with_even_multipliers(found)
         attempts.append(
             f"{method} from {seed} on {len(mesh.lengths)} intervals: {found.status} ({found.iterations} iterations)"
         )
         with np.errstate(all="ignore"):
             last = _solution(found, seed, started)
         if not found.converged:
+            if accurate is not None:
+                break
             if (mesh.pins != INTERIOR).any() or is_warm:  # the structure or the warm start may be at fault
                 mesh, is_warm = free_mesh(mesh.nodes, mesh.pins.shape[1]), False
                 continue
@@ -75,10 +80,18 @@ def solve_direct(
         if not exact_directions and reading.relaxation_matters(found):
             exact_directions = True
             continue
-        finer = _next_mesh(found, scales_were_sound=_scales_are_sound(found, guess), is_late=passes >= MOST_PASSES - 4)
-        if finer is None:
-            return replace(last, status="solved")
-        mesh = finer
+        errors = reading.interval_errors(found)
+        is_sound = found.scales.cost < 100 * scales_of(statement, guess).cost  # or IPOPT's tolerance means little
+        finer, is_settled = _next_mesh(found, errors)
+        # Switches that no longer change the cost, as a sail's in thin air, need not come to rest.
+        is_idle = abs(found.cost - previous_cost) < 0.1 * TOLERANCE * found.scales.cost
+        if is_sound and errors.sum() <= TOLERANCE:
+            accurate = replace(last, status="solved")
+            if is_settled or (is_idle and passes >= 2):
+                return accurate
+        mesh, previous_cost = finer, found.cost
+    if accurate is not None:
+        return accurate
     raise SolveError(f"The mesh of {method} did not reach its tolerance.", attempts, last)
 
 
@@ -93,28 +106,17 @@ def _first_mesh(statement: Statement, scheme: Scheme, duration: float, arcs: Seq
     return pinned_mesh(edges, counts, [reading.merged_schedule(edges, level) for level in levels])
 
 
-def _scales_are_sound(found: MeshSolution, path: Trajectory) -> bool:
-    """IPOPT's tolerance means little if the guess misjudged the sizes."""
-    true = scales_of(found.statement, path)
-    return bool(found.scales.cost < 100 * true.cost)
-
-
-def _next_mesh(found: MeshSolution, scales_were_sound: bool, is_late: bool) -> Mesh | None:
-    """A better mesh, or None if this one will do. Late in the day only the error counts."""
+def _next_mesh(found: MeshSolution, errors: Array) -> tuple[Mesh, bool]:
+    """A better mesh, and whether this one has its switches right already."""
     mesh = found.mesh
-    errors = reading.interval_errors(found)
     schedules = reading.switching_schedules(found)
-    shares = reading.preferences(found)
-    signs = np.select([mesh.pins == LOWER, mesh.pins == UPPER], [1, -1])
-    is_wrong = (signs[:, None] * shares).mean(axis=1) < -1e-5
+    is_wrong = reading.wrongly_pinned(found)
     ridden = reading.ridden_constraints(found) >= 0
     is_part_throttle = np.zeros(len(errors), bool)
     for schedule in schedules:
         is_part_throttle |= schedule.at(mesh.times_at((0.5,))[:, 0]) == INTERIOR
     wanted_steps = is_part_throttle * 4 * found.scheme.first_intervals * mesh.lengths / mesh.nodes[-1]
     is_settled = not is_wrong.any() and _has_nodes_on(mesh, schedules) and wanted_steps.max() < 1.5
-    if errors.sum() <= TOLERANCE and scales_were_sound and (is_settled or is_late):
-        return None
 
     # Spread the error evenly over as many intervals as it then takes.
     power = 1 / (found.scheme.order + 1)
@@ -128,7 +130,9 @@ def _next_mesh(found: MeshSolution, scales_were_sound: bool, is_late: bool) -> M
     pins = np.where(is_wrong[parent], INTERIOR, finer.pins)
     released = np.flatnonzero(is_wrong[parent].any(axis=1))
     anchors = np.setdiff1d(finer.anchors[1:-1], [*released, *released + 1])
-    return Mesh(finer.nodes, np.array([0, *anchors, len(parent)]), pins, ~(ridden & is_part_throttle)[parent])
+    # Holding a constraint takes a control that varies within the interval: a direction, or else the linear one.
+    must_vary = ridden & is_part_throttle & (not found.statement.model.directions)
+    return Mesh(finer.nodes, np.array([0, *anchors, len(parent)]), pins, ~must_vary[parent]), is_settled
 
 
 def _has_nodes_on(mesh: Mesh, schedules: list[Schedule]) -> bool:

@@ -145,6 +145,8 @@ def _explained(transfer: Transfer, found: Survey, errors: list[SolveError]) -> S
         return _drag_error(
             transfer.departure.altitude_km, "cannot hold the floor against drag until it arrives", attempts
         )
+    if transfer.min_altitude_km is not None and sinks_at(transfer, transfer.min_altitude_km):
+        return _drag_error(transfer.min_altitude_km, "cannot hold the floor, and no path clear of it was found", attempts)
     if math.isfinite(most := most_delta_v(transfer)):
         days = transfer.duration_days or transfer.exhaust_speed_km_s / transfer.acceleration_km_s_day
         masses = [error.last.trajectory.states[-1, MASS] for error in errors if error.last is not None]

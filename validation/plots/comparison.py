@@ -55,6 +55,8 @@ class _Overlay:
         style.label(panel, "Time (days)" if self.is_transfer else "Time", quantity.label)
         low, high = panel.get_ylim()
         least = 1.0 if quantity in _ANGLES else 1e-6 * max(abs(low), abs(high), 1.0 if quantity in _STATES else 1e-3)
+        if quantity.column.startswith("costate_"):
+            least = max(0.01 * max(abs(low), abs(high)), 1e-6)
         if high - low < 2 * least:  # or round-off fills the panel
             panel.set_ylim((low + high) / 2 - least, (low + high) / 2 + least)
         if quantity.column.startswith("switching_"):

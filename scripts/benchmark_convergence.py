@@ -1,0 +1,63 @@
+"""How often the indirect method gives an answer that passes its checks, with no guess, over the LEO envelope."""
+
+import argparse
+import statistics
+import time
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+
+from random_transfers import random_transfers
+
+import twinshot as ts
+
+
+def attempt(case: tuple[ts.Transfer, float | None]) -> tuple[str, float, ts.Transfer]:
+    """The seed that worked or the way it failed, the seconds taken, and the transfer."""
+    transfer, stretch = case
+    started = time.perf_counter()
+    try:
+        if stretch is not None:
+            transfer = replace(transfer, duration_days=stretch * ts.solve(transfer, "indirect").duration_days)
+            started = time.perf_counter()
+        solution = ts.solve(transfer, "indirect")
+    except ts.SolveError as error:
+        return f"FAILED: {error.status}", time.perf_counter() - started, transfer
+    seconds = time.perf_counter() - started
+    if not all(check.passed for check in ts.check_solution(solution)):
+        return "FAILED: checks", seconds, transfer
+    is_open = any("other way round" in note for note in solution.notes)
+    return solution.seed + " (other way round unsolved)" * is_open, seconds, transfer
+
+
+def report(title: str, results: list[tuple[str, float, ts.Transfer]], show_failures: bool) -> None:
+    seeds = Counter(seed for seed, _, _ in results)
+    solved = sum(count for seed, count in seeds.items() if not seed.startswith("FAILED"))
+    fallback = sum(count for seed, count in seeds.items() if seed.startswith("direct"))
+    seconds = [each for _, each, _ in results]
+    print(f"{title}: {solved} of {len(results)} solved ({solved / len(results):.2%})")
+    print(f"  {(solved - fallback) / len(results):.2%} without the direct fallback")
+    print(f"  median {statistics.median(seconds) * 1e3:.1f} ms, worst {max(seconds):.1f} s")
+    for seed, count in seeds.most_common():
+        print(f"  {count / len(results):7.2%}  {seed}")
+    for seed, _, transfer in results:
+        if show_failures and seed.startswith("FAILED"):
+            print(f"  {seed}: {transfer}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--count", type=int, default=2000, help="transfers without drag")
+    parser.add_argument("--drag-count", type=int, default=200, help="transfers with drag and a sail")
+    parser.add_argument("--seed", type=int, default=2026)
+    parser.add_argument("--show-failures", action="store_true")
+    options = parser.parse_args()
+    for title, count, drag in (("Without drag", options.count, False), ("With drag and a sail", options.drag_count, True)):
+        if cases := list(random_transfers(count, options.seed, drag)):
+            attempt(cases[0])  # compile before the clock starts
+            with ProcessPoolExecutor(initializer=attempt, initargs=(cases[0],)) as pool:
+                report(title, list(pool.map(attempt, cases)), options.show_failures)
+
+
+if __name__ == "__main__":
+    main()
