@@ -40,6 +40,10 @@ class InfeasibleError(SolveError):
     status = "infeasible"
 
 
+class DearerError(InfeasibleError):
+    """The solve was given up because it cannot get under the ceiling set for its cost."""
+
+
 class UnsupportedError(SolveError):
     """The problem needs a feature that this method lacks."""
 

@@ -52,7 +52,10 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=2026)
     parser.add_argument("--show-failures", action="store_true")
     options = parser.parse_args()
-    for title, count, drag in (("Without drag", options.count, False), ("With drag and a sail", options.drag_count, True)):
+    for title, count, drag in (
+        ("Without drag", options.count, False),
+        ("With drag and a sail", options.drag_count, True),
+    ):
         if cases := list(random_transfers(count, options.seed, drag)):
             attempt(cases[0])  # compile before the clock starts
             with ProcessPoolExecutor(initializer=attempt, initargs=(cases[0],)) as pool:

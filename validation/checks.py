@@ -41,7 +41,13 @@ def check_solution(solution: Solution) -> list[Check]:
     statement, path = solution.statement, solution.trajectory
     scales = scales_of(statement, path)
     tolerance = OPTIMALITY[solution.method.partition("-")[0]]
-    checks = [(name, error, FLIGHT) for name, error in _feasibility(solution, scales)]
+    flight = dict(_feasibility(solution, scales, stages=1))
+    if max(map(_worst, flight.values())) > FLIGHT:
+        # An unstable path, such as one that holds the floor against drag, leaves any open-loop flight in the end.
+        # It passes if the corrections that keep it on course add up to no more than the tolerance.
+        staged = dict(_feasibility(solution, scales, stages=40))
+        flight = staged if max(map(_worst, staged.values())) <= FLIGHT else flight
+    checks = [(name, error, FLIGHT) for name, error in flight.items()]
     if path.duration > 0:
         checks += [(name, error, tolerance) for name, error in _optimality(solution, scales)]
     return [Check(name, solution.method, _worst(error), limit) for name, error, limit in checks]
@@ -52,14 +58,14 @@ def _worst(errors: Array | float) -> float:
     return math.inf if math.isnan(worst) else worst
 
 
-def _feasibility(solution: Solution, scales: Scales) -> Iterator[tuple[str, Array | float]]:
+def _feasibility(solution: Solution, scales: Scales, stages: int) -> Iterator[tuple[str, Array | float]]:
     statement, path = solution.statement, solution.trajectory
-    flown, running_cost = fly_again(solution, scales)
+    flown, running_cost, corrections = fly_again(solution, scales, stages)
     final_cost, conditions = (
         v.full().ravel() for v in statement.model.at_end(flown.states[-1], path.duration, statement.parameters)
     )
     goal = np.where(np.isnan(statement.end), path.states[-1], statement.end)
-    misses = [*(flown.states[-1] - goal) / scales.states, *conditions / scales.end_conditions]
+    misses = [*(np.abs(flown.states[-1] - goal) + corrections) / scales.states, *conditions / scales.end_conditions]
     misses.append(path.duration / (statement.duration or path.duration) - 1 if path.duration else 0.0)
     yield "reaches the target", np.abs(misses)
     yield "costs what it says", abs(running_cost + final_cost[0] - statement.sense * solution.objective) / scales.cost

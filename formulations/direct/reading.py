@@ -75,7 +75,9 @@ def wrongly_pinned(found: MeshSolution) -> Array:
     """For each interval and linear control, whether the switching function asks for the other bound, and it matters."""
     scales, pins = found.scales, found.mesh.pins
     rows = [control.offset for control in hamiltonian_of(found.statement.model).switched]
-    switching = optimality(found.statement, found.at_points()).switching.reshape(len(pins), POINTS, len(rows)).mean(axis=1)
+    switching = (
+        optimality(found.statement, found.at_points()).switching.reshape(len(pins), POINTS, len(rows)).mean(axis=1)
+    )
     gains = -np.select([pins == LOWER, pins == UPPER], [1, -1]) * switching * scales.controls[rows]
     return gains > 3e-5 * scales.cost / scales.time
 
@@ -121,6 +123,11 @@ def switching_schedules(found: MeshSolution) -> list[Schedule]:
         for level, sign in ((LOWER, 1), (UPPER, -1)):
             if np.isfinite(bounds[level]):
                 levels[(levels == INTERIOR) & (sign * shares > 0.5).all(axis=1)] = level
+        # On a singular arc the programme chatters; idle gaps between part throttles belong to it.
+        for _, first, stop in _runs(levels)[1:-1]:
+            is_idle = stop - first <= 4 and np.abs(shares[first:stop]).max() < 2e-3
+            if is_idle and levels[first - 1] == levels[stop] == INTERIOR:
+                levels[first:stop] = INTERIOR
         pieces: list[tuple[float, int]] = []
         for level, first, stop in _runs(levels):
             begin, end = nodes[first], nodes[stop]
@@ -225,7 +232,9 @@ def with_even_multipliers(found: MeshSolution) -> MeshSolution:
     model, costates, multipliers = found.statement.model, found.costates.copy(), found.multipliers.copy()
     if not model.directions:
         return found
-    lengths = [np.linalg.norm(found.controls[:, :, direction.rows], axis=-1).max(axis=1) for direction in model.directions]
+    lengths = [
+        np.linalg.norm(found.controls[:, :, direction.rows], axis=-1).max(axis=1) for direction in model.directions
+    ]
     is_off = np.all([_levels(found, control) == LOWER for control in hamiltonian_of(model).switched], axis=0)
     resting = np.where(is_off & (np.max(lengths, axis=0) < 0.9), ridden_constraints(found), -1)
     times = found.mesh.times_at(found.scheme.fractions)
@@ -234,8 +243,12 @@ def with_even_multipliers(found: MeshSolution) -> MeshSolution:
             continue
         ends = costates[first - 1, -1], found.scheme.interpolation(np.zeros(1))[0] @ costates[stop]
         for state in np.flatnonzero(model.constrained_states[constraint]):
-            costates[first:stop, :, state] = np.interp(times[first:stop], found.mesh.nodes[[first, stop]], [end[state] for end in ends])
-        multipliers[first:stop, constraint] = np.average(multipliers[first:stop, constraint], weights=found.mesh.lengths[first:stop])
+            costates[first:stop, :, state] = np.interp(
+                times[first:stop], found.mesh.nodes[[first, stop]], [end[state] for end in ends]
+            )
+        multipliers[first:stop, constraint] = np.average(
+            multipliers[first:stop, constraint], weights=found.mesh.lengths[first:stop]
+        )
     return replace(found, costates=costates, multipliers=multipliers)
 
 

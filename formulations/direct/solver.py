@@ -12,7 +12,7 @@ from formulations.direct import reading
 from formulations.direct.mesh import Mesh, Schedule, free_mesh, lay_nodes, pinned_mesh
 from formulations.direct.schemes import SCHEMES, Scheme
 from formulations.direct.transcription import MeshSolution, solve_on_mesh
-from ocp.errors import InfeasibleError, SolveError
+from ocp.errors import DearerError, InfeasibleError, SolveError
 from ocp.hamiltonian import hamiltonian_of
 from ocp.scales import scales_of
 from ocp.solution import INTERIOR, LEVELS, Arc, Solution, Trajectory
@@ -47,6 +47,7 @@ def solve_direct(
     arcs: Sequence[Arc] = (),
     keep_arcs: bool = False,
     seconds: float = SECONDS,
+    ceiling: float = np.inf,
 ) -> Solution:
     """Solve from `guess`. Its `arcs` shape the first mesh; with `keep_arcs` they are also the first switching structure."""
     started = time.perf_counter()
@@ -81,6 +82,8 @@ def solve_direct(
             exact_directions = True
             continue
         errors = reading.interval_errors(found)
+        if found.cost - (0.03 + errors.sum()) * found.scales.cost > ceiling:
+            raise DearerError("A cheaper solution is known.", attempts, last)
         is_sound = found.scales.cost < 100 * scales_of(statement, guess).cost  # or IPOPT's tolerance means little
         finer, is_settled = _next_mesh(found, errors)
         # Switches that no longer change the cost, as a sail's in thin air, need not come to rest.

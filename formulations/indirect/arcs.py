@@ -3,7 +3,7 @@
 from typing import Any
 
 from formulations.indirect.layout import start_time
-from formulations.indirect.records import END_TIME, MAX_ARCS, MAX_SCALARS, REST_MULTIPLIER
+from formulations.indirect.records import END_TIME, MAX_ARCS, MAX_SCALARS, NODE, REST_MULTIPLIER
 from formulations.machine_code.jit import compiled
 
 
@@ -45,12 +45,17 @@ def _remove(iterate: Any, arc: int) -> None:
 
 
 @compiled
+def is_same_kind(iterate: Any, arc: int, other: int) -> bool:
+    same = iterate.constraint[arc] == iterate.constraint[other]
+    for control in range(MAX_SCALARS):
+        same &= iterate.level[arc, control] == iterate.level[other, control]
+    return same
+
+
+@compiled
 def merge_equal_neighbours(iterate: Any) -> None:
     for arc in range(iterate.arcs - 2, -1, -1):
-        same = iterate.constraint[arc] == iterate.constraint[arc + 1]
-        for control in range(MAX_SCALARS):
-            same &= iterate.level[arc, control] == iterate.level[arc + 1, control]
-        if same:
+        if is_same_kind(iterate, arc, arc + 1):
             _remove(iterate, arc)
 
 
@@ -96,7 +101,8 @@ def drop_backward_arc(iterate: Any, least_length: float) -> bool:
 @compiled
 def copy_iterate(source: Any, target: Any) -> None:
     target.arcs = source.arcs
-    for slot in range(len(source.value)):
+    target.has_nodes = source.has_nodes
+    for slot in range(len(source.value) if source.has_nodes else NODE):
         target.value[slot] = source.value[slot]
     for arc in range(source.arcs):
         target.constraint[arc] = source.constraint[arc]

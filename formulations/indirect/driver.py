@@ -6,12 +6,12 @@ import numpy as np
 
 from formulations.indirect.arcs import copy_iterate, drop_backward_arc
 from formulations.indirect.newton import SCAN_SAMPLES, advance, newton, solve
-from formulations.indirect.records import BEATEN, DIVERGED, SOLVED, UNSETTLED
+from formulations.indirect.records import BEATEN, DIVERGED, NODE, SOLVED, UNSETTLED
 from formulations.indirect.repair import close_junctions, repair
-from formulations.indirect.shoot import launch, shoot
+from formulations.indirect.shoot import shoot
 from formulations.machine_code.jit import call_entry_point, compiled, entry_point
 
-SETTLE, FOLLOW, SAMPLE, MEND = range(4)
+SETTLE, FOLLOW, SAMPLE, MEND, TIDY = range(5)
 
 _ROUGH_TOLERANCE = 1e-3
 _STAGE_TOLERANCE = 1e-5
@@ -25,8 +25,7 @@ def _settle(work: Any, case: Any, iterate: Any, tolerance: float, iterations: in
     """
     for _ in range(repairs + 1):
         outcome = UNSETTLED
-        if iterate.arcs > 1:
-            launch(work, case, iterate, False)
+        if not iterate.has_nodes:
             close_junctions(work, case, iterate)
         for is_final in range(2):
             goal = tolerance if is_final else max(tolerance, _ROUGH_TOLERANCE)
@@ -76,7 +75,7 @@ def _find_tangent(work: Any, origin: Any, goal: Any, iterate: Any, fraction: flo
     for row in range(work.factored_rows):
         work.residual[row] = (work.residual[row] - work.reference_residual[row]) / nudge if miss < np.inf else 0.0
     solve(work, work.step)
-    for slot in range(len(work.tangent.value)):
+    for slot in range(NODE):
         work.tangent.value[slot] = 0.0
     advance(work, work.tangent, work.step, 1.0)
 
@@ -110,7 +109,7 @@ def _follow(
                 return outcome
         fraction = 1.0 if reached + 1.3 * stride >= 1 else reached + stride
         copy_iterate(work.reached, iterate)
-        for slot in range(len(iterate.value)):
+        for slot in range(NODE):
             iterate.value[slot] += (fraction - reached) * work.tangent.value[slot]
     return DIVERGED
 
@@ -122,6 +121,9 @@ def run(
     """The one way in, so that the solver is compiled and loaded once. The functions below name its arguments."""
     if task == SETTLE:
         return _settle(work, goal, iterate, tolerance, int(amount), int(limit))
+    if task == TIDY:
+        close_junctions(work, goal, iterate)
+        return SOLVED
     if task == FOLLOW:
         return _follow(work, origin, goal, iterate, tolerance, amount, limit)
     if shoot(work, goal, iterate, tolerance, False, int(amount)) == np.inf:

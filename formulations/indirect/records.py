@@ -21,7 +21,8 @@ END_MULTIPLIER = INITIAL + MAX_STATES
 LEAN = END_MULTIPLIER + MAX_STATES  # the multiplier of a constraint that the path ends on
 END_TIME = LEAN + 1
 REST_MULTIPLIER = END_TIME + MAX_ARCS
-MAX_UNKNOWNS = REST_MULTIPLIER + MAX_ARCS
+NODE = REST_MULTIPLIER + MAX_ARCS  # states and costates at the start of each later arc, if it has its own
+MAX_UNKNOWNS = NODE + 256
 MAX_ROWS = MAX_UNKNOWNS + MAX_ARCS
 
 _WIDTH = MAX_POINT * (1 + MAX_UNKNOWNS + LANES)
@@ -39,6 +40,7 @@ OUTCOMES = (
 ITERATE = np.dtype(
     [
         ("arcs", "i8"),
+        ("has_nodes", "i8"),  # multiple shooting, for paths too unstable to be shot in one go
         ("value", "f8", MAX_UNKNOWNS),
         ("constraint", "i1", MAX_ARCS),  # the constraint that each arc rides, or -1
         ("level", "i1", (MAX_ARCS, MAX_SCALARS)),

@@ -10,7 +10,7 @@ import numpy as np
 from formulations.indirect.arcs import carve, merge_equal_neighbours, split
 from formulations.indirect.layout import bound, held_control, multiplier_row, sample_width, select_arc, start_time
 from formulations.indirect.records import END_TIME, MAX_ARCS, NO_LAW, REST_MULTIPLIER, SOLVED, UNSETTLED
-from formulations.indirect.shoot import is_resting
+from formulations.indirect.shoot import is_resting, launch
 from formulations.machine_code.jit import call, compiled
 from ocp.solution import INTERIOR, LOWER, UPPER
 
@@ -135,7 +135,10 @@ def _switch(
 
     law = select_arc(work, iterate, arc)
     new_level = LOWER + UPPER - level
-    held_law = system.law[constraint + 1, control + 1] if held_control(system, iterate, arc) < 0 else -1
+    held = held_control(system, iterate, arc)
+    held_law = system.law[constraint + 1, control + 1] if held < 0 else -1
+    if held >= 0 and constraint >= 0:
+        return -1  # two controls would have to hold the constraint together
     if held_law >= 0 and constraint >= 0 and not is_resting(work, law):
         # A control that pushes on the constraint cannot jump while the path rides it; one that stops all motion can.
         work.numbers[control] = new_level
@@ -202,9 +205,20 @@ def close_junctions(work: Any, case: Any, iterate: Any) -> None:
     """Mend junctions where a control jumps just as a constraint starts or stops being steered along.
 
     That is one condition too many. The arc beside the constraint then either lies on it, as a coast does, or is
-    joined to it by an arc on which the control holds the constraint.
+    joined to it by another arc.
     """
     system = work.system
+    launch(work, case, iterate, False)
+    for arc in range(iterate.arcs):  # a coast that drifts cannot rest on a constraint: it is held there, or is free
+        constraint = iterate.constraint[arc]
+        if constraint < 0 or held_control(system, iterate, arc) >= 0 or not _rests(work, iterate, arc, constraint):
+            continue
+        if _rate_of(work, constraint) != 0 and system.scalars > 0 and system.law[constraint + 1, 1] >= 0:
+            if arc == 0 or iterate.constraint[arc - 1] == constraint:
+                iterate.level[arc, 0] = INTERIOR
+            else:
+                iterate.constraint[arc] = -1
+    merge_equal_neighbours(iterate)
     for arc in range(iterate.arcs - 1, 0, -1):
         if (iterate.constraint[arc] >= 0) == (iterate.constraint[arc - 1] >= 0):
             continue
@@ -216,6 +230,9 @@ def close_junctions(work: Any, case: Any, iterate: Any) -> None:
                 continue
             if _rests(work, iterate, off, iterate.constraint[on]) and _rate_of(work, iterate.constraint[on]) == 0:
                 iterate.constraint[off] = iterate.constraint[on]
+            elif iterate.arcs < MAX_ARCS and off == arc:  # the path lifts off first, and switches later
+                split(iterate, off, 0.8 * start_time(iterate, off) + 0.2 * iterate.value[END_TIME + off])
+                iterate.level[off, control] = iterate.level[on, control]
             elif iterate.arcs < MAX_ARCS:
                 split(iterate, on, start_time(iterate, arc))
                 iterate.level[arc, control] = INTERIOR

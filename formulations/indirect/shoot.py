@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from formulations.indirect.arcs import is_same_kind
 from formulations.indirect.integrate import integrate
 from formulations.indirect.layout import (
     bound,
@@ -14,7 +15,7 @@ from formulations.indirect.layout import (
     sensitivity,
     start_time,
 )
-from formulations.indirect.records import END_MULTIPLIER, END_TIME, INITIAL, LEAN, MAX_ROWS, REST_MULTIPLIER
+from formulations.indirect.records import END_MULTIPLIER, END_TIME, INITIAL, LEAN, MAX_ROWS, NODE, REST_MULTIPLIER
 from formulations.machine_code.jit import LANES, call, compiled
 from ocp.solution import INTERIOR
 
@@ -32,8 +33,11 @@ def shoot(work: Any, case: Any, iterate: Any, tolerance: float, differentiate: b
         law = select_arc(work, iterate, arc)
         if law < 0 or work.rows > MAX_ROWS - 64:
             return np.inf
+        if arc > 0 and iterate.has_nodes:
+            _restart(work, iterate, arc, differentiate)
         constraint = iterate.constraint[arc]
         resting = constraint >= 0 and is_resting(work, law)
+        continues = arc > 0 and is_same_kind(iterate, arc - 1, arc)  # only a node, at a fixed time, lies between
         first_row = work.rows
         if arc > 0 or constraint >= 0 or held_control(system, iterate, arc) >= 0:
             _join(work, case, iterate, arc, resting, differentiate)
@@ -43,10 +47,10 @@ def shoot(work: Any, case: Any, iterate: Any, tolerance: float, differentiate: b
             _deflate(work, case, opening_row, switch_row, opening_column, time_column, length, differentiate)
             switch_row = -1
         opening_row, opening_column = switch_row, time_column
-        if resting:
+        if resting and not continues:
             scale = case.cost_scale / (case.constraint_scale[constraint] * case.time_scale)
             _set_unknown(work, iterate, free_multiplier, REST_MULTIPLIER + arc, scale, differentiate)
-        if arc > 0 and differentiate:  # a later junction is more of the old arc and less of the new
+        if arc > 0 and not continues and differentiate:  # a later junction is more of the old arc and less of the new
             call(system.flow[law], work.point, work.numbers, work.stages[0], 0)
             _add_rates(work, time_column, -case.time_scale)
 
@@ -57,7 +61,7 @@ def shoot(work: Any, case: Any, iterate: Any, tolerance: float, differentiate: b
         length = iterate.value[END_TIME + arc] - start_time(iterate, arc)
         if not integrate(work, case, law, length, _blocks(work, differentiate), max(tolerance * case.sharpness, 1e-13)):
             return np.inf
-        if not is_last or case.duration != case.duration:
+        if case.duration != case.duration if is_last else not is_same_kind(iterate, arc, arc + 1):
             time_column = _add_column(work, END_TIME + arc, case.time_scale, differentiate)
             if differentiate:
                 _add_rates(work, time_column, case.time_scale)
@@ -149,6 +153,18 @@ def _require(work: Any, source: Any, count: int, index: int, goal: float, scale:
 
 
 @compiled
+def _restart(work: Any, iterate: Any, arc: int, differentiate: bool) -> None:
+    """Require the shot to meet this arc's node, and go on from the node."""
+    count = 2 * work.system.states
+    for row in range(count):
+        slot, scale = NODE + (arc - 1) * count + row, work.error_scale[row]
+        _require(work, work.point, work.system.size, row, iterate.value[slot], scale, differentiate)
+        _set_unknown(work, iterate, row, slot, scale, differentiate)
+        if differentiate:
+            work.jacobian[work.columns - 1, work.rows - 1] = -1.0
+
+
+@compiled
 def _join(work: Any, case: Any, iterate: Any, arc: int, resting: bool, differentiate: bool) -> None:
     """The conditions at the start of `arc`: its switches, and those of its invariants that do not hold already."""
     system = work.system
@@ -190,9 +206,7 @@ def _switches_linearly(system: Any, iterate: Any, arc: int) -> bool:
 @compiled
 def _returns(system: Any, iterate: Any, arc: int) -> bool:
     """Whether `arc` undoes the switch that began the arc before it."""
-    same = iterate.constraint[arc] == iterate.constraint[arc - 1] == iterate.constraint[arc - 2]
-    for control in range(system.scalars):
-        same &= iterate.level[arc, control] == iterate.level[arc - 2, control]
+    same = is_same_kind(iterate, arc, arc - 2) and iterate.constraint[arc] == iterate.constraint[arc - 1]
     return same and held_control(system, iterate, arc - 1) < 0 and held_control(system, iterate, arc) < 0
 
 

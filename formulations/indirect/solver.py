@@ -3,10 +3,12 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from formulations.indirect import records
-from formulations.indirect.driver import FOLLOW, SAMPLE, SETTLE, run
+from formulations.indirect.driver import FOLLOW, SAMPLE, SETTLE, TIDY, run
 from formulations.indirect.pontryagin import conditions_of
-from formulations.indirect.workspace import case_of, iterate_of, sampled_path, work_for
+from formulations.indirect.workspace import add_nodes, case_of, iterate_of, sampled_path, work_for
 from ocp.errors import SolveError, UnsupportedError
 from ocp.scales import scales_of
 from ocp.solution import Solution
@@ -27,6 +29,9 @@ def solve_indirect(statement: Statement, seed: Solution) -> Solution:
     iterate = iterate_of(seed)
     if origin.tobytes() == goal.tobytes():
         outcome = run(work, origin, goal, iterate, SETTLE, TOLERANCE, 40.0, 12.0)
+        if outcome != records.SOLVED:
+            iterate = iterate_of(seed)
+            outcome = _multiple_shooting(work, goal, iterate, seed)
     else:
         outcome = run(work, origin, goal, iterate, FOLLOW, TOLERANCE, 0.5, math.inf)
     miss = work["miss"]
@@ -36,6 +41,23 @@ def solve_indirect(statement: Statement, seed: Solution) -> Solution:
         attempt = f"indirect from {seed.method}: {records.OUTCOMES[outcome]} (largest residual {miss:.1e})"
         raise SolveError("The indirect method did not converge.", [attempt], solution)
     return solution
+
+
+def _multiple_shooting(work: Any, case: Any, iterate: Any, seed: Solution) -> int:
+    """Slower than one shot, but errors grow only from node to node. Nodes are laid afresh after each change of arcs."""
+    path = seed.trajectory
+    for _ in range(16):
+        iterate["has_nodes"], work["effort_left"] = False, EFFORT // 50
+        run(work, case, case, iterate, TIDY, 0.0, 0.0, 0.0)
+        add_nodes(iterate, path)
+        before = np.array([iterate])[0]
+        outcome = run(work, case, case, iterate, SETTLE, 10 * TOLERANCE, 30.0, 0.0)
+        if outcome != records.UNSETTLED:
+            break
+        if work["miss"] < 1e-3 and work["sample_count"]:
+            sampled = sampled_path(seed.statement.model, work, before)[0]
+            path = sampled if (np.diff(sampled.time) >= 0).all() else path
+    return outcome
 
 
 def solution_of(statement: Statement, work: Any, case: Any, iterate: Any, seed: str, status: str) -> Solution | None:

@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from scipy.interpolate import CubicHermiteSpline
 
 from formulations.indirect import records
 from formulations.indirect.driver import run
@@ -109,6 +110,32 @@ def iterate_of(seed: Solution) -> Any:
     return iterate
 
 
+def add_nodes(iterate: Any, path: Trajectory) -> None:
+    """Cut the arcs into pieces that each start from their own point of `path`. Needs room for a node on each arc."""
+    assert path.costates is not None
+    points = np.hstack([path.states, path.costates])
+    value, count = iterate["value"], iterate["arcs"]
+    room = min((records.MAX_UNKNOWNS - records.NODE) // points.shape[1] + 1, records.MAX_ARCS - 4)
+    if count > room:
+        return
+    ends = value[records.END_TIME :][:count].copy()
+    lengths = np.diff(ends, prepend=0)
+    pieces = 1 + (np.maximum(lengths, 0) / np.abs(lengths).sum() * (room - count)).astype(int)
+    parents = np.repeat(np.arange(count), pieces)
+    times = np.concatenate(
+        [np.linspace(end - length, end, n + 1)[1:] for end, length, n in zip(ends, lengths, pieces, strict=True)]
+    )
+    iterate["arcs"], iterate["has_nodes"] = len(parents), True
+    for array in (iterate["level"], iterate["constraint"], value[records.REST_MULTIPLIER :]):
+        array[: len(parents)] = array[parents]
+    value[records.END_TIME :][: len(times)] = times
+    distinct = np.diff(path.time, prepend=-1) > 0
+    nodes = CubicHermiteSpline(
+        path.time[distinct], points[distinct], np.gradient(points[distinct], path.time[distinct], axis=0)
+    )
+    value[records.NODE :][: points.shape[1] * (len(times) - 1)] = nodes(np.clip(times[:-1], 0, path.duration)).ravel()
+
+
 def sampled_path(model: Model, work: Any, iterate: Any) -> tuple[Trajectory, tuple[Arc, ...]]:
     """The path and arcs of the last sampled shot."""
     system = work["system"]
@@ -118,16 +145,20 @@ def sampled_path(model: Model, work: Any, iterate: Any) -> tuple[Trajectory, tup
     rows = work["samples"][: work["sample_count"] * width].reshape(-1, width).copy()
     multipliers = np.zeros((len(rows), system["constraints"]))
     times = [0.0, *map(float, iterate["value"][records.END_TIME :][: iterate["arcs"]])]
-    arcs = []
+    arcs: list[Arc] = []
     for index in range(iterate["arcs"]):
         first, stop = work["first_sample"][index : index + 2]
-        rows[first, 2 * states], rows[stop - 1, 2 * states] = times[index : index + 2]  # equal to the last bit
+        if first > 0:
+            rows[first, 2 * states] = rows[first - 1, 2 * states]
+        if abs(rows[stop - 1, 2 * states] - times[index + 1]) < 1e-9 * abs(times[-1]):  # all but round-off
+            rows[stop - 1, 2 * states] = times[index + 1]
         constraint = iterate["constraint"][index]
         if constraint != NONE:
             multipliers[first:stop, constraint] = rows[first:stop, multiplier]
         levels = {control.name: LEVELS[iterate["level"][index, k]] for k, control in enumerate(model.scalars)}
         name = None if constraint == NONE else model.constraint_names[constraint]
-        arcs.append(Arc(times[index], times[index + 1], levels, name))
+        continues = bool(arcs) and (arcs[-1].controls, arcs[-1].constraint) == (levels, name)
+        arcs.append(Arc(arcs.pop().start if continues else times[index], times[index + 1], levels, name))
     trajectory = Trajectory(
         time=rows[:, 2 * states],
         states=rows[:, :states],

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from formulations.indirect.arcs import drop_backward_arc
-from formulations.indirect.records import END_TIME, MAX_SCALARS, MAX_UNKNOWNS
+from formulations.indirect.records import END_TIME, MAX_SCALARS, NODE
 from formulations.machine_code.jit import compiled
 from formulations.transfer import edelbaum
 from formulations.transfer.edelbaum import ANGLE_PER_DEGREE
@@ -18,7 +18,7 @@ from ocp.solution import LOWER, UPPER
 @compiled
 def _begin(leg: Any, iterate: Any, along: float, tilt: float, node: float) -> None:
     """Clear the iterate, and set the costates whose primer vector is the one given."""
-    for slot in range(MAX_UNKNOWNS):
+    for slot in range(NODE):
         iterate.value[slot] = 0.0
     iterate.arcs = 0
     orbital_speed = speed(leg, leg.from_altitude)

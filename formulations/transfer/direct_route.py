@@ -17,14 +17,14 @@ from formulations.transfer.survey import Survey, plans_for, survey
 from formulations.transfer.ways import TooShortError, comes_free, full_thrust_delta_v
 from ocp.astro.averaged import THROTTLE, statement_of
 from ocp.astro.transfer import ALTITUDE, GAP, INCLINATION, MASS, Transfer, TransferSolution
-from ocp.errors import SolveError
+from ocp.errors import DearerError, SolveError
 from ocp.solution import Arc, Solution, Trajectory
 
-SECONDS = 20.0
+SECONDS = 12.0
 
 
 def direct_way(
-    transfer: Transfer, found: Survey, turns: int, method: str, seed: Solution | None = None
+    transfer: Transfer, found: Survey, turns: int, method: str, seed: Solution | None = None, ceiling: float = math.inf
 ) -> TransferSolution:
     """One way round, from `seed` if there is one."""
     statement = statement_of(transfer, turns)
@@ -36,7 +36,11 @@ def direct_way(
     errors: list[SolveError] = []
     for name, (path, arcs), keep_arcs in guesses:
         try:
-            solution = solve_direct(statement, method, _within_limits(transfer, path), name, arcs, keep_arcs, SECONDS)
+            solution = solve_direct(
+                statement, method, _within_limits(transfer, path), name, arcs, keep_arcs, SECONDS, ceiling
+            )
+        except DearerError:
+            raise
         except SolveError as error:
             errors.append(error)
             if time.perf_counter() > deadline:

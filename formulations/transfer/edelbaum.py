@@ -11,10 +11,12 @@ import numpy as np
 
 from formulations.machine_code.jit import compiled
 from formulations.transfer.leg import burn_days, burn_delta_v, drift, speed
+from ocp.astro.atmosphere import standard_log_density
 from ocp.astro.averaged import DEGREE
 
 ANGLE_PER_DEGREE = math.pi / 2 * DEGREE
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+_log_density = compiled(standard_log_density)
 
 
 class Spare(NamedTuple):
@@ -99,8 +101,30 @@ def spare(leg: Any, duration: float) -> Spare:
 
 
 @compiled
+def _pause_in_thin_air(leg: Any, free: Spare, gap: float, duration: float) -> tuple[float, float]:
+    """With drag the pauses are no longer all alike: take the one that, with the stay at the target, meets least air."""
+    spare_days = duration - burn_days(leg, least_delta_v(leg))
+    at_target = math.exp(_log_density(leg.to_altitude))
+    best = free.fastest if gap < free.natural else free.slowest
+    least, width = np.inf, 1 / 32
+    for refinement in range(12):
+        centre, reach = (best, 2) if refinement else (0.5, 16)
+        for index in range(-reach, reach + 1):
+            fraction = min(max(centre + index * width, 0.0), 1.0)
+            days = (free.natural - gap) / gap_rate(leg, fraction)
+            if 0 <= days <= spare_days:
+                air = math.exp(_log_density(orbit_at(leg, fraction)[0])) * days + at_target * (spare_days - days)
+                if air < least:
+                    best, least = fraction, air
+        width /= 3
+    return best, (free.natural - gap) / (gap_rate(leg, best) + 1e-300)
+
+
+@compiled
 def pause(leg: Any, free: Spare, gap: float, duration: float) -> tuple[float, float]:
     """Where (as a fraction of ΔV) and for how many days to pause to close `gap`: on the first orbit if time allows."""
+    if leg.sail_area > 0 and leg.gap == leg.gap:
+        return _pause_in_thin_air(leg, free, gap, duration)
     if abs(gap - free.natural) < 1e-12:
         return 0.0, 0.0
     days = (free.natural - gap) / gap_rate(leg, 0.0)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from formulations.indirect.arcs import copy_iterate
+from formulations.indirect.arcs import copy_iterate, drop_backward_arc
 from formulations.indirect.driver import follow, mend, settle
 from formulations.indirect.layout import sample_width
 from formulations.indirect.records import BEATEN, CASE, DIVERGED, END_TIME, ITERATE, SOLVED
@@ -164,6 +164,14 @@ def _fixed_duration(work: Any, scratch: Any, leg: Any, gap: float, free: edelbau
         return TOO_SHORT
     if not has_drag and _from_own_seed(work, scratch, leg, gap, free, leg.duration) == SOLVED:
         return SOLVED
+    if has_drag and has_time and free.least <= gap <= free.most and leg.to_altitude > leg.from_altitude:
+        # A climb with time to spare is nearly flat, which continuation crosses badly, and drag barely bends it.
+        fill_case(
+            work.system, scratch.goal, leg, gap, leg.duration, _seed(scratch, leg, gap, free, leg.duration), FULL_DRAG
+        )
+        drop_backward_arc(scratch.iterate, 1e-4 * scratch.goal.time_scale)
+        if settle(work, scratch.goal, scratch.iterate, scratch.tolerance, 30, 8) == SOLVED:
+            return SOLVED
     outcome = _least_time(work, scratch, leg, gap, free.natural, leg.duration)
     if outcome == BEATEN or (outcome == SOLVED and work.cost > leg.duration):
         return TOO_SHORT

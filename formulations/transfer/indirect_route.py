@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 from formulations.indirect import records
 from formulations.indirect.solver import TOLERANCE, solution_of, solve_indirect
 from formulations.indirect.workspace import new_record, work_for
 from formulations.methods import DIRECT_METHODS
 from formulations.transfer.batch import solve_legs
+from formulations.transfer.direct_route import direct_way
 from formulations.transfer.fast_route import SCRATCH, SEEDS, TOO_SHORT
 from formulations.transfer.leg import legs_of
 from formulations.transfer.results import transfer_solution
@@ -28,16 +32,25 @@ def indirect(transfer: Transfer, found: Survey, neighbour: TransferSolution | No
             raise
         except SolveError:
             pass  # each way is tried again below, where its failure is recorded
-    return cheapest_way(transfer, found, lambda turns: _any_seed(transfer, found, turns, neighbour))
+        # The way that needs no fallback goes first, so that its cost can cut the other one short.
+        if _kernel(transfer, found.ways[0])[0]["outcome"] != records.SOLVED:
+            found = found._replace(ways=found.ways[::-1])
+    return cheapest_way(transfer, found, lambda turns, best: _any_seed(transfer, found, turns, best, neighbour))
 
 
 def seeded(transfer: Transfer, found: Survey, turns: int, seed: TransferSolution) -> TransferSolution:
     return transfer_solution(transfer, found, turns, solve_indirect(statement_of(transfer, turns), seed))
 
 
-def _compiled(transfer: Transfer, found: Survey, turns: int | None) -> TransferSolution:
+def _kernel(transfer: Transfer, turns: int | None) -> tuple[Any, Any]:
     scratch = new_record(SCRATCH)
-    result = solve_legs(variant_of(transfer), legs_of(replace(transfer, raan_turns=turns)), TOLERANCE, scratch)[0]
+    return solve_legs(variant_of(transfer), legs_of(replace(transfer, raan_turns=turns)), TOLERANCE, scratch)[
+        0
+    ], scratch
+
+
+def _compiled(transfer: Transfer, found: Survey, turns: int | None) -> TransferSolution:
+    result, scratch = _kernel(transfer, turns)
     if result["outcome"] == TOO_SHORT:
         quickest = replace(transfer, duration_days=None, raan_turns=turns)
         raise TooShortError(transfer, indirect(quickest, survey(legs_of(quickest)[0])).duration)
@@ -55,18 +68,20 @@ def _compiled(transfer: Transfer, found: Survey, turns: int | None) -> TransferS
     raise SolveError("The indirect method did not converge.", [attempt])
 
 
-def _any_seed(transfer: Transfer, found: Survey, turns: int, neighbour: TransferSolution | None) -> TransferSolution:
-    from formulations.transfer.direct_route import direct_way
-
+def _any_seed(
+    transfer: Transfer, found: Survey, turns: int, ceiling: float, neighbour: TransferSolution | None
+) -> TransferSolution:
     def from_neighbour() -> TransferSolution:
         assert neighbour is not None
         return replace(seeded(transfer, found, turns, neighbour), seed="neighbour")
 
-    routes = [lambda: _compiled(transfer, found, turns)]
+    def from_direct(method: str) -> TransferSolution:
+        return seeded(transfer, found, turns, direct_way(transfer, found, turns, method, ceiling=ceiling))
+
+    routes: list[Callable[[], TransferSolution]] = [partial(_compiled, transfer, found, turns)]
+    routes += [partial(from_direct, method) for method in reversed(DIRECT_METHODS)]
     if neighbour is not None and neighbour.way_round(transfer) == turns:
         routes.insert(0, from_neighbour)
-    for method in reversed(DIRECT_METHODS):
-        routes.append(lambda method=method: seeded(transfer, found, turns, direct_way(transfer, found, turns, method)))  # type: ignore[misc]
     attempts: list[str] = []
     last = None
     for route in routes:

@@ -34,7 +34,9 @@ def solve_transfer(
     elif method == "indirect":
         solution = indirect(transfer, found, neighbour if neighbour and _can_follow(neighbour, transfer) else None)
     else:
-        solution = cheapest_way(transfer, found, lambda turns: direct_way(transfer, found, turns, method))
+        solution = cheapest_way(
+            transfer, found, lambda turns, best: direct_way(transfer, found, turns, method, ceiling=best)
+        )
     return replace(solution, seconds=time.perf_counter() - started)
 
 

@@ -112,8 +112,10 @@ def full_thrust_delta_v(transfer: Transfer, days: float) -> float:
     return -speed * math.log1p(-gain / speed) if gain < speed else math.inf
 
 
-def cheapest_way(transfer: Transfer, found: Survey, solve_way: Callable[[int], TransferSolution]) -> TransferSolution:
-    """Solve each way round that could be the cheapest, and keep the best."""
+def cheapest_way(
+    transfer: Transfer, found: Survey, solve_way: Callable[[int, float], TransferSolution]
+) -> TransferSolution:
+    """Solve each way round that could be the cheapest, and keep the best. `solve_way` gets the cost to beat."""
     best: TransferSolution | None = None
     failures: dict[int, SolveError] = {}
     for turns in dict.fromkeys(found.ways):
@@ -123,7 +125,7 @@ def cheapest_way(transfer: Transfer, found: Survey, solve_way: Callable[[int], T
         if least and _is_out_of_reach(transfer, turns, least[0], full_thrust_delta_v(transfer, least[0])):
             continue
         try:
-            solution = solve_way(turns)
+            solution = solve_way(turns, best.objective if best else math.inf)
         except SolveError as error:
             failures[turns] = error
             continue
@@ -146,7 +148,9 @@ def _explained(transfer: Transfer, found: Survey, errors: list[SolveError]) -> S
             transfer.departure.altitude_km, "cannot hold the floor against drag until it arrives", attempts
         )
     if transfer.min_altitude_km is not None and sinks_at(transfer, transfer.min_altitude_km):
-        return _drag_error(transfer.min_altitude_km, "cannot hold the floor, and no path clear of it was found", attempts)
+        return _drag_error(
+            transfer.min_altitude_km, "cannot hold the floor, and no path clear of it was found", attempts
+        )
     if math.isfinite(most := most_delta_v(transfer)):
         days = transfer.duration_days or transfer.exhaust_speed_km_s / transfer.acceleration_km_s_day
         masses = [error.last.trajectory.states[-1, MASS] for error in errors if error.last is not None]
