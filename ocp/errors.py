@@ -30,6 +30,9 @@ class SolveError(TwinshotError):
         self.attempts = tuple(attempts)
         self.last = last
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self).__new__, (type(self),), vars(self)  # subclasses take other arguments
+
     def __str__(self) -> str:
         return self.reason + "".join(f"\n  tried {attempt}" for attempt in self.attempts)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -51,7 +52,7 @@ class Trajectory:
     def pieces(self) -> list[slice]:
         """The runs of rows between repeated times, on which every history is smooth."""
         edges = [0, *(np.flatnonzero(np.diff(self.time) <= 0) + 1), len(self.time)]
-        return [slice(first, stop) for first, stop in zip(edges, edges[1:], strict=False) if stop - first > 1]
+        return [slice(first, stop) for first, stop in itertools.pairwise(edges) if stop - first > 1]
 
 
 def resample(times: Array, known_times: Array, values: Array) -> Array:

@@ -87,11 +87,38 @@ class Model:
     def is_autonomous(self) -> bool:
         return not ca.depends_on(ca.vertcat(self.rates, self.running_cost, self.constraints), self.t)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Symbols cannot travel to another process, so the functions do, and symbols are made afresh there."""
+        return _rebuild, (
+            self.state_names,
+            self.controls,
+            self.constraint_names,
+            self.along_path,
+            self.at_end,
+            self.key,
+        )
+
     def __hash__(self) -> int:
         return hash(self.key)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and self.key == other.key
+
+
+def _rebuild(
+    states: tuple[str, ...],
+    controls: tuple[Control, ...],
+    limits: tuple[str, ...],
+    path: ca.Function,
+    end: ca.Function,
+    key: str,
+) -> Model:
+    x, u, t, p = path.sx_in()
+    rates, running_cost, constraints = path(x, u, t, p)
+    final_cost, end_conditions = end(x, t, p)
+    model = Model(states, controls, limits, x, u, t, p, rates, running_cost, final_cost, constraints, end_conditions)
+    vars(model)["key"] = key
+    return model
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,8 +148,8 @@ def evaluate(function: ca.Function, rows: int, *arguments: Array) -> list[Array]
     ]
     outputs = [np.zeros((rows, function.nnz_out(k))) for k in range(function.n_out())]
     for k, array in enumerate(inputs):
-        buffer.set_arg(k, memoryview(array))
+        buffer.set_arg(k, array.data)
     for k, array in enumerate(outputs):
-        buffer.set_res(k, memoryview(array))
+        buffer.set_res(k, array.data)
     run()
     return outputs

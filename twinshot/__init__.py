@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from twinshot.catalog.catalog import Catalog, read_catalog
     from twinshot.derivation import conditions
     from twinshot.files.solutions import load_solution, save_solution
+    from twinshot.studies.sweep import sweep
     from validation.checks import check_solution
     from validation.cross_check import CrossCheck, cross_check, solve
 
@@ -29,6 +30,7 @@ _MODULES = {
     "twinshot.catalog.catalog": ["Catalog", "read_catalog"],
     "twinshot.derivation": ["conditions"],
     "twinshot.files.solutions": ["load_solution", "save_solution"],
+    "twinshot.studies.sweep": ["sweep"],
     "validation.checks": ["check_solution"],
     "validation.cross_check": ["CrossCheck", "cross_check", "solve"],
 }
@@ -54,6 +56,7 @@ __all__ = [
     "read_catalog",
     "save_solution",
     "solve",
+    "sweep",
 ]
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -110,7 +111,7 @@ def _room_to_improve(solution: Solution, found: Optimality, scales: Scales) -> A
     statement, path = solution.statement, solution.trajectory
     model, falls = statement.model, [np.zeros(len(path.time))]
     if ca.depends_on(model.constraints, model.u):  # such a constraint's multiplier takes up the slope where it binds
-        binds = (along_path(statement, path)[2] > -1e-3 * scales.constraints).any(axis=1)
+        binds: Any = (along_path(statement, path)[2] > -1e-3 * scales.constraints).any(axis=1)
         found = found._replace(control_slopes=found.control_slopes * ~binds[:, None])
     for control in model.controls:
         slope, value = found.control_slopes[:, control.rows], path.controls[:, control.rows]

@@ -161,11 +161,14 @@ def cross_check(problem: Problem | Transfer, methods: Iterable[str] | None = Non
     for method in chosen:
         if method != "indirect" or isinstance(problem, Transfer):
             attempt(method)
+    # A direct method can fail, or stop in a dearer local optimum, where the other one shows the way.
+    for method, other in (DIRECT_METHODS, DIRECT_METHODS[::-1]):
+        if method in chosen and other in solutions and _is_beaten(solutions.get(method), solutions[other]):
+            attempt(method, solutions[other])
     directs = [solutions[method] for method in reversed(DIRECT_METHODS) if method in solutions]
     for direct in sorted(directs, key=_cost):
         # An extremal need not be the best one: a cheaper direct answer shows where to look.
-        own = solutions.get("indirect")
-        if own is None or _cost(direct) < _cost(own) - AGREEMENT * abs(own.objective):
+        if _is_beaten(solutions.get("indirect"), direct):
             attempt("indirect", direct)
     if "indirect" not in solutions and "indirect" not in failures:
         failures["indirect"] = SolveError("The indirect method has no seed, because the direct methods failed.")
@@ -176,6 +179,10 @@ def cross_check(problem: Problem | Transfer, methods: Iterable[str] | None = Non
 
 def _cost(solution: Solution) -> float:
     return solution.statement.sense * solution.objective
+
+
+def _is_beaten(own: Solution | None, other: Solution) -> bool:
+    return own is None or _cost(other) < _cost(own) - AGREEMENT * abs(own.objective)
 
 
 def _most_telling(failures: dict[str, SolveError]) -> SolveError:

@@ -26,9 +26,9 @@ def fly_again(solution: Solution, scales: Scales, stages: int = 1) -> Flight:
     rates, limits = np.zeros(size + 1), np.zeros(len(scales.constraints))
     buffer, run = statement.model.along_path.buffer()
     for index, array in enumerate((state, control, time, statement.parameters)):
-        buffer.set_arg(index, memoryview(array))
+        buffer.set_arg(index, array.data)
     for index, array in enumerate((rates[:size], rates[size:], limits)):
-        buffer.set_res(index, memoryview(array))
+        buffer.set_res(index, array.data)
 
     budget = [20_000 + 200 * len(path.time)]
 

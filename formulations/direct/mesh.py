@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -46,7 +47,7 @@ def lay_nodes(edges: Array, counts: Array, breaks: Array, least: int) -> Array:
     cumulative = np.concatenate([[0], np.cumsum(counts)])
     stops = np.unique([edges[0], *breaks, edges[-1]])
     nodes = [stops[:1]]
-    for begin, end in zip(stops, stops[1:], strict=False):
+    for begin, end in itertools.pairwise(stops):
         low, high = np.interp([begin, end], edges, cumulative)
         inner = np.linspace(low, high, max(least, int(np.ceil(high - low - 0.1))) + 1)[1:-1]
         nodes += [np.interp(inner, cumulative, edges), np.array([end])]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from itertools import groupby
+from itertools import groupby, pairwise
 
 import numpy as np
 
@@ -159,7 +159,7 @@ def _holds(found: MeshSolution, first: int, stop: int) -> bool:
 
 def _share_at(bound: float, mixed: float, pure: float) -> float:
     """The part of an interval spent at `bound`, if its mean is `mixed` and the rest is spent at `pure`."""
-    share = (pure - mixed) / (pure - bound)
+    share = (pure - mixed) / (pure - bound) if pure != bound else 0.0
     return float(min(share, 1.0)) if share > 0.1 else 0.0
 
 
@@ -198,7 +198,7 @@ def arcs_of(found: MeshSolution) -> tuple[Arc, ...]:
                 riding.times[nearest] = time
     times = np.unique(np.concatenate([riding.times, *(schedule.times for schedule in schedules.values())]))
     arcs = []
-    for begin, end in zip(times, times[1:], strict=False):
+    for begin, end in pairwise(times):
         middle = (begin + end) / 2
         levels = {control.name: LEVELS[schedules[control.name].at(middle)] for control in model.scalars}
         constraint = model.constraint_names[riding.at(middle)] if riding.at(middle) >= 0 else None
@@ -272,7 +272,7 @@ def trajectory_of(found: MeshSolution) -> Trajectory:
     allowed[[control.offset for control in hamiltonian_of(statement.model).switched]] = 1e-6
     keep = np.ones(times.shape, bool)
     keep[1:, 0] = (np.abs(controls[1:, 0] - controls[:-1, -1]) > allowed * found.scales.controls).any(axis=1)
-    is_bound = found.multipliers.any(axis=1)
+    is_bound = found.multipliers.sum(axis=1) > 0
     keep[1:, 0] |= is_bound[1:] | is_bound[:-1]  # the controls have corners on and beside a constraint
     multipliers = np.repeat(found.multipliers[:, None], len(fractions), axis=1)
     return Trajectory(

@@ -123,7 +123,10 @@ def interval_of(model: Model, scheme: Scheme) -> Interval:
 
 @lru_cache(maxsize=32)
 def ends_of(model: Model) -> Block:
-    """The final cost; the end conditions, and the state constraints at the start. Variables: both ends, the duration."""
+    """The final cost; the end conditions, and the state constraints at the start.
+
+    Variables: both ends, the duration.
+    """
     first, last = ca.SX.sym("first", model.x.numel()), ca.SX.sym("last", model.x.numel())
     duration, parameters = ca.SX.sym("duration"), ca.SX.sym("p", model.p.numel())
     cost, conditions = model.at_end(last, duration, parameters)

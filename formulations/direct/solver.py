@@ -49,7 +49,10 @@ def solve_direct(
     seconds: float = SECONDS,
     ceiling: float = np.inf,
 ) -> Solution:
-    """Solve from `guess`. Its `arcs` shape the first mesh; with `keep_arcs` they are also the first switching structure."""
+    """Solve from `guess`.
+
+    Its `arcs` shape the first mesh; with `keep_arcs` they are also the first switching structure.
+    """
     started = time.perf_counter()
     scheme = SCHEMES[method]
     mesh = _first_mesh(statement, scheme, guess.duration, arcs, keep_arcs)
@@ -164,7 +167,7 @@ def _failure(found: MeshSolution, attempts: list[str], last: Solution) -> SolveE
     if found.status != "Infeasible_Problem_Detected":
         return SolveError(f"IPOPT did not converge; {name} is off by {amount:.1e} of its scale.", attempts, last)
     names = found.statement.model.constraint_names
-    binding = [repr(name) for name, active in zip(names, found.multipliers.any(axis=0), strict=True) if active]
+    binding = [repr(name) for name, active in zip(names, found.multipliers.sum(axis=0), strict=True) if active]
     limits = f"the controls' bounds and {', '.join(binding)}" if binding else "the controls' bounds"
     return InfeasibleError(
         f"The conditions cannot all hold: within {limits}, the nearest path misses {name} by {amount:.1e} of its "

@@ -83,4 +83,4 @@ def _boundary_arcs(conditions: Conditions) -> Iterator[str]:
         for constraint, held in conditions.laws:
             if constraint == k and held != NONE:
                 control = conditions.scalars[held].name
-                yield f"  or {control} leaves its bounds to keep g' = 0, and the multiplier keeps switching_{control} = 0"
+                yield f"  or {control} leaves its bounds for g' = 0, and the multiplier keeps switching_{control} = 0"

@@ -190,7 +190,8 @@ def _join(work: Any, case: Any, iterate: Any, arc: int, resting: bool, different
         row, scale = 2 * scalars + constraint, case.constraint_scale[constraint]
         if enters:
             _require(work, work.output, count, row, 0.0, scale, differentiate)
-        # Once the arc before has kept the constraint by steering, a control that leaves its bound smoothly changes nothing.
+        # Once the arc before has kept the constraint by steering, a control that leaves its bound smoothly changes
+        # nothing.
         if held < 0 and not resting and (enters or _switches_linearly(system, iterate, arc)):
             _require(work, work.output, count, row + constraints, 0.0, scale / case.time_scale, differentiate)
 

@@ -28,6 +28,10 @@ def direct_way(
 ) -> TransferSolution:
     """One way round, from `seed` if there is one."""
     statement = statement_of(transfer, turns)
+    if math.isfinite(ceiling):
+        # The far way round often tends to the equator, where IPOPT crawls. Such a path cannot beat the other way.
+        ends = transfer.departure.inclination_deg, transfer.target.inclination_deg
+        statement.domain[INCLINATION] = min(ends) / 10, 180 - (180 - max(ends)) / 10
     deadline = time.perf_counter() + SECONDS
     one_way = replace(transfer, raan_turns=turns)
     guesses = _guesses(one_way, found, turns, method)

@@ -28,7 +28,10 @@ class Geometry(NamedTuple):
 
 
 class Plan(NamedTuple):
-    """Thrust for `first_days` from the start and for `last_days` up to `arrival`. The cost is infinite if none exists."""
+    """Thrust for `first_days` from the start and for `last_days` up to `arrival`.
+
+    The cost is infinite if none exists.
+    """
 
     delta_v: float
     arrival: float
@@ -153,7 +156,7 @@ def best_plan(leg: Any, gap: float, with_mass: bool) -> Plan:
     arrival = single.last_days
     if shape.per_gap_degree != 0 and (gap != 0 or shape.gap_rate != 0):
         arrival = single.last_days / 2 - gap / shape.gap_rate
-    if arrival == single.last_days and not arrival > leg.duration or single.last_days <= arrival <= leg.duration:
+    if (arrival == single.last_days and not arrival > leg.duration) or single.last_days <= arrival <= leg.duration:
         return Plan(single.delta_v, arrival, 0.0, single.last_days, single.first, single.last)
     best = converged_plan(leg, shape, gap, BOTH, with_mass, leg.duration)
     for kind in range(FIRST_ONLY, LAST_ONLY + 1):

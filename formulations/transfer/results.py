@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -27,8 +28,10 @@ def transfer_solution(
         notes.append("An equatorial orbit has no node, so the node is left free.")
     if transfer.duration_days is not None and not has_drag and comes_free(transfer, found, turns):
         notes.append("There is time to spare: no transfer costs less, and other timings of the burn cost the same.")
+    common: dict[str, Any] = {field.name: getattr(solution, field.name) for field in fields(Solution)}
+    common["notes"] = tuple(notes)
     return TransferSolution(
-        **{field.name: getattr(solution, field.name) for field in fields(Solution)} | {"notes": tuple(notes)},
+        **common,
         transfer=transfer,
         delta_v_km_s=delta_v,
         raan_turns=turns,

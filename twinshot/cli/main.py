@@ -1,4 +1,7 @@
-"""The `twinshot` command. A command's module declares `CommandOptions` and `run`, and imports the solvers only in `run`."""
+"""The `twinshot` command.
+
+A command's module declares `CommandOptions` and `run`, and imports the solvers only in `run`.
+"""
 
 import inspect
 import logging
@@ -15,11 +18,14 @@ from twinshot import __version__
 from twinshot.cli import terminal
 from twinshot.cli.options import Options, Positional, key_of
 
-COMMANDS = ("compare", "solve", "validate")
+COMMANDS = ("compare", "solve", "sweep", "validate")
 
 
 def _command(options: type[Options], run: Callable[[Any], int]) -> Callable[..., None]:
-    """A function whose signature tells Typer the flags. Values stay text, so that a scenario's are checked the same way."""
+    """A function whose signature tells Typer the flags.
+
+    Values stay text, so that a scenario's are checked the same way.
+    """
 
     def command(arguments: list[str] | None, **flags: Any) -> None:
         raise typer.Exit(run(options.gather(arguments or [], flags)))

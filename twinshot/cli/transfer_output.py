@@ -23,7 +23,20 @@ _PER = {
 }
 
 
-def show_transfer(transfer: Transfer) -> None:
+def in_brief(transfer: Transfer, varied: str) -> str:
+    """One line for a plot's title, without the target's number that a sweep varies."""
+    first, last = transfer.departure, transfer.target
+    target = {"altitude": f"{last.altitude_km:.0f} km", "inclination": f"{last.inclination_deg:.2f}°"}
+    target["raan"] = "free node" if transfer.has_free_node else f"node gap {transfer.raan_gap_deg:.2f}°"
+    fixed = ", ".join(text for name, text in target.items() if name != varied)
+    return f"{first.altitude_km:.0f} km, {first.inclination_deg:.2f}° to {fixed}"
+
+
+def show_cheapest(delta_v_km_s: float, days: float) -> None:
+    show(f"Cheapest possible: {delta_v_km_s:.5f} km/s, from a duration of {days:.2f} days on.")
+
+
+def show_transfer(transfer: Transfer, aim: str | None = None) -> None:
     for name, orbit in (("From", transfer.departure), ("To", transfer.target)):
         node = "free" if orbit.raan_deg is None else f"{orbit.raan_deg:.4f}°"
         show(f"{name:<5} {orbit.altitude_km:.3f} km, inclination {orbit.inclination_deg:.4f}°, node {node}")
@@ -31,7 +44,8 @@ def show_transfer(transfer: Transfer) -> None:
     drag = f", {craft.area_m2:g} m²" * craft.has_drag + (
         f" ({craft.sail_area_m2:g} m² with the sail)" if craft.has_sail else ""
     )
-    aim = "least time" if transfer.duration_days is None else f"least propellant in {transfer.duration_days:g} days"
+    if aim is None:
+        aim = "least time" if transfer.duration_days is None else f"least propellant in {transfer.duration_days:g} days"
     floor = "no floor" if transfer.min_altitude_km is None else f"floor at {transfer.min_altitude_km:g} km"
     show(f"With  {craft.mass_kg:g} kg, {craft.thrust_n:g} N, {craft.isp_s:g} s{drag}; {aim}; {floor}\n")
 
@@ -86,9 +100,7 @@ def show_details(solution: TransferSolution) -> None:
             time = "" if days is None else f"  {round(days, 5) + 0.0:+10.5f} days"
             show(f"  {meaning:<29}{round(1000 * speed, 4) + 0.0:+11.4f} m/s{time}")
     if solution.cheapest_delta_v_km_s is not None and solution.cheapest_from_days is not None:
-        show(
-            f"Cheapest possible: {solution.cheapest_delta_v_km_s:.5f} km/s, from {solution.cheapest_from_days:.2f} days on."
-        )
+        show_cheapest(solution.cheapest_delta_v_km_s, solution.cheapest_from_days)
 
 
 def show_notes(outcomes: Mapping[str, TransferSolution | SolveError]) -> None:
@@ -106,9 +118,7 @@ def show_verdict(check: CrossCheck) -> None:
         spread = max(each.error for each in check.checks if each.name.startswith("same"))
         show(f"\nThe exact methods agree, to {spread:.0e}. All {len(check.checks)} checks pass.")
     else:
-        show(
-            f"\nThe exact methods DO NOT agree: {len(failed)} of {len(check.checks)} checks fail or a method gave no answer."
-        )
+        show(f"\nThe exact methods DO NOT agree: {len(failed)} of {len(check.checks)} checks fail, or a method did.")
 
 
 def write_solutions(folder: Path, solutions: Mapping[str, TransferSolution]) -> None:

@@ -92,7 +92,7 @@ def load_solution(path: str | os.PathLike[str]) -> TransferSolution:
 
 def _transfer_from(fields: dict[str, Any]) -> Transfer:
     craft = fields["spacecraft"]
-    parts = {
+    parts: dict[str, Any] = {
         "spacecraft": Spacecraft(**craft | {"isp_s": math.inf if craft["isp_s"] is None else craft["isp_s"]}),
         "departure": CircularOrbit(**fields["departure"]),
         "target": CircularOrbit(**fields["target"]),
@@ -135,7 +135,9 @@ def _solution_from(document: dict[str, Any]) -> TransferSolution:
         path,
         arcs,
         float(document["objective"]),
-        *(str(document[name]) for name in ("method", "seed", "status")),
+        method=str(document["method"]),
+        seed=str(document["seed"]),
+        status=str(document["status"]),
         seconds=float(document["seconds"]),
         notes=tuple(document["notes"]),
         transfer=transfer,

@@ -81,7 +81,7 @@ def label(panel: Axes, x: str, y: str) -> None:
 
 def shared_legend(figure: Figure) -> None:
     """One entry for each label, in a row under the title."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for panel in figure.axes:
         handles, labels = panel.get_legend_handles_labels()
         entries |= {text: handle for text, handle in zip(labels, handles, strict=True) if text not in entries}
@@ -89,8 +89,8 @@ def shared_legend(figure: Figure) -> None:
         anchor = (0.5, 1 - 0.52 / figure.get_figheight())
         columns = min(len(entries), max(2, int(figure.get_figwidth() / 1.45)))
         figure.legend(
-            entries.values(),
-            entries,
+            list(entries.values()),
+            list(entries),
             loc="upper center",
             bbox_to_anchor=anchor,
             ncols=columns,
@@ -102,7 +102,8 @@ def shared_legend(figure: Figure) -> None:
 
 def rendered(figure: Figure, kind: str) -> bytes:
     image = io.BytesIO()
-    figure.savefig(image, format=kind, dpi=120, **({"pil_kwargs": {"compress_level": 3}} if kind == "png" else {}))
+    options: dict[str, Any] = {"pil_kwargs": {"compress_level": 3}} if kind == "png" else {}
+    figure.savefig(image, format=kind, dpi=120, **options)
     return image.getvalue()
 
 

@@ -1,0 +1,98 @@
+"""Twinshot's solvers against their peers, in the same run. Needs the `bench` extra.
+
+Errors are the largest relative ones in ΔV or time, against an indirect solve at a tolerance of 1e-10.
+"""
+
+import importlib.util
+import math
+import statistics
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+from peers.nlp import PlainIpopt, with_yapss
+from peers.shooting import HeyokaShooter, arc_impulse_seed, with_scipy
+from timing import show_ratio, timed
+
+import twinshot as ts
+from formulations.transfer.batch import solve_legs
+from formulations.transfer.leg import legs_of
+from ocp.astro.averaged import variant_of
+from validation.cases.transfers import casalino_cases, catalog_pair_cases, feduzi_cases
+
+
+def error(values: Sequence[float], exact: Sequence[float]) -> str:
+    return f"{np.nanmax(np.abs(np.divide(values, exact) - 1)):.0e}"
+
+
+def batch(transfers: Sequence[ts.Transfer], figure: str, copies: int) -> tuple[float, list[float]]:
+    """Seconds for one warm indirect solve, seed and choice of way round included, and the answers."""
+    legs = np.concatenate([legs_of(transfer) for transfer in transfers] * copies)
+    seconds, results = timed(partial(solve_legs, variant_of(transfers[0]), legs), repeats=4)
+    assert not results["outcome"].any()
+    return seconds / len(legs), list(results[figure][: len(transfers)])
+
+
+def each(solvers: Sequence[Callable[[], float]], repeats: int) -> tuple[float, list[float]]:
+    seconds, values = zip(*(timed(solver, repeats) for solver in solvers), strict=True)
+    return statistics.mean(seconds), list(values)
+
+
+def against_shooting(transfers: Sequence[ts.Transfer]) -> None:
+    exact = [ts.solve(transfer, "indirect").duration_days for transfer in transfers]
+    ours, days = batch(transfers, "duration", copies=50)
+    seeds = [arc_impulse_seed(transfer) for transfer in transfers]
+    peers = {"SciPy": (200, partial(with_scipy, tolerance=1e-8))}
+    if importlib.util.find_spec("heyoka"):
+        peers["heyoka"] = (5, partial(HeyokaShooter(1e-8)))
+    for name, (target, peer) in peers.items():
+        theirs, values = each([partial(peer, *seed) for seed in seeds], repeats=3)
+        detail = f"errors: Twinshot {error(days, exact)}, {name} {error(values, exact)}"
+        show_ratio(f"Indirect, least time ({len(transfers)} cases)", name, ours, theirs, target, detail)
+
+
+def against_ipopt(work: str, transfers: Sequence[ts.Transfer]) -> None:
+    exact = [ts.solve(transfer, "indirect") for transfer in transfers]
+    runs = [timed(PlainIpopt(s.transfer, s.duration_days, intervals=200, turns=s.raan_turns)) for s in exact]
+    kept = [index for index, (_, value) in enumerate(runs) if not math.isnan(value)]
+    truth = [exact[index].delta_v_km_s for index in kept]
+    ours, values = batch([transfers[index] for index in kept], "delta_v", copies=5)
+    detail = f"errors: Twinshot {error(values, truth)}, IPOPT {error([runs[index][1] for index in kept], truth)}"
+    detail += f"; IPOPT failed on {len(runs) - len(kept)} more, which are left out"
+    theirs = statistics.mean(runs[index][0] for index in kept)
+    show_ratio(f"{work} ({len(kept)} cases)", "plain IPOPT on 200 intervals", ours, theirs, 100, detail)
+
+
+def against_yapss(transfers: Sequence[ts.Transfer]) -> None:
+    exact = [ts.solve(transfer, "indirect") for transfer in transfers]
+    truth = [solution.delta_v_km_s for solution in exact]
+    theirs, values = each([partial(with_yapss, s.transfer, s.duration_days) for s in exact], repeats=2)
+
+    def from_scratch(transfer: ts.Transfer, method: str) -> float:
+        from formulations.direct.schemes import ends_of, interval_of
+
+        interval_of.cache_clear()
+        ends_of.cache_clear()
+        return ts.solve(transfer, method).delta_v_km_s
+
+    for method in ("direct-shooting", "direct-collocation"):
+        ours, answers = each([partial(from_scratch, transfer, method) for transfer in transfers], repeats=2)
+        detail = f"errors: Twinshot {error(answers, truth)}, YAPSS {error(values, truth)}"
+        show_ratio(f"One {method} solve, building included", "YAPSS", ours, theirs, 1, detail)
+
+
+def main() -> None:
+    thesis = [transfer for transfer, _ in feduzi_cases()]
+    least_time = [transfer for transfer in thesis if transfer.duration_days is None]
+    on_floor = [transfer for transfer, row in catalog_pair_cases() if row["lowest_km"] == 200]
+    against_shooting(least_time)
+    against_ipopt("Indirect, with switches", [transfer for transfer in thesis if transfer.duration_days])
+    against_ipopt("Indirect, on the floor", on_floor)
+    against_ipopt(
+        "Indirect, with the sail", [transfer for transfer, _ in casalino_cases() if transfer.spacecraft.has_sail]
+    )
+    against_yapss(least_time)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,193 @@
+import itertools
+import math
+from dataclasses import replace
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import twinshot as ts
+from validation.cases import transfers as cases
+
+EXACT = ("direct-shooting", "direct-collocation", "indirect")
+SAIL = (15, 0.01, 2500, 0.04, 4)
+
+
+def speed(altitude):
+    return math.sqrt(398600.4418 / (6378.137 + altitude))
+
+
+def edelbaum(first, last):
+    v0, v1 = speed(first[0]), speed(last[0])
+    return math.sqrt(max(v0**2 + v1**2 - 2 * v0 * v1 * math.cos(math.pi / 2 * math.radians(last[1] - first[1])), 0))
+
+
+def throttles(solution):
+    return [arc.controls["throttle"] for arc in solution.arcs]
+
+
+@pytest.mark.parametrize("case", cases.feduzi_cases() + cases.catalog_pair_cases())
+def test_indirect_converges_from_the_direct_solution_alone(case):
+    direct = ts.solve(case[0], "direct-shooting")
+    indirect = ts.solve(case[0], "indirect", seed=direct)
+    assert (direct.seed.startswith(("arc-impulse", "least time")), indirect.seed) == (True, "direct-shooting")
+    assert indirect.objective == pytest.approx(ts.solve(case[0], "indirect").objective, rel=1e-8)
+
+
+@pytest.mark.parametrize("case", cases.envelope_cases())
+def test_envelope(case):
+    check = ts.cross_check(case[0])
+    assert check.agree, check
+    assert check.indirect.delta_v_km_s <= 1.002 * (case[1]["delta_v_km_s"] or math.inf)
+
+
+@pytest.mark.parametrize("days", [None, 30])
+@pytest.mark.parametrize(
+    ("first", "last"),
+    [
+        ((400, 51), (900, 51)),
+        ((900, 51), (400, 50)),
+        ((700, 98), (700, 99)),
+        ((500, 0, 0), (800, 2, 70)),
+        ((500, 179, 30), (800, 180, 0)),
+        ((500, 0, 10), (800, 0, 200)),
+    ],
+)
+def test_a_free_node_costs_what_edelbaum_says(transfer, first, last, days):
+    check = ts.cross_check(transfer(first, last, days))
+    assert check.agree, check
+    assert check.indirect.delta_v_km_s == pytest.approx(edelbaum(first, last), rel=1e-8)
+    assert any("equatorial" in note for note in check.indirect.notes) == (len(first) == 3)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"first": (600, 90, 0), "last": (600, 90, 3)},
+        {"first": (600, 90, 0), "last": (800, 90, -3), "days": 30},
+        {"first": (600, 89, 0), "last": (600, 91, 0)},
+        {"first": (600, 140, 0), "last": (450, 139, 25)},
+        {"first": (600, 1, 0), "last": (700, 2, 150)},
+        {"first": (200, 51, 0), "last": (200, 51, -10)},
+        {"first": (200, 51, 0), "last": (400, 51, -20), "days": 25},
+        {"first": (400, 51, 0), "last": (400.3, 51, 0)},
+        {"craft": (15, 0.01, math.inf)},
+        {"craft": (15, 0.01, math.inf), "days": 40},
+        {"earth": ts.Earth(j2=0)},
+        {"earth": ts.Earth(j2=0), "days": 60},
+        {"first": (400, 51, 0), "last": (400, 51, 0), "days": 30, "craft": SAIL[:4]},
+        {"first": (400, 51), "last": (300, 51), "craft": SAIL},
+    ],
+)
+def test_awkward_transfers_agree(transfer, options):
+    check = ts.cross_check(transfer(**options))
+    assert check.agree, check
+
+
+@pytest.mark.parametrize("days", [None, 5])
+def test_the_same_orbit_costs_nothing(transfer, days):
+    check = ts.cross_check(transfer((400, 51, 10), (400, 51, 370), days))
+    assert check.agree, check
+    assert {(s.delta_v_km_s, s.duration_days) for s in check.solutions.values()} == {(0, days or 0)}
+
+
+@pytest.mark.parametrize("method", ["arc-impulse", "arc-impulse-mass", *EXACT])
+def test_with_time_to_spare_every_method_waits_first(transfer, method):
+    solution = ts.solve(transfer((400, 51.6, 0), (200, 51.6, 10), 40), method)
+    assert throttles(solution) == ["lower", "upper", "lower"]
+    assert solution.delta_v_km_s == pytest.approx(speed(200) - speed(400), rel=1e-6 if method in EXACT else 1e-3)
+
+
+def test_the_cheapest_cost_is_reached_when_reported(transfer):
+    base = transfer((400, 51.6, 0), (200, 51.6, 10))
+    found = ts.solve(base)
+    before, after = (ts.solve(replace(base, duration_days=found.cheapest_from_days * k)) for k in (0.99, 1.0001))
+    assert after.delta_v_km_s == pytest.approx(found.cheapest_delta_v_km_s, rel=1e-8)
+    assert before.delta_v_km_s > 1.00001 * found.cheapest_delta_v_km_s
+
+
+def test_the_cheaper_way_round_is_the_default(transfer):
+    base = transfer((507, 58.01, 0), (330, 58.95, -134.21), craft=(12, 0.00082, 2200))
+    short, long, chosen = (ts.solve(replace(base, raan_turns=turns)) for turns in (0, 1, None))
+    assert (chosen.raan_turns, chosen.duration) == (1, pytest.approx(long.duration))
+    assert long.duration < short.duration
+
+
+@pytest.mark.parametrize("method", [*EXACT, "auto"])
+def test_too_short_a_duration_gives_the_minimum(transfer, method):
+    with pytest.raises(ts.InfeasibleError, match=r"minimum, 22\.471 days"):
+        ts.solve(transfer(days=20), method)
+
+
+@pytest.mark.parametrize(
+    ("options", "reason"),
+    [
+        ({"first": (220, 51, 0), "craft": (15, 0.001, 2500, 1)}, "cannot climb or hold the floor"),
+        ({"first": (250, 51, 0), "last": (210, 51, 40), "craft": (15, 0.001, 2500, 2)}, "cannot hold the floor"),
+        ({"craft": (15, 0.01, 3)}, "burn all its mass"),
+        ({"last": (400, 51, 90), "craft": (15, 0.1, 10)}, "burn all its mass"),
+    ],
+)
+def test_an_impossible_transfer_says_why(transfer, options, reason):
+    with pytest.raises(ts.InfeasibleError, match=reason):
+        ts.solve(transfer(**options))
+
+
+def test_arc_impulse_says_that_it_ignores_drag(transfer):
+    estimate = ts.solve(transfer(craft=SAIL), "arc-impulse")
+    assert "Arc-impulse ignores drag." in estimate.notes
+    assert estimate.table.iloc[-1][["altitude_km", "raan_gap_deg"]].tolist() == pytest.approx([1100, 0], abs=1e-6)
+
+
+@pytest.mark.parametrize("options", [{}, {"days": 30}, {"last": (600, 51, -10), "days": 10, "craft": SAIL}])
+def test_sensitivities_match_finite_differences(transfer, options):
+    base = transfer(**options)
+    found = ts.solve(base, "indirect").sensitivities
+
+    def moved(name, step):
+        if name == "duration_days":
+            return replace(base, duration_days=base.duration_days + step)
+        return replace(base, target=replace(base.target, **{name: getattr(base.target, name) + step}))
+
+    names = {"km": "altitude_km", "inclination_deg": "inclination_deg", "raan_deg": "raan_deg", "day": "duration_days"}
+    assert len(found) == (4 if base.duration_days else 6)
+    for key, value in found.items():
+        figure, per = key.split("_per_")
+        more, less = (ts.solve(moved(names[per], step), "indirect") for step in (1e-3, -1e-3))
+        attribute = "duration_days" if figure == "days" else figure
+        assert value == pytest.approx((getattr(more, attribute) - getattr(less, attribute)) / 2e-3, rel=1e-3)
+
+
+orbits = st.tuples(st.floats(250, 2000), st.floats(10, 170), st.floats(250, 2000), st.floats(-5, 5), st.floats(-60, 60))
+
+
+def pair(numbers):
+    low, inclination, high, tilt, gap = (round(number, 2) for number in numbers)
+    return (low, inclination, 0), (high, inclination + tilt, gap + 0.005)
+
+
+@settings(max_examples=40)
+@given(orbits, st.floats(1.001, 3), st.floats(1.01, 2))
+def test_more_time_never_costs_more_and_nothing_beats_edelbaum(transfer, numbers, stretch, more):
+    quickest = ts.solve(transfer(*pair(numbers)), "indirect")
+    slower = [ts.solve(transfer(*pair(numbers), quickest.duration * k), "indirect") for k in (stretch, stretch * more)]
+    costs = [*(solution.delta_v_km_s for solution in (quickest, *slower)), edelbaum(*pair(numbers))]
+    assert all(dearer >= cheaper - 1e-7 for dearer, cheaper in itertools.pairwise(costs))
+
+
+@settings(max_examples=40)
+@given(orbits)
+def test_mirroring_changes_nothing(transfer, numbers):
+    first, last = pair(numbers)
+    mirrored = ((altitude, 180 - inclination, -node) for altitude, inclination, node in (first, last))
+    assert ts.solve(transfer(*mirrored), "indirect").duration == pytest.approx(
+        ts.solve(transfer(first, last), "indirect").duration, rel=1e-7
+    )
+
+
+@settings(max_examples=12)
+@given(orbits, st.sampled_from([None, 1.3]))
+def test_a_sail_never_costs_more(transfer, numbers, stretch):
+    days = stretch and stretch * ts.solve(transfer(*pair(numbers), craft=SAIL[:4]), "indirect").duration
+    without, sailing = (ts.solve(transfer(*pair(numbers), days, craft), "indirect") for craft in (SAIL[:4], SAIL))
+    assert sailing.delta_v_km_s <= without.delta_v_km_s * (1 + 1e-5)

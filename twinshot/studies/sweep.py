@@ -1,0 +1,103 @@
+"""One transfer solved again and again as one of its numbers changes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from formulations.methods import ARC_IMPULSE_METHODS, METHODS
+from formulations.transfer.route import solve_transfer
+from ocp.astro.transfer import Transfer, TransferSolution
+from ocp.errors import InfeasibleError, InputError, SolveError, checked_number, unknown_name
+from validation.checks import check_solution
+from validation.cross_check import solve
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# What can vary, and the column that holds its value.
+COLUMNS = {"days": "days", "altitude": "altitude_km", "inclination": "inclination_deg", "raan": "raan_deg"}
+_FIGURES = ("delta_v_km_s", "duration_days", "propellant_kg", "lowest_altitude_km", "raan_turns", "seconds")
+_SPARE_TIME = ("cheapest_delta_v_km_s", "cheapest_from_days")
+
+
+def sweep(
+    transfer: Transfer,
+    vary: str,
+    values: Iterable[float],
+    *,
+    method: str = "auto",
+    progress: Callable[[int, int], None] | None = None,
+) -> pd.DataFrame:
+    """A row for each value of `vary`: "days", or the target's "altitude", "inclination" or "raan".
+
+    Each exact solve starts from the one before. A point with no solution gets its `status` and `error`, and the
+    sweep goes on. Arc-impulse's estimates stand beside each answer. `progress` is called with (done, total).
+    """
+    import pandas as pd
+
+    if not isinstance(transfer, Transfer):
+        raise InputError(f"Expected a Transfer to sweep; got {transfer!r}.")
+    if vary not in COLUMNS:
+        raise unknown_name("quantity to vary", vary, COLUMNS)
+    if method not in ("auto", *METHODS):
+        raise unknown_name("method", method, ("auto", *METHODS))
+    points = [checked_number(f"Each value of {vary}", value) for value in values]
+    rows: list[dict[str, Any]] = []
+    neighbour = None
+    for value in points:
+        row, solution = _point(transfer, vary, value, method, neighbour)
+        rows.append({COLUMNS[vary]: value} | row)
+        neighbour = solution or neighbour
+        if progress:
+            progress(len(rows), len(points))
+    return pd.DataFrame(rows)
+
+
+def _point(
+    base: Transfer, vary: str, value: float, method: str, neighbour: TransferSolution | None
+) -> tuple[dict[str, Any], TransferSolution | None]:
+    transfer = solution = None
+    row: dict[str, Any] = {"status": "solved"}
+    try:
+        if vary == "days":
+            transfer = replace(base, duration_days=value)
+        else:
+            transfer = replace(base, target=replace(base.target, **{COLUMNS[vary]: value}))
+        solution = _warm(transfer, method, neighbour) or solve(transfer, method)
+    except InputError as error:
+        row = {"status": InfeasibleError.status, "error": str(error)}
+    except SolveError as error:
+        row = {"status": error.status, "error": error.reason}
+    figures = {name: getattr(solution, name, math.nan) for name in (*_FIGURES, *_SPARE_TIME)}
+    names = {name: getattr(solution, name, "") for name in ("method", "seed")}
+    estimates = {
+        key: value for each in ARC_IMPULSE_METHODS for key, value in _estimate(transfer, each, solution).items()
+    }
+    return {"status": row["status"]} | figures | names | estimates | {"error": row.get("error", "")}, solution
+
+
+def _warm(transfer: Transfer, method: str, neighbour: TransferSolution | None) -> TransferSolution | None:
+    """The indirect answer reached from the neighbour's, if it passes the checks."""
+    if neighbour is None or method not in ("auto", "indirect"):
+        return None
+    try:
+        solution = solve_transfer(transfer, "indirect", neighbour=neighbour)
+    except SolveError as error:
+        if method == "indirect" or isinstance(error, InfeasibleError):
+            raise
+        return None
+    return solution if all(check.passed for check in check_solution(solution)) else None
+
+
+def _estimate(transfer: Transfer | None, method: str, exact: TransferSolution | None) -> dict[str, float]:
+    try:
+        estimate = solve(transfer, method) if transfer else None
+    except SolveError:
+        estimate = None
+    delta_v, days = (getattr(estimate, name, math.nan) for name in ("delta_v_km_s", "duration_days"))
+    error = 100 * (delta_v / exact.delta_v_km_s - 1) if exact and exact.delta_v_km_s else math.nan
+    prefix = method.replace("-", "_")
+    return {f"{prefix}_delta_v_km_s": delta_v, f"{prefix}_duration_days": days, f"{prefix}_error_percent": error}

@@ -1,0 +1,57 @@
+"""A sweep's table as curves."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from formulations.methods import ARC_IMPULSE_METHODS
+from validation.plots import style
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_AXES = {
+    "days": "Duration (days)",
+    "altitude_km": "Target altitude (km)",
+    "inclination_deg": "Target inclination (deg)",
+    "raan_deg": "Target node (deg)",
+}
+
+
+def sweep_figure(table: pd.DataFrame, title: str) -> Figure:
+    """ΔV, time or propellant, the lowest altitude and arc-impulse's error against the table's first column."""
+    varied = table.columns[0]
+    x, solved = table[varied], table["status"] == "solved"
+    is_least_time = varied != "days" and table["duration_days"].nunique() > 1
+    second = ("duration_days", "Δt (days)") if is_least_time else ("propellant_kg", "Propellant (kg)")
+    panels = [("delta_v_km_s", "ΔV (km/s)"), second, ("lowest_altitude_km", "Lowest altitude (km)")]
+    panels.append(("error_percent", "Arc-impulse's error in ΔV (%)"))
+    figure, axes = style.new_figure(title, len(panels))
+    methods = ", ".join(table["method"][solved].unique())
+    for (column, name), panel in zip(panels, axes, strict=True):
+        if column in table:
+            panel.plot(x, table[column], marker="o", markersize=3, label=methods, **style.METHOD_STYLES["indirect"])
+        for method in ARC_IMPULSE_METHODS:
+            if (estimate := f"{method.replace('-', '_')}_{column}") in table:
+                panel.plot(x, table[estimate], label=method, **style.METHOD_STYLES[method])
+        if not solved.all():
+            at_bottom = panel.get_xaxis_transform()
+            panel.plot(
+                x[~solved],
+                np.full((~solved).sum(), 0.03),
+                "x",
+                color=style.RED,
+                transform=at_bottom,
+                label="no solution",
+            )
+        style.label(panel, _AXES[varied], name)
+    axes[-1].axhline(0, color="black", linewidth=0.6)
+    cheapest = table[["cheapest_delta_v_km_s", "cheapest_from_days"]].dropna()
+    if varied == "days" and len(cheapest):
+        cost, days = cheapest.iloc[0]
+        axes[0].axhline(cost, color=style.GREEN, linewidth=0.9, linestyle=":", label=f"cheapest, from {days:.1f} days")
+    style.shared_legend(figure)
+    return figure
