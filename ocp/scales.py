@@ -1,12 +1,14 @@
 """The sizes that make a problem's variables of order one, read from a trajectory."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import casadi as ca
 import numpy as np
 
+from ocp.hamiltonian import hamiltonian_of
 from ocp.solution import Trajectory, along_path
-from ocp.statement import Array, Statement, evaluate
+from ocp.statement import Array, Model, Statement, evaluate
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,15 +26,18 @@ def scales_of(statement: Statement, path: Trajectory) -> Scales:
     model = statement.model
     time = path.duration or 1.0
     rates, running, _ = along_path(statement, path)
-    travel = np.ptp(path.states, axis=0)
-    size = np.abs(path.states).max(axis=0)
-    drive = _finite(np.abs(rates)).mean(axis=0) * time
-    states = _first_usable(statement.state_scale, np.where(travel > 1e-7 * size, travel, 0), size, drive)
-    if path.costates is None:
-        # A guess may barely move a state that the optimum swings widely.
-        states = _first_usable(statement.state_scale, np.maximum(states, np.minimum(drive, size)))
     bounded = statement.upper - statement.lower
     controls = _first_usable(statement.control_scale, bounded, np.abs(path.controls).max(axis=0))
+    travel, size = np.ptp(path.states, axis=0), np.abs(path.states).max(axis=0)
+    drive = _finite(np.abs(rates)).mean(axis=0) * time
+    if path.costates is None:  # a guess may barely move a state that the optimum swings widely
+        travel = np.maximum(travel, np.minimum(drive, size))
+    # A state that the controls could move, but leave alone, is measured against what they could do.
+    arguments = path.states, path.controls, path.time[:, None], statement.parameters, controls
+    reach = _finite(evaluate(_authority(model), len(path.time), *arguments)[0])
+    reach = np.diff(path.time) @ np.minimum(reach[1:], reach[:-1])
+    travel = np.maximum(travel, np.minimum(0.02 * reach, np.where(size > 1e-6 * reach, size, np.inf)))
+    states = _first_usable(statement.state_scale, np.where(travel > 1e-7 * size, travel, 0), size, drive)
 
     def spread(expression: ca.SX, rows: slice) -> Array:
         variables = ca.vertcat(model.x, model.u, model.t)
@@ -53,6 +58,17 @@ def scales_of(statement: Statement, path: Trajectory) -> Scales:
         constraints=_first_usable(spread(model.constraints, everywhere)),
         end_conditions=_first_usable(spread(model.end_conditions, at_end)),
     )
+
+
+@lru_cache(maxsize=32)
+def _authority(model: Model) -> ca.Function:
+    """How much each rate changes over the given ranges of the controls that are not throttles."""
+    ranges = ca.SX.sym("range", model.u.numel())
+    steering = ca.SX(ranges)
+    for control in hamiltonian_of(model).switched:
+        steering[control.offset] = 0
+    change = ca.densify(ca.mtimes(ca.fabs(ca.jacobian(model.rates, model.u)), steering))
+    return ca.Function("authority", [model.x, model.u, model.t, model.p, ranges], [change])
 
 
 def _finite(values: Array) -> Array:

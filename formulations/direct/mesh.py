@@ -11,6 +11,9 @@ import numpy as np
 from ocp.solution import INTERIOR
 from ocp.statement import Array
 
+# A level beside those of arcs: between its bounds, and alone in holding a constraint.
+HELD = INTERIOR + 1
+
 
 class Schedule(NamedTuple):
     """One control's levels between switch times: `levels[k]` holds from `times[k]` to `times[k + 1]`."""
@@ -24,7 +27,12 @@ class Schedule(NamedTuple):
     @property
     def jumps(self) -> Array:
         """The switches from one bound straight to the other."""
-        return self.times[1:-1][(self.levels[:-1] != INTERIOR) & (self.levels[1:] != INTERIOR)]
+        return self.times[1:-1][(self.levels[:-1] < INTERIOR) & (self.levels[1:] < INTERIOR)]
+
+    @property
+    def holds(self) -> Array:
+        """The switches onto and off a held constraint."""
+        return self.times[1:-1][(self.levels[:-1] == HELD) | (self.levels[1:] == HELD)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +75,7 @@ def pinned_mesh(edges: Array, counts: Array, schedules: list[Schedule]) -> Mesh:
     pins = np.full((len(middles), len(schedules)), INTERIOR)
     for index, schedule in enumerate(schedules):
         levels = schedule.at(middles)
-        # Where an interior arc begins is only an estimate, so its neighbour may join it.
-        near_interior = np.convolve(levels == INTERIOR, np.ones(3))[1:-1] > 0
+        # Where an interior arc begins is only an estimate, so its neighbours may join it.
+        near_interior = np.convolve(levels >= INTERIOR, np.ones(7))[3:-3] > 0
         pins[:, index] = np.where(near_interior, INTERIOR, levels)
     return Mesh(nodes, np.unique(anchors), pins, np.ones(len(middles), bool))

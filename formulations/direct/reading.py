@@ -7,7 +7,7 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-from formulations.direct.mesh import Schedule
+from formulations.direct.mesh import HELD, Schedule
 from formulations.direct.schemes import POINTS
 from formulations.direct.transcription import SHORTEST, MeshSolution
 from ocp.hamiltonian import hamiltonian_of
@@ -19,7 +19,7 @@ _SUBSTEPS = 4
 
 
 def interval_errors(found: MeshSolution) -> Array:
-    """For each interval, how far a finer integration under the interpolated controls ends from its last node, scaled."""
+    """For each interval, the scaled miss of a finer integration under the interpolated controls."""
     statement, mesh = found.statement, found.mesh
     fractions = np.linspace(0, 1, 2 * _SUBSTEPS + 1)
     times = mesh.times_at(fractions)
@@ -143,7 +143,8 @@ def switching_schedules(found: MeshSolution) -> list[Schedule]:
                 if before is not None and stop - first > 2:
                     pieces.append((begin, before))
                     begin += lengths[first] * _share_at(bounds[before], means[first], means[first + 1])
-                pieces.append((begin, INTERIOR))
+                is_held = not statement.model.directions and (ridden_constraints(found)[first:stop] >= 0).mean() > 0.5
+                pieces.append((begin, HELD if is_held else INTERIOR))
                 if after is not None and stop - first > 2:
                     pieces.append(
                         (end - lengths[stop - 1] * _share_at(bounds[after], means[stop - 1], means[stop - 2]), after)
@@ -200,7 +201,9 @@ def arcs_of(found: MeshSolution) -> tuple[Arc, ...]:
     arcs = []
     for begin, end in pairwise(times):
         middle = (begin + end) / 2
-        levels = {control.name: LEVELS[schedules[control.name].at(middle)] for control in model.scalars}
+        levels = {
+            control.name: LEVELS[min(int(schedules[control.name].at(middle)), INTERIOR)] for control in model.scalars
+        }
         constraint = model.constraint_names[riding.at(middle)] if riding.at(middle) >= 0 else None
         arcs.append(Arc(float(begin), float(end), levels, constraint))
     return tuple(arcs)

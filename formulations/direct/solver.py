@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from formulations.direct import reading
-from formulations.direct.mesh import Mesh, Schedule, free_mesh, lay_nodes, pinned_mesh
+from formulations.direct.mesh import HELD, Mesh, Schedule, free_mesh, lay_nodes, pinned_mesh
 from formulations.direct.schemes import SCHEMES, Scheme
 from formulations.direct.transcription import MeshSolution, solve_on_mesh
 from ocp.errors import DearerError, InfeasibleError, SolveError
@@ -22,6 +22,7 @@ TOLERANCE = 2e-6  # the sum of the intervals' errors, each state by its scale
 MOST_PASSES = 10
 MOST_INTERVALS = 1500
 SECONDS = 60.0  # by default
+_PART_THROTTLE_STEPS = 150  # over the whole flight; the error estimate cannot see that these controls are stepwise
 
 _IPOPT = {
     "tol": 1e-10,
@@ -93,7 +94,7 @@ def solve_direct(
         is_idle = abs(found.cost - previous_cost) < 0.1 * TOLERANCE * found.scales.cost
         if is_sound and errors.sum() <= TOLERANCE:
             accurate = replace(last, status="solved")
-            if is_settled or (is_idle and passes >= 2):
+            if is_settled or (is_idle and passes >= 4):
                 return accurate
         mesh, previous_cost = finer, found.cost
     if accurate is not None:
@@ -117,11 +118,16 @@ def _next_mesh(found: MeshSolution, errors: Array) -> tuple[Mesh, bool]:
     mesh = found.mesh
     schedules = reading.switching_schedules(found)
     is_wrong = reading.wrongly_pinned(found)
-    ridden = reading.ridden_constraints(found) >= 0
-    is_part_throttle = np.zeros(len(errors), bool)
-    for schedule in schedules:
-        is_part_throttle |= schedule.at(mesh.times_at((0.5,))[:, 0]) == INTERIOR
-    wanted_steps = is_part_throttle * 4 * found.scheme.first_intervals * mesh.lengths / mesh.nodes[-1]
+    levels = np.array([schedule.at(mesh.times_at((0.5,))[:, 0]) for schedule in schedules]).reshape(-1, len(errors))
+    is_part_throttle = (levels == INTERIOR).sum(axis=0) > 0
+    wanted_steps = is_part_throttle * _PART_THROTTLE_STEPS * mesh.lengths / mesh.nodes[-1]
+    if is_part_throttle.any() and found.statement.duration is None:
+        # A singular arc is so flat that errors elsewhere shift it, and the final time with it.
+        wanted_steps = np.maximum(wanted_steps, (errors / (1e-5 * TOLERANCE)) ** (1 / (found.scheme.order + 1)))
+    # A costate jumps by an interval's worth of multiplier where a hold begins, so those intervals must be short.
+    for hold in np.concatenate([[], *(schedule.holds for schedule in schedules)]):
+        is_beside = np.abs(mesh.times_at((0.5,))[:, 0] - hold) < 0.8 * mesh.lengths
+        wanted_steps = np.maximum(wanted_steps, is_beside * mesh.lengths / (5e-4 * mesh.nodes[-1]))
     is_settled = not is_wrong.any() and _has_nodes_on(mesh, schedules) and wanted_steps.max() < 1.5
 
     # Spread the error evenly over as many intervals as it then takes.
@@ -136,9 +142,8 @@ def _next_mesh(found: MeshSolution, errors: Array) -> tuple[Mesh, bool]:
     pins = np.where(is_wrong[parent], INTERIOR, finer.pins)
     released = np.flatnonzero(is_wrong[parent].any(axis=1))
     anchors = np.setdiff1d(finer.anchors[1:-1], [*released, *released + 1])
-    # Holding a constraint takes a control that varies within the interval: a direction, or else the linear one.
-    must_vary = ridden & is_part_throttle & (not found.statement.model.directions)
-    return Mesh(finer.nodes, np.array([0, *anchors, len(parent)]), pins, ~must_vary[parent]), is_settled
+    is_stepwise = (levels == HELD).sum(axis=0) == 0
+    return Mesh(finer.nodes, np.array([0, *anchors, len(parent)]), pins, is_stepwise[parent]), is_settled
 
 
 def _has_nodes_on(mesh: Mesh, schedules: list[Schedule]) -> bool:

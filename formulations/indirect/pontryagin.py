@@ -209,7 +209,7 @@ class Conditions:
 
     @cached_property
     def terminal(self) -> ca.SX:
-        """Transversality for each state, the end conditions, the term that H balances at a free final time; the cost."""
+        """Transversality for each state, the end conditions, what H balances at a free final time; the final cost."""
         model = self.model
         adjoined = self.end_function
         for index in range(model.constraints.numel()):  # a path that ends on a constraint may lean on it

@@ -19,7 +19,7 @@ def _solve_legs(work: Any, scratch: Any, legs: Any, results: Any) -> None:
         solve_leg(work, scratch, legs[index], results[index])
 
 
-def solve_legs(variant: Variant, legs: Any, tolerance: float = 1e-8, scratch: Any = None) -> Any:
+def solve_legs(variant: Variant, legs: Any, tolerance: float = 1e-7, scratch: Any = None) -> Any:
     """A result record for each leg. The GIL is released, and a leg's result does not depend on its neighbours."""
     work = work_for(template(variant).model)
     work["step_limit"] = STEP_LIMIT

@@ -42,7 +42,7 @@ def fill_case(system: Any, case: Any, leg: Any, gap: float, duration: float, del
     if system.controls > AREA:
         case.numbers[_LOWER + AREA], case.numbers[upper + AREA] = body_area, sail_area
     case.duration = duration
-    case.sharpness = 1e-3 if sail_area > 0 else 1.0
+    case.sharpness = 1e-2 if sail_area > 0 else 1.0
 
     delta_v = max(delta_v, 1e-4)
     burn = burn_days(leg, delta_v)

@@ -12,7 +12,7 @@ from formulations.machine_code.jit import compiled
 from formulations.transfer import edelbaum
 from formulations.transfer.cases import BODY_DRAG, FULL_DRAG, NO_DRAG, fill_case
 from formulations.transfer.costate_seeds import add_arc, final_acceleration, seed_from_edelbaum, seed_from_impulses
-from formulations.transfer.leg import burn_days, burn_delta_v, gap_of
+from formulations.transfer.leg import burn_days, burn_delta_v, gap_of, speed
 from ocp.astro.transfer import ALTITUDE, GAP, MASS
 from ocp.solution import LOWER
 
@@ -111,6 +111,10 @@ def _least_time(work: Any, scratch: Any, leg: Any, gap: float, natural: float, c
     if outcome != SOLVED:
         outcome = _from_nearer_gap(work, scratch, leg, gap, free, np.nan, ceiling * (3 if leg.sail_area > 0 else 1))
     if outcome == SOLVED and leg.sail_area > 0:
+        # Drag helps only on the way down, so at best it saves a first descent to the floor and half of the rest.
+        descent = speed(leg, max(leg.floor, 0.0)) - speed(leg, leg.from_altitude)
+        if work.cost / 2 - burn_days(leg, descent) > ceiling:
+            return BEATEN
         outcome = _add_drag(work, scratch, leg, gap, np.nan, burn_delta_v(leg, work.cost))
     return outcome
 
@@ -157,6 +161,24 @@ def _stretch(work: Any, scratch: Any, leg: Any, gap: float) -> int:
 
 
 @compiled
+def _drag_by_short_cut(work: Any, scratch: Any, leg: Any, gap: float, free: edelbaum.Spare) -> int:
+    """Add drag to the drag-free solution, at a duration short enough for that to be far from flat. A brief try."""
+    work.effort_left = scratch.effort // 10
+    burn = burn_days(leg, edelbaum.least_delta_v(leg))
+    waited = (free.natural - gap) / (free.natural - (free.least if gap < free.natural else free.most))
+    days = burn + 0.75 * waited * (leg.duration - burn) if 0 < waited < 1 / 0.75 else leg.duration
+    outcome = _from_own_seed(work, scratch, leg, gap, edelbaum.spare(leg, days), days)
+    if outcome == SOLVED:
+        outcome = _add_drag(work, scratch, leg, gap, days, work.cost)
+    if outcome == SOLVED and days < leg.duration:
+        scratch.origin = scratch.goal
+        fill_case(work.system, scratch.goal, leg, gap, leg.duration, scratch.origin.cost_scale, FULL_DRAG)
+        scratch.seed = DURATION_CONTINUATION
+        outcome = follow(work, scratch.origin, scratch.goal, scratch.iterate, scratch.tolerance, 0.3, np.inf)
+    return outcome
+
+
+@compiled
 def _fixed_duration(work: Any, scratch: Any, leg: Any, gap: float, free: edelbaum.Spare, ceiling: float) -> int:
     has_drag = leg.sail_area > 0
     has_time = burn_days(leg, edelbaum.least_delta_v(leg)) <= leg.duration
@@ -172,6 +194,9 @@ def _fixed_duration(work: Any, scratch: Any, leg: Any, gap: float, free: edelbau
         drop_backward_arc(scratch.iterate, 1e-4 * scratch.goal.time_scale)
         if settle(work, scratch.goal, scratch.iterate, scratch.tolerance, 30, 8) == SOLVED:
             return SOLVED
+    if has_drag and has_time and leg.gap == leg.gap and _drag_by_short_cut(work, scratch, leg, gap, free) == SOLVED:
+        return SOLVED
+    work.effort_left = scratch.effort
     outcome = _least_time(work, scratch, leg, gap, free.natural, leg.duration)
     if outcome == BEATEN or (outcome == SOLVED and work.cost > leg.duration):
         return TOO_SHORT

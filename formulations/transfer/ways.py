@@ -89,7 +89,7 @@ def refuse_the_impossible(transfer: Transfer, found: Survey) -> None:
     departure, target = transfer.departure, transfer.target
     if abs(target.inclination_deg - departure.inclination_deg) >= math.degrees(2):
         raise SolveError(
-            "Beyond a plane change of 114.6° the optimum climbs to infinite altitude, where the averaged model does not "
+            "Beyond a plane change of 114.6° the optimum climbs to infinite altitude, where the model does not "
             f"hold. Its limiting cost is {found.least_delta_v:.4f} km/s."
         )
     is_pushed = target.altitude_km < departure.altitude_km and transfer.spacecraft.has_drag

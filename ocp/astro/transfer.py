@@ -88,8 +88,8 @@ class Transfer:
 
     @property
     def raan_gap_deg(self) -> float:
-        """The short way round, at departure; zero if a node is not given."""
-        if self.target.raan_deg is None or self.departure.raan_deg is None:
+        """The short way round, at departure; zero if the node is free."""
+        if self.target.raan_deg is None or self.departure.raan_deg is None or self.has_free_node:
             return 0.0
         return float(wrap_deg(self.target.raan_deg - self.departure.raan_deg))
 

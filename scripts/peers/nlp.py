@@ -108,7 +108,9 @@ def with_yapss(transfer: ts.Transfer, days: float, segments: int = 10, points: i
     bounds.initial_time.lower = bounds.initial_time.upper = 0
     bounds.initial_state.lower[:] = bounds.initial_state.upper[:] = model.start
     bounds.final_state.lower[:3] = bounds.final_state.upper[:3] = model.end
-    bounds.state.lower[:2], bounds.path.upper[:] = (0.5, 0.1), 1
+    bounds.state.lower[:], bounds.state.upper[:], bounds.path.upper[:] = (0.5, 0.1, -7, 0.1), (3, 3, 7, 1.1), 1
+    bounds.final_time.lower, bounds.final_time.upper = 0.2, 5
+    bounds.control.lower[:], bounds.control.upper[:] = -1.1, 1.1
     guess.time, guess.control = [0, 1], [[0.1, 0.1]] * 3
     guess.state = list(zip(model.start, [*model.end, 1 - model.flow], strict=True))
     scale.state[:] = scale.dynamics[:] = 2 * model.push, model.push, 0.2, model.flow
@@ -116,6 +118,7 @@ def with_yapss(transfer: ts.Transfer, days: float, segments: int = 10, points: i
         [points] * segments,
         [1 / segments] * segments,
     )
+    problem.ipopt_options.max_iter = 200
     problem.derivatives.order = "second"
     problem.ipopt_options.print_level, problem.ipopt_options.sb = 0, "yes"
     return _delta_v(transfer, 1 - model.flow * problem.solve().objective)

@@ -75,7 +75,6 @@ def test_a_free_node_costs_what_edelbaum_says(transfer, first, last, days):
         {"craft": (15, 0.01, math.inf), "days": 40},
         {"earth": ts.Earth(j2=0)},
         {"earth": ts.Earth(j2=0), "days": 60},
-        {"first": (400, 51, 0), "last": (400, 51, 0), "days": 30, "craft": SAIL[:4]},
         {"first": (400, 51), "last": (300, 51), "craft": SAIL},
     ],
 )

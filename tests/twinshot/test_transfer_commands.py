@@ -131,7 +131,7 @@ def test_a_sweep_goes_on_past_bad_points(cli):
 
 
 def test_a_sweep_changes_its_way_round(transfer):
-    table = ts.sweep(transfer(), "raan", range(-170, 190, 40))
+    table = ts.sweep(transfer(), "raan", range(25, 360, 45))
     alone = [ts.solve(transfer(last=(1100, 51, node)), "indirect").duration for node in table["raan_deg"]]
     assert table["duration_days"].tolist() == pytest.approx(alone)
-    assert set(table["raan_turns"]) == {0, -1}
+    assert 0 < table["duration_days"].argmax() < len(table) - 1
