@@ -2,12 +2,13 @@
 
 import os
 import uuid
+from collections.abc import Iterable
 from pathlib import Path
 
 from ocp.errors import InputError
 
 
-def write_atomically(path: str | os.PathLike[str], content: bytes | str) -> None:
+def write_atomically(path: str | os.PathLike[str], content: bytes | str | Iterable[bytes]) -> None:
     """Replace `path` in one step, so that a reader sees the old content or the new, never a part."""
     target = Path(path)
     scratch = target.parent / f".{uuid.uuid4().hex}.part"
@@ -16,7 +17,8 @@ def write_atomically(path: str | os.PathLike[str], content: bytes | str) -> None
         stream = scratch.open("xb")
         try:
             with stream:
-                stream.write(content.encode() if isinstance(content, str) else content)
+                data = content.encode() if isinstance(content, str) else content
+                stream.writelines([data] if isinstance(data, bytes) else data)
                 stream.flush()
                 os.fsync(stream.fileno())
             scratch.replace(target)

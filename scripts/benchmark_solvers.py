@@ -42,11 +42,17 @@ def against_shooting(transfers: Sequence[ts.Transfer]) -> None:
     exact = [ts.solve(transfer, "indirect").duration_days for transfer in transfers]
     ours, days = batch(transfers, "duration", copies=50)
     seeds = [arc_impulse_seed(transfer) for transfer in transfers]
-    peers = {"SciPy": (200, partial(with_scipy, tolerance=1e-8))}
+    peers: dict[str, tuple[int, Callable[[float], Callable[..., float]]]] = {
+        "SciPy": (200, lambda tolerance: partial(with_scipy, tolerance=tolerance))
+    }
     if importlib.util.find_spec("heyoka"):
-        peers["heyoka"] = (5, partial(HeyokaShooter(1e-8)))
-    for name, (target, peer) in peers.items():
-        theirs, values = each([partial(peer, *seed) for seed in seeds], repeats=3)
+        peers["heyoka"] = (5, HeyokaShooter)
+    for name, (target, build) in peers.items():
+        for tolerance in np.logspace(-5, -12, 8):  # the peer gets the loosest tolerance that is as accurate as ours
+            peer = build(tolerance)
+            theirs, values = each([partial(peer, *seed) for seed in seeds], repeats=5)
+            if float(error(values, exact)) <= float(error(days, exact)):
+                break
         detail = f"errors: Twinshot {error(days, exact)}, {name} {error(values, exact)}"
         show_ratio(f"Indirect, least time ({len(transfers)} cases)", name, ours, theirs, target, detail)
 

@@ -15,7 +15,9 @@ if TYPE_CHECKING:
     from twinshot.catalog.catalog import Catalog, read_catalog
     from twinshot.derivation import conditions
     from twinshot.files.solutions import load_solution, save_solution
+    from twinshot.studies.matrix import matrix
     from twinshot.studies.sweep import sweep
+    from twinshot.studies.tour import Tour, tour
     from validation.checks import check_solution
     from validation.cross_check import CrossCheck, cross_check, solve
 
@@ -31,6 +33,8 @@ _MODULES = {
     "twinshot.derivation": ["conditions"],
     "twinshot.files.solutions": ["load_solution", "save_solution"],
     "twinshot.studies.sweep": ["sweep"],
+    "twinshot.studies.matrix": ["matrix"],
+    "twinshot.studies.tour": ["Tour", "tour"],
     "validation.checks": ["check_solution"],
     "validation.cross_check": ["CrossCheck", "cross_check", "solve"],
 }
@@ -46,6 +50,7 @@ __all__ = [
     "Solution",
     "SolveError",
     "Spacecraft",
+    "Tour",
     "Transfer",
     "TransferSolution",
     "TwinshotError",
@@ -53,10 +58,12 @@ __all__ = [
     "conditions",
     "cross_check",
     "load_solution",
+    "matrix",
     "read_catalog",
     "save_solution",
     "solve",
     "sweep",
+    "tour",
 ]
 
 

@@ -97,6 +97,11 @@ class CrossCheck:
         """The collocation solution, or else the shooting one."""
         return self._first_of(reversed(DIRECT_METHODS))
 
+    @property
+    def best(self) -> Any:
+        """The most exact solution there is: the indirect one, or else a direct one. Its `method` says which."""
+        return self._first_of(reversed(EXACT_METHODS))
+
     def _first_of(self, methods: Iterable[str]) -> Any:
         tried = [method for method in methods if method in self.solutions or method in self.failures]
         for method in tried:
@@ -126,12 +131,9 @@ class CrossCheck:
     def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
         """The methods overlaid, as a Matplotlib figure; also saved if `path` is given."""
         from validation.plots.comparison import overview_figure
-        from validation.plots.style import save_figure
+        from validation.plots.style import saved
 
-        figure = overview_figure(list(self.solutions.values()))
-        if path is not None:
-            save_figure(figure, path)
-        return figure
+        return saved(overview_figure(list(self.solutions.values())), path)
 
     def __repr__(self) -> str:
         lines = [f"{method}: {self.failures[method].reason}" for method in self.methods if method in self.failures]

@@ -93,7 +93,7 @@ def solve_direct(
         # Switches that no longer change the cost, as a sail's in thin air, need not come to rest.
         is_idle = abs(found.cost - previous_cost) < 0.1 * TOLERANCE * found.scales.cost
         if is_sound and errors.sum() <= TOLERANCE:
-            accurate = replace(last, status="solved")
+            accurate = replace(last, status="solved", arcs=reading.arcs_of(found))
             if is_settled or (is_idle and passes >= 4):
                 return accurate
         mesh, previous_cost = finer, found.cost
@@ -162,9 +162,10 @@ def _has_nodes_on(mesh: Mesh, schedules: list[Schedule]) -> bool:
 
 def _solution(found: MeshSolution, seed: str, started: float) -> Solution:
     statement, method = found.statement, found.scheme.method
-    trajectory, arcs = reading.trajectory_of(found), reading.arcs_of(found) if found.converged else ()
     seconds = time.perf_counter() - started
-    return Solution(statement, trajectory, arcs, statement.sense * found.cost, method, seed, "failed", seconds)
+    return Solution(
+        statement, reading.trajectory_of(found), (), statement.sense * found.cost, method, seed, "failed", seconds
+    )
 
 
 def _failure(found: MeshSolution, attempts: list[str], last: Solution) -> SolveError:

@@ -40,6 +40,8 @@ def newton(work: Any, case: Any, iterate: Any, tolerance: float, iterations: int
             factorise(work)
         if miss <= tolerance and accuracy == final_accuracy:
             work.miss = miss if work.sample_count else shoot(work, case, iterate, accuracy, False, SCAN_SAMPLES)
+            if solve(work, work.step) < 30 * tolerance and tolerance < _ROUGH / 100:  # two more digits for nothing
+                advance(work, iterate, work.step, 1.0)
             return work.miss < np.inf
         size = solve(work, work.step)
         if has_jacobian:

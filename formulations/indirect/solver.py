@@ -33,6 +33,7 @@ def solve_indirect(statement: Statement, seed: Solution) -> Solution:
             iterate = iterate_of(seed)
             outcome = _multiple_shooting(work, goal, iterate, seed)
     else:
+        work["effort_left"] = EFFORT // 10
         outcome = run(work, origin, goal, iterate, FOLLOW, TOLERANCE, 0.5, math.inf)
     miss = work["miss"]
     status = "solved" if outcome == records.SOLVED else "failed"

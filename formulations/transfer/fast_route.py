@@ -8,7 +8,7 @@ from formulations.indirect.arcs import copy_iterate, drop_backward_arc
 from formulations.indirect.driver import follow, mend, settle
 from formulations.indirect.layout import sample_width
 from formulations.indirect.records import BEATEN, CASE, DIVERGED, END_TIME, ITERATE, SOLVED
-from formulations.machine_code.jit import compiled
+from formulations.machine_code.jit import call, compiled
 from formulations.transfer import edelbaum
 from formulations.transfer.cases import BODY_DRAG, FULL_DRAG, NO_DRAG, fill_case
 from formulations.transfer.costate_seeds import add_arc, final_acceleration, seed_from_edelbaum, seed_from_impulses
@@ -224,7 +224,7 @@ def solve_leg(work: Any, scratch: Any, leg: Any, result: Any) -> None:
     free = edelbaum.spare(leg, leg.duration)
     first, second = edelbaum.ways_round(leg, free)
     result.outcome, result.turns = TOO_SHORT, first
-    result.delta_v = result.duration = np.inf
+    result.delta_v, result.duration = np.inf, leg.most_days
     first_outcome = second_outcome = BEATEN
     for turn in range(1 if first == second else 3):
         turns = second if turn == 1 else first
@@ -232,19 +232,17 @@ def solve_leg(work: Any, scratch: Any, leg: Any, result: Any) -> None:
             break
         gap, outcome = gap_of(leg, turns), BEATEN
         days = leg.duration if is_fixed else result.duration
-        if (
-            turn == 0
-            or days == np.inf
-            or not edelbaum.is_out_of_reach(leg, gap, days, min(result.delta_v, burn_delta_v(leg, days)))
-        ):
+        if days == np.inf or not edelbaum.is_out_of_reach(leg, gap, days, min(result.delta_v, burn_delta_v(leg, days))):
             work.effort_left = scratch.effort
             if is_fixed:
                 outcome = _fixed_duration(work, scratch, leg, gap, free, result.delta_v * _TIE)
             else:
                 outcome = _least_time(work, scratch, leg, gap, free.natural, result.duration * _TIE)
         if outcome == SOLVED:
-            delta_v = work.cost if is_fixed else burn_delta_v(leg, work.cost)
-            if delta_v < result.delta_v:
+            delta_v = (
+                work.cost if is_fixed else burn_delta_v(leg, scratch.iterate.value[END_TIME + scratch.iterate.arcs - 1])
+            )
+            if delta_v < result.delta_v and (is_fixed or work.cost <= leg.most_days):
                 _keep(work, scratch, result, turns, delta_v)
         if turn == 1:
             second_outcome = outcome
@@ -266,8 +264,8 @@ def _keep(work: Any, scratch: Any, result: Any, turns: int, delta_v: float) -> N
     result.duration = iterate.value[END_TIME + iterate.arcs - 1]
     result.per_gap_degree, result.per_kg = iterate.value[GAP], iterate.value[MASS]
     last = (work.sample_count - 1) * sample_width(system)
-    # At the end the gap stands still, so the Hamiltonian is the throttle times its switching function.
-    result.per_day = min(work.samples[last + system.size], 0.0)
+    call(system.junction, work.samples[last:], work.numbers, work.output, 0)
+    result.per_day = work.output[2 * (system.scalars + system.constraints)]  # the Hamiltonian
     result.lowest_altitude = np.inf
     for row in range(work.sample_count):
         result.lowest_altitude = min(result.lowest_altitude, work.samples[row * sample_width(system) + ALTITUDE])

@@ -20,6 +20,7 @@ _OWN_FIELDS = (
     "gap",  # the short way round; NaN for a free node
     "turns",  # NaN for the cheaper way
     "duration",  # NaN for least time
+    "most_days",  # a least time beyond this is not worth finding
 )
 LEG = np.dtype([(name, "f8") for name in (*Parameters._fields, *_OWN_FIELDS)], align=True)
 
@@ -40,6 +41,7 @@ def legs_of(transfer: Transfer, count: int = 1) -> Any:
         math.nan if transfer.has_free_node else transfer.raan_gap_deg,
         math.nan if transfer.raan_turns is None else transfer.raan_turns,
         transfer.duration_days or math.nan,
+        math.inf,
     )
     return np.repeat(np.array([row], LEG), count)
 

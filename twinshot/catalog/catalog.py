@@ -59,6 +59,14 @@ class Catalog:
             )
         return CircularOrbit(found.altitude_km, found.inclination_deg, found.raan_deg)
 
+    def warn_of_eccentricity(self) -> None:
+        if count := sum(each.eccentricity > STRAINING_ECCENTRICITY for each in self.objects):
+            log.warning(
+                "%d object(s) have an eccentricity over %g, which strains the near-circular model.",
+                count,
+                STRAINING_ECCENTRICITY,
+            )
+
     def select(
         self,
         *,

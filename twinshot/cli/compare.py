@@ -33,7 +33,7 @@ def run(options: CommandOptions) -> int:
         terminal.print_json(comparison_of(check))
     else:
         outcomes = {method: (check.solutions | check.failures)[method] for method in check.methods}
-        best = check.solutions.get("indirect") or check.direct
+        best = check.best
         transfer_output.show_transfer(transfer)
         transfer_output.show_methods(outcomes, best)
         transfer_output.show_details(best)

@@ -104,8 +104,13 @@ class Options(BaseModel):
             values[name] = value
         return values
 
+    @classmethod
+    def _spelling(cls, name: str) -> str:
+        is_positional = any(isinstance(mark, Positional) for mark in cls.model_fields[name].metadata)
+        return f"the {name} file" if is_positional else f"--{key_of(name)}"
+
     def require(self, *names: str) -> None:
-        if missing := [f"--{key_of(name)}" for name in names if getattr(self, name) is None]:
+        if missing := [self._spelling(name) for name in names if getattr(self, name) is None]:
             raise InputError(f"Missing {', '.join(missing)}. Give flags or a scenario file, as in: {self.example}")
 
 

@@ -112,3 +112,10 @@ def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:
     if kind not in FigureCanvasBase.get_supported_filetypes():
         raise InputError(f"Cannot tell an image format from {path}. End the name in .png, .pdf or .svg.")
     write_atomically(path, rendered(figure, kind))
+
+
+def saved(figure: Figure, path: str | os.PathLike[str] | None) -> Figure:
+    """The figure, also written to `path` if there is one."""
+    if path is not None:
+        save_figure(figure, path)
+    return figure

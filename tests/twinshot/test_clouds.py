@@ -1,0 +1,178 @@
+"""Cost matrices and tours."""
+
+import itertools
+import os
+import signal
+import subprocess
+import sys
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import Client, LocalCluster
+
+import twinshot as ts
+from twinshot.studies.pairs import Cloud
+from twinshot.studies.tour_search import Route
+from twinshot.studies.tour_timing import price_route, share_time
+
+PATH = Path(__file__).parents[2] / "examples" / "synthetic-debris.tle"
+CRAFT = ts.Spacecraft(150, 0.06, 1800)
+FLAGS = "--mass 150 --thrust 0.06 --isp 1800"
+
+
+@pytest.fixture(scope="module")
+def catalog():
+    return ts.read_catalog(PATH)
+
+
+@pytest.fixture(scope="module")
+def table(catalog):
+    return ts.matrix(catalog, CRAFT)
+
+
+def few(catalog, count):
+    return replace(catalog, objects=catalog.objects[:count])
+
+
+@pytest.mark.parametrize("method", ["indirect", "arc-impulse"])
+@pytest.mark.parametrize("days", [None, 25])
+def test_each_row_is_that_pairs_own_solve(catalog, method, days):
+    rows = ts.matrix(few(catalog, 5), CRAFT, duration_days=days, method=method)
+    assert len(rows) == 20
+    for row in rows.itertuples():
+        transfer = ts.Transfer(CRAFT, catalog.orbit(row.departure), catalog.orbit(row.target), duration_days=days)
+        if row.status == "solved":
+            assert row.delta_v_km_s == pytest.approx(ts.solve(transfer, method).delta_v_km_s, rel=1e-6)
+        else:
+            with pytest.raises(ts.InfeasibleError):
+                ts.solve(transfer, method)
+
+
+def test_max_days_marks_exactly_the_slower_pairs(catalog, table):
+    limited = ts.matrix(catalog, CRAFT, max_days=12)
+    assert (table["status"] == "solved").all()
+    assert ((limited["status"] == "infeasible") == (table["duration_days"] > 12)).all()
+
+
+def test_odd_objects(tmp_path):
+    rows = "twin,700,74,10\ncopy,700,74,10\nlow,150,74,0\nflat,600,0,0\n"
+    (tmp_path / "a.csv").write_text("id,altitude_km,inclination_deg,raan_deg\n" + rows)
+    found = ts.matrix(ts.read_catalog(tmp_path / "a.csv"), CRAFT).set_index(["departure", "target"])
+    assert found.loc[("twin", "copy"), "delta_v_km_s"] == 0
+    assert found.loc[("twin", "low"), "status"] == "infeasible"
+    assert found.loc[("flat", "twin"), "status"] == "solved"
+
+
+def interrupt(done, total):
+    if done >= 1000:
+        raise KeyboardInterrupt
+
+
+def test_an_interrupted_run_resumes_and_refuses_other_inputs(catalog, table, tmp_path):
+    out = tmp_path / "costs.csv"
+    with pytest.raises(KeyboardInterrupt):
+        ts.matrix(catalog, CRAFT, out=out, progress=interrupt)
+    assert not out.exists()
+    with pytest.raises(ts.InputError, match="other inputs"):
+        ts.matrix(catalog, replace(CRAFT, mass_kg=151), out=out)
+    damaged = min((tmp_path / "costs.csv.parts").glob("*.csv"))
+    damaged.write_bytes(damaged.read_bytes()[:-40])
+    seen = []
+    pd.testing.assert_frame_equal(ts.matrix(catalog, CRAFT, out=out, progress=lambda done, _: seen.append(done)), table)
+    assert seen[0] == 500
+    assert [path.name for path in tmp_path.iterdir()] == ["costs.csv"]
+
+
+def test_a_killed_command_resumes(cli):
+    line = f"matrix {PATH} {FLAGS} --days 40 --threads 1 --out"
+    process = subprocess.Popen([sys.executable, "-m", "twinshot", *line.split(), "a.csv"], stderr=subprocess.DEVNULL)
+    while process.poll() is None and not list(Path().glob("a.csv.parts/*.csv")):
+        time.sleep(0.005)
+    process.kill()
+    process.wait()
+    assert (cli(f"{line} a.csv").status, cli(f"{line} b.csv").status) == (0, 0)
+    assert Path("a.csv").read_bytes() == Path("b.csv").read_bytes()
+    assert Path("a.png").exists()
+
+
+def test_a_cluster_survives_losing_a_worker(catalog, table):
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(**options) as cluster, Client(cluster) as client:
+        workers = list(client.run(os.getpid).values())
+
+        def kill_one(done, total):
+            if done and len(workers) == 2:
+                os.kill(workers.pop(), signal.SIGKILL)
+
+        pd.testing.assert_frame_equal(
+            ts.matrix(catalog, CRAFT, scheduler=cluster.scheduler_address, progress=kill_one), table
+        )
+    assert len(workers) == 1
+
+
+def test_an_audit_reports_the_worst_difference(cli):
+    result = cli(f"matrix {PATH} {FLAGS} --altitude 700,750 --audit 3 --json")
+    assert (result.status, result.json["audit"]["pairs"]) == (0, 3)
+    assert result.json["counts"]["solved"] == result.json["pairs"]
+    assert abs(result.json["audit"]["worst_difference_percent"]) < 0.01
+
+
+def test_the_costates_give_a_tours_gradient(catalog):
+    cloud, route = Cloud.of(catalog, CRAFT, 200), Route((0, 1, 2, 3), np.array([40.0, 45.0, 50.0]))
+    priced = price_route(cloud, route, 3.0)
+    assert priced.is_feasible
+    for leg, step in enumerate(0.01 * np.eye(3)):
+        more, less = (
+            price_route(cloud, route._replace(durations=route.durations + s), 3.0).delta_v for s in (step, -step)
+        )
+        assert priced.gradient[leg] == pytest.approx((more - less) / 0.02, rel=1e-3)
+
+
+def test_a_tour_equals_exhaustive_search(catalog):
+    found = ts.tour(few(catalog, 5), CRAFT, visits=3, duration_days=150, start=90001, stay_days=5)
+    cloud = Cloud.of(few(catalog, 5), CRAFT, 200)
+    timings = [22.5 * np.array(shares) for shares in ((2, 2, 2), (4, 1, 1), (1, 4, 1), (1, 1, 4))]
+    routes = [Route((0, *order), timing) for order in itertools.permutations(range(1, 5), 3) for timing in timings]
+    assert found.delta_v_km_s == pytest.approx(
+        min(share_time(cloud, route, 135, 5, 40)[0] for route in routes), rel=1e-5
+    )
+    assert found.agree
+
+
+def test_a_tours_legs_join_up(cli, catalog):
+    result = cli(f"tour {PATH} {FLAGS} --visits 3 --days 120 --stay-days 4 --out run --json")
+    legs = result.json["legs"]
+    assert (result.status, len(legs)) == (0, 3)
+    assert [leg["departure"] for leg in legs[1:]] == [leg["target"] for leg in legs[:-1]]
+    ends = [leg["start_day"] + leg["duration_days"] + 4 for leg in legs]
+    assert [leg["start_day"] for leg in legs[1:]] == pytest.approx(ends[:-1])
+    assert ends[-1] <= 120 + 1e-9
+    assert result.json["propellant_kg"] == pytest.approx(-150 * np.expm1(-result.json["delta_v_km_s"] / 17.65197))
+    assert {path.name for path in Path("run").iterdir()} >= {"tour.csv", "tour.png"}
+
+
+def test_a_tour_with_barely_enough_time(catalog):
+    with pytest.raises(ts.InfeasibleError, match="quickest found takes") as caught:
+        ts.tour(few(catalog, 5), CRAFT, visits=3, duration_days=3)
+    least = float(str(caught.value).split("takes ")[1].split()[0])
+    assert (
+        ts.tour(few(catalog, 5), CRAFT, visits=3, duration_days=least + 0.1).legs["duration_days"].sum()
+        <= least + 0.1001
+    )
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--visits 0 --days 9",
+        "--visits 40 --days 9",
+        "--visits 2 --days 9 --stay-days 5",
+        "--visits 2 --days 9 --start 7",
+    ],
+)
+def test_an_impossible_request_exits_2(cli, flags):
+    assert cli(f"tour {PATH} {FLAGS} {flags}").status == 2

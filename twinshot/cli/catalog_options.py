@@ -1,0 +1,54 @@
+"""The options that choose objects from a catalogue."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from twinshot.cli.options import Options, Positional, Text, numbers_in, option
+
+if TYPE_CHECKING:
+    from twinshot.catalog.catalog import Catalog
+
+
+class CatalogOptions(Options):
+    catalog: Annotated[Path | None, Positional()] = option(
+        "TLEs, an OMM (CSV, JSON, XML, KVN) or a table of orbits.", "FILE"
+    )
+    epoch: Text | None = option(
+        "The time to bring all orbits to; by default the latest in the file.", "UTC", panel="Objects"
+    )
+    altitude: Text | None = option("Keep only these altitudes.", "KM,KM", panel="Objects")
+    inclination: Text | None = option("Keep only these inclinations.", "DEG,DEG", panel="Objects")
+    max_eccentricity: float = option("Skip objects that are more eccentric.", "NUMBER", 0.1, panel="Objects")
+    name: Text | None = option("Keep only names that contain this, in any case.", "TEXT", panel="Objects")
+
+    def read(self) -> tuple[Catalog, int]:
+        """The catalogue after the filters, and how many objects they removed."""
+        from twinshot.catalog.catalog import read_catalog
+
+        def limits(name: str) -> tuple[float, float]:
+            if (text := getattr(self, name)) is None:
+                return 0, math.inf
+            low, high = numbers_in(
+                text.replace(":", ","), f"--{name}", "a lowest and a highest value, such as 70,80", (2,)
+            )
+            return low, high
+
+        self.require("catalog")
+        assert self.catalog is not None
+        whole = read_catalog(self.catalog, epoch=self.epoch, max_eccentricity=self.max_eccentricity)
+        chosen = whole.select(
+            altitude_km=limits("altitude"), inclination_deg=limits("inclination"), name=self.name or ""
+        )
+        return chosen, len(whole) - len(chosen)
+
+    def read_and_warn(self) -> Catalog:
+        catalog = self.read()[0]
+        if reasons := Counter(entry.reason.split(":")[0] for entry in catalog.skipped):
+            counts = ", ".join(f"{count} {reason}" for reason, count in reasons.items())
+            logging.getLogger("twinshot").warning("Skipped %s. `twinshot catalog` lists them.", counts)
+        return catalog

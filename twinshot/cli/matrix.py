@@ -1,0 +1,96 @@
+"""Price every ordered pair of a catalogue. With --out, an interrupted run resumes."""
+
+from pathlib import Path
+from typing import Any
+
+from ocp.errors import InputError
+from twinshot.cli import terminal
+from twinshot.cli.catalog_options import CatalogOptions
+from twinshot.cli.options import option
+from twinshot.cli.transfer_options import FloorOptions
+from twinshot.files.writing import check_writable
+
+_AUDIT_PERCENT = 0.1
+
+
+class CommandOptions(CatalogOptions, FloorOptions):
+    example = "twinshot matrix examples/synthetic-debris.tle --mass 150 --thrust 0.06 --isp 1800 --out costs.csv"
+
+    days: float | None = option("Duration of each transfer, for least propellant. Without it: least time.", "DAYS")
+    max_days: float | None = option("Give up on least-time transfers that take longer.", "DAYS")
+    method: str = option("indirect, arc-impulse or arc-impulse-mass.", "NAME", "indirect")
+    audit: int = option("Solve this many random pairs again by a direct method.", "N", 0, ge=0)
+    scheduler: str | None = option("Run on this Dask cluster.", "ADDRESS")
+    threads: int | None = option("Threads to use here; by default one for each core.", "N")
+    out: Path | None = option("A .csv file, with the heat map beside it; or a folder for both.", "PATH", panel="Output")
+
+
+def run(options: CommandOptions) -> int:
+    craft, floor, catalog = options.spacecraft(), options.floor_km(), options.read_and_warn()
+    out = options.out if options.out is None or options.out.suffix.lower() == ".csv" else options.out / "matrix.csv"
+    if out:
+        check_writable(out.parent)
+        if out.is_dir() or (out.exists() and out.samefile(str(options.catalog))):
+            raise InputError(f"--out {out} is a folder or the catalogue itself. Choose another file.")
+
+    from twinshot.studies.matrix import audit, matrix
+    from twinshot.studies.pairs import STATUSES, Cloud
+
+    with terminal.progress("Pairs") as report:
+        limits: dict[str, Any] = {"duration_days": options.days, "max_days": options.max_days, "min_altitude_km": floor}
+        machines: dict[str, Any] = {"scheduler": options.scheduler, "threads": options.threads}
+        table = matrix(catalog, craft, method=options.method, out=out, progress=report, **limits, **machines)
+    cloud = Cloud.of(catalog, craft, floor)
+    counts = {status: int((table["status"] == status).sum()) for status in STATUSES}
+    document: dict[str, Any] = {
+        "method": options.method,
+        "objects": len(catalog),
+        "pairs": len(table),
+        "counts": counts,
+    }
+    if out:
+        from validation.plots.clouds import matrix_figure
+        from validation.plots.style import save_figure
+
+        aim = "Least-time" if options.days is None else f"{options.days:g}-day"
+        title, ids = (
+            f"{aim} transfers among {len(catalog)} objects ({options.method})",
+            [each.id for each in catalog.objects],
+        )
+        save_figure(
+            matrix_figure(title, ids, cloud.nodes, table["delta_v_km_s"].to_numpy(), "ΔV (km/s)"),
+            out.with_suffix(".png"),
+        )
+        terminal.say(f"The table is in {out} and its heat map in {out.with_suffix('.png')}")
+    if options.audit:
+        with terminal.progress("Audit") as report:
+            document["audit"] = audit(table, cloud, options.audit, options.days, report)
+    if options.json_:
+        terminal.print_json(document)
+    else:
+        _show(document, table)
+    is_refuted = (
+        options.audit
+        and options.method == "indirect"
+        and abs(document["audit"]["worst_difference_percent"]) > _AUDIT_PERCENT
+    )
+    return 1 if is_refuted or not counts["solved"] else 0
+
+
+def _show(document: dict[str, Any], table: Any) -> None:
+    counts = ", ".join(f"{count} {status}" for status, count in document["counts"].items())
+    terminal.show(f"{document['pairs']} pairs of {document['objects']} objects by {document['method']}: {counts}.")
+    cheapest = table[table["status"] == "solved"].nsmallest(10, "delta_v_km_s")
+    if len(cheapest):
+        terminal.show(f"Median ΔV {table['delta_v_km_s'].median():.4f} km/s. The cheapest:")
+        rows = (
+            [r.departure, r.target, f"{r.delta_v_km_s:.5f}", f"{r.duration_days:.3f}", f"{r.propellant_kg:.4f}"]
+            for r in cheapest.itertuples()
+        )
+        terminal.show_table(["From", "To", "ΔV\nkm/s", "Δt\ndays", "Propellant\nkg"], rows, left=(0, 1))
+    if found := document.get("audit"):
+        worst = terminal.number(found["worst_difference_percent"], "+.2g")
+        unchecked = f" The direct method failed on {found['direct_failed']}." * bool(found["direct_failed"])
+        terminal.show(
+            f"Audit of {found['pairs']} pairs: the worst ΔV differs by {worst} % from the direct method's.{unchecked}"
+        )
