@@ -1,6 +1,7 @@
 """Which method runs from which seed, for a user's own problem."""
 
 import time
+from collections.abc import Callable
 from dataclasses import replace
 
 from formulations.direct.solver import solve_direct
@@ -56,15 +57,18 @@ def _indirect(problem: Problem, statement: Statement, seed: Solution | None) -> 
     conditions_of(statement.model)  # says at once if a feature is lacking
     if seed is not None:
         return solve_indirect(statement, seed)
+    return indirect_from_direct(statement, lambda method: _direct(problem, statement, method), " A guess or a scale for the states may help.")
+
+
+def indirect_from_direct(statement: Statement, direct: Callable[[str], Solution], advice: str = "") -> Solution:
+    """Seeded by the first direct method whose answer will do."""
     attempts: list[str] = []
     for method in reversed(DIRECT_METHODS):
         try:
-            return solve_indirect(statement, _direct(problem, statement, method))
+            return solve_indirect(statement, direct(method))
         except SolveError as error:
             if type(error) is not SolveError:
                 raise
             attempts += error.attempts
             last = error.last
-    raise SolveError(
-        "The indirect method did not converge. A guess or a scale for the states may help.", attempts, last
-    )
+    raise SolveError(f"The indirect method did not converge.{advice}", attempts, last)

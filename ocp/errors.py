@@ -76,6 +76,12 @@ def checked_number(
     return number
 
 
+def checked_types(owner: object, **kinds: type) -> None:
+    for name, kind in kinds.items():
+        if not isinstance(getattr(owner, name), kind):
+            raise InputError(f"{name} must be a {kind.__name__}; got {getattr(owner, name)!r}.")
+
+
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a misspelt name, with the nearest known one."""
     names = list(known)

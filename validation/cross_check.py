@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, overload
 
 from formulations.methods import DIRECT_METHODS, EXACT_METHODS, METHODS
+from ocp.astro.lowering import Lowering, LoweringSolution
 from ocp.astro.transfer import Transfer, TransferSolution
 from ocp.errors import InfeasibleError, InputError, SolveError, UnsupportedError, unknown_name
 from ocp.problem import Problem
@@ -23,8 +24,10 @@ if TYPE_CHECKING:
 @overload
 def solve(problem: Transfer, method: str = ..., seed: Solution | None = ...) -> TransferSolution: ...
 @overload
+def solve(problem: Lowering, method: str = ..., seed: Solution | None = ...) -> LoweringSolution: ...
+@overload
 def solve(problem: Problem, method: str = ..., seed: Solution | None = ...) -> Solution: ...
-def solve(problem: Problem | Transfer, method: str = "auto", seed: Solution | None = None) -> Solution:
+def solve(problem: Problem | Transfer | Lowering, method: str = "auto", seed: Solution | None = None) -> Solution:
     """Solve by one method: arc-impulse, arc-impulse-mass, direct-shooting, direct-collocation or indirect.
 
     `auto` takes the fastest route whose answer passes the checks, and the answer names the method that gave it.
@@ -32,25 +35,29 @@ def solve(problem: Problem | Transfer, method: str = "auto", seed: Solution | No
     """
     if method not in ("auto", *METHODS):
         raise unknown_name("method", method, ("auto", *METHODS))
-    if not isinstance(problem, Problem | Transfer):
-        raise InputError(f"Expected a Transfer or a Problem to solve; got {problem!r}.")
-    kind = TransferSolution if isinstance(problem, Transfer) else Solution
+    if not isinstance(problem, Problem | Transfer | Lowering):
+        raise InputError(f"Expected a Transfer, a Lowering or a Problem to solve; got {problem!r}.")
+    kind = {Transfer: TransferSolution, Lowering: LoweringSolution}.get(type(problem), Solution)
     if seed is not None and not isinstance(seed, kind):
         raise InputError(f"The seed must be the solution of a {type(problem).__name__}; got {seed!r}.")
     return _first_that_passes(problem, seed) if method == "auto" else _by_method(problem, method, seed)
 
 
-def _by_method(problem: Problem | Transfer, method: str, seed: Any = None) -> Solution:
+def _by_method(problem: Problem | Transfer | Lowering, method: str, seed: Any = None) -> Solution:
     if isinstance(problem, Transfer):
         from formulations.transfer.route import solve_transfer
 
         return solve_transfer(problem, method, seed)
+    if isinstance(problem, Lowering):
+        from formulations.lowering.route import solve_lowering
+
+        return solve_lowering(problem, method, seed)
     from formulations.route import solve_problem
 
     return solve_problem(problem, method, seed)
 
 
-def _first_that_passes(problem: Problem | Transfer, seed: Solution | None) -> Solution:
+def _first_that_passes(problem: Problem | Transfer | Lowering, seed: Solution | None) -> Solution:
     started = time.perf_counter()
     attempts: list[str] = []
     last = None
@@ -77,7 +84,7 @@ class CrossCheck:
     `solutions` has the methods that gave an answer and `failures` the error of each that did not.
     """
 
-    problem: Problem | Transfer
+    problem: Problem | Transfer | Lowering
     solutions: dict[str, Any]
     failures: dict[str, SolveError]
     checks: tuple[Check, ...]
@@ -119,7 +126,7 @@ class CrossCheck:
         import pandas as pd
 
         names = ["objective", "duration"]
-        if isinstance(self.problem, Transfer):
+        if not isinstance(self.problem, Problem):
             names = ["delta_v_km_s", "duration_days", "propellant_kg", "lowest_altitude_km"]
         names = ["status", *names, "seed", "seconds"]
         rows = {method: {"status": error.status} for method, error in self.failures.items()}
@@ -141,7 +148,7 @@ class CrossCheck:
         return "\n".join([f"CrossCheck(agree={self.agree})", self.table.to_string(), *lines])
 
 
-def cross_check(problem: Problem | Transfer, methods: Iterable[str] | None = None) -> CrossCheck:
+def cross_check(problem: Problem | Transfer | Lowering, methods: Iterable[str] | None = None) -> CrossCheck:
     """Solve by every method that applies, or by `methods`, and check the exact answers against each other.
 
     The direct methods never start from the indirect answer. Raises SolveError only if no exact method succeeds.

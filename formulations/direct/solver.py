@@ -10,7 +10,7 @@ import numpy as np
 
 from formulations.direct import reading
 from formulations.direct.mesh import HELD, Mesh, Schedule, free_mesh, lay_nodes, pinned_mesh
-from formulations.direct.schemes import SCHEMES, Scheme
+from formulations.direct.schemes import SCHEMES
 from formulations.direct.transcription import MeshSolution, solve_on_mesh
 from ocp.errors import DearerError, InfeasibleError, SolveError
 from ocp.hamiltonian import hamiltonian_of
@@ -49,16 +49,19 @@ def solve_direct(
     keep_arcs: bool = False,
     seconds: float = SECONDS,
     ceiling: float = np.inf,
+    density: float = 1.0,
+    is_warm: bool = False,
 ) -> Solution:
     """Solve from `guess`.
 
-    Its `arcs` shape the first mesh; with `keep_arcs` they are also the first switching structure.
+    Its `arcs` shape the first mesh; with `keep_arcs` they are also the first switching structure. `density`
+    multiplies that mesh's intervals. `is_warm` says that the guess is close, and that IPOPT should stay near it.
     """
     started = time.perf_counter()
     scheme = SCHEMES[method]
-    mesh = _first_mesh(statement, scheme, guess.duration, arcs, keep_arcs)
+    mesh = _first_mesh(statement, density * scheme.first_intervals, guess.duration, arcs, keep_arcs)
     attempts: list[str] = []
-    exact_directions = is_warm = False
+    exact_directions = False
     last = accurate = None
     previous_cost = np.inf
     for passes in range(MOST_PASSES):
@@ -102,11 +105,11 @@ def solve_direct(
     raise SolveError(f"The mesh of {method} did not reach its tolerance.", attempts, last)
 
 
-def _first_mesh(statement: Statement, scheme: Scheme, duration: float, arcs: Sequence[Arc], keep_arcs: bool) -> Mesh:
+def _first_mesh(statement: Statement, intervals: float, duration: float, arcs: Sequence[Arc], keep_arcs: bool) -> Mesh:
     switched = hamiltonian_of(statement.model).switched
     edges = np.array([0.0, *(arc.end for arc in arcs[:-1]), duration])
     shares = np.diff(edges) / duration
-    counts = scheme.first_intervals * (shares + 1 / len(shares)) / 2  # short arcs get their part too
+    counts = intervals * (shares + 1 / len(shares)) / 2  # short arcs get their part too
     if not keep_arcs:
         return free_mesh(lay_nodes(edges, counts, edges, least=2), len(switched))
     levels = [np.array([LEVELS.index(arc.controls[control.name]) for arc in arcs]) for control in switched]

@@ -1,13 +1,11 @@
-"""Dormand and Prince's adaptive eighth-order method over one arc, with sensitivities or with samples."""
+"""Integration over one arc, with sensitivities or with samples."""
 
 import math
 from typing import Any
 
-import numpy as np
-
 from formulations.indirect.layout import padded, sample_width
-from formulations.machine_code.jit import LANES, call, combine, compiled
-from formulations.machine_code.tableau import DENSE, ERRORS, STAGES, WEIGHTS
+from formulations.machine_code import stepper
+from formulations.machine_code.jit import LANES, call, compiled
 
 _EDGE = 0.004  # of a step: a sample this near a junction shows a wrong sign that starts there
 
@@ -29,62 +27,31 @@ def integrate(work: Any, case: Any, law: int, length: float, blocks: int, tolera
         work.effort_left -= 1
         if work.steps_left < 0 or work.effort_left < 0:
             return False
-        if abs(step) * 1.1 >= abs(left):
-            step = left
-        elif abs(step) * 2 > abs(left):
-            step = left / 2
-        for stage in range(1, STAGES + 1):
-            combine(work.stage_point, work.point, work.stages, WEIGHTS[stage], stage, step, width)
-            call(flow, work.stage_point, work.numbers, work.stages[stage], blocks)
-        error = _error(work, case, step) / tolerance
+        step = stepper.fitted(step, left)
+        stepper.try_step(work, flow, step, width, blocks)
+        error = stepper.step_error(work, step, values, 2 * system.states + 2, system.states) / tolerance
         if error <= 1:
             for state in range(system.states):
                 if not case.domain[state, 0] <= work.stage_point[state] <= case.domain[state, 1]:
                     return False
             if sampling and not _sample_step(work, law, step, left == length, step == left):
                 return False
-            for row in range(width):
-                work.point[row] = work.stage_point[row]
-                work.stages[0, row] = work.stages[STAGES, row]
+            stepper.accept(work, width)
             left -= step
         elif abs(step) < 1e-11 * abs(length):
             return False
-        step *= min(8.0, max(0.2, 0.85 / math.sqrt(math.sqrt(math.sqrt(error + 1e-30))))) if error < np.inf else 0.25
+        step *= stepper.growth(error)
     return True
-
-
-@compiled
-def _error(work: Any, case: Any, step: float) -> float:
-    """The step's scaled error (Hairer, Nørsett and Wanner 1993, section II.10)."""
-    system = work.system
-    for order in range(2):
-        combine(work.errors[order], work.zeros, work.stages, ERRORS[order], STAGES + 1, step, padded(system.size))
-    fifth = third = 0.0
-    for row in range(2 * system.states + 2):
-        scale = work.error_scale[row] + (abs(work.point[row]) if row >= system.states else 0.0)
-        fifth += (work.errors[0, row] / scale) ** 2
-        third += (work.errors[1, row] / scale) ** 2
-    error = fifth / math.sqrt(fifth + 0.01 * third + 1e-300)
-    return error if error == error else np.inf
 
 
 @compiled
 def _sample_step(work: Any, law: int, step: float, is_first: bool, is_last: bool) -> bool:
     """Record points inside the step just taken, from the method's own interpolant, and its end."""
     size = work.system.size
-    for stage in range(STAGES + 1, len(WEIGHTS)):
-        combine(work.output, work.point, work.stages, WEIGHTS[stage], stage, step, padded(size))
-        call(work.system.flow[law], work.output, work.numbers, work.stages[stage], 0)
-    for order in range(len(DENSE)):
-        combine(work.dense[order], work.zeros, work.stages, DENSE[order], len(WEIGHTS), step, padded(size))
+    stepper.prepare_interpolant(work, work.system.flow[law], step, padded(size))
     count = work.samples_per_step
     for index in range(0 if is_first else 1, count + 1 if is_last else count):
-        fraction = min(max(index / count, _EDGE), 1 - _EDGE)
-        for row in range(size):
-            total = 0.0
-            for order in range(len(DENSE) - 1, -1, -1):
-                total = (total + work.dense[order, row]) * (1 - fraction if order % 2 else fraction)
-            work.output[row] = work.point[row] + total
+        stepper.interpolate(work, min(max(index / count, _EDGE), 1 - _EDGE), size)
         if not _record(work, law, work.output):
             return False
     return _record(work, law, work.stage_point)

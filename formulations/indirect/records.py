@@ -6,6 +6,7 @@ Records of fixed size pass between compiled functions as one pointer, and let on
 import numpy as np
 
 from formulations.machine_code.jit import LANES
+from formulations.machine_code.stepper import stepper_fields
 
 MAX_STATES = 16
 MAX_SCALARS = 8
@@ -98,15 +99,7 @@ WORK = np.dtype(
         ("effort_left", "i8"),  # integration steps for the whole solve: a bound on time that is the same on every run
         ("cost", "f8"),
         ("miss", "f8"),
-        # integration
-        ("point", "f8", _WIDTH),
-        ("stage_point", "f8", _WIDTH),
-        ("stages", "f8", (16, _WIDTH)),
-        ("errors", "f8", (2, MAX_POINT)),
-        ("zeros", "f8", MAX_POINT),
-        ("error_scale", "f8", MAX_POINT),
-        ("dense", "f8", (7, MAX_POINT)),
-        ("output", "f8", _WIDTH),
+        *stepper_fields(MAX_POINT, _WIDTH),
         # Newton's method
         ("rows", "i8"),
         ("columns", "i8"),

@@ -15,6 +15,7 @@ from formulations.machine_code import cache as disk
 from formulations.machine_code.jit import LANES
 from ocp.errors import UnsupportedError
 
+_LONGEST_OPTIMISED = 2500  # operations; optimising more, as a singular arc may have, takes longer than it will run
 _FLAGS = "contract nsz arcp"
 _VECTOR = f"<{LANES} x double>"
 _ARITHMETIC = {
@@ -57,13 +58,22 @@ def compile_functions(source: ca.SX, numbers: ca.SX, equations: Sequence[Equatio
     `source` and `result` hold their values, padded to a multiple of LANES, then `blocks` blocks of sensitivities.
     A block has LANES columns for each value. The result's blocks are the Jacobian times the source's.
     """
+    is_long = [ca.n_nodes(equation.expression) > _LONGEST_OPTIMISED for equation in equations]
+    addresses = {
+        kind: iter(_load(source, numbers, [each for each, own in zip(equations, is_long, strict=True) if own == kind], not kind))
+        for kind in set(is_long)
+    }
+    return [next(addresses[kind]) for kind in is_long]
+
+
+def _load(source: ca.SX, numbers: ca.SX, equations: Sequence[Equation], optimise: bool) -> list[int]:
     listing = ca.Function("listing", [source, numbers], [equation.expression for equation in equations])
     with open(__file__, "rb") as this_file:
         key = disk.key_for(this_file.read(), listing.serialize(), str([equation[1] for equation in equations]))
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
-        cpu=llvm.get_host_cpu_name(), features=disk.host_features(), codemodel="jitdefault", jit=True
+        cpu=llvm.get_host_cpu_name(), features=disk.host_features(), opt=2 * optimise, codemodel="jitdefault", jit=True
     )
     code = disk.load(key)
     if code is None:

@@ -1,6 +1,7 @@
 """Decorators for the loops that Numba compiles, and the primitives that those loops need."""
 
 import pickle
+import re
 import sys
 from collections.abc import Callable
 from functools import cache
@@ -75,7 +76,8 @@ def _sources(module_name: str) -> bytes:
             continue
         path = root.joinpath(*name.split(".")).with_suffix(".py")
         texts[name] = path.read_bytes() if path.is_file() else b""
-        waiting += [line.split()[1].decode() for line in texts[name].splitlines() if line.startswith(b"from ")]
+        for package, names in re.findall(r"^from (\S+) import (.*)", texts[name].decode(), re.MULTILINE):
+            waiting += [package, *(f"{package}.{each.split()[0]}" for each in names.split(","))]
     return b"".join(texts[name] for name in sorted(texts))
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ocp.astro.earth import EARTH, SECONDS_PER_DAY, Earth
 from ocp.astro.spacecraft import Spacecraft
-from ocp.errors import InputError, checked_number
+from ocp.errors import InputError, checked_number, checked_types
 from ocp.solution import Solution
 from ocp.statement import Array
 
@@ -61,10 +61,7 @@ class Transfer:
     earth: Earth = EARTH
 
     def __post_init__(self) -> None:
-        kinds = {"spacecraft": Spacecraft, "departure": CircularOrbit, "target": CircularOrbit, "earth": Earth}
-        for name, kind in kinds.items():
-            if not isinstance(getattr(self, name), kind):
-                raise InputError(f"{name} must be a {kind.__name__}; got {getattr(self, name)!r}.")
+        checked_types(self, spacecraft=Spacecraft, departure=CircularOrbit, target=CircularOrbit, earth=Earth)
         if self.duration_days is not None:
             checked_number("The duration (days)", self.duration_days, above=0)
         turns = self.raan_turns

@@ -1,0 +1,1 @@
+"""Flight in the full, unaveraged dynamics."""

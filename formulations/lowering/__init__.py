@@ -1,0 +1,1 @@
+"""Small changes of altitude without averaging, alone or chained into a campaign."""

@@ -1,0 +1,77 @@
+"""Solve a lowering by the method asked for."""
+
+from __future__ import annotations
+
+import math
+import time
+from dataclasses import fields, replace
+from typing import Any
+
+from formulations.direct.solver import solve_direct
+from formulations.indirect.solver import solve_indirect
+from formulations.lowering.sketch import natural_duration_s, sensible_duration_s, sketch
+from formulations.methods import ARC_IMPULSE_METHODS, DIRECT_METHODS
+from formulations.route import indirect_from_direct, stretched
+from ocp.astro.lowering import Lowering, LoweringSolution, statement_of
+from ocp.errors import InfeasibleError, InputError
+from ocp.solution import Solution
+from ocp.statement import Statement
+
+MOST_REVOLUTIONS = 30
+
+
+def solve_lowering(lowering: Lowering, method: str, seed: LoweringSolution | None = None) -> LoweringSolution:
+    started = time.perf_counter()
+    if method in ARC_IMPULSE_METHODS:
+        raise InputError(f"{method} estimates averaged transfers only. Use {', '.join(DIRECT_METHODS)} or indirect.")
+    duration = lowering.duration_s or sensible_duration_s(lowering)
+    if (revolutions := duration / lowering.period_s) > MOST_REVOLUTIONS:
+        raise InputError(
+            f"This takes {revolutions:.0f} revolutions, and one unaveraged solve handles up to {MOST_REVOLUTIONS}. "
+            "Plan a campaign with a deadline, or solve it as an averaged transfer."
+        )
+    statement = statement_of(lowering, duration)
+    if seed is not None and seed.statement.model != statement.model:
+        raise InputError("The seed must match the lowering in its end condition, drag and atmosphere.")
+    if method != "indirect":
+        solution = _direct(lowering, statement, method, seed)
+    elif seed is not None:
+        solution = solve_indirect(statement, seed)
+    else:
+        solution = indirect_from_direct(statement, lambda direct: _direct(lowering, statement, direct))
+    note = f"No duration was given, so {duration:.1f} s was chosen: enough for Hohmann's timing of the burns."
+    notes = (note,) if lowering.duration_s is None else ()
+    return replace(lowering_solution(lowering, solution), notes=notes, seconds=time.perf_counter() - started)
+
+
+def lowering_solution(lowering: Lowering, solution: Solution) -> LoweringSolution:
+    common: dict[str, Any] = {field.name: getattr(solution, field.name) for field in fields(Solution)}
+    return LoweringSolution(**common, lowering=lowering)
+
+
+def _direct(lowering: Lowering, statement: Statement, method: str, seed: Solution | None = None) -> Solution:
+    duration = statement.duration
+    assert duration is not None
+    density = max(1.0, 1.2 * duration / lowering.period_s)
+    if seed is not None:
+        return solve_direct(statement, method, stretched(seed.trajectory, duration), seed.method, density=density)
+    has_time = duration >= natural_duration_s(lowering, duration)
+    if not has_time:
+        _refuse_if_too_short(lowering, duration)
+    path, arcs = sketch(lowering, statement, duration)
+    # With time for Hohmann's timing the optimum is all but flat, and a free throttle would settle anywhere.
+    return solve_direct(statement, method, path, "hohmann", arcs, keep_arcs=has_time, density=density, is_warm=has_time)
+
+
+def _refuse_if_too_short(lowering: Lowering, duration: float) -> None:
+    natural = natural_duration_s(lowering)
+    if (revolutions := natural / lowering.period_s) > MOST_REVOLUTIONS and duration < 0.3 * natural:
+        raise InfeasibleError(f"The duration of {duration:g} s is far too short: this takes about {natural:.3g} s.")
+    statement = statement_of(lowering, None)
+    path = sketch(lowering, statement, natural)[0]
+    least = solve_direct(statement, "direct-collocation", path, "hohmann", density=max(1.0, 0.6 * revolutions)).duration
+    if least > duration:
+        raise InfeasibleError(
+            f"The duration of {duration:g} s is below the minimum, {math.ceil(least * 10) / 10} s. "
+            "Allow more time or more thrust."
+        )

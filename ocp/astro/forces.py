@@ -1,0 +1,82 @@
+"""The full force model, written once: point mass, J2, drag in air that turns with the Earth, and thrust."""
+
+from typing import Any, NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from ocp.astro.atmosphere import Atmosphere
+from ocp.statement import Array
+
+
+class Forces(NamedTuple):
+    """Numbers or symbols, in km, s and kg. A force is switched off by its number."""
+
+    mu: Any
+    radius: Any
+    j2: Any
+    spin: Any
+    drag_area: Any  # the drag coefficient times the area, in m²
+
+
+def perturbation(position: ca.SX, velocity: ca.SX, mass: Any, forces: Forces, atmosphere: Atmosphere | None) -> ca.SX:
+    """The acceleration from J2 and, in an atmosphere, from drag."""
+    squared = ca.sumsqr(position)
+    distance = ca.sqrt(squared)
+    polar = 5 * position[2] ** 2 / squared
+    oblateness = 1.5 * forces.j2 * forces.mu * forces.radius**2 / (squared**2 * distance)
+    acceleration = oblateness * position * ca.vertcat(polar - 1, polar - 1, polar - 3)
+    if atmosphere is None:
+        return acceleration
+    wind = velocity - forces.spin * ca.vertcat(-position[1], position[0], 0)
+    return (
+        acceleration
+        - 500 * atmosphere.density(distance - forces.radius) * forces.drag_area / mass * ca.norm_2(wind) * wind
+    )
+
+
+def cartesian_rates(position: ca.SX, velocity: ca.SX, acceleration: ca.SX, mu: Any) -> ca.SX:
+    """`acceleration` is all but the point mass's."""
+    squared = ca.sumsqr(position)
+    return ca.vertcat(velocity, acceleration - mu / (squared * ca.sqrt(squared)) * position)
+
+
+def equinoctial_geometry(elements: ca.SX, mu: Any) -> tuple[ca.SX, ca.SX, ca.SX]:
+    """Position, velocity, and the radial, along-track and normal axes as columns, from modified equinoctial elements.
+
+    These are p, f, g, h, k and the true longitude (Walker, Ireland and Owens 1985). They are singular only at i = 180°.
+    """
+    p, f, g, h, k, longitude = ca.vertsplit(elements)
+    cosine, sine, size = ca.cos(longitude), ca.sin(longitude), 1 / (1 + h**2 + k**2)
+    first = size * ca.vertcat(1 + h**2 - k**2, 2 * h * k, -2 * k)
+    second = size * ca.vertcat(2 * h * k, 1 - h**2 + k**2, 2 * h)
+    radial, ahead = cosine * first + sine * second, cosine * second - sine * first
+    reach = 1 + f * cosine + g * sine
+    velocity = ca.sqrt(mu / p) * ((f * sine - g * cosine) * radial + reach * ahead)
+    return p / reach * radial, velocity, ca.horzcat(radial, ahead, size * ca.vertcat(2 * k, -2 * h, 1 - h**2 - k**2))
+
+
+def gauss_rates(elements: ca.SX, acceleration: ca.SX, mu: Any) -> ca.SX:
+    """The equinoctial elements' rates under a radial, along-track and normal acceleration."""
+    p, f, g, h, k, longitude = ca.vertsplit(elements)
+    radial, ahead, normal = ca.vertsplit(acceleration * ca.sqrt(p / mu))
+    cosine, sine = ca.cos(longitude), ca.sin(longitude)
+    reach = 1 + f * cosine + g * sine
+    swing, tip = (h * sine - k * cosine) * normal / reach, (1 + h**2 + k**2) * normal / (2 * reach)
+    return ca.vertcat(
+        2 * p * ahead / reach,
+        radial * sine + ((reach + 1) * cosine + f) * ahead / reach - g * swing,
+        -radial * cosine + ((reach + 1) * sine + g) * ahead / reach + f * swing,
+        tip * cosine,
+        tip * sine,
+        ca.sqrt(mu * p) * (reach / p) ** 2 + swing,
+    )
+
+
+def equinoctial_from(elements: Array) -> Array:
+    """From a, e, i, Ω, ω, ν in radians."""
+    a, e, inclination, node, argp, anomaly = elements
+    apse, tilt = node + argp, np.tan(inclination / 2)
+    return np.array(
+        [a * (1 - e**2), e * np.cos(apse), e * np.sin(apse), tilt * np.cos(node), tilt * np.sin(node), apse + anomaly]
+    )

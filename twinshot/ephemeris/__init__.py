@@ -1,0 +1,1 @@
+"""Histories of real orbits, with their frames and time scales."""
