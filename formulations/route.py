@@ -57,7 +57,9 @@ def _indirect(problem: Problem, statement: Statement, seed: Solution | None) -> 
     conditions_of(statement.model)  # says at once if a feature is lacking
     if seed is not None:
         return solve_indirect(statement, seed)
-    return indirect_from_direct(statement, lambda method: _direct(problem, statement, method), " A guess or a scale for the states may help.")
+    return indirect_from_direct(
+        statement, lambda method: _direct(problem, statement, method), " A guess or a scale for the states may help."
+    )
 
 
 def indirect_from_direct(statement: Statement, direct: Callable[[str], Solution], advice: str = "") -> Solution:

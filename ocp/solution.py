@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from html import escape
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -145,6 +146,16 @@ class Solution:
     def __repr__(self) -> str:
         figures = f"objective={self.objective:.9g}, duration={self.duration:.9g}, arcs={len(self.arcs)}"
         return f"<{type(self).__name__} {self.method}, {self.status}: {figures}>"
+
+    def _repr_html_(self) -> str:
+        return html_summary([repr(self).strip("<>"), *self.notes], self.table)
+
+
+def html_summary(lines: Iterable[str], table: pd.DataFrame) -> str:
+    """How a result shows in a notebook. Its class keeps MathJax off any dollar signs in users' names."""
+    paragraphs = "".join(f"<p>{escape(line)}</p>" for line in lines)
+    grid = table.to_html(max_rows=20, na_rep="-", border=0)
+    return f'<div class="tex2jax_ignore mathjax_ignore">{paragraphs}{grid}</div>'
 
 
 def _prefixed(prefix: str, names: tuple[str, ...] | list[str]) -> list[str]:

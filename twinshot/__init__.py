@@ -6,7 +6,10 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from ocp.astro.atmosphere import Atmosphere
     from ocp.astro.earth import Earth
+    from ocp.astro.elements import Orbit
+    from ocp.astro.lowering import Lowering, LoweringSolution
     from ocp.astro.spacecraft import Spacecraft
     from ocp.astro.transfer import CircularOrbit, Transfer, TransferSolution
     from ocp.errors import InfeasibleError, InputError, SolveError, TwinshotError
@@ -14,16 +17,23 @@ if TYPE_CHECKING:
     from ocp.solution import Solution
     from twinshot.catalog.catalog import Catalog, read_catalog
     from twinshot.derivation import conditions
+    from twinshot.ephemeris.reading import read_ephemeris
     from twinshot.files.solutions import load_solution, save_solution
+    from twinshot.studies.campaign import campaign
     from twinshot.studies.matrix import matrix
+    from twinshot.studies.propagation import propagate
     from twinshot.studies.sweep import sweep
     from twinshot.studies.tour import Tour, tour
     from validation.checks import check_solution
     from validation.cross_check import CrossCheck, cross_check, solve
+    from validation.replay import replay
 
 # Each name loads on first use, so that `twinshot --help` need not wait for CasADi and Numba.
 _MODULES = {
+    "ocp.astro.atmosphere": ["Atmosphere"],
     "ocp.astro.earth": ["Earth"],
+    "ocp.astro.elements": ["Orbit"],
+    "ocp.astro.lowering": ["Lowering", "LoweringSolution"],
     "ocp.astro.spacecraft": ["Spacecraft"],
     "ocp.astro.transfer": ["CircularOrbit", "Transfer", "TransferSolution"],
     "ocp.errors": ["InfeasibleError", "InputError", "SolveError", "TwinshotError"],
@@ -31,21 +41,29 @@ _MODULES = {
     "ocp.solution": ["Solution"],
     "twinshot.catalog.catalog": ["Catalog", "read_catalog"],
     "twinshot.derivation": ["conditions"],
+    "twinshot.ephemeris.reading": ["read_ephemeris"],
     "twinshot.files.solutions": ["load_solution", "save_solution"],
-    "twinshot.studies.sweep": ["sweep"],
+    "twinshot.studies.campaign": ["campaign"],
     "twinshot.studies.matrix": ["matrix"],
+    "twinshot.studies.propagation": ["propagate"],
+    "twinshot.studies.sweep": ["sweep"],
     "twinshot.studies.tour": ["Tour", "tour"],
     "validation.checks": ["check_solution"],
     "validation.cross_check": ["CrossCheck", "cross_check", "solve"],
+    "validation.replay": ["replay"],
 }
 
 __all__ = [
+    "Atmosphere",
     "Catalog",
     "CircularOrbit",
     "CrossCheck",
     "Earth",
     "InfeasibleError",
     "InputError",
+    "Lowering",
+    "LoweringSolution",
+    "Orbit",
     "Problem",
     "Solution",
     "SolveError",
@@ -54,12 +72,16 @@ __all__ = [
     "Transfer",
     "TransferSolution",
     "TwinshotError",
+    "campaign",
     "check_solution",
     "conditions",
     "cross_check",
     "load_solution",
     "matrix",
+    "propagate",
     "read_catalog",
+    "read_ephemeris",
+    "replay",
     "save_solution",
     "solve",
     "sweep",

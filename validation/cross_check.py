@@ -13,7 +13,7 @@ from ocp.astro.lowering import Lowering, LoweringSolution
 from ocp.astro.transfer import Transfer, TransferSolution
 from ocp.errors import InfeasibleError, InputError, SolveError, UnsupportedError, unknown_name
 from ocp.problem import Problem
-from ocp.solution import Solution
+from ocp.solution import Solution, html_summary
 from validation.checks import AGREEMENT, Check, check_agreement, check_costates, check_solution
 
 if TYPE_CHECKING:
@@ -95,6 +95,17 @@ class CrossCheck:
         return not any(method in self.failures for method in EXACT_METHODS) and all(c.passed for c in self.checks)
 
     @property
+    def verdict(self) -> str:
+        """`agree` as a sentence."""
+        if self.agree:
+            spread = max(check.error for check in self.checks if check.name.startswith("same"))
+            return f"The exact methods agree, to {spread:.0e}. All {len(self.checks)} checks pass."
+        causes = [f"{method} gave no answer" for method in EXACT_METHODS if method in self.failures]
+        failed = sum(not check.passed for check in self.checks)
+        causes += [f"{failed} of {len(self.checks)} checks fail"] * bool(failed)
+        return f"The exact methods DO NOT agree: {', '.join(causes)}."
+
+    @property
     def indirect(self) -> Any:
         """The indirect solution. Raises that method's error if it has none."""
         return self._first_of(["indirect"])
@@ -142,10 +153,15 @@ class CrossCheck:
 
         return saved(overview_figure(list(self.solutions.values())), path)
 
-    def __repr__(self) -> str:
+    def _faults(self) -> list[str]:
         lines = [f"{method}: {self.failures[method].reason}" for method in self.methods if method in self.failures]
-        lines += [f"{check.method} failed: {check.name}" for check in self.checks if not check.passed]
-        return "\n".join([f"CrossCheck(agree={self.agree})", self.table.to_string(), *lines])
+        return lines + [f"{check.method} failed: {check.name}" for check in self.checks if not check.passed]
+
+    def __repr__(self) -> str:
+        return "\n".join([self.verdict, self.table.to_string(), *self._faults()])
+
+    def _repr_html_(self) -> str:
+        return html_summary([self.verdict, *self._faults()], self.table)
 
 
 def cross_check(problem: Problem | Transfer | Lowering, methods: Iterable[str] | None = None) -> CrossCheck:

@@ -41,13 +41,17 @@ class Row:
         return "miss" if not self.passed else "pass" if self.printed is None else "erratum"
 
 
-def attempt(solver: Callable[..., T], *arguments: Any) -> T | None:
+def attempt(solver: Callable[..., T], *arguments: Any, **options: Any) -> T | None:
     """A failed solve is a row that misses, not the end of the suite."""
     try:
-        return solver(*arguments)
+        return solver(*arguments, **options)
     except SolveError:
         return None
 
 
 def figure(result: object, name: str) -> float:
     return math.nan if result is None else float(getattr(result, name))
+
+
+def agreement(case: str, check: object) -> Row:
+    return Row(case, "all exact", "agree", 1.0, figure(check, "agree"), 0.0, "cross-check")

@@ -51,6 +51,7 @@ def solve_direct(
     ceiling: float = np.inf,
     density: float = 1.0,
     is_warm: bool = False,
+    tolerance: float = TOLERANCE,
 ) -> Solution:
     """Solve from `guess`.
 
@@ -95,7 +96,7 @@ def solve_direct(
         finer, is_settled = _next_mesh(found, errors)
         # Switches that no longer change the cost, as a sail's in thin air, need not come to rest.
         is_idle = abs(found.cost - previous_cost) < 0.1 * TOLERANCE * found.scales.cost
-        if is_sound and errors.sum() <= TOLERANCE:
+        if is_sound and errors.sum() <= tolerance:
             accurate = replace(last, status="solved", arcs=reading.arcs_of(found))
             if is_settled or (is_idle and passes >= 4):
                 return accurate

@@ -86,13 +86,16 @@ class Propagator:
     earth: Earth = EARTH
     atmosphere: Atmosphere | None = None
     form: str = "gauss"
-    tolerance: float = 1e-12
+    tolerance: float = 1e-13
     reentry_km: float = REENTRY_KM
 
-    def coast(self, state: Array, times: Array, drag_area_m2_kg: float = 0.0) -> Flown:
-        """States at `times`, in seconds from now. `drag_area_m2_kg` includes the drag coefficient."""
-        controls = np.tile([0, 1, 0, 0, drag_area_m2_kg], (2, 1))
-        return self.fly(state, 1.0, times, schedule_of(np.array([0, times[-1]]), controls), math.inf)
+    def coast(self, state: Array, times: Array, drag_m2_kg: float = 0.0, until: float = 0.0) -> Flown:
+        """States at `times`, in seconds from now. `drag_m2_kg` includes the drag coefficient.
+
+        The flight goes on to `until`, if that is later, to see whether it re-enters.
+        """
+        controls = np.tile([0, 1, 0, 0, drag_m2_kg], (2, 1))
+        return self.fly(state, 1.0, times, schedule_of(np.array([0, max(times[-1], until)]), controls), math.inf)
 
     def fly(self, state: Array, mass_kg: float, times: Array, schedule: Array, exhaust_speed_m_s: float) -> Flown:
         """If it re-enters, the last sample is that moment."""

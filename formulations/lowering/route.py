@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-import math
 import time
 from dataclasses import fields, replace
 from typing import Any
 
 from formulations.direct.solver import solve_direct
 from formulations.indirect.solver import solve_indirect
-from formulations.lowering.sketch import natural_duration_s, sensible_duration_s, sketch
+from formulations.lowering.sketch import sensible_duration_s, sketch
 from formulations.methods import ARC_IMPULSE_METHODS, DIRECT_METHODS
 from formulations.route import indirect_from_direct, stretched
 from ocp.astro.lowering import Lowering, LoweringSolution, statement_of
-from ocp.errors import InfeasibleError, InputError
+from ocp.errors import InfeasibleError, InputError, SolveError
 from ocp.solution import Solution
 from ocp.statement import Statement
 
@@ -55,23 +54,24 @@ def _direct(lowering: Lowering, statement: Statement, method: str, seed: Solutio
     density = max(1.0, 1.2 * duration / lowering.period_s)
     if seed is not None:
         return solve_direct(statement, method, stretched(seed.trajectory, duration), seed.method, density=density)
-    has_time = duration >= natural_duration_s(lowering, duration)
+    path, arcs, has_time = sketch(lowering, statement, duration)
     if not has_time:
         _refuse_if_too_short(lowering, duration)
-    path, arcs = sketch(lowering, statement, duration)
     # With time for Hohmann's timing the optimum is all but flat, and a free throttle would settle anywhere.
     return solve_direct(statement, method, path, "hohmann", arcs, keep_arcs=has_time, density=density, is_warm=has_time)
 
 
 def _refuse_if_too_short(lowering: Lowering, duration: float) -> None:
-    natural = natural_duration_s(lowering)
-    if (revolutions := natural / lowering.period_s) > MOST_REVOLUTIONS and duration < 0.3 * natural:
-        raise InfeasibleError(f"The duration of {duration:g} s is far too short: this takes about {natural:.3g} s.")
+    ample = sensible_duration_s(lowering)
+    if (revolutions := ample / lowering.period_s) > MOST_REVOLUTIONS and duration < 0.5 * ample:
+        raise InfeasibleError(f"The duration of {duration:g} s is far too short: this takes about {ample:.3g} s.")
     statement = statement_of(lowering, None)
-    path = sketch(lowering, statement, natural)[0]
-    least = solve_direct(statement, "direct-collocation", path, "hohmann", density=max(1.0, 0.6 * revolutions)).duration
+    path, density = sketch(lowering, statement, ample).path, max(1.0, 0.6 * revolutions)
+    try:
+        least = solve_direct(statement, "direct-collocation", path, "hohmann", density=density, tolerance=1e-3).duration
+    except SolveError:
+        return  # the solve itself will tell
     if least > duration:
         raise InfeasibleError(
-            f"The duration of {duration:g} s is below the minimum, {math.ceil(least * 10) / 10} s. "
-            "Allow more time or more thrust."
+            f"The duration of {duration:g} s is below the minimum, about {least:.1f} s. Allow more time or more thrust."
         )

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import itertools
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
+from scipy.optimize import linprog
 
 from ocp.astro.lowering import Lowering
 from ocp.solution import Arc, Trajectory, along_path
@@ -25,33 +27,30 @@ def thrust_revolutions(lowering: Lowering, duration_s: float) -> float:
 
 
 def _needed_revolutions(lowering: Lowering, burn: float) -> float:
-    if lowering.end == "circular":
+    if lowering.end == "circular":  # whole revolutions leave the orbit round; the rest is split between two sides
         return math.floor(burn) + 0.5 + burn % 1 / 2
     passes = max(math.ceil(burn / _LONGEST_PASS), 1)
     return passes - 0.5 + 0.6 * burn / passes
 
 
-def natural_duration_s(lowering: Lowering, duration_s: float | None = None) -> float:
-    """Time enough for Hohmann's timing of the burns. Drag is taken to act for `duration_s`, or for that time."""
-    natural = 0.0
-    for _ in range(4):
-        burn = abs(thrust_revolutions(lowering, duration_s or natural))
-        natural = max(natural, _needed_revolutions(lowering, burn) * lowering.period_s)
-    return natural
-
-
 def sensible_duration_s(lowering: Lowering) -> float:
-    return natural_duration_s(lowering) + _SPARE * lowering.period_s
+    """Time enough for Hohmann's timing of the burns, and a little more."""
+    seconds = 0.0
+    for _ in range(4):
+        revolutions = _needed_revolutions(lowering, abs(thrust_revolutions(lowering, seconds))) + _SPARE
+        seconds = max(seconds, revolutions * lowering.period_s)
+    return seconds
 
 
-def _circular_burns(burn: float, revolutions: float) -> list[tuple[float, float]]:
-    """Whole revolutions of thrust leave the orbit round; the rest is split between opposite sides.
+def _circular_throttle(burn: float, drag: float, middles: Array, step: float) -> Array | None:
+    """The earliest along-track burns that leave the orbit round, by a linear programme; None if time is too short.
 
-    Without drag any such plan costs the same, and with it the earliest is the cheapest.
+    Without drag all such plans cost the same. With it the earliest is the cheapest. `drag` is a share of the thrust.
     """
-    whole, half_rest = math.floor(burn), max(burn % 1 / 2, 1e-3)
-    squeeze = min(revolutions / (whole + 0.5 + half_rest), 1.0)
-    return [(0.0, squeeze * (whole + half_rest)), (squeeze * (whole + 0.5), squeeze * (whole + 0.5 + half_rest))]
+    effects = step * np.array([np.ones(len(middles)), np.cos(2 * np.pi * middles), np.sin(2 * np.pi * middles)])
+    needed = [abs(burn), *(math.copysign(drag, burn) * effects[1:].sum(axis=1))]
+    plan = linprog(middles, A_eq=effects, b_eq=needed, bounds=(0, 1), options={"presolve": False})
+    return plan.x if plan.success else None
 
 
 def _leverage(revolutions_left: Array) -> Array:
@@ -60,30 +59,50 @@ def _leverage(revolutions_left: Array) -> Array:
     return np.column_stack([np.sin(angle), 2 * (1 - np.cos(angle))]) / 4
 
 
-def _radius_burns(burn: float, revolutions: float) -> list[tuple[float, float]]:
+def _radius_throttle(burn: float, middles: Array, step: float) -> Array | None:
     """The engine runs wherever its leverage is above a threshold, which is lowered until the burns suffice."""
-    edges = np.linspace(0, revolutions, 200 + int(2000 * revolutions))
-    leverage = np.linalg.norm(_leverage(revolutions - (edges[1:] + edges[:-1]) / 2), axis=1)
+    leverage = np.linalg.norm(_leverage(middles[::-1]), axis=1)
     ranked = np.sort(leverage)[::-1]
-    threshold = min(ranked[min(np.searchsorted(ranked.cumsum() * edges[1], burn), len(ranked) - 1)], 0.9999 * ranked[0])
-    switches = edges[np.flatnonzero(np.diff(leverage >= threshold, prepend=False, append=False))]
-    return list(zip(switches[::2], switches[1::2], strict=True))
+    enough = int(np.searchsorted(ranked.cumsum() * step, abs(burn)))
+    return None if enough > 0.9 * len(ranked) else 1.0 * (leverage >= min(ranked[enough], 0.9999 * ranked[0]))
 
 
-def sketch(lowering: Lowering, statement: Statement, duration_s: float) -> tuple[Trajectory, tuple[Arc, ...]]:
+def _switches(throttle: Array, step: float) -> list[float]:
+    """When the engine goes on and off, in turn. A part-filled cell moves the switch beside it."""
+    runs = np.flatnonzero(np.diff(throttle > 1e-6, prepend=False, append=False)).reshape(-1, 2)
+    switches = []
+    for first, stop in runs:
+        start = first + 1 - throttle[first] if first else 0.0
+        switches += [start * step, (start + max(throttle[first:stop].sum(), 0.05)) * step]
+    return switches
+
+
+class Sketch(NamedTuple):
+    path: Trajectory
+    arcs: tuple[Arc, ...]
+    has_time: bool  # if not, the arcs are no more than one long burn
+
+
+def sketch(lowering: Lowering, statement: Statement, duration_s: float) -> Sketch:
     period, burn = lowering.period_s, thrust_revolutions(lowering, duration_s)
-    revolutions = duration_s / period
-    burns = (_circular_burns if lowering.end == "circular" else _radius_burns)(abs(burn), revolutions)
-    edges = [0.0, *(edge for each in burns for edge in each), revolutions]
+    revolutions, craft = duration_s / period, lowering.spacecraft
+    cells = int(np.clip(1000 * revolutions, 500, 10_000))
+    step = revolutions / cells
+    middles = step * (np.arange(cells) + 0.5)
+    if lowering.end == "circular":
+        throttle = _circular_throttle(burn, 1000 * lowering.drag_km_s2 * craft.mass_kg / craft.thrust_n, middles, step)
+    else:
+        throttle = _radius_throttle(burn, middles, step)
+    edges = np.minimum([0.0, *([0.0] if throttle is None else _switches(throttle, step)), revolutions], revolutions)
     spans = [(a, b, k % 2) for k, (a, b) in enumerate(itertools.pairwise(edges)) if b - a > 1e-9]
     arcs = tuple(Arc(a * period, b * period, {"throttle": "upper" if on else "lower"}) for a, b, on in spans)
     pieces = [np.linspace(a, b, 8 + int(40 * (b - a))) * period for a, b, _ in spans]
     times = np.concatenate(pieces)
     controls, states = np.zeros((len(times), 4)), np.tile(statement.start, (len(times), 1))
     controls[:, 0] = np.repeat([on for *_, on in spans], [len(piece) for piece in pieces])
-    aim = _leverage(revolutions - times / period) + (0, 1e-9) if lowering.end == "radius" else np.array([[0.0, 1.0]])
+    aim = _leverage(revolutions - times / period + 1e-9) if lowering.end == "radius" else np.array([[0.0, 1.0]])
     controls[:, 1:3] = math.copysign(1, burn) * aim / np.linalg.norm(aim, axis=1, keepdims=True)
     for _ in range(4):  # the elements change so little that Picard's iteration converges at once
         rates = along_path(statement, Trajectory(times, states, controls))[0]
         states = statement.start + cumulative_trapezoid(rates, times, axis=0, initial=0)
-    return Trajectory(times, states, controls), arcs
+    return Sketch(Trajectory(times, states, controls), arcs, throttle is not None)

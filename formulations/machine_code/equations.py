@@ -60,7 +60,11 @@ def compile_functions(source: ca.SX, numbers: ca.SX, equations: Sequence[Equatio
     """
     is_long = [ca.n_nodes(equation.expression) > _LONGEST_OPTIMISED for equation in equations]
     addresses = {
-        kind: iter(_load(source, numbers, [each for each, own in zip(equations, is_long, strict=True) if own == kind], not kind))
+        kind: iter(
+            _load(
+                source, numbers, [each for each, own in zip(equations, is_long, strict=True) if own == kind], not kind
+            )
+        )
         for kind in set(is_long)
     }
     return [next(addresses[kind]) for kind in is_long]

@@ -14,6 +14,7 @@ from ocp.errors import InputError, checked_number
 from ocp.statement import Array
 
 ELEMENT_NAMES = ("semi_major_axis_km", "eccentricity", "inclination_deg", "raan_deg", "argp_deg", "true_anomaly_deg")
+AU_KM = 149597870.7
 _NEGLIGIBLE = 1e-11  # of an eccentricity or of an inclination's sine
 
 

@@ -87,7 +87,14 @@ class Lowering:
         craft, earth, radius = self.spacecraft, self.earth, sum(self.radii_km) / 2
         air = earth.spin_rad_s * radius * math.cos(math.radians(self.inclination_deg))
         density = float(self.atmosphere.density(radius - earth.radius_km))
-        return 500 * density * craft.drag_coefficient * craft.area_m2 / craft.mass_kg * (math.sqrt(earth.mu_km3_s2 / radius) - air) ** 2
+        return (
+            500
+            * density
+            * craft.drag_coefficient
+            * craft.area_m2
+            / craft.mass_kg
+            * (math.sqrt(earth.mu_km3_s2 / radius) - air) ** 2
+        )
 
     @property
     def hohmann_delta_v_km_s(self) -> float:

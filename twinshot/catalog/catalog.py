@@ -26,6 +26,7 @@ log = logging.getLogger("twinshot")
 
 STRAINING_ECCENTRICITY = 0.01  # about 70 km of swing in altitude, and 50 m/s that the model does not count
 MAX_ECCENTRICITY = 0.1
+MOST_RECORDS = 500_000
 _STALE_DAYS = 60
 
 
@@ -148,7 +149,10 @@ def read_catalog(
 
 def read_entries(path: str | os.PathLike[str]) -> list[Record | Skipped]:
     """Every entry of the file, of which at least one is sound."""
-    text = read_text(path)
+    return entries_in(read_text(path), path)
+
+
+def entries_in(text: str, path: str | os.PathLike[str]) -> list[Record | Skipped]:
     try:
         entries = _parse(text)
     except InputError as error:
@@ -161,7 +165,14 @@ def read_entries(path: str | os.PathLike[str]) -> list[Record | Skipped]:
     return entries
 
 
+def _refuse_too_many(count: int) -> None:
+    if count > MOST_RECORDS:
+        raise InputError(f"it has over {MOST_RECORDS:,} records, which is the limit. Split it, or filter it first.")
+
+
 def _parse(text: str) -> list[Record | Skipped]:
+    # Counting marks is far quicker than parsing, so an outsize file is refused at once.
+    _refuse_too_many(max(map(text.count, ("\n1 ", "{", "<omm", "CCSDS_OMM_VERS"))))
     if re.match(r'\s*(\[\s*[\[{\]]|\{\s*["}])', text):
         entries = omm.read_json(text)
     elif re.match(r"\s*<[?!\w]", text) and not tle.is_tle(text):
@@ -169,6 +180,7 @@ def _parse(text: str) -> list[Record | Skipped]:
     elif omm.is_kvn(text):
         entries = omm.read_kvn(text)
     elif header := table.find_header(text):
+        _refuse_too_many(text.count("\n") - header[0] - 1)
         entries = table.read_table(text, *header)
     elif tle.is_tle(text):
         return list(tle.read_tle(text))

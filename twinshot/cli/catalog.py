@@ -9,11 +9,19 @@ from twinshot.cli.options import option
 from twinshot.files.dates import iso
 from twinshot.files.writing import write_csv, write_json
 
-_COLUMNS = ("id", "name", "altitude_km", "eccentricity", "inclination_deg", "raan_deg")
+_COLUMNS = {
+    "id": ("Id", ""),
+    "name": ("Name", ""),
+    "altitude_km": ("Altitude\nkm", ".3f"),
+    "eccentricity": ("Eccentricity", ".5f"),
+    "inclination_deg": ("Inclination\ndeg", ".4f"),
+    "raan_deg": ("Node\ndeg", ".4f"),
+}
 
 
 class CommandOptions(CatalogOptions):
     example = "twinshot catalog examples/synthetic-debris.tle --altitude 700,800"
+    out_files = (".json", ".csv")
 
     out: Path | None = option("Folder for the table and a plot, or one .csv or .json file.", "PATH", panel="Output")
 
@@ -43,17 +51,10 @@ def run(options: CommandOptions) -> int:
     if options.json_:
         terminal.print_json(document)
         return 0
-    forms = ("", "", ".3f", ".5f", ".4f", ".4f")
-    headings = ["Id", "Name", "Altitude\nkm", "Eccentricity", "Inclination\ndeg", "Node\ndeg"]
-    terminal.show_table(
-        headings,
-        ([format(value, form) for value, form in zip(row.values(), forms, strict=True)] for row in objects),
-        left=(0, 1),
-    )
+    terminal.show_table(terminal.records_table(objects, _COLUMNS))
     if skipped:
-        terminal.show("\nSkipped")
-        rows = (["-" if value is None else value for value in row.values()] for row in skipped)
-        terminal.show_table(["Id", "Name", "Place", "Reason"], rows, left=range(4))
+        headings = {name: (name.title(), "") for name in ("id", "name", "place", "reason")}
+        terminal.show_table(terminal.records_table(skipped, headings, "\nSkipped"))
     terminal.show(
         f"\n{len(objects)} objects{f' at {epoch}' if epoch else ''}; {len(skipped)} skipped; {filtered} filtered out."
     )

@@ -18,7 +18,7 @@ from twinshot import __version__
 from twinshot.cli import terminal
 from twinshot.cli.options import Options, Positional, key_of
 
-COMMANDS = ("compare", "solve", "sweep", "validate", "catalog", "matrix", "tour")
+COMMANDS = ("compare", "solve", "sweep", "validate", "catalog", "matrix", "tour", "propagate", "replay", "lower")
 
 
 def _command(options: type[Options], run: Callable[[Any], int]) -> Callable[..., None]:
@@ -28,7 +28,9 @@ def _command(options: type[Options], run: Callable[[Any], int]) -> Callable[...,
     """
 
     def command(arguments: list[str] | None, **flags: Any) -> None:
-        raise typer.Exit(run(options.gather(arguments or [], flags)))
+        given = options.gather(arguments or [], flags)
+        given.check_out()
+        raise typer.Exit(run(given))
 
     def parameter(name: str, kind: Any, info: Any) -> inspect.Parameter:
         return inspect.Parameter(

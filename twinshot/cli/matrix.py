@@ -8,13 +8,14 @@ from twinshot.cli import terminal
 from twinshot.cli.catalog_options import CatalogOptions
 from twinshot.cli.options import option
 from twinshot.cli.transfer_options import FloorOptions
-from twinshot.files.writing import check_writable
+from validation.report import Table
 
 _AUDIT_PERCENT = 0.1
 
 
 class CommandOptions(CatalogOptions, FloorOptions):
     example = "twinshot matrix examples/synthetic-debris.tle --mass 150 --thrust 0.06 --isp 1800 --out costs.csv"
+    out_files = (".csv",)
 
     days: float | None = option("Duration of each transfer, for least propellant. Without it: least time.", "DAYS")
     max_days: float | None = option("Give up on least-time transfers that take longer.", "DAYS")
@@ -27,11 +28,9 @@ class CommandOptions(CatalogOptions, FloorOptions):
 
 def run(options: CommandOptions) -> int:
     craft, floor, catalog = options.spacecraft(), options.floor_km(), options.read_and_warn()
-    out = options.out if options.out is None or options.out.suffix.lower() == ".csv" else options.out / "matrix.csv"
-    if out:
-        check_writable(out.parent)
-        if out.is_dir() or (out.exists() and out.samefile(str(options.catalog))):
-            raise InputError(f"--out {out} is a folder or the catalogue itself. Choose another file.")
+    out = options.out if options.out is None or options.is_out_one_file else options.out / "matrix.csv"
+    if out and (out.is_dir() or (out.exists() and out.samefile(str(options.catalog)))):
+        raise InputError(f"--out {out} is a folder or the catalogue itself. Choose another file.")
 
     from twinshot.studies.matrix import audit, matrix
     from twinshot.studies.pairs import STATUSES, Cloud
@@ -87,7 +86,7 @@ def _show(document: dict[str, Any], table: Any) -> None:
             [r.departure, r.target, f"{r.delta_v_km_s:.5f}", f"{r.duration_days:.3f}", f"{r.propellant_kg:.4f}"]
             for r in cheapest.itertuples()
         )
-        terminal.show_table(["From", "To", "ΔV\nkm/s", "Δt\ndays", "Propellant\nkg"], rows, left=(0, 1))
+        terminal.show_table(Table(["From", "To", "ΔV\nkm/s", "Δt\ndays", "Propellant\nkg"], list(rows), (0, 1)))
     if found := document.get("audit"):
         worst = terminal.number(found["worst_difference_percent"], "+.2g")
         unchecked = f" The direct method failed on {found['direct_failed']}." * bool(found["direct_failed"])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import tomllib
 from dataclasses import dataclass
 from datetime import date
@@ -12,6 +13,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from ocp.errors import InputError, unknown_name
 from twinshot.files.text import read_text
+from twinshot.files.writing import check_writable
 
 
 @dataclass(frozen=True)
@@ -47,8 +49,9 @@ class Options(BaseModel):
 
     model_config = ConfigDict(frozen=True, defer_build=True, str_strip_whitespace=True)
     example: ClassVar[str]
+    out_files: ClassVar[tuple[str, ...]] = ()  # the endings with which --out names one file instead of a folder
 
-    out: Path | None = option("Folder to write files and plots into.", "PATH", panel="Output")
+    out: Path | None = option("Folder for files, plots and report.html.", "PATH", panel="Output")
     json_: bool = option("Print one JSON object instead of tables.", "", False, panel="Output")
 
     @field_validator("*", mode="before")
@@ -98,19 +101,28 @@ class Options(BaseModel):
                 raise InputError(f"{path}: {unknown_name('key', key, names)}")
             if name in values:
                 raise InputError(f"{path} gives {key_of(name)} twice. Remove one.")
-            if metavar_of(cls, name) == "FILE" and isinstance(value, str) and "\0" not in value:
-                beside = path.parent / value
-                value = beside if beside.exists() or not Path(value).exists() else value
+            if metavar_of(cls, name).endswith("FILE") and isinstance(value, str):
+                beside = os.path.join(path.parent, value)
+                is_surely_file = metavar_of(cls, name) == "FILE" and not os.path.exists(value)
+                value = beside if os.path.exists(beside) or is_surely_file else value
             values[name] = value
         return values
 
     @classmethod
-    def _spelling(cls, name: str) -> str:
+    def spelling(cls, name: str) -> str:
         is_positional = any(isinstance(mark, Positional) for mark in cls.model_fields[name].metadata)
         return f"the {name} file" if is_positional else f"--{key_of(name)}"
 
+    @property
+    def is_out_one_file(self) -> bool:
+        return self.out is not None and self.out.suffix.lower() in self.out_files
+
+    def check_out(self) -> None:
+        if self.out is not None:
+            check_writable(self.out.parent if self.is_out_one_file else self.out)
+
     def require(self, *names: str) -> None:
-        if missing := [self._spelling(name) for name in names if getattr(self, name) is None]:
+        if missing := [self.spelling(name) for name in names if getattr(self, name) is None]:
             raise InputError(f"Missing {', '.join(missing)}. Give flags or a scenario file, as in: {self.example}")
 
 

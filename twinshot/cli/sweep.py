@@ -1,15 +1,32 @@
 """Solve a transfer over a range of durations or of target orbits."""
 
+from __future__ import annotations
+
 import math
 import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from ocp.errors import InputError, unknown_name
-from twinshot.cli import terminal, transfer_output
+from twinshot.cli import terminal
+from twinshot.cli.delivery import deliver
 from twinshot.cli.options import option
-from twinshot.cli.terminal import number
+from twinshot.cli.solution_output import cheapest_line, transfer_lines
 from twinshot.cli.transfer_options import TransferOptions
-from twinshot.files.writing import check_writable, write_json, write_records
+from twinshot.files.writing import write_records
+from validation.report import Report, Table
 
+if TYPE_CHECKING:
+    from ocp.astro.transfer import Transfer
+
+_COLUMNS = {
+    "delta_v_km_s": ("ΔV\nkm/s", ".5f"),
+    "duration_days": ("Δt\ndays", ".3f"),
+    "propellant_kg": ("Propellant\nkg", ".4f"),
+    "lowest_altitude_km": ("Lowest\nkm", ".1f"),
+    "arc_impulse_mass_error_percent": ("Estimate's\nerror, %", "+.1f"),
+    "status": ("Status", ""),
+}
 _MOST_POINTS = 100_000
 
 
@@ -40,47 +57,42 @@ class CommandOptions(TransferOptions):
 
 def run(options: CommandOptions) -> int:
     transfer, (vary, values) = options.transfer(), options.points()
-    if options.out:
-        check_writable(options.out)
 
     from twinshot.studies.sweep import sweep
 
-    with terminal.progress("Sweep") as report:
-        table = sweep(transfer, vary, values, method=options.method, progress=report)
-    rows = table.to_dict("records")
+    with terminal.progress("Sweep") as progress:
+        table = sweep(transfer, vary, values, method=options.method, progress=progress)
+    rows, varied = table.to_dict("records"), table.columns[0]
     solved = sum(row["status"] == "solved" for row in rows)
-    if options.out:
-        from validation.plots.style import save_figure
+    results: list[str | Table] = [terminal.records_table(rows, {varied: (varied, "g")} | _COLUMNS)]
+    results += [f"At {row[varied]:g}: {row['error']}" for row in rows if row["error"]][-1:]
+    if vary == "days" and len(spare := table.dropna(subset="cheapest_from_days")):
+        results.append(cheapest_line(*spare[["cheapest_delta_v_km_s", "cheapest_from_days"]].iloc[0]))
+    inputs = [*options.source_lines(), *transfer_lines(transfer, "least propellant" if vary == "days" else None)]
+    inputs.append(f"Vary  {vary} from {values[0]:g} to {values[-1]:g}")
+    outcomes = [[f"{row[varied]:g}", row["status"], row["error"] or _checked(options.method, row)] for row in rows]
+    checks = Table([varied, "Status", "Checks"], outcomes, (1, 2))
+    report = Report(
+        f"Sweep of {vary}", f"{solved} of {len(rows)} points solved.", solved > 0, inputs, results, [checks]
+    )
+
+    def write(folder: Path) -> dict[str, Any]:
         from validation.plots.sweep import sweep_figure
 
-        write_records(options.out / "sweep.csv", rows)
-        write_json(options.out / "summary.json", {"vary": vary, "rows": rows})
-        save_figure(
-            sweep_figure(table, f"Sweep of {vary}\n{transfer_output.in_brief(transfer, vary)}"),
-            options.out / "sweep.png",
-        )
-        terminal.say(f"The table and its plot are in {options.out}")
-    if options.json_:
-        terminal.print_json({"vary": vary, "rows": rows})
-        return 0 if solved else 1
-    transfer_output.show_transfer(transfer, aim="least propellant" if vary == "days" else None)
-    forms = {table.columns[0]: "g", "delta_v_km_s": ".5f", "duration_days": ".3f", "propellant_kg": ".4f"}
-    forms |= {"lowest_altitude_km": ".1f", "arc_impulse_mass_error_percent": "+.1f"}
-    headings = [
-        table.columns[0],
-        "ΔV\nkm/s",
-        "Δt\ndays",
-        "Propellant\nkg",
-        "Lowest\nkm",
-        "Estimate's\nerror, %",
-        "Status",
-    ]
-    terminal.show_table(
-        headings, ([*(number(row[key], form) for key, form in forms.items()), row["status"]] for row in rows), left=(6,)
-    )
-    terminal.show(f"\n{solved} of {len(rows)} points solved.")
-    if failed := [row for row in rows if row["error"]]:
-        terminal.show(f"At {failed[-1][table.columns[0]]:g}: {failed[-1]['error']}")
-    if vary == "days" and len(spare := table.dropna(subset="cheapest_from_days")):
-        transfer_output.show_cheapest(*spare[["cheapest_delta_v_km_s", "cheapest_from_days"]].iloc[0])
-    return 0 if solved else 1
+        write_records(folder / "sweep.csv", rows)
+        return {"sweep": sweep_figure(table, f"{report.title}\n{_in_brief(transfer, vary)}")}
+
+    return deliver(options, report, {"vary": vary, "rows": rows}, write)
+
+
+def _checked(method: str, row: dict[str, Any]) -> str:
+    return f"{row['method']}: " + ("all checks pass" if method == "auto" else "not checked; --method auto checks")
+
+
+def _in_brief(transfer: Transfer, varied: str) -> str:
+    """One line for the plot's title, without the target's number that varies."""
+    first, last = transfer.departure, transfer.target
+    target = {"altitude": f"{last.altitude_km:.0f} km", "inclination": f"{last.inclination_deg:.2f}°"}
+    target["raan"] = "free node" if transfer.has_free_node else f"node gap {transfer.raan_gap_deg:.2f}°"
+    fixed = ", ".join(text for name, text in target.items() if name != varied)
+    return f"{first.altitude_km:.0f} km, {first.inclination_deg:.2f}° to {fixed}"

@@ -6,12 +6,13 @@ import io
 import logging
 import shutil
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
 from twinshot.files.text import printable
 from twinshot.files.writing import json_text
+from validation.report import Report, Table
 
 _printed_json: list[bool] = []
 
@@ -46,23 +47,51 @@ def has_printed_json() -> bool:
     return bool(_printed_json)
 
 
-def number(value: float | None, form: str) -> str:
+def number(value: Any, form: str) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "NO"
     return "-" if value is None or value != value else format(value, form)
 
 
-def show_table(headings: Sequence[str], rows: Iterable[Sequence[object]], left: Iterable[int] = (0,)) -> None:
-    """Columns are right-aligned, except those numbered in `left`. A narrow window never cuts a number."""
+def show_table(table: Table) -> None:
+    """A narrow window never cuts a number."""
+    import rich.table
     from rich import box
     from rich.console import Console
-    from rich.table import Table
     from rich.text import Text
 
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for index, heading in enumerate(headings):
-        table.add_column(Text(heading), justify="left" if index in set(left) else "right", no_wrap=True)
-    for row in rows:
-        table.add_row(*(Text(printable(cell).replace("\n", " ")) for cell in row))
-    Console(width=max(shutil.get_terminal_size().columns, 400)).print(table)
+    if table.title:
+        show(table.title)
+    grid = rich.table.Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for index, heading in enumerate(table.headings):
+        grid.add_column(Text(printable(heading)), justify="left" if index in table.left else "right", no_wrap=True)
+    for row in table.rows:
+        grid.add_row(*(Text(printable(cell).replace("\n", " ")) for cell in row))
+    Console(width=max(shutil.get_terminal_size().columns, 400)).print(grid)
+
+
+def show_report(report: Report) -> None:
+    """The verdict comes last, where the eye lands. A blank line sets each table apart."""
+    before: str | Table | None = None
+    for part in (report.inputs, report.results, [report.verdict]):
+        for index, block in enumerate(part):
+            if before is not None and (index == 0 or isinstance(before, Table) or isinstance(block, Table)):
+                show()
+            if isinstance(block, Table):
+                show_table(block)
+            else:
+                show(block)
+            before = block
+
+
+def records_table(
+    records: Iterable[Mapping[str, Any]], columns: Mapping[str, tuple[str, str]], title: str = ""
+) -> Table:
+    """`columns` maps a record's key to its heading and number format. A column with no format is text."""
+    forms = {key: form for key, (_, form) in columns.items()}
+    rows = [[number(record[key], form) for key, form in forms.items()] for record in records]
+    left = [index for index, form in enumerate(forms.values()) if not form]
+    return Table([heading for heading, _ in columns.values()], rows, left, title)
 
 
 @contextmanager

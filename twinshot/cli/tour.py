@@ -1,10 +1,28 @@
 """Plan a tour of a catalogue's objects for least propellant."""
 
+from pathlib import Path
+from typing import Any
+
 from twinshot.cli import terminal
 from twinshot.cli.catalog_options import CatalogOptions
+from twinshot.cli.delivery import deliver
 from twinshot.cli.options import Text, option
+from twinshot.cli.solution_output import checks_table, spacecraft_line
 from twinshot.cli.transfer_options import FloorOptions
-from twinshot.files.writing import check_writable, write_json, write_records
+from twinshot.files.writing import write_records
+from validation.report import Report
+
+_COLUMNS = {
+    "departure": ("From", ""),
+    "target": ("To", ""),
+    "name": ("Name", ""),
+    "start_day": ("Leaves\nday", ".2f"),
+    "duration_days": ("Δt\ndays", ".2f"),
+    "delta_v_km_s": ("ΔV\nkm/s", ".5f"),
+    "propellant_kg": ("Propellant\nkg", ".4f"),
+    "lowest_altitude_km": ("Lowest\nkm", ".0f"),
+    "agree": ("Methods\nagree", ""),
+}
 
 
 class CommandOptions(CatalogOptions, FloorOptions):
@@ -20,12 +38,10 @@ def run(options: CommandOptions) -> int:
     options.require("catalog", "visits", "days", "mass", "thrust", "isp")
     assert options.visits is not None and options.days is not None
     craft, floor, catalog = options.spacecraft(), options.floor_km(), options.read_and_warn()
-    if options.out:
-        check_writable(options.out)
 
     from twinshot.studies.tour import tour
 
-    with terminal.progress("Tour") as report:
+    with terminal.progress("Tour") as progress:
         found = tour(
             catalog,
             craft,
@@ -34,7 +50,7 @@ def run(options: CommandOptions) -> int:
             start=options.start,
             stay_days=options.stay_days,
             min_altitude_km=floor,
-            progress=report,
+            progress=progress,
         )
     legs = found.legs.to_dict("records")
     document = {
@@ -43,29 +59,16 @@ def run(options: CommandOptions) -> int:
         "propellant_kg": found.propellant_kg,
         "legs": legs,
     }
-    if options.out:
-        write_records(options.out / "tour.csv", legs)
-        write_json(options.out / "summary.json", document)
-        found.plot(options.out / "tour.png")
-        terminal.say(f"The legs and the timeline are in {options.out}")
-    if options.json_:
-        terminal.print_json(document)
-    else:
-        forms = {"departure": "", "target": "", "start_day": ".2f", "duration_days": ".2f", "delta_v_km_s": ".5f"}
-        forms |= {"propellant_kg": ".4f", "lowest_altitude_km": ".0f"}
-        rows = (
-            [*(format(leg[key], form) for key, form in forms.items()), "yes" if leg["agree"] else "NO"] for leg in legs
-        )
-        headings = [
-            "From",
-            "To",
-            "Leaves\nday",
-            "Δt\ndays",
-            "ΔV\nkm/s",
-            "Propellant\nkg",
-            "Lowest\nkm",
-            "Methods\nagree",
-        ]
-        terminal.show_table(headings, rows, left=(0, 1))
-        terminal.show(f"\nIn all {found.delta_v_km_s:.5f} km/s and {found.propellant_kg:.4f} kg of propellant.")
-    return 0 if found.agree else 1
+    inputs = [
+        f"{options.visits} visits in {options.days:g} days, with stays of {options.stay_days:g} days, among "
+        f"{len(catalog)} objects in {Path(str(options.catalog)).name}",
+        spacecraft_line(craft),
+    ]
+    table = terminal.records_table((leg | {"name": catalog[leg["target"]].name} for leg in legs), _COLUMNS)
+    checks = [checks_table(check, f"Leg to {leg['target']}") for leg, check in zip(legs, found.checks, strict=True)]
+
+    def write(folder: Path) -> dict[str, Any]:
+        write_records(folder / "tour.csv", legs)
+        return {"tour": found.plot()}
+
+    return deliver(options, Report("Tour", found.verdict, found.agree, inputs, [table], checks), document, write)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import logging
+from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from ocp.errors import InputError
 from twinshot.cli.options import Options, Text, numbers_in, option
@@ -12,29 +13,33 @@ from twinshot.cli.options import Options, Text, numbers_in, option
 if TYPE_CHECKING:
     from ocp.astro.spacecraft import Spacecraft
     from ocp.astro.transfer import CircularOrbit, Transfer
+    from twinshot.catalog.catalog import Catalog
 
 log = logging.getLogger("twinshot")
 
 _ORBIT = "altitude,inclination,node in km and degrees, such as 400,51,0 (a catalogue number needs --catalog)"
 
 
-class SpacecraftOptions(Options):
+class BodyOptions(Options):
     mass: float | None = option("Initial mass.", "KG", panel="Spacecraft")
+    area: float = option("Frontal area; 0 is no drag.", "M2", 0.0, panel="Spacecraft")
+    cd: float = option("Drag coefficient.", "NUMBER", 2.2, panel="Spacecraft")
+
+
+class SpacecraftOptions(BodyOptions):
     thrust: float | None = option("Full thrust.", "N", panel="Spacecraft")
     isp: float | None = option("Specific impulse; inf is constant acceleration.", "S", panel="Spacecraft")
-    area: float = option("Frontal area; 0 is no drag.", "M2", 0.0, panel="Spacecraft")
-    sail_area: float | None = option("Frontal area with the drag sail open.", "M2", panel="Spacecraft")
-    cd: float = option("Drag coefficient.", "NUMBER", 2.2, panel="Spacecraft")
 
     def spacecraft(self) -> Spacecraft:
         from ocp.astro.spacecraft import Spacecraft
 
         self.require("mass", "thrust", "isp")
         assert self.mass is not None and self.thrust is not None and self.isp is not None
-        return Spacecraft(self.mass, self.thrust, self.isp, self.area, self.sail_area, self.cd)
+        return Spacecraft(self.mass, self.thrust, self.isp, self.area, getattr(self, "sail_area", None), self.cd)
 
 
 class FloorOptions(SpacecraftOptions):
+    sail_area: float | None = option("Frontal area with the drag sail open.", "M2", panel="Spacecraft")
     min_altitude: Text = option("The floor, or none.", "KM", "200")
 
     def floor_km(self) -> float | None:
@@ -44,6 +49,8 @@ class FloorOptions(SpacecraftOptions):
 
 
 class TransferOptions(FloorOptions):
+    uses_epoch: ClassVar[bool] = False  # even without a catalogue
+
     from_: Text | None = option(
         "Departure: altitude, inclination and node, or a number in the catalogue.", "KM,DEG,DEG"
     )
@@ -68,22 +75,39 @@ class TransferOptions(FloorOptions):
             earth=Earth(j2=0) if self.no_j2 else EARTH,
         )
 
+    def _ids(self) -> list[str]:
+        return [text for text in (self.from_, self.to) if self.catalog is not None and text and "," not in text]
+
+    @cached_property
+    def objects(self) -> Catalog | None:
+        """The catalogue's objects that --from and --to name."""
+        if self.catalog is None:
+            return None
+        from twinshot.catalog.catalog import read_catalog
+
+        catalog = read_catalog(self.catalog, epoch=self.epoch, ids=self._ids(), max_eccentricity=1)
+        for entry in [entry for entry in catalog.skipped if entry.reason.startswith("damaged")][:5]:
+            log.warning("%s, %s: %s.", self.catalog, entry.place, entry.reason)
+        return catalog
+
+    def source_lines(self) -> list[str]:
+        if self.catalog is None or self.objects is None:
+            return []
+        names = " and ".join(f"{each.id} {each.name}".strip() for each in self.objects.objects)
+        when = f", at {self.objects.epoch:%Y-%m-%d %H:%M} UTC" if self.objects.epoch else ""
+        return [f"{names}, in {self.catalog.name}{when}"]
+
     def _orbits(self) -> list[CircularOrbit]:
         from ocp.astro.transfer import CircularOrbit
 
         given = {"--from": str(self.from_), "--to": str(self.to)}
-        ids = [text for text in given.values() if self.catalog is not None and "," not in text]
-        if not ids and (self.catalog is not None or self.epoch is not None):
+        ids = self._ids()
+        if not ids and (self.catalog is not None or (self.epoch is not None and not self.uses_epoch)):
             raise InputError(
                 "--catalog and --epoch go with catalogue numbers, as in --catalog debris.tle --from 36083 --to 35806."
             )
-        if self.catalog is not None:
-            from twinshot.catalog.catalog import read_catalog
-
-            catalog = read_catalog(self.catalog, epoch=self.epoch, ids=ids, max_eccentricity=1)
+        if (catalog := self.objects) is not None:
             orbits = {identity: catalog.orbit(identity) for identity in ids}
-            for entry in [entry for entry in catalog.skipped if entry.reason.startswith("damaged")][:5]:
-                log.warning("%s, %s: %s.", self.catalog, entry.place, entry.reason)
         return [
             orbits[text]
             if text in ids

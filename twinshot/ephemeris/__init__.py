@@ -1,1 +1,1 @@
-"""Histories of real orbits, with their frames and time scales."""
+"""Files of one object's states over time."""

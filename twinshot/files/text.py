@@ -11,6 +11,8 @@ from ocp.errors import InputError
 
 log = logging.getLogger("twinshot")
 
+MOST_BYTES = 250_000_000  # the whole public catalogue is about 100 MB in its wordiest format
+
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -23,9 +25,13 @@ _MARKS = (
 def read_text(path: str | os.PathLike[str]) -> str:
     """A file's text with plain newlines, whichever way an editor or a spreadsheet saved it."""
     try:
-        raw = Path(path).read_bytes()
+        with Path(path).open("rb") as stream:  # a pipe or a device has no size to ask for
+            is_too_large = os.fstat(stream.fileno()).st_size > MOST_BYTES
+            raw = b"" if is_too_large else stream.read(MOST_BYTES + 1)
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot read {path}: {getattr(error, 'strerror', error)}. Check the path.") from None
+    if is_too_large or len(raw) > MOST_BYTES:
+        raise InputError(f"{path} is over the limit of {MOST_BYTES // 10**6} MB. Split it, or filter it first.")
     if raw.startswith((b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path} is an archive or a workbook. Unpack it, or save it as CSV.")
     encoding = _declared_encoding(raw)

@@ -58,6 +58,11 @@ def write_records(path: str | os.PathLike[str], records: Sequence[Mapping[str, A
     write_csv(path, header, ([record.get(key) for key in header] for record in records))
 
 
+def write_columns(path: str | os.PathLike[str], columns: Any) -> None:
+    """A CSV file from a DataFrame, or from arrays by name."""
+    write_csv(path, list(columns), zip(*(columns[name].tolist() for name in columns), strict=True))
+
+
 def check_writable(folder: Path) -> None:
     """Fail before a long run instead of after it."""
     existing = next(place for place in (folder, *folder.absolute().parents) if os.path.lexists(place))

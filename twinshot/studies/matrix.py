@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("twinshot")
 
+MOST_OBJECTS = 5000  # 25 million rows, which take several GB
 MATRIX_METHODS = ("indirect", *ARC_IMPULSE_METHODS)
 COLUMNS = (
     "departure",
@@ -123,6 +124,11 @@ def matrix(
     threads = cores() if threads is None else int(checked_number("The number of threads", threads, within=(1, 4096)))
     cloud = Cloud.of(catalog, spacecraft, min_altitude_km)
     job = _Job(cloud, tuple(each.id for each in catalog.objects), days, most, method)
+    if len(catalog) > MOST_OBJECTS:
+        raise InputError(
+            f"A matrix takes up to {MOST_OBJECTS:,} objects; got {len(catalog):,}. Filter them by altitude, "
+            "inclination or name."
+        )
     catalog.warn_of_eccentricity()
     if sunk := int((~cloud.is_above_floor).sum()):
         log.warning("%d object(s) are under the floor, so their pairs are infeasible.", sunk)

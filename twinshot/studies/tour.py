@@ -15,6 +15,7 @@ import numpy as np
 from ocp.astro.spacecraft import Spacecraft
 from ocp.astro.transfer import DEFAULT_FLOOR_KM
 from ocp.errors import InfeasibleError, InputError, checked_number
+from ocp.solution import html_summary
 from twinshot.catalog.catalog import Catalog
 from twinshot.catalog.records import ObjectId
 from twinshot.studies.pairs import Cloud
@@ -71,11 +72,16 @@ class Tour:
 
         return saved(timeline_figure(self.objects, self.start_days, [check.best for check in self.checks]), path)
 
+    @property
+    def verdict(self) -> str:
+        total = f"In all {self.delta_v_km_s:.5f} km/s and {self.propellant_kg:.4f} kg of propellant."
+        return f"{total} The methods {'agree' if self.agree else 'DO NOT agree'} on every leg."
+
     def __repr__(self) -> str:
-        return (
-            f"Tour({self.delta_v_km_s:.5f} km/s, {self.propellant_kg:.4f} kg, "
-            f"agree={self.agree})\n{self.legs.to_string()}"
-        )
+        return f"{self.verdict}\n{self.legs.to_string()}"
+
+    def _repr_html_(self) -> str:
+        return html_summary([self.verdict], self.legs)
 
 
 def tour(

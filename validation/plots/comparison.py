@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ocp.astro.lowering import LoweringSolution
 from ocp.astro.transfer import TransferSolution
 from ocp.solution import Solution
 from validation.plots import style
@@ -32,6 +33,47 @@ _ANGLES = (
     _Quantity("beta_deg", "β, from the velocity (deg)"),
     _Quantity("theta0_deg", "θ₀, 0: inclination, 90: node (deg)"),
 )
+_PITCH = _Quantity("pitch_deg", "Thrust angle; 0: ahead, 90: up (deg)")
+_LOWERING = {
+    "states": (
+        _STATES[0],
+        _Quantity("p_change_km", "Change of semi-latus rectum (km)"),
+        _Quantity("eccentricity", "Eccentricity"),
+        _Quantity("propellant_kg", "Propellant used (kg)"),
+    ),
+    "controls": (
+        _PITCH,
+        _Quantity("throttle", "Throttle"),
+        _Quantity("switching_throttle", "Switching function (km/s per s)"),
+    ),
+    "costates": (
+        _Quantity("costate_p_change_km", "λ semi-latus rectum (km/s per km)"),
+        _Quantity("costate_f", "λ f (km/s)"),
+        _Quantity("costate_g", "λ g (km/s)"),
+        _Quantity("costate_longitude_rad", "λ longitude (km/s per rad)"),
+    ),
+}
+
+
+def quantities_of(solution: Solution) -> dict[str, Sequence[_Quantity]]:
+    """The histories worth plotting, in groups."""
+    if isinstance(solution, LoweringSolution):
+        return dict(_LOWERING)
+    if not isinstance(solution, TransferSolution):
+        names = [name for name in solution.columns() if name not in ("time", "hamiltonian")]
+        return {"all": [_Quantity(name, name) for name in names if not name.startswith("multiplier_")]}
+    cost = "days" if solution.transfer.duration_days is None else "km/s"
+    controls = [*_ANGLES, _Quantity("throttle", "Throttle")]
+    controls.append(_Quantity("switching_throttle", f"Switching function ({cost} per day)"))
+    controls += [
+        _Quantity("area_m2", "Frontal area (m²)"),
+        _Quantity("switching_area_m2", f"Sail switching ({cost} per m² day)"),
+    ]
+    costates = [
+        _Quantity(f"costate_{state.column}", f"λ {name} ({cost} per {state.column.rpartition('_')[2]})")
+        for state, name in zip(_STATES, ("altitude", "inclination", "node gap", "mass"), strict=True)
+    ]
+    return {"states": _STATES, "controls": controls, "costates": costates}
 
 
 class _Overlay:
@@ -41,22 +83,24 @@ class _Overlay:
         self.solutions = sorted(solutions, key=lambda solution: list(style.METHOD_STYLES).index(solution.method))
         self.columns = [solution.columns() for solution in self.solutions]
         self.best = self.solutions[-1]
-        self.is_transfer = isinstance(self.best, TransferSolution)
+        self.time_unit = {TransferSolution: " (days)", LoweringSolution: " (s)"}.get(type(self.best), "")
 
     def history(self, quantity: _Quantity, panel: Axes) -> None:
         for solution, columns in zip(self.solutions, self.columns, strict=True):
             if quantity.column in columns:
                 values = columns[quantity.column]
-                if quantity in _ANGLES:  # an idle engine points nowhere, and a wrap is no turn
-                    values = np.where(columns["throttle"] > 1e-4, values, np.nan)
-                    values[1:][np.abs(np.diff(values)) > 200] = np.nan
+                if quantity in (*_ANGLES, _PITCH):  # an idle engine points nowhere, and a wrap is no turn
+                    values = style.broken_at_wraps(
+                        np.where(columns["throttle"] > 1e-4, values, np.nan), quantity.column
+                    )
                 panel.plot(columns["time"], values, label=solution.method, **style.METHOD_STYLES[solution.method])
         self._shade(panel)
-        style.label(panel, "Time (days)" if self.is_transfer else "Time", quantity.label)
+        style.label(panel, f"Time{self.time_unit}", quantity.label)
         low, high = panel.get_ylim()
-        least = 1.0 if quantity in _ANGLES else 1e-6 * max(abs(low), abs(high), 1.0 if quantity in _STATES else 1e-3)
+        least = 1e-6 * max(abs(low), abs(high), 1.0 if quantity in _STATES else 1e-3)
+        least = 1.0 if quantity in (*_ANGLES, _PITCH) else least
         if quantity.column.startswith("costate_"):
-            least = max(0.01 * max(abs(low), abs(high)), 1e-6)
+            least = max(0.01 * max(abs(low), abs(high)), 1e-9 if self.time_unit == " (s)" else 1e-6)
         if high - low < 2 * least:  # or round-off fills the panel
             panel.set_ylim((low + high) / 2 - least, (low + high) / 2 + least)
         if quantity.column.startswith("switching_"):
@@ -91,29 +135,11 @@ class _Overlay:
         style.label(panel, "", f"{name} against {self.best.method} (%)")
 
     def groups(self) -> dict[str, list[Panel]]:
-        if not self.is_transfer:
-            names = [
-                name for name in self.columns[-1] if name not in ("time", "hamiltonian") and "multiplier_" not in name
-            ]
-            return {"all": [partial(self.history, _Quantity(name, name)) for name in names]}
-        assert isinstance(self.best, TransferSolution)
-        cost = "days" if self.best.transfer.duration_days is None else "km/s"
-        controls = [*_ANGLES, _Quantity("throttle", "Throttle")]
-        controls.append(_Quantity("switching_throttle", f"Switching function ({cost} per day)"))
-        controls += [
-            _Quantity("area_m2", "Frontal area (m²)"),
-            _Quantity("switching_area_m2", f"Sail switching ({cost} per m² day)"),
-        ]
-        costates = [
-            _Quantity(f"costate_{state.column}", f"λ {name} ({cost} per {state.column.rpartition('_')[2]})")
-            for state, name in zip(_STATES, ("altitude", "inclination", "node gap", "mass"), strict=True)
-        ]
-        quantities = {"states": _STATES, "controls": controls, "costates": costates}
         groups: dict[str, list[Panel]] = {
             name: [partial(self.history, each) for each in members if each.column in self.columns[-1]]
-            for name, members in quantities.items()
+            for name, members in quantities_of(self.best).items()
         }
-        if len(self.solutions) > 1:
+        if len(self.solutions) > 1 and isinstance(self.best, TransferSolution):
             groups["differences"] = [
                 partial(self.difference, "delta_v_km_s", "ΔV"),
                 partial(self.difference, "duration", "Δt"),
@@ -129,6 +155,9 @@ class _Overlay:
 
     def _title(self) -> str:
         best = self.best
+        if isinstance(best, LoweringSolution):
+            cost = f"{1000 * best.delta_v_km_s:.6f} m/s in {best.duration:.1f} s ({best.method})"
+            return f"{best.lowering.from_altitude_km:.10g} km to {best.lowering.to_altitude_km:.10g} km\n{cost}"
         if not isinstance(best, TransferSolution):
             return f"Objective {best.objective:.8g}, duration {best.duration:.6g} ({best.method})"
         first, last = (

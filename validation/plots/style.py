@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
@@ -77,6 +78,21 @@ def new_figure(
 def label(panel: Axes, x: str, y: str) -> None:
     panel.set_xlabel(x, parse_math=False)
     panel.set_ylabel(y, parse_math=False)
+
+
+def broken_at_wraps(values: Any, name: str) -> Any:
+    """With a gap wherever an angle in degrees wraps round, so that no line is drawn across the panel."""
+    values = np.array(values, dtype=float)
+    if name.endswith("_deg"):
+        values[1:][np.abs(np.diff(values)) > 200] = np.nan
+    return values
+
+
+def hide_round_off(panel: Axes, least: float) -> None:
+    """Keep the vertical range to at least ±`least` of the values' size, or of one if they are smaller."""
+    low, high = panel.get_ylim()
+    if high - low < 2 * (half := least * max(abs(low), abs(high), 1.0)):
+        panel.set_ylim((low + high) / 2 - half, (low + high) / 2 + half)
 
 
 def shared_legend(figure: Figure) -> None:

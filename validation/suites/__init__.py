@@ -12,6 +12,11 @@ SUITES = {
     "catalog-pairs": "transfers",
     "envelope": "transfers",
     "textbook": "textbook",
+    "lowering": "full_dynamics",
+    "decay": "full_dynamics",
+    "propagation": "full_dynamics",
+    "history": "full_dynamics",
+    "replays": "full_dynamics",
 }
 
 

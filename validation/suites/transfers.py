@@ -6,7 +6,7 @@ from typing import Any
 from formulations.methods import ARC_IMPULSE_METHODS, EXACT_METHODS, METHODS
 from validation.cases import transfers as cases
 from validation.cross_check import CrossCheck, cross_check, solve
-from validation.rows import Row, attempt, figure
+from validation.rows import Row, agreement, attempt, figure
 
 RECOMPUTED = "recomputed by plain multiple shooting"
 
@@ -14,10 +14,6 @@ _FEDUZI_ERRATA = {
     "5.12": "the thesis's own equations do not give its arc-impulse values",
     "5.13": "the printed arc totals contradict their components; a single arc gives this total",
 }
-
-
-def _agreement(case: str, check: CrossCheck | None) -> Row:
-    return Row(case, "all exact", "agree", 1.0, figure(check, "agree"), 0.0, "cross-check")
 
 
 def _solution(check: CrossCheck | None, method: str) -> Any:
@@ -42,7 +38,7 @@ def feduzi() -> Iterator[Row]:
                     yield Row(
                         case, method, quantity, printed, computed, printed * (1e-3 if is_estimate else 5e-4), source
                     )
-        yield _agreement(case, check)
+        yield agreement(case, check)
 
 
 def casalino() -> Iterator[Row]:
@@ -68,7 +64,7 @@ def casalino() -> Iterator[Row]:
                 published if is_erratum else None,
                 (row["note"] or "the printed value does not reproduce") if is_erratum else "",
             )
-        yield _agreement(case, check)
+        yield agreement(case, check)
 
 
 def catalog_pairs() -> Iterator[Row]:
@@ -77,7 +73,7 @@ def catalog_pairs() -> Iterator[Row]:
         for quantity, reference in (("delta_v_km_s", row["delta_v_km_s"]), ("duration_days", row["days"])):
             computed = figure(_solution(check, "indirect"), quantity)
             yield Row(case, "indirect", quantity, reference, computed, 2e-3 * reference, RECOMPUTED)
-        yield _agreement(case, check)
+        yield agreement(case, check)
 
 
 def envelope() -> Iterator[Row]:

@@ -1,0 +1,61 @@
+"""The options that set the Earth's constants and its atmosphere, and that give an orbit."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ocp.astro.earth import EARTH, Earth
+from ocp.errors import InputError, unknown_name
+from twinshot.cli.options import Options, numbers_in, option
+
+if TYPE_CHECKING:
+    from ocp.astro.atmosphere import Atmosphere
+    from ocp.astro.elements import Orbit
+
+_ATMOSPHERES = ("standard", "exponential", "msis")
+ELEMENTS = "a,e,i,raan,argp,nu in km and degrees, such as 7000,0.01,51,0,0,0"
+STATE = "x,y,z,vx,vy,vz in km and km/s"
+
+
+class EarthOptions(Options):
+    mu: float = option("The Earth's gravitational parameter.", "KM3/S2", EARTH.mu_km3_s2, panel="Model")
+    earth_radius: float = option("The Earth's radius.", "KM", EARTH.radius_km, panel="Model")
+
+    def earth(self) -> Earth:
+        return Earth(self.mu, self.earth_radius, g0_m_s2=getattr(self, "g0", EARTH.g0_m_s2))
+
+    def orbit_from_state(self, text: str, flag: str) -> Orbit:
+        from ocp.astro.elements import Orbit
+
+        numbers = numbers_in(text, flag, STATE, (6,))
+        return Orbit.from_state(numbers[:3], numbers[3:], self.earth())
+
+
+class AtmosphereOptions(Options):
+    atmosphere: str = option(
+        "standard (1976), exponential, msis, or a CSV file of altitude in km and density in kg/m³.",
+        "NAME|FILE",
+        "standard",
+        panel="Model",
+    )
+    f107: float | None = option("The solar flux F10.7, for msis.", "SFU", panel="Model")
+    ap: float | None = option("The geomagnetic index Ap, for msis.", "NUMBER", panel="Model")
+
+    def air(self) -> Atmosphere:
+        from ocp.astro.atmosphere import Atmosphere
+
+        name = self.atmosphere.lower()
+        if name == "msis":
+            if self.f107 is None or self.ap is None:
+                raise InputError("msis needs --f107 and --ap, such as 150 and 15. Nothing is downloaded.")
+            return Atmosphere.msis(self.f107, self.ap)
+        if self.f107 is not None or self.ap is not None:
+            raise InputError("--f107 and --ap go with --atmosphere msis.")
+        if name in _ATMOSPHERES:
+            return Atmosphere() if name == "standard" else Atmosphere.exponential()
+        if name.isalnum() and not Path(self.atmosphere).exists():
+            raise unknown_name("atmosphere", self.atmosphere, _ATMOSPHERES)
+        from twinshot.files.densities import read_densities
+
+        return read_densities(self.atmosphere)

@@ -1,0 +1,129 @@
+"""CCSDS Orbit Ephemeris Messages in their key-value form, read and written."""
+
+import os
+import re
+from collections.abc import Iterator
+from datetime import UTC, datetime
+
+import numpy as np
+
+from ocp.astro import frames
+from ocp.astro.ephemeris import Ephemeris
+from ocp.errors import InputError
+from ocp.files import write_atomically
+from twinshot.files.dates import parse_epoch
+
+_ROWS_AT_ONCE = 20_000
+
+
+def recognises(text: str) -> bool:
+    return re.search(r"^\s*CCSDS_OEM_VERS|<(\w+:)?oem\b", text[:5000], re.MULTILINE | re.IGNORECASE) is not None
+
+
+def read(text: str) -> Ephemeris:
+    if text.lstrip().startswith("<"):
+        raise InputError("it is an OEM in XML. Export it in the key-value form (KVN).")
+    head, *segments = re.split(r"^[ \t]*META_START[ \t]*$", text, flags=re.MULTILINE | re.IGNORECASE)
+    if not segments:
+        raise InputError("it is cut off before META_START. Download it again.")
+    first_lines = np.cumsum([part.count("\n") for part in (head, *segments)]) + 1
+    parts = [_segment(segment, int(line)) for segment, line in zip(segments, first_lines, strict=False)]
+    if len({part.name for part in parts}) > 1:
+        raise InputError("its segments belong to different objects. Keep those of one.")
+    _refuse_cut_number(text)
+    instants, states = (np.concatenate([getattr(part, name) for part in parts]) for name in ("instants", "states"))
+    whole = Ephemeris.of(parts[0].name, "GCRF", instants, states, _drag_in_comments(text))
+    return Ephemeris(whole.name, parts[0].frame, whole.instants, whole.states, whole.drag_m2_kg)
+
+
+def _segment(text: str, first_line: int) -> Ephemeris:
+    keys: dict[str, str] = {}
+    clocks, rows, leaps = [], [], []
+    section = "META"
+    for number, line in enumerate(text.split("\n"), first_line):
+        words = line.upper().split()
+        if not words or words[0] == "COMMENT":
+            continue
+        if words[0] in ("META_STOP", "COVARIANCE_START", "COVARIANCE_STOP"):
+            section = "COVARIANCE" if words[0] == "COVARIANCE_START" else "DATA"
+        elif section == "META":
+            key, _, value = line.partition("=")
+            keys[key.strip().upper()] = value.strip()
+        elif section == "DATA":
+            try:
+                if len(words) not in (7, 10):
+                    raise ValueError
+                rows.append([float(word) for word in words[1:7]])
+                clocks.append(_clock(words[0]))
+                leaps.append(":59:60" in words[0])
+            except ValueError:
+                raise InputError(f"line {number} is cut off or damaged: it needs a time and six numbers.") from None
+    if not rows or section != "DATA":
+        raise InputError(f"the segment at line {first_line} is cut off, or holds no states. Download it again.")
+    if missing := [key for key in ("CENTER_NAME", "REF_FRAME", "TIME_SYSTEM", "STOP_TIME") if key not in keys]:
+        raise InputError(f"the segment at line {first_line} lacks {missing[0]}.")
+    if keys["CENTER_NAME"].upper() != "EARTH":
+        raise InputError(f"its centre is {keys['CENTER_NAME']!r}. Only orbits about the Earth are supported.")
+    stop = min(_clock(keys[key]) for key in ("STOP_TIME", "USEABLE_STOP_TIME") if key in keys)
+    if max(clocks) < stop - 1:
+        raise InputError(f"it is cut off: its states end before STOP_TIME, {keys['STOP_TIME']}. Download it again.")
+    instants = frames.instants(np.array(clocks), keys["TIME_SYSTEM"].upper()) + leaps
+    return Ephemeris.of(keys.get("OBJECT_NAME", ""), keys["REF_FRAME"].upper(), instants, np.array(rows))
+
+
+def _clock(text: str) -> float:
+    return frames.clock_of(parse_epoch(text.replace(":59:60", ":59:59")))
+
+
+def _refuse_cut_number(text: str) -> None:
+    """A file that ends within its very last number has all its times, but too few digits."""
+    lines = [line.split() for line in text[-2000:].split("\n")[-4:]]
+    if all(len(words) == 7 for words in lines):
+        *before, last = (len(words[-1].lstrip("+-")) for words in lines)
+        if last < min(before, default=0) - 4:
+            raise InputError("it is cut off within its last number. Download it again.")
+
+
+def _drag_in_comments(text: str) -> float:
+    """NASA's ephemerides of the ISS give the mass, the area and the drag coefficient in comments."""
+    found = [
+        re.search(rf"^\s*COMMENT\s+{key}\s*=\s*(\d{{1,9}}(\.\d*)?)\s*$", text, re.MULTILINE | re.IGNORECASE)
+        for key in ("MASS", "DRAG_AREA", "DRAG_COEFF")
+    ]
+    mass, area, coefficient = (float(match[1]) if match else np.nan for match in found)
+    return coefficient * area / mass if mass > 0 and coefficient * area > 0 else np.nan
+
+
+def write_oem(path: str | os.PathLike[str], ephemeris: Ephemeris) -> None:
+    """In EME2000 and UTC, which every reader knows."""
+    states = frames.rotated(frames.rotation_to("EME2000", 0.0), ephemeris.states)
+    microseconds = np.round(frames.utc_clock(ephemeris.instants) * 1e6).astype("timedelta64[us]")
+    times = np.datetime64(frames.J2000.replace(tzinfo=None), "us") + microseconds
+    kept = np.flatnonzero(np.append(np.diff(times) > np.timedelta64(0), True))
+    name = re.sub(r"[^ -~]", "?", ephemeris.name)[:200].strip() or "UNKNOWN"
+    header = [
+        "CCSDS_OEM_VERS = 2.0",
+        f"CREATION_DATE = {datetime.now(UTC):%Y-%m-%dT%H:%M:%S}",
+        "ORIGINATOR = TWINSHOT",
+        "\nMETA_START",
+        f"OBJECT_NAME = {name}",
+        "OBJECT_ID = UNKNOWN",
+        "CENTER_NAME = EARTH",
+        "REF_FRAME = EME2000",
+        "TIME_SYSTEM = UTC",
+        f"START_TIME = {times[kept[0]]}",
+        f"STOP_TIME = {times[-1]}",
+        "INTERPOLATION = LAGRANGE",
+        f"INTERPOLATION_DEGREE = {max(min(7, len(kept) - 1), 1)}",
+        "META_STOP\n\n",
+    ]
+
+    def parts() -> Iterator[bytes]:
+        yield "\n".join(header).encode()
+        for first in range(0, len(kept), _ROWS_AT_ONCE):
+            rows = kept[first : first + _ROWS_AT_ONCE]
+            pairs = zip(np.datetime_as_string(times[rows]), states[rows].tolist(), strict=True)
+            form = "{} {:.6f} {:.6f} {:.6f} {:.9f} {:.9f} {:.9f}\n"
+            yield "".join(form.format(time, *state) for time, state in pairs).encode()
+
+    write_atomically(path, parts())

@@ -1,0 +1,205 @@
+"""A coast in the full force model, from elements or from a file's state."""
+
+from __future__ import annotations
+
+import logging
+import math
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import date, datetime
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from formulations.flight.histories import history_columns, sample_times
+from formulations.flight.propagator import FORMS, REENTRY_KM, Flown, Propagator
+from ocp.astro import frames
+from ocp.astro.atmosphere import STANDARD, Atmosphere
+from ocp.astro.earth import EARTH, SECONDS_PER_DAY, Earth
+from ocp.astro.elements import Orbit, period_s
+from ocp.astro.ephemeris import Ephemeris
+from ocp.errors import InputError, checked_number, unknown_name
+from ocp.solution import html_summary
+from ocp.statement import Array
+from twinshot.files.dates import parse_epoch
+from validation.history import against_history
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+log = logging.getLogger("twinshot")
+
+FORCES = ("j2", "drag")
+TYPICAL_DRAG_M2_KG = 0.022  # a drag coefficient of 2.2 and 0.01 m²/kg
+_DEFAULT_SAMPLES = 20_000
+_MOST_SAMPLES = 5_000_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Propagation:
+    """`table` and `final` are in `frame`, the start's own. `errors` holds the comparison with a real history."""
+
+    epoch: datetime | None
+    frame: str
+    drag_m2_kg: float
+    _propagator: Propagator
+    _flown: Flown  # in the frame of date
+    _errors: dict[str, Array] | None
+
+    @property
+    def reentered(self) -> bool:
+        return self._flown.has_reentered
+
+    @property
+    def duration_days(self) -> float:
+        return float(self._flown.time_s[-1]) / SECONDS_PER_DAY
+
+    @property
+    def _instant(self) -> float:
+        return float(frames.instants(frames.clock_of(self.epoch or frames.J2000)))
+
+    def _in_own_frame(self, rows: slice) -> Array:
+        if self.frame == frames.OF_DATE:  # which stays that of the start
+            return self._flown.states[rows]
+        turn = frames.rotation_to(self.frame, self._instant) @ frames.rotation_to(frames.OF_DATE, self._instant).T
+        return frames.rotated(turn, self._flown.states[rows])
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """Time, position, velocity, altitude, the osculating elements and their moving means."""
+        import pandas as pd
+
+        return pd.DataFrame(
+            history_columns(self._flown.time_s, self._in_own_frame(slice(None)), self._propagator.earth)
+        )
+
+    @property
+    def final(self) -> Orbit:
+        state = self._in_own_frame(slice(-1, None))[0]
+        return Orbit.from_state(state[:3], state[3:], self._propagator.earth)
+
+    @property
+    def errors(self) -> pd.DataFrame | None:
+        """The real mean elements, in the equator of date, and the model's minus those."""
+        import pandas as pd
+
+        return None if self._errors is None else pd.DataFrame(self._errors)
+
+    def ground_track(self, duration_days: float = 1.0) -> pd.DataFrame:
+        """Longitude and latitude over the first days. With no epoch, Greenwich starts on the x axis."""
+        import pandas as pd
+
+        earth, start = self._propagator.earth, self._flown.states[0]
+        seconds = (
+            min(checked_number("The track's duration (days)", duration_days, above=0), self.duration_days)
+            * SECONDS_PER_DAY
+        )
+        period = period_s(earth.mu_km3_s2, Orbit.from_state(start[:3], start[3:], earth).semi_major_axis_km)
+        times = np.linspace(0, seconds, int(np.clip(200 * seconds / period, 2000, 200_000)))
+        flown = self._propagator.coast(start, times, self.drag_m2_kg)
+        greenwich = (frames.sidereal_angle(self._instant) if self.epoch else 0.0) + earth.spin_rad_s * flown.time_s
+        longitude, latitude = frames.ground_points(flown.states[:, :3], greenwich, earth.radius_km)
+        return pd.DataFrame(
+            {"time_days": flown.time_s / SECONDS_PER_DAY, "longitude_deg": longitude, "latitude_deg": latitude}
+        )
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
+        """The elements and their moving means, as a Matplotlib figure; also saved if `path` is given."""
+        from validation.plots.flight import elements_figure
+        from validation.plots.style import saved
+
+        return saved(elements_figure(self.table, f"{self._outcome()}; elements in {self.frame}"), path)
+
+    def _outcome(self) -> str:
+        return f"{'Re-entry after' if self.reentered else 'Propagated for'} {self.duration_days:.6g} days"
+
+    def __repr__(self) -> str:
+        return f"<{self._outcome()}: {self.final}>"
+
+    def _repr_html_(self) -> str:
+        return html_summary([self._outcome()], self.table)
+
+
+def propagate(
+    start: Orbit | Ephemeris,
+    duration_days: float,
+    *,
+    forces: Iterable[str] | None = None,
+    drag_m2_kg: float | None = None,
+    atmosphere: Atmosphere = STANDARD,
+    form: str = "gauss",
+    tolerance: float = 1e-13,
+    samples: int | None = None,
+    reentry_altitude_km: float = REENTRY_KM,
+    epoch: str | date | None = None,
+    against: Ephemeris | None = None,
+    earth: Earth = EARTH,
+) -> Propagation:
+    """Coast under the point mass and `forces`: by default J2, and drag if `drag_m2_kg` or the ephemeris gives it.
+
+    `drag_m2_kg` is the drag coefficient times the area over the mass. An `Orbit` is in the equator of its `epoch`.
+    An `Ephemeris` gives its first state, or the one nearest `epoch`. `form` is "gauss" or "cartesian".
+    """
+    if not isinstance(start, Orbit | Ephemeris) or not isinstance(against, Ephemeris | None):
+        raise InputError("Start from an Orbit or an Ephemeris, and compare against an Ephemeris.")
+    if form not in FORMS:
+        raise unknown_name("form", form, FORMS)
+    seconds = SECONDS_PER_DAY * checked_number("The duration (days)", duration_days, above=0, within=(0, 1e5))
+    checked_number("The tolerance", tolerance, within=(1e-15, 1e-4))
+    checked_number("The re-entry altitude (km)", reentry_altitude_km, within=(0, 1e6))
+    if samples is not None:
+        samples = int(checked_number("The number of samples", samples, within=(2, _MOST_SAMPLES)))
+    moment, state, own_drag = _first_state(start, epoch, against, earth)
+    Orbit.from_state(state[:3], state[3:], earth).refuse_if_inside(earth)
+    has_j2, drag = _forces(forces, drag_m2_kg, own_drag)
+    model = earth if has_j2 else Earth(**vars(earth) | {"j2": 0.0})
+    propagator = Propagator(model, atmosphere if drag else None, form, tolerance, reentry_altitude_km)
+
+    def coast(span: float) -> Flown:
+        times = np.linspace(0, span, samples) if samples else sample_times(state, earth, span, _DEFAULT_SAMPLES)
+        return propagator.coast(state, times, drag, until=seconds)
+
+    flown = coast(seconds)
+    if flown.has_reentered and 0 < flown.time_s[-1] < seconds / 2:  # most of the samples would go unused
+        flown = coast(flown.time_s[-1] * (1 - 1e-3 / (samples or _DEFAULT_SAMPLES)))
+    errors = None
+    if against is not None and moment is not None:
+        errors = against_history(propagator, frames.instants(frames.clock_of(moment)), state, drag, seconds, against)
+    frame = start.frame if isinstance(start, Ephemeris) else frames.OF_DATE
+    return Propagation(moment, frame, drag, propagator, flown, errors)
+
+
+def _first_state(
+    start: Orbit | Ephemeris, epoch: str | date | None, against: Ephemeris | None, earth: Earth
+) -> tuple[datetime | None, Array, float]:
+    """The epoch, the state in the frame of date, and the source's own drag figure."""
+    moment = None if epoch is None else parse_epoch(epoch)
+    if isinstance(start, Orbit):
+        return moment or (frames.utc_of(against.instants[0]) if against else None), start.state(earth), math.nan
+    wanted = start.instants[0] if moment is None else frames.instants(frames.clock_of(moment))
+    index = int(np.abs(start.instants - wanted).argmin())
+    instant = start.instants[index]
+    if abs(instant - wanted) > SECONDS_PER_DAY:
+        log.warning(
+            "The state nearest the epoch is that of %s, so the start is then.", f"{frames.utc_of(instant):%Y-%m-%d}"
+        )
+    nearest_with_drag = np.where(np.isnan(start.drag_m2_kg), np.inf, np.abs(start.instants - instant)).argmin()
+    state = frames.rotated(frames.rotation_to(frames.OF_DATE, instant), start.states[index])
+    return frames.utc_of(instant), state, float(start.drag_m2_kg[nearest_with_drag])
+
+
+def _forces(forces: Iterable[str] | None, given: float | None, own: float) -> tuple[bool, float]:
+    """Whether J2 acts, and the drag figure to use."""
+    drag = own if given is None else checked_number("The drag figure (m²/kg)", given, within=(0, 1000))
+    if forces is None:
+        return True, 0.0 if math.isnan(drag) else drag
+    names = [forces] if isinstance(forces, str) else list(forces)
+    if unknown := [name for name in names if name not in FORCES]:
+        raise unknown_name("force", unknown[0], FORCES)
+    if "drag" in names and math.isnan(drag):
+        log.warning("Drag needs a mass and an area. With none given, 0.01 m²/kg and a coefficient of 2.2 are assumed.")
+        drag = TYPICAL_DRAG_M2_KG
+    return "j2" in names, drag if "drag" in names else 0.0
