@@ -1,7 +1,7 @@
 """A flight's samples as columns of states, elements and their moving means."""
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+from scipy.integrate import cumulative_trapezoid
 
 from ocp.astro.earth import SECONDS_PER_DAY, Earth
 from ocp.astro.elements import ELEMENT_NAMES, elements_from_state, in_degrees, period_s
@@ -23,13 +23,15 @@ def history_columns(time_s: Array, states: Array, earth: Earth) -> dict[str, Arr
     columns = {"time_days": time_s / SECONDS_PER_DAY} | dict(zip(STATE_NAMES, states.T, strict=True))
     columns["altitude_km"] = np.linalg.norm(states[:, :3], axis=1) - earth.radius_km
     columns |= zip(ELEMENT_NAMES, elements.T, strict=True)
-    per_revolution = period_s(earth.mu_km3_s2, elements[0, 0]) / (time_s[1] if len(time_s) > 1 else 1e-9)
-    window = min(round(per_revolution) if per_revolution >= 8 else _SPARSE_WINDOW, len(time_s) + 1)
+    if len(time_s) < 3:
+        return columns | {f"mean_{name}": np.full(len(time_s), np.nan) for name in ELEMENT_NAMES[:5]}
+    period = period_s(earth.mu_km3_s2, np.abs(elements[:, 0]))
+    window = period if period[0] >= 8 * time_s[1] else _SPARSE_WINDOW * time_s[1]
 
     def mean(values: Array) -> Array:
-        smooth = uniform_filter1d(values, window)
-        smooth[: window // 2] = smooth[len(values) - window // 2 - 1 :] = np.nan
-        return smooth
+        area = cumulative_trapezoid(values - values[0], time_s, initial=0)
+        before, after = (np.interp(time_s + side * window, time_s, area, np.nan, np.nan) for side in (-0.5, 0.5))
+        return values[0] + (after - before) / window
 
     columns |= {f"mean_{name}": mean(columns[name]) for name in ELEMENT_NAMES[:3]}
     columns["mean_raan_deg"] = mean(np.unwrap(columns["raan_deg"], period=360)) % 360

@@ -63,7 +63,7 @@ def history_figure(errors: pd.DataFrame, title: str) -> Figure:
 
 def ground_track_figure(track: pd.DataFrame, coastlines: Sequence[Array]) -> Figure:
     figure, (panel,) = style.new_figure(
-        f"Ground track over {track['time_days'].iloc[-1]:.3g} days", 1, size=(10.4, 5.1)
+        f"Ground track over the first {24 * track['time_days'].iloc[-1]:.4g} hours", 1, size=(10.4, 5.1)
     )
     panel.add_collection(LineCollection(coastlines, colors="0.6", linewidths=0.6))
     longitude, latitude = track["longitude_deg"], track["latitude_deg"]
@@ -84,11 +84,11 @@ def replay_figure(table: pd.DataFrame, solution: TransferSolution, title: str) -
         "inclination_deg": [table["inclination_deg"], table["mean_inclination_deg"]],
         "eccentricity": [table["eccentricity"], table["mean_eccentricity"]],
     }
-    labels = ["Semi-major axis less Earth's radius (km)", "Inclination (deg)", "Eccentricity"]
+    labels = ["Altitude, a - R (km)", "Inclination (deg)", "Eccentricity"]
     if not transfer.has_free_node:
         turned = np.unwrap(table["raan_deg"], period=360) - table["raan_deg"].iloc[0]
         flown["raan_gap_deg"] = [first_gap + parameters_of(transfer).target_drift * days - turned, np.nan * days]
-        labels.append("Gap to the target's averaged node (deg)")
+        labels.append("Node gap to the target (deg)")
     figure, panels = style.new_figure(title, len(flown))
     for panel, label, (name, (osculating, mean)) in zip(panels, labels, flown.items(), strict=True):
         panel.plot(

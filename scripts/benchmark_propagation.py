@@ -1,0 +1,99 @@
+"""Propagation against SciPy's DOP853 with a Python right-hand side, and against heyoka, at equal accuracy."""
+
+import math
+import tracemalloc
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.integrate import solve_ivp
+from timing import show_ratio, timed
+
+import twinshot as ts
+
+EARTH = ts.Earth()
+DRAG, DAYS, GOAL_KM = 0.01, 10.0, 1e-3
+BASE_KM, DENSITY, SCALE_HEIGHT_KM = 400.0, 3.725e-12, 58.515  # one exponential band, which all three can state
+AIR = ts.Atmosphere.from_table([BASE_KM, BASE_KM + SCALE_HEIGHT_KM], [DENSITY, DENSITY / math.e])
+ORBIT = ts.Orbit(6795, 0.001, 51.6, 20, 30, 40)
+
+
+def rates(state: Any, maths: Any) -> list[Any]:
+    x, y, z, vx, vy, vz = state
+    squared = x * x + y * y + z * z
+    radius = maths.sqrt(squared)
+    pull, bulge = -EARTH.mu_km3_s2 / (squared * radius), 1.5 * EARTH.j2 * EARTH.radius_km**2 / squared
+    level = pull * (1 + bulge * (1 - 5 * z * z / squared))
+    wx, wy = vx + EARTH.spin_rad_s * y, vy - EARTH.spin_rad_s * x
+    density = DENSITY * maths.exp((EARTH.radius_km + BASE_KM - radius) / SCALE_HEIGHT_KM)
+    drag = -500 * DRAG * density * maths.sqrt(wx * wx + wy * wy + vz * vz)
+    return [vx, vy, vz, level * x + drag * wx, level * y + drag * wy, (level + 2 * pull * bulge) * z + drag * vz]
+
+
+def ours(form: str) -> Callable[[float], Any]:
+    def fly(tolerance: float) -> Any:
+        return ts.propagate(
+            ORBIT, DAYS, drag_m2_kg=DRAG, atmosphere=AIR, form=form, tolerance=tolerance, samples=2
+        ).final.state()
+
+    return fly
+
+
+def scipy(tolerance: float) -> Any:
+    span, start = (0, DAYS * 86400), ORBIT.state()
+    limits = {"rtol": max(tolerance, 3e-14), "atol": tolerance * np.repeat([7000, 7.5], 3)}
+    return solve_ivp(lambda _, state: rates(state.tolist(), math), span, start, "DOP853", [span[1]], **limits).y[:, -1]
+
+
+def heyoka_flight() -> Callable[[float], Any] | None:
+    try:
+        import heyoka
+    except ImportError:
+        return None
+    variables, built = heyoka.make_vars("x", "y", "z", "vx", "vy", "vz"), {}
+
+    def fly(tolerance: float) -> Any:
+        if tolerance not in built:
+            system = list(zip(variables, rates(variables, heyoka), strict=True))
+            built[tolerance] = heyoka.taylor_adaptive(system, ORBIT.state(), tol=tolerance)
+        integrator = built[tolerance]
+        integrator.time, integrator.state[:] = 0.0, ORBIT.state()
+        integrator.propagate_until(DAYS * 86400)
+        return integrator.state.copy()
+
+    return fly
+
+
+def at_goal(fly: Callable[[float], Any], truth: Any) -> tuple[float, str]:
+    """The time at the loosest tolerance that ends within a metre of the truth."""
+    for tolerance in 10 ** np.arange(-8, -15.1, -0.5):
+        if (error := np.linalg.norm(fly(tolerance)[:3] - truth[:3])) < GOAL_KM:
+            break
+    return timed(lambda: fly(tolerance), 3)[0], f"tolerance {tolerance:.0e}, error {1000 * error:.2f} m"
+
+
+def main() -> None:
+    heyoka = heyoka_flight()
+    truth = heyoka(1e-18) if heyoka else ours("gauss")(1e-15)
+    slow, detail = at_goal(scipy, truth)
+    for form in ("gauss", "cartesian"):
+        seconds, own = at_goal(ours(form), truth)
+        show_ratio(
+            f"Ten days under J2 and drag, {form} form", "SciPy", seconds, slow, 30, f"Twinshot: {own}; SciPy: {detail}"
+        )
+    if heyoka:
+        seconds, detail = at_goal(heyoka, truth)
+        print(f"heyoka, compilation excluded: {1e3 * seconds:.3f} ms, {slow / seconds:.0f} times SciPy ({detail})")
+
+    print("From 500 km to 490 km under drag, about 15,000 revolutions")
+    low = ts.Orbit(EARTH.radius_km + 500, 0, 0)
+    for samples in (100, 10_000, 1_000_000):
+        tracemalloc.start()
+        fall = ts.propagate(low, 1100, forces=["drag"], drag_m2_kg=0.0044, reentry_altitude_km=490, samples=samples)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        print(f"  {samples:>9,} samples: {peak / 1e6:7.2f} MB at the peak, {fall.duration_days:.2f} days")
+
+
+if __name__ == "__main__":
+    main()
