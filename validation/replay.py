@@ -27,7 +27,8 @@ if TYPE_CHECKING:
 
 _TOLERANCE = 1e-10
 _MOST_SAMPLES = 300_000
-_MOST_CORRECTIONS = 12
+_MOST_CORRECTIONS = 20
+_DRAG_MARGINS = (1.02, 1.05, 1.1, 1.2, 1.4)
 
 
 class Miss(NamedTuple):
@@ -117,7 +118,12 @@ def replay(plan: Transfer | TransferSolution, *, correct: bool = False, atmosphe
         raise InputError(f"Expected a Transfer or its solution to replay; got {plan!r}.")
     solution = solve(plan) if isinstance(plan, Transfer) else plan
     transfer = solution.transfer
-    best = latest = _flown(solution, transfer, atmosphere, 0)
+    latest = _flown(solution, transfer, atmosphere, 0)
+    for margin in _DRAG_MARGINS if correct and transfer.spacecraft.has_drag else ():
+        if latest.reentered:  # a small error in density grows on the way down, so plan for denser air
+            craft = replace(transfer.spacecraft, drag_coefficient=margin * transfer.spacecraft.drag_coefficient)
+            latest = _flown(solve(replace(transfer, spacecraft=craft)), transfer, atmosphere, latest.corrections + 1)
+    best = latest
     while (
         correct and latest.miss and best.miss and best.miss.over(GONE) > 0.1 and latest.corrections < _MOST_CORRECTIONS
     ):
