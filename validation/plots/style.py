@@ -80,6 +80,24 @@ def label(panel: Axes, x: str, y: str) -> None:
     panel.set_ylabel(y, parse_math=False)
 
 
+def in_three_dimensions(panel: Axes) -> Any:
+    """A panel for curves in space, in the place of a flat one."""
+    figure, place = panel.figure, panel.get_subplotspec()
+    panel.remove()
+    return figure.add_subplot(place, projection="3d")
+
+
+def label_space(panel: Any, unit: str) -> None:
+    """Call last: it gives all three axes one scale, about what has been drawn."""
+    limits = np.array([panel.get_xlim(), panel.get_ylim(), panel.get_zlim()])
+    for name, middle in zip("xyz", limits.mean(axis=1), strict=True):
+        getattr(panel, f"set_{name}lim")(middle + np.ptp(limits, axis=1).max() * np.array([-0.45, 0.45]))
+        getattr(panel, f"set_{name}label")(f"{name} ({unit})", fontsize=8, labelpad=-3)
+    panel.set_box_aspect((1, 1, 1), zoom=1.08)
+    panel.tick_params(labelsize=7, pad=-1)
+    panel.locator_params(nbins=5)
+
+
 def broken_at_wraps(values: Any, name: str) -> Any:
     """With a gap wherever an angle in degrees wraps round, so that no line is drawn across the panel."""
     values = np.array(values, dtype=float)

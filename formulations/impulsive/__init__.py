@@ -1,0 +1,1 @@
+"""Transfers by impulses: the textbook manoeuvres, and the best two and three burns."""
