@@ -117,14 +117,18 @@ def _root(time: float, shape: float, turns: int, is_right: bool) -> float:
 
 
 @compiled
-def velocities(mu: float, start: Vector, end: Vector, seconds: float, normal: Vector, branch: int) -> tuple[Vector, Vector]:
+def velocities(
+    mu: float, start: Vector, end: Vector, seconds: float, normal: Vector, branch: int
+) -> tuple[Vector, Vector]:
     """At both ends, for flight counterclockwise about the unit `normal`; NaN if there is no such flight.
 
     Branch 0 makes no whole revolution. Branches 2n - 1 and 2n make n.
     """
     first, last, chord = size(start), size(end), size(mix(1.0, end, -1.0, start))
     half, mean = (first + last + chord) / 2, math.sqrt(first * last)
-    shape = math.copysign(mean * size(mix(1 / first, start, 1 / last, end)) / (2 * half), dot(cross(start, end), normal))
+    shape = math.copysign(
+        mean * size(mix(1 / first, start, 1 / last, end)) / (2 * half), dot(cross(start, end), normal)
+    )
     x = _root(seconds * math.sqrt(2 * mu / half**3), shape, (branch + 1) // 2, branch % 2 == 0)
     y, speed, lean = math.sqrt(1 - shape * shape * (1 - x * x)), math.sqrt(mu * half / 2), (first - last) / chord
     momentum = speed * mean * size(mix(1 / first, start, -1 / last, end)) / chord * (y + shape * x)
@@ -169,9 +173,13 @@ def lambert(
     if not isinstance(revolutions, numbers.Integral) or not 0 <= revolutions < 1e9:
         raise InputError(f"The revolutions must be a whole number, 0 or more; got {revolutions!r}.")
     if np.linalg.norm(np.cross(start, end)) < 1e-12 * np.dot(start, end):
-        raise InputError("The two points are the same, or on one ray from the centre, so no one orbit joins them. Move one.")
+        raise InputError(
+            "The two points are the same, or on one ray from the centre, so no one orbit joins them. Move one."
+        )
     branches = range(max(2 * int(revolutions) - 1, 0), 2 * int(revolutions) + 1)
     found = np.array([_solve(mu, start, end, seconds, WAYS.index(way), branch) for branch in branches])
     if not np.isfinite(found).all():
-        raise InfeasibleError(f"{revolutions} revolutions do not fit in {seconds:g} s. Ask for fewer, or allow more time.")
+        raise InfeasibleError(
+            f"{revolutions} revolutions do not fit in {seconds:g} s. Ask for fewer, or allow more time."
+        )
     return [(pair[0], pair[1]) for pair in found]

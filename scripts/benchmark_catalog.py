@@ -21,8 +21,9 @@ from peers.nlp import PlainIpopt
 from timing import show_ratio, timed
 
 import twinshot as ts
+from formulations.machine_code.jit import cores
 from twinshot.studies.matrix import audit
-from twinshot.studies.pairs import Cloud, cores
+from twinshot.studies.pairs import Cloud
 from twinshot.studies.tour_search import Route
 from twinshot.studies.tour_timing import share_time
 

@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from formulations.lambert import lambert
     from ocp.astro.atmosphere import Atmosphere
+    from ocp.astro.bodies import SmallBody
     from ocp.astro.earth import Earth
     from ocp.astro.elements import Orbit
     from ocp.astro.lowering import Lowering, LoweringSolution
@@ -18,8 +20,11 @@ if TYPE_CHECKING:
     from twinshot.catalog.catalog import Catalog, read_catalog
     from twinshot.derivation import conditions
     from twinshot.ephemeris.reading import read_ephemeris
+    from twinshot.files.small_bodies import read_small_body
     from twinshot.files.solutions import load_solution, save_solution
     from twinshot.studies.campaign import campaign
+    from twinshot.studies.flyby import flyby
+    from twinshot.studies.impulsive import impulsive
     from twinshot.studies.matrix import matrix
     from twinshot.studies.propagation import propagate
     from twinshot.studies.sweep import sweep
@@ -30,7 +35,9 @@ if TYPE_CHECKING:
 
 # Each name loads on first use, so that `twinshot --help` need not wait for CasADi and Numba.
 _MODULES = {
+    "formulations.lambert": ["lambert"],
     "ocp.astro.atmosphere": ["Atmosphere"],
+    "ocp.astro.bodies": ["SmallBody"],
     "ocp.astro.earth": ["Earth"],
     "ocp.astro.elements": ["Orbit"],
     "ocp.astro.lowering": ["Lowering", "LoweringSolution"],
@@ -42,8 +49,11 @@ _MODULES = {
     "twinshot.catalog.catalog": ["Catalog", "read_catalog"],
     "twinshot.derivation": ["conditions"],
     "twinshot.ephemeris.reading": ["read_ephemeris"],
+    "twinshot.files.small_bodies": ["read_small_body"],
     "twinshot.files.solutions": ["load_solution", "save_solution"],
     "twinshot.studies.campaign": ["campaign"],
+    "twinshot.studies.flyby": ["flyby"],
+    "twinshot.studies.impulsive": ["impulsive"],
     "twinshot.studies.matrix": ["matrix"],
     "twinshot.studies.propagation": ["propagate"],
     "twinshot.studies.sweep": ["sweep"],
@@ -65,6 +75,7 @@ __all__ = [
     "LoweringSolution",
     "Orbit",
     "Problem",
+    "SmallBody",
     "Solution",
     "SolveError",
     "Spacecraft",
@@ -76,11 +87,15 @@ __all__ = [
     "check_solution",
     "conditions",
     "cross_check",
+    "flyby",
+    "impulsive",
+    "lambert",
     "load_solution",
     "matrix",
     "propagate",
     "read_catalog",
     "read_ephemeris",
+    "read_small_body",
     "replay",
     "save_solution",
     "solve",

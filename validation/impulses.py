@@ -1,4 +1,4 @@
-"""Checks on impulsive strategies: their burns flown by the integrator, and Lawden's primer vector."""
+"""Checks on impulsive flight: burns and legs flown by the integrator, and Lawden's primer vector."""
 
 from __future__ import annotations
 
@@ -8,9 +8,11 @@ import numpy as np
 from scipy.optimize import minimize
 
 from formulations.flight.propagator import Propagator
+from formulations.flyby.mission import Mission
 from formulations.impulsive.strategy import Ends, Strategy
+from ocp.astro.bodies import SUN_MU_KM3_S2
 from ocp.astro.conic import unit
-from ocp.astro.earth import Earth
+from ocp.astro.earth import SECONDS_PER_DAY, Earth
 from ocp.statement import Array
 
 FLIGHT = 1e-6  # of the final radius and speed
@@ -34,7 +36,19 @@ def flown_miss(ends: Ends, strategy: Strategy) -> float:
         state = _coast(ends.earth, state, np.array([burn.time_s - time]))[-1] + np.append([0, 0, 0], burn.change_km_s)
         time = burn.time_s
     miss = _coast(ends.earth, state, np.array([strategy.duration_s - time]))[-1] - ends.states[1]
-    return float(np.max(np.linalg.norm(miss.reshape(2, 3), axis=1) / np.linalg.norm(ends.states[1].reshape(2, 3), axis=1)))
+    return float(
+        np.max(np.linalg.norm(miss.reshape(2, 3), axis=1) / np.linalg.norm(ends.states[1].reshape(2, 3), axis=1))
+    )
+
+
+def legs_miss(mission: Mission) -> float:
+    """How far a flyby mission's legs end from their bodies, over the distance from the Sun."""
+    sun = Earth(SUN_MU_KM3_S2, 1.0)
+    ends = [
+        (_coast(sun, leg.start, np.array([leg.duration_days * SECONDS_PER_DAY]))[-1, :3], leg.end[:3])
+        for leg in mission.legs
+    ]
+    return float(max(np.linalg.norm(flown - goal) / np.linalg.norm(goal) for flown, goal in ends))
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +73,7 @@ class Primer:
 
 
 def _transitions(earth: Earth, state: Array, times: Array, scales: Array) -> Array:
-    """Matrices that carry a scaled change of state along a coast. The primer and its rate move as such a change does."""
+    """Matrices that carry a scaled change of state along a coast. The primer and its rate move in the same way."""
     nudges = 2e-6 * np.diag(scales)
     columns = [_coast(earth, state + nudge, times) - _coast(earth, state - nudge, times) for nudge in nudges]
     return np.stack(columns, axis=-1) / (4e-6 * scales[:, None])
@@ -95,7 +109,9 @@ def primer_of(ends: Ends, strategy: Strategy, leaves_at_once: bool = False) -> P
     start, _, rank, _ = np.linalg.lstsq(system, wanted, rcond=1e-6)
     paths = np.concatenate([matrices for _, matrices in pieces])[:, :3]
     if len(free := np.linalg.svd(system)[2][rank:]):  # any primer that stays within one proves the point
-        lowest = minimize(lambda x: np.linalg.norm(paths @ (start + x @ free), axis=1).max(), np.zeros(len(free)), method="Powell")
+        lowest = minimize(
+            lambda x: np.linalg.norm(paths @ (start + x @ free), axis=1).max(), np.zeros(len(free)), method="Powell"
+        )
         start = start + lowest.x @ free
     size = np.linalg.norm(paths @ start, axis=1)
     return Primer(np.concatenate([times for times, _ in pieces]), size, float(np.abs(system @ start - wanted).max()))

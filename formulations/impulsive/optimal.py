@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from functools import cache
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -59,7 +60,12 @@ def _programme(impulses: int) -> ca.Function:
         # Scaled by the radius, so that a distant point does not swamp the rest.
         "g": ca.vertcat((position - goal) / ca.norm_2(position), *limits),
     }
-    return ca.nlpsol("impulses", "ipopt", problem, {"ipopt": _IPOPT, "print_time": False, "show_eval_warnings": False, "calc_lam_p": False})
+    return ca.nlpsol(
+        "impulses",
+        "ipopt",
+        problem,
+        {"ipopt": _IPOPT, "print_time": False, "show_eval_warnings": False, "calc_lam_p": False},
+    )
 
 
 def seed_of(strategy: Strategy) -> Seed:
@@ -78,23 +84,37 @@ def _with_idle_burn(ends: Ends, strategy: Strategy) -> Iterator[Seed]:
     for share in (0.25, 0.5, 0.75):
         middle = transfer.conic.direction(transfer.conic.anomaly(transfer.start) + share * sweep)
         wait = 2 * np.pi * share
-        yield Seed((first, last), np.array([velocity, transfer.conic.state(middle)[3:]]), sweep * np.array([share, 1 - share]))
+        yield Seed(
+            (first, last), np.array([velocity, transfer.conic.state(middle)[3:]]), sweep * np.array([share, 1 - share])
+        )
         yield Seed((first, last + wait), np.array([velocity, arrived]), np.array([sweep, wait]))
         earlier = ends.first.state(ends.first.direction(first - wait))[3:]
         yield Seed((first - wait, last), np.array([earlier, velocity]), np.array([wait, sweep]))
 
 
 def cheapest(
-    ends: Ends, name: str, impulses: int, radii_km: tuple[float, float], known: Sequence[Strategy], at_once: bool = False
+    ends: Ends,
+    name: str,
+    impulses: int,
+    radii_km: tuple[float, float],
+    known: Sequence[Strategy],
+    at_once: bool = False,
 ) -> Strategy | None:
     """Within the two radii, from sampled starts and from the `known` strategies. None if no start converges."""
     length = max(ends.first.p, ends.last.p)
     speed, solver = np.sqrt(ends.first.mu / length), _programme(impulses)
     conics = [value for c in (ends.first, ends.last) for value in (c.p / length, c.e, *c.apse, *c.normal)]
-    lower, upper = (np.array([side * np.inf] * 2 + ([side * np.inf] * 3 + [limit]) * (impulses - 1)) for side, limit in ((-1, 1e-6), (1, 2 * np.pi - 1e-6)))
+    lower, upper = (
+        np.array([side * np.inf] * 2 + ([side * np.inf] * 3 + [limit]) * (impulses - 1))
+        for side, limit in ((-1, 1e-6), (1, 2 * np.pi - 1e-6))
+    )
     if at_once:
         lower[0] = upper[0] = ends.first.anomaly(ends.start)
-    bounds = {"lbx": lower, "ubx": upper, "lbg": [0] * 3 + [-np.inf, length / radii_km[1]] * (impulses - 1)}
+    bounds: dict[str, Any] = {
+        "lbx": lower,
+        "ubx": upper,
+        "lbg": [0] * 3 + [-np.inf, length / radii_km[1]] * (impulses - 1),
+    }
     bounds["ubg"] = [0] * 3 + [length / radii_km[0], np.inf] * (impulses - 1)
 
     def descend(start: Array, smoothing: float) -> tuple[float, Array]:
@@ -107,14 +127,20 @@ def cheapest(
     ranked = sorted(known, key=lambda each: each.delta_v_km_s)
     starts += [seed_of(each) for each in ranked if each.impulses == impulses][:3]
     if impulses == 3:
-        starts += [seed for each in [each for each in ranked if each.impulses == 2][:1] for seed in _with_idle_burn(ends, each)]
-    vectors = (np.array([*seed.anomalies, *np.column_stack([seed.velocities / speed, seed.sweeps]).ravel()]) for seed in starts)
+        starts += [
+            seed for each in [each for each in ranked if each.impulses == 2][:1] for seed in _with_idle_burn(ends, each)
+        ]
+    vectors = (
+        np.array([*seed.anomalies, *np.column_stack([seed.velocities / speed, seed.sweeps]).ravel()]) for seed in starts
+    )
     rough = sorted((descend(vector, _SMOOTHING[0]) for vector in vectors), key=lambda item: item[0])
     strategies = []
     for cost, unknowns in rough[:4]:
         if np.isfinite(cost):
             finished = descend(unknowns, _SMOOTHING[1])
-            strategies.append(ends.strategy(name, _moves(ends, finished[1] if finished[0] <= cost else unknowns, speed)))
+            strategies.append(
+                ends.strategy(name, _moves(ends, finished[1] if finished[0] <= cost else unknowns, speed))
+            )
     least = min((each.delta_v_km_s for each in strategies), default=0.0)
     equals = (each for each in strategies if each.delta_v_km_s < least + 1e-8)
     return min(equals, key=lambda each: each.duration_s, default=None)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -51,24 +52,29 @@ def seeds(ends: Ends, impulses: int, at_once: bool, radii_km: tuple[float, float
     if at_once:
         draws[:, 0] = ends.first.anomaly(ends.start) / (2 * np.pi)
     anomalies = 2 * np.pi * draws[:, :2]
-    first, last = (conic.state(conic.direction(column)) for conic, column in zip((ends.first, ends.last), anomalies.T, strict=True))
+    first, last = (
+        conic.state(conic.direction(column)) for conic, column in zip((ends.first, ends.last), anomalies.T, strict=True)
+    )
     points = [first[:, :3], last[:, :3]]
     if impulses == 3:  # most of the middle points lie near the orbits' own height, and a few as far out as is allowed
         low = max(radii_km[0], 0.8 * min(ends.first.perigee_km, ends.last.perigee_km))
         radius = low * (radii_km[1] / low) ** (draws[:, 4:] ** 2)
         points.insert(1, radius * ends.tilted(ends.first.direction(2 * np.pi * draws[:, 2]), draws[:, 3]))
     with np.errstate(all="ignore"):
-        arcs = [_arcs(ends.first.mu, start, end, radii_km[0]) for start, end in zip(points, points[1:], strict=False)]
+        arcs = [_arcs(ends.first.mu, start, end, radii_km[0]) for start, end in pairwise(points)]
     costs = np.linalg.norm(arcs[0].leaving - first[:, None, 3:], axis=-1) + arcs[0].penalty
     closing = np.linalg.norm(arcs[-1].arriving - last[:, None, 3:], axis=-1) + arcs[-1].penalty
     if impulses == 3:
         costs = costs[:, :, None] + np.linalg.norm(arcs[0].arriving[:, :, None] - arcs[1].leaving[:, None], axis=-1)
         closing = closing[:, None]
     costs = np.nan_to_num(costs + closing, nan=np.inf)
-    cheapest, found = costs.reshape(len(draws), -1).min(axis=1), []
+    cheapest = costs.reshape(len(draws), -1).min(axis=1)
+    found: list[Seed] = []
     while len(found) < count and np.isfinite(cheapest[row := int(cheapest.argmin())]):
         choices = list(zip(arcs, np.unravel_index(costs[row].argmin(), costs.shape[1:]), strict=True))
-        velocities, sweeps = (np.array([getattr(arc, name)[row, k] for arc, k in choices]) for name in ("leaving", "sweeps"))
+        velocities, sweeps = (
+            np.array([getattr(arc, name)[row, k] for arc, k in choices]) for name in ("leaving", "sweeps")
+        )
         found.append(Seed((anomalies[row, 0], anomalies[row, 1]), velocities, sweeps))
         cheapest[np.abs(draws - draws[row]).max(axis=1) < _DISTINCT] = np.inf
     return found

@@ -30,7 +30,10 @@ def _bitangent(conic: Conic, final: Conic, form: str) -> list[Move]:
 
 def _plane_changes(ends: Ends, conic: Conic) -> list[list[Move]]:
     """At the farther crossing of the two planes, where it is cheaper; at either if they are equally far."""
-    tilted, lean = replace(conic, apse=ends.tilted(conic.apse), normal=ends.last.normal), conic.e * ends.node @ conic.apse
+    tilted, lean = (
+        replace(conic, apse=ends.tilted(conic.apse), normal=ends.last.normal),
+        conic.e * ends.node @ conic.apse,
+    )
     return [[(side * ends.node, tilted)] for side in (1, -1) if side * lean < ROUND]
 
 
@@ -78,7 +81,9 @@ def standard_strategies(ends: Ends) -> Iterator[Strategy]:
 def parking_strategy(ends: Ends) -> Strategy:
     """By way of the circle through the final apogee, on which turning the plane is cheap and the apses are free."""
     last = ends.last
-    moves = _bitangent(_first_orbit(ends, "PA"), Conic.with_apses(last, last.apse, last.apogee_km, last.apogee_km), "PA")
+    moves = _bitangent(
+        _first_orbit(ends, "PA"), Conic.with_apses(last, last.apse, last.apogee_km, last.apogee_km), "PA"
+    )
     variants = (moves + turn + [(-last.apse, last)] for turn in _plane_changes(ends, moves[-1][1]))
     return min((ends.strategy("circular parking", each) for each in variants), key=lambda each: each.duration_s)
 
@@ -96,7 +101,9 @@ def tangent_strategies(ends: Ends) -> Iterator[Strategy]:
             return None
         lifted = replace(first, p=first.p * (1 + e * cosine) / (1 + first.e * math.cos(anomaly)), e=e, apse=apse)
         turn = _plane_changes(ends, lifted)[0]
-        return ends.strategy(f"tangent, plane, bitangent {form}", [(place, lifted), *turn, *_bitangent(turn[0][1], ends.last, form)])
+        return ends.strategy(
+            f"tangent, plane, bitangent {form}", [(place, lifted), *turn, *_bitangent(turn[0][1], ends.last, form)]
+        )
 
     def cost(anomaly: float, form: str) -> float:
         return found.delta_v_km_s if (found := strategy(anomaly, form)) else 1e3
@@ -104,6 +111,8 @@ def tangent_strategies(ends: Ends) -> Iterator[Strategy]:
     for form in FORMS[:2] if first.e and ends.last.e else ():
         grid = np.linspace(0, 2 * np.pi, 181)
         nearest = min(grid, key=lambda anomaly: cost(anomaly, form))
-        best = minimize_scalar(cost, bounds=nearest + grid[1] * np.array([-1, 1]), args=(form,), options={"xatol": 1e-9})
+        best = minimize_scalar(
+            cost, bounds=nearest + grid[1] * np.array([-1, 1]), args=(form,), options={"xatol": 1e-9}
+        )
         if found := strategy(best.x, form):
             yield found

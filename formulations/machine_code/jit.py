@@ -1,5 +1,6 @@
 """Decorators for the loops that Numba compiles, and the primitives that those loops need."""
 
+import os
 import pickle
 import re
 import sys
@@ -20,6 +21,10 @@ LANES = 4  # sensitivities travel four at a time, in vector registers
 
 # Compiled code allocates nothing and counts no references: its memory is in records that the caller owns.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nsz", "arcp"}, "_nrt": False}
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def compiled(function: Callable[..., Any]) -> Any:

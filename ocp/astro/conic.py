@@ -45,7 +45,13 @@ class Conic:
     def with_apses(cls, like: Conic, direction: Array, here: float, opposite: float) -> Conic:
         """In the plane of `like`, with the radius `here` along `direction`."""
         apse = direction if here <= opposite else -direction
-        return cls(like.mu, 2 * here * opposite / (here + opposite), abs(here - opposite) / (here + opposite), apse, like.normal)
+        return cls(
+            like.mu,
+            2 * here * opposite / (here + opposite),
+            abs(here - opposite) / (here + opposite),
+            apse,
+            like.normal,
+        )
 
     @property
     def perigee_km(self) -> float:

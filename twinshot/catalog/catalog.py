@@ -13,10 +13,11 @@ from typing import TYPE_CHECKING
 
 from ocp.astro.transfer import CircularOrbit
 from ocp.errors import InputError, checked_number
-from twinshot.catalog import omm, table, tle
-from twinshot.catalog.fields import record_from
+from twinshot.catalog import omm, tle
+from twinshot.catalog.fields import COLUMNS, check_headings, record_from
 from twinshot.catalog.records import CatalogObject, ObjectId, Record, Skipped, object_id
 from twinshot.files.dates import parse_epoch
+from twinshot.files.tables import find_header, read_table
 from twinshot.files.text import read_text
 
 if TYPE_CHECKING:
@@ -179,9 +180,10 @@ def _parse(text: str) -> list[Record | Skipped]:
         entries = omm.read_xml(text)
     elif omm.is_kvn(text):
         entries = omm.read_kvn(text)
-    elif header := table.find_header(text):
+    elif header := find_header(text, COLUMNS):
         _refuse_too_many(text.count("\n") - header[0] - 1)
-        entries = table.read_table(text, *header)
+        check_headings(text.split("\n", header[0] + 1)[header[0]], header[1])
+        entries = read_table(text, *header, COLUMNS)
     elif tle.is_tle(text):
         return list(tle.read_tle(text))
     elif not text.strip():

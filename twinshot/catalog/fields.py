@@ -13,6 +13,7 @@ from ocp.astro.earth import EARTH
 from ocp.errors import InputError, checked_number
 from twinshot.catalog.records import Record, Skipped, object_id
 from twinshot.files.dates import AmbiguousError, julian_day, parse_epoch
+from twinshot.files.tables import Columns
 
 _SGP4_EPOCH = 2433281.5  # 1949-12-31, as a Julian day
 _SPELLINGS = {
@@ -34,18 +35,18 @@ _SPELLINGS = {
     "center": ("centername",),
     "time_system": ("timesystem",),
 }
-_FIELDS = {spelling: field for field, spellings in _SPELLINGS.items() for spelling in spellings}
-NUMBERS = frozenset(list(_SPELLINGS)[4:13])
+COLUMNS = Columns(_SPELLINGS, frozenset(list(_SPELLINGS)[4:13]))
 
 
-def field_name(heading: object) -> str | None:
-    """Our name for a heading in any case and spacing, such as "Altitude (km)"; None if we do not use it."""
-    return _FIELDS.get(re.sub("[^a-z0-9]", "", str(heading).lower().replace("°", "deg")))
-
-
-def known_fields(entry: Mapping[str, Any]) -> dict[str, Any]:
-    fields = {field_name(key): value.strip() if isinstance(value, str) else value for key, value in entry.items()}
-    return {name: value for name, value in fields.items() if name and value not in (None, "")}
+def check_headings(line: str, delimiter: str) -> None:
+    names = {COLUMNS.name(heading) for heading in line.split(delimiter)}
+    missing = [name for name in ("inclination_deg", "raan_deg") if name not in names]
+    if not {"altitude_km", "semi_major_axis_km", "mean_motion"} & names:
+        missing.append("altitude_km")
+    if missing:
+        raise InputError(
+            f"it has no column {' or '.join(missing)}. A table needs altitude_km, inclination_deg and raan_deg."
+        )
 
 
 def record_from(fields: Mapping[str, Any], place: str, row: int) -> Record | Skipped:

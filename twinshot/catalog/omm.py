@@ -2,14 +2,11 @@
 
 import json
 import re
-from collections.abc import Iterator
-from typing import Any
 from xml.etree import ElementTree
 
 from ocp.errors import InputError
-from twinshot.catalog.fields import known_fields
-
-Entries = Iterator[tuple[str, dict[str, Any]]]
+from twinshot.catalog.fields import COLUMNS
+from twinshot.files.tables import Entries
 
 
 def read_json(text: str) -> Entries:
@@ -28,7 +25,7 @@ def read_json(text: str) -> Entries:
             shared, document = {"epoch": document.get("epoch")}, document["objects"]
         for entry in document if isinstance(document, list) else [document]:
             count += 1
-            yield f"record {count}", known_fields(shared | entry) if isinstance(entry, dict) else {}
+            yield f"record {count}", COLUMNS.known(shared | entry) if isinstance(entry, dict) else {}
 
 
 def read_xml(text: str) -> Entries:
@@ -44,7 +41,7 @@ def read_xml(text: str) -> Entries:
 
     for count, message in enumerate((element for element in root.iter() if tag(element) == "omm"), 1):
         leaves = {element.get("parameter") or tag(element): element.text for element in message.iter()}
-        yield f"record {count}", known_fields(leaves)
+        yield f"record {count}", COLUMNS.known(leaves)
 
 
 def is_kvn(text: str) -> bool:
@@ -60,7 +57,7 @@ def read_kvn(text: str) -> Entries:
         if not pair or (key := pair[1].upper()) == "COMMENT":
             continue
         if entry and (key in entry or key == "CCSDS_OMM_VERS"):
-            yield f"line {first}", known_fields(entry)
+            yield f"line {first}", COLUMNS.known(entry)
             entry, first = {}, number
         entry[key] = pair[2] if key == "OBJECT_NAME" else re.sub(r"\[.*\]\s*$", "", pair[2])  # units may follow
-    yield f"line {first}", known_fields(entry)
+    yield f"line {first}", COLUMNS.known(entry)

@@ -78,7 +78,9 @@ class CommandOptions(EarthOptions):
     def floor_km(self) -> float | None:
         if self.min_altitude is None:
             return None
-        return numbers_in(self.min_altitude.lower().replace("none", "0"), "--min-altitude", "a number of km, or none", (1,))[0]
+        return numbers_in(
+            self.min_altitude.lower().replace("none", "0"), "--min-altitude", "a number of km, or none", (1,)
+        )[0]
 
 
 def run(options: CommandOptions) -> int:
@@ -91,7 +93,11 @@ def run(options: CommandOptions) -> int:
     summary = found.table.to_dict("records")
     rows = [row | {"burns": _burns(each, options)} for row, each in zip(summary, found.strategies, strict=True)]
     shown = [row | {"front": "front" * row["on_front"]} for row in rows if not row["name"].endswith(LATER)]
-    tables = {row["name"]: terminal.records_table(row["burns"], _BURNS, f"Burns: {row['name']}") for row in rows if row["burns"]}
+    tables = {
+        row["name"]: terminal.records_table(row["burns"], _BURNS, f"Burns: {row['name']}")
+        for row in rows
+        if row["burns"]
+    }
     results: list[str | Table] = [terminal.records_table(shown, _STRATEGIES)]
     results += [tables.pop(row["name"]) for row in rows if row["on_front"] and row["burns"]]
     form = "a {:.3f} km, e {:.5f}, i {:.4f}°, Ω {:.4f}°, ω {:.4f}°, ν {:.4f}°"
@@ -114,7 +120,9 @@ def _burns(strategy: Strategy, options: CommandOptions) -> list[dict[str, Any]]:
 
     states = [coast.conic.state(coast.start) for coast in strategy.coasts[1:]]
     return [
-        burn._asdict() | {"delta_v_km_s": burn.delta_v_km_s} | vars(Orbit.from_state(state[:3], state[3:], options.earth()))
+        burn._asdict()
+        | {"delta_v_km_s": burn.delta_v_km_s}
+        | vars(Orbit.from_state(state[:3], state[3:], options.earth()))
         for burn, state in zip(strategy.burns, states, strict=True)
     ]
 

@@ -18,7 +18,20 @@ from twinshot import __version__
 from twinshot.cli import terminal
 from twinshot.cli.options import Options, Positional, key_of
 
-COMMANDS = ("compare", "solve", "sweep", "validate", "catalog", "matrix", "tour", "propagate", "replay", "lower", "impulsive")
+COMMANDS = (
+    "compare",
+    "solve",
+    "sweep",
+    "validate",
+    "catalog",
+    "matrix",
+    "tour",
+    "propagate",
+    "replay",
+    "lower",
+    "impulsive",
+    "flyby",
+)
 
 
 def _command(options: type[Options], run: Callable[[Any], int]) -> Callable[..., None]:

@@ -50,7 +50,10 @@ class Impulsive:
             primer = self.primers.get(each.name)
             checks = {"on_front": each.duration_s < quickest - 1e-3, "flown_miss": flown_miss(self._ends, each)}
             helps = primer and primer.another_impulse_helps
-            lawden = {"primer_peak": None if primer is None or helps is None else primer.peak, "another_impulse_helps": helps}
+            lawden = {
+                "primer_peak": None if primer is None or helps is None else primer.peak,
+                "another_impulse_helps": helps,
+            }
             rows.append({name: getattr(each, name) for name in figures} | checks | lawden)
             quickest = min(quickest, each.duration_s)
         return pd.DataFrame(rows)
@@ -96,7 +99,9 @@ def impulsive(
     perigee = min(ends.first.perigee_km, ends.last.perigee_km) - earth.radius_km
     floor = min(DEFAULT_FLOOR_KM, perigee) if min_altitude_km is None else min_altitude_km
     if checked_number("The minimum altitude (km)", floor, within=(-1e-6, float("inf"))) > perigee + 1e-6:
-        raise InputError(f"A perigee, at {perigee:.1f} km, is under the {floor:g} km floor. Lower the minimum altitude.")
+        raise InputError(
+            f"A perigee, at {perigee:.1f} km, is under the {floor:g} km floor. Lower the minimum altitude."
+        )
     strategies = all_strategies(ends, floor)
     if not strategies:
         raise SolveError("No strategy keeps above the minimum altitude. Lower it.")

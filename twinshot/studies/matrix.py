@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from formulations.machine_code.jit import cores
 from formulations.methods import ARC_IMPULSE_METHODS
 from ocp.astro.spacecraft import Spacecraft
 from ocp.astro.transfer import DEFAULT_FLOOR_KM
@@ -24,7 +25,7 @@ from twinshot import __version__
 from twinshot.catalog.catalog import Catalog
 from twinshot.files.writing import csv_text
 from twinshot.studies.chunks import ChunkStore, run_chunks
-from twinshot.studies.pairs import STATUSES, Cloud, cores, statuses
+from twinshot.studies.pairs import STATUSES, Cloud, statuses
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from formulations.indirect.records import SOLVED
+from formulations.machine_code.jit import cores
 from formulations.transfer.batch import solve_legs
 from formulations.transfer.fast_route import RESULT, TOO_SHORT
 from formulations.transfer.leg import legs_of
@@ -22,10 +22,6 @@ from ocp.statement import Array
 from twinshot.catalog.catalog import Catalog
 
 STATUSES = ("solved", "infeasible", "failed")
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @dataclass(frozen=True, eq=False)

@@ -56,13 +56,24 @@ def _curve(conic: Conic, first: float, sweep: float) -> Array:
 
 
 def _orbits(panel: Any, ends: Ends, strategy: Strategy) -> None:
-    for conic, name, colour in ((ends.first, "departure orbit", style.GREEN), (ends.last, "target orbit", style.ORANGE)):
+    for conic, name, colour in (
+        (ends.first, "departure orbit", style.GREEN),
+        (ends.last, "target orbit", style.ORANGE),
+    ):
         panel.plot(*_curve(conic, 0, 2 * np.pi), color=colour, linewidth=1, label=name)
     for conic, start, end in strategy.coasts[1:-1]:
-        panel.plot(*_curve(conic, conic.anomaly(start), angle_about(conic.normal, start, end)), color=style.BLUE, label="transfer")
+        panel.plot(
+            *_curve(conic, conic.anomaly(start), angle_about(conic.normal, start, end)),
+            color=style.BLUE,
+            label="transfer",
+        )
     for burn in strategy.burns:
         panel.plot(*burn.position_km[:, None] / 1000, "*", color=style.RED, markersize=9, label="burn")
     around, down = np.mgrid[0 : 2 * np.pi : 25j, 0 : np.pi : 13j]
-    globe = ends.earth.radius_km / 1000 * np.array([np.cos(around) * np.sin(down), np.sin(around) * np.sin(down), np.cos(down)])
+    globe = (
+        ends.earth.radius_km
+        / 1000
+        * np.array([np.cos(around) * np.sin(down), np.sin(around) * np.sin(down), np.cos(down)])
+    )
     panel.plot_surface(*globe, color=style.SKY, alpha=0.15, linewidth=0)
     style.label_space(panel, "1000 km")

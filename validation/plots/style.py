@@ -122,7 +122,7 @@ def shared_legend(figure: Figure) -> None:
     if entries:
         anchor = (0.5, 1 - 0.52 / figure.get_figheight())
         columns = min(len(entries), max(2, int(figure.get_figwidth() / 1.45)))
-        figure.legend(
+        legend = figure.legend(
             list(entries.values()),
             list(entries),
             loc="upper center",
@@ -132,6 +132,8 @@ def shared_legend(figure: Figure) -> None:
             fontsize=8.5,
             columnspacing=1.2,
         )
+        for text in legend.get_texts():  # a label may be a name from a user's file
+            text.set_parse_math(False)
 
 
 def rendered(figure: Figure, kind: str) -> bytes:

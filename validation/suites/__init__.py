@@ -17,6 +17,8 @@ SUITES = {
     "propagation": "full_dynamics",
     "history": "full_dynamics",
     "replays": "full_dynamics",
+    "impulsive": "high_thrust",
+    "flyby": "high_thrust",
 }
 
 

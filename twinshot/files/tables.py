@@ -1,64 +1,71 @@
-"""Delimited text: an OMM as CSV, or a plain table of orbits."""
+"""Delimited text with named columns, however a spreadsheet saved it."""
 
 import csv
 import io
 import re
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 from ocp.errors import InputError
-from twinshot.catalog.fields import NUMBERS, field_name, known_fields
-from twinshot.catalog.omm import Entries
 from twinshot.files.dates import AmbiguousError
+
+Entries = Iterator[tuple[str, dict[str, Any]]]  # the place in the file, and the fields
 
 _DELIMITERS = ",;\t|"
 _COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
-def find_header(text: str) -> tuple[int, str] | None:
+class Columns:
+    """Our names for fields, each with its spellings in lower case without punctuation; and which are numbers."""
+
+    def __init__(self, spellings: Mapping[str, tuple[str, ...]], numbers: frozenset[str]) -> None:
+        self._fields = {spelling: field for field, each in spellings.items() for spelling in each}
+        self.numbers = numbers
+
+    def name(self, heading: object) -> str | None:
+        """For a heading in any case and spacing, such as "Altitude (km)"; None if we do not use it."""
+        return self._fields.get(re.sub("[^a-z0-9]", "", str(heading).lower().replace("°", "deg")))
+
+    def known(self, entry: Mapping[str, Any]) -> dict[str, Any]:
+        fields = {self.name(key): value.strip() if isinstance(value, str) else value for key, value in entry.items()}
+        return {name: value for name, value in fields.items() if name and value not in (None, "")}
+
+
+def find_header(text: str, columns: Columns) -> tuple[int, str] | None:
     """The header's line and the delimiter. Titles and comments may stand above it."""
     for index, line in enumerate(text.split("\n", 60)[:60]):
         for delimiter in _DELIMITERS:
-            if len({field_name(cell) for cell in line.split(delimiter)} & NUMBERS) >= 2:
+            if len({columns.name(cell) for cell in line.split(delimiter)} & columns.numbers) >= 2:
                 return index, delimiter
     return None
 
 
-def read_table(text: str, header_line: int, delimiter: str) -> Entries:
+def read_table(text: str, header_line: int, delimiter: str, columns: Columns) -> Entries:
     reader = csv.reader(io.StringIO(text.split("\n", header_line)[-1]), delimiter=delimiter, skipinitialspace=True)
     try:
         header = next(reader)
         rows = [(f"line {header_line + reader.line_num}", row) for row in reader]
     except csv.Error as error:
         raise InputError(f"line {header_line + reader.line_num} is not CSV ({error}).") from None
-    names = [field_name(heading) for heading in header]
-    _check_columns(names)
+    names = [columns.name(heading) for heading in header]
+    if twice := [name for name in names if name and names.count(name) > 1]:
+        raise InputError(f"two of its columns give {twice[0]}. Remove one.")
     width = max(index for index, heading in enumerate(header) if heading.strip()) + 1
     entries = []
     for place, row in rows:
-        if not "".join(row).strip() or row[0].startswith("#") or [field_name(cell) for cell in row] == names:
+        if not "".join(row).strip() or row[0].startswith("#") or [columns.name(cell) for cell in row] == names:
             continue
-        fields = known_fields(dict(zip(header, row, strict=False)))
+        fields = columns.known(dict(zip(header, row, strict=False)))
         if "".join(row[width:]).strip():
             fields["fault"] = f"it has {len(row)} values under {width} headings; quote any value with a {delimiter!r}"
         elif len(row) < width and (place, row) == rows[-1] and not text.endswith("\n"):
             fields["fault"] = "the file is cut off in this row"
         entries.append((place, fields))
-    cells = [(place, fields, name) for place, fields in entries for name in NUMBERS & fields.keys()]
+    cells = [(place, fields, name) for place, fields in entries for name in columns.numbers & fields.keys()]
     mark = _decimal_mark([(place, fields[name]) for place, fields, name in cells], delimiter)
     for _, fields, name in cells:
         fields[name] = _with_decimal_point(fields[name], mark)
     yield from entries
-
-
-def _check_columns(names: list[str | None]) -> None:
-    if twice := [name for name in names if name and names.count(name) > 1]:
-        raise InputError(f"two of its columns give {twice[0]}. Remove one.")
-    missing = [name for name in ("inclination_deg", "raan_deg") if name not in names]
-    if not {"altitude_km", "semi_major_axis_km", "mean_motion"} & set(names):
-        missing.append("altitude_km")
-    if missing:
-        raise InputError(
-            f"it has no column {' or '.join(missing)}. A table needs altitude_km, inclination_deg and raan_deg."
-        )
 
 
 def _decimal_mark(cells: list[tuple[str, str]], delimiter: str) -> str:

@@ -1,0 +1,1 @@
+"""Missions with one powered flyby, in patched conics."""

@@ -1,0 +1,153 @@
+"""A small body's elements from the Minor Planet Center (MPCORB lines or JSON) or JPL's SBDB (CSV or JSON)."""
+
+from __future__ import annotations
+
+import json
+import logging
+import math
+import os
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from ocp.astro.bodies import SUN_MU_KM3_S2, SmallBody, day_of
+from ocp.astro.earth import SECONDS_PER_DAY
+from ocp.astro.elements import AU_KM
+from ocp.errors import InputError
+from twinshot.files.dates import parse_epoch
+from twinshot.files.tables import Columns, Entries, find_header, read_table
+from twinshot.files.text import read_text
+
+_NAMES = {
+    "full_name": ("fullname", "targetname"),
+    "name": ("name",),
+    "number": ("number", "pdes", "des", "id"),
+    "designation": ("principaldesig", "designation"),
+    "spkid": ("spkid",),
+}
+_NUMBERS = {
+    "a": ("a", "aau", "semimajoraxisau"),
+    "q": ("q", "qau"),
+    "e": ("e", "eccentricity"),
+    "i": ("i", "ideg", "incl", "inclinationdeg"),
+    "node": ("om", "node", "raan", "raandeg"),
+    "argp": ("w", "peri", "argp", "argpdeg"),
+    "anomaly": ("ma", "m", "mdeg", "meananomalydeg"),
+    "perihelion": ("tp",),
+    "epoch": ("epoch", "epochjd"),
+    "epoch_mjd": ("epochmjd", "epochmjdtt", "epochmjdtdb"),
+}
+_COLUMNS = Columns(_NAMES | _NUMBERS, frozenset(_NUMBERS))
+_MPC_FIELDS = {"anomaly": (26, 35), "argp": (37, 46), "node": (48, 57), "i": (59, 68), "e": (70, 79), "a": (92, 103)}
+_MPC_LINE = re.compile(r"^\S.{25}([ \d]{3}\.\d{5}  ){2}.*", re.MULTILINE)
+_DIGITS = "0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz"
+
+
+def read_small_body(path: str | os.PathLike[str], *, id: str | int | None = None) -> SmallBody:
+    """`id` is a number, a name or a designation; a file of one body needs none. Of its records the newest counts."""
+    text = read_text(path)
+    try:
+        entries = [(place, fields) for place, fields in _entries(text) if id is None or _is_called(fields, str(id))]
+    except InputError as error:
+        raise InputError(f"Cannot read {path}: {error}") from None
+    if not entries:
+        raise InputError(
+            f"{path} holds no body{'' if id is None else f' {id!r}'}. Give its number, name or designation."
+        )
+    if len(labels := list(dict.fromkeys(_label(fields) for _, fields in entries))) > 1:
+        raise InputError(f"{path} holds {len(labels)} such bodies. Choose one by its id, such as {labels[0]!r}.")
+    bodies = []
+    for place, fields in entries:
+        try:
+            bodies.append(_body(fields))
+        except InputError as error:
+            raise InputError(f"{path}, {place}: {error}") from None
+    newest = max(bodies, key=lambda body: body.epoch_mjd)
+    if len(bodies) > 1:
+        logging.getLogger("twinshot").warning(
+            "%s has %d records; the newest, of MJD %g, is used.", path, len(bodies), newest.epoch_mjd
+        )
+    return newest
+
+
+def _entries(text: str) -> Entries:
+    if re.match(r"\s*[\[{]", text):
+        try:
+            return iter([(f"record {k}", _COLUMNS.known(each)) for k, each in enumerate(_records(json.loads(text)), 1)])
+        except (ValueError, TypeError, KeyError, AttributeError, RecursionError) as error:
+            raise InputError(f"its JSON is cut off, or is not the MPC's or the SBDB's ({error}).") from None
+    if header := find_header(text, _COLUMNS):
+        return read_table(text, *header, _COLUMNS)
+    if _MPC_LINE.search(text):
+        return ((f"the line of {line[0][:7].strip()}", _mpc_fields(line[0])) for line in _MPC_LINE.finditer(text))
+    raise InputError("it is not in the MPC's format, nor a table with columns such as a, e, i, om, w, ma and epoch.")
+
+
+def _records(document: Any) -> Iterator[Mapping[str, Any]]:
+    if isinstance(document, list):
+        yield from document
+    elif "fields" in document:  # an SBDB query
+        yield from (dict(zip(document["fields"], row, strict=True)) for row in document["data"])
+    elif "orbit" in document:  # an SBDB lookup
+        elements = {each["name"]: each["value"] for each in document["orbit"]["elements"]}
+        yield document.get("object", {}) | elements | {"epoch": document["orbit"].get("epoch")}
+    else:
+        yield document
+
+
+def _mpc_fields(line: str) -> dict[str, Any]:
+    fields: dict[str, Any] = {name: line[start:stop].strip() for name, (start, stop) in _MPC_FIELDS.items()}
+    fields |= {"full_name": line[166:194].strip(), "designation": line[:7].strip()}
+    if packed := re.fullmatch(r"([0-9A-Za-z])(\d{4})", fields["designation"], re.ASCII):
+        fields["number"] = _DIGITS.index(packed[1]) * 10000 + int(packed[2])
+    if epoch := re.fullmatch(r"([I-L])(\d\d)([1-9A-C])([1-9A-V])", line[20:25], re.ASCII):
+        century, month, day = (_DIGITS.index(epoch[k]) for k in (1, 3, 4))
+        fields["epoch"] = f"{century}{epoch[2]}-{month:02}-{day:02}"
+    if len(line) < 103:
+        fields["fault"] = "it is cut off"
+    return {name: value for name, value in fields.items() if value != ""}
+
+
+def _label(fields: Mapping[str, Any]) -> str:
+    own = " ".join(str(fields[name]) for name in ("number", "name") if name in fields)
+    return str(fields.get("full_name") or own or fields.get("designation", "the small body"))
+
+
+def _is_called(fields: Mapping[str, Any], wanted: str) -> bool:
+    """A full name, such as "2060 Chiron (1977 UB)" or "(2060) Chiron", answers to each of its parts too."""
+    names = [str(fields[name]) for name in _NAMES if name in fields]
+    parts = [part for name in names for part in re.split(r"[()]|(?<=\d) (?=[A-Z][a-z])|(?<=^\d[PD])/", name)]
+
+    def plain(name: str) -> str:
+        return re.sub(r"[\s()]", "", name).casefold().lstrip("0")
+
+    return bool(plain(wanted)) and plain(wanted) in map(plain, [*names, *parts, _label(fields)])
+
+
+def _body(fields: Mapping[str, Any]) -> SmallBody:
+    def number(name: str) -> float:
+        try:
+            return float(fields[name])
+        except KeyError:
+            raise InputError(f"the element {_NUMBERS[name][0]!r} is missing.") from None
+        except (TypeError, ValueError, OverflowError):
+            raise InputError(f"{_NUMBERS[name][0]!r} is {fields[name]!r}, which is not a number.") from None
+
+    def day(name: str) -> float:
+        """From a Julian day, a modified one or a date."""
+        if re.match(r"\d{4}[-/]|\d\d?[./]\d\d?[./]", str(fields[name])):
+            return day_of(parse_epoch(fields[name]))
+        return number(name) - 2400000.5 * (number(name) > 1e6)
+
+    if "fault" in fields:
+        raise InputError(f"{fields['fault']}.")
+    if not fields.keys() & {"epoch", "epoch_mjd"}:
+        raise InputError("it has no epoch, so the body's place on its orbit is unknown. Download it with the epoch.")
+    epoch, e = day("epoch_mjd" if "epoch_mjd" in fields else "epoch"), number("e")
+    a = number("q") / (1 - e or -1) if "q" in fields and "a" not in fields else number("a")
+    if "anomaly" not in fields and "perihelion" in fields:  # as comets are given
+        motion = math.sqrt(SUN_MU_KM3_S2) * (min(max(a, 0.01), 1e5) * AU_KM) ** -1.5 * SECONDS_PER_DAY
+        anomaly = math.degrees(motion * (epoch - day("perihelion")))
+    else:
+        anomaly = number("anomaly")
+    return SmallBody(a, e, number("i"), number("node"), number("argp"), anomaly, epoch, name=_label(fields))

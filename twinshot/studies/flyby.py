@@ -1,0 +1,165 @@
+"""The cheapest missions from a planet, past another, to a third body."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from formulations.flyby.grid import Grid
+from formulations.flyby.mission import Itinerary, Mission, hohmann_estimate
+from formulations.flyby.search import Limits, Search
+from ocp.astro.bodies import DAYS_PER_YEAR, EPHEMERIS_YEARS, SmallBody, day_of, planet
+from ocp.astro.transfer import DEFAULT_FLOOR_KM
+from ocp.errors import InputError, SolveError, checked_number
+from ocp.solution import html_summary
+from twinshot.files.dates import parse_epoch
+from validation.impulses import FLIGHT, legs_miss
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+_SAME = 1e-4
+_LONGEST_WINDOW_YEARS = 200
+COLUMNS = (
+    "delta_v_km_s",
+    "departure",
+    "flyby",
+    "arrival",
+    "duration_days",
+    "departure_km_s",
+    "flyby_km_s",
+    "arrival_km_s",
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Flyby:
+    """`missions` are the best of each basin of the grid search, cheapest first.
+
+    `stochastic` is the best that the independent search found, if any.
+    """
+
+    missions: tuple[Mission, ...]
+    stochastic: Mission | None
+    _itinerary: Itinerary
+    _grid: Grid
+
+    @property
+    def best(self) -> Mission:
+        return self.missions[0]
+
+    @cached_property
+    def flown_miss(self) -> float:
+        """How far the best mission's legs, integrated, end from their bodies, over the distance from the Sun."""
+        return legs_miss(self.best)
+
+    @property
+    def _is_beaten(self) -> bool:
+        return self.stochastic is not None and self.stochastic.delta_v_km_s < (1 - _SAME) * self.best.delta_v_km_s
+
+    @property
+    def agree(self) -> bool:
+        """Whether the stochastic search found nothing cheaper, and the legs fly true."""
+        return not self._is_beaten and self.flown_miss <= FLIGHT
+
+    @property
+    def hohmann_km_s(self) -> tuple[float, float]:
+        """The departure's and the arrival's speeds if the orbits were coplanar circles and the flyby free."""
+        return hohmann_estimate(self._itinerary, self.best.days[0])
+
+    @property
+    def table(self) -> pd.DataFrame:
+        import pandas as pd
+
+        return pd.DataFrame(
+            {name: getattr(each, name) for name in COLUMNS} | {"flyby_altitude_km": each.hyperbola.altitude_km}
+            for each in self.missions
+        )
+
+    @property
+    def verdict(self) -> str:
+        best, other = self.best, self.stochastic
+        text = f"The best mission costs {best.delta_v_km_s:.4f} km/s, leaves on {best.departure:%Y-%m-%d}"
+        text += f" and takes {best.duration_years:.2f} years. The stochastic search "
+        if other is not None and self._is_beaten:
+            text += f"DISAGREES: it found {other.delta_v_km_s:.4f} km/s, leaving on {other.departure:%Y-%m-%d}."
+        elif other is not None and other.delta_v_km_s < (1 + _SAME) * best.delta_v_km_s:
+            text += "finds the same."
+        else:
+            text += "finds nothing cheaper."
+        return text + " Its legs, flown, MISS their bodies." * (self.flown_miss > FLIGHT)
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
+        """Porkchops, the path, the hyperbola and the costs, as a Matplotlib figure; also saved if `path` is given."""
+        from validation.plots.flyby import flyby_figure
+        from validation.plots.style import saved
+
+        return saved(flyby_figure(self._itinerary, self._grid, self.missions), path)
+
+    def __repr__(self) -> str:
+        return f"<{len(self.missions)} missions. {self.verdict}>"
+
+    def _repr_html_(self) -> str:
+        return html_summary([self.verdict], self.table)
+
+
+def flyby(
+    departure: str,
+    via: str,
+    target: str | SmallBody,
+    window: Sequence[str | date],
+    *,
+    max_years: float | None = None,
+    min_altitude_km: float = DEFAULT_FLOOR_KM,
+    revolutions: int = 0,
+    max_delta_v_km_s: float = 50.0,
+) -> Flyby:
+    """Search the `window`, the earliest departure and the latest arrival. Planets go by name.
+
+    `revolutions` is the most whole turns that a leg may make about the Sun. Raises InfeasibleError, which names the
+    limit that binds, if there is no mission.
+    """
+    itinerary = Itinerary(planet(departure), planet(via), target if isinstance(target, SmallBody) else planet(target))
+    first, last = _window_days(window)
+    limits = Limits(
+        first,
+        last,
+        math.inf
+        if max_years is None
+        else DAYS_PER_YEAR * checked_number("The flight time (years)", max_years, above=0),
+        checked_number("The least flyby altitude (km)", min_altitude_km, within=(0, math.inf)),
+        int(checked_number("The number of revolutions", revolutions, within=(0, 10))),
+        checked_number("The largest ΔV (km/s)", max_delta_v_km_s, above=0, within=(0, 1e4)),
+    )
+    search = Search(itinerary, limits)
+    grid = search.grid()
+    found, others = search.missions(search.basins(grid)), search.missions(search.stochastic())
+    missions, rivals = search.allowed(found), search.allowed(others)
+    if not missions and rivals:
+        raise SolveError(
+            f"The grid found no mission, but the stochastic search did, leaving on {rivals[0].departure:%Y-%m-%d}. "
+            "Narrow the window to that."
+        )
+    if not missions:
+        raise search.refusal(found + others)
+    return Flyby(tuple(missions), rivals[0] if rivals else None, itinerary, grid)
+
+
+def _window_days(window: Sequence[str | date]) -> tuple[float, float]:
+    if isinstance(window, str) or not isinstance(window, Sequence) or len(window) != 2:
+        raise InputError(f"The window needs two dates, such as 2030-01-01,2060-01-01; got {window!r}.")
+    start, end = map(parse_epoch, window)
+    earliest, latest = (parse_epoch(f"{year}-01-01") for year in EPHEMERIS_YEARS)
+    if not earliest <= min(start, end) <= max(start, end) <= latest:
+        raise InputError(
+            f"The window is outside the planets' ephemeris, which covers the years {earliest.year} to {latest.year}."
+        )
+    if not 0 < day_of(end) - day_of(start) <= _LONGEST_WINDOW_YEARS * DAYS_PER_YEAR:
+        raise InputError(f"The window must end after it starts, and within {_LONGEST_WINDOW_YEARS} years.")
+    return day_of(start), day_of(end)
