@@ -46,16 +46,30 @@ def state_at(table: Any, day: float) -> tuple[Vector, Vector]:
 
 
 @compiled
+def _least_cost(start: Any, end: Any, normal: Vector, is_long: bool, is_first: bool) -> float:
+    """A lower bound for any time of flight.
+
+    All velocities that lead from one point to another lie in their plane, on a hyperbola whose vertex is the flight
+    of least energy. That flight's direction halves the angle between the radius and the chord.
+    """
+    (here, velocity), there = (start, end[0]) if is_first else (end, start[0])
+    chord = mix(1.0, there, -1.0, here)
+    radius, length = size(here), size(chord)
+    aim = mix(1 / radius, here, 1 / length, chord)
+    along = dot(aim, velocity) / size(aim) * (1.0 if is_first != is_long else -1.0)
+    needed = math.sqrt(SUN_MU_KM3_S2 * max(2 / radius - 4 / (radius + size(there) + length), 0.0))
+    return math.sqrt(dot(normal, velocity) ** 2 + max(needed - along, 0.0) ** 2)
+
+
+@compiled
 def leg(start: Any, end: Any, days: float, branch: int, is_first: bool, bound: float) -> tuple[float, Vector]:
     """The leg's own cost, at its end away from the flyby, and its excess velocity at the flyby.
 
-    The cost is infinite if there is no such leg, or if its plane alone shows that it is over `bound`.
+    The cost is infinite if there is no such leg, or if its geometry alone shows that it is over `bound`.
     """
     normal = short_way_normal(start[0], end[0])
     normal = mix(-1.0 if branch % 2 else 1.0, normal, 0.0, normal)
-    position, velocity = start if is_first else end
-    backward = min(dot(normal, cross(position, velocity)), 0.0)
-    if days < LEAST_LEG_DAYS or dot(normal, velocity) ** 2 + backward**2 / dot(position, position) > bound * bound:
+    if days < LEAST_LEG_DAYS or _least_cost(start, end, normal, branch % 2 == 1, is_first) > bound:
         return np.inf, normal
     leaving, arriving = velocities(SUN_MU_KM3_S2, start[0], end[0], days * SECONDS_PER_DAY, normal, branch // 2)
     leaving, arriving = mix(1.0, leaving, -1.0, start[1]), mix(1.0, arriving, -1.0, end[1])

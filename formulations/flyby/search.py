@@ -69,7 +69,7 @@ class Search:
 
     def _time_limit(self) -> str:
         if self.span_days < self.limits.last_day - self.limits.first_day:
-            return f"the flight time of at most {self.span_days / DAYS_PER_YEAR:.3g} years"
+            return f"the flight time of at most {self.span_days / DAYS_PER_YEAR:.3g} year(s)"
         return f"the window of {self.span_days:.4g} days"
 
     def grid(self, threads: int | None = None) -> Grid:
@@ -118,7 +118,7 @@ class Search:
         days, (first, last, most) = points[np.isfinite(points[:, 3]), :3], self.limits[:3]
         days[:, 0] = np.maximum(days[:, 0], first)
         days[:, 2] = np.minimum(days[:, 2], np.minimum(last, days[:, 0] + most))
-        branches = self._priced(days, STIFF)[:, 1:].astype(int).tolist()
+        branches = self.priced(days, STIFF)[:, 1:].astype(int).tolist()
         return [
             mission_on(self.itinerary, each, tuple(pair), self.lowest_km)
             for each, pair in zip(days, branches, strict=True)
@@ -129,26 +129,22 @@ class Search:
         ranked = sorted(possible, key=lambda each: each.delta_v_km_s)
         return [each for each in ranked if each.delta_v_km_s <= self.limits.max_delta_v_km_s][:_MOST_MISSIONS]
 
-    def refusal(self, missions: list[Mission]) -> InfeasibleError:
-        """Names the limit that stops the cheapest of the missions, none of which is allowed."""
-        most, name = self.limits.max_delta_v_km_s, self.itinerary.planet.name
-        cheap = [each for each in missions if each.delta_v_km_s <= most]
-        if not cheap:
+    def refusal(self) -> InfeasibleError:
+        """For a search that found no mission. The altitude binds if there is one without that limit."""
+        most, altitude = self.limits.max_delta_v_km_s, self.limits.min_altitude_km
+        planet = self.itinerary.planet
+        free = Search(self.itinerary, self.limits._replace(min_altitude_km=-0.999 * planet.radius_km))
+        if missions := free.allowed(free.missions(free.basins(free.grid()))):
             return InfeasibleError(
-                f"No mission: {self._time_limit()} binds. Within it every mission costs over the most allowed, "
-                f"{most:g} km/s. Allow more time, or raise that."
-            )
-        lacking = min((each.hyperbola.lacking_turn_deg for each in cheap), key=abs)
-        if lacking < 0:
-            return InfeasibleError(
-                f"No mission: {name}'s sphere of influence binds; any pass within it turns too much."
+                f"No mission: the least flyby altitude of {altitude:g} km binds. The best without it would pass "
+                f"{planet.name} at {missions[0].hyperbola.altitude_km:.0f} km. Lower it, or allow more time."
             )
         return InfeasibleError(
-            f"No mission: the least flyby altitude of {self.limits.min_altitude_km:g} km binds. {name} falls "
-            f"{lacking:.3g}° short of the turn. Lower the altitude, or widen the window."
+            f"No mission: {self._time_limit()} binds. Within it every mission costs over the most allowed, "
+            f"{most:g} km/s. Allow more time, or more ΔV."
         )
 
-    def _priced(self, days: Array, charge: float) -> Array:
+    def priced(self, days: Array, charge: float) -> Array:
         results = np.zeros((len(days), 3))
         price(self.model, np.ascontiguousarray(days), charge, results)
         return results
@@ -165,7 +161,7 @@ class Search:
             return np.column_stack([departure, departure + shares[2] * flight, departure + flight])
 
         def cost(shares: Array) -> Array:
-            return np.minimum(self._priced(days(shares), SOFT)[:, 0], 1e4)
+            return np.minimum(self.priced(days(shares), SOFT)[:, 0], 1e4)
 
         points, random = [], np.random.default_rng(seed)
         for run in range(runs):

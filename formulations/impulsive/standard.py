@@ -88,7 +88,7 @@ def parking_strategy(ends: Ends) -> Strategy:
     return min((ends.strategy("circular parking", each) for each in variants), key=lambda each: each.duration_s)
 
 
-def tangent_strategies(ends: Ends) -> Iterator[Strategy]:
+def tangent_strategies(ends: Ends, highest_km: float) -> Iterator[Strategy]:
     """One burn along the velocity brings the apses round and lifts the orbit for the plane change, which follows."""
     first, apse = ends.first, ends.tilted(ends.last.apse, -1.0)
     offset = first.anomaly(apse)
@@ -97,9 +97,11 @@ def tangent_strategies(ends: Ends) -> Iterator[Strategy]:
         climb = first.e * math.sin(anomaly) / (1 + first.e * math.cos(anomaly))  # the path angle's tangent
         cosine, place = math.cos(anomaly - offset), first.direction(anomaly)
         e = climb / (math.sin(anomaly - offset) - cosine * climb or math.inf)
-        if not 0 < e < 0.999:
+        if not 0 < e < 1:
             return None
         lifted = replace(first, p=first.p * (1 + e * cosine) / (1 + first.e * math.cos(anomaly)), e=e, apse=apse)
+        if lifted.apogee_km > highest_km:
+            return None
         turn = _plane_changes(ends, lifted)[0]
         return ends.strategy(
             f"tangent, plane, bitangent {form}", [(place, lifted), *turn, *_bitangent(turn[0][1], ends.last, form)]

@@ -19,9 +19,20 @@ def allowed_radii_km(ends: Ends, min_altitude_km: float) -> tuple[float, float]:
     return ends.earth.radius_km + min_altitude_km - 1e-6, highest
 
 
+def touches_a_limit(ends: Ends, strategy: Strategy, min_altitude_km: float) -> bool:
+    """Between its burns. An end orbit whose own perigee is on the floor does not count."""
+    low, high = allowed_radii_km(ends, min_altitude_km)
+    is_own = min(ends.first.perigee_km, ends.last.perigee_km) < low + 1e-3
+    return any(
+        conic.apogee_km > 0.999 * high or (conic.lowest_km(start, end) < low + 1e-3 and not is_own)
+        for conic, start, end in strategy.coasts[1:-1]
+    )
+
+
 def all_strategies(ends: Ends, min_altitude_km: float) -> list[Strategy]:
     """Those that keep above the altitude, cheapest first. Three impulses are listed only if they beat two."""
-    simple = [*standard_strategies(ends), parking_strategy(ends), *tangent_strategies(ends)]
+    radii = allowed_radii_km(ends, min_altitude_km)
+    simple = [*standard_strategies(ends), parking_strategy(ends), *tangent_strategies(ends, radii[1])]
     distinct: dict[tuple[float, float], Strategy] = {}
     for each in simple:
         if each.lowest_altitude_km > min_altitude_km - 1e-6:
@@ -31,7 +42,6 @@ def all_strategies(ends: Ends, min_altitude_km: float) -> list[Strategy]:
     found = list(distinct.values())
     if any(each.impulses == 0 for each in found):
         return [replace(min(found, key=lambda each: each.impulses), name="coast")]
-    radii = allowed_radii_km(ends, min_altitude_km)
     for name, impulses in ((SECANT, 2), (TWO, 2), (THREE, 3)):
         best = cheapest(ends, name, impulses, radii, found, at_once=name == SECANT)
         fewer = [each for each in found if each.impulses <= 2 and (name != SECANT or each.burns[0].time_s == 0)]

@@ -147,7 +147,7 @@ def flyby(
             "Narrow the window to that."
         )
     if not missions:
-        raise search.refusal(found + others)
+        raise search.refusal()
     return Flyby(tuple(missions), rivals[0] if rivals else None, itinerary, grid)
 
 

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 from formulations.impulsive.strategy import Ends, Strategy
-from formulations.impulsive.survey import SECANT, THREE, TWO, all_strategies
+from formulations.impulsive.survey import SECANT, THREE, TWO, all_strategies, touches_a_limit
 from ocp.astro.earth import EARTH, Earth
 from ocp.astro.elements import Orbit
 from ocp.astro.transfer import DEFAULT_FLOOR_KM
@@ -107,4 +107,7 @@ def impulsive(
         raise SolveError("No strategy keeps above the minimum altitude. Lower it.")
     optimised = [each for each in strategies if each.name in (SECANT, TWO, THREE)]
     primers = {each.name: primer_of(ends, each, leaves_at_once=each.name == SECANT) for each in optimised}
+    for each in optimised:
+        if touches_a_limit(ends, each, floor):
+            primers[each.name] = replace(primers[each.name], residual=float("inf"))
     return Impulsive(tuple(strategies), primers, floor, ends)

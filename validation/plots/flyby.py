@@ -27,14 +27,15 @@ def _years(days: Any) -> Any:
 
 def flyby_figure(itinerary: Itinerary, grid: Grid, missions: Sequence[Mission]) -> Figure:
     best = missions[0]
-    title = f"{' to '.join(body.name for body in itinerary)}: {best.delta_v_km_s:.4f} km/s, "
+    title = f"From {itinerary.home.name}, past {itinerary.planet.name}, to {itinerary.target.name}: "
+    title += f"{best.delta_v_km_s:.4f} km/s, "
     title += ", ".join(f"{moment:%Y-%m-%d}" for moment in (best.departure, best.flyby, best.arrival))
-    figure, (first, second, whole, space, near, costs) = style.new_figure(title, 6, 3, size=(5.6, 4.2))
+    figure, (first, second, close, space, near, costs) = style.new_figure(title, 6, 3, size=(5.6, 4.2))
     days = np.array([each.days for each in missions])
     for panel, table, axis, column, names in (
         (first, grid.leaving, grid.departures, 0, ("Departure", "Excess speed at departure")),
         (second, grid.arriving, grid.arrivals, 2, ("Arrival", "Relative speed at arrival")),
-        (whole, grid.totals, grid.departures, 0, ("Departure", "Whole mission, with the best arrival")),
+        (close, grid.leaving, grid.departures, 0, ("Departure", "Excess speed near the best departure")),
     ):
         _porkchop(panel, np.where(table < grid.bound[0], table, np.nan), axis[:, 0], grid.flybys[:, 0], *names)
         panel.plot(
@@ -46,6 +47,13 @@ def flyby_figure(itinerary: Itinerary, grid: Grid, missions: Sequence[Mission]) 
             label="other missions",
         )
         panel.plot(*_years(days[0, [column, 1]]), "*", color=style.RED, markersize=12, clip_on=False, label="best")
+    for name, day, reach in (
+        ("x", best.days[0], 12 * np.diff(grid.departures[:2, 0])),
+        ("y", best.days[1], 40 * np.diff(grid.flybys[:2, 0])),
+    ):
+        getattr(close, f"set_{name}lim")(_years(np.clip(day + reach * [-1, 1], *grid.flybys[[0, -1], 0])))
+    for line in close.lines:
+        line.set_clip_on(True)
     _path(style.in_three_dimensions(space), itinerary, best)
     _hyperbola(near, itinerary, best)
     _costs(costs, itinerary, best)
@@ -56,7 +64,10 @@ def flyby_figure(itinerary: Itinerary, grid: Grid, missions: Sequence[Mission]) 
 def _porkchop(panel: Axes, speeds: Array, days: Array, flybys: Array, end: str, quantity: str) -> None:
     extent: Any = _years([days[0], days[-1], flybys[0], flybys[-1]])
     image = panel.imshow(speeds, origin="lower", extent=extent, aspect="auto", interpolation="nearest")
+    place = panel.get_position()
+    panel.set_position((place.x0, place.y0, 0.9 * place.width, place.height))
     panel.figure.colorbar(image, cax=panel.inset_axes((1.02, 0, 0.03, 1))).ax.tick_params(labelsize=8)
+    panel.grid(False)
     panel.set_title(f"{quantity} (km/s); blank: too dear", fontsize=9)
     style.label(panel, f"{end} (year)", "Flyby (year)")
 
@@ -77,7 +88,7 @@ def _path(panel: Any, itinerary: Itinerary, mission: Mission) -> None:
         panel.plot(*points.T, color=colour, linewidth=0.9, label=f" {body.name}")
         panel.plot(*state[:3, None] / AU_KM, "o", color=colour)
     panel.plot(0, 0, 0, "o", color="gold", markersize=4)
-    style.label_space(panel, "au")
+    style.label_space(panel, "au", [np.cross(leg.start[:3], leg.start[3:]) for leg in mission.legs])
 
 
 def _hyperbola(panel: Axes, itinerary: Itinerary, mission: Mission) -> None:

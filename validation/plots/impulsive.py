@@ -41,13 +41,15 @@ def _trade(panel: Axes, strategies: Sequence[Strategy], front: Sequence[Strategy
 
     panel.plot(*points(strategies), "o", color="0.6", markersize=4, label="strategy")
     panel.plot(*points(front[::-1]), "o-", color=style.PURPLE, markersize=6, drawstyle="steps-post", label="front")
-    for each in front:
+    for index, each in enumerate(front):
         place = each.duration_s / 3600, each.delta_v_km_s
-        panel.annotate(each.name, place, (5, 5), textcoords="offset points", fontsize=7.5)
+        panel.annotate(
+            each.name, place, (0, -7 - 9 * (index % 2)), textcoords="offset points", fontsize=7.5, ha="center", va="top"
+        )
     hours = points(strategies)[0]
     if max(hours) > 30 * min(hours) > 0:
         panel.set_xscale("log")
-    panel.margins(0.12)
+    panel.margins(0.16)
     style.label(panel, "Time from point to point (hours)", "ΔV (km/s)")
 
 
@@ -76,4 +78,4 @@ def _orbits(panel: Any, ends: Ends, strategy: Strategy) -> None:
         * np.array([np.cos(around) * np.sin(down), np.sin(around) * np.sin(down), np.cos(down)])
     )
     panel.plot_surface(*globe, color=style.SKY, alpha=0.15, linewidth=0)
-    style.label_space(panel, "1000 km")
+    style.label_space(panel, "1000 km", [coast.conic.normal for coast in strategy.coasts])

@@ -87,8 +87,12 @@ def in_three_dimensions(panel: Axes) -> Any:
     return figure.add_subplot(place, projection="3d")
 
 
-def label_space(panel: Any, unit: str) -> None:
-    """Call last: it gives all three axes one scale, about what has been drawn."""
+def label_space(panel: Any, unit: str, normals: Any) -> None:
+    """Call last: it gives all three axes one scale, about what has been drawn, and shows no plane edge on."""
+    azimuths, elevation = np.radians(np.arange(15, 360, 30)), np.radians(32)
+    eyes = np.column_stack([np.cos(azimuths), np.sin(azimuths), np.full(len(azimuths), np.tan(elevation))])
+    facing = np.abs(eyes @ np.transpose(normals)) / np.linalg.norm(normals, axis=1)
+    panel.view_init(np.degrees(elevation), np.degrees(azimuths[facing.min(axis=1).argmax()]))
     limits = np.array([panel.get_xlim(), panel.get_ylim(), panel.get_zlim()])
     for name, middle in zip("xyz", limits.mean(axis=1), strict=True):
         getattr(panel, f"set_{name}lim")(middle + np.ptp(limits, axis=1).max() * np.array([-0.45, 0.45]))
