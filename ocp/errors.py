@@ -88,3 +88,7 @@ def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
     nearest = difflib.get_close_matches(str(name).lower(), names, n=1, cutoff=0.0)
     hint = f" Did you mean {nearest[0]!r}? Known: {', '.join(names)}." if nearest else ""
     return InputError(f"Unknown {kind} {name!r}.{hint}")
+
+
+def missing_extra(feature: str, extra: str) -> InputError:
+    return InputError(f'{feature} needs the extra {extra!r}. In Twinshot\'s folder, run: pip install ".[{extra}]"')

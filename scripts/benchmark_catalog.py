@@ -22,6 +22,7 @@ from timing import show_ratio, timed
 
 import twinshot as ts
 from formulations.machine_code.jit import cores
+from twinshot.catalog.catalog import Catalog
 from twinshot.studies.matrix import audit
 from twinshot.studies.pairs import Cloud
 from twinshot.studies.tour_search import Route
@@ -30,7 +31,7 @@ from twinshot.studies.tour_timing import share_time
 CRAFT = ts.Spacecraft(150, 0.06, 1800)
 
 
-def first(catalog: ts.Catalog, count: int) -> ts.Catalog:
+def first(catalog: Catalog, count: int) -> Catalog:
     return replace(catalog, objects=catalog.objects[:count])
 
 

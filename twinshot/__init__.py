@@ -11,13 +11,13 @@ if TYPE_CHECKING:
     from ocp.astro.bodies import SmallBody
     from ocp.astro.earth import Earth
     from ocp.astro.elements import Orbit
-    from ocp.astro.lowering import Lowering, LoweringSolution
+    from ocp.astro.lowering import Lowering
     from ocp.astro.spacecraft import Spacecraft
-    from ocp.astro.transfer import CircularOrbit, Transfer, TransferSolution
+    from ocp.astro.transfer import CircularOrbit, Transfer
     from ocp.errors import InfeasibleError, InputError, SolveError, TwinshotError
     from ocp.problem import Problem
     from ocp.solution import Solution
-    from twinshot.catalog.catalog import Catalog, read_catalog
+    from twinshot.catalog.catalog import read_catalog
     from twinshot.derivation import conditions
     from twinshot.ephemeris.reading import read_ephemeris
     from twinshot.files.small_bodies import read_small_body
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from twinshot.studies.matrix import matrix
     from twinshot.studies.propagation import propagate
     from twinshot.studies.sweep import sweep
-    from twinshot.studies.tour import Tour, tour
+    from twinshot.studies.tour import tour
     from validation.checks import check_solution
     from validation.cross_check import CrossCheck, cross_check, solve
     from validation.replay import replay
@@ -40,13 +40,13 @@ _MODULES = {
     "ocp.astro.bodies": ["SmallBody"],
     "ocp.astro.earth": ["Earth"],
     "ocp.astro.elements": ["Orbit"],
-    "ocp.astro.lowering": ["Lowering", "LoweringSolution"],
+    "ocp.astro.lowering": ["Lowering"],
     "ocp.astro.spacecraft": ["Spacecraft"],
-    "ocp.astro.transfer": ["CircularOrbit", "Transfer", "TransferSolution"],
+    "ocp.astro.transfer": ["CircularOrbit", "Transfer"],
     "ocp.errors": ["InfeasibleError", "InputError", "SolveError", "TwinshotError"],
     "ocp.problem": ["Problem"],
     "ocp.solution": ["Solution"],
-    "twinshot.catalog.catalog": ["Catalog", "read_catalog"],
+    "twinshot.catalog.catalog": ["read_catalog"],
     "twinshot.derivation": ["conditions"],
     "twinshot.ephemeris.reading": ["read_ephemeris"],
     "twinshot.files.small_bodies": ["read_small_body"],
@@ -57,7 +57,7 @@ _MODULES = {
     "twinshot.studies.matrix": ["matrix"],
     "twinshot.studies.propagation": ["propagate"],
     "twinshot.studies.sweep": ["sweep"],
-    "twinshot.studies.tour": ["Tour", "tour"],
+    "twinshot.studies.tour": ["tour"],
     "validation.checks": ["check_solution"],
     "validation.cross_check": ["CrossCheck", "cross_check", "solve"],
     "validation.replay": ["replay"],
@@ -65,23 +65,19 @@ _MODULES = {
 
 __all__ = [
     "Atmosphere",
-    "Catalog",
     "CircularOrbit",
     "CrossCheck",
     "Earth",
     "InfeasibleError",
     "InputError",
     "Lowering",
-    "LoweringSolution",
     "Orbit",
     "Problem",
     "SmallBody",
     "Solution",
     "SolveError",
     "Spacecraft",
-    "Tour",
     "Transfer",
-    "TransferSolution",
     "TwinshotError",
     "campaign",
     "check_solution",

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from html import escape
 
 _PACKAGES = ("casadi", "numba", "numpy", "scipy", "matplotlib")
-_STYLE = """
+STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #222; max-width: 72em; margin: 2em auto; padding: 0 1em }
 h1 { font-size: 1.5em } h2 { font-size: 1.15em; margin-top: 1.8em; border-bottom: 1px solid #ddd }
 p { margin: 0.4em 0; white-space: pre-wrap } img { max-width: 100% } .wide { overflow-x: auto; margin: 0.8em 0 }
@@ -62,22 +62,22 @@ class Report:
             for name, image in images.items()
         ]
         sections = {
-            "Inputs": [_block(line) for line in self.inputs],
-            "Results": [_block(block) for block in self.results],
+            "Inputs": [block_html(line) for line in self.inputs],
+            "Results": [block_html(block) for block in self.results],
             "Plots": plots,
-            "Checks": [_block(table) for table in self.checks],
-            "Versions": [_block(", ".join(versions))],
+            "Checks": [block_html(table) for table in self.checks],
+            "Versions": [block_html(", ".join(versions))],
         }
         mood = {True: " good", False: " bad", None: ""}[self.passed]
         lines = [
             '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
             '<meta name="viewport" content="width=device-width, initial-scale=1">',
-            f"<title>{escape(self.title)}</title><style>{_STYLE}</style></head><body>",
+            f"<title>{escape(self.title)}</title><style>{STYLE}</style></head><body>",
             f'<h1>{escape(self.title)}</h1><p class="verdict{mood}">{escape(self.verdict)}</p>',
             *(line for name, parts in sections.items() if parts for line in (f"<h2>{name}</h2>", *parts)),
         ]
         return "\n".join([*lines, "</body></html>\n"])
 
 
-def _block(block: str | Table) -> str:
+def block_html(block: str | Table) -> str:
     return block.html() if isinstance(block, Table) else f"<p>{escape(block)}</p>"

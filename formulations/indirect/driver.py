@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from formulations.indirect.arcs import copy_iterate, drop_backward_arc
-from formulations.indirect.newton import SCAN_SAMPLES, advance, newton, solve
+from formulations.indirect.newton import SCAN_SAMPLES, advance, factorise, newton, solve
 from formulations.indirect.records import BEATEN, DIVERGED, NODE, SOLVED, UNSETTLED
 from formulations.indirect.repair import close_junctions, repair
 from formulations.indirect.shoot import shoot
 from formulations.machine_code.jit import call_entry_point, compiled, entry_point
 
-SETTLE, FOLLOW, SAMPLE, MEND, TIDY = range(5)
+SETTLE, FOLLOW, SAMPLE, MEND, TIDY, NEWTON_STEP = range(6)
 
 _ROUGH_TOLERANCE = 1e-3
 _STAGE_TOLERANCE = 1e-5
@@ -126,8 +126,13 @@ def run(
         return SOLVED
     if task == FOLLOW:
         return _follow(work, origin, goal, iterate, tolerance, amount, limit)
-    if shoot(work, goal, iterate, tolerance, False, int(amount)) == np.inf:
+    is_step = task == NEWTON_STEP
+    if shoot(work, goal, iterate, tolerance, is_step, 0 if is_step else int(amount)) == np.inf:
         return DIVERGED
+    if is_step:
+        factorise(work)
+        solve(work, work.step)
+        advance(work, iterate, work.step, amount)
     return repair(work, goal, iterate, limit) if task == MEND else SOLVED
 
 

@@ -6,7 +6,9 @@ import numpy as np
 
 from formulations.indirect.workspace import new_record, work_for
 from formulations.machine_code.jit import entry_point
-from formulations.transfer.fast_route import RESULT, SCRATCH, solve_leg
+from formulations.transfer.edelbaum import spare
+from formulations.transfer.fast_route import RESULT, SCRATCH, seed_for, solve_leg
+from formulations.transfer.leg import gap_of
 from ocp.astro.averaged import Variant, template
 
 STEP_LIMIT = 1000
@@ -17,6 +19,12 @@ EFFORT = 100_000
 def _solve_legs(work: Any, scratch: Any, legs: Any, results: Any) -> None:
     for index in range(len(legs)):
         solve_leg(work, scratch, legs[index], results[index])
+
+
+@entry_point
+def analytic_seed(scratch: Any, leg: Any, turns: int) -> float:
+    """Leave the first guess in `scratch.iterate`, and return its ΔV, which is infinite if there is none."""
+    return seed_for(scratch, leg, gap_of(leg, turns), spare(leg, leg.duration), leg.duration)
 
 
 def solve_legs(variant: Variant, legs: Any, tolerance: float = 1e-7, scratch: Any = None) -> Any:

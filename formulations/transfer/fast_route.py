@@ -55,7 +55,7 @@ RESULT = np.dtype(
 
 
 @compiled
-def _seed(scratch: Any, leg: Any, gap: float, free: edelbaum.Spare, duration: float) -> float:
+def seed_for(scratch: Any, leg: Any, gap: float, free: edelbaum.Spare, duration: float) -> float:
     """The analytic guess for this gap, and its ΔV, which is infinite if there is none."""
     least = edelbaum.least_delta_v(leg)
     if leg.gap == leg.gap and not free.least - 1e-12 <= gap <= free.most + 1e-12:
@@ -69,7 +69,7 @@ def _seed(scratch: Any, leg: Any, gap: float, free: edelbaum.Spare, duration: fl
 
 @compiled
 def _from_own_seed(work: Any, scratch: Any, leg: Any, gap: float, free: edelbaum.Spare, duration: float) -> int:
-    estimate = _seed(scratch, leg, gap, free, duration)
+    estimate = seed_for(scratch, leg, gap, free, duration)
     if estimate == np.inf:
         return DIVERGED
     fill_case(work.system, scratch.goal, leg, gap, duration, estimate, NO_DRAG)
@@ -85,7 +85,7 @@ def _from_nearer_gap(
     size, outcome = 0.0, DIVERGED
     for fraction in (0.3, 0.03, 0.0):
         nearer = edge + fraction * (gap - edge)
-        estimate = _seed(scratch, leg, nearer, free, duration)
+        estimate = seed_for(scratch, leg, nearer, free, duration)
         if estimate == np.inf or leg.gap != leg.gap:
             continue
         size = max(size, estimate * 1.5)
@@ -189,7 +189,13 @@ def _fixed_duration(work: Any, scratch: Any, leg: Any, gap: float, free: edelbau
     if has_drag and has_time and free.least <= gap <= free.most and leg.to_altitude > leg.from_altitude:
         # A climb with time to spare is nearly flat, which continuation crosses badly, and drag barely bends it.
         fill_case(
-            work.system, scratch.goal, leg, gap, leg.duration, _seed(scratch, leg, gap, free, leg.duration), FULL_DRAG
+            work.system,
+            scratch.goal,
+            leg,
+            gap,
+            leg.duration,
+            seed_for(scratch, leg, gap, free, leg.duration),
+            FULL_DRAG,
         )
         drop_backward_arc(scratch.iterate, 1e-4 * scratch.goal.time_scale)
         if settle(work, scratch.goal, scratch.iterate, scratch.tolerance, 30, 8) == SOLVED:

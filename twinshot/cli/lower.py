@@ -35,6 +35,8 @@ _PHASES_AT_EACH_END = 4
 
 
 class LoweringOptions(SpacecraftOptions, AtmosphereOptions, EarthOptions):
+    example = "twinshot lower --from-altitude 500 --to-altitude 499.7 --mass 500 --thrust 0.025 --isp 2000 --area 1"
+
     from_altitude: float | None = option("Altitude of the first, circular orbit.", "KM")
     to_altitude: float | None = option("Final altitude, lower or higher.", "KM")
     seconds: float | None = option("Duration. Without it, one that allows Hohmann's timing.", "S")
@@ -60,8 +62,6 @@ class LoweringOptions(SpacecraftOptions, AtmosphereOptions, EarthOptions):
 
 
 class CommandOptions(LoweringOptions):
-    example = "twinshot lower --from-altitude 500 --to-altitude 499.7 --mass 500 --thrust 0.025 --isp 2000 --area 1"
-
     deadline_days: float | None = option("Chain burns and passive decay, to arrive by then. Needs --area.", "DAYS")
 
 

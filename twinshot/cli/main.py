@@ -31,6 +31,7 @@ COMMANDS = (
     "lower",
     "impulsive",
     "flyby",
+    "explore",
 )
 
 

@@ -49,6 +49,7 @@ class FloorOptions(SpacecraftOptions):
 
 
 class TransferOptions(FloorOptions):
+    example = "twinshot compare --from 400,51,0 --to 1100,51,10 --mass 15 --thrust 0.01 --isp 2500 --out run"
     uses_epoch: ClassVar[bool] = False  # even without a catalogue
 
     from_: Text | None = option(
@@ -115,23 +116,26 @@ class TransferOptions(FloorOptions):
             for flag, text in given.items()
         ]
 
+    @staticmethod
+    def orbit_texts(transfer: Transfer) -> dict[str, str]:
+        """A transfer's orbits as --from and --to would give them."""
+        orbits = {"from_": transfer.departure, "to": transfer.target}
+        return {
+            name: ",".join(str(value) for value in vars(orbit).values() if value is not None)
+            for name, orbit in orbits.items()
+        }
+
     def on_top_of(self, transfer: Transfer) -> Any:
         """These options, with those that were not given taken from a saved transfer."""
         craft = transfer.spacecraft
-        first, last = (
-            ",".join(
-                repr(value) for value in (orbit.altitude_km, orbit.inclination_deg, orbit.raan_deg) if value is not None
-            )
-            for orbit in (transfer.departure, transfer.target)
-        )
         saved = {"mass": craft.mass_kg, "thrust": craft.thrust_n, "isp": craft.isp_s, "area": craft.area_m2}
-        saved_too = {"sail_area": craft.sail_area_m2, "cd": craft.drag_coefficient, "from_": first, "to": last}
+        saved_too = {"sail_area": craft.sail_area_m2, "cd": craft.drag_coefficient}
         limits = {
             "days": transfer.duration_days,
             "min_altitude": str(transfer.min_altitude_km),
             "no_j2": transfer.earth.j2 == 0,
         }
-        everything = {**saved, **saved_too, **limits}
+        everything = {**saved, **saved_too, **limits, **self.orbit_texts(transfer)}
         return self.model_copy(
             update={name: value for name, value in everything.items() if name not in self.model_fields_set}
         )

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from pathlib import Path
 
-from ocp.errors import InputError, SolveError
+from ocp.errors import InputError, SolveError, missing_extra
 from ocp.files import write_atomically
 from twinshot.files.writing import write_json
 
@@ -51,7 +51,7 @@ def _cluster(address: str) -> Iterator[tuple[Executor, Callable[[], int]]]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError('A scheduler needs Dask. In Twinshot\'s folder, run: pip install ".[cluster]"') from None
+        raise missing_extra("A scheduler", "cluster") from None
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)

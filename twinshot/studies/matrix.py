@@ -21,9 +21,8 @@ from ocp.astro.transfer import DEFAULT_FLOOR_KM
 from ocp.errors import InputError, SolveError, checked_number, unknown_name
 from ocp.files import write_atomically
 from ocp.statement import Array
-from twinshot import __version__
 from twinshot.catalog.catalog import Catalog
-from twinshot.files.writing import csv_text
+from twinshot.files.writing import FORMAT, csv_text
 from twinshot.studies.chunks import ChunkStore, run_chunks
 from twinshot.studies.pairs import STATUSES, Cloud, statuses
 
@@ -70,7 +69,7 @@ class _Job:
         return 20 if self.cloud.template.spacecraft.has_drag and self.method == "indirect" else 500
 
     def fingerprint(self) -> str:
-        settings = repr((__version__, self.cloud.template, self.ids, self.duration_days, self.max_days, self.method))
+        settings = repr((FORMAT, self.cloud.template, self.ids, self.duration_days, self.max_days, self.method))
         orbits = np.array([self.cloud.altitudes, self.cloud.inclinations, self.cloud.nodes])
         return hashlib.sha256(settings.encode() + orbits.tobytes()).hexdigest()
 

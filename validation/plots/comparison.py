@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -13,67 +13,80 @@ from matplotlib.figure import Figure
 from ocp.astro.lowering import LoweringSolution
 from ocp.astro.transfer import TransferSolution
 from ocp.solution import Solution
+from ocp.statement import Array
 from validation.plots import style
 
 Panel = Callable[[Axes], None]
 
 
-class _Quantity(NamedTuple):
+class Quantity(NamedTuple):
     column: str
     label: str
 
 
 _STATES = (
-    _Quantity("altitude_km", "Altitude (km)"),
-    _Quantity("inclination_deg", "Inclination (deg)"),
-    _Quantity("raan_gap_deg", "Node gap to the target (deg)"),
-    _Quantity("mass_kg", "Mass (kg)"),
+    Quantity("altitude_km", "Altitude (km)"),
+    Quantity("inclination_deg", "Inclination (deg)"),
+    Quantity("raan_gap_deg", "Node gap to the target (deg)"),
+    Quantity("mass_kg", "Mass (kg)"),
 )
 _ANGLES = (
-    _Quantity("beta_deg", "β, from the velocity (deg)"),
-    _Quantity("theta0_deg", "θ₀, 0: inclination, 90: node (deg)"),
+    Quantity("beta_deg", "β, from the velocity (deg)"),
+    Quantity("theta0_deg", "θ₀, 0: inclination, 90: node (deg)"),
 )
-_PITCH = _Quantity("pitch_deg", "Thrust angle; 0: ahead, 90: up (deg)")
+_PITCH = Quantity("pitch_deg", "Thrust angle; 0: ahead, 90: up (deg)")
 _LOWERING = {
     "states": (
         _STATES[0],
-        _Quantity("p_change_km", "Change of semi-latus rectum (km)"),
-        _Quantity("eccentricity", "Eccentricity"),
-        _Quantity("propellant_kg", "Propellant used (kg)"),
+        Quantity("p_change_km", "Change of semi-latus rectum (km)"),
+        Quantity("eccentricity", "Eccentricity"),
+        Quantity("propellant_kg", "Propellant used (kg)"),
     ),
     "controls": (
         _PITCH,
-        _Quantity("throttle", "Throttle"),
-        _Quantity("switching_throttle", "Switching function (km/s per s)"),
+        Quantity("throttle", "Throttle"),
+        Quantity("switching_throttle", "Switching function (km/s per s)"),
     ),
     "costates": (
-        _Quantity("costate_p_change_km", "λ semi-latus rectum (km/s per km)"),
-        _Quantity("costate_f", "λ f (km/s)"),
-        _Quantity("costate_g", "λ g (km/s)"),
-        _Quantity("costate_longitude_rad", "λ longitude (km/s per rad)"),
+        Quantity("costate_p_change_km", "λ semi-latus rectum (km/s per km)"),
+        Quantity("costate_f", "λ f (km/s)"),
+        Quantity("costate_g", "λ g (km/s)"),
+        Quantity("costate_longitude_rad", "λ longitude (km/s per rad)"),
     ),
 }
 
 
-def quantities_of(solution: Solution) -> dict[str, Sequence[_Quantity]]:
+def quantities_of(solution: Solution) -> dict[str, Sequence[Quantity]]:
     """The histories worth plotting, in groups."""
     if isinstance(solution, LoweringSolution):
         return dict(_LOWERING)
     if not isinstance(solution, TransferSolution):
         names = [name for name in solution.columns() if name not in ("time", "hamiltonian")]
-        return {"all": [_Quantity(name, name) for name in names if not name.startswith("multiplier_")]}
+        return {"all": [Quantity(name, name) for name in names if not name.startswith("multiplier_")]}
     cost = "days" if solution.transfer.duration_days is None else "km/s"
-    controls = [*_ANGLES, _Quantity("throttle", "Throttle")]
-    controls.append(_Quantity("switching_throttle", f"Switching function ({cost} per day)"))
+    controls = [*_ANGLES, Quantity("throttle", "Throttle")]
+    controls.append(Quantity("switching_throttle", f"Switching function ({cost} per day)"))
     controls += [
-        _Quantity("area_m2", "Frontal area (m²)"),
-        _Quantity("switching_area_m2", f"Sail switching ({cost} per m² day)"),
+        Quantity("area_m2", "Frontal area (m²)"),
+        Quantity("switching_area_m2", f"Sail switching ({cost} per m² day)"),
     ]
     costates = [
-        _Quantity(f"costate_{state.column}", f"λ {name} ({cost} per {state.column.rpartition('_')[2]})")
+        Quantity(f"costate_{state.column}", f"λ {name} ({cost} per {state.column.rpartition('_')[2]})")
         for state, name in zip(_STATES, ("altitude", "inclination", "node gap", "mass"), strict=True)
     ]
     return {"states": _STATES, "controls": controls, "costates": costates}
+
+
+def history_of(columns: Mapping[str, Array], quantity: Quantity) -> Array:
+    """An idle engine points nowhere, and a wrap is no turn."""
+    values = columns[quantity.column]
+    if quantity in (*_ANGLES, _PITCH):
+        return style.broken_at_wraps(np.where(columns["throttle"] > 1e-4, values, np.nan), quantity.column)
+    return values
+
+
+def time_label(solution: Solution) -> str:
+    return {TransferSolution: "Time (days)", LoweringSolution: "Time (s)"}.get(type(solution), "Time")
 
 
 class _Overlay:
@@ -83,24 +96,19 @@ class _Overlay:
         self.solutions = sorted(solutions, key=lambda solution: list(style.METHOD_STYLES).index(solution.method))
         self.columns = [solution.columns() for solution in self.solutions]
         self.best = self.solutions[-1]
-        self.time_unit = {TransferSolution: " (days)", LoweringSolution: " (s)"}.get(type(self.best), "")
 
-    def history(self, quantity: _Quantity, panel: Axes) -> None:
+    def history(self, quantity: Quantity, panel: Axes) -> None:
         for solution, columns in zip(self.solutions, self.columns, strict=True):
             if quantity.column in columns:
-                values = columns[quantity.column]
-                if quantity in (*_ANGLES, _PITCH):  # an idle engine points nowhere, and a wrap is no turn
-                    values = style.broken_at_wraps(
-                        np.where(columns["throttle"] > 1e-4, values, np.nan), quantity.column
-                    )
+                values = history_of(columns, quantity)
                 panel.plot(columns["time"], values, label=solution.method, **style.METHOD_STYLES[solution.method])
         self._shade(panel)
-        style.label(panel, f"Time{self.time_unit}", quantity.label)
+        style.label(panel, time_label(self.best), quantity.label)
         low, high = panel.get_ylim()
         least = 1e-6 * max(abs(low), abs(high), 1.0 if quantity in _STATES else 1e-3)
         least = 1.0 if quantity in (*_ANGLES, _PITCH) else least
         if quantity.column.startswith("costate_"):
-            least = max(0.01 * max(abs(low), abs(high)), 1e-9 if self.time_unit == " (s)" else 1e-6)
+            least = max(0.01 * max(abs(low), abs(high)), 1e-9 if isinstance(self.best, LoweringSolution) else 1e-6)
         if high - low < 2 * least:  # or round-off fills the panel
             panel.set_ylim((low + high) / 2 - least, (low + high) / 2 + least)
         if quantity.column.startswith("switching_"):
