@@ -5,6 +5,7 @@ Give it CelesTrak's TLE files of the Iridium 33 and Cosmos 2251 debris, Iridium 
 
 import argparse
 import itertools
+import logging
 import math
 import multiprocessing
 import resource
@@ -87,7 +88,7 @@ def _synthetic_run(objects: int) -> tuple[int, float, float]:
 def scaling_study(path: Path) -> None:
     catalog = ts.read_catalog(path)
     ts.matrix(first(catalog, 3), CRAFT)
-    one, two = (timed(partial(ts.matrix, catalog, CRAFT, threads=threads), repeats=2)[0] for threads in (1, 2))
+    one, two = (timed(partial(ts.matrix, catalog, CRAFT, threads=threads), repeats=4)[0] for threads in (1, 2))
     show_ratio("\nTwo threads", "one thread", two, one, 1.7)
     for objects in (101, 317, 1001):
         with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as fresh:
@@ -138,11 +139,12 @@ def main() -> None:
     parser.add_argument("--only", choices=("matrix", "scaling", "tour"))
     parser.add_argument("--audit", type=int, default=200, help="pairs of each file")
     options = parser.parse_args()
+    logging.getLogger("twinshot").setLevel(logging.ERROR)
+    if options.only in (None, "scaling"):  # first, since a child process inherits its parent's peak memory
+        scaling_study(options.files[0])
     if options.only in (None, "matrix"):
         for path in options.files:
             matrix_study(path, options.audit)
-    if options.only in (None, "scaling"):
-        scaling_study(options.files[0])
     if options.only in (None, "tour"):
         tour_study(options.files[0])
 

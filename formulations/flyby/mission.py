@@ -54,9 +54,9 @@ class Hyperbola(NamedTuple):
 class Mission:
     """Dates are in TDB. The ΔV is the sum of the departure's excess speed, the flyby's burn and the arrival's speed."""
 
-    departure: datetime
-    flyby: datetime
-    arrival: datetime
+    departure_date: datetime
+    flyby_date: datetime
+    arrival_date: datetime
     departure_km_s: float
     flyby_km_s: float
     arrival_km_s: float

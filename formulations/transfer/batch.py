@@ -1,5 +1,6 @@
 """Exact indirect solves of many legs in one compiled call."""
 
+import threading
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from ocp.astro.averaged import Variant, template
 
 STEP_LIMIT = 1000
 EFFORT = 100_000
+_deriving = threading.Lock()  # CasADi's symbols are not safe to share among threads
 
 
 @entry_point
@@ -29,7 +31,8 @@ def analytic_seed(scratch: Any, leg: Any, turns: int) -> float:
 
 def solve_legs(variant: Variant, legs: Any, tolerance: float = 1e-7, scratch: Any = None) -> Any:
     """A result record for each leg. The GIL is released, and a leg's result does not depend on its neighbours."""
-    work = work_for(template(variant).model)
+    with _deriving:
+        work = work_for(template(variant).model)
     work["step_limit"] = STEP_LIMIT
     scratch = new_record(SCRATCH) if scratch is None else scratch
     scratch["tolerance"], scratch["effort"] = tolerance, EFFORT

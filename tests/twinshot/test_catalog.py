@@ -178,6 +178,16 @@ def test_any_damage_gives_a_result_or_a_clear_error(tmp_path_factory, text, wher
         assert all(each.altitude_km >= 100 and 0 <= each.inclination_deg <= 180 for each in catalog.objects)
 
 
+def test_outsize_files_are_refused_before_they_are_parsed(cli, read):
+    with Path("huge.tle").open("wb") as stream:
+        stream.truncate(250_000_001)
+    result = cli("catalog huge.tle")
+    assert (result.status, "250 MB" in result.err) == (2, True)
+    for text in ("1 25544U\n" * 500_002, "altitude_km,inclination_deg,raan_deg\n" + "700,80,0\n" * 500_001):
+        with pytest.raises(ts.InputError, match="500,000 records"):
+            read(text)
+
+
 def test_real_files(data):
     counts = {
         "iridium-33-debris_2026-04.tle": 108,

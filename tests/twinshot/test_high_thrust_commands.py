@@ -68,7 +68,7 @@ def test_a_flyby_keeps_its_limits_and_its_names_stay_text(cli):
     missions = pd.DataFrame(result.json["missions"])
     assert (missions["duration_days"] <= 2.5 * 365.25 + 1e-9).all()
     assert (missions["flyby_altitude_km"] >= 3000).all()
-    assert "2030" <= missions["departure"].min() <= missions["arrival"].max() <= "2060-01-01T00:00:00"
+    assert "2030" <= missions["departure_date"].min() <= missions["arrival_date"].max() <= "2060-01-01T00:00:00"
     assert "<b>" not in Path("run/report.html").read_text()
 
 

@@ -49,9 +49,9 @@ class Catalog:
                 return candidate
         raise _missing(wanted, self.skipped, [candidate.id for candidate in self.objects])
 
-    def orbit(self, identity: ObjectId) -> CircularOrbit:
+    def orbit(self, id: ObjectId) -> CircularOrbit:
         """An object's orbit for a transfer. Warns if its eccentricity strains the near-circular model."""
-        found = self[identity]
+        found = self[id]
         if found.eccentricity > STRAINING_ECCENTRICITY:
             log.warning(
                 "Object %s has an eccentricity of %.4f, which strains the near-circular model: "

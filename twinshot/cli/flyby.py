@@ -19,9 +19,9 @@ if TYPE_CHECKING:
 _ELEMENTS = "a_au,e,i,raan,argp,M,epoch_mjd in au, degrees and a modified Julian date"
 _MISSIONS = {
     "delta_v_km_s": ("ΔV\nkm/s", ".4f"),
-    "departure": ("Departure", ".10s"),
-    "flyby": ("Flyby", ".10s"),
-    "arrival": ("Arrival", ".10s"),
+    "departure_date": ("Departure", ".10s"),
+    "flyby_date": ("Flyby", ".10s"),
+    "arrival_date": ("Arrival", ".10s"),
     "departure_km_s": ("Leaving\nkm/s", ".4f"),
     "flyby_km_s": ("Flyby\nkm/s", ".4f"),
     "arrival_km_s": ("Arriving\nkm/s", ".4f"),
@@ -126,7 +126,7 @@ def _described(mission: Mission, names: list[str]) -> dict[str, Any]:
     from twinshot.studies.flyby import COLUMNS
 
     row = {name: getattr(mission, name) for name in COLUMNS}
-    row |= {name: f"{row[name]:%Y-%m-%dT%H:%M:%S}" for name in ("departure", "flyby", "arrival")}
+    row |= {name: f"{row[name]:%Y-%m-%dT%H:%M:%S}" for name in COLUMNS if name.endswith("_date")}
     legs = [
         {"departure": start, "target": end, "duration_days": leg.duration_days, "revolutions": leg.revolutions}
         | dict(zip(ELEMENT_NAMES, leg.elements, strict=True))

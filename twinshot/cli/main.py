@@ -56,14 +56,14 @@ def _command(options: type[Options], run: Callable[[Any], int]) -> Callable[...,
     for name, field in sorted(options.model_fields.items(), key=lambda item: item[0] in Options.model_fields):
         extra: Any = field.json_schema_extra
         if any(isinstance(mark, Positional) for mark in field.metadata):
-            metavar, meaning = f"[{extra['metavar']} | SCENARIO.toml]", f"{field.description} Or: {meaning}"
+            metavar, meaning = f"[{extra['metavar']} | SCENARIO.toml]", f"{field.description} Or a{meaning[1:]}"
             continue
         is_switch = field.annotation is bool
-        default = "" if field.default is None or is_switch else f" Default: {field.default}."
+        default = "" if field.default is None or is_switch else f" Default: {str(field.default).removesuffix('.0')}."
         info = typer.Option(
             f"--{key_of(name)}",
             help=f"{field.description}{default}",
-            metavar=extra["metavar"] or None,
+            metavar=extra["metavar"] or " ",
             rich_help_panel=extra["panel"],
             show_default=False,
         )

@@ -43,7 +43,7 @@ def run(options: CommandOptions) -> int:
     counts = {status: int((table["status"] == status).sum()) for status in STATUSES}
     document: dict[str, Any] = {
         "method": options.method,
-        "objects": len(catalog),
+        "object_count": len(catalog),
         "pairs": len(table),
         "counts": counts,
     }
@@ -78,7 +78,7 @@ def run(options: CommandOptions) -> int:
 
 def _show(document: dict[str, Any], table: Any) -> None:
     counts = ", ".join(f"{count} {status}" for status, count in document["counts"].items())
-    terminal.show(f"{document['pairs']} pairs of {document['objects']} objects by {document['method']}: {counts}.")
+    terminal.show(f"{document['pairs']} pairs of {document['object_count']} objects by {document['method']}: {counts}.")
     cheapest = table[table["status"] == "solved"].nsmallest(10, "delta_v_km_s")
     if len(cheapest):
         terminal.show(f"Median ΔV {table['delta_v_km_s'].median():.4f} km/s. The cheapest:")

@@ -50,7 +50,9 @@ class CommandOptions(BodyOptions, AtmosphereOptions, EarthOptions):
     days: float | None = option("Duration; with --against, by default the whole history.", "DAYS")
     against: Path | None = option("A real history to overlay and report the error against.", "FILE")
     forces: Text | None = option(
-        "j2, drag, both, or none. By default j2, and drag if --area or the file gives it.", "NAMES", panel="Model"
+        "Any of j2 and drag, with a comma, or none. By default j2, and drag if --area or the file gives it.",
+        "NAMES",
+        panel="Model",
     )
     form: str = option("gauss or cartesian.", "NAME", "gauss", panel="Model")
     tolerance: float = option("Relative error allowed in a step.", "NUMBER", 1e-13, panel="Model")

@@ -23,8 +23,6 @@ def run_chunks(
 ) -> Iterator[tuple[int, bytes]]:
     """Yields (index, result) as each is done. Few are in flight at once, so that an interrupt is obeyed promptly."""
     waiting = list(reversed(indices))
-    if waiting and scheduler is None:  # the first one compiles, once
-        yield waiting[-1], work(waiting.pop())
     if not waiting:
         return
     with _cluster(scheduler) if scheduler else _threads(threads) as (executor, width):

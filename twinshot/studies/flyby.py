@@ -28,9 +28,9 @@ _SAME = 1e-4
 _LONGEST_WINDOW_YEARS = 200
 COLUMNS = (
     "delta_v_km_s",
-    "departure",
-    "flyby",
-    "arrival",
+    "departure_date",
+    "flyby_date",
+    "arrival_date",
     "duration_days",
     "departure_km_s",
     "flyby_km_s",
@@ -85,10 +85,10 @@ class Flyby:
     @property
     def verdict(self) -> str:
         best, other = self.best, self.stochastic
-        text = f"The best mission costs {best.delta_v_km_s:.4f} km/s, leaves on {best.departure:%Y-%m-%d}"
+        text = f"The best mission costs {best.delta_v_km_s:.4f} km/s, leaves on {best.departure_date:%Y-%m-%d}"
         text += f" and takes {best.duration_years:.2f} years. The stochastic search "
         if other is not None and self._is_beaten:
-            text += f"DISAGREES: it found {other.delta_v_km_s:.4f} km/s, leaving on {other.departure:%Y-%m-%d}."
+            text += f"DISAGREES: it found {other.delta_v_km_s:.4f} km/s, leaving on {other.departure_date:%Y-%m-%d}."
         elif other is not None and other.delta_v_km_s < (1 + _SAME) * best.delta_v_km_s:
             text += "finds the same."
         else:
@@ -143,7 +143,8 @@ def flyby(
     missions, rivals = search.allowed(found), search.allowed(others)
     if not missions and rivals:
         raise SolveError(
-            f"The grid found no mission, but the stochastic search did, leaving on {rivals[0].departure:%Y-%m-%d}. "
+            "The grid found no mission, but the stochastic search did, leaving on "
+            f"{rivals[0].departure_date:%Y-%m-%d}. "
             "Narrow the window to that."
         )
     if not missions:

@@ -66,7 +66,7 @@ class _Job:
     @property
     def chunk_size(self) -> int:
         """About a second's work at most, and the same on every machine."""
-        return 20 if self.cloud.template.spacecraft.has_drag and self.method == "indirect" else 500
+        return 20 if self.cloud.template.spacecraft.has_drag and self.method == "indirect" else 250
 
     def fingerprint(self) -> str:
         settings = repr((FORMAT, self.cloud.template, self.ids, self.duration_days, self.max_days, self.method))
@@ -138,6 +138,8 @@ def matrix(
     count = -(-job.pairs // job.chunk_size)
     report = progress or (lambda done, total: None)
     report(min(len(chunks) * job.chunk_size, job.pairs), job.pairs)
+    if scheduler is None:  # compiles here, where Ctrl-C is heard, and not in a thread
+        cloud.price(cloud.legs(*pair_positions(len(catalog), np.arange(1)), duration=days), method)
     for index, content in run_chunks(job, [k for k in range(count) if k not in chunks], threads, scheduler):
         if store:
             store.save(index, content)

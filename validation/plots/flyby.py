@@ -29,7 +29,7 @@ def flyby_figure(itinerary: Itinerary, grid: Grid, missions: Sequence[Mission]) 
     best = missions[0]
     title = f"From {itinerary.home.name}, past {itinerary.planet.name}, to {itinerary.target.name}: "
     title += f"{best.delta_v_km_s:.4f} km/s, "
-    title += ", ".join(f"{moment:%Y-%m-%d}" for moment in (best.departure, best.flyby, best.arrival))
+    title += ", ".join(f"{moment:%Y-%m-%d}" for moment in (best.departure_date, best.flyby_date, best.arrival_date))
     figure, (first, second, close, space, near, costs) = style.new_figure(title, 6, 3, size=(5.6, 4.2))
     days = np.array([each.days for each in missions])
     for panel, table, axis, column, names in (
