@@ -1,6 +1,7 @@
 """First guesses for a user's own problem, from whatever hints it carries."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,8 +21,12 @@ def first_guesses(
     likely = statement.duration or duration or _likely_duration(statement, hints)
     for factor in (1.0,) if statement.duration else (1.0, 10.0, 0.1, 100.0):
         line = _straight_line(statement, hints, likely * factor)
+        flown = _flown(statement, line)
+        if flown is not None and not has_hints and not statement.model.scalars:
+            # A state with no end to aim at would stand still. A speed left at zero may then set off either way.
+            line = replace(line, states=np.where(np.isnan(statement.end), flown.states, line.states))
         guesses = [("user's guess" if has_hints else "straight line", line)]
-        if (flown := _flown(statement, line)) is not None:
+        if flown is not None:
             # Over a known duration the dynamics say more than a line does: an orbit, say, curves round.
             guesses.insert(0 if statement.duration and not has_hints else 1, ("simulation", flown))
         yield from guesses
@@ -61,7 +66,7 @@ def _straight_line(statement: Statement, hints: Mapping[str, Guess], duration: f
             controls[:, control.offset] = 0.1  # zero is often a saddle point
     controls = admissible(statement, controls)
     for direction in model.directions:
-        if hints[direction.name] is None:  # a short vector commits to nothing
+        if hints[direction.name] is None and model.scalars:  # beside a throttle, a short vector commits to nothing
             controls[:, direction.rows] *= 0.1
     return Trajectory(times, states, controls)
 

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+_ANOTHER_OPTIMUM = 0.1  # a distance between costates far beyond any mesh's error
+
 
 @overload
 def solve(problem: Transfer, method: str = ..., seed: Solution | None = ...) -> TransferSolution: ...
@@ -190,6 +192,11 @@ def cross_check(problem: Problem | Transfer | Lowering, methods: Iterable[str] |
     for method, other in (DIRECT_METHODS, DIRECT_METHODS[::-1]):
         if method in chosen and other in solutions and _is_beaten(solutions.get(method), solutions[other]):
             attempt(method, solutions[other])
+    # Where the optimum has a mirror image, the two must describe the same one before anything can be compared.
+    if all(method in solutions for method in DIRECT_METHODS):
+        shooting, collocation = (solutions[method] for method in DIRECT_METHODS)
+        if check_costates(collocation, shooting).error > _ANOTHER_OPTIMUM and not _is_beaten(shooting, collocation):
+            attempt(collocation.method, shooting)
     directs = [solutions[method] for method in reversed(DIRECT_METHODS) if method in solutions]
     for direct in sorted(directs, key=_cost):
         # An extremal need not be the best one: a cheaper direct answer shows where to look.

@@ -62,7 +62,7 @@ def solve_direct(
     scheme = SCHEMES[method]
     mesh = _first_mesh(statement, density * scheme.first_intervals, guess.duration, arcs, keep_arcs)
     attempts: list[str] = []
-    exact_directions = False
+    exact_directions = has_retried = False
     last = accurate = None
     previous_cost = np.inf
     for passes in range(MOST_PASSES):
@@ -79,11 +79,12 @@ def solve_direct(
         with np.errstate(all="ignore"):
             last = _solution(found, seed, started)
         if not found.converged:
+            # The structure or the warm start may be at fault. With an answer in hand, one more try will do.
+            if ((mesh.pins != INTERIOR).any() or is_warm) and (accurate is None or not has_retried):
+                mesh, is_warm, has_retried = free_mesh(mesh.nodes, mesh.pins.shape[1]), False, accurate is not None
+                continue
             if accurate is not None:
                 break
-            if (mesh.pins != INTERIOR).any() or is_warm:  # the structure or the warm start may be at fault
-                mesh, is_warm = free_mesh(mesh.nodes, mesh.pins.shape[1]), False
-                continue
             raise _failure(found, attempts, last)
         guess, is_warm = last.trajectory, True
         if not exact_directions and reading.relaxation_matters(found):
@@ -102,7 +103,7 @@ def solve_direct(
                 return accurate
         mesh, previous_cost = finer, found.cost
     if accurate is not None:
-        return accurate
+        return replace(accurate, notes=(f"The switches of {method} had not come to rest, so it may be a little dear.",))
     raise SolveError(f"The mesh of {method} did not reach its tolerance.", attempts, last)
 
 

@@ -39,7 +39,7 @@ def solve_lowering(lowering: Lowering, method: str, seed: LoweringSolution | Non
     else:
         solution = indirect_from_direct(statement, lambda direct: _direct(lowering, statement, direct))
     note = f"No duration was given, so {duration:.1f} s was chosen: enough for Hohmann's timing of the burns."
-    notes = (note,) if lowering.duration_s is None else ()
+    notes = solution.notes + (note,) * (lowering.duration_s is None)
     return replace(lowering_solution(lowering, solution), notes=notes, seconds=time.perf_counter() - started)
 
 

@@ -190,3 +190,8 @@ def test_the_derived_conditions_can_be_printed():
     assert "costate_v' = (-costate_h)" in text
     assert "switching_u = " in text
     assert "H(T) = 0" in text
+
+
+@pytest.mark.parametrize("method", ["direct-shooting", "direct-collocation", "indirect"])
+def test_the_bead_slides_forward_and_not_as_its_mirror_image(method):
+    assert ts.solve(textbook.brachistochrone(), method).table["v"].iloc[-1] > 0

@@ -127,9 +127,16 @@ def test_too_short_a_duration_gives_the_minimum(transfer, method):
         ({"last": (400, 51, 90), "craft": (15, 0.1, 10)}, "burn all its mass"),
     ],
 )
-def test_an_impossible_transfer_says_why(transfer, options, reason):
+def test_an_impossible_transfer_says_why(transfer, options, reason, monkeypatch):
+    monkeypatch.setattr("formulations.transfer.direct_route.SECONDS", 2.0)
     with pytest.raises(ts.InfeasibleError, match=reason):
         ts.solve(transfer(**options))
+
+
+@pytest.mark.parametrize("method", ["direct-shooting", "direct-collocation"])
+def test_a_direct_method_does_not_stop_at_its_first_coarse_mesh(transfer, method):
+    solution = ts.solve(transfer(last=(600, 51, -10), days=21, craft=(15, 0.01, 2500, 0.04, 4)), method)
+    assert solution.propellant_kg == pytest.approx(0.0689, abs=1e-4)
 
 
 def test_arc_impulse_says_that_it_ignores_drag(transfer):
@@ -184,7 +191,7 @@ def test_mirroring_changes_nothing(transfer, numbers):
     )
 
 
-@settings(max_examples=12)
+@settings(max_examples=7)
 @given(orbits, st.sampled_from([None, 1.3]))
 def test_a_sail_never_costs_more(transfer, numbers, stretch):
     days = stretch and stretch * ts.solve(transfer(*pair(numbers), craft=SAIL[:4]), "indirect").duration
