@@ -178,6 +178,13 @@ def test_any_damage_gives_a_result_or_a_clear_error(tmp_path_factory, text, wher
         assert all(each.altitude_km >= 100 and 0 <= each.inclination_deg <= 180 for each in catalog.objects)
 
 
+def test_a_spreadsheets_habits(read):
+    rows = "A,７００.５ km,74.25°,10 deg,15 Jan 2026\nB,700.5,74.25,10,2026-Jan-15\nTotal,1401,148.5,20,\n"
+    catalog = read("id,altitude_km,inclination_deg,raan_deg,epoch\n" + rows)
+    assert [astuple(each)[2:] for each in catalog.objects] == [(700.5, 0, 74.25, 10)] * 2
+    assert [each.reason for each in catalog.skipped] == ["damaged: it is a row of totals"]
+
+
 def test_outsize_files_are_refused_before_they_are_parsed(cli, read):
     with Path("huge.tle").open("wb") as stream:
         stream.truncate(250_000_001)

@@ -81,6 +81,15 @@ def test_atmospheres(cli):
     assert quiet < standard < exponential < active
 
 
+def test_a_density_table_by_headings_or_by_position(tmp_path):
+    from twinshot.files.densities import read_densities
+
+    (tmp_path / "a").write_text("Density (kg/m³),Altitude (km)\n5e-7,100\n2.5e-10,200\n")
+    (tmp_path / "b").write_text("# km and kg/m3\n100 5e-7\n200 2.5e-10\n")
+    for name in "ab":
+        assert float(read_densities(tmp_path / name).density(150)) == pytest.approx(math.sqrt(5e-7 * 2.5e-10))
+
+
 def test_one_state_in_two_formats_and_time_scales(tmp_path):
     (tmp_path / "a").write_text(OEM)
     (tmp_path / "b").write_text(HORIZONS)

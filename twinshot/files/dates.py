@@ -7,6 +7,7 @@ from ocp.errors import InputError
 
 _J2000 = datetime(2000, 1, 1, 12, tzinfo=UTC)
 _J2000_JULIAN_DAY = 2451545.0
+_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 
 
 class AmbiguousError(InputError):
@@ -20,6 +21,10 @@ def parse_epoch(value: str | date) -> datetime:
         raise AmbiguousError(
             f"The date {value!r} could be day-first or month-first. Write it year first, as 2026-04-27."
         )
+    if month := re.search("|".join(_MONTHS), text):  # 27 Apr 2026, or 2026-Apr-27
+        number = _MONTHS.index(month[0]) + 1
+        text = re.sub(r"^(\d{1,2})[ -][A-Z]+[ -](\d{4})", rf"\2-{number}-\1", text)
+        text = re.sub(r"^(\d{4})-[A-Z]+-", rf"\1-{number}-", text)
     text = re.sub(r"^(\d{1,2})\.(\d{1,2})\.(\d{4})", r"\3-\2-\1", text)
     text = re.sub(r"^(\d{4})[/.-](\d{1,2})[/.-](\d{1,2})", lambda m: f"{m[1]}-{m[2]:0>2}-{m[3]:0>2}", text)
     text = re.sub(r"[ T]+(\d):", r"T0\1:", text)

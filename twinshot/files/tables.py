@@ -12,6 +12,7 @@ from twinshot.files.dates import AmbiguousError
 Entries = Iterator[tuple[str, dict[str, Any]]]  # the place in the file, and the fields
 
 _DELIMITERS = ",;\t|"
+_UNITS = {"km": " ?km$", "deg": " ?(deg|°)$"}
 _COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -58,10 +59,14 @@ def read_table(text: str, header_line: int, delimiter: str, columns: Columns) ->
         fields = columns.known(dict(zip(header, row, strict=False)))
         if "".join(row[width:]).strip():
             fields["fault"] = f"it has {len(row)} values under {width} headings; quote any value with a {delimiter!r}"
+        elif re.fullmatch(r"(grand )?totals?:?|sum|average|mean", row[0].strip(), re.IGNORECASE):
+            fields["fault"] = "it is a row of totals"
         elif len(row) < width and (place, row) == rows[-1] and not text.endswith("\n"):
             fields["fault"] = "the file is cut off in this row"
         entries.append((place, fields))
     cells = [(place, fields, name) for place, fields in entries for name in columns.numbers & fields.keys()]
+    for _, fields, name in cells:  # a cell may repeat its column's unit
+        fields[name] = re.sub(_UNITS.get(name.rpartition("_")[2], "$"), "", fields[name])
     mark = _decimal_mark([(place, fields[name]) for place, fields, name in cells], delimiter)
     for _, fields, name in cells:
         fields[name] = _with_decimal_point(fields[name], mark)

@@ -45,6 +45,7 @@ def read_text(path: str | os.PathLike[str]) -> str:
     if "\0" in text.rstrip("\0"):
         raise InputError(f"{path} is not a text file.")
     text = re.sub("[\ufeff\u200b]", "", text).replace("\xa0", " ").replace("\u2212", "-").rstrip("\0\x1a")
+    text = re.sub("[\uff0b-\uff19]", lambda wide: unicodedata.normalize("NFKC", wide[0]), text)  # full-width numbers
     return unicodedata.normalize("NFC", re.sub(r"\r+\n?", "\n", text))
 
 
