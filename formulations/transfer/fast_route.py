@@ -12,6 +12,7 @@ from formulations.machine_code.jit import call, compiled
 from formulations.transfer import edelbaum
 from formulations.transfer.cases import BODY_DRAG, FULL_DRAG, NO_DRAG, fill_case
 from formulations.transfer.costate_seeds import add_arc, final_acceleration, seed_from_edelbaum, seed_from_impulses
+from formulations.transfer.idle_sail import follow_with_idle_sail
 from formulations.transfer.leg import burn_days, burn_delta_v, gap_of, speed
 from ocp.astro.transfer import ALTITUDE, GAP, MASS
 from ocp.solution import LOWER
@@ -31,6 +32,7 @@ SCRATCH = np.dtype(
         ("iterate", ITERATE),
         ("best_case", CASE),
         ("best", ITERATE),
+        ("stalled", ITERATE),
         ("seed", "i8"),
         ("effort", "i8"),
         ("tolerance", "f8"),
@@ -157,7 +159,11 @@ def _stretch(work: Any, scratch: Any, leg: Any, gap: float) -> int:
     mend(work, scratch.origin, iterate, 1e-8, 1e-9)
     scratch.origin.duration = first
     stride = min(1.0, 0.05 * days / (leg.duration - first + 1e-300))
-    return follow(work, scratch.origin, scratch.goal, iterate, scratch.tolerance, stride, np.inf)
+    work.reached = iterate
+    outcome = follow(work, scratch.origin, scratch.goal, iterate, scratch.tolerance, stride, np.inf)
+    if outcome != SOLVED and leg.sail_area > leg.body_area and follow_with_idle_sail(work, scratch) == SOLVED:
+        return SOLVED
+    return outcome
 
 
 @compiled

@@ -139,6 +139,14 @@ def test_a_direct_method_does_not_stop_at_its_first_coarse_mesh(transfer, method
     assert solution.propellant_kg == pytest.approx(0.0689, abs=1e-4)
 
 
+def test_once_the_sail_alone_closes_the_gap_more_time_changes_nothing(transfer):
+    soon, late = (
+        ts.solve(transfer(last=(200, 51, 10), days=days, craft=(15, 0.01, 2500, 0.04, 4))) for days in (20, 40)
+    )
+    assert (soon.method, late.method) == ("indirect", "indirect")
+    assert soon.delta_v_km_s == pytest.approx(late.delta_v_km_s) == pytest.approx(0.004597, rel=1e-3)
+
+
 def test_arc_impulse_says_that_it_ignores_drag(transfer):
     estimate = ts.solve(transfer(craft=SAIL), "arc-impulse")
     assert "Arc-impulse ignores drag." in estimate.notes

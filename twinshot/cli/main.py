@@ -33,6 +33,7 @@ COMMANDS = (
     "flyby",
     "explore",
 )
+_INTERRUPTED = {"status": "interrupted", "error": "Interrupted."}
 
 
 def _command(options: type[Options], run: Callable[[Any], int]) -> Callable[..., None]:
@@ -103,6 +104,10 @@ def build_app() -> typer.Typer:
     return app
 
 
+def _is_interrupt(error: BaseException | None) -> bool:
+    return error is not None and (isinstance(error, KeyboardInterrupt) or _is_interrupt(error.__context__))
+
+
 def main(arguments: list[str] | None = None) -> int:
     arguments = sys.argv[1:] if arguments is None else arguments
     # The matrices here are tiny, so a BLAS library's threads only cost start-up time and fight with ours.
@@ -115,7 +120,11 @@ def main(arguments: list[str] | None = None) -> int:
     except SystemExit as stop:
         status = int(stop.code or 0)
         if status == 130:
-            failure = {"status": "interrupted", "error": "Interrupted."}
+            failure = _INTERRUPTED
+    except SystemError as error:  # how CasADi passes on a Ctrl-C that reaches it in mid-call
+        if not _is_interrupt(error):
+            raise
+        status, failure = 130, _INTERRUPTED
     except InputError as error:
         status, failure = 2, {"status": "invalid", "error": str(error)}
         terminal.say(f"Error: {error}")

@@ -14,7 +14,7 @@ _NUMBER = r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?"
 
 _COLUMNS = Columns(
     {
-        "altitude_km": ("altitudekm", "altitude", "altkm", "hkm", "h0km", "zkm"),
+        "altitude_km": ("altitudekm", "altitude", "altkm", "h0km", "zkm"),
         "density": ("densitykgm3", "densitykgm", "density", "rhokgm3", "rho0kgm3", "rho"),
     },
     frozenset(("altitude_km", "density")),

@@ -48,6 +48,7 @@ def sweep_figure(table: pd.DataFrame, title: str) -> Figure:
                 label="no solution",
             )
         style.label(panel, _AXES[varied], name)
+        style.hide_round_off(panel, 1e-2 if column == "lowest_altitude_km" else 1e-5)
     axes[-1].axhline(0, color="black", linewidth=0.6)
     cheapest = table[["cheapest_delta_v_km_s", "cheapest_from_days"]].dropna()
     if varied == "days" and len(cheapest):

@@ -1,0 +1,46 @@
+"""Continuation past the duration from which the sail alone can close the node gap.
+
+There the gap's costate reaches zero and the sail's switching function vanishes throughout, so no wrong sign shows where
+the next arc belongs. Any timing of the sail that arrives is optimal, and one more switch is all that it takes.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from formulations.indirect.arcs import carve, copy_iterate
+from formulations.indirect.driver import follow
+from formulations.indirect.layout import start_time
+from formulations.indirect.records import DIVERGED, END_TIME, SOLVED
+from formulations.machine_code.jit import compiled
+from ocp.astro.transfer import GAP
+from ocp.solution import LOWER, UPPER
+
+_SAIL = 1  # among the scalar controls
+
+
+@compiled
+def follow_with_idle_sail(work: Any, scratch: Any) -> int:
+    """From where a continuation to `scratch.goal` has just stalled, with a short new arc at each end of a coast."""
+    stalled, iterate, goal = scratch.stalled, scratch.iterate, scratch.goal
+    copy_iterate(work.reached, stalled)
+    days = stalled.value[END_TIME + stalled.arcs - 1]
+    if not 0 < days < goal.duration or abs(stalled.value[GAP]) * goal.state_scale[GAP] > 1e-2 * goal.cost_scale:
+        return DIVERGED
+    more = min(1e-3 * days, goal.duration - days)
+    for edge in range(2 * stalled.arcs - 1, -1, -1):
+        arc = edge // 2
+        begin, end = start_time(stalled, arc), stalled.value[END_TIME + arc]
+        if stalled.level[arc, 0] != LOWER or stalled.constraint[arc] >= 0 or end - begin < 10 * more:
+            continue
+        copy_iterate(stalled, iterate)
+        for later in range(arc, iterate.arcs):
+            iterate.value[END_TIME + later] += more
+        new = carve(iterate, arc, end, end + more) if edge % 2 else carve(iterate, arc, begin, begin + more)
+        iterate.level[new, _SAIL] = LOWER + UPPER - iterate.level[new, _SAIL]
+        scratch.origin = goal
+        scratch.origin.duration = days + more
+        work.effort_left = scratch.effort // 2
+        if new >= 0 and follow(work, scratch.origin, goal, iterate, scratch.tolerance, 0.01, np.inf) == SOLVED:
+            return SOLVED
+    return DIVERGED
