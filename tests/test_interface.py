@@ -45,7 +45,7 @@ INTERNAL |= {
     "radii_km",
     "elements",
 }
-INTERNAL |= {"lacking_turn_deg", "states"}
+INTERNAL |= {"lacking_turn_deg", "drag_share", "states"}
 SCENARIOS = [*(name for name in COMMANDS if name != "explore"), "lower-campaign"]
 
 

@@ -18,7 +18,9 @@ from ocp.errors import SolveError
 WHOLE_REVOLUTIONS = (0, 1, 3, 9, 19)  # of thrust in one burn, from which the chain takes the fewest that will do
 _REST = 0.6  # of a revolution more, which keeps a burn's arcs well clear of vanishing
 _MOST_BURNS = 150
+_MOST_DRAG = 0.6  # of the thrust; from there on the air soon does the rest
 LEAST_DROP_KM = 1e-3
+_GENTLE_DROP_KM = 10.0  # in a burn that ends where drag counts, so that it changes little on the way
 
 
 class Point(NamedTuple):
@@ -48,6 +50,11 @@ class Chain:
         craft = replace(self.lowering.spacecraft, mass_kg=start.mass_kg)
         return replace(self.lowering, spacecraft=craft, from_altitude_km=start.altitude_km, to_altitude_km=altitude_km)
 
+    def _drag_share(self, altitude_km: float) -> float:
+        return replace(
+            self.lowering, from_altitude_km=altitude_km + LEAST_DROP_KM, to_altitude_km=altitude_km
+        ).drag_share
+
     def _burnt(self, start: Point, altitude_km: float, before: Sequence[Point]) -> Point:
         step = self._step(start, altitude_km)
         seed = next((point.burn for point in reversed(before) if point.burn), None)
@@ -64,12 +71,16 @@ class Chain:
         push = step.spacecraft.thrust_n / start.mass_kg / 1000 * self.thrust_revolutions * step.period_s
         drop = (push + step.drag_km_s2 * seconds) * step.period_s / math.pi
         lowest = self.lowering.to_altitude_km
+        while drop > _GENTLE_DROP_KM and self._drag_share(max(start.altitude_km - drop, lowest)) > 0.05 * _MOST_DRAG:
+            drop /= 2
         return start.altitude_km - drop if start.altitude_km - 1.01 * drop - LEAST_DROP_KM > lowest else lowest
 
     def all_the_way(self, progress: Callable[[int, int], None]) -> list[Point]:
-        """Burns down to the target, a revolution of decay after each."""
+        """Burns down to the target, or until drag rivals the engine, with a revolution of decay after each."""
         points = [Point(0.0, self.lowering.from_altitude_km, self.lowering.spacecraft.mass_kg)]
         while (last := points[-1]).altitude_km > self.lowering.to_altitude_km + LEAST_DROP_KM:
+            if self._drag_share(last.altitude_km) > _MOST_DRAG:
+                break
             if last.burn is None:
                 points.append(self._burnt(last, self._next_altitude(last), points))
                 progress(min(len(points) // 2, self.expected_burns), self.expected_burns)

@@ -8,7 +8,7 @@ from typing import Any
 
 from formulations.direct.solver import solve_direct
 from formulations.indirect.solver import solve_indirect
-from formulations.lowering.sketch import sensible_duration_s, sketch
+from formulations.lowering.sketch import sensible_duration_s, sketch, thrust_revolutions
 from formulations.methods import ARC_IMPULSE_METHODS, DIRECT_METHODS
 from formulations.route import indirect_from_direct, stretched
 from ocp.astro.lowering import Lowering, LoweringSolution, statement_of
@@ -17,6 +17,7 @@ from ocp.solution import Solution
 from ocp.statement import Statement
 
 MOST_REVOLUTIONS = 30
+_SHORTEST_BURN = 1e-4  # of the duration
 
 
 def solve_lowering(lowering: Lowering, method: str, seed: LoweringSolution | None = None) -> LoweringSolution:
@@ -24,7 +25,24 @@ def solve_lowering(lowering: Lowering, method: str, seed: LoweringSolution | Non
     if method in ARC_IMPULSE_METHODS:
         raise InputError(f"{method} estimates averaged transfers only. Use {', '.join(DIRECT_METHODS)} or indirect.")
     duration = lowering.duration_s or sensible_duration_s(lowering)
-    if (revolutions := duration / lowering.period_s) > MOST_REVOLUTIONS:
+    revolutions = duration / lowering.period_s
+    if lowering.drag_share > 1 and sensible_duration_s(lowering) > 2 * lowering.period_s:
+        raise InfeasibleError(
+            f"Drag exceeds the thrust at {lowering.from_altitude_km:g} km, so the spacecraft cannot steer its "
+            "altitude. "
+            "Use more thrust or a smaller area, or propagate the decay."
+        )
+    if (
+        (burn := abs(thrust_revolutions(lowering, 0.0)))
+        < _SHORTEST_BURN * revolutions
+        <= MOST_REVOLUTIONS * _SHORTEST_BURN
+    ):
+        raise InputError(
+            f"The burns would last {burn * lowering.period_s:.2g} s in all, too brief to resolve in {duration:.0f} s. "
+            f"They are impulses: Hohmann's cost is {1000 * lowering.hohmann_delta_v_km_s:.6g} m/s, and `impulsive` "
+            "plans them."
+        )
+    if revolutions > MOST_REVOLUTIONS:
         raise InputError(
             f"This takes {revolutions:.0f} revolutions, and one unaveraged solve handles up to {MOST_REVOLUTIONS}. "
             "Plan a campaign with a deadline, or solve it as an averaged transfer."

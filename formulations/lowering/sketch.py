@@ -47,8 +47,8 @@ def _circular_throttle(burn: float, drag: float, middles: Array, step: float) ->
 
     Without drag all such plans cost the same. With it the earliest is the cheapest. `drag` is a share of the thrust.
     """
-    effects = step * np.array([np.ones(len(middles)), np.cos(2 * np.pi * middles), np.sin(2 * np.pi * middles)])
-    needed = [abs(burn), *(math.copysign(drag, burn) * effects[1:].sum(axis=1))]
+    effects = np.array([np.ones(len(middles)), np.cos(2 * np.pi * middles), np.sin(2 * np.pi * middles)])
+    needed = [abs(burn) / step, *(math.copysign(drag, burn) * effects[1:].sum(axis=1))]
     plan = linprog(middles, A_eq=effects, b_eq=needed, bounds=(0, 1), options={"presolve": False})
     return plan.x if plan.success else None
 
@@ -64,7 +64,10 @@ def _radius_throttle(burn: float, middles: Array, step: float) -> Array | None:
     leverage = np.linalg.norm(_leverage(middles[::-1]), axis=1)
     ranked = np.sort(leverage)[::-1]
     enough = int(np.searchsorted(ranked.cumsum() * step, abs(burn)))
-    return None if enough > 0.9 * len(ranked) else 1.0 * (leverage >= min(ranked[enough], 0.9999 * ranked[0]))
+    if enough > 0.9 * len(ranked):
+        return None
+    is_on = leverage >= min(ranked[enough], 0.9999 * ranked[0])
+    return is_on * min(abs(burn) / (leverage[is_on].sum() * step), 1.0)  # a strong engine needs less than a cell
 
 
 def _switches(throttle: Array, step: float) -> list[float]:
@@ -73,7 +76,7 @@ def _switches(throttle: Array, step: float) -> list[float]:
     switches = []
     for first, stop in runs:
         start = first + 1 - throttle[first] if first else 0.0
-        switches += [start * step, (start + max(throttle[first:stop].sum(), 0.05)) * step]
+        switches += [start * step, (start + throttle[first:stop].sum()) * step]
     return switches
 
 
@@ -85,12 +88,12 @@ class Sketch(NamedTuple):
 
 def sketch(lowering: Lowering, statement: Statement, duration_s: float) -> Sketch:
     period, burn = lowering.period_s, thrust_revolutions(lowering, duration_s)
-    revolutions, craft = duration_s / period, lowering.spacecraft
+    revolutions = duration_s / period
     cells = int(np.clip(1000 * revolutions, 500, 10_000))
     step = revolutions / cells
     middles = step * (np.arange(cells) + 0.5)
     if lowering.end == "circular":
-        throttle = _circular_throttle(burn, 1000 * lowering.drag_km_s2 * craft.mass_kg / craft.thrust_n, middles, step)
+        throttle = _circular_throttle(burn, lowering.drag_share, middles, step)
     else:
         throttle = _radius_throttle(burn, middles, step)
     edges = np.minimum([0.0, *([0.0] if throttle is None else _switches(throttle, step)), revolutions], revolutions)

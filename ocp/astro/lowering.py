@@ -97,6 +97,11 @@ class Lowering:
         )
 
     @property
+    def drag_share(self) -> float:
+        """Drag over full thrust."""
+        return 1000 * self.drag_km_s2 * self.spacecraft.mass_kg / self.spacecraft.thrust_n
+
+    @property
     def hohmann_delta_v_km_s(self) -> float:
         """With impulses and no drag: the first of Hohmann's two if only the radius matters."""
         (first, last), mu = self.radii_km, self.earth.mu_km3_s2

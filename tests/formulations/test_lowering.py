@@ -13,6 +13,7 @@ CRAFT, DRAGGY = ts.Spacecraft(500, 0.025, 2000), ts.Spacecraft(500, 0.025, 2000,
         (CRAFT, 500.3, {"duration_s": 9000}),
         (CRAFT, 499, {"inclination_deg": 180}),
         (ts.Spacecraft(100, 1, 300), 480, {}),
+        (ts.Spacecraft(500, 20, 220), 499.7, {}),
     ],
 )
 def test_with_time_enough_the_cost_is_hohmanns(craft, last, options):
@@ -67,6 +68,15 @@ def test_a_campaign_meets_its_deadline_and_saves_more_with_more_time():
     assert never.duration_days == pytest.approx(alone.duration_days)
     with pytest.raises(ts.InfeasibleError, match="too near"):
         ts.campaign(lowering, 0.1)
+
+
+def test_a_campaign_leaves_dense_air_to_itself():
+    lowering = ts.Lowering(DRAGGY, 235, 120)
+    phases = ts.campaign(lowering, 20).phases
+    assert phases["to_altitude_km"].iloc[-1] == 120
+    assert phases[phases["kind"] == "burn"]["to_altitude_km"].min() > 200
+    with pytest.raises(ts.InfeasibleError, match="Drag exceeds the thrust"):
+        ts.solve(ts.Lowering(DRAGGY, 150, 149.7))
 
 
 def test_the_command_and_its_saved_solution(cli):

@@ -76,6 +76,7 @@ def test_a_flyby_keeps_its_limits_and_its_names_stay_text(cli):
     ("line", "status", "cause"),
     [
         (f"flyby --via jupyter --to saturn {WINDOW}", 2, "Did you mean 'jupiter'"),
+        (f"flyby --via earth --to saturn {WINDOW}", 2, "to itself"),
         (f"flyby --via jupiter --to vulcan {WINDOW}", 2, "Unknown body"),
         (f"flyby --via jupiter --to 3,1.2,0,0,0,0,60000 {WINDOW}", 2, "open"),
         (f"flyby --via jupiter --to 3,0.2,0,0,0,0 {WINDOW}", 2, "epoch_mjd"),

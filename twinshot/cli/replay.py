@@ -10,7 +10,7 @@ from twinshot.cli.options import Positional, Text, option
 from twinshot.cli.solution_output import transfer_lines
 from twinshot.cli.terminal import number
 from twinshot.cli.transfer_options import TransferOptions
-from twinshot.files.dates import iso, parse_epoch
+from twinshot.files.dates import iso, parse_flight_epoch
 from twinshot.files.writing import write_columns
 from validation.report import Report, Table
 
@@ -34,7 +34,11 @@ def run(options: CommandOptions) -> int:
             f"A saved solution is flown as it is. Leave out {options.spelling(min(changes))}, or the file."
         )
     transfer = saved.transfer if saved else options.transfer()
-    epoch = parse_epoch(options.epoch) if options.epoch else (options.objects and options.objects.epoch) or frames.J2000
+    epoch = (
+        parse_flight_epoch(options.epoch)
+        if options.epoch
+        else (options.objects and options.objects.epoch) or frames.J2000
+    )
 
     from validation.replay import replay
 

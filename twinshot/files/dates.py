@@ -37,6 +37,13 @@ def parse_epoch(value: str | date) -> datetime:
         raise InputError(f"{value!r} is not a date. Write it as 2026-04-27 or 2026-04-27T04:26:00.") from None
 
 
+def parse_flight_epoch(value: str | date) -> datetime:
+    """An instant at which the Earth's orientation is well modelled."""
+    if not 1900 <= (instant := parse_epoch(value)).year < 2500:
+        raise InputError(f"The epoch must lie between the years 1900 and 2500; got {value}.")
+    return instant
+
+
 def julian_day(instant: datetime) -> tuple[float, float]:
     """As a whole part and a fraction, which keeps microseconds."""
     since = instant - _J2000

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from formulations.lowering.chain import Chain, Point
+from formulations.lowering.chain import LEAST_DROP_KM, Chain, Point
 from ocp.astro.earth import SECONDS_PER_DAY
 from ocp.astro.lowering import Lowering
 from ocp.errors import InfeasibleError, InputError, checked_number
@@ -101,10 +101,10 @@ def campaign(
             "Solve it as an averaged transfer."
         )
     whole = chain.all_the_way(progress or (lambda done, total: None))
-    if whole[-1].time_s > deadline:
-        least = math.ceil(whole[-1].time_s / SECONDS_PER_DAY * 1000) / 1000
+    if (soonest := chain.arrival_s(whole[-1])) > deadline:
+        least = math.ceil(soonest / SECONDS_PER_DAY * 1000) / 1000
         raise InfeasibleError(
-            f"The deadline of {deadline_days:g} days is too near: burns all the way take {least} days."
+            f"The deadline of {deadline_days:g} days is too near: the quickest campaign takes {least} days."
         )
     points, times, altitudes = _in_time(chain, whole, deadline)
     last = points[-1]
@@ -126,15 +126,14 @@ def _in_time(chain: Chain, whole: list[Point], deadline: float) -> tuple[list[Po
     """The chain is cut by the estimate of the last decay, and again with a margin if that decay, flown, ends late."""
     margin = 1e-5 * deadline
     while True:
-        points = chain.cut_short(whole, deadline - margin)
-        if deadline - margin < whole[-1].time_s:
-            points = whole
+        is_all_needed = deadline - margin < chain.arrival_s(whole[-1])
+        points = whole if is_all_needed else chain.cut_short(whole, deadline - margin)
         last = points[-1]
         allowed = 1.01 * chain.decay.seconds(last.altitude_km, last.mass_kg) + chain.decay.period_s(last.altitude_km)
+        if last.altitude_km <= chain.lowering.to_altitude_km + LEAST_DROP_KM:
+            return points, np.zeros(1), np.array([last.altitude_km])
         times, altitudes = chain.decay.flown(last.altitude_km, last.mass_kg, allowed, samples=500)
-        if points is whole:
-            return points, times[:1], altitudes[:1]
-        if (late := last.time_s + times[-1] - deadline) <= 0:
+        if (late := last.time_s + times[-1] - deadline) <= 0 or is_all_needed:
             return points, times, altitudes
         margin = 2 * (margin + late)
 

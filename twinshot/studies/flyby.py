@@ -126,6 +126,9 @@ def flyby(
     limit that binds, if there is no mission.
     """
     itinerary = Itinerary(planet(departure), planet(via), target if isinstance(target, SmallBody) else planet(target))
+    if itinerary.planet in (itinerary.home, itinerary.target):
+        # The cheapest such leg only keeps the planet company, which patched conics cannot price.
+        raise InputError(f"A leg from {itinerary.planet.name} to itself is not modelled. Fly by another planet.")
     first, last = _window_days(window)
     limits = Limits(
         first,

@@ -23,7 +23,7 @@ from ocp.astro.ephemeris import Ephemeris
 from ocp.errors import InputError, checked_number, unknown_name
 from ocp.solution import html_summary
 from ocp.statement import Array
-from twinshot.files.dates import parse_epoch
+from twinshot.files.dates import parse_flight_epoch
 from validation.history import against_history
 
 if TYPE_CHECKING:
@@ -176,7 +176,7 @@ def _first_state(
     start: Orbit | Ephemeris, epoch: str | date | None, against: Ephemeris | None, earth: Earth
 ) -> tuple[datetime | None, Array, float]:
     """The epoch, the state in the frame of date, and the source's own drag figure."""
-    moment = None if epoch is None else parse_epoch(epoch)
+    moment = None if epoch is None else parse_flight_epoch(epoch)
     if isinstance(start, Orbit):
         return moment or (frames.utc_of(against.instants[0]) if against else None), start.state(earth), math.nan
     wanted = start.instants[0] if moment is None else frames.instants(frames.clock_of(moment))
