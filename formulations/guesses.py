@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ocp.errors import InputError
+from ocp.hamiltonian import Entry, hamiltonian_of
 from ocp.problem import Guess
 from ocp.solution import Trajectory, admissible, along_path, resample
 from ocp.statement import Array, Statement
@@ -22,7 +23,7 @@ def first_guesses(
     for factor in (1.0,) if statement.duration else (1.0, 10.0, 0.1, 100.0):
         line = _straight_line(statement, hints, likely * factor)
         flown = _flown(statement, line)
-        if flown is not None and not has_hints and not statement.model.scalars:
+        if flown is not None and not has_hints and _only_steers(statement):
             # A state with no end to aim at would stand still. A speed left at zero may then set off either way.
             line = replace(line, states=np.where(np.isnan(statement.end), flown.states, line.states))
         guesses = [("user's guess" if has_hints else "straight line", line)]
@@ -30,6 +31,11 @@ def first_guesses(
             # Over a known duration the dynamics say more than a line does: an orbit, say, curves round.
             guesses.insert(0 if statement.duration and not has_hints else 1, ("simulation", flown))
         yield from guesses
+
+
+def _only_steers(statement: Statement) -> bool:
+    entries = hamiltonian_of(statement.model).entries
+    return all(entries[control.name] is Entry.ANGLE for control in statement.model.scalars)
 
 
 def _hinted(name: str, hint: Guess, times: Array, size: int) -> Array:

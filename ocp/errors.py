@@ -82,11 +82,11 @@ def checked_types(owner: object, **kinds: type) -> None:
             raise InputError(f"{name} must be a {kind.__name__}; got {getattr(owner, name)!r}.")
 
 
-def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
-    """The error for a misspelt name, with the nearest known one."""
+def unknown_name(kind: str, name: object, known: Iterable[str], cutoff: float = 0.0) -> InputError:
+    """The error for a misspelt name, with the nearest known one if it is more alike than `cutoff`."""
     names = list(known)
-    nearest = difflib.get_close_matches(str(name).lower(), names, n=1, cutoff=0.0)
-    hint = f" Did you mean {nearest[0]!r}? Known: {', '.join(names)}." if nearest else ""
+    nearest = difflib.get_close_matches(str(name).lower(), names, n=1, cutoff=cutoff)
+    hint = (f" Did you mean {nearest[0]!r}?" if nearest else "") + f" Known: {', '.join(names)}." * bool(names)
     return InputError(f"Unknown {kind} {name!r}.{hint}")
 
 

@@ -6,12 +6,13 @@ the least remaining cost with respect to its state. Every method follows this co
 
 from __future__ import annotations
 
+import math
 from enum import Enum
 from functools import cached_property, lru_cache
 
 import casadi as ca
 
-from ocp.statement import Control, Model
+from ocp.statement import Array, Control, Model
 
 
 class Entry(Enum):
@@ -36,6 +37,11 @@ class Hamiltonian:
         self.entries = {control.name: self._entry(control) for control in model.controls}
         self.switched = [control for control in model.scalars if self.entries[control.name] is Entry.LINEAR]
         self.steered = [control for control in model.directions if self.entries[control.name] is Entry.LINEAR]
+
+    def free_angles(self, lower: Array, upper: Array) -> list[int]:
+        """The rows of the angles that have no bounds, and so mean the same after any whole turn."""
+        rows = (control.offset for control in self.model.scalars if self.entries[control.name] is Entry.ANGLE)
+        return [row for row in rows if lower[row] == -math.inf and upper[row] == math.inf]
 
     def slope(self, control: Control) -> ca.SX:
         return ca.densify(ca.gradient(self.value, self.model.u[control.rows]))

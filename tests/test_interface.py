@@ -35,7 +35,7 @@ RESULTS = {
     "twinshot.studies.tour": ["Tour"],
 }
 # Members that the solvers use among themselves, and that may change.
-INTERNAL = {"statement", "trajectory", "columns", "flown", "coasts", "way_round", "refuse_if_inside", "over", "days"}
+INTERNAL = {"statement", "trajectory", "columns", "flown", "coasts", "way_round", "refuse_if_unreal", "over", "days"}
 INTERNAL |= {
     "warn_of_eccentricity",
     "bands",

@@ -255,6 +255,15 @@ def with_even_multipliers(found: MeshSolution) -> MeshSolution:
     return replace(found, costates=costates, multipliers=multipliers)
 
 
+def with_unwrapped_angles(found: MeshSolution) -> MeshSolution:
+    """IPOPT leaves each point of a free angle on any turn, and nothing could be interpolated between them."""
+    statement, controls = found.statement, found.controls.copy()
+    for row in hamiltonian_of(statement.model).free_angles(statement.lower, statement.upper):
+        angles = np.unwrap(controls[..., row].ravel())
+        controls[..., row] = (angles - 2 * np.pi * np.round(np.median(angles) / (2 * np.pi))).reshape(-1, POINTS)
+    return replace(found, controls=controls)
+
+
 def trajectory_of(found: MeshSolution) -> Trajectory:
     """A row for each point, and one at the start of each interval before which a control jumps."""
     statement, scheme, mesh = found.statement, found.scheme, found.mesh

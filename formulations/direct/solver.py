@@ -72,7 +72,7 @@ def solve_direct(
         options = _IPOPT | (_WARM if is_warm else _COLD) | {"max_wall_time": left}
         found = solve_on_mesh(statement, scheme, mesh, guess, scales_of(statement, guess), exact_directions, options)
         if found.converged:
-            found = reading.with_even_multipliers(found)
+            found = reading.with_even_multipliers(reading.with_unwrapped_angles(found))
         attempts.append(
             f"{method} from {seed} on {len(mesh.lengths)} intervals: {found.status} ({found.iterations} iterations)"
         )

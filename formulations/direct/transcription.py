@@ -96,7 +96,10 @@ def _add_controls(
         values[mesh.is_stepwise, :, row] = (values[mesh.is_stepwise, :, row] @ scheme.weights)[:, None]
         values[is_pinned, :, row] = np.where(pins == LOWER, statement.lower[row], statement.upper[row])[is_pinned, None]
         is_free[is_pinned, :, row] = is_free[mesh.is_stepwise, 1:, row] = False
-    controls = unknowns.add(values, is_free, scales.controls, 0.0, statement.lower, statement.upper)
+    lower, upper = (np.broadcast_to(bound, values.shape).copy() for bound in (statement.lower, statement.upper))
+    for row in hamiltonian_of(statement.model).free_angles(statement.lower, statement.upper):
+        lower[..., row], upper[..., row] = values[..., row] - 4, values[..., row] + 4  # over a turn, but no wandering
+    controls = unknowns.add(values, is_free, scales.controls, 0.0, lower, upper)
     for row in rows:
         controls[mesh.is_stepwise, 1:, row] = controls[mesh.is_stepwise, :1, row]
     return controls

@@ -12,8 +12,11 @@ from formulations.transfer.sketches import edelbaum_sketch
 from formulations.transfer.survey import Survey
 from formulations.transfer.ways import cheapest_from_days, comes_free, full_thrust_delta_v
 from ocp.astro.averaged import DEGREE, DIRECTION, node_drift_deg_day, parameters_of, statement_of
+from ocp.astro.earth import SECONDS_PER_DAY
 from ocp.astro.transfer import ALTITUDE, GAP, INCLINATION, MASS, Transfer, TransferSolution
 from ocp.solution import Solution, optimality
+
+_MOST_PUSH = 5e-3  # about 200 m/s in each revolution of a low orbit
 
 
 def transfer_solution(
@@ -28,6 +31,12 @@ def transfer_solution(
         notes.append("An equatorial orbit has no node, so the node is left free.")
     if transfer.duration_days is not None and not has_drag and comes_free(transfer, found, turns):
         notes.append("There is time to spare: no transfer costs less, and other timings of the burn cost the same.")
+    radius = transfer.earth.radius_km + transfer.departure.altitude_km
+    if (push := transfer.acceleration_km_s_day / SECONDS_PER_DAY * radius**2 / transfer.earth.mu_km3_s2) > _MOST_PUSH:
+        notes.append(
+            f"The thrust is {push:.1%} of gravity, too much to average over a revolution, so this answer may be far "
+            "off. Thrust is in newtons; for a strong engine use impulsive."
+        )
     common: dict[str, Any] = {field.name: getattr(solution, field.name) for field in fields(Solution)}
     common["notes"] = tuple(notes)
     return TransferSolution(

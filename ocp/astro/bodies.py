@@ -82,7 +82,7 @@ def planet(name: str | Planet) -> Planet:
     if isinstance(name, Planet):
         return name
     if str(name).lower() not in PLANETS:
-        raise unknown_name("planet", name, PLANETS)
+        raise unknown_name("planet", name, PLANETS, cutoff=0.6)
     return PLANETS[name.lower()]
 
 

@@ -15,6 +15,7 @@ from ocp.statement import Array
 
 ELEMENT_NAMES = ("semi_major_axis_km", "eccentricity", "inclination_deg", "raan_deg", "argp_deg", "true_anomaly_deg")
 AU_KM = 149597870.7
+_HILL_RADIUS_KM = 1.5e6
 _NEGLIGIBLE = 1e-11  # of an eccentricity or of an inclination's sine
 
 
@@ -109,7 +110,7 @@ class Orbit:
         if self.eccentricity >= 1 or self.semi_major_axis_km <= 0:
             raise InputError(
                 f"The orbit is open (a = {self.semi_major_axis_km:g} km, e = {self.eccentricity:g}). "
-                "Give a closed one, with a > 0 and e < 1."
+                "Give a closed one, with a > 0 and e < 1. Lengths are in km, and speeds in km/s."
             )
         checked_number("The semi-major axis (km)", self.semi_major_axis_km, within=(0, 1e12))
         checked_number("The eccentricity", self.eccentricity, within=(0, 1))
@@ -141,7 +142,12 @@ class Orbit:
         """Position in km and velocity in km/s."""
         return state_from_elements(earth.mu_km3_s2, *self.elements)
 
-    def refuse_if_inside(self, earth: Earth, name: str = "The orbit") -> None:
+    def refuse_if_unreal(self, earth: Earth, name: str = "The orbit") -> None:
+        is_the_earth = math.isclose(earth.mu_km3_s2, EARTH.mu_km3_s2, rel_tol=0.01)
+        if is_the_earth and (apogee := self.semi_major_axis_km * (1 + self.eccentricity)) > _HILL_RADIUS_KM:
+            raise InputError(
+                f"{name} reaches {apogee:.4g} km, far beyond the Earth's hold. Lengths are in km, not metres."
+            )
         if (perigee := self.semi_major_axis_km * (1 - self.eccentricity)) < earth.radius_km:
             raise InputError(
                 f"{name} goes inside the Earth: its perigee is {perigee:.1f} km from the centre. The semi-major axis "

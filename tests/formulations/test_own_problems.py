@@ -195,3 +195,15 @@ def test_the_derived_conditions_can_be_printed():
 @pytest.mark.parametrize("method", ["direct-shooting", "direct-collocation", "indirect"])
 def test_the_bead_slides_forward_and_not_as_its_mirror_image(method):
     assert ts.solve(textbook.brachistochrone(), method).table["v"].iloc[-1] > 0
+
+
+def test_an_angle_needs_no_bounds():
+    bead = ts.Problem()
+    bead.state("x", start=0, end=2), bead.state("y", start=0, end=1)
+    v, angle = bead.state("v", start=0), bead.control("angle")
+    bead.dynamics(x=v * ca.sin(angle), y=v * ca.cos(angle), v=9.81 * ca.cos(angle))
+    bead.minimize(final=bead.t)
+    check = ts.cross_check(bead)
+    assert check.agree
+    assert check.indirect.objective == pytest.approx(0.805564, abs=1e-6)
+    assert check.direct.table["angle"].abs().max() < math.pi

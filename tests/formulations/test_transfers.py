@@ -147,6 +147,11 @@ def test_once_the_sail_alone_closes_the_gap_more_time_changes_nothing(transfer):
     assert soon.delta_v_km_s == pytest.approx(late.delta_v_km_s) == pytest.approx(0.004597, rel=1e-3)
 
 
+def test_a_thrust_too_strong_to_average_is_flagged(transfer):
+    assert "newtons" in ts.solve(transfer(craft=(180, 40, 1500))).notes[0]
+    assert ts.solve(transfer(craft=(180, 0.4, 1500))).notes == ()
+
+
 def test_arc_impulse_says_that_it_ignores_drag(transfer):
     estimate = ts.solve(transfer(craft=SAIL), "arc-impulse")
     assert "Arc-impulse ignores drag." in estimate.notes

@@ -176,3 +176,14 @@ def test_a_tour_with_barely_enough_time(catalog):
 )
 def test_an_impossible_request_exits_2(cli, flags):
     assert cli(f"tour {PATH} {FLAGS} {flags}").status == 2
+
+
+def test_a_leg_squeezed_to_its_least_time_still_cross_checks(tmp_path):
+    rows = "a,870.3,73.9676,87.1533\nb,843.15,73.99,87.1574\nc,800,74,80\n"
+    (tmp_path / "a.csv").write_text("id,altitude_km,inclination_deg,raan_deg\n" + rows)
+    found = ts.tour(
+        ts.read_catalog(tmp_path / "a.csv"), ts.Spacecraft(250, 0.08, 1600), visits=2, duration_days=40, start="a"
+    )
+    assert found.agree
+    assert all(any(arc.controls["throttle"] == "lower" for arc in check.indirect.arcs) for check in found.checks)
+    assert found.legs["duration_days"].sum() <= 40 + 1e-9

@@ -125,6 +125,8 @@ def test_an_unusable_file_names_the_cause(cli, text, cause):
     ("flags", "cause"),
     [
         ("--elements 400,0,51,0,0,0", "inside the Earth"),
+        ("--elements 6928000,0,51,0,0,0", "not metres"),
+        ("--elements 7000,0,51,0,0,0 --epoch 9999-12-31", "epoch must lie"),
         ("--elements 7000,1.2,51,0,0,0", "open"),
         ("--state 7000,0,0,0,20,0", "open"),
         ("--elements 7000,0,51", "a,e,i"),

@@ -64,7 +64,7 @@ class CommandOptions(Options):
             return SmallBody(*numbers_in(text, "--to", _ELEMENTS, (7,)))
         if not Path(text).exists() and not set(text) & set("./\\"):
             advice = "For a small body give its elements, or a file with --id."
-            raise InputError(f"{unknown_name('body', text, PLANETS)} {advice}")
+            raise InputError(f"{unknown_name('body', text, PLANETS, cutoff=0.6)} {advice}")
         return read_small_body(text, id=self.id)
 
 

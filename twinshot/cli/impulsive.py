@@ -26,7 +26,7 @@ _STRATEGIES = {
     "lowest_altitude_km": ("Lowest\nkm", ".1f"),
     "flown_miss": ("Flown\nmiss", ".0e"),
     "primer_peak": ("Primer\npeak", ".4f"),
-    "front": ("", ""),
+    "front": ("On the\nfront", ""),
 }
 _BURNS = {
     "time_s": ("Time\ns", ".2f"),
@@ -62,14 +62,14 @@ class CommandOptions(EarthOptions):
         numbers = numbers_in(text, f"--{side}", f"{ELEMENTS}, or a state vector", (6,))
         try:
             as_state = self.orbit_from_state(text, f"--{side}")
-            as_state.refuse_if_inside(self.earth())
+            as_state.refuse_if_unreal(self.earth())
         except InputError:
             if abs(numbers[1]) < 50 and abs(numbers[2]) <= 360:  # meant as elements, so their fault is the one to name
                 return Orbit(*numbers)
             raise
         try:
             as_elements = Orbit(*numbers)
-            as_elements.refuse_if_inside(self.earth())
+            as_elements.refuse_if_unreal(self.earth())
         except InputError:
             return as_state
         logging.getLogger("twinshot").warning("--%s is read as elements. If it is a state, use --%s-state.", side, side)
@@ -92,7 +92,7 @@ def run(options: CommandOptions) -> int:
     found = impulsive(orbits["From"], orbits["To"], min_altitude_km=options.floor_km(), earth=options.earth())
     summary = found.table.to_dict("records")
     rows = [row | {"burns": _burns(each, options)} for row, each in zip(summary, found.strategies, strict=True)]
-    shown = [row | {"front": "front" * row["on_front"]} for row in rows if not row["name"].endswith(LATER)]
+    shown = [row | {"front": "yes" * row["on_front"]} for row in rows if not row["name"].endswith(LATER)]
     tables = {
         row["name"]: terminal.records_table(row["burns"], _BURNS, f"Burns: {row['name']}")
         for row in rows

@@ -72,7 +72,7 @@ def run(options: CommandOptions) -> int:
 
     from twinshot.studies.campaign import campaign
 
-    with terminal.progress("Burns") as progress:
+    with terminal.progress("Burns, all the way down") as progress:
         found = campaign(lowering, options.deadline_days, progress=progress)
     figures = ("agree", "delta_v_km_s", "duration_days", "propellant_kg", "saved_kg")
     phases, trade = found.phases.to_dict("records"), found.trade.to_dict("records")
@@ -81,7 +81,12 @@ def run(options: CommandOptions) -> int:
     gap = [dict.fromkeys(_PHASES) | {"kind": f"({len(phases) - 2 * ends} more)"}]
     shown = phases if len(phases) <= 3 * ends else phases[:ends] + gap + phases[-ends:]
     samples = [*trade[: -1 : max(len(trade) // 8, 1)], trade[-1]]
-    results: list[str | Table] = [terminal.records_table(shown, _PHASES), terminal.records_table(samples, _TRADE)]
+    results: list[str | Table] = [
+        terminal.records_table(shown, _PHASES),
+        terminal.records_table(
+            samples, _TRADE, "Other deadlines, with burns of this length; longer burns meet nearer ones"
+        ),
+    ]
     checks = [checks_table(check, f"Burn to {check.best.lowering.to_altitude_km:.4f} km") for check in found.checks]
     inputs = [*lowering_lines(lowering), f"By    day {options.deadline_days:g}"]
 

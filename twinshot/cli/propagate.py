@@ -163,16 +163,16 @@ def _point(row: Any) -> dict[str, Any]:
 
 def _verdict(found: Propagation) -> str:
     when = f", at {found.epoch + timedelta(days=found.duration_days):%Y-%m-%d %H:%M:%S} UTC" if found.epoch else ""
-    return (
-        f"{'It re-enters after' if found.reentered else 'Still in orbit after'} {found.duration_days:.6g} days{when}."
-    )
+    outcome = "re-enters" if found.reentered else "is still in orbit"
+    return f"The model {outcome} after {found.duration_days:.6g} days{when}."
 
 
 def _inputs(found: Propagation, start: Orbit | Ephemeris, options: CommandOptions) -> list[str]:
     when = f", at {found.epoch:%Y-%m-%d %H:%M:%S} UTC" if found.epoch else ""
     forces = ["point mass", *["J2"] * ("j2" in (options.forces or "j2").lower())]
     if found.drag_m2_kg:
-        forces.append(f"drag (Cd·A/m = {found.drag_m2_kg:.4g} m²/kg, {options.atmosphere} atmosphere)")
+        source = "" if options.area or not hasattr(start, "name") else " by the file, which --mass and --area override"
+        forces.append(f"drag (Cd·A/m = {found.drag_m2_kg:.4g} m²/kg{source}; {options.atmosphere} atmosphere)")
     return [
         f"From  {getattr(start, 'name', 'the given orbit')}{when}",
         f"With  {', '.join(forces)}; {options.form} form",
@@ -201,4 +201,7 @@ def _add_errors(document: dict[str, Any], errors: Any) -> list[str | Table]:
     days = errors["time_days"].iloc[-1]
     document["against"] = {"duration_days": days, "final_error": last, "worst_error": worst}
     rows = [[name, f"{last[key]:+.4f}", f"{worst[key]:.4f}"] for key, name in _ERRORS.items()]
-    return [Table(["Model minus real", f"Day {days:.2f}", "Worst"], rows), LEFT_OUT]
+    return [
+        Table(["Model minus real", f"Day {days:.2f}", "Worst"], rows),
+        f"{LEFT_OUT} For the air of those days, try --atmosphere msis.",
+    ]

@@ -148,14 +148,20 @@ def checks_table(check: CrossCheck, title: str = "") -> Table:
     return Table(["Method", "Check", "Error", "Tolerance", "Status"], rows, (0, 1, 4), title)
 
 
-def comparison_report(check: CrossCheck, title: str, inputs: list[str]) -> Report:
-    outcomes = {method: (check.solutions | check.failures)[method] for method in check.methods}
-    failures = [
-        f"Failed: {each.method}, {each.name}: {each.error:.1e} against a tolerance of {each.tolerance:.0e}"
+def failure_lines(check: CrossCheck) -> list[str]:
+    """Why the exact methods do not agree."""
+    from formulations.methods import EXACT_METHODS
+
+    return [f"{method} gave no answer." for method in EXACT_METHODS if method in check.failures] + [
+        f"{each.method} fails the check '{each.name}': {each.error:.1e} against a tolerance of {each.tolerance:.0e}."
         for each in check.checks
         if not each.passed
     ]
-    results = [*solution_blocks(outcomes, check.best), *failures]
+
+
+def comparison_report(check: CrossCheck, title: str, inputs: list[str]) -> Report:
+    outcomes = {method: (check.solutions | check.failures)[method] for method in check.methods}
+    results = [*solution_blocks(outcomes, check.best), *failure_lines(check)]
     return Report(title, check.verdict, check.agree, inputs, results, [checks_table(check)])
 
 

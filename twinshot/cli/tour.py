@@ -7,8 +7,9 @@ from twinshot.cli import terminal
 from twinshot.cli.catalog_options import CatalogOptions
 from twinshot.cli.delivery import deliver
 from twinshot.cli.options import Text, option
-from twinshot.cli.solution_output import checks_table, spacecraft_line
+from twinshot.cli.solution_output import checks_table, failure_lines, spacecraft_line
 from twinshot.cli.transfer_options import FloorOptions
+from twinshot.files.dates import iso
 from twinshot.files.writing import write_records
 from validation.report import Report
 
@@ -57,18 +58,27 @@ def run(options: CommandOptions) -> int:
         "agree": found.agree,
         "delta_v_km_s": found.delta_v_km_s,
         "propellant_kg": found.propellant_kg,
+        "epoch": catalog.epoch and iso(catalog.epoch),
         "legs": legs,
     }
     inputs = [
         f"{options.visits} visits in {options.days:g} days, with stays of {options.stay_days:g} days, among "
         f"{len(catalog)} objects in {Path(str(options.catalog)).name}",
-        spacecraft_line(craft),
+        spacecraft_line(craft) + (f"; day 0 is {catalog.epoch:%Y-%m-%d %H:%M} UTC" if catalog.epoch else ""),
     ]
     table = terminal.records_table((leg | {"name": catalog[leg["target"]].name} for leg in legs), _COLUMNS)
     checks = [checks_table(check, f"Leg to {leg['target']}") for leg, check in zip(legs, found.checks, strict=True)]
+
+    failures = [
+        f"Leg to {leg['target']}: {line}"
+        for leg, check in zip(legs, found.checks, strict=True)
+        for line in failure_lines(check)
+    ]
 
     def write(folder: Path) -> dict[str, Any]:
         write_records(folder / "tour.csv", legs)
         return {"tour": found.plot()}
 
-    return deliver(options, Report("Tour", found.verdict, found.agree, inputs, [table], checks), document, write)
+    return deliver(
+        options, Report("Tour", found.verdict, found.agree, inputs, [table, *failures], checks), document, write
+    )

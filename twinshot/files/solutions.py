@@ -105,6 +105,8 @@ def load_transfer_solution(path: str | os.PathLike[str]) -> TransferSolution:
 def load_solution(path: str | os.PathLike[str]) -> Saveable:
     """Read a solution saved as JSON, for instance to use it as a seed."""
     text = read_text(path)
+    if text.startswith(("time_days,", "time_s,")):
+        raise InputError(f"{path} is a solution's table alone. Give the .json file that was saved beside it.")
     try:
         document = json.loads(text)
     except (ValueError, RecursionError) as error:

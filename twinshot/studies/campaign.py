@@ -57,7 +57,7 @@ class Campaign:
     @property
     def saved_kg(self) -> float:
         """Against burning all the way down."""
-        return float(self.trade["propellant_kg"].max()) - self.propellant_kg
+        return max(float(self.trade["propellant_kg"].max()) - self.propellant_kg, 0.0)
 
     @property
     def verdict(self) -> str:
@@ -100,7 +100,9 @@ def campaign(
             f"This takes about {chain.expected_burns} burns, and a campaign handles {_MOST_BURNS}. "
             "Solve it as an averaged transfer."
         )
-    whole = chain.all_the_way(progress or (lambda done, total: None))
+    report = progress or (lambda done, total: None)
+    whole = chain.all_the_way(report)
+    report(chain.expected_burns, chain.expected_burns)
     if (soonest := chain.arrival_s(whole[-1])) > deadline:
         least = math.ceil(soonest / SECONDS_PER_DAY * 1000) / 1000
         raise InfeasibleError(
@@ -110,7 +112,10 @@ def campaign(
     last = points[-1]
     arrival = Point(last.time_s + times[-1], lowering.to_altitude_km, last.mass_kg)
     phases = pd.DataFrame(_phase(*pair) for pair in pairwise([*points, arrival]))
-    stops = [whole[0], *(point for point in whole if point.burn)]
+    stops = [whole[0]]
+    for point in (point for point in whole if point.burn):
+        if chain.arrival_s(point) < chain.arrival_s(stops[-1]):  # in dense air a burn may no longer gain any time
+            stops.append(point)
     spent = np.array([lowering.spacecraft.mass_kg - point.mass_kg for point in stops])
     days = [chain.arrival_s(point) / SECONDS_PER_DAY for point in stops]
     burns = [point.burn.lowering for point in points if point.burn]

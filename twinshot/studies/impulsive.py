@@ -64,7 +64,8 @@ class Impulsive:
         text = f"The cheapest is {best.delta_v_km_s:.6f} km/s in {best.duration_s:.1f} s: {best.name}."
         if primer is not None:
             text += {
-                True: f" Its primer peaks at {primer.peak:.3f}, so one more impulse would help.",
+                True: f" Its primer peaks at {primer.peak:.3f}, so one more impulse would help"
+                + (", though the search found none that saves 1 mm/s." if best.impulses < 3 else "."),
                 False: " Its primer stays within 1, so no further impulse helps.",
                 None: " The primer test does not apply to it: a limit on the radius binds, or a burn all but vanishes.",
             }[primer.another_impulse_helps]
@@ -94,7 +95,7 @@ def impulsive(
     for name, orbit in (("The departure orbit", departure), ("The target orbit", target)):
         if not isinstance(orbit, Orbit):
             raise InputError(f"{name} must be an Orbit; got {orbit!r}.")
-        orbit.refuse_if_inside(earth, name)
+        orbit.refuse_if_unreal(earth, name)
     ends = Ends(departure, target, earth)
     perigee = min(ends.first.perigee_km, ends.last.perigee_km) - earth.radius_km
     floor = min(DEFAULT_FLOOR_KM, perigee) if min_altitude_km is None else min_altitude_km

@@ -153,7 +153,7 @@ def propagate(
     if samples is not None:
         samples = int(checked_number("The number of samples", samples, within=(2, _MOST_SAMPLES)))
     moment, state, own_drag = _first_state(start, epoch, against, earth)
-    Orbit.from_state(state[:3], state[3:], earth).refuse_if_inside(earth)
+    Orbit.from_state(state[:3], state[3:], earth).refuse_if_unreal(earth)
     has_j2, drag = _forces(forces, drag_m2_kg, own_drag)
     model = earth if has_j2 else Earth(**vars(earth) | {"j2": 0.0})
     propagator = Propagator(model, atmosphere if drag else None, form, tolerance, reentry_altitude_km)

@@ -20,7 +20,7 @@ from twinshot.catalog.catalog import Catalog
 from twinshot.catalog.records import ObjectId
 from twinshot.studies.pairs import Cloud
 from twinshot.studies.tour_search import Route, Search
-from twinshot.studies.tour_timing import share_time
+from twinshot.studies.tour_timing import share_time, with_slack
 from validation.cross_check import CrossCheck, cross_check
 
 if TYPE_CHECKING:
@@ -132,6 +132,7 @@ def tour(
             f"No tour of {visits} visits was found that can be flown in {duration_days:g} days with this drag."
         )
 
+    route = with_slack(cloud, route, stay_days)
     ids = tuple(catalog.objects[index].id for index in route.objects)
     for identity in ids:
         catalog.orbit(identity)  # warns of eccentric ones

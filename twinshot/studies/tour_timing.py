@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
+from scipy.special import exprel
 
 from formulations.indirect.records import SOLVED
 from ocp.statement import Array
@@ -12,12 +13,14 @@ from twinshot.studies.pairs import Cloud
 from twinshot.studies.tour_search import Route
 
 _PENALTY = 30.0  # a missing day counts as this many days of thrust
+_SLACK = 1e-3
 
 
 class Pricing(NamedTuple):
     delta_v: float
     gradient: Array  # by each leg's duration
     is_feasible: bool
+    burn_days: Array
 
 
 def price_route(cloud: Cloud, route: Route, stay_days: float) -> Pricing:
@@ -28,6 +31,7 @@ def price_route(cloud: Cloud, route: Route, stay_days: float) -> Pricing:
     gap_rates = cloud.drifts[targets] - cloud.drifts[departures]
     exhaust_speed, count = cloud.template.exhaust_speed_km_s, len(legs)
     total, gradient, is_feasible = 0.0, np.zeros(count), True
+    burns = np.zeros(count)
     for index in range(count):
         leg = legs[index : index + 1]
         leg["mass"] *= math.exp(-total / exhaust_speed)
@@ -39,15 +43,28 @@ def price_route(cloud: Cloud, route: Route, stay_days: float) -> Pricing:
             is_feasible, leg["duration"] = False, np.nan
             result = cloud.price(leg)[0]
             if result["outcome"] != SOLVED:
-                return Pricing(1e3, np.zeros(count), False)
+                return Pricing(1e3, np.zeros(count), False, burns)
             fine = _PENALTY * cloud.template.acceleration_km_s_day
             cost = result["delta_v"] + fine * max(result["duration"] - route.durations[index], 0)
             per_day, per_gap, per_kg = -fine, fine * result["per_gap_degree"], fine * result["per_kg"]
         gradient *= 1 - per_kg * leg["mass"][0] / exhaust_speed
         gradient[:index] += per_gap * gap_rates[index]
         gradient[index] += per_day
+        burns[index] = cost * leg["mass"][0] / leg["thrust"][0] * exprel(-cost / exhaust_speed)
         total += cost
-    return Pricing(total, gradient, is_feasible)
+    return Pricing(total, gradient, is_feasible, burns)
+
+
+def with_slack(cloud: Cloud, route: Route, stay_days: float) -> Route:
+    """A leg that time does not help is squeezed to its least duration, where its costates are not unique.
+
+    Each such leg gets a little more, from the leg with the most to spare.
+    """
+    burns = price_route(cloud, route, stay_days).burn_days
+    more = _SLACK * route.durations * (burns > (1 - _SLACK) * route.durations)
+    more[(route.durations - burns).argmax()] -= more.sum()
+    eased = route._replace(durations=route.durations + more)
+    return eased if (eased.durations > 0).all() and price_route(cloud, eased, stay_days).is_feasible else route
 
 
 def share_time(

@@ -12,7 +12,7 @@ from matplotlib.patches import Circle
 
 from formulations.flyby.grid import Grid
 from formulations.flyby.mission import Itinerary, Mission, hohmann_estimate
-from ocp.astro.bodies import DAYS_PER_YEAR, SUN_MU_KM3_S2
+from ocp.astro.bodies import DAYS_PER_YEAR, SUN_MU_KM3_S2, moment_of
 from ocp.astro.conic import Conic, angle_about
 from ocp.astro.elements import AU_KM
 from ocp.statement import Array
@@ -52,6 +52,11 @@ def flyby_figure(itinerary: Itinerary, grid: Grid, missions: Sequence[Mission]) 
         ("y", best.days[1], 40 * np.diff(grid.flybys[:2, 0])),
     ):
         getattr(close, f"set_{name}lim")(_years(np.clip(day + reach * [-1, 1], *grid.flybys[[0, -1], 0])))
+    for dates in (close.xaxis, close.yaxis):
+        dates.set_major_formatter(lambda year, _: f"{moment_of(51544.5 + (year - 2000) * DAYS_PER_YEAR):%Y-%m-%d}")
+    close.locator_params(nbins=4)
+    close.tick_params(axis="y", labelrotation=90)
+    style.label(close, "Departure", "Flyby")
     for line in close.lines:
         line.set_clip_on(True)
     _path(style.in_three_dimensions(space), itinerary, best)

@@ -49,7 +49,7 @@ def _trade(panel: Axes, strategies: Sequence[Strategy], front: Sequence[Strategy
     hours = points(strategies)[0]
     if max(hours) > 30 * min(hours) > 0:
         panel.set_xscale("log")
-    panel.margins(0.16)
+    panel.margins(0.25, 0.16)
     style.label(panel, "Time from point to point (hours)", "ΔV (km/s)")
 
 

@@ -41,10 +41,11 @@ def sweep_figure(table: pd.DataFrame, title: str) -> Figure:
             at_bottom = panel.get_xaxis_transform()
             panel.plot(
                 x[~solved],
-                np.full((~solved).sum(), 0.03),
+                np.zeros((~solved).sum()),
                 "x",
                 color=style.RED,
                 transform=at_bottom,
+                clip_on=False,
                 label="no solution",
             )
         style.label(panel, _AXES[varied], name)
