@@ -9,6 +9,7 @@ from formulations.guesses import first_guesses
 from formulations.indirect.pontryagin import conditions_of
 from formulations.indirect.solver import solve_indirect
 from formulations.methods import ARC_IMPULSE_METHODS, DIRECT_METHODS
+from ocp.angles import unwrapped, without_angle_bounds, wrapped
 from ocp.errors import InfeasibleError, InputError, SolveError
 from ocp.problem import Problem
 from ocp.solution import Solution, Trajectory
@@ -23,7 +24,8 @@ def solve_problem(problem: Problem, method: str, seed: Solution | None = None) -
         raise InputError(
             f"{method} estimates transfers only. For a Problem use {', '.join(DIRECT_METHODS)} or indirect."
         )
-    statement = problem.statement()
+    stated = problem.statement()
+    statement, seed = without_angle_bounds(stated), seed and unwrapped(seed)
     if seed is not None and seed.statement.model != statement.model:
         raise InputError("The seed solves other equations. Only numbers such as end values and parameters may differ.")
     if method == "indirect":
@@ -32,7 +34,7 @@ def solve_problem(problem: Problem, method: str, seed: Solution | None = None) -
         solution = _direct(problem, statement, method)
     else:
         solution = solve_direct(statement, method, stretched(seed.trajectory, statement.duration), seed.method)
-    return replace(solution, seconds=time.perf_counter() - started)
+    return replace(wrapped(solution, stated), seconds=time.perf_counter() - started)
 
 
 def stretched(path: Trajectory, duration: float | None) -> Trajectory:

@@ -6,7 +6,6 @@ the least remaining cost with respect to its state. Every method follows this co
 
 from __future__ import annotations
 
-import math
 from enum import Enum
 from functools import cached_property, lru_cache
 
@@ -39,9 +38,9 @@ class Hamiltonian:
         self.steered = [control for control in model.directions if self.entries[control.name] is Entry.LINEAR]
 
     def free_angles(self, lower: Array, upper: Array) -> list[int]:
-        """The rows of the angles that have no bounds, and so mean the same after any whole turn."""
+        """The rows of the angles whose bounds, if any, allow a whole turn. ±3.14 counts as one."""
         rows = (control.offset for control in self.model.scalars if self.entries[control.name] is Entry.ANGLE)
-        return [row for row in rows if lower[row] == -math.inf and upper[row] == math.inf]
+        return [row for row in rows if upper[row] - lower[row] > 6.279]
 
     def slope(self, control: Control) -> ca.SX:
         return ca.densify(ca.gradient(self.value, self.model.u[control.rows]))

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 from scipy.interpolate import make_interp_spline
 
+from ocp.angles import unwrapped
 from ocp.scales import Scales
 from ocp.solution import Solution, Trajectory, admissible
 from ocp.statement import Array
@@ -20,6 +21,7 @@ class Flight(NamedTuple):
 
 def fly_again(solution: Solution, scales: Scales, stages: int = 1) -> Flight:
     """With several `stages`, the state is reset to the solution's own after each, and after each jump of a control."""
+    solution = unwrapped(solution)
     statement, path = solution.statement, solution.trajectory
     size = path.states.shape[1]
     state, control, time = np.zeros(size), np.zeros(path.controls.shape[1]), np.zeros(1)

@@ -207,3 +207,17 @@ def test_an_angle_needs_no_bounds():
     assert check.agree
     assert check.indirect.objective == pytest.approx(0.805564, abs=1e-6)
     assert check.direct.table["angle"].abs().max() < math.pi
+
+
+@pytest.mark.parametrize("bounds", [(None, None), (-math.pi, math.pi), (0, 2 * math.pi), (-3.14, 3.14), (-10, 10)])
+def test_an_angle_may_pass_through_its_bounds(bounds):
+    rocket = ts.Problem(duration=3.32)
+    r, u, v = rocket.state("r", start=1), rocket.state("u", start=0, end=0), rocket.state("v", start=1)
+    angle, push = rocket.control("angle", *bounds), 0.1405 / (1 - 0.0749 * rocket.t)
+    rocket.dynamics(r=u, u=v**2 / r - 1 / r**2 + push * ca.sin(angle), v=-u * v / r + push * ca.cos(angle))
+    rocket.at_end(v**2 * r == 1)
+    rocket.maximize(final=r)
+    check = ts.cross_check(rocket)
+    assert check.agree
+    assert check.indirect.objective == pytest.approx(1.5252777, abs=1e-6)
+    assert check.direct.table["angle"].between(bounds[0] or -10, bounds[1] or 10).all()
