@@ -85,7 +85,8 @@ def opened(scenario, folder):
             assert url.startswith("http://127.0.0.1:")
             assert [each for each in requests if not each.startswith((url, "data:", "blob:"))] == errors == []
         server.send_signal(signal.SIGINT)
-        assert (server.wait(20), "Traceback" in server.stderr.read()) == (0, False)
+        assert server.wait(20) == 0
+        assert "Traceback" not in (said := server.stderr.read()), said
     finally:
         server.kill()
         server.communicate()

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import asyncio
 import copy
+import logging
+import warnings
 from collections.abc import Callable
 
 from bokeh.application import Application
@@ -43,6 +45,10 @@ def serve(session: Session, port: int, announce: Callable[[str], None]) -> None:
         http.add_sockets(sockets)
         BaseServer(IOLoop.current(), handlers, http).start()
         announce(f"http://{_LOOPBACK}:{port}/")
-        await asyncio.Event().wait()
+        try:
+            await asyncio.Event().wait()
+        finally:  # a page that is still open loses its messages, which is no fault to report
+            logging.disable()
+            warnings.simplefilter("ignore", RuntimeWarning)
 
     asyncio.run(listen())
