@@ -20,8 +20,6 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-_ANOTHER_OPTIMUM = 0.1  # a distance between costates far beyond any mesh's error
-
 
 @overload
 def solve(problem: Transfer, method: str = ..., seed: Solution | None = ...) -> TransferSolution: ...
@@ -192,11 +190,9 @@ def cross_check(problem: Problem | Transfer | Lowering, methods: Iterable[str] |
     for method, other in (DIRECT_METHODS, DIRECT_METHODS[::-1]):
         if method in chosen and other in solutions and _is_beaten(solutions.get(method), solutions[other]):
             attempt(method, solutions[other])
-    # Where the optimum has a mirror image, the two must describe the same one before anything can be compared.
     if all(method in solutions for method in DIRECT_METHODS):
-        shooting, collocation = (solutions[method] for method in DIRECT_METHODS)
-        if check_costates(collocation, shooting).error > _ANOTHER_OPTIMUM and not _is_beaten(shooting, collocation):
-            attempt(collocation.method, shooting)
+        dearer = _reconciled(problem, *sorted((solutions[method] for method in DIRECT_METHODS), key=_cost))
+        solutions[dearer.method] = dearer
     directs = [solutions[method] for method in reversed(DIRECT_METHODS) if method in solutions]
     for direct in sorted(directs, key=_cost):
         # An extremal need not be the best one: a cheaper direct answer shows where to look.
@@ -207,6 +203,17 @@ def cross_check(problem: Problem | Transfer | Lowering, methods: Iterable[str] |
     if not any(method in solutions for method in EXACT_METHODS):
         raise _most_telling(failures)
     return CrossCheck(problem, solutions, failures, tuple(_all_checks(solutions)))
+
+
+def _reconciled(problem: Problem | Transfer | Lowering, cheaper: Solution, dearer: Solution) -> Solution:
+    """Costates that differ show a mirror image, or a solve that stopped just short. Start again from the other."""
+    if (distance := check_costates(dearer, cheaper)).error < distance.tolerance / 2:
+        return dearer
+    try:
+        again = solve(problem, dearer.method, cheaper)
+    except (SolveError, InputError):
+        return dearer
+    return again if check_costates(again, cheaper).error < distance.error and not _is_beaten(again, dearer) else dearer
 
 
 def _cost(solution: Solution) -> float:

@@ -98,8 +98,14 @@ def solve_direct(
         # Switches that no longer change the cost, as a sail's in thin air, need not come to rest.
         is_idle = abs(found.cost - previous_cost) < 0.1 * TOLERANCE * found.scales.cost
         if is_sound and errors.sum() <= tolerance:
+            if (
+                has_retried
+                and accurate
+                and found.cost > statement.sense * accurate.objective - TOLERANCE * found.scales.cost
+            ):
+                return accurate
             accurate = replace(last, status="solved", arcs=reading.arcs_of(found))
-            if is_settled or (is_idle and passes >= 4):
+            if is_settled or (is_idle and (keep_arcs or passes >= 4)):
                 return accurate
         mesh, previous_cost = finer, found.cost
     if accurate is not None:

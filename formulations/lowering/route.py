@@ -27,11 +27,7 @@ def solve_lowering(lowering: Lowering, method: str, seed: LoweringSolution | Non
     duration = lowering.duration_s or sensible_duration_s(lowering)
     revolutions = duration / lowering.period_s
     if lowering.drag_share > 1 and sensible_duration_s(lowering) > 2 * lowering.period_s:
-        raise InfeasibleError(
-            f"Drag exceeds the thrust at {lowering.from_altitude_km:g} km, so the spacecraft cannot steer its "
-            "altitude. "
-            "Use more thrust or a smaller area, or propagate the decay."
-        )
+        raise _drag_error(lowering)
     if (
         (burn := abs(thrust_revolutions(lowering, 0.0)))
         < _SHORTEST_BURN * revolutions
@@ -50,15 +46,28 @@ def solve_lowering(lowering: Lowering, method: str, seed: LoweringSolution | Non
     statement = statement_of(lowering, duration)
     if seed is not None and seed.statement.model != statement.model:
         raise InputError("The seed must match the lowering in its end condition, drag and atmosphere.")
-    if method != "indirect":
-        solution = _direct(lowering, statement, method, seed)
-    elif seed is not None:
-        solution = solve_indirect(statement, seed)
-    else:
-        solution = indirect_from_direct(statement, lambda direct: _direct(lowering, statement, direct))
+    try:
+        if method != "indirect":
+            solution = _direct(lowering, statement, method, seed)
+        elif seed is not None:
+            solution = solve_indirect(statement, seed)
+        else:
+            solution = indirect_from_direct(statement, lambda direct: _direct(lowering, statement, direct))
+    except SolveError:
+        if lowering.drag_share > 1:
+            raise _drag_error(lowering) from None
+        raise
     note = f"No duration was given, so {duration:.1f} s was chosen: enough for Hohmann's timing of the burns."
     notes = solution.notes + (note,) * (lowering.duration_s is None)
     return replace(lowering_solution(lowering, solution), notes=notes, seconds=time.perf_counter() - started)
+
+
+def _drag_error(lowering: Lowering) -> InfeasibleError:
+    return InfeasibleError(
+        f"Drag exceeds the thrust at {lowering.from_altitude_km:g} km, so the spacecraft cannot steer its "
+        "altitude. "
+        "Use more thrust or a smaller area, or propagate the decay."
+    )
 
 
 def lowering_solution(lowering: Lowering, solution: Solution) -> LoweringSolution:

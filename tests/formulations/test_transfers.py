@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 import twinshot as ts
 from validation.cases import transfers as cases
+from validation.cross_check import _reconciled
 
 EXACT = ("direct-shooting", "direct-collocation", "indirect")
 SAIL = (15, 0.01, 2500, 0.04, 4)
@@ -150,6 +151,15 @@ def test_once_the_sail_alone_closes_the_gap_more_time_changes_nothing(transfer):
 def test_a_thrust_too_strong_to_average_is_flagged(transfer):
     assert "newtons" in ts.solve(transfer(craft=(180, 40, 1500))).notes[0]
     assert ts.solve(transfer(craft=(180, 0.4, 1500))).notes == ()
+
+
+def test_a_direct_solve_that_stops_short_is_restarted_from_the_other():
+    orbits = ts.CircularOrbit(400, 51, 0), ts.CircularOrbit(1100, 51, 10)
+    problem = ts.Transfer(ts.Spacecraft(15, 0.01, 2500), *orbits, duration_days=30)
+    good, other = (ts.solve(problem, method) for method in ("direct-shooting", "direct-collocation"))
+    off = replace(other, trajectory=replace(other.trajectory, costates=1.02 * other.trajectory.costates))
+    assert _reconciled(problem, good, other) is other
+    assert _reconciled(problem, good, off).seed == "direct-shooting"
 
 
 def test_arc_impulse_says_that_it_ignores_drag(transfer):
