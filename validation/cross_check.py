@@ -193,6 +193,9 @@ def cross_check(problem: Problem | Transfer | Lowering, methods: Iterable[str] |
     if all(method in solutions for method in DIRECT_METHODS):
         dearer = _reconciled(problem, *sorted((solutions[method] for method in DIRECT_METHODS), key=_cost))
         solutions[dearer.method] = dearer
+    own_checks: dict[str, list[Check]] = {}
+    for method in solutions.keys() & set(DIRECT_METHODS):
+        solutions[method], own_checks[method] = _checked(problem, solutions[method])
     directs = [solutions[method] for method in reversed(DIRECT_METHODS) if method in solutions]
     for direct in sorted(directs, key=_cost):
         # An extremal need not be the best one: a cheaper direct answer shows where to look.
@@ -202,7 +205,9 @@ def cross_check(problem: Problem | Transfer | Lowering, methods: Iterable[str] |
         failures["indirect"] = SolveError("The indirect method has no seed, because the direct methods failed.")
     if not any(method in solutions for method in EXACT_METHODS):
         raise _most_telling(failures)
-    return CrossCheck(problem, solutions, failures, tuple(_all_checks(solutions)))
+    if "indirect" in solutions:
+        own_checks["indirect"] = check_solution(solutions["indirect"])
+    return CrossCheck(problem, solutions, failures, tuple(_all_checks(solutions, own_checks)))
 
 
 def _reconciled(problem: Problem | Transfer | Lowering, cheaper: Solution, dearer: Solution) -> Solution:
@@ -214,6 +219,21 @@ def _reconciled(problem: Problem | Transfer | Lowering, cheaper: Solution, deare
     except (SolveError, InputError):
         return dearer
     return again if check_costates(again, cheaper).error < distance.error and not _is_beaten(again, dearer) else dearer
+
+
+def _checked(problem: Problem | Transfer | Lowering, direct: Solution) -> tuple[Solution, list[Check]]:
+    """A direct answer and its checks. One that fails them mostly has a poor mesh, which a restart lays afresh."""
+    checks = check_solution(direct)
+    if all(check.passed for check in checks):
+        return direct, checks
+    try:
+        again = solve(problem, direct.method, direct)
+    except (SolveError, InputError):
+        return direct, checks
+    new_checks = check_solution(again)
+    if all(check.passed for check in new_checks) and not _is_beaten(again, direct):
+        return replace(again, seed=direct.seed, seconds=direct.seconds + again.seconds), new_checks
+    return direct, checks
 
 
 def _cost(solution: Solution) -> float:
@@ -237,11 +257,11 @@ def _most_telling(failures: dict[str, SolveError]) -> SolveError:
     return SolveError(reason, [attempt for error in errors for attempt in error.attempts], last)
 
 
-def _all_checks(solutions: dict[str, Solution]) -> list[Check]:
+def _all_checks(solutions: dict[str, Solution], own_checks: dict[str, list[Check]]) -> list[Check]:
     reference, *others = (solutions[method] for method in reversed(EXACT_METHODS) if method in solutions)
-    checks = check_solution(reference)
+    checks = list(own_checks[reference.method])
     for solution in others:
-        checks += check_solution(solution) + check_agreement(solution, reference)
+        checks += own_checks[solution.method] + check_agreement(solution, reference)
         if reference.method == "indirect":
             checks.append(check_costates(solution, reference))
     return checks

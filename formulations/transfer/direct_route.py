@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from formulations.direct.solver import solve_direct
+from formulations.methods import EXACT_METHODS
 from formulations.transfer.leg import legs_of
 from formulations.transfer.results import transfer_solution
 from formulations.transfer.sketches import Sketch, arc_impulse_sketch, edelbaum_sketch
@@ -18,13 +19,18 @@ from formulations.transfer.ways import TooShortError, comes_free, full_thrust_de
 from ocp.astro.averaged import THROTTLE, statement_of
 from ocp.astro.transfer import ALTITUDE, GAP, INCLINATION, MASS, Transfer, TransferSolution
 from ocp.errors import DearerError, SolveError
-from ocp.solution import Arc, Solution, Trajectory
+from ocp.solution import Arc, Trajectory
 
 SECONDS = 12.0
 
 
 def direct_way(
-    transfer: Transfer, found: Survey, turns: int, method: str, seed: Solution | None = None, ceiling: float = math.inf
+    transfer: Transfer,
+    found: Survey,
+    turns: int,
+    method: str,
+    seed: TransferSolution | None = None,
+    ceiling: float = math.inf,
 ) -> TransferSolution:
     """One way round, from `seed` if there is one."""
     statement = statement_of(transfer, turns)
@@ -36,7 +42,10 @@ def direct_way(
     one_way = replace(transfer, raan_turns=turns)
     guesses = _guesses(one_way, found, turns, method)
     if seed is not None:
-        guesses = iter([(seed.method, _stretched(Sketch(seed.trajectory, seed.arcs), transfer.duration_days), False)])
+        # Another exact method's arcs for this very transfer keep IPOPT from drifting along a flat optimum.
+        knows_arcs = seed.transfer == transfer and seed.method in EXACT_METHODS and seed.method != method
+        sketch = _stretched(Sketch(seed.trajectory, seed.arcs), transfer.duration_days)
+        guesses = iter([(seed.method, sketch, knows_arcs)])
     errors: list[SolveError] = []
     for name, (path, arcs), keep_arcs in guesses:
         try:
@@ -63,18 +72,27 @@ def _guesses(transfer: Transfer, found: Survey, turns: int, method: str) -> Iter
         yield "edelbaum", edelbaum_sketch(transfer, found, turns, may_pause=days is not None), not has_drag
     plan = plans_for(legs_of(transfer), with_mass=True)[0]
     is_timeless = days is not None and transfer.earth.j2 == 0 and not has_drag  # without drift, time buys nothing
+    doubtful = None
     if math.isfinite(plan["delta_v"]) and plan["arrival"] > 0 and not is_timeless:
         sketch = arc_impulse_sketch(transfer, found, plan)
         # IPOPT is slow to give up on a duration that is too short, so in doubt find the least duration first.
         if days is None or _is_believable(transfer, sketch.trajectory, plan["first_days"] + plan["last_days"]):
             yield "arc-impulse", sketch, False
+        else:
+            doubtful = sketch
     if days is None:
         for factor in (1, 4):
             yield "straight line", _straight_line(transfer, found, turns, factor), False
         return
     quickest = replace(transfer, duration_days=None)
     if found.least_delta_v > 0 or transfer.raan_gap_deg + 360 * turns != 0:
-        fastest = direct_way(quickest, survey(legs_of(quickest)[0]), turns, method)
+        try:
+            fastest = direct_way(quickest, survey(legs_of(quickest)[0]), turns, method)
+        except SolveError:
+            # The quickest path may run into the equator, which one with more time keeps clear of.
+            if doubtful is not None:
+                yield "arc-impulse", doubtful, False
+            raise
         if fastest.duration > days:
             raise TooShortError(transfer, fastest.duration)
         sketch = Sketch(fastest.trajectory, fastest.arcs)
