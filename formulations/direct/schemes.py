@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 
 import casadi as ca
 import numpy as np
@@ -14,7 +14,9 @@ from formulations.direct.blocks import Block
 from ocp.statement import Array, Model
 
 POINTS = 3
+_REACH = 0.9  # how much of the way to the domain's edge a guarded stage may go
 
+Domain = tuple[tuple[float, float], ...]
 # (point number, state) -> rates, running cost
 Dynamics = Callable[[int, ca.SX], list[ca.SX]]
 # (dynamics, states in the interval, length) -> defects, cost, the state at each point
@@ -36,12 +38,23 @@ class Scheme:
         return np.vander(fractions, POINTS) @ np.linalg.inv(np.vander(self.fractions))
 
 
-def _runge_kutta(dynamics: Dynamics, states: list[ca.SX], h: ca.SX) -> tuple[list[ca.SX], ca.SX, list[ca.SX]]:
+def _runge_kutta(
+    dynamics: Dynamics, states: list[ca.SX], h: ca.SX, domain: Domain = ()
+) -> tuple[list[ca.SX], ca.SX, list[ca.SX]]:
     first, last = states
+
+    def stage(change: ca.SX) -> ca.SX:
+        for row, (low, high) in enumerate(domain):
+            if math.isfinite(low):
+                change[row] = ca.fmax(change[row], _REACH * (low - first[row]))
+            if math.isfinite(high):
+                change[row] = ca.fmin(change[row], _REACH * (high - first[row]))
+        return first + change
+
     k1, c1 = dynamics(0, first)
-    k2, c2 = dynamics(1, first + h / 2 * k1)
-    k3, c3 = dynamics(1, first + h / 2 * k2)
-    k4, c4 = dynamics(2, first + h * k3)
+    k2, c2 = dynamics(1, stage(h / 2 * k1))
+    k3, c3 = dynamics(1, stage(h / 2 * k2))
+    k4, c4 = dynamics(2, stage(h * k3))
     # Constraints are also held at this midpoint; otherwise the path gains by dipping past them between nodes.
     middle = (first + last) / 2 + h / 8 * (k1 - k4)
     defect = last - first - h / 6 * (k1 + 2 * (k2 + k3) + k4)
@@ -67,6 +80,12 @@ def _radau(dynamics: Dynamics, states: list[ca.SX], h: ca.SX) -> tuple[list[ca.S
 SHOOTING = Scheme("direct-shooting", (0.0, 0.5, 1.0), (1 / 6, 2 / 3, 1 / 6), (1.0,), 4, 24, _runge_kutta)
 COLLOCATION = Scheme("direct-collocation", _RADAU_FRACTIONS, _RADAU_WEIGHTS, _RADAU_FRACTIONS, 5, 16, _radau)
 SCHEMES = {scheme.method: scheme for scheme in (SHOOTING, COLLOCATION)}
+
+
+@lru_cache(maxsize=32)
+def guarded_shooting(domain: Domain) -> Scheme:
+    """Shooting whose stages stay in the domain. From a poor iterate a plain step can overflow, as in dense air."""
+    return replace(SHOOTING, step=partial(_runge_kutta, domain=domain))
 
 
 class Interval:

@@ -10,7 +10,7 @@ import numpy as np
 
 from formulations.direct import reading
 from formulations.direct.mesh import HELD, Mesh, Schedule, free_mesh, lay_nodes, pinned_mesh
-from formulations.direct.schemes import SCHEMES
+from formulations.direct.schemes import SCHEMES, SHOOTING, guarded_shooting
 from formulations.direct.transcription import MeshSolution, solve_on_mesh
 from ocp.errors import DearerError, InfeasibleError, SolveError
 from ocp.hamiltonian import hamiltonian_of
@@ -79,6 +79,9 @@ def solve_direct(
         with np.errstate(all="ignore"):
             last = _solution(found, seed, started)
         if not found.converged:
+            if scheme is SHOOTING and np.isfinite(statement.domain).any():
+                scheme = guarded_shooting(tuple(map(tuple, statement.domain)))
+                continue
             # The structure or the warm start may be at fault. With an answer in hand, one more try will do.
             if ((mesh.pins != INTERIOR).any() or is_warm) and (accurate is None or not has_retried):
                 mesh, is_warm, has_retried = free_mesh(mesh.nodes, mesh.pins.shape[1]), False, accurate is not None

@@ -22,6 +22,7 @@ from ocp.errors import DearerError, SolveError
 from ocp.solution import Arc, Trajectory
 
 SECONDS = 12.0
+_UNDER_THE_FLOOR_KM = 30.0  # iterates that stray lower meet air too dense to recover from
 
 
 def direct_way(
@@ -38,6 +39,8 @@ def direct_way(
         # The far way round often tends to the equator, where IPOPT crawls. Such a path cannot beat the other way.
         ends = transfer.departure.inclination_deg, transfer.target.inclination_deg
         statement.domain[INCLINATION] = min(ends) / 10, 180 - (180 - max(ends)) / 10
+    if transfer.spacecraft.has_drag and transfer.min_altitude_km is not None:
+        statement.domain[ALTITUDE, 0] = transfer.min_altitude_km - _UNDER_THE_FLOOR_KM
     deadline = time.perf_counter() + SECONDS
     one_way = replace(transfer, raan_turns=turns)
     guesses = _guesses(one_way, found, turns, method)
@@ -59,7 +62,8 @@ def direct_way(
             if time.perf_counter() > deadline:
                 break
         else:
-            return transfer_solution(transfer, found, turns, solution)
+            # The narrower domain only guides IPOPT. In a seed it would read as another problem.
+            return transfer_solution(transfer, found, turns, replace(solution, statement=statement_of(transfer, turns)))
     raise SolveError(
         f"{method} did not converge.", [line for error in errors for line in error.attempts], errors[-1].last
     )

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import twinshot as ts
 from validation.cases import transfers as cases
-from validation.cross_check import _reconciled
+from validation.cross_check import _checked, _reconciled
 
 EXACT = ("direct-shooting", "direct-collocation", "indirect")
 SAIL = (15, 0.01, 2500, 0.04, 4)
@@ -160,6 +160,36 @@ def test_a_direct_solve_that_stops_short_is_restarted_from_the_other():
     off = replace(other, trajectory=replace(other.trajectory, costates=1.02 * other.trajectory.costates))
     assert _reconciled(problem, good, other) is other
     assert _reconciled(problem, good, off).seed == "direct-shooting"
+
+
+def test_a_direct_answer_that_fails_its_checks_is_restarted(transfer):
+    good = ts.solve(transfer(), "direct-collocation")
+    flipped = replace(good, trajectory=replace(good.trajectory, costates=-good.trajectory.costates))
+    assert _checked(good.transfer, good)[0] is good
+    again, checks = _checked(good.transfer, flipped)
+    assert all(check.passed for check in checks)
+    assert (again.method, again.objective) == (good.method, pytest.approx(good.objective, rel=1e-6))
+
+
+def test_a_direct_method_keeps_the_other_ones_arcs_on_a_flat_optimum():
+    orbits = ts.CircularOrbit(1556.39, 169.381, 0), ts.CircularOrbit(320.02, 167.524, -155.722)
+    problem = ts.Transfer(ts.Spacecraft(1345.47, 0.1292, 2195.2), *orbits, duration_days=95.517)
+    seeded = ts.solve(problem, "direct-collocation", ts.solve(problem, "direct-shooting"))
+    assert seeded.delta_v_km_s == pytest.approx(ts.solve(problem, "indirect").delta_v_km_s, rel=1e-5)
+
+
+def test_shooting_follows_a_large_sail_down_to_the_floor():
+    orbits = ts.CircularOrbit(1803, 159.27, 0), ts.CircularOrbit(934, 163.88, 85.37)
+    problem = ts.Transfer(ts.Spacecraft(83, 0.0166, 2530, 0.264, 32.8), *orbits)
+    shooting = ts.solve(problem, "direct-shooting")
+    assert shooting.lowest_altitude_km == pytest.approx(200, abs=0.01)
+    assert shooting.duration_days == pytest.approx(ts.solve(problem, "direct-collocation").duration_days, rel=1e-5)
+
+
+def test_a_direct_answer_for_the_second_way_round_seeds_the_indirect_method():
+    orbits = ts.CircularOrbit(439.69, 82.3906, 0), ts.CircularOrbit(1469.32, 78.6049, 139.964)
+    solution = ts.solve(ts.Transfer(ts.Spacecraft(208.78, 0.0101566, 2468.3, 0.46357, 7.167), *orbits), "indirect")
+    assert (solution.duration_days, solution.notes) == (pytest.approx(412.69, abs=0.02), ())
 
 
 def test_arc_impulse_says_that_it_ignores_drag(transfer):
