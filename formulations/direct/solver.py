@@ -32,6 +32,8 @@ _IPOPT = {
     "max_iter": 400,
     "bound_relax_factor": 1e-10,
     "nlp_scaling_method": "none",
+    "min_refinement_steps": 0,  # a step is still refined when its residual asks for it
+    "mumps_mem_percent": 100,  # IPOPT raises it on demand, and the default's allocation is slow
     "mumps_pivot_order": 0,
     "mumps_scaling": 0,
     "mumps_permuting_scaling": 0,

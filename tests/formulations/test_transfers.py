@@ -172,8 +172,10 @@ def test_a_direct_answer_that_fails_its_checks_is_restarted(transfer):
 
 
 def test_a_direct_method_keeps_the_other_ones_arcs_on_a_flat_optimum():
-    orbits = ts.CircularOrbit(1556.39, 169.381, 0), ts.CircularOrbit(320.02, 167.524, -155.722)
-    problem = ts.Transfer(ts.Spacecraft(1345.47, 0.1292, 2195.2), *orbits, duration_days=95.517)
+    departure = ts.CircularOrbit(1556.3906052844686, 169.38107903725827, 0)
+    target = ts.CircularOrbit(320.0229294680829, 167.5242753242968, -155.7219840868706)
+    craft = ts.Spacecraft(1345.4654610657085, 0.129203685215269, 2195.2048114954596)
+    problem = ts.Transfer(craft, departure, target, duration_days=95.5173760710851)
     seeded = ts.solve(problem, "direct-collocation", ts.solve(problem, "direct-shooting"))
     assert seeded.delta_v_km_s == pytest.approx(ts.solve(problem, "indirect").delta_v_km_s, rel=1e-5)
 
