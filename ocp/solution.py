@@ -67,7 +67,7 @@ def admissible(statement: Statement, controls: Array) -> Array:
     controls = np.clip(controls, statement.lower, statement.upper)
     for direction in statement.model.directions:
         part = controls[..., direction.rows]
-        part[..., 0] += ~part.any(axis=-1)  # a zero vector has no direction, so any will do
+        part[..., 0] += np.linalg.norm(part, axis=-1) == 0  # a zero vector has no direction, so any will do
         part /= np.linalg.norm(part, axis=-1, keepdims=True)
     return controls
 

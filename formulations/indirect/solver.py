@@ -1,6 +1,7 @@
 """The indirect method for any problem: from a seed with costates to a converged solution."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,13 @@ from formulations.indirect.pontryagin import conditions_of
 from formulations.indirect.workspace import add_nodes, case_of, iterate_of, sampled_path, work_for
 from ocp.errors import SolveError, UnsupportedError
 from ocp.scales import scales_of
-from ocp.solution import Solution
+from ocp.solution import Arc, Solution
 from ocp.statement import Statement
 
 TOLERANCE = 1e-10
 STEP_LIMIT = 20_000
 EFFORT = 1_000_000
+_SLIVER = 0.012  # of the duration
 
 
 def solve_indirect(statement: Statement, seed: Solution) -> Solution:
@@ -25,15 +27,13 @@ def solve_indirect(statement: Statement, seed: Solution) -> Solution:
     _refuse_higher_order_arcs(seed)
     scales = scales_of(seed.statement, seed.trajectory)
     origin, goal = case_of(seed.statement, scales), case_of(statement, scales)
-    work["step_limit"], work["effort_left"] = STEP_LIMIT, EFFORT
-    iterate = iterate_of(seed)
+    work["step_limit"] = STEP_LIMIT
     if origin.tobytes() == goal.tobytes():
-        outcome = run(work, origin, goal, iterate, SETTLE, TOLERANCE, 40.0, 12.0)
-        if outcome != records.SOLVED:
-            iterate = iterate_of(seed)
-            outcome = _multiple_shooting(work, goal, iterate, seed)
+        outcome, iterate = _settled(work, goal, seed)
+        if outcome != records.SOLVED and (arcs := _without_slivers(seed.arcs)) != seed.arcs:
+            outcome, iterate = _settled(work, goal, replace(seed, arcs=arcs))
     else:
-        work["effort_left"] = EFFORT // 10
+        iterate, work["effort_left"] = iterate_of(seed), EFFORT // 10
         outcome = run(work, origin, goal, iterate, FOLLOW, TOLERANCE, 0.5, math.inf)
     miss = work["miss"]
     status = "solved" if outcome == records.SOLVED else "failed"
@@ -42,6 +42,27 @@ def solve_indirect(statement: Statement, seed: Solution) -> Solution:
         attempt = f"indirect from {seed.method}: {records.OUTCOMES[outcome]} (largest residual {miss:.1e})"
         raise SolveError("The indirect method did not converge.", [attempt], solution)
     return solution
+
+
+def _settled(work: Any, case: Any, seed: Solution) -> tuple[int, Any]:
+    """The outcome and the iterate: in one shot if that will do, else in several."""
+    iterate, work["effort_left"] = iterate_of(seed), EFFORT
+    if run(work, case, case, iterate, SETTLE, TOLERANCE, 40.0, 12.0) == records.SOLVED:
+        return records.SOLVED, iterate
+    iterate = iterate_of(seed)
+    return _multiple_shooting(work, case, iterate, seed), iterate
+
+
+def _without_slivers(arcs: tuple[Arc, ...]) -> tuple[Arc, ...]:
+    """A mesh blurs a junction into a brief arc of a kind that cannot exist. Repair brings back those that are real."""
+    kept = [arcs[0]]
+    for arc in arcs[1:]:
+        goes_on = (arc.controls, arc.constraint) == (kept[-1].controls, kept[-1].constraint)
+        if goes_on or arc.end - arc.start < _SLIVER * arcs[-1].end:
+            kept[-1] = replace(kept[-1], end=arc.end)
+        else:
+            kept.append(arc)
+    return tuple(kept)
 
 
 def _multiple_shooting(work: Any, case: Any, iterate: Any, seed: Solution) -> int:

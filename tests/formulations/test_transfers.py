@@ -194,6 +194,15 @@ def test_a_direct_answer_for_the_second_way_round_seeds_the_indirect_method():
     assert (solution.duration_days, solution.notes) == (pytest.approx(412.69, abs=0.02), ())
 
 
+def test_a_sliver_in_the_seed_does_not_stop_the_indirect_method():
+    orbits = ts.CircularOrbit(1143.868, 145.0893, 0), ts.CircularOrbit(1354.734, 141.1519, 56.1538)
+    problem = ts.Transfer(ts.Spacecraft(424.98, 0.3232, 1314.14, 0.32555, 9.51), *orbits, raan_turns=0)
+    direct = ts.solve(problem, "direct-collocation")
+    solution = ts.solve(problem, "indirect", direct)
+    assert solution.duration_days == pytest.approx(direct.duration_days, rel=1e-6)
+    assert [arc.controls["area_m2"] for arc in solution.arcs] == ["upper", "interior", "lower"]
+
+
 def test_arc_impulse_says_that_it_ignores_drag(transfer):
     estimate = ts.solve(transfer(craft=SAIL), "arc-impulse")
     assert "Arc-impulse ignores drag." in estimate.notes
