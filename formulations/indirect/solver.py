@@ -9,16 +9,16 @@ import numpy as np
 from formulations.indirect import records
 from formulations.indirect.driver import FOLLOW, SAMPLE, SETTLE, TIDY, run
 from formulations.indirect.pontryagin import conditions_of
+from formulations.indirect.structures import likely_structures
 from formulations.indirect.workspace import add_nodes, case_of, iterate_of, sampled_path, work_for
 from ocp.errors import SolveError, UnsupportedError
 from ocp.scales import scales_of
-from ocp.solution import Arc, Solution
+from ocp.solution import Solution
 from ocp.statement import Statement
 
 TOLERANCE = 1e-10
 STEP_LIMIT = 20_000
 EFFORT = 1_000_000
-_SLIVER = 0.012  # of the duration
 
 
 def solve_indirect(statement: Statement, seed: Solution) -> Solution:
@@ -29,9 +29,10 @@ def solve_indirect(statement: Statement, seed: Solution) -> Solution:
     origin, goal = case_of(seed.statement, scales), case_of(statement, scales)
     work["step_limit"] = STEP_LIMIT
     if origin.tobytes() == goal.tobytes():
-        outcome, iterate = _settled(work, goal, seed)
-        if outcome != records.SOLVED and (arcs := _without_slivers(seed.arcs)) != seed.arcs:
+        for arcs in likely_structures(seed):
             outcome, iterate = _settled(work, goal, replace(seed, arcs=arcs))
+            if outcome == records.SOLVED:
+                break
     else:
         iterate, work["effort_left"] = iterate_of(seed), EFFORT // 10
         outcome = run(work, origin, goal, iterate, FOLLOW, TOLERANCE, 0.5, math.inf)
@@ -51,18 +52,6 @@ def _settled(work: Any, case: Any, seed: Solution) -> tuple[int, Any]:
         return records.SOLVED, iterate
     iterate = iterate_of(seed)
     return _multiple_shooting(work, case, iterate, seed), iterate
-
-
-def _without_slivers(arcs: tuple[Arc, ...]) -> tuple[Arc, ...]:
-    """A mesh blurs a junction into a brief arc of a kind that cannot exist. Repair brings back those that are real."""
-    kept = [arcs[0]]
-    for arc in arcs[1:]:
-        goes_on = (arc.controls, arc.constraint) == (kept[-1].controls, kept[-1].constraint)
-        if goes_on or arc.end - arc.start < _SLIVER * arcs[-1].end:
-            kept[-1] = replace(kept[-1], end=arc.end)
-        else:
-            kept.append(arc)
-    return tuple(kept)
 
 
 def _multiple_shooting(work: Any, case: Any, iterate: Any, seed: Solution) -> int:

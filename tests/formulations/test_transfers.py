@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import twinshot as ts
+from formulations.indirect.structures import likely_structures
 from validation.cases import transfers as cases
 from validation.cross_check import _checked, _reconciled
 
@@ -201,6 +202,13 @@ def test_a_sliver_in_the_seed_does_not_stop_the_indirect_method():
     solution = ts.solve(problem, "indirect", direct)
     assert solution.duration_days == pytest.approx(direct.duration_days, rel=1e-6)
     assert [arc.controls["area_m2"] for arc in solution.arcs] == ["upper", "interior", "lower"]
+
+
+def test_a_sail_left_between_its_bounds_is_also_tried_on_them(transfer):
+    direct = ts.solve(transfer(craft=SAIL), "direct-collocation")
+    blurred = tuple(replace(arc, controls={**arc.controls, "area_m2": "interior"}) for arc in direct.arcs)
+    *_, simplest = likely_structures(replace(direct, arcs=blurred))
+    assert [arc.controls for arc in simplest] == [arc.controls for arc in direct.arcs]
 
 
 def test_arc_impulse_says_that_it_ignores_drag(transfer):

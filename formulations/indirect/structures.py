@@ -1,0 +1,45 @@
+"""The arc structures that a seed may stand for. A mesh blurs them, and repair brings back what is dropped wrongly."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ocp.hamiltonian import hamiltonian_of
+from ocp.solution import INTERIOR, LEVELS, LOWER, UPPER, Arc, Solution, resample
+
+_SLIVER = 0.012  # of the duration
+
+
+def likely_structures(seed: Solution) -> Iterator[tuple[Arc, ...]]:
+    """The seed's own arcs, then simpler ones."""
+    yield seed.arcs
+    if (trimmed := _without_slivers(seed.arcs)) != seed.arcs:
+        yield trimmed
+    if (rounded := _without_slivers(tuple(_on_bounds(seed, arc) for arc in seed.arcs))) != trimmed:
+        yield rounded
+
+
+def _without_slivers(arcs: tuple[Arc, ...]) -> tuple[Arc, ...]:
+    """A junction between two nodes reads as a brief arc, often of a kind that cannot exist."""
+    kept = [arcs[0]]
+    for arc in arcs[1:]:
+        goes_on = (arc.controls, arc.constraint) == (kept[-1].controls, kept[-1].constraint)
+        if goes_on or arc.end - arc.start < _SLIVER * arcs[-1].end:
+            kept[-1] = replace(kept[-1], end=arc.end)
+        else:
+            kept.append(arc)
+    return tuple(kept)
+
+
+def _on_bounds(seed: Solution, arc: Arc) -> Arc:
+    """A linear control with next to no effect is left between its bounds, which reads as a singular arc."""
+    statement, path = seed.statement, seed.trajectory
+    means = resample(np.linspace(arc.start, arc.end, 11)[1:-1], path.time, path.controls).mean(axis=0)
+    levels = dict(arc.controls)
+    for control in hamiltonian_of(statement.model).switched:
+        if arc.constraint is None and levels[control.name] == LEVELS[INTERIOR]:
+            row = control.offset
+            is_high = statement.upper[row] - means[row] < means[row] - statement.lower[row]
+            levels[control.name] = LEVELS[UPPER if is_high else LOWER]
+    return replace(arc, controls=levels)
