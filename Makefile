@@ -1,15 +1,18 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint warm-cache
 
 demo: .venv/installed
 	$(BIN)/twinshot compare examples/compare.toml --out run
 
-test: lint
-	@# One solve first, so that the workers find the compiled code in the cache.
+test: .venv/installed-dev
+	$(MAKE) --no-print-directory -j2 lint warm-cache
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
+
+# One solve before the tests, so that their workers find the compiled code in the cache.
+warm-cache: .venv/installed-dev
 	$(BIN)/twinshot solve examples/compare.toml > /dev/null
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
