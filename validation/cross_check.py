@@ -210,28 +210,30 @@ def cross_check(problem: Problem | Transfer | Lowering, methods: Iterable[str] |
     return CrossCheck(problem, solutions, failures, tuple(_all_checks(solutions, own_checks)))
 
 
+def _restarted(problem: Problem | Transfer | Lowering, own: Solution, seed: Solution) -> Solution | None:
+    """The answer of `own`'s method from `seed`, unless that fails or is dearer."""
+    try:
+        again = solve(problem, own.method, seed)
+    except (SolveError, InputError):
+        return None
+    return None if _is_beaten(again, own) else again
+
+
 def _reconciled(problem: Problem | Transfer | Lowering, cheaper: Solution, dearer: Solution) -> Solution:
     """Costates that differ show a mirror image, or a solve that stopped just short. Start again from the other."""
     if (distance := check_costates(dearer, cheaper)).error < distance.tolerance / 2:
         return dearer
-    try:
-        again = solve(problem, dearer.method, cheaper)
-    except (SolveError, InputError):
-        return dearer
-    return again if check_costates(again, cheaper).error < distance.error and not _is_beaten(again, dearer) else dearer
+    again = _restarted(problem, dearer, cheaper)
+    return again if again is not None and check_costates(again, cheaper).error < distance.error else dearer
 
 
 def _checked(problem: Problem | Transfer | Lowering, direct: Solution) -> tuple[Solution, list[Check]]:
     """A direct answer and its checks. One that fails them mostly has a poor mesh, which a restart lays afresh."""
     checks = check_solution(direct)
-    if all(check.passed for check in checks):
-        return direct, checks
-    try:
-        again = solve(problem, direct.method, direct)
-    except (SolveError, InputError):
+    if all(check.passed for check in checks) or (again := _restarted(problem, direct, direct)) is None:
         return direct, checks
     new_checks = check_solution(again)
-    if all(check.passed for check in new_checks) and not _is_beaten(again, direct):
+    if all(check.passed for check in new_checks):
         return replace(again, seed=direct.seed, seconds=direct.seconds + again.seconds), new_checks
     return direct, checks
 

@@ -65,8 +65,7 @@ def solve_lowering(lowering: Lowering, method: str, seed: LoweringSolution | Non
 def _drag_error(lowering: Lowering) -> InfeasibleError:
     return InfeasibleError(
         f"Drag exceeds the thrust at {lowering.from_altitude_km:g} km, so the spacecraft cannot steer its "
-        "altitude. "
-        "Use more thrust or a smaller area, or propagate the decay."
+        "altitude. Use more thrust or a smaller area, or propagate the decay."
     )
 
 

@@ -154,9 +154,8 @@ def test_a_thrust_too_strong_to_average_is_flagged(transfer):
     assert ts.solve(transfer(craft=(180, 0.4, 1500))).notes == ()
 
 
-def test_a_direct_solve_that_stops_short_is_restarted_from_the_other():
-    orbits = ts.CircularOrbit(400, 51, 0), ts.CircularOrbit(1100, 51, 10)
-    problem = ts.Transfer(ts.Spacecraft(15, 0.01, 2500), *orbits, duration_days=30)
+def test_a_direct_solve_that_stops_short_is_restarted_from_the_other(transfer):
+    problem = transfer(days=30)
     good, other = (ts.solve(problem, method) for method in ("direct-shooting", "direct-collocation"))
     off = replace(other, trajectory=replace(other.trajectory, costates=1.02 * other.trajectory.costates))
     assert _reconciled(problem, good, other) is other
