@@ -71,10 +71,10 @@ def test_a_campaign_meets_its_deadline_and_saves_more_with_more_time():
 
 
 def test_a_campaign_leaves_dense_air_to_itself():
-    lowering = ts.Lowering(ts.Spacecraft(500, 0.5, 2000, area_m2=1), 235, 120)
-    phases = ts.campaign(lowering, 8).phases
+    lowering = ts.Lowering(DRAGGY, 235, 120)
+    phases = ts.campaign(lowering, 16).phases
     assert phases["to_altitude_km"].iloc[-1] == 120
-    assert phases[phases["kind"] == "burn"]["to_altitude_km"].min() > 190
+    assert phases[phases["kind"] == "burn"]["to_altitude_km"].min() > 200
     with pytest.raises(ts.InfeasibleError, match="Drag exceeds the thrust"):
         ts.solve(ts.Lowering(DRAGGY, 150, 149.7))
 
