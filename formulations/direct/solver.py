@@ -40,6 +40,8 @@ _IPOPT = {
 }
 _COLD = {"mu_init": 1e-3}
 _WARM = {"mu_init": 1e-7, "bound_push": 1e-5, "bound_frac": 1e-5, "bound_mult_init_method": "mu-based"}
+# At a flat optimum a sharp fall of the barrier sets off a wild step, which the default filter accepts.
+_GENTLE = {"mu_superlinear_decrease_power": 1.15, "theta_max_fact": 100.0}
 
 
 def solve_direct(
@@ -54,11 +56,13 @@ def solve_direct(
     density: float = 1.0,
     is_warm: bool = False,
     tolerance: float = TOLERANCE,
+    is_flat: bool = False,
 ) -> Solution:
     """Solve from `guess`.
 
     Its `arcs` shape the first mesh; with `keep_arcs` they are also the first switching structure. `density`
     multiplies that mesh's intervals. `is_warm` says that the guess is close, and that IPOPT should stay near it.
+    `is_flat` says that the cost barely changes near the optimum, so that warm passes must go gently.
     """
     started = time.perf_counter()
     scheme = SCHEMES[method]
@@ -66,12 +70,12 @@ def solve_direct(
     attempts: list[str] = []
     exact_directions = has_retried = False
     last = accurate = None
-    previous_cost = np.inf
+    previous_cost, warm = np.inf, _WARM | (_GENTLE if is_flat else {})
     for passes in range(MOST_PASSES):
         left = seconds - (time.perf_counter() - started)
         if left <= 0 or len(mesh.lengths) > MOST_INTERVALS:
             break
-        options = _IPOPT | (_WARM if is_warm else _COLD) | {"max_wall_time": left}
+        options = _IPOPT | (warm if is_warm else _COLD) | {"max_wall_time": left}
         found = solve_on_mesh(statement, scheme, mesh, guess, scales_of(statement, guess), exact_directions, options)
         if found.converged:
             found = reading.with_even_multipliers(reading.with_unwrapped_angles(found))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from dataclasses import fields, replace
+from functools import partial
 from typing import Any
 
 from formulations.direct.solver import solve_direct
@@ -77,14 +78,14 @@ def lowering_solution(lowering: Lowering, solution: Solution) -> LoweringSolutio
 def _direct(lowering: Lowering, statement: Statement, method: str, seed: Solution | None = None) -> Solution:
     duration = statement.duration
     assert duration is not None
-    density = max(1.0, 1.2 * duration / lowering.period_s)
+    solve = partial(solve_direct, statement, method, density=max(1.0, 1.2 * duration / lowering.period_s), is_flat=True)
     if seed is not None:
-        return solve_direct(statement, method, stretched(seed.trajectory, duration), seed.method, density=density)
+        return solve(stretched(seed.trajectory, duration), seed.method)
     path, arcs, has_time = sketch(lowering, statement, duration)
     if not has_time:
         _refuse_if_too_short(lowering, duration)
     # With time for Hohmann's timing the optimum is all but flat, and a free throttle would settle anywhere.
-    return solve_direct(statement, method, path, "hohmann", arcs, keep_arcs=has_time, density=density, is_warm=has_time)
+    return solve(path, "hohmann", arcs, keep_arcs=has_time, is_warm=has_time)
 
 
 def _refuse_if_too_short(lowering: Lowering, duration: float) -> None:

@@ -87,7 +87,18 @@ class Sketch(NamedTuple):
 
 
 def sketch(lowering: Lowering, statement: Statement, duration_s: float) -> Sketch:
-    period, burn = lowering.period_s, thrust_revolutions(lowering, duration_s)
+    burn = thrust_revolutions(lowering, duration_s)
+    first = _drawn(lowering, statement, duration_s, burn)
+    if lowering.end != "circular" or not lowering.spacecraft.has_drag or not first.has_time:
+        return first
+    # Early burns meet other air than that midway, and the arcs can hang on a hundredth of a revolution of thrust.
+    miss = first.path.states[-1, 0] / statement.end[0] - 1
+    second = _drawn(lowering, statement, duration_s, burn - miss * thrust_revolutions(lowering, 0.0))
+    return second if second.has_time else first
+
+
+def _drawn(lowering: Lowering, statement: Statement, duration_s: float, burn: float) -> Sketch:
+    period = lowering.period_s
     revolutions = duration_s / period
     cells = int(np.clip(1000 * revolutions, 500, 10_000))
     step = revolutions / cells
