@@ -4,9 +4,9 @@ import math
 
 from formulations.indirect.stepwise import Shot
 from formulations.indirect.workspace import iterate_of, new_record
-from formulations.transfer.batch import analytic_seed
-from formulations.transfer.fast_route import SCRATCH, SEEDS
-from formulations.transfer.leg import legs_of
+from formulations.missions.edelbaum.batch import analytic_seed
+from formulations.missions.edelbaum.leg import legs_of
+from formulations.missions.edelbaum.leg_solver import SCRATCH, SEEDS
 from ocp.astro.transfer import TransferSolution
 from ocp.errors import SolveError
 from ocp.scales import scales_of

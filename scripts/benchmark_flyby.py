@@ -6,8 +6,8 @@ import numpy as np
 from lamberthub import izzo2015
 from timing import show_ratio, timed
 
-from formulations.flyby.mission import Itinerary
-from formulations.flyby.search import Limits, Search
+from formulations.missions.flyby.mission import Itinerary
+from formulations.missions.flyby.search import Limits, Search
 from ocp.astro.bodies import PLANETS, SUN_MU_KM3_S2
 from validation.cases.high_thrust import ASTEROID_523649
 

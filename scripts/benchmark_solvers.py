@@ -15,8 +15,8 @@ from peers.shooting import HeyokaShooter, arc_impulse_seed, with_scipy
 from timing import show_ratio, timed
 
 import twinshot as ts
-from formulations.transfer.batch import solve_legs
-from formulations.transfer.leg import legs_of
+from formulations.missions.edelbaum.batch import solve_legs
+from formulations.missions.edelbaum.leg import legs_of
 from ocp.astro.averaged import variant_of
 from validation.cases.transfers import casalino_cases, catalog_pair_cases, feduzi_cases
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from formulations.lambert import lambert
+    from formulations.missions.impulsive.lambert import lambert
     from ocp.astro.atmosphere import Atmosphere
     from ocp.astro.bodies import SmallBody
     from ocp.astro.earth import Earth
@@ -17,9 +17,9 @@ if TYPE_CHECKING:
     from ocp.errors import InfeasibleError, InputError, SolveError, TwinshotError
     from ocp.problem import Problem
     from ocp.solution import Solution
-    from twinshot.catalog.catalog import read_catalog
     from twinshot.derivation import conditions
-    from twinshot.ephemeris.reading import read_ephemeris
+    from twinshot.files.catalog.catalog import read_catalog
+    from twinshot.files.ephemeris.reading import read_ephemeris
     from twinshot.files.small_bodies import read_small_body
     from twinshot.files.solutions import load_solution, save_solution
     from twinshot.studies.campaign import campaign
@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 
 # Each name loads on first use, so that `twinshot --help` need not wait for CasADi and Numba.
 _MODULES = {
-    "formulations.lambert": ["lambert"],
+    "formulations.missions.impulsive.lambert": ["lambert"],
     "ocp.astro.atmosphere": ["Atmosphere"],
     "ocp.astro.bodies": ["SmallBody"],
     "ocp.astro.earth": ["Earth"],
@@ -46,9 +46,9 @@ _MODULES = {
     "ocp.errors": ["InfeasibleError", "InputError", "SolveError", "TwinshotError"],
     "ocp.problem": ["Problem"],
     "ocp.solution": ["Solution"],
-    "twinshot.catalog.catalog": ["read_catalog"],
+    "twinshot.files.catalog.catalog": ["read_catalog"],
     "twinshot.derivation": ["conditions"],
-    "twinshot.ephemeris.reading": ["read_ephemeris"],
+    "twinshot.files.ephemeris.reading": ["read_ephemeris"],
     "twinshot.files.small_bodies": ["read_small_body"],
     "twinshot.files.solutions": ["load_solution", "save_solution"],
     "twinshot.studies.campaign": ["campaign"],

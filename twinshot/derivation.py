@@ -1,7 +1,7 @@
 """Pontryagin's conditions for whatever the user can solve."""
 
 from formulations.indirect.printing import describe_conditions
-from formulations.lowering.sketch import sensible_duration_s
+from formulations.missions.lowering.first_guess import sensible_duration_s
 from ocp.astro.averaged import statement_of
 from ocp.astro.lowering import Lowering
 from ocp.astro.lowering import statement_of as lowering_statement

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, overload
 
-from formulations.methods import DIRECT_METHODS, EXACT_METHODS, METHODS
+from formulations.seeding.methods import DIRECT_METHODS, EXACT_METHODS, METHODS
 from ocp.astro.lowering import Lowering, LoweringSolution
 from ocp.astro.transfer import Transfer, TransferSolution
 from ocp.errors import InfeasibleError, InputError, SolveError, UnsupportedError, unknown_name
@@ -45,14 +45,14 @@ def solve(problem: Problem | Transfer | Lowering, method: str = "auto", seed: So
 
 def _by_method(problem: Problem | Transfer | Lowering, method: str, seed: Any = None) -> Solution:
     if isinstance(problem, Transfer):
-        from formulations.transfer.route import solve_transfer
+        from formulations.missions.edelbaum.solve import solve_transfer
 
         return solve_transfer(problem, method, seed)
     if isinstance(problem, Lowering):
-        from formulations.lowering.route import solve_lowering
+        from formulations.missions.lowering.solve import solve_lowering
 
         return solve_lowering(problem, method, seed)
-    from formulations.route import solve_problem
+    from formulations.seeding.own_problem import solve_problem
 
     return solve_problem(problem, method, seed)
 

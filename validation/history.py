@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from formulations.flight.mean_elements import mean_elements
-from formulations.flight.propagator import Propagator
+from formulations.missions.flight.mean_elements import mean_elements
+from formulations.missions.flight.propagator import Propagator
 from ocp.astro import frames
 from ocp.astro.earth import SECONDS_PER_DAY
 from ocp.astro.elements import elements_from_state

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.optimize import minimize
 
-from formulations.flight.propagator import Propagator
-from formulations.flyby.mission import Mission
-from formulations.impulsive.strategy import Ends, Strategy
+from formulations.missions.flight.propagator import Propagator
+from formulations.missions.flyby.mission import Mission
+from formulations.missions.impulsive.strategy import Ends, Strategy
 from ocp.astro.bodies import SUN_MU_KM3_S2
 from ocp.astro.conic import unit
 from ocp.astro.earth import SECONDS_PER_DAY, Earth

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from formulations.flight.histories import history_columns, sample_times
-from formulations.flight.mean_elements import MeanElements, mean_elements, osculating_state
-from formulations.flight.propagator import Flown, Propagator, schedule_of
+from formulations.missions.flight.histories import history_columns, sample_times
+from formulations.missions.flight.mean_elements import MeanElements, mean_elements, osculating_state
+from formulations.missions.flight.propagator import Flown, Propagator, schedule_of
 from ocp.astro.atmosphere import STANDARD, Atmosphere
 from ocp.astro.averaged import AREA, DIRECTION, THROTTLE, parameters_of
 from ocp.astro.earth import SECONDS_PER_DAY

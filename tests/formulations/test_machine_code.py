@@ -13,9 +13,9 @@ import twinshot as ts
 from formulations.indirect.workspace import case_of, work_for
 from formulations.machine_code import cache
 from formulations.machine_code.equations import Equation, compile_functions, padded
-from formulations.transfer.batch import solve_legs
-from formulations.transfer.fast_route import SCRATCH
-from formulations.transfer.leg import legs_of
+from formulations.missions.edelbaum.batch import solve_legs
+from formulations.missions.edelbaum.leg import legs_of
+from formulations.missions.edelbaum.leg_solver import SCRATCH
 from ocp.astro.averaged import statement_of, variant_of
 from ocp.scales import scales_of
 

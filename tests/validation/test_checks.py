@@ -67,8 +67,8 @@ def test_a_failed_method_is_not_replaced_by_another(transfer, monkeypatch):
     def fail(*_):
         raise ts.SolveError("no luck")
 
-    monkeypatch.setattr("formulations.transfer.route.indirect", fail)
-    monkeypatch.setattr("formulations.transfer.route.seeded", fail)
+    monkeypatch.setattr("formulations.missions.edelbaum.solve.indirect", fail)
+    monkeypatch.setattr("formulations.missions.edelbaum.solve.seeded", fail)
     check = ts.cross_check(transfer())
     assert not check.agree
     assert check.table["status"]["indirect"] == "failed"

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 from twinshot.cli.options import Options, Positional, Text, numbers_in, option
 
 if TYPE_CHECKING:
-    from twinshot.catalog.catalog import Catalog
+    from twinshot.files.catalog.catalog import Catalog
 
 
 class CatalogOptions(Options):
@@ -28,7 +28,7 @@ class CatalogOptions(Options):
 
     def read(self) -> tuple[Catalog, int]:
         """The catalogue after the filters, and how many objects they removed."""
-        from twinshot.catalog.catalog import read_catalog
+        from twinshot.files.catalog.catalog import read_catalog
 
         def limits(name: str) -> tuple[float, float]:
             if (text := getattr(self, name)) is None:

@@ -13,7 +13,7 @@ from twinshot.files.writing import write_records
 from validation.report import Report, Table
 
 if TYPE_CHECKING:
-    from formulations.flyby.mission import Mission
+    from formulations.missions.flyby.mission import Mission
     from ocp.astro.bodies import SmallBody
 
 _ELEMENTS = "a_au,e,i,raan,argp,M,epoch_mjd in au, degrees and a modified Julian date"

@@ -15,7 +15,7 @@ from twinshot.files.writing import write_records
 from validation.report import Report, Table
 
 if TYPE_CHECKING:
-    from formulations.impulsive.strategy import Strategy
+    from formulations.missions.impulsive.strategy import Strategy
     from ocp.astro.elements import Orbit
 
 _STRATEGIES = {
@@ -86,7 +86,7 @@ class CommandOptions(EarthOptions):
 def run(options: CommandOptions) -> int:
     orbits = {"From": options.orbit("from"), "To": options.orbit("to")}
 
-    from formulations.impulsive.standard import LATER
+    from formulations.missions.impulsive.standard import LATER
     from twinshot.studies.impulsive import impulsive
 
     found = impulsive(orbits["From"], orbits["To"], min_altitude_km=options.floor_km(), earth=options.earth())

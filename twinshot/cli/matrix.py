@@ -32,14 +32,14 @@ def run(options: CommandOptions) -> int:
     if out and (out.is_dir() or (out.exists() and out.samefile(str(options.catalog)))):
         raise InputError(f"--out {out} is a folder or the catalogue itself. Choose another file.")
 
+    from formulations.missions.edelbaum.cloud import STATUSES, Cloud
     from twinshot.studies.matrix import audit, matrix
-    from twinshot.studies.pairs import STATUSES, Cloud
 
     with terminal.progress("Pairs") as report:
         limits: dict[str, Any] = {"duration_days": options.days, "max_days": options.max_days, "min_altitude_km": floor}
         machines: dict[str, Any] = {"scheduler": options.scheduler, "threads": options.threads}
         table = matrix(catalog, craft, method=options.method, out=out, progress=report, **limits, **machines)
-    cloud = Cloud.of(catalog, craft, floor)
+    cloud = Cloud.of(catalog.objects, craft, floor)
     counts = {status: int((table["status"] == status).sum()) for status in STATUSES}
     document: dict[str, Any] = {
         "method": options.method,

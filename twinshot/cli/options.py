@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import tomllib
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -12,7 +11,7 @@ from typing import Annotated, Any, ClassVar, Self
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
 
 from ocp.errors import InputError, unknown_name
-from twinshot.files.text import read_text
+from twinshot.files.scenarios import read_scenario
 from twinshot.files.writing import check_writable
 
 
@@ -89,13 +88,9 @@ class Options(BaseModel):
 
     @classmethod
     def _read_scenario(cls, path: Path) -> dict[str, Any]:
-        try:
-            document = tomllib.loads(read_text(path))
-        except (tomllib.TOMLDecodeError, RecursionError) as error:
-            raise InputError(f"{path} is not valid TOML: {error}. Write lines such as mass = 150.") from None
         names = {key_of(name): name for name in cls.model_fields}
         values: dict[str, Any] = {}
-        for key, value in document.items():
+        for key, value in read_scenario(path).items():
             name = names.get(key_of(key.strip().lower()))
             if name is None:
                 raise InputError(f"{path}: {unknown_name('key', key, names)}")

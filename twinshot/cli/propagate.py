@@ -64,7 +64,7 @@ class CommandOptions(BodyOptions, AtmosphereOptions, EarthOptions):
 
     def start(self) -> Orbit | Ephemeris:
         from ocp.astro.elements import Orbit
-        from twinshot.ephemeris.reading import read_ephemeris
+        from twinshot.files.ephemeris.reading import read_ephemeris
 
         if sum(each is not None for each in (self.ephemeris, self.elements, self.state)) > 1:
             raise InputError("Give one start: a file, --elements or --state.")
@@ -96,8 +96,8 @@ class CommandOptions(BodyOptions, AtmosphereOptions, EarthOptions):
 
 
 def run(options: CommandOptions) -> int:
-    from twinshot.ephemeris.reading import read_ephemeris
     from twinshot.files.coastlines import read_coastlines
+    from twinshot.files.ephemeris.reading import read_ephemeris
 
     start, ratio = options.start(), options.repeat_ratio()
     history = read_ephemeris(options.against, id=options.id) if options.against else None

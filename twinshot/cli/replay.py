@@ -64,7 +64,7 @@ def run(options: CommandOptions) -> int:
 
     def write(folder: Path) -> dict[str, Any]:
         from ocp.astro.ephemeris import Ephemeris
-        from twinshot.ephemeris.oem import write_oem
+        from twinshot.files.ephemeris.oem import write_oem
 
         start = frames.instants(frames.clock_of(epoch))
         states = frames.unrotated(frames.rotation_to(frames.OF_DATE, start), found.flown.states)

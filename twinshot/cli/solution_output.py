@@ -150,7 +150,7 @@ def checks_table(check: CrossCheck, title: str = "") -> Table:
 
 def failure_lines(check: CrossCheck) -> list[str]:
     """Why the exact methods do not agree."""
-    from formulations.methods import EXACT_METHODS
+    from formulations.seeding.methods import EXACT_METHODS
 
     return [f"{method} gave no answer." for method in EXACT_METHODS if method in check.failures] + [
         f"{each.method} fails the check '{each.name}': {each.error:.1e} against a tolerance of {each.tolerance:.0e}."
@@ -166,7 +166,7 @@ def comparison_report(check: CrossCheck, title: str, inputs: list[str]) -> Repor
 
 
 def deliver_comparison(options: Options, problem: Transfer | Lowering, title: str, inputs: list[str]) -> int:
-    from formulations.methods import EXACT_METHODS
+    from formulations.seeding.methods import EXACT_METHODS
     from twinshot.files.solutions import comparison_of, result_of
     from validation.cross_check import cross_check
 

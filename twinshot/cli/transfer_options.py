@@ -13,7 +13,7 @@ from twinshot.cli.options import Options, Text, numbers_in, option
 if TYPE_CHECKING:
     from ocp.astro.spacecraft import Spacecraft
     from ocp.astro.transfer import CircularOrbit, Transfer
-    from twinshot.catalog.catalog import Catalog
+    from twinshot.files.catalog.catalog import Catalog
 
 log = logging.getLogger("twinshot")
 
@@ -84,7 +84,7 @@ class TransferOptions(FloorOptions):
         """The catalogue's objects that --from and --to name."""
         if self.catalog is None:
             return None
-        from twinshot.catalog.catalog import read_catalog
+        from twinshot.files.catalog.catalog import read_catalog
 
         catalog = read_catalog(self.catalog, epoch=self.epoch, ids=self._ids(), max_eccentricity=1)
         for entry in [entry for entry in catalog.skipped if entry.reason.startswith("damaged")][:5]:

@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from formulations.indirect.stepwise import Shot
-from formulations.lowering.route import lowering_solution
+from formulations.missions.edelbaum.analytics import survey
+from formulations.missions.edelbaum.leg import legs_of
+from formulations.missions.edelbaum.results import transfer_solution
+from formulations.missions.lowering.solve import lowering_solution
 from formulations.shots import analytic_shot, shot_from
-from formulations.transfer.leg import legs_of
-from formulations.transfer.results import transfer_solution
-from formulations.transfer.survey import survey
 from ocp.astro.lowering import Lowering
 from ocp.errors import InputError, TwinshotError
 from ocp.files import write_atomically

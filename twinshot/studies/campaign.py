@@ -2,28 +2,23 @@
 
 from __future__ import annotations
 
-import math
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from formulations.lowering.chain import LEAST_DROP_KM, Chain, Point
+from formulations.missions.lowering.campaign import plan
+from formulations.missions.lowering.chain import Point
 from ocp.astro.earth import SECONDS_PER_DAY
 from ocp.astro.lowering import Lowering
-from ocp.errors import InfeasibleError, InputError, checked_number
+from ocp.errors import InputError, checked_number
 from ocp.solution import html_summary
-from ocp.statement import Array
 from validation.cross_check import CrossCheck, cross_check
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
-
-_MOST_BURNS = 2000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -94,53 +89,18 @@ def campaign(
         raise InputError("A campaign lets drag do part of the work, so it needs an area and a lower final altitude.")
     if lowering.duration_s is not None or lowering.end != "circular":
         raise InputError("A campaign times its own burns, and ends circular. Leave out the duration and the end.")
-    chain = Chain(lowering, deadline)
-    if chain.expected_burns > _MOST_BURNS:
-        raise InputError(
-            f"This takes about {chain.expected_burns} burns, and a campaign handles {_MOST_BURNS}. "
-            "Solve it as an averaged transfer."
-        )
-    report = progress or (lambda done, total: None)
-    whole = chain.all_the_way(report)
-    report(chain.expected_burns, chain.expected_burns)
-    if (soonest := chain.arrival_s(whole[-1])) > deadline:
-        least = math.ceil(soonest / SECONDS_PER_DAY * 1000) / 1000
-        raise InfeasibleError(
-            f"The deadline of {deadline_days:g} days is too near: the quickest campaign takes {least} days."
-        )
-    points, times, altitudes = _in_time(chain, whole, deadline)
-    last = points[-1]
-    arrival = Point(last.time_s + times[-1], lowering.to_altitude_km, last.mass_kg)
-    phases = pd.DataFrame(_phase(*pair) for pair in pairwise([*points, arrival]))
-    stops = [whole[0]]
-    for point in (point for point in whole if point.burn):
-        if chain.arrival_s(point) < chain.arrival_s(stops[-1]):  # in dense air a burn may no longer gain any time
-            stops.append(point)
-    spent = np.array([lowering.spacecraft.mass_kg - point.mass_kg for point in stops])
-    days = [chain.arrival_s(point) / SECONDS_PER_DAY for point in stops]
-    burns = [point.burn.lowering for point in points if point.burn]
+    found = plan(lowering, deadline, progress or (lambda done, total: None))
+    phases = pd.DataFrame(_phase(*pair) for pair in pairwise(found.points))
+    seconds, spent = found.trade.T
+    burns = [point.burn.lowering for point in found.points if point.burn]
     return Campaign(
         phases,
-        pd.DataFrame({"time_days": (last.time_s + times) / SECONDS_PER_DAY, "altitude_km": altitudes}),
-        pd.DataFrame({"duration_days": days, "propellant_kg": spent, "saved_kg": spent[-1] - spent}),
+        pd.DataFrame({"time_days": found.decay_s / SECONDS_PER_DAY, "altitude_km": found.decay_km}),
+        pd.DataFrame(
+            {"duration_days": seconds / SECONDS_PER_DAY, "propellant_kg": spent, "saved_kg": spent[-1] - spent}
+        ),
         tuple(map(cross_check, dict.fromkeys(burns[:1] + burns[-1:]))),
     )
-
-
-def _in_time(chain: Chain, whole: list[Point], deadline: float) -> tuple[list[Point], Array, Array]:
-    """The chain is cut by the estimate of the last decay, and again with a margin if that decay, flown, ends late."""
-    margin = 1e-5 * deadline
-    while True:
-        is_all_needed = deadline - margin < chain.arrival_s(whole[-1])
-        points = whole if is_all_needed else chain.cut_short(whole, deadline - margin)
-        last = points[-1]
-        allowed = 1.01 * chain.decay.seconds(last.altitude_km, last.mass_kg) + chain.decay.period_s(last.altitude_km)
-        if last.altitude_km <= chain.lowering.to_altitude_km + LEAST_DROP_KM:
-            return points, np.zeros(1), np.array([last.altitude_km])
-        times, altitudes = chain.decay.flown(last.altitude_km, last.mass_kg, allowed, samples=500)
-        if (late := last.time_s + times[-1] - deadline) <= 0 or is_all_needed:
-            return points, times, altitudes
-        margin = 2 * (margin + late)
 
 
 def _phase(start: Point, end: Point) -> dict[str, object]:

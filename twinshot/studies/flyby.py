@@ -10,9 +10,9 @@ from datetime import date
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from formulations.flyby.grid import Grid
-from formulations.flyby.mission import Itinerary, Mission, hohmann_estimate
-from formulations.flyby.search import Limits, Search
+from formulations.missions.flyby.grid import Grid
+from formulations.missions.flyby.mission import Itinerary, Mission, hohmann_estimate
+from formulations.missions.flyby.search import Limits, Search
 from ocp.astro.bodies import DAYS_PER_YEAR, EPHEMERIS_YEARS, SmallBody, day_of, planet
 from ocp.astro.transfer import DEFAULT_FLOOR_KM
 from ocp.errors import InputError, SolveError, checked_number

@@ -15,16 +15,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from formulations.machine_code.jit import cores
-from formulations.methods import ARC_IMPULSE_METHODS
+from formulations.missions.edelbaum.cloud import STATUSES, Cloud, statuses
+from formulations.seeding.methods import ARC_IMPULSE_METHODS
 from ocp.astro.spacecraft import Spacecraft
 from ocp.astro.transfer import DEFAULT_FLOOR_KM
 from ocp.errors import InputError, SolveError, checked_number, unknown_name
 from ocp.files import write_atomically
 from ocp.statement import Array
-from twinshot.catalog.catalog import Catalog
+from twinshot.files.catalog.catalog import Catalog, objects_of
 from twinshot.files.writing import FORMAT, csv_text
 from twinshot.studies.chunks import ChunkStore, run_chunks
-from twinshot.studies.pairs import STATUSES, Cloud, statuses
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -122,7 +122,7 @@ def matrix(
     days = math.nan if duration_days is None else checked_number("The duration (days)", duration_days, above=0)
     most = math.inf if max_days is None else checked_number("The longest duration (days)", max_days, above=0)
     threads = cores() if threads is None else int(checked_number("The number of threads", threads, within=(1, 4096)))
-    cloud = Cloud.of(catalog, spacecraft, min_altitude_km)
+    cloud = Cloud.of(objects_of(catalog), spacecraft, min_altitude_km)
     job = _Job(cloud, tuple(each.id for each in catalog.objects), days, most, method)
     if len(catalog) > MOST_OBJECTS:
         raise InputError(

@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from formulations.flight.histories import history_columns, sample_times
-from formulations.flight.propagator import FORMS, REENTRY_KM, Flown, Propagator
+from formulations.missions.flight.histories import history_columns, sample_times
+from formulations.missions.flight.propagator import FORMS, REENTRY_KM, Flown, Propagator
 from ocp.astro import frames
 from ocp.astro.atmosphere import STANDARD, Atmosphere
 from ocp.astro.earth import EARTH, SECONDS_PER_DAY, Earth

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from formulations.methods import ARC_IMPULSE_METHODS, METHODS
-from formulations.transfer.route import solve_transfer
+from formulations.missions.edelbaum.solve import solve_transfer
+from formulations.seeding.methods import ARC_IMPULSE_METHODS, METHODS
 from ocp.astro.transfer import Transfer, TransferSolution
 from ocp.errors import InfeasibleError, InputError, SolveError, checked_number, unknown_name
 from validation.checks import check_solution

@@ -12,23 +12,20 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from formulations.missions.edelbaum.cloud import Cloud
+from formulations.missions.tour.plan import PLANNING_STEPS, plan
+from formulations.missions.tour.search import Search
 from ocp.astro.spacecraft import Spacecraft
 from ocp.astro.transfer import DEFAULT_FLOOR_KM
-from ocp.errors import InfeasibleError, InputError, checked_number
+from ocp.errors import InputError, checked_number
 from ocp.solution import html_summary
-from twinshot.catalog.catalog import Catalog
-from twinshot.catalog.records import ObjectId
-from twinshot.studies.pairs import Cloud
-from twinshot.studies.tour_search import Route, Search
-from twinshot.studies.tour_timing import share_time, with_slack
+from twinshot.files.catalog.catalog import Catalog, objects_of
+from twinshot.files.catalog.records import ObjectId
 from validation.cross_check import CrossCheck, cross_check
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
-
-_CANDIDATES = 40
-_FINALISTS = 6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -99,7 +96,7 @@ def tour(
 
     Every arrival is followed by a stay of `stay_days`, and all of it fits in `duration_days`.
     """
-    cloud = Cloud.of(catalog, spacecraft, min_altitude_km)
+    cloud = Cloud.of(objects_of(catalog), spacecraft, min_altitude_km)
     starts = np.flatnonzero(cloud.is_above_floor)
     if isinstance(visits, bool) or not isinstance(visits, numbers.Integral) or not 1 <= visits < len(starts):
         raise InputError(
@@ -114,25 +111,8 @@ def tour(
         starts = np.array([catalog.objects.index(catalog[start])])
         cloud.transfer(starts[0], starts[0], 0.0, None)  # refuses a start under the floor
     report = progress or (lambda done, total: None)
-    steps = 2 * _CANDIDATES + visits
-    report(0, steps)
-
-    # Drag changes the costs little and the time to find them a lot, so it joins for the finalists.
-    search = Search(cloud.without_drag(), starts, int(visits), flight_days, stay_days)
-    timed = []
-    for route in _candidates(search):
-        timed.append(share_time(search.cloud, route, flight_days, stay_days, iterations=12))
-        report(_CANDIDATES + len(timed), steps)
-    finalists = sorted(timed, key=lambda item: item[0])[:_FINALISTS]
-    cost, route = min(
-        (share_time(cloud, route, flight_days, stay_days, 60) for _, route in finalists), key=lambda item: item[0]
-    )
-    if math.isinf(cost):
-        raise InfeasibleError(
-            f"No tour of {visits} visits was found that can be flown in {duration_days:g} days with this drag."
-        )
-
-    route = with_slack(cloud, route, stay_days)
+    steps = PLANNING_STEPS + visits
+    route = plan(Search(cloud, starts, int(visits), flight_days, stay_days), lambda done: report(done, steps))
     ids = tuple(catalog.objects[index].id for index in route.objects)
     for identity in ids:
         catalog.orbit(identity)  # warns of eccentric ones
@@ -141,21 +121,5 @@ def tour(
         checks.append(cross_check(cloud.transfer(departure, target, days[-1], duration, mass)))
         mass -= checks[-1].best.propellant_kg
         days.append(days[-1] + duration + stay_days)
-        report(2 * _CANDIDATES + len(checks), steps)
+        report(PLANNING_STEPS + len(checks), steps)
     return Tour(ids, tuple(days[:-1]), tuple(checks))
-
-
-def _candidates(search: Search) -> list[Route]:
-    if routes := search.routes(_CANDIDATES):
-        return routes
-    quickest = search.quickest()
-    if routes := [route for route in quickest if route.durations.sum() <= search.flight_days]:
-        return [
-            route._replace(durations=route.durations * search.flight_days / route.durations.sum()) for route in routes
-        ]
-    stays = search.visits * search.stay_days
-    least = f" The quickest found takes {quickest[0].durations.sum() + stays:.2f} days." if quickest else ""
-    raise InfeasibleError(
-        f"No tour of {search.visits} visits fits in {search.flight_days + stays:g} days.{least} Allow more "
-        "time or fewer visits."
-    )

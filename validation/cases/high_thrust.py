@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from formulations.flyby.mission import Itinerary
-from formulations.impulsive.strategy import Ends
+from formulations.missions.flyby.mission import Itinerary
+from formulations.missions.impulsive.strategy import Ends
 from ocp.astro.bodies import SUN_MU_KM3_S2, Planet, SmallBody
 from ocp.astro.earth import Earth
 from ocp.astro.elements import AU_KM, Orbit, state_from_elements, true_anomaly

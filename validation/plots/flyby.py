@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from formulations.flyby.grid import Grid
-from formulations.flyby.mission import Itinerary, Mission, hohmann_estimate
+from formulations.missions.flyby.grid import Grid
+from formulations.missions.flyby.mission import Itinerary, Mission, hohmann_estimate
 from ocp.astro.bodies import DAYS_PER_YEAR, SUN_MU_KM3_S2, moment_of
 from ocp.astro.conic import Conic, angle_about
 from ocp.astro.elements import AU_KM

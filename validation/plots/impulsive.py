@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from formulations.impulsive.strategy import Ends, Strategy
+from formulations.missions.impulsive.strategy import Ends, Strategy
 from ocp.astro.conic import Conic, angle_about
 from ocp.statement import Array
 from validation.impulses import Primer

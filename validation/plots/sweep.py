@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.figure import Figure
 
-from formulations.methods import ARC_IMPULSE_METHODS
+from formulations.seeding.methods import ARC_IMPULSE_METHODS
 from validation.plots import style
 
 if TYPE_CHECKING:

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from formulations.flight.propagator import FORMS, Propagator
-from formulations.methods import EXACT_METHODS
+from formulations.missions.flight.propagator import FORMS, Propagator
+from formulations.seeding.methods import EXACT_METHODS
 from ocp.astro import frames
 from ocp.astro.atmosphere import STANDARD, Atmosphere
 from ocp.astro.elements import ELEMENT_NAMES, Orbit, elements_from_state, in_degrees, period_s, repeat_track_km

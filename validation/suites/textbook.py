@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from formulations.methods import DIRECT_METHODS, EXACT_METHODS
+from formulations.seeding.methods import DIRECT_METHODS, EXACT_METHODS
 from ocp.astro.earth import Earth
 from ocp.astro.spacecraft import Spacecraft
 from ocp.astro.transfer import CircularOrbit, Transfer

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from formulations.methods import ARC_IMPULSE_METHODS, EXACT_METHODS, METHODS
+from formulations.seeding.methods import ARC_IMPULSE_METHODS, EXACT_METHODS, METHODS
 from validation.cases import transfers as cases
 from validation.cross_check import CrossCheck, cross_check, solve
 from validation.rows import Row, agreement, attempt, figure

@@ -1,0 +1,1 @@
+"""What the engine is used for: a folder for each kind of mission."""

@@ -1,0 +1,160 @@
+"""What every method shares about a transfer: which ways round to solve, and why none may be possible."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from formulations.missions.edelbaum.analytics import Survey, survey_way
+from formulations.missions.edelbaum.leg import legs_of
+from ocp.astro.averaged import LEAST_MASS_FRACTION, THROTTLE, statement_of
+from ocp.astro.transfer import ALTITUDE, MASS, Transfer, TransferSolution
+from ocp.errors import InfeasibleError, SolveError
+from ocp.solution import Trajectory, along_path
+
+
+class TooShortError(InfeasibleError):
+    """The duration is under the least in which the transfer can be flown."""
+
+    def __init__(self, transfer: Transfer, least_days: float, by: str = "") -> None:
+        # Rounded up, so that the figure in the message can be flown.
+        digits = max(2, 4 - math.floor(math.log10(least_days)))
+        shown = math.ceil(least_days * 10**digits) / 10**digits
+        super().__init__(
+            f"The duration of {transfer.duration_days:g} days is below the minimum{by}, {shown:.{digits}f} days. "
+            "Allow more time or more thrust, or leave the duration out to get the least."
+        )
+        self.least_days = least_days
+
+
+def is_no_transfer(transfer: Transfer, found: Survey) -> bool:
+    """Whether the spacecraft is already there."""
+    return found.least_delta_v == 0 and (transfer.has_free_node or transfer.raan_gap_deg == 0 == found.ways[0])
+
+
+def comes_free(transfer: Transfer, found: Survey, turns: int) -> bool:
+    """Whether drift closes the gap this way round during Edelbaum's transfer and its pauses."""
+    gap = transfer.raan_gap_deg + 360 * turns
+    in_time = found.least_burn <= (transfer.duration_days or math.inf)
+    return in_time and (transfer.has_free_node or found.spare.least - 1e-12 <= gap <= found.spare.most + 1e-12)
+
+
+def cheapest_from_days(transfer: Transfer, found: Survey) -> float | None:
+    """The least duration in which the gap comes free; None if it never does."""
+    if transfer.has_free_node:
+        return found.least_burn
+    surplus = transfer.raan_gap_deg - found.spare.natural
+    gaps = (
+        [surplus % 360, surplus % 360 - 360] if transfer.raan_turns is None else [surplus + 360 * transfer.raan_turns]
+    )
+    rates = found.slowest_rate, found.fastest_rate
+    waits = [
+        0.0 if gap == 0 else -gap / rate for gap in gaps for rate in rates if gap == 0 or gap * rate < -1e-12 * abs(gap)
+    ]
+    return found.least_burn + min(waits) if waits else None
+
+
+def sinks_at(transfer: Transfer, altitude_km: float) -> bool:
+    """Whether drag with the sail closed outweighs full thrust at this altitude."""
+    statement = statement_of(transfer, 0)
+    state, controls = statement.start.copy(), statement.lower.copy()
+    state[ALTITUDE], controls[THROTTLE : THROTTLE + 4] = altitude_km, (1, 1, 0, 0)
+    return bool(along_path(statement, Trajectory(np.zeros(1), state[None], controls[None]))[0][0, ALTITUDE] < 0)
+
+
+def _drag_error(altitude_km: float, consequence: str, attempts: tuple[str, ...] = ()) -> InfeasibleError:
+    return InfeasibleError(
+        f"Drag exceeds the thrust at {altitude_km:g} km, so the spacecraft {consequence}. "
+        "Use more thrust, a smaller area or higher orbits.",
+        attempts,
+    )
+
+
+def _mass_error(delta_v: float, attempts: tuple[str, ...] = ()) -> InfeasibleError:
+    return InfeasibleError(
+        f"The spacecraft would burn all its mass (over {1 - LEAST_MASS_FRACTION:.1%}): the transfer takes more than "
+        f"{delta_v:.4g} km/s. Use a higher specific impulse, or allow more time.",
+        attempts,
+    )
+
+
+def most_delta_v(transfer: Transfer) -> float:
+    return -transfer.exhaust_speed_km_s * math.log(LEAST_MASS_FRACTION)
+
+
+def refuse_the_impossible(transfer: Transfer, found: Survey) -> None:
+    departure, target = transfer.departure, transfer.target
+    if abs(target.inclination_deg - departure.inclination_deg) >= math.degrees(2):
+        raise SolveError(
+            "Beyond a plane change of 114.6° the optimum climbs to infinite altitude, where the model does not "
+            f"hold. Its limiting cost is {found.least_delta_v:.4f} km/s."
+        )
+    is_pushed = target.altitude_km < departure.altitude_km and transfer.spacecraft.has_drag
+    if found.least_delta_v > most_delta_v(transfer) and not is_pushed:
+        raise _mass_error(most_delta_v(transfer))
+    stays = is_no_transfer(transfer, found) and transfer.duration_days is None
+    if target.altitude_km >= departure.altitude_km and not stays and sinks_at(transfer, departure.altitude_km):
+        raise _drag_error(departure.altitude_km, "cannot climb or hold the floor against drag")
+
+
+def _is_out_of_reach(transfer: Transfer, turns: int, days: float, delta_v: float) -> bool:
+    return survey_way(legs_of(transfer)[0], turns, days, delta_v, np.zeros((0, 2))).is_out_of_reach
+
+
+def full_thrust_delta_v(transfer: Transfer, days: float) -> float:
+    """Infinite if the mass runs out."""
+    gain, speed = transfer.acceleration_km_s_day * days, transfer.exhaust_speed_km_s
+    if math.isinf(speed):
+        return gain
+    return -speed * math.log1p(-gain / speed) if gain < speed else math.inf
+
+
+def cheapest_way(
+    transfer: Transfer, found: Survey, solve_way: Callable[[int, float], TransferSolution]
+) -> TransferSolution:
+    """Solve each way round that could be the cheapest, and keep the best. `solve_way` gets the cost to beat."""
+    best: TransferSolution | None = None
+    failures: dict[int, SolveError] = {}
+    for turns in dict.fromkeys(found.ways):
+        if best is not None and _is_out_of_reach(transfer, turns, best.duration, best.delta_v_km_s):
+            continue
+        least = [error.least_days for error in failures.values() if isinstance(error, TooShortError)]
+        if least and _is_out_of_reach(transfer, turns, least[0], full_thrust_delta_v(transfer, least[0])):
+            continue
+        try:
+            solution = solve_way(turns, best.objective if best else math.inf)
+        except SolveError as error:
+            failures[turns] = error
+            continue
+        if best is None or solution.objective < best.objective:
+            best = solution
+    unsolved = {turns: error for turns, error in failures.items() if not isinstance(error, InfeasibleError)}
+    if best is None:
+        raise _explained(transfer, found, list(unsolved.values()) or list(failures.values()))
+    open_ways = [turns for turns in unsolved if not _is_out_of_reach(transfer, turns, best.duration, best.delta_v_km_s)]
+    notes = [f"The other way round (raan_turns={turns}) was not solved and might be cheaper." for turns in open_ways]
+    return replace(best, notes=(*best.notes, *notes))
+
+
+def _explained(transfer: Transfer, found: Survey, errors: list[SolveError]) -> SolveError:
+    if too_short := [error for error in errors if isinstance(error, TooShortError)]:
+        return min(too_short, key=lambda error: error.least_days)
+    attempts = tuple(attempt for error in errors for attempt in error.attempts)
+    if sinks_at(transfer, transfer.departure.altitude_km):
+        return _drag_error(
+            transfer.departure.altitude_km, "cannot hold the floor against drag until it arrives", attempts
+        )
+    if transfer.min_altitude_km is not None and sinks_at(transfer, transfer.min_altitude_km):
+        return _drag_error(
+            transfer.min_altitude_km, "cannot hold the floor, and no path clear of it was found", attempts
+        )
+    if math.isfinite(most := most_delta_v(transfer)):
+        days = transfer.duration_days or transfer.exhaust_speed_km_s / transfer.acceleration_km_s_day
+        masses = [error.last.trajectory.states[-1, MASS] for error in errors if error.last is not None]
+        ran_dry = bool(masses) and max(masses) < 3 * LEAST_MASS_FRACTION * transfer.spacecraft.mass_kg
+        if ran_dry or all(_is_out_of_reach(transfer, turns, days, most) for turns in found.ways):
+            return _mass_error(most, attempts)
+    return type(errors[0])(errors[0].reason, attempts, errors[0].last)

@@ -1,0 +1,133 @@
+"""Flying the force model, in Cartesian or Gauss's form, with or without Edelbaum's steering."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from formulations.machine_code.equations import Equation, compile_functions
+from formulations.missions.flight import kernel
+from ocp.astro.atmosphere import Atmosphere
+from ocp.astro.earth import EARTH, Earth
+from ocp.astro.elements import elements_from_state
+from ocp.astro.forces import Forces, cartesian_rates, equinoctial_from, equinoctial_geometry, gauss_rates, perturbation
+from ocp.errors import SolveError
+from ocp.statement import Array
+
+FORMS = ("cartesian", "gauss")
+REENTRY_KM = 100.0
+_CONTROLS = 5  # thrust in newtons; its along-track, inclination and node parts; the drag coefficient times the area
+_STEPS_BETWEEN_SIGNALS = 300_000  # so that Ctrl-C is heard
+_FLIP = np.array([1, -1, -1, 1, -1, -1])  # half a turn about x, which makes a retrograde orbit prograde
+
+
+class Flown(NamedTuple):
+    time_s: Array
+    states: Array
+    mass_kg: Array
+    has_reentered: bool
+
+
+def steering(position: ca.SX, velocity: ca.SX, direction: ca.SX, pole: ca.SX) -> tuple[ca.SX, ca.SX]:
+    """Edelbaum's law: the parts along the velocity and the orbit's normal. The latter flips twice a revolution."""
+    normal = ca.cross(position, velocity)
+    node = ca.cross(pole, normal) / ca.norm_2(normal) + ca.vertcat(1e-9, 0, 0)  # an equatorial orbit takes the x axis
+    side = direction[1] * ca.dot(position, node) + direction[2] * ca.dot(position, ca.cross(normal, node)) / ca.norm_2(
+        normal
+    )
+    size = ca.sqrt(ca.sumsqr(direction) + 1e-300)
+    return direction[0] / size, ca.sign(side) * ca.sqrt(ca.sumsqr(direction[1:]) + 1e-300) / size
+
+
+@lru_cache(maxsize=16)
+def _equations(form: str, atmosphere: Atmosphere | None, has_thrust: bool) -> list[int]:
+    point, row = ca.SX.sym("point", kernel.SIZE), ca.SX.sym("row", 1 + 2 * _CONTROLS)
+    constants = ca.SX.sym("constant", 7)
+    mu, radius, j2, spin, exhaust_speed, reentry, sense = ca.vertsplit(constants)
+    orbit, mass = point[:6], point[6]
+    controls = row[1 : 1 + _CONTROLS] + row[1 + _CONTROLS :] * (point[kernel.TIME] - row[0])
+    position, velocity, axes = equinoctial_geometry(orbit, mu) if form == "gauss" else (orbit[:3], orbit[3:], None)
+    acceleration = perturbation(
+        position, velocity, mass, Forces(mu, radius, j2, sense * spin, controls[-1]), atmosphere
+    )
+    if has_thrust:
+        along, across = steering(position, velocity, controls[1:4], ca.vertcat(0, 0, sense))
+        normal = ca.cross(position, velocity)
+        acceleration += (
+            controls[0] / (1000 * mass) * (along * velocity / ca.norm_2(velocity) + across * normal / ca.norm_2(normal))
+        )
+    rates = (
+        cartesian_rates(position, velocity, acceleration, mu)
+        if axes is None
+        else gauss_rates(orbit, axes.T @ acceleration, mu)
+    )
+    distance = ca.norm_2(position)
+    watched = ca.vertcat(position, velocity, mass, distance - radius - reentry, ca.dot(position, velocity) / distance)
+    flow = ca.vertcat(rates, -controls[0] / exhaust_speed, 1)
+    return compile_functions(point, ca.vertcat(row, constants), [Equation(flow, False), Equation(watched, False)])
+
+
+def schedule_of(times: Array, controls: Array) -> Array:
+    """Rows for the kernel from controls that are linear between `times`: end time, values there, slopes."""
+    lengths = np.diff(times)
+    moving = lengths > 0
+    return np.column_stack(
+        [times[1:][moving], controls[1:][moving], np.diff(controls, axis=0)[moving] / lengths[moving, None]]
+    )
+
+
+@dataclass(frozen=True)
+class Propagator:
+    earth: Earth = EARTH
+    atmosphere: Atmosphere | None = None
+    form: str = "gauss"
+    tolerance: float = 1e-13
+    reentry_km: float = REENTRY_KM
+
+    def coast(self, state: Array, times: Array, drag_m2_kg: float = 0.0, until: float = 0.0) -> Flown:
+        """States at `times`, in seconds from now. `drag_m2_kg` includes the drag coefficient.
+
+        The flight goes on to `until`, if that is later, to see whether it re-enters.
+        """
+        controls = np.tile([0, 1, 0, 0, drag_m2_kg], (2, 1))
+        return self.fly(state, 1.0, times, schedule_of(np.array([0, max(times[-1], until)]), controls), math.inf)
+
+    def fly(self, state: Array, mass_kg: float, times: Array, schedule: Array, exhaust_speed_m_s: float) -> Flown:
+        """If it re-enters, the last sample is that moment."""
+        earth = self.earth
+        height = np.linalg.norm(state[:3]) - earth.radius_km - self.reentry_km
+        if height <= 0 or not len(schedule):
+            return Flown(np.zeros(1), state[None].copy(), np.array([mass_kg]), bool(height <= 0))
+        work = np.zeros(1, kernel.FLIGHT)[0]
+        work["flow"], work["watch"] = _equations(self.form, self.atmosphere, bool(schedule[:, 1].any()))
+        is_flipped = self.form == "gauss" and np.cross(state[:3], state[3:])[2] < 0
+        orbit = state * _FLIP if is_flipped else state
+        scales = np.repeat(np.linalg.norm(state.reshape(2, 3), axis=1), 3)
+        if self.form == "gauss":
+            orbit = equinoctial_from(elements_from_state(earth.mu_km3_s2, orbit))
+            scales = np.array([orbit[0], 1, 1, 1, 1, 10])
+        work["point"][:7], work["error_scale"][:7] = [*orbit, mass_kg], [*scales, mass_kg]
+        constants = earth.mu_km3_s2, earth.radius_km, earth.j2, earth.spin_rad_s, exhaust_speed_m_s, self.reentry_km
+        work["numbers"][schedule.shape[1] :][:7] = *constants, -1 if is_flipped else 1
+        work["tolerance"], work["step"] = self.tolerance, 30.0
+        samples, times = np.zeros((len(times) + 1, kernel.SIZE)), np.ascontiguousarray(times, dtype=float)
+        outcome = kernel.PAUSED
+        while outcome == kernel.PAUSED:
+            outcome = kernel.advance(work, schedule, times, samples, _STEPS_BETWEEN_SIGNALS)
+        if outcome == kernel.STALLED:
+            raise SolveError(
+                f"The integration stalled after {work['point'][kernel.TIME]:.6g} s. Try the other form, or a "
+                "looser tolerance."
+            )
+        samples = samples[: work["filled"]]
+        return Flown(
+            samples[:, kernel.TIME],
+            samples[:, :6] * (_FLIP if is_flipped else 1),
+            samples[:, 6],
+            outcome == kernel.REENTERED,
+        )

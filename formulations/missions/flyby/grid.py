@@ -1,0 +1,80 @@
+"""The grid search. For each flyby date it solves every leg to and from that date once, and pairs the cheap ones."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from formulations.machine_code.jit import compiled, entry_point
+from formulations.missions.flyby.cost import SOFT, Model, burn_at, flyby_cost, leg, state_at
+from formulations.missions.impulsive.lambert import dot, size
+
+MARGIN = 0.25  # a basin this much dearer than the best point on the grid may still hold the best mission
+LEG_COLUMNS = 5  # cost, excess velocity, the date's index
+
+
+class Grid(NamedTuple):
+    """The axes have rows of (day, position, velocity). Every table has a row for each flyby date."""
+
+    departures: Any
+    flybys: Any
+    arrivals: Any
+    leaving: Any  # by departure date: the first leg's cost
+    arriving: Any  # by arrival date: the second leg's cost
+    totals: Any  # by departure date: the cheapest whole mission
+    best_arrival: Any  # by departure date: where that mission ends
+    bound: Any  # one number, shared among threads: no dearer mission is of interest
+
+
+@compiled
+def _state(axis: Any, row: int) -> Any:
+    return (axis[row, 1], axis[row, 2], axis[row, 3]), (axis[row, 4], axis[row, 5], axis[row, 6])
+
+
+@compiled
+def _legs(model: Model, axis: Any, day: float, is_first: bool, bound: float, costs: Any, kept: Any) -> int:
+    """Fill `costs` by date, and `kept` with the legs under `bound`. Returns how many those are."""
+    planet, count = state_at(model.planet, day), 0
+    for row in range(len(axis)):
+        days = day - axis[row, 0] if is_first else axis[row, 0] - day
+        for branch in range(model.branches if 0 < days < model.most_days else 0):
+            start, end = (_state(axis, row), planet) if is_first else (planet, _state(axis, row))
+            cost, excess = leg(start, end, days, branch, is_first, bound)
+            costs[row] = min(costs[row], cost)
+            if cost < bound:
+                kept[count, 0], kept[count, 4] = cost, row
+                kept[count, 1], kept[count, 2], kept[count, 3] = excess
+                count += 1
+    return count
+
+
+@entry_point
+def search_rows(model: Model, grid: Grid, rows: Any, firsts: Any, seconds: Any) -> None:
+    """`firsts` and `seconds` are this thread's room for the legs of one flyby date."""
+    for row in rows:
+        day, bound = grid.flybys[row, 0], grid.bound[0]
+        distance = size(_state(grid.flybys, row)[0])
+        arrivals = _legs(model, grid.arrivals, day, False, bound, grid.arriving[row], seconds)
+        departures = _legs(model, grid.departures, day, True, bound, grid.leaving[row], firsts)
+        cheapest = np.inf
+        for second in range(arrivals):
+            cheapest = min(cheapest, seconds[second, 0])
+        for first in range(departures):
+            column, incoming = int(firsts[first, 4]), (firsts[first, 1], firsts[first, 2], firsts[first, 3])
+            room = min(bound, grid.totals[row, column]) - firsts[first, 0]
+            latest = grid.departures[column, 0] + model.most_days
+            for second in range(arrivals if cheapest < room else 0):
+                if seconds[second, 0] >= room or grid.arrivals[int(seconds[second, 4]), 0] > latest:
+                    continue
+                outgoing = seconds[second, 1], seconds[second, 2], seconds[second, 3]
+                squares = dot(incoming, incoming), dot(outgoing, outgoing)
+                if seconds[second, 0] + burn_at(squares, model.mu, model.lowest_km) >= room:  # no burn is smaller
+                    continue
+                rest = seconds[second, 0] + flyby_cost(model, incoming, outgoing, distance, SOFT)
+                if rest < room:
+                    room = rest
+                    grid.totals[row, column], grid.best_arrival[row, column] = (
+                        firsts[first, 0] + rest,
+                        seconds[second, 4],
+                    )
+                    bound = min(bound, (1 + MARGIN) * (firsts[first, 0] + rest))
+        grid.bound[0] = min(grid.bound[0], bound)

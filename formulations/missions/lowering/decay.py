@@ -1,0 +1,54 @@
+"""Passive decay of a circular orbit under drag."""
+
+from __future__ import annotations
+
+import math
+
+import casadi as ca
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+
+from formulations.missions.flight.propagator import Propagator
+from ocp.astro.earth import Earth
+from ocp.astro.elements import Orbit, elements_from_state
+from ocp.astro.forces import Forces, perturbation
+from ocp.astro.lowering import Lowering
+from ocp.statement import Array, evaluate
+
+
+class Decay:
+    """Between a lowering's two altitudes: estimated from the force model's mean over a revolution, or flown."""
+
+    def __init__(self, lowering: Lowering) -> None:
+        self.lowering, craft, earth = lowering, lowering.spacecraft, lowering.earth
+        self.drag_area = craft.drag_coefficient * craft.area_m2
+        state = ca.SX.sym("state", 6)
+        forces = Forces(earth.mu_km3_s2, earth.radius_km, 0, earth.spin_rad_s, self.drag_area)
+        power = ca.dot(state[3:], perturbation(state[:3], state[3:], 1, forces, lowering.atmosphere))
+        sinking = ca.Function("sinking", [state], [-2 * ca.sumsqr(state[:3]) / earth.mu_km3_s2 * power])
+        self._altitudes = np.linspace(lowering.to_altitude_km, lowering.from_altitude_km, 4000)
+        radii = (earth.radius_km + self._altitudes)[:, None]
+        rates = np.zeros(len(radii))
+        for latitude in (22.5, 67.5):  # drag repeats in each quarter of a revolution
+            unit = Orbit(1, 0, lowering.inclination_deg, true_anomaly_deg=latitude).state(earth)
+            states = np.hstack([unit[:3] * radii, unit[3:] / np.sqrt(radii)])
+            rates += evaluate(sinking, len(states), states)[0][:, 0] / 2
+        self._seconds_per_kg = cumulative_trapezoid(1 / np.maximum(rates, 1e-100), self._altitudes, initial=0)
+
+    def seconds(self, altitude_km: float, mass_kg: float) -> float:
+        """The estimated time from `altitude_km` down to the target."""
+        return mass_kg * float(np.interp(altitude_km, self._altitudes, self._seconds_per_kg))
+
+    def flown(self, altitude_km: float, mass_kg: float, seconds: float, samples: int = 2) -> tuple[Array, Array]:
+        """Times, and the semi-major axis as an altitude, for `seconds` or until the target is reached."""
+        earth = Earth(**vars(self.lowering.earth) | {"j2": 0.0})
+        state = Orbit(earth.radius_km + altitude_km, 0, self.lowering.inclination_deg).state(earth)
+        propagator = Propagator(earth, self.lowering.atmosphere, reentry_km=self.lowering.to_altitude_km)
+        flown = propagator.coast(state, np.linspace(0, seconds, samples), self.drag_area / mass_kg)
+        altitudes = elements_from_state(earth.mu_km3_s2, flown.states)[:, 0] - earth.radius_km
+        altitudes[-1] = self.lowering.to_altitude_km if flown.has_reentered else altitudes[-1]
+        return flown.time_s, altitudes
+
+    def period_s(self, altitude_km: float) -> float:
+        earth = self.lowering.earth
+        return 2 * math.pi * math.sqrt((earth.radius_km + altitude_km) ** 3 / earth.mu_km3_s2)

@@ -1,0 +1,104 @@
+"""Solve a lowering by the method asked for."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import fields, replace
+from functools import partial
+from typing import Any
+
+from formulations.direct.solver import solve_direct
+from formulations.indirect.solver import solve_indirect
+from formulations.missions.lowering.first_guess import sensible_duration_s, sketch, thrust_revolutions
+from formulations.seeding.methods import ARC_IMPULSE_METHODS, DIRECT_METHODS
+from formulations.seeding.own_problem import indirect_from_direct, stretched
+from ocp.astro.lowering import Lowering, LoweringSolution, statement_of
+from ocp.errors import InfeasibleError, InputError, SolveError
+from ocp.solution import Solution
+from ocp.statement import Statement
+
+MOST_REVOLUTIONS = 30
+_SHORTEST_BURN = 1e-4  # of the duration
+
+
+def solve_lowering(lowering: Lowering, method: str, seed: LoweringSolution | None = None) -> LoweringSolution:
+    started = time.perf_counter()
+    if method in ARC_IMPULSE_METHODS:
+        raise InputError(f"{method} estimates averaged transfers only. Use {', '.join(DIRECT_METHODS)} or indirect.")
+    duration = lowering.duration_s or sensible_duration_s(lowering)
+    revolutions = duration / lowering.period_s
+    if lowering.drag_share > 1 and sensible_duration_s(lowering) > 2 * lowering.period_s:
+        raise _drag_error(lowering)
+    if (
+        (burn := abs(thrust_revolutions(lowering, 0.0)))
+        < _SHORTEST_BURN * revolutions
+        <= MOST_REVOLUTIONS * _SHORTEST_BURN
+    ):
+        raise InputError(
+            f"The burns would last {burn * lowering.period_s:.2g} s in all, too brief to resolve in {duration:.0f} s. "
+            f"They are impulses: Hohmann's cost is {1000 * lowering.hohmann_delta_v_km_s:.6g} m/s, and `impulsive` "
+            "plans them."
+        )
+    if revolutions > MOST_REVOLUTIONS:
+        raise InputError(
+            f"This takes {revolutions:.0f} revolutions, and one unaveraged solve handles up to {MOST_REVOLUTIONS}. "
+            "Plan a campaign (--deadline-days, with --area), or solve it as an averaged transfer (twinshot solve)."
+        )
+    statement = statement_of(lowering, duration)
+    if seed is not None and seed.statement.model != statement.model:
+        raise InputError("The seed must match the lowering in its end condition, drag and atmosphere.")
+    try:
+        if method != "indirect":
+            solution = _direct(lowering, statement, method, seed)
+        elif seed is not None:
+            solution = solve_indirect(statement, seed)
+        else:
+            solution = indirect_from_direct(statement, lambda direct: _direct(lowering, statement, direct))
+    except SolveError:
+        if lowering.drag_share > 1:
+            raise _drag_error(lowering) from None
+        raise
+    note = f"No duration was given, so {duration:.1f} s was chosen: enough for Hohmann's timing of the burns."
+    notes = solution.notes + (note,) * (lowering.duration_s is None)
+    return replace(lowering_solution(lowering, solution), notes=notes, seconds=time.perf_counter() - started)
+
+
+def _drag_error(lowering: Lowering) -> InfeasibleError:
+    return InfeasibleError(
+        f"Drag exceeds the thrust at {lowering.from_altitude_km:g} km, so the spacecraft cannot steer its "
+        "altitude. Use more thrust or a smaller area, or propagate the decay."
+    )
+
+
+def lowering_solution(lowering: Lowering, solution: Solution) -> LoweringSolution:
+    common: dict[str, Any] = {field.name: getattr(solution, field.name) for field in fields(Solution)}
+    return LoweringSolution(**common, lowering=lowering)
+
+
+def _direct(lowering: Lowering, statement: Statement, method: str, seed: Solution | None = None) -> Solution:
+    duration = statement.duration
+    assert duration is not None
+    solve = partial(solve_direct, statement, method, density=max(1.0, 1.2 * duration / lowering.period_s), is_flat=True)
+    if seed is not None:
+        return solve(stretched(seed.trajectory, duration), seed.method)
+    path, arcs, has_time = sketch(lowering, statement, duration)
+    if not has_time:
+        _refuse_if_too_short(lowering, duration)
+    # With time for Hohmann's timing the optimum is all but flat, and a free throttle would settle anywhere.
+    return solve(path, "hohmann", arcs, keep_arcs=has_time, is_warm=has_time)
+
+
+def _refuse_if_too_short(lowering: Lowering, duration: float) -> None:
+    ample = sensible_duration_s(lowering)
+    if (revolutions := ample / lowering.period_s) > MOST_REVOLUTIONS and duration < 0.5 * ample:
+        raise InfeasibleError(f"The duration of {duration:g} s is far too short: this takes about {ample:.3g} s.")
+    statement = statement_of(lowering, None)
+    path, density = sketch(lowering, statement, ample).path, max(1.0, 0.6 * revolutions)
+    try:
+        least = solve_direct(statement, "direct-collocation", path, "hohmann", density=density, tolerance=1e-3).duration
+    except SolveError:
+        return  # the solve itself will tell
+    if least > duration:
+        raise InfeasibleError(
+            f"The duration of {duration:g} s is below the minimum, about {least:.1f} s. Allow more time or more thrust."
+        )

@@ -1,0 +1,1 @@
+"""Which objects to visit, in what order and when."""

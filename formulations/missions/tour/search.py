@@ -1,0 +1,172 @@
+"""Which objects to visit, in what order and roughly when: a beam search over a grid of times."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from formulations.missions.edelbaum.cloud import Cloud, statuses
+from ocp.statement import Array
+
+_NEIGHBOURS = 24  # of each object, that the estimate prices
+_EXACT_LEGS = 40_000  # about what can be priced exactly in ten seconds
+
+
+class Route(NamedTuple):
+    objects: tuple[int, ...]  # the start, then the visits
+    durations: Array
+
+
+@dataclass
+class Search:
+    """Tours of `visits` legs whose flights last `flight_days` in all, with a stay after each."""
+
+    cloud: Cloud
+    starts: Array
+    visits: int
+    flight_days: float
+    stay_days: float
+    _prices: dict[tuple[str, int, float], tuple[Array, Array]] = field(default_factory=dict)
+
+    @property
+    def slots(self) -> int:
+        return self.visits * max(round(24 / self.visits), 4 if self.visits <= 12 else 2)
+
+    @property
+    def longest(self) -> int:
+        """The most slots that one leg may take."""
+        return min(self.slots - self.visits + 1, 4 * self.slots // self.visits)
+
+    def routes(self, count: int) -> list[Route]:
+        """The most promising tours. The estimate only proposes the pairs; exact costs rank the tours."""
+        usable = np.flatnonzero(self.cloud.is_above_floor)
+        per_pair = self.slots * self.longest / 2
+        if len(usable) ** 2 * per_pair <= _EXACT_LEGS:
+            return self._beam("indirect", lambda departure, day: usable[usable != departure], width=2000)[:count]
+        followers: dict[int, set[int]] = {}
+        for route in self._beam("arc-impulse-mass", self._nearest, width=150):
+            for departure, target in zip(route.objects, route.objects[1:], strict=False):
+                followers.setdefault(departure, set()).add(target)
+            if sum(map(len, followers.values())) * per_pair > 2 * _EXACT_LEGS:
+                break
+        proposed = {departure: np.array(sorted(targets)) for departure, targets in followers.items()}
+        return self._beam("indirect", lambda departure, day: proposed.get(departure, usable[:0]), width=300)[:count]
+
+    def _nearest(self, departure: int, day: float) -> Array:
+        """The objects that look cheapest by a crude measure: change of speed and plane, and node left after drift."""
+        cloud, everyone = self.cloud, np.arange(len(self.cloud.nodes))
+        days = self.longest / self.slots * self.flight_days
+        gaps = np.abs(cloud.gaps(departure, everyone[:, None], day + np.linspace(0.1, 1, 10) * days)).min(axis=1)
+        tilt = np.radians(cloud.inclinations[departure])
+        leverage = (
+            np.radians(7) * days / 4 * np.hypot(7 * np.cos(tilt), 2 / np.pi * np.sin(tilt))
+        )  # J2 turns about 7° a day
+        node = np.radians(gaps) / np.hypot(leverage, 2 / np.pi / max(np.sin(tilt), 0.02))
+        climb, plane = (
+            (cloud.altitudes - cloud.altitudes[departure]) / 14000,
+            np.pi / 2 * (np.radians(cloud.inclinations) - tilt),
+        )
+        distance = np.sqrt(climb**2 + plane**2 + node**2)
+        order = np.argsort(distance, kind="stable")
+        return order[(order != departure) & cloud.is_above_floor[order]][:_NEIGHBOURS]
+
+    def _price(self, method: str, targets_of: Callable[[int, float], Array], stops: set[tuple[int, float]]) -> None:
+        """For each (object, day) not yet known: its targets, and their ΔV for each number of slots."""
+        new = [(stop, targets_of(*stop)) for stop in sorted(stops) if (method, *stop) not in self._prices]
+        durations = np.arange(1, self.longest + 1) * self.flight_days / self.slots
+        for first in range(0, len(new), 500):
+            batch = new[first : first + 500]
+            counts = [len(targets) for _, targets in batch]
+            departures, days = (np.repeat([stop[k] for stop, _ in batch], counts)[:, None] for k in (0, 1))
+            targets = np.concatenate([targets for _, targets in batch])[:, None]
+            legs = self.cloud.legs(departures, targets, days, durations)
+            fits = (days + durations <= self.flight_days + (self.visits - 1) * self.stay_days + 1e-6).ravel()
+            costs = np.full(len(legs), np.inf)
+            costs[fits] = self.cloud.costs(legs[fits], method)
+            tables = np.split(costs.reshape(-1, self.longest), np.cumsum(counts)[:-1])
+            self._prices |= {(method, *stop): (ends, table) for (stop, ends), table in zip(batch, tables, strict=True)}
+
+    def _beam(self, method: str, targets_of: Callable[[int, float], Array], width: int) -> list[Route]:
+        """Keeps the `width` cheapest partial tours that end at each time; each is (cost, objects, slots at each)."""
+        slot_days = self.flight_days / self.slots
+        beam: list[tuple[float, tuple[int, ...], tuple[int, ...]]] = [
+            (0.0, (int(start),), (0,)) for start in self.starts
+        ]
+        for leg in range(self.visits):
+            stops = [(objects[-1], slots[-1] * slot_days + leg * self.stay_days) for _, objects, slots in beam]
+            self._price(method, targets_of, set(stops))
+            latest = self.slots - (self.visits - leg - 1)
+            options = [np.zeros((4, 0))]
+            for parent, ((cost, objects, slots), stop) in enumerate(zip(beam, stops, strict=True)):
+                targets, table = self._prices[method, *stop]
+                is_new = (targets[:, None] != objects).all(axis=1)
+                rows, columns = np.nonzero(np.isfinite(table[:, : latest - slots[-1]]) & is_new[:, None])
+                options.append(
+                    np.array(
+                        [
+                            cost + table[rows, columns],
+                            slots[-1] + columns + 1,
+                            targets[rows],
+                            np.full(len(rows), parent),
+                        ]
+                    )
+                )
+            costs, *indices = np.concatenate(options, axis=1)
+            ends, targets, parents = (each.astype(int) for each in indices)
+            is_last, grown = leg == self.visits - 1, []
+            for end in np.unique(ends):
+                here = np.flatnonzero(ends == end)
+                seen: dict[object, int] = {}
+                kept = 0
+                for option in here[np.argsort(costs[here], kind="stable")]:
+                    _, objects, slots = beam[parents[option]]
+                    # Tours with the same future are rivals. A few are kept, since the grid cannot quite rank them.
+                    future = (frozenset(objects), targets[option])
+                    order = (objects, targets[option])
+                    if order not in seen and (is_last or seen.get(future, 0) < 3):
+                        seen[future], seen[order] = seen.get(future, 0) + 1, 1
+                        grown.append((float(costs[option]), (*objects, int(targets[option])), (*slots, int(end))))
+                        if (kept := kept + 1) == width:
+                            break
+            beam = grown
+        best: dict[tuple[int, ...], Route] = {}
+        for _, objects, slots in sorted(beam):
+            best.setdefault(objects, Route(objects, np.diff([*slots[:-1], self.slots]) * slot_days))
+        return list(best.values())
+
+    def quickest(self, width: int = 40) -> list[Route]:
+        """Tours of least-time legs, for when time is too short for the grid. The quickest found comes first."""
+        template = self.cloud.template
+        beam: list[tuple[float, tuple[int, ...], tuple[float, ...]]] = [
+            (0.0, (int(start),), ()) for start in self.starts
+        ]
+        for leg in range(self.visits):
+            options = [
+                (flown, objects, days, int(target))
+                for flown, objects, days in beam
+                for target in self._nearest(objects[-1], flown + leg * self.stay_days)
+                if target not in objects
+            ]
+            flights = np.array([option[0] for option in options])
+            legs = self.cloud.legs(
+                np.array([option[1][-1] for option in options], int),
+                np.array([option[3] for option in options], int),
+                flights + leg * self.stay_days,
+            )
+            legs["mass"] -= flights * legs["mass_flow"]
+            promising = np.argsort(
+                flights + self.cloud.costs(legs, "arc-impulse-mass") / template.acceleration_km_s_day
+            )
+            promising = promising[legs["mass"][promising] > 0][: 10 * width]
+            grown = []
+            for index, result, status in zip(
+                promising, results := self.cloud.price(legs[promising]), statuses(results), strict=True
+            ):
+                flown, objects, days, target = options[index]
+                if status == 0:
+                    grown.append((flown + result["duration"], (*objects, target), (*days, result["duration"])))
+            beam = sorted(grown)[:width]
+        return [Route(objects, np.array(days)) for _, objects, days in beam]

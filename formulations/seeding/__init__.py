@@ -1,0 +1,1 @@
+"""Which method runs from which first guess, for any problem."""

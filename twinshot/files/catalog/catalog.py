@@ -1,0 +1,215 @@
+"""A catalogue file of any format, as mean orbits at one epoch."""
+
+from __future__ import annotations
+
+import logging
+import math
+import os
+import re
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, fields, replace
+from datetime import date, datetime
+from typing import TYPE_CHECKING
+
+from ocp.astro.transfer import CircularOrbit
+from ocp.errors import InputError, checked_number
+from twinshot.files.catalog import omm, tle
+from twinshot.files.catalog.fields import COLUMNS, check_headings, record_from
+from twinshot.files.catalog.records import CatalogObject, ObjectId, Record, Skipped, object_id
+from twinshot.files.dates import parse_epoch
+from twinshot.files.tables import find_header, read_table
+from twinshot.files.text import read_text
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+log = logging.getLogger("twinshot")
+
+STRAINING_ECCENTRICITY = 0.01  # about 70 km of swing in altitude, and 50 m/s that the model does not count
+MAX_ECCENTRICITY = 0.1
+MOST_RECORDS = 500_000
+_STALE_DAYS = 60
+
+
+@dataclass(frozen=True, repr=False)
+class Catalog:
+    """`objects` at `epoch`, and the entries that were `skipped`, each with its reason."""
+
+    objects: tuple[CatalogObject, ...]
+    skipped: tuple[Skipped, ...]
+    epoch: datetime | None
+
+    def __len__(self) -> int:
+        return len(self.objects)
+
+    def __getitem__(self, identity: ObjectId) -> CatalogObject:
+        wanted = object_id(identity)
+        for candidate in self.objects:
+            if candidate.id == wanted:
+                return candidate
+        raise _missing(wanted, self.skipped, [candidate.id for candidate in self.objects])
+
+    def orbit(self, id: ObjectId) -> CircularOrbit:
+        """An object's orbit for a transfer. Warns if its eccentricity strains the near-circular model."""
+        found = self[id]
+        if found.eccentricity > STRAINING_ECCENTRICITY:
+            log.warning(
+                "Object %s has an eccentricity of %.4f, which strains the near-circular model: "
+                "the cost of matching it is not counted.",
+                found.id,
+                found.eccentricity,
+            )
+        return CircularOrbit(found.altitude_km, found.inclination_deg, found.raan_deg)
+
+    def warn_of_eccentricity(self) -> None:
+        if count := sum(each.eccentricity > STRAINING_ECCENTRICITY for each in self.objects):
+            log.warning(
+                "%d object(s) have an eccentricity over %g, which strains the near-circular model.",
+                count,
+                STRAINING_ECCENTRICITY,
+            )
+
+    def select(
+        self,
+        *,
+        altitude_km: tuple[float, float] = (0, math.inf),
+        inclination_deg: tuple[float, float] = (0, 180),
+        name: str = "",
+    ) -> Catalog:
+        """The objects within both ranges whose name contains `name`, in any letter case."""
+        for label, (low, high) in (("altitude", altitude_km), ("inclination", inclination_deg)):
+            if not low <= high:
+                raise InputError(f"The {label} range must run from low to high; got {low:g} to {high:g}.")
+        kept = (
+            each
+            for each in self.objects
+            if altitude_km[0] <= each.altitude_km <= altitude_km[1]
+            and inclination_deg[0] <= each.inclination_deg <= inclination_deg[1]
+            and name.casefold() in each.name.casefold()
+        )
+        return replace(self, objects=tuple(kept))
+
+    @property
+    def table(self) -> pd.DataFrame:
+        import pandas as pd
+
+        return pd.DataFrame(map(asdict, self.objects), columns=[field.name for field in fields(CatalogObject)])
+
+    def __repr__(self) -> str:
+        return f"<Catalog: {len(self)} objects, {len(self.skipped)} skipped>"
+
+
+def objects_of(catalog: Catalog) -> tuple[CatalogObject, ...]:
+    if not isinstance(catalog, Catalog):
+        raise InputError(f"Expected a Catalog, as read_catalog(path) gives; got {catalog!r}.")
+    return catalog.objects
+
+
+def read_catalog(
+    path: str | os.PathLike[str],
+    *,
+    epoch: str | date | None = None,
+    ids: Iterable[ObjectId] | None = None,
+    max_eccentricity: float = MAX_ECCENTRICITY,
+) -> Catalog:
+    """Read TLEs, an OMM (CSV, JSON, XML, KVN) or a table of orbits, told apart by content.
+
+    Of several records for one object the newest counts. All are brought to `epoch`, by default the latest among them.
+    `ids` keeps only those objects, and fails if one is absent.
+    """
+    checked_number("The largest eccentricity", max_eccentricity, within=(0, 1))
+    entries = read_entries(path)
+    skipped = [entry for entry in entries if isinstance(entry, Skipped)]
+    newest: dict[ObjectId, Record] = {}
+    for record in (entry for entry in entries if isinstance(entry, Record)):
+        known = newest.setdefault(record.id, record)
+        if known is record:
+            continue
+        if record.epoch is None or known.epoch is None:
+            if record.orbit != known.orbit:
+                raise InputError(f"{path}: {known.place} and {record.place} both give object {record.id}. Remove one.")
+        elif record.epoch > known.epoch:
+            newest[record.id] = record
+    if ids is not None:
+        wanted = [object_id(identity) for identity in ids]
+        for identity in wanted:
+            if identity not in newest:
+                raise _missing(identity, skipped, list(newest))
+        newest = {identity: newest[identity] for identity in wanted}
+    epochs = [record.epoch for record in newest.values() if record.epoch]
+    common = parse_epoch(epoch) if epoch is not None else max(epochs, default=None)
+    if common and (stale := sum(abs((common - own).days) > _STALE_DAYS for own in epochs)):
+        log.warning(
+            "%d element set(s) are over %d days from the epoch, so their nodes are uncertain.", stale, _STALE_DAYS
+        )
+    objects = []
+    for record in newest.values():
+        try:
+            found = record.at(common)
+            if found.eccentricity > max_eccentricity:
+                raise InputError(f"too eccentric: {found.eccentricity:.4f} is over {max_eccentricity:g}")
+            objects.append(found)
+        except InputError as error:
+            skipped.append(Skipped(record.id, record.name, record.place, str(error)))
+    return Catalog(tuple(objects), tuple(skipped), common)
+
+
+def read_entries(path: str | os.PathLike[str]) -> list[Record | Skipped]:
+    """Every entry of the file, of which at least one is sound."""
+    return entries_in(read_text(path), path)
+
+
+def entries_in(text: str, path: str | os.PathLike[str]) -> list[Record | Skipped]:
+    try:
+        entries = _parse(text)
+    except InputError as error:
+        raise InputError(f"Cannot read {path}: {error}") from None
+    if not entries:
+        raise InputError(f"{path} holds no orbits.")
+    if all(isinstance(entry, Skipped) and entry.reason.startswith("damaged") for entry in entries):
+        assert isinstance(entries[0], Skipped)
+        raise InputError(f"{path} holds no usable orbit. At {entries[0].place}: {entries[0].reason}.")
+    return entries
+
+
+def _refuse_too_many(count: int) -> None:
+    if count > MOST_RECORDS:
+        raise InputError(f"it has over {MOST_RECORDS:,} records, which is the limit. Split it, or filter it first.")
+
+
+def _parse(text: str) -> list[Record | Skipped]:
+    # Counting marks is far quicker than parsing, so an outsize file is refused at once.
+    _refuse_too_many(max(map(text.count, ("\n1 ", "{", "<omm", "CCSDS_OMM_VERS"))))
+    if re.match(r'\s*(\[\s*[\[{\]]|\{\s*["}])', text):
+        entries = omm.read_json(text)
+    elif re.match(r"\s*<[?!\w]", text) and not tle.is_tle(text):
+        entries = omm.read_xml(text)
+    elif omm.is_kvn(text):
+        entries = omm.read_kvn(text)
+    elif header := find_header(text, COLUMNS):
+        _refuse_too_many(text.count("\n") - header[0] - 1)
+        check_headings(text.split("\n", header[0] + 1)[header[0]], header[1])
+        entries = read_table(text, *header, COLUMNS)
+    elif tle.is_tle(text):
+        return list(tle.read_tle(text))
+    elif not text.strip():
+        return []
+    else:
+        raise InputError(
+            f"it is not TLEs, an OMM or a table with columns altitude_km, inclination_deg and raan_deg. "
+            f"It begins {text.strip()[:40]!r}."
+        )
+    return [record_from(entry, place, row) for row, (place, entry) in enumerate(entries, 1)]
+
+
+def _missing(identity: ObjectId, skipped: Iterable[Skipped], known: list[ObjectId]) -> InputError:
+    skipped = list(skipped)
+    for entry in skipped:
+        if entry.id == identity:
+            return InputError(f"Object {identity} ({entry.place}) cannot be used: {entry.reason}.")
+    examples = ", ".join(map(str, known[:3]))
+    damaged = [entry for entry in skipped if entry.reason.startswith("damaged")]
+    doubt = f" Or it may be the one at {damaged[0].place}: {damaged[0].reason}." if damaged else ""
+    return InputError(
+        f"Object {identity} is not in the catalogue, whose {len(known)} objects include {examples}.{doubt}"
+    )

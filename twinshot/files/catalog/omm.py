@@ -1,0 +1,63 @@
+"""Orbit Mean-elements Messages as JSON, XML and KVN. Each reader gives (place in the file, fields) pairs."""
+
+import json
+import re
+from xml.etree import ElementTree
+
+from ocp.errors import InputError
+from twinshot.files.catalog.fields import COLUMNS
+from twinshot.files.tables import Entries
+
+
+def read_json(text: str) -> Entries:
+    """A list of objects, one object, one on each line, or the output of `twinshot catalog --json`."""
+    decoder, documents, position = json.JSONDecoder(), [], 0
+    try:
+        while position := next((k + 1 for k in range(position, len(text)) if not text[k].isspace()), 0):
+            document, position = decoder.raw_decode(text, position - 1)
+            documents.append(document)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"its JSON is cut off or damaged ({error}). Download it again.") from None
+    count = 0
+    for document in documents:
+        shared = {}
+        if isinstance(document, dict) and isinstance(document.get("objects"), list):
+            shared, document = {"epoch": document.get("epoch")}, document["objects"]
+        for entry in document if isinstance(document, list) else [document]:
+            count += 1
+            yield f"record {count}", COLUMNS.known(shared | entry) if isinstance(entry, dict) else {}
+
+
+def read_xml(text: str) -> Entries:
+    if re.search("<!(DOCTYPE|ENTITY)", text, re.IGNORECASE):
+        raise InputError("it has a DOCTYPE, which an OMM never does. It may be a saved web page; download it again.")
+    try:
+        root = ElementTree.fromstring(re.sub(r"^\s*<\?xml[^>]*>", "", text).strip())
+    except ElementTree.ParseError as error:
+        raise InputError(f"its XML is cut off or damaged ({error}). Download it again.") from None
+
+    def tag(element: ElementTree.Element) -> str:
+        return element.tag.rpartition("}")[2].lower()
+
+    for count, message in enumerate((element for element in root.iter() if tag(element) == "omm"), 1):
+        leaves = {element.get("parameter") or tag(element): element.text for element in message.iter()}
+        yield f"record {count}", COLUMNS.known(leaves)
+
+
+def is_kvn(text: str) -> bool:
+    return re.search(r"^\s*(CCSDS_OMM_VERS|MEAN_MOTION)\s*=", text, re.MULTILINE | re.IGNORECASE) is not None
+
+
+def read_kvn(text: str) -> Entries:
+    """A new message begins at its version line, or where a key comes round again."""
+    entry: dict[str, str] = {}
+    first = 1
+    for number, line in enumerate(text.split("\n"), 1):
+        pair = re.fullmatch(r"\s*(\w+)\s*=(.*)", line)
+        if not pair or (key := pair[1].upper()) == "COMMENT":
+            continue
+        if entry and (key in entry or key == "CCSDS_OMM_VERS"):
+            yield f"line {first}", COLUMNS.known(entry)
+            entry, first = {}, number
+        entry[key] = pair[2] if key == "OBJECT_NAME" else re.sub(r"\[.*\]\s*$", "", pair[2])  # units may follow
+    yield f"line {first}", COLUMNS.known(entry)
