@@ -47,6 +47,10 @@ class DearerError(InfeasibleError):
     """The solve was given up because it cannot get under the ceiling set for its cost."""
 
 
+class TimeLimitError(SolveError):
+    """The user's time limit was reached."""
+
+
 class UnsupportedError(SolveError):
     """The problem needs a feature that this method lacks."""
 

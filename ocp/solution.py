@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from html import escape
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from ocp.statement import Array, Statement, evaluate
 
 if TYPE_CHECKING:
     import pandas as pd
+
+S = TypeVar("S", bound="Solution")
 
 LEVELS = ("lower", "upper", "interior")
 LOWER, UPPER, INTERIOR = range(3)
@@ -149,6 +151,11 @@ class Solution:
 
     def _repr_html_(self) -> str:
         return html_summary([repr(self).strip("<>"), *self.notes], self.table)
+
+
+def as_kind(kind: type[S], solution: Solution, **own: Any) -> S:
+    """The engine's answer as a mission's, which has fields of its `own`."""
+    return kind(**{each.name: getattr(solution, each.name) for each in fields(Solution)} | own)
 
 
 def html_summary(lines: Iterable[str], table: pd.DataFrame) -> str:

@@ -3,7 +3,11 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from twinshot.own_names import keep_apart, own
+
 __version__ = "0.1.0"
+
+keep_apart()
 
 if TYPE_CHECKING:
     from formulations.missions.impulsive.lambert import lambert
@@ -30,8 +34,9 @@ if TYPE_CHECKING:
     from twinshot.studies.sweep import sweep
     from twinshot.studies.tour import tour
     from validation.checks import check_solution
-    from validation.cross_check import CrossCheck, cross_check, solve
+    from validation.cross_check import CrossCheck, cross_check
     from validation.replay import replay
+    from validation.solving import solve
 
 # Each name loads on first use, so that `twinshot --help` need not wait for CasADi and Numba.
 _MODULES = {
@@ -59,7 +64,8 @@ _MODULES = {
     "twinshot.studies.sweep": ["sweep"],
     "twinshot.studies.tour": ["tour"],
     "validation.checks": ["check_solution"],
-    "validation.cross_check": ["CrossCheck", "cross_check", "solve"],
+    "validation.cross_check": ["CrossCheck", "cross_check"],
+    "validation.solving": ["solve"],
     "validation.replay": ["replay"],
 }
 
@@ -103,7 +109,7 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     for module, names in _MODULES.items():
         if name in names:
-            return getattr(import_module(module), name)
+            return getattr(import_module(own(module)), name)
     raise AttributeError(f"module 'twinshot' has no attribute {name!r}")
 
 

@@ -3,78 +3,21 @@
 from __future__ import annotations
 
 import os
-import time
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, overload
+from typing import TYPE_CHECKING, Any
 
 from formulations.seeding.methods import DIRECT_METHODS, EXACT_METHODS, METHODS
-from ocp.astro.lowering import Lowering, LoweringSolution
-from ocp.astro.transfer import Transfer, TransferSolution
-from ocp.errors import InfeasibleError, InputError, SolveError, UnsupportedError, unknown_name
-from ocp.problem import Problem
+from ocp.budget import budget
+from ocp.errors import InfeasibleError, InputError, SolveError, TimeLimitError, UnsupportedError
 from ocp.solution import Solution, html_summary
 from validation.checks import AGREEMENT, Check, check_agreement, check_costates, check_solution
+from validation.kinds import kind_of
+from validation.solving import Solvable, solve
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
-
-
-@overload
-def solve(problem: Transfer, method: str = ..., seed: Solution | None = ...) -> TransferSolution: ...
-@overload
-def solve(problem: Lowering, method: str = ..., seed: Solution | None = ...) -> LoweringSolution: ...
-@overload
-def solve(problem: Problem, method: str = ..., seed: Solution | None = ...) -> Solution: ...
-def solve(problem: Problem | Transfer | Lowering, method: str = "auto", seed: Solution | None = None) -> Solution:
-    """Solve by one method: arc-impulse, arc-impulse-mass, direct-shooting, direct-collocation or indirect.
-
-    `auto` takes the fastest route whose answer passes the checks, and the answer names the method that gave it.
-    `seed` is an earlier solution to start from. Raises SolveError, which lists what was tried, if there is no answer.
-    """
-    if method not in ("auto", *METHODS):
-        raise unknown_name("method", method, ("auto", *METHODS))
-    if not isinstance(problem, Problem | Transfer | Lowering):
-        raise InputError(f"Expected a Transfer, a Lowering or a Problem to solve; got {problem!r}.")
-    kind = {Transfer: TransferSolution, Lowering: LoweringSolution}.get(type(problem), Solution)
-    if seed is not None and not isinstance(seed, kind):
-        raise InputError(f"The seed must be the solution of a {type(problem).__name__}; got {seed!r}.")
-    return _first_that_passes(problem, seed) if method == "auto" else _by_method(problem, method, seed)
-
-
-def _by_method(problem: Problem | Transfer | Lowering, method: str, seed: Any = None) -> Solution:
-    if isinstance(problem, Transfer):
-        from formulations.missions.edelbaum.solve import solve_transfer
-
-        return solve_transfer(problem, method, seed)
-    if isinstance(problem, Lowering):
-        from formulations.missions.lowering.solve import solve_lowering
-
-        return solve_lowering(problem, method, seed)
-    from formulations.seeding.own_problem import solve_problem
-
-    return solve_problem(problem, method, seed)
-
-
-def _first_that_passes(problem: Problem | Transfer | Lowering, seed: Solution | None) -> Solution:
-    started = time.perf_counter()
-    attempts: list[str] = []
-    last = None
-    for method in reversed(EXACT_METHODS):
-        try:
-            last = _by_method(problem, method, seed)
-        except InfeasibleError:
-            raise
-        except SolveError as error:
-            attempts += error.attempts or [f"{method}: {error.reason}"]
-            last = error.last or last
-            continue
-        failed = [check.name for check in check_solution(last) if not check.passed]
-        if not failed:
-            return replace(last, seconds=time.perf_counter() - started)
-        attempts.append(f"{method} from {last.seed}: converged, but failed the checks: {', '.join(failed)}")
-    raise SolveError("No method gave an answer that passes the checks.", attempts, last)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,7 +27,7 @@ class CrossCheck:
     `solutions` has the methods that gave an answer and `failures` the error of each that did not.
     """
 
-    problem: Problem | Transfer | Lowering
+    problem: Solvable
     solutions: dict[str, Any]
     failures: dict[str, SolveError]
     checks: tuple[Check, ...]
@@ -136,10 +79,7 @@ class CrossCheck:
         """A row for each method."""
         import pandas as pd
 
-        names = ["objective", "duration"]
-        if not isinstance(self.problem, Problem):
-            names = ["delta_v_km_s", "duration_days", "propellant_kg", "lowest_altitude_km"]
-        names = ["status", *names, "seed", "seconds"]
+        names = ["status", *kind_of(self.problem).figures, "seed", "seconds"]
         rows = {method: {"status": error.status} for method, error in self.failures.items()}
         rows |= {
             method: {name: getattr(solution, name) for name in names} for method, solution in self.solutions.items()
@@ -164,14 +104,22 @@ class CrossCheck:
         return html_summary([self.verdict, *self._faults()], self.table)
 
 
-def cross_check(problem: Problem | Transfer | Lowering, methods: Iterable[str] | None = None) -> CrossCheck:
+def cross_check(
+    problem: Solvable, methods: Iterable[str] | None = None, *, time_limit_s: float | None = None
+) -> CrossCheck:
     """Solve by every method that applies, or by `methods`, and check the exact answers against each other.
 
     The direct methods never start from the indirect answer. Raises SolveError only if no exact method succeeds.
+    A method that has not finished within `time_limit_s` counts as failed.
     """
-    chosen = list(methods or (METHODS if isinstance(problem, Transfer) else EXACT_METHODS))
+    chosen = list(methods or kind_of(problem, is_problem=True).methods(problem))
     if "indirect" not in chosen or not set(chosen) & set(DIRECT_METHODS):
         raise InputError(f"A cross-check needs indirect and one of {', '.join(DIRECT_METHODS)}; got {chosen}.")
+    with budget(time_limit_s):
+        return _cross_checked(problem, chosen)
+
+
+def _cross_checked(problem: Solvable, chosen: list[str]) -> CrossCheck:
     solutions: dict[str, Solution] = {}
     failures: dict[str, SolveError] = {}
 
@@ -183,8 +131,8 @@ def cross_check(problem: Problem | Transfer | Lowering, methods: Iterable[str] |
             if method not in solutions:
                 failures[method] = error
 
-    for method in chosen:
-        if method != "indirect" or isinstance(problem, Transfer):
+    for method in sorted(chosen, key=DIRECT_METHODS.__contains__):  # the quick ones first, should time run out
+        if method != "indirect" or kind_of(problem).seeds_itself:
             attempt(method)
     # A direct method can fail, or stop in a dearer local optimum, where the other one shows the way.
     for method, other in (DIRECT_METHODS, DIRECT_METHODS[::-1]):
@@ -207,10 +155,11 @@ def cross_check(problem: Problem | Transfer | Lowering, methods: Iterable[str] |
         raise _most_telling(failures)
     if "indirect" in solutions:
         own_checks["indirect"] = check_solution(solutions["indirect"])
+    solutions = {method: solutions[method] for method in chosen if method in solutions}
     return CrossCheck(problem, solutions, failures, tuple(_all_checks(solutions, own_checks)))
 
 
-def _restarted(problem: Problem | Transfer | Lowering, own: Solution, seed: Solution) -> Solution | None:
+def _restarted(problem: Solvable, own: Solution, seed: Solution) -> Solution | None:
     """The answer of `own`'s method from `seed`, unless that fails or is dearer."""
     try:
         again = solve(problem, own.method, seed)
@@ -219,7 +168,7 @@ def _restarted(problem: Problem | Transfer | Lowering, own: Solution, seed: Solu
     return None if _is_beaten(again, own) else again
 
 
-def _reconciled(problem: Problem | Transfer | Lowering, cheaper: Solution, dearer: Solution) -> Solution:
+def _reconciled(problem: Solvable, cheaper: Solution, dearer: Solution) -> Solution:
     """Costates that differ show a mirror image, or a solve that stopped just short. Start again from the other."""
     if (distance := check_costates(dearer, cheaper)).error < distance.tolerance / 2:
         return dearer
@@ -227,7 +176,7 @@ def _reconciled(problem: Problem | Transfer | Lowering, cheaper: Solution, deare
     return again if again is not None and check_costates(again, cheaper).error < distance.error else dearer
 
 
-def _checked(problem: Problem | Transfer | Lowering, direct: Solution) -> tuple[Solution, list[Check]]:
+def _checked(problem: Solvable, direct: Solution) -> tuple[Solution, list[Check]]:
     """A direct answer and its checks. One that fails them mostly has a poor mesh, which a restart lays afresh."""
     checks = check_solution(direct)
     if all(check.passed for check in checks) or (again := _restarted(problem, direct, direct)) is None:
@@ -249,7 +198,7 @@ def _is_beaten(own: Solution | None, other: Solution) -> bool:
 def _most_telling(failures: dict[str, SolveError]) -> SolveError:
     errors = [failures[method] for method in reversed(EXACT_METHODS) if method in failures]
     for error in errors:
-        if isinstance(error, InfeasibleError):
+        if isinstance(error, InfeasibleError | TimeLimitError):
             return error
     last = next((error.last for error in errors if error.last is not None), None)
     reason = next(

@@ -16,10 +16,11 @@ from ocp.astro.atmosphere import STANDARD, Atmosphere
 from ocp.astro.averaged import AREA, DIRECTION, THROTTLE, parameters_of
 from ocp.astro.earth import SECONDS_PER_DAY
 from ocp.astro.transfer import CircularOrbit, Transfer, TransferSolution, wrap_deg
+from ocp.budget import budget
 from ocp.errors import InputError, SolveError
 from ocp.solution import html_summary
 from ocp.statement import Array
-from validation.cross_check import solve
+from validation.solving import solve
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -109,14 +110,24 @@ class Replay:
         return html_summary([self.verdict], self.table)
 
 
-def replay(plan: Transfer | TransferSolution, *, correct: bool = False, atmosphere: Atmosphere = STANDARD) -> Replay:
+def replay(
+    plan: Transfer | TransferSolution,
+    *,
+    correct: bool = False,
+    atmosphere: Atmosphere = STANDARD,
+    time_limit_s: float | None = None,
+) -> Replay:
     """Fly a solution open loop under J2, and drag if it has an area. A `Transfer` is solved first.
 
     With `correct`, the aim is shifted by the miss and the transfer solved again, until the miss is gone.
     """
     if not isinstance(plan, Transfer | TransferSolution):
         raise InputError(f"Expected a Transfer or its solution to replay; got {plan!r}.")
-    solution = solve(plan) if isinstance(plan, Transfer) else plan
+    with budget(time_limit_s):
+        return _replayed(solve(plan) if isinstance(plan, Transfer) else plan, correct, atmosphere)
+
+
+def _replayed(solution: TransferSolution, correct: bool, atmosphere: Atmosphere) -> Replay:
     transfer = solution.transfer
     latest = _flown(solution, transfer, atmosphere, 0)
     for margin in _DRAG_MARGINS if correct and transfer.spacecraft.has_drag else ():

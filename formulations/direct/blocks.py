@@ -12,6 +12,7 @@ import casadi as ca
 import numpy as np
 from scipy import sparse
 
+from ocp import budget
 from ocp.statement import Array
 
 _QUIET = {
@@ -23,6 +24,10 @@ _QUIET = {
     "ipopt.print_level": 0,
     "ipopt.option_file_name": "",  # or a stray ipopt.opt in the user's folder changes the answer
 }
+
+# What an iteration costs, in the budget's unit: fitted to timings of slow solves, of which most goes into MUMPS.
+_WORK_PER_ITERATION, _WORK_PER_ROW, _WORK_PER_OPERATION = 2e-4, 3e-6, 7e-9
+_SET_UP_ITERATIONS = 5
 
 
 class Block:
@@ -74,9 +79,15 @@ def _block_diagonal(mapped: ca.MX, single: ca.Sparsity, count: int) -> ca.MX:
 
 
 def minimise(
-    groups: list[Copies], parameters: Array, cost_scale: float, first: Array, bounds: Array, options: dict[str, Any]
+    groups: list[Copies],
+    parameters: Array,
+    cost_scale: float,
+    first: Array,
+    bounds: Array,
+    options: dict[str, Any],
+    work: float,
 ) -> Optimum:
-    """Run IPOPT from `first`, with the unknowns within `bounds`, an array of two columns."""
+    """Run IPOPT from `first`, with the unknowns within `bounds`, an array of two columns, for at most `work`."""
     unknowns, nothing, weight = ca.MX.sym("w", len(first)), ca.MX.sym("p", 0), ca.MX.sym("weight")
     edges = np.cumsum([0, *(group.row_scale.size for group in groups)])
     multipliers = ca.MX.sym("multipliers", int(edges[-1]))
@@ -99,12 +110,20 @@ def minimise(
         "jac_g": ca.Function("jac_g", [unknowns, nothing], [all_rows, ca.vertcat(*jacobians)]),
         "hess_lag": ca.Function("hess_lag", [unknowns, nothing, weight, multipliers], [ca.triu(hessian)]),
     }
+    spent = budget.current()
+    operations = sum(group.block.hessian.n_instructions() * len(group.row_scale) for group in groups)
+    iteration_work = _WORK_PER_ITERATION + _WORK_PER_ROW * (len(first) + edges[-1]) + _WORK_PER_OPERATION * operations
+    options = options | {
+        "max_iter": int(np.clip(work / iteration_work, 1, options["max_iter"])),
+        "max_wall_time": float(np.clip(spent.seconds_left, 1e-6, 1e20)),
+    }
     settings = _QUIET | derivatives | {f"ipopt.{name}": value for name, value in options.items()}
     solver = ca.nlpsol("direct", "ipopt", {"x": unknowns, "p": nothing, "f": cost, "g": all_rows}, settings)
     lowest = np.concatenate([np.where(group.is_equality, 0, -np.inf).ravel() for group in groups])
     found = solver(x0=first, lbx=bounds[:, 0], ubx=bounds[:, 1], lbg=lowest, ubg=0)
     if solver.stats()["return_status"] == "NonIpopt_Exception_Thrown":  # how CasADi reports Ctrl-C
         raise KeyboardInterrupt
+    spent.work_done += iteration_work * (solver.stats()["iter_count"] + _SET_UP_ITERATIONS)
 
     def by_group(name: str) -> list[Array]:
         parts = np.split(found[name].full().ravel(), edges[1:-1])

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -12,6 +11,7 @@ from formulations.direct import reading
 from formulations.direct.mesh import HELD, Mesh, Schedule, free_mesh, lay_nodes, pinned_mesh
 from formulations.direct.schemes import SCHEMES, SHOOTING, guarded_shooting
 from formulations.direct.transcription import MeshSolution, solve_on_mesh
+from ocp import budget
 from ocp.errors import DearerError, InfeasibleError, SolveError
 from ocp.hamiltonian import hamiltonian_of
 from ocp.scales import scales_of
@@ -21,7 +21,7 @@ from ocp.statement import Array, Statement
 TOLERANCE = 2e-6  # the sum of the intervals' errors, each state by its scale
 MOST_PASSES = 10
 MOST_INTERVALS = 1500
-SECONDS = 60.0  # by default
+WORK = 60.0  # by default
 _PART_THROTTLE_STEPS = 150  # over the whole flight; the error estimate cannot see that these controls are stepwise
 
 _IPOPT = {
@@ -44,6 +44,7 @@ _WARM = {"mu_init": 1e-7, "bound_push": 1e-5, "bound_frac": 1e-5, "bound_mult_in
 _GENTLE = {"mu_superlinear_decrease_power": 1.15, "theta_max_fact": 100.0}
 
 
+@budget.budget()
 def solve_direct(
     statement: Statement,
     method: str,
@@ -51,7 +52,7 @@ def solve_direct(
     seed: str,
     arcs: Sequence[Arc] = (),
     keep_arcs: bool = False,
-    seconds: float = SECONDS,
+    work: float = WORK,
     ceiling: float = np.inf,
     density: float = 1.0,
     is_warm: bool = False,
@@ -64,7 +65,8 @@ def solve_direct(
     multiplies that mesh's intervals. `is_warm` says that the guess is close, and that IPOPT should stay near it.
     `is_flat` says that the cost barely changes near the optimum, so that warm passes must go gently.
     """
-    started = time.perf_counter()
+    spent = budget.current()
+    most_work = spent.work_done + work
     scheme = SCHEMES[method]
     mesh = _first_mesh(statement, density * scheme.first_intervals, guess.duration, arcs, keep_arcs)
     attempts: list[str] = []
@@ -72,18 +74,20 @@ def solve_direct(
     last = accurate = None
     previous_cost, warm = np.inf, _WARM | (_GENTLE if is_flat else {})
     for passes in range(MOST_PASSES):
-        left = seconds - (time.perf_counter() - started)
-        if left <= 0 or len(mesh.lengths) > MOST_INTERVALS:
+        left = most_work - spent.work_done
+        if left <= 0 or spent.seconds_left <= 0 or len(mesh.lengths) > MOST_INTERVALS:
             break
-        options = _IPOPT | (warm if is_warm else _COLD) | {"max_wall_time": left}
-        found = solve_on_mesh(statement, scheme, mesh, guess, scales_of(statement, guess), exact_directions, options)
+        options = _IPOPT | (warm if is_warm else _COLD)
+        found = solve_on_mesh(
+            statement, scheme, mesh, guess, scales_of(statement, guess), exact_directions, options, left
+        )
         if found.converged:
             found = reading.with_even_multipliers(reading.with_unwrapped_angles(found))
         attempts.append(
             f"{method} from {seed} on {len(mesh.lengths)} intervals: {found.status} ({found.iterations} iterations)"
         )
         with np.errstate(all="ignore"):
-            last = _solution(found, seed, started)
+            last = _solution(found, seed)
         if not found.converged:
             if scheme is SHOOTING and np.isfinite(statement.domain).any():
                 scheme = guarded_shooting(tuple(map(tuple, statement.domain)))
@@ -180,12 +184,9 @@ def _has_nodes_on(mesh: Mesh, schedules: list[Schedule]) -> bool:
     return not distances(mesh.nodes[mesh.anchors], jumps).any()
 
 
-def _solution(found: MeshSolution, seed: str, started: float) -> Solution:
+def _solution(found: MeshSolution, seed: str) -> Solution:
     statement, method = found.statement, found.scheme.method
-    seconds = time.perf_counter() - started
-    return Solution(
-        statement, reading.trajectory_of(found), (), statement.sense * found.cost, method, seed, "failed", seconds
-    )
+    return Solution(statement, reading.trajectory_of(found), (), statement.sense * found.cost, method, seed, "failed")
 
 
 def _failure(found: MeshSolution, attempts: list[str], last: Solution) -> SolveError:

@@ -128,6 +128,7 @@ def solve_on_mesh(
     scales: Scales,
     exact_directions: bool,
     options: dict[str, Any],
+    work: float,
 ) -> MeshSolution:
     """Directions that enter linearly are relaxed to the unit ball unless `exact_directions`.
 
@@ -178,7 +179,7 @@ def solve_on_mesh(
             Copies(in_order(model.p.numel()), order, order_offset, stretches, np.zeros(stretches.shape, bool))
         )
     first, bounds = np.concatenate(unknowns.first), np.concatenate(unknowns.bounds)
-    optimum = minimise(groups, statement.parameters, scales.cost, first, bounds, options)
+    optimum = minimise(groups, statement.parameters, scales.cost, first, bounds, options, work)
 
     variables = groups[0].variables(optimum.unknowns)
     point_states, costates, costs = evaluate(

@@ -1,14 +1,12 @@
 """Edits to an iterate's sequence of arcs."""
 
-from typing import Any
-
 from formulations.indirect.layout import start_time
-from formulations.indirect.records import END_TIME, MAX_ARCS, MAX_SCALARS, NODE, REST_MULTIPLIER
+from formulations.indirect.records import END_TIME, MAX_ARCS, MAX_SCALARS, NODE, REST_MULTIPLIER, Iterate
 from formulations.machine_code.jit import compiled
 
 
 @compiled
-def _copy_arc(iterate: Any, source: int, target: int) -> None:
+def _copy_arc(iterate: Iterate, source: int, target: int) -> None:
     iterate.value[END_TIME + target] = iterate.value[END_TIME + source]
     iterate.value[REST_MULTIPLIER + target] = iterate.value[REST_MULTIPLIER + source]
     iterate.constraint[target] = iterate.constraint[source]
@@ -17,7 +15,7 @@ def _copy_arc(iterate: Any, source: int, target: int) -> None:
 
 
 @compiled
-def split(iterate: Any, arc: int, time: float) -> None:
+def split(iterate: Iterate, arc: int, time: float) -> None:
     for later in range(iterate.arcs, arc, -1):
         _copy_arc(iterate, later - 1, later)
     iterate.arcs += 1
@@ -25,7 +23,7 @@ def split(iterate: Any, arc: int, time: float) -> None:
 
 
 @compiled
-def carve(iterate: Any, arc: int, begin: float, end: float) -> int:
+def carve(iterate: Iterate, arc: int, begin: float, end: float) -> int:
     """Make `begin` to `end` an arc of its own and return its index, or -1 if there is no room for more arcs."""
     if iterate.arcs + 2 > MAX_ARCS:
         return -1
@@ -38,14 +36,14 @@ def carve(iterate: Any, arc: int, begin: float, end: float) -> int:
 
 
 @compiled
-def _remove(iterate: Any, arc: int) -> None:
+def _remove(iterate: Iterate, arc: int) -> None:
     iterate.arcs -= 1
     for later in range(arc, iterate.arcs):
         _copy_arc(iterate, later + 1, later)
 
 
 @compiled
-def is_same_kind(iterate: Any, arc: int, other: int) -> bool:
+def is_same_kind(iterate: Iterate, arc: int, other: int) -> bool:
     same = iterate.constraint[arc] == iterate.constraint[other]
     for control in range(MAX_SCALARS):
         same &= iterate.level[arc, control] == iterate.level[other, control]
@@ -53,14 +51,14 @@ def is_same_kind(iterate: Any, arc: int, other: int) -> bool:
 
 
 @compiled
-def merge_equal_neighbours(iterate: Any) -> None:
+def merge_equal_neighbours(iterate: Iterate) -> None:
     for arc in range(iterate.arcs - 2, -1, -1):
         if is_same_kind(iterate, arc, arc + 1):
             _remove(iterate, arc)
 
 
 @compiled
-def _swap_switches(iterate: Any, arc: int) -> bool:
+def _swap_switches(iterate: Iterate, arc: int) -> bool:
     """If a backward arc lies between switches of two different controls, they have changed places."""
     opening = closing = -1
     for control in range(MAX_SCALARS):
@@ -81,7 +79,7 @@ def _swap_switches(iterate: Any, arc: int) -> bool:
 
 
 @compiled
-def drop_backward_arc(iterate: Any, least_length: float) -> bool:
+def drop_backward_arc(iterate: Iterate, least_length: float) -> bool:
     """Remove the shortest arc if it is under `least_length`: an arc that Newton turns backward does not belong."""
     shortest, length = -1, least_length
     for arc in range(iterate.arcs):
@@ -99,7 +97,7 @@ def drop_backward_arc(iterate: Any, least_length: float) -> bool:
 
 
 @compiled
-def copy_iterate(source: Any, target: Any) -> None:
+def copy_iterate(source: Iterate, target: Iterate) -> None:
     target.arcs = source.arcs
     target.has_nodes = source.has_nodes
     for slot in range(len(source.value) if source.has_nodes else NODE):

@@ -1,12 +1,16 @@
 """The memory that the compiled shooting code works in.
 
 Records of fixed size pass between compiled functions as one pointer, and let one compiled driver serve every model.
+A `System` is a model's equations, a `Case` one problem's numbers, an `Iterate` a trial answer, and the `Workspace`
+all that a solve writes on its way.
 """
 
-import numpy as np
+from typing import Annotated
 
 from formulations.machine_code.jit import LANES
-from formulations.machine_code.stepper import stepper_fields
+from formulations.machine_code.record import Record
+from formulations.machine_code.stepper import DENSE_ROWS, STAGE_ROWS, Stepper
+from ocp.statement import Array
 
 MAX_STATES = 16
 MAX_SCALARS = 8
@@ -38,96 +42,101 @@ OUTCOMES = (
     "it needs a kind of arc that the indirect method lacks",
 )
 
-ITERATE = np.dtype(
-    [
-        ("arcs", "i8"),
-        ("has_nodes", "i8"),  # multiple shooting, for paths too unstable to be shot in one go
-        ("value", "f8", MAX_UNKNOWNS),
-        ("constraint", "i1", MAX_ARCS),  # the constraint that each arc rides, or -1
-        ("level", "i1", (MAX_ARCS, MAX_SCALARS)),
-    ],
-    align=True,
-)
 
-# One problem's numbers. NaN marks a free start, end or duration.
-CASE = np.dtype(
-    [
-        ("numbers", "f8", MAX_NUMBERS),  # parameters, lower bounds, upper bounds
-        ("start", "f8", MAX_STATES),
-        ("end", "f8", MAX_STATES),
-        ("duration", "f8"),
-        ("domain", "f8", (MAX_STATES, 2)),
-        ("sharpness", "f8"),  # integration tolerance over residual tolerance: under 1 where errors grow along the path
-        ("time_scale", "f8"),
-        ("cost_scale", "f8"),
-        ("state_scale", "f8", MAX_STATES),
-        ("control_scale", "f8", MAX_SCALARS),
-        ("constraint_scale", "f8", MAX_CONSTRAINTS),
-        ("end_scale", "f8", MAX_STATES),
-    ],
-    align=True,
-)
+class Iterate(Record):
+    """The unknowns of the boundary-value problem, and the sequence of arcs that they belong to."""
 
-# A model's sizes and the addresses of its compiled equations.
-SYSTEM = np.dtype(
-    [
-        ("states", "i8"),
-        ("scalars", "i8"),
-        ("controls", "i8"),
-        ("constraints", "i8"),
-        ("end_conditions", "i8"),
-        ("parameters", "i8"),
-        ("size", "i8"),  # of a point: states, costates, time, cost, free multiplier, end multipliers
-        ("is_linear", "i8", MAX_SCALARS),
-        ("control_row", "i8", MAX_SCALARS),
-        ("law", "i8", (MAX_CONSTRAINTS + 1, MAX_SCALARS + 1)),  # by constraint + 1 and held control + 1; -1 if none
-        ("flow", "i8", MAX_LAWS),
-        ("watch", "i8", MAX_LAWS),
-        ("junction", "i8"),
-        ("terminal", "i8"),
-    ],
-    align=True,
-)
+    arcs: int
+    has_nodes: int  # multiple shooting, for paths too unstable to be shot in one go
+    value: Annotated[Array, MAX_UNKNOWNS]  # from INITIAL to NODE, as above
+    constraint: Annotated[Array, MAX_ARCS, "i1"]  # the constraint that each arc rides, or -1
+    level: Annotated[Array, (MAX_ARCS, MAX_SCALARS), "i1"]  # LOWER, UPPER or INTERIOR, by arc and control
 
-WORK = np.dtype(
-    [
-        ("system", SYSTEM),
-        ("driver", "i8"),  # the address of `driver.run`
-        ("numbers", "f8", MAX_SCALARS + 1 + MAX_NUMBERS + MAX_STATES + 1),
-        ("step_limit", "i8"),  # for one pass over all arcs
-        ("steps_left", "i8"),
-        ("effort_left", "i8"),  # integration steps for the whole solve: a bound on time that is the same on every run
-        ("cost", "f8"),
-        ("miss", "f8"),
-        *stepper_fields(MAX_POINT, _WIDTH),
-        # Newton's method
-        ("rows", "i8"),
-        ("columns", "i8"),
-        ("slot", "i8", MAX_UNKNOWNS),
-        ("column_scale", "f8", MAX_UNKNOWNS),
-        ("residual", "f8", MAX_ROWS),
-        ("jacobian", "f8", (MAX_UNKNOWNS, MAX_ROWS)),  # by column
-        ("factored_rows", "i8"),
-        ("factored_columns", "i8"),
-        ("factored_slot", "i8", MAX_UNKNOWNS),
-        ("factored_scale", "f8", MAX_UNKNOWNS),
-        ("row_weight", "f8", MAX_ROWS),
-        ("reflectors", "f8", (MAX_UNKNOWNS, MAX_ROWS + MAX_UNKNOWNS)),
-        ("diagonal", "f8", MAX_UNKNOWNS),
-        ("right_side", "f8", MAX_ROWS + MAX_UNKNOWNS),
-        ("step", "f8", MAX_UNKNOWNS),
-        ("correction", "f8", MAX_UNKNOWNS),
-        ("trial", ITERATE),
-        # continuation
-        ("stage_case", CASE),
-        ("reached", ITERATE),
-        ("tangent", ITERATE),
-        ("reference_residual", "f8", MAX_ROWS),
-        # samples along the path: rows of (point, watched values)
-        ("samples_per_step", "i8"),
-        ("sample_count", "i8"),
-        ("first_sample", "i8", MAX_ARCS + 1),
-        ("samples", "f8", 2_000_000),
-    ],
-    align=True,
-)
+
+class Case(Record):
+    """One problem's numbers and scales: a `Statement` without its model. NaN marks a free start, end or duration."""
+
+    numbers: Annotated[Array, MAX_NUMBERS]  # parameters, lower bounds, upper bounds
+    start: Annotated[Array, MAX_STATES]
+    end: Annotated[Array, MAX_STATES]
+    duration: float
+    domain: Annotated[Array, (MAX_STATES, 2)]
+    sharpness: float  # integration tolerance over residual tolerance: under 1 where errors grow along the path
+    time_scale: float
+    cost_scale: float
+    state_scale: Annotated[Array, MAX_STATES]
+    control_scale: Annotated[Array, MAX_SCALARS]
+    constraint_scale: Annotated[Array, MAX_CONSTRAINTS]
+    end_scale: Annotated[Array, MAX_STATES]
+
+
+class System(Record):
+    """A model's sizes and the addresses of its compiled equations, which `pontryagin.Conditions` describes."""
+
+    states: int
+    scalars: int
+    controls: int
+    constraints: int
+    end_conditions: int
+    parameters: int
+    size: int  # of a point: states, costates, time, cost, free multiplier, end multipliers
+    is_linear: Annotated[Array, MAX_SCALARS, "i8"]
+    control_row: Annotated[Array, MAX_SCALARS, "i8"]
+    # By constraint + 1 and held control + 1; -1 if there is none.
+    law: Annotated[Array, (MAX_CONSTRAINTS + 1, MAX_SCALARS + 1), "i8"]
+    flow: Annotated[Array, MAX_LAWS, "i8"]
+    watch: Annotated[Array, MAX_LAWS, "i8"]
+    junction: int
+    terminal: int
+
+
+class Workspace(Record, Stepper):
+    """One thread's working memory."""
+
+    system: System
+    driver: int  # the address of `driver.run`
+    numbers: Annotated[Array, MAX_SCALARS + 1 + MAX_NUMBERS + MAX_STATES + 1]
+    step_limit: int  # for one pass over all arcs
+    steps_left: int
+    effort_left: int  # integration steps for the whole solve: a bound on time that is the same on every run
+    is_stopped: Annotated[Array, 1, "i8"]  # set from another thread, when the time limit is reached
+    cost: float
+    miss: float  # the largest residual
+    # The integrator
+    point: Annotated[Array, _WIDTH]
+    stage_point: Annotated[Array, _WIDTH]
+    stages: Annotated[Array, (STAGE_ROWS, _WIDTH)]
+    output: Annotated[Array, _WIDTH]
+    errors: Annotated[Array, (2, MAX_POINT)]
+    zeros: Annotated[Array, MAX_POINT]
+    error_scale: Annotated[Array, MAX_POINT]
+    dense: Annotated[Array, (DENSE_ROWS, MAX_POINT)]
+    # The last shot: a row for each condition, and a column for each unknown, which sits at `slot` in the iterate
+    rows: int
+    columns: int
+    slot: Annotated[Array, MAX_UNKNOWNS, "i8"]
+    column_scale: Annotated[Array, MAX_UNKNOWNS]
+    residual: Annotated[Array, MAX_ROWS]
+    jacobian: Annotated[Array, (MAX_UNKNOWNS, MAX_ROWS)]  # by column
+    # Newton's method: the last QR factorisation, which outlives later shots, and the steps from it
+    factored_rows: int
+    factored_columns: int
+    factored_slot: Annotated[Array, MAX_UNKNOWNS, "i8"]
+    factored_scale: Annotated[Array, MAX_UNKNOWNS]
+    row_weight: Annotated[Array, MAX_ROWS]
+    reflectors: Annotated[Array, (MAX_UNKNOWNS, MAX_ROWS + MAX_UNKNOWNS)]
+    diagonal: Annotated[Array, MAX_UNKNOWNS]
+    right_side: Annotated[Array, MAX_ROWS + MAX_UNKNOWNS]
+    step: Annotated[Array, MAX_UNKNOWNS]
+    correction: Annotated[Array, MAX_UNKNOWNS]
+    trial: Iterate
+    # Continuation: the case in hand, the last iterate that converged, and its rate of change
+    stage_case: Case
+    reached: Iterate
+    tangent: Iterate
+    reference_residual: Annotated[Array, MAX_ROWS]
+    # Samples along the path: rows of (point, watched values)
+    samples_per_step: int
+    sample_count: int
+    first_sample: Annotated[Array, MAX_ARCS + 1, "i8"]  # of each arc
+    samples: Annotated[Array, 2_000_000]

@@ -3,13 +3,21 @@
 Each scalar control and each path constraint is a channel with one violation, scaled, and positive where it is wrong.
 """
 
-from typing import Any
-
 import numpy as np
 
 from formulations.indirect.arcs import carve, merge_equal_neighbours, split
 from formulations.indirect.layout import bound, held_control, multiplier_row, sample_width, select_arc, start_time
-from formulations.indirect.records import END_TIME, MAX_ARCS, NO_LAW, REST_MULTIPLIER, SOLVED, UNSETTLED
+from formulations.indirect.records import (
+    END_TIME,
+    MAX_ARCS,
+    NO_LAW,
+    REST_MULTIPLIER,
+    SOLVED,
+    UNSETTLED,
+    Case,
+    Iterate,
+    Workspace,
+)
 from formulations.indirect.shoot import is_resting, launch
 from formulations.machine_code.jit import call, compiled
 from ocp.solution import INTERIOR, LOWER, UPPER
@@ -19,33 +27,33 @@ _IDLE_SWITCH = 2e-6
 
 
 @compiled
-def _time(work: Any, sample: int) -> float:
-    return work.samples[sample * sample_width(work.system) + 2 * work.system.states]
+def _time(workspace: Workspace, sample: int) -> float:
+    return workspace.samples[sample * sample_width(workspace.system) + 2 * workspace.system.states]
 
 
 @compiled
-def _watched(work: Any, sample: int, row: int) -> float:
-    return work.samples[sample * sample_width(work.system) + work.system.size + row]
+def _watched(workspace: Workspace, sample: int, row: int) -> float:
+    return workspace.samples[sample * sample_width(workspace.system) + workspace.system.size + row]
 
 
 @compiled
-def _control(work: Any, sample: int, control: int) -> float:
-    return _watched(work, sample, multiplier_row(work.system) + 2 + work.system.control_row[control])
+def _control(workspace: Workspace, sample: int, control: int) -> float:
+    return _watched(workspace, sample, multiplier_row(workspace.system) + 2 + workspace.system.control_row[control])
 
 
 @compiled
-def _violation(work: Any, case: Any, iterate: Any, arc: int, channel: int, sample: int) -> float:
-    system = work.system
-    value = _watched(work, sample, channel)
+def _violation(workspace: Workspace, case: Case, iterate: Iterate, arc: int, channel: int, sample: int) -> float:
+    system = workspace.system
+    value = _watched(workspace, sample, channel)
     if channel >= system.scalars:
         scale = case.constraint_scale[channel - system.scalars]
         if iterate.constraint[arc] != channel - system.scalars:
             return value / scale
-        multiplier = _watched(work, sample, multiplier_row(system))
+        multiplier = _watched(workspace, sample, multiplier_row(system))
         return max(-multiplier * scale * case.time_scale / case.cost_scale, abs(value) / scale - 1e-5)
     level, scale = iterate.level[arc, channel], case.control_scale[channel]
     if level == INTERIOR:
-        value = _control(work, sample, channel)
+        value = _control(workspace, sample, channel)
         return max(bound(system, case, channel, LOWER) - value, value - bound(system, case, channel, UPPER)) / scale
     if system.is_linear[channel]:
         scale = min(scale, bound(system, case, channel, UPPER) - bound(system, case, channel, LOWER))
@@ -54,18 +62,18 @@ def _violation(work: Any, case: Any, iterate: Any, arc: int, channel: int, sampl
 
 
 @compiled
-def _peak(work: Any, case: Any, iterate: Any, arc: int, channel: int) -> tuple[float, int, float]:
+def _peak(workspace: Workspace, case: Case, iterate: Iterate, arc: int, channel: int) -> tuple[float, int, float]:
     """The worst violation on an arc, its nearest sample and its time. A parabola finds peaks between samples."""
-    first, stop = work.first_sample[arc], work.first_sample[arc + 1]
+    first, stop = workspace.first_sample[arc], workspace.first_sample[arc + 1]
     worst, where, when = -np.inf, first, 0.0
     before = middle = 0.0
     for sample in range(first, stop):
-        after = _violation(work, case, iterate, arc, channel, sample)
+        after = _violation(workspace, case, iterate, arc, channel, sample)
         if after > worst:
-            worst, where, when = after, sample, _time(work, sample)
+            worst, where, when = after, sample, _time(workspace, sample)
         if sample >= first + 2 and before < middle > after:
-            time = _time(work, sample - 1)
-            back, ahead = time - _time(work, sample - 2), _time(work, sample) - time
+            time = _time(workspace, sample - 1)
+            back, ahead = time - _time(workspace, sample - 2), _time(workspace, sample) - time
             curvature = ((after - middle) / ahead - (middle - before) / back) / (back + ahead)
             shift = -((after - middle) / ahead - curvature * ahead) / (2 * curvature)
             # Lopsided samples, as at an arc's edge, say little about the wide side.
@@ -76,13 +84,13 @@ def _peak(work: Any, case: Any, iterate: Any, arc: int, channel: int) -> tuple[f
 
 
 @compiled
-def repair(work: Any, case: Any, iterate: Any, tolerance: float) -> int:
+def repair(workspace: Workspace, case: Case, iterate: Iterate, tolerance: float) -> int:
     """Mend the worst violation in the samples. Returns SOLVED if there is none, UNSETTLED after a change, or NO_LAW."""
-    system = work.system
+    system = workspace.system
     worst, arc, channel, sample, time = 0.0, -1, -1, -1, 0.0
     for each_channel in range(system.scalars + system.constraints):
         for each_arc in range(iterate.arcs):
-            size, where, when = _peak(work, case, iterate, each_arc, each_channel)
+            size, where, when = _peak(workspace, case, iterate, each_arc, each_channel)
             if size > (tolerance if each_channel >= system.scalars else max(tolerance, _IDLE_SWITCH)):
                 size *= 1e6 if each_channel >= system.scalars else 1.0  # switches beyond a constraint mean nothing
                 if size > worst:
@@ -92,27 +100,29 @@ def repair(work: Any, case: Any, iterate: Any, tolerance: float) -> int:
     if iterate.arcs + 2 > MAX_ARCS:
         return NO_LAW
 
-    first, last = work.first_sample[arc], work.first_sample[arc + 1] - 1
+    first, last = workspace.first_sample[arc], workspace.first_sample[arc + 1] - 1
     low = high = sample
-    while low > first and _violation(work, case, iterate, arc, channel, low - 1) > 0:
+    while low > first and _violation(workspace, case, iterate, arc, channel, low - 1) > 0:
         low -= 1
-    while high < last and _violation(work, case, iterate, arc, channel, high + 1) > 0:
+    while high < last and _violation(workspace, case, iterate, arc, channel, high + 1) > 0:
         high += 1
-    begin = start_time(iterate, arc) if low <= first + 1 else (_time(work, low - 1) + _time(work, low)) / 2
-    end = iterate.value[END_TIME + arc] if high >= last - 1 else (_time(work, high) + _time(work, high + 1)) / 2
+    begin = start_time(iterate, arc) if low <= first + 1 else (_time(workspace, low - 1) + _time(workspace, low)) / 2
+    end = (
+        iterate.value[END_TIME + arc] if high >= last - 1 else (_time(workspace, high) + _time(workspace, high + 1)) / 2
+    )
     time = min(max(time, begin), end)
     if sample in (first, last):
         time = begin if sample == first else end
     for row in range(system.size):
-        work.point[row] = work.samples[sample * sample_width(system) + row]
+        workspace.point[row] = workspace.samples[sample * sample_width(system) + row]
 
     if channel < system.scalars:
-        changed = _switch(work, case, iterate, arc, channel, sample, begin, time, end)
+        changed = _switch(workspace, case, iterate, arc, channel, sample, begin, time, end)
     elif iterate.constraint[arc] == channel - system.scalars:
-        changed = _leave(work, iterate, arc, begin, end)
+        changed = _leave(workspace, iterate, arc, begin, end)
     else:
-        changed = _ride(work, case, iterate, arc, channel, begin, time, end)
-    if changed < 0 or select_arc(work, iterate, changed) < 0:
+        changed = _ride(workspace, case, iterate, arc, channel, begin, time, end)
+    if changed < 0 or select_arc(workspace, iterate, changed) < 0:
         return NO_LAW
     merge_equal_neighbours(iterate)
     return UNSETTLED
@@ -120,38 +130,46 @@ def repair(work: Any, case: Any, iterate: Any, tolerance: float) -> int:
 
 @compiled
 def _switch(
-    work: Any, case: Any, iterate: Any, arc: int, control: int, sample: int, begin: float, peak: float, end: float
+    workspace: Workspace,
+    case: Case,
+    iterate: Iterate,
+    arc: int,
+    control: int,
+    sample: int,
+    begin: float,
+    peak: float,
+    end: float,
 ) -> int:
     """Give a control another level around `peak`. Returns the arc that has it."""
-    system = work.system
+    system = workspace.system
     level, constraint = iterate.level[arc, control], iterate.constraint[arc]
     if level == INTERIOR or not system.is_linear[control]:
-        too_low = _control(work, sample, control) < bound(system, case, control, LOWER)
+        too_low = _control(workspace, sample, control) < bound(system, case, control, LOWER)
         arc = carve(iterate, arc, begin, end)
         iterate.level[arc, control] = INTERIOR if level != INTERIOR else LOWER if too_low else UPPER
-        if constraint >= 0 and system.is_linear[control] and _rests(work, iterate, arc, constraint):
+        if constraint >= 0 and system.is_linear[control] and _rests(workspace, iterate, arc, constraint):
             iterate.constraint[arc] = -1  # nothing is left to hold it
         return arc
 
-    law = select_arc(work, iterate, arc)
+    law = select_arc(workspace, iterate, arc)
     new_level = LOWER + UPPER - level
     held = held_control(system, iterate, arc)
     held_law = system.law[constraint + 1, control + 1] if held < 0 else -1
     if held >= 0 and constraint >= 0:
         return -1  # two controls would have to hold the constraint together
-    if held_law >= 0 and constraint >= 0 and not is_resting(work, law):
+    if held_law >= 0 and constraint >= 0 and not is_resting(workspace, law):
         # A control that pushes on the constraint cannot jump while the path rides it; one that stops all motion can.
-        work.numbers[control] = new_level
-        if _rate_of(work, constraint) != 0:
+        workspace.numbers[control] = new_level
+        if _rate_of(workspace, constraint) != 0:
             new_level = INTERIOR
     elif held_law >= 0 and constraint < 0:
-        call(system.watch[held_law], work.point, work.numbers, work.output, 0)
-        singular = work.output[multiplier_row(system) + 2 + system.control_row[control]]
+        call(system.watch[held_law], workspace.point, workspace.numbers, workspace.output, 0)
+        singular = workspace.output[multiplier_row(system) + 2 + system.control_row[control]]
         margin = 1e-9 * case.control_scale[control]
         is_within = (
             bound(system, case, control, LOWER) + margin < singular < bound(system, case, control, UPPER) - margin
         )
-        if is_within and work.output[multiplier_row(system) + 1] < 0:  # Kelley's condition
+        if is_within and workspace.output[multiplier_row(system) + 1] < 0:  # Kelley's condition
             new_level = INTERIOR
 
     start, finish = start_time(iterate, arc), iterate.value[END_TIME + arc]
@@ -160,7 +178,7 @@ def _switch(
     if new_level == INTERIOR and constraint < 0 and (follows or leads):
         peak = begin if follows else end
     # A strong control relieves its own violation, so its new arc is the shorter.
-    share = min(1.0, 0.03 / (_effect(work, case, law, control) * (end - begin) + 1e-300))
+    share = min(1.0, 0.03 / (_effect(workspace, case, law, control) * (end - begin) + 1e-300))
     if new_level == INTERIOR:
         share = 0.1 if constraint < 0 else 0.5
         peak = begin if begin == start else end if end == finish else peak
@@ -184,36 +202,36 @@ def _switch(
         iterate.level[sliver, control] = new_level
     arc = carve(iterate, arc, begin, end)
     iterate.level[arc, control] = new_level
-    iterate.value[REST_MULTIPLIER + arc] = _watched(work, sample, multiplier_row(system))
+    iterate.value[REST_MULTIPLIER + arc] = _watched(workspace, sample, multiplier_row(system))
     return arc
 
 
 @compiled
-def _effect(work: Any, case: Any, law: int, control: int) -> float:
-    """The fastest change in a scaled state that flipping a linear control brings, at `work.point`."""
+def _effect(workspace: Workspace, case: Case, law: int, control: int) -> float:
+    """The fastest change in a scaled state that flipping a linear control brings, at `workspace.point`."""
     for level in range(2):
-        work.numbers[control] = level
-        call(work.system.flow[law], work.point, work.numbers, work.stages[level], 0)
+        workspace.numbers[control] = level
+        call(workspace.system.flow[law], workspace.point, workspace.numbers, workspace.stages[level], 0)
     effect = 0.0
-    for state in range(work.system.states):
-        effect = max(effect, abs(work.stages[1, state] - work.stages[0, state]) / case.state_scale[state])
+    for state in range(workspace.system.states):
+        effect = max(effect, abs(workspace.stages[1, state] - workspace.stages[0, state]) / case.state_scale[state])
     return effect
 
 
 @compiled
-def close_junctions(work: Any, case: Any, iterate: Any) -> None:
+def close_junctions(workspace: Workspace, case: Case, iterate: Iterate) -> None:
     """Mend junctions where a control jumps just as a constraint starts or stops being steered along.
 
     That is one condition too many. The arc beside the constraint then either lies on it, as a coast does, or is
     joined to it by another arc.
     """
-    system = work.system
-    launch(work, case, iterate, False)
+    system = workspace.system
+    launch(workspace, case, iterate, False)
     for arc in range(iterate.arcs):  # a coast that drifts cannot rest on a constraint: it is held there, or is free
         constraint = iterate.constraint[arc]
-        if constraint < 0 or held_control(system, iterate, arc) >= 0 or not _rests(work, iterate, arc, constraint):
+        if constraint < 0 or held_control(system, iterate, arc) >= 0 or not _rests(workspace, iterate, arc, constraint):
             continue
-        if _rate_of(work, constraint) != 0 and system.scalars > 0 and system.law[constraint + 1, 1] >= 0:
+        if _rate_of(workspace, constraint) != 0 and system.scalars > 0 and system.law[constraint + 1, 1] >= 0:
             if arc == 0 or iterate.constraint[arc - 1] == constraint:
                 iterate.level[arc, 0] = INTERIOR
             else:
@@ -223,12 +241,15 @@ def close_junctions(work: Any, case: Any, iterate: Any) -> None:
         if (iterate.constraint[arc] >= 0) == (iterate.constraint[arc - 1] >= 0):
             continue
         on, off = (arc, arc - 1) if iterate.constraint[arc] >= 0 else (arc - 1, arc)
-        if held_control(system, iterate, on) >= 0 or _rests(work, iterate, on, iterate.constraint[on]):
+        if held_control(system, iterate, on) >= 0 or _rests(workspace, iterate, on, iterate.constraint[on]):
             continue
         for control in range(system.scalars):
             if not system.is_linear[control] or iterate.level[on, control] == iterate.level[off, control]:
                 continue
-            if _rests(work, iterate, off, iterate.constraint[on]) and _rate_of(work, iterate.constraint[on]) == 0:
+            if (
+                _rests(workspace, iterate, off, iterate.constraint[on])
+                and _rate_of(workspace, iterate.constraint[on]) == 0
+            ):
                 iterate.constraint[off] = iterate.constraint[on]
             elif iterate.arcs < MAX_ARCS and off == arc:  # the path lifts off first, and switches later
                 split(iterate, off, 0.8 * start_time(iterate, off) + 0.2 * iterate.value[END_TIME + off])
@@ -241,23 +262,23 @@ def close_junctions(work: Any, case: Any, iterate: Any) -> None:
 
 
 @compiled
-def _rests(work: Any, iterate: Any, arc: int, constraint: int) -> bool:
+def _rests(workspace: Workspace, iterate: Iterate, arc: int, constraint: int) -> bool:
     """Whether nothing would steer along `constraint` with this arc's controls. Any point on the path tells."""
-    select_arc(work, iterate, arc)
-    law = work.system.law[constraint + 1, 0]
-    return law >= 0 and is_resting(work, law)
+    select_arc(workspace, iterate, arc)
+    law = workspace.system.law[constraint + 1, 0]
+    return law >= 0 and is_resting(workspace, law)
 
 
 @compiled
-def _rate_of(work: Any, constraint: int) -> float:
-    call(work.system.junction, work.point, work.numbers, work.output, 0)
-    return work.output[2 * work.system.scalars + work.system.constraints + constraint]
+def _rate_of(workspace: Workspace, constraint: int) -> float:
+    call(workspace.system.junction, workspace.point, workspace.numbers, workspace.output, 0)
+    return workspace.output[2 * workspace.system.scalars + workspace.system.constraints + constraint]
 
 
 @compiled
-def _leave(work: Any, iterate: Any, arc: int, begin: float, end: float) -> int:
+def _leave(workspace: Workspace, iterate: Iterate, arc: int, begin: float, end: float) -> int:
     """Let go of a constraint whose multiplier has the wrong sign."""
-    held = held_control(work.system, iterate, arc)
+    held = held_control(workspace.system, iterate, arc)
     arc = carve(iterate, arc, begin, end)
     iterate.constraint[arc] = -1
     if held >= 0:
@@ -266,18 +287,20 @@ def _leave(work: Any, iterate: Any, arc: int, begin: float, end: float) -> int:
 
 
 @compiled
-def _ride(work: Any, case: Any, iterate: Any, arc: int, channel: int, begin: float, peak: float, end: float) -> int:
+def _ride(
+    workspace: Workspace, case: Case, iterate: Iterate, arc: int, channel: int, begin: float, peak: float, end: float
+) -> int:
     """Put a boundary arc where a constraint is broken."""
-    system = work.system
+    system = workspace.system
     constraint = channel - system.scalars
     if iterate.constraint[arc] >= 0:
         return -1
     start, finish = start_time(iterate, arc), iterate.value[END_TIME + arc]
     neighbour = arc - 1 if peak == start and arc > 0 else arc + 1 if peak == finish and arc < iterate.arcs - 1 else arc
     for candidate in (arc, neighbour):
-        first, last = work.first_sample[candidate], work.first_sample[candidate + 1] - 1
-        level = _watched(work, first, channel)
-        if level == _watched(work, last, channel) == _watched(work, (first + last) // 2, channel):
+        first, last = workspace.first_sample[candidate], workspace.first_sample[candidate + 1] - 1
+        level = _watched(workspace, first, channel)
+        if level == _watched(workspace, last, channel) == _watched(workspace, (first + last) // 2, channel):
             iterate.constraint[candidate] = constraint  # a coast that lies beyond the constraint as a whole
             iterate.value[REST_MULTIPLIER + candidate] = 0.0
             return candidate
@@ -298,8 +321,8 @@ def _ride(work: Any, case: Any, iterate: Any, arc: int, channel: int, begin: flo
     held = held_control(system, iterate, arc)
     arc = carve(iterate, arc, start if from_start else peak, finish if to_end else peak)
     iterate.constraint[arc] = constraint
-    law = select_arc(work, iterate, arc)
-    if held < 0 and law >= 0 and is_resting(work, law):  # nothing steers here, so a control must leave its bound
+    law = select_arc(workspace, iterate, arc)
+    if held < 0 and law >= 0 and is_resting(workspace, law):  # nothing steers here, so a control must leave its bound
         for control in range(system.scalars):
             if system.law[constraint + 1, control + 1] >= 0:
                 iterate.level[arc, control] = INTERIOR

@@ -5,23 +5,23 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from formulations.indirect import records
 from formulations.indirect.driver import NEWTON_STEP, SETTLE, run
+from formulations.indirect.records import Iterate
 from formulations.indirect.solver import EFFORT, STEP_LIMIT, TOLERANCE, solution_of
-from formulations.indirect.workspace import case_of, work_for
+from formulations.indirect.workspace import case_of, iterate_of, workspace_for
 from ocp.errors import InputError, SolveError, checked_number
-from ocp.scales import Scales
+from ocp.scales import Scales, scales_of
 from ocp.solution import Solution
 from ocp.statement import Statement
 
 _LEAST_RELAXATION = 1e-3
 
 
-def _copy(iterate: Any) -> Any:
+def _copy(iterate: Iterate) -> Iterate:
     return np.array([iterate])[0]
 
 
@@ -32,17 +32,22 @@ class Shot:
     solution: Solution  # with the status "iterate"
     residuals: dict[str, float]  # scaled
     _scales: Scales
-    _iterate: Any
+    _iterate: Iterate
 
     @classmethod
-    def of(cls, statement: Statement, scales: Scales, iterate: Any, seed: str) -> Shot:
-        work = work_for(statement.model)
-        work["step_limit"] = STEP_LIMIT
-        solution = solution_of(statement, work, case_of(statement, scales), iterate, seed, "iterate")
+    def of(cls, statement: Statement, scales: Scales, iterate: Iterate, seed: str) -> Shot:
+        workspace = workspace_for(statement.model)
+        workspace["step_limit"] = STEP_LIMIT
+        solution = solution_of(statement, workspace, case_of(statement, scales), iterate, seed, "iterate")
         if solution is None:
             raise SolveError("The path cannot be integrated from these values: it leaves the range of the model.")
-        values = work["residual"][: work["rows"]].tolist()
+        values = workspace["residual"][: workspace["rows"]].tolist()
         return cls(solution, dict(zip(_residual_names(statement, len(values)), values, strict=True)), scales, iterate)
+
+    @classmethod
+    def from_solution(cls, seed: Solution) -> Shot:
+        """Any that has costates."""
+        return cls.of(seed.statement, scales_of(seed.statement, seed.trajectory), iterate_of(seed), seed.method)
 
     @property
     def miss(self) -> float:
@@ -57,7 +62,7 @@ class Shot:
         """The switches, then the final time."""
         return self._iterate["value"][records.END_TIME :][: self._iterate["arcs"]].tolist()
 
-    def _with(self, iterate: Any, statement: Statement | None = None) -> Shot:
+    def _with(self, iterate: Iterate, statement: Statement | None = None) -> Shot:
         return Shot.of(statement or self.solution.statement, self._scales, iterate, self.solution.seed)
 
     def edited(self, costates: Sequence[float], times: Sequence[float]) -> Shot:
@@ -74,11 +79,11 @@ class Shot:
         statement = replace(self.solution.statement, duration=None if is_free else self.times[-1])
         return self._with(_copy(self._iterate), statement)
 
-    def _run(self, task: int, amount: float, limit: float = 0.0) -> tuple[int, Any]:
+    def _run(self, task: int, amount: float, limit: float = 0.0) -> tuple[int, Iterate]:
         statement, iterate = self.solution.statement, _copy(self._iterate)
-        work, case = work_for(statement.model), case_of(statement, self._scales)
-        work["step_limit"], work["effort_left"] = STEP_LIMIT, EFFORT // 10
-        return run(work, case, case, iterate, task, TOLERANCE, amount, limit), iterate
+        workspace, case = workspace_for(statement.model), case_of(statement, self._scales)
+        workspace["step_limit"], workspace["effort_left"] = STEP_LIMIT, EFFORT // 10
+        return run(workspace, case, case, iterate, task, TOLERANCE, amount, limit), iterate
 
     def stepped(self, relaxation: float | None = None) -> tuple[Shot, float]:
         """That share of Newton's step, and the share. With none, the largest of 1, 1/2, ... that cuts the residuals."""

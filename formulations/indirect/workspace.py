@@ -3,7 +3,6 @@
 import math
 import threading
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline
@@ -11,8 +10,11 @@ from scipy.interpolate import CubicHermiteSpline
 from formulations.indirect import records
 from formulations.indirect.driver import run
 from formulations.indirect.pontryagin import NONE, conditions_of
+from formulations.indirect.records import Case, Iterate, System, Workspace
 from formulations.machine_code.equations import Equation, compile_functions
 from formulations.machine_code.jit import address_of
+from ocp import budget
+from ocp.budget import preparation
 from ocp.errors import UnsupportedError
 from ocp.scales import Scales
 from ocp.solution import LEVELS, Arc, Solution, Trajectory
@@ -21,12 +23,9 @@ from ocp.statement import Model, Statement
 _per_thread = threading.local()
 
 
-def new_record(kind: np.dtype[Any]) -> Any:
-    return np.zeros(1, kind)[0]
-
-
 @lru_cache(maxsize=32)
-def system_of(model: Model) -> Any:
+@preparation()
+def system_of(model: Model) -> System:
     """Derive and compile a model's equations."""
     conditions = conditions_of(model)
     sizes = {
@@ -37,7 +36,7 @@ def system_of(model: Model) -> Any:
         "controls": (model.u.numel(), records.MAX_NUMBERS // 4),
         "parameters": (model.p.numel(), records.MAX_NUMBERS // 2),
     }
-    system = new_record(records.SYSTEM)
+    system = System.new()
     for name, (count, most) in sizes.items():
         if count > most:
             raise UnsupportedError(f"The indirect method takes up to {most} {name.replace('_', ' ')}; got {count}.")
@@ -56,18 +55,19 @@ def system_of(model: Model) -> Any:
     return system
 
 
-def work_for(model: Model) -> Any:
+def workspace_for(model: Model) -> Workspace:
     """This thread's working memory, set up for `model`."""
-    if not hasattr(_per_thread, "work"):
-        work, case, iterate = (new_record(kind) for kind in (records.WORK, records.CASE, records.ITERATE))
-        work["driver"] = address_of(run, work, case, case, iterate, 0, 0.0, 0.0, 0.0)
-        _per_thread.work = work
-    _per_thread.work["system"] = system_of(model)
-    return _per_thread.work
+    if not hasattr(_per_thread, "workspace"):
+        workspace, case, iterate = Workspace.new(), Case.new(), Iterate.new()
+        workspace["driver"] = address_of(run, workspace, case, case, iterate, 0, 0.0, 0.0, 0.0)
+        _per_thread.workspace = workspace
+    _per_thread.workspace["system"] = system_of(model)
+    budget.current().stops(_per_thread.workspace["is_stopped"])
+    return _per_thread.workspace
 
 
-def case_of(statement: Statement, scales: Scales) -> Any:
-    case = new_record(records.CASE)
+def case_of(statement: Statement, scales: Scales) -> Case:
+    case = Case.new()
     arrays = {
         "numbers": np.concatenate([statement.parameters, statement.lower, statement.upper]),
         "start": statement.start,
@@ -86,7 +86,7 @@ def case_of(statement: Statement, scales: Scales) -> Any:
     return case
 
 
-def iterate_of(seed: Solution) -> Any:
+def iterate_of(seed: Solution) -> Iterate:
     """Initial costates, arc structure and switch times, as any solution with costates has them."""
     model, path = seed.statement.model, seed.trajectory
     assert path.costates is not None
@@ -94,7 +94,7 @@ def iterate_of(seed: Solution) -> Any:
         raise UnsupportedError(
             f"The indirect method takes up to {records.MAX_ARCS} arcs; the seed has {len(seed.arcs)}."
         )
-    iterate = new_record(records.ITERATE)
+    iterate = Iterate.new()
     value = iterate["value"]
     value[: model.x.numel()] = np.where(np.isnan(seed.statement.start), path.states[0], path.costates[0])
     value[records.END_MULTIPLIER :][: len(path.end_multipliers)] = path.end_multipliers
@@ -110,7 +110,7 @@ def iterate_of(seed: Solution) -> Any:
     return iterate
 
 
-def add_nodes(iterate: Any, path: Trajectory) -> None:
+def add_nodes(iterate: Iterate, path: Trajectory) -> None:
     """Cut the arcs into pieces that each start from their own point of `path`. Needs room for a node on each arc."""
     assert path.costates is not None
     points = np.hstack([path.states, path.costates])
@@ -136,18 +136,18 @@ def add_nodes(iterate: Any, path: Trajectory) -> None:
     value[records.NODE :][: points.shape[1] * (len(times) - 1)] = nodes(np.clip(times[:-1], 0, path.duration)).ravel()
 
 
-def sampled_path(model: Model, work: Any, iterate: Any) -> tuple[Trajectory, tuple[Arc, ...]]:
+def sampled_path(model: Model, workspace: Workspace, iterate: Iterate) -> tuple[Trajectory, tuple[Arc, ...]]:
     """The path and arcs of the last sampled shot."""
-    system = work["system"]
+    system = workspace["system"]
     states, size = system["states"], system["size"]
     multiplier = size + system["scalars"] + system["constraints"]
     width = multiplier + 2 + system["controls"]
-    rows = work["samples"][: work["sample_count"] * width].reshape(-1, width).copy()
+    rows = workspace["samples"][: workspace["sample_count"] * width].reshape(-1, width).copy()
     multipliers = np.zeros((len(rows), system["constraints"]))
     times = [0.0, *map(float, iterate["value"][records.END_TIME :][: iterate["arcs"]])]
     arcs: list[Arc] = []
     for index in range(iterate["arcs"]):
-        first, stop = work["first_sample"][index : index + 2]
+        first, stop = workspace["first_sample"][index : index + 2]
         if first > 0:
             rows[first, 2 * states] = rows[first - 1, 2 * states]
         if abs(rows[stop - 1, 2 * states] - times[index + 1]) < 1e-9 * abs(times[-1]):  # all but round-off

@@ -13,6 +13,7 @@ import llvmlite.binding as llvm
 
 from formulations.machine_code import cache as disk
 from formulations.machine_code.jit import LANES
+from ocp.budget import preparation
 from ocp.errors import UnsupportedError
 
 _LONGEST_OPTIMISED = 2500  # operations; optimising more, as a singular arc may have, takes longer than it will run
@@ -52,6 +53,7 @@ def padded(count: int) -> int:
     return -(-count // LANES) * LANES
 
 
+@preparation()
 def compile_functions(source: ca.SX, numbers: ca.SX, equations: Sequence[Equation]) -> list[int]:
     """The addresses of C functions `f(source, numbers, result, blocks)`, one for each equation.
 

@@ -1,9 +1,9 @@
 """Decorators for the loops that Numba compiles, and the primitives that those loops need."""
 
+import math
 import os
 import pickle
 import re
-import sys
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -16,6 +16,7 @@ from numba.core.caching import NullCache
 from numba.extending import intrinsic
 
 from formulations.machine_code import cache as disk
+from ocp.budget import preparation
 
 LANES = 4  # sensitivities travel four at a time, in vector registers
 
@@ -40,10 +41,17 @@ def _plain(kind: Any) -> Any:
     return types.int64 if isinstance(kind, types.Integer) else types.unliteral(kind)
 
 
+@compiled
+def is_given(value: float) -> bool:
+    """Records mark a value that is free, or absent, with NaN."""
+    return not math.isnan(value)
+
+
 def entry_point(function: Callable[..., Any]) -> Any:
     """For a function that Python calls. It is cached on disk together with all that it calls."""
     dispatcher = numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
     dispatcher._cache = _SealedCache(function)
+    dispatcher.compile = preparation()(dispatcher.compile)
     return dispatcher
 
 
@@ -54,8 +62,9 @@ class _SealedCache(NullCache):
         self._function = function
 
     def _key(self, signature: Any) -> str:
-        name = f"{self._function.__module__}.{self._function.__qualname__}"
-        return disk.key_for(numba.__version__, name, str(signature), _sources(self._function.__module__))
+        # An entry refers to modules by name, and a user's file may have displaced one of ours.
+        name = f"{self._function.__module__}.{self._function.__qualname__} {preparation.__module__}"
+        return disk.key_for(numba.__version__, name, str(signature), _sources(self._function.__code__.co_filename))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         stored = disk.load(self._key(signature))
@@ -70,20 +79,19 @@ class _SealedCache(NullCache):
 
 
 @cache
-def _sources(module_name: str) -> bytes:
+def _sources(file: str) -> bytes:
     """The text of a module and of every module of ours that it imports, however indirectly."""
     root = Path(__file__).parents[2]
-    texts: dict[str, bytes] = {}
-    waiting = [module_name]
+    texts: dict[Path, bytes] = {}
+    waiting = [Path(file)]
     while waiting:
-        name = waiting.pop()
-        if name in texts or name not in sys.modules or not name.startswith(("formulations.", "ocp.")):
+        if (path := waiting.pop()) in texts or not path.is_file():
             continue
-        path = root.joinpath(*name.split(".")).with_suffix(".py")
-        texts[name] = path.read_bytes() if path.is_file() else b""
-        for package, names in re.findall(r"^from (\S+) import (.*)", texts[name].decode(), re.MULTILINE):
-            waiting += [package, *(f"{package}.{each.split()[0]}" for each in names.split(","))]
-    return b"".join(texts[name] for name in sorted(texts))
+        texts[path] = path.read_bytes()
+        for package, names in re.findall(r"^from ((?:formulations|ocp)\S*) import (.*)", texts[path].decode(), re.M):
+            folder = root.joinpath(*package.split("."))
+            waiting += [folder.with_suffix(".py"), *(folder / f"{each.split()[0]}.py" for each in names.split(","))]
+    return b"".join(texts[path] for path in sorted(texts))
 
 
 def _data(context: Any, builder: Any, kind: Any, value: Any) -> Any:

@@ -1,29 +1,31 @@
 """The one integrator: steps of Dormand and Prince's adaptive eighth-order method on generated equations.
 
-`work` is any record with the fields of `stepper_fields`, and `numbers` for the equations.
+A record that is integrated in extends `Stepper`, with arrays of the sizes that it needs.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
 from formulations.machine_code.jit import call, combine, compiled
 from formulations.machine_code.tableau import DENSE, ERRORS, STAGES, WEIGHTS
+from ocp.statement import Array
+
+STAGE_ROWS, DENSE_ROWS = len(WEIGHTS), len(DENSE)
 
 
-def stepper_fields(values: int, width: int) -> list[tuple[Any, ...]]:
-    """For points of up to `values` numbers, which take `width` with their sensitivities."""
-    return [
-        ("point", "f8", width),
-        ("stage_point", "f8", width),
-        ("stages", "f8", (len(WEIGHTS), width)),
-        ("output", "f8", width),
-        ("errors", "f8", (2, values)),
-        ("zeros", "f8", values),
-        ("error_scale", "f8", values),
-        ("dense", "f8", (len(DENSE), values)),
-    ]
+class Stepper:
+    """A `width` holds a point's values and their sensitivities, as `equations.compile_functions` lays them out."""
+
+    numbers: Array  # the equations' constants
+    point: Array  # width: where the step starts
+    stage_point: Array  # width: the stage in hand, and at last the step's end
+    stages: Array  # (STAGE_ROWS, width): the rates at each stage
+    output: Array  # width: an interpolated point, or any equation's result
+    errors: Array  # (2, values): the estimates of fifth and third order
+    zeros: Array  # values
+    error_scale: Array  # values
+    dense: Array  # (DENSE_ROWS, values): the interpolant's coefficients
 
 
 @compiled
@@ -33,25 +35,25 @@ def fitted(step: float, left: float) -> float:
 
 
 @compiled
-def try_step(work: Any, flow: int, step: float, width: int, blocks: int) -> None:
-    """From `work.point`, whose rates are in `work.stages[0]`, to `work.stage_point`."""
+def try_step(stepper: Stepper, flow: int, step: float, width: int, blocks: int) -> None:
+    """From `stepper.point`, whose rates are in `stepper.stages[0]`, to `stepper.stage_point`."""
     for stage in range(1, STAGES + 1):
-        combine(work.stage_point, work.point, work.stages, WEIGHTS[stage], stage, step, width)
-        call(flow, work.stage_point, work.numbers, work.stages[stage], blocks)
+        combine(stepper.stage_point, stepper.point, stepper.stages, WEIGHTS[stage], stage, step, width)
+        call(flow, stepper.stage_point, stepper.numbers, stepper.stages[stage], blocks)
 
 
 @compiled
-def step_error(work: Any, step: float, values: int, checked: int, relative_from: int) -> float:
+def step_error(stepper: Stepper, step: float, values: int, checked: int, relative_from: int) -> float:
     """The scaled error in the first `checked` values (Hairer, Nørsett and Wanner 1993, section II.10)."""
     for order in range(2):
-        combine(work.errors[order], work.zeros, work.stages, ERRORS[order], STAGES + 1, step, values)
+        combine(stepper.errors[order], stepper.zeros, stepper.stages, ERRORS[order], STAGES + 1, step, values)
     fifth = third = 0.0
     for row in range(checked):
-        scale = work.error_scale[row] + (abs(work.point[row]) if row >= relative_from else 0.0)
-        fifth += (work.errors[0, row] / scale) ** 2
-        third += (work.errors[1, row] / scale) ** 2
+        scale = stepper.error_scale[row] + (abs(stepper.point[row]) if row >= relative_from else 0.0)
+        fifth += (stepper.errors[0, row] / scale) ** 2
+        third += (stepper.errors[1, row] / scale) ** 2
     error = fifth / math.sqrt(fifth + 0.01 * third + 1e-300)
-    return error if error == error else np.inf
+    return np.inf if math.isnan(error) else error
 
 
 @compiled
@@ -61,26 +63,26 @@ def growth(error: float) -> float:
 
 
 @compiled
-def accept(work: Any, width: int) -> None:
+def accept(stepper: Stepper, width: int) -> None:
     for row in range(width):
-        work.point[row] = work.stage_point[row]
-        work.stages[0, row] = work.stages[STAGES, row]
+        stepper.point[row] = stepper.stage_point[row]
+        stepper.stages[0, row] = stepper.stages[STAGES, row]
 
 
 @compiled
-def prepare_interpolant(work: Any, flow: int, step: float, values: int) -> None:
+def prepare_interpolant(stepper: Stepper, flow: int, step: float, values: int) -> None:
     for stage in range(STAGES + 1, len(WEIGHTS)):
-        combine(work.output, work.point, work.stages, WEIGHTS[stage], stage, step, values)
-        call(flow, work.output, work.numbers, work.stages[stage], 0)
+        combine(stepper.output, stepper.point, stepper.stages, WEIGHTS[stage], stage, step, values)
+        call(flow, stepper.output, stepper.numbers, stepper.stages[stage], 0)
     for order in range(len(DENSE)):
-        combine(work.dense[order], work.zeros, work.stages, DENSE[order], len(WEIGHTS), step, values)
+        combine(stepper.dense[order], stepper.zeros, stepper.stages, DENSE[order], len(WEIGHTS), step, values)
 
 
 @compiled
-def interpolate(work: Any, fraction: float, size: int) -> None:
-    """Put the point at `fraction` of the step just tried into `work.output`."""
+def interpolate(stepper: Stepper, fraction: float, size: int) -> None:
+    """Put the point at `fraction` of the step just tried into `stepper.output`."""
     for row in range(size):
         total = 0.0
         for order in range(len(DENSE) - 1, -1, -1):
-            total = (total + work.dense[order, row]) * (1 - fraction if order % 2 else fraction)
-        work.output[row] = work.point[row] + total
+            total = (total + stepper.dense[order, row]) * (1 - fraction if order % 2 else fraction)
+        stepper.output[row] = stepper.point[row] + total

@@ -10,12 +10,12 @@ import numpy as np
 import pytest
 
 import twinshot as ts
-from formulations.indirect.workspace import case_of, work_for
+from formulations.indirect.workspace import case_of, workspace_for
 from formulations.machine_code import cache
 from formulations.machine_code.equations import Equation, compile_functions, padded
 from formulations.missions.edelbaum.batch import solve_legs
 from formulations.missions.edelbaum.leg import legs_of
-from formulations.missions.edelbaum.leg_solver import SCRATCH
+from formulations.missions.edelbaum.records import Trials
 from ocp.astro.averaged import statement_of, variant_of
 from ocp.scales import scales_of
 
@@ -40,15 +40,15 @@ def test_compiled_equations_equal_casadis_own():
 
 def test_the_compiled_route_states_the_same_problem(transfer):
     sailing = transfer(days=30, craft=(15, 0.01, 2500, 0.04, 4))
-    scratch = np.zeros(1, SCRATCH)[0]
-    solve_legs(variant_of(sailing), legs_of(sailing), scratch=scratch)
+    trials = Trials.new()
+    solve_legs(variant_of(sailing), legs_of(sailing), trials=trials)
     statement = statement_of(sailing, 0)
     case = case_of(statement, scales_of(statement, ts.solve(sailing).trajectory))
     used = np.isfinite(case["numbers"])
-    assert scratch["best_case"]["numbers"][used] == pytest.approx(case["numbers"][used])
+    assert trials["best_case"]["numbers"][used] == pytest.approx(case["numbers"][used])
     for name in ("start", "end", "duration"):
-        np.testing.assert_allclose(scratch["best_case"][name], case[name])
-    assert work_for(statement.model)["system"]["scalars"] == 2
+        np.testing.assert_allclose(trials["best_case"][name], case[name])
+    assert workspace_for(statement.model)["system"]["scalars"] == 2
 
 
 @pytest.mark.parametrize("damage", [lambda data: b"", lambda data: data[:-1], lambda data: data[:-1] + b"?"])

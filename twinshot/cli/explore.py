@@ -14,7 +14,7 @@ from twinshot.cli.transfer_options import TransferOptions
 _DEFAULT = {"from_": "400,51,0", "to": "1100,51,10", "mass": 15, "thrust": 0.01, "isp": 2500}
 
 
-class CommandOptions(TransferOptions, LoweringOptions):
+class CommandOptions(TransferOptions, LoweringOptions):  # type: ignore[misc]
     example = "twinshot explore examples/explore.toml --port 5006"
 
     port: int = option("The port on 127.0.0.1; 0 takes any that is free.", "N", 5006, ge=0, le=65535)
@@ -30,7 +30,7 @@ class CommandOptions(TransferOptions, LoweringOptions):
             )
         if self.catalog is not None:  # the page edits orbits, so objects are looked up once, here
             values = {name: value for name, value in values.items() if name not in ("catalog", "epoch")}
-            values |= self.orbit_texts(self.transfer())
+            values |= self.orbit_texts(TransferOptions.problem(self))
         if Path(self.atmosphere).is_file():  # a saved scenario lies in another folder
             values["atmosphere"] = str(Path(self.atmosphere).resolve())
         return kind.gather([], values or _DEFAULT)

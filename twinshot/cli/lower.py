@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from ocp.astro.earth import EARTH
 from twinshot.cli import terminal
 from twinshot.cli.delivery import deliver
 from twinshot.cli.model_options import AtmosphereOptions, EarthOptions
 from twinshot.cli.options import option
-from twinshot.cli.solution_output import checks_table, deliver_comparison, lowering_lines
-from twinshot.cli.transfer_options import SpacecraftOptions
+from twinshot.cli.solution_output import checks_table, deliver_comparison
+from twinshot.cli.transfer_options import CRAFT, SpacecraftOptions
 from twinshot.files.writing import write_columns
 from validation.report import Report, Table
 
@@ -36,6 +36,10 @@ _PHASES_AT_EACH_END = 4
 
 class LoweringOptions(SpacecraftOptions, AtmosphereOptions, EarthOptions):
     example = "twinshot lower --from-altitude 500 --to-altitude 499.7 --mass 500 --thrust 0.025 --isp 2000 --area 1"
+    # For the explorer
+    editable: ClassVar[tuple[str, ...]] = ("from_altitude", "to_altitude", "seconds", "end", "inclination", *CRAFT)
+    duration_field: ClassVar[str] = "seconds"
+    has_least_time: ClassVar[bool] = False
 
     from_altitude: float | None = option("Altitude of the first, circular orbit.", "KM")
     to_altitude: float | None = option("Final altitude, lower or higher.", "KM")
@@ -44,7 +48,7 @@ class LoweringOptions(SpacecraftOptions, AtmosphereOptions, EarthOptions):
     inclination: float = option("Inclination.", "DEG", 0.0)
     g0: float = option("Standard gravity, which turns --isp into a speed.", "M/S2", EARTH.g0_m_s2, panel="Model")
 
-    def lowering(self) -> Lowering:
+    def problem(self) -> Lowering:
         from ocp.astro.lowering import Lowering
 
         self.require("from_altitude", "to_altitude", "mass", "thrust", "isp")
@@ -66,14 +70,15 @@ class CommandOptions(LoweringOptions):
 
 
 def run(options: CommandOptions) -> int:
-    lowering = options.lowering()
+    lowering = options.problem()
     if options.deadline_days is None:
-        return deliver_comparison(options, lowering, "Change of altitude", lowering_lines(lowering))
+        return deliver_comparison(options, lowering, "Change of altitude")
 
     from twinshot.studies.campaign import campaign
+    from validation.kinds import kind_of
 
     with terminal.progress("Burns, all the way down") as progress:
-        found = campaign(lowering, options.deadline_days, progress=progress)
+        found = campaign(lowering, options.deadline_days, progress=progress, time_limit_s=options.time_limit)
     figures = ("agree", "delta_v_km_s", "duration_days", "propellant_kg", "saved_kg")
     phases, trade = found.phases.to_dict("records"), found.trade.to_dict("records")
     document = {name: getattr(found, name) for name in figures} | {"phases": phases, "trade": trade}
@@ -88,7 +93,7 @@ def run(options: CommandOptions) -> int:
         ),
     ]
     checks = [checks_table(check, f"Burn to {check.best.lowering.to_altitude_km:.4f} km") for check in found.checks]
-    inputs = [*lowering_lines(lowering), f"By    day {options.deadline_days:g}"]
+    inputs = [*kind_of(lowering).described(lowering), f"By    day {options.deadline_days:g}"]
 
     def write(folder: Path) -> dict[str, Any]:
         write_columns(folder / "phases.csv", found.phases)

@@ -37,7 +37,11 @@ def run(options: CommandOptions) -> int:
 
     with terminal.progress("Pairs") as report:
         limits: dict[str, Any] = {"duration_days": options.days, "max_days": options.max_days, "min_altitude_km": floor}
-        machines: dict[str, Any] = {"scheduler": options.scheduler, "threads": options.threads}
+        machines: dict[str, Any] = {
+            "scheduler": options.scheduler,
+            "threads": options.threads,
+            "time_limit_s": options.time_limit,
+        }
         table = matrix(catalog, craft, method=options.method, out=out, progress=report, **limits, **machines)
     cloud = Cloud.of(catalog.objects, craft, floor)
     counts = {status: int((table["status"] == status).sum()) for status in STATUSES}

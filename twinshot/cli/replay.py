@@ -7,7 +7,6 @@ from ocp.errors import InputError
 from twinshot.cli.delivery import deliver
 from twinshot.cli.model_options import AtmosphereOptions
 from twinshot.cli.options import Positional, Text, option
-from twinshot.cli.solution_output import transfer_lines
 from twinshot.cli.terminal import number
 from twinshot.cli.transfer_options import TransferOptions
 from twinshot.files.dates import iso, parse_flight_epoch
@@ -29,20 +28,26 @@ def run(options: CommandOptions) -> int:
     from twinshot.files.solutions import load_transfer_solution, result_of, save_solution
 
     saved = load_transfer_solution(options.solution) if options.solution else None
-    if saved and (changes := options.model_fields_set & set(TransferOptions.model_fields) - {"out", "json_", "epoch"}):
+    if saved and (
+        changes := options.model_fields_set
+        & set(TransferOptions.model_fields) - {"out", "json_", "epoch", "time_limit"}
+    ):
         raise InputError(
             f"A saved solution is flown as it is. Leave out {options.spelling(min(changes))}, or the file."
         )
-    transfer = saved.transfer if saved else options.transfer()
+    transfer = saved.transfer if saved else options.problem()
     epoch = (
         parse_flight_epoch(options.epoch)
         if options.epoch
         else (options.objects and options.objects.epoch) or frames.J2000
     )
 
+    from validation.kinds.transfer import transfer_lines
     from validation.replay import replay
 
-    found = replay(saved or transfer, correct=options.correct, atmosphere=options.air())
+    found = replay(
+        saved or transfer, correct=options.correct, atmosphere=options.air(), time_limit_s=options.time_limit
+    )
     solution, lowest = found.solution, float(found.table["altitude_km"].min())
     document = {
         "miss": found.miss._asdict() if found.miss else None,

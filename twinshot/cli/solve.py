@@ -5,7 +5,7 @@ from pathlib import Path
 
 from twinshot.cli.delivery import deliver
 from twinshot.cli.options import option
-from twinshot.cli.solution_output import solution_blocks, transfer_lines, write_solutions
+from twinshot.cli.solution_output import solution_blocks, write_solutions
 from twinshot.cli.transfer_options import TransferOptions
 from validation.report import Report
 
@@ -31,12 +31,13 @@ def run(options: CommandOptions) -> int:
     from twinshot.files.solutions import load_transfer_solution, result_of, save_solution
 
     seed = load_transfer_solution(options.seed) if options.seed else None
-    transfer = (options.on_top_of(seed.transfer) if seed and options.from_ is None else options).transfer()
+    transfer = (options.on_top_of(seed.transfer) if seed and options.from_ is None else options).problem()
 
     from twinshot.derivation import conditions
-    from validation.cross_check import solve
+    from validation.kinds.transfer import transfer_lines
+    from validation.solving import solve
 
-    solution = solve(transfer, options.method, seed)
+    solution = solve(transfer, options.method, seed, time_limit_s=options.time_limit)
     derived = {"conditions": conditions(transfer)} if options.conditions else {}
     verdict = f"{solution.delta_v_km_s:.5f} km/s in {solution.duration:.4f} days, by {solution.method}."
     results = [*derived.values(), *solution_blocks({solution.method: solution}, solution)]

@@ -11,7 +11,6 @@ from ocp.errors import InputError, unknown_name
 from twinshot.cli import terminal
 from twinshot.cli.delivery import deliver
 from twinshot.cli.options import option
-from twinshot.cli.solution_output import cheapest_line, transfer_lines
 from twinshot.cli.transfer_options import TransferOptions
 from twinshot.files.writing import write_records
 from validation.report import Report, Table
@@ -56,12 +55,13 @@ class CommandOptions(TransferOptions):
 
 
 def run(options: CommandOptions) -> int:
-    transfer, (vary, values) = options.transfer(), options.points()
+    transfer, (vary, values) = options.problem(), options.points()
 
     from twinshot.studies.sweep import sweep
+    from validation.kinds.transfer import cheapest_line, transfer_lines
 
     with terminal.progress("Sweep") as progress:
-        table = sweep(transfer, vary, values, method=options.method, progress=progress)
+        table = sweep(transfer, vary, values, method=options.method, progress=progress, time_limit_s=options.time_limit)
     rows, varied = table.to_dict("records"), table.columns[0]
     solved = sum(row["status"] == "solved" for row in rows)
     results: list[str | Table] = [terminal.records_table(rows, {varied: (varied, "g")} | _COLUMNS)]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import logging
+import math
 import shutil
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -50,7 +51,7 @@ def has_printed_json() -> bool:
 def number(value: Any, form: str) -> str:
     if isinstance(value, bool):
         return "yes" if value else "NO"
-    return "-" if value is None or value != value else format(value, form)
+    return "-" if value is None or (isinstance(value, float) and math.isnan(value)) else format(value, form)
 
 
 def show_table(table: Table) -> None:

@@ -7,7 +7,7 @@ from twinshot.cli import terminal
 from twinshot.cli.catalog_options import CatalogOptions
 from twinshot.cli.delivery import deliver
 from twinshot.cli.options import Text, option
-from twinshot.cli.solution_output import checks_table, failure_lines, spacecraft_line
+from twinshot.cli.solution_output import checks_table, failure_lines
 from twinshot.cli.transfer_options import FloorOptions
 from twinshot.files.dates import iso
 from twinshot.files.writing import write_records
@@ -41,6 +41,7 @@ def run(options: CommandOptions) -> int:
     craft, floor, catalog = options.spacecraft(), options.floor_km(), options.read_and_warn()
 
     from twinshot.studies.tour import tour
+    from validation.kinds.kind import spacecraft_line
 
     with terminal.progress("Tour") as progress:
         found = tour(
@@ -52,6 +53,7 @@ def run(options: CommandOptions) -> int:
             stay_days=options.stay_days,
             min_altitude_km=floor,
             progress=progress,
+            time_limit_s=options.time_limit,
         )
     legs = found.legs.to_dict("records")
     document = {

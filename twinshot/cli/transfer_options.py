@@ -20,6 +20,9 @@ log = logging.getLogger("twinshot")
 _ORBIT = "altitude,inclination,node in km and degrees, such as 400,51,0 (a catalogue number needs --catalog)"
 
 
+CRAFT = ("mass", "thrust", "isp", "area", "cd")
+
+
 class BodyOptions(Options):
     mass: float | None = option("Initial mass.", "KG", panel="Spacecraft")
     area: float = option("Frontal area; 0 is no drag.", "M2", 0.0, panel="Spacecraft")
@@ -29,6 +32,7 @@ class BodyOptions(Options):
 class SpacecraftOptions(BodyOptions):
     thrust: float | None = option("Full thrust.", "N", panel="Spacecraft")
     isp: float | None = option("Specific impulse; inf is constant acceleration.", "S", panel="Spacecraft")
+    time_limit: float | None = option("Give up after this long, compiling apart.", "S", gt=0)
 
     def spacecraft(self) -> Spacecraft:
         from ocp.astro.spacecraft import Spacecraft
@@ -51,6 +55,10 @@ class FloorOptions(SpacecraftOptions):
 class TransferOptions(FloorOptions):
     example = "twinshot compare --from 400,51,0 --to 1100,51,10 --mass 15 --thrust 0.01 --isp 2500 --out run"
     uses_epoch: ClassVar[bool] = False  # even without a catalogue
+    # For the explorer
+    editable: ClassVar[tuple[str, ...]] = ("from_", "to", "days", "min_altitude", "raan_turns", *CRAFT, "sail_area")
+    duration_field: ClassVar[str] = "days"
+    has_least_time: ClassVar[bool] = True
 
     from_: Text | None = option(
         "Departure: altitude, inclination and node, or a number in the catalogue.", "KM,DEG,DEG"
@@ -62,7 +70,7 @@ class TransferOptions(FloorOptions):
     raan_turns: int | None = option("Whole turns added to the short node gap. Without it: the cheaper way round.", "N")
     no_j2: bool = option("Switch off the drift of the nodes.", "", False)
 
-    def transfer(self) -> Transfer:
+    def problem(self) -> Transfer:
         from ocp.astro.earth import EARTH, Earth
         from ocp.astro.transfer import Transfer
 

@@ -10,8 +10,10 @@ from bokeh.models import ColumnDataSource, GridBox, Range1d
 from bokeh.plotting import figure
 
 from ocp.solution import Solution
+from validation.kinds import kind_of
+from validation.kinds.kind import Quantity
 from validation.plots import style
-from validation.plots.comparison import Quantity, history_of, quantities_of, time_label
+from validation.plots.comparison import history_of
 
 _DASHES = {"-.": "dashdot", "--": "dashed", "-": "solid"}
 _COLUMNS = 3
@@ -40,11 +42,13 @@ class Histories:
     def show(self, solutions: Mapping[str, Solution]) -> None:
         *_, last = solutions.values()
         tables = {name: solution.columns() for name, solution in solutions.items()}
-        quantities = [each for group in quantities_of(last).values() for each in group if each.column in last.columns()]
+        quantities = [
+            each for group in kind_of(last).quantities(last).values() for each in group if each.column in last.columns()
+        ]
         quantities.append(Quantity("hamiltonian", "Hamiltonian"))
         if self._shape != (shape := (list(solutions), quantities)):
             self._shape = shape
-            self._build(list(solutions), quantities, time_label(last))
+            self._build(list(solutions), quantities, kind_of(last).time_label)
         for name, table in tables.items():
             columns = {
                 each.column: history_of(table, each) if each.column in table else np.nan * table["time"]

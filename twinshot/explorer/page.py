@@ -16,7 +16,6 @@ from twinshot.cli.solution_output import solution_blocks
 from twinshot.explorer.charts import ITERATE, Histories, Residuals
 from twinshot.explorer.session import Session
 from validation.plots import style
-from validation.plots.comparison import time_label
 from validation.report import STYLE, block_html
 
 _SIDE = 270
@@ -39,7 +38,7 @@ class Page:
             name: self._input(
                 key_of(name), key_of(name) + _UNITS.get(name, f" ({metavar_of(options, name).lower()})"), self._solve
             )
-            for name in session.fields
+            for name in options.editable
         }
         self.costates, self.times = column(), column()
         self.final_time = RadioButtonGroup(labels=["Fixed final time", "Free final time"], active=0, width=_SIDE)
@@ -49,7 +48,7 @@ class Page:
         self.relaxation = TextInput(title="Relaxation", value="0.5", width=130, css_classes=["relaxation"])
         self.adaptive = Checkbox(label="Adaptive", active=True, align="end", margin=(0, 0, 12, 8))
         seeds = [self._button("Seed from arc-impulse", lambda: session.seed(from_direct=False))] * (
-            not session.is_lowering
+            session.kind.analytic_shot is not None
         )
         controls = column(
             *seeds,
@@ -142,7 +141,7 @@ class Page:
             return
         iterate, names = session.iterate(), check.best.statement.model.state_names
         self._fill_group(self.costates, names, [f"Initial costate of {name}" for name in names], shot.costates)
-        unit, switches = time_label(iterate).removeprefix("Time"), range(1, len(shot.times))
+        unit, switches = session.kind.time_label.removeprefix("Time"), range(1, len(shot.times))
         titles = [*(f"Switch {k}{unit}" for k in switches), f"Final time{unit}"]
         self._fill_group(self.times, [*(f"switch-{k}" for k in switches), "final-time"], titles, shot.times)
         direct = [method for method in ("direct-collocation", "direct-shooting") if method in check.solutions][:1]

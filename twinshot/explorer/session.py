@@ -10,12 +10,6 @@ from pathlib import Path
 from typing import Any
 
 from formulations.indirect.stepwise import Shot
-from formulations.missions.edelbaum.analytics import survey
-from formulations.missions.edelbaum.leg import legs_of
-from formulations.missions.edelbaum.results import transfer_solution
-from formulations.missions.lowering.solve import lowering_solution
-from formulations.shots import analytic_shot, shot_from
-from ocp.astro.lowering import Lowering
 from ocp.errors import InputError, TwinshotError
 from ocp.files import write_atomically
 from twinshot.cli.lower import LoweringOptions
@@ -24,10 +18,8 @@ from twinshot.cli.transfer_options import TransferOptions
 from twinshot.files.solutions import save_solution
 from validation.checks import check_solution
 from validation.cross_check import cross_check
+from validation.kinds import kind_of
 
-_CRAFT = ("mass", "thrust", "isp", "area", "cd")
-TRANSFER_FIELDS = ("from_", "to", "days", "min_altitude", "raan_turns", *_CRAFT, "sail_area")
-LOWERING_FIELDS = ("from_altitude", "to_altitude", "seconds", "end", "inclination", *_CRAFT)
 _CONVERGED = 1e-8
 _SPARE_TIME = 1.2  # at exactly the least time, a fixed duration leaves nothing to optimise
 
@@ -35,8 +27,6 @@ _SPARE_TIME = 1.2  # at exactly the least time, a fixed duration leaves nothing 
 class Session:
     def __init__(self, options: TransferOptions | LoweringOptions, folder: Path) -> None:
         self.options, self.folder = options, folder
-        self.is_lowering = isinstance(options, LoweringOptions)
-        self.fields = LOWERING_FIELDS if self.is_lowering else TRANSFER_FIELDS
         self.shot: Shot | None = None
         self.solve({})
 
@@ -44,10 +34,10 @@ class Session:
         """With these fields changed. An empty one goes back to its default."""
         values = {name: getattr(self.options, name) for name in self.options.model_fields_set}
         options = type(self.options).gather([], values | {name: text.strip() or None for name, text in texts.items()})
-        self.check = cross_check(options.lowering() if isinstance(options, LoweringOptions) else options.transfer())
-        self.options = options
+        self.check = cross_check(options.problem(), time_limit_s=options.time_limit)
+        self.options, self.kind = options, kind_of(self.check.problem)
         try:
-            self.shot = shot_from(self.check.best)
+            self.shot = Shot.from_solution(self.check.best)
         except TwinshotError:  # the same orbit twice, say
             self.shot = None
         return self.check.verdict
@@ -63,7 +53,8 @@ class Session:
         return (self.shot.solution if self.shot else self.check.best).statement.duration is None
 
     def seed(self, from_direct: bool) -> str:
-        self.shot = shot_from(self.check.direct) if from_direct else analytic_shot(self.check.best)
+        analytic = None if from_direct else self.kind.analytic_shot
+        self.shot = analytic(self.check.best) if analytic else Shot.from_solution(self.check.direct)
         return f"Seeded from {self.shot.solution.seed}."
 
     def edit(self, costates: Sequence[str], times: Sequence[str]) -> str:
@@ -71,7 +62,7 @@ class Session:
         return "Integrated with your values."
 
     def choose_final_time(self, is_free: bool) -> str:
-        if self.is_lowering:
+        if not self.options.has_least_time:
             self.shot = self._shot.with_final_time(is_free)
             return (
                 "The final time is free. Least propellant may then have no optimum."
@@ -97,11 +88,7 @@ class Session:
 
     def iterate(self) -> Any:
         """The shot as a solution of the transfer or the lowering, at the shot's own final time."""
-        solution, problem = self._shot.solution, self.check.problem
-        if isinstance(problem, Lowering):
-            return lowering_solution(replace(problem, duration_s=solution.duration), solution)
-        transfer = replace(self.check.best.transfer, duration_days=solution.statement.duration)
-        return transfer_solution(transfer, survey(legs_of(transfer)[0]), self.check.best.raan_turns, solution)
+        return self.kind.restated(self._shot.solution, self.check.best)
 
     def save(self) -> str:
         """The shot if it is a solution, or else the cross-check's best. Earlier saves are kept."""
@@ -113,8 +100,8 @@ class Session:
             for name in type(self.options).model_fields
             if name in self.options.model_fields_set
         }
-        if solution.statement.duration or self.is_lowering:
-            values["seconds" if self.is_lowering else "days"] = solution.duration
+        if solution.statement.duration or not self.options.has_least_time:
+            values[self.options.duration_field] = solution.duration
         names = ((self.folder / f"scenario-{k}.toml", self.folder / f"solution-{k}.json") for k in count(1))
         scenario, result = next(pair for pair in names if not any(path.exists() for path in pair))
         write_atomically(scenario, "".join(f"{key_of(name)} = {_toml(value)}\n" for name, value in values.items()))

@@ -12,6 +12,7 @@ from formulations.missions.lowering.campaign import plan
 from formulations.missions.lowering.chain import Point
 from ocp.astro.earth import SECONDS_PER_DAY
 from ocp.astro.lowering import Lowering
+from ocp.budget import budget
 from ocp.errors import InputError, checked_number
 from ocp.solution import html_summary
 from validation.cross_check import CrossCheck, cross_check
@@ -77,7 +78,11 @@ class Campaign:
 
 
 def campaign(
-    lowering: Lowering, deadline_days: float, *, progress: Callable[[int, int], None] | None = None
+    lowering: Lowering,
+    deadline_days: float,
+    *,
+    progress: Callable[[int, int], None] | None = None,
+    time_limit_s: float | None = None,
 ) -> Campaign:
     """Reach the lowering's final altitude within `deadline_days`, with as few burns as drag allows."""
     import pandas as pd
@@ -89,18 +94,19 @@ def campaign(
         raise InputError("A campaign lets drag do part of the work, so it needs an area and a lower final altitude.")
     if lowering.duration_s is not None or lowering.end != "circular":
         raise InputError("A campaign times its own burns, and ends circular. Leave out the duration and the end.")
-    found = plan(lowering, deadline, progress or (lambda done, total: None))
-    phases = pd.DataFrame(_phase(*pair) for pair in pairwise(found.points))
-    seconds, spent = found.trade.T
-    burns = [point.burn.lowering for point in found.points if point.burn]
-    return Campaign(
-        phases,
-        pd.DataFrame({"time_days": found.decay_s / SECONDS_PER_DAY, "altitude_km": found.decay_km}),
-        pd.DataFrame(
-            {"duration_days": seconds / SECONDS_PER_DAY, "propellant_kg": spent, "saved_kg": spent[-1] - spent}
-        ),
-        tuple(map(cross_check, dict.fromkeys(burns[:1] + burns[-1:]))),
-    )
+    with budget(time_limit_s, is_quiet=progress is not None):
+        found = plan(lowering, deadline, progress or (lambda done, total: None))
+        phases = pd.DataFrame(_phase(*pair) for pair in pairwise(found.points))
+        seconds, spent = found.trade.T
+        burns = [point.burn.lowering for point in found.points if point.burn]
+        return Campaign(
+            phases,
+            pd.DataFrame({"time_days": found.decay_s / SECONDS_PER_DAY, "altitude_km": found.decay_km}),
+            pd.DataFrame(
+                {"duration_days": seconds / SECONDS_PER_DAY, "propellant_kg": spent, "saved_kg": spent[-1] - spent}
+            ),
+            tuple(map(cross_check, dict.fromkeys(burns[:1] + burns[-1:]))),
+        )
 
 
 def _phase(start: Point, end: Point) -> dict[str, object]:

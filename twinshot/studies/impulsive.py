@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+from formulations.missions.impulsive.all_strategies import SECANT, THREE, TWO, all_strategies, touches_a_limit
 from formulations.missions.impulsive.strategy import Ends, Strategy
-from formulations.missions.impulsive.survey import SECANT, THREE, TWO, all_strategies, touches_a_limit
 from ocp.astro.earth import EARTH, Earth
 from ocp.astro.elements import Orbit
 from ocp.astro.transfer import DEFAULT_FLOOR_KM

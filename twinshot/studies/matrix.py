@@ -19,6 +19,7 @@ from formulations.missions.edelbaum.cloud import STATUSES, Cloud, statuses
 from formulations.seeding.methods import ARC_IMPULSE_METHODS
 from ocp.astro.spacecraft import Spacecraft
 from ocp.astro.transfer import DEFAULT_FLOOR_KM
+from ocp.budget import budget
 from ocp.errors import InputError, SolveError, checked_number, unknown_name
 from ocp.files import write_atomically
 from ocp.statement import Array
@@ -106,6 +107,7 @@ def matrix(
     scheduler: str | None = None,
     threads: int | None = None,
     progress: Callable[[int, int], None] | None = None,
+    time_limit_s: float | None = None,
 ) -> pd.DataFrame:
     """A row for each ordered pair, leaving at the catalogue's epoch: least time, or least ΔV in `duration_days`.
 
@@ -138,13 +140,16 @@ def matrix(
     count = -(-job.pairs // job.chunk_size)
     report = progress or (lambda done, total: None)
     report(min(len(chunks) * job.chunk_size, job.pairs), job.pairs)
-    if scheduler is None:  # compiles here, where Ctrl-C is heard, and not in a thread
-        cloud.price(cloud.legs(*pair_positions(len(catalog), np.arange(1)), duration=days), method)
-    for index, content in run_chunks(job, [k for k in range(count) if k not in chunks], threads, scheduler):
-        if store:
-            store.save(index, content)
-        chunks[index] = content
-        report(min(len(chunks) * job.chunk_size, job.pairs), job.pairs)
+    with budget(time_limit_s) as spent:
+        if scheduler is None:  # compiles here, where Ctrl-C is heard, and not in a thread
+            cloud.price(cloud.legs(*pair_positions(len(catalog), np.arange(1)), duration=days), method)
+        for index, content in run_chunks(job, [k for k in range(count) if k not in chunks], threads, scheduler):
+            if store:
+                store.save(index, content)
+            chunks[index] = content
+            report(min(len(chunks) * job.chunk_size, job.pairs), job.pairs)
+            if len(chunks) < count:
+                spent.check(advice="Run it again to resume." if store else "Allow more time.")
     parts = [csv_text([COLUMNS]).encode(), *(chunks.pop(index) for index in range(count))]
     if store and out is not None:
         write_atomically(out, parts)
@@ -162,7 +167,7 @@ def audit(
     table: pd.DataFrame, cloud: Cloud, count: int, duration_days: float | None, progress: Callable[[int, int], None]
 ) -> dict[str, Any]:
     """Solve a seeded sample of the solved pairs again by a direct method, which tries both ways round itself."""
-    from validation.cross_check import solve
+    from validation.solving import solve
 
     solved = np.flatnonzero(table["status"] == "solved")
     rows = []

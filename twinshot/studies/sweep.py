@@ -7,12 +7,13 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from formulations.missions.edelbaum.solve import solve_transfer
 from formulations.seeding.methods import ARC_IMPULSE_METHODS, METHODS
 from ocp.astro.transfer import Transfer, TransferSolution
+from ocp.budget import budget, current
 from ocp.errors import InfeasibleError, InputError, SolveError, checked_number, unknown_name
 from validation.checks import check_solution
-from validation.cross_check import solve
+from validation.kinds import kind_of
+from validation.solving import solve
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,6 +31,7 @@ def sweep(
     *,
     method: str = "auto",
     progress: Callable[[int, int], None] | None = None,
+    time_limit_s: float | None = None,
 ) -> pd.DataFrame:
     """A row for each value of `vary`: "days", or the target's "altitude", "inclination" or "raan".
 
@@ -47,12 +49,13 @@ def sweep(
     points = [checked_number(f"Each value of {vary}", value) for value in values]
     rows: list[dict[str, Any]] = []
     neighbour = None
-    for value in points:
-        row, solution = _point(transfer, vary, value, method, neighbour)
-        rows.append({COLUMNS[vary]: value} | row)
-        neighbour = solution or neighbour
-        if progress:
-            progress(len(rows), len(points))
+    with budget(time_limit_s, is_quiet=progress is not None):
+        for value in points:
+            row, solution = _point(transfer, vary, value, method, neighbour)
+            rows.append({COLUMNS[vary]: value} | row)
+            neighbour = solution or neighbour
+            if progress:
+                progress(len(rows), len(points))
     return pd.DataFrame(rows)
 
 
@@ -62,6 +65,7 @@ def _point(
     transfer = solution = None
     row: dict[str, Any] = {"status": "solved"}
     try:
+        current().check()
         if vary == "days":
             transfer = replace(base, duration_days=value)
         else:
@@ -84,7 +88,7 @@ def _warm(transfer: Transfer, method: str, neighbour: TransferSolution | None) -
     if neighbour is None or method not in ("auto", "indirect"):
         return None
     try:
-        solution = solve_transfer(transfer, "indirect", neighbour=neighbour)
+        solution = kind_of(transfer).solve(transfer, "indirect", None, neighbour=neighbour)
     except SolveError as error:
         if method == "indirect" or isinstance(error, InfeasibleError):
             raise

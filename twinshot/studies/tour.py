@@ -17,6 +17,7 @@ from formulations.missions.tour.plan import PLANNING_STEPS, plan
 from formulations.missions.tour.search import Search
 from ocp.astro.spacecraft import Spacecraft
 from ocp.astro.transfer import DEFAULT_FLOOR_KM
+from ocp.budget import budget
 from ocp.errors import InputError, checked_number
 from ocp.solution import html_summary
 from twinshot.files.catalog.catalog import Catalog, objects_of
@@ -91,6 +92,7 @@ def tour(
     stay_days: float = 0.0,
     min_altitude_km: float | None = DEFAULT_FLOOR_KM,
     progress: Callable[[int, int], None] | None = None,
+    time_limit_s: float | None = None,
 ) -> Tour:
     """Choose `visits` objects, their order and each leg's duration. The start, chosen too if not given, is no visit.
 
@@ -112,14 +114,17 @@ def tour(
         cloud.transfer(starts[0], starts[0], 0.0, None)  # refuses a start under the floor
     report = progress or (lambda done, total: None)
     steps = PLANNING_STEPS + visits
-    route = plan(Search(cloud, starts, int(visits), flight_days, stay_days), lambda done: report(done, steps))
-    ids = tuple(catalog.objects[index].id for index in route.objects)
-    for identity in ids:
-        catalog.orbit(identity)  # warns of eccentric ones
-    days, checks, mass = [0.0], [], spacecraft.mass_kg
-    for departure, target, duration in zip(route.objects, route.objects[1:], route.durations.tolist(), strict=False):
-        checks.append(cross_check(cloud.transfer(departure, target, days[-1], duration, mass)))
-        mass -= checks[-1].best.propellant_kg
-        days.append(days[-1] + duration + stay_days)
-        report(PLANNING_STEPS + len(checks), steps)
-    return Tour(ids, tuple(days[:-1]), tuple(checks))
+    with budget(time_limit_s, is_quiet=progress is not None):
+        route = plan(Search(cloud, starts, int(visits), flight_days, stay_days), lambda done: report(done, steps))
+        ids = tuple(catalog.objects[index].id for index in route.objects)
+        for identity in ids:
+            catalog.orbit(identity)  # warns of eccentric ones
+        days, checks, mass = [0.0], [], spacecraft.mass_kg
+        for departure, target, duration in zip(
+            route.objects, route.objects[1:], route.durations.tolist(), strict=False
+        ):
+            checks.append(cross_check(cloud.transfer(departure, target, days[-1], duration, mass)))
+            mass -= checks[-1].best.propellant_kg
+            days.append(days[-1] + duration + stay_days)
+            report(PLANNING_STEPS + len(checks), steps)
+        return Tour(ids, tuple(days[:-1]), tuple(checks))

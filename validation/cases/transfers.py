@@ -9,7 +9,7 @@ Recomputed values are model-computed by a separate program with plain multiple s
 """
 
 import csv
-from importlib import resources
+from pathlib import Path
 from typing import Any
 
 from ocp.astro.spacecraft import Spacecraft
@@ -21,7 +21,7 @@ _TEXT_COLUMNS = ("table", "note", "catalog", "departure", "target")
 
 
 def _rows(name: str) -> list[dict[str, Any]]:
-    lines = resources.files("validation.cases").joinpath(name).read_text(encoding="utf-8").splitlines()
+    lines = Path(__file__).with_name(name).read_text(encoding="utf-8").splitlines()
     return [
         {key: cell if key in _TEXT_COLUMNS else float(cell) if cell else None for key, cell in row.items()}
         for row in csv.DictReader(lines)

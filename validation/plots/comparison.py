@@ -4,89 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ocp.astro.lowering import LoweringSolution
-from ocp.astro.transfer import TransferSolution
 from ocp.solution import Solution
 from ocp.statement import Array
+from validation.kinds import kind_of
+from validation.kinds.kind import Quantity
 from validation.plots import style
 
 Panel = Callable[[Axes], None]
 
 
-class Quantity(NamedTuple):
-    column: str
-    label: str
-
-
-_STATES = (
-    Quantity("altitude_km", "Altitude (km)"),
-    Quantity("inclination_deg", "Inclination (deg)"),
-    Quantity("raan_gap_deg", "Node gap to the target (deg)"),
-    Quantity("mass_kg", "Mass (kg)"),
-)
-_ANGLES = (
-    Quantity("beta_deg", "β, from the velocity (deg)"),
-    Quantity("theta0_deg", "θ₀, 0: inclination, 90: node (deg)"),
-)
-_PITCH = Quantity("pitch_deg", "Thrust angle; 0: ahead, 90: up (deg)")
-_LOWERING = {
-    "states": (
-        _STATES[0],
-        Quantity("p_change_km", "Change of semi-latus rectum (km)"),
-        Quantity("eccentricity", "Eccentricity"),
-        Quantity("propellant_kg", "Propellant used (kg)"),
-    ),
-    "controls": (
-        _PITCH,
-        Quantity("throttle", "Throttle"),
-        Quantity("switching_throttle", "Switching function (km/s per s)"),
-    ),
-    "costates": (
-        Quantity("costate_p_change_km", "λ semi-latus rectum (km/s per km)"),
-        Quantity("costate_f", "λ f (km/s)"),
-        Quantity("costate_g", "λ g (km/s)"),
-        Quantity("costate_longitude_rad", "λ longitude (km/s per rad)"),
-    ),
-}
-
-
-def quantities_of(solution: Solution) -> dict[str, Sequence[Quantity]]:
-    """The histories worth plotting, in groups."""
-    if isinstance(solution, LoweringSolution):
-        return dict(_LOWERING)
-    if not isinstance(solution, TransferSolution):
-        names = [name for name in solution.columns() if name not in ("time", "hamiltonian")]
-        return {"all": [Quantity(name, name) for name in names if not name.startswith("multiplier_")]}
-    cost = "days" if solution.transfer.duration_days is None else "km/s"
-    controls = [*_ANGLES, Quantity("throttle", "Throttle")]
-    controls.append(Quantity("switching_throttle", f"Switching function ({cost} per day)"))
-    controls += [
-        Quantity("area_m2", "Frontal area (m²)"),
-        Quantity("switching_area_m2", f"Sail switching ({cost} per m² day)"),
-    ]
-    costates = [
-        Quantity(f"costate_{state.column}", f"λ {name} ({cost} per {state.column.rpartition('_')[2]})")
-        for state, name in zip(_STATES, ("altitude", "inclination", "node gap", "mass"), strict=True)
-    ]
-    return {"states": _STATES, "controls": controls, "costates": costates}
-
-
 def history_of(columns: Mapping[str, Array], quantity: Quantity) -> Array:
     """An idle engine points nowhere, and a wrap is no turn."""
     values = columns[quantity.column]
-    if quantity in (*_ANGLES, _PITCH):
+    if quantity.needs_thrust:
         return style.broken_at_wraps(np.where(columns["throttle"] > 1e-4, values, np.nan), quantity.column)
     return values
-
-
-def time_label(solution: Solution) -> str:
-    return {TransferSolution: "Time (days)", LoweringSolution: "Time (s)"}.get(type(solution), "Time")
 
 
 class _Overlay:
@@ -96,6 +33,7 @@ class _Overlay:
         self.solutions = sorted(solutions, key=lambda solution: list(style.METHOD_STYLES).index(solution.method))
         self.columns = [solution.columns() for solution in self.solutions]
         self.best = self.solutions[-1]
+        self.kind = kind_of(self.best)
 
     def history(self, quantity: Quantity, panel: Axes) -> None:
         for solution, columns in zip(self.solutions, self.columns, strict=True):
@@ -103,22 +41,18 @@ class _Overlay:
                 values = history_of(columns, quantity)
                 panel.plot(columns["time"], values, label=solution.method, **style.METHOD_STYLES[solution.method])
         self._shade(panel)
-        style.label(panel, time_label(self.best), quantity.label)
+        style.label(panel, self.kind.time_label, quantity.label)
         low, high = panel.get_ylim()
-        least = 1e-6 * max(abs(low), abs(high), 1.0 if quantity in _STATES else 1e-3)
-        least = 1.0 if quantity in (*_ANGLES, _PITCH) else least
-        if quantity.column.startswith("costate_"):
-            least = max(0.01 * max(abs(low), abs(high)), 1e-9 if isinstance(self.best, LoweringSolution) else 1e-6)
+        share = 0.01 if quantity.column.startswith("costate_") else 1e-6
+        least = max(share * max(abs(low), abs(high)), quantity.least_range)
         if high - low < 2 * least:  # or round-off fills the panel
             panel.set_ylim((low + high) / 2 - least, (low + high) / 2 + least)
         if quantity.column.startswith("switching_"):
             panel.axhline(0, color="black", linewidth=0.6)
         if quantity.column == "throttle":
             panel.set_ylim(-0.05, 1.05)
-        if quantity.column == "altitude_km" and isinstance(self.best, TransferSolution):
-            floor = self.best.transfer.min_altitude_km
-            if floor is not None and floor > low - 0.2 * (high - low):
-                panel.axhline(floor, color="black", linewidth=0.8, linestyle=":", label="floor")
+        if quantity.floor is not None and quantity.floor > low - 0.2 * (high - low):
+            panel.axhline(quantity.floor, color="black", linewidth=0.8, linestyle=":", label="floor")
 
     def _shade(self, panel: Axes) -> None:
         for arc in self.best.arcs:
@@ -145,9 +79,9 @@ class _Overlay:
     def groups(self) -> dict[str, list[Panel]]:
         groups: dict[str, list[Panel]] = {
             name: [partial(self.history, each) for each in members if each.column in self.columns[-1]]
-            for name, members in quantities_of(self.best).items()
+            for name, members in self.kind.quantities(self.best).items()
         }
-        if len(self.solutions) > 1 and isinstance(self.best, TransferSolution):
+        if len(self.solutions) > 1 and self.kind.plots_differences:
             groups["differences"] = [
                 partial(self.difference, "delta_v_km_s", "ΔV"),
                 partial(self.difference, "duration", "Δt"),
@@ -155,24 +89,11 @@ class _Overlay:
         return {name: panels for name, panels in groups.items() if panels}
 
     def figure(self, panels: list[Panel], columns: int) -> Figure:
-        figure, axes = style.new_figure(self._title(), len(panels), columns)
+        figure, axes = style.new_figure(self.kind.title(self.best), len(panels), columns)
         for draw, panel in zip(panels, axes, strict=True):
             draw(panel)
         style.shared_legend(figure)
         return figure
-
-    def _title(self) -> str:
-        best = self.best
-        if isinstance(best, LoweringSolution):
-            cost = f"{1000 * best.delta_v_km_s:.6f} m/s in {best.duration:.1f} s ({best.method})"
-            return f"{best.lowering.from_altitude_km:.10g} km to {best.lowering.to_altitude_km:.10g} km\n{cost}"
-        if not isinstance(best, TransferSolution):
-            return f"Objective {best.objective:.8g}, duration {best.duration:.6g} ({best.method})"
-        first, last = (
-            f"{o.altitude_km:.0f} km, {o.inclination_deg:.2f}°" for o in (best.transfer.departure, best.transfer.target)
-        )
-        gap = "free node" if best.transfer.has_free_node else f"node gap {best.trajectory.states[0, 2]:.2f}°"
-        return f"{first} to {last}, {gap}\n{best.delta_v_km_s:.4f} km/s in {best.duration:.2f} days ({best.method})"
 
 
 def overview_figure(solutions: Sequence[Solution]) -> Figure:

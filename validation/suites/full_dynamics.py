@@ -14,9 +14,10 @@ from ocp.astro.elements import ELEMENT_NAMES, Orbit, elements_from_state, in_deg
 from validation import history as real
 from validation.cases import full_dynamics as cases
 from validation.cases.transfers import feduzi_cases
-from validation.cross_check import cross_check, solve
+from validation.cross_check import cross_check
 from validation.replay import Miss, replay
 from validation.rows import Row, agreement, attempt, figure
+from validation.solving import solve
 
 _THESIS, _REPORT = "De Angelis 2025", "Coppola and others 2025"
 

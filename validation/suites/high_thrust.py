@@ -9,9 +9,9 @@ import numpy as np
 
 from formulations.missions.flyby.mission import Itinerary, mission_on
 from formulations.missions.flyby.search import Limits, Search
+from formulations.missions.impulsive.all_strategies import THREE, TWO, all_strategies
 from formulations.missions.impulsive.lambert import lambert
 from formulations.missions.impulsive.strategy import Ends, Strategy
-from formulations.missions.impulsive.survey import THREE, TWO, all_strategies
 from ocp.astro.bodies import DAYS_PER_YEAR, PLANETS, SUN_MU_KM3_S2, day_of
 from ocp.astro.conic import Conic
 from ocp.astro.earth import EARTH

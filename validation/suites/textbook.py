@@ -8,8 +8,8 @@ from ocp.astro.earth import Earth
 from ocp.astro.spacecraft import Spacecraft
 from ocp.astro.transfer import CircularOrbit, Transfer
 from validation.cases import textbook as problems
-from validation.cross_check import solve
 from validation.rows import Row, attempt, figure
+from validation.solving import solve
 
 # problem, optimum, relative tolerance of the indirect method, methods that apply, source
 _OPTIMA = (

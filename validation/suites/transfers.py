@@ -5,8 +5,9 @@ from typing import Any
 
 from formulations.seeding.methods import ARC_IMPULSE_METHODS, EXACT_METHODS, METHODS
 from validation.cases import transfers as cases
-from validation.cross_check import CrossCheck, cross_check, solve
+from validation.cross_check import CrossCheck, cross_check
 from validation.rows import Row, agreement, attempt, figure
+from validation.solving import solve
 
 RECOMPUTED = "recomputed by plain multiple shooting"
 

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from formulations.missions.edelbaum.analytics import Survey, survey_way
+from formulations.missions.edelbaum.analytics import Analytics, PlanRow, analyse_way
 from formulations.missions.edelbaum.leg import legs_of
 from formulations.missions.edelbaum.spiral import ANGLE_PER_DEGREE
 from ocp.astro.averaged import DEGREE, node_drift_deg_day
@@ -17,7 +17,7 @@ from ocp.statement import Array
 _FRACTIONS = np.linspace(0, 1, 33)
 
 
-class Sketch(NamedTuple):
+class AnalyticPath(NamedTuple):
     trajectory: Trajectory
     arcs: tuple[Arc, ...]
 
@@ -31,7 +31,7 @@ class _Piece(NamedTuple):
     direction: Array
 
 
-def _assemble(transfer: Transfer, pieces: list[_Piece]) -> Sketch:
+def _assemble(transfer: Transfer, pieces: list[_Piece]) -> AnalyticPath:
     total = sum(piece.days for piece in pieces)
     pieces = [piece for piece in pieces if piece.days > 1e-9 * total] or pieces[:1]
     edges = np.cumsum([0.0, *(piece.days for piece in pieces)])
@@ -46,7 +46,7 @@ def _assemble(transfer: Transfer, pieces: list[_Piece]) -> Sketch:
         controls.append(np.column_stack([np.full(len(_FRACTIONS), piece.throttle), direction, areas]))
         arcs.append(Arc(float(start), float(end), {"throttle": "upper" if piece.throttle else "lower"} | closed))
     states = np.vstack([piece.states for piece in pieces])
-    return Sketch(Trajectory(np.concatenate(times), states, np.vstack(controls)), tuple(arcs))
+    return AnalyticPath(Trajectory(np.concatenate(times), states, np.vstack(controls)), tuple(arcs))
 
 
 def _first_state(transfer: Transfer, turns: int) -> Array:
@@ -54,9 +54,9 @@ def _first_state(transfer: Transfer, turns: int) -> Array:
     return np.array([orbit.altitude_km, orbit.inclination_deg, gap, transfer.spacecraft.mass_kg], dtype=float)
 
 
-def arc_impulse_sketch(transfer: Transfer, found: Survey, plan: Any) -> Sketch:
+def arc_impulse_path(transfer: Transfer, analytics: Analytics, plan: PlanRow) -> AnalyticPath:
     """Each impulse spread evenly over its arc. The gap follows the method's own linear drift, so it closes."""
-    earth, shape = transfer.earth, found.geometry
+    earth, shape = transfer.earth, analytics.geometry
     a = earth.radius_km + (transfer.departure.altitude_km + transfer.target.altitude_km) / 2
     speed = np.sqrt(earth.mu_km3_s2 / a)
     per_node = 1 / shape.per_gap_degree if shape.per_gap_degree else 0.0
@@ -83,25 +83,25 @@ def arc_impulse_sketch(transfer: Transfer, found: Survey, plan: Any) -> Sketch:
     return _assemble(transfer, pieces)
 
 
-def edelbaum_sketch(transfer: Transfer, found: Survey, turns: int, may_pause: bool) -> Sketch:
+def edelbaum_path(transfer: Transfer, analytics: Analytics, turns: int, may_pause: bool) -> AnalyticPath:
     """Wait, transfer, coast; or a pause on the way, where the drift is better there."""
     earth, orbits = transfer.earth, np.zeros((257, 2))
-    way = survey_way(legs_of(transfer)[0], turns, 0.0, 0.0, orbits)
+    way = analyse_way(legs_of(transfer)[0], turns, 0.0, 0.0, orbits)
     pause_at, pause_days = (way.pause_at, way.pause_days) if may_pause else (0.0, 0.0)
     speeds = np.sqrt(earth.mu_km3_s2 / (earth.radius_km + orbits[:, ALTITUDE]))
     angles = orbits[:, INCLINATION] * ANGLE_PER_DEGREE
     headings = np.column_stack([-np.gradient(speeds), speeds * np.gradient(angles), np.zeros(len(orbits))])
     drifts = node_drift_deg_day(earth.mu_km3_s2, earth.radius_km, earth.j2, orbits[:, 0], np.cos(orbits[:, 1] * DEGREE))
     fractions = np.linspace(0, 1, len(orbits))
-    masses = np.exp(-fractions * found.least_delta_v / transfer.exhaust_speed_km_s)
+    masses = np.exp(-fractions * analytics.least_delta_v / transfer.exhaust_speed_km_s)
     table = np.column_stack([orbits, drifts[-1] - drifts, masses * transfer.spacecraft.mass_kg, headings])
     burnt = np.append(0, np.cumsum(masses[1:] + masses[:-1]))
-    before = np.interp(pause_at, fractions, burnt / burnt[-1]) * found.least_burn
-    stay = max((transfer.duration_days or 0) - found.least_burn - pause_days, 0.0)
+    before = np.interp(pause_at, fractions, burnt / burnt[-1]) * analytics.least_burn
+    stay = max((transfer.duration_days or 0) - analytics.least_burn - pause_days, 0.0)
     stages = (
         (before, 0.0, pause_at),
         (pause_days, pause_at, pause_at),
-        (found.least_burn - before, pause_at, 1.0),
+        (analytics.least_burn - before, pause_at, 1.0),
         (stay, 1.0, 1.0),
     )
     gap, pieces = _first_state(transfer, turns)[GAP], []

@@ -3,8 +3,8 @@
 import math
 from dataclasses import replace
 
-from formulations.missions.edelbaum.analytic_paths import arc_impulse_sketch
-from formulations.missions.edelbaum.analytics import Survey, plans_for
+from formulations.missions.edelbaum.analytic_paths import arc_impulse_path
+from formulations.missions.edelbaum.analytics import Analytics, plans_for
 from formulations.missions.edelbaum.leg import legs_of
 from formulations.missions.edelbaum.results import transfer_solution
 from formulations.missions.edelbaum.ways import TooShortError
@@ -14,7 +14,7 @@ from ocp.errors import SolveError
 from ocp.solution import Solution
 
 
-def estimate(transfer: Transfer, found: Survey, method: str) -> TransferSolution:
+def estimate(transfer: Transfer, analytics: Analytics, method: str) -> TransferSolution:
     with_mass = method == "arc-impulse-mass"
     plan = plans_for(legs_of(transfer), with_mass)[0]
     if math.isinf(plan["delta_v"]):
@@ -23,7 +23,7 @@ def estimate(transfer: Transfer, found: Survey, method: str) -> TransferSolution
             raise TooShortError(transfer, float(quickest), f" that {method} estimates")
         raise SolveError(f"The iteration of {method} found no consistent thrust arcs. Use an exact method.")
     turns, delta_v = int(plan["turns"]), float(plan["delta_v"])
-    path, arcs = arc_impulse_sketch(transfer, found, plan)
+    path, arcs = arc_impulse_path(transfer, analytics, plan)
     notes = []
     if transfer.spacecraft.has_drag:
         notes.append("Arc-impulse ignores drag.")
@@ -31,4 +31,4 @@ def estimate(transfer: Transfer, found: Survey, method: str) -> TransferSolution
         notes.append("Arc-impulse ignores the floor, and its path goes under it.")
     objective = path.duration if transfer.duration_days is None else delta_v
     solution = Solution(statement_of(transfer, turns), path, arcs, objective, method, "none", notes=tuple(notes))
-    return transfer_solution(transfer, found, turns, solution, delta_v)
+    return transfer_solution(transfer, analytics, turns, solution, delta_v)

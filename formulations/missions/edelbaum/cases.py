@@ -1,12 +1,12 @@
 """A leg's numbers and scales in the indirect solver's terms: the compiled twin of `averaged.statement_of`."""
 
 import math
-from typing import Any
 
 import numpy as np
 
-from formulations.machine_code.jit import compiled
-from formulations.missions.edelbaum.leg import burn_days, drift, speed
+from formulations.indirect.records import Case, System
+from formulations.machine_code.jit import compiled, is_given
+from formulations.missions.edelbaum.leg import Leg, burn_days, drift, speed
 from formulations.missions.edelbaum.spiral import ANGLE_PER_DEGREE
 from ocp.astro.averaged import AREA, DEGREE, LEAST_MASS_FRACTION, THROTTLE, Parameters
 from ocp.astro.transfer import ALTITUDE, GAP, INCLINATION, MASS
@@ -17,9 +17,9 @@ _LOWER = len(Parameters._fields)
 
 
 @compiled
-def fill_case(system: Any, case: Any, leg: Any, gap: float, duration: float, delta_v: float, drag: int) -> None:
+def fill_case(system: System, case: Case, leg: Leg, gap: float, duration: float, delta_v: float, drag: int) -> None:
     """`delta_v` is a rough size of the transfer, for the scales. `drag` says which areas act."""
-    is_free = leg.gap != leg.gap
+    is_free = not is_given(leg.gap)
     body_area = leg.body_area if drag != NO_DRAG else 0.0
     sail_area = leg.sail_area if drag == FULL_DRAG else body_area
     parameters = (
@@ -33,7 +33,7 @@ def fill_case(system: Any, case: Any, leg: Any, gap: float, duration: float, del
         body_area,
         leg.floor,
         leg.target_drift,
-        1.0 if duration != duration else 0.0,
+        1.0 if not is_given(duration) else 0.0,
     )
     for index in range(_LOWER):
         case.numbers[index] = parameters[index]
@@ -52,9 +52,9 @@ def fill_case(system: Any, case: Any, leg: Any, gap: float, duration: float, del
     leverage = abs(drift(leg, leg.from_altitude, 0.0)) * (
         3.5 * climb / a * math.sqrt(1 - sine**2) + tilt * DEGREE * sine
     )
-    node = tilt / max(sine, 0.02) + leverage * (burn if duration != duration else duration) / 4
+    node = tilt / max(sine, 0.02) + leverage * (burn if not is_given(duration) else duration) / 4
     case.time_scale = burn
-    case.cost_scale = burn if duration != duration else delta_v
+    case.cost_scale = burn if not is_given(duration) else delta_v
     case.control_scale[0], case.control_scale[1] = 1.0, leg.sail_area
     case.constraint_scale[0] = min(climb, 300.0)
 
@@ -67,7 +67,7 @@ def fill_case(system: Any, case: Any, leg: Any, gap: float, duration: float, del
 
 
 @compiled
-def _set_state(case: Any, state: int, start: float, end: float, scale: float, low: float, high: float) -> None:
+def _set_state(case: Case, state: int, start: float, end: float, scale: float, low: float, high: float) -> None:
     case.start[state], case.end[state] = start, end
     case.state_scale[state] = max(scale, 1e-4 * abs(start))
     case.domain[state, 0], case.domain[state, 1] = low, high

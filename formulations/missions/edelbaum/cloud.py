@@ -14,7 +14,9 @@ from formulations.machine_code.jit import cores
 from formulations.missions.edelbaum.analytics import plans_for
 from formulations.missions.edelbaum.batch import solve_legs
 from formulations.missions.edelbaum.leg import legs_of
-from formulations.missions.edelbaum.leg_solver import RESULT, TOO_SHORT
+from formulations.missions.edelbaum.leg_solver import TOO_SHORT
+from formulations.missions.edelbaum.records import Price
+from ocp import budget
 from ocp.astro.averaged import DEGREE, node_drift_deg_day, variant_of
 from ocp.astro.spacecraft import Spacecraft
 from ocp.astro.transfer import CircularOrbit, Transfer, wrap_deg
@@ -86,9 +88,10 @@ class Cloud:
         craft = replace(self.template.spacecraft, mass_kg=mass or self.template.spacecraft.mass_kg)
         return replace(self.template, spacecraft=craft, departure=first, target=last, duration_days=duration)
 
-    def price(self, legs: Any, method: str = "indirect") -> Any:
+    def price(self, legs: Array, method: str = "indirect") -> Any:
         """A result record for each leg. One that starts or ends under the floor is TOO_SHORT, which is infeasible."""
-        results = np.zeros(len(legs), RESULT)
+        budget.current().check()
+        results = np.zeros(len(legs), Price.dtype)
         results["outcome"] = TOO_SHORT
         is_legal = np.minimum(legs["from_altitude"], legs["to_altitude"]) >= legs["floor"]
         is_free = np.isnan(legs["gap"])
@@ -104,7 +107,7 @@ class Cloud:
                 )
         return results
 
-    def costs(self, legs: Any, method: str) -> Array:
+    def costs(self, legs: Array, method: str) -> Array:
         """Each leg's ΔV, infinite if it has none, worked out on all cores."""
         first = self.price(legs[:1], method)  # loads the compiled code before the threads want it
         with ThreadPoolExecutor(cores()) as pool:
@@ -113,8 +116,8 @@ class Cloud:
         return np.where(results["outcome"] == SOLVED, results["delta_v"], np.inf)
 
 
-def _estimates(legs: Any, method: str) -> Any:
-    plans, results = plans_for(legs, with_mass=method == "arc-impulse-mass"), np.zeros(len(legs), RESULT)
+def _estimates(legs: Array, method: str) -> Any:
+    plans, results = plans_for(legs, with_mass=method == "arc-impulse-mass"), np.zeros(len(legs), Price.dtype)
     results["duration"] = np.where(np.isnan(legs["duration"]), plans["arrival"], legs["duration"])
     results["outcome"] = np.where(
         np.isfinite(plans["delta_v"]) & (results["duration"] <= legs["most_days"]), SOLVED, TOO_SHORT
@@ -123,6 +126,6 @@ def _estimates(legs: Any, method: str) -> Any:
     return results
 
 
-def statuses(results: Any) -> Array:
+def statuses(results: Array) -> Array:
     """Positions in STATUSES."""
     return np.select([results["outcome"] == SOLVED, results["outcome"] == TOO_SHORT], [0, 1], 2)

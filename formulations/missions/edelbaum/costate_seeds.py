@@ -1,14 +1,13 @@
 """First guesses of the indirect method's unknowns, from the analytic transfers."""
 
 import math
-from typing import Any
 
 from formulations.indirect.arcs import drop_backward_arc
-from formulations.indirect.records import END_TIME, MAX_SCALARS, NODE
-from formulations.machine_code.jit import compiled
+from formulations.indirect.records import END_TIME, MAX_SCALARS, NODE, Iterate
+from formulations.machine_code.jit import compiled, is_given
 from formulations.missions.edelbaum import spiral
 from formulations.missions.edelbaum.impulses import BOTH, converged_plan, geometry_of
-from formulations.missions.edelbaum.leg import burn_days, speed
+from formulations.missions.edelbaum.leg import Leg, burn_days, speed
 from formulations.missions.edelbaum.spiral import ANGLE_PER_DEGREE
 from ocp.astro.averaged import DEGREE
 from ocp.astro.transfer import ALTITUDE, GAP, INCLINATION, MASS
@@ -16,7 +15,7 @@ from ocp.solution import LOWER, UPPER
 
 
 @compiled
-def _begin(leg: Any, iterate: Any, along: float, tilt: float, node: float) -> None:
+def _begin(leg: Leg, iterate: Iterate, along: float, tilt: float, node: float) -> None:
     """Clear the iterate, and set the costates whose primer vector is the one given."""
     for slot in range(NODE):
         iterate.value[slot] = 0.0
@@ -28,7 +27,7 @@ def _begin(leg: Any, iterate: Any, along: float, tilt: float, node: float) -> No
 
 
 @compiled
-def add_arc(iterate: Any, throttle: int, end: float) -> None:
+def add_arc(iterate: Iterate, throttle: int, end: float) -> None:
     for control in range(MAX_SCALARS):
         iterate.level[iterate.arcs, control] = LOWER
     iterate.level[iterate.arcs, 0] = throttle
@@ -38,17 +37,17 @@ def add_arc(iterate: Any, throttle: int, end: float) -> None:
 
 
 @compiled
-def final_acceleration(leg: Any, burn: float) -> float:
+def final_acceleration(leg: Leg, burn: float) -> float:
     return leg.thrust / max(leg.mass - leg.mass_flow * burn, 0.05 * leg.mass)
 
 
 @compiled
-def seed_from_edelbaum(leg: Any, iterate: Any, duration: float, pause_at: float, pause_days: float) -> None:
+def seed_from_edelbaum(leg: Leg, iterate: Iterate, duration: float, pause_at: float, pause_days: float) -> None:
     """Edelbaum's transfer, with a pause after the fraction `pause_at` of its ΔV. Exact without drag."""
     delta_v = spiral.least_delta_v(leg)
     burn = burn_days(leg, delta_v)
     along, tilt = spiral.heading(leg)
-    if duration != duration:
+    if not is_given(duration):
         size = 1 / final_acceleration(leg, burn)
         _begin(leg, iterate, along * size, tilt * size, 0.0)
         iterate.value[MASS] = burn / leg.mass
@@ -65,7 +64,7 @@ def seed_from_edelbaum(leg: Any, iterate: Any, duration: float, pause_at: float,
 
 
 @compiled
-def seed_from_impulses(leg: Any, iterate: Any, gap: float, duration: float) -> float:
+def seed_from_impulses(leg: Leg, iterate: Iterate, gap: float, duration: float) -> float:
     """Arc-impulse's two impulses are samples of a primer vector that is linear in time. Returns its ΔV."""
     shape = geometry_of(leg)
     plan = converged_plan(leg, shape, gap, BOTH, True, duration)
@@ -78,7 +77,7 @@ def seed_from_impulses(leg: Any, iterate: Any, gap: float, duration: float) -> f
     def length_at(time: float) -> float:
         return math.sqrt((along + along_rate * time) ** 2 + (tilt + tilt_rate * time) ** 2 + node**2)
 
-    if duration != duration:
+    if not is_given(duration):
         size = 1 / (final_acceleration(leg, burn) * length_at(burn))  # which makes the final Hamiltonian zero
         _begin(leg, iterate, along * size, tilt * size, node * size)
         iterate.value[MASS] = 0.7 * burn / leg.mass

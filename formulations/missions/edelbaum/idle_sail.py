@@ -4,15 +4,14 @@ There the gap's costate reaches zero and the sail's switching function vanishes 
 the next arc belongs. Any timing of the sail that arrives is optimal, and one more switch is all that it takes.
 """
 
-from typing import Any
-
 import numpy as np
 
 from formulations.indirect.arcs import carve, copy_iterate
 from formulations.indirect.driver import follow
 from formulations.indirect.layout import start_time
-from formulations.indirect.records import DIVERGED, END_TIME, SOLVED
+from formulations.indirect.records import DIVERGED, END_TIME, SOLVED, Workspace
 from formulations.machine_code.jit import compiled
+from formulations.missions.edelbaum.records import Trials
 from ocp.astro.transfer import GAP
 from ocp.solution import LOWER, UPPER
 
@@ -20,10 +19,10 @@ _SAIL = 1  # among the scalar controls
 
 
 @compiled
-def follow_with_idle_sail(work: Any, scratch: Any) -> int:
-    """From where a continuation to `scratch.goal` has just stalled, with a short new arc at each end of a coast."""
-    stalled, iterate, goal = scratch.stalled, scratch.iterate, scratch.goal
-    copy_iterate(work.reached, stalled)
+def follow_with_idle_sail(workspace: Workspace, trials: Trials) -> int:
+    """From where a continuation to `trials.goal` has just stalled, with a short new arc at each end of a coast."""
+    stalled, iterate, goal = trials.stalled, trials.iterate, trials.goal
+    copy_iterate(workspace.reached, stalled)
     days = stalled.value[END_TIME + stalled.arcs - 1]
     if not 0 < days < goal.duration or abs(stalled.value[GAP]) * goal.state_scale[GAP] > 1e-2 * goal.cost_scale:
         return DIVERGED
@@ -38,9 +37,9 @@ def follow_with_idle_sail(work: Any, scratch: Any) -> int:
             iterate.value[END_TIME + later] += more
         new = carve(iterate, arc, end, end + more) if edge % 2 else carve(iterate, arc, begin, begin + more)
         iterate.level[new, _SAIL] = LOWER + UPPER - iterate.level[new, _SAIL]
-        scratch.origin = goal
-        scratch.origin.duration = days + more
-        work.effort_left = scratch.effort // 2
-        if new >= 0 and follow(work, scratch.origin, goal, iterate, scratch.tolerance, 0.01, np.inf) == SOLVED:
+        trials.origin = goal
+        trials.origin.duration = days + more
+        workspace.effort_left = trials.effort // 2
+        if new >= 0 and follow(workspace, trials.origin, goal, iterate, trials.tolerance, 0.01, np.inf) == SOLVED:
             return SOLVED
     return DIVERGED

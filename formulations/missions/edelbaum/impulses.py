@@ -4,16 +4,17 @@ Impulses are vectors in km/s, in the order altitude, inclination, node.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from formulations.machine_code.jit import compiled
-from formulations.missions.edelbaum.leg import drift, speed
+from formulations.machine_code.jit import compiled, is_given
+from formulations.missions.edelbaum.leg import Leg, drift, speed
 from formulations.missions.edelbaum.spiral import ANGLE_PER_DEGREE
 from ocp.astro.averaged import DEGREE
 
 BOTH, FIRST_ONLY, LAST_ONLY = range(3)
+Impulse = tuple[float, float, float]
 
 
 class Geometry(NamedTuple):
@@ -37,12 +38,12 @@ class Plan(NamedTuple):
     arrival: float
     first_days: float
     last_days: float
-    first: tuple[float, float, float]
-    last: tuple[float, float, float]
+    first: Impulse
+    last: Impulse
 
 
 @compiled
-def geometry_of(leg: Any) -> Geometry:
+def geometry_of(leg: Leg) -> Geometry:
     altitude, inclination = (leg.from_altitude + leg.to_altitude) / 2, (leg.from_inclination + leg.to_inclination) / 2
     mean_speed, sine = speed(leg, altitude), math.sin(inclination * DEGREE)
     first_drift = drift(leg, leg.from_altitude, leg.from_inclination)
@@ -55,20 +56,20 @@ def geometry_of(leg: Any) -> Geometry:
     return Geometry(
         mean_speed * (leg.to_altitude - leg.from_altitude) / (2 * (leg.radius + altitude)),
         mean_speed * (leg.to_inclination - leg.from_inclination) * ANGLE_PER_DEGREE,
-        mean_speed * sine * ANGLE_PER_DEGREE if leg.gap == leg.gap else 0.0,
+        mean_speed * sine * ANGLE_PER_DEGREE if is_given(leg.gap) else 0.0,
         leg.target_drift - first_drift,
-        3.5 * math.pi * mean_drift * DEGREE * sine if leg.gap == leg.gap else 0.0,
-        equatorial_drift * DEGREE * sine**2 if leg.gap == leg.gap else 0.0,
+        3.5 * math.pi * mean_drift * DEGREE * sine if is_given(leg.gap) else 0.0,
+        equatorial_drift * DEGREE * sine**2 if is_given(leg.gap) else 0.0,
     )
 
 
 @compiled
-def _size(vector: tuple[float, float, float]) -> float:
+def _size(vector: Impulse) -> float:
     return math.sqrt(vector[0] ** 2 + vector[1] ** 2 + vector[2] ** 2)
 
 
 @compiled
-def _timed(leg: Any, arrival: float, first: Any, last: Any, with_mass: bool) -> Plan:
+def _timed(leg: Leg, arrival: float, first: Impulse, last: Impulse, with_mass: bool) -> Plan:
     """The arcs that deliver two impulses, each at the initial mass or at its own mean mass."""
     first_size, last_size = _size(first), _size(last)
     first_days, last_days = first_size * leg.mass / leg.thrust, last_size * leg.mass / leg.thrust
@@ -81,7 +82,7 @@ def _timed(leg: Any, arrival: float, first: Any, last: Any, with_mass: bool) -> 
 
 @compiled
 def _needed(
-    leg: Any, shape: Geometry, gap: float, kind: int, with_mass: bool, flight: float, burn: float, share: float
+    leg: Leg, shape: Geometry, gap: float, kind: int, with_mass: bool, flight: float, burn: float, share: float
 ) -> Plan:
     """The plan that closes the gap if thrust lasts `burn` days, `share` of them in the last arc."""
     apart = flight - burn / 2
@@ -107,7 +108,7 @@ def _narrow(low: float, at_low: float, high: float, at_high: float, new: float, 
 
 
 @compiled
-def _balanced(leg: Any, shape: Geometry, gap: float, kind: int, with_mass: bool, flight: float, burn: float) -> Plan:
+def _balanced(leg: Leg, shape: Geometry, gap: float, kind: int, with_mass: bool, flight: float, burn: float) -> Plan:
     """As `_needed`, with the last arc's share of the burn made consistent."""
     share = 0.5 if kind == BOTH else 1.0 if kind == LAST_ONLY else 0.0
     low, at_low, high, at_high = 0.0, 0.5, 1.0, -0.5
@@ -121,9 +122,9 @@ def _balanced(leg: Any, shape: Geometry, gap: float, kind: int, with_mass: bool,
 
 
 @compiled
-def converged_plan(leg: Any, shape: Geometry, gap: float, kind: int, with_mass: bool, duration: float) -> Plan:
+def converged_plan(leg: Leg, shape: Geometry, gap: float, kind: int, with_mass: bool, duration: float) -> Plan:
     """The shortest burn that is long enough for its own impulses. Without a duration, the burn is the flight."""
-    is_fixed = duration == duration
+    is_fixed = is_given(duration)
     least = _timed(leg, 0.0, (shape.climb, shape.tilt, 0.0), (0.0, 0.0, 0.0), with_mass).first_days
     burn = 0.9 * least
     low = at_low = high = at_high = 0.0
@@ -148,10 +149,10 @@ def converged_plan(leg: Any, shape: Geometry, gap: float, kind: int, with_mass: 
 
 
 @compiled
-def best_plan(leg: Any, gap: float, with_mass: bool) -> Plan:
+def best_plan(leg: Leg, gap: float, with_mass: bool) -> Plan:
     """The best of two impulses, one at either end, and one after a wait. Each is converged on its own."""
     shape = geometry_of(leg)
-    is_fixed = leg.duration == leg.duration
+    is_fixed = is_given(leg.duration)
     single = _timed(leg, 0.0, (0.0, 0.0, 0.0), (shape.climb, shape.tilt, 0.0), with_mass)
     arrival = single.last_days
     if shape.per_gap_degree != 0 and (gap != 0 or shape.gap_rate != 0):

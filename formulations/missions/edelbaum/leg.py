@@ -1,33 +1,47 @@
 """A transfer as a plain record, for compiled code and for arrays of millions."""
 
 import math
-from typing import Any
 
 import numpy as np
 
-from formulations.machine_code.jit import compiled
+from formulations.machine_code.jit import compiled, is_given
+from formulations.machine_code.record import Record
 from ocp.astro import averaged
-from ocp.astro.averaged import DEGREE, Parameters
+from ocp.astro.averaged import DEGREE
 from ocp.astro.transfer import Transfer
+from ocp.statement import Array
 
-_OWN_FIELDS = (
-    "sail_area",
-    "mass",
-    "from_altitude",
-    "from_inclination",
-    "to_altitude",
-    "to_inclination",
-    "gap",  # the short way round; NaN for a free node
-    "turns",  # NaN for the cheaper way
-    "duration",  # NaN for least time
-    "most_days",  # a least time beyond this is not worth finding
-)
-LEG = np.dtype([(name, "f8") for name in (*Parameters._fields, *_OWN_FIELDS)], align=True)
+
+class Leg(Record):
+    """One transfer's numbers. The first are the model's `Parameters`, in their order."""
+
+    mu: float
+    radius: float
+    j2: float
+    spin: float
+    thrust: float
+    mass_flow: float
+    drag_coefficient: float
+    body_area: float
+    floor: float
+    target_drift: float
+    time_weight: float
+    sail_area: float
+    mass: float
+    from_altitude: float
+    from_inclination: float
+    to_altitude: float
+    to_inclination: float
+    gap: float  # the short way round; NaN for a free node
+    turns: float  # NaN for the cheaper way
+    duration: float  # NaN for least time
+    most_days: float  # a least time beyond this is not worth finding
+
 
 _node_drift = compiled(averaged.node_drift_deg_day)
 
 
-def legs_of(transfer: Transfer, count: int = 1) -> Any:
+def legs_of(transfer: Transfer, count: int = 1) -> Array:
     """An array of `count` copies of the transfer."""
     craft, departure, target = transfer.spacecraft, transfer.departure, transfer.target
     row = (
@@ -43,28 +57,28 @@ def legs_of(transfer: Transfer, count: int = 1) -> Any:
         transfer.duration_days or math.nan,
         math.inf,
     )
-    return np.repeat(np.array([row], LEG), count)
+    return np.repeat(np.array([row], Leg.dtype), count)
 
 
 @compiled
-def speed(leg: Any, altitude: float) -> float:
+def speed(leg: Leg, altitude: float) -> float:
     return math.sqrt(leg.mu / (leg.radius + altitude))
 
 
 @compiled
-def drift(leg: Any, altitude: float, inclination: float) -> float:
+def drift(leg: Leg, altitude: float, inclination: float) -> float:
     return _node_drift(leg.mu, leg.radius, leg.j2, altitude, math.cos(inclination * DEGREE))
 
 
 @compiled
-def burn_days(leg: Any, delta_v: float) -> float:
+def burn_days(leg: Leg, delta_v: float) -> float:
     """How long full thrust takes to give `delta_v`, from the initial mass."""
     loss = delta_v * leg.mass_flow / leg.thrust
     return delta_v * leg.mass / leg.thrust * (-math.expm1(-loss) / loss if loss > 1e-12 else 1.0)
 
 
 @compiled
-def burn_delta_v(leg: Any, days: float) -> float:
+def burn_delta_v(leg: Leg, days: float) -> float:
     """The ΔV of `days` at full thrust; infinite if that burns all the mass."""
     loss = days * leg.mass_flow / leg.mass
     if loss >= 1:
@@ -73,5 +87,5 @@ def burn_delta_v(leg: Any, days: float) -> float:
 
 
 @compiled
-def gap_of(leg: Any, turns: int) -> float:
-    return leg.gap + 360 * turns if leg.gap == leg.gap else 0.0
+def gap_of(leg: Leg, turns: int) -> float:
+    return leg.gap + 360 * turns if is_given(leg.gap) else 0.0

@@ -1,14 +1,12 @@
-"""The compiled route from a leg to its indirect solution: analytic seeds first, then continuation."""
-
-from typing import Any
+"""A leg's indirect solution, in compiled code: analytic seeds first, then continuation."""
 
 import numpy as np
 
 from formulations.indirect.arcs import copy_iterate, drop_backward_arc
 from formulations.indirect.driver import follow, mend, settle
 from formulations.indirect.layout import sample_width
-from formulations.indirect.records import BEATEN, CASE, DIVERGED, END_TIME, ITERATE, SOLVED
-from formulations.machine_code.jit import call, compiled
+from formulations.indirect.records import BEATEN, DIVERGED, END_TIME, SOLVED, Workspace
+from formulations.machine_code.jit import call, compiled, is_given
 from formulations.missions.edelbaum import spiral
 from formulations.missions.edelbaum.cases import BODY_DRAG, FULL_DRAG, NO_DRAG, fill_case
 from formulations.missions.edelbaum.costate_seeds import (
@@ -18,7 +16,8 @@ from formulations.missions.edelbaum.costate_seeds import (
     seed_from_impulses,
 )
 from formulations.missions.edelbaum.idle_sail import follow_with_idle_sail
-from formulations.missions.edelbaum.leg import burn_days, burn_delta_v, gap_of, speed
+from formulations.missions.edelbaum.leg import Leg, burn_days, burn_delta_v, gap_of, speed
+from formulations.missions.edelbaum.records import Price, Trials
 from ocp.astro.transfer import ALTITUDE, GAP, MASS
 from ocp.solution import LOWER
 
@@ -30,214 +29,221 @@ ARC_IMPULSE, EDELBAUM, GAP_CONTINUATION, DURATION_CONTINUATION = range(4)
 _TIE = 1 - 1e-5  # near the equator both ways round can tend to the same path
 SEEDS = ("arc-impulse", "edelbaum", "continuation in node gap", "continuation in duration")
 
-SCRATCH = np.dtype(
-    [
-        ("origin", CASE),
-        ("goal", CASE),
-        ("iterate", ITERATE),
-        ("best_case", CASE),
-        ("best", ITERATE),
-        ("stalled", ITERATE),
-        ("seed", "i8"),
-        ("effort", "i8"),
-        ("tolerance", "f8"),
-    ],
-    align=True,
-)
+# Newton iterations and repairs of the arcs. A close seed converges at once, or is better left to continuation.
+_CLOSE_ITERATIONS, _CLOSE_REPAIRS = 16, 4
+_COAST_ITERATIONS, _COAST_REPAIRS = 14, 3  # with only a final coast added
+_DRAG_ITERATIONS, _DRAG_REPAIRS = 30, 8  # a seed without drag lacks arcs, and each takes a repair
+_ROUND_OFF_DEG = 1e-12
 
-RESULT = np.dtype(
-    [
-        ("outcome", "i8"),
-        ("seed", "i8"),
-        ("turns", "i8"),
-        ("delta_v", "f8"),
-        ("duration", "f8"),
-        ("lowest_altitude", "f8"),
-        ("per_gap_degree", "f8"),  # the cost's derivatives
-        ("per_day", "f8"),
-        ("per_kg", "f8"),
-    ],
-    align=True,
-)
+# Continuation in the gap starts this far from the gaps that come free toward the real one, nearer with each try.
+_GAP_SHARES = (0.3, 0.03, 0.0)
+_LEAST_STRIDE = 0.01
+_GROWTH_OF_COST = 1.5  # allowed for in the scales, since the real gap costs more than the nearer one
+# A continuation that has come this far, and whose cost would then change by less than this, is heading for the equator.
+_FAR_DEG, _FLAT_COST = 10.0, 2e-3
+_MOST_SAIL_GAIN = 3.0  # a drag-free time this many times the one to beat cannot win with a sail either
+
+# From least time to a fixed duration. At the least time the coast has no length, and Newton's matrix is singular.
+_FIRST_COAST = 2e-5  # by how much the switching function is made to change sign
+_FIRST_SPARE_TIME = 1e-4  # of the least time
+_FIRST_STRETCH = 0.05  # of the least time: the first stride, since the cost falls steeply there
+_EVEN_THRUST = 1e-7  # a switching function that varies by less is constant
+_MEND_TOLERANCE, _MEND_VIOLATION = 1e-8, 1e-9  # fine enough to see that first coast
+
+_SHORT_CUT_EFFORT = 10  # the short cut gets one part in this many
+_SHORT_CUT_WAIT = 0.75  # of the wait that would make the gap free, so that the optimum is still unique
+_SHORT_CUT_STRIDE = 0.3
+_SLIVER = 1e-4  # of the time scale: a shorter arc of a seed would only turn backward under drag
 
 
 @compiled
-def seed_for(scratch: Any, leg: Any, gap: float, free: spiral.Spare, duration: float) -> float:
+def seed_for(trials: Trials, leg: Leg, gap: float, free: spiral.Spare, duration: float) -> float:
     """The analytic guess for this gap, and its ΔV, which is infinite if there is none."""
     least = spiral.least_delta_v(leg)
-    if leg.gap == leg.gap and not free.least - 1e-12 <= gap <= free.most + 1e-12:
-        scratch.seed = ARC_IMPULSE
-        return seed_from_impulses(leg, scratch.iterate, gap, duration)
-    fraction, days = spiral.pause(leg, free, gap if leg.gap == leg.gap else free.natural, duration)
-    seed_from_edelbaum(leg, scratch.iterate, duration, fraction, days)
-    scratch.seed = EDELBAUM
+    if is_given(leg.gap) and not free.least - _ROUND_OFF_DEG <= gap <= free.most + _ROUND_OFF_DEG:
+        trials.seed = ARC_IMPULSE
+        return seed_from_impulses(leg, trials.iterate, gap, duration)
+    fraction, days = spiral.pause(leg, free, gap if is_given(leg.gap) else free.natural, duration)
+    seed_from_edelbaum(leg, trials.iterate, duration, fraction, days)
+    trials.seed = EDELBAUM
     return least if least > 0 else np.inf
 
 
 @compiled
-def _from_own_seed(work: Any, scratch: Any, leg: Any, gap: float, free: spiral.Spare, duration: float) -> int:
-    estimate = seed_for(scratch, leg, gap, free, duration)
+def _from_own_seed(
+    workspace: Workspace, trials: Trials, leg: Leg, gap: float, free: spiral.Spare, duration: float
+) -> int:
+    estimate = seed_for(trials, leg, gap, free, duration)
     if estimate == np.inf:
         return DIVERGED
-    fill_case(work.system, scratch.goal, leg, gap, duration, estimate, NO_DRAG)
-    return settle(work, scratch.goal, scratch.iterate, scratch.tolerance, 16, 4)
+    fill_case(workspace.system, trials.goal, leg, gap, duration, estimate, NO_DRAG)
+    return settle(workspace, trials.goal, trials.iterate, trials.tolerance, _CLOSE_ITERATIONS, _CLOSE_REPAIRS)
 
 
 @compiled
 def _from_nearer_gap(
-    work: Any, scratch: Any, leg: Any, gap: float, free: spiral.Spare, duration: float, ceiling: float
+    workspace: Workspace, trials: Trials, leg: Leg, gap: float, free: spiral.Spare, duration: float, ceiling: float
 ) -> int:
     """Seed a gap nearer to those that come free, where the estimate is better, and follow it to the real one."""
     edge = min(max(gap, free.least), free.most)
     size, outcome = 0.0, DIVERGED
-    for fraction in (0.3, 0.03, 0.0):
+    for fraction in _GAP_SHARES:
         nearer = edge + fraction * (gap - edge)
-        estimate = seed_for(scratch, leg, nearer, free, duration)
-        if estimate == np.inf or leg.gap != leg.gap:
+        estimate = seed_for(trials, leg, nearer, free, duration)
+        if estimate == np.inf or not is_given(leg.gap):
             continue
-        size = max(size, estimate * 1.5)
-        fill_case(work.system, scratch.origin, leg, nearer, duration, estimate, NO_DRAG)
-        fill_case(work.system, scratch.goal, leg, gap, duration, size, NO_DRAG)
-        scratch.seed = GAP_CONTINUATION
+        size = max(size, estimate * _GROWTH_OF_COST)
+        fill_case(workspace.system, trials.origin, leg, nearer, duration, estimate, NO_DRAG)
+        fill_case(workspace.system, trials.goal, leg, gap, duration, size, NO_DRAG)
+        trials.seed = GAP_CONTINUATION
         outcome = follow(
-            work, scratch.origin, scratch.goal, scratch.iterate, scratch.tolerance, fraction + 0.01, ceiling
+            workspace, trials.origin, trials.goal, trials.iterate, trials.tolerance, fraction + _LEAST_STRIDE, ceiling
         )
         if outcome in (SOLVED, BEATEN):
             break
-        reached_gap, slope = work.stage_case.start[GAP], work.reached.value[GAP]
-        if abs(reached_gap - nearer) > 10 and abs(slope * (gap - reached_gap)) < 2e-3 * scratch.origin.cost_scale:
+        reached_gap, slope = workspace.stage_case.start[GAP], workspace.reached.value[GAP]
+        if (
+            abs(reached_gap - nearer) > _FAR_DEG
+            and abs(slope * (gap - reached_gap)) < _FLAT_COST * trials.origin.cost_scale
+        ):
             return OVER_THE_EQUATOR
     return outcome
 
 
 @compiled
-def _least_time(work: Any, scratch: Any, leg: Any, gap: float, natural: float, ceiling: float) -> int:
+def _least_time(workspace: Workspace, trials: Trials, leg: Leg, gap: float, natural: float, ceiling: float) -> int:
     """Without drag first; then drag and the sail grow from nothing."""
     free = spiral.Spare(natural, natural, natural, 0.0, 0.0)
-    outcome = _from_own_seed(work, scratch, leg, gap, free, np.nan)
+    outcome = _from_own_seed(workspace, trials, leg, gap, free, np.nan)
     if outcome != SOLVED:
-        outcome = _from_nearer_gap(work, scratch, leg, gap, free, np.nan, ceiling * (3 if leg.sail_area > 0 else 1))
+        outcome = _from_nearer_gap(
+            workspace, trials, leg, gap, free, np.nan, ceiling * (_MOST_SAIL_GAIN if leg.sail_area > 0 else 1)
+        )
     if outcome == SOLVED and leg.sail_area > 0:
         # Drag helps only on the way down, so at best it saves a first descent to the floor and half of the rest.
         descent = speed(leg, max(leg.floor, 0.0)) - speed(leg, leg.from_altitude)
-        if work.cost / 2 - burn_days(leg, descent) > ceiling:
+        if workspace.cost / 2 - burn_days(leg, descent) > ceiling:
             return BEATEN
-        outcome = _add_drag(work, scratch, leg, gap, np.nan, burn_delta_v(leg, work.cost))
+        outcome = _add_drag(workspace, trials, leg, gap, np.nan, burn_delta_v(leg, workspace.cost))
     return outcome
 
 
 @compiled
-def _add_drag(work: Any, scratch: Any, leg: Any, gap: float, duration: float, delta_v: float) -> int:
+def _add_drag(workspace: Workspace, trials: Trials, leg: Leg, gap: float, duration: float, delta_v: float) -> int:
     for drag in range(BODY_DRAG, FULL_DRAG + 1 if leg.sail_area > leg.body_area else FULL_DRAG):
-        fill_case(work.system, scratch.origin, leg, gap, duration, delta_v, drag - 1)
-        fill_case(work.system, scratch.goal, leg, gap, duration, delta_v, drag)
-        outcome = follow(work, scratch.origin, scratch.goal, scratch.iterate, scratch.tolerance, 1.0, np.inf)
+        fill_case(workspace.system, trials.origin, leg, gap, duration, delta_v, drag - 1)
+        fill_case(workspace.system, trials.goal, leg, gap, duration, delta_v, drag)
+        outcome = follow(workspace, trials.origin, trials.goal, trials.iterate, trials.tolerance, 1.0, np.inf)
         if outcome != SOLVED:
             break
     return outcome
 
 
 @compiled
-def _stretch(work: Any, scratch: Any, leg: Any, gap: float) -> int:
+def _stretch(workspace: Workspace, trials: Trials, leg: Leg, gap: float) -> int:
     """From the least-time solution to the leg's duration.
 
     The two share their costates up to a factor, and a coast opens where thrust does least.
     """
-    system, iterate = work.system, scratch.iterate
-    days = work.cost
+    system, iterate = workspace.system, trials.iterate
+    days = workspace.cost
     weakest, strongest = np.inf, 0.0
-    for row in range(work.sample_count):
-        switching = -work.samples[row * sample_width(system) + system.size]
+    for row in range(workspace.sample_count):
+        switching = -workspace.samples[row * sample_width(system) + system.size]
         weakest, strongest = min(weakest, switching), max(strongest, switching)
     acceleration = final_acceleration(leg, days)
-    factor = acceleration / weakest * (1 - 2e-5)
+    factor = acceleration / weakest * (1 - _FIRST_COAST)
     for state in range(system.states):
         iterate.value[state] *= factor
     iterate.value[MASS] -= acceleration * days / leg.mass
     delta_v = burn_delta_v(leg, days)
-    first = min(days * (1 + 1e-4), leg.duration)
-    fill_case(system, scratch.goal, leg, gap, leg.duration, delta_v, FULL_DRAG)
-    fill_case(system, scratch.origin, leg, gap, days, delta_v, FULL_DRAG)
-    if strongest < weakest * (1 + 1e-7):  # as without J2: time buys nothing, so arrive and stay
+    first = min(days * (1 + _FIRST_SPARE_TIME), leg.duration)
+    fill_case(system, trials.goal, leg, gap, leg.duration, delta_v, FULL_DRAG)
+    fill_case(system, trials.origin, leg, gap, days, delta_v, FULL_DRAG)
+    if strongest < weakest * (1 + _EVEN_THRUST):  # as without J2: time buys nothing, so arrive and stay
         add_arc(iterate, LOWER, leg.duration)
-        return settle(work, scratch.goal, iterate, scratch.tolerance, 14, 3)
-    mend(work, scratch.origin, iterate, 1e-8, 1e-9)
-    scratch.origin.duration = first
-    stride = min(1.0, 0.05 * days / (leg.duration - first + 1e-300))
-    work.reached = iterate
-    outcome = follow(work, scratch.origin, scratch.goal, iterate, scratch.tolerance, stride, np.inf)
-    if outcome != SOLVED and leg.sail_area > leg.body_area and follow_with_idle_sail(work, scratch) == SOLVED:
+        return settle(workspace, trials.goal, iterate, trials.tolerance, _COAST_ITERATIONS, _COAST_REPAIRS)
+    mend(workspace, trials.origin, iterate, _MEND_TOLERANCE, _MEND_VIOLATION)
+    trials.origin.duration = first
+    stride = min(1.0, _FIRST_STRETCH * days / (leg.duration - first + 1e-300))
+    workspace.reached = iterate
+    outcome = follow(workspace, trials.origin, trials.goal, iterate, trials.tolerance, stride, np.inf)
+    if outcome != SOLVED and leg.sail_area > leg.body_area and follow_with_idle_sail(workspace, trials) == SOLVED:
         return SOLVED
     return outcome
 
 
 @compiled
-def _drag_by_short_cut(work: Any, scratch: Any, leg: Any, gap: float, free: spiral.Spare) -> int:
+def _drag_by_short_cut(workspace: Workspace, trials: Trials, leg: Leg, gap: float, free: spiral.Spare) -> int:
     """Add drag to the drag-free solution, at a duration short enough for that to be far from flat. A brief try."""
-    work.effort_left = scratch.effort // 10
+    workspace.effort_left = trials.effort // _SHORT_CUT_EFFORT
     burn = burn_days(leg, spiral.least_delta_v(leg))
     waited = (free.natural - gap) / (free.natural - (free.least if gap < free.natural else free.most))
-    days = burn + 0.75 * waited * (leg.duration - burn) if 0 < waited < 1 / 0.75 else leg.duration
-    outcome = _from_own_seed(work, scratch, leg, gap, spiral.spare(leg, days), days)
+    days = burn + _SHORT_CUT_WAIT * waited * (leg.duration - burn) if 0 < waited < 1 / _SHORT_CUT_WAIT else leg.duration
+    outcome = _from_own_seed(workspace, trials, leg, gap, spiral.spare(leg, days), days)
     if outcome == SOLVED:
-        outcome = _add_drag(work, scratch, leg, gap, days, work.cost)
+        outcome = _add_drag(workspace, trials, leg, gap, days, workspace.cost)
     if outcome == SOLVED and days < leg.duration:
-        scratch.origin = scratch.goal
-        fill_case(work.system, scratch.goal, leg, gap, leg.duration, scratch.origin.cost_scale, FULL_DRAG)
-        scratch.seed = DURATION_CONTINUATION
-        outcome = follow(work, scratch.origin, scratch.goal, scratch.iterate, scratch.tolerance, 0.3, np.inf)
+        trials.origin = trials.goal
+        fill_case(workspace.system, trials.goal, leg, gap, leg.duration, trials.origin.cost_scale, FULL_DRAG)
+        trials.seed = DURATION_CONTINUATION
+        outcome = follow(
+            workspace, trials.origin, trials.goal, trials.iterate, trials.tolerance, _SHORT_CUT_STRIDE, np.inf
+        )
     return outcome
 
 
 @compiled
-def _fixed_duration(work: Any, scratch: Any, leg: Any, gap: float, free: spiral.Spare, ceiling: float) -> int:
+def _fixed_duration(
+    workspace: Workspace, trials: Trials, leg: Leg, gap: float, free: spiral.Spare, ceiling: float
+) -> int:
     has_drag = leg.sail_area > 0
     has_time = burn_days(leg, spiral.least_delta_v(leg)) <= leg.duration
     if not has_drag and not has_time:
         return TOO_SHORT
-    if not has_drag and _from_own_seed(work, scratch, leg, gap, free, leg.duration) == SOLVED:
+    if not has_drag and _from_own_seed(workspace, trials, leg, gap, free, leg.duration) == SOLVED:
         return SOLVED
     if has_drag and has_time and free.least <= gap <= free.most and leg.to_altitude > leg.from_altitude:
         # A climb with time to spare is nearly flat, which continuation crosses badly, and drag barely bends it.
         fill_case(
-            work.system,
-            scratch.goal,
+            workspace.system,
+            trials.goal,
             leg,
             gap,
             leg.duration,
-            seed_for(scratch, leg, gap, free, leg.duration),
+            seed_for(trials, leg, gap, free, leg.duration),
             FULL_DRAG,
         )
-        drop_backward_arc(scratch.iterate, 1e-4 * scratch.goal.time_scale)
-        if settle(work, scratch.goal, scratch.iterate, scratch.tolerance, 30, 8) == SOLVED:
+        drop_backward_arc(trials.iterate, _SLIVER * trials.goal.time_scale)
+        if settle(workspace, trials.goal, trials.iterate, trials.tolerance, _DRAG_ITERATIONS, _DRAG_REPAIRS) == SOLVED:
             return SOLVED
-    if has_drag and has_time and leg.gap == leg.gap and _drag_by_short_cut(work, scratch, leg, gap, free) == SOLVED:
+    if has_drag and has_time and is_given(leg.gap) and _drag_by_short_cut(workspace, trials, leg, gap, free) == SOLVED:
         return SOLVED
-    work.effort_left = scratch.effort
-    outcome = _least_time(work, scratch, leg, gap, free.natural, leg.duration)
-    if outcome == BEATEN or (outcome == SOLVED and work.cost > leg.duration):
+    workspace.effort_left = trials.effort
+    outcome = _least_time(workspace, trials, leg, gap, free.natural, leg.duration)
+    if outcome == BEATEN or (outcome == SOLVED and workspace.cost > leg.duration):
         return TOO_SHORT
     if outcome == SOLVED:
-        scratch.seed = DURATION_CONTINUATION
-        outcome = _stretch(work, scratch, leg, gap)
+        trials.seed = DURATION_CONTINUATION
+        outcome = _stretch(workspace, trials, leg, gap)
     if outcome == SOLVED or not has_time:
         return outcome
-    work.effort_left = scratch.effort
-    outcome = _from_own_seed(work, scratch, leg, gap, free, leg.duration) if has_drag else DIVERGED
+    workspace.effort_left = trials.effort
+    outcome = _from_own_seed(workspace, trials, leg, gap, free, leg.duration) if has_drag else DIVERGED
     if outcome != SOLVED:
-        outcome = _from_nearer_gap(work, scratch, leg, gap, free, leg.duration, np.inf if has_drag else ceiling)
+        outcome = _from_nearer_gap(workspace, trials, leg, gap, free, leg.duration, np.inf if has_drag else ceiling)
     if outcome == SOLVED and has_drag:
-        outcome = _add_drag(work, scratch, leg, gap, leg.duration, work.cost)
+        outcome = _add_drag(workspace, trials, leg, gap, leg.duration, workspace.cost)
     return outcome
 
 
 @compiled
-def solve_leg(work: Any, scratch: Any, leg: Any, result: Any) -> None:
-    """Solve each way round that could be the cheapest. The winner's iterate and case are left in `scratch`.
+def solve_leg(workspace: Workspace, trials: Trials, leg: Leg, result: Price) -> None:
+    """Solve each way round that could be the cheapest. The winner's iterate and case are left in `trials`.
 
     A way that fails gets a second turn once the other is solved, since it may then be shown to be dearer.
     """
-    is_fixed = leg.duration == leg.duration
+    is_fixed = is_given(leg.duration)
     free = spiral.spare(leg, leg.duration)
     first, second = spiral.ways_round(leg, free)
     result.outcome, result.turns = TOO_SHORT, first
@@ -250,17 +256,19 @@ def solve_leg(work: Any, scratch: Any, leg: Any, result: Any) -> None:
         gap, outcome = gap_of(leg, turns), BEATEN
         days = leg.duration if is_fixed else result.duration
         if days == np.inf or not spiral.is_out_of_reach(leg, gap, days, min(result.delta_v, burn_delta_v(leg, days))):
-            work.effort_left = scratch.effort
+            workspace.effort_left = trials.effort
             if is_fixed:
-                outcome = _fixed_duration(work, scratch, leg, gap, free, result.delta_v * _TIE)
+                outcome = _fixed_duration(workspace, trials, leg, gap, free, result.delta_v * _TIE)
             else:
-                outcome = _least_time(work, scratch, leg, gap, free.natural, result.duration * _TIE)
+                outcome = _least_time(workspace, trials, leg, gap, free.natural, result.duration * _TIE)
         if outcome == SOLVED:
             delta_v = (
-                work.cost if is_fixed else burn_delta_v(leg, scratch.iterate.value[END_TIME + scratch.iterate.arcs - 1])
+                workspace.cost
+                if is_fixed
+                else burn_delta_v(leg, trials.iterate.value[END_TIME + trials.iterate.arcs - 1])
             )
-            if delta_v < result.delta_v and (is_fixed or work.cost <= leg.most_days):
-                _keep(work, scratch, result, turns, delta_v)
+            if delta_v < result.delta_v and (is_fixed or workspace.cost <= leg.most_days):
+                _keep(workspace, trials, result, turns, delta_v)
         if turn == 1:
             second_outcome = outcome
         else:
@@ -273,16 +281,16 @@ def solve_leg(work: Any, scratch: Any, leg: Any, result: Any) -> None:
 
 
 @compiled
-def _keep(work: Any, scratch: Any, result: Any, turns: int, delta_v: float) -> None:
-    system, iterate = work.system, scratch.iterate
-    copy_iterate(iterate, scratch.best)
-    scratch.best_case = scratch.goal
-    result.outcome, result.seed, result.turns, result.delta_v = SOLVED, scratch.seed, turns, delta_v
+def _keep(workspace: Workspace, trials: Trials, result: Price, turns: int, delta_v: float) -> None:
+    system, iterate = workspace.system, trials.iterate
+    copy_iterate(iterate, trials.best)
+    trials.best_case = trials.goal
+    result.outcome, result.seed, result.turns, result.delta_v = SOLVED, trials.seed, turns, delta_v
     result.duration = iterate.value[END_TIME + iterate.arcs - 1]
     result.per_gap_degree, result.per_kg = iterate.value[GAP], iterate.value[MASS]
-    last = (work.sample_count - 1) * sample_width(system)
-    call(system.junction, work.samples[last:], work.numbers, work.output, 0)
-    result.per_day = work.output[2 * (system.scalars + system.constraints)]  # the Hamiltonian
+    last = (workspace.sample_count - 1) * sample_width(system)
+    call(system.junction, workspace.samples[last:], workspace.numbers, workspace.output, 0)
+    result.per_day = workspace.output[2 * (system.scalars + system.constraints)]  # the Hamiltonian
     result.lowest_altitude = np.inf
-    for row in range(work.sample_count):
-        result.lowest_altitude = min(result.lowest_altitude, work.samples[row * sample_width(system) + ALTITUDE])
+    for row in range(workspace.sample_count):
+        result.lowest_altitude = min(result.lowest_altitude, workspace.samples[row * sample_width(system) + ALTITUDE])

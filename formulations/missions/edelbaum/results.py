@@ -3,24 +3,23 @@
 from __future__ import annotations
 
 import math
-from dataclasses import fields, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
-from formulations.missions.edelbaum.analytic_paths import edelbaum_sketch
-from formulations.missions.edelbaum.analytics import Survey
+from formulations.missions.edelbaum.analytic_paths import edelbaum_path
+from formulations.missions.edelbaum.analytics import Analytics
 from formulations.missions.edelbaum.ways import cheapest_from_days, comes_free, full_thrust_delta_v
 from ocp.astro.averaged import DEGREE, DIRECTION, node_drift_deg_day, parameters_of, statement_of
 from ocp.astro.earth import SECONDS_PER_DAY
 from ocp.astro.transfer import ALTITUDE, GAP, INCLINATION, MASS, Transfer, TransferSolution
-from ocp.solution import Solution, optimality
+from ocp.solution import Solution, as_kind, optimality
 
 _MOST_PUSH = 5e-3  # about 200 m/s in each revolution of a low orbit
 
 
 def transfer_solution(
-    transfer: Transfer, found: Survey, turns: int, solution: Solution, delta_v: float | None = None
+    transfer: Transfer, analytics: Analytics, turns: int, solution: Solution, delta_v: float | None = None
 ) -> TransferSolution:
     if delta_v is None:
         is_fixed = transfer.duration_days is not None
@@ -29,7 +28,7 @@ def transfer_solution(
     notes = list(solution.notes)
     if transfer.departure.is_equatorial or transfer.target.is_equatorial:
         notes.append("An equatorial orbit has no node, so the node is left free.")
-    if transfer.duration_days is not None and not has_drag and comes_free(transfer, found, turns):
+    if transfer.duration_days is not None and not has_drag and comes_free(transfer, analytics, turns):
         notes.append("There is time to spare: no transfer costs less, and other timings of the burn cost the same.")
     radius = transfer.earth.radius_km + transfer.departure.altitude_km
     if (push := transfer.acceleration_km_s_day / SECONDS_PER_DAY * radius**2 / transfer.earth.mu_km3_s2) > _MOST_PUSH:
@@ -37,27 +36,27 @@ def transfer_solution(
             f"The thrust is {push:.1%} of gravity, too much to average over a revolution, so this answer may be far "
             "off. Thrust is in newtons; for a strong engine use impulsive."
         )
-    common: dict[str, Any] = {field.name: getattr(solution, field.name) for field in fields(Solution)}
-    common["notes"] = tuple(notes)
-    return TransferSolution(
-        **common,
+    return as_kind(
+        TransferSolution,
+        solution,
+        notes=tuple(notes),
         transfer=transfer,
         delta_v_km_s=delta_v,
         raan_turns=turns,
         sensitivities=_sensitivities(transfer, solution),
-        cheapest_delta_v_km_s=None if has_drag else found.least_delta_v,
-        cheapest_from_days=None if has_drag else cheapest_from_days(transfer, found),
+        cheapest_delta_v_km_s=None if has_drag else analytics.least_delta_v,
+        cheapest_from_days=None if has_drag else cheapest_from_days(transfer, analytics),
     )
 
 
-def no_transfer(transfer: Transfer, found: Survey, method: str) -> TransferSolution:
+def no_transfer(transfer: Transfer, analytics: Analytics, method: str) -> TransferSolution:
     """The answer for a spacecraft that is already on the target orbit."""
-    path, arcs = edelbaum_sketch(transfer, found, 0, may_pause=False)
+    path, arcs = edelbaum_path(transfer, analytics, 0, may_pause=False)
     path.controls[:, DIRECTION] = (1, 0, 0)
     path = replace(path, costates=np.zeros(path.states.shape), multipliers=np.zeros((len(path.time), 1)))
     note = "The two orbits are the same, so there is nothing to do."
     solution = Solution(statement_of(transfer, 0), path, arcs, 0.0, method, "none", notes=(note,))
-    return replace(transfer_solution(transfer, found, 0, solution), sensitivities={}, notes=(note,))
+    return replace(transfer_solution(transfer, analytics, 0, solution), sensitivities={}, notes=(note,))
 
 
 def _sensitivities(transfer: Transfer, solution: Solution) -> dict[str, float]:

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import time
 from dataclasses import replace
 
-from formulations.missions.edelbaum.analytics import Survey, survey
+from formulations.missions.edelbaum.analytics import Analytics, analyse
 from formulations.missions.edelbaum.arc_impulse import estimate
 from formulations.missions.edelbaum.direct import direct_way
 from formulations.missions.edelbaum.indirect import indirect, seeded
@@ -22,22 +21,21 @@ def solve_transfer(
     transfer: Transfer, method: str, seed: TransferSolution | None = None, neighbour: TransferSolution | None = None
 ) -> TransferSolution:
     """A `seed` is the only start that is tried, and fixes the way round. A `neighbour` is just a warm start."""
-    started = time.perf_counter()
-    found = survey(legs_of(transfer)[0])
-    refuse_the_impossible(transfer, found)
-    if is_no_transfer(transfer, found) and (transfer.duration_days is None or not transfer.spacecraft.has_drag):
-        solution = no_transfer(transfer, found, method)
+    analytics = analyse(legs_of(transfer)[0])
+    refuse_the_impossible(transfer, analytics)
+    if is_no_transfer(transfer, analytics) and (transfer.duration_days is None or not transfer.spacecraft.has_drag):
+        solution = no_transfer(transfer, analytics, method)
     elif seed is not None:
-        solution = _from_seed(transfer, found, method, seed)
+        solution = _from_seed(transfer, analytics, method, seed)
     elif method in ARC_IMPULSE_METHODS:
-        solution = estimate(transfer, found, method)
+        solution = estimate(transfer, analytics, method)
     elif method == "indirect":
-        solution = indirect(transfer, found, neighbour if neighbour and _can_follow(neighbour, transfer) else None)
+        solution = indirect(transfer, analytics, neighbour if neighbour and _can_follow(neighbour, transfer) else None)
     else:
         solution = cheapest_way(
-            transfer, found, lambda turns, best: direct_way(transfer, found, turns, method, ceiling=best)
+            transfer, analytics, lambda turns, best: direct_way(transfer, analytics, turns, method, ceiling=best)
         )
-    return replace(solution, seconds=time.perf_counter() - started)
+    return solution
 
 
 def _can_follow(seed: TransferSolution, transfer: Transfer) -> bool:
@@ -45,17 +43,17 @@ def _can_follow(seed: TransferSolution, transfer: Transfer) -> bool:
     return same_aim and variant_of(seed.transfer) == variant_of(transfer) and seed.delta_v_km_s > 0
 
 
-def _from_seed(transfer: Transfer, found: Survey, method: str, seed: TransferSolution) -> TransferSolution:
+def _from_seed(transfer: Transfer, analytics: Analytics, method: str, seed: TransferSolution) -> TransferSolution:
     if method in ARC_IMPULSE_METHODS:
         raise InputError(f"{method} takes no seed. Leave the seed out, or choose an exact method.")
     if variant_of(seed.transfer) != variant_of(transfer) or seed.duration == 0:
         raise InputError("The seed must match the transfer in drag, sail and free node, and must take some time.")
     turns = seed.way_round(transfer) if transfer.raan_turns is None else transfer.raan_turns
     if method != "indirect":
-        return direct_way(transfer, found, turns, method, seed)
-    if seed.method in ARC_IMPULSE_METHODS:  # the compiled route starts from just that
+        return direct_way(transfer, analytics, turns, method, seed)
+    if seed.method in ARC_IMPULSE_METHODS:  # the leg solver starts from just that
         one_way = replace(transfer, raan_turns=turns)
-        return replace(indirect(one_way, survey(legs_of(one_way)[0])), transfer=transfer)
+        return replace(indirect(one_way, analyse(legs_of(one_way)[0])), transfer=transfer)
     if (seed.transfer.duration_days is None) != (transfer.duration_days is None):
         raise InputError("The seed and the transfer must both be for least time, or both for a fixed duration.")
-    return seeded(transfer, found, turns, seed)
+    return seeded(transfer, analytics, turns, seed)

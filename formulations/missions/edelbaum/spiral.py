@@ -5,12 +5,12 @@ whose length is ΔV. It bounds every other transfer, and tells which ways round 
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from formulations.machine_code.jit import compiled
-from formulations.missions.edelbaum.leg import burn_days, burn_delta_v, drift, speed
+from formulations.machine_code.jit import compiled, is_given
+from formulations.missions.edelbaum.leg import Leg, burn_days, burn_delta_v, drift, speed
 from ocp.astro.atmosphere import standard_log_density
 from ocp.astro.averaged import DEGREE
 
@@ -30,19 +30,19 @@ class Spare(NamedTuple):
 
 
 @compiled
-def _end_point(leg: Any) -> tuple[float, float]:
+def _end_point(leg: Leg) -> tuple[float, float]:
     angle = min(max((leg.to_inclination - leg.from_inclination) * ANGLE_PER_DEGREE, -math.pi), math.pi)
     return speed(leg, leg.to_altitude) * math.cos(angle), speed(leg, leg.to_altitude) * math.sin(angle)
 
 
 @compiled
-def least_delta_v(leg: Any) -> float:
+def least_delta_v(leg: Leg) -> float:
     x, y = _end_point(leg)
     return math.hypot(x - speed(leg, leg.from_altitude), y)
 
 
 @compiled
-def heading(leg: Any) -> tuple[float, float]:
+def heading(leg: Leg) -> tuple[float, float]:
     """The thrust's along-track and inclination components at the start."""
     x, y = _end_point(leg)
     length = least_delta_v(leg) + 1e-300
@@ -50,7 +50,7 @@ def heading(leg: Any) -> tuple[float, float]:
 
 
 @compiled
-def orbit_at(leg: Any, fraction: float) -> tuple[float, float]:
+def orbit_at(leg: Leg, fraction: float) -> tuple[float, float]:
     """Altitude and inclination after `fraction` of the ΔV."""
     x, y = _end_point(leg)
     x, y = (1 - fraction) * speed(leg, leg.from_altitude) + fraction * x, fraction * y
@@ -58,13 +58,13 @@ def orbit_at(leg: Any, fraction: float) -> tuple[float, float]:
 
 
 @compiled
-def gap_rate(leg: Any, fraction: float) -> float:
+def gap_rate(leg: Leg, fraction: float) -> float:
     altitude, inclination = orbit_at(leg, fraction)
     return leg.target_drift - drift(leg, altitude, inclination) if fraction < 1 else 0.0
 
 
 @compiled
-def natural_gap(leg: Any) -> float:
+def natural_gap(leg: Leg) -> float:
     delta_v = least_delta_v(leg)
     days, total = burn_days(leg, delta_v), 0.0
     for node in range(len(_NODES)):
@@ -74,7 +74,7 @@ def natural_gap(leg: Any) -> float:
 
 
 @compiled
-def _extreme(leg: Any, sign: float) -> float:
+def _extreme(leg: Leg, sign: float) -> float:
     """The fraction at which `sign` times the gap's rate is greatest."""
     best, most, width = 0.0, sign * gap_rate(leg, 0.0), 1 / 8
     for index in range(1, 9):
@@ -89,9 +89,9 @@ def _extreme(leg: Any, sign: float) -> float:
 
 
 @compiled
-def spare(leg: Any, duration: float) -> Spare:
+def spare(leg: Leg, duration: float) -> Spare:
     natural = natural_gap(leg)
-    if duration != duration:
+    if not is_given(duration):
         return Spare(natural, natural, natural, 0.0, 0.0)
     days = max(duration - burn_days(leg, least_delta_v(leg)), 0.0)
     slowest, fastest = _extreme(leg, -1.0), _extreme(leg, 1.0)
@@ -101,7 +101,7 @@ def spare(leg: Any, duration: float) -> Spare:
 
 
 @compiled
-def _pause_in_thin_air(leg: Any, free: Spare, gap: float, duration: float) -> tuple[float, float]:
+def _pause_in_thin_air(leg: Leg, free: Spare, gap: float, duration: float) -> tuple[float, float]:
     """With drag the pauses are no longer all alike: take the one that, with the stay at the target, meets least air."""
     spare_days = duration - burn_days(leg, least_delta_v(leg))
     at_target = math.exp(_log_density(leg.to_altitude))
@@ -121,9 +121,9 @@ def _pause_in_thin_air(leg: Any, free: Spare, gap: float, duration: float) -> tu
 
 
 @compiled
-def pause(leg: Any, free: Spare, gap: float, duration: float) -> tuple[float, float]:
+def pause(leg: Leg, free: Spare, gap: float, duration: float) -> tuple[float, float]:
     """Where (as a fraction of ΔV) and for how many days to pause to close `gap`: on the first orbit if time allows."""
-    if leg.sail_area > 0 and leg.gap == leg.gap:
+    if leg.sail_area > 0 and is_given(leg.gap):
         return _pause_in_thin_air(leg, free, gap, duration)
     if abs(gap - free.natural) < 1e-12:
         return 0.0, 0.0
@@ -135,14 +135,14 @@ def pause(leg: Any, free: Spare, gap: float, duration: float) -> tuple[float, fl
 
 
 @compiled
-def ways_round(leg: Any, free: Spare) -> tuple[int, int]:
+def ways_round(leg: Leg, free: Spare) -> tuple[int, int]:
     """The turns worth solving, the likelier first; equal if there is only one.
 
     Cost grows with a gap's distance from those that come free, so only the nearest on either side can win.
     """
-    if leg.gap != leg.gap:
+    if not is_given(leg.gap):
         return 0, 0
-    if leg.turns == leg.turns:
+    if is_given(leg.turns):
         return int(leg.turns), int(leg.turns)
     below = math.floor((free.natural - leg.gap) / 360)
     short, over = free.least - (leg.gap + 360 * below), leg.gap + 360 * (below + 1) - free.most
@@ -151,7 +151,7 @@ def ways_round(leg: Any, free: Spare) -> tuple[int, int]:
 
 
 @compiled
-def is_out_of_reach(leg: Any, gap: float, duration: float, delta_v: float) -> bool:
+def is_out_of_reach(leg: Leg, gap: float, duration: float, delta_v: float) -> bool:
     """Whether no path of this duration and ΔV can close `gap`: a cheap bound that saves solving the far way round."""
     slices = 12
     first, last = speed(leg, leg.from_altitude), speed(leg, leg.to_altitude)

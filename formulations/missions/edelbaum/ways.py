@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from formulations.missions.edelbaum.analytics import Survey, survey_way
+from formulations.missions.edelbaum.analytics import Analytics, analyse_way
 from formulations.missions.edelbaum.leg import legs_of
 from ocp.astro.averaged import LEAST_MASS_FRACTION, THROTTLE, statement_of
 from ocp.astro.transfer import ALTITUDE, MASS, Transfer, TransferSolution
@@ -30,31 +30,31 @@ class TooShortError(InfeasibleError):
         self.least_days = least_days
 
 
-def is_no_transfer(transfer: Transfer, found: Survey) -> bool:
+def is_no_transfer(transfer: Transfer, analytics: Analytics) -> bool:
     """Whether the spacecraft is already there."""
-    return found.least_delta_v == 0 and (transfer.has_free_node or transfer.raan_gap_deg == 0 == found.ways[0])
+    return analytics.least_delta_v == 0 and (transfer.has_free_node or transfer.raan_gap_deg == 0 == analytics.ways[0])
 
 
-def comes_free(transfer: Transfer, found: Survey, turns: int) -> bool:
+def comes_free(transfer: Transfer, analytics: Analytics, turns: int) -> bool:
     """Whether drift closes the gap this way round during Edelbaum's transfer and its pauses."""
     gap = transfer.raan_gap_deg + 360 * turns
-    in_time = found.least_burn <= (transfer.duration_days or math.inf)
-    return in_time and (transfer.has_free_node or found.spare.least - 1e-12 <= gap <= found.spare.most + 1e-12)
+    in_time = analytics.least_burn <= (transfer.duration_days or math.inf)
+    return in_time and (transfer.has_free_node or analytics.spare.least - 1e-12 <= gap <= analytics.spare.most + 1e-12)
 
 
-def cheapest_from_days(transfer: Transfer, found: Survey) -> float | None:
+def cheapest_from_days(transfer: Transfer, analytics: Analytics) -> float | None:
     """The least duration in which the gap comes free; None if it never does."""
     if transfer.has_free_node:
-        return found.least_burn
-    surplus = transfer.raan_gap_deg - found.spare.natural
+        return analytics.least_burn
+    surplus = transfer.raan_gap_deg - analytics.spare.natural
     gaps = (
         [surplus % 360, surplus % 360 - 360] if transfer.raan_turns is None else [surplus + 360 * transfer.raan_turns]
     )
-    rates = found.slowest_rate, found.fastest_rate
+    rates = analytics.slowest_rate, analytics.fastest_rate
     waits = [
         0.0 if gap == 0 else -gap / rate for gap in gaps for rate in rates if gap == 0 or gap * rate < -1e-12 * abs(gap)
     ]
-    return found.least_burn + min(waits) if waits else None
+    return analytics.least_burn + min(waits) if waits else None
 
 
 def sinks_at(transfer: Transfer, altitude_km: float) -> bool:
@@ -85,23 +85,23 @@ def most_delta_v(transfer: Transfer) -> float:
     return -transfer.exhaust_speed_km_s * math.log(LEAST_MASS_FRACTION)
 
 
-def refuse_the_impossible(transfer: Transfer, found: Survey) -> None:
+def refuse_the_impossible(transfer: Transfer, analytics: Analytics) -> None:
     departure, target = transfer.departure, transfer.target
     if abs(target.inclination_deg - departure.inclination_deg) >= math.degrees(2):
         raise SolveError(
             "Beyond a plane change of 114.6° the optimum climbs to infinite altitude, where the model does not "
-            f"hold. Its limiting cost is {found.least_delta_v:.4f} km/s."
+            f"hold. Its limiting cost is {analytics.least_delta_v:.4f} km/s."
         )
     is_pushed = target.altitude_km < departure.altitude_km and transfer.spacecraft.has_drag
-    if found.least_delta_v > most_delta_v(transfer) and not is_pushed:
+    if analytics.least_delta_v > most_delta_v(transfer) and not is_pushed:
         raise _mass_error(most_delta_v(transfer))
-    stays = is_no_transfer(transfer, found) and transfer.duration_days is None
+    stays = is_no_transfer(transfer, analytics) and transfer.duration_days is None
     if target.altitude_km >= departure.altitude_km and not stays and sinks_at(transfer, departure.altitude_km):
         raise _drag_error(departure.altitude_km, "cannot climb or hold the floor against drag")
 
 
 def _is_out_of_reach(transfer: Transfer, turns: int, days: float, delta_v: float) -> bool:
-    return survey_way(legs_of(transfer)[0], turns, days, delta_v, np.zeros((0, 2))).is_out_of_reach
+    return analyse_way(legs_of(transfer)[0], turns, days, delta_v, np.zeros((0, 2))).is_out_of_reach
 
 
 def full_thrust_delta_v(transfer: Transfer, days: float) -> float:
@@ -113,12 +113,12 @@ def full_thrust_delta_v(transfer: Transfer, days: float) -> float:
 
 
 def cheapest_way(
-    transfer: Transfer, found: Survey, solve_way: Callable[[int, float], TransferSolution]
+    transfer: Transfer, analytics: Analytics, solve_way: Callable[[int, float], TransferSolution]
 ) -> TransferSolution:
     """Solve each way round that could be the cheapest, and keep the best. `solve_way` gets the cost to beat."""
     best: TransferSolution | None = None
     failures: dict[int, SolveError] = {}
-    for turns in dict.fromkeys(found.ways):
+    for turns in dict.fromkeys(analytics.ways):
         if best is not None and _is_out_of_reach(transfer, turns, best.duration, best.delta_v_km_s):
             continue
         least = [error.least_days for error in failures.values() if isinstance(error, TooShortError)]
@@ -133,13 +133,13 @@ def cheapest_way(
             best = solution
     unsolved = {turns: error for turns, error in failures.items() if not isinstance(error, InfeasibleError)}
     if best is None:
-        raise _explained(transfer, found, list(unsolved.values()) or list(failures.values()))
+        raise _explained(transfer, analytics, list(unsolved.values()) or list(failures.values()))
     open_ways = [turns for turns in unsolved if not _is_out_of_reach(transfer, turns, best.duration, best.delta_v_km_s)]
     notes = [f"The other way round (raan_turns={turns}) was not solved and might be cheaper." for turns in open_ways]
     return replace(best, notes=(*best.notes, *notes))
 
 
-def _explained(transfer: Transfer, found: Survey, errors: list[SolveError]) -> SolveError:
+def _explained(transfer: Transfer, analytics: Analytics, errors: list[SolveError]) -> SolveError:
     if too_short := [error for error in errors if isinstance(error, TooShortError)]:
         return min(too_short, key=lambda error: error.least_days)
     attempts = tuple(attempt for error in errors for attempt in error.attempts)
@@ -155,6 +155,6 @@ def _explained(transfer: Transfer, found: Survey, errors: list[SolveError]) -> S
         days = transfer.duration_days or transfer.exhaust_speed_km_s / transfer.acceleration_km_s_day
         masses = [error.last.trajectory.states[-1, MASS] for error in errors if error.last is not None]
         ran_dry = bool(masses) and max(masses) < 3 * LEAST_MASS_FRACTION * transfer.spacecraft.mass_kg
-        if ran_dry or all(_is_out_of_reach(transfer, turns, days, most) for turns in found.ways):
+        if ran_dry or all(_is_out_of_reach(transfer, turns, days, most) for turns in analytics.ways):
             return _mass_error(most, attempts)
     return type(errors[0])(errors[0].reason, attempts, errors[0].last)

@@ -103,28 +103,28 @@ class Propagator:
         height = np.linalg.norm(state[:3]) - earth.radius_km - self.reentry_km
         if height <= 0 or not len(schedule):
             return Flown(np.zeros(1), state[None].copy(), np.array([mass_kg]), bool(height <= 0))
-        work = np.zeros(1, kernel.FLIGHT)[0]
-        work["flow"], work["watch"] = _equations(self.form, self.atmosphere, bool(schedule[:, 1].any()))
+        flight = kernel.Flight.new()
+        flight["flow"], flight["watch"] = _equations(self.form, self.atmosphere, bool(schedule[:, 1].any()))
         is_flipped = self.form == "gauss" and np.cross(state[:3], state[3:])[2] < 0
         orbit = state * _FLIP if is_flipped else state
         scales = np.repeat(np.linalg.norm(state.reshape(2, 3), axis=1), 3)
         if self.form == "gauss":
             orbit = equinoctial_from(elements_from_state(earth.mu_km3_s2, orbit))
             scales = np.array([orbit[0], 1, 1, 1, 1, 10])
-        work["point"][:7], work["error_scale"][:7] = [*orbit, mass_kg], [*scales, mass_kg]
+        flight["point"][:7], flight["error_scale"][:7] = [*orbit, mass_kg], [*scales, mass_kg]
         constants = earth.mu_km3_s2, earth.radius_km, earth.j2, earth.spin_rad_s, exhaust_speed_m_s, self.reentry_km
-        work["numbers"][schedule.shape[1] :][:7] = *constants, -1 if is_flipped else 1
-        work["tolerance"], work["step"] = self.tolerance, 30.0
+        flight["numbers"][schedule.shape[1] :][:7] = *constants, -1 if is_flipped else 1
+        flight["tolerance"], flight["step"] = self.tolerance, 30.0
         samples, times = np.zeros((len(times) + 1, kernel.SIZE)), np.ascontiguousarray(times, dtype=float)
         outcome = kernel.PAUSED
         while outcome == kernel.PAUSED:
-            outcome = kernel.advance(work, schedule, times, samples, _STEPS_BETWEEN_SIGNALS)
+            outcome = kernel.advance(flight, schedule, times, samples, _STEPS_BETWEEN_SIGNALS)
         if outcome == kernel.STALLED:
             raise SolveError(
-                f"The integration stalled after {work['point'][kernel.TIME]:.6g} s. Try the other form, or a "
+                f"The integration stalled after {flight['point'][kernel.TIME]:.6g} s. Try the other form, or a "
                 "looser tolerance."
             )
-        samples = samples[: work["filled"]]
+        samples = samples[: flight["filled"]]
         return Flown(
             samples[:, kernel.TIME],
             samples[:, :6] * (_FLIP if is_flipped else 1),

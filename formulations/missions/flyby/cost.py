@@ -1,7 +1,7 @@
 """What a mission costs on three dates, compiled: the departure's excess speed, the flyby's burn and the arrival's."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +9,9 @@ from formulations.machine_code.jit import compiled, entry_point
 from formulations.missions.impulsive.lambert import Vector, cross, dot, mix, short_way_normal, size, velocities
 from ocp.astro.bodies import SUN_MU_KM3_S2
 from ocp.astro.earth import SECONDS_PER_DAY
+from ocp.statement import Array
+
+State = tuple[Vector, Vector]  # position and velocity
 
 LEAST_LEG_DAYS = 1.0
 # A turn that the planet cannot give is charged for, so that a search is led toward the turns that it can.
@@ -18,9 +21,9 @@ SOFT, STIFF = 2.0, 200.0
 class Model(NamedTuple):
     """Each body's table has a row of (day, position, velocity) at even steps."""
 
-    home: Any
-    planet: Any
-    target: Any
+    home: Array
+    planet: Array
+    target: Array
     mu: float
     lowest_km: float  # the least pericentre radius
     influence: float  # the sphere of influence over the distance from the Sun
@@ -31,7 +34,7 @@ class Model(NamedTuple):
 
 
 @compiled
-def state_at(table: Any, day: float) -> tuple[Vector, Vector]:
+def state_at(table: Array, day: float) -> tuple[Vector, Vector]:
     """By a cubic through the four nearest rows."""
     place = (day - table[0, 0]) / (table[1, 0] - table[0, 0])
     row = min(max(int(place), 1), len(table) - 3)
@@ -46,7 +49,7 @@ def state_at(table: Any, day: float) -> tuple[Vector, Vector]:
 
 
 @compiled
-def _least_cost(start: Any, end: Any, normal: Vector, is_long: bool, is_first: bool) -> float:
+def _least_cost(start: State, end: State, normal: Vector, is_long: bool, is_first: bool) -> float:
     """A lower bound for any time of flight.
 
     All velocities that lead from one point to another lie in their plane, on a hyperbola whose vertex is the flight
@@ -62,7 +65,7 @@ def _least_cost(start: Any, end: Any, normal: Vector, is_long: bool, is_first: b
 
 
 @compiled
-def leg(start: Any, end: Any, days: float, branch: int, is_first: bool, bound: float) -> tuple[float, Vector]:
+def leg(start: State, end: State, days: float, branch: int, is_first: bool, bound: float) -> tuple[float, Vector]:
     """The leg's own cost, at its end away from the flyby, and its excess velocity at the flyby.
 
     The cost is infinite if there is no such leg, or if its geometry alone shows that it is over `bound`.
@@ -74,7 +77,7 @@ def leg(start: Any, end: Any, days: float, branch: int, is_first: bool, bound: f
     leaving, arriving = velocities(SUN_MU_KM3_S2, start[0], end[0], days * SECONDS_PER_DAY, normal, branch // 2)
     leaving, arriving = mix(1.0, leaving, -1.0, start[1]), mix(1.0, arriving, -1.0, end[1])
     cost = size(leaving if is_first else arriving)
-    return cost if cost == cost else np.inf, arriving if is_first else leaving
+    return np.inf if math.isnan(cost) else cost, arriving if is_first else leaving
 
 
 @compiled
@@ -148,7 +151,7 @@ def cost_at(model: Model, days: Vector, charge: float) -> tuple[float, int, int]
 
 
 @entry_point
-def price(model: Model, days: Any, charge: float, results: Any) -> None:
+def price(model: Model, days: Array, charge: float, results: Array) -> None:
     """A row of `results` gets the cost and the two branches for a row of three `days`."""
     for row in range(len(days)):
         results[row, 0], results[row, 1], results[row, 2] = cost_at(
@@ -157,5 +160,5 @@ def price(model: Model, days: Any, charge: float, results: Any) -> None:
 
 
 @entry_point
-def pericentre(incoming: Vector, outgoing: Vector, mu: float, lowest: float, highest: float) -> Any:
+def pericentre(incoming: Vector, outgoing: Vector, mu: float, lowest: float, highest: float) -> tuple[float, ...]:
     return swing(incoming, outgoing, mu, lowest, highest)

@@ -1,12 +1,13 @@
 """The grid search. For each flyby date it solves every leg to and from that date once, and pairs the cheap ones."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from formulations.machine_code.jit import compiled, entry_point
-from formulations.missions.flyby.cost import SOFT, Model, burn_at, flyby_cost, leg, state_at
+from formulations.missions.flyby.cost import SOFT, Model, State, burn_at, flyby_cost, leg, state_at
 from formulations.missions.impulsive.lambert import dot, size
+from ocp.statement import Array
 
 MARGIN = 0.25  # a basin this much dearer than the best point on the grid may still hold the best mission
 LEG_COLUMNS = 5  # cost, excess velocity, the date's index
@@ -15,23 +16,23 @@ LEG_COLUMNS = 5  # cost, excess velocity, the date's index
 class Grid(NamedTuple):
     """The axes have rows of (day, position, velocity). Every table has a row for each flyby date."""
 
-    departures: Any
-    flybys: Any
-    arrivals: Any
-    leaving: Any  # by departure date: the first leg's cost
-    arriving: Any  # by arrival date: the second leg's cost
-    totals: Any  # by departure date: the cheapest whole mission
-    best_arrival: Any  # by departure date: where that mission ends
-    bound: Any  # one number, shared among threads: no dearer mission is of interest
+    departures: Array
+    flybys: Array
+    arrivals: Array
+    leaving: Array  # by departure date: the first leg's cost
+    arriving: Array  # by arrival date: the second leg's cost
+    totals: Array  # by departure date: the cheapest whole mission
+    best_arrival: Array  # by departure date: where that mission ends
+    bound: Array  # one number, shared among threads: no dearer mission is of interest
 
 
 @compiled
-def _state(axis: Any, row: int) -> Any:
+def _state(axis: Array, row: int) -> State:
     return (axis[row, 1], axis[row, 2], axis[row, 3]), (axis[row, 4], axis[row, 5], axis[row, 6])
 
 
 @compiled
-def _legs(model: Model, axis: Any, day: float, is_first: bool, bound: float, costs: Any, kept: Any) -> int:
+def _legs(model: Model, axis: Array, day: float, is_first: bool, bound: float, costs: Array, kept: Array) -> int:
     """Fill `costs` by date, and `kept` with the legs under `bound`. Returns how many those are."""
     planet, count = state_at(model.planet, day), 0
     for row in range(len(axis)):
@@ -48,7 +49,7 @@ def _legs(model: Model, axis: Any, day: float, is_first: bool, bound: float, cos
 
 
 @entry_point
-def search_rows(model: Model, grid: Grid, rows: Any, firsts: Any, seconds: Any) -> None:
+def search_rows(model: Model, grid: Grid, rows: Array, firsts: Array, seconds: Array) -> None:
     """`firsts` and `seconds` are this thread's room for the legs of one flyby date."""
     for row in rows:
         day, bound = grid.flybys[row, 0], grid.bound[0]

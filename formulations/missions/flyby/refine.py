@@ -3,20 +3,19 @@
 It needs no derivative, which the cost lacks just where the best missions lie: at a flyby with no burn.
 """
 
-from typing import Any
-
 from formulations.machine_code.jit import compiled, entry_point
 from formulations.missions.flyby.cost import Model, cost_at
 from formulations.missions.impulsive.lambert import Vector, mix
+from ocp.statement import Array
 
 
 @compiled
-def _corner(simplex: Any, row: int) -> Vector:
+def _corner(simplex: Array, row: int) -> Vector:
     return simplex[row, 0], simplex[row, 1], simplex[row, 2]
 
 
 @compiled
-def _place(simplex: Any, row: int, days: Vector, cost: float) -> None:
+def _place(simplex: Array, row: int, days: Vector, cost: float) -> None:
     """Put a corner in `row`, and move it up to its rank."""
     while row > 0 and cost < simplex[row - 1, 3]:
         for column in range(4):
@@ -27,7 +26,7 @@ def _place(simplex: Any, row: int, days: Vector, cost: float) -> None:
 
 
 @compiled
-def _descend(model: Model, simplex: Any, charge: float, tolerance: float) -> None:
+def _descend(model: Model, simplex: Array, charge: float, tolerance: float) -> None:
     for _ in range(1500):
         if not simplex[3, 3] - simplex[0, 3] > tolerance:
             return
@@ -51,7 +50,7 @@ def _descend(model: Model, simplex: Any, charge: float, tolerance: float) -> Non
 
 
 @entry_point
-def refine(model: Model, points: Any, steps: Vector, charge: float, tolerance: float, simplex: Any) -> None:
+def refine(model: Model, points: Array, steps: Vector, charge: float, tolerance: float, simplex: Array) -> None:
     """Move each row of `points`, three days and a cost, to its local minimum. Restarts free a simplex that is stuck."""
     for point in range(len(points)):
         before, reach = 1e300, 1.0

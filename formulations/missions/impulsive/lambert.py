@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -140,7 +139,7 @@ def velocities(
 
 
 @entry_point
-def _solve(mu: float, start: Vector, end: Vector, seconds: float, way: int, branch: int) -> Any:
+def _solve(mu: float, start: Vector, end: Vector, seconds: float, way: int, branch: int) -> tuple[Vector, Vector]:
     normal = short_way_normal(start, end)
     is_long = way == 3 or (way < 2 and (normal[2] < 0) == (way == 0))
     return velocities(mu, start, end, seconds, mix(-1.0 if is_long else 1.0, normal, 0.0, normal), branch)

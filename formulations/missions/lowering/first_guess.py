@@ -80,13 +80,13 @@ def _switches(throttle: Array, step: float) -> list[float]:
     return switches
 
 
-class Sketch(NamedTuple):
+class FirstGuess(NamedTuple):
     path: Trajectory
     arcs: tuple[Arc, ...]
     has_time: bool  # if not, the arcs are no more than one long burn
 
 
-def sketch(lowering: Lowering, statement: Statement, duration_s: float) -> Sketch:
+def first_guess(lowering: Lowering, statement: Statement, duration_s: float) -> FirstGuess:
     burn = thrust_revolutions(lowering, duration_s)
     first = _drawn(lowering, statement, duration_s, burn)
     if lowering.end != "circular" or not lowering.spacecraft.has_drag or not first.has_time:
@@ -97,7 +97,7 @@ def sketch(lowering: Lowering, statement: Statement, duration_s: float) -> Sketc
     return second if second.has_time else first
 
 
-def _drawn(lowering: Lowering, statement: Statement, duration_s: float, burn: float) -> Sketch:
+def _drawn(lowering: Lowering, statement: Statement, duration_s: float, burn: float) -> FirstGuess:
     period = lowering.period_s
     revolutions = duration_s / period
     cells = int(np.clip(1000 * revolutions, 500, 10_000))
@@ -119,4 +119,4 @@ def _drawn(lowering: Lowering, statement: Statement, duration_s: float, burn: fl
     for _ in range(4):  # the elements change so little that Picard's iteration converges at once
         rates = along_path(statement, Trajectory(times, states, controls))[0]
         states = statement.start + cumulative_trapezoid(rates, times, axis=0, initial=0)
-    return Sketch(Trajectory(times, states, controls), arcs, throttle is not None)
+    return FirstGuess(Trajectory(times, states, controls), arcs, throttle is not None)

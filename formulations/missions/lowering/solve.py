@@ -2,19 +2,14 @@
 
 from __future__ import annotations
 
-import time
-from dataclasses import fields, replace
 from functools import partial
-from typing import Any
 
 from formulations.direct.solver import solve_direct
-from formulations.indirect.solver import solve_indirect
-from formulations.missions.lowering.first_guess import sensible_duration_s, sketch, thrust_revolutions
-from formulations.seeding.methods import ARC_IMPULSE_METHODS, DIRECT_METHODS
-from formulations.seeding.own_problem import indirect_from_direct, stretched
+from formulations.missions.lowering.first_guess import first_guess, sensible_duration_s, thrust_revolutions
+from formulations.seeding.own_problem import indirect, stretched
 from ocp.astro.lowering import Lowering, LoweringSolution, statement_of
 from ocp.errors import InfeasibleError, InputError, SolveError
-from ocp.solution import Solution
+from ocp.solution import Solution, as_kind
 from ocp.statement import Statement
 
 MOST_REVOLUTIONS = 30
@@ -22,9 +17,6 @@ _SHORTEST_BURN = 1e-4  # of the duration
 
 
 def solve_lowering(lowering: Lowering, method: str, seed: LoweringSolution | None = None) -> LoweringSolution:
-    started = time.perf_counter()
-    if method in ARC_IMPULSE_METHODS:
-        raise InputError(f"{method} estimates averaged transfers only. Use {', '.join(DIRECT_METHODS)} or indirect.")
     duration = lowering.duration_s or sensible_duration_s(lowering)
     revolutions = duration / lowering.period_s
     if lowering.drag_share > 1 and sensible_duration_s(lowering) > 2 * lowering.period_s:
@@ -50,17 +42,15 @@ def solve_lowering(lowering: Lowering, method: str, seed: LoweringSolution | Non
     try:
         if method != "indirect":
             solution = _direct(lowering, statement, method, seed)
-        elif seed is not None:
-            solution = solve_indirect(statement, seed)
         else:
-            solution = indirect_from_direct(statement, lambda direct: _direct(lowering, statement, direct))
+            solution = indirect(statement, seed, partial(_direct, lowering, statement))
     except SolveError:
         if lowering.drag_share > 1:
             raise _drag_error(lowering) from None
         raise
     note = f"No duration was given, so {duration:.1f} s was chosen: enough for Hohmann's timing of the burns."
     notes = solution.notes + (note,) * (lowering.duration_s is None)
-    return replace(lowering_solution(lowering, solution), notes=notes, seconds=time.perf_counter() - started)
+    return as_kind(LoweringSolution, solution, lowering=lowering, notes=notes)
 
 
 def _drag_error(lowering: Lowering) -> InfeasibleError:
@@ -70,18 +60,13 @@ def _drag_error(lowering: Lowering) -> InfeasibleError:
     )
 
 
-def lowering_solution(lowering: Lowering, solution: Solution) -> LoweringSolution:
-    common: dict[str, Any] = {field.name: getattr(solution, field.name) for field in fields(Solution)}
-    return LoweringSolution(**common, lowering=lowering)
-
-
 def _direct(lowering: Lowering, statement: Statement, method: str, seed: Solution | None = None) -> Solution:
     duration = statement.duration
     assert duration is not None
     solve = partial(solve_direct, statement, method, density=max(1.0, 1.2 * duration / lowering.period_s), is_flat=True)
     if seed is not None:
         return solve(stretched(seed.trajectory, duration), seed.method)
-    path, arcs, has_time = sketch(lowering, statement, duration)
+    path, arcs, has_time = first_guess(lowering, statement, duration)
     if not has_time:
         _refuse_if_too_short(lowering, duration)
     # With time for Hohmann's timing the optimum is all but flat, and a free throttle would settle anywhere.
@@ -93,7 +78,7 @@ def _refuse_if_too_short(lowering: Lowering, duration: float) -> None:
     if (revolutions := ample / lowering.period_s) > MOST_REVOLUTIONS and duration < 0.5 * ample:
         raise InfeasibleError(f"The duration of {duration:g} s is far too short: this takes about {ample:.3g} s.")
     statement = statement_of(lowering, None)
-    path, density = sketch(lowering, statement, ample).path, max(1.0, 0.6 * revolutions)
+    path, density = first_guess(lowering, statement, ample).path, max(1.0, 0.6 * revolutions)
     try:
         least = solve_direct(statement, "direct-collocation", path, "hohmann", density=density, tolerance=1e-3).duration
     except SolveError:

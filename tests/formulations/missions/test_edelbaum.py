@@ -130,7 +130,7 @@ def test_too_short_a_duration_gives_the_minimum(transfer, method):
     ],
 )
 def test_an_impossible_transfer_says_why(transfer, options, reason, monkeypatch):
-    monkeypatch.setattr("formulations.missions.edelbaum.direct.SECONDS", 2.0)
+    monkeypatch.setattr("formulations.missions.edelbaum.direct.WORK", 2.0)
     with pytest.raises(ts.InfeasibleError, match=reason):
         ts.solve(transfer(**options))
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import twinshot as ts
-from formulations.missions.lowering.first_guess import sketch
+from formulations.missions.lowering.first_guess import first_guess
 
 CRAFT, DRAGGY = ts.Spacecraft(500, 0.025, 2000), ts.Spacecraft(500, 0.025, 2000, area_m2=1)
 
@@ -74,7 +74,7 @@ def test_a_campaign_meets_its_deadline_and_saves_more_with_more_time():
 def test_the_first_guess_has_the_optimums_arcs_in_dense_air():
     lowering = ts.Lowering(DRAGGY, 229.476, 225.769)  # nearly six whole revolutions of thrust
     best = ts.solve(lowering, "indirect")
-    guess = sketch(lowering, best.statement, best.duration)
+    guess = first_guess(lowering, best.statement, best.duration)
     ends = [arc.end for arc in best.arcs]
     assert [arc.end for arc in guess.arcs] == pytest.approx(ends, abs=0.02 * lowering.period_s)
     assert guess.path.states[-1, 0] == pytest.approx(225.769 - 229.476, abs=1e-3)

@@ -1,0 +1,53 @@
+"""The one way in which things are tried in order."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import TypeVar
+
+from ocp.budget import budget
+from ocp.errors import InfeasibleError, SolveError
+
+T = TypeVar("T")
+Attempt = tuple[str, Callable[[], T]]  # its name, for the progress line, and the call
+
+
+def first_success(
+    attempts: Iterable[Attempt[T]],
+    reason: str | None = None,
+    *,
+    final: tuple[type[SolveError], ...] = (InfeasibleError,),
+    work: float = math.inf,
+) -> T:
+    """The result of the first attempt that raises no SolveError. No further one starts once `work` is spent.
+
+    An error of a `final` kind ends the list. If all fail, the error lists what each tried, under `reason` or else
+    under the most telling of their own.
+    """
+    errors: list[SolveError] = []
+    with budget() as spent:
+        most_work = spent.work_done + work
+        for name, attempt in attempts:
+            spent.check(combined(errors) if errors else None)
+            spent.doing.append(name)
+            try:
+                return attempt()
+            except SolveError as error:
+                spent.check(combined([*errors, error]))  # a solve that is cut short may fail in any way
+                if isinstance(error, final):
+                    raise
+                error.attempts = error.attempts or (f"{name}: {error.reason}",)
+                errors.append(error)
+            finally:
+                spent.doing.pop()
+            if spent.work_done > most_work:
+                break
+    raise combined(errors, reason)
+
+
+def combined(errors: list[SolveError], reason: str | None = None) -> SolveError:
+    tried = [line for error in errors for line in error.attempts]
+    if reason is not None:
+        return SolveError(reason, tried, next((error.last for error in reversed(errors) if error.last), None))
+    telling = next((error for error in errors if isinstance(error, InfeasibleError)), errors[0])
+    kind = InfeasibleError if isinstance(telling, InfeasibleError) else SolveError
+    return kind(telling.reason, tried, telling.last)

@@ -1,0 +1,141 @@
+"""A transfer in Edelbaum's averaged model."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from formulations.seeding.methods import METHODS
+from ocp.astro.averaged import statement_of
+from ocp.astro.transfer import CircularOrbit, Transfer, TransferSolution
+from ocp.solution import Solution
+from ocp.statement import Statement
+from validation.kinds.kind import MISSION_FIGURES, Headline, Kind, Quantity, spacecraft_line, with_craft_and_earth
+from validation.report import Table
+
+if TYPE_CHECKING:
+    from formulations.indirect.stepwise import Shot
+
+_PER = {
+    "km": "km of target altitude",
+    "inclination_deg": "degree of target inclination",
+    "raan_deg": "degree of target node",
+    "day": "day of duration",
+}
+
+
+class TransferKind(Kind):
+    name = "transfer"
+    problem_type, solution_type = Transfer, TransferSolution
+    seeds_itself = True
+    time_unit = "days"
+    figures = MISSION_FIGURES
+    headlines = (
+        Headline("ΔV\nkm/s", "delta_v_km_s", ".5f"),
+        Headline("Δt\ndays", "duration", ".4f"),
+        Headline("Propellant\nkg", "propellant_kg", ".4f"),
+        Headline("Lowest\nkm", "lowest_altitude_km", ".1f"),
+    )
+    plots_differences = True
+    saved_details: tuple[str, ...] = ("raan_turns", "cheapest_delta_v_km_s", "cheapest_from_days", "sensitivities")
+
+    def methods(self, problem: Transfer) -> Sequence[str]:
+        return METHODS
+
+    def statement(self, problem: Transfer) -> Statement:
+        return statement_of(problem, problem.raan_turns or 0)
+
+    def solver(self) -> Callable[..., Solution]:
+        from formulations.missions.edelbaum.solve import solve_transfer
+
+        return solve_transfer
+
+    def analytic_shot(self, like: TransferSolution) -> Shot:
+        from formulations.missions.edelbaum.indirect import analytic_shot
+
+        return analytic_shot(like)
+
+    def restated(self, solution: Solution, like: TransferSolution) -> Solution:
+        from formulations.missions.edelbaum.analytics import analyse
+        from formulations.missions.edelbaum.leg import legs_of
+        from formulations.missions.edelbaum.results import transfer_solution
+
+        transfer = replace(like.transfer, duration_days=solution.statement.duration)
+        return transfer_solution(transfer, analyse(legs_of(transfer)[0]), like.raan_turns, solution)
+
+    def quantities(self, solution: TransferSolution) -> Mapping[str, Sequence[Quantity]]:
+        cost = "days" if solution.transfer.duration_days is None else "km/s"
+        states = (
+            Quantity("altitude_km", "Altitude (km)", 1e-6, floor=solution.transfer.min_altitude_km),
+            Quantity("inclination_deg", "Inclination (deg)", 1e-6),
+            Quantity("raan_gap_deg", "Node gap to the target (deg)", 1e-6),
+            Quantity("mass_kg", "Mass (kg)", 1e-6),
+        )
+        controls = (
+            Quantity("beta_deg", "β, from the velocity (deg)", 1.0, needs_thrust=True),
+            Quantity("theta0_deg", "θ₀, 0: inclination, 90: node (deg)", 1.0, needs_thrust=True),
+            Quantity("throttle", "Throttle"),
+            Quantity("switching_throttle", f"Switching function ({cost} per day)"),
+            Quantity("area_m2", "Frontal area (m²)"),
+            Quantity("switching_area_m2", f"Sail switching ({cost} per m² day)"),
+        )
+        costates = [
+            Quantity(f"costate_{state.column}", f"λ {name} ({cost} per {state.column.rpartition('_')[2]})", 1e-6)
+            for state, name in zip(states, ("altitude", "inclination", "node gap", "mass"), strict=True)
+        ]
+        return {"states": states, "controls": controls, "costates": costates}
+
+    def title(self, solution: TransferSolution) -> str:
+        transfer = solution.transfer
+        first, last = (
+            f"{o.altitude_km:.0f} km, {o.inclination_deg:.2f}°" for o in (transfer.departure, transfer.target)
+        )
+        gap = "free node" if transfer.has_free_node else f"node gap {solution.trajectory.states[0, 2]:.2f}°"
+        cost = f"{solution.delta_v_km_s:.4f} km/s in {solution.duration:.2f} days ({solution.method})"
+        return f"{first} to {last}, {gap}\n{cost}"
+
+    def described(self, problem: Transfer) -> list[str]:
+        return transfer_lines(problem)
+
+    def remarks(self, solution: TransferSolution) -> Iterator[str | Table]:
+        rows = []
+        for key, meaning in _PER.items():
+            speed, days = (solution.sensitivities.get(f"{cost}_per_{key}") for cost in ("delta_v_km_s", "days"))
+            if speed is not None:
+                time = [] if days is None else [f"{round(days, 5) + 0.0:+.5f}"]
+                rows.append([meaning, f"{round(1000 * speed, 4) + 0.0:+.4f}", *time])
+        if rows:
+            yield Table(["What one more would cost", "m/s", "days"][: len(rows[0])], rows)
+        if not solution.transfer.has_free_node:
+            gap = solution.trajectory.states[0, 2]
+            yield f"It closes a node gap of {gap:.4f}° (--raan-turns {solution.raan_turns})."
+        if solution.cheapest_delta_v_km_s is not None and solution.cheapest_from_days is not None:
+            yield cheapest_line(solution.cheapest_delta_v_km_s, solution.cheapest_from_days)
+
+    def restored(self, document: dict[str, Any]) -> tuple[Statement, dict[str, Any]]:
+        fields, turns = with_craft_and_earth(document["transfer"]), int(document["raan_turns"])
+        fields |= {name: CircularOrbit(**fields[name]) for name in ("departure", "target")}
+        transfer = Transfer(**fields)
+        return statement_of(transfer, turns), {
+            "transfer": transfer,
+            "delta_v_km_s": float(document["delta_v_km_s"]),
+            "raan_turns": turns,
+            "sensitivities": dict(document["sensitivities"]),
+            **{name: document[name] for name in ("cheapest_delta_v_km_s", "cheapest_from_days")},
+        }
+
+
+def cheapest_line(delta_v_km_s: float, days: float) -> str:
+    return f"Cheapest possible: {delta_v_km_s:.5f} km/s, from a duration of {days:.2f} days on."
+
+
+def transfer_lines(transfer: Transfer, aim: str | None = None) -> list[str]:
+    lines = []
+    for name, orbit in (("From", transfer.departure), ("To", transfer.target)):
+        node = "free" if orbit.raan_deg is None else f"{orbit.raan_deg:.4f}°"
+        lines.append(f"{name:<5} {orbit.altitude_km:.3f} km, inclination {orbit.inclination_deg:.4f}°, node {node}")
+    if aim is None:
+        aim = "least time" if transfer.duration_days is None else f"least propellant in {transfer.duration_days:g} days"
+    floor = "no floor" if transfer.min_altitude_km is None else f"floor at {transfer.min_altitude_km:g} km"
+    return [*lines, f"{spacecraft_line(transfer.spacecraft)}; {aim}; {floor}"]
