@@ -1,7 +1,7 @@
 """What one call may spend, and the line that tells a waiting user how it is going.
 
 Solvers stop by *work*, which they count themselves, so that a slow machine finds the same answer. Its unit is about a
-second of one core. Only a user's time limit goes by the clock.
+second of one core. A user's time limit goes by the clock.
 """
 
 import logging

@@ -28,6 +28,7 @@ _QUIET = {
 # What an iteration costs, in the budget's unit: fitted to timings of slow solves, of which most goes into MUMPS.
 _WORK_PER_ITERATION, _WORK_PER_ROW, _WORK_PER_OPERATION = 2e-4, 3e-6, 7e-9
 _SET_UP_ITERATIONS = 5
+_RUNAWAY = 4  # seconds for each unit of work, for factors that fill in: IPOPT's counts do not show that
 
 
 class Block:
@@ -115,7 +116,7 @@ def minimise(
     iteration_work = _WORK_PER_ITERATION + _WORK_PER_ROW * (len(first) + edges[-1]) + _WORK_PER_OPERATION * operations
     options = options | {
         "max_iter": int(np.clip(work / iteration_work, 1, options["max_iter"])),
-        "max_wall_time": float(np.clip(spent.seconds_left, 1e-6, 1e20)),
+        "max_wall_time": float(np.clip(spent.seconds_left, 1e-6, _RUNAWAY * max(work, 1))),
     }
     settings = _QUIET | derivatives | {f"ipopt.{name}": value for name, value in options.items()}
     solver = ca.nlpsol("direct", "ipopt", {"x": unknowns, "p": nothing, "f": cost, "g": all_rows}, settings)

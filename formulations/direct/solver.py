@@ -42,6 +42,8 @@ _COLD = {"mu_init": 1e-3}
 _WARM = {"mu_init": 1e-7, "bound_push": 1e-5, "bound_frac": 1e-5, "bound_mult_init_method": "mu-based"}
 # At a flat optimum a sharp fall of the barrier sets off a wild step, which the default filter accepts.
 _GENTLE = {"mu_superlinear_decrease_power": 1.15, "theta_max_fact": 100.0}
+# A solve that needs many passes is mostly degenerate, and there unscaled pivots can fill MUMPS's factors a hundredfold.
+_PLAIN_PASSES, _SCALED = 5, {"mumps_scaling": 77}
 
 
 @budget.budget()
@@ -77,7 +79,7 @@ def solve_direct(
         left = most_work - spent.work_done
         if left <= 0 or spent.seconds_left <= 0 or len(mesh.lengths) > MOST_INTERVALS:
             break
-        options = _IPOPT | (warm if is_warm else _COLD)
+        options = _IPOPT | (warm if is_warm else _COLD) | (_SCALED if passes >= _PLAIN_PASSES else {})
         found = solve_on_mesh(
             statement, scheme, mesh, guess, scales_of(statement, guess), exact_directions, options, left
         )
