@@ -28,7 +28,7 @@ _QUIET = {
 # What an iteration costs, in the budget's unit: fitted to timings of slow solves, of which most goes into MUMPS.
 _WORK_PER_ITERATION, _WORK_PER_ROW, _WORK_PER_OPERATION = 2e-4, 3e-6, 7e-9
 _SET_UP_ITERATIONS = 5
-_RUNAWAY = 4  # seconds for each unit of work, for factors that fill in: IPOPT's counts do not show that
+_RUNAWAY = 2  # seconds for each unit of work, for factors that fill in: IPOPT's counts do not show that
 
 
 class Block:
@@ -124,7 +124,8 @@ def minimise(
     found = solver(x0=first, lbx=bounds[:, 0], ubx=bounds[:, 1], lbg=lowest, ubg=0)
     if solver.stats()["return_status"] == "NonIpopt_Exception_Thrown":  # how CasADi reports Ctrl-C
         raise KeyboardInterrupt
-    spent.work_done += iteration_work * (solver.stats()["iter_count"] + _SET_UP_ITERATIONS)
+    refactorised = np.count_nonzero(solver.stats().get("iterations", {}).get("regularization_size", ()))
+    spent.work_done += iteration_work * (solver.stats()["iter_count"] + refactorised + _SET_UP_ITERATIONS)
 
     def by_group(name: str) -> list[Array]:
         parts = np.split(found[name].full().ravel(), edges[1:-1])
