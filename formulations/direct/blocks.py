@@ -55,16 +55,26 @@ class Copies:
     offset: Array
     row_scale: Array  # (copies, rows)
     is_equality: Array
+    parameters: Array | None = None  # a row for each copy, in place of the shared ones
 
     def variables(self, unknowns: Array) -> Array:
         return (self.gather @ unknowns + self.offset).reshape(len(self.row_scale), -1)
+
+
+class Sums(NamedTuple):
+    """The programme's rows as `of_rows @ (all copies' rows) + of_unknowns @ unknowns + offset`, in place of those rows."""
+
+    of_rows: Any
+    of_unknowns: Any
+    offset: Array
+    is_equality: Array
 
 
 class Optimum(NamedTuple):
     status: str
     unknowns: Array
     cost: float
-    rows: list[Array]  # scaled, for each group of copies
+    rows: list[Array]  # scaled, for each group of copies; or the sums
     multipliers: list[Array]  # of the unscaled rows and cost
     iterations: int
 
@@ -87,17 +97,19 @@ def minimise(
     bounds: Array,
     options: dict[str, Any],
     work: float,
+    sums: Sums | None = None,
 ) -> Optimum:
     """Run IPOPT from `first`, with the unknowns within `bounds`, an array of two columns, for at most `work`."""
     unknowns, nothing, weight = ca.MX.sym("w", len(first)), ca.MX.sym("p", 0), ca.MX.sym("weight")
     edges = np.cumsum([0, *(group.row_scale.size for group in groups)])
-    multipliers = ca.MX.sym("multipliers", int(edges[-1]))
+    multipliers = ca.MX.sym("multipliers", len(sums.offset) if sums else int(edges[-1]))
+    by_copy = ca.mtimes(_matrix(sums.of_rows.T), multipliers) if sums else multipliers
     cost, gradient, hessian = ca.MX(0), ca.MX(1, len(first)), ca.MX(len(first), len(first))
     rows, jacobians = [], []
-    for group, own in zip(groups, ca.vertsplit(multipliers, edges.tolist()), strict=True):
+    for group, own in zip(groups, ca.vertsplit(by_copy, edges.tolist()), strict=True):
         block, count, gather = group.block, len(group.row_scale), _matrix(group.gather)
         inverse_scale = ca.DM(1 / group.row_scale.ravel())
-        inputs = ca.reshape(ca.mtimes(gather, unknowns) + group.offset, -1, count), parameters
+        inputs = ca.reshape(ca.mtimes(gather, unknowns) + group.offset, -1, count), (parameters if group.parameters is None else group.parameters.T)
         cost += ca.sum2(block.cost.map(count)(*inputs)) / cost_scale
         gradient += ca.mtimes(block.gradient.map(count)(*inputs), gather / cost_scale)
         rows.append(ca.vec(block.rows.map(count)(*inputs)) * inverse_scale)
@@ -105,37 +117,41 @@ def minimise(
         jacobians.append(ca.mtimes(ca.diag(inverse_scale), ca.mtimes(local, gather)))
         mapped = block.hessian.map(count)(*inputs, weight / cost_scale, ca.reshape(own * inverse_scale, -1, count))
         hessian += ca.mtimes(gather.T, ca.mtimes(_block_diagonal(mapped, block.hessian.sparsity_out(0), count), gather))
-    all_rows = ca.vertcat(*rows)
+    all_rows, jacobian = ca.vertcat(*rows), ca.vertcat(*jacobians)
+    is_equality = sums.is_equality if sums else np.concatenate([group.is_equality.ravel() for group in groups])
+    if sums:
+        all_rows = ca.mtimes(_matrix(sums.of_rows), all_rows) + ca.mtimes(_matrix(sums.of_unknowns), unknowns) + sums.offset
+        jacobian = ca.mtimes(_matrix(sums.of_rows), jacobian) + _matrix(sums.of_unknowns)
     derivatives = {
         "grad_f": ca.Function("grad_f", [unknowns, nothing], [cost, ca.densify(gradient.T)]),
-        "jac_g": ca.Function("jac_g", [unknowns, nothing], [all_rows, ca.vertcat(*jacobians)]),
+        "jac_g": ca.Function("jac_g", [unknowns, nothing], [all_rows, jacobian]),
         "hess_lag": ca.Function("hess_lag", [unknowns, nothing, weight, multipliers], [ca.triu(hessian)]),
     }
     spent = budget.current()
     operations = sum(group.block.hessian.n_instructions() * len(group.row_scale) for group in groups)
-    iteration_work = _WORK_PER_ITERATION + _WORK_PER_ROW * (len(first) + edges[-1]) + _WORK_PER_OPERATION * operations
+    iteration_work = _WORK_PER_ITERATION + _WORK_PER_ROW * (len(first) + len(is_equality)) + _WORK_PER_OPERATION * operations
     options = options | {
         "max_iter": int(np.clip(work / iteration_work, 1, options["max_iter"])),
         "max_wall_time": float(np.clip(spent.seconds_left, 1e-6, _RUNAWAY * max(work, 1))),
     }
     settings = _QUIET | derivatives | {f"ipopt.{name}": value for name, value in options.items()}
     solver = ca.nlpsol("direct", "ipopt", {"x": unknowns, "p": nothing, "f": cost, "g": all_rows}, settings)
-    lowest = np.concatenate([np.where(group.is_equality, 0, -np.inf).ravel() for group in groups])
-    found = solver(x0=first, lbx=bounds[:, 0], ubx=bounds[:, 1], lbg=lowest, ubg=0)
+    found = solver(x0=first, lbx=bounds[:, 0], ubx=bounds[:, 1], lbg=np.where(is_equality, 0, -np.inf), ubg=0)
     if solver.stats()["return_status"] == "NonIpopt_Exception_Thrown":  # how CasADi reports Ctrl-C
         raise KeyboardInterrupt
     refactorised = np.count_nonzero(solver.stats().get("iterations", {}).get("regularization_size", ()))
     spent.work_done += iteration_work * (solver.stats()["iter_count"] + refactorised + _SET_UP_ITERATIONS)
 
     def by_group(name: str) -> list[Array]:
-        parts = np.split(found[name].full().ravel(), edges[1:-1])
+        values = found[name].full().ravel()
+        parts = np.split(sums.of_rows.T @ values if sums else values, edges[1:-1])
         return [part.reshape(group.row_scale.shape) for part, group in zip(parts, groups, strict=True)]
 
     return Optimum(
         status=solver.stats()["return_status"],
         unknowns=found["x"].full().ravel(),
         cost=float(found["f"]) * cost_scale,
-        rows=by_group("g"),
+        rows=[found["g"].full().ravel()] if sums else by_group("g"),
         multipliers=[
             part * cost_scale / group.row_scale for part, group in zip(by_group("lam_g"), groups, strict=True)
         ],

@@ -24,7 +24,7 @@ MOST_INTERVALS = 1500
 WORK = 60.0  # by default
 _PART_THROTTLE_STEPS = 150  # over the whole flight; the error estimate cannot see that these controls are stepwise
 
-_IPOPT = {
+IPOPT = {
     "tol": 1e-10,
     "acceptable_tol": 1e-7,
     "acceptable_constr_viol_tol": 1e-8,
@@ -79,7 +79,7 @@ def solve_direct(
         left = most_work - spent.work_done
         if left <= 0 or spent.seconds_left <= 0 or len(mesh.lengths) > MOST_INTERVALS:
             break
-        options = _IPOPT | (warm if is_warm else _COLD) | (_SCALED if passes >= _PLAIN_PASSES else {})
+        options = IPOPT | (warm if is_warm else _COLD) | (_SCALED if passes >= _PLAIN_PASSES else {})
         found = solve_on_mesh(
             statement, scheme, mesh, guess, scales_of(statement, guess), exact_directions, options, left
         )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from formulations.direct.unknowns import Unknowns
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -49,33 +50,7 @@ class MeshSolution:
         return Trajectory(self.mesh.times_at(self.scheme.fractions).ravel(), *histories)
 
 
-class _Unknowns:
-    """Hands out scaled unknowns, and remembers each physical quantity as scale * unknown + offset."""
-
-    def __init__(self) -> None:
-        self.first: list[Array] = []
-        self.bounds: list[Array] = []
-        self.count = 0
-
-    def add(self, guess: Array, is_free: Array, scale: Any, offset: Any, lower: Any, upper: Any) -> Array:
-        """Returns (column, factor, constant) along a new last axis. Quantities that are not free keep their guess."""
-        scale, offset, lower, upper = (np.broadcast_to(values, guess.shape) for values in (scale, offset, lower, upper))
-        self.first.append(((guess - offset) / scale)[is_free])
-        self.bounds.append(np.column_stack([((limit - offset) / scale)[is_free] for limit in (lower, upper)]))
-        columns = np.zeros(guess.shape)
-        columns[is_free] = self.count + np.arange(is_free.sum())
-        self.count += int(is_free.sum())
-        return np.stack([columns, scale * is_free, np.where(is_free, offset, guess)], axis=-1)
-
-    def gather(self, quantities: Array) -> tuple[Any, Array]:
-        columns, factors, constants = quantities.reshape(-1, 3).T
-        rows = np.flatnonzero(factors)
-        return sparse.csr_matrix(
-            (factors[rows], (rows, columns[rows].astype(int))), (len(factors), self.count)
-        ), constants
-
-
-def _add_states(unknowns: _Unknowns, statement: Statement, times: Array, guess: Trajectory, scales: Scales) -> Array:
+def _add_states(unknowns: Unknowns, statement: Statement, times: Array, guess: Trajectory, scales: Scales) -> Array:
     values = resample(times, guess.time, guess.states)
     is_free = np.ones(values.shape, bool)
     for row, given in ((0, statement.start), (-1, statement.end)):
@@ -85,7 +60,7 @@ def _add_states(unknowns: _Unknowns, statement: Statement, times: Array, guess: 
 
 
 def _add_controls(
-    unknowns: _Unknowns, statement: Statement, scheme: Scheme, mesh: Mesh, guess: Trajectory, scales: Scales
+    unknowns: Unknowns, statement: Statement, scheme: Scheme, mesh: Mesh, guess: Trajectory, scales: Scales
 ) -> Array:
     # Sampled just inside each interval, so that a node on a jump takes the value from its own side.
     values = resample(mesh.times_at(np.clip(scheme.fractions, 1e-6, 1 - 1e-6)), guess.time, guess.controls)
@@ -105,7 +80,7 @@ def _add_controls(
     return controls
 
 
-def _add_times(unknowns: _Unknowns, statement: Statement, mesh: Mesh, scales: Scales) -> tuple[Any, Array, Array]:
+def _add_times(unknowns: Unknowns, statement: Statement, mesh: Mesh, scales: Scales) -> tuple[Any, Array, Array]:
     """Node times from the unknown anchors' times. Also returns the anchors as quantities."""
     times = mesh.nodes[mesh.anchors]
     is_free = np.ones(len(times), bool)
@@ -136,7 +111,7 @@ def solve_on_mesh(
     """
     model, count = statement.model, len(mesh.lengths)
     interval, own_states = interval_of(model, scheme), len(scheme.state_fractions)
-    unknowns = _Unknowns()
+    unknowns = Unknowns()
     states = _add_states(unknowns, statement, np.append(0, mesh.times_at(scheme.state_fractions)), guess, scales)
     controls = _add_controls(unknowns, statement, scheme, mesh, guess, scales)
     node_gather, node_offset, anchors = _add_times(unknowns, statement, mesh, scales)

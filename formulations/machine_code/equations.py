@@ -43,10 +43,15 @@ _engines: list[Any] = []  # the code lives as long as its engine
 
 
 class Equation(NamedTuple):
-    """A vector to compute, and whether it also carries sensitivities."""
+    """A vector to compute, and whether it also carries sensitivities.
+
+    One that is `in_lanes` instead takes LANES points at once, with a row of `source` for each of their values, and adds
+    its own rows to `result`: a term of a quadrature.
+    """
 
     expression: ca.SX
     differentiate: bool
+    in_lanes: bool = False
 
 
 def padded(count: int) -> int:
@@ -54,13 +59,13 @@ def padded(count: int) -> int:
 
 
 @preparation()
-def compile_functions(source: ca.SX, numbers: ca.SX, equations: Sequence[Equation]) -> list[int]:
+def compile_functions(source: ca.SX, numbers: ca.SX, equations: Sequence[Equation], longest: int = _LONGEST_OPTIMISED) -> list[int]:
     """The addresses of C functions `f(source, numbers, result, blocks)`, one for each equation.
 
     `source` and `result` hold their values, padded to a multiple of LANES, then `blocks` blocks of sensitivities.
     A block has LANES columns for each value. The result's blocks are the Jacobian times the source's.
     """
-    is_long = [ca.n_nodes(equation.expression) > _LONGEST_OPTIMISED for equation in equations]
+    is_long = [ca.n_nodes(equation.expression) > longest for equation in equations]
     addresses = {
         kind: iter(
             _load(
@@ -75,7 +80,7 @@ def compile_functions(source: ca.SX, numbers: ca.SX, equations: Sequence[Equatio
 def _load(source: ca.SX, numbers: ca.SX, equations: Sequence[Equation], optimise: bool) -> list[int]:
     listing = ca.Function("listing", [source, numbers], [equation.expression for equation in equations])
     with open(__file__, "rb") as this_file:
-        key = disk.key_for(this_file.read(), listing.serialize(), str([equation[1] for equation in equations]))
+        key = disk.key_for(this_file.read(), listing.serialize(), str([equation[1:] for equation in equations]))
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
@@ -99,7 +104,8 @@ def _load(source: ca.SX, numbers: ca.SX, equations: Sequence[Equation], optimise
 class _Body:
     """The lines of one function, in static single assignment."""
 
-    def __init__(self, declarations: set[str]) -> None:
+    def __init__(self, declarations: set[str], in_lanes: bool) -> None:
+        self.in_lanes = in_lanes
         self.lines: list[str] = []
         self.declarations = declarations
 
@@ -107,6 +113,31 @@ class _Body:
         name = f"%v{len(self.lines)}"
         self.lines.append(f"{name} = {instruction}")
         return name
+
+    def spread(self, scalar: str) -> str:
+        first = self.value(f"insertelement {_VECTOR} undef, double {scalar}, i32 0")
+        return self.value(f"shufflevector {_VECTOR} {first}, {_VECTOR} undef, <{LANES} x i32> zeroinitializer")
+
+    def load(self, array: str, index: int) -> str:
+        if self.in_lanes and array == "%source":
+            return self.value(f"load {_VECTOR}, ptr {self.address(array, index * LANES)}, align 8")
+        value = self.value(f"load double, ptr {self.address(array, index)}")
+        return self.spread(value) if self.in_lanes else value
+
+    def store(self, value: str, index: int) -> None:
+        place = self.address("%result", index * (LANES if self.in_lanes else 1))
+        if self.in_lanes:
+            value = self.value(f"fadd {_FLAGS} {_VECTOR} {self.value(f'load {_VECTOR}, ptr {place}, align 8')}, {value}")
+        self.lines.append(f"store {_VECTOR if self.in_lanes else 'double'} {value}, ptr {place}, align 8")
+
+    def lanes_operation(self, code: int, operands: list[str]) -> str:
+        """Arithmetic and square roots only."""
+        if code == ca.OP_SQRT:
+            self.declarations.add(f"declare {_VECTOR} @llvm.sqrt.v{LANES}f64({_VECTOR})")
+            return self.value(f"call {_VECTOR} @llvm.sqrt.v{LANES}f64({_VECTOR} {operands[0]})")
+        if code == ca.OP_INV:
+            code, operands = ca.OP_DIV, [self.spread("1.0"), operands[0]]
+        return self.value(_ARITHMETIC[code].replace("double", _VECTOR).format(flags=_FLAGS, a=operands[0], b=operands[-1]))
 
     def address(self, array: str, offset: int | str) -> str:
         return self.value(f"getelementptr double, ptr {array}, i64 {offset}")
@@ -145,20 +176,21 @@ def _function(name: str, source: ca.SX, numbers: ca.SX, equation: Equation, decl
     if equation.differentiate:
         jacobian = ca.sparsify(ca.jacobian(expression, source))
     listing = ca.Function(name, [source, numbers], [expression, jacobian], {"cse": True})
-    body = _Body(declarations)
+    body = _Body(declarations, equation.in_lanes)
+    operation = body.lanes_operation if equation.in_lanes else body.operation
     registers: dict[int, str] = {}
     derivatives: dict[int, str] = {}
     for k in range(listing.n_instructions()):
         code, inputs, outputs = listing.instruction_id(k), listing.instruction_input(k), listing.instruction_output(k)
         if code == ca.OP_CONST:
-            registers[outputs[0]] = "0x" + struct.pack(">d", listing.instruction_constant(k)).hex()
+            constant = "0x" + struct.pack(">d", listing.instruction_constant(k)).hex()
+            registers[outputs[0]] = body.spread(constant) if equation.in_lanes else constant
         elif code == ca.OP_INPUT:
-            place = body.address(("%source", "%numbers")[inputs[0]], inputs[1])
-            registers[outputs[0]] = body.value(f"load double, ptr {place}")
+            registers[outputs[0]] = body.load(("%source", "%numbers")[inputs[0]], inputs[1])
         elif code != ca.OP_OUTPUT:
-            registers[outputs[0]] = body.operation(code, [registers[index] for index in inputs])
+            registers[outputs[0]] = operation(code, [registers[index] for index in inputs])
         elif outputs[0] == 0:
-            body.lines.append(f"store double {registers[inputs[0]]}, ptr {body.address('%result', outputs[1])}")
+            body.store(registers[inputs[0]], outputs[1])
         else:
             derivatives[outputs[1]] = registers[inputs[0]]
     if equation.differentiate:
@@ -180,9 +212,7 @@ def _multiply_blocks(body: _Body, pattern: ca.Sparsity, derivatives: dict[int, s
     totals: dict[int, str] = {}
     for entry, (row, column) in enumerate(zip(*pattern.get_triplet(), strict=True)):
         lanes = body.value(f"load {_VECTOR}, ptr {body.address(source, column * LANES)}, align 8")
-        first = body.value(f"insertelement {_VECTOR} undef, double {derivatives[entry]}, i32 0")
-        factor = body.value(f"shufflevector {_VECTOR} {first}, {_VECTOR} undef, <{LANES} x i32> zeroinitializer")
-        term = body.value(f"fmul {_FLAGS} {_VECTOR} {factor}, {lanes}")
+        term = body.value(f"fmul {_FLAGS} {_VECTOR} {body.spread(derivatives[entry])}, {lanes}")
         totals[row] = body.value(f"fadd {_FLAGS} {_VECTOR} {totals[row]}, {term}") if row in totals else term
     for row in range(pattern.size1()):
         place = body.address(result, row * LANES)

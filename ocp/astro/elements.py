@@ -14,6 +14,7 @@ from ocp.errors import InputError, checked_number
 from ocp.statement import Array
 
 ELEMENT_NAMES = ("semi_major_axis_km", "eccentricity", "inclination_deg", "raan_deg", "argp_deg", "true_anomaly_deg")
+_MAY_BE_FREE = ("raan_deg", "argp_deg")
 AU_KM = 149597870.7
 _HILL_RADIUS_KM = 1.5e6
 _NEGLIGIBLE = 1e-11  # of an eccentricity or of an inclination's sine
@@ -95,18 +96,24 @@ def true_anomaly(e: Any, mean: Any) -> Any:
 
 @dataclass(frozen=True)
 class Orbit:
-    """A closed orbit's osculating elements, with the spacecraft's place on it."""
+    """A closed orbit's osculating elements, with the spacecraft's place on it.
+
+    At an end of a `Transfer` they are mean elements, the place is not used, and None leaves a target's angle free.
+    """
 
     semi_major_axis_km: float
     eccentricity: float
     inclination_deg: float
-    raan_deg: float = 0.0
-    argp_deg: float = 0.0
+    raan_deg: float | None = 0.0
+    argp_deg: float | None = 0.0
     true_anomaly_deg: float = 0.0
 
     def __post_init__(self) -> None:
         for name in ELEMENT_NAMES:
-            checked_number(name, getattr(self, name))
+            if name in _MAY_BE_FREE and str(getattr(self, name)).lower() in ("none", "free"):
+                object.__setattr__(self, name, None)
+            else:
+                checked_number(name, getattr(self, name))
         if self.eccentricity >= 1 or self.semi_major_axis_km <= 0:
             raise InputError(
                 f"The orbit is open (a = {self.semi_major_axis_km:g} km, e = {self.eccentricity:g}). "
@@ -136,6 +143,8 @@ class Orbit:
     @property
     def elements(self) -> Array:
         """In km and radians."""
+        if self.raan_deg is None or self.argp_deg is None:
+            raise InputError("Only a low-thrust transfer's target may leave its node or perigee free. Give both angles.")
         return np.array(astuple(self), dtype=float) / in_degrees(np.ones(6))
 
     def state(self, earth: Earth = EARTH) -> Array:

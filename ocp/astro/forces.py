@@ -56,11 +56,14 @@ def equinoctial_geometry(elements: ca.SX, mu: Any) -> tuple[ca.SX, ca.SX, ca.SX]
     return p / reach * radial, velocity, ca.horzcat(radial, ahead, size * ca.vertcat(2 * k, -2 * h, 1 - h**2 - k**2))
 
 
-def gauss_rates(elements: ca.SX, acceleration: ca.SX, mu: Any) -> ca.SX:
-    """The equinoctial elements' rates under a radial, along-track and normal acceleration."""
+def gauss_rates(elements: ca.SX, acceleration: ca.SX, mu: Any, place: tuple[Any, Any] | None = None) -> ca.SX:
+    """The equinoctial elements' rates under a radial, along-track and normal acceleration.
+
+    `place` is the longitude's cosine and sine, where those are at hand.
+    """
     p, f, g, h, k, longitude = ca.vertsplit(elements)
     radial, ahead, normal = ca.vertsplit(acceleration * ca.sqrt(p / mu))
-    cosine, sine = ca.cos(longitude), ca.sin(longitude)
+    cosine, sine = place or (ca.cos(longitude), ca.sin(longitude))
     reach = 1 + f * cosine + g * sine
     swing, tip = (h * sine - k * cosine) * normal / reach, (1 + h**2 + k**2) * normal / (2 * reach)
     return ca.vertcat(

@@ -1,22 +1,26 @@
-"""A low-thrust transfer between circular orbits, as the user states it, and its solution."""
+"""A low-thrust transfer, as the user states it, and its solution."""
 
 from __future__ import annotations
 
 import math
 import numbers
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+from datetime import date
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ocp.astro.earth import EARTH, SECONDS_PER_DAY, Earth
 from ocp.astro.spacecraft import Spacecraft
-from ocp.errors import InputError, checked_number, checked_types
+from ocp.errors import InputError, checked_number, checked_types, unknown_name
+from ocp.dates import parse_flight_epoch
+from ocp.astro.elements import Orbit
 from ocp.solution import Solution
 from ocp.statement import Array
 
 ALTITUDE, INCLINATION, GAP, MASS = range(4)
 DEFAULT_FLOOR_KM = 200.0
+EDELBAUM, GAUSS = "edelbaum", "gauss"
 
 
 def wrap_deg(angle: Any) -> Any:
@@ -40,7 +44,43 @@ class CircularOrbit:
 
     @property
     def is_equatorial(self) -> bool:
-        return min(self.inclination_deg, 180 - self.inclination_deg) < 1e-6
+        return _is_equatorial(self)
+
+
+class End(NamedTuple):
+    """Either kind of orbit, in the same terms. An angle that is free, or has no meaning, may be None."""
+
+    semi_major_axis_km: float
+    eccentricity: float
+    inclination_deg: float
+    raan_deg: float | None
+    argp_deg: float | None
+
+    @property
+    def perigee_km(self) -> float:
+        return self.semi_major_axis_km * (1 - self.eccentricity)
+
+    @property
+    def p_km(self) -> float:
+        return self.perigee_km * (1 + self.eccentricity)
+
+    @property
+    def is_equatorial(self) -> bool:
+        return _is_equatorial(self)
+
+
+def end_of(orbit: CircularOrbit | Orbit, earth: Earth) -> End:
+    if isinstance(orbit, Orbit):
+        return End(*(getattr(orbit, name) for name in End._fields))
+    return End(earth.radius_km + orbit.altitude_km, 0.0, orbit.inclination_deg, orbit.raan_deg, None)
+
+
+def _is_equatorial(orbit: CircularOrbit | Orbit | End) -> bool:
+    return min(orbit.inclination_deg, 180 - orbit.inclination_deg) < 1e-6
+
+
+class _Default(str):
+    """A model that the user did not name. A changed copy of the transfer chooses afresh."""
 
 
 @dataclass(frozen=True)
@@ -49,19 +89,31 @@ class Transfer:
 
     The node gap to close is the target's node minus the departure's, wrapped to ±180°, plus `raan_turns` whole
     turns. Without `raan_turns` the cheapest way round is taken. `min_altitude_km=None` removes the floor.
+
+    `model` is "edelbaum", unless an `Orbit` at either end, a duty cycle or `eclipse` needs "gauss". With `eclipse` the
+    engine is off in the Earth's shadow, and `epoch` is the departure time.
     """
 
     spacecraft: Spacecraft
-    departure: CircularOrbit
-    target: CircularOrbit
+    departure: CircularOrbit | Orbit
+    target: CircularOrbit | Orbit
     _: KW_ONLY
     duration_days: float | None = None
     min_altitude_km: float | None = DEFAULT_FLOOR_KM
     raan_turns: int | None = None
     earth: Earth = EARTH
+    model: str | None = None
+    eclipse: bool = False
+    epoch: str | date | None = None
 
     def __post_init__(self) -> None:
-        checked_types(self, spacecraft=Spacecraft, departure=CircularOrbit, target=CircularOrbit, earth=Earth)
+        checked_types(self, spacecraft=Spacecraft, earth=Earth, eclipse=bool)
+        for name in ("departure", "target"):
+            if not isinstance(orbit := getattr(self, name), CircularOrbit | Orbit):
+                raise InputError(f"{name} must be a CircularOrbit or an Orbit; got {orbit!r}.")
+        if self.epoch is not None:
+            object.__setattr__(self, "epoch", parse_flight_epoch(self.epoch))
+        self._choose_model()
         if self.duration_days is not None:
             checked_number("The duration (days)", self.duration_days, above=0)
         turns = self.raan_turns
@@ -73,15 +125,48 @@ class Transfer:
             return
         floor = checked_number("The minimum altitude (km)", self.min_altitude_km, within=(0, math.inf))
         for name, orbit in (("departure", self.departure), ("target", self.target)):
-            if orbit.altitude_km < floor:
+            end = end_of(orbit, self.earth)
+            if (perigee := end.perigee_km - self.earth.radius_km) < floor - 1e-9:
+                where = "orbit's perigee" if end.eccentricity else "orbit"
                 raise InputError(
-                    f"The {name} orbit, at {orbit.altitude_km:g} km, is under the {floor:g} km floor. "
+                    f"The {name} {where}, at {perigee:g} km, is under the {floor:g} km floor. "
                     "Raise the orbit, or lower the minimum altitude."
                 )
 
+    def _choose_model(self) -> None:
+        needs = {
+            "an eclipse": self.eclipse,
+            "a duty cycle": self.spacecraft.duty_cycle < 1,
+            "an orbit of five elements": isinstance(self.departure, Orbit) or isinstance(self.target, Orbit),
+        }
+        need = next((name for name, is_needed in needs.items() if is_needed), None)
+        if self.model is None or isinstance(self.model, _Default):
+            object.__setattr__(self, "model", _Default(GAUSS if need else EDELBAUM))
+        elif self.model not in (EDELBAUM, GAUSS):
+            raise unknown_name("model", self.model, (EDELBAUM, GAUSS))
+        if self.model == EDELBAUM and need:
+            raise InputError(f"The edelbaum model cannot take {need}. Leave the model out, or choose gauss.")
+        if self.model == EDELBAUM:
+            return
+        if self.spacecraft.has_sail:
+            raise InputError("The gauss model has no drag sail. Leave the sail area out, or use the edelbaum model.")
+        if self.eclipse and self.epoch is None:
+            raise InputError("An eclipse needs a date, to place the Sun. Give an epoch, such as 2026-04-15.")
+        first = end_of(self.departure, self.earth)
+        if first.argp_deg is None and first.eccentricity:
+            raise InputError("Only the target's perigee may be free. Give the departure's.")
+        if first.raan_deg is None and self.eclipse and not first.is_equatorial:
+            raise InputError("The shadow depends on the departure's node, so with an eclipse it cannot be free. Give it.")
+        for name, orbit in (("The departure orbit", self.departure), ("The target orbit", self.target)):
+            if isinstance(orbit, Orbit):
+                orbit.refuse_if_unreal(self.earth, name)
+
     @property
     def has_free_node(self) -> bool:
-        return any(orbit.raan_deg is None or orbit.is_equatorial for orbit in (self.departure, self.target))
+        first, last = self.departure, self.target
+        if self.model == GAUSS:  # from the equator, the thrust itself chooses where the node will be
+            return last.raan_deg is None or _is_equatorial(last) or (first.raan_deg is None and not _is_equatorial(first))
+        return any(orbit.raan_deg is None or _is_equatorial(orbit) for orbit in (first, last))
 
     @property
     def raan_gap_deg(self) -> float:

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import twinshot as ts
 from ocp.astro import frames
-from twinshot.files.dates import parse_epoch
+from ocp.dates import parse_epoch
 
 SPEED = math.sqrt(398600.4418 / 10000)
 

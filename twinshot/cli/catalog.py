@@ -6,7 +6,7 @@ from pathlib import Path
 from twinshot.cli import terminal
 from twinshot.cli.catalog_options import CatalogOptions
 from twinshot.cli.options import option
-from twinshot.files.dates import iso
+from ocp.dates import iso
 from twinshot.files.writing import write_csv, write_json
 
 _COLUMNS = {

@@ -13,7 +13,7 @@ from twinshot.cli.delivery import deliver
 from twinshot.cli.model_options import ELEMENTS, AtmosphereOptions, EarthOptions
 from twinshot.cli.options import Positional, Text, numbers_in, option
 from twinshot.cli.transfer_options import BodyOptions
-from twinshot.files.dates import iso
+from ocp.dates import iso
 from twinshot.files.writing import write_columns
 from validation.report import Report, Table
 

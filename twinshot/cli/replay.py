@@ -9,7 +9,7 @@ from twinshot.cli.model_options import AtmosphereOptions
 from twinshot.cli.options import Positional, Text, option
 from twinshot.cli.terminal import number
 from twinshot.cli.transfer_options import TransferOptions
-from twinshot.files.dates import iso, parse_flight_epoch
+from ocp.dates import iso, parse_flight_epoch
 from twinshot.files.writing import write_columns
 from validation.report import Report, Table
 

@@ -9,7 +9,7 @@ from twinshot.cli.delivery import deliver
 from twinshot.cli.options import Text, option
 from twinshot.cli.solution_output import checks_table, failure_lines
 from twinshot.cli.transfer_options import FloorOptions
-from twinshot.files.dates import iso
+from ocp.dates import iso
 from twinshot.files.writing import write_records
 from validation.report import Report
 

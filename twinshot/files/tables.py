@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ocp.errors import InputError
-from twinshot.files.dates import AmbiguousError
+from ocp.dates import AmbiguousError
 
 Entries = Iterator[tuple[str, dict[str, Any]]]  # the place in the file, and the fields
 

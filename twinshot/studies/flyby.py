@@ -17,7 +17,7 @@ from ocp.astro.bodies import DAYS_PER_YEAR, EPHEMERIS_YEARS, SmallBody, day_of, 
 from ocp.astro.transfer import DEFAULT_FLOOR_KM
 from ocp.errors import InputError, SolveError, checked_number
 from ocp.solution import html_summary
-from twinshot.files.dates import parse_epoch
+from ocp.dates import parse_epoch
 from validation.impulses import FLIGHT, legs_miss
 
 if TYPE_CHECKING:

@@ -23,7 +23,7 @@ from ocp.astro.ephemeris import Ephemeris
 from ocp.errors import InputError, checked_number, unknown_name
 from ocp.solution import html_summary
 from ocp.statement import Array
-from twinshot.files.dates import parse_flight_epoch
+from ocp.dates import parse_flight_epoch
 from validation.history import against_history
 
 if TYPE_CHECKING:

@@ -30,7 +30,7 @@ def indirect(transfer: Transfer, analytics: Analytics, neighbour: TransferSoluti
     """The cheapest way round. `neighbour` solves a similar transfer, and is followed to this one first."""
     if neighbour is None:
         try:
-            return _compiled(transfer, analytics, transfer.raan_turns)
+            return from_analytic_seeds(transfer, analytics, transfer.raan_turns)
         except InfeasibleError:
             raise
         except SolveError:
@@ -50,7 +50,7 @@ def _kernel(transfer: Transfer, turns: int | None) -> tuple[Price, Trials]:
     return solve_legs(variant_of(transfer), legs_of(replace(transfer, raan_turns=turns)), TOLERANCE, trials)[0], trials
 
 
-def _compiled(transfer: Transfer, analytics: Analytics, turns: int | None) -> TransferSolution:
+def from_analytic_seeds(transfer: Transfer, analytics: Analytics, turns: int | None) -> TransferSolution:
     result, trials = _kernel(transfer, turns)
     if result["outcome"] == TOO_SHORT:
         quickest = replace(transfer, duration_days=None, raan_turns=turns)
@@ -80,7 +80,7 @@ def _any_seed(
     can_follow = neighbour is not None and neighbour.way_round(transfer) == turns
     attempts: list[Attempt[TransferSolution]] = [
         *[("from the neighbour", from_neighbour)] * can_follow,
-        ("from the analytic seeds", partial(_compiled, transfer, analytics, turns)),
+        ("from the analytic seeds", partial(from_analytic_seeds, transfer, analytics, turns)),
         *from_direct(direct, partial(seeded, transfer, analytics, turns)),
     ]
     return first_success(attempts, NOT_CONVERGED)

@@ -100,7 +100,7 @@ def refuse_the_impossible(transfer: Transfer, analytics: Analytics) -> None:
         raise _drag_error(departure.altitude_km, "cannot climb or hold the floor against drag")
 
 
-def _is_out_of_reach(transfer: Transfer, turns: int, days: float, delta_v: float) -> bool:
+def is_out_of_reach(transfer: Transfer, turns: int, days: float, delta_v: float) -> bool:
     return analyse_way(legs_of(transfer)[0], turns, days, delta_v, np.zeros((0, 2))).is_out_of_reach
 
 
@@ -119,10 +119,10 @@ def cheapest_way(
     best: TransferSolution | None = None
     failures: dict[int, SolveError] = {}
     for turns in dict.fromkeys(analytics.ways):
-        if best is not None and _is_out_of_reach(transfer, turns, best.duration, best.delta_v_km_s):
+        if best is not None and is_out_of_reach(transfer, turns, best.duration, best.delta_v_km_s):
             continue
         least = [error.least_days for error in failures.values() if isinstance(error, TooShortError)]
-        if least and _is_out_of_reach(transfer, turns, least[0], full_thrust_delta_v(transfer, least[0])):
+        if least and is_out_of_reach(transfer, turns, least[0], full_thrust_delta_v(transfer, least[0])):
             continue
         try:
             solution = solve_way(turns, best.objective if best else math.inf)
@@ -134,7 +134,7 @@ def cheapest_way(
     unsolved = {turns: error for turns, error in failures.items() if not isinstance(error, InfeasibleError)}
     if best is None:
         raise _explained(transfer, analytics, list(unsolved.values()) or list(failures.values()))
-    open_ways = [turns for turns in unsolved if not _is_out_of_reach(transfer, turns, best.duration, best.delta_v_km_s)]
+    open_ways = [turns for turns in unsolved if not is_out_of_reach(transfer, turns, best.duration, best.delta_v_km_s)]
     notes = [f"The other way round (raan_turns={turns}) was not solved and might be cheaper." for turns in open_ways]
     return replace(best, notes=(*best.notes, *notes))
 
@@ -155,6 +155,6 @@ def _explained(transfer: Transfer, analytics: Analytics, errors: list[SolveError
         days = transfer.duration_days or transfer.exhaust_speed_km_s / transfer.acceleration_km_s_day
         masses = [error.last.trajectory.states[-1, MASS] for error in errors if error.last is not None]
         ran_dry = bool(masses) and max(masses) < 3 * LEAST_MASS_FRACTION * transfer.spacecraft.mass_kg
-        if ran_dry or all(_is_out_of_reach(transfer, turns, days, most) for turns in analytics.ways):
+        if ran_dry or all(is_out_of_reach(transfer, turns, days, most) for turns in analytics.ways):
             return _mass_error(most, attempts)
     return type(errors[0])(errors[0].reason, attempts, errors[0].last)

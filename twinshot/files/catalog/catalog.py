@@ -16,7 +16,7 @@ from ocp.errors import InputError, checked_number
 from twinshot.files.catalog import omm, tle
 from twinshot.files.catalog.fields import COLUMNS, check_headings, record_from
 from twinshot.files.catalog.records import CatalogObject, ObjectId, Record, Skipped, object_id
-from twinshot.files.dates import parse_epoch
+from ocp.dates import parse_epoch
 from twinshot.files.tables import find_header, read_table
 from twinshot.files.text import read_text
 

@@ -12,7 +12,7 @@ from sgp4.api import WGS72, Satrec
 from ocp.astro.earth import EARTH
 from ocp.errors import InputError, checked_number
 from twinshot.files.catalog.records import Record, Skipped, object_id
-from twinshot.files.dates import AmbiguousError, julian_day, parse_epoch
+from ocp.dates import AmbiguousError, julian_day, parse_epoch
 from twinshot.files.tables import Columns
 
 _SGP4_EPOCH = 2433281.5  # 1949-12-31, as a Julian day

@@ -11,7 +11,7 @@ from typing import Any
 from ocp.astro.averaged import node_drift_deg_day
 from ocp.astro.earth import EARTH
 from ocp.errors import InputError
-from twinshot.files.dates import julian_day
+from ocp.dates import julian_day
 
 ObjectId = int | str
 REENTRY_KM = 100.0

@@ -7,7 +7,7 @@ from sgp4.api import Satrec
 from sgp4.io import compute_checksum
 
 from twinshot.files.catalog.records import Record, Skipped, object_id
-from twinshot.files.dates import from_julian_day
+from ocp.dates import from_julian_day
 
 _LENGTH = 69
 _ID = r"[ \dA-HJ-NP-Z][ \d]{3}\d"

@@ -11,7 +11,7 @@ from ocp.astro import frames
 from ocp.astro.ephemeris import Ephemeris
 from ocp.errors import InputError
 from ocp.files import write_atomically
-from twinshot.files.dates import parse_epoch
+from ocp.dates import parse_epoch
 
 _ROWS_AT_ONCE = 20_000
 

@@ -9,7 +9,7 @@ from ocp.astro.ephemeris import Ephemeris, drag_from_bstar
 from ocp.errors import InputError
 from twinshot.files.catalog.catalog import entries_in, log
 from twinshot.files.catalog.records import ObjectId, Record, Skipped, object_id
-from twinshot.files.dates import julian_day
+from ocp.dates import julian_day
 from twinshot.files.ephemeris import horizons, oem
 from twinshot.files.text import read_text
 

@@ -1,0 +1,108 @@
+"""Continuation for multiple shooting on nodes, which gets past the folds where a branch of solutions ends.
+
+There it adds a cost on the distance from the last path, which makes the problem convex, and solves again and again as
+that cost fades. Each solve goes downhill, so the path slides into the next minimum.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from formulations.indirect import meshes, nodes
+from formulations.indirect.nodes import NodePath, NodeProblem
+from ocp import budget
+from ocp.errors import SolveError
+
+ROUGH = 2e-3  # residuals, on the way
+_ITERATIONS, _QUICK = 12, 4
+_MOST_SOLVES = 150
+_SHORT_STRIDE, _LEAST_STRIDE = 0.15, 2e-3  # under the first, a failure is put down to a fold
+_LIGHTEST, _HEAVIEST = 0.5, 300.0  # anchor weights
+_RUNAWAY = 300.0  # costates this far over their scale mean that the target is out of reach
+
+
+class Follower:
+    """Holds the last path that converged, and spends at most `work`. `overshoot` is a rough limit for the cone."""
+
+    def __init__(self, problem: NodeProblem, path: NodePath, work: float, overshoot: float) -> None:
+        self.problem, self.path, self.overshoot = problem, path, overshoot
+        self.most_work = budget.current().work_done + work
+
+    def hold(self, weight: float) -> None:
+        """Anchor the next solve to the present path. A subclass adds what its end conditions need."""
+        problem = self.problem
+        problem.anchor, problem.anchor_weights = None, 0.0
+        if weight:
+            problem.anchor_weights = meshes.convexifying(self.path, nodes.shoot(problem, self.path), weight)
+            problem.anchor = self.path.points[:, : len(problem.start)]
+
+    def converge(self, tolerance: float, iterations: int, weight: float = 0.0) -> int | None:
+        """The iterations that it took, or None if it fails and the path stays as it was."""
+        budget.current().check()
+        if budget.current().work_done > self.most_work:
+            raise SolveError("it used up its share of work")
+        self.hold(weight)
+        outcome = nodes.newton(self.problem, self.path, tolerance, iterations)
+        is_good = outcome.has_converged and (not 0 < weight < 1 or meshes.is_minimum(self.problem, outcome.path, outcome.shot))
+        self.problem.anchor, self.problem.anchor_weights = None, 0.0
+        if not is_good:
+            return None
+        self.path, self.shot = outcome.path, outcome.shot
+        if np.abs(self.path.points / self.problem.scale)[:, len(self.problem.start) :].max() > _RUNAWAY:
+            raise SolveError("the costates grew without bound")
+        return outcome.iterations
+
+    def follow(
+        self, move: Callable[[float], None], first: float, last: float, stride: float, tolerance: float = ROUGH, weight: float = 0.0
+    ) -> None:
+        """`move` sets the problem for any number between `first`, which the path solves, and `last`."""
+        reached, anchored = first, 0
+        for _ in range(_MOST_SOLVES):
+            trial = last if reached + 1.2 * stride >= last else reached + stride
+            move(trial)
+            iterations = self.converge(tolerance, _ITERATIONS, weight)
+            if iterations is None and trial - reached > _SHORT_STRIDE:
+                stride = 0.35 * (trial - reached)
+            elif iterations is None:
+                if weight == _HEAVIEST and trial - reached < _LEAST_STRIDE:
+                    break
+                weight, stride = min(max(3 * weight, _LIGHTEST), _HEAVIEST), (trial - reached) / 2
+            elif trial == last and not weight:
+                return
+            else:
+                anchored += weight > 0
+                if weight and anchored % 5 == 0 and np.isscalar(self.problem.allowance):
+                    self.split(1e-2, self.overshoot)  # a path that slides far outruns its mesh
+                stride, reached = max(stride * (2 if iterations <= _QUICK else 1), 0.01), trial
+                weight = 0.0 if weight < _LIGHTEST / 5 else weight / (4 if iterations < _QUICK else 1.5)
+        raise SolveError("continuation stalled")
+
+    def settle(self, tolerance: float = ROUGH, iterations: int = 25) -> None:
+        """From a path that need not be close: if Newton's method fails, its residuals are taken away by degrees."""
+        if self.converge(tolerance, iterations) is not None:
+            return
+        with np.errstate(all="ignore"):
+            misses = nodes.shoot(self.problem, self.path).residuals
+        if not math.isfinite(size := np.abs(misses).sum()):
+            raise SolveError("the path leaves the range of the model")
+
+        def close(share: float) -> None:
+            self.problem.allowance = (1 - share) * misses if share < 1 else 0.0
+
+        try:
+            self.follow(close, 0.0, 1.0, 0.25, max(min(ROUGH, 0.01 * size), tolerance / 10))
+        finally:
+            close(1.0)
+        self.follow(close, 1.0, 1.0, 1.0, tolerance)
+
+    def split(self, tolerance: float, overshoot: float) -> bool:
+        if (pieces := meshes.pieces_needed(self.problem, self.path, tolerance, overshoot)) is not None:
+            self.path = meshes.split(self.problem, self.path, pieces)
+        return pieces is not None
+
+    def refine(self, tolerance: float, overshoot: float, newton_tolerance: float = ROUGH) -> None:
+        for _ in range(8):
+            if not self.split(tolerance, overshoot):
+                return
+            self.settle(newton_tolerance)

@@ -1,0 +1,106 @@
+"""What a converged multiple shot says of itself: where it needs more nodes, and whether it is a minimum."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from formulations.indirect.nodes import NodePath, NodeProblem, Shot, jumps, shares_of, stepped
+from ocp.solution import resample
+from ocp.statement import Array
+
+MOST_NODES = 6000
+_GRADING = 4  # the most by which a step may be longer than its neighbour
+_ORDER = 4
+_COSTATE_WEIGHT = 0.05  # an error in the costates changes the cost only by its square
+_MOST_PIECES = 6
+_END_STIFFNESS = 1e3
+
+
+def midpoints(problem: NodeProblem, path: NodePath) -> Array:
+    return stepped(problem, path.fractions, np.diff(path.fractions) / 2, path.points)[0]
+
+
+def _overshoots(problem: NodeProblem, points: Array) -> Array:
+    slack = points[:, : len(problem.start)] @ problem.cone[:, :-1].T + problem.cone[:, -1]
+    return np.hypot(slack[:, 1], slack[:, 2]) - slack[:, 0]
+
+
+def pieces_needed(problem: NodeProblem, path: NodePath, tolerance: float, overshoot: float) -> Array | None:
+    """For each step, so that their scaled errors add up to `tolerance` and none leaves the cone by `overshoot`.
+
+    None if that holds already.
+    """
+    lengths, count = np.diff(path.fractions), len(problem.start)
+    middles = midpoints(problem, path)
+    halved = stepped(problem, path.fractions[:-1] + lengths / 2, lengths / 2, middles)[0]
+    whole = stepped(problem, path.fractions, lengths, path.points)[0]
+    misses = np.abs(halved - whole) / problem.scale
+    misses[:, count:] *= _COSTATE_WEIGHT
+    errors = np.nan_to_num(misses.max(axis=1), nan=1.0)
+    own = np.maximum(_overshoots(problem, path.points), 0)  # of the nodes themselves, which more of them would not mend
+    dips = np.nan_to_num(_overshoots(problem, middles)) - np.maximum(own[1:], own[:-1])
+    wanted = np.sqrt(np.maximum(dips / max(overshoot, 1e-300), 0))
+    wanted = np.where(wanted > 1, 1.3 * wanted, 0)
+    if errors.sum() > tolerance:
+        needs = errors ** (1 / (_ORDER + 1))
+        counts = needs * (needs.sum() / (0.7 * tolerance)) ** (1 / _ORDER)
+        wanted = np.maximum(wanted, np.where(errors > tolerance / len(errors), np.maximum(counts, 2), 0))
+    if wanted.max() < 1.2:
+        return None
+    # Beside a much longer step, a corner that moves a little would find no nodes.
+    density = np.maximum(wanted, 1) / lengths
+    wanted = np.maximum(wanted, lengths * np.maximum(np.append(density[1:], 0), np.append(0, density[:-1])) / _GRADING)
+    pieces = np.clip(np.round(wanted + 0.3), 1, _MOST_PIECES).astype(int)
+    return pieces if pieces.sum() <= MOST_NODES else None
+
+
+def split(problem: NodeProblem, path: NodePath, pieces: Array) -> NodePath:
+    lengths, count = np.diff(path.fractions), len(problem.start)
+    whole = stepped(problem, path.fractions, lengths, path.points)[0]
+    parents = np.repeat(np.arange(len(pieces)), pieces)
+    within = (np.arange(len(parents)) - (np.cumsum(pieces) - pieces)[parents]) / pieces[parents]
+    fractions, points = path.fractions[parents] + within * lengths[parents], path.points[parents]
+    new = within > 0
+    points[new] = stepped(problem, path.fractions[parents[new]], (within * lengths[parents])[new], points[new])[0]
+    points += within[:, None] * (path.points[1:] - jumps(problem, path) - whole)[parents]
+    fractions, points = np.append(fractions, 1.0), np.vstack([points, path.points[-1]])
+    # The cone's multipliers are spread over the new nodes, and the costates make their jumps there.
+    total = np.cumsum(np.vstack([0 * path.pushes[0], path.pushes]), axis=0)
+    edges = np.append(path.fractions[:-1] + lengths / 2, 1.0)
+    spread = resample(np.append((fractions[:-1] + fractions[1:]) / 2, 1.0), edges, total)
+    spread[0], spread[-2:] = 0, total[-1]
+    moved = spread - total[np.append(parents, -1)]
+    points[:, count:-1] += problem.cost_scale * moved @ problem.cone[:, :-1]
+    return replace(path, fractions=fractions, points=points, pushes=np.diff(spread, axis=0))
+
+
+def convexifying(path: NodePath, shot: Shot, weight: float) -> Array:
+    """Anchor weights: `weight` over the whole flight, and as much again as cancels H's concavity in the states."""
+    count = shot.steps.shape[1] // 2
+    bends = np.nan_to_num(shot.steps[:, count:-1, :count])
+    values, vectors = np.linalg.eigh(bends[1:] + bends[:-1] + (bends[1:] + bends[:-1]).transpose(0, 2, 1))
+    weights = weight * shares_of(path.fractions)[:, None, None] * np.eye(count)
+    weights[:-1] += min(weight, 2) / 4 * (vectors * np.maximum(values, 0)[:, None]) @ vectors.transpose(0, 2, 1)
+    return weights
+
+
+def is_minimum(problem: NodeProblem, path: NodePath, shot: Shot) -> bool:
+    """Jacobi's test, by a Riccati sweep from the end: the cost to go stays finite only if no point is conjugate.
+
+    The duration and the free unknowns are held, so passing is necessary for a minimum but not quite sufficient.
+    """
+    count = len(problem.start)
+    steps, shares = shot.steps, shares_of(path.fractions)
+    cone = problem.cone[:, :-1] * problem.scale[:count]
+    stiffness = shares[:, None, None] * np.linalg.solve(np.eye(3) - (1 - shares[:, None, None] / _END_STIFFNESS) * shot.cone_slopes, shot.cone_slopes)
+    added = cone.T @ stiffness @ cone + problem.anchor_weights
+    held = shot.arrival[:, :count][np.abs(shot.arrival[:, count:-1 - len(path.free)]).sum(axis=1) == 0]
+    curvature = _END_STIFFNESS * held.T @ held
+    states, costates = slice(0, count), slice(count, 2 * count)
+    tests = np.empty((len(steps), count, count))
+    for node in range(len(steps) - 1, -1, -1):
+        step, curvature = steps[node], curvature + added[node]
+        tests[node] = step[costates, costates] - curvature @ step[states, costates]
+        curvature = np.linalg.solve(tests[node], curvature @ step[states, states] - step[costates, states])
+    values = np.linalg.eigvals(np.linalg.solve(steps[:, costates, costates], tests))
+    return bool(values.real.min() > 0)

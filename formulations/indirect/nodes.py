@@ -1,0 +1,238 @@
+"""Multiple shooting with a node at every step, for long flights whose equations are smooth but for brief corners.
+
+Each step is one of Runge and Kutta's classical method, whose positive weights pass a corner gently, on a mesh that stays
+fixed while Newton's method runs. The Jacobian is banded, so the work grows in step with the number of nodes.
+
+The states may be held in a cone, s₀ ≥ |(s₁, s₂)|. That is asked at the nodes, where the
+costates jump by its multipliers, so the arcs along it need not be known beforehand.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from formulations.indirect.layout import padded, sensitivity
+from formulations.machine_code import equations
+from formulations.machine_code.jit import LANES, call_entry_point, combine, compiled, entry_point
+from formulations.machine_code.record import Record
+from ocp import budget
+from ocp.statement import Array
+
+CONE = 3
+_TABLEAU = np.array([[0, 0, 0, 0], [1 / 2, 0, 0, 0], [0, 1 / 2, 0, 0], [0, 0, 1, 0], [1 / 6, 1 / 3, 1 / 3, 1 / 6]])
+_WORK_PER_STEP, _WORK_PER_SHOT = 4e-5, 3e-4
+_LEAST_DAMPING = 0.01
+_LONGEST_STEP = 1.5  # of the scales
+
+
+@dataclass(frozen=True, eq=False)
+class NodePath:
+    """A point is the states, the costates just after any jump, and the duration."""
+
+    fractions: Array  # of the duration, at each node
+    points: Array
+    pushes: Array  # the cone's multipliers, at each node but the first
+    free: Array  # unknowns that only the end conditions hold
+
+    @property
+    def duration(self) -> float:
+        return float(self.points[0, -1])
+
+
+@dataclass(eq=False)
+class NodeProblem:
+    """`evaluate(memory, flow, point, rates, blocks)` is a compiled entry point that returns 0 if it succeeds.
+
+    Its point ends with the fraction of the duration, by which its rates are, and the step's length, to which it may
+    round its corners.
+    """
+
+    evaluate: int
+    memory: Record
+    flow: int
+    start: Array
+    scale: Array  # of a point
+    cost_scale: float
+    # The scaled end conditions, and their Jacobian by the last point and the free unknowns
+    arrival: Callable[[NodePath], tuple[Array, Array]]
+    cone: Array  # (CONE, states + 1): the scaled s is this matrix times the states and a one
+    barrier: float = 0.0  # what the cone may add to the scaled cost, by being kept at a distance
+    # A cost on the scaled distance from some states, as a matrix at each node but the first.
+    anchor: Array | None = None
+    anchor_weights: Array | float = 0.0
+    allowance: Array | float = 0.0  # taken off the residuals, so that continuation can start from any path
+
+
+@entry_point
+def _step_all(
+    evaluate: int, memory: Record, flow: int, fractions: Array, lengths: Array, points: Array, room: Array, ends: Array, slopes: Array
+) -> bool:
+    """One step from each point. `room` holds the four stages' rates, the step's start, and the stage in hand."""
+    size = points.shape[1]
+    blocks = padded(size) // LANES if len(slopes) else 0
+    width = padded(size + 2) + blocks * (size + 2) * LANES
+    start, stage_point = room[4], room[5]
+    for row in range(size):
+        start[sensitivity(size + 2, row, row)] = 1.0
+    for node in range(len(lengths)):
+        for row in range(size):
+            start[row] = points[node, row]
+        start[size], start[size + 1] = fractions[node], lengths[node]
+        for stage in range(5):
+            combine(stage_point, start, room, _TABLEAU[stage], stage, lengths[node], width)
+            if stage < 4 and call_entry_point(evaluate, (memory, flow, stage_point, room[stage], blocks)):
+                return False
+        for row in range(size):
+            ends[node, row] = stage_point[row]
+            for column in range(size if blocks else 0):
+                slopes[node, row, column] = stage_point[sensitivity(size + 2, row, column)]
+    return True
+
+
+def stepped(problem: NodeProblem, fractions: Array, lengths: Array, points: Array, differentiate: bool = False) -> tuple[Array, Array]:
+    """Where one step from each point ends, NaN if any fails; and its Jacobian, if asked for."""
+    count, size = len(lengths), points.shape[1]
+    room = np.zeros((6, equations.padded(size + 2) + equations.padded(size) * (size + 2)))
+    ends, slopes = np.empty((count, size)), np.empty((count * differentiate, size, size))
+    arrays = map(np.ascontiguousarray, (fractions, lengths, points))
+    if not _step_all(problem.evaluate, problem.memory, problem.flow, *arrays, room, ends, slopes):
+        ends[:] = np.nan
+    budget.current().work_done += _WORK_PER_SHOT + _WORK_PER_STEP * count
+    return ends, slopes
+
+
+@compiled
+def _project(v: Array, barrier: float, projection: Array, slope: Array) -> None:
+    """Onto the cone, rounded so that the result and its excess over `v` multiply to `barrier` (Fukushima et al. 2002)."""
+    across = math.sqrt(v[1] ** 2 + v[2] ** 2)
+    low, high = v[0] - across, v[0] + across
+    low_root, high_root = math.sqrt(low**2 + 4 * barrier), math.sqrt(high**2 + 4 * barrier)
+    secant = (1 + 2 * v[0] / (low_root + high_root)) / 2
+    mean, spread = 0.5 + (high / high_root + low / low_root) / 4, (high / high_root - low / low_root) / 4
+    projection[0], slope[0, 0] = (2 * v[0] + low_root + high_root) / 4, mean
+    for row in range(1, CONE):
+        unit = v[row] / (across + 1e-300)
+        projection[row] = secant * v[row]
+        slope[0, row] = slope[row, 0] = spread * unit
+        for column in range(1, CONE):
+            slope[row, column] = (mean - secant) * unit * v[column] / (across + 1e-300) + secant * (row == column)
+
+
+@entry_point
+def _project_all(vectors: Array, barriers: Array, projections: Array, slopes: Array) -> None:
+    for node in range(len(vectors)):
+        _project(vectors[node], barriers[node], projections[node], slopes[node])
+
+
+def shares_of(fractions: Array) -> Array:
+    """Of the duration, that each node but the first stands for. The last is left to the end conditions."""
+    return np.append((fractions[2:] - fractions[:-2]) / 2, 0.0)
+
+
+def jumps(problem: NodeProblem, path: NodePath) -> Array:
+    """Of the whole point, at each node but the first."""
+    count = len(problem.start)
+    change = np.zeros((len(path.pushes), len(problem.scale)))
+    change[:, count:-1] = problem.cost_scale * path.pushes @ problem.cone[:, :-1]
+    if problem.anchor is not None:
+        distance = (path.points[1:, :count] - problem.anchor[1:]) / problem.scale[:count]
+        change[:, count:-1] -= (problem.anchor_weights @ distance[..., None])[..., 0] * problem.scale[count:-1]
+    return change
+
+
+class Shot(NamedTuple):
+    """Scaled residuals, in the order start, (step, cone) for each node, arrival; and the blocks of their Jacobian."""
+
+    residuals: Array
+    steps: Array
+    cone_slopes: Array
+    arrival: Array
+
+
+def shoot(problem: NodeProblem, path: NodePath) -> Shot:
+    count, scale, points = len(problem.start), problem.scale, path.points
+    ends, slopes = stepped(problem, path.fractions, np.diff(path.fractions), points, True)
+    shares = shares_of(path.fractions)
+    slack = points[1:, :count] @ problem.cone[:, :-1].T + problem.cone[:, -1]
+    projections, cone_slopes = np.empty(slack.shape), np.empty((*slack.shape, CONE))
+    _project_all(path.pushes - shares[:, None] * slack, problem.barrier * shares**2 + 1e-300, projections, cone_slopes)
+    projections[-1] = cone_slopes[-1] = 0
+    conditions, arrival = problem.arrival(path)
+    defects = np.hstack([(ends + jumps(problem, path) - points[1:]) / scale, path.pushes - projections])
+    residuals = np.concatenate([(points[0, :count] - problem.start) / scale[:count], defects.ravel(), conditions])
+    return Shot(residuals - problem.allowance, slopes * (scale / scale[:, None]), cone_slopes, arrival * np.append(scale, np.ones(len(path.free))))
+
+
+class _Factors:
+    """The banded LU factors of a shot's Jacobian. The unknowns are the first point, (push, point) for each node, the free."""
+
+    def __init__(self, problem: NodeProblem, path: NodePath, shot: Shot) -> None:
+        count, (steps, size) = len(problem.start), shot.steps.shape[:2]
+        self.below, self.above, total = count + size - 1, max(size + CONE - count, size - count + len(path.free) - 1), len(shot.residuals)
+        band = np.zeros((total, 2 * self.below + self.above + 1))
+        depth, stride = band.shape[1], size + CONE
+
+        def blocks(row: int, column: int, shape: tuple[int, ...]) -> Array:
+            """A view of the matrix's blocks that start here, and one node further each time."""
+            offset = column * depth + self.below + self.above + row - column
+            return np.ndarray(shape, float, band, 8 * offset, (8 * stride * depth, 8, 8 * (depth - 1)))
+
+        shares, cone = shares_of(path.fractions)[:, None, None], problem.cone[:, :-1] * problem.scale[:count]
+        diagonal = self.below + self.above
+        band[:count, diagonal] = 1
+        blocks(count, 0, shot.steps.shape)[:] = shot.steps
+        band[size : size + steps * stride].reshape(steps, stride, depth)[:, CONE:, diagonal + count - stride] = -1
+        blocks(2 * count, size, (steps, count, CONE))[:] = cone.T
+        blocks(2 * count, stride, (steps, count, count))[:] = -problem.anchor_weights
+        blocks(count + size, size, shot.cone_slopes.shape)[:] = np.eye(CONE) - shot.cone_slopes
+        blocks(count + size, stride, (steps, CONE, count))[:] = shares * (shot.cone_slopes @ cone)
+        blocks(count + steps * stride, steps * stride, (1, *shot.arrival.shape))[:] = shot.arrival
+        self.lu, self.pivots, _ = lapack.dgbtrf(band.T, self.below, self.above, overwrite_ab=True)
+
+    def solve(self, residuals: Array) -> Array:
+        return -lapack.dgbtrs(self.lu, self.below, self.above, residuals, self.pivots)[0]
+
+
+def _moved(problem: NodeProblem, path: NodePath, step: Array) -> NodePath:
+    size = len(problem.scale)
+    rows = np.concatenate([np.zeros(CONE), step[: len(step) - len(path.free)]]).reshape(-1, size + CONE)
+    free = path.free + step[len(step) - len(path.free) :]
+    return replace(path, points=path.points + rows[:, CONE:] * problem.scale, pushes=path.pushes + rows[1:, :CONE], free=free)
+
+
+class Outcome(NamedTuple):
+    path: NodePath
+    has_converged: bool
+    iterations: int
+    shot: Shot
+
+
+def newton(problem: NodeProblem, path: NodePath, tolerance: float, iterations: int) -> Outcome:
+    """Damped, with Deuflhard's test of monotonicity, until the residuals add up to no more than `tolerance`."""
+    with np.errstate(all="ignore"):
+        shot, damping = shoot(problem, path), 1.0
+        for iteration in range(iterations + 1):
+            miss = np.abs(shot.residuals).sum()
+            if not miss > tolerance or iteration == iterations:
+                break
+            factors = _Factors(problem, path, shot)
+            step = factors.solve(shot.residuals)
+            size = np.linalg.norm(step)
+            damping = min(1.0, 3 * damping, _LONGEST_STEP / np.abs(step).max())
+            while damping > _LEAST_DAMPING:
+                trial = _moved(problem, path, damping * step)
+                if trial.duration > 0:
+                    new, progress = shoot(problem, trial), 1 - damping / 4
+                    if np.abs(new.residuals).sum() < progress * miss or np.linalg.norm(factors.solve(new.residuals)) < progress * size:
+                        break
+                damping *= 0.35
+            else:
+                break
+            path, shot = trial, new
+    return Outcome(path, bool(miss <= tolerance), iteration, shot)

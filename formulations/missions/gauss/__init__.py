@@ -1,0 +1,1 @@
+"""Transfers between any closed orbits, with free steering, eclipses and a duty cycle."""

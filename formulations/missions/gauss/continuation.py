@@ -1,0 +1,145 @@
+"""The indirect solve of one way round: from a smooth problem, which converges from a rough guess, to the real one.
+
+The first problem minimises the squared acceleration, with no cap on it and no drag. It is nearly linear. Drag then
+grows, the cap comes down to the engine's thrust, and the softness, the floor's barrier and the shadow's rounding fade.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from formulations.indirect import meshes
+from formulations.indirect.following import ROUGH, Follower
+from formulations.indirect.nodes import CONE, NodePath
+from formulations.missions.gauss.guesses import Guess, lit_share, usable_share
+from formulations.missions.gauss.hamiltonian import STATES, Easing
+from formulations.missions.gauss.shooting import Shooting
+from ocp.astro.gauss import DELTA_V, Parameters
+from ocp.errors import SolveError
+from ocp.solution import resample
+
+WORK = 12.0
+# The stages, between which the logarithms are interpolated. At the last the softness costs under 1e-4 of the optimum.
+_SOFTNESS = np.log([1.0, 0.5, 0.1, 0.02, 4e-3, 8e-4, 1.6e-4])
+_BARRIER = np.log([1e-2, 1e-2, 2e-3, 2e-4, 2e-5, 2e-6, 1e-6])
+_UNCAPPED = 8.0  # times full thrust
+_ROUNDING = (0.3, 0.04)  # of the shadow, first and last: about the width of the real penumbra
+# After each of these stages the mesh is refined: for the sum of its errors, and for dips under the floor in km.
+_MESHES = ((2.0, 5e-3, 2.0), (3.5, 1.5e-3, 0.5), (5.0, 5e-4, 0.1))
+_FIRST_MESH = (1e-2, 3.0)
+_STEP_RAD, _LEAST_STEPS = 0.7, 12
+_TOLERANCE, _TOLERANCE_PER_NODE = 1e-5, 1e-7  # the sum of the residuals; the quadrature's own noise is near the second
+_DRAG = Parameters._fields.index("drag_m2_kg")
+
+
+class Continuation(Follower):
+    def __init__(self, guess: Guess) -> None:
+        self.setting = setting = guess.setting
+        self.shooting = Shooting(setting, max(guess.delta_v, 1e-5), guess.duration)
+        self.is_least_time, lit = setting.free[0], lit_share(setting.transfer)
+        share = usable_share(setting.transfer) if self.is_least_time else np.trapezoid(guess.throttle, guess.days) / guess.duration
+        # Both costs are weighted so that the primer's size stays near one at every stage.
+        self.throttle = float(np.clip(share / lit, 1e-6, 1))
+        self.time_weight = setting.numbers.acceleration * share * self.is_least_time
+        self.stage, self.rounding_rate = 0.0, guess.rounding_rate
+        self.swing_days = 1 / np.hypot(guess.turning[0].mean(), 2 / guess.duration)
+        self.per_km = self.shooting.problem.cone[0, 0]
+        super().__init__(self.shooting.problem, self._first_path(guess, lit), WORK, _FIRST_MESH[1] * self.per_km)
+
+    def _first_path(self, guess: Guess, lit: float) -> NodePath:
+        fractions = guess.mesh(_STEP_RAD, _LEAST_STEPS)
+        days = fractions * guess.duration
+        states = resample(days, guess.days, guess.states)
+        weights = resample(days, guess.days, guess.weights * np.maximum(guess.throttle / (lit * self.throttle), 0.05)[:, None])
+        costates = np.linalg.solve(self.setting.frame(states, days).from_local.transpose(0, 2, 1), weights[..., None])
+        points = np.column_stack([states, costates[..., 0], 0 * days, np.full(len(days), guess.duration)])
+        return NodePath(fractions, points, np.zeros((len(days) - 1, CONE)), guess.shifts)
+
+    def ease(self, stage: float) -> None:
+        soft, self.problem.barrier = (np.exp(np.interp(stage, range(len(each)), each)) for each in (_SOFTNESS, _BARRIER))
+        self.stage, self.easing = stage, Easing(
+            time_weight=self.time_weight * (1 - soft / 2),
+            price=0.0 if self.is_least_time else 1 - soft,
+            softness=soft / self.throttle ** max(1 - stage / 4, 0),
+            blunting=soft / 2,
+            cap=1 / np.interp(stage, [0, 1], [1 / _UNCAPPED, 1]),
+            duty_give=0.05 * soft * self.throttle,
+            least_rounding=np.interp(stage, [0, 5], _ROUNDING),
+            rounding_rate=self.rounding_rate,
+        )
+        self.shooting.ease(self.easing)
+
+    def hold(self, weight: float) -> None:
+        """A free duration is held too, and always in the early stages: the cost swings with it as the orbit turns."""
+        self.shooting.expected_days = self.path.duration
+        stiffness = self.problem.cost_scale / (self.swing_days * self.path.duration)
+        self.shooting.patience = (max(1 - self.stage / 2, 0) + 2 * weight) * stiffness
+        super().hold(weight)
+
+    def _set_drag(self, share: float) -> None:
+        self.shooting.orbit["numbers"][_DRAG] = share**2 * self.setting.numbers.drag_m2_kg
+
+    def begin(self) -> None:
+        """Solve the smooth problem, in the guess's own duration."""
+        self.ease(0.0)
+        self._set_drag(0.0)
+        self.shooting.duration = self.path.duration
+        self.settle(iterations=30)
+        self.refine(_FIRST_MESH[0], self.overshoot)
+        for _ in range(3 * self.setting.variant.drag):  # the mesh must resolve the air before the path meets it
+            self._set_drag(1.0)
+            pieces = meshes.pieces_needed(self.problem, self.path, 3e-3, self.overshoot)
+            self._set_drag(0.0)
+            if pieces is None:
+                break
+            self.path = meshes.split(self.problem, self.path, pieces)
+            self.settle()
+        if self.setting.variant.drag:
+            self.follow(self._set_drag, 0.0, 1.0, 1.0)
+            self.refine(_FIRST_MESH[0], self.overshoot)
+        self.shooting.duration = self.setting.transfer.duration_days
+
+    def begin_at(self, seed: Guess, stage: float) -> None:
+        """Converge from an exact answer's own costates and mesh, with little smoothing."""
+        assert seed.costates is not None
+        self.ease(stage)
+        fractions = np.unique(seed.days)[:: 2 if len(np.unique(seed.days)) % 2 else 1] / seed.duration
+        points = resample(fractions * seed.duration, seed.days, np.hstack([seed.states, seed.costates]))
+        points[:, STATES:] *= self.easing.time_weight or 1.0
+        points[:, -1] -= not self.is_least_time
+        points = np.column_stack([points, np.full(len(points), seed.duration)])
+        self.path = NodePath(fractions, points, np.zeros((len(points) - 1, CONE)), seed.shifts)
+        self.settle()
+
+    def finish(self) -> None:
+        for stage, tolerance, dip_km in _MESHES:
+            if stage >= self.stage:
+                self.follow(self.ease, self.stage, stage, 1.0 if self.stage == 0 else 1.5)
+                self.refine(tolerance, dip_km * self.per_km, ROUGH / 10 if stage == _MESHES[-1][0] else ROUGH)
+                if stage == _MESHES[0][0]:
+                    self._leave_saddle()
+        self.settle(_TOLERANCE + _TOLERANCE_PER_NODE * len(self.path.fractions))
+
+    @property
+    def cost(self) -> float:
+        return self.path.duration if self.is_least_time else float(self.path.points[-1, DELTA_V])
+
+    def _leave_saddle(self) -> None:
+        """Between circular orbits the circular path is always an extremal. If it is no minimum, push it off."""
+        if meshes.is_minimum(self.problem, self.path, self.shot):
+            return
+        path, shot, cost = self.path, self.shot, self.cost
+        points = path.points.copy()
+        apse = points[:, 1] + 1j * points[:, 2]
+        push = 0.3 * self.problem.scale[1] * np.sin(np.pi * path.fractions) * np.exp(1j * np.angle(apse.sum()))
+        points[:, 1], points[:, 2] = (apse + push).real, (apse + push).imag
+        self.path = replace(path, points=points)
+        try:
+            self.follow(self.ease, self.stage, self.stage, 1.0, weight=10.0)
+            self.refine(_MESHES[0][1], _MESHES[0][2] * self.per_km)
+        except SolveError:
+            self.path = path
+        if self.cost >= cost:
+            self.path, self.shot = path, shot

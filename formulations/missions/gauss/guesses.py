@@ -1,0 +1,220 @@
+"""First guesses for both families of method: a path, and the steering that would roughly fly it."""
+
+from __future__ import annotations
+
+from ocp.astro.gauss_solution import GaussSolution
+from typing import NamedTuple
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from functools import cache, cached_property
+
+import casadi as ca
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+
+from ocp.astro.averaged import DEGREE
+from ocp.astro.gauss import DELTA_V, INCLINED, dwell, leverage, secular_rates
+from ocp.astro.gauss_transfer import Elements, Setting
+from ocp.astro.transfer import ALTITUDE, GAP, INCLINATION, Transfer, TransferSolution
+from ocp.solution import resample
+from ocp.statement import Array, evaluate
+
+_LEAST_ROWS, _MOST_ROWS = 41, 4001
+_SUN_RAD_DAY = 0.0172
+_SCALE_HEIGHT_KM = 30.0
+
+
+@dataclass(frozen=True, eq=False)
+class Guess:
+    """Histories at rising `days`. The thrust points along −(leverageᵀ weights), which has a size of about one."""
+
+    name: str
+    setting: Setting
+    days: Array
+    states: Array
+    weights: Array
+    throttle: Array  # the mean over a revolution
+    shifts: Array  # of the target's free node and perigee
+    costates: Array | None = None  # for ΔV as the cost, or for the time in days: only an exact answer has them
+
+    @property
+    def duration(self) -> float:
+        return float(self.days[-1])
+
+    @property
+    def delta_v(self) -> float:
+        return float(self.states[-1, DELTA_V])
+
+    @cached_property
+    def turning(self) -> tuple[Array, Array]:
+        """In radians a day: the fastest of the angles that the equations hold, and the Sun's against the plane."""
+        setting, n = self.setting, self.setting.numbers
+        p, apse, inclination, _ = setting.elements(self.states, self.days)
+        node, perigee = secular_rates(n.mu, n.radius, n.j2, p, np.abs(apse) ** 2, np.cos(inclination))
+        rates = [perigee, *[node - setting.sense * n.node_rate] * (setting.chart != INCLINED)]
+        sun = (np.abs(node - _SUN_RAD_DAY) * np.sin(inclination) + 0.4 * _SUN_RAD_DAY) * setting.transfer.eclipse
+        rates.append(1.5 * (np.abs(node - _SUN_RAD_DAY) + _SUN_RAD_DAY) * setting.transfer.eclipse)
+        return np.abs(rates).max(axis=0), sun
+
+    @property
+    def rounding_rate(self) -> float:
+        """How fast the shadow's depth may change, as a share of its range, over a step as long as the flight."""
+        size = np.minimum(self.setting.numbers.radius / self.states[:, 0], 0.98)
+        limb = np.sqrt(1 - size**2)
+        return float(np.mean(self.turning[1] * size / (limb * (1 - limb))) * self.duration)
+
+    def mesh(self, step_rad: float, least: int) -> Array:
+        """Fractions of the duration, between which no angle turns by much more than `step_rad`."""
+        # Drag makes a path unstable, at the rate at which it falls through a scale height.
+        sinking = -self.setting.frame(self.states, self.days).unpowered[:, 0] / _SCALE_HEIGHT_KM
+        counts = cumulative_trapezoid(np.hypot(np.maximum(self.turning[0], sinking) / step_rad, least / self.duration), self.days, initial=0)
+        return np.interp(np.linspace(0, counts[-1], math.ceil(counts[-1]) + 1), counts, self.days / self.duration)
+
+    def in_chart(self, chart: str) -> Guess:
+        old, new = self.setting, replace(self.setting, chart=chart)
+        if chart == old.chart:
+            return self
+        states = new.states(old.elements(self.states, self.days), self.states[:, DELTA_V], self.days)
+        turn = new.frame(states, self.days).axes.transpose(0, 2, 1) @ old.frame(self.states, self.days).axes
+        pairs = np.einsum("tij,tkj->tki", turn[:, :2, :2], self.weights[:, 1:].reshape(-1, 2, 2))
+        weights = np.column_stack([self.weights[:, 0], pairs[:, 0], pairs[:, 1] * turn[:, 2, 2:]])
+        return replace(self, setting=new, states=states, weights=weights, shifts=self.shifts * [old.sense * new.sense, 1])
+
+
+class Outline(NamedTuple):
+    """The size and plane of a path. Angles are in radians."""
+
+    a: Array
+    inclination: Array
+    gap: Array | None = None
+    steered: Array | None = None  # the gap's change by thrust
+
+
+def lit_share(transfer: Transfer) -> float:
+    """Roughly how much of a revolution is out of the shadow, averaged over the seasons."""
+    size = max(transfer.earth.radius_km / end.semi_major_axis_km for end in Setting(transfer, INCLINED).ends)
+    return 1 - 0.35 * size**2 * transfer.eclipse
+
+
+def usable_share(transfer: Transfer) -> float:
+    return min(transfer.spacecraft.duty_cycle, lit_share(transfer))
+
+
+def from_solution(transfer: Transfer, seed: GaussSolution, name: str | None = None) -> Guess:
+    """An exact answer to this transfer or one like it, bent to fit the ends and the duration."""
+    turns = seed.way_round(transfer) if transfer.raan_turns is None else transfer.raan_turns
+    setting, path = Setting(transfer, seed.chart, turns), seed.trajectory
+    is_same_aim = (seed.transfer.duration_days is None) == (transfer.duration_days is None)
+    days = path.time * (transfer.duration_days or path.duration) / path.duration
+    shifts = seed.setting.shifts(path.states[-1]) * setting.free[1:]
+    miss = np.append(setting.target(shifts) - path.states[-1, :DELTA_V], 0)
+    share = (days / days[-1])[:, None]
+    states = path.states + (1 - share) * (setting.start - path.states[0]) + share * miss
+    weights = path.controls[:, 1:]
+    squares = evaluate(_mean_square(), len(days), states[:, 1:3])[0].reshape(-1, 5, 5)
+    weights = weights / np.sqrt(np.einsum("ti,tij,tj->t", weights, squares, weights))[:, None]
+    throttle = path.controls[:, 0] * min(path.duration / days[-1], 1)
+    return Guess(name or seed.method, setting, days, states, weights, throttle, shifts, path.costates if is_same_aim else None)
+
+
+def from_edelbaum(transfer: Transfer, lower_rung: TransferSolution) -> Guess:
+    """Edelbaum's path, with the change of eccentricity spread evenly along it."""
+    setting, path = Setting(transfer, INCLINED, lower_rung.raan_turns), lower_rung.trajectory
+    n = setting.numbers
+
+    def circular(days: Array) -> Outline:
+        own_days = days * (path.duration / days[-1])
+        states = resample(own_days, path.time, path.states)
+        a, inclination, gap = n.radius + states[:, ALTITUDE], states[:, INCLINATION] * DEGREE, states[:, GAP] * DEGREE
+        drift = n.node_rate - secular_rates(n.mu, n.radius, n.j2, a, 0, np.cos(inclination))[0]
+        steered = gap - gap[0] - cumulative_trapezoid(drift, own_days, initial=0)
+        return Outline(a, inclination, gap, steered)
+
+    return _timed("edelbaum", setting, path.duration, circular)
+
+
+def analytic(setting: Setting, stretch: float = 1.0) -> Guess:
+    """A straight line in speed and plane, as seen from axes that drift with the orbit."""
+    first, last = setting.ends
+
+    def straight(days: Array) -> Outline:
+        speeds = np.interp(days, days[[0, -1]], [first.semi_major_axis_km**-0.5, last.semi_major_axis_km**-0.5])
+        return Outline(speeds**-2, np.interp(days, days[[0, -1]], [first.inclination_deg, last.inclination_deg]) * DEGREE)
+
+    guess = _timed("weighted difference", setting, 0.0, straight)
+    return guess if stretch == 1 else _along(guess.name, setting, stretch * guess.duration, straight)
+
+
+def _timed(name: str, setting: Setting, least_days: float, outline: Callable[[Array], Outline]) -> Guess:
+    transfer = setting.transfer
+    if transfer.duration_days is not None:
+        return _along(name, setting, transfer.duration_days, outline)
+    guess = _along(name, setting, max(least_days, 1e-3), outline)
+    for attempt in range(1 if least_days else 3):
+        burn = guess.delta_v / (transfer.acceleration_km_s_day * usable_share(transfer))
+        days = burn * math.exp(-0.45 * guess.delta_v / transfer.exhaust_speed_km_s)
+        if days > 1.2 * least_days:
+            guess = _along(name, setting, math.sqrt(days * guess.duration) if attempt else days, outline)
+    return guess
+
+
+def _blended(first: complex, last: complex, turn: Array, is_free: bool) -> tuple[Array, Array, float]:
+    """A vector that drifts by `turn` and is pushed evenly toward `last`; that push, over the flight; the shift if free."""
+    drift = np.exp(1j * turn)
+    shift = float(np.angle(first * drift[-1] / last)) if is_free and first and last else 0.0
+    change = last * np.exp(1j * shift) / drift[-1] - first
+    return drift * (first + np.linspace(0, 1, len(turn)) * change), drift * change, shift
+
+
+@cache
+def _mean_square() -> ca.Function:
+    """(f, g) -> the mean of leverage × leverageᵀ round the orbit, roughly."""
+    apse, places = ca.SX.sym("apse", 2), [(math.cos(angle), math.sin(angle)) for angle in np.arange(12) * np.pi / 6]
+    terms = [(dwell(apse[0], apse[1], *place), leverage(apse[0], apse[1], *place)) for place in places]
+    total = sum(share * matrix @ matrix.T for share, matrix in terms) / sum(share for share, _ in terms)
+    return ca.Function("mean_square", [apse], [ca.densify(total)], {"cse": True})
+
+
+def _along(name: str, setting: Setting, duration: float, outline: Callable[[Array], Outline]) -> Guess:
+    n, (first, last), (_, has_free_node, has_free_perigee) = setting.numbers, setting.ends, setting.free
+    days = np.linspace(0, duration, int(np.clip(duration / 2, _LEAST_ROWS, _MOST_ROWS)))
+    a, inclination, gap, steered = outline(days)
+    e = np.linspace(first.eccentricity, last.eccentricity, len(days))
+    rates = secular_rates(n.mu, n.radius, n.j2, a * (1 - e**2), e**2, np.cos(inclination))
+    node_turn, perigee_turn = cumulative_trapezoid(rates, days, initial=0)
+    drifted = setting.gap_deg * DEGREE + setting.target_node(days) - setting.target_node(0.0) - node_turn
+    is_straight, node_shift = gap is None and setting.chart != INCLINED, 0.0
+    if gap is None or setting.transfer.has_free_node:
+        steered = None
+        gap = drifted - (0 if setting.transfer.has_free_node else days / duration * drifted[-1])
+        node_shift = -setting.sense * float(gap[-1]) * has_free_node
+    states = setting.states(Elements(a, 0j * a, inclination, setting.target_node(days) - gap), 0 * days, days)
+    if setting.chart != INCLINED:
+        ahead = setting.sense * (drifted[0] - drifted)
+        perigee_turn += ahead
+        if is_straight:
+            target = math.tan(n.target_inclination / 2)
+            plane, _, node_shift = _blended(complex(*setting.start[3:5]), target, ahead, has_free_node)
+            states[:, 3], states[:, 4] = plane.real, plane.imag
+    angle = n.target_perigee + node_shift * (setting.chart != INCLINED)
+    target = n.target_eccentricity * np.exp(1j * angle)
+    apse, push, perigee_shift = _blended(complex(*setting.start[1:3]), target, perigee_turn - n.perigee_rate * days, has_free_perigee)
+    states[:, 0] = np.maximum(a * (1 - np.abs(apse) ** 2), (setting.floor_km or 0.2 * n.radius) * (1 + np.abs(apse)))
+    states[:, 1], states[:, 2], states[0] = apse.real, apse.imag, setting.start
+    frame = setting.frame(states, days)
+    needed = np.gradient(states[:, :DELTA_V], days, axis=0) - frame.unpowered
+    needed[:, 1], needed[:, 2] = push.real / duration, push.imag / duration
+    if steered is not None:  # the rest of the gap's change is drift, on a path that has since been bent
+        needed[:, 4] = np.gradient(steered, days) / DEGREE
+    local = np.linalg.solve(frame.from_local, needed[..., None])[..., 0]
+    # Thrust in proportion to the primer makes these changes with the least mean square.
+    squares = evaluate(_mean_square(), len(days), states[:, 1:3])[0].reshape(-1, 5, 5)
+    steering = -np.linalg.solve(squares, local[..., None])[..., 0]
+    effort = np.sqrt(np.abs(steering * local).sum(axis=1)) + 1e-9 * n.acceleration
+    states[:, DELTA_V] = cumulative_trapezoid(effort, days, initial=0)
+    steering += 0.05 * steering.mean(axis=0) + 1e-9 * n.acceleration  # a coast steers as the thrust beside it does
+    weights = steering / np.sqrt(np.einsum("ti,tij,tj->t", steering, squares, steering))[:, None]
+    throttle = effort / n.acceleration * np.exp(-np.minimum(states[:, DELTA_V] * n.per_exhaust_speed, 3))
+    return Guess(name, setting, days, states, weights, throttle, np.array([node_shift, perigee_shift]))

@@ -1,0 +1,134 @@
+"""The averaged Hamiltonian and its equations, derived from the model at one point.
+
+    H = time weight + costates · unpowered rates + acceleration × A(z)
+
+A is the mean over a revolution of the least of (threshold − |primer|) τ + softness τ²/2, for a throttle τ between zero
+and a cap. The softness turns each switch into a ramp; continuation takes it to almost nothing. A depends on ten numbers
+z: f, g, the five local weights, the threshold, and where the orbit leaves and enters the shadow. `revolution.py` finds
+its arcs and sums A's value, gradient and Hessian. The equations here then take A's Taylor series in its place, which
+leaves their own first derivatives exact.
+"""
+
+from ocp.astro.shadow import rounding_for
+import math
+from functools import cache
+from typing import Any, NamedTuple
+
+import casadi as ca
+
+from formulations.machine_code.equations import Equation, compile_functions
+from ocp.astro.gauss import DELTA_V, Parameters, Variant, dwell, leverage, model_of
+from ocp.budget import preparation
+
+
+class Easing(NamedTuple):
+    """The numbers by which continuation moves from an easy problem to the real one."""
+
+    time_weight: Any
+    price: Any  # of ΔV
+    softness: Any
+    blunting: Any  # of the corner that |primer| has where the primer passes through zero
+    cap: Any  # on the throttle
+    duty_give: Any  # by how much the duty cycle yields for each unit of its multiplier
+    least_rounding: Any  # of the shadow, where a season begins
+    rounding_rate: Any  # for a step as long as the flight
+
+
+# A point is the states, the costates, the duration, the fraction of it that has passed, and the step's length as one.
+STATES = 6
+THRESHOLD, EXIT, ENTRY, INPUTS = 7, 8, 9, 10  # in z
+# Where the numbers sit: the parameters, the easing, z, the threshold with the duty cycle's multiplier, and A's series.
+DUTY_CYCLE = Parameters._fields.index("duty_cycle")
+EASING = len(Parameters._fields)
+SOFTNESS, CAP, DUTY_GIVE = (EASING + Easing._fields.index(name) for name in ("softness", "cap", "duty_give"))
+Z = EASING + len(Easing._fields)
+RAISED = Z + INPUTS
+VALUE = RAISED + 1
+GRADIENT = VALUE + 1
+HESSIAN = GRADIENT + INPUTS
+NUMBERS = HESSIAN + INPUTS**2
+
+
+class Integrand(NamedTuple):
+    """Addresses. Each function takes a longitude's cosine and sine; those in lanes also take a quadrature weight."""
+
+    primer: int  # |primer|², and its first two derivatives by longitude
+    at_edge: int  # A's integrand, its gradient by z, and its derivative by longitude
+    on_full: int  # in lanes: the integrand, its gradient and its Hessian's lower triangle, with the throttle at its cap
+    on_ramp: int
+    full_share: int  # in lanes: the engine's share of the revolution, and its derivative by the threshold
+    ramp_share: int
+
+
+@cache
+def integrand() -> Integrand:
+    numbers, source = ca.SX.sym("numbers", NUMBERS), ca.SX.sym("source", 3)
+    cosine, sine, weight = ca.vertsplit(source)
+    f, g, threshold, softness, cap = (numbers[k] for k in (Z, Z + 1, RAISED, SOFTNESS, CAP))
+    z = ca.vertcat(numbers[Z : Z + THRESHOLD], threshold)
+
+    def by_longitude(expression: ca.SX) -> ca.SX:
+        return ca.jtimes(expression, source[:2], ca.vertcat(-sine, cosine))
+
+    squared = ca.sumsqr(leverage(f, g, cosine, sine).T @ z[2:THRESHOLD]) + numbers[EASING + Easing._fields.index("blunting")] ** 2
+    gain, time = ca.sqrt(squared) - threshold, dwell(f, g, cosine, sine)
+    full, ramp = time * cap * (softness * cap / 2 - gain), -time * gain**2 / (2 * softness)
+    either = ca.if_else(gain > softness * cap, full, ca.if_else(gain > 0, ramp, 0))
+    series, shares = [], []
+    for term in (weight * full, weight * ramp):
+        hessian, gradient = ca.hessian(term, z)
+        triangle = [hessian[row, column] for row in range(EXIT) for column in range(row + 1)]
+        series.append(Equation(ca.vertcat(term, gradient, *triangle), False, in_lanes=True))
+        shares.append(Equation(ca.vertcat(gradient[-1], hessian[-1, -1]), False, in_lanes=True))
+    primer = Equation(ca.vertcat(squared, by_longitude(squared), by_longitude(by_longitude(squared))), False)
+    at_edge = Equation(ca.vertcat(either, ca.gradient(either, z), by_longitude(either)), False)
+    return Integrand(*compile_functions(source, numbers, [primer, at_edge, *series, *shares], longest=10**6))
+
+
+class Equations(NamedTuple):
+    """Addresses of functions of a point."""
+
+    inputs: int  # z
+    flow: int  # the rates by the fraction of the duration, with sensitivities
+    hamiltonian: int  # H, with sensitivities
+
+
+@cache
+@preparation()
+def equations_of(variant: Variant) -> Equations:
+    model = model_of(variant)
+    costates, duration, fraction = ca.SX.sym("costate", STATES), ca.SX.sym("duration"), ca.SX.sym("fraction")
+    easing, series = Easing(*map(ca.SX.sym, Easing._fields)), ca.SX.sym("series", NUMBERS - Z)
+    numbers = ca.vertcat(model.parameters, *easing, series)
+    step, rounding = ca.SX.sym("step"), ca.SX.sym("rounding")
+    shadow = model.shadow(rounding)
+    lit = shadow.middle + ca.vertcat(shadow.half_width, 2 * math.pi - shadow.half_width)
+    z = ca.vertcat(model.f, model.g, model.from_local.T @ costates[:DELTA_V], easing.price + costates[DELTA_V], lit)
+    gradient, hessian = numbers[GRADIENT:HESSIAN], ca.tril2symm(ca.tril(ca.reshape(numbers[HESSIAN:], INPUTS, INPUTS).T))
+    change = z - numbers[Z:RAISED]
+    # The change is zero in value, so each series is cut off after the last term that its derivative needs.
+    mean = numbers[VALUE] + ca.dot(gradient, change)
+    unpowered = easing.time_weight + ca.dot(costates[:DELTA_V], model.unpowered)
+    both = ca.vertcat(model.x, costates)
+    seeds = ca.vertcat(1, mean, model.acceleration * (gradient + hessian @ change))
+    slopes = ca.jtimes(ca.vertcat(unpowered, model.acceleration, z), both, seeds, True)
+    flow = ca.vertcat(duration * slopes[STATES:], -duration * slopes[:STATES], 0, 1, 0)
+    z, flow, value = ca.substitute([z, flow, unpowered + model.acceleration * mean], [model.t, rounding], [duration * fraction, rounding_for(easing.least_rounding, easing.rounding_rate * step)])
+    equations = [Equation(z, False), Equation(flow, True), Equation(value, True)]
+    return Equations(*compile_functions(ca.vertcat(both, duration, fraction, step), numbers, equations, longest=10**6))
+
+
+@cache
+def arrival_of(variant: Variant) -> ca.Function:
+    """(states, costates, duration and the two shifts; parameters) -> conditions and their Jacobian, row by row.
+
+    They are the misses; ΔV's costate; what H must equal at a free final time; and what a free angle's costate is.
+    """
+    model = model_of(variant)
+    costates, free = ca.SX.sym("costate", STATES), ca.SX.sym("free", 3)
+    target = model.target(*ca.vertsplit(free[1:]))
+    slopes = ca.gradient(ca.dot(costates[:DELTA_V], target), free)
+    conditions = ca.vertcat(model.x[:DELTA_V] - target, costates[DELTA_V], slopes)
+    unknowns = ca.vertcat(model.x, costates, free)
+    jacobian = ca.densify(ca.jacobian(conditions, unknowns).T)
+    return ca.Function("arrival", [unknowns, model.parameters], [ca.densify(conditions), jacobian])

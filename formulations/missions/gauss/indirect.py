@@ -1,0 +1,88 @@
+"""A transfer by the indirect method: continuation from each guess in turn, and a direct seed where those fail."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from formulations.indirect import meshes, nodes
+from formulations.indirect.solver import NOT_CONVERGED
+from formulations.missions.gauss import revolution
+from formulations.missions.gauss.continuation import Continuation
+from formulations.missions.gauss.direct import direct_way
+from formulations.missions.gauss.guesses import Guess, from_solution
+from formulations.missions.gauss.hamiltonian import STATES
+from formulations.missions.gauss.results import gauss_solution
+from formulations.missions.gauss.ways import Way, after_least_time, is_tight
+from formulations.seeding.attempts import Attempt, first_success
+from ocp.astro.burns import merged
+from ocp.astro.gauss import DELTA_V
+from ocp.astro.gauss_solution import GaussSolution
+from ocp.errors import SolveError
+from ocp.solution import Trajectory
+
+_WORK = 40.0  # after which no further attempt starts
+_SEEDED_STAGES = (3.5, 2.0)
+_HOPELESS = 1.2  # times the ΔV that the duration allows: the smooth problem's own is seldom so far over the optimum's
+
+
+def indirect_way(way: Way, neighbour: GaussSolution | None = None) -> GaussSolution:
+    def attempts() -> Iterator[Attempt[GaussSolution]]:
+        transfer = way.transfer
+        if neighbour is not None and neighbour.way_round(transfer) == way.turns:
+            yield "from the neighbour", lambda: from_guess(from_solution(transfer, neighbour, "neighbour"))
+        for rank, guess in enumerate(way.guesses()):
+            yield f"from {guess.name} in the {guess.setting.chart} chart", partial(from_guess, guess)
+            if rank == 0 and transfer.duration_days is not None:
+                yield "from the least time", lambda: from_guess(after_least_time(way, indirect_way))
+        yield "seeding by direct-collocation", lambda: seeded(from_solution(transfer, direct_way(way, "direct-collocation")))
+
+    return first_success(attempts(), NOT_CONVERGED, work=_WORK)
+
+
+def from_guess(guess: Guess) -> GaussSolution:
+    continuation = Continuation(guess)
+    continuation.begin()
+    if is_tight(guess, continuation.path.points[-1, DELTA_V] / _HOPELESS) and not guess.name.startswith("least time"):
+        raise SolveError("the duration looks too short")
+    return _finished(continuation, guess.name)
+
+
+def seeded(seed: Guess) -> GaussSolution:
+    """From an exact answer: by its costates if it has the right ones, or else by its path."""
+
+    def by_costates(stage: float) -> GaussSolution:
+        continuation = Continuation(seed)
+        continuation.begin_at(seed, stage)
+        return _finished(continuation, seed.name)
+
+    attempts: list[Attempt[GaussSolution]] = [
+        (f"from {seed.name}'s costates", partial(by_costates, stage)) for stage in _SEEDED_STAGES if seed.costates is not None
+    ]
+    return first_success([*attempts, (f"from {seed.name}'s path", partial(from_guess, seed))], NOT_CONVERGED)
+
+
+def _finished(continuation: Continuation, seed: str) -> GaussSolution:
+    """A row for each node and each step's middle; two for a node at which the floor makes the costates jump."""
+    continuation.finish()
+    problem, path, setting = continuation.problem, continuation.path, continuation.setting
+    jumps, lengths = nodes.jumps(problem, path), np.diff(path.fractions)
+    points = np.stack([path.points[:-1], meshes.midpoints(problem, path), path.points[1:] - jumps], axis=1)
+    fractions = np.column_stack([path.fractions[:-1], path.fractions[:-1] + lengths / 2, path.fractions[1:]])
+    kept = np.ones(fractions.shape, bool)
+    kept[:-1, 2] = np.abs(jumps / problem.scale).max(axis=1)[:-1] > 1e-5
+    rows = np.concatenate([points, fractions[..., None], np.broadcast_to(lengths[:, None, None], (*fractions.shape, 1))], axis=2)[kept]
+    about, burns = np.zeros((len(rows), 7)), np.empty((len(rows) * revolution.MOST_BURNS, 4))
+    count = revolution.describe(problem.memory, problem.evaluate, rows, about, burns)
+
+    easing = continuation.easing
+    unit = easing.time_weight or easing.price  # of the cost, in the continuation's own
+    costates = rows[:, STATES : 2 * STATES] / unit
+    costates[:, DELTA_V] += easing.price / unit
+    densities = jumps[:, STATES] / unit / (np.maximum(nodes.shares_of(path.fractions), 1e-300) * path.duration)
+    multipliers = np.interp(rows[:, -2], path.fractions[1:], densities)[:, None]
+    weights = about[:, 2:] / (np.linalg.norm(about[:, 2:], axis=1, keepdims=True) + 1e-300)
+    trajectory = Trajectory(rows[:, -2] * path.duration, rows[:, :STATES], np.column_stack([about[:, 1], weights]), costates, multipliers)
+    return gauss_solution(setting, trajectory, merged(burns[:count]), about[:, 0] / unit, "indirect", seed)

@@ -1,0 +1,285 @@
+"""The mean over one revolution, compiled: find the thrust arcs, and put a few Gauss points on each.
+
+The primer's size rises and falls a few times round the orbit. Between its turning points it crosses each level once at
+most, so no arc is missed however short it is. `hamiltonian.py` says what is being summed.
+"""
+
+import math
+from typing import Annotated
+
+import numpy as np
+
+from formulations.machine_code.jit import LANES, call, call_entry_point, compiled, entry_point
+from formulations.machine_code.record import Record
+from formulations.missions.gauss.hamiltonian import (
+    CAP, DUTY_CYCLE, DUTY_GIVE, ENTRY, EXIT, GRADIENT, HESSIAN, INPUTS, NUMBERS, RAISED, SOFTNESS, THRESHOLD, VALUE, Z,
+)
+from ocp.statement import Array
+
+_SAMPLES = 20  # round the orbit, to bracket the turning points, of which there are eight at most
+_STEP = 2 * math.pi / _SAMPLES
+_COSINES, _SINES = (wave(_STEP * (np.arange(_SAMPLES + 1) + 0.37)) for wave in (np.cos, np.sin))
+# Rules of four points and of eight, end to end, and the longest arc in radians that each integrates to about 1e-8.
+_NODES, _WEIGHTS = np.hstack([np.polynomial.legendre.leggauss(count) for count in (LANES, 2 * LANES)])
+_SHORT, _LONG = 0.5, 1.8
+_SUMS = 1 + EXIT + EXIT * (EXIT + 1) // 2
+_RAMP_CELL = math.radians(6)  # in a table of burns, a longer ramp is cut into cells of part throttle
+MOST_BURNS = 2 * _SAMPLES + 70  # in one revolution
+
+
+class Revolution(Record):
+    """The equations' addresses, as `Equations` and `Integrand` name them, and the revolution last worked on."""
+
+    inputs: int
+    flow: int
+    hamiltonian: int
+    primer: int
+    at_edge: int
+    on_full: int
+    on_ramp: int
+    full_share: int
+    ramp_share: int
+    numbers: Annotated[Array, NUMBERS]
+    turn_count: int
+    turns: Annotated[Array, (_SAMPLES + 1, 2)]  # longitude and |primer|² at each turning point
+    edge_count: int
+    edges: Annotated[Array, (_SAMPLES + 3, 2)]  # likewise, of the lit pieces in which |primer| only rises or falls
+    arc_count: int
+    arcs: Annotated[Array, (2 * _SAMPLES + 4, 3)]  # start, end, and 0 at full throttle or ±1 on a ramp up or down
+    place: Annotated[Array, 3 * LANES]
+    values: Annotated[Array, 12]
+    sums: Annotated[Array, _SUMS * LANES]
+
+
+@compiled
+def _primer_at(orbit: Revolution, longitude: float) -> float:
+    orbit.place[0], orbit.place[1] = math.cos(longitude), math.sin(longitude)
+    call(orbit.primer, orbit.place, orbit.numbers, orbit.values, 0)
+    return orbit.values[0]
+
+
+@compiled
+def _find_turns(orbit: Revolution) -> None:
+    orbit.turn_count, before = 0, 0.0
+    for sample in range(_SAMPLES + 1):
+        orbit.place[0], orbit.place[1] = _COSINES[sample], _SINES[sample]
+        call(orbit.primer, orbit.place, orbit.numbers, orbit.values, 0)
+        slope = orbit.values[1]
+        if slope * before < 0 and abs(slope - before) > 1e-12 * orbit.values[0]:
+            high = _STEP * (sample + 0.37)
+            low, longitude = high - _STEP, high - _STEP * slope / (slope - before)
+            squared = step = 0.0
+            for _ in range(8):
+                squared, step = _primer_at(orbit, longitude), -orbit.values[1] / orbit.values[2]
+                if abs(step) < 3e-4:  # the next would be its square
+                    break
+                low, high = (longitude, high) if orbit.values[1] * before > 0 else (low, longitude)
+                longitude, step = longitude + step if low < longitude + step < high else (low + high) / 2, 0.0
+            orbit.turns[orbit.turn_count, 0] = longitude + step
+            orbit.turns[orbit.turn_count, 1] = max(squared + step * orbit.values[1] / 2, 0.0)
+            orbit.turn_count += 1
+        before = slope
+
+
+@compiled
+def _find_edges(orbit: Revolution, is_shaded: bool) -> None:
+    """From the shadow's exit to its entry, or else once round from the first turning point."""
+    count, turns, edges = orbit.turn_count, orbit.turns, orbit.edges
+    first = orbit.numbers[Z + EXIT] if is_shaded else turns[0, 0] if count else 0.0
+    last = orbit.numbers[Z + ENTRY] if is_shaded else first + 2 * math.pi
+    edges[0, 0], edges[0, 1] = first, _primer_at(orbit, first)
+    orbit.edge_count = 1
+    whole = 2 * math.pi * math.floor(first / (2 * math.pi) - 1)
+    for lap in range(3):
+        for turn in range(count):
+            longitude = turns[turn, 0] + whole + 2 * math.pi * lap
+            if first + 1e-9 < longitude < last - 1e-9:
+                edges[orbit.edge_count, 0], edges[orbit.edge_count, 1] = longitude, turns[turn, 1]
+                orbit.edge_count += 1
+    edges[orbit.edge_count, 0], edges[orbit.edge_count, 1] = last, _primer_at(orbit, last) if is_shaded else edges[0, 1]
+    orbit.edge_count += 1
+
+
+@compiled
+def _crossing(orbit: Revolution, weak: int, strong: int, size: float, guess: float) -> float:
+    """Where |primer| passes `size`, between two edges; the nearer edge if it does not."""
+    below, above, level = orbit.edges[weak, 0], orbit.edges[strong, 0], size * abs(size)
+    if level <= orbit.edges[weak, 1] or level >= orbit.edges[strong, 1]:
+        return below if level <= orbit.edges[weak, 1] else above
+    longitude, sign = guess, math.copysign(1.0, above - below)
+    if guess == below:  # as if |primer|² were half a wave
+        share = (level - orbit.edges[weak, 1]) / (orbit.edges[strong, 1] - orbit.edges[weak, 1])
+        longitude = below + (above - below) * math.acos(1 - 2 * share) / math.pi
+    for _ in range(40):
+        excess, slope = _primer_at(orbit, longitude) - level, orbit.values[1]
+        below, above = (longitude, above) if excess < 0 else (below, longitude)
+        step = -2 * excess / (slope + sign * math.sqrt(max(slope**2 - 2 * excess * orbit.values[2], 0.0)))
+        if abs(step) < 1e-4:  # the next would be its cube
+            return longitude + step
+        longitude = longitude + step if (longitude + step - below) * (above - longitude - step) > 0 else (below + above) / 2
+    return longitude
+
+
+@compiled
+def _add_arc(orbit: Revolution, one: float, other: float, ramp: int) -> None:
+    if one != other:
+        arc = orbit.arcs[orbit.arc_count]
+        arc[0], arc[1], arc[2] = min(one, other), max(one, other), ramp
+        orbit.arc_count += 1
+
+
+@compiled
+def _find_arcs(orbit: Revolution) -> None:
+    threshold = orbit.numbers[RAISED]
+    orbit.arc_count = 0
+    for edge in range(orbit.edge_count - 1):
+        rises = orbit.edges[edge + 1, 1] > orbit.edges[edge, 1]
+        weak, strong = (edge, edge + 1) if rises else (edge + 1, edge)
+        on = _crossing(orbit, weak, strong, threshold, orbit.edges[weak, 0])
+        full = _crossing(orbit, weak, strong, threshold + orbit.numbers[SOFTNESS] * orbit.numbers[CAP], on)
+        _add_arc(orbit, on, full, 1 if rises else -1)
+        _add_arc(orbit, full, orbit.edges[strong, 0], 0)
+
+
+@compiled
+def _add_panel(orbit: Revolution, term: int, start: float, length: float) -> None:
+    first, stop = (0, LANES) if length < _SHORT else (LANES, 3 * LANES)
+    middle_cosine, middle_sine = math.cos(start + length / 2), math.sin(start + length / 2)
+    for block in range(first, stop, LANES):
+        for lane in range(LANES):
+            x = _NODES[block + lane] * length / 2
+            s = x * x  # Taylor's series, good to 1e-11 on the longest panel, is far quicker than the library's
+            cosine = 1 - s / 2 * (1 - s / 12 * (1 - s / 30 * (1 - s / 56 * (1 - s / 90 * (1 - s / 132)))))
+            sine = x * (1 - s / 6 * (1 - s / 20 * (1 - s / 42 * (1 - s / 72 * (1 - s / 110 * (1 - s / 156))))))
+            orbit.place[lane] = middle_cosine * cosine - middle_sine * sine
+            orbit.place[LANES + lane] = middle_sine * cosine + middle_cosine * sine
+            orbit.place[2 * LANES + lane] = _WEIGHTS[block + lane] * length / 2
+        call(term, orbit.place, orbit.numbers, orbit.sums, 0)
+
+
+@compiled
+def _sum_over_arcs(orbit: Revolution, on_full: int, on_ramp: int, count: int) -> None:
+    """Leaves `count` totals at the start of `orbit.sums`."""
+    for index in range(count * LANES):
+        orbit.sums[index] = 0.0
+    for arc in range(orbit.arc_count):
+        start, length = orbit.arcs[arc, 0], orbit.arcs[arc, 1] - orbit.arcs[arc, 0]
+        panels = int(length / _LONG) + 1 if length < 7 else 0
+        for panel in range(panels):
+            _add_panel(orbit, on_ramp if orbit.arcs[arc, 2] else on_full, start + panel * length / panels, length / panels)
+    for index in range(count):
+        total = 0.0
+        for lane in range(LANES):
+            total += orbit.sums[index * LANES + lane]
+        orbit.sums[index] = total
+
+
+@compiled
+def _keep_duty_cycle(orbit: Revolution, guess: float) -> None:
+    """Raise the threshold until the engine's share of the revolution is within the limit."""
+    numbers = orbit.numbers
+    limit, give, own = numbers[DUTY_CYCLE] * numbers[CAP], numbers[DUTY_GIVE], numbers[Z + THRESHOLD]
+    low, high = own, own
+    for edge in range(orbit.edge_count):
+        high = max(high, math.sqrt(orbit.edges[edge, 1]))
+    for attempt in range(60):
+        _sum_over_arcs(orbit, orbit.full_share, orbit.ramp_share, 2)
+        threshold, excess = numbers[RAISED], orbit.sums[0] - limit - give * (numbers[RAISED] - own)
+        if excess < 1e-10 and (attempt == 0 or excess > -1e-10):
+            return
+        low, high = (threshold, high) if excess > 0 else (low, threshold)
+        threshold = threshold + excess / (give - orbit.sums[1]) if attempt else guess
+        numbers[RAISED] = threshold if low < threshold < high else (low + high) / 2
+        _find_arcs(orbit)
+
+
+@compiled
+def _add_shadow_edges(orbit: Revolution) -> None:
+    """Leibniz's rule: the shadow's edges are limits of the integral."""
+    numbers = orbit.numbers
+    for edge in range(EXIT, ENTRY + 1):
+        sign = -1.0 if edge == EXIT else 1.0
+        orbit.place[0], orbit.place[1] = math.cos(numbers[Z + edge]), math.sin(numbers[Z + edge])
+        call(orbit.at_edge, orbit.place, numbers, orbit.values, 0)
+        numbers[GRADIENT + edge] = sign * orbit.values[0]
+        for column in range(EXIT):
+            numbers[HESSIAN + edge * INPUTS + column] = sign * orbit.values[1 + column]
+        numbers[HESSIAN + edge * INPUTS + edge] = sign * orbit.values[1 + EXIT]
+
+
+@compiled
+def _eliminate_multiplier(orbit: Revolution) -> None:
+    """The duty cycle's multiplier moves with z, which bends A by a term of rank one."""
+    numbers, column = orbit.numbers, orbit.values
+    multiplier, give = numbers[RAISED] - numbers[Z + THRESHOLD], numbers[DUTY_GIVE]
+    numbers[VALUE] -= multiplier * (numbers[DUTY_CYCLE] * numbers[CAP] + give * multiplier / 2)
+    for row in range(INPUTS):
+        column[row] = numbers[HESSIAN + max(row, THRESHOLD) * INPUTS + min(row, THRESHOLD)]
+    for row in range(INPUTS):
+        for other in range(row + 1):
+            numbers[HESSIAN + row * INPUTS + other] -= column[row] * column[other] / (column[THRESHOLD] - give)
+
+
+@entry_point
+def evaluate(orbit: Revolution, equation: int, point: Array, result: Array, blocks: int) -> int:
+    """Average at `point`, and then run the flow's or the Hamiltonian's equation there."""
+    numbers = orbit.numbers
+    last_threshold = numbers[RAISED]
+    call(orbit.inputs, point, numbers, orbit.sums, 0)
+    for row in range(INPUTS):
+        if not abs(orbit.sums[row]) < 1e9:
+            return 1
+        numbers[Z + row] = orbit.sums[row]
+    numbers[RAISED] = numbers[Z + THRESHOLD]
+    is_shaded = numbers[Z + ENTRY] - numbers[Z + EXIT] < 2 * math.pi - 1e-13
+    _find_turns(orbit)
+    _find_edges(orbit, is_shaded)
+    _find_arcs(orbit)
+    if numbers[DUTY_CYCLE] < 1:
+        _keep_duty_cycle(orbit, last_threshold)
+    _sum_over_arcs(orbit, orbit.on_full, orbit.on_ramp, _SUMS)
+    for index in range(VALUE, NUMBERS):
+        numbers[index] = 0.0
+    numbers[VALUE] = orbit.sums[0]
+    for row in range(EXIT):
+        numbers[GRADIENT + row] = orbit.sums[1 + row]
+        for column in range(row + 1):
+            numbers[HESSIAN + row * INPUTS + column] = orbit.sums[1 + EXIT + row * (row + 1) // 2 + column]
+    if is_shaded:
+        _add_shadow_edges(orbit)
+    if numbers[RAISED] > numbers[Z + THRESHOLD]:
+        _eliminate_multiplier(orbit)
+    call(equation, point, numbers, result, blocks)
+    return 0
+
+
+@compiled
+def _add_burn(burns: Array, count: int, row: int, start: float, end: float, throttle: float) -> int:
+    burns[count, 0], burns[count, 1], burns[count, 2], burns[count, 3] = row, start, end, throttle
+    return count + 1
+
+
+@entry_point
+def describe(orbit: Revolution, evaluate: int, points: Array, about: Array, burns: Array) -> int:
+    """For each point fill `about` with H, the mean throttle and the five weights. Returns how many `burns` it wrote."""
+    count, numbers = 0, orbit.numbers
+    for row in range(len(points)):
+        call_entry_point(evaluate, (orbit, orbit.hamiltonian, points[row], about[row], 0))
+        about[row, 1] = numbers[GRADIENT + THRESHOLD]
+        for weight in range(2, THRESHOLD):
+            about[row, weight] = numbers[Z + weight]
+        for arc in range(orbit.arc_count):
+            start, end, ramp = orbit.arcs[arc, 0], orbit.arcs[arc, 1], orbit.arcs[arc, 2]
+            cells = int((end - start) / _RAMP_CELL) + 1 if ramp else 1
+            width = (end - start) / cells
+            for cell in range(cells):
+                first, throttle = start + cell * width, 0.0 if ramp else 1.0
+                for side in range(2 if ramp else 0):
+                    size = math.sqrt(_primer_at(orbit, first + width * (0.5 + (side - 0.5) / math.sqrt(3))))
+                    throttle += min(max((size - numbers[RAISED]) / numbers[SOFTNESS], 0.0), 1.0) / 2
+                if cells > 1:
+                    count = _add_burn(burns, count, row, first, first + width, throttle)
+                else:  # a short ramp is a switch, moved so that the engine runs as long
+                    first = end - throttle * width if ramp > 0 else start
+                    count = _add_burn(burns, count, row, first, first + throttle * width, 1.0)
+    return count

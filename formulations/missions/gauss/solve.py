@@ -1,0 +1,69 @@
+"""Solve a transfer in Gauss's model by the method asked for."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from formulations.missions.edelbaum.solve import solve_transfer
+from formulations.missions.gauss.direct import direct_way, solve_direct
+from formulations.missions.gauss.guesses import Guess, from_solution
+from formulations.missions.gauss.indirect import indirect_way, seeded
+from formulations.missions.gauss.results import gauss_solution
+from formulations.missions.gauss.ways import Way, cheapest_way
+from formulations.seeding.methods import EXACT_METHODS
+from ocp.astro.gauss import DELTA_V, EQUINOCTIAL
+from ocp.astro.gauss_solution import GaussSolution
+from ocp.astro.gauss_transfer import Setting, edelbaum_rung
+from ocp.astro.transfer import EDELBAUM, Transfer, TransferSolution
+from ocp.errors import InputError
+from ocp.solution import Trajectory
+
+
+def solve_gauss(
+    transfer: Transfer, method: str, seed: TransferSolution | None = None, neighbour: GaussSolution | None = None
+) -> TransferSolution:
+    """A `seed`, of this model or a lower rung, is the only start that is tried. A `neighbour` is just a warm start."""
+    if method not in EXACT_METHODS:
+        if seed is not None:
+            raise InputError(f"{method} takes no seed. Leave the seed out, or choose an exact method.")
+        return _estimate(transfer, method)
+    if (idle := _without_thrust(transfer, method)) is not None:
+        return idle
+    if seed is not None:
+        guess = _guess_from(transfer, seed)
+        return seeded(guess) if method == "indirect" else solve_direct(guess, method)
+    if method == "indirect":
+        return cheapest_way(transfer, partial(indirect_way, neighbour=neighbour if neighbour and neighbour.delta_v_km_s else None))
+    return cheapest_way(transfer, partial(direct_way, method=method))
+
+
+def _estimate(transfer: Transfer, method: str) -> TransferSolution:
+    """A lower rung's answer, to the transfer as that rung sees it."""
+    circular = edelbaum_rung(transfer)
+    assert circular is not None
+    solution = solve_transfer(circular, "indirect" if method == EDELBAUM else method)
+    return replace(solution, method=method, notes=())
+
+
+def _guess_from(transfer: Transfer, seed: TransferSolution) -> Guess:
+    if seed.delta_v_km_s == 0:
+        raise InputError("The seed must take some ΔV.")
+    if isinstance(seed, GaussSolution):
+        return from_solution(transfer, seed)
+    way = Way(transfer, seed.way_round(transfer) if transfer.raan_turns is None else transfer.raan_turns, seed)
+    return next(way.guesses())
+
+
+def _without_thrust(transfer: Transfer, method: str) -> GaussSolution | None:
+    """The answer for a spacecraft that is on the target orbit already, and will stay there."""
+    setting = Setting(transfer, EQUINOCTIAL)
+    miss = np.abs(setting.start[:DELTA_V] - setting.target(setting.shifts(setting.start))) / [setting.start[0], 1, 1, 1, 1]
+    if miss.max() > 1e-12 or transfer.raan_turns or (transfer.duration_days and transfer.spacecraft.has_drag):
+        return None
+    days, states = np.linspace(0, transfer.duration_days or 0, 3), np.tile(setting.start, (3, 1))
+    path = Trajectory(days, states, np.tile([0.0, 1, 0, 0, 0, 0], (3, 1)), 0 * states, np.zeros((3, 1)))
+    solution = gauss_solution(setting, path, np.zeros((0, 4)), 0 * days, method, "none")
+    return replace(solution, sensitivities={}, notes=("The two orbits are the same, so there is nothing to do.",))

@@ -1,0 +1,142 @@
+"""Which ways round are worth solving, and the guesses for each. Both families of method start from these."""
+
+from __future__ import annotations
+
+from ocp.statement import Array
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from formulations.missions.edelbaum.analytics import analyse
+from formulations.missions.edelbaum.indirect import from_analytic_seeds
+from formulations.missions.edelbaum.leg import legs_of
+from formulations.missions.edelbaum.ways import TooShortError, is_out_of_reach
+from formulations.missions.gauss import guesses
+from formulations.missions.gauss.guesses import Guess
+from formulations.seeding.attempts import combined
+from ocp.astro.gauss import EQUINOCTIAL, INCLINED
+from ocp.astro.gauss_solution import GaussSolution
+from ocp.astro.gauss_transfer import Setting, edelbaum_rung
+from ocp.astro.transfer import INCLINATION, Transfer, TransferSolution
+from ocp.errors import SolveError, TimeLimitError
+
+_NEAR_THE_EQUATOR_DEG = 4.0  # within this the node turns too fast for the inclined chart
+# The most by which this model is seen to undercut Edelbaum's between circular orbits: by chance in the shadow's seasons,
+# and by burning at the nodes alone, which saves a factor of π/2.
+_TIME_MARGIN, _DELTA_V_MARGIN = 1.3, 1.7
+
+
+class Way(NamedTuple):
+    transfer: Transfer
+    turns: int
+    lower_rung: TransferSolution | None
+
+    def guesses(self) -> Iterator[Guess]:
+        """The most promising first."""
+        ends = Setting(self.transfer, INCLINED).ends
+        inclinations = np.array([end.inclination_deg for end in ends])
+        is_inclined = _is_clear_of_the_equator(inclinations)
+        if self.lower_rung is not None and not any(end.is_equatorial for end in ends):
+            is_inclined = _is_clear_of_the_equator(self.lower_rung.trajectory.states[:, INCLINATION])
+            yield guesses.from_edelbaum(self.transfer, self.lower_rung).in_chart(INCLINED if is_inclined else EQUINOCTIAL)
+        charts = (INCLINED, EQUINOCTIAL) if is_inclined else (EQUINOCTIAL,)
+        for stretch in (1.0, 3.0) if self.transfer.duration_days is None else (1.0,):
+            yield from (guesses.analytic(Setting(self.transfer, chart, self.turns), stretch) for chart in charts)
+
+
+def _is_clear_of_the_equator(inclinations_deg: Array) -> bool:
+    return bool(np.abs(inclinations_deg - 90).max() < 90 - _NEAR_THE_EQUATOR_DEG)
+
+
+def _lower_rung(circular: Transfer) -> TransferSolution | None:
+    """Edelbaum's answer, or that to an easier question: without drag, or in least time."""
+    dragless = replace(circular, spacecraft=replace(circular.spacecraft, area_m2=0.0))
+    for each in dict.fromkeys([circular, dragless, replace(dragless, duration_days=None)]):
+        analytics = analyse(legs_of(each)[0])
+        try:
+            if analytics.least_delta_v > 0 or each.raan_gap_deg:
+                return from_analytic_seeds(each, analytics, each.raan_turns)
+        except TimeLimitError:
+            raise
+        except SolveError:
+            continue
+    return None
+
+
+def ways_of(transfer: Transfer) -> Iterator[Way]:
+    """The likeliest first. A way that Edelbaum's model finds far dearer than another is left out."""
+    if (circular := edelbaum_rung(transfer)) is None:
+        return iter(Way(transfer, turns, None) for turns in _nearest_by_drift(transfer))
+    thrust = transfer.spacecraft.thrust_n * guesses.usable_share(transfer)
+    circular = replace(circular, spacecraft=replace(circular.spacecraft, thrust_n=thrust))
+    first, last = Setting(transfer, INCLINED).ends
+    apse_delta_v = math.sqrt(transfer.earth.mu_km3_s2 / first.p_km) * (first.eccentricity + last.eccentricity) / 1.5
+    margin = _TIME_MARGIN if transfer.duration_days is None else _DELTA_V_MARGIN
+    ways: list[Way] = []
+    most = math.inf
+    for turns in _candidates(circular):
+        days = transfer.duration_days or most / circular.acceleration_km_s_day
+        if ways and math.isfinite(most) and is_out_of_reach(circular, turns, days, most):
+            continue
+        ways.append(Way(transfer, turns, rung := _lower_rung(replace(circular, raan_turns=turns))))
+        most = min(most, math.hypot(margin * rung.delta_v_km_s, apse_delta_v)) if rung else most
+    costs = [way.lower_rung.delta_v_km_s if way.lower_rung else math.inf for way in ways]
+    ranked = sorted(zip(costs, ways, strict=True), key=lambda pair: pair[0])
+    return iter(way for cost, way in ranked if cost <= most)
+
+
+def _candidates(circular: Transfer) -> list[int]:
+    analytics = analyse(legs_of(circular)[0])
+    turns = list(analytics.ways)
+    if circular.duration_days and analytics.least_burn and circular.raan_turns is None and not circular.has_free_node:
+        # With time to spare Edelbaum's ways cost the same, but here the cheapest is the one that spreads its burns.
+        even = analytics.spare.natural * circular.duration_days / analytics.least_burn
+        turns.append(round((even - circular.raan_gap_deg) / 360))
+    return list(dict.fromkeys(turns))
+
+
+def _nearest_by_drift(transfer: Transfer) -> list[int]:
+    if transfer.raan_turns is not None or transfer.has_free_node:
+        return [transfer.raan_turns or 0]
+    setting = Setting(transfer, INCLINED)
+    if any(end.is_equatorial for end in setting.ends):
+        return [0]
+    costs = {turns: guesses.analytic(replace(setting, raan_turns=turns)).delta_v for turns in range(-3, 4)}
+    return [turns for turns in sorted(costs, key=costs.__getitem__)[:2] if costs[turns] < _DELTA_V_MARGIN * min(costs.values())]
+
+
+def cheapest_way(transfer: Transfer, solve_way: Callable[[Way], GaussSolution]) -> GaussSolution:
+    solutions, errors, notes = [], [], []
+    for way in ways_of(transfer):
+        try:
+            solutions.append(solve_way(way))
+        except SolveError as error:
+            errors.append(error)
+            if not isinstance(error, TooShortError):
+                notes.append(f"The other way round (raan_turns={way.turns}) was not solved and might be cheaper.")
+    if solutions:
+        best = min(solutions, key=lambda solution: solution.objective)
+        return replace(best, notes=(*best.notes, *notes))
+    if too_short := [error for error in errors if isinstance(error, TooShortError)]:
+        raise min(too_short, key=lambda error: error.least_days)
+    raise combined(errors)
+
+
+def after_least_time(way: Way, solve_way: Callable[[Way], GaussSolution]) -> Guess:
+    """The quickest transfer this way round, slowed to the duration. Raises TooShortError if that is under its own."""
+    quickest = replace(way.transfer, duration_days=None, raan_turns=None if way.transfer.has_free_node else way.turns)
+    fastest = cheapest_way(quickest, solve_way)
+    if fastest.duration > (way.transfer.duration_days or math.inf):
+        raise TooShortError(way.transfer, fastest.duration)
+    return guesses.from_solution(way.transfer, fastest, f"least time by {fastest.method}")
+
+
+def is_tight(guess: Guess, delta_v: float) -> bool:
+    """Whether so much ΔV may take longer than a fixed duration allows."""
+    transfer = guess.setting.transfer
+    lightest = math.exp(-delta_v / (2 * transfer.exhaust_speed_km_s))
+    burn_days = delta_v * lightest / (transfer.acceleration_km_s_day * guesses.usable_share(transfer))
+    return burn_days > (transfer.duration_days or math.inf)
