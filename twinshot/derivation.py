@@ -1,6 +1,5 @@
 """Pontryagin's conditions for whatever the user can solve."""
 
-from formulations.indirect.printing import describe_conditions
 from ocp.astro.lowering import Lowering
 from ocp.astro.transfer import Transfer
 from ocp.problem import Problem
@@ -9,4 +8,4 @@ from validation.kinds import kind_of
 
 def conditions(problem: Problem | Transfer | Lowering) -> str:
     """The derived Hamiltonian, costate equations, control law, transversality and constraint conditions, as text."""
-    return describe_conditions(kind_of(problem, is_problem=True).statement(problem))
+    return kind_of(problem, is_problem=True).conditions(problem)

@@ -10,13 +10,14 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from formulations.seeding.methods import DIRECT_METHODS
 from ocp.hamiltonian import hamiltonian_of
 from ocp.scales import Scales, scales_of
 from ocp.solution import Optimality, Solution, Trajectory, along_path, optimality, resample
 from ocp.statement import Array
+from validation.kinds import kind_of
 from validation.reflight import fly_again
 
-AGREEMENT = 1e-4
 FLIGHT = 1e-4
 # A mesh gives costates to fewer digits than states.
 OPTIMALITY = {"indirect": 1e-5, "direct": 5e-3}
@@ -39,22 +40,26 @@ class Check:
 
 def check_solution(solution: Solution) -> list[Check]:
     """Whether an exact method's answer is feasible and meets the first-order conditions."""
+    return kind_of(solution).checks(solution)
+
+
+def first_order_checks(solution: Solution) -> list[Check]:
     statement, path = solution.statement, solution.trajectory
     scales = scales_of(statement, path)
-    tolerance = OPTIMALITY[solution.method.partition("-")[0]]
+    tolerance = OPTIMALITY["direct" if solution.method in DIRECT_METHODS else "indirect"]
     flight = dict(_feasibility(solution, scales, stages=1))
-    if max(map(_worst, flight.values())) > FLIGHT:
+    if max(map(worst_of, flight.values())) > FLIGHT:
         # An unstable path, such as one that holds the floor against drag, leaves any open-loop flight in the end.
         # It passes if the corrections that keep it on course add up to no more than the tolerance.
         staged = dict(_feasibility(solution, scales, stages=40))
-        flight = staged if max(map(_worst, staged.values())) <= FLIGHT else flight
+        flight = staged if max(map(worst_of, staged.values())) <= FLIGHT else flight
     checks = [(name, error, FLIGHT) for name, error in flight.items()]
     if path.duration > 0:
         checks += [(name, error, tolerance) for name, error in _optimality(solution, scales)]
-    return [Check(name, solution.method, _worst(error), limit) for name, error, limit in checks]
+    return [Check(name, solution.method, worst_of(error), limit) for name, error, limit in checks]
 
 
-def _worst(errors: Array | float) -> float:
+def worst_of(errors: Array | float) -> float:
     worst = float(np.max(errors, initial=0.0))
     return math.inf if math.isnan(worst) else worst
 
@@ -170,7 +175,7 @@ def check_costates(direct: Solution, indirect: Solution) -> Check:
     else:
         error = (np.diff(path.time) @ (distance[1:] + distance[:-1])).max() / (2 * path.duration)
     size = max(np.abs(exact.costates * scales.states).max(), scales.cost)
-    return Check("costates follow the indirect ones", direct.method, _worst(error / size), COSTATES)
+    return Check("costates follow the indirect ones", direct.method, worst_of(error / size), COSTATES)
 
 
 def _inside(path: Trajectory) -> Array:
@@ -179,17 +184,16 @@ def _inside(path: Trajectory) -> Array:
 
 def check_agreement(solution: Solution, reference: Solution) -> list[Check]:
     """Two methods' costs and durations against each other."""
-    scale = scales_of(reference.statement, reference.trajectory).cost
-    figures = (
-        {"time": "duration", "ΔV": "delta_v_km_s"}
-        if hasattr(solution, "delta_v_km_s")
-        else {"time": "duration", "cost": "objective"}
-    )
-    checks = []
-    for name, attribute in figures.items():
+    kind, checks = kind_of(reference), []
+    for name, attribute, least in (("time", "duration", 1e-300), kind.cost(reference)):
         ours, theirs = getattr(solution, attribute), getattr(reference, attribute)
-        size = max(abs(theirs), {"cost": 1e-2 * scale, "ΔV": 1e-5, "time": 1e-300}[name])  # an optimum may be zero
+        size = max(abs(theirs), least)  # an optimum may be zero
         checks.append(
-            Check(f"same {name} as {reference.method}", solution.method, _worst(abs(ours - theirs) / size), AGREEMENT)
+            Check(
+                f"same {name} as {reference.method}",
+                solution.method,
+                worst_of(abs(ours - theirs) / size),
+                kind.agreement,
+            )
         )
     return checks

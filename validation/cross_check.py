@@ -7,11 +7,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from formulations.seeding.methods import DIRECT_METHODS, EXACT_METHODS, METHODS
+from formulations.seeding.methods import ALL_METHODS, DIRECT_METHODS, EXACT_METHODS
 from ocp.budget import budget
 from ocp.errors import InfeasibleError, InputError, SolveError, TimeLimitError, UnsupportedError
 from ocp.solution import Solution, html_summary
-from validation.checks import AGREEMENT, Check, check_agreement, check_costates, check_solution
+from validation.checks import Check, check_agreement, check_solution
 from validation.kinds import kind_of
 from validation.solving import Solvable, solve
 
@@ -72,7 +72,7 @@ class CrossCheck:
 
     @property
     def methods(self) -> list[str]:
-        return [method for method in METHODS if method in self.solutions or method in self.failures]
+        return [method for method in ALL_METHODS if method in self.solutions or method in self.failures]
 
     @property
     def table(self) -> pd.DataFrame:
@@ -98,7 +98,7 @@ class CrossCheck:
         return lines + [f"{check.method} failed: {check.name}" for check in self.checks if not check.passed]
 
     def __repr__(self) -> str:
-        return "\n".join([self.verdict, self.table.to_string(), *self._faults()])
+        return "\n".join([self.verdict, self.table.to_string(), *self._faults(), kind_of(self.problem).caveat]).rstrip()
 
     def _repr_html_(self) -> str:
         return html_summary([self.verdict, *self._faults()], self.table)
@@ -170,10 +170,12 @@ def _restarted(problem: Solvable, own: Solution, seed: Solution) -> Solution | N
 
 def _reconciled(problem: Solvable, cheaper: Solution, dearer: Solution) -> Solution:
     """Costates that differ show a mirror image, or a solve that stopped just short. Start again from the other."""
-    if (distance := check_costates(dearer, cheaper)).error < distance.tolerance / 2:
+    if (distance := kind_of(problem).costate_check(dearer, cheaper)).error < distance.tolerance / 2:
         return dearer
     again = _restarted(problem, dearer, cheaper)
-    return again if again is not None and check_costates(again, cheaper).error < distance.error else dearer
+    return (
+        again if again is not None and kind_of(problem).costate_check(again, cheaper).error < distance.error else dearer
+    )
 
 
 def _checked(problem: Solvable, direct: Solution) -> tuple[Solution, list[Check]]:
@@ -192,7 +194,7 @@ def _cost(solution: Solution) -> float:
 
 
 def _is_beaten(own: Solution | None, other: Solution) -> bool:
-    return own is None or _cost(other) < _cost(own) - AGREEMENT * abs(own.objective)
+    return own is None or _cost(other) < _cost(own) - kind_of(own).beaten_by * abs(own.objective)
 
 
 def _most_telling(failures: dict[str, SolveError]) -> SolveError:
@@ -214,5 +216,5 @@ def _all_checks(solutions: dict[str, Solution], own_checks: dict[str, list[Check
     for solution in others:
         checks += own_checks[solution.method] + check_agreement(solution, reference)
         if reference.method == "indirect":
-            checks.append(check_costates(solution, reference))
+            checks.append(kind_of(reference).costate_check(solution, reference))
     return checks

@@ -15,7 +15,7 @@ from formulations.missions.flight.propagator import Flown, Propagator, schedule_
 from ocp.astro.atmosphere import STANDARD, Atmosphere
 from ocp.astro.averaged import AREA, DIRECTION, THROTTLE, parameters_of
 from ocp.astro.earth import SECONDS_PER_DAY
-from ocp.astro.transfer import CircularOrbit, Transfer, TransferSolution, wrap_deg
+from ocp.astro.transfer import EDELBAUM, CircularOrbit, Transfer, TransferSolution, wrap_deg
 from ocp.budget import budget
 from ocp.errors import InputError, SolveError
 from ocp.solution import html_summary
@@ -123,6 +123,8 @@ def replay(
     """
     if not isinstance(plan, Transfer | TransferSolution):
         raise InputError(f"Expected a Transfer or its solution to replay; got {plan!r}.")
+    if (plan if isinstance(plan, Transfer) else plan.transfer).model != EDELBAUM:
+        raise InputError("A replay flies the edelbaum model only. Leave out what needs gauss, such as an eclipse.")
     with budget(time_limit_s):
         return _replayed(solve(plan) if isinstance(plan, Transfer) else plan, correct, atmosphere)
 

@@ -5,7 +5,7 @@ from functools import partial
 from typing import TypeAlias, overload
 
 from formulations.seeding.attempts import first_success
-from formulations.seeding.methods import EXACT_METHODS, METHODS
+from formulations.seeding.methods import ALL_METHODS, EXACT_METHODS
 from ocp.astro.lowering import Lowering, LoweringSolution
 from ocp.astro.transfer import Transfer, TransferSolution
 from ocp.budget import budget
@@ -35,14 +35,18 @@ def solve(
 ) -> Solution:
     """Solve by one method: arc-impulse, arc-impulse-mass, direct-shooting, direct-collocation or indirect.
 
+    Between near-circular orbits in the gauss model, edelbaum is a method too: that model's answer, as an estimate.
+
     `auto` takes the fastest route whose answer passes the checks, and the answer names the method that gave it.
     `seed` is an earlier solution to start from. Raises SolveError, which lists what was tried, if there is no answer.
     """
-    if method not in ("auto", *METHODS):
-        raise unknown_name("method", method, ("auto", *METHODS))
+    if method not in ("auto", *ALL_METHODS):
+        raise unknown_name("method", method, ("auto", *ALL_METHODS))
     kind = kind_of(problem, is_problem=True)
-    if seed is not None and not isinstance(seed, kind.solution_type):
-        raise InputError(f"The seed must be the solution of a {type(problem).__name__}; got {seed!r}.")
+    if seed is not None and not kind.takes_seed(seed):
+        raise InputError(
+            f"The seed must be the solution of a {type(problem).__name__}, in this model or a simpler one; got {seed!r}."
+        )
     if method not in ("auto", *kind.methods(problem)):
         raise InputError(f"{method} cannot solve this {kind.name}. Use {', '.join(kind.methods(problem))} or auto.")
 

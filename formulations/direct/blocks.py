@@ -27,23 +27,31 @@ _QUIET = {
 
 # What an iteration costs, in the budget's unit: fitted to timings of slow solves, of which most goes into MUMPS.
 _WORK_PER_ITERATION, _WORK_PER_ROW, _WORK_PER_OPERATION = 2e-4, 3e-6, 7e-9
+_COMPILED_GAIN = 8
 _SET_UP_ITERATIONS = 5
 _RUNAWAY = 2  # seconds for each unit of work, for factors that fill in: IPOPT's counts do not show that
 
 
 class Block:
-    """A cost and rows of conditions in a few variables, with their derivatives."""
+    """A cost and rows of conditions in a few variables, with their derivatives.
 
-    def __init__(self, variables: ca.SX, parameters: ca.SX, cost: ca.SX, rows: ca.SX) -> None:
+    Compiling those pays where the block serves many solves, and has thousands of copies or of operations.
+    """
+
+    def __init__(
+        self, variables: ca.SX, parameters: ca.SX, cost: ca.SX, rows: ca.SX, is_compiled: bool = False
+    ) -> None:
+        self.is_compiled = is_compiled
         cost, rows = ca.cse([ca.densify(cost), ca.densify(rows)])
         weight, multipliers = ca.SX.sym("weight"), ca.SX.sym("multipliers", rows.numel())
         inputs = [variables, parameters]
         hessian = ca.hessian(weight * cost + ca.dot(multipliers, rows), variables)[0]
+        self.has_cost = not cost.is_zero()
         self.cost = ca.Function("cost", inputs, [cost])
         self.rows = ca.Function("rows", inputs, [rows])
         self.gradient = ca.Function("gradient", inputs, [ca.sparsify(ca.gradient(cost, variables).T)])
         self.jacobian = ca.Function("jacobian", inputs, [ca.jacobian(rows, variables)])
-        self.hessian = ca.Function("hessian", [*inputs, weight, multipliers], [hessian])
+        self.hessian = ca.Function("hessian", [*inputs, weight, multipliers], [hessian], {"cse": is_compiled})
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,22 +113,39 @@ def minimise(
     multipliers = ca.MX.sym("multipliers", len(sums.offset) if sums else int(edges[-1]))
     by_copy = ca.mtimes(_matrix(sums.of_rows.T), multipliers) if sums else multipliers
     cost, gradient, hessian = ca.MX(0), ca.MX(1, len(first)), ca.MX(len(first), len(first))
-    rows, jacobians = [], []
+    rows, jacobians, alive = [], [], []
+
+    def mapped(block: Block, function: ca.Function, count: int) -> ca.Function:
+        if not block.is_compiled:
+            return function.map(count)
+        from formulations.machine_code.mapping import CompiledMap
+
+        alive.append(CompiledMap(function, count))
+        return alive[-1]
+
     for group, own in zip(groups, ca.vertsplit(by_copy, edges.tolist()), strict=True):
         block, count, gather = group.block, len(group.row_scale), _matrix(group.gather)
         inverse_scale = ca.DM(1 / group.row_scale.ravel())
-        inputs = ca.reshape(ca.mtimes(gather, unknowns) + group.offset, -1, count), (parameters if group.parameters is None else group.parameters.T)
-        cost += ca.sum2(block.cost.map(count)(*inputs)) / cost_scale
-        gradient += ca.mtimes(block.gradient.map(count)(*inputs), gather / cost_scale)
-        rows.append(ca.vec(block.rows.map(count)(*inputs)) * inverse_scale)
-        local = _block_diagonal(block.jacobian.map(count)(*inputs), block.jacobian.sparsity_out(0), count)
+        inputs = (
+            ca.reshape(ca.mtimes(gather, unknowns) + group.offset, -1, count),
+            (parameters if group.parameters is None else group.parameters.T),
+        )
+        if block.has_cost:
+            cost += ca.sum2(block.cost.map(count)(*inputs)) / cost_scale
+            gradient += ca.mtimes(block.gradient.map(count)(*inputs), gather / cost_scale)
+        rows.append(ca.vec(mapped(block, block.rows, count)(*inputs)) * inverse_scale)
+        local = _block_diagonal(mapped(block, block.jacobian, count)(*inputs), block.jacobian.sparsity_out(0), count)
         jacobians.append(ca.mtimes(ca.diag(inverse_scale), ca.mtimes(local, gather)))
-        mapped = block.hessian.map(count)(*inputs, weight / cost_scale, ca.reshape(own * inverse_scale, -1, count))
-        hessian += ca.mtimes(gather.T, ca.mtimes(_block_diagonal(mapped, block.hessian.sparsity_out(0), count), gather))
+        bends = mapped(block, block.hessian, count)(
+            *inputs, weight / cost_scale, ca.reshape(own * inverse_scale, -1, count)
+        )
+        hessian += ca.mtimes(gather.T, ca.mtimes(_block_diagonal(bends, block.hessian.sparsity_out(0), count), gather))
     all_rows, jacobian = ca.vertcat(*rows), ca.vertcat(*jacobians)
     is_equality = sums.is_equality if sums else np.concatenate([group.is_equality.ravel() for group in groups])
     if sums:
-        all_rows = ca.mtimes(_matrix(sums.of_rows), all_rows) + ca.mtimes(_matrix(sums.of_unknowns), unknowns) + sums.offset
+        all_rows = (
+            ca.mtimes(_matrix(sums.of_rows), all_rows) + ca.mtimes(_matrix(sums.of_unknowns), unknowns) + sums.offset
+        )
         jacobian = ca.mtimes(_matrix(sums.of_rows), jacobian) + _matrix(sums.of_unknowns)
     derivatives = {
         "grad_f": ca.Function("grad_f", [unknowns, nothing], [cost, ca.densify(gradient.T)]),
@@ -128,8 +153,13 @@ def minimise(
         "hess_lag": ca.Function("hess_lag", [unknowns, nothing, weight, multipliers], [ca.triu(hessian)]),
     }
     spent = budget.current()
-    operations = sum(group.block.hessian.n_instructions() * len(group.row_scale) for group in groups)
-    iteration_work = _WORK_PER_ITERATION + _WORK_PER_ROW * (len(first) + len(is_equality)) + _WORK_PER_OPERATION * operations
+    operations = sum(
+        group.block.hessian.n_instructions() * len(group.row_scale) / (_COMPILED_GAIN if group.block.is_compiled else 1)
+        for group in groups
+    )
+    iteration_work = (
+        _WORK_PER_ITERATION + _WORK_PER_ROW * (len(first) + len(is_equality)) + _WORK_PER_OPERATION * operations
+    )
     options = options | {
         "max_iter": int(np.clip(work / iteration_work, 1, options["max_iter"])),
         "max_wall_time": float(np.clip(spent.seconds_left, 1e-6, _RUNAWAY * max(work, 1))),

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from formulations.direct.unknowns import Unknowns
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,6 +11,7 @@ from scipy import sparse
 from formulations.direct.blocks import Copies, minimise
 from formulations.direct.mesh import Mesh
 from formulations.direct.schemes import POINTS, Scheme, ends_of, in_order, interval_of
+from formulations.direct.unknowns import Unknowns
 from ocp.hamiltonian import hamiltonian_of
 from ocp.scales import Scales
 from ocp.solution import INTERIOR, LOWER, Trajectory, resample

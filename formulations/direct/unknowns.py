@@ -36,5 +36,3 @@ class Unknowns:
         return sparse.csr_matrix(
             (factors[rows], (rows, columns[rows].astype(int))), (len(factors), self.count)
         ), constants
-
-

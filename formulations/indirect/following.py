@@ -13,6 +13,7 @@ from formulations.indirect import meshes, nodes
 from formulations.indirect.nodes import NodePath, NodeProblem
 from ocp import budget
 from ocp.errors import SolveError
+from ocp.statement import Array
 
 ROUGH = 2e-3  # residuals, on the way
 _ITERATIONS, _QUICK = 12, 4
@@ -28,6 +29,7 @@ class Follower:
     def __init__(self, problem: NodeProblem, path: NodePath, work: float, overshoot: float) -> None:
         self.problem, self.path, self.overshoot = problem, path, overshoot
         self.most_work = budget.current().work_done + work
+        self._slide: Array | None = None  # the states' change in the last anchored solve
 
     def hold(self, weight: float) -> None:
         """Anchor the next solve to the present path. A subclass adds what its end conditions need."""
@@ -36,6 +38,8 @@ class Follower:
         if weight:
             problem.anchor_weights = meshes.convexifying(self.path, nodes.shoot(problem, self.path), weight)
             problem.anchor = self.path.points[:, : len(problem.start)]
+            if self._slide is not None and self._slide.shape == problem.anchor.shape:
+                problem.anchor = problem.anchor + self._slide  # momentum, or a long slope takes hundreds of solves
 
     def converge(self, tolerance: float, iterations: int, weight: float = 0.0) -> int | None:
         """The iterations that it took, or None if it fails and the path stays as it was."""
@@ -44,17 +48,24 @@ class Follower:
             raise SolveError("it used up its share of work")
         self.hold(weight)
         outcome = nodes.newton(self.problem, self.path, tolerance, iterations)
-        is_good = outcome.has_converged and (not 0 < weight < 1 or meshes.is_minimum(self.problem, outcome.path, outcome.shot))
         self.problem.anchor, self.problem.anchor_weights = None, 0.0
-        if not is_good:
+        if not outcome.has_converged:
+            self._slide = None if self._slide is None else self._slide / 2
             return None
+        self._slide = (outcome.path.points - self.path.points)[:, : len(self.problem.start)] if weight else None
         self.path, self.shot = outcome.path, outcome.shot
         if np.abs(self.path.points / self.problem.scale)[:, len(self.problem.start) :].max() > _RUNAWAY:
             raise SolveError("the costates grew without bound")
         return outcome.iterations
 
     def follow(
-        self, move: Callable[[float], None], first: float, last: float, stride: float, tolerance: float = ROUGH, weight: float = 0.0
+        self,
+        move: Callable[[float], None],
+        first: float,
+        last: float,
+        stride: float,
+        tolerance: float = ROUGH,
+        weight: float = 0.0,
     ) -> None:
         """`move` sets the problem for any number between `first`, which the path solves, and `last`."""
         reached, anchored = first, 0

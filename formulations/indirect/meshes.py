@@ -87,14 +87,16 @@ def convexifying(path: NodePath, shot: Shot, weight: float) -> Array:
 def is_minimum(problem: NodeProblem, path: NodePath, shot: Shot) -> bool:
     """Jacobi's test, by a Riccati sweep from the end: the cost to go stays finite only if no point is conjugate.
 
-    The duration and the free unknowns are held, so passing is necessary for a minimum but not quite sufficient.
+    The duration and the free unknowns are held, so a saddle in those passes. A minimum that is all but flat may fail.
     """
     count = len(problem.start)
     steps, shares = shot.steps, shares_of(path.fractions)
     cone = problem.cone[:, :-1] * problem.scale[:count]
-    stiffness = shares[:, None, None] * np.linalg.solve(np.eye(3) - (1 - shares[:, None, None] / _END_STIFFNESS) * shot.cone_slopes, shot.cone_slopes)
+    stiffness = shares[:, None, None] * np.linalg.solve(
+        np.eye(3) - (1 - shares[:, None, None] / _END_STIFFNESS) * shot.cone_slopes, shot.cone_slopes
+    )
     added = cone.T @ stiffness @ cone + problem.anchor_weights
-    held = shot.arrival[:, :count][np.abs(shot.arrival[:, count:-1 - len(path.free)]).sum(axis=1) == 0]
+    held = shot.arrival[:, :count][np.abs(shot.arrival[:, count : -1 - len(path.free)]).sum(axis=1) == 0]
     curvature = _END_STIFFNESS * held.T @ held
     states, costates = slice(0, count), slice(count, 2 * count)
     tests = np.empty((len(steps), count, count))

@@ -71,7 +71,15 @@ class NodeProblem:
 
 @entry_point
 def _step_all(
-    evaluate: int, memory: Record, flow: int, fractions: Array, lengths: Array, points: Array, room: Array, ends: Array, slopes: Array
+    evaluate: int,
+    memory: Record,
+    flow: int,
+    fractions: Array,
+    lengths: Array,
+    points: Array,
+    room: Array,
+    ends: Array,
+    slopes: Array,
 ) -> bool:
     """One step from each point. `room` holds the four stages' rates, the step's start, and the stage in hand."""
     size = points.shape[1]
@@ -95,7 +103,9 @@ def _step_all(
     return True
 
 
-def stepped(problem: NodeProblem, fractions: Array, lengths: Array, points: Array, differentiate: bool = False) -> tuple[Array, Array]:
+def stepped(
+    problem: NodeProblem, fractions: Array, lengths: Array, points: Array, differentiate: bool = False
+) -> tuple[Array, Array]:
     """Where one step from each point ends, NaN if any fails; and its Jacobian, if asked for."""
     count, size = len(lengths), points.shape[1]
     room = np.zeros((6, equations.padded(size + 2) + equations.padded(size) * (size + 2)))
@@ -166,7 +176,12 @@ def shoot(problem: NodeProblem, path: NodePath) -> Shot:
     conditions, arrival = problem.arrival(path)
     defects = np.hstack([(ends + jumps(problem, path) - points[1:]) / scale, path.pushes - projections])
     residuals = np.concatenate([(points[0, :count] - problem.start) / scale[:count], defects.ravel(), conditions])
-    return Shot(residuals - problem.allowance, slopes * (scale / scale[:, None]), cone_slopes, arrival * np.append(scale, np.ones(len(path.free))))
+    return Shot(
+        residuals - problem.allowance,
+        slopes * (scale / scale[:, None]),
+        cone_slopes,
+        arrival * np.append(scale, np.ones(len(path.free))),
+    )
 
 
 class _Factors:
@@ -174,7 +189,11 @@ class _Factors:
 
     def __init__(self, problem: NodeProblem, path: NodePath, shot: Shot) -> None:
         count, (steps, size) = len(problem.start), shot.steps.shape[:2]
-        self.below, self.above, total = count + size - 1, max(size + CONE - count, size - count + len(path.free) - 1), len(shot.residuals)
+        self.below, self.above, total = (
+            count + size - 1,
+            max(size + CONE - count, size - count + len(path.free) - 1),
+            len(shot.residuals),
+        )
         band = np.zeros((total, 2 * self.below + self.above + 1))
         depth, stride = band.shape[1], size + CONE
 
@@ -203,7 +222,9 @@ def _moved(problem: NodeProblem, path: NodePath, step: Array) -> NodePath:
     size = len(problem.scale)
     rows = np.concatenate([np.zeros(CONE), step[: len(step) - len(path.free)]]).reshape(-1, size + CONE)
     free = path.free + step[len(step) - len(path.free) :]
-    return replace(path, points=path.points + rows[:, CONE:] * problem.scale, pushes=path.pushes + rows[1:, :CONE], free=free)
+    return replace(
+        path, points=path.points + rows[:, CONE:] * problem.scale, pushes=path.pushes + rows[1:, :CONE], free=free
+    )
 
 
 class Outcome(NamedTuple):
@@ -229,7 +250,10 @@ def newton(problem: NodeProblem, path: NodePath, tolerance: float, iterations: i
                 trial = _moved(problem, path, damping * step)
                 if trial.duration > 0:
                     new, progress = shoot(problem, trial), 1 - damping / 4
-                    if np.abs(new.residuals).sum() < progress * miss or np.linalg.norm(factors.solve(new.residuals)) < progress * size:
+                    if (
+                        np.abs(new.residuals).sum() < progress * miss
+                        or np.linalg.norm(factors.solve(new.residuals)) < progress * size
+                    ):
                         break
                 damping *= 0.35
             else:

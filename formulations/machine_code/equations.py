@@ -59,7 +59,9 @@ def padded(count: int) -> int:
 
 
 @preparation()
-def compile_functions(source: ca.SX, numbers: ca.SX, equations: Sequence[Equation], longest: int = _LONGEST_OPTIMISED) -> list[int]:
+def compile_functions(
+    source: ca.SX, numbers: ca.SX, equations: Sequence[Equation], longest: int = _LONGEST_OPTIMISED
+) -> list[int]:
     """The addresses of C functions `f(source, numbers, result, blocks)`, one for each equation.
 
     `source` and `result` hold their values, padded to a multiple of LANES, then `blocks` blocks of sensitivities.
@@ -127,7 +129,9 @@ class _Body:
     def store(self, value: str, index: int) -> None:
         place = self.address("%result", index * (LANES if self.in_lanes else 1))
         if self.in_lanes:
-            value = self.value(f"fadd {_FLAGS} {_VECTOR} {self.value(f'load {_VECTOR}, ptr {place}, align 8')}, {value}")
+            value = self.value(
+                f"fadd {_FLAGS} {_VECTOR} {self.value(f'load {_VECTOR}, ptr {place}, align 8')}, {value}"
+            )
         self.lines.append(f"store {_VECTOR if self.in_lanes else 'double'} {value}, ptr {place}, align 8")
 
     def lanes_operation(self, code: int, operands: list[str]) -> str:
@@ -137,7 +141,9 @@ class _Body:
             return self.value(f"call {_VECTOR} @llvm.sqrt.v{LANES}f64({_VECTOR} {operands[0]})")
         if code == ca.OP_INV:
             code, operands = ca.OP_DIV, [self.spread("1.0"), operands[0]]
-        return self.value(_ARITHMETIC[code].replace("double", _VECTOR).format(flags=_FLAGS, a=operands[0], b=operands[-1]))
+        return self.value(
+            _ARITHMETIC[code].replace("double", _VECTOR).format(flags=_FLAGS, a=operands[0], b=operands[-1])
+        )
 
     def address(self, array: str, offset: int | str) -> str:
         return self.value(f"getelementptr double, ptr {array}, i64 {offset}")

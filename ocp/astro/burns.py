@@ -40,7 +40,9 @@ def mean_push(apse: Array, weights: Array, burns: Array) -> Array:
     rows, first, last, throttle = np.repeat(burns, panels, axis=0).T
     rows, length = rows.astype(int), (last - first) / np.repeat(panels, panels)
     within = np.arange(len(rows)) - np.repeat(np.cumsum(panels) - panels, panels)
-    _, push, time = at_points(apse[rows], weights[rows], first[:, None] + length[:, None] * (within[:, None] + (_NODES + 1) / 2))
+    _, push, time = at_points(
+        apse[rows], weights[rows], first[:, None] + length[:, None] * (within[:, None] + (_NODES + 1) / 2)
+    )
     time = time * _WEIGHTS * (throttle * length / 2)[:, None]
     means = np.zeros((len(apse), 6))
     np.add.at(means, rows, np.column_stack([np.einsum("nk,nkj->nj", time, push), time.sum(axis=1)]))
@@ -64,7 +66,9 @@ def true_shadow(apse: Array, sun: Array, earth_size: Array) -> Array:
     """For each row, the longitudes of entry and exit, with nothing rounded. They are equal if there is no shadow."""
 
     def depths(longitudes: Array) -> Array:
-        return depth(apse[:, :1], apse[:, 1:], sun.T[..., None], earth_size[:, None], np.cos(longitudes), np.sin(longitudes))
+        return depth(
+            apse[:, :1], apse[:, 1:], sun.T[..., None], earth_size[:, None], np.cos(longitudes), np.sin(longitudes)
+        )
 
     grid = np.arctan2(-sun[:, 1:2], -sun[:, :1]) + np.linspace(-np.pi / 2, np.pi / 2, 361)
     inside = np.take_along_axis(grid, depths(grid).argmax(axis=1)[:, None], axis=1).repeat(2, axis=1)

@@ -144,7 +144,9 @@ class Orbit:
     def elements(self) -> Array:
         """In km and radians."""
         if self.raan_deg is None or self.argp_deg is None:
-            raise InputError("Only a low-thrust transfer's target may leave its node or perigee free. Give both angles.")
+            raise InputError(
+                "Only a low-thrust transfer's target may leave its node or perigee free. Give both angles."
+            )
         return np.array(astuple(self), dtype=float) / in_degrees(np.ones(6))
 
     def state(self, earth: Earth = EARTH) -> Array:

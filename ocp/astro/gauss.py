@@ -101,7 +101,10 @@ class Model:
         local, target_node = ca.SX.sym("local", 5), n.target_node + n.node_rate * self.t
         if variant.chart == INCLINED:
             sin_i, cos_i = ca.sin(first * DEGREE), ca.cos(first * DEGREE)
-            turned, axes = target_node - second * DEGREE, ca.blockcat([[1, 0, 0], [0, cos_i, -sin_i], [0, sin_i, cos_i]])
+            turned, axes = (
+                target_node - second * DEGREE,
+                ca.blockcat([[1, 0, 0], [0, cos_i, -sin_i], [0, sin_i, cos_i]]),
+            )
             twist, plane = -local[4] * cos_i / sin_i, ca.vertcat(local[3], -local[4] / sin_i) / DEGREE
         else:
             turned, axes = target_node, equinoctial_geometry(ca.vertcat(1, 0, 0, first, second, 0), 1)[2]
@@ -178,9 +181,16 @@ class Model:
         return ca.Function("gauss", inputs, [ca.densify(each) for each in outputs], {"cse": True})
 
     @cached_property
+    def drifting(self) -> ca.Function:
+        """-> all six states' rates under J2 alone."""
+        return self.function(ca.vertcat(self.drift, 0))
+
+    @cached_property
     def local_frame(self) -> ca.Function:
         """-> `unpowered`, `from_local` row by row, the acceleration, the Sun's direction, the axes row by row, f and g."""
-        return self.function(self.unpowered, self.from_local.T, self.acceleration, self.sun, self.axes.T, ca.vertcat(self.f, self.g))
+        return self.function(
+            self.unpowered, self.from_local.T, self.acceleration, self.sun, self.axes.T, ca.vertcat(self.f, self.g)
+        )
 
 
 @cache
@@ -201,7 +211,9 @@ def point_statement(variant: Variant, is_least_time: bool) -> Statement:
     push = throttle * model.acceleration * direction + (model.drag_at(*place) if variant.drag else 0)
     change = model.drift + model.from_local @ (leverage(model.f, model.g, *place) @ push)
     rates = ca.vertcat(change, throttle * model.acceleration)
-    rates = ca.substitute(rates, ca.vertcat(model.x, model.t, model.parameters), ca.vertcat(states, problem.t, parameters))
+    rates = ca.substitute(
+        rates, ca.vertcat(model.x, model.t, model.parameters), ca.vertcat(states, problem.t, parameters)
+    )
     problem.dynamics(**dict(zip(names, ca.vertsplit(rates), strict=True)))
     problem.minimize(final=problem.t if is_least_time else states[DELTA_V])
     return problem.statement()

@@ -40,7 +40,9 @@ class GaussSolution(TransferSolution):
         """For each time, the longitudes of entry and exit."""
         if not self.transfer.eclipse:
             return np.zeros((len(self.trajectory.time), 2))
-        return true_shadow(self.frame.apse, self.frame.sun, self.transfer.earth.radius_km / self.trajectory.states[:, 0])
+        return true_shadow(
+            self.frame.apse, self.frame.sun, self.transfer.earth.radius_km / self.trajectory.states[:, 0]
+        )
 
     def _apsides_km(self) -> tuple[Array, Array]:
         states, radius = self.trajectory.states, self.transfer.earth.radius_km

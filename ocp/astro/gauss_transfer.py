@@ -18,6 +18,7 @@ from ocp.dates import julian_day
 from ocp.statement import Array, Statement, evaluate
 
 NEARLY_CIRCULAR = 0.1
+_NEAR_THE_EQUATOR_DEG = 4.0  # within this the node turns too fast for the inclined chart
 _J2000 = 2451545.0
 
 
@@ -72,7 +73,11 @@ class Setting:
         """Whether the optimiser chooses the duration, the target's node and its perigee."""
         transfer, last = self.transfer, end_of(self.transfer.target, self.transfer.earth)
         has_free_apse = last.argp_deg is None or (last.is_equatorial and last.raan_deg is None)
-        return transfer.duration_days is None, transfer.has_free_node and not last.is_equatorial, has_free_apse and last.eccentricity > 0
+        return (
+            transfer.duration_days is None,
+            transfer.has_free_node and not last.is_equatorial,
+            has_free_apse and last.eccentricity > 0,
+        )
 
     @cached_property
     def sense(self) -> int:
@@ -156,8 +161,19 @@ class Setting:
         return np.array([node, perigee * self.free[2]])
 
     def frame(self, states: Array, days: Array) -> Frame:
-        unpowered, from_local, acceleration, sun, axes, apse = evaluate(self.model.local_frame, len(days), states, days[:, None], self.parameters)
+        unpowered, from_local, acceleration, sun, axes, apse = evaluate(
+            self.model.local_frame, len(days), states, days[:, None], self.parameters
+        )
         return Frame(unpowered, from_local.reshape(-1, 5, 5), acceleration[:, 0], sun, axes.reshape(-1, 3, 3), apse)
+
+    def recharted(self, other: Setting, states: Array, days: Array, weights: Array) -> tuple[Array, Array]:
+        """States, and weights on the local changes, in the chart of `other`."""
+        if other.chart == self.chart:
+            return states, weights
+        new = other.states(self.elements(states, days), states[:, DELTA_V], days)
+        turn = other.frame(new, days).axes.transpose(0, 2, 1) @ self.frame(states, days).axes
+        pairs = np.einsum("tij,tkj->tki", turn[:, :2, :2], weights[:, 1:].reshape(-1, 2, 2))
+        return new, np.column_stack([weights[:, 0], pairs[:, 0], pairs[:, 1] * turn[:, 2, 2:]])
 
     def scale(self, delta_v: float, days: float) -> Array:
         """How far so much ΔV can move each state in so many days."""
@@ -165,21 +181,41 @@ class Setting:
         turn = min(delta_v / math.sqrt(n.mu / p), 0.5)
         drift = abs(gauss.secular_rates(n.mu, n.radius, n.j2, p, 0, 1)[0]) * days
         sine = max(math.sin(self.ends[0].inclination_deg * DEGREE), math.sin(n.target_inclination))
-        plane = [turn / DEGREE, turn * (1 / max(sine, 0.02) + drift) / DEGREE] if self.chart == INCLINED else [turn * (1 + sine * drift) / 2] * 2
+        plane = (
+            [turn / DEGREE, turn * (1 / max(sine, 0.02) + drift) / DEGREE]
+            if self.chart == INCLINED
+            else [turn * (1 + sine * drift) / 2] * 2
+        )
         return np.array([2 * p * turn, 1.5 * turn, 1.5 * turn, *plane, delta_v])
 
     def statement(self) -> Statement:
         """At one point of a revolution."""
         blank = gauss.point_statement(self.variant, self.free[0])
         end = np.full(DELTA_V + 1, np.nan)
-        return replace(blank, parameters=np.append(self.parameters, 0), start=self.start, end=end, duration=self.transfer.duration_days)
+        return replace(
+            blank,
+            parameters=np.append(self.parameters, 0),
+            start=self.start,
+            end=end,
+            duration=self.transfer.duration_days,
+        )
 
 
 def edelbaum_rung(transfer: Transfer) -> Transfer | None:
     """The same transfer as Edelbaum's model sees it, if both orbits are nearly circular and it can take them."""
     earth, ends = transfer.earth, [end_of(orbit, transfer.earth) for orbit in (transfer.departure, transfer.target)]
-    if max(end.eccentricity for end in ends) > NEARLY_CIRCULAR or abs(ends[0].inclination_deg - ends[1].inclination_deg) > 100:
+    if (
+        max(end.eccentricity for end in ends) > NEARLY_CIRCULAR
+        or abs(ends[0].inclination_deg - ends[1].inclination_deg) > 100
+    ):
         return None
-    first, last = (CircularOrbit(max(end.semi_major_axis_km - earth.radius_km, transfer.min_altitude_km or 0), *end[2:4]) for end in ends)
+    first, last = (
+        CircularOrbit(max(end.semi_major_axis_km - earth.radius_km, transfer.min_altitude_km or 0), *end[2:4])
+        for end in ends
+    )
     craft = replace(transfer.spacecraft, duty_cycle=1.0)
     return replace(transfer, spacecraft=craft, departure=first, target=last, model=None, eclipse=False, epoch=None)
+
+
+def is_clear_of_the_equator(inclinations_deg: Array) -> bool:
+    return bool(np.abs(inclinations_deg - 90).max() < 90 - _NEAR_THE_EQUATOR_DEG)

@@ -66,6 +66,8 @@ class Lowering:
             checked_number("The duration (s)", self.duration_s, above=0)
         if self.end not in ENDS:
             raise unknown_name("end", self.end, ENDS)
+        if self.spacecraft.duty_cycle < 1:
+            raise InputError("A lowering has no duty cycle. Leave it out, or solve a Transfer.")
         if self.spacecraft.has_sail:
             raise InputError("A lowering has one fixed area. Leave the sail area out, or give it as the area.")
 

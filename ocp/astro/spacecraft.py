@@ -29,7 +29,9 @@ class Spacecraft:
         checked_number("The area (m²)", self.area_m2, within=(0, math.inf))
         checked_number("The drag coefficient", self.drag_coefficient, above=0)
         if not 0 < checked_number("The duty cycle", self.duty_cycle) <= 1:
-            raise InputError(f"The duty cycle must be a share above 0 and at most 1, such as 0.4; got {self.duty_cycle:g}.")
+            raise InputError(
+                f"The duty cycle must be a share above 0 and at most 1, such as 0.4; got {self.duty_cycle:g}."
+            )
         if self.sail_area_m2 is not None and checked_number("The sail area (m²)", self.sail_area_m2) < self.area_m2:
             raise InputError(
                 f"The sail area, {self.sail_area_m2:g} m², is less than the area with the sail closed, "

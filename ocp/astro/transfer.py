@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ocp.astro.earth import EARTH, SECONDS_PER_DAY, Earth
-from ocp.astro.spacecraft import Spacecraft
-from ocp.errors import InputError, checked_number, checked_types, unknown_name
-from ocp.dates import parse_flight_epoch
 from ocp.astro.elements import Orbit
+from ocp.astro.spacecraft import Spacecraft
+from ocp.dates import parse_flight_epoch
+from ocp.errors import InputError, checked_number, checked_types, unknown_name
 from ocp.solution import Solution
 from ocp.statement import Array
 
@@ -154,9 +154,11 @@ class Transfer:
             raise InputError("An eclipse needs a date, to place the Sun. Give an epoch, such as 2026-04-15.")
         first = end_of(self.departure, self.earth)
         if first.argp_deg is None and first.eccentricity:
-            raise InputError("Only the target's perigee may be free. Give the departure's.")
+            raise InputError("Only the target's perigee may be free. Give the departure's, in a table as argp_deg.")
         if first.raan_deg is None and self.eclipse and not first.is_equatorial:
-            raise InputError("The shadow depends on the departure's node, so with an eclipse it cannot be free. Give it.")
+            raise InputError(
+                "The shadow depends on the departure's node, so with an eclipse it cannot be free. Give it."
+            )
         for name, orbit in (("The departure orbit", self.departure), ("The target orbit", self.target)):
             if isinstance(orbit, Orbit):
                 orbit.refuse_if_unreal(self.earth, name)
@@ -165,7 +167,9 @@ class Transfer:
     def has_free_node(self) -> bool:
         first, last = self.departure, self.target
         if self.model == GAUSS:  # from the equator, the thrust itself chooses where the node will be
-            return last.raan_deg is None or _is_equatorial(last) or (first.raan_deg is None and not _is_equatorial(first))
+            return (
+                last.raan_deg is None or _is_equatorial(last) or (first.raan_deg is None and not _is_equatorial(first))
+            )
         return any(orbit.raan_deg is None or _is_equatorial(orbit) for orbit in (first, last))
 
     @property

@@ -3,10 +3,10 @@
 from dataclasses import asdict
 from pathlib import Path
 
+from ocp.dates import iso
 from twinshot.cli import terminal
 from twinshot.cli.catalog_options import CatalogOptions
 from twinshot.cli.options import option
-from ocp.dates import iso
 from twinshot.files.writing import write_csv, write_json
 
 _COLUMNS = {
@@ -36,8 +36,8 @@ def run(options: CommandOptions) -> int:
         if kind != ".json":
             write_csv(
                 out if kind == ".csv" else out / "catalog.csv",
-                [*_COLUMNS, "epoch"],
-                ([*row.values(), epoch] for row in objects),
+                [*_COLUMNS, "epoch", "argp_deg"],
+                ([*(row[name] for name in _COLUMNS), epoch, row["argp_deg"]] for row in objects),
             )
         if kind != ".csv":
             write_json(out if kind == ".json" else out / "summary.json", document)

@@ -30,7 +30,7 @@ class CommandOptions(TransferOptions, LoweringOptions):  # type: ignore[misc]
             )
         if self.catalog is not None:  # the page edits orbits, so objects are looked up once, here
             values = {name: value for name, value in values.items() if name not in ("catalog", "epoch")}
-            values |= self.orbit_texts(TransferOptions.problem(self))
+            values |= self.flags_for(TransferOptions.problem(self))
         if Path(self.atmosphere).is_file():  # a saved scenario lies in another folder
             values["atmosphere"] = str(Path(self.atmosphere).resolve())
         return kind.gather([], values or _DEFAULT)

@@ -8,12 +8,12 @@ from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
+from ocp.dates import iso
 from ocp.errors import InputError, checked_number
 from twinshot.cli.delivery import deliver
 from twinshot.cli.model_options import ELEMENTS, AtmosphereOptions, EarthOptions
 from twinshot.cli.options import Positional, Text, numbers_in, option
 from twinshot.cli.transfer_options import BodyOptions
-from ocp.dates import iso
 from twinshot.files.writing import write_columns
 from validation.report import Report, Table
 

@@ -3,13 +3,13 @@
 from pathlib import Path
 from typing import Annotated, Any
 
+from ocp.dates import iso, parse_flight_epoch
 from ocp.errors import InputError
 from twinshot.cli.delivery import deliver
 from twinshot.cli.model_options import AtmosphereOptions
 from twinshot.cli.options import Positional, Text, option
 from twinshot.cli.terminal import number
 from twinshot.cli.transfer_options import TransferOptions
-from ocp.dates import iso, parse_flight_epoch
 from twinshot.files.writing import write_columns
 from validation.report import Report, Table
 

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from validation.kinds.kind import Headline
 
 _THROTTLE = {"lower": "coast", "upper": "thrust", "interior": "part thrust"}
+_MOST_ARCS = 16
 _SAIL = {"lower": "", "upper": ", sail open", "interior": ", sail part open"}
 
 
@@ -75,6 +76,8 @@ def _arcs_table(solution: Any, unit: str) -> Table:
         ]
         for arc in solution.arcs
     ]
+    if len(rows) > _MOST_ARCS:
+        rows[_MOST_ARCS // 2 : -_MOST_ARCS // 2] = [[f"({len(rows) - _MOST_ARCS} more)", "", ""]]
     return Table([f"Arcs ({solution.method})", f"From, {unit}", f"To, {unit}"], rows)
 
 
@@ -116,7 +119,8 @@ def deliver_comparison(
     except SolveError as error:
         if options.json_:
             methods = {method: result_of(error, method) for method in EXACT_METHODS}
-            terminal.print_json({"agree": False, "checks": [], "methods": methods} | result_of(error))
+            model = {"model": str(problem.model)} if hasattr(problem, "model") else {}
+            terminal.print_json(model | {"agree": False, "checks": [], "methods": methods} | result_of(error))
         raise
     report = comparison_report(check, title, [*sources, *kind_of(problem).described(problem)])
     return deliver(options, report, comparison_of(check), partial(write_solutions, check.solutions))

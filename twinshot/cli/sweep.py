@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import math
 import re
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ocp.dates import iso, parse_flight_epoch
 from ocp.errors import InputError, unknown_name
 from twinshot.cli import terminal
 from twinshot.cli.delivery import deliver
@@ -24,6 +26,7 @@ _COLUMNS = {
     "propellant_kg": ("Propellant\nkg", ".4f"),
     "lowest_altitude_km": ("Lowest\nkm", ".1f"),
     "arc_impulse_mass_error_percent": ("Estimate's\nerror, %", "+.1f"),
+    "edelbaum_error_percent": ("Edelbaum's\nerror, %", "+.1f"),
     "status": ("Status", ""),
 }
 _MOST_POINTS = 100_000
@@ -33,44 +36,74 @@ class CommandOptions(TransferOptions):
     example = "twinshot sweep --from 400,51,0 --to 1100,51,10 --mass 15 --thrust 0.01 --isp 2500 --vary days=23:60:38"
 
     vary: str | None = option(
-        "days, or the target's altitude (km), inclination or raan (deg), from FIRST to LAST in COUNT even steps.",
+        "days, epoch (the departure date), or the target's altitude (km), inclination or raan (deg), from FIRST to LAST in COUNT even steps.",
         "NAME=FIRST:LAST:COUNT",
     )
     method: str = option("As for solve.", "NAME", "auto")
 
-    def points(self) -> tuple[str, list[float]]:
+    def points(self) -> tuple[str, list[Any]]:
         self.require("vary")
+        name, _, limits = str(self.vary).partition("=")
+        name = {"date": "epoch"}.get(name.strip().lower(), name.strip().lower())
         try:
-            name, first, last, count = re.split("[=:]", str(self.vary))
-            low, high, points = float(first), float(last), int(count)
-            if not (math.isfinite(high - low) and 1 <= points <= _MOST_POINTS):
+            ends, _, count = limits.rpartition(":")
+            is_dated = name == "epoch" and re.search(r"\d{4}-", ends)
+            first, last = re.split(r":(?=\s*\d{4}-)" if is_dated else ":", ends)
+            low, high = (parse_flight_epoch(end).timestamp() if is_dated else float(end) for end in (first, last))
+            if not (math.isfinite(high - low) and 1 <= (points := int(count)) <= _MOST_POINTS):
                 raise ValueError
         except ValueError:
             raise InputError(
-                f"--vary must look like days=10:40:31, with 1 to {_MOST_POINTS} points; got {self.vary!r}."
+                f"--vary must look like days=10:40:31 or epoch=2026-01-01:2026-12-27:25, with 1 to {_MOST_POINTS} points; got {self.vary!r}."
             ) from None
-        if (name := name.strip().lower()) not in (known := ("days", "altitude", "inclination", "raan")):
+        if name not in (known := ("days", "altitude", "inclination", "raan", "epoch")):
             raise unknown_name("quantity to vary", name, known)
-        return name, [low + (high - low) * index / max(points - 1, 1) for index in range(points)]
+        values = [low + (high - low) * index / max(points - 1, 1) for index in range(points)]
+        return name, [iso(datetime.fromtimestamp(round(value), UTC)) for value in values] if is_dated else values
+
+    def leaving(self, epoch: str) -> CommandOptions:
+        return type(self)(**{name: getattr(self, name) for name in self.model_fields_set} | {"epoch": epoch})
 
 
 def run(options: CommandOptions) -> int:
-    transfer, (vary, values) = options.problem(), options.points()
+    vary, values = options.points()
+    if isinstance(values[0], str) and (options.eclipse or options.catalog):
+        options = options.leaving(values[0])
+    transfer = options.problem()
 
-    from twinshot.studies.sweep import sweep
+    from twinshot.studies.sweep import sweep, sweep_of
     from validation.kinds.transfer import cheapest_line, transfer_lines
 
     with terminal.progress("Sweep") as progress:
-        table = sweep(transfer, vary, values, method=options.method, progress=progress, time_limit_s=options.time_limit)
+        if (
+            vary == "epoch" and options.objects is not None and options.objects.epoch
+        ):  # their orbits drift with the date
+            start = options.objects.epoch
+            dates = [value if isinstance(value, str) else iso(start + timedelta(days=value)) for value in values]
+            table = sweep_of(
+                lambda date: options.leaving(date).problem(),
+                transfer,
+                vary,
+                dates,
+                options.method,
+                progress,
+                options.time_limit,
+            )
+        else:
+            table = sweep(
+                transfer, vary, values, method=options.method, progress=progress, time_limit_s=options.time_limit
+            )
     rows, varied = table.to_dict("records"), table.columns[0]
     solved = sum(row["status"] == "solved" for row in rows)
-    results: list[str | Table] = [terminal.records_table(rows, {varied: (varied, "g")} | _COLUMNS)]
-    results += [f"At {row[varied]:g}: {row['error']}" for row in rows if row["error"]][-1:]
+    form = "" if vary == "epoch" else "g"
+    columns = {name: column for name, column in _COLUMNS.items() if name in table}
+    results: list[str | Table] = [terminal.records_table(rows, {varied: (varied, form)} | columns)]
+    results += [f"At {row[varied]:{form}}: {row['error']}" for row in rows if row["error"]][-1:]
     if vary == "days" and len(spare := table.dropna(subset="cheapest_from_days")):
         results.append(cheapest_line(*spare[["cheapest_delta_v_km_s", "cheapest_from_days"]].iloc[0]))
     inputs = [*options.source_lines(), *transfer_lines(transfer, "least propellant" if vary == "days" else None)]
-    inputs.append(f"Vary  {vary} from {values[0]:g} to {values[-1]:g}")
-    outcomes = [[f"{row[varied]:g}", row["status"], row["error"] or _checked(options.method, row)] for row in rows]
+    inputs.append(f"Vary  {vary} from {rows[0][varied]:{form}} to {rows[-1][varied]:{form}}")
+    outcomes = [[f"{row[varied]:{form}}", row["status"], row["error"] or _checked(options.method, row)] for row in rows]
     checks = Table([varied, "Status", "Checks"], outcomes, (1, 2))
     report = Report(
         f"Sweep of {vary}", f"{solved} of {len(rows)} points solved.", solved > 0, inputs, results, [checks]
@@ -91,8 +124,14 @@ def _checked(method: str, row: dict[str, Any]) -> str:
 
 def _in_brief(transfer: Transfer, varied: str) -> str:
     """One line for the plot's title, without the target's number that varies."""
-    first, last = transfer.departure, transfer.target
-    target = {"altitude": f"{last.altitude_km:.0f} km", "inclination": f"{last.inclination_deg:.2f}°"}
+    from ocp.astro.transfer import end_of
+    from validation.kinds.transfer import orbit_in_brief
+
+    last = end_of(transfer.target, transfer.earth)
+    target = {
+        "altitude": f"{last.semi_major_axis_km - transfer.earth.radius_km:.0f} km",
+        "inclination": f"{last.inclination_deg:.2f}°",
+    }
     target["raan"] = "free node" if transfer.has_free_node else f"node gap {transfer.raan_gap_deg:.2f}°"
-    fixed = ", ".join(text for name, text in target.items() if name != varied)
-    return f"{first.altitude_km:.0f} km, {first.inclination_deg:.2f}° to {fixed}"
+    fixed = ", ".join(text for name, text in target.items() if name != varied and (name, varied) != ("raan", "epoch"))
+    return f"{orbit_in_brief(transfer.departure)} to {fixed}"

@@ -3,13 +3,13 @@
 from pathlib import Path
 from typing import Any
 
+from ocp.dates import iso
 from twinshot.cli import terminal
 from twinshot.cli.catalog_options import CatalogOptions
 from twinshot.cli.delivery import deliver
 from twinshot.cli.options import Text, option
 from twinshot.cli.solution_output import checks_table, failure_lines
 from twinshot.cli.transfer_options import FloorOptions
-from ocp.dates import iso
 from twinshot.files.writing import write_records
 from validation.report import Report
 

@@ -3,21 +3,28 @@
 from __future__ import annotations
 
 import logging
+from datetime import datetime
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
+from ocp.dates import iso, parse_epoch
 from ocp.errors import InputError
 from twinshot.cli.options import Options, Text, numbers_in, option
 
 if TYPE_CHECKING:
+    from ocp.astro.elements import Orbit
     from ocp.astro.spacecraft import Spacecraft
     from ocp.astro.transfer import CircularOrbit, Transfer
     from twinshot.files.catalog.catalog import Catalog
 
 log = logging.getLogger("twinshot")
 
-_ORBIT = "altitude,inclination,node in km and degrees, such as 400,51,0 (a catalogue number needs --catalog)"
+_ORBIT = (
+    "altitude,inclination,node in km and degrees, such as 400,51,0; or a,e,inclination,node,perigee; or geo "
+    "(a catalogue number needs --catalog)"
+)
+_GEO_KM = 42164.0
 
 
 CRAFT = ("mass", "thrust", "isp", "area", "cd")
@@ -39,7 +46,15 @@ class SpacecraftOptions(BodyOptions):
 
         self.require("mass", "thrust", "isp")
         assert self.mass is not None and self.thrust is not None and self.isp is not None
-        return Spacecraft(self.mass, self.thrust, self.isp, self.area, getattr(self, "sail_area", None), self.cd)
+        return Spacecraft(
+            self.mass,
+            self.thrust,
+            self.isp,
+            self.area,
+            getattr(self, "sail_area", None),
+            self.cd,
+            getattr(self, "duty_cycle", 1.0),
+        )
 
 
 class FloorOptions(SpacecraftOptions):
@@ -56,19 +71,41 @@ class TransferOptions(FloorOptions):
     example = "twinshot compare --from 400,51,0 --to 1100,51,10 --mass 15 --thrust 0.01 --isp 2500 --out run"
     uses_epoch: ClassVar[bool] = False  # even without a catalogue
     # For the explorer
-    editable: ClassVar[tuple[str, ...]] = ("from_", "to", "days", "min_altitude", "raan_turns", *CRAFT, "sail_area")
+    editable: ClassVar[tuple[str, ...]] = (
+        "from_",
+        "to",
+        "days",
+        "min_altitude",
+        "raan_turns",
+        "model",
+        "eclipse",
+        "epoch",
+        *CRAFT,
+        "sail_area",
+        "duty_cycle",
+    )
     duration_field: ClassVar[str] = "days"
     has_least_time: ClassVar[bool] = True
 
     from_: Text | None = option(
-        "Departure: altitude, inclination and node, or a number in the catalogue.", "KM,DEG,DEG"
+        "Departure: altitude, inclination and node; or mean a, e, inclination, node and perigee; or a number in the catalogue.",
+        "KM,DEG,DEG",
     )
-    to: Text | None = option("Target, likewise. Leave out its node to leave it free.", "KM,DEG,DEG")
+    to: Text | None = option("Target, likewise, or geo. Its node and perigee may be free.", "KM,DEG,DEG")
     catalog: Path | None = option("TLEs, an OMM or a table of orbits.", "FILE")
-    epoch: Text | None = option("Departure time for a catalogue; by default the later of the two epochs.", "UTC")
+    epoch: Text | None = option(
+        "Departure time, for eclipses or a catalogue; by default the later of the two objects' epochs.", "UTC"
+    )
     days: float | None = option("Duration, for least propellant. Without it: least time.", "DAYS")
     raan_turns: int | None = option("Whole turns added to the short node gap. Without it: the cheaper way round.", "N")
     no_j2: bool = option("Switch off the drift of the nodes.", "", False)
+    model: str | None = option(
+        "edelbaum, or gauss for any orbit and free steering. By default the simplest that will do.", "NAME"
+    )
+    eclipse: bool = option("No thrust in the Earth's shadow. Needs --epoch or a catalogue.", "", False)
+    duty_cycle: float = option(
+        "The most of each revolution that the engine may run for.", "SHARE", 1.0, panel="Spacecraft"
+    )
 
     def problem(self) -> Transfer:
         from ocp.astro.earth import EARTH, Earth
@@ -82,10 +119,24 @@ class TransferOptions(FloorOptions):
             min_altitude_km=self.floor_km(),
             raan_turns=self.raan_turns,
             earth=Earth(j2=0) if self.no_j2 else EARTH,
+            model=self.model and self.model.lower(),
+            eclipse=self.eclipse,
+            epoch=self._departure_time() if self._is_gauss() else None,
         )
 
+    def _is_gauss(self) -> bool:
+        has_elements = any(str(text).count(",") == 4 for text in (self.from_, self.to))
+        return str(self.model).lower() == "gauss" or self.eclipse or self.duty_cycle < 1 or has_elements
+
+    def _departure_time(self) -> str | datetime | None:
+        return self.epoch or (self.objects.epoch if self.objects is not None else None)
+
     def _ids(self) -> list[str]:
-        return [text for text in (self.from_, self.to) if self.catalog is not None and text and "," not in text]
+        return [
+            text
+            for text in (self.from_, self.to)
+            if self.catalog is not None and text and "," not in text and text.lower() != "geo"
+        ]
 
     @cached_property
     def objects(self) -> Catalog | None:
@@ -106,44 +157,65 @@ class TransferOptions(FloorOptions):
         when = f", at {self.objects.epoch:%Y-%m-%d %H:%M} UTC" if self.objects.epoch else ""
         return [f"{names}, in {self.catalog.name}{when}"]
 
-    def _orbits(self) -> list[CircularOrbit]:
-        from ocp.astro.transfer import CircularOrbit
-
+    def _orbits(self) -> list[CircularOrbit | Orbit]:
         given = {"--from": str(self.from_), "--to": str(self.to)}
         ids = self._ids()
-        if not ids and (self.catalog is not None or (self.epoch is not None and not self.uses_epoch)):
+        if not ids and (
+            self.catalog is not None or (self.epoch is not None and not self.uses_epoch and not self._is_gauss())
+        ):
             raise InputError(
-                "--catalog and --epoch go with catalogue numbers, as in --catalog debris.tle --from 36083 --to 35806."
+                "--catalog and --epoch go with catalogue numbers, as in --catalog debris.tle --from 36083 --to 35806. --epoch also goes with --eclipse."
             )
         if (catalog := self.objects) is not None:
-            orbits = {identity: catalog.orbit(identity) for identity in ids}
-        return [
-            orbits[text]
-            if text in ids
-            else CircularOrbit(*numbers_in(text.lower().removesuffix(",free"), flag, _ORBIT, (2, 3)))
-            for flag, text in given.items()
-        ]
+            orbits = {
+                identity: catalog.orbit(identity, model="gauss" if self._is_gauss() else "edelbaum") for identity in ids
+            }
+        return [orbits[text] if text in ids else _orbit_in(text, flag) for flag, text in given.items()]
 
     @staticmethod
-    def orbit_texts(transfer: Transfer) -> dict[str, str]:
-        """A transfer's orbits as --from and --to would give them."""
-        orbits = {"from_": transfer.departure, "to": transfer.target}
-        return {
-            name: ",".join(str(value) for value in vars(orbit).values() if value is not None)
-            for name, orbit in orbits.items()
+    def flags_for(transfer: Transfer) -> dict[str, Any]:
+        """What gives a transfer's orbits, model and date without a catalogue."""
+        flags: dict[str, Any] = {
+            name: ",".join(
+                "free" if value is None else str(value) for value in list(vars(orbit).values())[:5]
+            ).removesuffix(",free" * (len(vars(orbit)) == 3))
+            for name, orbit in (("from_", transfer.departure), ("to", transfer.target))
         }
+        if transfer.model == "gauss":
+            flags |= {
+                "model": "gauss",
+                "eclipse": transfer.eclipse,
+                "epoch": transfer.epoch and iso(parse_epoch(transfer.epoch)),
+            }
+        return flags
 
     def on_top_of(self, transfer: Transfer) -> Any:
         """These options, with those that were not given taken from a saved transfer."""
         craft = transfer.spacecraft
         saved = {"mass": craft.mass_kg, "thrust": craft.thrust_n, "isp": craft.isp_s, "area": craft.area_m2}
-        saved_too = {"sail_area": craft.sail_area_m2, "cd": craft.drag_coefficient}
+        saved_too = {"sail_area": craft.sail_area_m2, "cd": craft.drag_coefficient, "duty_cycle": craft.duty_cycle}
         limits = {
             "days": transfer.duration_days,
             "min_altitude": str(transfer.min_altitude_km),
             "no_j2": transfer.earth.j2 == 0,
         }
-        everything = {**saved, **saved_too, **limits, **self.orbit_texts(transfer)}
+        everything = {**saved, **saved_too, **limits, **self.flags_for(transfer)}
         return self.model_copy(
             update={name: value for name, value in everything.items() if name not in self.model_fields_set}
         )
+
+
+def _orbit_in(text: str, flag: str) -> CircularOrbit | Orbit:
+    from ocp.astro.earth import EARTH
+    from ocp.astro.elements import Orbit
+    from ocp.astro.transfer import CircularOrbit
+
+    parts = [part.strip() for part in text.lower().split(",")]
+    if parts == ["geo"]:
+        return CircularOrbit(_GEO_KM - EARTH.radius_km, 0.0)
+    is_free = [part == "free" and place >= (3 if len(parts) == 5 else 2) for place, part in enumerate(parts)]
+    known = ",".join("0" if free else part for part, free in zip(text.split(","), is_free, strict=True))
+    numbers: list[Any] = numbers_in(known, flag, _ORBIT, (2, 3, 5))
+    return (Orbit if len(parts) == 5 else CircularOrbit)(
+        *(None if free else x for x, free in zip(numbers, is_free, strict=True))
+    )

@@ -13,7 +13,7 @@ from ocp.solution import Solution
 from validation.kinds import kind_of
 from validation.kinds.kind import Quantity
 from validation.plots import style
-from validation.plots.comparison import history_of
+from validation.plots.comparison import history_of, is_comparable
 
 _DASHES = {"-.": "dashdot", "--": "dashed", "-": "solid"}
 _COLUMNS = 3
@@ -51,7 +51,9 @@ class Histories:
             self._build(list(solutions), quantities, kind_of(last).time_label)
         for name, table in tables.items():
             columns = {
-                each.column: history_of(table, each) if each.column in table else np.nan * table["time"]
+                each.column: history_of(table, each)
+                if each.column in table and is_comparable(solutions[name], last, each)
+                else np.nan * table["time"]
                 for each in quantities
             }
             self._sources[name].data = columns | {"time": table["time"]}

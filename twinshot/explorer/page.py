@@ -21,6 +21,8 @@ from validation.report import STYLE, block_html
 _SIDE = 270
 _UNITS = {"thrust": " (N)", "area": " (m²)", "sail_area": " (m²)", "end": " (circular or radius)", "cd": ""}
 _UNITS |= {"days": " (empty: least time)", "raan_turns": " (empty: the cheaper way round)"}
+_UNITS |= {"model": " (edelbaum or gauss)", "eclipse": " (true or false)", "epoch": " (UTC, for eclipses)"}
+_UNITS |= dict.fromkeys(("from_", "to"), " (km,deg,deg or a,e,i,node,perigee)")
 
 
 def _text(name: str) -> Div:
@@ -48,7 +50,7 @@ class Page:
         self.relaxation = TextInput(title="Relaxation", value="0.5", width=130, css_classes=["relaxation"])
         self.adaptive = Checkbox(label="Adaptive", active=True, align="end", margin=(0, 0, 12, 8))
         seeds = [self._button("Seed from arc-impulse", lambda: session.seed(from_direct=False))] * (
-            session.kind.analytic_shot is not None
+            session.options.has_least_time
         )
         controls = column(
             *seeds,
@@ -128,7 +130,12 @@ class Page:
         session, check, shot = self.session, self.session.check, self.session.shot
         for name, field in self.fields.items():
             value = getattr(session.options, name)
-            self._fill(field, value="" if value is None else str(value).removesuffix(".0"))
+            self._fill(
+                field,
+                value=""
+                if value is None
+                else str(value).removesuffix(".0").replace("True", "true").replace("False", "false"),
+            )
         self._fill(self.final_time, active=int(session.has_free_time))
         self.methods.show({method: check.solutions[method] for method in check.methods if method in check.solutions})
         table, *rest = solution_blocks(
@@ -136,8 +143,10 @@ class Page:
         )
         lines = [table, *(block for block in rest if isinstance(block, str)), check.verdict]
         self.summary.text = "".join(map(block_html, lines)) + self.methods.key()
+        for part in (self.costates, self.times, self.shots.layout, self.residuals.layout):
+            part.visible = shot is not None
         if shot is None:
-            self.state.text = block_html("This scenario has no indirect solve to open.")
+            self.state.text = block_html(session.no_shot)
             return
         iterate, names = session.iterate(), check.best.statement.model.state_names
         self._fill_group(self.costates, names, [f"Initial costate of {name}" for name in names], shot.costates)

@@ -28,6 +28,7 @@ class Session:
     def __init__(self, options: TransferOptions | LoweringOptions, folder: Path) -> None:
         self.options, self.folder = options, folder
         self.shot: Shot | None = None
+        self.no_shot = ""
         self.solve({})
 
     def solve(self, texts: Mapping[str, str]) -> str:
@@ -37,15 +38,15 @@ class Session:
         self.check = cross_check(options.problem(), time_limit_s=options.time_limit)
         self.options, self.kind = options, kind_of(self.check.problem)
         try:
-            self.shot = Shot.from_solution(self.check.best)
-        except TwinshotError:  # the same orbit twice, say
-            self.shot = None
+            self.shot = self.kind.shot(self.check.best)
+        except TwinshotError as error:  # the same orbit twice, say
+            self.shot, self.no_shot = None, f"This scenario has no indirect solve to open. {error}"
         return self.check.verdict
 
     @property
     def _shot(self) -> Shot:
         if self.shot is None:
-            raise InputError("This scenario has no indirect solve to open.")
+            raise InputError(self.no_shot)
         return self.shot
 
     @property
@@ -54,7 +55,7 @@ class Session:
 
     def seed(self, from_direct: bool) -> str:
         analytic = None if from_direct else self.kind.analytic_shot
-        self.shot = analytic(self.check.best) if analytic else Shot.from_solution(self.check.direct)
+        self.shot = analytic(self.check.best) if analytic else self.kind.shot(self.check.direct)
         return f"Seeded from {self.shot.solution.seed}."
 
     def edit(self, costates: Sequence[str], times: Sequence[str]) -> str:

@@ -13,8 +13,8 @@ from typing import Any
 from ocp.astro.bodies import SUN_MU_KM3_S2, SmallBody, day_of
 from ocp.astro.earth import SECONDS_PER_DAY
 from ocp.astro.elements import AU_KM
-from ocp.errors import InputError
 from ocp.dates import parse_epoch
+from ocp.errors import InputError
 from twinshot.files.tables import Columns, Entries, find_header, read_table
 from twinshot.files.text import read_text
 

@@ -16,7 +16,7 @@ from ocp.errors import InputError, SolveError
 from ocp.solution import LEVELS, Arc, Trajectory
 from ocp.statement import Statement
 from twinshot.files.text import read_text
-from twinshot.files.writing import FORMAT, write_columns, write_json
+from twinshot.files.writing import write_columns, write_json
 from validation.kinds import KINDS, kind_of
 from validation.kinds.kind import MISSION_FIGURES, Kind
 
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 Saveable = TransferSolution | LoweringSolution
 
+SOLUTION_FORMATS = (1, 2)
 _FIGURES = (*MISSION_FIGURES, "seed", "seconds")
 _COMMON = ("method", "status", *_FIGURES, "objective", "highest_altitude_km", "notes")
 
@@ -43,12 +44,13 @@ def result_of(outcome: Saveable | SolveError, method: str | None = None) -> dict
     kind = kind_of(outcome)
     start, end = _arc_keys(kind)
     arcs = [{start: a.start, end: a.end, "controls": a.controls, "constraint": a.constraint} for a in outcome.arcs]
-    return {name: getattr(outcome, name) for name in (*_COMMON, *kind.saved_details)} | {"arcs": arcs}
+    return {name: getattr(outcome, name) for name in _COMMON} | kind.saved_result(outcome) | {"arcs": arcs}
 
 
 def comparison_of(check: CrossCheck) -> dict[str, Any]:
     outcomes = check.solutions | check.failures
     return {
+        **{"model": str(model) for model in [getattr(check.problem, "model", None)] if model},
         "agree": check.agree,
         "checks": [asdict(each) | {"passed": each.passed} for each in check.checks],
         "methods": {method: result_of(outcomes[method], method) for method in check.methods},
@@ -68,7 +70,7 @@ def save_solution(solution: Saveable, path: str | os.PathLike[str]) -> None:
     if Path(path).suffix.lower() == ".csv":
         write_columns(path, columns)
         return
-    problem = {kind.name: asdict(getattr(solution, kind.name))}
+    problem = {"format": kind.saved_format} | kind.saved_problem(solution)
     write_json(
         path, result_of(solution) | problem | {"end_multipliers": solution.trajectory.end_multipliers, "table": columns}
     )
@@ -91,20 +93,20 @@ def load_solution(path: str | os.PathLike[str]) -> Saveable:
         raise InputError(f"{path} is not a solution's JSON file, or is cut off ({error}).") from None
     if not isinstance(document, dict) or "table" not in document:
         raise InputError(f"{path} holds no solution. Use a file that --out wrote, such as direct-shooting.json.")
-    if document.get("format") != FORMAT:
+    if document.get("format") not in SOLUTION_FORMATS:
         raise InputError(
-            f"{path} has format {document.get('format')!r}; this version reads {FORMAT}. Upgrade Twinshot."
+            f"{path} has format {document.get('format')!r}; this version reads up to {SOLUTION_FORMATS[-1]}. Upgrade Twinshot."
         )
     try:
         return _solution_from(document)
     except KeyError as error:
         raise InputError(f"{path} is damaged: {error} is missing. Solve again to rewrite it.") from None
-    except (TypeError, ValueError, AttributeError, OverflowError) as error:
+    except (TypeError, ValueError, AttributeError, OverflowError, IndexError) as error:
         raise InputError(f"{path} is damaged: {str(error).rstrip('.')}. Solve again to rewrite it.") from None
 
 
 def _solution_from(document: dict[str, Any]) -> Any:
-    kind = next((kind for kind in KINDS if kind.saved_details and kind.name in document), KINDS[0])
+    kind = next((kind for kind in KINDS if kind.wrote(document)), KINDS[1])
     statement, own_fields = kind.restored(document)
     return kind.solution_type(**_solved_parts(document, statement, kind), **own_fields)
 
@@ -125,14 +127,15 @@ def _solved_parts(document: dict[str, Any], statement: Statement, kind: Kind) ->
     path = Trajectory(
         time=block([time_column])[:, 0],
         states=block(model.state_names),
-        controls=block(model.control_columns),
+        controls=block(kind.control_columns(statement)),
         costates=None if is_estimate else block(model.state_names, "costate_"),
-        multipliers=None if is_estimate else block(model.constraint_names, "multiplier_"),
+        multipliers=None if is_estimate else block(kind.constraint_names(statement), "multiplier_"),
         end_multipliers=np.array(document["end_multipliers"], dtype=float).reshape(model.end_conditions.numel()),
     )
     arcs = tuple(Arc(float(a[start]), float(a[end]), dict(a["controls"]), a["constraint"]) for a in document["arcs"])
     is_known = all(
-        arc.constraint in (None, *model.constraint_names) and all(arc.controls[c.name] in LEVELS for c in model.scalars)
+        arc.constraint in (None, *kind.constraint_names(statement))
+        and all(arc.controls[c.name] in LEVELS for c in model.scalars)
         for arc in arcs
     )
     edges = np.array([0.0, *(arc.end for arc in arcs)])

@@ -6,8 +6,8 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from ocp.errors import InputError
 from ocp.dates import AmbiguousError
+from ocp.errors import InputError
 
 Entries = Iterator[tuple[str, dict[str, Any]]]  # the place in the file, and the fields
 

@@ -15,9 +15,9 @@ from formulations.missions.flyby.mission import Itinerary, Mission, hohmann_esti
 from formulations.missions.flyby.search import Limits, Search
 from ocp.astro.bodies import DAYS_PER_YEAR, EPHEMERIS_YEARS, SmallBody, day_of, planet
 from ocp.astro.transfer import DEFAULT_FLOOR_KM
+from ocp.dates import parse_epoch
 from ocp.errors import InputError, SolveError, checked_number
 from ocp.solution import html_summary
-from ocp.dates import parse_epoch
 from validation.impulses import FLIGHT, legs_miss
 
 if TYPE_CHECKING:

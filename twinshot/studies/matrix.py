@@ -71,6 +71,8 @@ class _Job:
 
     def fingerprint(self) -> str:
         settings = repr((FORMAT, self.cloud.template, self.ids, self.duration_days, self.max_days, self.method))
+        # The first format had none of these fields, and its unfinished runs must still be recognised.
+        settings = settings.replace(", duty_cycle=1.0", "").replace(", model='edelbaum', eclipse=False, epoch=None", "")
         orbits = np.array([self.cloud.altitudes, self.cloud.inclinations, self.cloud.nodes])
         return hashlib.sha256(settings.encode() + orbits.tobytes()).hexdigest()
 

@@ -20,10 +20,10 @@ from ocp.astro.atmosphere import STANDARD, Atmosphere
 from ocp.astro.earth import EARTH, SECONDS_PER_DAY, Earth
 from ocp.astro.elements import Orbit, period_s
 from ocp.astro.ephemeris import Ephemeris
+from ocp.dates import parse_flight_epoch
 from ocp.errors import InputError, checked_number, unknown_name
 from ocp.solution import html_summary
 from ocp.statement import Array
-from ocp.dates import parse_flight_epoch
 from validation.history import against_history
 
 if TYPE_CHECKING:

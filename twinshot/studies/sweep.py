@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+import numbers
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from datetime import timedelta
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from formulations.seeding.methods import ARC_IMPULSE_METHODS, METHODS
+from formulations.seeding.methods import EXACT_METHODS
+from ocp.astro.elements import Orbit
 from ocp.astro.transfer import Transfer, TransferSolution
 from ocp.budget import budget, current
+from ocp.dates import iso, parse_epoch, parse_flight_epoch
 from ocp.errors import InfeasibleError, InputError, SolveError, checked_number, unknown_name
 from validation.checks import check_solution
 from validation.kinds import kind_of
@@ -19,7 +24,13 @@ if TYPE_CHECKING:
     import pandas as pd
 
 # What can vary, and the column that holds its value.
-COLUMNS = {"days": "days", "altitude": "altitude_km", "inclination": "inclination_deg", "raan": "raan_deg"}
+COLUMNS = {
+    "days": "days",
+    "altitude": "altitude_km",
+    "inclination": "inclination_deg",
+    "raan": "raan_deg",
+    "epoch": "epoch",
+}
 _FIGURES = ("delta_v_km_s", "duration_days", "propellant_kg", "lowest_altitude_km", "raan_turns", "seconds")
 _SPARE_TIME = ("cheapest_delta_v_km_s", "cheapest_from_days")
 
@@ -27,31 +38,66 @@ _SPARE_TIME = ("cheapest_delta_v_km_s", "cheapest_from_days")
 def sweep(
     transfer: Transfer,
     vary: str,
-    values: Iterable[float],
+    values: Iterable[Any],
     *,
     method: str = "auto",
     progress: Callable[[int, int], None] | None = None,
     time_limit_s: float | None = None,
 ) -> pd.DataFrame:
-    """A row for each value of `vary`: "days", or the target's "altitude", "inclination" or "raan".
+    """A row for each value of `vary`: "days", "epoch", or the target's "altitude", "inclination" or "raan".
 
+    An epoch is a date, or a number of days after the transfer's own; the elements at departure stay as they are.
     Each exact solve starts from the one before. A point with no solution gets its `status` and `error`, and the
-    sweep goes on. Arc-impulse's estimates stand beside each answer. `progress` is called with (done, total).
+    sweep goes on. The lower rungs' estimates stand beside each answer. `progress` is called with (done, total).
     """
-    import pandas as pd
-
     if not isinstance(transfer, Transfer):
         raise InputError(f"Expected a Transfer to sweep; got {transfer!r}.")
     if vary not in COLUMNS:
         raise unknown_name("quantity to vary", vary, COLUMNS)
-    if method not in ("auto", *METHODS):
-        raise unknown_name("method", method, ("auto", *METHODS))
-    points = [checked_number(f"Each value of {vary}", value) for value in values]
+    if vary == "epoch" and not transfer.eclipse:
+        raise InputError("The date matters only to eclipses and to a catalogue's orbits. Switch eclipses on.")
+    points = [
+        _epoch(transfer, value) if vary == "epoch" else checked_number(f"Each value of {vary}", value)
+        for value in values
+    ]
+    return sweep_of(partial(_varied, transfer, vary), transfer, vary, points, method, progress, time_limit_s)
+
+
+def _epoch(transfer: Transfer, value: Any) -> str:
+    if isinstance(value, numbers.Real):
+        days = checked_number("Each value of epoch", value, within=(-1e5, 1e5))
+        value = parse_epoch(transfer.epoch or "") + timedelta(days=days)
+    return iso(parse_flight_epoch(value))
+
+
+def _varied(base: Transfer, vary: str, value: Any) -> Transfer:
+    if vary in ("days", "epoch"):
+        return replace(base, duration_days=value) if vary == "days" else replace(base, epoch=value)
+    if vary == "altitude" and isinstance(base.target, Orbit):
+        return replace(base, target=replace(base.target, semi_major_axis_km=base.earth.radius_km + value))
+    return replace(base, target=replace(base.target, **{COLUMNS[vary]: value}))
+
+
+def sweep_of(
+    transfer_at: Callable[[Any], Transfer],
+    like: Transfer,
+    vary: str,
+    points: Sequence[Any],
+    method: str,
+    progress: Callable[[int, int], None] | None,
+    time_limit_s: float | None,
+) -> pd.DataFrame:
+    import pandas as pd
+
+    methods = kind_of(like).methods(like)
+    if method not in ("auto", *methods):
+        raise unknown_name("method", method, ("auto", *methods))
+    rungs = [each for each in methods if each not in EXACT_METHODS]
     rows: list[dict[str, Any]] = []
     neighbour = None
     with budget(time_limit_s, is_quiet=progress is not None):
         for value in points:
-            row, solution = _point(transfer, vary, value, method, neighbour)
+            row, solution = _point(partial(transfer_at, value), method, rungs, neighbour)
             rows.append({COLUMNS[vary]: value} | row)
             neighbour = solution or neighbour
             if progress:
@@ -60,16 +106,13 @@ def sweep(
 
 
 def _point(
-    base: Transfer, vary: str, value: float, method: str, neighbour: TransferSolution | None
+    stated: Callable[[], Transfer], method: str, rungs: list[str], neighbour: TransferSolution | None
 ) -> tuple[dict[str, Any], TransferSolution | None]:
     transfer = solution = None
     row: dict[str, Any] = {"status": "solved"}
     try:
         current().check()
-        if vary == "days":
-            transfer = replace(base, duration_days=value)
-        else:
-            transfer = replace(base, target=replace(base.target, **{COLUMNS[vary]: value}))
+        transfer = stated()
         solution = _warm(transfer, method, neighbour) or solve(transfer, method)
     except InputError as error:
         row = {"status": InfeasibleError.status, "error": str(error)}
@@ -77,9 +120,7 @@ def _point(
         row = {"status": error.status, "error": error.reason}
     figures = {name: getattr(solution, name, math.nan) for name in (*_FIGURES, *_SPARE_TIME)}
     names = {name: getattr(solution, name, "") for name in ("method", "seed")}
-    estimates = {
-        key: value for each in ARC_IMPULSE_METHODS for key, value in _estimate(transfer, each, solution).items()
-    }
+    estimates = {key: value for each in rungs for key, value in _estimate(transfer, each, solution).items()}
     return {"status": row["status"]} | figures | names | estimates | {"error": row.get("error", "")}, solution
 
 
@@ -99,7 +140,7 @@ def _warm(transfer: Transfer, method: str, neighbour: TransferSolution | None) -
 def _estimate(transfer: Transfer | None, method: str, exact: TransferSolution | None) -> dict[str, float]:
     try:
         estimate = solve(transfer, method) if transfer else None
-    except SolveError:
+    except (SolveError, InputError):
         estimate = None
     delta_v, days = (getattr(estimate, name, math.nan) for name in ("delta_v_km_s", "duration_days"))
     error = 100 * (delta_v / exact.delta_v_km_s - 1) if exact and exact.delta_v_km_s else math.nan

@@ -2,11 +2,12 @@
 
 from ocp.errors import InputError
 from ocp.solution import Solution
+from validation.kinds.gauss import GaussKind
 from validation.kinds.kind import Kind
 from validation.kinds.lowering import LoweringKind
 from validation.kinds.transfer import TransferKind
 
-KINDS = (TransferKind(), LoweringKind(), Kind())
+KINDS = (GaussKind(), TransferKind(), LoweringKind(), Kind())
 
 
 def kind_of(subject: object, *, is_problem: bool = False) -> Kind:

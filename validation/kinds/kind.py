@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from formulations.seeding.methods import EXACT_METHODS
@@ -12,12 +12,18 @@ from ocp.astro.earth import Earth
 from ocp.astro.spacecraft import Spacecraft
 from ocp.budget import budget, preparation
 from ocp.problem import Problem
+from ocp.scales import scales_of
 from ocp.solution import Solution
 from ocp.statement import Statement
 from validation.report import Table
 
 if TYPE_CHECKING:
     from formulations.indirect.stepwise import Shot
+    from validation.checks import Check
+    from validation.plots.comparison import Panel
+
+
+MISSION_FIGURES = ("delta_v_km_s", "duration_days", "propellant_kg", "lowest_altitude_km")
 
 
 class Quantity(NamedTuple):
@@ -46,6 +52,9 @@ class Kind:
     problem_type: ClassVar[type] = Problem
     solution_type: ClassVar[type[Solution]] = Solution
 
+    def wrote(self, document: Mapping[str, Any]) -> bool:
+        return bool(self.saved_details) and self.name in document
+
     def covers(self, subject: object) -> bool:
         return isinstance(subject, self.problem_type | self.solution_type)
 
@@ -56,6 +65,11 @@ class Kind:
 
     def statement(self, problem: Any) -> Statement:
         return problem.statement()
+
+    def conditions(self, problem: Any) -> str:
+        from formulations.indirect.printing import describe_conditions
+
+        return describe_conditions(self.statement(problem))
 
     def solver(self) -> Callable[..., Solution]:
         """A function of the problem, the method and the seed."""
@@ -71,12 +85,39 @@ class Kind:
             solution = solver(problem, method, seed, **options)
             return replace(solution, seconds=spent.seconds - started)
 
+    def takes_seed(self, seed: object) -> bool:
+        return isinstance(seed, self.solution_type)
+
     seeds_itself = False  # whether the indirect method can start without a direct answer
     analytic_shot: Callable[[Any], Shot] | None = None  # for the stepwise solve, with a solution for the scales
+
+    def shot(self, seed: Solution) -> Shot:
+        from formulations.indirect.stepwise import Shot
+
+        return Shot.from_solution(seed)
 
     def restated(self, solution: Solution, like: Any) -> Solution:
         """The engine's `solution` as one of this kind, for the problem that `like` solves."""
         return solution
+
+    # Checks
+
+    agreement = 1e-4  # between the methods' costs, and between their durations
+    beaten_by = 1e-4  # a method that is dearer than another by this share starts again from it
+
+    def cost(self, solution: Any) -> tuple[str, str, float]:
+        """Its name, its attribute, and the least size against which a difference is measured."""
+        return "cost", "objective", 1e-2 * scales_of(solution.statement, solution.trajectory).cost
+
+    def checks(self, solution: Any) -> list[Check]:
+        from validation.checks import first_order_checks
+
+        return first_order_checks(solution)
+
+    def costate_check(self, direct: Any, indirect: Any) -> Check:
+        from validation.checks import check_costates
+
+        return check_costates(direct, indirect)
 
     # Labels
 
@@ -95,11 +136,17 @@ class Kind:
         shown = [name for name in names if not name.startswith("multiplier_")]
         return {"all": [Quantity(name, name, 1e-6 if name.startswith("costate_") else 1e-9) for name in shown]}
 
+    def panels(self, solution: Any) -> Mapping[str, list[Panel]]:
+        """Groups of plots that are not histories."""
+        return {}
+
     def title(self, solution: Any) -> str:
         return f"Objective {solution.objective:.8g}, duration {solution.duration:.6g} ({solution.method})"
 
     def described(self, problem: Any) -> list[str]:
         return []
+
+    caveat = ""  # what the model leaves out
 
     def remarks(self, solution: Any) -> Iterable[str | Table]:
         """What a report adds under the arcs."""
@@ -107,20 +154,48 @@ class Kind:
 
     # Saving
 
+    saved_format = 1  # the oldest that can hold it
     saved_details: tuple[str, ...] = ()
+
+    def saved_result(self, solution: Any) -> dict[str, Any]:
+        return {name: getattr(solution, name) for name in self.saved_details}
+
+    def saved_problem(self, solution: Any) -> dict[str, Any]:
+        """What a file holds beside the result and the table."""
+        raise NotImplementedError
+
+    def control_columns(self, statement: Statement) -> Sequence[str]:
+        return statement.model.control_columns
+
+    def constraint_names(self, statement: Statement) -> Sequence[str]:
+        return statement.model.constraint_names
 
     def restored(self, document: dict[str, Any]) -> tuple[Statement, dict[str, Any]]:
         """From a saved solution: its statement, and the fields that this kind adds to a `Solution`."""
         raise NotImplementedError
 
 
-MISSION_FIGURES = ("delta_v_km_s", "duration_days", "propellant_kg", "lowest_altitude_km")
+class Mission(Kind):
+    """A spacecraft's manoeuvre, which costs ΔV."""
+
+    figures = MISSION_FIGURES
+
+    def cost(self, solution: Any) -> tuple[str, str, float]:
+        return "ΔV", "delta_v_km_s", 1e-5
+
+    def saved_problem(self, solution: Any) -> dict[str, Any]:
+        fields = asdict(getattr(solution, self.name))
+        if self.saved_format == 1:  # these came later, and are at their defaults
+            del fields["spacecraft"]["duty_cycle"]
+            fields = {name: value for name, value in fields.items() if name not in ("model", "eclipse", "epoch")}
+        return {self.name: fields}
 
 
 def spacecraft_line(craft: Spacecraft) -> str:
     drag = f", {craft.area_m2:g} m²" * craft.has_drag
     drag += f" ({craft.sail_area_m2:g} m² with the sail)" if craft.has_sail else ""
-    return f"With  {craft.mass_kg:g} kg, {craft.thrust_n:g} N, {craft.isp_s:g} s{drag}"
+    duty = f", duty cycle {craft.duty_cycle:g}" * (craft.duty_cycle < 1)
+    return f"With  {craft.mass_kg:g} kg, {craft.thrust_n:g} N, {craft.isp_s:g} s{drag}{duty}"
 
 
 def with_craft_and_earth(fields: dict[str, Any]) -> dict[str, Any]:

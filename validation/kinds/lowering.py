@@ -9,7 +9,7 @@ from ocp.astro.lowering import Lowering, LoweringSolution, statement_of
 from ocp.errors import checked_number
 from ocp.solution import Solution, as_kind
 from ocp.statement import Statement
-from validation.kinds.kind import MISSION_FIGURES, Headline, Kind, Quantity, spacecraft_line, with_craft_and_earth
+from validation.kinds.kind import Headline, Mission, Quantity, spacecraft_line, with_craft_and_earth
 
 _QUANTITIES = {
     "states": (
@@ -32,11 +32,10 @@ _QUANTITIES = {
 }
 
 
-class LoweringKind(Kind):
+class LoweringKind(Mission):
     name = "lowering"
     problem_type, solution_type = Lowering, LoweringSolution
     time_unit = "s"
-    figures = MISSION_FIGURES
     headlines = (
         Headline("ΔV\nm/s", "delta_v_km_s", ".7f", 1000),
         Headline("Δt\ns", "duration", ".1f"),

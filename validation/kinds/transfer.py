@@ -8,29 +8,32 @@ from typing import TYPE_CHECKING, Any
 
 from formulations.seeding.methods import METHODS
 from ocp.astro.averaged import statement_of
-from ocp.astro.transfer import CircularOrbit, Transfer, TransferSolution
+from ocp.astro.elements import Orbit
+from ocp.astro.transfer import GAP, CircularOrbit, Transfer, TransferSolution
 from ocp.solution import Solution
 from ocp.statement import Statement
-from validation.kinds.kind import MISSION_FIGURES, Headline, Kind, Quantity, spacecraft_line, with_craft_and_earth
+from validation.kinds.kind import Headline, Mission, Quantity, spacecraft_line, with_craft_and_earth
 from validation.report import Table
 
 if TYPE_CHECKING:
     from formulations.indirect.stepwise import Shot
 
+_COSTS = {"delta_v_km_s": ("m/s", 1000, 4), "days": ("days", 1, 5)}  # unit, factor, digits
 _PER = {
     "km": "km of target altitude",
     "inclination_deg": "degree of target inclination",
     "raan_deg": "degree of target node",
+    "eccentricity": "0.001 of target eccentricity",
+    "argp_deg": "degree of target perigee",
     "day": "day of duration",
 }
 
 
-class TransferKind(Kind):
+class TransferKind(Mission):
     name = "transfer"
     problem_type, solution_type = Transfer, TransferSolution
     seeds_itself = True
     time_unit = "days"
-    figures = MISSION_FIGURES
     headlines = (
         Headline("ΔV\nkm/s", "delta_v_km_s", ".5f"),
         Headline("Δt\ndays", "duration", ".4f"),
@@ -38,6 +41,7 @@ class TransferKind(Kind):
         Headline("Lowest\nkm", "lowest_altitude_km", ".1f"),
     )
     plots_differences = True
+    caveat = "Edelbaum's model leaves out eccentricity, burns on part of an orbit and the shadow: add --model gauss or --eclipse."
     saved_details: tuple[str, ...] = ("raan_turns", "cheapest_delta_v_km_s", "cheapest_from_days", "sensitivities")
 
     def methods(self, problem: Transfer) -> Sequence[str]:
@@ -50,6 +54,9 @@ class TransferKind(Kind):
         from formulations.missions.edelbaum.solve import solve_transfer
 
         return solve_transfer
+
+    def takes_seed(self, seed: object) -> bool:
+        return type(seed) in (TransferSolution, self.solution_type)
 
     def analytic_shot(self, like: TransferSolution) -> Shot:
         from formulations.missions.edelbaum.indirect import analytic_shot
@@ -88,10 +95,8 @@ class TransferKind(Kind):
 
     def title(self, solution: TransferSolution) -> str:
         transfer = solution.transfer
-        first, last = (
-            f"{o.altitude_km:.0f} km, {o.inclination_deg:.2f}°" for o in (transfer.departure, transfer.target)
-        )
-        gap = "free node" if transfer.has_free_node else f"node gap {solution.trajectory.states[0, 2]:.2f}°"
+        first, last = map(orbit_in_brief, (transfer.departure, transfer.target))
+        gap = "free node" if transfer.has_free_node else f"node gap {solution.trajectory.states[0, GAP]:.2f}°"
         cost = f"{solution.delta_v_km_s:.4f} km/s in {solution.duration:.2f} days ({solution.method})"
         return f"{first} to {last}, {gap}\n{cost}"
 
@@ -99,19 +104,32 @@ class TransferKind(Kind):
         return transfer_lines(problem)
 
     def remarks(self, solution: TransferSolution) -> Iterator[str | Table]:
-        rows = []
+        rows, costs = [], {}
         for key, meaning in _PER.items():
-            speed, days = (solution.sensitivities.get(f"{cost}_per_{key}") for cost in ("delta_v_km_s", "days"))
-            if speed is not None:
-                time = [] if days is None else [f"{round(days, 5) + 0.0:+.5f}"]
-                rows.append([meaning, f"{round(1000 * speed, 4) + 0.0:+.4f}", *time])
+            known = {cost: solution.sensitivities.get(f"{cost}_per_{key}") for cost in _COSTS}
+            step = 1e-3 if key == "eccentricity" else 1.0
+            if values := {_COSTS[cost]: step * value for cost, value in known.items() if value is not None}:
+                costs = values
+                rows.append(
+                    [
+                        meaning,
+                        *(
+                            f"{round(factor * value, digits) + 0.0:+.{digits}f}"
+                            for (_, factor, digits), value in values.items()
+                        ),
+                    ]
+                )
         if rows:
-            yield Table(["What one more would cost", "m/s", "days"][: len(rows[0])], rows)
+            yield Table(["What one more would cost", *(unit for unit, _, _ in costs)], rows)
         if not solution.transfer.has_free_node:
-            gap = solution.trajectory.states[0, 2]
+            gap = solution.transfer.raan_gap_deg + 360 * solution.raan_turns
             yield f"It closes a node gap of {gap:.4f}° (--raan-turns {solution.raan_turns})."
         if solution.cheapest_delta_v_km_s is not None and solution.cheapest_from_days is not None:
             yield cheapest_line(solution.cheapest_delta_v_km_s, solution.cheapest_from_days)
+        yield from filter(None, [self.caveat])
+
+    def saved_result(self, solution: Any) -> dict[str, Any]:
+        return {"model": str(solution.transfer.model)} | super().saved_result(solution)
 
     def restored(self, document: dict[str, Any]) -> tuple[Statement, dict[str, Any]]:
         fields, turns = with_craft_and_earth(document["transfer"]), int(document["raan_turns"])
@@ -127,15 +145,35 @@ class TransferKind(Kind):
 
 
 def cheapest_line(delta_v_km_s: float, days: float) -> str:
-    return f"Cheapest possible: {delta_v_km_s:.5f} km/s, from a duration of {days:.2f} days on."
+    return f"Cheapest possible: {delta_v_km_s:.5f} km/s in Edelbaum's model, from a duration of {days:.2f} days on."
+
+
+def orbit_in_brief(orbit: CircularOrbit | Orbit) -> str:
+    if isinstance(orbit, Orbit):
+        return f"a {orbit.semi_major_axis_km:.0f} km, e {orbit.eccentricity:.4f}, {orbit.inclination_deg:.2f}°"
+    return f"{orbit.altitude_km:.0f} km, {orbit.inclination_deg:.2f}°"
+
+
+def _orbit_line(orbit: CircularOrbit | Orbit) -> str:
+    def angle(degrees: float | None) -> str:
+        return "free" if degrees is None else f"{degrees:.4f}°"
+
+    plane = f"inclination {orbit.inclination_deg:.4f}°, node {angle(orbit.raan_deg)}"
+    if isinstance(orbit, Orbit):
+        return (
+            f"a {orbit.semi_major_axis_km:.3f} km, e {orbit.eccentricity:.6f}, {plane}, perigee {angle(orbit.argp_deg)}"
+        )
+    return f"{orbit.altitude_km:.3f} km, {plane}"
 
 
 def transfer_lines(transfer: Transfer, aim: str | None = None) -> list[str]:
-    lines = []
-    for name, orbit in (("From", transfer.departure), ("To", transfer.target)):
-        node = "free" if orbit.raan_deg is None else f"{orbit.raan_deg:.4f}°"
-        lines.append(f"{name:<5} {orbit.altitude_km:.3f} km, inclination {orbit.inclination_deg:.4f}°, node {node}")
     if aim is None:
         aim = "least time" if transfer.duration_days is None else f"least propellant in {transfer.duration_days:g} days"
     floor = "no floor" if transfer.min_altitude_km is None else f"floor at {transfer.min_altitude_km:g} km"
-    return [*lines, f"{spacecraft_line(transfer.spacecraft)}; {aim}; {floor}"]
+    shadow = f"; no thrust in shadow, leaving {transfer.epoch:%Y-%m-%d %H:%M} UTC" if transfer.eclipse else ""
+    return [
+        f"From  {_orbit_line(transfer.departure)}",
+        f"To    {_orbit_line(transfer.target)}",
+        f"{spacecraft_line(transfer.spacecraft)}; {aim}; {floor}",
+        f"Model {transfer.model}{shadow}",
+    ]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -23,7 +24,17 @@ def history_of(columns: Mapping[str, Array], quantity: Quantity) -> Array:
     values = columns[quantity.column]
     if quantity.needs_thrust:
         return style.broken_at_wraps(np.where(columns["throttle"] > 1e-4, values, np.nan), quantity.column)
+    if quantity.column in ("argp_deg", "raan_deg"):  # a circle has no perigee, and the equator no node
+        size = (
+            columns["eccentricity"] if quantity.column == "argp_deg" else np.sin(np.radians(columns["inclination_deg"]))
+        )
+        return style.broken_at_wraps(np.where(size > 1e-3 * size.max() + 1e-7, values, np.nan), quantity.column)
     return values
+
+
+def is_comparable(solution: Solution, best: Solution, quantity: Quantity) -> bool:
+    """Another model's costates and controls mean something else."""
+    return type(solution) is type(best) or not quantity.column.startswith(("costate_", "throttle", "hamiltonian"))
 
 
 class _Overlay:
@@ -37,7 +48,7 @@ class _Overlay:
 
     def history(self, quantity: Quantity, panel: Axes) -> None:
         for solution, columns in zip(self.solutions, self.columns, strict=True):
-            if quantity.column in columns:
+            if quantity.column in columns and is_comparable(solution, self.best, quantity):
                 values = history_of(columns, quantity)
                 panel.plot(columns["time"], values, label=solution.method, **style.METHOD_STYLES[solution.method])
         self._shade(panel)
@@ -81,6 +92,7 @@ class _Overlay:
             name: [partial(self.history, each) for each in members if each.column in self.columns[-1]]
             for name, members in self.kind.quantities(self.best).items()
         }
+        groups |= self.kind.panels(self.best)
         if len(self.solutions) > 1 and self.kind.plots_differences:
             groups["differences"] = [
                 partial(self.difference, "delta_v_km_s", "ΔV"),
@@ -88,8 +100,8 @@ class _Overlay:
             ]
         return {name: panels for name, panels in groups.items() if panels}
 
-    def figure(self, panels: list[Panel], columns: int) -> Figure:
-        figure, axes = style.new_figure(self.kind.title(self.best), len(panels), columns)
+    def figure(self, panels: list[Panel], columns: int, **options: Any) -> Figure:
+        figure, axes = style.new_figure(self.kind.title(self.best), len(panels), columns, **options)
         for draw, panel in zip(panels, axes, strict=True):
             draw(panel)
         style.shared_legend(figure)
@@ -106,4 +118,8 @@ def overview_figure(solutions: Sequence[Solution]) -> Figure:
 def page_figures(solutions: Sequence[Solution]) -> dict[str, Figure]:
     """The same panels as figures that fit a page: states, controls, costates and differences."""
     overlay = _Overlay(solutions)
-    return {name: overlay.figure(panels, 2) for name, panels in overlay.groups().items()}
+    sizes = {"spiral": (8.0, 6.5), "arcs": (10.4, 4.0)}
+    return {
+        name: overlay.figure(panels, 2, size=sizes.get(name, style.PANEL_INCHES))
+        for name, panels in overlay.groups().items()
+    }

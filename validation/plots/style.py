@@ -31,12 +31,13 @@ SAIL_SHADE: dict[str, Any] = {"color": SKY, "alpha": 0.7, "linewidth": 0, "ymax"
 METHOD_STYLES: dict[str, dict[str, Any]] = {
     "arc-impulse": {"color": GREY, "linewidth": 1.0, "linestyle": "-."},
     "arc-impulse-mass": {"color": PURPLE, "linewidth": 1.0, "linestyle": "--"},
+    "edelbaum": {"color": ORANGE, "linewidth": 1.3, "linestyle": (0, (5, 1.5))},
     "direct-shooting": {"color": GREEN, "linewidth": 4.5, "alpha": 0.35},
     "direct-collocation": {"color": RED, "linewidth": 2.6, "linestyle": (0, (1, 2))},
     "indirect": {"color": BLUE, "linewidth": 1.3},
 }
 
-_PANEL_INCHES = (5.2, 3.1)
+PANEL_INCHES = (5.2, 3.1)
 
 
 class _Figure(Figure):
@@ -46,7 +47,7 @@ class _Figure(Figure):
 
 
 def new_figure(
-    title: str, count: int, columns: int = 2, size: tuple[float, float] = _PANEL_INCHES
+    title: str, count: int, columns: int = 2, size: tuple[float, float] = PANEL_INCHES
 ) -> tuple[Figure, list[Axes]]:
     """`count` panels under a title, with room for a legend. Margins are fixed: automatic layout doubles the time."""
     columns = min(columns, count)

@@ -5,9 +5,10 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.dates import ConciseDateFormatter
 from matplotlib.figure import Figure
 
-from formulations.seeding.methods import ARC_IMPULSE_METHODS
+from formulations.seeding.methods import ALL_METHODS
 from validation.plots import style
 
 if TYPE_CHECKING:
@@ -18,23 +19,31 @@ _AXES = {
     "altitude_km": "Target altitude (km)",
     "inclination_deg": "Target inclination (deg)",
     "raan_deg": "Target node (deg)",
+    "epoch": "Departure date",
 }
 
 
 def sweep_figure(table: pd.DataFrame, title: str) -> Figure:
-    """ΔV, time or propellant, the lowest altitude and arc-impulse's error against the table's first column."""
+    """ΔV, time or propellant, the lowest altitude and the estimates' errors against the table's first column."""
     varied = table.columns[0]
     x, solved = table[varied], table["status"] == "solved"
     is_least_time = varied != "days" and table["duration_days"].nunique() > 1
     second = ("duration_days", "Δt (days)") if is_least_time else ("propellant_kg", "Propellant (kg)")
     panels = [("delta_v_km_s", "ΔV (km/s)"), second, ("lowest_altitude_km", "Lowest altitude (km)")]
-    panels.append(("error_percent", "Arc-impulse's error in ΔV (%)"))
+    rungs = [method for method in ALL_METHODS if f"{method.replace('-', '_')}_error_percent" in table]
+    panels += (
+        [("error_percent", "The estimates' error in ΔV (%)")]
+        if rungs
+        else [("propellant_kg", "Propellant (kg)")] * is_least_time
+    )
+    if varied == "epoch":
+        x = np.array([np.datetime64(date.removesuffix("Z")) for date in x])
     figure, axes = style.new_figure(title, len(panels))
     methods = ", ".join(table["method"][solved].unique())
     for (column, name), panel in zip(panels, axes, strict=True):
         if column in table:
             panel.plot(x, table[column], marker="o", markersize=3, label=methods, **style.METHOD_STYLES["indirect"])
-        for method in ARC_IMPULSE_METHODS:
+        for method in rungs:
             if (estimate := f"{method.replace('-', '_')}_{column}") in table:
                 panel.plot(x, table[estimate], label=method, **style.METHOD_STYLES[method])
         if not solved.all():
@@ -50,10 +59,15 @@ def sweep_figure(table: pd.DataFrame, title: str) -> Figure:
             )
         style.label(panel, _AXES[varied], name)
         style.hide_round_off(panel, 1e-2 if column == "lowest_altitude_km" else 1e-5)
-    axes[-1].axhline(0, color="black", linewidth=0.6)
+        if varied == "epoch":
+            panel.xaxis.set_major_formatter(ConciseDateFormatter(panel.xaxis.get_major_locator()))
+        if column == "error_percent":
+            panel.axhline(0, color="black", linewidth=0.6)
     cheapest = table[["cheapest_delta_v_km_s", "cheapest_from_days"]].dropna()
     if varied == "days" and len(cheapest):
         cost, days = cheapest.iloc[0]
-        axes[0].axhline(cost, color=style.GREEN, linewidth=0.9, linestyle=":", label=f"cheapest, from {days:.1f} days")
+        axes[0].axhline(
+            cost, color=style.GREEN, linewidth=0.9, linestyle=":", label=f"this model's least, from {days:.1f} days"
+        )
     style.shared_legend(figure)
     return figure

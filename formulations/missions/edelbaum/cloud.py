@@ -40,6 +40,8 @@ class Cloud:
         """Each of the `orbits` has an altitude, an inclination and a node, as a catalogue's objects do."""
         if len(orbits) < 2:
             raise InputError(f"Transfers need two objects or more; the catalogue has {len(orbits)}. Widen the filters.")
+        if isinstance(spacecraft, Spacecraft) and spacecraft.duty_cycle < 1:
+            raise InputError("Matrices and tours use the edelbaum model, which has no duty cycle. Leave it out.")
         anywhere = CircularOrbit(1e6, 90, 0)
         template = Transfer(spacecraft, anywhere, anywhere, min_altitude_km=min_altitude_km)
         return cls(template, *np.array([(each.altitude_km, each.inclination_deg, each.raan_deg) for each in orbits]).T)

@@ -29,7 +29,7 @@ def transfer_solution(
     if transfer.departure.is_equatorial or transfer.target.is_equatorial:
         notes.append("An equatorial orbit has no node, so the node is left free.")
     if transfer.duration_days is not None and not has_drag and comes_free(transfer, analytics, turns):
-        notes.append("There is time to spare: no transfer costs less, and other timings of the burn cost the same.")
+        notes.append("There is time to spare: in Edelbaum's model nothing costs less, and other timings cost the same.")
     radius = transfer.earth.radius_km + transfer.departure.altitude_km
     if (push := transfer.acceleration_km_s_day / SECONDS_PER_DAY * radius**2 / transfer.earth.mu_km3_s2) > _MOST_PUSH:
         notes.append(

@@ -16,11 +16,12 @@ from formulations.indirect.nodes import CONE, NodePath
 from formulations.missions.gauss.guesses import Guess, lit_share, usable_share
 from formulations.missions.gauss.hamiltonian import STATES, Easing
 from formulations.missions.gauss.shooting import Shooting
+from ocp import budget
 from ocp.astro.gauss import DELTA_V, Parameters
 from ocp.errors import SolveError
 from ocp.solution import resample
 
-WORK = 12.0
+WORK, _SADDLE_WORK = 8.0, 1.0
 # The stages, between which the logarithms are interpolated. At the last the softness costs under 1e-4 of the optimum.
 _SOFTNESS = np.log([1.0, 0.5, 0.1, 0.02, 4e-3, 8e-4, 1.6e-4])
 _BARRIER = np.log([1e-2, 1e-2, 2e-3, 2e-4, 2e-5, 2e-6, 1e-6])
@@ -39,7 +40,11 @@ class Continuation(Follower):
         self.setting = setting = guess.setting
         self.shooting = Shooting(setting, max(guess.delta_v, 1e-5), guess.duration)
         self.is_least_time, lit = setting.free[0], lit_share(setting.transfer)
-        share = usable_share(setting.transfer) if self.is_least_time else np.trapezoid(guess.throttle, guess.days) / guess.duration
+        share = (
+            usable_share(setting.transfer)
+            if self.is_least_time
+            else np.trapezoid(guess.throttle, guess.days) / guess.duration
+        )
         # Both costs are weighted so that the primer's size stays near one at every stage.
         self.throttle = float(np.clip(share / lit, 1e-6, 1))
         self.time_weight = setting.numbers.acceleration * share * self.is_least_time
@@ -52,22 +57,29 @@ class Continuation(Follower):
         fractions = guess.mesh(_STEP_RAD, _LEAST_STEPS)
         days = fractions * guess.duration
         states = resample(days, guess.days, guess.states)
-        weights = resample(days, guess.days, guess.weights * np.maximum(guess.throttle / (lit * self.throttle), 0.05)[:, None])
+        weights = resample(
+            days, guess.days, guess.weights * np.maximum(guess.throttle / (lit * self.throttle), 0.05)[:, None]
+        )
         costates = np.linalg.solve(self.setting.frame(states, days).from_local.transpose(0, 2, 1), weights[..., None])
         points = np.column_stack([states, costates[..., 0], 0 * days, np.full(len(days), guess.duration)])
         return NodePath(fractions, points, np.zeros((len(days) - 1, CONE)), guess.shifts)
 
     def ease(self, stage: float) -> None:
-        soft, self.problem.barrier = (np.exp(np.interp(stage, range(len(each)), each)) for each in (_SOFTNESS, _BARRIER))
-        self.stage, self.easing = stage, Easing(
-            time_weight=self.time_weight * (1 - soft / 2),
-            price=0.0 if self.is_least_time else 1 - soft,
-            softness=soft / self.throttle ** max(1 - stage / 4, 0),
-            blunting=soft / 2,
-            cap=1 / np.interp(stage, [0, 1], [1 / _UNCAPPED, 1]),
-            duty_give=0.05 * soft * self.throttle,
-            least_rounding=np.interp(stage, [0, 5], _ROUNDING),
-            rounding_rate=self.rounding_rate,
+        soft, self.problem.barrier = (
+            np.exp(np.interp(stage, range(len(each)), each)) for each in (_SOFTNESS, _BARRIER)
+        )
+        self.stage, self.easing = (
+            stage,
+            Easing(
+                time_weight=self.time_weight * (1 - soft / 2),
+                price=0.0 if self.is_least_time else 1 - soft,
+                softness=soft / self.throttle ** max(1 - stage / 4, 0),
+                blunting=soft / 2,
+                cap=1 / np.interp(stage, [0, 1], [1 / _UNCAPPED, 1]),
+                duty_give=0.05 * soft * self.throttle,
+                least_rounding=np.interp(stage, [0, 5], _ROUNDING),
+                rounding_rate=self.rounding_rate,
+            ),
         )
         self.shooting.ease(self.easing)
 
@@ -135,11 +147,13 @@ class Continuation(Follower):
         apse = points[:, 1] + 1j * points[:, 2]
         push = 0.3 * self.problem.scale[1] * np.sin(np.pi * path.fractions) * np.exp(1j * np.angle(apse.sum()))
         points[:, 1], points[:, 2] = (apse + push).real, (apse + push).imag
-        self.path = replace(path, points=points)
+        self.path, most_work = replace(path, points=points), self.most_work
+        self.most_work = budget.current().work_done + _SADDLE_WORK
         try:
             self.follow(self.ease, self.stage, self.stage, 1.0, weight=10.0)
             self.refine(_MESHES[0][1], _MESHES[0][2] * self.per_km)
         except SolveError:
             self.path = path
+        self.most_work = most_work + _SADDLE_WORK
         if self.cost >= cost:
             self.path, self.shot = path, shot

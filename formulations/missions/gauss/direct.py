@@ -12,7 +12,7 @@ from formulations.direct.mesh import lay_nodes
 from formulations.direct.solver import IPOPT
 from formulations.missions.gauss.guesses import Guess
 from formulations.missions.gauss.results import gauss_solution
-from formulations.missions.gauss.transcription import Answer, Programme
+from formulations.missions.gauss.transcription import Answer, Easing, Programme
 from formulations.missions.gauss.ways import Way, after_least_time, is_tight
 from formulations.seeding.attempts import Attempt, first_success
 from ocp import budget
@@ -23,15 +23,29 @@ from ocp.errors import SolveError
 from ocp.solution import Trajectory
 from ocp.statement import Array
 
-TRACE = False
 WORK = 90.0
 _MOST_PASSES = 6
 _STEP_RAD, _LEAST_INTERVALS = 0.9, 10
 _FIRST_CELLS, _CELLS, _MOST_CELLS = 18, 40, 130
 _IN_TIME = 1e-3  # the sum of the intervals' errors, which mostly cancel
-_ROUND_THE_ORBIT = 2.5e-4  # the miss if the cells are flown as arcs
-_CORNERS = (3e-4, 3e-5)  # 2 km of perigee at first, and then 0.2 km
-_OPTIONS = IPOPT | {"tol": 1e-5, "compl_inf_tol": 2e-5, "constr_viol_tol": 1e-7, "acceptable_tol": 1e-2, "acceptable_compl_inf_tol": 2e-5, "acceptable_constr_viol_tol": 1e-6, "acceptable_iter": 3, "max_iter": 300, "bound_mult_init_method": "mu-based", "bound_push": 1e-3, "bound_frac": 1e-3}
+_STEADY = 1.5e-4
+_ROUND_THE_ORBIT = 3.5e-4  # the miss if the cells are flown as arcs
+_FIRST, _LATER = Easing(3e-4, 0.3, 3.0, 0.1), Easing(3e-5, 0.04, 30.0, 0.04)
+_OPTIONS = IPOPT | {
+    "tol": 1e-5,
+    "compl_inf_tol": 2e-5,
+    "constr_viol_tol": 1e-7,
+    "acceptable_tol": 1e-2,
+    "acceptable_compl_inf_tol": 2e-5,
+    "acceptable_constr_viol_tol": 1e-6,
+    "acceptable_iter": 3,
+    "max_iter": 300,
+    "constr_mult_init_max": 1e8,
+    "theta_max_fact": 5.0,
+    "bound_mult_init_method": "mu-based",
+    "bound_push": 1e-3,
+    "bound_frac": 1e-3,
+}
 _COLD = {"mu_init": 0.05, "tol": 1e-3, "compl_inf_tol": 1e-3, "constr_viol_tol": 1e-5, "acceptable_compl_inf_tol": 1e-3}
 _WARM = {"mu_init": 2e-3}
 
@@ -56,27 +70,43 @@ def solve_direct(guess: Guess, method: str) -> GaussSolution:
     spent, seed = budget.current(), guess.name
     most_work = spent.work_done + WORK
     nodes, cells, attempts = guess.mesh(_STEP_RAD, _LEAST_INTERVALS), _FIRST_CELLS, []
+    cost = np.inf
     for passes in range(_MOST_PASSES):
         if (left := most_work - spent.work_done) <= 0:
             break
-        programme = Programme(guess, method, nodes, cells, _CORNERS[passes > 0], 30.0 if passes else 3.0)
+        programme = Programme(
+            guess, method, nodes, cells, _LATER._replace(pull=_LATER.pull / passes**1.5) if passes else _FIRST
+        )
         answer = programme.solve(_OPTIONS | (_WARM if passes else _COLD), left)
         status = answer.optimum.status
-        attempts.append(f"{method} from {seed} on {len(nodes) - 1} intervals of {cells} cells: {status} ({answer.optimum.iterations} iterations)")
+        attempts.append(
+            f"{method} from {seed} on {len(nodes) - 1} intervals of {cells} cells: {status} ({answer.optimum.iterations} iterations)"
+        )
         if status not in ("Solve_Succeeded", "Solved_To_Acceptable_Level"):
-            if TRACE: print(attempts[-1])
             raise SolveError(f"{method} did not converge.", attempts)
         solution = _solution(guess, answer, method, seed)
         in_time, round_the_orbit = _errors(solution, answer, programme.scale)
-        if TRACE: print(attempts[-1], solution.objective, f"{in_time.sum():.1e} {round_the_orbit:.1e} {spent.seconds:.1f}s {spent.work_done:.1f}")
-        if passes and in_time.sum() < _IN_TIME * (1 + passes / 2) and (round_the_orbit < _ROUND_THE_ORBIT or cells == _MOST_CELLS):
+        # At a flat optimum the rates wander from point to point, which looks like error but changes nothing.
+        is_steady, cost = passes > 1 and abs(solution.objective / cost - 1) < _STEADY, solution.objective
+        if (
+            passes
+            and (is_steady or in_time.sum() < _IN_TIME * (1 + passes / 2))
+            and (round_the_orbit < _ROUND_THE_ORBIT or cells == _MOST_CELLS)
+        ):
             return solution
         needs = in_time**0.25
-        counts = np.clip(needs * (needs.sum() / (0.6 * _IN_TIME)) ** (1 / 3), 1, 4)
+        counts = np.clip(needs * (needs.sum() / (0.6 * _IN_TIME)) ** (1 / 3), 1, 2 if passes else 3)
         nodes = lay_nodes(nodes, counts, np.zeros(0), least=_LEAST_INTERVALS) if in_time.sum() > _IN_TIME else nodes
         wanted = cells * np.sqrt(round_the_orbit / (0.7 * _ROUND_THE_ORBIT)) if passes else _CELLS
         cells = int(np.clip(wanted, cells, _MOST_CELLS))
-        guess = replace(guess, days=answer.days, states=answer.states, weights=answer.weights, throttle=answer.duty, shifts=answer.shifts)
+        guess = replace(
+            guess,
+            days=answer.days,
+            states=answer.states,
+            weights=answer.weights,
+            throttle=answer.duty,
+            shifts=answer.shifts,
+        )
     raise SolveError(f"The mesh of {method} did not reach its tolerance.", attempts)
 
 
@@ -91,7 +121,13 @@ def _solution(guess: Guess, answer: Answer, method: str, seed: str) -> GaussSolu
     starts = answer.edges[:, :-1] + widths * (1 - throttles) * (after + 1e-9) / (before + after + 2e-9)
     rows = np.broadcast_to(np.arange(len(starts))[:, None], starts.shape)
     table = np.stack([rows, starts, starts + widths * throttles, np.ones(starts.shape)], axis=-1)[throttles > 0]
-    path = Trajectory(answer.days, answer.states, np.column_stack([answer.duty, answer.weights]), answer.costates, answer.floor_multipliers)
+    path = Trajectory(
+        answer.days,
+        answer.states,
+        np.column_stack([answer.duty, answer.weights]),
+        answer.costates,
+        answer.floor_multipliers,
+    )
     hamiltonian = guess.setting.free[0] + (answer.costates * answer.rates).sum(axis=1)
     return gauss_solution(guess.setting, path, burns.merged(table), hamiltonian, method, seed)
 
@@ -107,7 +143,9 @@ def _errors(solution: GaussSolution, answer: Answer, scale: Array) -> tuple[Arra
     simpson = np.zeros(len(days))
     for point, weight in enumerate((1 / 6, 2 / 3, 1 / 6)):
         simpson[point : len(days) - 2 + point : 2] += weight * lengths
-    in_shadow = simpson * burns.share_in_shadow(frame.apse, solution.shadow, solution.burns) / (simpson @ answer.duty + 1e-300)
+    in_shadow = (
+        simpson * burns.share_in_shadow(frame.apse, solution.shadow, solution.burns) / (simpson @ answer.duty + 1e-300)
+    )
     push = frame.acceleration[:, None] * burns.mean_push(frame.apse, answer.weights, solution.burns)
     rates = np.column_stack([frame.unpowered + (frame.from_local @ push[:, :DELTA_V, None])[..., 0], push[:, DELTA_V]])
     drifted = np.cumsum(simpson[:, None] * (rates - answer.rates), axis=0) / scale

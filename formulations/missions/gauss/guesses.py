@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-from ocp.astro.gauss_solution import GaussSolution
-from typing import NamedTuple
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-
 from functools import cache, cached_property
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -16,6 +14,7 @@ from scipy.integrate import cumulative_trapezoid
 
 from ocp.astro.averaged import DEGREE
 from ocp.astro.gauss import DELTA_V, INCLINED, dwell, leverage, secular_rates
+from ocp.astro.gauss_solution import GaussSolution
 from ocp.astro.gauss_transfer import Elements, Setting
 from ocp.astro.transfer import ALTITUDE, GAP, INCLINATION, Transfer, TransferSolution
 from ocp.solution import resample
@@ -69,18 +68,17 @@ class Guess:
         """Fractions of the duration, between which no angle turns by much more than `step_rad`."""
         # Drag makes a path unstable, at the rate at which it falls through a scale height.
         sinking = -self.setting.frame(self.states, self.days).unpowered[:, 0] / _SCALE_HEIGHT_KM
-        counts = cumulative_trapezoid(np.hypot(np.maximum(self.turning[0], sinking) / step_rad, least / self.duration), self.days, initial=0)
+        counts = cumulative_trapezoid(
+            np.hypot(np.maximum(self.turning[0], sinking) / step_rad, least / self.duration), self.days, initial=0
+        )
         return np.interp(np.linspace(0, counts[-1], math.ceil(counts[-1]) + 1), counts, self.days / self.duration)
 
     def in_chart(self, chart: str) -> Guess:
         old, new = self.setting, replace(self.setting, chart=chart)
-        if chart == old.chart:
-            return self
-        states = new.states(old.elements(self.states, self.days), self.states[:, DELTA_V], self.days)
-        turn = new.frame(states, self.days).axes.transpose(0, 2, 1) @ old.frame(self.states, self.days).axes
-        pairs = np.einsum("tij,tkj->tki", turn[:, :2, :2], self.weights[:, 1:].reshape(-1, 2, 2))
-        weights = np.column_stack([self.weights[:, 0], pairs[:, 0], pairs[:, 1] * turn[:, 2, 2:]])
-        return replace(self, setting=new, states=states, weights=weights, shifts=self.shifts * [old.sense * new.sense, 1])
+        states, weights = old.recharted(new, self.states, self.days, self.weights)
+        return replace(
+            self, setting=new, states=states, weights=weights, shifts=self.shifts * [old.sense * new.sense, 1]
+        )
 
 
 class Outline(NamedTuple):
@@ -116,7 +114,9 @@ def from_solution(transfer: Transfer, seed: GaussSolution, name: str | None = No
     squares = evaluate(_mean_square(), len(days), states[:, 1:3])[0].reshape(-1, 5, 5)
     weights = weights / np.sqrt(np.einsum("ti,tij,tj->t", weights, squares, weights))[:, None]
     throttle = path.controls[:, 0] * min(path.duration / days[-1], 1)
-    return Guess(name or seed.method, setting, days, states, weights, throttle, shifts, path.costates if is_same_aim else None)
+    return Guess(
+        name or seed.method, setting, days, states, weights, throttle, shifts, path.costates if is_same_aim else None
+    )
 
 
 def from_edelbaum(transfer: Transfer, lower_rung: TransferSolution) -> Guess:
@@ -141,7 +141,9 @@ def analytic(setting: Setting, stretch: float = 1.0) -> Guess:
 
     def straight(days: Array) -> Outline:
         speeds = np.interp(days, days[[0, -1]], [first.semi_major_axis_km**-0.5, last.semi_major_axis_km**-0.5])
-        return Outline(speeds**-2, np.interp(days, days[[0, -1]], [first.inclination_deg, last.inclination_deg]) * DEGREE)
+        return Outline(
+            speeds**-2, np.interp(days, days[[0, -1]], [first.inclination_deg, last.inclination_deg]) * DEGREE
+        )
 
     guess = _timed("weighted difference", setting, 0.0, straight)
     return guess if stretch == 1 else _along(guess.name, setting, stretch * guess.duration, straight)
@@ -200,7 +202,9 @@ def _along(name: str, setting: Setting, duration: float, outline: Callable[[Arra
             states[:, 3], states[:, 4] = plane.real, plane.imag
     angle = n.target_perigee + node_shift * (setting.chart != INCLINED)
     target = n.target_eccentricity * np.exp(1j * angle)
-    apse, push, perigee_shift = _blended(complex(*setting.start[1:3]), target, perigee_turn - n.perigee_rate * days, has_free_perigee)
+    apse, push, perigee_shift = _blended(
+        complex(*setting.start[1:3]), target, perigee_turn - n.perigee_rate * days, has_free_perigee
+    )
     states[:, 0] = np.maximum(a * (1 - np.abs(apse) ** 2), (setting.floor_km or 0.2 * n.radius) * (1 + np.abs(apse)))
     states[:, 1], states[:, 2], states[0] = apse.real, apse.imag, setting.start
     frame = setting.frame(states, days)

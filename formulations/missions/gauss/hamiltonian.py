@@ -9,7 +9,6 @@ its arcs and sums A's value, gradient and Hessian. The equations here then take 
 leaves their own first derivatives exact.
 """
 
-from ocp.astro.shadow import rounding_for
 import math
 from functools import cache
 from typing import Any, NamedTuple
@@ -18,6 +17,7 @@ import casadi as ca
 
 from formulations.machine_code.equations import Equation, compile_functions
 from ocp.astro.gauss import DELTA_V, Parameters, Variant, dwell, leverage, model_of
+from ocp.astro.shadow import rounding_for
 from ocp.budget import preparation
 
 
@@ -70,7 +70,10 @@ def integrand() -> Integrand:
     def by_longitude(expression: ca.SX) -> ca.SX:
         return ca.jtimes(expression, source[:2], ca.vertcat(-sine, cosine))
 
-    squared = ca.sumsqr(leverage(f, g, cosine, sine).T @ z[2:THRESHOLD]) + numbers[EASING + Easing._fields.index("blunting")] ** 2
+    squared = (
+        ca.sumsqr(leverage(f, g, cosine, sine).T @ z[2:THRESHOLD])
+        + numbers[EASING + Easing._fields.index("blunting")] ** 2
+    )
     gain, time = ca.sqrt(squared) - threshold, dwell(f, g, cosine, sine)
     full, ramp = time * cap * (softness * cap / 2 - gain), -time * gain**2 / (2 * softness)
     either = ca.if_else(gain > softness * cap, full, ca.if_else(gain > 0, ramp, 0))
@@ -104,7 +107,10 @@ def equations_of(variant: Variant) -> Equations:
     shadow = model.shadow(rounding)
     lit = shadow.middle + ca.vertcat(shadow.half_width, 2 * math.pi - shadow.half_width)
     z = ca.vertcat(model.f, model.g, model.from_local.T @ costates[:DELTA_V], easing.price + costates[DELTA_V], lit)
-    gradient, hessian = numbers[GRADIENT:HESSIAN], ca.tril2symm(ca.tril(ca.reshape(numbers[HESSIAN:], INPUTS, INPUTS).T))
+    gradient, hessian = (
+        numbers[GRADIENT:HESSIAN],
+        ca.tril2symm(ca.tril(ca.reshape(numbers[HESSIAN:], INPUTS, INPUTS).T)),
+    )
     change = z - numbers[Z:RAISED]
     # The change is zero in value, so each series is cut off after the last term that its derivative needs.
     mean = numbers[VALUE] + ca.dot(gradient, change)
@@ -113,7 +119,11 @@ def equations_of(variant: Variant) -> Equations:
     seeds = ca.vertcat(1, mean, model.acceleration * (gradient + hessian @ change))
     slopes = ca.jtimes(ca.vertcat(unpowered, model.acceleration, z), both, seeds, True)
     flow = ca.vertcat(duration * slopes[STATES:], -duration * slopes[:STATES], 0, 1, 0)
-    z, flow, value = ca.substitute([z, flow, unpowered + model.acceleration * mean], [model.t, rounding], [duration * fraction, rounding_for(easing.least_rounding, easing.rounding_rate * step)])
+    z, flow, value = ca.substitute(
+        [z, flow, unpowered + model.acceleration * mean],
+        [model.t, rounding],
+        [duration * fraction, rounding_for(easing.least_rounding, easing.rounding_rate * step)],
+    )
     equations = [Equation(z, False), Equation(flow, True), Equation(value, True)]
     return Equations(*compile_functions(ca.vertcat(both, duration, fraction, step), numbers, equations, longest=10**6))
 

@@ -37,7 +37,10 @@ def indirect_way(way: Way, neighbour: GaussSolution | None = None) -> GaussSolut
             yield f"from {guess.name} in the {guess.setting.chart} chart", partial(from_guess, guess)
             if rank == 0 and transfer.duration_days is not None:
                 yield "from the least time", lambda: from_guess(after_least_time(way, indirect_way))
-        yield "seeding by direct-collocation", lambda: seeded(from_solution(transfer, direct_way(way, "direct-collocation")))
+        yield (
+            "seeding by direct-collocation",
+            lambda: seeded(from_solution(transfer, direct_way(way, "direct-collocation"))),
+        )
 
     return first_success(attempts(), NOT_CONVERGED, work=_WORK)
 
@@ -59,7 +62,9 @@ def seeded(seed: Guess) -> GaussSolution:
         return _finished(continuation, seed.name)
 
     attempts: list[Attempt[GaussSolution]] = [
-        (f"from {seed.name}'s costates", partial(by_costates, stage)) for stage in _SEEDED_STAGES if seed.costates is not None
+        (f"from {seed.name}'s costates", partial(by_costates, stage))
+        for stage in _SEEDED_STAGES
+        if seed.costates is not None
     ]
     return first_success([*attempts, (f"from {seed.name}'s path", partial(from_guess, seed))], NOT_CONVERGED)
 
@@ -73,7 +78,9 @@ def _finished(continuation: Continuation, seed: str) -> GaussSolution:
     fractions = np.column_stack([path.fractions[:-1], path.fractions[:-1] + lengths / 2, path.fractions[1:]])
     kept = np.ones(fractions.shape, bool)
     kept[:-1, 2] = np.abs(jumps / problem.scale).max(axis=1)[:-1] > 1e-5
-    rows = np.concatenate([points, fractions[..., None], np.broadcast_to(lengths[:, None, None], (*fractions.shape, 1))], axis=2)[kept]
+    rows = np.concatenate(
+        [points, fractions[..., None], np.broadcast_to(lengths[:, None, None], (*fractions.shape, 1))], axis=2
+    )[kept]
     about, burns = np.zeros((len(rows), 7)), np.empty((len(rows) * revolution.MOST_BURNS, 4))
     count = revolution.describe(problem.memory, problem.evaluate, rows, about, burns)
 
@@ -84,5 +91,7 @@ def _finished(continuation: Continuation, seed: str) -> GaussSolution:
     densities = jumps[:, STATES] / unit / (np.maximum(nodes.shares_of(path.fractions), 1e-300) * path.duration)
     multipliers = np.interp(rows[:, -2], path.fractions[1:], densities)[:, None]
     weights = about[:, 2:] / (np.linalg.norm(about[:, 2:], axis=1, keepdims=True) + 1e-300)
-    trajectory = Trajectory(rows[:, -2] * path.duration, rows[:, :STATES], np.column_stack([about[:, 1], weights]), costates, multipliers)
+    trajectory = Trajectory(
+        rows[:, -2] * path.duration, rows[:, :STATES], np.column_stack([about[:, 1], weights]), costates, multipliers
+    )
     return gauss_solution(setting, trajectory, merged(burns[:count]), about[:, 0] / unit, "indirect", seed)

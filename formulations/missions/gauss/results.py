@@ -61,7 +61,9 @@ def _arcs(setting: Setting, path: Trajectory) -> tuple[Arc, ...]:
     arcs, row = [], 0
     for (level, on_floor), run in groupby(zip(levels, is_low, strict=True)):
         first, row = row, row + len(list(run))
-        arcs.append(Arc(float(edges[first]), float(edges[row]), {"throttle": LEVELS[level]}, "floor" if on_floor else None))
+        arcs.append(
+            Arc(float(edges[first]), float(edges[row]), {"throttle": LEVELS[level]}, "floor" if on_floor else None)
+        )
     return tuple(arcs)
 
 
@@ -85,10 +87,16 @@ def _sensitivities(setting: Setting, path: Trajectory, per_day: float) -> dict[s
 
     def end_state(a: float, e: float, inclination: float, node_shift: float, perigee_shift: float) -> Array:
         rates = secular_rates(n.mu, n.radius, n.j2, a * (1 - e**2), e**2, math.cos(inclination * DEGREE))
-        own = secular_rates(n.mu, n.radius, n.j2, last.p_km, last.eccentricity**2, math.cos(last.inclination_deg * DEGREE))
+        own = secular_rates(
+            n.mu, n.radius, n.j2, last.p_km, last.eccentricity**2, math.cos(last.inclination_deg * DEGREE)
+        )
         turned = np.angle(apse) + perigee_shift * DEGREE + (rates[1] - own[1]) * days
         moved = node + node_shift * DEGREE + (rates[0] - own[0]) * days
-        return setting.states(Elements(a * (1 - e**2) + 0 * days, e * np.exp(1j * turned), inclination * DEGREE + 0 * days, moved), days, days)[0]
+        return setting.states(
+            Elements(a * (1 - e**2) + 0 * days, e * np.exp(1j * turned), inclination * DEGREE + 0 * days, moved),
+            days,
+            days,
+        )[0]
 
     # An element on its own boundary, as an equatorial orbit's inclination is, has no derivative.
     names = {"km": True, "eccentricity": last.eccentricity > 0, "inclination_deg": not last.is_equatorial}
@@ -96,7 +104,14 @@ def _sensitivities(setting: Setting, path: Trajectory, per_day: float) -> dict[s
     target, changes = np.array([*last[:3], 0, 0]), {}
     for step, (name, exists) in zip(np.diag([1e-3, 1e-7, 1e-5, 1e-5, 1e-5]), names.items(), strict=True):
         if exists:
-            changes[f"per_{name}"] = path.costates[-1] @ (end_state(*target - step) - end_state(*target + step)) / (2 * step.sum())
+            changes[f"per_{name}"] = (
+                path.costates[-1] @ (end_state(*target - step) - end_state(*target + step)) / (2 * step.sum())
+            )
     if setting.transfer.duration_days is not None:
         return {f"delta_v_km_s_{name}": float(value) for name, value in (changes | {"per_day": per_day}).items()}
-    return {f"days_{name}": float(value) for name, value in changes.items()}
+    costs = {"days": 1.0}
+    if not setting.transfer.eclipse:  # in shadow the ΔV also moves with the path, which the costates do not tell
+        costs["delta_v_km_s"] = n.duty_cycle * setting.frame(path.states[-1:], days).acceleration[0]
+    return {
+        f"{cost}_{name}": float(factor * value) for cost, factor in costs.items() for name, value in changes.items()
+    }

@@ -12,7 +12,20 @@ import numpy as np
 from formulations.machine_code.jit import LANES, call, call_entry_point, compiled, entry_point
 from formulations.machine_code.record import Record
 from formulations.missions.gauss.hamiltonian import (
-    CAP, DUTY_CYCLE, DUTY_GIVE, ENTRY, EXIT, GRADIENT, HESSIAN, INPUTS, NUMBERS, RAISED, SOFTNESS, THRESHOLD, VALUE, Z,
+    CAP,
+    DUTY_CYCLE,
+    DUTY_GIVE,
+    ENTRY,
+    EXIT,
+    GRADIENT,
+    HESSIAN,
+    INPUTS,
+    NUMBERS,
+    RAISED,
+    SOFTNESS,
+    THRESHOLD,
+    VALUE,
+    Z,
 )
 from ocp.statement import Array
 
@@ -116,7 +129,9 @@ def _crossing(orbit: Revolution, weak: int, strong: int, size: float, guess: flo
         step = -2 * excess / (slope + sign * math.sqrt(max(slope**2 - 2 * excess * orbit.values[2], 0.0)))
         if abs(step) < 1e-4:  # the next would be its cube
             return longitude + step
-        longitude = longitude + step if (longitude + step - below) * (above - longitude - step) > 0 else (below + above) / 2
+        longitude = (
+            longitude + step if (longitude + step - below) * (above - longitude - step) > 0 else (below + above) / 2
+        )
     return longitude
 
 
@@ -166,7 +181,9 @@ def _sum_over_arcs(orbit: Revolution, on_full: int, on_ramp: int, count: int) ->
         start, length = orbit.arcs[arc, 0], orbit.arcs[arc, 1] - orbit.arcs[arc, 0]
         panels = int(length / _LONG) + 1 if length < 7 else 0
         for panel in range(panels):
-            _add_panel(orbit, on_ramp if orbit.arcs[arc, 2] else on_full, start + panel * length / panels, length / panels)
+            _add_panel(
+                orbit, on_ramp if orbit.arcs[arc, 2] else on_full, start + panel * length / panels, length / panels
+            )
     for index in range(count):
         total = 0.0
         for lane in range(LANES):

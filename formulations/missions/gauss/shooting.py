@@ -34,9 +34,15 @@ class Shooting:
         for name, address in (equations_of(setting.variant)._asdict() | integrand()._asdict()).items():
             orbit[name] = address
         orbit["numbers"][:EASING] = setting.parameters
-        self._unknowns, self._conditions, self._jacobian = np.zeros(SIZE + 2), np.zeros(STATES + 3), np.zeros((STATES + 3, SIZE + 2))
+        self._unknowns, self._conditions, self._jacobian = (
+            np.zeros(SIZE + 2),
+            np.zeros(STATES + 3),
+            np.zeros((STATES + 3, SIZE + 2)),
+        )
         self._buffer, self._arrive = arrival_of(setting.variant).buffer()
-        for index, (source, result) in enumerate([(self._unknowns, self._conditions), (setting.parameters, self._jacobian)]):
+        for index, (source, result) in enumerate(
+            [(self._unknowns, self._conditions), (setting.parameters, self._jacobian)]
+        ):
             self._buffer.set_arg(index, source.data)
             self._buffer.set_res(index, result.data)
         # A point with the identity for its sensitivities.
@@ -51,7 +57,9 @@ class Shooting:
             cone[0, 0], cone[0, -1], cone[1, 1], cone[2, 2] = 1 / floor, -1, 1, 1
             cone /= min(scale[1], 0.05)
         scales = np.array([*scale, *delta_v / scale, days])
-        self.problem = NodeProblem(_evaluate_address(), orbit, int(orbit["flow"]), setting.start, scales, delta_v, self._arrival, cone)
+        self.problem = NodeProblem(
+            _evaluate_address(), orbit, int(orbit["flow"]), setting.start, scales, delta_v, self._arrival, cone
+        )
 
     def ease(self, easing: Easing) -> None:
         self.orbit["numbers"][EASING:Z] = easing
@@ -59,7 +67,9 @@ class Shooting:
     def hamiltonian(self, point: Array, fraction: float, step: float) -> tuple[float, Array]:
         """H and its gradient by the point."""
         self._point[:SIZE], self._point[SIZE : SIZE + 2] = point, (fraction, step)
-        if revolution.evaluate(self.orbit, int(self.orbit["hamiltonian"]), self._point, self._value, padded(SIZE) // LANES):
+        if revolution.evaluate(
+            self.orbit, int(self.orbit["hamiltonian"]), self._point, self._value, padded(SIZE) // LANES
+        ):
             self._value[:] = np.nan
         return self._value[0], self._value[LANES : LANES + SIZE]
 

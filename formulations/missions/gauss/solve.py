@@ -36,7 +36,9 @@ def solve_gauss(
         guess = _guess_from(transfer, seed)
         return seeded(guess) if method == "indirect" else solve_direct(guess, method)
     if method == "indirect":
-        return cheapest_way(transfer, partial(indirect_way, neighbour=neighbour if neighbour and neighbour.delta_v_km_s else None))
+        return cheapest_way(
+            transfer, partial(indirect_way, neighbour=neighbour if neighbour and neighbour.delta_v_km_s else None)
+        )
     return cheapest_way(transfer, partial(direct_way, method=method))
 
 
@@ -60,7 +62,13 @@ def _guess_from(transfer: Transfer, seed: TransferSolution) -> Guess:
 def _without_thrust(transfer: Transfer, method: str) -> GaussSolution | None:
     """The answer for a spacecraft that is on the target orbit already, and will stay there."""
     setting = Setting(transfer, EQUINOCTIAL)
-    miss = np.abs(setting.start[:DELTA_V] - setting.target(setting.shifts(setting.start))) / [setting.start[0], 1, 1, 1, 1]
+    miss = np.abs(setting.start[:DELTA_V] - setting.target(setting.shifts(setting.start))) / [
+        setting.start[0],
+        1,
+        1,
+        1,
+        1,
+    ]
     if miss.max() > 1e-12 or transfer.raan_turns or (transfer.duration_days and transfer.spacecraft.has_drag):
         return None
     days, states = np.linspace(0, transfer.duration_days or 0, 3), np.tile(setting.start, (3, 1))

@@ -21,11 +21,11 @@ from formulations.missions.gauss.guesses import Guess
 from ocp.astro.burns import at_points
 from ocp.astro.gauss import DELTA_V, Variant, dwell, leverage, model_of
 from ocp.astro.shadow import rounding_for
+from ocp.budget import preparation
 from ocp.solution import resample
 from ocp.statement import Array, evaluate
 
 _BLUNTING = 2e-3  # of the primer, whose direction would otherwise jump where it passes through zero
-_LEAST_ROUNDING = 0.04
 
 
 class Scheme(NamedTuple):
@@ -41,7 +41,10 @@ SCHEMES = {
     # Hermite and Simpson's collocation, and the classical Runge-Kutta step with its own interpolant.
     "direct-collocation": Scheme((0, 1, 2), (), (5 / 24, 1 / 3, -1 / 24), (1 / 6, 2 / 3, 1 / 6)),
     "direct-shooting": Scheme(
-        (0, 1, 1, 2), ((1 / 2, 0, 0, 0), (0, 1 / 2, 0, 0), (0, 0, 1, 0)), (5 / 24, 1 / 6, 1 / 6, -1 / 24), (1 / 6, 1 / 3, 1 / 3, 1 / 6)
+        (0, 1, 1, 2),
+        ((1 / 2, 0, 0, 0), (0, 1 / 2, 0, 0), (0, 0, 1, 0)),
+        (5 / 24, 1 / 6, 1 / 6, -1 / 24),
+        (1 / 6, 1 / 3, 1 / 3, 1 / 6),
     ),
 }
 
@@ -53,10 +56,11 @@ def _cell() -> Block:
     place = variables[0], variables[1], ca.cos(variables[7]), ca.sin(variables[7])
     primer = -leverage(*place).T @ variables[2:7]
     push = leverage(*place) @ (primer / ca.sqrt(ca.sumsqr(primer) + _BLUNTING**2))
-    return Block(variables, ca.SX(0, 1), ca.SX(0), variables[8] * dwell(*place) * ca.vertcat(push, 1))
+    return Block(variables, ca.SX(0, 1), ca.SX(0), variables[8] * dwell(*place) * ca.vertcat(push, 1), is_compiled=True)
 
 
 @cache
+@preparation()
 def _stage(variant: Variant) -> Block:
     """(states, duration, means, lit arc's length) -> rates by the fraction; f, g, the lit arc's start and length; the duty."""
     model = model_of(variant)
@@ -69,7 +73,9 @@ def _stage(variant: Variant) -> Block:
     rates = duration * ca.vertcat(model.unpowered + model.from_local @ push[:DELTA_V], push[DELTA_V])
     lit = anchor + shift + shadow.half_width, 2 * (math.pi - shadow.half_width)
     rows = ca.substitute(ca.vertcat(rates, model.f, model.g, *lit, span * means[DELTA_V]), model.t, duration * fraction)
-    return Block(ca.vertcat(model.x, duration, means, span), ca.vertcat(model.parameters, *own), ca.SX(0), rows)
+    return Block(
+        ca.vertcat(model.x, duration, means, span), ca.vertcat(model.parameters, *own), ca.SX(0), rows, is_compiled=True
+    )
 
 
 @cache
@@ -79,10 +85,17 @@ def _shadow_middle(variant: Variant) -> ca.Function:
 
 @cache
 def _point() -> Block:
-    """(p, eccentricity vector, weights) -> the weights' length; the depth under the floor, with its corner rounded."""
+    """(p, eccentricity vector, weights) -> the weights' length; the depth under the floor, with its corner rounded.
+
+    Its cost is a faint pull toward the guessed weights, without which those of a coast would be undetermined.
+    """
     variables, floor, corner = ca.SX.sym("point", 8), ca.SX.sym("floor"), ca.SX.sym("corner")
     depth = floor * (1 + ca.sqrt(ca.sumsqr(variables[1:3]) + corner**2) - corner / 2) - variables[0]
-    return Block(variables, ca.vertcat(floor, corner), ca.SX(0), ca.vertcat(ca.sumsqr(variables[3:]) - 1, depth))
+    pull, guessed = ca.SX.sym("pull"), ca.SX.sym("guessed", 5)
+    cost = pull * ca.sumsqr(variables[3:] - guessed)
+    return Block(
+        variables, ca.vertcat(floor, corner, pull, guessed), cost, ca.vertcat(ca.sumsqr(variables[3:]) - 1, depth)
+    )
 
 
 @cache
@@ -90,6 +103,15 @@ def _end(variant: Variant, is_least_time: bool) -> Block:
     model, free = model_of(variant), ca.SX.sym("free", 3)
     cost = free[0] if is_least_time else model.x[DELTA_V]
     return Block(ca.vertcat(model.x, free), model.parameters, cost, model.x[:DELTA_V] - model.target(free[1], free[2]))
+
+
+class Easing(NamedTuple):
+    """What makes a first pass easier than the later ones."""
+
+    corner: float  # the eccentricity within which the floor's corner is rounded
+    rounding: float  # the least, of the shadow
+    sharpness: float  # of the guessed switches
+    pull: float  # toward the guessed weights, as a share of the cost
 
 
 class Answer(NamedTuple):
@@ -118,7 +140,15 @@ class _Rows:
         self.offsets: list[Array] = []
         self.is_equality: list[Array] = []
 
-    def add(self, scale: Any, rows: Array, weights: Any, *terms: tuple[Any, Array], offset: Any = 0.0, is_equality: bool = True) -> None:
+    def add(
+        self,
+        scale: Any,
+        rows: Array,
+        weights: Any,
+        *terms: tuple[Any, Array],
+        offset: Any = 0.0,
+        is_equality: bool = True,
+    ) -> None:
         """A row for each place in `rows` but its last axis, over which the blocks' rows are summed with `weights`."""
         shape = rows.shape[:-1]
         own, scale = self.count + np.arange(math.prod(shape)).reshape(shape), np.broadcast_to(scale, shape)
@@ -133,9 +163,16 @@ class _Rows:
     def sums(self, block_rows: int, unknowns: int) -> Sums:
         def matrix(parts: list[Array], width: int) -> Any:
             rows, columns, values = np.hstack(parts)
-            return sparse.csr_matrix((values[values != 0], (rows[values != 0].astype(int), columns[values != 0].astype(int))), (self.count, width))
+            return sparse.csr_matrix(
+                (values[values != 0], (rows[values != 0].astype(int), columns[values != 0].astype(int))),
+                (self.count, width),
+            )
 
-        return Sums(matrix(self.of_rows, block_rows), matrix(self.of_unknowns, unknowns), *map(np.concatenate, (self.offsets, self.is_equality)))
+        return Sums(
+            matrix(self.of_rows, block_rows),
+            matrix(self.of_unknowns, unknowns),
+            *map(np.concatenate, (self.offsets, self.is_equality)),
+        )
 
 
 def _first_throttles(primers: Array, dwells: Array, duty: Array, sharpness: float) -> Array:
@@ -150,12 +187,15 @@ def _first_throttles(primers: Array, dwells: Array, duty: Array, sharpness: floa
 
 
 class Programme:
-    """`nodes` are fractions of the duration. `corner` is the eccentricity within which the floor's corner is rounded."""
+    """`nodes` are fractions of the duration."""
 
-    def __init__(self, guess: Guess, method: str, nodes: Array, cells: int, corner: float, sharpness: float) -> None:
-        self.guess, self.scheme, self.cells, self.corner = guess, SCHEMES[method], cells, corner
+    def __init__(self, guess: Guess, method: str, nodes: Array, cells: int, easing: Easing) -> None:
+        self.guess, self.scheme, self.cells, self.easing = guess, SCHEMES[method], cells, easing
         self.setting = setting = guess.setting
-        self.lengths, self.fractions = np.diff(nodes), np.interp(np.arange(2 * len(nodes) - 1) / 2, range(len(nodes)), nodes)
+        self.lengths, self.fractions = (
+            np.diff(nodes),
+            np.interp(np.arange(2 * len(nodes) - 1) / 2, range(len(nodes)), nodes),
+        )
         count, days = len(self.fractions), self.fractions * guess.duration
         # Which evaluation of the rates each stage of each interval is, and the point whose controls each one takes.
         self.stages = 2 * np.arange(len(self.lengths))[:, None] + self.scheme.points
@@ -168,9 +208,11 @@ class Programme:
         # Cells that are staggered from point to point err on both sides, and so not on average.
         anchors = 2 * np.pi / cells * (0.618 * np.arange(count) % 1)
         if setting.variant.eclipse:
-            anchors = evaluate(_shadow_middle(setting.variant), count, states, days[:, None], setting.parameters)[0][:, 0]
+            anchors = evaluate(_shadow_middle(setting.variant), count, states, days[:, None], setting.parameters)[0][
+                :, 0
+            ]
         steps = np.interp(self.fractions, self.fractions[1::2], self.lengths)
-        rounding = np.array(rounding_for(_LEAST_ROUNDING, ca.DM(0.7 * guess.rounding_rate * steps))).ravel()
+        rounding = np.array(rounding_for(easing.rounding, ca.DM(0.7 * guess.rounding_rate * steps))).ravel()
         self.constants = np.column_stack([np.tile(setting.parameters, (count, 1)), self.fractions, anchors, rounding])
         variables = np.column_stack([states, np.full(count, guess.duration), np.zeros((count, 7))])
         geometry = evaluate(_stage(setting.variant).rows, count, variables, self.constants)[0][:, 6:10]
@@ -181,7 +223,7 @@ class Programme:
         duty = np.minimum(np.interp(days, guess.days, guess.throttle), 0.98 * setting.numbers.duty_cycle)
         throttles = np.ones(dwells.shape)
         if self.has_throttles:
-            throttles = _first_throttles(primers, dwells * geometry[:, 3:] / cells, duty, sharpness)
+            throttles = _first_throttles(primers, dwells * geometry[:, 3:] / cells, duty, easing.sharpness)
         means = np.einsum("pk,pkj->pj", throttles * dwells / cells, np.dstack([pushes, np.ones(dwells.shape)]))
         self.typical = max(float(throttles.mean()), 1e-3)
         self._add_unknowns(states, weights, throttles, means, geometry)
@@ -206,7 +248,7 @@ class Programme:
         self.geometry_scale = np.array([*self.scale[1:3], 1, 1])
         self.geometry = add(geometry[self.point_of], [True, True, *[setting.variant.eclipse] * 2], self.geometry_scale)
 
-    def _copies(self) -> list[Copies]:
+    def _copies(self, pull: float) -> list[Copies]:
         def copies(block: Block, quantities: Array, parameters: Array, added: Array | None = None) -> Copies:
             gather, offset = self.unknowns.gather(quantities)
             if added is not None:
@@ -216,26 +258,56 @@ class Programme:
 
         setting, count = self.setting, len(self.point_of)
         shared = np.concatenate([self.geometry[:, :2], self.weights[self.point_of], self.geometry[:, 2:3]], axis=1)
-        cells = np.concatenate([np.repeat(shared[:, None], self.cells, axis=1), self.throttles[self.point_of, :, None]], axis=2)
+        cells = np.concatenate(
+            [np.repeat(shared[:, None], self.cells, axis=1), self.throttles[self.point_of, :, None]], axis=2
+        )
         along = np.zeros(cells.shape)
         along[:, :, 7] = self.geometry[:, None, 3] * np.column_stack([np.ones(self.cells), self.middles, self.middles])
-        stages = np.concatenate([self.stage_states, np.tile(self.free[:1], (count, 1, 1)), self.means, self.geometry[:, 3:]], axis=1)
+        stages = np.concatenate(
+            [self.stage_states, np.tile(self.free[:1], (count, 1, 1)), self.means, self.geometry[:, 3:]], axis=1
+        )
         return [
             copies(_stage(setting.variant), stages, self.constants[self.point_of]),
-            copies(_point(), np.concatenate([self.states[:, :3], self.weights], axis=1), np.array([[setting.floor_km or 0, self.corner]])),
-            copies(_end(setting.variant, setting.free[0]), np.concatenate([self.states[-1], self.free])[None], setting.parameters[None]),
+            copies(
+                _point(),
+                np.concatenate([self.states[:, :3], self.weights], axis=1),
+                np.column_stack(
+                    [
+                        np.tile([setting.floor_km or 0, self.easing.corner], (len(self.fractions), 1)),
+                        pull * np.gradient(self.fractions),
+                        self.weights[..., 2],
+                    ]
+                ),
+            ),
+            copies(
+                _end(setting.variant, setting.free[0]),
+                np.concatenate([self.states[-1], self.free])[None],
+                setting.parameters[None],
+            ),
             copies(_cell(), cells.reshape(-1, 9, 3), np.zeros((1, 0)), along),
         ]
 
     def _sums(self, groups: list[Copies]) -> Sums:
         edges = np.cumsum([0, *(group.row_scale.size for group in groups)])
-        stage, point, end, cell = (first + np.arange(g.row_scale.size).reshape(g.row_scale.shape) for first, g in zip(edges, groups, strict=False))
+        stage, point, end, cell = (
+            first + np.arange(g.row_scale.size).reshape(g.row_scale.shape)
+            for first, g in zip(edges, groups, strict=False)
+        )
         rows, scheme, setting = _Rows(), self.scheme, self.setting
         rates = stage[self.stages, :6].transpose(0, 2, 1)
-        reached = [self.states[1::2], self.states[2::2], *(self.stage_states[inner] for inner in self.stages.T[1:] if scheme.stages)]
+        reached = [
+            self.states[1::2],
+            self.states[2::2],
+            *(self.stage_states[inner] for inner in self.stages.T[1:] if scheme.stages),
+        ]
         for states, weights in zip(reached, (scheme.middle, scheme.end, *scheme.stages), strict=True):
             rows.add(self.scale, rates, self.lengths[:, None, None] * weights, (1, self.states[:-1:2]), (-1, states))
-        rows.add(self.typical / (2 * np.pi), cell.reshape(-1, self.cells, 6).transpose(0, 2, 1), 1 / self.cells, (-1, self.means))
+        rows.add(
+            self.typical / (2 * np.pi),
+            cell.reshape(-1, self.cells, 6).transpose(0, 2, 1),
+            1 / self.cells,
+            (-1, self.means),
+        )
         lifted = 4 if setting.variant.eclipse else 2
         rows.add(self.geometry_scale[:lifted], stage[:, 6 : 6 + lifted, None], 1, (-1, self.geometry[:, :lifted]))
         rows.add(self.scale[:DELTA_V], end.T, 1)
@@ -243,27 +315,50 @@ class Programme:
         if setting.floor_km is not None:
             rows.add(min(self.scale[0], 300.0), point[1:-1, 1:], 1, is_equality=False)
         if (duty := setting.numbers.duty_cycle) < 1:
-            rows.add(duty, stage[np.unique(self.point_of, return_index=True)[1], 10:], 1, offset=-duty, is_equality=False)
+            rows.add(
+                duty, stage[np.unique(self.point_of, return_index=True)[1], 10:], 1, offset=-duty, is_equality=False
+            )
         return rows.sums(edges[-1], self.unknowns.count)
 
     def solve(self, options: dict[str, Any], work: float) -> Answer:
         """The cost is scaled so that IPOPT's barrier parameter is about the relative cost of keeping off the bounds."""
-        groups, count = self._copies(), len(self.fractions)
         cost_scale = self.guess.duration if self.setting.free[0] else self.scale[DELTA_V]
-        cost_scale /= count * (self.cells * self.typical if self.has_throttles else 1)
+        groups = self._copies(self.easing.pull * cost_scale)
+        cost_scale /= len(self.fractions) * (self.cells * self.typical if self.has_throttles else 1)
         first, bounds = np.concatenate(self.unknowns.first), np.concatenate(self.unknowns.bounds)
         optimum = minimise(groups, np.zeros(0), cost_scale, first, bounds, options, work, self._sums(groups))
         states, weights, throttles, (duration, *shifts) = (
             Unknowns.values(each, optimum.unknowns) for each in (self.states, self.weights, self.throttles, self.free)
         )
-        stages = evaluate(groups[0].block.rows, len(self.point_of), groups[0].variables(optimum.unknowns), self.constants[self.point_of])[0]
+        stages = evaluate(
+            groups[0].block.rows,
+            len(self.point_of),
+            groups[0].variables(optimum.unknowns),
+            self.constants[self.point_of],
+        )[0]
         # A costate is what a push on the rates would cost, over the share of the time that the push lasts.
-        shares, by_point = np.zeros(len(stages)), sparse.csr_matrix((np.ones(len(stages)), (self.point_of, range(len(stages)))))
+        shares, by_point = (
+            np.zeros(len(stages)),
+            sparse.csr_matrix((np.ones(len(stages)), (self.point_of, range(len(stages))))),
+        )
         np.add.at(shares, self.stages, self.lengths[:, None] * self.scheme.end)
         point_shares = (by_point @ shares)[:, None]
         stages = by_point @ (shares[:, None] * stages) / point_shares
         edges = stages[:, 8:9] + stages[:, 9:10] * np.linspace(0, 1, self.cells + 1)
-        costates, floor = by_point @ optimum.multipliers[0][:, :6] / point_shares, optimum.multipliers[1][:, 1:] / point_shares
+        costates, floor = (
+            by_point @ optimum.multipliers[0][:, :6] / point_shares,
+            optimum.multipliers[1][:, 1:] / point_shares,
+        )
         return Answer(
-            optimum, self.fractions * duration, states, stages[:, :6] / duration, weights, throttles, edges, stages[:, 10], costates, floor / duration, np.array(shifts)
+            optimum,
+            self.fractions * duration,
+            states,
+            stages[:, :6] / duration,
+            weights,
+            throttles,
+            edges,
+            stages[:, 10],
+            costates,
+            floor / duration,
+            np.array(shifts),
         )

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from ocp.statement import Array
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -19,11 +18,10 @@ from formulations.missions.gauss.guesses import Guess
 from formulations.seeding.attempts import combined
 from ocp.astro.gauss import EQUINOCTIAL, INCLINED
 from ocp.astro.gauss_solution import GaussSolution
-from ocp.astro.gauss_transfer import Setting, edelbaum_rung
+from ocp.astro.gauss_transfer import Setting, edelbaum_rung, is_clear_of_the_equator
 from ocp.astro.transfer import INCLINATION, Transfer, TransferSolution
 from ocp.errors import SolveError, TimeLimitError
 
-_NEAR_THE_EQUATOR_DEG = 4.0  # within this the node turns too fast for the inclined chart
 # The most by which this model is seen to undercut Edelbaum's between circular orbits: by chance in the shadow's seasons,
 # and by burning at the nodes alone, which saves a factor of π/2.
 _TIME_MARGIN, _DELTA_V_MARGIN = 1.3, 1.7
@@ -38,21 +36,21 @@ class Way(NamedTuple):
         """The most promising first."""
         ends = Setting(self.transfer, INCLINED).ends
         inclinations = np.array([end.inclination_deg for end in ends])
-        is_inclined = _is_clear_of_the_equator(inclinations)
+        is_inclined = is_clear_of_the_equator(inclinations)
         if self.lower_rung is not None and not any(end.is_equatorial for end in ends):
-            is_inclined = _is_clear_of_the_equator(self.lower_rung.trajectory.states[:, INCLINATION])
-            yield guesses.from_edelbaum(self.transfer, self.lower_rung).in_chart(INCLINED if is_inclined else EQUINOCTIAL)
+            is_inclined = is_clear_of_the_equator(self.lower_rung.trajectory.states[:, INCLINATION])
+            yield guesses.from_edelbaum(self.transfer, self.lower_rung).in_chart(
+                INCLINED if is_inclined else EQUINOCTIAL
+            )
         charts = (INCLINED, EQUINOCTIAL) if is_inclined else (EQUINOCTIAL,)
         for stretch in (1.0, 3.0) if self.transfer.duration_days is None else (1.0,):
             yield from (guesses.analytic(Setting(self.transfer, chart, self.turns), stretch) for chart in charts)
 
 
-def _is_clear_of_the_equator(inclinations_deg: Array) -> bool:
-    return bool(np.abs(inclinations_deg - 90).max() < 90 - _NEAR_THE_EQUATOR_DEG)
-
-
 def _lower_rung(circular: Transfer) -> TransferSolution | None:
     """Edelbaum's answer, or that to an easier question: without drag, or in least time."""
+    if circular.has_free_node:  # its timing then means nothing, and an even pace is the better guess
+        circular = replace(circular, duration_days=None)
     dragless = replace(circular, spacecraft=replace(circular.spacecraft, area_m2=0.0))
     for each in dict.fromkeys([circular, dragless, replace(dragless, duration_days=None)]):
         analytics = analyse(legs_of(each)[0])
@@ -102,10 +100,14 @@ def _nearest_by_drift(transfer: Transfer) -> list[int]:
     if transfer.raan_turns is not None or transfer.has_free_node:
         return [transfer.raan_turns or 0]
     setting = Setting(transfer, INCLINED)
-    if any(end.is_equatorial for end in setting.ends):
+    if not is_clear_of_the_equator(np.array([end.inclination_deg for end in setting.ends])):
         return [0]
     costs = {turns: guesses.analytic(replace(setting, raan_turns=turns)).delta_v for turns in range(-3, 4)}
-    return [turns for turns in sorted(costs, key=costs.__getitem__)[:2] if costs[turns] < _DELTA_V_MARGIN * min(costs.values())]
+    return [
+        turns
+        for turns in sorted(costs, key=costs.__getitem__)[:2]
+        if costs[turns] < _DELTA_V_MARGIN * min(costs.values())
+    ]
 
 
 def cheapest_way(transfer: Transfer, solve_way: Callable[[Way], GaussSolution]) -> GaussSolution:

@@ -11,12 +11,14 @@ from dataclasses import asdict, dataclass, fields, replace
 from datetime import date, datetime
 from typing import TYPE_CHECKING
 
-from ocp.astro.transfer import CircularOrbit
-from ocp.errors import InputError, checked_number
+from ocp.astro.earth import EARTH
+from ocp.astro.elements import Orbit
+from ocp.astro.transfer import EDELBAUM, GAUSS, CircularOrbit
+from ocp.dates import parse_epoch
+from ocp.errors import InputError, checked_number, unknown_name
 from twinshot.files.catalog import omm, tle
 from twinshot.files.catalog.fields import COLUMNS, check_headings, record_from
 from twinshot.files.catalog.records import CatalogObject, ObjectId, Record, Skipped, object_id
-from ocp.dates import parse_epoch
 from twinshot.files.tables import find_header, read_table
 from twinshot.files.text import read_text
 
@@ -49,13 +51,18 @@ class Catalog:
                 return candidate
         raise _missing(wanted, self.skipped, [candidate.id for candidate in self.objects])
 
-    def orbit(self, id: ObjectId) -> CircularOrbit:
-        """An object's orbit for a transfer. Warns if its eccentricity strains the near-circular model."""
+    def orbit(self, id: ObjectId, *, model: str = EDELBAUM) -> CircularOrbit | Orbit:
+        """An object's orbit for a transfer in that model. Edelbaum's takes it as circular, and warns if it is not."""
         found = self[id]
+        if model == GAUSS:
+            a = EARTH.radius_km + found.altitude_km
+            return Orbit(a, found.eccentricity, found.inclination_deg, found.raan_deg, found.argp_deg)
+        if model != EDELBAUM:
+            raise unknown_name("model", model, (EDELBAUM, GAUSS))
         if found.eccentricity > STRAINING_ECCENTRICITY:
             log.warning(
                 "Object %s has an eccentricity of %.4f, which strains the near-circular model: "
-                "the cost of matching it is not counted.",
+                "the cost of matching it is not counted. The gauss model counts it.",
                 found.id,
                 found.eccentricity,
             )

@@ -10,9 +10,9 @@ from typing import Any
 from sgp4.api import WGS72, Satrec
 
 from ocp.astro.earth import EARTH
-from ocp.errors import InputError, checked_number
-from twinshot.files.catalog.records import Record, Skipped, object_id
 from ocp.dates import AmbiguousError, julian_day, parse_epoch
+from ocp.errors import InputError, checked_number
+from twinshot.files.catalog.records import Mean, Record, Skipped, object_id
 from twinshot.files.tables import Columns
 
 _SGP4_EPOCH = 2433281.5  # 1949-12-31, as a Julian day
@@ -27,7 +27,7 @@ _SPELLINGS = {
     "inclination_deg": ("inclinationdeg", "inclination", "incdeg", "ideg"),
     "raan_deg": ("raandeg", "raan", "raofascnode"),
     "mean_motion": ("meanmotion",),
-    "arg_of_pericenter": ("argofpericenter",),
+    "arg_of_pericenter": ("argofpericenter", "argpdeg", "argp", "argofperigee"),
     "mean_anomaly": ("meananomaly",),
     "bstar": ("bstar",),
     "decay_date": ("decaydate",),
@@ -79,13 +79,14 @@ def _number(fields: Mapping[str, Any], name: str, low: float, high: float, absen
     return checked_number(name, value, within=(low, high))
 
 
-def _orbit(fields: Mapping[str, Any]) -> tuple[float, float, float, float]:
+def _orbit(fields: Mapping[str, Any]) -> Mean:
     if "altitude_km" not in fields and "semi_major_axis_km" in fields:
         altitude = _number(fields, "semi_major_axis_km", EARTH.radius_km, 1e6) - EARTH.radius_km
     else:
         altitude = _number(fields, "altitude_km", 0, 1e5)
     shape = _number(fields, "eccentricity", 0, 0.999, absent=0.0)
-    return altitude, shape, _number(fields, "inclination_deg", 0, 180), _number(fields, "raan_deg", -360, 360)
+    argp = _number(fields, "arg_of_pericenter", -360, 360) if fields.get("arg_of_pericenter") is not None else None
+    return altitude, shape, _number(fields, "inclination_deg", 0, 180), _number(fields, "raan_deg", -360, 360), argp
 
 
 def _satellite(fields: Mapping[str, Any], epoch: float) -> Satrec:

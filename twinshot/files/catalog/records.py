@@ -10,10 +10,12 @@ from typing import Any
 
 from ocp.astro.averaged import node_drift_deg_day
 from ocp.astro.earth import EARTH
-from ocp.errors import InputError
+from ocp.astro.gauss import secular_rates
 from ocp.dates import julian_day
+from ocp.errors import InputError
 
 ObjectId = int | str
+Mean = tuple[float, float, float, float, float | None]  # altitude, eccentricity, inclination, node, perigee
 REENTRY_KM = 100.0
 
 _ALPHA5_LETTERS = "ABCDEFGHJKLMNPQRSTUVWXYZ"
@@ -39,6 +41,7 @@ class CatalogObject:
     eccentricity: float
     inclination_deg: float
     raan_deg: float
+    argp_deg: float | None = None  # a table need not give it
 
 
 @dataclass(frozen=True)
@@ -60,21 +63,25 @@ class Record:
     place: str
     epoch: datetime | None
     satellite: Any = None
-    orbit: tuple[float, float, float, float] | None = None  # altitude, eccentricity, inclination, node
+    orbit: Mean | None = None
 
     def at(self, epoch: datetime | None) -> CatalogObject:
         """Raises InputError if the object is no longer in orbit then."""
-        altitude, eccentricity, inclination, node = self._from_sgp4(epoch) if self.orbit is None else self.orbit
+        altitude, eccentricity, inclination, node, argp = self._from_sgp4(epoch) if self.orbit is None else self.orbit
         if self.orbit is not None and self.epoch and epoch:
             cosine = math.cos(math.radians(inclination))
             drift = node_drift_deg_day(EARTH.mu_km3_s2, EARTH.radius_km, EARTH.j2, altitude, cosine)
-            node += drift * (epoch - self.epoch).total_seconds() / 86400
+            days = (epoch - self.epoch).total_seconds() / 86400
+            node += drift * days
+            p = (EARTH.radius_km + altitude) * (1 - eccentricity**2)
+            turn = secular_rates(EARTH.mu_km3_s2, EARTH.radius_km, EARTH.j2, p, eccentricity**2, cosine)[1] * days
+            argp = argp if argp is None else argp + math.degrees(turn)
         perigee = (EARTH.radius_km + altitude) * (1 - eccentricity) - EARTH.radius_km
         if not perigee >= REENTRY_KM:
             raise InputError(f"decayed: its perigee is at {perigee:.0f} km")
-        return CatalogObject(self.id, self.name, altitude, eccentricity, inclination, node % 360)
+        return CatalogObject(self.id, self.name, altitude, eccentricity, inclination, node % 360, argp and argp % 360)
 
-    def _from_sgp4(self, epoch: datetime | None) -> tuple[float, float, float, float]:
+    def _from_sgp4(self, epoch: datetime | None) -> Mean:
         assert epoch is not None and self.epoch is not None
         satellite = self.satellite
         # Past re-entry SGP4's drag polynomial turns round and lifts the orbit again, so look along the way too.
@@ -86,4 +93,10 @@ class Record:
             if error or has_risen or not satellite.am * (1 - satellite.em) > 1:
                 raise InputError(f"decayed: SGP4 has it re-enter before {epoch:%Y-%m-%d}")
         altitude = satellite.am * satellite.radiusearthkm - EARTH.radius_km
-        return altitude, satellite.em, math.degrees(satellite.im), math.degrees(satellite.Om)
+        return (
+            altitude,
+            satellite.em,
+            math.degrees(satellite.im),
+            math.degrees(satellite.Om),
+            math.degrees(satellite.om),
+        )

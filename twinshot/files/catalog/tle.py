@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from sgp4.api import Satrec
 from sgp4.io import compute_checksum
 
-from twinshot.files.catalog.records import Record, Skipped, object_id
 from ocp.dates import from_julian_day
+from twinshot.files.catalog.records import Record, Skipped, object_id
 
 _LENGTH = 69
 _ID = r"[ \dA-HJ-NP-Z][ \d]{3}\d"

@@ -9,9 +9,9 @@ import numpy as np
 
 from ocp.astro import frames
 from ocp.astro.ephemeris import Ephemeris
+from ocp.dates import parse_epoch
 from ocp.errors import InputError
 from ocp.files import write_atomically
-from ocp.dates import parse_epoch
 
 _ROWS_AT_ONCE = 20_000
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from ocp.astro import frames
 from ocp.astro.ephemeris import Ephemeris, drag_from_bstar
+from ocp.dates import julian_day
 from ocp.errors import InputError
 from twinshot.files.catalog.catalog import entries_in, log
 from twinshot.files.catalog.records import ObjectId, Record, Skipped, object_id
-from ocp.dates import julian_day
 from twinshot.files.ephemeris import horizons, oem
 from twinshot.files.text import read_text
 

@@ -1,0 +1,193 @@
+"""The checks on an answer in Gauss's model. They average its burns afresh, with the true shadow and nothing smoothed."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.integrate import solve_ivp
+
+from formulations.seeding.methods import DIRECT_METHODS
+from ocp.astro import burns
+from ocp.astro.gauss import DELTA_V
+from ocp.astro.gauss_solution import GaussSolution
+from ocp.solution import resample
+from ocp.statement import Array
+from validation.checks import Check, worst_of
+
+FLIGHT = 7e-4
+OPTIMALITY = {"indirect": 1e-3, "direct": 1e-2}
+COSTATES = 2e-2
+_GRID = 180  # points on the lit arc, among which H is minimised
+_FLOOR_KM = 300.0  # the scale of a dip under the floor
+
+
+def gauss_checks(solution: GaussSolution) -> list[Check]:
+    if solution.delta_v_km_s == 0:
+        miss = solution.trajectory.states[-1, :DELTA_V] - solution.setting.target(
+            solution.setting.shifts(solution.trajectory.states[-1])
+        )
+        return [
+            Check("reaches the target", solution.method, worst_of(np.abs(miss / _scale(solution)[:DELTA_V])), FLIGHT)
+        ]
+    tolerance = OPTIMALITY["direct" if solution.method in DIRECT_METHODS else "indirect"]
+    means = burns.mean_push(solution.frame.apse, solution.trajectory.controls[:, 1:], solution.burns)
+    checks = [(name, error, FLIGHT) for name, error in _feasibility(solution, means)]
+    checks += [(name, error, tolerance) for name, error in _optimality(solution, means)]
+    return [Check(name, solution.method, worst_of(error), limit) for name, error, limit in checks]
+
+
+def _scale(solution: GaussSolution) -> Array:
+    return solution.setting.scale(max(solution.delta_v_km_s, 1e-5), solution.duration)
+
+
+def _intervals(solution: GaussSolution) -> Array:
+    """The rows of each interval's start, middle and end."""
+    firsts = itertools.chain(*(range(piece.start, piece.stop - 2, 2) for piece in solution.trajectory.pieces()))
+    return np.array(list(firsts))[:, None] + np.arange(3)
+
+
+def _time_shares(solution: GaussSolution) -> Array:
+    """Each row's share of the flight, by Simpson's rule."""
+    rows, time = _intervals(solution), solution.trajectory.time
+    shares = np.zeros(len(time))
+    np.add.at(shares, rows, np.outer(time[rows[:, 2]] - time[rows[:, 0]], (1, 4, 1)) / (6 * solution.duration))
+    return shares
+
+
+def _thrust_rates(solution: GaussSolution, means: Array) -> Array:
+    push = solution.frame.acceleration[:, None] * means
+    return np.column_stack([(solution.frame.from_local @ push[:, :DELTA_V, None])[..., 0], push[:, DELTA_V]])
+
+
+def _flown(solution: GaussSolution, means: Array) -> Array:
+    """The last state by SciPy, under J2's drift, with the thrust and the drag that the table's rows give.
+
+    Drag is not worked out again on the flown path, since on the floor that would amplify any error without bound.
+    """
+    setting, path, model = solution.setting, solution.trajectory, solution.setting.model
+    state, time, rates = np.zeros(DELTA_V + 1), np.zeros(1), np.zeros(DELTA_V + 1)
+    buffer, run = model.drifting.buffer()
+    for index, array in enumerate((state, time, setting.parameters)):
+        buffer.set_arg(index, array.data)
+    buffer.set_res(0, rates.data)
+
+    def drift(now: float, values: Array) -> Array:
+        state[:], time[0] = values, now
+        run()
+        return rates.copy()
+
+    forced = _thrust_rates(solution, means) - [drift(*row) for row in zip(path.time, path.states, strict=True)]
+    forced[:, :DELTA_V] += solution.frame.unpowered
+    values, accuracy = setting.start, 1e-8 * _scale(solution)
+    for rows in _intervals(solution):
+        (first, _, last), (early, middle, late) = path.time[rows], forced[rows]
+        parabola = np.array([early, 4 * middle - 3 * early - late, 2 * (early + late) - 4 * middle])
+
+        def slope(
+            now: float, values: Array, first: float = first, last: float = last, parabola: Array = parabola
+        ) -> Array:
+            return drift(now, values) + ((now - first) / (last - first)) ** np.arange(3) @ parabola
+
+        values = solve_ivp(slope, (first, last), values, rtol=1e-11, atol=accuracy, first_step=last - first).y[:, -1]
+    return values
+
+
+def _feasibility(solution: GaussSolution, means: Array) -> Iterator[tuple[str, Array | float]]:
+    setting, transfer, scale = solution.setting, solution.transfer, _scale(solution)
+    last = _flown(solution, means)
+    misses = (last[:DELTA_V] - setting.target(setting.shifts(last))) / scale[:DELTA_V]
+    yield "reaches the target", np.abs([*misses, solution.duration / (transfer.duration_days or solution.duration) - 1])
+    claimed = solution.duration if transfer.duration_days is None else solution.delta_v_km_s
+    yield "costs what it says", np.abs([last[DELTA_V] / solution.delta_v_km_s - 1, solution.objective / claimed - 1])
+    shares = _time_shares(solution)
+    in_shadow = burns.share_in_shadow(solution.frame.apse, solution.shadow, solution.burns)
+    overtime = np.maximum(means[:, DELTA_V] - transfer.spacecraft.duty_cycle, 0)
+    dip = 0.0 if transfer.min_altitude_km is None else transfer.min_altitude_km - solution.lowest_altitude_km
+    thrusting = shares @ means[:, DELTA_V]
+    yield (
+        "keeps the constraints",
+        np.array(
+            [
+                shares @ in_shadow / thrusting,
+                shares @ overtime / thrusting,
+                dip / _FLOOR_KM,
+                solution.burns[:, 3].max(initial=0) - 1,
+            ]
+        ),
+    )
+
+
+def _best_gain(solution: GaussSolution, weights: Array, threshold: Array) -> Array:
+    """The least that H's share from thrust can be, for a unit acceleration: burns where the primer is largest."""
+    entry, leaving = solution.shadow.T
+    step = (2 * np.pi + entry - leaving)[:, None] / _GRID
+    primers, _, dwells = burns.at_points(
+        solution.frame.apse, weights, leaving[:, None] + step * (np.arange(_GRID) + 0.5)
+    )
+    switching = threshold[:, None] - np.linalg.norm(primers, axis=-1)
+    order = np.argsort(switching, axis=1)
+    switching, times = (np.take_along_axis(values, order, axis=1) for values in (switching, step * dwells))
+    allowed = np.clip(solution.transfer.spacecraft.duty_cycle - (times.cumsum(axis=1) - times), 0, times)
+    return (np.minimum(switching, 0) * allowed).sum(axis=1)
+
+
+def _optimality(solution: GaussSolution, means: Array) -> Iterator[tuple[str, Array | float]]:
+    """H's errors are means over the flight, and so bound what mending them could save."""
+    setting, path, frame, shares = solution.setting, solution.trajectory, solution.frame, _time_shares(solution)
+    assert path.costates is not None and path.multipliers is not None
+    costates, threshold, is_least_time = path.costates[:, :DELTA_V], path.costates[:, DELTA_V], setting.free[0]
+    weights = np.einsum("tij,ti->tj", frame.from_local, costates)
+    thrust_terms = path.costates * _thrust_rates(solution, means)
+    terms = np.column_stack([costates * frame.unpowered, thrust_terms, np.full(len(shares), is_least_time)])
+    size, cost_rate = np.abs(terms).sum(axis=1).max(), solution.objective / solution.duration
+    if not setting.variant.eclipse:  # as seen from the target's node, time is then not explicit
+        turning = setting.numbers.perigee_rate * (
+            path.states[:, 1] * costates[:, 2] - path.states[:, 2] * costates[:, 1]
+        )
+        value = terms.sum(axis=1) + turning
+        yield "constant Hamiltonian", shares @ np.abs(value - np.median(value)) / size
+    best_steered = burns.mean_push(frame.apse, weights, solution.burns)
+    steered = frame.acceleration * (
+        (weights * best_steered[:, :DELTA_V]).sum(axis=1) + threshold * best_steered[:, DELTA_V]
+    )
+    yield (
+        "switching signs",
+        abs(shares @ (steered - frame.acceleration * _best_gain(solution, weights, threshold))) / cost_rate,
+    )
+    yield "controls minimise the Hamiltonian", shares @ np.abs(thrust_terms.sum(axis=1) - steered) / cost_rate
+    yield "transversality", _transversality(solution, terms[-1].sum() / size)
+    if setting.floor_km is not None:
+        yield "multiplier signs", -path.multipliers * _FLOOR_KM / size
+
+
+def _transversality(solution: GaussSolution, last_hamiltonian: float) -> Array:
+    setting, path, scale = solution.setting, solution.trajectory, _scale(solution)
+    assert path.costates is not None
+    last, shifts = path.costates[-1], setting.shifts(path.states[-1])
+    size = max(np.abs(path.costates * scale).max(), solution.objective)
+    errors = [(last[DELTA_V] - (not setting.free[0])) * scale[DELTA_V] / size, last_hamiltonian * setting.free[0]]
+    for step in 1e-6 * np.eye(2)[list(setting.free[1:])]:
+        along = (setting.target(shifts + step) - setting.target(shifts - step)) / scale[:DELTA_V]
+        errors.append(last[:DELTA_V] * scale[:DELTA_V] @ along / max(np.linalg.norm(along), 2e-6) / size)
+    return np.abs(errors)
+
+
+def check_costates(direct: GaussSolution, indirect: GaussSolution) -> Check:
+    """The mean distance between the two methods' costates, as the weights that they give in the indirect one's chart."""
+
+    def weights(solution: GaussSolution) -> Array:
+        path = solution.trajectory
+        assert path.costates is not None
+        local = np.einsum("tij,ti->tj", solution.frame.from_local, path.costates[:, :DELTA_V])
+        return np.column_stack(
+            [solution.setting.recharted(indirect.setting, path.states, path.time, local)[1], path.costates[:, DELTA_V]]
+        )
+
+    error = 0.0
+    if indirect.delta_v_km_s and direct.delta_v_km_s:
+        exact, times = weights(indirect), direct.trajectory.time * indirect.duration / direct.duration
+        distance = np.abs(weights(direct) - resample(times, indirect.trajectory.time, exact))
+        error = (_time_shares(direct) @ distance).max() / np.abs(exact).max()
+    return Check("costates follow the indirect ones", direct.method, worst_of(error), COSTATES)
