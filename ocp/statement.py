@@ -140,8 +140,7 @@ class Statement:
 
 def evaluate(function: ca.Function, rows: int, *arguments: Array) -> list[Array]:
     """`function` at many points. A 2-D argument has a row for each point, a 1-D one is shared; results have rows."""
-    mapped = function.map(rows)
-    buffer, run = mapped.buffer()
+    buffer, run = function.map(rows).buffer()
     inputs = [
         np.ascontiguousarray(np.broadcast_to(argument, (rows, function.nnz_in(k))), dtype=float)
         for k, argument in enumerate(arguments)

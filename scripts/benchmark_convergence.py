@@ -1,13 +1,14 @@
 """How often the indirect method gives an answer that passes its checks, with no guess, over the LEO envelope."""
 
 import argparse
+import logging
 import statistics
 import time
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 
-from random_transfers import random_transfers
+from random_transfers import random_gauss_transfers, random_orbit_raisings, random_transfers
 
 import twinshot as ts
 
@@ -47,16 +48,27 @@ def report(title: str, results: list[tuple[str, float, ts.Transfer]], show_failu
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--count", type=int, default=2000, help="transfers without drag")
+    parser.add_argument("--model", choices=("edelbaum", "gauss"), default="edelbaum")
+    parser.add_argument("--count", type=int, help="LEO transfers: 2000 without drag, or 500 in Gauss's model")
     parser.add_argument("--drag-count", type=int, default=200, help="transfers with drag and a sail")
+    parser.add_argument("--raising-count", type=int, default=100, help="from transfer orbits, in Gauss's model")
     parser.add_argument("--seed", type=int, default=2026)
     parser.add_argument("--show-failures", action="store_true")
     options = parser.parse_args()
-    for title, count, drag in (
-        ("Without drag", options.count, False),
-        ("With drag and a sail", options.drag_count, True),
-    ):
-        if cases := list(random_transfers(count, options.seed, drag)):
+    logging.getLogger("twinshot.progress").disabled = True
+    count = {"edelbaum": 2000, "gauss": 500}[options.model] if options.count is None else options.count
+    samples = {
+        "edelbaum": {
+            "Without drag": random_transfers(count, options.seed),
+            "With drag and a sail": random_transfers(options.drag_count, options.seed, drag=True),
+        },
+        "gauss": {
+            "In low orbit": random_gauss_transfers(count, options.seed),
+            "From transfer orbits": random_orbit_raisings(options.raising_count, options.seed),
+        },
+    }
+    for title, sample in samples[options.model].items():
+        if cases := list(sample):
             attempt(cases[0])  # compile before the clock starts
             with ProcessPoolExecutor(initializer=attempt, initargs=(cases[0],)) as pool:
                 report(title, list(pool.map(attempt, cases)), options.show_failures)

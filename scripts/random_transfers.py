@@ -1,7 +1,12 @@
 """Seeded random transfers over the whole LEO envelope, shared by the benchmarks."""
 
+import contextlib
+import itertools
 import math
 from collections.abc import Iterator
+from dataclasses import replace
+from datetime import datetime, timedelta
+from typing import Any
 
 import numpy as np
 
@@ -33,3 +38,58 @@ def random_transfers(count: int, seed: int, drag: bool = False) -> Iterator[tupl
         target = ts.CircularOrbit(random.uniform(250, 2000), other, random.uniform(-180, 180))
         stretch = 1 + log_uniform(1e-3, 4) if index % 4 == 1 else random.uniform(1.001, 5)
         yield ts.Transfer(craft, departure, target), stretch if index % 2 else None
+
+
+def _dated(random: np.random.Generator) -> dict[str, Any]:
+    return {"eclipse": bool(random.random() < 0.5), "epoch": datetime(2026, 1, 1) + timedelta(random.uniform(0, 1461))}
+
+
+def random_gauss_transfers(count: int, seed: int) -> Iterator[tuple[ts.Transfer, float | None]]:
+    """The same envelope, kept to flights of up to three years by Edelbaum's estimate at the usable thrust.
+
+    Each end is circular one time in five, and otherwise has an eccentricity of up to 0.05 and a perigee over 220 km.
+    Half have eclipses, 15 % a duty cycle of 0.2 to 0.9, and 15 % drag of up to half the thrust on the floor.
+    """
+    random = np.random.default_rng(seed)
+
+    def eccentric(orbit: Any, turn: float) -> ts.Orbit:
+        a = ts.Earth().radius_km + orbit.altitude_km
+        e = (random.random() < 0.8) * random.uniform(0, min(0.05, (orbit.altitude_km - 220) / a))
+        return ts.Orbit(a, e, orbit.inclination_deg, (orbit.raan_deg + turn) % 360, random.uniform(0, 360))
+
+    def endless() -> Iterator[tuple[ts.Transfer, float | None]]:
+        for circular, stretch in random_transfers(10**9, seed):
+            craft, kind, turn = circular.spacecraft, random.random(), random.uniform(0, 360)
+            if kind < 0.15:
+                craft = replace(craft, duty_cycle=random.uniform(0.2, 0.9))
+            elif kind < 0.3:
+                most = min(1e-2 * craft.mass_kg, craft.thrust_n / (2 * _FLOOR_DRAG))
+                craft = replace(craft, area_m2=random.uniform(0.1, 1) * most)
+            transfer = ts.Transfer(
+                craft, eccentric(circular.departure, turn), eccentric(circular.target, turn), **_dated(random)
+            )
+            usable = replace(
+                circular.spacecraft, thrust_n=craft.thrust_n * min(craft.duty_cycle, 1 - 0.3 * transfer.eclipse)
+            )
+            with contextlib.suppress(ts.SolveError):
+                if (
+                    ts.solve(replace(circular, spacecraft=usable), "arc-impulse-mass").duration_days * (stretch or 1)
+                    < 1096
+                ):
+                    yield transfer, stretch
+
+    return itertools.islice(endless(), count)
+
+
+def random_orbit_raisings(count: int, seed: int) -> Iterator[tuple[ts.Transfer, float | None]]:
+    """To the geostationary orbit, from perigees of 250-1000 km, apogees of 20,000-60,000 km and up to 30°.
+
+    The perigee is within 10° of a node; 1e-4 to 5e-4 m/s², 1500-3000 s; every other one in 1.05 to 2 times its least.
+    """
+    random = np.random.default_rng(seed)
+    for index in range(count):
+        low, high = (ts.Earth().radius_km + random.uniform(*limits) for limits in ((250, 1000), (20_000, 60_000)))
+        angles = random.uniform(0, 30), random.uniform(0, 360), 180 * random.integers(2) + random.uniform(-10, 10)
+        craft = ts.Spacecraft(2000, 2000 * random.uniform(1e-4, 5e-4), random.uniform(1500, 3000))
+        orbits = ts.Orbit((low + high) / 2, (high - low) / (high + low), *angles), ts.Orbit(42164, 0, 0)
+        yield ts.Transfer(craft, *orbits, **_dated(random)), random.uniform(1.05, 2) if index % 2 else None

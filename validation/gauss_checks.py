@@ -159,7 +159,7 @@ def _optimality(solution: GaussSolution, means: Array) -> Iterator[tuple[str, Ar
     yield "controls minimise the Hamiltonian", shares @ np.abs(thrust_terms.sum(axis=1) - steered) / cost_rate
     yield "transversality", _transversality(solution, terms[-1].sum() / size)
     if setting.floor_km is not None:
-        yield "multiplier signs", -path.multipliers * _FLOOR_KM / size
+        yield "multiplier signs", shares @ np.maximum(-path.multipliers, 0) * _FLOOR_KM / size
 
 
 def _transversality(solution: GaussSolution, last_hamiltonian: float) -> Array:

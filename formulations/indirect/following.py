@@ -29,6 +29,7 @@ class Follower:
     def __init__(self, problem: NodeProblem, path: NodePath, work: float, overshoot: float) -> None:
         self.problem, self.path, self.overshoot = problem, path, overshoot
         self.most_work = budget.current().work_done + work
+        self.shot: nodes.Shot  # of the path, once it has converged
         self._slide: Array | None = None  # the states' change in the last anchored solve
 
     def hold(self, weight: float) -> None:
@@ -108,7 +109,7 @@ class Follower:
         self.follow(close, 1.0, 1.0, 1.0, tolerance)
 
     def split(self, tolerance: float, overshoot: float) -> bool:
-        if (pieces := meshes.pieces_needed(self.problem, self.path, tolerance, overshoot)) is not None:
+        if (pieces := meshes.pieces_needed(self.problem, self.path, tolerance, overshoot, self.shot.ends)) is not None:
             self.path = meshes.split(self.problem, self.path, pieces)
         return pieces is not None
 

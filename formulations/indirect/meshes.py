@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from formulations.indirect.nodes import NodePath, NodeProblem, Shot, jumps, shares_of, stepped
+from formulations.indirect.nodes import NodePath, NodeProblem, Shot, shares_of, stepped
 from ocp.solution import resample
 from ocp.statement import Array
 
@@ -25,16 +25,17 @@ def _overshoots(problem: NodeProblem, points: Array) -> Array:
     return np.hypot(slack[:, 1], slack[:, 2]) - slack[:, 0]
 
 
-def pieces_needed(problem: NodeProblem, path: NodePath, tolerance: float, overshoot: float) -> Array | None:
+def pieces_needed(
+    problem: NodeProblem, path: NodePath, tolerance: float, overshoot: float, ends: Array
+) -> Array | None:
     """For each step, so that their scaled errors add up to `tolerance` and none leaves the cone by `overshoot`.
 
-    None if that holds already.
+    None if that holds already. `ends` is where each step ends.
     """
     lengths, count = np.diff(path.fractions), len(problem.start)
     middles = midpoints(problem, path)
     halved = stepped(problem, path.fractions[:-1] + lengths / 2, lengths / 2, middles)[0]
-    whole = stepped(problem, path.fractions, lengths, path.points)[0]
-    misses = np.abs(halved - whole) / problem.scale
+    misses = np.abs(halved - ends) / problem.scale
     misses[:, count:] *= _COSTATE_WEIGHT
     errors = np.nan_to_num(misses.max(axis=1), nan=1.0)
     own = np.maximum(_overshoots(problem, path.points), 0)  # of the nodes themselves, which more of them would not mend
@@ -56,13 +57,11 @@ def pieces_needed(problem: NodeProblem, path: NodePath, tolerance: float, oversh
 
 def split(problem: NodeProblem, path: NodePath, pieces: Array) -> NodePath:
     lengths, count = np.diff(path.fractions), len(problem.start)
-    whole = stepped(problem, path.fractions, lengths, path.points)[0]
     parents = np.repeat(np.arange(len(pieces)), pieces)
     within = (np.arange(len(parents)) - (np.cumsum(pieces) - pieces)[parents]) / pieces[parents]
     fractions, points = path.fractions[parents] + within * lengths[parents], path.points[parents]
     new = within > 0
     points[new] = stepped(problem, path.fractions[parents[new]], (within * lengths[parents])[new], points[new])[0]
-    points += within[:, None] * (path.points[1:] - jumps(problem, path) - whole)[parents]
     fractions, points = np.append(fractions, 1.0), np.vstack([points, path.points[-1]])
     # The cone's multipliers are spread over the new nodes, and the costates make their jumps there.
     total = np.cumsum(np.vstack([0 * path.pushes[0], path.pushes]), axis=0)

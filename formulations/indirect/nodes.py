@@ -160,6 +160,7 @@ class Shot(NamedTuple):
     """Scaled residuals, in the order start, (step, cone) for each node, arrival; and the blocks of their Jacobian."""
 
     residuals: Array
+    ends: Array  # of the steps
     steps: Array
     cone_slopes: Array
     arrival: Array
@@ -178,6 +179,7 @@ def shoot(problem: NodeProblem, path: NodePath) -> Shot:
     residuals = np.concatenate([(points[0, :count] - problem.start) / scale[:count], defects.ravel(), conditions])
     return Shot(
         residuals - problem.allowance,
+        ends,
         slopes * (scale / scale[:, None]),
         cone_slopes,
         arrival * np.append(scale, np.ones(len(path.free))),

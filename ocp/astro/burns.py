@@ -3,6 +3,7 @@
 A table of burns has rows of (the time's row, first longitude, last longitude, throttle), in radians along the orbit's own axes.
 """
 
+from collections.abc import Callable
 from functools import cache
 
 import casadi as ca
@@ -14,6 +15,7 @@ from ocp.statement import Array, evaluate
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 _PANEL_RAD = 0.2
+_SEARCH = 16  # steps in each round of the search for the shadow
 
 
 @cache
@@ -70,14 +72,22 @@ def true_shadow(apse: Array, sun: Array, earth_size: Array) -> Array:
             apse[:, :1], apse[:, 1:], sun.T[..., None], earth_size[:, None], np.cos(longitudes), np.sin(longitudes)
         )
 
-    grid = np.arctan2(-sun[:, 1:2], -sun[:, :1]) + np.linspace(-np.pi / 2, np.pi / 2, 361)
-    inside = np.take_along_axis(grid, depths(grid).argmax(axis=1)[:, None], axis=1).repeat(2, axis=1)
-    outside = grid[:, [0, -1]]
-    for _ in range(30):
-        middle = (inside + outside) / 2
-        is_dark = (depths(middle) > 0) & (depths(inside) > 0)
-        inside, outside = np.where(is_dark, middle, inside), np.where(is_dark, outside, middle)
-    return inside
+    def among(first: Array, last: Array, pick: Callable[[Array], Array]) -> tuple[Array, Array]:
+        """One of some even points, picked by their depths, and the step between them."""
+        step = (last - first) / _SEARCH
+        return first + step * pick(depths(first[:, None] + step[:, None] * np.arange(_SEARCH + 1))), step
+
+    deepest, reach = np.arctan2(-sun[:, 1], -sun[:, 0]), np.pi / 2
+    for _ in range(3):
+        deepest, reach = among(deepest - reach, deepest + reach, lambda values: values.argmax(axis=1))
+    edges = []
+    for side in (-1, 1):
+        edge, step = deepest, side * 2.2
+        for _ in range(3):
+            edge, step = among(edge, edge + step, lambda values: np.maximum((values > 0).argmin(axis=1) - 1, 0))
+        inside, outside = depths(np.column_stack([edge, edge + step])).T
+        edges.append(edge + step * np.maximum(inside, 0) / (np.abs(inside - outside) + 1e-300))
+    return np.column_stack(edges)
 
 
 def share_in_shadow(apse: Array, shadow: Array, burns: Array) -> Array:

@@ -23,6 +23,7 @@ from ocp.astro.averaged import DEGREE
 from ocp.astro.earth import SECONDS_PER_DAY
 from ocp.astro.forces import equinoctial_geometry, gauss_rates
 from ocp.astro.shadow import Shadow, shadow_of, sun_direction
+from ocp.budget import preparation
 from ocp.problem import Problem
 from ocp.statement import Statement
 
@@ -199,6 +200,7 @@ def model_of(variant: Variant) -> Model:
 
 
 @cache
+@preparation()
 def point_statement(variant: Variant, is_least_time: bool) -> Statement:
     """The problem at one longitude. Its rates and cost, weighted by `dwell` and summed round the orbit, are the model's."""
     model, problem = model_of(variant), Problem()

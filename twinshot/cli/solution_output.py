@@ -110,7 +110,7 @@ def deliver_comparison(
     options: SpacecraftOptions, problem: Transfer | Lowering, title: str, sources: Sequence[str] = ()
 ) -> int:
     from formulations.seeding.methods import EXACT_METHODS
-    from twinshot.files.solutions import comparison_of, result_of
+    from twinshot.files.solutions import comparison_of, model_of, result_of
     from validation.cross_check import cross_check
     from validation.kinds import kind_of
 
@@ -119,8 +119,9 @@ def deliver_comparison(
     except SolveError as error:
         if options.json_:
             methods = {method: result_of(error, method) for method in EXACT_METHODS}
-            model = {"model": str(problem.model)} if hasattr(problem, "model") else {}
-            terminal.print_json(model | {"agree": False, "checks": [], "methods": methods} | result_of(error))
+            terminal.print_json(
+                model_of(problem) | {"agree": False, "checks": [], "methods": methods} | result_of(error)
+            )
         raise
     report = comparison_report(check, title, [*sources, *kind_of(problem).described(problem)])
     return deliver(options, report, comparison_of(check), partial(write_solutions, check.solutions))

@@ -47,10 +47,15 @@ def result_of(outcome: Saveable | SolveError, method: str | None = None) -> dict
     return {name: getattr(outcome, name) for name in _COMMON} | kind.saved_result(outcome) | {"arcs": arcs}
 
 
+def model_of(problem: object) -> dict[str, str]:
+    """Only transfers have a choice of models."""
+    return {"model": str(problem.model)} if hasattr(problem, "model") else {}
+
+
 def comparison_of(check: CrossCheck) -> dict[str, Any]:
     outcomes = check.solutions | check.failures
     return {
-        **{"model": str(model) for model in [getattr(check.problem, "model", None)] if model},
+        **model_of(check.problem),
         "agree": check.agree,
         "checks": [asdict(each) | {"passed": each.passed} for each in check.checks],
         "methods": {method: result_of(outcomes[method], method) for method in check.methods},
@@ -95,7 +100,7 @@ def load_solution(path: str | os.PathLike[str]) -> Saveable:
         raise InputError(f"{path} holds no solution. Use a file that --out wrote, such as direct-shooting.json.")
     if document.get("format") not in SOLUTION_FORMATS:
         raise InputError(
-            f"{path} has format {document.get('format')!r}; this version reads up to {SOLUTION_FORMATS[-1]}. Upgrade Twinshot."
+            f"{path} has format {document.get('format')!r}, which this version does not read. Upgrade Twinshot."
         )
     try:
         return _solution_from(document)

@@ -4,20 +4,23 @@ feduzi_2025.csv: Feduzi 2025, MSc thesis, Politecnico di Torino, tables 5.2-5.18
 casalino_2022.csv: Casalino and Forestieri 2022, Acta Astronautica 192, 379-389, tables 5 and 6, printed and recomputed.
 catalog_pairs.csv: real fragments, with elements derived from CelesTrak's TLEs; answers recomputed.
 envelope.csv: random transfers; answers recomputed, good to about 0.1 % and possibly only locally optimal.
+gauss.csv: transfers in Gauss's model, with J2 and no drag; answers recomputed, good to 0.1 %, or 0.5 % for the kinds
+duty-cycle and floor, and possibly only locally optimal.
 
-Recomputed values are model-computed by a separate program with plain multiple shooting. They are not published.
+Recomputed values are model-computed by a separate program and are not published.
 """
 
 import csv
 from pathlib import Path
 from typing import Any
 
+from ocp.astro.elements import Orbit
 from ocp.astro.spacecraft import Spacecraft
 from ocp.astro.transfer import CircularOrbit, Transfer
 
 Case = tuple[Transfer, dict[str, Any]]
 
-_TEXT_COLUMNS = ("table", "note", "catalog", "departure", "target")
+_TEXT_COLUMNS = ("table", "note", "catalog", "departure", "target", "kind", "shadow_from")
 
 
 def _rows(name: str) -> list[dict[str, Any]]:
@@ -65,3 +68,23 @@ def catalog_pair_cases() -> list[Case]:
 
 def envelope_cases() -> list[Case]:
     return _recomputed_cases("envelope.csv")
+
+
+def gauss_cases() -> list[Case]:
+    def transfer(row: dict[str, Any]) -> Transfer:
+        craft = Spacecraft(row["mass_kg"], row["thrust_n"], row["isp_s"], duty_cycle=row["duty_cycle"] or 1.0)
+        orbits = (
+            Orbit(*(row[name.format(end)] for name in ("a{}_km", "e{}", "i{}_deg", "raan{}_deg", "argp{}_deg")))
+            for end in (0, 1)
+        )
+        date = row["shadow_from"] or None
+        return Transfer(
+            craft,
+            *orbits,
+            duration_days=row["fixed_days"],
+            min_altitude_km=row["floor_km"],
+            eclipse=bool(date),
+            epoch=date,
+        )
+
+    return [(transfer(row), row) for row in _rows("gauss.csv")]

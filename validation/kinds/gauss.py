@@ -82,7 +82,7 @@ class GaussKind(TransferKind):
             ("raan_deg", "Node (deg)") if transfer.has_free_node else ("raan_gap_deg", "Node gap to the target (deg)")
         )
         states = [
-            Quantity("altitude_km", "Semi-major axis less the Earth's radius (km)", 1e-3),
+            Quantity("altitude_km", "Altitude of the semi-major axis (km)", 1e-3),
             Quantity("eccentricity", "Eccentricity", 1e-6),
             Quantity("perigee_km", "Perigee altitude (km)", 1e-3, floor=transfer.min_altitude_km),
             Quantity("apogee_km", "Apogee altitude (km)", 1e-3),

@@ -28,7 +28,7 @@ def history_of(columns: Mapping[str, Array], quantity: Quantity) -> Array:
         size = (
             columns["eccentricity"] if quantity.column == "argp_deg" else np.sin(np.radians(columns["inclination_deg"]))
         )
-        return style.broken_at_wraps(np.where(size > 1e-3 * size.max() + 1e-7, values, np.nan), quantity.column)
+        return np.where(size > 1e-2 * size.max() + 1e-7, np.unwrap(values, period=360), np.nan)
     return values
 
 

@@ -84,7 +84,7 @@ class _Grid:
         style.label(
             panel,
             "Time (days)",
-            "Angle from the node (deg)" if is_inclined else "Longitude from the target's node (deg)",
+            "Angle from the node (deg)" if is_inclined else "True longitude (deg)",
         )
         return drawn
 

@@ -11,6 +11,8 @@ SUITES = {
     "casalino": "transfers",
     "catalog-pairs": "transfers",
     "envelope": "transfers",
+    "gauss": "gauss",
+    "many-revolutions": "gauss",
     "textbook": "textbook",
     "lowering": "full_dynamics",
     "decay": "full_dynamics",

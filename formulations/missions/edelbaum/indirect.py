@@ -50,8 +50,13 @@ def _kernel(transfer: Transfer, turns: int | None) -> tuple[Price, Trials]:
     return solve_legs(variant_of(transfer), legs_of(replace(transfer, raan_turns=turns)), TOLERANCE, trials)[0], trials
 
 
-def from_analytic_seeds(transfer: Transfer, analytics: Analytics, turns: int | None) -> TransferSolution:
+def from_analytic_seeds(
+    transfer: Transfer, analytics: Analytics, turns: int | None, explains: bool = True
+) -> TransferSolution:
+    """By the compiled leg solver alone. If it `explains`, a duration that is too short gets the least, by any means."""
     result, trials = _kernel(transfer, turns)
+    if result["outcome"] == TOO_SHORT and not explains:
+        raise SolveError("The duration is too short.")
     if result["outcome"] == TOO_SHORT:
         quickest = replace(transfer, duration_days=None, raan_turns=turns)
         raise TooShortError(transfer, indirect(quickest, analyse(legs_of(quickest)[0])).duration)

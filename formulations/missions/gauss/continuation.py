@@ -6,11 +6,12 @@ grows, the cap comes down to the engine's thrust, and the softness, the floor's 
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
-from formulations.indirect import meshes
+from formulations.indirect import meshes, nodes
 from formulations.indirect.following import ROUGH, Follower
 from formulations.indirect.nodes import CONE, NodePath
 from formulations.missions.gauss.guesses import Guess, lit_share, usable_share
@@ -23,10 +24,11 @@ from ocp.solution import resample
 
 WORK, _SADDLE_WORK = 8.0, 1.0
 # The stages, between which the logarithms are interpolated. At the last the softness costs under 1e-4 of the optimum.
-_SOFTNESS = np.log([1.0, 0.5, 0.1, 0.02, 4e-3, 8e-4, 1.6e-4])
-_BARRIER = np.log([1e-2, 1e-2, 2e-3, 2e-4, 2e-5, 2e-6, 1e-6])
+_SOFTNESS = np.log([1.0, 0.5, 0.1, 0.02, 4e-3, 8e-4])
+_BARRIER = np.log([1e-2, 1e-2, 2e-3, 2e-4, 2e-5, 2e-6])
 _UNCAPPED = 8.0  # times full thrust
-_ROUNDING = (0.3, 0.04)  # of the shadow, first and last: about the width of the real penumbra
+# Of the shadow, at these stages. At the fifth it is about as wide as the real penumbra.
+_ROUNDING = ((0, 5, 6, 7), (0.3, 0.04, 0.01, 0.0025))
 # After each of these stages the mesh is refined: for the sum of its errors, and for dips under the floor in km.
 _MESHES = ((2.0, 5e-3, 2.0), (3.5, 1.5e-3, 0.5), (5.0, 5e-4, 0.1))
 _FIRST_MESH = (1e-2, 3.0)
@@ -77,7 +79,7 @@ class Continuation(Follower):
                 blunting=soft / 2,
                 cap=1 / np.interp(stage, [0, 1], [1 / _UNCAPPED, 1]),
                 duty_give=0.05 * soft * self.throttle,
-                least_rounding=np.interp(stage, [0, 5], _ROUNDING),
+                least_rounding=np.interp(stage, *_ROUNDING),
                 rounding_rate=self.rounding_rate,
             ),
         )
@@ -102,7 +104,9 @@ class Continuation(Follower):
         self.refine(_FIRST_MESH[0], self.overshoot)
         for _ in range(3 * self.setting.variant.drag):  # the mesh must resolve the air before the path meets it
             self._set_drag(1.0)
-            pieces = meshes.pieces_needed(self.problem, self.path, 3e-3, self.overshoot)
+            pieces = meshes.pieces_needed(
+                self.problem, self.path, 3e-3, self.overshoot, nodes.shoot(self.problem, self.path).ends
+            )
             self._set_drag(0.0)
             if pieces is None:
                 break
@@ -127,11 +131,29 @@ class Continuation(Follower):
 
     def finish(self) -> None:
         for stage, tolerance, dip_km in _MESHES:
-            if stage >= self.stage:
-                self.follow(self.ease, self.stage, stage, 1.0 if self.stage == 0 else 1.5)
+            # With nothing to switch and no floor, the softness fades without a halt on the way.
+            is_plain = self.is_least_time and self.throttle == 1 and self.path.pushes[:, 0].sum() < ROUGH
+            if stage >= self.stage and not (is_plain and stage == _MESHES[1][0]):
+                self.follow(self.ease, self.stage, stage, 1.0 if self.stage == 0 else stage - self.stage)
                 self.refine(tolerance, dip_km * self.per_km, ROUGH / 10 if stage == _MESHES[-1][0] else ROUGH)
                 if stage == _MESHES[0][0]:
                     self._leave_saddle()
+        self._polish()
+
+    def sharpen(self) -> None:
+        """For a path that lingers where a season begins: a stage more, for the shadow's rounding alone."""
+        self.follow(self.ease, self.stage, self.stage + 1, 1.0)
+        self.refine(_MESHES[-1][1] / 2, _MESHES[-1][2] * self.per_km, ROUGH / 10)
+        self._polish()
+
+    def _polish(self) -> None:
+        for _ in range(3):
+            self.settle(_TOLERANCE + _TOLERANCE_PER_NODE * len(self.path.fractions))
+            if self.path.pushes[:, 0].sum() < ROUGH:
+                return
+            self.converge(_TOLERANCE / 5, 3)  # on the floor, short steps make small residuals of large misses
+            if not self.split(math.inf, 1.3 * _MESHES[-1][2] * self.per_km):
+                return
         self.settle(_TOLERANCE + _TOLERANCE_PER_NODE * len(self.path.fractions))
 
     @property
@@ -153,7 +175,7 @@ class Continuation(Follower):
             self.follow(self.ease, self.stage, self.stage, 1.0, weight=10.0)
             self.refine(_MESHES[0][1], _MESHES[0][2] * self.per_km)
         except SolveError:
-            self.path = path
+            self.path, self.shot = path, shot
         self.most_work = most_work + _SADDLE_WORK
         if self.cost >= cost:
             self.path, self.shot = path, shot

@@ -19,8 +19,9 @@ from ocp import budget
 from ocp.astro import burns
 from ocp.astro.gauss import DELTA_V
 from ocp.astro.gauss_solution import GaussSolution
+from ocp.astro.gauss_transfer import Setting
 from ocp.errors import SolveError
-from ocp.solution import Trajectory
+from ocp.solution import Trajectory, resample
 from ocp.statement import Array
 
 WORK = 90.0
@@ -28,9 +29,12 @@ _MOST_PASSES = 6
 _STEP_RAD, _LEAST_INTERVALS = 0.9, 10
 _FIRST_CELLS, _CELLS, _MOST_CELLS = 18, 40, 130
 _IN_TIME = 1e-3  # the sum of the intervals' errors, which mostly cancel
-_STEADY = 1.5e-4
+_NEAR_A_BOUND = 1e-3
+_COASTING = 0.02  # of the largest share of a revolution with thrust
+_STEADY = 1.5e-4  # a change of cost between passes
+_SLACK_PULL = 1e-5  # the pull's share of the cost: if it is more, the weights had further to go
 _ROUND_THE_ORBIT = 3.5e-4  # the miss if the cells are flown as arcs
-_FIRST, _LATER = Easing(3e-4, 0.3, 3.0, 0.1), Easing(3e-5, 0.04, 30.0, 0.04)
+_FIRST, _LATER = Easing(3e-4, 0.3, 3.0, 0.1), Easing(1e-5, 0.04, 30.0, 0.04)
 _OPTIONS = IPOPT | {
     "tol": 1e-5,
     "compl_inf_tol": 2e-5,
@@ -74,46 +78,73 @@ def solve_direct(guess: Guess, method: str) -> GaussSolution:
     for passes in range(_MOST_PASSES):
         if (left := most_work - spent.work_done) <= 0:
             break
-        programme = Programme(
-            guess, method, nodes, cells, _LATER._replace(pull=_LATER.pull / passes**1.5) if passes else _FIRST
-        )
+        easing = _LATER._replace(pull=_LATER.pull / passes**2) if passes else _FIRST
+        programme = Programme(guess, method, nodes, cells, easing)
         answer = programme.solve(_OPTIONS | (_WARM if passes else _COLD), left)
         status = answer.optimum.status
-        attempts.append(
-            f"{method} from {seed} on {len(nodes) - 1} intervals of {cells} cells: {status} ({answer.optimum.iterations} iterations)"
-        )
+        mesh = f"{len(nodes) - 1} intervals of {cells} cells"
+        attempts.append(f"{method} from {seed} on {mesh}: {status} ({answer.optimum.iterations} iterations)")
         if status not in ("Solve_Succeeded", "Solved_To_Acceptable_Level"):
             raise SolveError(f"{method} did not converge.", attempts)
+        answer = _with_even_multipliers(guess.setting, answer)
         solution = _solution(guess, answer, method, seed)
         in_time, round_the_orbit = _errors(solution, answer, programme.scale)
         # At a flat optimum the rates wander from point to point, which looks like error but changes nothing.
         is_steady, cost = passes > 1 and abs(solution.objective / cost - 1) < _STEADY, solution.objective
-        if (
-            passes
-            and (is_steady or in_time.sum() < _IN_TIME * (1 + passes / 2))
-            and (round_the_orbit < _ROUND_THE_ORBIT or cells == _MOST_CELLS)
-        ):
+        is_fine = round_the_orbit < _ROUND_THE_ORBIT or cells == _MOST_CELLS
+        is_free = answer.optimum.cost / cost - 1 < _SLACK_PULL
+        if passes and is_fine and (is_steady or (is_free and in_time.sum() < _IN_TIME * (1 + passes / 2))):
             return solution
         needs = in_time**0.25
         counts = np.clip(needs * (needs.sum() / (0.6 * _IN_TIME)) ** (1 / 3), 1, 2 if passes else 3)
         nodes = lay_nodes(nodes, counts, np.zeros(0), least=_LEAST_INTERVALS) if in_time.sum() > _IN_TIME else nodes
         wanted = cells * np.sqrt(round_the_orbit / (0.7 * _ROUND_THE_ORBIT)) if passes else _CELLS
-        cells = int(np.clip(wanted, cells, _MOST_CELLS))
+        cells = int(np.clip(wanted, cells, min(2 * cells, _MOST_CELLS)) if passes else wanted)
         guess = replace(
             guess,
             days=answer.days,
             states=answer.states,
-            weights=answer.weights,
+            weights=_steered_on_coasts(solution),
             throttle=answer.duty,
             shifts=answer.shifts,
         )
     raise SolveError(f"The mesh of {method} did not reach its tolerance.", attempts)
 
 
+def _is_coasting(duty: Array) -> Array:
+    return duty < _COASTING * duty.max()
+
+
+def _with_even_multipliers(setting: Setting, answer: Answer) -> Answer:
+    """On a coast along the floor only the multipliers' sum is determined, and IPOPT's spread would show false switches."""
+    days, costates, multipliers = answer.days, answer.costates.copy(), answer.floor_multipliers.copy()
+    perigee = answer.states[:, 0] / (1 + np.hypot(answer.states[:, 1], answer.states[:, 2]))
+    is_resting = _is_coasting(answer.duty) & (perigee < (setting.floor_km or 0) + 1)
+    for first, stop in np.flatnonzero(np.diff(is_resting, prepend=False, append=False)).reshape(-1, 2):
+        ends = [max(first - 1, 0), min(stop, len(days) - 1)]
+        costates[first:stop, :3] = resample(days[first:stop], days[ends], costates[ends, :3])
+        multipliers[first:stop] = multipliers[first:stop].mean()
+    return answer._replace(costates=costates, floor_multipliers=multipliers)
+
+
+def _steered_on_coasts(solution: GaussSolution) -> Array:
+    """The weights. With the engine off nothing moves them, so there the pass's own multipliers show where to point."""
+    path = solution.trajectory
+    assert path.costates is not None
+    wanted = np.einsum("tij,ti->tj", solution.frame.from_local, path.costates[:, :DELTA_V])
+    wanted /= np.linalg.norm(wanted, axis=1, keepdims=True) + 1e-300
+    return np.where(_is_coasting(path.controls[:, :1]), wanted + 1e-6 * path.controls[:, 1:], path.controls[:, 1:])
+
+
 def _solution(guess: Guess, answer: Answer, method: str, seed: str) -> GaussSolution:
     """A cell of part throttle is an arc of full throttle, drawn toward the neighbour that burns more."""
-    throttles = np.clip((answer.throttles - 1e-3) / (1 - 2e-3), 0, 1)
-    throttles = np.where((throttles > 0) & (throttles < 1), answer.throttles, throttles)
+    # The barrier leaves every throttle a little off its bound. What that adds up to goes to the cells that switch.
+    throttles = np.where(
+        np.abs(answer.throttles - 0.5) > 0.5 - _NEAR_A_BOUND, answer.throttles.round(), answer.throttles
+    )
+    room = throttles * (1 - throttles)
+    lost = (answer.throttles - throttles).sum(axis=1, keepdims=True)
+    throttles = np.clip(throttles + lost * room / (room.sum(axis=1, keepdims=True) + 1e-300), 0, 1)
     before, after = np.roll(throttles, 1, axis=1), np.roll(throttles, -1, axis=1)
     is_shaded = np.ptp(answer.edges, axis=1) < 2 * np.pi - 0.1
     before[is_shaded, 0], after[is_shaded, -1] = 1 - after[is_shaded, 0], 1 - before[is_shaded, -1]

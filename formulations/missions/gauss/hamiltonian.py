@@ -61,6 +61,7 @@ class Integrand(NamedTuple):
 
 
 @cache
+@preparation()
 def integrand() -> Integrand:
     numbers, source = ca.SX.sym("numbers", NUMBERS), ca.SX.sym("source", 3)
     cosine, sine, weight = ca.vertsplit(source)
@@ -129,6 +130,7 @@ def equations_of(variant: Variant) -> Equations:
 
 
 @cache
+@preparation()
 def arrival_of(variant: Variant) -> ca.Function:
     """(states, costates, duration and the two shifts; parameters) -> conditions and their Jacobian, row by row.
 

@@ -17,13 +17,14 @@ from formulations.missions.gauss.hamiltonian import STATES
 from formulations.missions.gauss.results import gauss_solution
 from formulations.missions.gauss.ways import Way, after_least_time, is_tight
 from formulations.seeding.attempts import Attempt, first_success
-from ocp.astro.burns import merged
+from ocp.astro.burns import merged, share_in_shadow
 from ocp.astro.gauss import DELTA_V
 from ocp.astro.gauss_solution import GaussSolution
 from ocp.errors import SolveError
 from ocp.solution import Trajectory
 
 _WORK = 40.0  # after which no further attempt starts
+_MOST_IN_SHADOW = 2.5e-4
 _SEEDED_STAGES = (3.5, 2.0)
 _HOPELESS = 1.2  # times the ΔV that the duration allows: the smooth problem's own is seldom so far over the optimum's
 
@@ -70,8 +71,27 @@ def seeded(seed: Guess) -> GaussSolution:
 
 
 def _finished(continuation: Continuation, seed: str) -> GaussSolution:
-    """A row for each node and each step's middle; two for a node at which the floor makes the costates jump."""
     continuation.finish()
+    solution = _solution(continuation, seed)
+    for _ in range(2):
+        if _share_in_shadow(solution) < _MOST_IN_SHADOW:
+            break
+        continuation.sharpen()
+        solution = _solution(continuation, seed)
+    return solution
+
+
+def _share_in_shadow(solution: GaussSolution) -> float:
+    """Of the thrust, because the shadow is rounded."""
+    path = solution.trajectory
+    if not solution.transfer.eclipse:
+        return 0.0
+    within = share_in_shadow(solution.frame.apse, solution.shadow, solution.burns)
+    return float(np.trapezoid(within, path.time) / np.trapezoid(path.controls[:, 0], path.time))
+
+
+def _solution(continuation: Continuation, seed: str) -> GaussSolution:
+    """A row for each node and each step's middle; two for a node at which the floor makes the costates jump."""
     problem, path, setting = continuation.problem, continuation.path, continuation.setting
     jumps, lengths = nodes.jumps(problem, path), np.diff(path.fractions)
     points = np.stack([path.points[:-1], meshes.midpoints(problem, path), path.points[1:] - jumps], axis=1)
@@ -88,8 +108,8 @@ def _finished(continuation: Continuation, seed: str) -> GaussSolution:
     unit = easing.time_weight or easing.price  # of the cost, in the continuation's own
     costates = rows[:, STATES : 2 * STATES] / unit
     costates[:, DELTA_V] += easing.price / unit
-    densities = jumps[:, STATES] / unit / (np.maximum(nodes.shares_of(path.fractions), 1e-300) * path.duration)
-    multipliers = np.interp(rows[:, -2], path.fractions[1:], densities)[:, None]
+    densities = jumps[:-1, STATES] / unit / (nodes.shares_of(path.fractions)[:-1] * path.duration)
+    multipliers = np.interp(rows[:, -2], path.fractions[1:-1], densities)[:, None]
     weights = about[:, 2:] / (np.linalg.norm(about[:, 2:], axis=1, keepdims=True) + 1e-300)
     trajectory = Trajectory(
         rows[:, -2] * path.duration, rows[:, :STATES], np.column_stack([about[:, 1], weights]), costates, multipliers

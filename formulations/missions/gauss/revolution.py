@@ -35,9 +35,10 @@ _COSINES, _SINES = (wave(_STEP * (np.arange(_SAMPLES + 1) + 0.37)) for wave in (
 # Rules of four points and of eight, end to end, and the longest arc in radians that each integrates to about 1e-8.
 _NODES, _WEIGHTS = np.hstack([np.polynomial.legendre.leggauss(count) for count in (LANES, 2 * LANES)])
 _SHORT, _LONG = 0.5, 1.8
+_DEEP, _CROWDING = 0.02, (0.04, 0.2)  # of the largest |primer|²; of the way from the least to it
 _SUMS = 1 + EXIT + EXIT * (EXIT + 1) // 2
 _RAMP_CELL = math.radians(6)  # in a table of burns, a longer ramp is cut into cells of part throttle
-MOST_BURNS = 2 * _SAMPLES + 70  # in one revolution
+MOST_BURNS = 4 * _SAMPLES + 70  # in one revolution
 
 
 class Revolution(Record):
@@ -58,7 +59,7 @@ class Revolution(Record):
     edge_count: int
     edges: Annotated[Array, (_SAMPLES + 3, 2)]  # likewise, of the lit pieces in which |primer| only rises or falls
     arc_count: int
-    arcs: Annotated[Array, (2 * _SAMPLES + 4, 3)]  # start, end, and 0 at full throttle or ±1 on a ramp up or down
+    arcs: Annotated[Array, (4 * _SAMPLES + 8, 3)]  # start, end, and 0 at full throttle or ±1 on a ramp up or down
     place: Annotated[Array, 3 * LANES]
     values: Annotated[Array, 12]
     sums: Annotated[Array, _SUMS * LANES]
@@ -153,7 +154,14 @@ def _find_arcs(orbit: Revolution) -> None:
         on = _crossing(orbit, weak, strong, threshold, orbit.edges[weak, 0])
         full = _crossing(orbit, weak, strong, threshold + orbit.numbers[SOFTNESS] * orbit.numbers[CAP], on)
         _add_arc(orbit, on, full, 1 if rises else -1)
-        _add_arc(orbit, full, orbit.edges[strong, 0], 0)
+        last = orbit.edges[strong, 0]
+        if orbit.edges[weak, 1] < _DEEP * orbit.edges[strong, 1]:  # the thrust swings round there, so crowd the points
+            for share in _CROWDING:
+                cut = orbit.edges[weak, 0] + share * (last - orbit.edges[weak, 0])
+                if (cut - full) * (last - cut) > 0:
+                    _add_arc(orbit, full, cut, 0)
+                    full = cut
+        _add_arc(orbit, full, last, 0)
 
 
 @compiled

@@ -56,7 +56,7 @@ def _lower_rung(circular: Transfer) -> TransferSolution | None:
         analytics = analyse(legs_of(each)[0])
         try:
             if analytics.least_delta_v > 0 or each.raan_gap_deg:
-                return from_analytic_seeds(each, analytics, each.raan_turns)
+                return from_analytic_seeds(each, analytics, each.raan_turns, explains=False)
         except TimeLimitError:
             raise
         except SolveError:
