@@ -6,7 +6,7 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: demo test lint warm-cache
 
 demo: .venv/installed
-	$(BIN)/twinshot compare examples/compare.toml --out run
+	$(BIN)/twinshot compare examples/ladder.toml --out run
 
 test: .venv/installed-dev
 	$(MAKE) --no-print-directory -j2 lint warm-cache
@@ -14,7 +14,7 @@ test: .venv/installed-dev
 
 # One solve before the tests, so that their workers find the compiled code in the cache.
 warm-cache: .venv/installed-dev
-	$(BIN)/twinshot solve examples/compare.toml > /dev/null
+	$(BIN)/twinshot solve examples/ladder.toml > /dev/null
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -26,7 +26,8 @@ def against_ipopt() -> None:
             ours.append(seconds)
             theirs.append(peer_seconds)
             errors.append(abs(cost / solution.objective - 1))
-    detail = f"in all {sum(theirs) / sum(ours):.0f} times; IPOPT is off by a median {statistics.median(errors):.1e}, and failed on {failures} more"
+    detail = f"in all {sum(theirs) / sum(ours):.0f} times; IPOPT is off by a median {statistics.median(errors):.1e}"
+    detail += f", and failed on {failures} more"
     show_ratio(
         f"Indirect, median of {len(ours)}",
         "plain IPOPT",

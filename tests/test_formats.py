@@ -58,3 +58,17 @@ def test_an_unfinished_matrix_resumes(tmp_path):
     )
     assert done == [(250, 272), (272, 272)]
     assert (table["status"] == "solved").all()
+
+
+def test_a_saved_gauss_solution_opens_whole_and_seeds(tmp_path):
+    sample = SAMPLES.with_name("2") / "gauss.json"
+    solution = ts.load_solution(sample)
+    ts.save_solution(solution, tmp_path / "again.json")
+    old, new = (json.loads(path.read_text()) for path in (sample, tmp_path / "again.json"))
+    for group in ("table", "burns"):
+        for column, values in old.pop(group).items():
+            assert new[group][column] == pytest.approx(values, rel=1e-8, abs=1e-8)
+    for key, value in old.items():
+        assert new[key] == (pytest.approx(value) if isinstance(value, float) else value)
+    assert all(check.passed for check in ts.check_solution(solution))
+    assert ts.solve(solution.transfer, "indirect", solution).objective == pytest.approx(solution.objective, rel=1e-4)

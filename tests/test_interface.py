@@ -46,7 +46,7 @@ INTERNAL |= {
     "elements",
 }
 INTERNAL |= {"lacking_turn_deg", "drag_share", "states"}
-SCENARIOS = [*(name for name in COMMANDS if name != "explore"), "lower-campaign"]
+SCENARIOS = [*(name for name in COMMANDS if name != "explore"), "lower-campaign", "ladder"]
 
 
 def arguments(function):
@@ -110,7 +110,7 @@ class Outline(HTMLParser):
 
 @pytest.mark.parametrize("scenario", SCENARIOS)
 def test_an_example_gives_its_keys_and_its_report(cli, root, scenario):
-    command = scenario.partition("-")[0]
+    command = {"ladder": "compare"}.get(scenario, scenario.partition("-")[0])
     result = cli(f"{command} {root}/examples/{scenario}.toml --json --out run")
     assert result.status == 0
     assert sorted(keys_of(result.json)) == PINNED["json"][scenario]

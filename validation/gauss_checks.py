@@ -1,4 +1,4 @@
-"""The checks on an answer in Gauss's model. They average its burns afresh, with the true shadow and nothing smoothed."""
+"""Checks in Gauss's model. They average an answer's burns afresh, with the true shadow and nothing smoothed."""
 
 from __future__ import annotations
 
@@ -175,15 +175,16 @@ def _transversality(solution: GaussSolution, last_hamiltonian: float) -> Array:
 
 
 def check_costates(direct: GaussSolution, indirect: GaussSolution) -> Check:
-    """The mean distance between the two methods' costates, as the weights that they give in the indirect one's chart."""
+    """The mean distance between two methods' costates, as the weights that they give in the second one's chart."""
 
     def weights(solution: GaussSolution) -> Array:
         path = solution.trajectory
         assert path.costates is not None
         local = np.einsum("tij,ti->tj", solution.frame.from_local, path.costates[:, :DELTA_V])
-        return np.column_stack(
-            [solution.setting.recharted(indirect.setting, path.states, path.time, local)[1], path.costates[:, DELTA_V]]
-        )
+        local = solution.setting.recharted(indirect.setting, path.states, path.time, local)[1]
+        if any(solution.setting.free[1:]):  # by symmetry, optima that differ in a free angle may cost the same
+            local = np.column_stack([local[:, 0], np.hypot(local[:, 1::2], local[:, 2::2])])
+        return np.column_stack([local, path.costates[:, DELTA_V]])
 
     error = 0.0
     if indirect.delta_v_km_s and direct.delta_v_km_s:

@@ -50,6 +50,7 @@ class Report:
     inputs: Sequence[str] = ()
     results: Sequence[str | Table] = ()
     checks: Sequence[Table] = field(default=())  # too long for a terminal
+    warnings: Sequence[str] = ()  # for standard error; the results repeat them
 
     def html(self, version: str, images: Mapping[str, bytes]) -> str:
         """`images` are PNG files by name."""

@@ -45,7 +45,7 @@ def solve(
     kind = kind_of(problem, is_problem=True)
     if seed is not None and not kind.takes_seed(seed):
         raise InputError(
-            f"The seed must be the solution of a {type(problem).__name__}, in this model or a simpler one; got {seed!r}."
+            f"The seed must be the solution of a {type(problem).__name__}, in this model or a simpler; got {seed!r}."
         )
     if method not in ("auto", *kind.methods(problem)):
         raise InputError(f"{method} cannot solve this {kind.name}. Use {', '.join(kind.methods(problem))} or auto.")

@@ -70,7 +70,7 @@ class Copies:
 
 
 class Sums(NamedTuple):
-    """The programme's rows as `of_rows @ (all copies' rows) + of_unknowns @ unknowns + offset`, in place of those rows."""
+    """Rows in place of the copies' own: `of_rows @ (all of those) + of_unknowns @ unknowns + offset`."""
 
     of_rows: Any
     of_unknowns: Any

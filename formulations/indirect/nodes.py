@@ -1,7 +1,7 @@
 """Multiple shooting with a node at every step, for long flights whose equations are smooth but for brief corners.
 
-Each step is one of Runge and Kutta's classical method, whose positive weights pass a corner gently, on a mesh that stays
-fixed while Newton's method runs. The Jacobian is banded, so the work grows in step with the number of nodes.
+Each step is one of Runge and Kutta's classical method, whose positive weights pass a corner gently, on a mesh that
+stays fixed while Newton's method runs. The Jacobian is banded, so the work grows in step with the number of nodes.
 
 The states may be held in a cone, s₀ ≥ |(s₁, s₂)|. That is asked at the nodes, where the
 costates jump by its multipliers, so the arcs along it need not be known beforehand.
@@ -119,7 +119,7 @@ def stepped(
 
 @compiled
 def _project(v: Array, barrier: float, projection: Array, slope: Array) -> None:
-    """Onto the cone, rounded so that the result and its excess over `v` multiply to `barrier` (Fukushima et al. 2002)."""
+    """Onto the cone, rounded so that the result and its excess over `v` have `barrier` as their Jordan product."""
     across = math.sqrt(v[1] ** 2 + v[2] ** 2)
     low, high = v[0] - across, v[0] + across
     low_root, high_root = math.sqrt(low**2 + 4 * barrier), math.sqrt(high**2 + 4 * barrier)
@@ -187,7 +187,7 @@ def shoot(problem: NodeProblem, path: NodePath) -> Shot:
 
 
 class _Factors:
-    """The banded LU factors of a shot's Jacobian. The unknowns are the first point, (push, point) for each node, the free."""
+    """A shot's Jacobian as banded LU factors. Columns: the first point, (push, point) for each node, the free."""
 
     def __init__(self, problem: NodeProblem, path: NodePath, shot: Shot) -> None:
         count, (steps, size) = len(problem.start), shot.steps.shape[:2]

@@ -1,6 +1,7 @@
 """Thrust arcs round an orbit, and what they do on average. Plain quadrature, for tables and checks; no solver's loop.
 
-A table of burns has rows of (the time's row, first longitude, last longitude, throttle), in radians along the orbit's own axes.
+A table of burns has rows of (the time's row, first longitude, last longitude, throttle), in radians along the orbit's
+own axes.
 """
 
 from collections.abc import Callable
@@ -77,12 +78,12 @@ def true_shadow(apse: Array, sun: Array, earth_size: Array) -> Array:
         step = (last - first) / _SEARCH
         return first + step * pick(depths(first[:, None] + step[:, None] * np.arange(_SEARCH + 1))), step
 
-    deepest, reach = np.arctan2(-sun[:, 1], -sun[:, 0]), np.pi / 2
+    deepest, reach = np.arctan2(-sun[:, 1], -sun[:, 0]), np.full(len(sun), np.pi / 2)
     for _ in range(3):
         deepest, reach = among(deepest - reach, deepest + reach, lambda values: values.argmax(axis=1))
     edges = []
     for side in (-1, 1):
-        edge, step = deepest, side * 2.2
+        edge, step = deepest, np.full(len(sun), side * 2.2)
         for _ in range(3):
             edge, step = among(edge, edge + step, lambda values: np.maximum((values > 0).argmin(axis=1) - 1, 0))
         inside, outside = depths(np.column_stack([edge, edge + step])).T

@@ -69,6 +69,10 @@ def elements_from_state(mu: float, states: Array) -> Array:
     )
 
 
+def is_equatorial(inclination_deg: float) -> bool:
+    return min(inclination_deg, 180 - inclination_deg) < 1e-6
+
+
 def in_degrees(elements: Array) -> Array:
     return elements * np.array([1, 1, *[180 / math.pi] * 4])
 
@@ -139,6 +143,15 @@ class Orbit:
             )
         with np.errstate(all="ignore"):
             return cls(*in_degrees(elements_from_state(earth.mu_km3_s2, state)).tolist())
+
+    @property
+    def altitude_km(self) -> float:
+        """The semi-major axis less the Earth's equatorial radius."""
+        return self.semi_major_axis_km - EARTH.radius_km
+
+    @property
+    def is_equatorial(self) -> bool:
+        return is_equatorial(self.inclination_deg)
 
     @property
     def elements(self) -> Array:

@@ -5,7 +5,8 @@ half the logarithm of the semi-latus rectum, the eccentricity vector (f, g), and
 plane. A chart turns those into its own states, which turn with the target's node and perigee:
 
 - `inclined`: p, the eccentricity vector, the inclination and the node gap, in which a long drift is a straight line;
-- `equinoctial`: p, the eccentricity vector, h and k, which pass through the equator. A retrograde transfer is flown as its mirror image.
+- `equinoctial`: p, the eccentricity vector, h and k, which pass through the equator. A retrograde
+  transfer is flown as its mirror image.
 
 The sixth state is ΔV, which serves for any specific impulse.
 """
@@ -95,7 +96,9 @@ class Model:
         p, e_x, e_y, first, second, delta_v = ca.vertsplit(self.x)
         cosine, sine = ca.cos(n.perigee_rate * self.t), ca.sin(n.perigee_rate * self.t)
         apse_axes = ca.blockcat([[cosine, -sine], [sine, cosine]])
-        self.p, self.f, self.g = p, *ca.vertsplit(apse_axes @ self.x[1:3])
+        self.p: ca.SX = p
+        self.f: ca.SX = apse_axes[0, :] @ self.x[1:3]
+        self.g: ca.SX = apse_axes[1, :] @ self.x[1:3]
         self.lightening = ca.exp(delta_v * n.per_exhaust_speed)  # the initial mass over the present one
         self.acceleration = n.acceleration * self.lightening
         self.speed = ca.sqrt(n.mu / p)
@@ -188,7 +191,7 @@ class Model:
 
     @cached_property
     def local_frame(self) -> ca.Function:
-        """-> `unpowered`, `from_local` row by row, the acceleration, the Sun's direction, the axes row by row, f and g."""
+        """-> `unpowered`, `from_local`, the acceleration, the Sun, the axes, f and g. Matrices come row by row."""
         return self.function(
             self.unpowered, self.from_local.T, self.acceleration, self.sun, self.axes.T, ca.vertcat(self.f, self.g)
         )
@@ -202,7 +205,7 @@ def model_of(variant: Variant) -> Model:
 @cache
 @preparation()
 def point_statement(variant: Variant, is_least_time: bool) -> Statement:
-    """The problem at one longitude. Its rates and cost, weighted by `dwell` and summed round the orbit, are the model's."""
+    """The problem at one longitude. The model's rates are the mean of its own, weighted by `dwell`."""
     model, problem = model_of(variant), Problem()
     names = STATE_NAMES[variant.chart]
     states = ca.vertcat(*map(problem.state, names))

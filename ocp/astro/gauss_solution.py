@@ -18,7 +18,7 @@ CONTROL_NAMES = ("throttle", *(f"weight_{name}" for name in ("p", "f", "g", "til
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class GaussSolution(TransferSolution):
-    """At each time the controls are the thrust arcs of one revolution, and five weights that give the direction on them.
+    """At each time the controls are a revolution's thrust arcs, and five weights that give the direction on them.
 
     `throttle` is the share of the revolution for which the engine runs. The lowest altitude is the mean perigee's.
     """

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ocp.astro.earth import EARTH, SECONDS_PER_DAY, Earth
-from ocp.astro.elements import Orbit
+from ocp.astro.elements import Orbit, is_equatorial
 from ocp.astro.spacecraft import Spacecraft
 from ocp.dates import parse_flight_epoch
 from ocp.errors import InputError, checked_number, checked_types, unknown_name
@@ -44,7 +44,7 @@ class CircularOrbit:
 
     @property
     def is_equatorial(self) -> bool:
-        return _is_equatorial(self)
+        return is_equatorial(self.inclination_deg)
 
 
 class End(NamedTuple):
@@ -66,17 +66,13 @@ class End(NamedTuple):
 
     @property
     def is_equatorial(self) -> bool:
-        return _is_equatorial(self)
+        return is_equatorial(self.inclination_deg)
 
 
 def end_of(orbit: CircularOrbit | Orbit, earth: Earth) -> End:
     if isinstance(orbit, Orbit):
         return End(*(getattr(orbit, name) for name in End._fields))
     return End(earth.radius_km + orbit.altitude_km, 0.0, orbit.inclination_deg, orbit.raan_deg, None)
-
-
-def _is_equatorial(orbit: CircularOrbit | Orbit | End) -> bool:
-    return min(orbit.inclination_deg, 180 - orbit.inclination_deg) < 1e-6
 
 
 class _Default(str):
@@ -167,10 +163,8 @@ class Transfer:
     def has_free_node(self) -> bool:
         first, last = self.departure, self.target
         if self.model == GAUSS:  # from the equator, the thrust itself chooses where the node will be
-            return (
-                last.raan_deg is None or _is_equatorial(last) or (first.raan_deg is None and not _is_equatorial(first))
-            )
-        return any(orbit.raan_deg is None or _is_equatorial(orbit) for orbit in (first, last))
+            return last.raan_deg is None or last.is_equatorial or (first.raan_deg is None and not first.is_equatorial)
+        return any(orbit.raan_deg is None or orbit.is_equatorial for orbit in (first, last))
 
     @property
     def raan_gap_deg(self) -> float:

@@ -85,7 +85,7 @@ class PlainGauss:
 
 
 def qlaw_days(transfer: ts.Transfer) -> float:
-    """With pyqlaw's default gains, for a target whose node and perigee are free; NaN if it does not arrive."""
+    """With pyqlaw's default gains, and both angles at zero; NaN if it does not arrive."""
     import pyqlaw
 
     first, last, craft = transfer.departure, transfer.target, transfer.spacecraft
@@ -93,14 +93,18 @@ def qlaw_days(transfer: ts.Transfer) -> float:
     length = last.semi_major_axis_km
     seconds = math.sqrt(length**3 / transfer.earth.mu_km3_s2)
     start, end = (
-        [each.semi_major_axis_km / length, each.eccentricity, math.radians(each.inclination_deg), 0.01, 0.01]
+        [
+            each.semi_major_axis_km / length,
+            each.eccentricity,
+            0.0,
+            math.tan(math.radians(each.inclination_deg) / 2),
+            0.0,
+        ]
         for each in (first, last)
     )
     thrust = craft.thrust_n / craft.mass_kg / 1000 * seconds**2 / length
     flow = craft.thrust_n / (1000 * transfer.exhaust_speed_km_s) / craft.mass_kg * seconds
-    law = pyqlaw.QLaw(rpmin=6578 / length, elements_type="keplerian", verbosity=0)
-    law.set_problem(
-        np.array([*start, 0.0]), np.array(end), 1.0, thrust, flow, 400 * 86400 / seconds, 0.1, woe=[1, 1, 1, 0, 0]
-    )
+    law = pyqlaw.QLaw(rpmin=6578 / length, verbosity=0)
+    law.set_problem(np.array([*start, 0.0]), np.array(end), 1.0, thrust, flow, 400 * 86400 / seconds, 0.1)
     law.solve()
     return law.times[-1] * seconds / 86400 if law.converge else math.nan

@@ -21,6 +21,8 @@ FileWriter = Callable[[Path], Mapping[str, "Figure"]]
 
 def deliver(options: Options, report: Report, document: Mapping[str, Any], write: FileWriter | None) -> int:
     """`write` puts the command's own files into the folder, and returns its figures. Returns the exit status."""
+    for warning in report.warnings:
+        terminal.say(f"Warning: {warning}")
     if options.out and write:
         write_folder(options.out, report, document, write)
     if options.json_:

@@ -100,10 +100,15 @@ def failure_lines(check: CrossCheck) -> list[str]:
     ]
 
 
+def warnings_of(solution: Any) -> list[str]:
+    """The notes that doubt the model itself."""
+    return [note for note in solution.notes if "far off" in note or "Moon" in note]
+
+
 def comparison_report(check: CrossCheck, title: str, inputs: list[str]) -> Report:
     outcomes = {method: (check.solutions | check.failures)[method] for method in check.methods}
     results = [*solution_blocks(outcomes, check.best), *failure_lines(check)]
-    return Report(title, check.verdict, check.agree, inputs, results, [checks_table(check)])
+    return Report(title, check.verdict, check.agree, inputs, results, [checks_table(check)], warnings_of(check.best))
 
 
 def deliver_comparison(

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from twinshot.cli.delivery import deliver
 from twinshot.cli.options import option
-from twinshot.cli.solution_output import solution_blocks, write_solutions
+from twinshot.cli.solution_output import solution_blocks, warnings_of, write_solutions
 from twinshot.cli.transfer_options import TransferOptions
 from validation.report import Report
 
@@ -16,7 +16,7 @@ class CommandOptions(TransferOptions):
 
     method: str = option(
         "arc-impulse, arc-impulse-mass, direct-shooting, direct-collocation, indirect, or auto: the fastest that "
-        "passes the checks.",
+        "passes the checks. With --model gauss also edelbaum, as an estimate.",
         "NAME",
         "auto",
     )
@@ -41,7 +41,15 @@ def run(options: CommandOptions) -> int:
     derived = {"conditions": conditions(transfer)} if options.conditions else {}
     verdict = f"{solution.delta_v_km_s:.5f} km/s in {solution.duration:.4f} days, by {solution.method}."
     results = [*derived.values(), *solution_blocks({solution.method: solution}, solution)]
-    report = Report("Transfer", verdict, None, [*options.source_lines(), *transfer_lines(transfer)], results)
+    report = Report(
+        "Transfer",
+        verdict,
+        None,
+        [*options.source_lines(), *transfer_lines(transfer)],
+        results,
+        (),
+        warnings_of(solution),
+    )
     if options.out and options.is_out_one_file:
         save_solution(solution, options.out)
     write = None if options.is_out_one_file else partial(write_solutions, {"solution": solution})

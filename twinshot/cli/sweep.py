@@ -36,7 +36,8 @@ class CommandOptions(TransferOptions):
     example = "twinshot sweep --from 400,51,0 --to 1100,51,10 --mass 15 --thrust 0.01 --isp 2500 --vary days=23:60:38"
 
     vary: str | None = option(
-        "days, epoch (the departure date), or the target's altitude (km), inclination or raan (deg), from FIRST to LAST in COUNT even steps.",
+        "days, epoch (the departure date), or the target's altitude (km), inclination or raan (deg), from FIRST to "
+        "LAST in COUNT even steps.",
         "NAME=FIRST:LAST:COUNT",
     )
     method: str = option("As for solve.", "NAME", "auto")
@@ -54,7 +55,8 @@ class CommandOptions(TransferOptions):
                 raise ValueError
         except ValueError:
             raise InputError(
-                f"--vary must look like days=10:40:31 or epoch=2026-01-01:2026-12-27:25, with 1 to {_MOST_POINTS} points; got {self.vary!r}."
+                f"--vary must look like days=10:40:31 or epoch=2026-01-01:2026-12-27:25, with 1 to {_MOST_POINTS} "
+                f"points; got {self.vary!r}."
             ) from None
         if name not in (known := ("days", "altitude", "inclination", "raan", "epoch")):
             raise unknown_name("quantity to vary", name, known)
@@ -62,7 +64,7 @@ class CommandOptions(TransferOptions):
         return name, [iso(datetime.fromtimestamp(round(value), UTC)) for value in values] if is_dated else values
 
     def leaving(self, epoch: str) -> CommandOptions:
-        return type(self)(**{name: getattr(self, name) for name in self.model_fields_set} | {"epoch": epoch})
+        return self.gather([], {name: getattr(self, name) for name in self.model_fields_set} | {"epoch": epoch})
 
 
 def run(options: CommandOptions) -> int:

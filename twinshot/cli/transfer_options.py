@@ -88,7 +88,7 @@ class TransferOptions(FloorOptions):
     has_least_time: ClassVar[bool] = True
 
     from_: Text | None = option(
-        "Departure: altitude, inclination and node; or mean a, e, inclination, node and perigee; or a number in the catalogue.",
+        "Departure: altitude, inclination, node; or mean a, e, inclination, node, perigee; or a catalogue number.",
         "KM,DEG,DEG",
     )
     to: Text | None = option("Target, likewise, or geo. Its node and perigee may be free.", "KM,DEG,DEG")
@@ -164,7 +164,8 @@ class TransferOptions(FloorOptions):
             self.catalog is not None or (self.epoch is not None and not self.uses_epoch and not self._is_gauss())
         ):
             raise InputError(
-                "--catalog and --epoch go with catalogue numbers, as in --catalog debris.tle --from 36083 --to 35806. --epoch also goes with --eclipse."
+                "--catalog and --epoch go with catalogue numbers, as in --catalog debris.tle --from 36083 --to 35806. "
+                "--epoch also goes with --eclipse."
             )
         if (catalog := self.objects) is not None:
             orbits = {
@@ -215,7 +216,6 @@ def _orbit_in(text: str, flag: str) -> CircularOrbit | Orbit:
         return CircularOrbit(_GEO_KM - EARTH.radius_km, 0.0)
     is_free = [part == "free" and place >= (3 if len(parts) == 5 else 2) for place, part in enumerate(parts)]
     known = ",".join("0" if free else part for part, free in zip(text.split(","), is_free, strict=True))
-    numbers: list[Any] = numbers_in(known, flag, _ORBIT, (2, 3, 5))
-    return (Orbit if len(parts) == 5 else CircularOrbit)(
-        *(None if free else x for x, free in zip(numbers, is_free, strict=True))
-    )
+    numbers = numbers_in(known, flag, _ORBIT, (2, 3, 5))
+    values: list[Any] = [None if free else number for number, free in zip(numbers, is_free, strict=True)]
+    return (Orbit if len(parts) == 5 else CircularOrbit)(*values)

@@ -100,7 +100,7 @@ def load_solution(path: str | os.PathLike[str]) -> Saveable:
         raise InputError(f"{path} holds no solution. Use a file that --out wrote, such as direct-shooting.json.")
     if document.get("format") not in SOLUTION_FORMATS:
         raise InputError(
-            f"{path} has format {document.get('format')!r}, which this version does not read. Upgrade Twinshot."
+            f"{path} has format {document.get('format')!r}, which this version cannot read. Upgrade Twinshot."
         )
     try:
         return _solution_from(document)

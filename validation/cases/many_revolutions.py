@@ -1,7 +1,7 @@
 """Published transfers of many revolutions, all without J2.
 
-Petropoulos's cases are as Varga and Sánchez Pérez (ESOC) state them. The masses were read from their figures, which show
-the results of MIPELEC, T3D, and Ferrier and Epenoy. They give no year for the eclipses, so 2026 is taken.
+Petropoulos's cases are as Varga and Sánchez Pérez (ESOC) state them. The masses were read from their figures, which
+show the results of MIPELEC, T3D, and Ferrier and Epenoy. They give no year for the eclipses, so 2026 is taken.
 """
 
 import math

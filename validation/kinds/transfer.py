@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from formulations.seeding.methods import METHODS
 from ocp.astro.averaged import statement_of
@@ -31,7 +31,8 @@ _PER = {
 
 class TransferKind(Mission):
     name = "transfer"
-    problem_type, solution_type = Transfer, TransferSolution
+    problem_type = Transfer
+    solution_type: ClassVar[type[Solution]] = TransferSolution
     seeds_itself = True
     time_unit = "days"
     headlines = (
@@ -41,7 +42,10 @@ class TransferKind(Mission):
         Headline("Lowest\nkm", "lowest_altitude_km", ".1f"),
     )
     plots_differences = True
-    caveat = "Edelbaum's model leaves out eccentricity, burns on part of an orbit and the shadow: add --model gauss or --eclipse."
+    caveat = (
+        "Edelbaum's model leaves out eccentricity and burns on part of an orbit (add --model gauss), "
+        "and the Earth's shadow (add --eclipse)."
+    )
     saved_details: tuple[str, ...] = ("raan_turns", "cheapest_delta_v_km_s", "cheapest_from_days", "sensitivities")
 
     def methods(self, problem: Transfer) -> Sequence[str]:

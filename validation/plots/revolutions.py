@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
+from matplotlib.image import AxesImage
 from mpl_toolkits.mplot3d.art3d import Line3DCollection
 from scipy.interpolate import PchipInterpolator
 
@@ -74,10 +76,10 @@ class _Grid:
         pitch, yaw = np.where(self.throttle > 0.02, angles, np.nan)
         return pitch, yaw
 
-    def show(self, panel: Axes, image: Array, **options: object) -> object:
+    def show(self, panel: Axes, image: Array, **options: Any) -> AxesImage:
         drawn = panel.imshow(
             np.swapaxes(image, 0, 1), origin="lower", aspect="auto", extent=(0, self.days[-1], 0, 360), **options
-        )  # type: ignore[arg-type]
+        )
         panel.set_yticks(range(0, 361, 90))
         panel.grid(False)
         is_inclined = self.solution.chart == INCLINED
@@ -128,7 +130,7 @@ def _steering(grid: _Grid, which: int, panel: Axes) -> None:
     panel.set_title(f"{title} (deg). Grey: no thrust", fontsize=9)
     panel.figure.colorbar(drawn, ax=panel, ticks=np.linspace(-limit, limit, 5), pad=0.02, fraction=0.1).ax.tick_params(
         labelsize=8
-    )  # type: ignore[arg-type]
+    )
 
 
 def _spiral(grid: _Grid, flat: Axes) -> None:

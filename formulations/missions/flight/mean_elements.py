@@ -7,7 +7,7 @@ import numpy as np
 
 from formulations.missions.flight.propagator import Propagator
 from ocp.astro.earth import Earth
-from ocp.astro.elements import elements_from_state, period_s, state_from_elements
+from ocp.astro.elements import Orbit, elements_from_state, period_s, state_from_elements
 from ocp.astro.transfer import CircularOrbit, wrap_deg
 from ocp.statement import Array
 
@@ -41,7 +41,7 @@ def mean_elements(state: Array, earth: Earth) -> MeanElements:
     )
 
 
-def osculating_state(orbit: CircularOrbit, earth: Earth) -> Array:
+def osculating_state(orbit: CircularOrbit | Orbit, earth: Earth) -> Array:
     """The state at the ascending node whose mean orbit is `orbit`, and is circular."""
     wanted = np.array([orbit.altitude_km, orbit.inclination_deg, orbit.raan_deg or 0.0], dtype=float)
     trial, apse = wanted.copy(), 0j

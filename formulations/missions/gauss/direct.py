@@ -116,7 +116,7 @@ def _is_coasting(duty: Array) -> Array:
 
 
 def _with_even_multipliers(setting: Setting, answer: Answer) -> Answer:
-    """On a coast along the floor only the multipliers' sum is determined, and IPOPT's spread would show false switches."""
+    """On a coast along the floor only the multipliers' sum is fixed, and IPOPT's spread shows false switches."""
     days, costates, multipliers = answer.days, answer.costates.copy(), answer.floor_multipliers.copy()
     perigee = answer.states[:, 0] / (1 + np.hypot(answer.states[:, 1], answer.states[:, 2]))
     is_resting = _is_coasting(answer.duty) & (perigee < (setting.floor_km or 0) + 1)
@@ -128,7 +128,7 @@ def _with_even_multipliers(setting: Setting, answer: Answer) -> Answer:
 
 
 def _steered_on_coasts(solution: GaussSolution) -> Array:
-    """The weights. With the engine off nothing moves them, so there the pass's own multipliers show where to point."""
+    """The weights. With the engine off nothing moves them, so there the pass's own multipliers point the way."""
     path = solution.trajectory
     assert path.costates is not None
     wanted = np.einsum("tij,ti->tj", solution.frame.from_local, path.costates[:, :DELTA_V])

@@ -163,7 +163,7 @@ def _timed(name: str, setting: Setting, least_days: float, outline: Callable[[Ar
 
 
 def _blended(first: complex, last: complex, turn: Array, is_free: bool) -> tuple[Array, Array, float]:
-    """A vector that drifts by `turn` and is pushed evenly toward `last`; that push, over the flight; the shift if free."""
+    """A vector that drifts by `turn` and is pushed evenly to `last`; that push; and the target's shift, if free."""
     drift = np.exp(1j * turn)
     shift = float(np.angle(first * drift[-1] / last)) if is_free and first and last else 0.0
     change = last * np.exp(1j * shift) / drift[-1] - first

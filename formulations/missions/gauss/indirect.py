@@ -67,7 +67,8 @@ def seeded(seed: Guess) -> GaussSolution:
         for stage in _SEEDED_STAGES
         if seed.costates is not None
     ]
-    return first_success([*attempts, (f"from {seed.name}'s path", partial(from_guess, seed))], NOT_CONVERGED)
+    attempts.append((f"from {seed.name}'s path", partial(from_guess, seed)))
+    return first_success(attempts, NOT_CONVERGED)
 
 
 def _finished(continuation: Continuation, seed: str) -> GaussSolution:

@@ -27,9 +27,7 @@ def describe_conditions(setting: Setting) -> str:
         )
     ends.append(f"costate_{names[DELTA_V]}(T) = {int(not has_free_time)}")
     ends.append("<H>(T) = -1, because T is free" if has_free_time else f"T = {statement.duration:.12g}")
-    limits = [
-        "floor: p_km / (1 + e) >= the floor's radius; where it binds, its multipliers push on the costates of p_km, e_x and e_y"
-    ]
+    limits = ["floor: p_km / (1 + e) >= its radius; its multipliers push on the costates of p_km, e_x and e_y"]
     limits *= setting.floor_km is not None
     limits += ["duty cycle: <throttle> <= duty_cycle; its multiplier adds to switching_throttle"] * (
         setting.numbers.duty_cycle < 1

@@ -72,11 +72,11 @@ def _doubts(setting: Setting, path: Trajectory) -> Iterator[str]:
     motion = np.sqrt(setting.numbers.mu * ((1 - e**2) / path.states[:, 0]) ** 3) * SECONDS_PER_DAY / (2 * np.pi)
     if 0 < (revolutions := np.trapezoid(motion, path.time)) < _FEW_REVOLUTIONS:
         yield (
-            f"The flight lasts only {revolutions:.1f} revolutions, too few to average over, so this answer may be far off. "
-            "Thrust is in newtons; for a strong engine use impulsive."
+            f"The flight lasts only {revolutions:.1f} revolutions, too few to average over, so this answer may be "
+            "far off. Thrust is in newtons; for a strong engine use impulsive."
         )
     if (apogee := (path.states[:, 0] / (1 - e)).max()) > _MOON_KM:
-        yield f"The flight climbs to {apogee:,.0f} km from the Earth's centre, where the Moon matters. The model leaves it out."
+        yield f"The flight climbs to {apogee:,.0f} km from the centre, where the Moon matters. The model leaves it out."
 
 
 def _sensitivities(setting: Setting, path: Trajectory, per_day: float) -> dict[str, float]:

@@ -1,8 +1,8 @@
 """The nonlinear programme on one mesh, in time and round the orbit.
 
 At each end and middle of an interval the controls are a unit vector of five weights, which give the directions, and a
-throttle for each cell of the lit arc. The cells move with the shadow, so its edges are exact. Each evaluation of the rates
-has its states, its means over the cells and its shadow as unknowns of their own, which keeps every block small.
+throttle for each cell of the lit arc. The cells move with the shadow, so its edges are exact. Each evaluation of the
+rates has its states, its means over the cells and its shadow as unknowns of their own, which keeps every block small.
 """
 
 from __future__ import annotations
@@ -62,7 +62,7 @@ def _cell() -> Block:
 @cache
 @preparation()
 def _stage(variant: Variant) -> Block:
-    """(states, duration, means, lit arc's length) -> rates by the fraction; f, g, the lit arc's start and length; the duty."""
+    """(states, duration, means, lit length) -> rates by the fraction; f, g, the lit arc's start and length; duty."""
     model = model_of(variant)
     duration, means, span = ca.SX.sym("duration"), ca.SX.sym("mean", 6), ca.SX.sym("span")
     fraction, anchor, rounding = own = ca.SX.sym("fraction"), ca.SX.sym("anchor"), ca.SX.sym("rounding")

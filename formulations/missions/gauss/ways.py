@@ -22,7 +22,7 @@ from ocp.astro.gauss_transfer import Setting, edelbaum_rung, is_clear_of_the_equ
 from ocp.astro.transfer import INCLINATION, Transfer, TransferSolution
 from ocp.errors import SolveError, TimeLimitError
 
-# The most by which this model is seen to undercut Edelbaum's between circular orbits: by chance in the shadow's seasons,
+# The most by which this model is seen to undercut Edelbaum's between circular orbits: by luck with the seasons,
 # and by burning at the nodes alone, which saves a factor of π/2.
 _TIME_MARGIN, _DELTA_V_MARGIN = 1.3, 1.7
 

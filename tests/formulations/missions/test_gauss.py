@@ -1,0 +1,189 @@
+import math
+import pickle
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import twinshot as ts
+from validation.cases.many_revolutions import CASE_B, CASES
+from validation.cases.transfers import gauss_cases
+
+CRAFT = ts.Spacecraft(15, 0.01, 2500)
+DATE = "2026-04-27"
+LOW, HIGH = ts.Orbit(6900, 0.004, 51, 20, 40), ts.Orbit(7100, 0.01, 51.5, 18, 200)
+
+
+def failures(solution):
+    return {check.name for check in ts.check_solution(solution) if not check.passed}
+
+
+def solved(transfer):
+    solution = ts.solve(transfer, "indirect")
+    assert failures(solution) == set()
+    return solution
+
+
+@pytest.mark.parametrize(("transfer", "row"), gauss_cases())
+def test_a_recomputed_transfer(transfer, row):
+    reference = row["delta_v_km_s"] if row["fixed_days"] else row["days"]
+    assert solved(transfer).objective == pytest.approx(reference, rel=1e-3)
+
+
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)
+def test_a_published_transfer(case):
+    assert getattr(solved(case.transfer), case.quantity) == pytest.approx(case.value, abs=case.tolerance)
+
+
+@pytest.mark.parametrize(
+    "transfer",
+    [
+        ts.Transfer(CRAFT, LOW, HIGH, eclipse=True, epoch=DATE, duration_days=12),
+        ts.Transfer(replace(CRAFT, duty_cycle=0.4), LOW, HIGH),
+        ts.Transfer(
+            replace(CRAFT, area_m2=0.1), ts.CircularOrbit(300, 51, 0), ts.CircularOrbit(400, 51, -8), model="gauss"
+        ),
+        ts.Transfer(CRAFT, ts.Orbit(7000, 0.01, 180, 0, 30), ts.Orbit(7200, 0, 179, 40), eclipse=True, epoch=DATE),
+        ts.Transfer(CRAFT, ts.Orbit(7000, 0, 0), ts.Orbit(7200, 0.02, 0, None, None)),
+        ts.Transfer(CRAFT, ts.Orbit(7000, 0.01, 90, 10, 30), ts.Orbit(7200, 0.02, 90.5, None, 90)),
+        replace(CASE_B, eclipse=True, epoch=DATE),
+    ],
+    ids=["propellant", "duty cycle", "drag and floor", "retrograde", "equatorial", "polar", "transfer orbit"],
+)
+def test_the_methods_agree(transfer):
+    check = ts.cross_check(transfer)
+    assert check.agree, check
+    assert "indirect" not in {check.solutions[method].seed for method in ("direct-shooting", "direct-collocation")}
+
+
+@pytest.mark.parametrize("area", [0.0, 0.1])
+@pytest.mark.parametrize("days", [None, 9.0])
+def test_in_one_plane_it_gives_edelbaums_answer(area, days):
+    """There the best steering is along the track, as Edelbaum's is."""
+    plain = ts.Transfer(
+        replace(CRAFT, area_m2=area), ts.CircularOrbit(400, 51), ts.CircularOrbit(700, 51), duration_days=days
+    )
+    assert solved(replace(plain, model="gauss")).objective == pytest.approx(ts.solve(plain).objective, rel=2e-4)
+
+
+def test_a_short_burn_at_the_nodes_saves_a_factor_of_half_pi():
+    plain = ts.Transfer(CRAFT, ts.CircularOrbit(700, 63), ts.CircularOrbit(700, 63.1), duration_days=20)
+    assert solved(replace(plain, model="gauss")).objective == pytest.approx(
+        ts.solve(plain).objective * 2 / math.pi, rel=2e-3
+    )
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_shadow_or_a_duty_cycle_never_makes_a_free_node_transfer_quicker(seed):
+    random = np.random.default_rng(seed)
+    tilt = random.uniform(5, 175)
+    first = ts.Orbit(random.uniform(6900, 7500), 0.01 * random.random(), tilt, random.uniform(0, 360))
+    free = ts.Transfer(CRAFT, first, ts.Orbit(random.uniform(6900, 7500), 0, tilt + random.uniform(-1, 1), None))
+    least = solved(free).duration
+    assert solved(replace(free, eclipse=True, epoch=f"2026-{2 * seed + 1}-01")).duration > least * (1 - 1e-5)
+    assert solved(replace(free, spacecraft=replace(CRAFT, duty_cycle=0.7))).duration > least
+
+
+def test_a_retrograde_transfer_is_its_mirror_image():
+    def mirrored(orbit):
+        return replace(orbit, inclination_deg=180 - orbit.inclination_deg, raan_deg=-orbit.raan_deg)
+
+    assert solved(ts.Transfer(CRAFT, mirrored(LOW), mirrored(HIGH))).duration == pytest.approx(
+        solved(ts.Transfer(CRAFT, LOW, HIGH)).duration, rel=1e-5
+    )
+
+
+def test_a_free_angle_is_no_dearer_than_any_fixed_one():
+    free = solved(ts.Transfer(CRAFT, LOW, replace(HIGH, argp_deg=None))).duration
+    assert all(
+        solved(ts.Transfer(CRAFT, LOW, replace(HIGH, argp_deg=angle))).duration > free * (1 - 1e-5)
+        for angle in range(0, 360, 60)
+    )
+
+
+def test_the_cheaper_way_round_is_taken():
+    transfer = ts.Transfer(CRAFT, ts.CircularOrbit(1500, 30, 0), ts.CircularOrbit(400, 30, -170), model="gauss")
+    ways = [solved(replace(transfer, raan_turns=turns)).duration for turns in (0, 1)]
+    best = solved(transfer)
+    assert (best.raan_turns, best.duration) == (np.argmin(ways), pytest.approx(min(ways), rel=1e-6))
+    assert best.raan_turns == 1
+
+
+@pytest.mark.parametrize("days", [None, 12.0])
+@pytest.mark.parametrize(
+    ("name", "field", "step"),
+    [
+        ("km", "semi_major_axis_km", 2),
+        ("inclination_deg", "inclination_deg", 0.02),
+        ("raan_deg", "raan_deg", 0.05),
+        ("eccentricity", "eccentricity", 5e-4),
+        ("argp_deg", "argp_deg", 3),
+    ],
+)
+def test_a_sensitivity_is_the_optimums_slope(days, name, field, step):
+    transfer = ts.Transfer(CRAFT, LOW, HIGH, eclipse=True, epoch=DATE, duration_days=days)
+    low, high = (
+        ts.solve(replace(transfer, target=replace(HIGH, **{field: getattr(HIGH, field) + s})), "indirect").objective
+        for s in (-step, step)
+    )
+    slope = ts.solve(transfer, "indirect").sensitivities[f"{'delta_v_km_s' if days else 'days'}_per_{name}"]
+    assert slope == pytest.approx((high - low) / (2 * step), rel=0.02)
+
+
+@pytest.fixture(scope="module")
+def good():
+    return solved(ts.Transfer(CRAFT, LOW, HIGH, eclipse=True, epoch=DATE, duration_days=12))
+
+
+def test_the_table_starts_and_ends_on_the_orbits(good):
+    first, last = good.table.iloc[0], good.table.iloc[-1]
+    names = ["semi_major_axis_km", "eccentricity", "inclination_deg"]
+    assert first[[*names, "raan_deg", "argp_deg"]].tolist() == pytest.approx([6900, 0.004, 51, 20, 40])
+    assert last[[*names, "raan_gap_deg"]].tolist() == pytest.approx([7100, 0.01, 51.5, 0], abs=1e-4, rel=1e-6)
+    assert last["mass_kg"] == pytest.approx(15 - good.propellant_kg)
+    assert (good.table["throttle"] + good.table["shadow_fraction"] < 1.001).all()
+    assert pickle.loads(pickle.dumps(good)).table.equals(good.table)
+
+
+def test_spoiled_answers_are_caught(good):
+    path = good.trajectory
+    assert "costs what it says" in failures(
+        replace(good, objective=1.001 * good.objective, delta_v_km_s=1.001 * good.objective)
+    )
+    assert "reaches the target" in failures(replace(good, burns=good.burns + np.array([0, 0.05, 0.05, 0])))
+    assert "switching signs" in failures(
+        replace(good, trajectory=replace(path, costates=path.costates * [1.3, 1.3, 1.3, 1.3, 1.3, 1]))
+    )
+    assert "keeps the constraints" in failures(replace(good, transfer=replace(good.transfer, epoch="2026-05-27")))
+    assert "keeps the constraints" in failures(
+        replace(good, transfer=replace(good.transfer, spacecraft=replace(CRAFT, duty_cycle=0.2)))
+    )
+
+
+@pytest.mark.parametrize("method", ["indirect", "direct-collocation"])
+@pytest.mark.parametrize("source", ["edelbaum", "direct-shooting"])
+def test_an_answer_seeds_a_neighbouring_transfer(source, method):
+    first, second = (
+        ts.Transfer(CRAFT, LOW, HIGH),
+        ts.Transfer(CRAFT, LOW, replace(HIGH, raan_deg=17.5), eclipse=True, epoch=DATE),
+    )
+    solution = ts.solve(second, method, ts.solve(first, source))
+    assert (solution.method, solution.seed) == (method, source)
+    assert solution.duration == pytest.approx(solved(second).duration, rel=1e-3)
+
+
+@pytest.mark.parametrize("method", ["indirect", "direct-collocation"])
+def test_too_little_time_gives_the_least(method):
+    with pytest.raises(ts.InfeasibleError, match="below the minimum") as caught:
+        ts.solve(ts.Transfer(CRAFT, LOW, HIGH, duration_days=2), method)
+    assert caught.value.least_days == pytest.approx(solved(ts.Transfer(CRAFT, LOW, HIGH)).duration, rel=1e-3)
+
+
+def test_the_same_orbit_costs_nothing():
+    check = ts.cross_check(ts.Transfer(CRAFT, LOW, LOW))
+    assert (check.agree, check.best.delta_v_km_s) == (True, 0)
+
+
+def test_a_changed_copy_chooses_its_model_afresh():
+    plain = ts.Transfer(CRAFT, ts.CircularOrbit(400, 51, 0), ts.CircularOrbit(500, 51, 0))
+    assert (plain.model, replace(plain, eclipse=True, epoch=DATE).model) == ("edelbaum", "gauss")
