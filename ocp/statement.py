@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, TypeAlias
 
 import casadi as ca
@@ -138,9 +138,14 @@ class Statement:
     sense: float = 1.0  # -1 for a maximum: the model's cost is always minimised
 
 
+@lru_cache(maxsize=128)
+def _mapped(function: ca.Function, rows: int) -> ca.Function:
+    return function.map(rows)
+
+
 def evaluate(function: ca.Function, rows: int, *arguments: Array) -> list[Array]:
     """`function` at many points. A 2-D argument has a row for each point, a 1-D one is shared; results have rows."""
-    buffer, run = function.map(rows).buffer()
+    buffer, run = _mapped(function, rows).buffer()
     inputs = [
         np.ascontiguousarray(np.broadcast_to(argument, (rows, function.nnz_in(k))), dtype=float)
         for k, argument in enumerate(arguments)

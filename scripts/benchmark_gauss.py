@@ -13,14 +13,14 @@ from validation.cases.many_revolutions import CASE_B
 from validation.cases.transfers import gauss_cases
 
 
-def against_ipopt() -> None:
-    """Every second reference transfer, but for those with a duty cycle or on the floor, which the peer lacks."""
+def against_ipopt(intervals: int, cells: int, stride: int) -> None:
+    """Reference transfers, but for those with a duty cycle or on the floor, which the peer lacks."""
     ours, theirs, errors, failures = [], [], [], 0
-    for transfer, row in gauss_cases()[::2]:
+    for transfer, row in gauss_cases()[::stride]:
         if row["kind"] in ("duty-cycle", "floor"):
             continue
         seconds, solution = timed(partial(ts.solve, transfer, "indirect"), repeats=4)
-        peer_seconds, cost = timed(PlainGauss(transfer).solve)
+        peer_seconds, cost = timed(PlainGauss(transfer, intervals, cells).solve)
         failures += math.isnan(cost)
         if not math.isnan(cost):
             ours.append(seconds)
@@ -30,7 +30,7 @@ def against_ipopt() -> None:
     detail += f", and failed on {failures} more"
     show_ratio(
         f"Indirect, median of {len(ours)}",
-        "plain IPOPT",
+        f"plain IPOPT on {intervals} intervals of {cells} cells",
         statistics.median(ours),
         statistics.median(theirs),
         100,
@@ -49,4 +49,5 @@ def against_qlaw() -> None:
 if __name__ == "__main__":
     logging.getLogger("twinshot.progress").disabled = True
     against_qlaw()
-    against_ipopt()
+    against_ipopt(30, 36, stride=2)
+    against_ipopt(60, 72, stride=4)

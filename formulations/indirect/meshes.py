@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from formulations.indirect.nodes import NodePath, NodeProblem, Shot, shares_of, stepped
+from formulations.indirect.nodes import NodePath, NodeProblem, Shot, stepped
 from ocp.solution import resample
 from ocp.statement import Array
 
@@ -17,7 +17,7 @@ _END_STIFFNESS = 1e3
 
 
 def midpoints(problem: NodeProblem, path: NodePath) -> Array:
-    return stepped(problem, path.fractions, np.diff(path.fractions) / 2, path.points)[0]
+    return stepped(problem, path.fractions, path.lengths / 2, path.points)[0]
 
 
 def _overshoots(problem: NodeProblem, points: Array) -> Array:
@@ -32,7 +32,7 @@ def pieces_needed(
 
     None if that holds already. `ends` is where each step ends.
     """
-    lengths, count = np.diff(path.fractions), len(problem.start)
+    lengths, count = path.lengths, len(problem.start)
     middles = midpoints(problem, path)
     halved = stepped(problem, path.fractions[:-1] + lengths / 2, lengths / 2, middles)[0]
     misses = np.abs(halved - ends) / problem.scale
@@ -56,7 +56,7 @@ def pieces_needed(
 
 
 def split(problem: NodeProblem, path: NodePath, pieces: Array) -> NodePath:
-    lengths, count = np.diff(path.fractions), len(problem.start)
+    lengths, count = path.lengths, len(problem.start)
     parents = np.repeat(np.arange(len(pieces)), pieces)
     within = (np.arange(len(parents)) - (np.cumsum(pieces) - pieces)[parents]) / pieces[parents]
     fractions, points = path.fractions[parents] + within * lengths[parents], path.points[parents]
@@ -78,7 +78,7 @@ def convexifying(path: NodePath, shot: Shot, weight: float) -> Array:
     count = shot.steps.shape[1] // 2
     bends = np.nan_to_num(shot.steps[:, count:-1, :count])
     values, vectors = np.linalg.eigh(bends[1:] + bends[:-1] + (bends[1:] + bends[:-1]).transpose(0, 2, 1))
-    weights = weight * shares_of(path.fractions)[:, None, None] * np.eye(count)
+    weights = weight * path.shares[:, None, None] * np.eye(count)
     weights[:-1] += min(weight, 2) / 4 * (vectors * np.maximum(values, 0)[:, None]) @ vectors.transpose(0, 2, 1)
     return weights
 
@@ -89,7 +89,7 @@ def is_minimum(problem: NodeProblem, path: NodePath, shot: Shot) -> bool:
     The duration and the free unknowns are held, so a saddle in those passes. A minimum that is all but flat may fail.
     """
     count = len(problem.start)
-    steps, shares = shot.steps, shares_of(path.fractions)
+    steps, shares = shot.steps, path.shares
     cone = problem.cone[:, :-1] * problem.scale[:count]
     stiffness = shares[:, None, None] * np.linalg.solve(
         np.eye(3) - (1 - shares[:, None, None] / _END_STIFFNESS) * shot.cone_slopes, shot.cone_slopes

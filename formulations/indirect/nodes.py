@@ -11,7 +11,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -43,6 +44,21 @@ class NodePath:
     @property
     def duration(self) -> float:
         return float(self.points[0, -1])
+
+    def with_values(self, points: Array, pushes: Array, free: Array) -> NodePath:
+        """On the same mesh, whose derived arrays carry over."""
+        path = NodePath(self.fractions, points, pushes, free)
+        vars(path).update(lengths=self.lengths, shares=self.shares)
+        return path
+
+    @cached_property
+    def lengths(self) -> Array:
+        return np.diff(self.fractions)
+
+    @cached_property
+    def shares(self) -> Array:
+        """Of the duration, that each node but the first stands for. The last is left to the end conditions."""
+        return np.append((self.lengths[1:] + self.lengths[:-1]) / 2, 0.0)
 
 
 @dataclass(eq=False)
@@ -140,11 +156,6 @@ def _project_all(vectors: Array, barriers: Array, projections: Array, slopes: Ar
         _project(vectors[node], barriers[node], projections[node], slopes[node])
 
 
-def shares_of(fractions: Array) -> Array:
-    """Of the duration, that each node but the first stands for. The last is left to the end conditions."""
-    return np.append((fractions[2:] - fractions[:-2]) / 2, 0.0)
-
-
 def jumps(problem: NodeProblem, path: NodePath) -> Array:
     """Of the whole point, at each node but the first."""
     count = len(problem.start)
@@ -168,8 +179,8 @@ class Shot(NamedTuple):
 
 def shoot(problem: NodeProblem, path: NodePath) -> Shot:
     count, scale, points = len(problem.start), problem.scale, path.points
-    ends, slopes = stepped(problem, path.fractions, np.diff(path.fractions), points, True)
-    shares = shares_of(path.fractions)
+    ends, slopes = stepped(problem, path.fractions, path.lengths, points, True)
+    shares = path.shares
     slack = points[1:, :count] @ problem.cone[:, :-1].T + problem.cone[:, -1]
     projections, cone_slopes = np.empty(slack.shape), np.empty((*slack.shape, CONE))
     _project_all(path.pushes - shares[:, None] * slack, problem.barrier * shares**2 + 1e-300, projections, cone_slopes)
@@ -204,7 +215,7 @@ class _Factors:
             offset = column * depth + self.below + self.above + row - column
             return np.ndarray(shape, float, band, 8 * offset, (8 * stride * depth, 8, 8 * (depth - 1)))
 
-        shares, cone = shares_of(path.fractions)[:, None, None], problem.cone[:, :-1] * problem.scale[:count]
+        shares, cone = path.shares[:, None, None], problem.cone[:, :-1] * problem.scale[:count]
         diagonal = self.below + self.above
         band[:count, diagonal] = 1
         blocks(count, 0, shot.steps.shape)[:] = shot.steps
@@ -224,9 +235,7 @@ def _moved(problem: NodeProblem, path: NodePath, step: Array) -> NodePath:
     size = len(problem.scale)
     rows = np.concatenate([np.zeros(CONE), step[: len(step) - len(path.free)]]).reshape(-1, size + CONE)
     free = path.free + step[len(step) - len(path.free) :]
-    return replace(
-        path, points=path.points + rows[:, CONE:] * problem.scale, pushes=path.pushes + rows[1:, :CONE], free=free
-    )
+    return path.with_values(path.points + rows[:, CONE:] * problem.scale, path.pushes + rows[1:, :CONE], free)
 
 
 class Outcome(NamedTuple):

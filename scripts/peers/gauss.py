@@ -11,8 +11,6 @@ from ocp.astro.gauss import dwell, leverage
 from ocp.astro.shadow import depth
 from ocp.solution import resample
 
-_INTERVALS, _CELLS = 30, 36
-
 
 class PlainGauss:
     """The midpoint rule on even intervals, with five weights and a throttle for each of the even cells on each.
@@ -20,37 +18,35 @@ class PlainGauss:
     It starts from Twinshot's own guess. The shadow's edge is blurred over a cell. Building is not timed.
     """
 
-    def __init__(self, transfer: ts.Transfer) -> None:
+    def __init__(self, transfer: ts.Transfer, intervals: int, cells: int) -> None:
         guess = next(next(ways_of(transfer)).guesses())
         setting, model = guess.setting, guess.setting.model
         self.is_least_time, self.scale = setting.free[0], setting.scale(guess.delta_v, guess.duration)
         self.days = guess.duration
-        controls, mean = ca.SX.sym("u", 5 + _CELLS), ca.SX.zeros(6)
-        for cell in range(_CELLS):
-            place = model.f, model.g, math.cos(2 * math.pi * cell / _CELLS), math.sin(2 * math.pi * cell / _CELLS)
+        controls, mean = ca.SX.sym("u", 5 + cells), ca.SX.zeros(6)
+        for cell in range(cells):
+            place = model.f, model.g, math.cos(2 * math.pi * cell / cells), math.sin(2 * math.pi * cell / cells)
             primer, share = (
                 -leverage(*place).T @ controls[:5],
-                controls[5 + cell] * dwell(*place) * 2 * math.pi / _CELLS,
+                controls[5 + cell] * dwell(*place) * 2 * math.pi / cells,
             )
             if transfer.eclipse:
                 size = model.numbers.radius / model.p
                 share *= 0.5 - 0.5 * ca.tanh(
-                    depth(*place[:2], model.sun, size, *place[2:]) * _CELLS / (math.pi * size**2)
+                    depth(*place[:2], model.sun, size, *place[2:]) * cells / (math.pi * size**2)
                 )
             mean += share * ca.vertcat(leverage(*place) @ primer / ca.sqrt(ca.sumsqr(primer) + 1e-6), 1)
         push = model.acceleration * mean
         rates = model.function(ca.vertcat(model.unpowered + model.from_local @ push[:5], push[5]), more=(controls,))
 
         scaled, steering, stretch = (
-            ca.SX.sym("y", 6, _INTERVALS),
-            ca.SX.sym("u", 5 + _CELLS, _INTERVALS),
+            ca.SX.sym("y", 6, intervals),
+            ca.SX.sym("u", 5 + cells, intervals),
             ca.SX.sym("T"),
         )
-        states = ca.horzcat(
-            setting.start, ca.repmat(ca.DM(setting.start), 1, _INTERVALS) + ca.diag(self.scale) @ scaled
-        )
-        step, middles = stretch * self.days / _INTERVALS, np.arange(_INTERVALS) + 0.5
-        slopes = rates.map(_INTERVALS)(
+        states = ca.horzcat(setting.start, ca.repmat(ca.DM(setting.start), 1, intervals) + ca.diag(self.scale) @ scaled)
+        step, middles = stretch * self.days / intervals, np.arange(intervals) + 0.5
+        slopes = rates.map(intervals)(
             (states[:, 1:] + states[:, :-1]) / 2, step * middles[None], setting.parameters, steering
         )
         defects = ca.diag(1 / self.scale) @ (states[:, 1:] - states[:, :-1] - step * slopes)
@@ -61,19 +57,19 @@ class PlainGauss:
         options = {"print_time": False, "ipopt": {"print_level": 0, "sb": "yes", "tol": 1e-6, "max_iter": 500}}
         self.solver = ca.nlpsol("plain", "ipopt", programme, options)
 
-        path = resample(np.linspace(0, self.days, _INTERVALS + 1)[1:], guess.days, guess.states)
-        weights = resample(middles * self.days / _INTERVALS, guess.days, guess.weights)
+        path = resample(np.linspace(0, self.days, intervals + 1)[1:], guess.days, guess.states)
+        weights = resample(middles * self.days / intervals, guess.days, guess.weights)
         first = np.hstack(
             [
                 weights / np.linalg.norm(weights, axis=1, keepdims=True),
-                np.full((_INTERVALS, _CELLS), 0.9 if self.is_least_time else 0.5),
+                np.full((intervals, cells), 0.9 if self.is_least_time else 0.5),
             ]
         )
-        free, limits = np.full(6 * _INTERVALS, np.inf), (0.1, 10) if self.is_least_time else (1, 1)
+        free, limits = np.full(6 * intervals, np.inf), (0.1, 10) if self.is_least_time else (1, 1)
         self.arguments = {
             "x0": [*((path - setting.start) / self.scale).ravel(), *first.ravel(), 1],
-            "lbx": [*-free, *([-np.inf] * 5 + [0] * _CELLS) * _INTERVALS, limits[0]],
-            "ubx": [*free, *([np.inf] * 5 + [1] * _CELLS) * _INTERVALS, limits[1]],
+            "lbx": [*-free, *([-np.inf] * 5 + [0] * cells) * intervals, limits[0]],
+            "ubx": [*free, *([np.inf] * 5 + [1] * cells) * intervals, limits[1]],
         }
 
     def solve(self) -> float:

@@ -134,7 +134,9 @@ class Continuation(Follower):
             # With nothing to switch and no floor, the softness fades without a halt on the way.
             is_plain = self.is_least_time and self.throttle == 1 and self.path.pushes[:, 0].sum() < ROUGH
             if stage >= self.stage and not (is_plain and stage == _MESHES[1][0]):
-                self.follow(self.ease, self.stage, stage, 1.0 if self.stage == 0 else stage - self.stage)
+                self.follow(
+                    self.ease, self.stage, stage, 1.0 if self.stage == 0 and not is_plain else stage - self.stage
+                )
                 self.refine(tolerance, dip_km * self.per_km, ROUGH / 10 if stage == _MESHES[-1][0] else ROUGH)
                 if stage == _MESHES[0][0]:
                     self._leave_saddle()

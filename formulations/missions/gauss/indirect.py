@@ -94,7 +94,7 @@ def _share_in_shadow(solution: GaussSolution) -> float:
 def _solution(continuation: Continuation, seed: str) -> GaussSolution:
     """A row for each node and each step's middle; two for a node at which the floor makes the costates jump."""
     problem, path, setting = continuation.problem, continuation.path, continuation.setting
-    jumps, lengths = nodes.jumps(problem, path), np.diff(path.fractions)
+    jumps, lengths = nodes.jumps(problem, path), path.lengths
     points = np.stack([path.points[:-1], meshes.midpoints(problem, path), path.points[1:] - jumps], axis=1)
     fractions = np.column_stack([path.fractions[:-1], path.fractions[:-1] + lengths / 2, path.fractions[1:]])
     kept = np.ones(fractions.shape, bool)
@@ -109,7 +109,7 @@ def _solution(continuation: Continuation, seed: str) -> GaussSolution:
     unit = easing.time_weight or easing.price  # of the cost, in the continuation's own
     costates = rows[:, STATES : 2 * STATES] / unit
     costates[:, DELTA_V] += easing.price / unit
-    densities = jumps[:-1, STATES] / unit / (nodes.shares_of(path.fractions)[:-1] * path.duration)
+    densities = jumps[:-1, STATES] / unit / (path.shares[:-1] * path.duration)
     multipliers = np.interp(rows[:, -2], path.fractions[1:-1], densities)[:, None]
     weights = about[:, 2:] / (np.linalg.norm(about[:, 2:], axis=1, keepdims=True) + 1e-300)
     trajectory = Trajectory(
