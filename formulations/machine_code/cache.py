@@ -17,7 +17,7 @@ from ocp.files import write_atomically
 
 _DIGEST_BYTES = hashlib.sha256().digest_size
 
-log = logging.getLogger("twinshot")
+log = logging.getLogger("twinshot.progress")
 
 
 def folder() -> Path:

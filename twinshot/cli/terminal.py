@@ -35,7 +35,7 @@ def say(text: str) -> None:
 
 class WarningHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        is_warning = not record.getMessage().startswith("Compiling")
+        is_warning = record.name != "twinshot.progress"
         say("Warning: " * is_warning + record.getMessage())
 
 
