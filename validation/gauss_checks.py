@@ -12,7 +12,7 @@ from formulations.seeding.methods import DIRECT_METHODS
 from ocp.astro import burns
 from ocp.astro.gauss import DELTA_V
 from ocp.astro.gauss_solution import GaussSolution
-from ocp.solution import resample
+from ocp.solution import LEVELS, LOWER, resample
 from ocp.statement import Array
 from validation.checks import Check, worst_of
 
@@ -174,6 +174,14 @@ def _transversality(solution: GaussSolution, last_hamiltonian: float) -> Array:
     return np.abs(errors)
 
 
+def _rests_on_floor(solution: GaussSolution) -> Array:
+    resting = np.zeros(len(solution.trajectory.time), bool)
+    for arc in solution.arcs:
+        if arc.constraint and arc.controls["throttle"] == LEVELS[LOWER]:
+            resting |= (arc.start <= solution.trajectory.time) & (solution.trajectory.time <= arc.end)
+    return resting
+
+
 def check_costates(direct: GaussSolution, indirect: GaussSolution) -> Check:
     """The mean distance between two methods' costates, as the weights that they give in the second one's chart."""
 
@@ -190,5 +198,6 @@ def check_costates(direct: GaussSolution, indirect: GaussSolution) -> Check:
     if indirect.delta_v_km_s and direct.delta_v_km_s:
         exact, times = weights(indirect), direct.trajectory.time * indirect.duration / direct.duration
         distance = np.abs(weights(direct) - resample(times, indirect.trajectory.time, exact))
+        distance[_rests_on_floor(direct), :3] = 0  # there only the sum of the floor's multipliers is fixed
         error = (_time_shares(direct) @ distance).max() / np.abs(exact).max()
     return Check("costates follow the indirect ones", direct.method, worst_of(error), COSTATES)

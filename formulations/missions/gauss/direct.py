@@ -115,6 +115,14 @@ def _is_coasting(duty: Array) -> Array:
     return duty < _COASTING * duty.max()
 
 
+def _simpson(days: Array) -> Array:
+    """The days that each point stands for."""
+    shares = np.zeros(len(days))
+    for point, weight in enumerate((1 / 6, 2 / 3, 1 / 6)):
+        shares[point : len(days) - 2 + point : 2] += weight * np.diff(days[::2])
+    return shares
+
+
 def _with_even_multipliers(setting: Setting, answer: Answer) -> Answer:
     """On a coast along the floor only the multipliers' sum is fixed, and IPOPT's spread shows false switches."""
     days, costates, multipliers = answer.days, answer.costates.copy(), answer.floor_multipliers.copy()
@@ -123,7 +131,7 @@ def _with_even_multipliers(setting: Setting, answer: Answer) -> Answer:
     for first, stop in np.flatnonzero(np.diff(is_resting, prepend=False, append=False)).reshape(-1, 2):
         ends = [max(first - 1, 0), min(stop, len(days) - 1)]
         costates[first:stop, :3] = resample(days[first:stop], days[ends], costates[ends, :3])
-        multipliers[first:stop] = multipliers[first:stop].mean()
+        multipliers[first:stop] = np.average(multipliers[first:stop, 0], weights=_simpson(days)[first:stop])
     return answer._replace(costates=costates, floor_multipliers=multipliers)
 
 
@@ -171,9 +179,7 @@ def _errors(solution: GaussSolution, answer: Answer, scale: Array) -> tuple[Arra
         differences = np.diff(differences, axis=0) / (days[order:] - days[:-order])[:, None]
     fourth = np.abs(np.pad(differences, ((2, 2), (0, 0)), "edge")).max(axis=1)
     in_time = lengths**5 * (fourth[:-1:2] + fourth[2::2]) / 240  # Simpson's rule
-    simpson = np.zeros(len(days))
-    for point, weight in enumerate((1 / 6, 2 / 3, 1 / 6)):
-        simpson[point : len(days) - 2 + point : 2] += weight * lengths
+    simpson = _simpson(days)
     in_shadow = (
         simpson * burns.share_in_shadow(frame.apse, solution.shadow, solution.burns) / (simpson @ answer.duty + 1e-300)
     )
