@@ -74,12 +74,12 @@ def solve_direct(guess: Guess, method: str) -> GaussSolution:
     spent, seed = budget.current(), guess.name
     most_work = spent.work_done + WORK
     nodes, cells, attempts = guess.mesh(_STEP_RAD, _LEAST_INTERVALS), _FIRST_CELLS, []
-    cost = np.inf
+    cost, answer = np.inf, None
     for passes in range(_MOST_PASSES):
         if (left := most_work - spent.work_done) <= 0:
             break
         easing = _LATER._replace(pull=_LATER.pull / passes**2) if passes else _FIRST
-        programme = Programme(guess, method, nodes, cells, easing)
+        programme = Programme(guess, method, nodes, cells, easing, answer)
         answer = programme.solve(_OPTIONS | (_WARM if passes else _COLD), left)
         status = answer.optimum.status
         mesh = f"{len(nodes) - 1} intervals of {cells} cells"

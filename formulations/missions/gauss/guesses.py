@@ -23,6 +23,7 @@ from ocp.statement import Array, evaluate
 _LEAST_ROWS, _MOST_ROWS = 41, 4001
 _SUN_RAD_DAY = 0.0172
 _SCALE_HEIGHT_KM = 30.0
+_MOST_OVERDRIFT_RAD = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,15 +125,18 @@ def from_edelbaum(transfer: Transfer, lower_rung: TransferSolution) -> Guess:
     setting, path = Setting(transfer, INCLINED, lower_rung.raan_turns), lower_rung.trajectory
     n = setting.numbers
 
-    def circular(days: Array) -> Outline:
-        own_days = days * (path.duration / days[-1])
-        states = resample(own_days, path.time, path.states)
-        a, inclination, gap = n.radius + states[:, ALTITUDE], states[:, INCLINATION] * DEGREE, states[:, GAP] * DEGREE
-        drift = n.node_rate - secular_rates(n.mu, n.radius, n.j2, a, 0, np.cos(inclination))[0]
-        steered = gap - gap[0] - cumulative_trapezoid(drift, own_days, initial=0)
-        return Outline(a, inclination, gap, steered)
+    a, inclination, gap = n.radius + path.states[:, ALTITUDE], *path.states[:, [INCLINATION, GAP]].T * DEGREE
+    drift = n.node_rate - secular_rates(n.mu, n.radius, n.j2, a, 0, np.cos(inclination))[0]
+    # On the answer's own rows: the steered part is small beside the drift, and interpolation's error would swamp it.
+    drifted = cumulative_trapezoid(drift, path.time, initial=0)
+    rows = np.column_stack([a, inclination, gap, gap - gap[0] - drifted])
 
-    return _timed("edelbaum", setting, path.duration, circular)
+    def circular(days: Array) -> Outline:
+        return Outline(*resample(days * (path.duration / days[-1]), path.time, rows).T)
+
+    # Flown more slowly the same path drifts further, and so no longer closes the gap.
+    most_days = path.duration * (1 + _MOST_OVERDRIFT_RAD / max(abs(drifted[-1]), 1e-9))
+    return _timed("edelbaum", setting, path.duration, circular, math.inf if transfer.has_free_node else most_days)
 
 
 def analytic(setting: Setting, stretch: float = 1.0) -> Guess:
@@ -149,7 +153,9 @@ def analytic(setting: Setting, stretch: float = 1.0) -> Guess:
     return guess if stretch == 1 else _along(guess.name, setting, stretch * guess.duration, straight)
 
 
-def _timed(name: str, setting: Setting, least_days: float, outline: Callable[[Array], Outline]) -> Guess:
+def _timed(
+    name: str, setting: Setting, least_days: float, outline: Callable[[Array], Outline], most_days: float = math.inf
+) -> Guess:
     transfer = setting.transfer
     if transfer.duration_days is not None:
         return _along(name, setting, transfer.duration_days, outline)
@@ -157,6 +163,7 @@ def _timed(name: str, setting: Setting, least_days: float, outline: Callable[[Ar
     for attempt in range(1 if least_days else 3):
         burn = guess.delta_v / (transfer.acceleration_km_s_day * usable_share(transfer))
         days = burn * math.exp(-0.45 * guess.delta_v / transfer.exhaust_speed_km_s)
+        days = min(days, most_days)
         if days > 1.2 * least_days:
             guess = _along(name, setting, math.sqrt(days * guess.duration) if attempt else days, outline)
     return guess

@@ -186,10 +186,30 @@ def _first_throttles(primers: Array, dwells: Array, duty: Array, sharpness: floa
     return throttles
 
 
+def carried_throttles(earlier: Answer, days: Array, edges: Array) -> Array:
+    """An earlier pass's burns in new cells, kept a little off their bounds."""
+
+    def from_row(row: int, wanted: Array) -> Array:
+        old = earlier.edges[row]
+        burnt = np.append(0, np.cumsum(earlier.throttles[row] * np.diff(old)))
+        turns, within = np.divmod(wanted - old[0], 2 * np.pi)
+        return np.diff(turns * burnt[-1] + np.interp(within, old - old[0], burnt)) / np.diff(wanted)
+
+    rows, shares = np.divmod(np.interp(days, earlier.days, range(len(earlier.days))), 1)
+    throttles = [
+        (1 - share) * from_row(row, wanted) + share * from_row(min(row + 1, len(earlier.days) - 1), wanted)
+        for row, share, wanted in zip(rows.astype(int), shares, edges, strict=True)
+    ]
+
+    return np.clip(throttles, 0.01 * np.mean(throttles), 0.99)
+
+
 class Programme:
     """`nodes` are fractions of the duration."""
 
-    def __init__(self, guess: Guess, method: str, nodes: Array, cells: int, easing: Easing) -> None:
+    def __init__(
+        self, guess: Guess, method: str, nodes: Array, cells: int, easing: Easing, earlier: Answer | None = None
+    ) -> None:
         self.guess, self.scheme, self.cells, self.easing = guess, SCHEMES[method], cells, easing
         self.setting = setting = guess.setting
         self.lengths, self.fractions = (
@@ -222,7 +242,10 @@ class Programme:
         self.has_throttles = not setting.free[0] or setting.numbers.duty_cycle < 1
         duty = np.minimum(np.interp(days, guess.days, guess.throttle), 0.98 * setting.numbers.duty_cycle)
         throttles = np.ones(dwells.shape)
-        if self.has_throttles:
+        if self.has_throttles and earlier is not None:
+            edges = geometry[:, 2:3] + geometry[:, 3:] * np.linspace(0, 1, cells + 1)
+            throttles = carried_throttles(earlier, days, edges)
+        elif self.has_throttles:
             throttles = _first_throttles(primers, dwells * geometry[:, 3:] / cells, duty, easing.sharpness)
         means = np.einsum("pk,pkj->pj", throttles * dwells / cells, np.dstack([pushes, np.ones(dwells.shape)]))
         self.typical = max(float(throttles.mean()), 1e-3)
