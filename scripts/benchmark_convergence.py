@@ -7,21 +7,24 @@ import time
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from functools import partial
 
 from random_transfers import random_gauss_transfers, random_orbit_raisings, random_transfers
 
 import twinshot as ts
 
 
-def attempt(case: tuple[ts.Transfer, float | None]) -> tuple[str, float, ts.Transfer]:
+def attempt(case: tuple[ts.Transfer, float | None], limit: float | None = None) -> tuple[str, float, ts.Transfer]:
     """The seed that worked or the way it failed, the seconds taken, and the transfer."""
     transfer, stretch = case
     started = time.perf_counter()
     try:
         if stretch is not None:
-            transfer = replace(transfer, duration_days=stretch * ts.solve(transfer, "indirect").duration_days)
+            transfer = replace(
+                transfer, duration_days=stretch * ts.solve(transfer, "indirect", time_limit_s=limit).duration_days
+            )
             started = time.perf_counter()
-        solution = ts.solve(transfer, "indirect")
+        solution = ts.solve(transfer, "indirect", time_limit_s=limit)
     except ts.SolveError as error:
         return f"FAILED: {error.status}", time.perf_counter() - started, transfer
     seconds = time.perf_counter() - started
@@ -53,6 +56,7 @@ def main() -> None:
     parser.add_argument("--drag-count", type=int, default=200, help="transfers with drag and a sail")
     parser.add_argument("--raising-count", type=int, default=100, help="from transfer orbits, in Gauss's model")
     parser.add_argument("--seed", type=int, default=2026)
+    parser.add_argument("--time-limit", type=float, help="seconds, after which a solve counts as failed")
     parser.add_argument("--show-failures", action="store_true")
     options = parser.parse_args()
     logging.getLogger("twinshot.progress").disabled = True
@@ -71,7 +75,7 @@ def main() -> None:
         if cases := list(sample):
             attempt(cases[0])  # compile before the clock starts
             with ProcessPoolExecutor(initializer=attempt, initargs=(cases[0],)) as pool:
-                report(title, list(pool.map(attempt, cases)), options.show_failures)
+                report(title, list(pool.map(partial(attempt, limit=options.time_limit), cases)), options.show_failures)
 
 
 if __name__ == "__main__":

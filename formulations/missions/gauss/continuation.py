@@ -32,6 +32,7 @@ _ROUNDING = ((0, 5, 6, 7), (0.3, 0.04, 0.01, 0.0025))
 # After each of these stages the mesh is refined: for the sum of its errors, and for dips under the floor in km.
 _MESHES = ((2.0, 5e-3, 2.0), (3.5, 1.5e-3, 0.5), (5.0, 5e-4, 0.1))
 _FIRST_MESH = (1e-2, 3.0)
+_WITH_DRAG = 0.3  # of the last tolerance: drag's errors are all in altitude, and the node's drift magnifies those
 _STEP_RAD, _LEAST_STEPS = 0.7, 12
 _TOLERANCE, _TOLERANCE_PER_NODE = 1e-5, 1e-7  # the sum of the residuals; the quadrature's own noise is near the second
 _DRAG = Parameters._fields.index("drag_m2_kg")
@@ -137,7 +138,9 @@ class Continuation(Follower):
                 self.follow(
                     self.ease, self.stage, stage, 1.0 if self.stage == 0 and not is_plain else stage - self.stage
                 )
-                self.refine(tolerance, dip_km * self.per_km, ROUGH / 10 if stage == _MESHES[-1][0] else ROUGH)
+                is_last = stage == _MESHES[-1][0]
+                tolerance *= _WITH_DRAG if is_last and self.setting.variant.drag else 1
+                self.refine(tolerance, dip_km * self.per_km, ROUGH / 10 if is_last else ROUGH)
                 if stage == _MESHES[0][0]:
                     self._leave_saddle()
         self._polish()

@@ -43,7 +43,7 @@ _OPTIONS = IPOPT | {
     "acceptable_compl_inf_tol": 2e-5,
     "acceptable_constr_viol_tol": 1e-6,
     "acceptable_iter": 3,
-    "max_iter": 300,
+    "max_iter": 500,
     "constr_mult_init_max": 1e8,
     "theta_max_fact": 5.0,
     "bound_mult_init_method": "mu-based",
