@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import twinshot as ts
+from formulations.missions.gauss.guesses import from_edelbaum
 from validation.cases.many_revolutions import CASE_B, CASES
 from validation.cases.transfers import gauss_cases
 
@@ -187,3 +188,16 @@ def test_the_same_orbit_costs_nothing():
 def test_a_changed_copy_chooses_its_model_afresh():
     plain = ts.Transfer(CRAFT, ts.CircularOrbit(400, 51, 0), ts.CircularOrbit(500, 51, 0))
     assert (plain.model, replace(plain, eclipse=True, epoch=DATE).model) == ("edelbaum", "gauss")
+
+
+def test_a_long_drift_is_not_taken_for_thrust_in_the_guess():
+    transfer = ts.Transfer(
+        ts.Spacecraft(100, 7e-4, 2000),
+        ts.CircularOrbit(335, 118.3, 335),
+        ts.CircularOrbit(1010, 118, 265),
+        raan_turns=2,
+    )
+    lower_rung = ts.solve(transfer, "indirect")
+    guess = from_edelbaum(replace(transfer, model="gauss"), lower_rung)
+    assert guess.duration == pytest.approx(lower_rung.duration)
+    assert guess.delta_v == pytest.approx(lower_rung.delta_v_km_s, rel=0.1)
