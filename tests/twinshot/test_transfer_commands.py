@@ -48,7 +48,7 @@ def test_a_saved_solution_opens_whole(transfer, tmp_path):
     "damage",
     [
         lambda text: text[:500],
-        lambda text: text.replace('"format": 1', '"format": 2'),
+        lambda text: text.replace('"format": 1', '"format": 99'),
         lambda text: text.replace('"costate_mass_kg"', '"other"'),
         lambda text: text.replace('"upper"', '"sideways"'),
         lambda text: json.dumps(json.loads(text) | {"table": 3}),

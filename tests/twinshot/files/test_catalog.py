@@ -87,7 +87,7 @@ def test_long_catalogue_numbers(read):
 
 def test_a_plain_table(read):
     european = "Nodes\nID;Name;Altitude (km);Inclination [deg];RAAN\n1;Débris;1.200,5;74,25;10\n2;B;710;74;12,5\n"
-    assert astuple(read(TABLE)[1]) == (1, "Débris", 1200.5, 0, 74.25, 10)
+    assert astuple(read(TABLE)[1]) == (1, "Débris", 1200.5, 0, 74.25, 10, None)
     assert same(read(european.encode("cp1252")), read(TABLE))
 
 
@@ -181,7 +181,7 @@ def test_any_damage_gives_a_result_or_a_clear_error(tmp_path_factory, text, wher
 def test_a_spreadsheets_habits(read):
     rows = "A,７００.５ km,74.25°,10 deg,15 Jan 2026\nB,700.5,74.25,10,2026-Jan-15\nTotal,1401,148.5,20,\n"
     catalog = read("id,altitude_km,inclination_deg,raan_deg,epoch\n" + rows)
-    assert [astuple(each)[2:] for each in catalog.objects] == [(700.5, 0, 74.25, 10)] * 2
+    assert [astuple(each)[2:] for each in catalog.objects] == [(700.5, 0, 74.25, 10, None)] * 2
     assert [each.reason for each in catalog.skipped] == ["damaged: it is a row of totals"]
 
 
