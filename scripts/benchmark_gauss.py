@@ -50,4 +50,3 @@ if __name__ == "__main__":
     logging.getLogger("twinshot.progress").disabled = True
     against_qlaw()
     against_ipopt(30, 36, stride=2)
-    against_ipopt(60, 72, stride=4)
