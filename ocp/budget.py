@@ -26,6 +26,7 @@ log = logging.getLogger("twinshot.progress")
 class Budget:
     time_limit_s: float = math.inf
     work_done: float = 0.0
+    most_work: float = math.inf  # where the attempt in hand must stop
     doing: list[str] = field(default_factory=list)  # the attempts in hand, outermost first
     is_quiet: bool = False  # where a progress bar speaks instead
     _started: float = field(default_factory=time.perf_counter)
@@ -47,6 +48,15 @@ class Budget:
         if self.seconds_left <= 0:
             reason = f"The time limit of {self.time_limit_s:g} s was reached. {advice}"
             raise TimeLimitError(reason, cause.attempts if cause else (), cause.last if cause else None)
+
+    @contextmanager
+    def capped(self, work: float) -> Iterator[None]:
+        """For an attempt that has a better one to fall back on."""
+        outer, self.most_work = self.most_work, min(self.most_work, self.work_done + work)
+        try:
+            yield
+        finally:
+            self.most_work = outer
 
     def stops(self, flag: Any) -> None:
         """Compiled code cannot read a clock, so `flag[0]` is set for it once the time is up."""

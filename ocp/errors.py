@@ -43,6 +43,14 @@ class InfeasibleError(SolveError):
     status = "infeasible"
 
 
+class NoPathError(SolveError):
+    """One guess led to no feasible path, which is no proof that there is none. `miss` says how near it came."""
+
+    def __init__(self, reason: str, attempts: Sequence[str], last: Solution | None, miss: str, amount: float) -> None:
+        super().__init__(reason, attempts, last)
+        self.miss, self.amount = miss, amount
+
+
 class DearerError(InfeasibleError):
     """The solve was given up because it cannot get under the ceiling set for its cost."""
 

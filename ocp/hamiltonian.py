@@ -10,7 +10,9 @@ from enum import Enum
 from functools import cached_property, lru_cache
 
 import casadi as ca
+import numpy as np
 
+from ocp.expressions import KINKS, STEPS, found_in, stack
 from ocp.statement import Array, Control, Model
 
 
@@ -33,8 +35,15 @@ class Hamiltonian:
         self.lower = ca.vertcat(*(ca.SX.sym(f"{column}_lower") for column in columns))
         self.upper = ca.vertcat(*(ca.SX.sym(f"{column}_upper") for column in columns))
         self.value = model.running_cost + ca.dot(self.costates, model.rates)
+        self.multipliers = ca.SX.sym("multiplier", model.constraints.numel())
+        held = np.flatnonzero(model.holds_control)
+        self.lagrangian = self.value + sum(self.multipliers[k] * model.constraints[k] for k in held)
+        corners = found_in(self.lagrangian, (*KINKS, *STEPS))
+        self.rough = [c for c in model.controls if ca.depends_on(stack(corners), model.u[c.rows])]
         self.entries = {control.name: self._entry(control) for control in model.controls}
-        self.switched = [control for control in model.scalars if self.entries[control.name] is Entry.LINEAR]
+        self.linear = [control for control in model.scalars if self.entries[control.name] is Entry.LINEAR]
+        equations = stack([model.constraints[k] for k in model.path_equations])
+        self.switched = [control for control in self.linear if not ca.depends_on(equations, model.u[control.offset])]
         self.steered = [control for control in model.directions if self.entries[control.name] is Entry.LINEAR]
 
     def free_angles(self, lower: Array, upper: Array) -> list[int]:
@@ -43,7 +52,7 @@ class Hamiltonian:
         return [row for row in rows if upper[row] - lower[row] > 6.279]
 
     def slope(self, control: Control) -> ca.SX:
-        return ca.densify(ca.gradient(self.value, self.model.u[control.rows]))
+        return ca.densify(ca.gradient(self.lagrangian, self.model.u[control.rows]))
 
     def primer(self, direction: Control) -> ca.SX:
         """The vector that an optimal `direction` points along.
@@ -71,23 +80,28 @@ class Hamiltonian:
 
     @cached_property
     def numeric(self) -> ca.Function:
-        """(x, costates, u, t, p, upper) -> H, switching functions, ∂H/∂u, controls with the best directions."""
+        """(x, costates, u, t, p, upper, multipliers) -> H, switching functions, ∂H/∂u, the steered controls.
+
+        The slopes include those of the constraints that hold a control.
+        """
         model = self.model
         switching = ca.vertcat(ca.SX(0, 1), *(self.switching(control) for control in self.switched))
-        outputs = [self.value, switching, ca.gradient(self.value, model.u), self.steered_controls]
-        inputs = [model.x, self.costates, model.u, model.t, model.p, self.upper]
+        outputs = [self.value, switching, ca.gradient(self.lagrangian, model.u), self.steered_controls]
+        inputs = [model.x, self.costates, model.u, model.t, model.p, self.upper, self.multipliers]
         return ca.Function("hamiltonian", inputs, [ca.densify(output) for output in outputs], {"cse": True})
 
     def _entry(self, control: Control) -> Entry:
         symbol = self.model.u[control.rows]
         slope = self.slope(control)
+        if control in self.rough or (control.is_direction and ca.depends_on(self.model.constraints, symbol)):
+            return Entry.NONLINEAR
         if not ca.depends_on(slope, symbol):
             return Entry.LINEAR
         if control.is_direction:
             return Entry.NONLINEAR
         if not ca.depends_on(ca.gradient(slope, symbol), symbol):
             return Entry.QUADRATIC
-        return Entry.ANGLE if _is_sinusoid(self.value, symbol) else Entry.NONLINEAR
+        return Entry.ANGLE if _is_sinusoid(self.lagrangian, symbol) else Entry.NONLINEAR
 
 
 def _is_sinusoid(expression: ca.SX, angle: ca.SX) -> bool:
@@ -105,7 +119,7 @@ def _is_sinusoid(expression: ca.SX, angle: ca.SX) -> bool:
     return bool(agreements) and all(agreements)
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=256)
 def hamiltonian_of(model: Model) -> Hamiltonian:
     """Equal models share one Hamiltonian; take symbols from its own `model`."""
     return Hamiltonian(model)

@@ -1,6 +1,7 @@
 """The sizes that make a problem's variables of order one, read from a trajectory."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import casadi as ca
@@ -8,7 +9,9 @@ import numpy as np
 
 from ocp.hamiltonian import hamiltonian_of
 from ocp.solution import Trajectory, along_path
-from ocp.statement import Array, Model, Statement, evaluate
+from ocp.statement import FINAL_TIME, PHASE_START, Array, Model, Statement, evaluate, initial_name
+
+_LOPSIDED = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,48 +22,94 @@ class Scales:
     controls: Array
     constraints: Array
     end_conditions: Array
+    start_conditions: Array
+    start_limits: Array
+    end_limits: Array
 
 
 def scales_of(statement: Statement, path: Trajectory) -> Scales:
+    return phase_scales([statement], [path])[0]
+
+
+def phase_scales(statements: Sequence[Statement], paths: Sequence[Trajectory]) -> list[Scales]:
+    """All phases share the scales of the states and of the cost."""
+    controls = [
+        _first_usable(each.control_scale, each.upper - each.lower, np.abs(path.controls).max(axis=0))
+        for each, path in zip(statements, paths, strict=True)
+    ]
+    values = [along_path(each, path) for each, path in zip(statements, paths, strict=True)]
+    states = _state_scales(statements, paths, controls, [rates for rates, *_ in values])
+    phases, cost = [], 0.0
+    for statement, path, own, (_, running, _) in zip(statements, paths, controls, values, strict=True):
+        time = path.duration or 1.0
+        points, sizes = np.column_stack([path.states, path.controls, path.time]), np.array([*states, *own, time])
+        (running_spread, constraints), (final, conditions, end_limits), starts = (
+            [_finite(each).mean(axis=0) for each in evaluate(function, len(rows), rows, statement.parameters, sizes)]
+            for function, rows in zip(_spreads(statement.model), (points, points[-1:], points[:1]), strict=True)
+        )
+        part = final[0] + time * _finite(np.abs(running)).mean()
+        if path.costates is None:
+            part = max(part, time * running_spread[0])
+        elif part > (mean := final[0] + _integral(np.abs(running[:, 0]), path.time)) * _LOPSIDED:
+            part = mean  # the rows crowd where the cost is
+        cost += float(part)
+        phases.append(
+            Scales(time, 0.0, states, own, *map(_first_usable, (constraints, conditions, *starts, end_limits)))
+        )
+    return [replace(each, cost=cost or 1.0) for each in phases]
+
+
+def _state_scales(
+    statements: Sequence[Statement], paths: Sequence[Trajectory], controls: list[Array], rates: list[Array]
+) -> Array:
     """A state's scale is how far it moves, not how large it is: 300 m off a 6871 km orbit must not vanish."""
-    model = statement.model
-    time = path.duration or 1.0
-    rates, running, _ = along_path(statement, path)
-    bounded = statement.upper - statement.lower
-    controls = _first_usable(statement.control_scale, bounded, np.abs(path.controls).max(axis=0))
-    travel, size = np.ptp(path.states, axis=0), np.abs(path.states).max(axis=0)
-    drive = _finite(np.abs(rates)).mean(axis=0) * time
-    if path.costates is None:  # a guess may barely move a state that the optimum swings widely
+    visited = np.vstack([path.states for path in paths])
+    travel, size = np.ptp(visited, axis=0), np.abs(visited).max(axis=0)
+    drive, reach = np.zeros(len(size)), np.zeros(len(size))
+    for statement, path, ranges, own in zip(statements, paths, controls, rates, strict=True):
+        drive += _finite(np.abs(own)).mean(axis=0) * (path.duration or 1.0)
+        arguments = path.states, path.controls, path.time[:, None], statement.parameters, ranges
+        authority = _finite(evaluate(_authority(statement.model), len(path.time), *arguments)[0])
+        reach += np.diff(path.time) @ np.minimum(authority[1:], authority[:-1])
+    if paths[0].costates is None:  # a guess may barely move a state that the optimum swings widely
         travel = np.maximum(travel, np.minimum(drive, size))
     # A state that the controls could move, but leave alone, is measured against what they could do.
-    arguments = path.states, path.controls, path.time[:, None], statement.parameters, controls
-    reach = _finite(evaluate(_authority(model), len(path.time), *arguments)[0])
-    reach = np.diff(path.time) @ np.minimum(reach[1:], reach[:-1])
     travel = np.maximum(travel, np.minimum(0.02 * reach, np.where(size > 1e-6 * reach, size, np.inf)))
-    states = _first_usable(statement.state_scale, np.where(travel > 1e-7 * size, travel, 0), size, drive)
+    states = _first_usable(statements[0].state_scale, np.where(travel > 1e-7 * size, travel, 0), size, drive)
+    names = statements[0].model.state_names
+    given = {initial_name(name): scale for name, scale in zip(names, states, strict=True)}
+    given |= dict.fromkeys((FINAL_TIME, PHASE_START), sum(path.duration for path in paths) or 1.0)
+    return np.array([given.get(name, scale) for name, scale in zip(names, states, strict=True)])
 
-    def spread(expression: ca.SX, rows: slice) -> Array:
-        variables = ca.vertcat(model.x, model.u, model.t)
-        change = ca.mtimes(ca.fabs(ca.jacobian(expression, variables)), ca.DM([*states, *controls, time]))
-        function = ca.Function("spread", [variables, model.p], [ca.densify(change)])
-        points = np.column_stack([path.states, path.controls, path.time])[rows]
-        return _finite(evaluate(function, len(points), points, statement.parameters)[0]).mean(axis=0)
 
-    everywhere, at_end = slice(None), slice(-1, None)
-    cost = spread(model.final_cost, at_end)[0] + time * _finite(np.abs(running)).mean()
-    if path.costates is None:
-        cost = max(cost, time * spread(model.running_cost, everywhere)[0])
-    return Scales(
-        time=time,
-        cost=float(cost) or 1.0,
-        states=states,
-        controls=controls,
-        constraints=_first_usable(spread(model.constraints, everywhere)),
-        end_conditions=_first_usable(spread(model.end_conditions, at_end)),
+def hamiltonian_size(statement: Statement, path: Trajectory, scales: Scales) -> float:
+    """The largest sum of the sizes of its terms, since H itself may be zero."""
+    rates, running, _ = along_path(statement, path)
+    terms = np.abs(rates * path.costates).sum(axis=1) + np.abs(running[:, 0])
+    return max(float(terms.max()), 1e-3 * scales.cost / scales.time)
+
+
+def _integral(values: Array, time: Array) -> float:
+    return float(np.diff(time) @ _finite(values[1:] + values[:-1])) / 2
+
+
+@lru_cache(maxsize=256)
+def _spreads(model: Model) -> list[ca.Function]:
+    """How much expressions change over the given sizes of the variables: along the path, at its end, at its start."""
+    variables = ca.vertcat(model.x, model.u, model.t)
+    sizes = ca.SX.sym("size", variables.numel())
+    groups = (
+        (model.running_cost, model.constraints),
+        (model.final_cost, model.end_conditions, model.end_limits),
+        (model.start_conditions, model.start_limits),
     )
+    changes = [
+        [ca.densify(ca.mtimes(ca.fabs(ca.jacobian(each, variables)), sizes)) for each in group] for group in groups
+    ]
+    return [ca.Function("spread", [variables, model.p, sizes], each) for each in changes]
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=256)
 def _authority(model: Model) -> ca.Function:
     """How much each rate changes over the given ranges of the controls that are not throttles."""
     ranges = ca.SX.sym("range", model.u.numel())

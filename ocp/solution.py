@@ -28,13 +28,14 @@ class Arc:
     """A stretch of time with one control law.
 
     `controls` says whether each scalar control is at its "lower" or "upper" bound or in the "interior".
-    `constraint` names the path constraint that the arc rides, if any.
+    `constraint` names the path constraint that the arc rides, if any, and `phase` the phase that it lies in.
     """
 
     start: float
     end: float
     controls: Mapping[str, str]
     constraint: str | None = None
+    phase: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +48,7 @@ class Trajectory:
     costates: Array | None = None
     multipliers: Array | None = None  # of the path constraints, per unit time
     end_multipliers: Array = field(default_factory=lambda: np.zeros(0))
+    shape: str = "free"  # of the controls on a mesh's intervals
 
     @property
     def duration(self) -> float:
@@ -94,6 +96,7 @@ def optimality(statement: Statement, trajectory: Trajectory) -> Optimality:
         trajectory.time[:, None],
         statement.parameters,
         statement.upper,
+        np.zeros(1) if trajectory.multipliers is None else trajectory.multipliers,
     )
     return Optimality(value[:, 0], *rest)
 
@@ -117,6 +120,20 @@ class Solution:
     status: str = "solved"
     seconds: float = 0.0
     notes: tuple[str, ...] = ()
+    starts: int = 1  # how many first guesses were tried
+    optima: tuple[float, ...] = ()  # the distinct objectives that several of them led to, the best first
+    seed_error: Mapping[str, float] = field(default_factory=dict)  # how far a table given as the seed was off
+
+    @property
+    def parts(self) -> tuple[Solution, ...]:
+        """The phases as they were solved, each on its own clock."""
+        return (self,)
+
+    @property
+    def unknowns(self) -> dict[str, float]:
+        """The best values of the constants that were left to optimise."""
+        names = self.statement.model.state_names
+        return {name: float(self.trajectory.states[0, names.index(name)]) for name in self.statement.unknowns}
 
     @property
     def duration(self) -> float:

@@ -3,15 +3,28 @@
 from __future__ import annotations
 
 import hashlib
-from dataclasses import dataclass
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
+
+# The states and controls that a restatement adds have names that are no identifiers, and tables leave them out.
+FINAL_TIME, PHASE_START = "final time", "phase start"
+
+
+def initial_name(state: str) -> str:
+    return f"initial({state})"
+
+
+def _nothing() -> ca.SX:
+    return ca.SX(0, 1)
 
 
 @dataclass(frozen=True)
@@ -48,6 +61,12 @@ class Model:
     final_cost: ca.SX
     constraints: ca.SX  # each <= 0 along the path
     end_conditions: ca.SX  # each == 0 at the final time
+    start_conditions: ca.SX = field(default_factory=_nothing)
+    start_limits: ca.SX = field(default_factory=_nothing)  # each <= 0
+    end_limits: ca.SX = field(default_factory=_nothing)
+    jump: ca.SX = field(default_factory=_nothing)  # the states with which the next phase starts
+    table_arguments: ca.SX = field(default_factory=_nothing)
+    path_equations: tuple[int, ...] = ()  # the constraints that are == 0
 
     @cached_property
     def along_path(self) -> ca.Function:
@@ -61,8 +80,41 @@ class Model:
         return ca.Function("at_end", [self.x, self.t, self.p], [self.final_cost, self.end_conditions])
 
     @cached_property
+    def at_edges(self) -> ca.Function:
+        """(x, t, p) -> start conditions, start limits, end limits, jump."""
+        outputs = [self.start_conditions, self.start_limits, self.end_limits, self.jump]
+        return ca.Function("at_edges", [self.x, self.t, self.p], outputs)
+
+    @cached_property
+    def looked_up(self) -> ca.Function:
+        """(x, u, t, p) -> the tables' arguments."""
+        return ca.Function("looked_up", [self.x, self.u, self.t, self.p], [self.table_arguments])
+
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether it is one phase, with no conditions but values at its start and equations at its end."""
+        return not (self.at_edges.nnz_out() or self.path_equations)
+
+    @cached_property
+    def holds_control(self) -> Array:
+        """For each path constraint."""
+        return np.array([ca.depends_on(self.constraints[k], self.u) for k in range(self.constraints.numel())], bool)
+
+    @cached_property
+    def is_equation(self) -> Array:
+        """For each path constraint."""
+        return np.isin(np.arange(self.constraints.numel()), self.path_equations)
+
+    @cached_property
+    def path_key(self) -> str:
+        """The same for models that differ only at their ends."""
+        return repr((self.state_names, self.controls, self.constraint_names)) + self.along_path.serialize()
+
+    @cached_property
     def key(self) -> str:
         names = repr((self.state_names, self.controls, self.constraint_names))
+        if not self.is_plain:
+            names += repr(self.path_equations) + self.at_edges.serialize()
         return hashlib.sha256((names + self.along_path.serialize() + self.at_end.serialize()).encode()).hexdigest()
 
     @property
@@ -89,13 +141,15 @@ class Model:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Symbols cannot travel to another process, so the functions do, and symbols are made afresh there."""
+        names = self.state_names, self.controls, self.constraint_names
         return _rebuild, (
-            self.state_names,
-            self.controls,
-            self.constraint_names,
+            *names,
             self.along_path,
             self.at_end,
             self.key,
+            self.at_edges,
+            self.looked_up,
+            self.path_equations,
         )
 
     def __hash__(self) -> int:
@@ -112,13 +166,42 @@ def _rebuild(
     path: ca.Function,
     end: ca.Function,
     key: str,
+    edges: ca.Function | None = None,
+    looked_up: ca.Function | None = None,
+    equations: tuple[int, ...] = (),
 ) -> Model:
     x, u, t, p = path.sx_in()
     rates, running_cost, constraints = path(x, u, t, p)
     final_cost, end_conditions = end(x, t, p)
-    model = Model(states, controls, limits, x, u, t, p, rates, running_cost, final_cost, constraints, end_conditions)
+    rest = (*edges(x, t, p), looked_up(x, u, t, p), equations) if edges and looked_up else ()
+    model = Model(
+        states, controls, limits, x, u, t, p, rates, running_cost, final_cost, constraints, end_conditions, *rest
+    )
     vars(model)["key"] = key
     return model
+
+
+class Texts(NamedTuple):
+    """How the user wrote those at each end: the equations, then the limits."""
+
+    start: Sequence[str] = ()
+    end: Sequence[str] = ()
+
+
+class Lookup(NamedTuple):
+    """A table, and its grid's reach in one of its arguments."""
+
+    table: str
+    low: float
+    high: float
+
+
+class Restated(NamedTuple):
+    """The statement that another was made from, and the controls of each from the other's."""
+
+    plain: Statement
+    to_plain: ca.Function  # (u)
+    from_plain: ca.Function  # (x, u, t, p)
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,9 +219,20 @@ class Statement:
     control_scale: Array
     domain: Array  # (states, 2): where the equations are defined
     sense: float = 1.0  # -1 for a maximum: the model's cost is always minimised
+    phase: str = ""
+    span: tuple[float, float] = (0.0, math.inf)  # of a free duration; the model's end limits enforce it
+    unknowns: tuple[str, ...] = ()  # the states that are constants to optimise
+    texts: Texts = Texts()  # noqa: RUF009
+    lookups: tuple[Lookup, ...] = ()  # for each of the model's table arguments
+    origin: Restated | None = None
+
+    def has_numbers_of(self, other: Statement) -> bool:
+        names = "parameters", "start", "end", "lower", "upper"
+        pairs = ((getattr(self, name), getattr(other, name)) for name in names)
+        return self.duration == other.duration and all(np.array_equal(*pair, equal_nan=True) for pair in pairs)
 
 
-@lru_cache(maxsize=128)
+@lru_cache(maxsize=2048)
 def _mapped(function: ca.Function, rows: int) -> ca.Function:
     return function.map(rows)
 

@@ -2,26 +2,36 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from functools import lru_cache
 
 import casadi as ca
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 from formulations.seeding.methods import DIRECT_METHODS
+from ocp.better_controls import savings
 from ocp.hamiltonian import hamiltonian_of
-from ocp.scales import Scales, scales_of
+from ocp.phased_solution import in_plain_terms
+from ocp.scales import Scales, hamiltonian_size, phase_scales
 from ocp.solution import Optimality, Solution, Trajectory, along_path, optimality, resample
-from ocp.statement import Array
+from ocp.statement import Array, Model, evaluate
+from validation import second_order
 from validation.kinds import kind_of
 from validation.reflight import fly_again
+from validation.second_order import negative_curvature
+from validation.transversality import fitted_edge
 
 FLIGHT = 1e-4
 # A mesh gives costates to fewer digits than states.
 OPTIMALITY = {"indirect": 1e-5, "direct": 5e-3}
 COSTATES = 5e-3
+FLIGHT_CHECKS = "reaches the target", "costs what it says", "keeps the constraints"
+LOWEST_HAMILTONIAN, SECOND_ORDER = "no other control gives a lower Hamiltonian", "no nearby path is cheaper"
+_LARGEST_COST_SCALE = 5  # times the objective, unless that is next to nothing
 
 
 @dataclass(frozen=True)
@@ -39,24 +49,23 @@ class Check:
 
 
 def check_solution(solution: Solution) -> list[Check]:
-    """Whether an exact method's answer is feasible and meets the first-order conditions."""
+    """Whether an exact method's answer is feasible and meets the conditions for a minimum."""
     return kind_of(solution).checks(solution)
 
 
-def first_order_checks(solution: Solution) -> list[Check]:
-    statement, path = solution.statement, solution.trajectory
-    scales = scales_of(statement, path)
-    tolerance = OPTIMALITY["direct" if solution.method in DIRECT_METHODS else "indirect"]
-    flight = dict(_feasibility(solution, scales, stages=1))
-    if max(map(worst_of, flight.values())) > FLIGHT:
-        # An unstable path, such as one that holds the floor against drag, leaves any open-loop flight in the end.
-        # It passes if the corrections that keep it on course add up to no more than the tolerance.
-        staged = dict(_feasibility(solution, scales, stages=40))
-        flight = staged if max(map(worst_of, staged.values())) <= FLIGHT else flight
-    checks = [(name, error, FLIGHT) for name, error in flight.items()]
-    if path.duration > 0:
-        checks += [(name, error, tolerance) for name, error in _optimality(solution, scales)]
-    return [Check(name, solution.method, worst_of(error), limit) for name, error, limit in checks]
+def optimum_checks(solution: Solution) -> list[Check]:
+    parts = solution.parts
+    statements, paths = [part.statement for part in parts], [part.trajectory for part in parts]
+    with np.errstate(all="ignore"):
+        scales = phase_scales(statements, paths)
+        flight = _feasibility(solution, stages=1)
+        if max(flight.values()) > FLIGHT:
+            # An unstable path, such as one that holds the floor against drag, leaves any open-loop flight in the end.
+            # It passes if the corrections that keep it on course add up to no more than the tolerance.
+            staged = _feasibility(solution, stages=40)
+            flight = staged if max(staged.values()) <= FLIGHT else flight
+        checks = [Check(name, solution.method, error, FLIGHT) for name, error in flight.items()]
+        return checks + (_optimality(solution, scales) if solution.duration > 0 else [])
 
 
 def worst_of(errors: Array | float) -> float:
@@ -64,42 +73,123 @@ def worst_of(errors: Array | float) -> float:
     return math.inf if math.isnan(worst) else worst
 
 
-def _feasibility(solution: Solution, scales: Scales, stages: int) -> Iterator[tuple[str, Array | float]]:
-    statement, path = solution.statement, solution.trajectory
-    flown, running_cost, corrections = fly_again(solution, scales, stages)
-    final_cost, conditions = (
-        v.full().ravel() for v in statement.model.at_end(flown.states[-1], path.duration, statement.parameters)
+def _feasibility(solution: Solution, stages: int) -> dict[str, float]:
+    """In the equations as the user wrote them."""
+    parts = [in_plain_terms(part) for part in solution.parts]
+    all_scales = phase_scales([part.statement for part in parts], [part.trajectory for part in parts])
+    misses: list[Array] = []
+    excess: list[Array] = []
+    cost, start, corrected = 0.0, None, 0.0
+    for part, scales in zip(parts, all_scales, strict=True):
+        statement, path, model = part.statement, part.trajectory, part.statement.model
+        flown, running_cost, corrections = fly_again(part, scales, stages, start)
+        final, conditions = (
+            v.full().ravel() for v in model.at_end(flown.states[-1], path.duration, statement.parameters)
+        )
+        start_conditions, start_limits, *_ = (
+            v.full().ravel() for v in model.at_edges(flown.states[0], 0, statement.parameters)
+        )
+        *_, end_limits, start = (
+            v.full().ravel() for v in model.at_edges(flown.states[-1], path.duration, statement.parameters)
+        )
+        goal, corrected = np.where(np.isnan(statement.end), path.states[-1], statement.end), corrected + corrections
+        misses += [
+            (np.abs(flown.states[-1] - goal) + corrected) / scales.states,
+            (flown.states - path.states) / scales.states,
+        ]
+        misses += [conditions / scales.end_conditions, start_conditions / scales.start_conditions]
+        misses.append(np.array([path.duration / (statement.duration or path.duration) - 1 if path.duration else 0.0]))
+        cost += running_cost + final[0]
+        for each in (path, flown):
+            values = along_path(statement, each)[2] / scales.constraints
+            excess.append(np.where(model.is_equation, np.abs(values), values))
+        excess += [
+            (statement.lower - path.controls) / scales.controls,
+            (path.controls - statement.upper) / scales.controls,
+        ]
+        excess += [start_limits / scales.start_limits, end_limits / scales.end_limits]
+    size = all_scales[0].cost
+    size = np.clip(_LARGEST_COST_SCALE * abs(solution.objective), size / 20, size)
+    errors = [
+        np.abs(np.concatenate(misses, axis=None)),
+        abs(cost - solution.statement.sense * solution.objective) / size,
+        np.concatenate(excess, axis=None),
+    ]
+    return dict(zip(FLIGHT_CHECKS, map(worst_of, errors), strict=True))
+
+
+def _optimality(solution: Solution, scales: list[Scales]) -> list[Check]:
+    parts, tolerance = solution.parts, OPTIMALITY["direct" if solution.method in DIRECT_METHODS else "indirect"]
+    size = max(hamiltonian_size(part.statement, part.trajectory, own) for part, own in zip(parts, scales, strict=True))
+    errors: dict[str, float] = {}
+    for part, own in zip(parts, scales, strict=True):
+        for name, error in _along_the_path(part, own, size):
+            errors[name] = max(errors.get(name, 0.0), worst_of(error))
+    costates = max(scales[0].cost, *(np.abs(part.trajectory.costates * scales[0].states).max() for part in parts))
+    sides = zip(
+        [None, *parts], [*parts, None], zip([scales[0], *scales], [*scales, scales[-1]], strict=True), strict=True
     )
-    goal = np.where(np.isnan(statement.end), path.states[-1], statement.end)
-    misses = [*(np.abs(flown.states[-1] - goal) + corrections) / scales.states, *conditions / scales.end_conditions]
-    misses.append(path.duration / (statement.duration or path.duration) - 1 if path.duration else 0.0)
-    yield "reaches the target", np.abs(misses)
-    yield "costs what it says", abs(running_cost + final_cost[0] - statement.sense * solution.objective) / scales.cost
-    excess = [along_path(statement, each)[2] / scales.constraints for each in (path, flown)]
-    excess += [(statement.lower - path.controls) / scales.controls, (path.controls - statement.upper) / scales.controls]
-    yield "keeps the constraints", np.concatenate([values.ravel() for values in excess])
+    edges = [fitted_edge(*each, costates, size) for each in sides]
+    errors["transversality"] = max(worst_of(edge[0]) for edge in edges)
+    checks = [Check(name, solution.method, error, tolerance) for name, error in errors.items()]
+    # A jump in H leaves no slope to show by how much the answer is off, so this figure is the error of the cost itself.
+    if savings_ := [
+        (name, part, saving)
+        for part, own in zip(parts, scales, strict=True)
+        for name, saving in savings(part.statement, part.trajectory, own).items()
+    ]:
+        is_rough = any(hamiltonian_of(part.statement.model).rough for part in parts)
+        saving = sum(each[-1] for each in savings_) / scales[0].cost
+        checks.append(
+            Check(
+                LOWEST_HAMILTONIAN, solution.method, worst_of(saving), min(tolerance, FLIGHT) if is_rough else tolerance
+            )
+        )
+    ends = [(first[2], last[1]) for first, last in itertools.pairwise(edges)]
+    curvature = negative_curvature(parts, scales, ends, max(scales[0].cost, size * solution.duration))  # type: ignore[arg-type]
+    return [*checks, Check(SECOND_ORDER, solution.method, curvature, second_order.TOLERANCE)]
 
 
-def _size_of_hamiltonian(solution: Solution, scales: Scales) -> float:
-    """The largest sum of the sizes of its terms, since H itself may be zero."""
-    rates, running, _ = along_path(solution.statement, solution.trajectory)
-    terms = np.abs(rates * solution.trajectory.costates).sum(axis=1) + np.abs(running[:, 0])
-    return max(float(terms.max()), 1e-3 * scales.cost / scales.time)
-
-
-def _optimality(solution: Solution, scales: Scales) -> Iterator[tuple[str, Array | float]]:
+def _along_the_path(solution: Solution, scales: Scales, size: float) -> Iterator[tuple[str, Array | float]]:
     statement, path = solution.statement, solution.trajectory
     model, found = statement.model, optimality(statement, path)
-    size = _size_of_hamiltonian(solution, scales)
-    if model.is_autonomous:
-        yield "constant Hamiltonian", np.abs(found.hamiltonian - np.median(found.hamiltonian)) / size
+    steady = found.hamiltonian if model.is_autonomous else found.hamiltonian - _explicit_change(solution, scales, found)
+    name = "constant Hamiltonian" if model.is_autonomous else "Hamiltonian follows its time dependence"
+    yield name, np.abs(steady - np.median(steady)) / size
     if hamiltonian_of(model).switched:
         yield "switching signs", _wrong_switching(solution, found, scales) / size
     if len(hamiltonian_of(model).switched) < len(model.controls):
         yield "controls minimise the Hamiltonian", _room_to_improve(solution, found, scales) / size
-    yield "transversality", _transversality(solution, found, scales, size)
     if path.multipliers is not None and path.multipliers.size:
-        yield "multiplier signs", -path.multipliers * scales.constraints / size
+        yield "multiplier signs", -path.multipliers * ~model.is_equation * scales.constraints / size
+
+
+@lru_cache(maxsize=256)
+def _time_slopes(model: Model) -> ca.Function:
+    h = hamiltonian_of(model)
+    model = h.model
+    slope = ca.gradient(h.value + ca.dot(h.multipliers, model.constraints), model.t)
+    outputs = [ca.densify(each) for each in (slope, ca.jacobian(model.constraints, model.t))]
+    return ca.Function("time_slopes", [model.x, h.costates, model.u, h.multipliers, model.t, model.p], outputs)
+
+
+def _explicit_change(solution: Solution, scales: Scales, found: Optimality) -> Array:
+    """The integral of ∂H/∂t, and the jumps that H takes with the costates on a constraint that moves."""
+    statement, path = solution.statement, solution.trajectory
+    multipliers = np.zeros(len(scales.constraints)) if path.multipliers is None else path.multipliers
+    assert path.costates is not None
+    histories = path.states, path.costates, path.controls, multipliers, path.time[:, None]
+    slopes, drifts = evaluate(_time_slopes(statement.model), len(path.time), *histories, statement.parameters)
+    is_moving = (drifts != 0) & ~statement.model.holds_control
+    is_pushed = (is_moving & (along_path(statement, path)[2] > -1e-4 * scales.constraints)).any(axis=1)
+    steps = np.zeros(len(path.time) - 1)
+    for piece in path.pieces() if np.isfinite(slopes).all() else ():
+        steps[piece.start : piece.stop - 1] = np.diff(
+            CubicSpline(path.time[piece], slopes[piece, 0]).antiderivative()(path.time[piece])
+        )
+    is_instant = (np.diff(path.time) <= 0) | (solution.method in DIRECT_METHODS)  # a mesh smears such a jump
+    steps = np.where(is_instant & (is_pushed[1:] | is_pushed[:-1]), np.diff(found.hamiltonian), steps)
+    return np.append(0, np.cumsum(steps))
 
 
 def _wrong_switching(solution: Solution, found: Optimality, scales: Scales) -> Array:
@@ -115,9 +205,6 @@ def _room_to_improve(solution: Solution, found: Optimality, scales: Scales) -> A
     """The first-order fall in H open to the directions and the other controls."""
     statement, path = solution.statement, solution.trajectory
     model, falls = statement.model, [np.zeros(len(path.time))]
-    if ca.depends_on(model.constraints, model.u):  # such a constraint's multiplier takes up the slope where it binds
-        binds: Any = (along_path(statement, path)[2] > -1e-3 * scales.constraints).any(axis=1)
-        found = found._replace(control_slopes=found.control_slopes * ~binds[:, None])
     for control in model.controls:
         slope, value = found.control_slopes[:, control.rows], path.controls[:, control.rows]
         if control in hamiltonian_of(model).steered:
@@ -128,25 +215,6 @@ def _room_to_improve(solution: Solution, found: Optimality, scales: Scales) -> A
             room = np.where(slope > 0, value - statement.lower[control.rows], statement.upper[control.rows] - value)
             falls.append((np.abs(slope) * np.minimum(room, 0.1 * scales.controls[control.rows]))[:, 0])
     return np.array(falls)
-
-
-def _transversality(solution: Solution, found: Optimality, scales: Scales, size: float) -> Array:
-    statement, path = solution.statement, solution.trajectory
-    model = statement.model
-    assert path.costates is not None
-    adjoined = model.final_cost + ca.dot(ca.DM(path.end_multipliers), model.end_conditions)
-    point = ca.vertcat(model.x, model.t)
-    slopes = ca.Function("slopes", [point, model.p], [ca.gradient(adjoined, point)])
-    *wanted, time_slope = slopes([*path.states[-1], path.duration], statement.parameters).full().ravel()
-    leaning = _constrained_states(solution, scales)
-    per_costate = scales.states / max(np.abs(path.costates * scales.states).max(), scales.cost)
-    errors = [
-        *(np.isnan(statement.end) & ~leaning[-1]) * (path.costates[-1] - wanted) * per_costate,
-        *(np.isnan(statement.start) & ~leaning[0]) * path.costates[0] * per_costate,
-    ]
-    if statement.duration is None:
-        errors.append((found.hamiltonian[-1] + time_slope) / size)
-    return np.abs(errors)
 
 
 def _constrained_states(solution: Solution, scales: Scales, margin: float = 1e-4) -> Array:
@@ -161,7 +229,16 @@ def check_costates(direct: Solution, indirect: Solution) -> Check:
 
     They are not for a constrained state while its constraint is active, nor between the ends of a flat optimum.
     """
-    scales = scales_of(indirect.statement, indirect.trajectory)
+    if len(direct.parts) != len(indirect.parts):
+        return Check("costates follow the indirect ones", direct.method, math.inf, COSTATES)
+    scales = phase_scales([part.statement for part in indirect.parts], [part.trajectory for part in indirect.parts])
+    size = max(np.abs(indirect.trajectory.costates * scales[0].states).max(), scales[0].cost)
+    errors = [_costate_distance(*each) for each in zip(direct.parts, indirect.parts, scales, strict=True)]
+    shares = [part.duration / indirect.duration if indirect.duration else 1.0 for part in indirect.parts]
+    return Check("costates follow the indirect ones", direct.method, worst_of(np.dot(errors, shares) / size), COSTATES)
+
+
+def _costate_distance(direct: Solution, indirect: Solution, scales: Scales) -> float:
     path, exact = direct.trajectory, indirect.trajectory
     assert path.costates is not None and exact.costates is not None
     distance = (
@@ -169,13 +246,12 @@ def check_costates(direct: Solution, indirect: Solution) -> Check:
     )
     distance[_constrained_states(direct, scales, margin=1e-3)] = 0
     switching = optimality(indirect.statement, exact).switching
-    is_flat = switching.size and np.abs(switching[:, 0]).max() < 1e-6 * _size_of_hamiltonian(indirect, scales)
+    is_flat = switching.size and np.abs(switching[:, 0]).max() < 1e-6 * hamiltonian_size(
+        indirect.statement, exact, scales
+    )
     if is_flat or path.duration == 0:
-        error = distance[[0, -1]].max()
-    else:
-        error = (np.diff(path.time) @ (distance[1:] + distance[:-1])).max() / (2 * path.duration)
-    size = max(np.abs(exact.costates * scales.states).max(), scales.cost)
-    return Check("costates follow the indirect ones", direct.method, worst_of(error / size), COSTATES)
+        return distance[[0, -1]].max()
+    return (np.diff(path.time) @ (distance[1:] + distance[:-1])).max() / (2 * path.duration)
 
 
 def _inside(path: Trajectory) -> Array:

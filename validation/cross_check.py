@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from formulations.seeding.methods import ALL_METHODS, DIRECT_METHODS, EXACT_METHODS
 from ocp.budget import budget
-from ocp.errors import InfeasibleError, InputError, SolveError, TimeLimitError, UnsupportedError
+from ocp.errors import InputError, SolveError
 from ocp.solution import Solution, html_summary
-from validation.checks import Check, check_agreement, check_solution
+from validation.checks import Check
+from validation.comparing import Comparison
 from validation.kinds import kind_of
-from validation.solving import Solvable, solve
+from validation.solving import Seed, Solvable, refuse_unknown_method, usable_seed
+from validation.starts import checked_starts, starts_in_words
+from validation.verifying import Answer
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,13 +27,16 @@ if TYPE_CHECKING:
 class CrossCheck:
     """Every method's answer to one problem, and the checks on them.
 
-    `solutions` has the methods that gave an answer and `failures` the error of each that did not.
+    `solutions` has the methods that gave an answer and `failures` the error of each that did not. `optima` are
+    the distinct objectives that the `starts` first guesses led to, the best first.
     """
 
     problem: Solvable
     solutions: dict[str, Any]
     failures: dict[str, SolveError]
     checks: tuple[Check, ...]
+    starts: int = 1
+    optima: tuple[float, ...] = ()
 
     @property
     def agree(self) -> bool:
@@ -38,15 +44,39 @@ class CrossCheck:
         return not any(method in self.failures for method in EXACT_METHODS) and all(c.passed for c in self.checks)
 
     @property
+    def outcome(self) -> str:
+        """What happened, in a word.
+
+        "agree": every exact method answers, and all match and pass. "confirmed": the indirect method and one direct
+        method do, and the other gave no answer. "unconfirmed": only one family answered. "disagree": two answers differ,
+        or one fails a check.
+        """
+        if not all(check.passed for check in self.checks):
+            return "disagree"
+        has_both = "indirect" in self.solutions and any(method in self.solutions for method in DIRECT_METHODS)
+        return "agree" if self.agree else "confirmed" if has_both else "unconfirmed"
+
+    @property
     def verdict(self) -> str:
-        """`agree` as a sentence."""
-        if self.agree:
-            spread = max(check.error for check in self.checks if check.name.startswith("same"))
-            return f"The exact methods agree, to {spread:.0e}. All {len(self.checks)} checks pass."
-        causes = [f"{method} gave no answer" for method in EXACT_METHODS if method in self.failures]
-        failed = sum(not check.passed for check in self.checks)
-        causes += [f"{failed} of {len(self.checks)} checks fail"] * bool(failed)
-        return f"The exact methods DO NOT agree: {', '.join(causes)}."
+        """`outcome` in sentences."""
+        silent = {method: self.failures[method].reason for method in reversed(EXACT_METHODS) if method in self.failures}
+        answered = [method for method in reversed(EXACT_METHODS) if method in self.solutions]
+        spread = max((check.error for check in self.checks if check.name.startswith("same")), default=0.0)
+        failed, passing = sum(not check.passed for check in self.checks), f"All {len(self.checks)} checks pass."
+        why = next(iter(silent.values()), "")
+        if self.outcome == "agree":
+            text = f"The exact methods agree, to {spread:.0e}. {passing}"
+        elif self.outcome == "confirmed":
+            text = f"Confirmed: {' and '.join(answered)} match, to {spread:.0e}; {', '.join(silent)} gave no answer. {passing}"
+        elif self.outcome == "unconfirmed":
+            text = f"Unconfirmed: only {' and '.join(answered)} answered. {passing} {why}"
+        else:
+            causes = [*(f"{method} gave no answer" for method in silent), f"{failed} of {len(self.checks)} checks fail"]
+            differ = any(not check.passed for check in self.checks if check.name.startswith(("same", "costates")))
+            text = (
+                f"{'The exact methods DO NOT agree' if differ else 'NOT verified'}: {', '.join(causes)}. {why}".rstrip()
+            )
+        return f"{text} {starts_in_words(self.starts, self.optima)}"
 
     @property
     def indirect(self) -> Any:
@@ -60,8 +90,15 @@ class CrossCheck:
 
     @property
     def best(self) -> Any:
-        """The most exact solution there is: the indirect one, or else a direct one. Its `method` says which."""
-        return self._first_of(reversed(EXACT_METHODS))
+        """The cheapest answer that passes its checks: of those that match, the indirect one. Its `method` says which."""
+        own = [check for check in self.checks if not check.name.startswith(("same", "costates"))]
+        answers = [
+            Answer(self.solutions[method], [check for check in own if check.method == method])
+            for method in reversed(EXACT_METHODS)
+            if method in self.solutions
+        ]
+        answers = [each for each in answers if not each.failed] or answers
+        return next(each for each in answers if not any(other.beats(each) for other in answers)).solution
 
     def _first_of(self, methods: Iterable[str]) -> Any:
         tried = [method for method in methods if method in self.solutions or method in self.failures]
@@ -95,6 +132,8 @@ class CrossCheck:
 
     def _faults(self) -> list[str]:
         lines = [f"{method}: {self.failures[method].reason}" for method in self.methods if method in self.failures]
+        lines = [line for line in lines if line.partition(": ")[2] not in self.verdict]
+        lines += dict.fromkeys(f"Note: {note}" for note in self.best.notes)
         return lines + [f"{check.method} failed: {check.name}" for check in self.checks if not check.passed]
 
     def __repr__(self) -> str:
@@ -105,116 +144,38 @@ class CrossCheck:
 
 
 def cross_check(
-    problem: Solvable, methods: Iterable[str] | None = None, *, time_limit_s: float | None = None
+    problem: Solvable,
+    methods: Iterable[str] | None = None,
+    *,
+    time_limit_s: float | None = None,
+    starts: int = 1,
+    seed: Seed = None,
 ) -> CrossCheck:
     """Solve by every method that applies, or by `methods`, and check the exact answers against each other.
 
-    The direct methods never start from the indirect answer. Raises SolveError only if no exact method succeeds.
-    A method that has not finished within `time_limit_s` counts as failed.
+    The direct methods start from `starts` first guesses, of which `seed` may be one, and never from the indirect answer.
+    Raises SolveError only if no exact method succeeds. One that has not finished within `time_limit_s` counts as failed.
     """
-    chosen = list(methods or kind_of(problem, is_problem=True).methods(problem))
+    known = kind_of(problem, is_problem=True).methods(problem)
+    chosen = list(methods or known)
     if "indirect" not in chosen or not set(chosen) & set(DIRECT_METHODS):
         raise InputError(f"A cross-check needs indirect and one of {', '.join(DIRECT_METHODS)}; got {chosen}.")
+    for method in chosen:
+        refuse_unknown_method(problem, method)
+    if getattr(seed, "method", None) == "indirect" and isinstance(seed, Solution):
+        raise InputError(
+            "An indirect answer cannot seed a cross-check, whose two families must be independent. Use a direct one."
+        )
     with budget(time_limit_s):
-        return _cross_checked(problem, chosen)
-
-
-def _cross_checked(problem: Solvable, chosen: list[str]) -> CrossCheck:
-    solutions: dict[str, Solution] = {}
-    failures: dict[str, SolveError] = {}
-
-    def attempt(method: str, seed: Solution | None = None) -> None:
-        try:
-            solutions[method] = solve(problem, method, seed)
-            failures.pop(method, None)
-        except SolveError as error:
-            if method not in solutions:
-                failures[method] = error
-
-    for method in sorted(chosen, key=DIRECT_METHODS.__contains__):  # the quick ones first, should time run out
-        if method != "indirect" or kind_of(problem).seeds_itself:
-            attempt(method)
-    # A direct method can fail, or stop in a dearer local optimum, where the other one shows the way.
-    for method, other in (DIRECT_METHODS, DIRECT_METHODS[::-1]):
-        if method in chosen and other in solutions and _is_beaten(solutions.get(method), solutions[other]):
-            attempt(method, solutions[other])
-    if all(method in solutions for method in DIRECT_METHODS):
-        dearer = _reconciled(problem, *sorted((solutions[method] for method in DIRECT_METHODS), key=_cost))
-        solutions[dearer.method] = dearer
-    own_checks: dict[str, list[Check]] = {}
-    for method in solutions.keys() & set(DIRECT_METHODS):
-        solutions[method], own_checks[method] = _checked(problem, solutions[method])
-    directs = [solutions[method] for method in reversed(DIRECT_METHODS) if method in solutions]
-    for direct in sorted(directs, key=_cost):
-        # An extremal need not be the best one: a cheaper direct answer shows where to look.
-        if _is_beaten(solutions.get("indirect"), direct):
-            attempt("indirect", direct)
-    if "indirect" not in solutions and "indirect" not in failures:
-        failures["indirect"] = SolveError("The indirect method has no seed, because the direct methods failed.")
-    if not any(method in solutions for method in EXACT_METHODS):
-        raise _most_telling(failures)
-    if "indirect" in solutions:
-        own_checks["indirect"] = check_solution(solutions["indirect"])
-    solutions = {method: solutions[method] for method in chosen if method in solutions}
-    return CrossCheck(problem, solutions, failures, tuple(_all_checks(solutions, own_checks)))
-
-
-def _restarted(problem: Solvable, own: Solution, seed: Solution) -> Solution | None:
-    """The answer of `own`'s method from `seed`, unless that fails or is dearer."""
-    try:
-        again = solve(problem, own.method, seed)
-    except (SolveError, InputError):
-        return None
-    return None if _is_beaten(again, own) else again
-
-
-def _reconciled(problem: Solvable, cheaper: Solution, dearer: Solution) -> Solution:
-    """Costates that differ show a mirror image, or a solve that stopped just short. Start again from the other."""
-    if (distance := kind_of(problem).costate_check(dearer, cheaper)).error < distance.tolerance / 2:
-        return dearer
-    again = _restarted(problem, dearer, cheaper)
-    return (
-        again if again is not None and kind_of(problem).costate_check(again, cheaper).error < distance.error else dearer
+        seed, measured = usable_seed(problem, seed)
+        found = Comparison(problem, chosen, seed, checked_starts(starts))
+    solutions = {method: found.answers[method].solution for method in chosen if method in found.answers}
+    solutions |= {method: measured(each) for method, each in solutions.items() if method in EXACT_METHODS}
+    return CrossCheck(
+        problem,
+        solutions,
+        found.failures,
+        tuple(found.checks()),
+        found.starts,
+        found.optima or (found.reference.solution.objective,),
     )
-
-
-def _checked(problem: Solvable, direct: Solution) -> tuple[Solution, list[Check]]:
-    """A direct answer and its checks. One that fails them mostly has a poor mesh, which a restart lays afresh."""
-    checks = check_solution(direct)
-    if all(check.passed for check in checks) or (again := _restarted(problem, direct, direct)) is None:
-        return direct, checks
-    new_checks = check_solution(again)
-    if all(check.passed for check in new_checks):
-        return replace(again, seed=direct.seed, seconds=direct.seconds + again.seconds), new_checks
-    return direct, checks
-
-
-def _cost(solution: Solution) -> float:
-    return solution.statement.sense * solution.objective
-
-
-def _is_beaten(own: Solution | None, other: Solution) -> bool:
-    return own is None or _cost(other) < _cost(own) - kind_of(own).beaten_by * abs(own.objective)
-
-
-def _most_telling(failures: dict[str, SolveError]) -> SolveError:
-    errors = [failures[method] for method in reversed(EXACT_METHODS) if method in failures]
-    for error in errors:
-        if isinstance(error, InfeasibleError | TimeLimitError):
-            return error
-    last = next((error.last for error in errors if error.last is not None), None)
-    reason = next(
-        (error.reason for error in errors if error.attempts and not isinstance(error, UnsupportedError)),
-        errors[0].reason,
-    )
-    return SolveError(reason, [attempt for error in errors for attempt in error.attempts], last)
-
-
-def _all_checks(solutions: dict[str, Solution], own_checks: dict[str, list[Check]]) -> list[Check]:
-    reference, *others = (solutions[method] for method in reversed(EXACT_METHODS) if method in solutions)
-    checks = list(own_checks[reference.method])
-    for solution in others:
-        checks += own_checks[solution.method] + check_agreement(solution, reference)
-        if reference.method == "indirect":
-            checks.append(kind_of(reference).costate_check(solution, reference))
-    return checks

@@ -1,16 +1,24 @@
 """A solution's controls flown again by SciPy, which shares no integration code with any of the methods."""
 
+import threading
+import warnings
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
+import casadi as ca
 import numpy as np
-from scipy.integrate import solve_ivp
-from scipy.interpolate import make_interp_spline
+from scipy.integrate import ode
+from scipy.interpolate import CubicSpline
 
 from ocp.angles import unwrapped
 from ocp.scales import Scales
-from ocp.solution import Solution, Trajectory, admissible
-from ocp.statement import Array
+from ocp.solution import Solution, Trajectory
+from ocp.statement import Array, Model
+
+_ACCURACY = 1e-9  # of the scales
+_MOST_STEPS = 2000  # between two rows; a path that falls into dense air never ends
+_one_at_a_time = threading.Lock()  # SciPy's compiled integrators keep their state in one place
 
 
 class Flight(NamedTuple):
@@ -19,48 +27,65 @@ class Flight(NamedTuple):
     corrections: Array  # for each state, the summed size of its resets
 
 
-def fly_again(solution: Solution, scales: Scales, stages: int = 1) -> Flight:
+@lru_cache(maxsize=256)
+def _scaled_rates(model: Model) -> ca.Function:
+    """(time into a row's stretch and scaled values, that stretch's start and cubics, constants) -> scaled rates."""
+    count, size = model.u.numel(), model.x.numel() + 1
+    values, since, start = ca.SX.sym("value", size), ca.SX.sym("since"), ca.SX.sym("start")
+    cubics, lower, upper, scales = (
+        ca.SX.sym("cubic", count, 4),
+        ca.SX.sym("low", count),
+        ca.SX.sym("high", count),
+        ca.SX.sym("scale", size),
+    )
+    controls = ca.fmin(ca.fmax(ca.mtimes(cubics, since ** ca.DM([3, 2, 1, 0])), lower), upper)
+    for direction in model.directions:
+        controls[direction.rows] /= ca.norm_2(controls[direction.rows]) + 1e-300
+    rates, running, _ = model.along_path(values[:-1] * scales[:-1], controls, start + since, model.p)
+    inputs = [ca.vertcat(since, values), ca.vertcat(start, ca.vec(cubics)), ca.vertcat(lower, upper, scales, model.p)]
+    return ca.Function("scaled_rates", inputs, [ca.densify(ca.vertcat(rates, running) / scales)])
+
+
+def fly_again(solution: Solution, scales: Scales, stages: int = 1, start: Array | None = None) -> Flight:
     """With several `stages`, the state is reset to the solution's own after each, and after each jump of a control."""
     solution = unwrapped(solution)
     statement, path = solution.statement, solution.trajectory
-    size = path.states.shape[1]
-    state, control, time = np.zeros(size), np.zeros(path.controls.shape[1]), np.zeros(1)
-    rates, limits = np.zeros(size + 1), np.zeros(len(scales.constraints))
-    buffer, run = statement.model.along_path.buffer()
-    for index, array in enumerate((state, control, time, statement.parameters)):
+    sizes = np.append(scales.states, scales.cost)
+    point, stretch, rates = np.zeros(len(sizes) + 1), np.zeros(1 + 4 * path.controls.shape[1]), np.zeros(len(sizes))
+    constants = np.concatenate([statement.lower, statement.upper, sizes, statement.parameters])
+    buffer, run = _scaled_rates(statement.model).buffer()
+    for index, array in enumerate((point, stretch, constants)):
         buffer.set_arg(index, array.data)
-    for index, array in enumerate((rates[:size], rates[size:], limits)):
-        buffer.set_res(index, array.data)
+    buffer.set_res(0, rates.data)
 
-    budget = [20_000 + 200 * len(path.time)]
-
-    def slope(now: float, values: Array) -> Array:
-        budget[0] -= 1
-        if budget[0] < 0:  # a path that falls into dense air never ends
-            return np.full(size + 1, np.nan)
-        state[:], control[:], time[0] = values[:size], admissible(statement, steering(now)), now
+    def slope(since: float, values: Array) -> Array:
+        point[0], point[1:] = since, values
         run()
-        return rates.copy()
+        return rates
 
-    flown = np.full((len(path.time), size + 1), np.nan)
-    flown[:] = values = np.append(np.where(np.isnan(statement.start), path.states[0], statement.start), 0.0)
-    accuracy = 1e-9 * np.append(scales.states, scales.cost)
-    corrections = np.zeros(size)
-    for piece in path.pieces():
-        steering = make_interp_spline(path.time[piece], path.controls[piece], k=min(3, piece.stop - piece.start - 1))
-        stride = max(len(path.time) // stages, 1)
-        for first in range(piece.start, piece.stop - 1, stride):
-            rows = slice(first, min(first + stride + 1, piece.stop))
-            if stages > 1:
-                corrections += np.abs(values[:size] - path.states[first])
-                values[:size] = path.states[first]
-            with np.errstate(all="ignore"):
-                flight = solve_ivp(
-                    slope, path.time[rows][[0, -1]], values, t_eval=path.time[rows], rtol=1e-12, atol=accuracy
+    first = np.where(np.isnan(statement.start), path.states[0], statement.start) if start is None else start
+    flown, own = np.full((len(path.time), len(sizes)), np.nan), path.states / scales.states
+    flown[:] = values = np.append(first, 0.0) / sizes
+    corrections, stride = np.zeros(len(first)), max(len(path.time) // stages, 1)
+    flight = ode(slope).set_integrator(
+        "dopri5", rtol=1e-12, atol=_ACCURACY, nsteps=_MOST_STEPS, first_step=2 * path.duration
+    )
+    with _one_at_a_time, warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")  # a flight that fails is reported by its NaN
+        for piece in path.pieces() if np.isfinite(path.controls).all() else ():
+            cubics = CubicSpline(path.time[piece], path.controls[piece]).c.transpose(1, 0, 2)
+            flown[piece.start] = values
+            for row, cubic in enumerate(cubics, piece.start):
+                if stages > 1 and (row - piece.start) % stride == 0:
+                    corrections += np.abs(values[:-1] - own[row])
+                    values[:-1] = own[row]
+                stretch[0], stretch[1:] = path.time[row], cubic.ravel()
+                flown[row + 1] = values = flight.set_initial_value(values, 0.0).integrate(
+                    path.time[row + 1] - path.time[row]
                 )
-            if not flight.success:
-                flown[first:] = np.nan
-                return Flight(replace(path, states=flown[:, :size]), np.nan, corrections)
-            flown[first:] = values = flight.y[:, -1].copy()
-            flown[rows] = flight.y.T
-    return Flight(replace(path, states=flown[:, :size]), float(flown[-1, size]), corrections)
+                if not flight.successful():
+                    flown[row:] = np.nan
+                    return Flight(replace(path, states=flown[:, :-1] * scales.states), np.nan, corrections)
+            flown[piece.stop :] = values
+    flown *= sizes
+    return Flight(replace(path, states=flown[:, :-1]), float(flown[-1, -1]), corrections * scales.states)

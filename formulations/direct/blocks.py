@@ -29,6 +29,7 @@ _QUIET = {
 _WORK_PER_ITERATION, _WORK_PER_ROW, _WORK_PER_OPERATION = 2e-4, 3e-6, 7e-9
 _COMPILED_GAIN = 8
 _SET_UP_ITERATIONS = 5
+_IDLE_ROW_SLACK = 1e-6
 _RUNAWAY = 2  # seconds for each unit of work, for factors that fill in: IPOPT's counts do not show that
 
 
@@ -93,8 +94,18 @@ def _matrix(matrix: Any) -> ca.DM:
     return ca.DM(ca.Sparsity(*matrix.shape, matrix.indptr.tolist(), matrix.indices.tolist()), matrix.data)
 
 
-def _block_diagonal(mapped: ca.MX, single: ca.Sparsity, count: int) -> ca.MX:
-    return ca.sparsity_cast(mapped, ca.diagcat(*[single] * count))
+def _merged(groups: list[Copies], parameters: Array) -> list[Copies]:
+    """One group of all that share a block, for a programme of many phases."""
+    if len(groups) == 1:
+        return groups
+    each_copy = [
+        np.tile(parameters, (len(group.row_scale), 1)) if group.parameters is None else group.parameters
+        for group in groups
+    ]
+    stacked = (np.concatenate([getattr(g, name) for g in groups]) for name in ("offset", "row_scale", "is_equality"))
+    offset, row_scale, is_equality = stacked
+    gather = sparse.vstack([group.gather for group in groups])
+    return [Copies(groups[0].block, gather, offset, row_scale, is_equality, np.vstack(each_copy))]
 
 
 def minimise(
@@ -108,12 +119,42 @@ def minimise(
     sums: Sums | None = None,
 ) -> Optimum:
     """Run IPOPT from `first`, with the unknowns within `bounds`, an array of two columns, for at most `work`."""
+    if sums:
+        return _minimise(groups, parameters, cost_scale, first, bounds, options, work, sums)
+    by_block: dict[Block, list[Copies]] = {}
+    for group in groups:
+        by_block.setdefault(group.block, []).append(group)
+    merged = [each for alike in by_block.values() for each in _merged(alike, parameters)]
+    optimum = _minimise(merged, parameters, cost_scale, first, bounds, options, work, None)
+
+    def by_group(values: list[Array]) -> list[Array]:
+        parts = {
+            block: iter(np.split(own, np.cumsum([len(group.row_scale) for group in alike[:-1]], dtype=int)))
+            for (block, alike), own in zip(by_block.items(), values, strict=True)
+        }
+        return [next(parts[group.block]) for group in groups]
+
+    return optimum._replace(rows=by_group(optimum.rows), multipliers=by_group(optimum.multipliers))
+
+
+def _minimise(
+    groups: list[Copies],
+    parameters: Array,
+    cost_scale: float,
+    first: Array,
+    bounds: Array,
+    options: dict[str, Any],
+    work: float,
+    sums: Sums | None,
+) -> Optimum:
     unknowns, nothing, weight = ca.MX.sym("w", len(first)), ca.MX.sym("p", 0), ca.MX.sym("weight")
     edges = np.cumsum([0, *(group.row_scale.size for group in groups)])
     multipliers = ca.MX.sym("multipliers", len(sums.offset) if sums else int(edges[-1]))
-    by_copy = ca.mtimes(_matrix(sums.of_rows.T), multipliers) if sums else multipliers
-    cost, gradient, hessian = ca.MX(0), ca.MX(1, len(first)), ca.MX(len(first), len(first))
-    rows, jacobians, alive = [], [], []
+    inverse_scale = ca.DM(1 / np.concatenate([group.row_scale.ravel() for group in groups]))
+    by_copy = (ca.mtimes(_matrix(sums.of_rows.T), multipliers) if sums else multipliers) * inverse_scale
+    gather = _matrix(sparse.vstack([group.gather for group in groups]))
+    variables = ca.mtimes(gather, unknowns) + np.concatenate([group.offset for group in groups])
+    cost, gradients, rows, jacobians, hessians, alive = ca.MX(0), [], [], [], [], []
 
     def mapped(block: Block, function: ca.Function, count: int) -> ca.Function:
         if not block.is_compiled:
@@ -123,24 +164,26 @@ def minimise(
         alive.append(CompiledMap(function, count))
         return alive[-1]
 
-    for group, own in zip(groups, ca.vertsplit(by_copy, edges.tolist()), strict=True):
-        block, count, gather = group.block, len(group.row_scale), _matrix(group.gather)
-        inverse_scale = ca.DM(1 / group.row_scale.ravel())
-        inputs = (
-            ca.reshape(ca.mtimes(gather, unknowns) + group.offset, -1, count),
-            (parameters if group.parameters is None else group.parameters.T),
-        )
+    def diagonal(block: Block, function: ca.Function, count: int, *inputs: Any) -> ca.MX:
+        pattern = ca.kron(ca.Sparsity.diag(count), function.sparsity_out(0))
+        return ca.sparsity_cast(mapped(block, function, count)(*inputs), pattern) if pattern.nnz() else ca.MX(pattern)
+
+    own_variables = ca.vertsplit(variables, np.cumsum([0, *(len(group.offset) for group in groups)]).tolist())
+    for group, local, own in zip(groups, own_variables, ca.vertsplit(by_copy, edges.tolist()), strict=True):
+        block, count = group.block, len(group.row_scale)
+        inputs = ca.reshape(local, -1, count), (parameters if group.parameters is None else group.parameters.T)
         if block.has_cost:
             cost += ca.sum2(block.cost.map(count)(*inputs)) / cost_scale
-            gradient += ca.mtimes(block.gradient.map(count)(*inputs), gather / cost_scale)
-        rows.append(ca.vec(mapped(block, block.rows, count)(*inputs)) * inverse_scale)
-        local = _block_diagonal(mapped(block, block.jacobian, count)(*inputs), block.jacobian.sparsity_out(0), count)
-        jacobians.append(ca.mtimes(ca.diag(inverse_scale), ca.mtimes(local, gather)))
-        bends = mapped(block, block.hessian, count)(
-            *inputs, weight / cost_scale, ca.reshape(own * inverse_scale, -1, count)
-        )
-        hessian += ca.mtimes(gather.T, ca.mtimes(_block_diagonal(bends, block.hessian.sparsity_out(0), count), gather))
-    all_rows, jacobian = ca.vertcat(*rows), ca.vertcat(*jacobians)
+        gradients.append(block.gradient.map(count)(*inputs) if block.has_cost else ca.MX(1, local.numel()))
+        rows.append(ca.vec(mapped(block, block.rows, count)(*inputs)))
+        jacobians.append(diagonal(block, block.jacobian, count, *inputs))
+        hessians.append(diagonal(block, block.hessian, count, *inputs, weight / cost_scale, ca.reshape(own, -1, count)))
+    gradient = ca.mtimes(ca.horzcat(*gradients), gather / cost_scale)
+    hessian = ca.mtimes(gather.T, ca.mtimes(ca.diagcat(*hessians), gather))
+    all_rows, jacobian = (
+        ca.vertcat(*rows) * inverse_scale,
+        ca.mtimes(ca.diag(inverse_scale), ca.mtimes(ca.diagcat(*jacobians), gather)),
+    )
     is_equality = sums.is_equality if sums else np.concatenate([group.is_equality.ravel() for group in groups])
     if sums:
         all_rows = (
@@ -166,7 +209,10 @@ def minimise(
     }
     settings = _QUIET | derivatives | {f"ipopt.{name}": value for name, value in options.items()}
     solver = ca.nlpsol("direct", "ipopt", {"x": unknowns, "p": nothing, "f": cost, "g": all_rows}, settings)
-    found = solver(x0=first, lbx=bounds[:, 0], ubx=bounds[:, 1], lbg=np.where(is_equality, 0, -np.inf), ubg=0)
+    # A row that no unknown enters, such as a constraint on a fixed end, would only get a wild multiplier.
+    slack = np.where(np.bincount(jacobian.sparsity().row(), minlength=len(is_equality)) == 0, _IDLE_ROW_SLACK, 0.0)
+    lower = np.where(is_equality, -slack, -np.inf)
+    found = solver(x0=first, lbx=bounds[:, 0], ubx=bounds[:, 1], lbg=lower, ubg=slack)
     if solver.stats()["return_status"] == "NonIpopt_Exception_Thrown":  # how CasADi reports Ctrl-C
         raise KeyboardInterrupt
     refactorised = np.count_nonzero(solver.stats().get("iterations", {}).get("regularization_size", ()))

@@ -30,6 +30,7 @@ def interval_errors(found: MeshSolution) -> Array:
 
     def slopes(stage: int, values: Array) -> tuple[Array, Array]:
         rates, running, limits = along_path(statement, Trajectory(times[:, stage], values[:, :-1], controls[:, stage]))
+        limits = np.where(statement.model.is_equation, np.abs(limits), limits)
         return np.hstack([rates, running]), (limits / found.scales.constraints).max(axis=1, initial=0)
 
     values = np.column_stack([found.node_states[:-1], np.zeros(len(h))])
@@ -214,9 +215,11 @@ def ridden_constraints(found: MeshSolution) -> Array:
     count = len(found.costs)
     ridden = np.full(count, -1)
     slack = -along_path(found.statement, found.at_points())[2] / found.scales.constraints
-    for index in range(slack.shape[1]):
+    for index in np.flatnonzero(~found.statement.model.is_equation):
         by_interval = slack[:, index].reshape(count, POINTS)
         near = np.maximum(by_interval.max(axis=1), np.append(0, by_interval[:-1, -1])) < 3e-5
+        if found.statement.model.holds_control[index]:  # a stepwise control can meet it at one point only
+            near = (by_interval.min(axis=1) < 3e-5) & (found.multipliers[:, index] > 0)
         for is_near, first, stop in _runs(near):
             if is_near and found.multipliers[first:stop, index].any():
                 ridden[first:stop] = index
@@ -252,7 +255,8 @@ def with_even_multipliers(found: MeshSolution) -> MeshSolution:
         multipliers[first:stop, constraint] = np.average(
             multipliers[first:stop, constraint], weights=found.mesh.lengths[first:stop]
         )
-    return replace(found, costates=costates, multipliers=multipliers)
+    by_point = np.where(model.holds_control, found.point_multipliers, multipliers[:, None])
+    return replace(found, costates=costates, multipliers=multipliers, point_multipliers=by_point)
 
 
 def with_unwrapped_angles(found: MeshSolution) -> MeshSolution:
@@ -284,11 +288,18 @@ def trajectory_of(found: MeshSolution) -> Trajectory:
     allowed[[control.offset for control in hamiltonian_of(statement.model).switched]] = 1e-6
     keep = np.ones(times.shape, bool)
     keep[1:, 0] = (np.abs(controls[1:, 0] - controls[:-1, -1]) > allowed * found.scales.controls).any(axis=1)
-    is_bound = found.multipliers.sum(axis=1) > 0
+    is_bound = found.multipliers.any(axis=1)
     keep[1:, 0] |= is_bound[1:] | is_bound[:-1]  # the controls have corners on and beside a constraint
-    multipliers = np.repeat(found.multipliers[:, None], len(fractions), axis=1)
+    multipliers = to_rows @ found.point_multipliers
+    multipliers = np.where(statement.model.is_equation, multipliers, np.maximum(multipliers, 0))
     return Trajectory(
-        times[keep], states[keep], controls[keep], costates[keep], multipliers[keep], found.end_multipliers
+        times[keep],
+        states[keep],
+        controls[keep],
+        costates[keep],
+        multipliers[keep],
+        found.end_multipliers,
+        found.shape.value,
     )
 
 

@@ -82,7 +82,7 @@ COLLOCATION = Scheme("direct-collocation", _RADAU_FRACTIONS, _RADAU_WEIGHTS, _RA
 SCHEMES = {scheme.method: scheme for scheme in (SHOOTING, COLLOCATION)}
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=256)
 def guarded_shooting(domain: Domain) -> Scheme:
     """Shooting whose stages stay in the domain. From a poor iterate a plain step can overflow, as in dense air."""
     return replace(SHOOTING, step=partial(_runge_kutta, domain=domain))
@@ -114,7 +114,7 @@ class Interval:
             (point, index)
             for point in range(POINTS)
             for index in range(model.constraints.numel())
-            if scheme.fractions[point] > 0 or ca.depends_on(model.constraints[index], model.u)
+            if scheme.fractions[point] > 0 or model.holds_control[index]
         ]
         limits = [at(point, point_states[point])[2][index] for point, index in self.constraint_rows]
         lengths = [ca.sumsqr(control[direction.rows]) - 1 for control in controls for direction in model.directions]
@@ -135,29 +135,38 @@ class Interval:
         self.read = ca.Function("read", [variables, parameters, multipliers], outputs)
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=256)
 def interval_of(model: Model, scheme: Scheme) -> Interval:
     return Interval(model, scheme)
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=256)
 def ends_of(model: Model) -> Block:
-    """The final cost; the end conditions, and the state constraints at the start.
+    """The final cost, and the conditions at both ends.
 
-    Variables: both ends, the duration.
+    Variables: both ends, the duration, the next phase's start if there is one. Rows: the equations at the end, at the
+    start and of the jump; then the limits at the end and at the start, and the state constraints at the start.
     """
     first, last = ca.SX.sym("first", model.x.numel()), ca.SX.sym("last", model.x.numel())
     duration, parameters = ca.SX.sym("duration"), ca.SX.sym("p", model.p.numel())
+    following = ca.SX.sym("next", model.jump.numel())
     cost, conditions = model.at_end(last, duration, parameters)
+    start_conditions, start_limits, *_ = model.at_edges(first, 0, parameters)
+    *_, end_limits, jump = model.at_edges(last, duration, parameters)
     limits = model.along_path(first, ca.SX.zeros(model.u.numel()), 0, parameters)[2]
-    for index in range(limits.numel()):
-        if ca.depends_on(model.constraints[index], model.u):
-            limits[index] = -1
-    return Block(ca.vertcat(first, last, duration), parameters, cost, ca.vertcat(conditions, limits))
+    on_path = [limits[index] for index in state_equations(model)]
+    for index in np.flatnonzero(model.holds_control | model.is_equation):
+        limits[index] = -1
+    rows = ca.vertcat(conditions, start_conditions, *on_path, following - jump, end_limits, start_limits, limits)
+    return Block(ca.vertcat(first, last, duration, following), parameters, cost, rows)
 
 
-@lru_cache(maxsize=32)
-def in_order(parameters: int) -> Block:
+def state_equations(model: Model) -> Array:
+    return np.flatnonzero(model.is_equation & ~model.holds_control)
+
+
+@lru_cache(maxsize=1)
+def in_order() -> Block:
     """One time must not pass the next."""
     times = ca.SX.sym("times", 2)
-    return Block(times, ca.SX.sym("p", parameters), ca.SX(0), times[0] - times[1])
+    return Block(times, ca.SX.sym("p", 0), ca.SX(0), times[0] - times[1])

@@ -2,27 +2,30 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from formulations.direct import reading
-from formulations.direct.mesh import HELD, Mesh, Schedule, free_mesh, lay_nodes, pinned_mesh
+from formulations.direct.mesh import Mesh, free_mesh
+from formulations.direct.refinement import TOLERANCE, first_mesh, mesh_like, next_mesh
 from formulations.direct.schemes import SCHEMES, SHOOTING, guarded_shooting
-from formulations.direct.transcription import MeshSolution, solve_on_mesh
+from formulations.direct.transcription import Form, MeshSolution, Shape, solve_on_meshes
 from ocp import budget
-from ocp.errors import DearerError, InfeasibleError, SolveError
-from ocp.hamiltonian import hamiltonian_of
-from ocp.scales import scales_of
-from ocp.solution import INTERIOR, LEVELS, Arc, Solution, Trajectory
-from ocp.statement import Array, Statement
+from ocp.errors import DearerError, NoPathError, SolveError
+from ocp.phased_solution import joined
+from ocp.scales import phase_scales
+from ocp.solution import INTERIOR, Arc, Solution, Trajectory
+from ocp.statement import Statement
 
-TOLERANCE = 2e-6  # the sum of the intervals' errors, each state by its scale
+log = logging.getLogger("twinshot.passes")
+
 MOST_PASSES = 10
 MOST_INTERVALS = 1500
 WORK = 60.0  # by default
-_PART_THROTTLE_STEPS = 150  # over the whole flight; the error estimate cannot see that these controls are stepwise
 
 IPOPT = {
     "tol": 1e-10,
@@ -46,7 +49,29 @@ _GENTLE = {"mu_superlinear_decrease_power": 1.15, "theta_max_fact": 100.0}
 _PLAIN_PASSES, _SCALED = 5, {"mumps_scaling": 77}
 
 
-@budget.budget()
+class Start(NamedTuple):
+    """Where a solve sets out from, phase by phase.
+
+    `is_warm` says that the guess is close, and that IPOPT should stay near it.
+    """
+
+    name: str
+    guesses: Sequence[Trajectory]
+    meshes: Sequence[Mesh]
+    is_warm: bool = False
+    shape: Shape = Shape.FREE
+
+
+class Aim(NamedTuple):
+    """`is_flat` says that the cost barely changes near the optimum, so that warm passes must go gently."""
+
+    work: float = WORK
+    ceiling: float = np.inf
+    tolerance: float = TOLERANCE
+    is_flat: bool = False
+    fineness: float = 1.0
+
+
 def solve_direct(
     statement: Statement,
     method: str,
@@ -61,129 +86,88 @@ def solve_direct(
     tolerance: float = TOLERANCE,
     is_flat: bool = False,
 ) -> Solution:
-    """Solve from `guess`.
+    """Solve one phase from `guess`.
 
     Its `arcs` shape the first mesh; with `keep_arcs` they are also the first switching structure. `density`
-    multiplies that mesh's intervals. `is_warm` says that the guess is close, and that IPOPT should stay near it.
-    `is_flat` says that the cost barely changes near the optimum, so that warm passes must go gently.
+    multiplies that mesh's intervals.
     """
+    mesh = first_mesh(statement, density * SCHEMES[method].first_intervals, guess.duration, arcs, keep_arcs)
+    return solve_phases(
+        [statement], method, Start(seed, [guess], [mesh], is_warm), Aim(work, ceiling, tolerance, is_flat)
+    )[0]
+
+
+def refine(parts: Sequence[Solution], fineness: float, work: float = WORK) -> list[Solution]:
+    """The same answer on a mesh that is finer all over, and to a tighter tolerance."""
+    meshes = [mesh_like(part, 1.6, keep_arcs=True) for part in parts]
+    start = Start(parts[0].seed, [part.trajectory for part in parts], meshes, True, Shape(parts[0].trajectory.shape))
+    aim = Aim(work, tolerance=TOLERANCE / fineness**3, is_flat=True, fineness=fineness)
+    return solve_phases([part.statement for part in parts], parts[0].method, start, aim)
+
+
+@budget.budget()
+@np.errstate(all="ignore")
+def solve_phases(statements: Sequence[Statement], method: str, start: Start, aim: Aim) -> list[Solution]:
     spent = budget.current()
-    most_work = spent.work_done + work
-    scheme = SCHEMES[method]
-    mesh = _first_mesh(statement, density * scheme.first_intervals, guess.duration, arcs, keep_arcs)
+    most_work = min(spent.work_done + aim.work, spent.most_work)
+    seed, guesses, meshes, is_warm, shape = start
+    form, domain, sense = Form(SCHEMES[method], shape), statements[0].domain, statements[0].sense
     attempts: list[str] = []
-    exact_directions = has_retried = False
-    last = accurate = None
-    previous_cost, warm = np.inf, _WARM | (_GENTLE if is_flat else {})
+    has_retried = False
+    last: list[Solution] = []
+    accurate: list[Solution] = []
+    previous_cost, warm = np.inf, _WARM | (_GENTLE if aim.is_flat else {})
     for passes in range(MOST_PASSES):
-        left = most_work - spent.work_done
-        if left <= 0 or spent.seconds_left <= 0 or len(mesh.lengths) > MOST_INTERVALS:
+        left, intervals = most_work - spent.work_done, sum(len(mesh.lengths) for mesh in meshes)
+        if left <= 0 or spent.seconds_left <= 0 or intervals > MOST_INTERVALS * len(meshes):
             break
         options = IPOPT | (warm if is_warm else _COLD) | (_SCALED if passes >= _PLAIN_PASSES else {})
-        found = solve_on_mesh(
-            statement, scheme, mesh, guess, scales_of(statement, guess), exact_directions, options, left
-        )
-        if found.converged:
-            found = reading.with_even_multipliers(reading.with_unwrapped_angles(found))
-        attempts.append(
-            f"{method} from {seed} on {len(mesh.lengths)} intervals: {found.status} ({found.iterations} iterations)"
-        )
-        with np.errstate(all="ignore"):
-            last = _solution(found, seed)
-        if not found.converged:
-            if scheme is SHOOTING and np.isfinite(statement.domain).any():
-                scheme = guarded_shooting(tuple(map(tuple, statement.domain)))
+        found = solve_on_meshes(statements, form, meshes, guesses, options, left)
+        converged, status, scale = found[0].converged, found[0].status, found[0].scales.cost
+        if converged:
+            found = [reading.with_even_multipliers(reading.with_unwrapped_angles(each)) for each in found]
+        attempts.append(f"{method} from {seed} on {intervals} intervals: {status} ({found[0].iterations} iterations)")
+        last = [_solution(each, seed) for each in found]
+        log.debug("%s, cost %.9g", attempts[-1], cost := sum(each.cost for each in found))
+        if not converged:
+            if form.scheme is SHOOTING and np.isfinite(domain).any():
+                form = form._replace(scheme=guarded_shooting(tuple(map(tuple, domain))))
                 continue
             # The structure or the warm start may be at fault. With an answer in hand, one more try will do.
-            if ((mesh.pins != INTERIOR).any() or is_warm) and (accurate is None or not has_retried):
-                mesh, is_warm, has_retried = free_mesh(mesh.nodes, mesh.pins.shape[1]), False, accurate is not None
+            if (any((mesh.pins != INTERIOR).any() for mesh in meshes) or is_warm) and not (accurate and has_retried):
+                meshes = [free_mesh(mesh.nodes, mesh.pins.shape[1]) for mesh in meshes]
+                is_warm, has_retried = False, bool(accurate)
                 continue
-            if accurate is not None:
+            if accurate:
                 break
-            raise _failure(found, attempts, last)
-        guess, is_warm = last.trajectory, True
-        if not exact_directions and reading.relaxation_matters(found):
-            exact_directions = True
+            raise _failure(found, attempts, joined(last))
+        guesses, is_warm = [each.trajectory for each in last], True
+        if not form.exact_directions and any(map(reading.relaxation_matters, found)):
+            form = form._replace(exact_directions=True)
             continue
-        errors = reading.interval_errors(found)
-        if found.cost - (0.03 + errors.sum()) * found.scales.cost > ceiling:
-            raise DearerError("A cheaper solution is known.", attempts, last)
-        is_sound = found.scales.cost < 100 * scales_of(statement, guess).cost  # or IPOPT's tolerance means little
-        finer, is_settled = _next_mesh(found, errors)
+        errors = [reading.interval_errors(each) for each in found]
+        all_errors = np.concatenate(errors)
+        log.debug("  error %.1e, at most %.1e", all_errors.sum(), all_errors.max())
+        if cost - (0.03 + all_errors.sum()) * scale > aim.ceiling:
+            raise DearerError("A cheaper solution is known.", attempts, joined(last))
+        is_sound = scale < 100 * phase_scales(statements, guesses)[0].cost  # or IPOPT's tolerance means little
+        tolerance = min(aim.tolerance, TOLERANCE)
+        finer = [next_mesh(*each, all_errors, tolerance, aim.fineness) for each in zip(found, errors, strict=True)]
         # Switches that no longer change the cost, as a sail's in thin air, need not come to rest.
-        is_idle = abs(found.cost - previous_cost) < 0.1 * TOLERANCE * found.scales.cost
-        if is_sound and errors.sum() <= tolerance:
-            if (
-                has_retried
-                and accurate
-                and found.cost > statement.sense * accurate.objective - TOLERANCE * found.scales.cost
-            ):
+        is_idle = abs(cost - previous_cost) < 0.1 * TOLERANCE * scale
+        if is_sound and all_errors.sum() <= aim.tolerance:
+            if has_retried and cost > sense * sum(each.objective for each in accurate) - TOLERANCE * scale:
                 return accurate
-            accurate = replace(last, status="solved", arcs=reading.arcs_of(found))
-            if is_settled or (is_idle and (keep_arcs or passes >= 4)):
+            arcs = map(reading.arcs_of, found)
+            accurate = [replace(each, status="solved", arcs=own) for each, own in zip(last, arcs, strict=True)]
+            had_arcs = any((mesh.pins != INTERIOR).any() for mesh in start.meshes)
+            if all(is_settled for _, is_settled in finer) or (is_idle and (had_arcs or passes >= 4)):
                 return accurate
-        mesh, previous_cost = finer, found.cost
-    if accurate is not None:
-        return replace(accurate, notes=(f"The switches of {method} had not come to rest, so it may be a little dear.",))
-    raise SolveError(f"The mesh of {method} did not reach its tolerance.", attempts, last)
-
-
-def _first_mesh(statement: Statement, intervals: float, duration: float, arcs: Sequence[Arc], keep_arcs: bool) -> Mesh:
-    switched = hamiltonian_of(statement.model).switched
-    edges = np.array([0.0, *(arc.end for arc in arcs[:-1]), duration])
-    shares = np.diff(edges) / duration
-    counts = intervals * (shares + 1 / len(shares)) / 2  # short arcs get their part too
-    if not keep_arcs:
-        return free_mesh(lay_nodes(edges, counts, edges, least=2), len(switched))
-    levels = [np.array([LEVELS.index(arc.controls[control.name]) for arc in arcs]) for control in switched]
-    return pinned_mesh(edges, counts, [reading.merged_schedule(edges, level) for level in levels])
-
-
-def _next_mesh(found: MeshSolution, errors: Array) -> tuple[Mesh, bool]:
-    """A better mesh, and whether this one has its switches right already."""
-    mesh = found.mesh
-    schedules = reading.switching_schedules(found)
-    is_wrong = reading.wrongly_pinned(found)
-    levels = np.array([schedule.at(mesh.times_at((0.5,))[:, 0]) for schedule in schedules]).reshape(-1, len(errors))
-    is_part_throttle = (levels == INTERIOR).sum(axis=0) > 0
-    wanted_steps = is_part_throttle * _PART_THROTTLE_STEPS * mesh.lengths / mesh.nodes[-1]
-    if is_part_throttle.any() and found.statement.duration is None:
-        # A singular arc is so flat that errors elsewhere shift it, and the final time with it.
-        wanted_steps = np.maximum(wanted_steps, (errors / (1e-5 * TOLERANCE)) ** (1 / (found.scheme.order + 1)))
-    # A costate jumps by an interval's worth of multiplier where a hold begins, so those intervals must be short.
-    for hold in np.concatenate([[], *(schedule.holds for schedule in schedules)]):
-        is_beside = np.abs(mesh.times_at((0.5,))[:, 0] - hold) < 0.8 * mesh.lengths
-        wanted_steps = np.maximum(wanted_steps, is_beside * mesh.lengths / (5e-4 * mesh.nodes[-1]))
-    is_settled = not is_wrong.any() and _has_nodes_on(mesh, schedules) and wanted_steps.max() < 1.5
-
-    # Spread the error evenly over as many intervals as it then takes.
-    power = 1 / (found.scheme.order + 1)
-    needs = errors**power
-    counts = needs * (needs.sum() / (0.25 * TOLERANCE)) ** (1 / found.scheme.order)
-    counts = np.where(errors > 0.2 * TOLERANCE, np.maximum(counts, 2), counts) if errors.sum() > TOLERANCE else counts
-    counts = np.clip(np.maximum(counts, wanted_steps), 1 + is_wrong.any(axis=1), 8)
-    counts[mesh.lengths < 1e-6 * mesh.nodes[-1]] = 1e-3
-    finer = pinned_mesh(mesh.nodes, counts, schedules)
-    parent = np.clip(np.searchsorted(mesh.nodes, finer.times_at((0.5,))[:, 0]) - 1, 0, len(errors) - 1)
-    pins = np.where(is_wrong[parent], INTERIOR, finer.pins)
-    released = np.flatnonzero(is_wrong[parent].any(axis=1))
-    anchors = np.setdiff1d(finer.anchors[1:-1], [*released, *released + 1])
-    is_stepwise = (levels == HELD).sum(axis=0) == 0
-    return Mesh(finer.nodes, np.array([0, *anchors, len(parent)]), pins, is_stepwise[parent]), is_settled
-
-
-def _has_nodes_on(mesh: Mesh, schedules: list[Schedule]) -> bool:
-    def distances(times: Array, nodes: Array) -> Array:
-        return np.abs(times[:, None] - nodes).min(axis=1)
-
-    for schedule in schedules:
-        beside = mesh.lengths[np.clip(np.searchsorted(mesh.nodes, schedule.times) - 1, 0, len(mesh.lengths) - 1)]
-        if distances(schedule.jumps, mesh.nodes[mesh.anchors]).any():
-            return False
-        if (distances(schedule.times, mesh.nodes) > 0.25 * beside).any():
-            return False
-    jumps = np.concatenate([mesh.nodes[[0, -1]], *(schedule.jumps for schedule in schedules)])
-    return not distances(mesh.nodes[mesh.anchors], jumps).any()
+        meshes, previous_cost = [mesh for mesh, _ in finer], cost
+    if accurate:
+        note = f"The switches of {method} had not come to rest, so it may be a little dear."
+        return [replace(each, notes=(note,)) for each in accurate]
+    raise SolveError(f"The mesh of {method} did not reach its tolerance.", attempts, joined(last) if last else None)
 
 
 def _solution(found: MeshSolution, seed: str) -> Solution:
@@ -191,16 +175,16 @@ def _solution(found: MeshSolution, seed: str) -> Solution:
     return Solution(statement, reading.trajectory_of(found), (), statement.sense * found.cost, method, seed, "failed")
 
 
-def _failure(found: MeshSolution, attempts: list[str], last: Solution) -> SolveError:
-    name, amount = max(found.violations.items(), key=lambda item: item[1])
-    if found.status != "Infeasible_Problem_Detected":
+def _failure(found: list[MeshSolution], attempts: list[str], last: Solution) -> SolveError:
+    name, amount = max((item for each in found for item in each.violations.items()), key=lambda item: item[1])
+    if found[0].status != "Infeasible_Problem_Detected":
         return SolveError(f"IPOPT did not converge; {name} is off by {amount:.1e} of its scale.", attempts, last)
-    names = found.statement.model.constraint_names
-    binding = [repr(name) for name, active in zip(names, found.multipliers.sum(axis=0), strict=True) if active]
+    binding = {
+        repr(name): None
+        for each in found
+        for name, active in zip(each.statement.model.constraint_names, each.multipliers.sum(axis=0), strict=True)
+        if active
+    }
     limits = f"the controls' bounds and {', '.join(binding)}" if binding else "the controls' bounds"
-    return InfeasibleError(
-        f"The conditions cannot all hold: within {limits}, the nearest path misses {name} by {amount:.1e} of its "
-        "scale. Relax a limit or an end value, or give a guess if a solution should exist.",
-        attempts,
-        last,
-    )
+    miss = f"within {limits}, the nearest path misses {name} by {amount:.1e} of its scale"
+    return NoPathError(f"No feasible path was found from this guess: {miss}.", attempts, last, miss, amount)

@@ -1,23 +1,57 @@
-"""The scaled nonlinear programme on one mesh, and its solution read back as histories."""
+"""The scaled nonlinear programme on a mesh for each phase, and its solution read back as histories."""
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from enum import Enum
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from formulations.direct.blocks import Copies, minimise
+from formulations.direct.blocks import Copies, Optimum, minimise
 from formulations.direct.mesh import Mesh
-from formulations.direct.schemes import POINTS, Scheme, ends_of, in_order, interval_of
+from formulations.direct.schemes import POINTS, Scheme, ends_of, in_order, interval_of, state_equations
 from formulations.direct.unknowns import Unknowns
 from ocp.hamiltonian import hamiltonian_of
-from ocp.scales import Scales
+from ocp.scales import Scales, phase_scales
 from ocp.solution import INTERIOR, LOWER, Trajectory, resample
-from ocp.statement import Array, Statement, evaluate
+from ocp.statement import Array, Model, Statement, evaluate
 
 SHORTEST = 1e-7  # of the time scale: the least that a stretch between switches may shrink to
+
+
+class Shape(Enum):
+    """How the scalar controls that do not switch may vary on an interval.
+
+    Where H is not convex in a control, three free values can outwit the quadrature, and fewer cannot.
+    """
+
+    FREE = "free"
+    LINES = "piecewise linear"
+    STEPS = "stepwise"
+
+
+def shapes_for(models: Sequence[Model]) -> list[Shape]:
+    """Those that differ for these models, the most accurate first."""
+    can_differ = any(
+        len(hamiltonian_of(each).switched) < len(each.scalars) and not each.path_equations for each in models
+    )
+    return list(Shape) if can_differ else [Shape.FREE]
+
+
+class Form(NamedTuple):
+    """Directions that enter linearly are relaxed to the unit ball unless `exact_directions`.
+
+    The optimum lies on the sphere anyway, and the ball has no false optimum for a coasting engine to settle in.
+    """
+
+    scheme: Scheme
+    shape: Shape = Shape.FREE
+    exact_directions: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,17 +60,19 @@ class MeshSolution:
 
     statement: Statement
     scheme: Scheme
+    shape: Shape
     mesh: Mesh
     scales: Scales
     status: str
     iterations: int
-    cost: float
+    cost: float  # of this phase
     node_states: Array
     states: Array
     controls: Array
     costates: Array
     costs: Array  # by interval
     multipliers: Array  # by interval and constraint, per unit time
+    point_multipliers: Array  # the same, but point by point for the constraints that hold a control
     end_multipliers: Array
     violations: dict[str, float]  # scaled, by what is violated
 
@@ -46,8 +82,9 @@ class MeshSolution:
 
     def at_points(self) -> Trajectory:
         """A row for each point of each interval."""
-        histories = (values.reshape(-1, values.shape[-1]) for values in (self.states, self.controls, self.costates))
-        return Trajectory(self.mesh.times_at(self.scheme.fractions).ravel(), *histories)
+        times = self.mesh.times_at(self.scheme.fractions).ravel()
+        histories = self.states, self.controls, self.costates, self.point_multipliers
+        return Trajectory(times, *(values.reshape(len(times), -1) for values in histories))
 
 
 def _add_states(unknowns: Unknowns, statement: Statement, times: Array, guess: Trajectory, scales: Scales) -> Array:
@@ -60,139 +97,224 @@ def _add_states(unknowns: Unknowns, statement: Statement, times: Array, guess: T
 
 
 def _add_controls(
-    unknowns: Unknowns, statement: Statement, scheme: Scheme, mesh: Mesh, guess: Trajectory, scales: Scales
-) -> Array:
-    # Sampled just inside each interval, so that a node on a jump takes the value from its own side.
-    values = resample(mesh.times_at(np.clip(scheme.fractions, 1e-6, 1 - 1e-6)), guess.time, guess.controls)
-    is_free = np.ones(values.shape, bool)
-    rows = [control.offset for control in hamiltonian_of(statement.model).switched]
-    for pins, row in zip(mesh.pins.T, rows, strict=True):
-        is_pinned = pins != INTERIOR
-        values[mesh.is_stepwise, :, row] = (values[mesh.is_stepwise, :, row] @ scheme.weights)[:, None]
-        values[is_pinned, :, row] = np.where(pins == LOWER, statement.lower[row], statement.upper[row])[is_pinned, None]
-        is_free[is_pinned, :, row] = is_free[mesh.is_stepwise, 1:, row] = False
-    lower, upper = (np.broadcast_to(bound, values.shape).copy() for bound in (statement.lower, statement.upper))
-    for row in hamiltonian_of(statement.model).free_angles(statement.lower, statement.upper):
-        lower[..., row], upper[..., row] = values[..., row] - 4, values[..., row] + 4  # over a turn, but no wandering
-    controls = unknowns.add(values, is_free, scales.controls, 0.0, lower, upper)
-    for row in rows:
-        controls[mesh.is_stepwise, 1:, row] = controls[mesh.is_stepwise, :1, row]
-    return controls
-
-
-def _add_times(unknowns: Unknowns, statement: Statement, mesh: Mesh, scales: Scales) -> tuple[Any, Array, Array]:
-    """Node times from the unknown anchors' times. Also returns the anchors as quantities."""
-    times = mesh.nodes[mesh.anchors]
-    is_free = np.ones(len(times), bool)
-    is_free[0], is_free[-1] = False, statement.duration is None
-    shortest = np.minimum(np.diff(times, prepend=-np.inf), np.diff(times, append=np.inf))
-    scale = np.maximum(shortest, 0.01 * scales.time)
-    anchors = unknowns.add(
-        times, is_free, scale, 0.0, 1e-4 * scales.time * (len(times) == 2), statement.duration or np.inf
-    )
-    shares = sparse.csr_matrix(resample(mesh.nodes, times, np.eye(len(times))))
-    gather, offset = unknowns.gather(anchors)
-    return shares @ gather, shares @ offset, anchors
-
-
-def solve_on_mesh(
+    unknowns: Unknowns,
     statement: Statement,
     scheme: Scheme,
     mesh: Mesh,
     guess: Trajectory,
     scales: Scales,
-    exact_directions: bool,
-    options: dict[str, Any],
-    work: float,
-) -> MeshSolution:
-    """Directions that enter linearly are relaxed to the unit ball unless `exact_directions`.
+    shape: Shape,
+) -> tuple[Array, Array]:
+    """Each control is the sum of two quantities, of which the second is nothing unless it lies on a line."""
+    # Sampled just inside each interval, so that a node on a jump takes the value from its own side.
+    values = resample(mesh.times_at(np.clip(scheme.fractions, 1e-6, 1 - 1e-6)), guess.time, guess.controls)
+    model, is_free = statement.model, np.ones(values.shape, bool)
+    rows = [control.offset for control in hamiltonian_of(model).switched]
+    others = [control.offset for control in model.scalars if control.offset not in rows]
+    is_stepwise = np.zeros((len(values), values.shape[2]), bool)
+    if not model.path_equations:  # those would be three conditions on one value
+        is_stepwise[:, rows], is_stepwise[:, others] = mesh.is_stepwise[:, None], shape is Shape.STEPS
+    values = np.where(is_stepwise[:, None], (scheme.weights @ values)[:, None], values)
+    is_free[:, 1:] = ~is_stepwise[:, None]
+    for pins, row in zip(mesh.pins.T, rows, strict=True):
+        is_pinned = pins != INTERIOR
+        values[is_pinned, :, row] = np.where(pins == LOWER, statement.lower[row], statement.upper[row])[is_pinned, None]
+        is_free[is_pinned, :, row] = False
+    on_lines = others if shape is Shape.LINES and not model.path_equations else []
+    is_idle = statement.lower == statement.upper
+    values[..., is_idle], is_free[..., is_idle], is_free[..., on_lines] = statement.lower[is_idle], False, False
+    lower, upper = (np.broadcast_to(bound, values.shape).copy() for bound in (statement.lower, statement.upper))
+    for row in hamiltonian_of(model).free_angles(statement.lower, statement.upper):
+        lower[..., row], upper[..., row] = values[..., row] - 4, values[..., row] + 4  # over a turn, but no wandering
+    controls = unknowns.add(values, is_free, scales.controls, 0.0, lower, upper)
+    controls = np.where(is_stepwise[:, None, :, None], controls[:, :1], controls)
+    extra = np.zeros(controls.shape)
+    for row in on_lines:
+        at_nodes = np.interp(mesh.nodes, guess.time, guess.controls[:, row])
+        bounds = (np.append(bound[0, 0, row], bound[:, -1, row]) for bound in (lower, upper))
+        nodes = unknowns.add(at_nodes, np.ones(len(at_nodes), bool), scales.controls[row], 0.0, *bounds)
+        for part, ends, shares in (
+            (controls, nodes[:-1], 1 - np.array(scheme.fractions)),
+            (extra, nodes[1:], scheme.fractions),
+        ):
+            part[:, :, row] = ends[:, None] * np.column_stack([np.ones(POINTS), shares, shares])
+    return controls, extra
 
-    The optimum lies on the sphere anyway, and the ball has no false optimum for a coasting engine to settle in.
-    """
-    model, count = statement.model, len(mesh.lengths)
-    interval, own_states = interval_of(model, scheme), len(scheme.state_fractions)
-    unknowns = Unknowns()
-    states = _add_states(unknowns, statement, np.append(0, mesh.times_at(scheme.state_fractions)), guess, scales)
-    controls = _add_controls(unknowns, statement, scheme, mesh, guess, scales)
-    node_gather, node_offset, anchors = _add_times(unknowns, statement, mesh, scales)
 
-    local_states = states[own_states * np.arange(count)[:, None] + np.arange(own_states + 1)]
-    local = np.concatenate(
-        [local_states.reshape(count, -1, 3), controls.reshape(count, -1, 3), np.zeros((count, 2, 3))], 1
-    )
-    gather, offset = unknowns.gather(local)
-    width, each = local.shape[1], np.arange(count)
-    time_rows = np.concatenate([width * each + width - 2, width * each + width - 1, width * each + width - 1])
-    signs = np.repeat([1.0, -1.0, 1.0], count)
-    start_and_length = sparse.csr_matrix((signs, (time_rows, [*each, *each, *each + 1])), (count * width, count + 1))
+def _add_times(unknowns: Unknowns, statement: Statement, mesh: Mesh, scales: Scales) -> Array:
+    """The anchors' times."""
+    times = mesh.nodes[mesh.anchors]
+    is_free = np.ones(len(times), bool)
+    is_free[0], is_free[-1] = False, statement.duration is None
+    shortest = np.minimum(np.diff(times, prepend=-np.inf), np.diff(times, append=np.inf))
+    scale = np.maximum(shortest, 0.01 * scales.time)
+    # A phase may shrink to nothing, but a whole flight that does is a trap.
+    least = (SHORTEST if statement.phase else 1e-4) * scales.time * (len(times) == 2)
+    return unknowns.add(times, is_free, scale, 0.0, least, statement.duration or np.inf)
 
-    constraints = [index for _, index in interval.constraint_rows]
-    on_sphere = [exact_directions or d not in hamiltonian_of(model).steered for d in model.directions] * POINTS
-    row_scale = [*np.tile(scales.states, own_states), *scales.constraints[constraints], *np.ones(len(on_sphere))]
-    is_equality = [True] * interval.defects + [False] * len(constraints) + on_sphere
-    ends = model.end_conditions.numel()
-    groups = [
-        Copies(
-            interval.block,
-            gather + start_and_length @ node_gather,
-            offset + start_and_length @ node_offset,
+
+class _Phase:
+    """One phase's unknowns and rows. Rows can be made only once all phases have their unknowns."""
+
+    def __init__(
+        self, unknowns: Unknowns, statement: Statement, mesh: Mesh, guess: Trajectory, scales: Scales, form: Form
+    ) -> None:
+        self.unknowns, self.statement, self.mesh, self.scales, self.form = unknowns, statement, mesh, scales, form
+        scheme = form.scheme
+        self.interval = interval_of(statement.model, scheme)
+        self.constraints = [index for _, index in self.interval.constraint_rows]
+        times = np.append(0, mesh.times_at(scheme.state_fractions))
+        self.states = _add_states(unknowns, statement, times, guess, scales)
+        self.controls = _add_controls(unknowns, statement, scheme, mesh, guess, scales, form.shape)
+        self.anchors = _add_times(unknowns, statement, mesh, scales)
+
+    @cached_property
+    def nodes(self) -> tuple[Any, Array]:
+        """The nodes keep their proportions between the anchors."""
+        mesh, each = self.mesh, np.arange(len(self.mesh.nodes))
+        before = np.minimum(np.searchsorted(mesh.anchors, each, side="right"), len(mesh.anchors) - 1) - 1
+        times = mesh.nodes[mesh.anchors]
+        share = (mesh.nodes - times[before]) / np.diff(times)[before]
+        shares = sparse.csr_matrix(([*1 - share, *share], ([*each, *each], [*before, *before + 1])))
+        shares.eliminate_zeros()
+        gather, offset = self.unknowns.gather(self.anchors)
+        return shares @ gather, shares @ offset
+
+    def groups(self, following: _Phase | None) -> list[Copies]:
+        groups = [self._intervals(), self._ends(following)]
+        if len(self.anchors) > 2:
+            order, offset = self.unknowns.gather(np.stack([self.anchors[:-1], self.anchors[1:]], axis=1))
+            offset[::2] += SHORTEST * self.scales.time
+            stretches = np.maximum(np.diff(self.mesh.nodes[self.mesh.anchors]), 0.01 * self.scales.time)[:, None]
+            never = np.zeros(stretches.shape, bool)
+            groups.append(Copies(in_order(), order, offset, stretches, never, np.zeros((len(stretches), 0))))
+        return groups
+
+    def _intervals(self) -> Copies:
+        model, scales, count = self.statement.model, self.scales, len(self.mesh.lengths)
+        own_states, each = len(self.form.scheme.state_fractions), np.arange(count)
+        states = self.states[own_states * each[:, None] + np.arange(own_states + 1)].reshape(count, -1, 3)
+        first, second = (
+            np.concatenate([own, controls.reshape(count, -1, 3), np.zeros((count, 2, 3))], 1)
+            for own, controls in zip((states, 0 * states), self.controls, strict=True)
+        )
+        gather, offset = self.unknowns.gather(first)
+        if second.any():
+            gather = gather + self.unknowns.gather(second)[0]
+        width = first.shape[1]
+        time_rows = np.concatenate([width * each + width - 2, width * each + width - 1, width * each + width - 1])
+        signs = np.repeat([1.0, -1.0, 1.0], count)
+        start_and_length = sparse.csr_matrix(
+            (signs, (time_rows, [*each, *each, *each + 1])), (count * width, count + 1)
+        )
+        relaxed = [] if self.form.exact_directions else hamiltonian_of(model).steered
+        on_sphere = [direction not in relaxed for direction in model.directions] * POINTS
+        row_scale = [
+            *np.tile(scales.states, own_states),
+            *scales.constraints[self.constraints],
+            *np.ones(len(on_sphere)),
+        ]
+        is_equality = [*[True] * self.interval.defects, *model.is_equation[self.constraints], *on_sphere]
+        return Copies(
+            self.interval.block,
+            gather + start_and_length @ self.nodes[0],
+            offset + start_and_length @ self.nodes[1],
             np.tile(row_scale, (count, 1)),
             np.tile(is_equality, (count, 1)),
-        ),
-        Copies(
-            ends_of(model),
-            *unknowns.gather(np.concatenate([states[0], states[-1], anchors[-1:]])),
-            np.array([[*scales.end_conditions, *scales.constraints]]),
-            np.arange(ends + len(scales.constraints))[None] < ends,
-        ),
-    ]
-    if len(anchors) > 2:
-        order, order_offset = unknowns.gather(np.stack([anchors[:-1], anchors[1:]], axis=1))
-        order_offset[::2] += SHORTEST * scales.time
-        stretches = np.maximum(np.diff(mesh.nodes[mesh.anchors]), 0.01 * scales.time)[:, None]
-        groups.append(
-            Copies(in_order(model.p.numel()), order, order_offset, stretches, np.zeros(stretches.shape, bool))
+            np.tile(self.statement.parameters, (count, 1)),
         )
-    first, bounds = np.concatenate(unknowns.first), np.concatenate(unknowns.bounds)
-    optimum = minimise(groups, statement.parameters, scales.cost, first, bounds, options, work)
 
-    variables = groups[0].variables(optimum.unknowns)
-    point_states, costates, costs = evaluate(
-        interval.read, count, variables, statement.parameters, optimum.multipliers[0]
-    )
-    moved = replace(mesh, nodes=node_gather @ optimum.unknowns + node_offset)
-    multipliers = np.zeros((count, len(model.constraint_names)))
-    for row, index in enumerate(constraints, interval.defects):
-        # An interior-point method leaves every multiplier positive; it counts where it outweighs its slack.
-        multiplier = optimum.multipliers[0][:, row]
-        is_active = multiplier * scales.constraints[index] / scales.cost > -optimum.rows[0][:, row]
-        multipliers[:, index] += is_active * multiplier / moved.lengths
-    size = model.x.numel()
-    names = [f"the dynamics of {name!r}" for name in model.state_names] * own_states
-    names += [f"the constraint {model.constraint_names[index]!r}" for index in constraints]
-    names += ["the unit length of a direction"] * len(on_sphere)
-    names += [f"end condition {k + 1}" for k in range(ends)] + [f"the constraint {n!r}" for n in model.constraint_names]
-    excess = [
-        np.where(g.is_equality, np.abs(r), np.maximum(r, 0)).sum(axis=0)
-        for g, r in zip(groups, optimum.rows, strict=True)
-    ]
-    violations: dict[str, float] = {}
-    for name, amount in zip(names, np.concatenate(excess[:2]), strict=True):
-        violations[name] = violations.get(name, 0.0) + float(amount)
-    return MeshSolution(
-        statement=statement,
-        scheme=scheme,
-        mesh=moved,
-        scales=scales,
-        status=optimum.status,
-        iterations=optimum.iterations,
-        cost=optimum.cost,
-        node_states=np.vstack([variables[:1, :size], variables[:, own_states * size : (own_states + 1) * size]]),
-        states=point_states.reshape(count, POINTS, size),
-        controls=variables[:, (own_states + 1) * size : -2].reshape(count, POINTS, -1),
-        costates=costates.reshape(count, POINTS, size),
-        costs=costs[:, 0],
-        multipliers=multipliers,
-        end_multipliers=optimum.multipliers[1][0, :ends],
-        violations=violations,
-    )
+    def _ends(self, following: _Phase | None) -> Copies:
+        model, scales = self.statement.model, self.scales
+        variables = [self.states[0], self.states[-1], self.anchors[-1:], *([following.states[0]] if following else [])]
+        equations = [*scales.end_conditions, *scales.start_conditions, *scales.constraints[state_equations(model)]]
+        equations += list(scales.states[: model.jump.numel()])
+        row_scale = np.array([[*equations, *scales.end_limits, *scales.start_limits, *scales.constraints]])
+        is_equality = np.arange(row_scale.size)[None] < len(equations)
+        gather, offset = self.unknowns.gather(np.concatenate(variables))
+        return Copies(ends_of(model), gather, offset, row_scale, is_equality, self.statement.parameters[None])
+
+    def _row_names(self) -> list[str]:
+        statement, model = self.statement, self.statement.model
+        constraints = np.array([f"the constraint {name!r}" for name in model.constraint_names], object)
+        starts, ends = (
+            [f"the {side} condition {text!r}" for text in texts] for side, texts in statement.texts._asdict().items()
+        )
+        ends = ends or [f"end condition {k + 1}" for k in range(model.end_conditions.numel())]
+        at_start, at_end = model.start_conditions.numel(), model.end_conditions.numel()
+        names = [f"the dynamics of {name!r}" for name in model.state_names] * len(self.form.scheme.state_fractions)
+        names += [
+            *constraints[self.constraints],
+            *["the unit length of a direction"] * (POINTS * len(model.directions)),
+        ]
+        names += [*ends[:at_end], *starts[:at_start], *constraints[state_equations(model)]]
+        names += [f"the jump in {name!r}" for name in model.state_names[: model.jump.numel()]]
+        names += [*ends[at_end:], *starts[at_start:], *constraints]
+        return [f"{name} in the phase {statement.phase!r}" if statement.phase else name for name in names]
+
+    def read(self, optimum: Optimum, groups: list[Copies]) -> MeshSolution:
+        """`optimum` has the rows and multipliers of this phase's `groups` alone."""
+        statement, scheme, scales = self.statement, self.form.scheme, self.scales
+        model, count, own_states = statement.model, len(self.mesh.lengths), len(scheme.state_fractions)
+        variables, size = groups[0].variables(optimum.unknowns), model.x.numel()
+        states, costates, costs = evaluate(
+            self.interval.read, count, variables, statement.parameters, optimum.multipliers[0]
+        )
+        moved = replace(self.mesh, nodes=self.nodes[0] @ optimum.unknowns + self.nodes[1])
+        by_point = np.zeros((count, POINTS, len(model.constraint_names)))
+        for row, (point, index) in enumerate(self.interval.constraint_rows, self.interval.defects):
+            # An interior-point method leaves every multiplier positive; it counts where it outweighs its slack.
+            multiplier = optimum.multipliers[0][:, row]
+            is_active = multiplier * scales.constraints[index] / scales.cost > -optimum.rows[0][:, row]
+            by_point[:, point, index] = (is_active | model.is_equation[index]) * multiplier / moved.lengths
+        multipliers = by_point.sum(axis=1)
+        excess = [
+            np.where(group.is_equality, np.abs(rows), np.maximum(rows, 0)).sum(axis=0)
+            for group, rows in zip(groups[:2], optimum.rows, strict=False)
+        ]
+        violations: dict[str, float] = {}
+        for name, amount in zip(self._row_names(), np.concatenate(excess), strict=True):
+            violations[name] = violations.get(name, 0.0) + float(amount)
+        node_states = np.vstack([variables[:1, :size], variables[:, own_states * size : (own_states + 1) * size]])
+        return MeshSolution(
+            statement=statement,
+            scheme=scheme,
+            shape=self.form.shape,
+            mesh=moved,
+            scales=scales,
+            status=optimum.status,
+            iterations=optimum.iterations,
+            cost=float(costs.sum() + float(model.at_end(node_states[-1], moved.nodes[-1], statement.parameters)[0])),
+            node_states=node_states,
+            states=states.reshape(count, POINTS, size),
+            controls=variables[:, (own_states + 1) * size : -2].reshape(count, POINTS, -1),
+            costates=costates.reshape(count, POINTS, size),
+            costs=costs[:, 0],
+            multipliers=multipliers,
+            point_multipliers=np.where(
+                model.holds_control, by_point / np.array(scheme.weights)[:, None], multipliers[:, None]
+            ),
+            end_multipliers=optimum.multipliers[1][0, : model.end_conditions.numel()],
+            violations=violations,
+        )
+
+
+def solve_on_meshes(
+    statements: Sequence[Statement],
+    form: Form,
+    meshes: Sequence[Mesh],
+    guesses: Sequence[Trajectory],
+    options: dict[str, Any],
+    work: float,
+) -> list[MeshSolution]:
+    unknowns, scales = Unknowns(), phase_scales(statements, guesses)
+    phases = [_Phase(unknowns, *each, form) for each in zip(statements, meshes, guesses, scales, strict=True)]
+    groups = [phase.groups(following) for phase, following in itertools.zip_longest(phases, phases[1:])]
+    first, bounds = np.concatenate(unknowns.first), np.concatenate(unknowns.bounds)
+    optimum = minimise(list(itertools.chain(*groups)), np.zeros(0), scales[0].cost, first, bounds, options, work)
+    edges = itertools.pairwise(np.cumsum([0, *map(len, groups)]))
+    with np.errstate(all="ignore"):  # a solve that failed may have left any numbers
+        return [
+            phase.read(optimum._replace(rows=optimum.rows[a:b], multipliers=optimum.multipliers[a:b]), own)
+            for phase, own, (a, b) in zip(phases, groups, edges, strict=True)
+        ]

@@ -15,6 +15,8 @@ from formulations.machine_code import cache as disk
 from formulations.machine_code.jit import LANES
 from ocp.budget import preparation
 from ocp.errors import UnsupportedError
+from ocp.statement import Array
+from ocp.tables import KNOWN
 
 _LONGEST_OPTIMISED = 2500  # operations; optimising more, as a singular arc may have, takes longer than it will run
 _FLAGS = "contract nsz arcp"
@@ -148,6 +150,27 @@ class _Body:
     def address(self, array: str, offset: int | str) -> str:
         return self.value(f"getelementptr double, ptr {array}, i64 {offset}")
 
+    def cell_of(self, key: str, point: list[str]) -> str:
+        """The address of a table's row for `point`, by a binary search without branches on each axis."""
+        if (table := KNOWN.get(key)) is None:
+            raise UnsupportedError(f"The equations call the function {key!r}, which cannot be compiled.")
+        cell = "0"
+        for axis, (knots, value) in enumerate(zip(table.knots, point, strict=True)):
+            array, found, left = self.constants(f"{key}_{axis}", knots), "0", len(knots) - 1
+            while left > 1:
+                middle = self.value(f"add i64 {found}, {left // 2}")
+                is_past = self.value(
+                    f"fcmp ole double {self.value(f'load double, ptr {self.address(array, middle)}')}, {value}"
+                )
+                found, left = self.value(f"select i1 {is_past}, i64 {middle}, i64 {found}"), left - left // 2
+            cell = self.value(f"add i64 {found}, {self.value(f'mul i64 {cell}, {len(knots) - 1}')}")
+        return self.address(self.constants(key, table.cells), self.value(f"mul i64 {cell}, {table.cells.shape[1]}"))
+
+    def constants(self, name: str, values: Array) -> str:
+        data = "\\" + values.astype(float).tobytes().hex("\\")
+        self.declarations.add(f'@{name} = private constant [{8 * values.size} x i8] c"{data}", align 8')
+        return f"@{name}"
+
     def is_true(self, operand: str) -> str:
         return self.value(f"fcmp une double {operand}, 0.0")
 
@@ -186,6 +209,8 @@ def _function(name: str, source: ca.SX, numbers: ca.SX, equation: Equation, decl
     operation = body.lanes_operation if equation.in_lanes else body.operation
     registers: dict[int, str] = {}
     derivatives: dict[int, str] = {}
+    nodes = listing.instructions_sx().nonzeros() if listing.find_functions() else []
+    calls = [node.which_function().name() for node in nodes if node.is_call()]
     for k in range(listing.n_instructions()):
         code, inputs, outputs = listing.instruction_id(k), listing.instruction_input(k), listing.instruction_output(k)
         if code == ca.OP_CONST:
@@ -193,6 +218,9 @@ def _function(name: str, source: ca.SX, numbers: ca.SX, equation: Equation, decl
             registers[outputs[0]] = body.spread(constant) if equation.in_lanes else constant
         elif code == ca.OP_INPUT:
             registers[outputs[0]] = body.load(("%source", "%numbers")[inputs[0]], inputs[1])
+        elif code == ca.OP_CALL:
+            row = body.cell_of(calls.pop(0), [registers[index] for index in inputs])
+            registers |= {index: body.load(row, column) for column, index in enumerate(outputs) if index >= 0}
         elif code != ca.OP_OUTPUT:
             registers[outputs[0]] = operation(code, [registers[index] for index in inputs])
         elif outputs[0] == 0:

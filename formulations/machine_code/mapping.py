@@ -24,6 +24,13 @@ def _address(function: ca.Function) -> int:
     return compile_functions(ca.vertcat(*inputs), ca.SX.sym("unused"), [Equation(values, False)])[0]
 
 
+def run_compiled(function: ca.Function, sources: Array) -> Array:
+    """A row of `sources` holds all its inputs, end to end."""
+    results = np.zeros((len(sources), function.nnz_out(0)))
+    _run(_address(function), sources, results)
+    return results
+
+
 class CompiledMap(ca.Callback):
     """For a function of column vectors with one output. It must be kept alive for as long as it is in use."""
 

@@ -39,7 +39,7 @@ def first_success(
                 errors.append(error)
             finally:
                 spent.doing.pop()
-            if spent.work_done > most_work:
+            if spent.work_done > min(most_work, spent.most_work):
                 break
     raise combined(errors, reason)
 

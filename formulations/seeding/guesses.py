@@ -1,44 +1,158 @@
-"""First guesses for a user's own problem, from whatever hints it carries."""
+"""First guesses for a user's own problem, from whatever hints it carries. A guess has a path for each phase."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import NamedTuple
 
+import casadi as ca
 import numpy as np
 
+from formulations.seeding.methods import RANDOM
 from ocp.errors import InputError
 from ocp.hamiltonian import Entry, hamiltonian_of
-from ocp.problem import Guess
+from ocp.problem import Guess, Problem
+from ocp.scales import scales_of
 from ocp.solution import Trajectory, admissible, along_path, resample
-from ocp.statement import Array, Statement
+from ocp.statement import FINAL_TIME, PHASE_START, Array, Model, Statement, evaluate, initial_name
+from ocp.symbols import ANYTHING
+
+Paths = list[Trajectory]
+
+
+class Sketch(NamedTuple):
+    """A guess, and the name that an answer gives as its seed."""
+
+    name: str
+    paths: Paths
+
 
 _FRACTIONS = np.linspace(0, 1, 101)
+_DURATION_FACTORS = (1.0, 10.0, 0.1, 100.0, 0.3, 3.0)
 
 
-def first_guesses(
-    statement: Statement, hints: Mapping[str, Guess], duration: float | None
-) -> Iterator[tuple[str, Trajectory]]:
+@dataclass(frozen=True, eq=False)
+class Hints:
+    """What the user has said of the answer, in the user's own states and controls."""
+
+    statements: Sequence[Statement]
+    values: Mapping[str, Guess]
+    first: Array  # for each state, a likely value at the start
+    last: Array  # and at the end; NaN if nothing is known
+    durations: Sequence[float | None]
+    total: float | None
+
+    @property
+    def model(self) -> Model:
+        return self.statements[0].model
+
+
+def hints_of(problem: Problem, statements: Sequence[Statement]) -> Hints:
+    declared = problem._symbols.states | problem._symbols.unknowns
+    first, last = (
+        np.array([_likely(*getattr(declared[name], side) if name in declared else ANYTHING) for name in names])
+        for names in [statements[0].model.state_names]
+        for side in ("start", "end")
+    )
+    guessed = {phase.name: phase.duration_guess for phase in problem._phases}
+    durations = [each.duration or guessed.get(each.phase) for each in statements]
+    low, high = problem._span
+    total = low if low == high else problem.duration_guess or (_middle(low, high) if math.isfinite(high) else None)
+    return Hints(statements, problem.guesses, np.where(np.isnan(first), last, first), last, durations, total)
+
+
+def _likely(low: float, high: float) -> float:
+    finite = [edge for edge in (low, high) if math.isfinite(edge)]
+    return float(np.mean(finite)) if finite else math.nan
+
+
+def _middle(low: float, high: float) -> float:
+    return math.sqrt(low * high) if low > 0 else high / 2
+
+
+def first_guesses(hints: Hints) -> Iterator[Sketch]:
     """Named guesses, the most promising first."""
-    has_hints = any(hints[name] is not None for name in statement.model.state_names)
-    likely = statement.duration or duration or _likely_duration(statement, hints)
-    for factor in (1.0,) if statement.duration else (1.0, 10.0, 0.1, 100.0):
-        line = _straight_line(statement, hints, likely * factor)
-        flown = _flown(statement, line)
-        if flown is not None and not has_hints and _only_steers(statement):
+    statements = hints.statements
+    has_hints = any(
+        hints.values.get(name) is not None for name in hints.model.state_names if name not in statements[0].unknowns
+    )
+    is_timed = all(each.duration for each in statements)
+    seen: list[list[float]] = []
+    for factor in _DURATION_FACTORS:
+        if (durations := likely_durations(hints, factor)) in seen:
+            continue
+        seen.append(durations)
+        line = straight_line(hints, durations)
+        flown = simulated(hints, line)
+        if flown is not None and not has_hints and _only_steers(hints.model):
             # A state with no end to aim at would stand still. A speed left at zero may then set off either way.
-            line = replace(line, states=np.where(np.isnan(statement.end), flown.states, line.states))
-        guesses = [("user's guess" if has_hints else "straight line", line)]
+            pairs = zip(line, flown, strict=True)
+            line = [replace(a, states=np.where(np.isnan(hints.last), b.states, a.states)) for a, b in pairs]
+        guesses = [Sketch("user's guess" if has_hints else "straight line", line)]
         if flown is not None:
             # Over a known duration the dynamics say more than a line does: an orbit, say, curves round.
-            guesses.insert(0 if statement.duration and not has_hints else 1, ("simulation", flown))
+            guesses.insert(0 if (is_timed or len(line) > 1) and not has_hints else 1, Sketch("simulation", flown))
         yield from guesses
 
 
-def _only_steers(statement: Statement) -> bool:
-    entries = hamiltonian_of(statement.model).entries
-    return all(entries[control.name] is Entry.ANGLE for control in statement.model.scalars)
+def random_guess(hints: Hints, random: np.random.Generator) -> Sketch:
+    """The flight under random controls, for a random duration, bent to meet the end values."""
+    line = straight_line(hints, likely_durations(hints, math.exp(random.uniform(-1.2, 1.2)), random))
+    tried = []
+    for statement, path in zip(hints.statements, line, strict=True):
+        low, high = statement.lower, statement.upper
+        is_bounded = np.isfinite(high - low)
+        knots = np.sort([0, *random.random(random.integers(1, 7)), 1])
+        values = random.normal(size=(len(knots), len(low)))
+        noise = resample(_FRACTIONS, knots, values)
+        for control in hamiltonian_of(statement.model).switched:
+            signs = np.sign(values[0, control.offset]) * (-1) ** np.searchsorted(knots[1:-1], _FRACTIONS)
+            noise[:, control.offset] = 2 * signs
+        size = np.nan_to_num(statement.control_scale, nan=1.0)
+        spread = np.where(is_bounded, (high - low) / 4, np.maximum(size, np.abs(path.controls).max(axis=0)))
+        tried.append(replace(path, controls=admissible(statement, path.controls + spread * noise)))
+    visited = np.vstack([path.states for path in line])
+    size = np.where(np.ptp(visited, axis=0) > 0, np.ptp(visited, axis=0), np.abs(visited).max(axis=0))
+    size = np.nan_to_num(hints.statements[0].state_scale, nan=0.0) + np.where(size > 0, size, 1.0)
+    shift = np.isnan(hints.statements[0].start) * size * random.normal(size=len(size)) / 2
+    tried = [_in_domain(hints, replace(path, states=path.states + shift)) for path in tried]
+    if random.random() < 0.7 and (flown := simulated(hints, tried)) is not None:
+        return Sketch(RANDOM, flown)
+    edges = np.cumsum([0, *(path.duration for path in line)])
+    waves = random.normal(size=(3, len(size))) * size / np.arange(1, 4)[:, None]
+    bumps = [
+        np.sin(np.pi * np.outer((a + path.time) / edges[-1], [1, 2, 3])) @ waves
+        for a, path in zip(edges, line, strict=False)
+    ]
+    moves = np.array([not rate.is_zero() for rate in ca.vertsplit(hints.model.rates)])
+    bent = [replace(path, states=path.states + moves * bump) for path, bump in zip(tried, bumps, strict=True)]
+    return Sketch(RANDOM, [_in_domain(hints, path) for path in bent])
 
 
-def _hinted(name: str, hint: Guess, times: Array, size: int) -> Array:
+def shaken(statement: Statement, path: Trajectory, random: np.random.Generator, size: float) -> Trajectory:
+    """With smooth random bumps of `size` times their scales on its states and controls, but for its ends."""
+    scales, waves = (
+        scales_of(statement, path),
+        np.sin(np.pi * np.outer(path.time / path.duration, [1, 2, 3])) / [1, 2, 3],
+    )
+    states, controls = (
+        values + size * own * (waves @ random.normal(size=(3, len(own))))
+        for values, own in ((path.states, scales.states), (path.controls, scales.controls))
+    )
+    return Trajectory(path.time, np.clip(states, *statement.domain.T), admissible(statement, controls))
+
+
+def _in_domain(hints: Hints, path: Trajectory) -> Trajectory:
+    return replace(path, states=np.clip(path.states, *hints.statements[0].domain.T))
+
+
+def _only_steers(model: Model) -> bool:
+    entries = hamiltonian_of(model).entries
+    return all(entries[control.name] is Entry.ANGLE for control in model.scalars)
+
+
+def _hinted(name: str, hint: Guess, times: Array, total: float, size: int) -> Array:
     try:
         values = np.array([hint(time) for time in times] if callable(hint) else hint, dtype=float).reshape(-1, size)
         if not values.size or not np.isfinite(values).all():
@@ -48,57 +162,106 @@ def _hinted(name: str, hint: Guess, times: Array, size: int) -> Array:
         raise InputError(
             f"The guess for {name!r} must be {kind}, a list of them or a function of time: {error}."
         ) from None
-    return resample(_FRACTIONS, np.linspace(0, 1, len(values)), values)
+    return values if callable(hint) else resample(times, np.linspace(0, total, len(values)), values)
 
 
-def _straight_line(statement: Statement, hints: Mapping[str, Guess], duration: float) -> Trajectory:
-    model, times = statement.model, duration * _FRACTIONS
-    first = np.where(np.isnan(statement.start), np.nan_to_num(statement.end), statement.start)
-    last = np.where(np.isnan(statement.end), first, statement.end)
-    states = first + np.outer(_FRACTIONS, last - first)
-    for index, name in enumerate(model.state_names):
-        if hints[name] is not None:
-            states[:, [index]] = _hinted(name, hints[name], times, 1)
+def straight_line(hints: Hints, durations: Sequence[float], fractions: Array = _FRACTIONS) -> Paths:
+    names, total = hints.model.state_names, sum(durations)
+    first = np.clip(np.nan_to_num(hints.first), *hints.statements[0].domain.T)
+    last = np.where(np.isnan(hints.last), first, hints.last)
+    paths: Paths = []
+    for statement, start, duration in zip(hints.statements, np.cumsum([0, *durations]), durations, strict=False):
+        times = start + duration * fractions
+        states = first + np.outer(times / total, last - first)
+        for index, name in enumerate(names):
+            if hints.values.get(name) is not None:
+                states[:, [index]] = _hinted(name, hints.values[name], times, total, 1)
+        at_start = zip(map(initial_name, names), (paths[0].states if paths else states)[0], strict=True)
+        for name, value in {FINAL_TIME: total, PHASE_START: start, **dict(at_start)}.items():
+            if name in names:
+                states[:, names.index(name)] = value
+        paths.append(Trajectory(duration * fractions, states, _controls(statement, hints.values, times, total)))
+    return paths
+
+
+def _controls(statement: Statement, hints: Mapping[str, Guess], times: Array, total: float) -> Array:
+    model = statement.model
     is_bounded = np.isfinite(statement.lower) & np.isfinite(statement.upper)
     middle = np.zeros(len(is_bounded))
     middle[is_bounded] = (statement.lower[is_bounded] + statement.upper[is_bounded]) / 2
     controls = np.tile(middle, (len(times), 1))
     for control in model.controls:
-        if hints[control.name] is not None:
-            controls[:, control.rows] = _hinted(control.name, hints[control.name], times, control.size)
+        if hints.get(control.name) is not None:
+            controls[:, control.rows] = _hinted(control.name, hints[control.name], times, total, control.size)
         elif control.is_direction:
             controls[:, control.rows] = 1.0
         elif not is_bounded[control.offset]:
             controls[:, control.offset] = 0.1  # zero is often a saddle point
     controls = admissible(statement, controls)
     for direction in model.directions:
-        if hints[direction.name] is None and model.scalars:  # beside a throttle, a short vector commits to nothing
+        if hints.get(direction.name) is None and model.scalars:  # beside a throttle, a short vector commits to nothing
             controls[:, direction.rows] *= 0.1
-    return Trajectory(times, states, controls)
+    return controls
 
 
-def _likely_duration(statement: Statement, hints: Mapping[str, Guess]) -> float:
+def likely_durations(hints: Hints, factor: float, random: np.random.Generator | None = None) -> list[float]:
+    """Each phase's. Those that nothing is known of share what is left of the whole."""
+    known = [
+        duration or (_middle(*each.span) if math.isfinite(each.span[1]) and not hints.total else None)
+        for each, duration in zip(hints.statements, hints.durations, strict=True)
+    ]
+    if unknown := known.count(None):
+        total = hints.total or _time_to_cover(hints)
+        share = max(total - sum(filter(None, known)), 0.1 * total) / unknown
+    durations = []
+    for each, duration in zip(hints.statements, known, strict=True):
+        own = factor * (math.exp(random.uniform(-0.7, 0.7)) if random and len(known) > 1 else 1.0)
+        durations.append(each.duration or float(np.clip(own * (duration or share), *each.span)))
+    return durations
+
+
+def _time_to_cover(hints: Hints) -> float:
     """How long the states with two fixed ends take to cover their distance, at the rates along a straight line."""
-    rates = along_path(statement, _straight_line(statement, hints, 1.0))[0]
+    line = straight_line(hints, [1.0] * len(hints.statements))
+    rates = np.vstack([along_path(*each)[0] for each in zip(hints.statements, line, strict=True)])
     with np.errstate(all="ignore"):
-        logs = np.log(np.abs(statement.end - statement.start) / np.abs(rates).mean(axis=0))
+        logs = np.log(np.abs(hints.last - hints.first) / np.abs(rates).mean(axis=0))
     usable = logs[np.abs(logs) < 25]
     return float(np.exp(usable.mean())) if len(usable) else 1.0
 
 
-def _flown(statement: Statement, line: Trajectory) -> Trajectory | None:
+@lru_cache(maxsize=256)
+def _midpoint_steps(model: Model) -> ca.Function:
+    h = ca.SX.sym("h")
+    rates = model.along_path(model.x + h / 2 * model.rates, model.u, model.t, model.p)[0]
+    step = ca.Function("step", [model.x, model.u, model.t, model.p, h], [model.x + h * rates])
+    return step.mapaccum(len(_FRACTIONS) - 1)
+
+
+def simulated(hints: Hints, line: Paths) -> Paths | None:
     """The path under the guessed controls, bent to meet the end values; None if it blows up."""
-    step = line.time[1]
-    states = line.states.copy()
-
-    def rates(row: int, state: Array) -> Array:
-        return along_path(statement, Trajectory(line.time[row : row + 1], state[None], line.controls[row : row + 1]))[
-            0
-        ][0]
-
+    state, flown = line[0].states[0], []
+    for statement, path in zip(hints.statements, line, strict=True):
+        model, numbers = statement.model, statement.parameters
+        later = _midpoint_steps(model)(state, path.controls[:-1].T, path.time[None, :-1], numbers, path.time[1])
+        flown.append(np.vstack([state, later.full().T]))
+        state = evaluate(model.at_edges, 1, flown[-1][-1], path.time[-1:], numbers)[3][0]
+    edges = np.cumsum([0, *(path.duration for path in line)])
     with np.errstate(all="ignore"):
-        for row in range(len(states) - 1):
-            states[row + 1] = states[row] + step * rates(row, states[row] + step / 2 * rates(row, states[row]))
-        states += np.outer(_FRACTIONS, np.nan_to_num(statement.end - states[-1]))
-        is_tame = np.abs(states).max() < 1e4 * (1 + np.abs(line.states).max())
-    return Trajectory(line.time, states, line.controls) if is_tame else None
+        miss = np.nan_to_num(hints.last - flown[-1][-1])
+        bent = [
+            replace(path, states=states + np.outer((start + path.time) / edges[-1], miss))
+            for start, path, states in zip(edges, line, flown, strict=False)
+        ]
+    sizes = (np.abs(np.vstack([path.states for path in each])).max() for each in (bent, line))
+    return bent if next(sizes) < 1e4 * (1 + next(sizes)) else None
+
+
+def restated(statement: Statement, path: Trajectory) -> Trajectory:
+    """A path in the user's own controls, with those of `statement` instead."""
+    if statement.origin is None:
+        return path
+    arguments = path.states, path.controls, path.time[:, None], statement.parameters
+    return replace(
+        path, controls=evaluate(statement.origin.from_plain, len(path.time), *arguments)[0], multipliers=None
+    )

@@ -1,58 +1,106 @@
 """Which method runs from which seed, for a user's own problem."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
-from formulations.direct.solver import solve_direct
-from formulations.indirect.pontryagin import conditions_of
-from formulations.indirect.solver import NOT_CONVERGED, solve_indirect
+from formulations.direct.solver import refine
+from formulations.indirect.multipoint.solver import NOT_CONVERGED, solve_multipoint
+from formulations.indirect.obstacles import obstacle_in
 from formulations.seeding.attempts import Attempt, T, first_success
-from formulations.seeding.guesses import first_guesses
+from formulations.seeding.guesses import Sketch
 from formulations.seeding.methods import DIRECT_METHODS
-from ocp.angles import unwrapped, without_angle_bounds, wrapped
-from ocp.errors import InfeasibleError, InputError, UnsupportedError
+from formulations.seeding.own_direct import from_guesses, from_sketch, from_solution
+from formulations.seeding.restating import Restatement, UnfaithfulError
+from ocp.errors import InfeasibleError, SolveError, UnsupportedError
 from ocp.problem import Problem
 from ocp.solution import Solution, Trajectory
 from ocp.statement import Statement
 
-_WORK = 120.0  # after which no further guess is tried
+Parts = Sequence[Solution]
 
 
-def solve_problem(problem: Problem, method: str, seed: Solution | None = None) -> Solution:
-    stated = problem.statement()
-    statement, seed = without_angle_bounds(stated), seed and unwrapped(seed)
-    if seed is not None and seed.statement.model != statement.model:
-        raise InputError("The seed solves other equations. Only numbers such as end values and parameters may differ.")
-    if method == "indirect":
-        conditions_of(statement.model)  # says at once if a feature is lacking
-        advice = " A guess or a scale for the states may help."
-        solution = indirect(statement, seed, partial(_direct, problem, statement), advice)
-    elif seed is None:
-        solution = _direct(problem, statement, method)
-    else:
-        solution = solve_direct(statement, method, stretched(seed.trajectory, statement.duration), seed.method)
-    return wrapped(solution, stated)
+def solve_problem(problem: Problem, method: str, seed: Solution | Sketch | None = None) -> Solution:
+    restatement = Restatement(problem)
+    if isinstance(seed, Solution):
+        restatement = restatement.like(seed)
+    try:
+        return restatement.finished(_solved(restatement, method, seed))
+    except UnfaithfulError:
+        restatement = replace(restatement, smooths=False)
+        return restatement.finished(
+            _solved(restatement, method, restatement.sketch_of(seed) if isinstance(seed, Solution) else seed)
+        )
+
+
+def refine_problem(problem: Problem, solution: Solution, fineness: float) -> Solution:
+    restatement = Restatement(problem).like(solution)
+    return restatement.finished(refine(restatement.parts_of(solution), fineness))
+
+
+def _solved(restatement: Restatement, method: str, seed: Solution | Sketch | None) -> Parts:
+    def direct(method: str) -> Parts:
+        if seed is None:
+            return restatement.faithful(from_guesses(restatement, method))
+        return restatement.faithful(
+            (from_sketch if isinstance(seed, Sketch) else from_solution)(restatement, method, seed)
+        )  # type: ignore[operator]
+
+    def own(seeds: Parts) -> Parts:
+        return _indirect([each.statement for each in seeds], seeds)
+
+    def attempts() -> Iterator[Attempt[Parts]]:
+        if not isinstance(seed, Solution):
+            yield from from_direct(direct, own)
+            return
+        seeds, statements = restatement.parts_of(seed), restatement.statements_for(restatement.sketch_of(seed).paths)
+        if [each.model for each in statements] == [each.statement.model for each in seeds]:
+            yield f"from {seed.method}", partial(_indirect, statements, seeds)
+        if not restatement.is_solved_by(seed):
+            yield from from_direct(direct, own)
+
+    if method != "indirect":
+        return direct(method)
+    advice = " A guess or a scale for the states may help." * (seed is None)
+    return first_success(attempts(), NOT_CONVERGED + advice, final=(InfeasibleError, UnsupportedError, UnfaithfulError))
+
+
+def _indirect(statements: Sequence[Statement], seeds: Parts) -> Parts:
+    def one_shot() -> Parts:
+        from formulations.indirect.solver import solve_indirect
+
+        try:
+            return [solve_indirect(statements[0], seeds[0])]
+        except UnsupportedError as error:
+            raise SolveError(error.reason) from None
+
+    def multiple() -> Parts:
+        try:
+            return solve_multipoint(statements, seeds)
+        except SolveError as error:
+            if reason := obstacle_in(seeds):
+                raise UnsupportedError(reason, error.attempts) from None
+            raise
+
+    # Shooting in one go can follow an answer to other numbers, and knows the coast along a constraint.
+    attempts: list[Attempt[Parts]] = [("by multiple shooting", multiple)]
+    if len(seeds) == 1 and statements[0].model.is_plain and not statements[0].model.holds_control.any():
+        attempts.insert(statements[0].has_numbers_of(seeds[0].statement), ("in one shot", one_shot))
+    return first_success(attempts, NOT_CONVERGED, final=(UnsupportedError,))
 
 
 def stretched(path: Trajectory, duration: float | None) -> Trajectory:
     return replace(path, time=path.time * (duration / path.duration)) if duration else path
 
 
-def _direct(problem: Problem, statement: Statement, method: str) -> Solution:
-    guesses = first_guesses(statement, problem.guesses, problem.duration_guess)
-    attempts = ((f"from {name}", partial(solve_direct, statement, method, guess, name)) for name, guess in guesses)
-    return first_success(attempts, final=(), work=_WORK)
+def indirect(statement: Statement, seed: Solution | None, direct: Callable[[str], Solution]) -> Solution:
+    """A mission's, in one shot: from `seed`, or else from the first direct method whose answer will do."""
+    from formulations.indirect.solver import solve_indirect
 
-
-def indirect(
-    statement: Statement, seed: Solution | None, direct: Callable[[str], Solution], advice: str = ""
-) -> Solution:
-    """From `seed`, or else from the first direct method whose answer will do."""
     if seed is not None:
         return solve_indirect(statement, seed)
     attempts = from_direct(direct, partial(solve_indirect, statement))
-    return first_success(attempts, f"{NOT_CONVERGED}{advice}", final=(InfeasibleError, UnsupportedError))
+    return first_success(attempts, NOT_CONVERGED, final=(InfeasibleError, UnsupportedError))
 
 
 def from_direct(direct: Callable[[str], T], converge: Callable[[T], T]) -> list[Attempt[T]]:

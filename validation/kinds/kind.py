@@ -5,19 +5,23 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
-from formulations.seeding.methods import EXACT_METHODS
+from formulations.seeding.methods import EXACT_METHODS, RANDOM, TABLE
 from ocp.astro.earth import Earth
 from ocp.astro.spacecraft import Spacecraft
 from ocp.budget import budget, preparation
+from ocp.errors import SolveError, UnsupportedError
 from ocp.problem import Problem
-from ocp.scales import scales_of
+from ocp.scales import phase_scales
 from ocp.solution import Solution
 from ocp.statement import Statement
 from validation.report import Table
 
 if TYPE_CHECKING:
+    from numpy.random import Generator
+
     from formulations.indirect.stepwise import Shot
     from validation.checks import Check
     from validation.plots.comparison import Panel
@@ -88,6 +92,53 @@ class Kind:
     def takes_seed(self, seed: object) -> bool:
         return isinstance(seed, self.solution_type)
 
+    def refined(self, problem: Any, direct: Any, fineness: float) -> Any:
+        """A direct answer again, on a finer mesh."""
+        from formulations.seeding.own_problem import refine_problem
+
+        return refine_problem(problem, direct, fineness)
+
+    def shaken(self, problem: Any, like: Any, random: Generator) -> Any:
+        """A seed close to `like`, from which a direct method rolls off a saddle."""
+        from formulations.seeding.guesses import shaken
+        from formulations.seeding.restating import Restatement
+
+        restatement = Restatement(problem)
+        sketch = restatement.sketch_of(like)
+        paths = [shaken(*each, random, 0.1) for each in zip(restatement.hints.statements, sketch.paths, strict=True)]
+        return sketch._replace(name=like.seed, paths=paths)
+
+    def random_start(self, problem: Any, like: Any, random: Generator) -> Any:
+        """A seed that may lead to another optimum than `like`, which is None if there is none yet."""
+        from formulations.seeding.guesses import random_guess
+        from formulations.seeding.restating import Restatement
+
+        return random_guess(Restatement(problem).hints, random)
+
+    def from_table(self, problem: Any, table: Any) -> tuple[Any, Callable[[Any], Any]]:
+        """Another tool's answer as a seed, and what adds to a solution how far off that was."""
+        from formulations.seeding.restating import Restatement
+        from formulations.seeding.table_seed import read_table, sketch_from, with_seed_error
+
+        hints = Restatement(problem).hints
+        sketch = sketch_from(given := read_table(table, hints.model), hints)
+        return sketch, partial(with_seed_error, table=given, statements=hints.statements, paths=sketch.paths)
+
+    def why_unverified(self, solution: Any) -> SolveError | None:
+        """What in the problem itself keeps an answer from passing its checks."""
+        from formulations.indirect.obstacles import obstacle_in
+        from ocp.jumps import refusal, roughness
+
+        if names := [name for part in solution.parts for name in roughness(part.statement.model)]:
+            return refusal(names)
+        reason = obstacle_in(solution.parts) if solution.method == "indirect" else None
+        return UnsupportedError(reason) if reason else None
+
+    def second_start_work(self, first: float) -> float:
+        """What one direct method may spend on a start of its own, when the other has an answer that took `first`."""
+        return 1.0 + first
+
+    checks_indirect = True  # whether every indirect solve does so, and not only `auto` and the cross-check
     seeds_itself = False  # whether the indirect method can start without a direct answer
     analytic_shot: Callable[[Any], Shot] | None = None  # for the stepwise solve, with a solution for the scales
 
@@ -107,12 +158,17 @@ class Kind:
 
     def cost(self, solution: Any) -> tuple[str, str, float]:
         """Its name, its attribute, and the least size against which a difference is measured."""
-        return "cost", "objective", 1e-2 * scales_of(solution.statement, solution.trajectory).cost
+        parts = solution.parts
+        return (
+            "cost",
+            "objective",
+            1e-2 * phase_scales([p.statement for p in parts], [p.trajectory for p in parts])[0].cost,
+        )
 
     def checks(self, solution: Any) -> list[Check]:
-        from validation.checks import first_order_checks
+        from validation.checks import optimum_checks
 
-        return first_order_checks(solution)
+        return optimum_checks(solution)
 
     def costate_check(self, direct: Any, indirect: Any) -> Check:
         from validation.checks import check_costates
@@ -132,7 +188,7 @@ class Kind:
 
     def quantities(self, solution: Any) -> Mapping[str, Sequence[Quantity]]:
         """The histories worth plotting, in groups."""
-        names = [name for name in solution.columns() if name not in ("time", "hamiltonian")]
+        names = [name for name in solution.columns() if name not in ("time", "phase", "hamiltonian")]
         shown = [name for name in names if not name.startswith("multiplier_")]
         return {"all": [Quantity(name, name, 1e-6 if name.startswith("costate_") else 1e-9) for name in shown]}
 
@@ -179,6 +235,35 @@ class Mission(Kind):
     """A spacecraft's manoeuvre, which costs ΔV."""
 
     figures = MISSION_FIGURES
+    checks_indirect = False
+
+    def refined(self, problem: Any, direct: Any, fineness: float) -> Any:
+        from formulations.direct.solver import refine
+
+        finer = refine([direct], fineness)[0]
+        return replace(self.restated(finer, direct), notes=direct.notes, **{self.name: problem})
+
+    def shaken(self, problem: Any, like: Any, random: Generator, size: float = 0.1) -> Any:
+        from formulations.seeding.guesses import shaken
+
+        return replace(like, trajectory=shaken(like.statement, like.trajectory, random, size), arcs=(), method=RANDOM)
+
+    def random_start(self, problem: Any, like: Any, random: Generator) -> Any:
+        return self.shaken(problem, like, random, random.uniform(0.2, 1)) if like and like.duration else None
+
+    def from_table(self, problem: Any, table: Any) -> tuple[Any, Callable[[Any], Any]]:
+        """What the table lacks comes from a direct answer."""
+        from formulations.seeding.own_problem import stretched
+        from formulations.seeding.table_seed import filled_in, read_table, with_seed_error
+
+        given = read_table(table, self.statement(problem).model)
+        like = self.solve(problem, "direct-collocation", None)
+        path = filled_in(given, like.statement.model, stretched(like.trajectory, given.time[-1]))
+        seed = replace(like, trajectory=path, arcs=(), method=TABLE)
+        return seed, partial(with_seed_error, table=given, statements=[like.statement], paths=[path])
+
+    def why_unverified(self, solution: Any) -> SolveError | None:
+        return None
 
     def cost(self, solution: Any) -> tuple[str, str, float]:
         return "ΔV", "delta_v_km_s", 1e-5

@@ -1,0 +1,97 @@
+"""The first mesh, and each next one from a solution's errors and switches."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from formulations.direct import reading
+from formulations.direct.mesh import HELD, Mesh, Schedule, free_mesh, lay_nodes, pinned_mesh
+from formulations.direct.transcription import MeshSolution, Shape
+from ocp.hamiltonian import hamiltonian_of
+from ocp.solution import INTERIOR, LEVELS, Arc, Solution
+from ocp.statement import Array, Statement
+
+TOLERANCE = 2e-6  # the sum of the intervals' errors, each state by its scale
+_MOST_SEEDED_INTERVALS = 2000
+_PART_THROTTLE_STEPS = 150  # over the whole flight; the error estimate cannot see that these controls are stepwise
+
+
+def first_mesh(statement: Statement, intervals: float, duration: float, arcs: Sequence[Arc], keep_arcs: bool) -> Mesh:
+    switched = hamiltonian_of(statement.model).switched
+    edges = np.array([0.0, *(arc.end for arc in arcs[:-1]), duration])
+    shares = np.diff(edges) / duration
+    counts = intervals * (shares + 1 / len(shares)) / 2  # short arcs get their part too
+    if not keep_arcs:
+        return free_mesh(lay_nodes(edges, counts, edges, least=2), len(switched))
+    return pinned_mesh(edges, counts, _schedules(statement, edges, arcs))
+
+
+def mesh_like(seed: Solution, density: float = 1.0, keep_arcs: bool = False) -> Mesh:
+    """One with about an interval for every three rows of the seed's table, times `density`."""
+    times = np.unique(seed.trajectory.time)
+    edges = np.unique([*times[:: max(3, len(times) // _MOST_SEEDED_INTERVALS)], times[-1]])
+    counts, ends = np.full(len(edges) - 1, density), np.array([0.0, *(arc.end for arc in seed.arcs)])
+    switched = hamiltonian_of(seed.statement.model).switched
+    if not keep_arcs:
+        return free_mesh(lay_nodes(edges, counts, edges[:1], least=2), len(switched))
+    return pinned_mesh(edges, counts, _schedules(seed.statement, ends, seed.arcs))
+
+
+def _schedules(statement: Statement, edges: Array, arcs: Sequence[Arc]) -> list[Schedule]:
+    switched = hamiltonian_of(statement.model).switched
+    levels = [np.array([LEVELS.index(arc.controls[control.name]) for arc in arcs]) for control in switched]
+    return [reading.merged_schedule(edges, level) for level in levels]
+
+
+def next_mesh(
+    found: MeshSolution, errors: Array, all_errors: Array, tolerance: float, fineness: float
+) -> tuple[Mesh, bool]:
+    """A better mesh, and whether this one has its switches right already.
+
+    `all_errors` are those of every phase. `fineness` is 1 at first, and more for an answer that failed a check.
+    """
+    mesh = found.mesh
+    schedules = reading.switching_schedules(found)
+    is_wrong = reading.wrongly_pinned(found)
+    levels = np.array([schedule.at(mesh.times_at((0.5,))[:, 0]) for schedule in schedules]).reshape(-1, len(errors))
+    is_part_throttle = (levels == INTERIOR).sum(axis=0) > 0
+    wanted_steps = is_part_throttle * fineness * _PART_THROTTLE_STEPS * mesh.lengths / mesh.nodes[-1]
+    if found.shape is not Shape.FREE:
+        wanted_steps = fineness * _PART_THROTTLE_STEPS * mesh.lengths / mesh.nodes[-1]
+    if is_part_throttle.any() and found.statement.duration is None:
+        # A singular arc is so flat that errors elsewhere shift it, and the final time with it.
+        wanted_steps = np.maximum(wanted_steps, (errors / (1e-5 * TOLERANCE)) ** (1 / (found.scheme.order + 1)))
+    # A costate jumps by an interval's worth of multiplier where a hold begins, so those intervals must be short.
+    for hold in np.concatenate([[], *(schedule.holds for schedule in schedules)]):
+        is_beside = np.abs(mesh.times_at((0.5,))[:, 0] - hold) < 0.8 * mesh.lengths
+        wanted_steps = np.maximum(wanted_steps, is_beside * mesh.lengths / (5e-4 / fineness * mesh.nodes[-1]))
+    is_settled = not is_wrong.any() and _has_nodes_on(mesh, schedules) and wanted_steps.max() < 1.5
+
+    # Spread the error evenly over as many intervals as it then takes.
+    power = 1 / (found.scheme.order + 1)
+    counts = errors**power * ((all_errors**power).sum() / (0.25 * tolerance)) ** (1 / found.scheme.order)
+    if all_errors.sum() > tolerance:
+        counts = np.where(errors > 0.2 * tolerance, np.maximum(counts, 2), counts)
+    counts = np.clip(np.maximum(counts, wanted_steps), 1 + is_wrong.any(axis=1), 8)
+    counts[mesh.lengths < 1e-6 * mesh.nodes[-1]] = 1e-3
+    finer = pinned_mesh(mesh.nodes, counts, schedules)
+    parent = np.clip(np.searchsorted(mesh.nodes, finer.times_at((0.5,))[:, 0]) - 1, 0, len(errors) - 1)
+    pins = np.where(is_wrong[parent], INTERIOR, finer.pins)
+    released = np.flatnonzero(is_wrong[parent].any(axis=1))
+    anchors = np.setdiff1d(finer.anchors[1:-1], [*released, *released + 1])
+    is_stepwise = (levels == HELD).sum(axis=0) == 0
+    return Mesh(finer.nodes, np.array([0, *anchors, len(parent)]), pins, is_stepwise[parent]), is_settled
+
+
+def _has_nodes_on(mesh: Mesh, schedules: list[Schedule]) -> bool:
+    def distances(times: Array, nodes: Array) -> Array:
+        return np.abs(times[:, None] - nodes).min(axis=1)
+
+    for schedule in schedules:
+        beside = mesh.lengths[np.clip(np.searchsorted(mesh.nodes, schedule.times) - 1, 0, len(mesh.lengths) - 1)]
+        if distances(schedule.jumps, mesh.nodes[mesh.anchors]).any():
+            return False
+        if (distances(schedule.times, mesh.nodes) > 0.25 * beside).any():
+            return False
+    jumps = np.concatenate([mesh.nodes[[0, -1]], *(schedule.jumps for schedule in schedules)])
+    return not distances(mesh.nodes[mesh.anchors], jumps).any()

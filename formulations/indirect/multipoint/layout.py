@@ -1,0 +1,135 @@
+"""A trial answer laid along known paths, for a given sequence of arcs."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from formulations.indirect.multipoint import joints
+from formulations.indirect.multipoint.laws import Law, law_of
+from formulations.indirect.multipoint.newton import Link, Trial
+from formulations.indirect.multipoint.pieces import STAGES, Piece, Setting, point_fractions
+from formulations.indirect.multipoint.structure import Leg, Timeline
+from ocp.hamiltonian import hamiltonian_of
+from ocp.scales import Scales
+from ocp.solution import LOWER, UPPER, Trajectory, admissible, resample
+from ocp.statement import Array, Statement, evaluate
+
+_FIRST_STEPS = 24  # over all phases, at least
+_ROWS_PER_STEP = 8
+_JUMP = 0.05  # of a control's scale
+_BINDS = 1e-6
+
+Held = frozenset[tuple[int, int]]
+
+
+class Outline(NamedTuple):
+    """For each phase its arcs, and the limits that bind at its edges."""
+
+    timelines: list[Timeline]
+    held: list[Held]
+
+
+def limit_gaps(statement: Statement, path: Trajectory, scales: Scales, side: int) -> Array:
+    """Scaled, and positive where broken."""
+    row, own = (0, scales.start_limits) if side == joints.START else (-1, scales.end_limits)
+    arguments = path.states[row], path.time[[row]], statement.parameters
+    return evaluate(joints.limit_values(statement.model, side), 1, *arguments)[0][0] / [*own, *scales.constraints]
+
+
+def binding_limits(statement: Statement, path: Trajectory, scales: Scales) -> Held:
+    gaps = {side: limit_gaps(statement, path, scales, side) for side in (joints.START, joints.END)}
+    return frozenset((side, int(k)) for side, own in gaps.items() for k in np.flatnonzero(own > -_BINDS))
+
+
+def lay(
+    statements: Sequence[Statement], paths: Sequence[Trajectory], scales: Sequence[Scales], outline: Outline
+) -> Trial:
+    """Every leg must have a law."""
+    costates = np.abs(np.vstack([path.costates for path in paths if path.costates is not None])).max(axis=0)
+    states = np.maximum(scales[0].states, 1e-4 * np.abs(paths[0].states[0]))  # above round-off
+    total = sum(path.duration for path in paths)
+    pieces: list[Piece] = []
+    links: list[Link] = []
+    for phase, (statement, path, legs) in enumerate(zip(statements, paths, outline.timelines, strict=True)):
+        time = max(path.duration, 0.01 * total / len(paths))
+        sizes = np.array([*states, *np.maximum(costates, scales[0].cost / states), time, time])
+        for index, leg in enumerate(legs):
+            law = law_of(statement, leg.mode)
+            assert isinstance(law, Law)
+            setting = Setting(phase, statement, law, scales[phase], sizes)
+            piece = _piece(setting, path, legs, index, _FIRST_STEPS * (leg.end - leg.start) / total)
+            if index:
+                jumps = _controls_jump(pieces[-1], piece, legs[index - 1], leg)
+                joint = joints.junction(pieces[-1].setting.law, law, leg.touches, jumps)
+                links.append(Link(joint, np.zeros(0), np.zeros(joint.multipliers)))
+            else:
+                links.append(_edge(pieces[-1].setting if pieces else None, setting, outline.held))
+            pieces.append(piece)
+    return Trial(pieces, [*links, _edge(pieces[-1].setting, None, outline.held)])
+
+
+def _edge(before: Setting | None, after: Setting | None, held: list[Held]) -> Link:
+    binding = set()
+    for side, setting in ((joints.END, before), (joints.START, after)):
+        if setting:  # a constraint that the arc rides has its multiplier already
+            model = setting.statement.model
+            own = (model.end_limits if side == joints.END else model.start_limits).numel()
+            binding |= {key for key in held[setting.phase] if key[0] == side and key[1] - own not in setting.law.chains}
+    given = joints.given_values(before and before.statement, after and after.statement)
+    is_given = tuple((~np.isnan(given)).tolist())
+    joint = joints.edge(before and before.law, after and after.law, is_given, frozenset(binding))
+    return Link(joint, given, np.zeros(joint.multipliers))
+
+
+def _controls_jump(before: Piece, after: Piece, old: Leg, new: Leg) -> bool:
+    model, scales = after.setting.statement.model, after.setting.scales
+    if any({a, b} == {LOWER, UPPER} for a, b in zip(old.mode.levels, new.mode.levels, strict=True)):
+        return True
+    if before.setting.law.singular.keys() != after.setting.law.singular.keys():
+        return True
+    rows = [control.offset for control in hamiltonian_of(model).linear]
+    gaps = np.abs(before.algebraic[-1, rows] - after.algebraic[0, rows]) / scales.controls[rows]
+    return bool((gaps > _JUMP).any())
+
+
+def _piece(setting: Setting, path: Trajectory, legs: Timeline, index: int, least_steps: float) -> Piece:
+    statement, law, leg = setting.statement, setting.law, legs[index]
+    length = leg.end - leg.start
+    known = np.unique(path.time[(path.time > leg.start) & (path.time < leg.end)])
+    known = np.concatenate([[0], (known - leg.start) / length, [1]])
+    counts = np.maximum(np.diff(known) * max(least_steps, 1.0), 1 / _ROWS_PER_STEP)
+    progress = np.concatenate([[0], np.cumsum(counts)])
+    mesh = np.interp(np.linspace(0, progress[-1], int(np.ceil(progress[-1] - 0.1)) + 1), progress, known)
+    assert path.costates is not None and path.multipliers is not None
+
+    # Each multiplier is summed back from where the path leaves its constraint, once for each order.
+    sums: dict[int, list[Array]] = {}
+    for constraint, chain in law.chains.items():
+        later = (each.start for each in legs[index:] if constraint not in each.mode.active)
+        is_within = path.time <= next(later, np.inf) + 0.05 * length
+        sums[constraint] = [path.multipliers[:, constraint] * is_within]
+        for _ in chain[1:]:
+            areas = np.diff(path.time) * (sums[constraint][-1][1:] + sums[constraint][-1][:-1]) / 2
+            sums[constraint].append(np.append(np.cumsum(areas[::-1])[::-1], 0))
+
+    def at(fractions: Array) -> tuple[Array, Array]:
+        exact = leg.start + length * fractions
+        times = leg.start + length * np.clip(fractions, 1e-9, 1 - 1e-9)  # a value from this side of a jump
+        states, costates, controls = (
+            resample(times, path.time, each) for each in (path.states, path.costates, path.controls)
+        )  # type: ignore[arg-type]
+        points = np.column_stack([states, costates, exact, np.full(len(times), length)])
+        algebraic = np.zeros((len(times), law.algebraic.numel()))
+        algebraic[:, : controls.shape[1]] = admissible(statement, controls)
+        normals = iter(law.normals(points, statement.parameters).transpose(1, 0, 2))
+        for constraint, (own, *summed) in sums.items():
+            for each in summed:
+                points[:, states.shape[1] : -2] -= np.interp(times, path.time, each)[:, None] * next(normals)
+            algebraic[:, controls.shape[1] + constraint] = np.interp(times, path.time, [own, *summed][-1])
+        return points, algebraic
+
+    points, guess = at(point_fractions(mesh))
+    return Piece(setting, mesh, at(mesh)[0], points[1:-1].reshape(len(mesh) - 1, STAGES, -1), guess)

@@ -1,0 +1,208 @@
+"""From a seed with costates to an answer: converge, refine the steps, mend the arcs, and again."""
+
+from __future__ import annotations
+
+import itertools
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from formulations.indirect.multipoint import joints, mending, structure
+from formulations.indirect.multipoint.laws import Lawless, law_of
+from formulations.indirect.multipoint.layout import Outline, binding_limits, lay, limit_gaps
+from formulations.indirect.multipoint.newton import Outcome, Trial, converge
+from formulations.indirect.multipoint.pieces import STAGES, Piece
+from formulations.indirect.multipoint.structure import READINGS, Leg, Timeline
+from formulations.seeding.attempts import Attempt, first_success
+from ocp import budget
+from ocp.errors import SolveError
+from ocp.scales import Scales, hamiltonian_size, phase_scales
+from ocp.solution import LEVELS, Arc, Solution, Trajectory
+from ocp.statement import Statement
+
+NOT_CONVERGED = "The indirect method did not converge."
+WORK = 20.0
+_STEP_TOLERANCE, _ROUGH = 2e-9, 1e-5
+_GOOD_ENOUGH = 1e-6  # where the equations have a corner, the error falls only slowly
+_MOST_ROUNDS, _MOST_REFINEMENTS = 16, 10
+
+log = logging.getLogger("twinshot.passes")
+
+
+def solve_multipoint(statements: Sequence[Statement], seeds: Sequence[Solution]) -> list[Solution]:
+    """`seeds` solve the same equations, phase by phase, though perhaps with other numbers."""
+    paths = [seed.trajectory for seed in seeds]
+    scales = phase_scales([seed.statement for seed in seeds], paths)
+    held = [binding_limits(seed.statement, seed.trajectory, own) for seed, own in zip(seeds, scales, strict=True)]
+
+    def attempts() -> Iterator[Attempt[list[Solution]]]:
+        seen = []
+        for reading in READINGS:
+            timelines = [structure.read(seed, own, reading) for seed, own in zip(seeds, scales, strict=True)]
+            if timelines not in seen:
+                seen.append(timelines)
+                name = f"indirect from {seeds[0].method} on {sum(map(len, timelines))} arcs"
+                yield name, partial(_settled, statements, paths, scales, Outline(timelines, held), seeds[0].method)
+
+    with budget.budget() as spent, spent.capped(WORK), np.errstate(all="ignore"):
+        return first_success(attempts(), NOT_CONVERGED)
+
+
+def _settled(
+    statements: Sequence[Statement], paths: list[Trajectory], scales: list[Scales], outline: Outline, seed: str
+) -> list[Solution]:
+    for _ in range(_MOST_ROUNDS):
+        _refuse_the_lawless(statements, outline)
+        log.debug(
+            "arcs: %s",
+            [
+                [(round(leg.end, 5), *leg.mode.levels, *map(str, leg.mode.active), *leg.touches) for leg in legs]
+                for legs in outline.timelines
+            ],
+        )
+        outcome = _accurate(lay(statements, paths, scales, outline))
+        pieces = [list(own) for _, own in itertools.groupby(outcome.trial.pieces, lambda piece: piece.setting.phase)]
+        if (shorter := _without_backward_arc(outline.timelines, pieces)) is not None:
+            outline = outline._replace(timelines=shorter)
+            continue
+        if not outcome.converged:
+            raise SolveError(f"Newton's method did not converge (largest residual {outcome.miss:.1e})")
+        samples = [[piece.sampled() for piece in own] for own in pieces]
+        paths = [_joined(*each) for each in zip(statements, samples, strict=True)]
+        outline = outline._replace(timelines=[_retimed(*each) for each in zip(outline.timelines, samples, strict=True)])
+        if not all(np.isfinite(path.controls).all() for path in paths):
+            raise SolveError("H has no minimum in the controls on part of the path")
+        if (mended := _mended(statements, outline, samples, paths, scales, outcome)) is None:
+            return [_solution(*each, seed) for each in zip(statements, outline.timelines, pieces, paths, strict=True)]
+        outline = mended
+    raise SolveError("the arc structure did not settle")
+
+
+def _refuse_the_lawless(statements: Sequence[Statement], outline: Outline) -> None:
+    for statement, legs in zip(statements, outline.timelines, strict=True):
+        for leg in legs:
+            if isinstance(law := law_of(statement, leg.mode), Lawless):
+                raise SolveError(f"no arc can run from {leg.start:.4g} to {leg.end:.4g}, since {law.reason}")
+
+
+def _accurate(trial: Trial) -> Outcome:
+    outcome = converge(trial, True, _ROUGH)
+    for refinements in range(_MOST_REFINEMENTS + 1):
+        pieces = outcome.trial.pieces
+        # Conditions that follow from others cannot all be met on steps that are too long.
+        if outcome.miss > 100 * _ROUGH or min(piece.length for piece in pieces) <= 0:
+            break
+        errors = [piece.errors() for piece in pieces]
+        worst = max(own.max() for own in errors)
+        log.debug("  %d steps: miss %.1e, error %.1e", sum(map(len, errors)), outcome.miss, worst)
+        if worst <= (_STEP_TOLERANCE if refinements < _MOST_REFINEMENTS - 3 else _GOOD_ENOUGH):
+            return converge(outcome.trial, False)
+        if refinements and not outcome.converged and worst < 1e-3 * outcome.miss:
+            break
+        finer = [_refined(piece, own) for piece, own in zip(pieces, errors, strict=True)]
+        outcome = converge(replace(outcome.trial, pieces=finer), False, min(_ROUGH, max(1e-3 * worst, 1e-10)))
+    return outcome._replace(converged=False)
+
+
+def _refined(piece: Piece, errors: np.ndarray) -> Piece:
+    counts = np.where(errors > _STEP_TOLERANCE, np.ceil(1.2 * (errors / _STEP_TOLERANCE) ** (1 / (STAGES + 1))), 1)
+    progress = np.concatenate([[0], np.cumsum(np.minimum(counts, 6))])
+    return piece.on(np.interp(np.arange(progress[-1] + 1), progress, piece.mesh)) if counts.max() > 1 else piece
+
+
+def _without_backward_arc(timelines: list[Timeline], pieces: list[list[Piece]]) -> list[Timeline] | None:
+    """An arc that Newton's method turns backward, or shrinks to nothing, does not belong."""
+    shares = [
+        (piece.length / piece.setting.sizes[-1], phase, index)
+        for phase, own in enumerate(pieces)
+        for index, piece in enumerate(own)
+    ]
+    share, phase, index = min(shares)
+    if not share < 1e-9:
+        return None
+    if len(legs := timelines[phase]) == 1:
+        raise SolveError("the time of a phase turned negative")
+    return [
+        *timelines[:phase],
+        structure.reversed_out(pieces[phase][0].setting.statement, legs, index),
+        *timelines[phase + 1 :],
+    ]
+
+
+def _joined(statement: Statement, samples: list[Trajectory]) -> Trajectory:
+    samples[0].time[0] = 0.0
+    for before, after in itertools.pairwise(samples):
+        after.time[0] = before.time[-1]
+    if statement.duration:
+        samples[-1].time[-1] = statement.duration
+    names = "time", "states", "controls", "costates", "multipliers"
+    return Trajectory(*(np.concatenate([getattr(each, name) for each in samples]) for name in names))
+
+
+def _retimed(legs: Timeline, samples: list[Trajectory]) -> Timeline:
+    return [
+        leg._replace(start=float(own.time[0]), end=float(own.time[-1])) for leg, own in zip(legs, samples, strict=True)
+    ]
+
+
+def _mended(
+    statements: Sequence[Statement],
+    outline: Outline,
+    samples: list[list[Trajectory]],
+    paths: list[Trajectory],
+    scales: list[Scales],
+    outcome: Outcome,
+) -> Outline | None:
+    """With the worst kind of fault mended wherever it shows; None if there is none."""
+    timelines, held = list(outline.timelines), list(outline.held)
+    for phase, each in enumerate(zip(statements, paths, scales, strict=True)):
+        for side in (joints.START, joints.END):
+            held[phase] |= {(side, int(k)) for k in np.flatnonzero(limit_gaps(*each, side) > mending.TOLERANCE)}
+    places = [(phase, index) for phase, legs in enumerate(timelines) for index in range(len(legs))]
+    for link, sizes, (phase, index) in zip(
+        outcome.trial.links, outcome.multiplier_scales, [*places, (len(held), 0)], strict=True
+    ):
+        for key, column in link.joint.signed.items() if held == outline.held else ():
+            if link.multipliers[column] > -10 * mending.TOLERANCE * sizes[column]:
+                continue
+            if index:
+                legs = list(timelines[phase])
+                legs[index] = legs[index]._replace(touches=legs[index].touches - {key[1]})
+                timelines[phase] = structure.merged(legs)
+            else:
+                held[phase - (key[0] == joints.END)] -= {key}
+            return Outline(timelines, held)
+    if held != outline.held:
+        return Outline(timelines, held)
+    size = max(hamiltonian_size(*each) for each in zip(statements, paths, scales, strict=True))
+    faults = [
+        (fault, phase)
+        for phase, index in places
+        for fault in mending.faults_on(
+            statements[phase], timelines[phase][index], samples[phase][index], scales[phase], size
+        )
+    ]
+    if not faults:
+        return None
+    worst = max(faults, key=lambda each: each[0].size)[0]
+    log.debug("  mending %s, %.1e", worst.channel, worst.size)
+    for fault, phase in faults:
+        if fault.channel == worst.channel and fault.size > 0.01 * worst.size:
+            timelines[phase] = fault.mend(timelines[phase])
+    return Outline(timelines, held)
+
+
+def _solution(statement: Statement, legs: Timeline, pieces: list[Piece], path: Trajectory, seed: str) -> Solution:
+    model = statement.model
+
+    def arc(leg: Leg) -> Arc:
+        levels = {control.name: LEVELS[level] for control, level in zip(model.scalars, leg.mode.levels, strict=True)}
+        ridden = sorted(leg.mode.active - set(model.path_equations))
+        return Arc(leg.start, leg.end, levels, model.constraint_names[ridden[0]] if ridden else None)
+
+    final = float(model.at_end(path.states[-1], path.duration, statement.parameters)[0])
+    objective = statement.sense * (sum(piece.cost for piece in pieces) + final)
+    return Solution(statement, path, tuple(map(arc, legs)), objective, "indirect", seed)

@@ -1,0 +1,139 @@
+"""Another tool's answer as a first guess, and how far it proves to be from the optimum."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import casadi as ca
+import numpy as np
+from scipy.integrate import simpson
+
+from formulations.seeding.guesses import Hints, Sketch, likely_durations, straight_line
+from formulations.seeding.methods import TABLE
+from ocp.errors import InputError
+from ocp.solution import Solution, Trajectory, along_path
+from ocp.statement import Array, Model, Statement
+
+
+class GivenTable(NamedTuple):
+    time: Array  # from zero
+    columns: dict[str, Array]  # gaps are filled in
+    phases: Array | None
+
+
+def read_table(table: Any, model: Model) -> GivenTable:
+    import pandas as pd
+
+    try:
+        frame = pd.DataFrame(table)
+    except ValueError as error:
+        raise InputError(f"The seed is not a table: {error}. Give every column the same length.") from None
+    frame = frame.reset_index() if frame.index.name == "time" and "time" not in frame else frame
+    known = [name for name in (*model.state_names, *model.control_columns) if name.isidentifier()]
+    clock = next((name for name in ("time", "time_days", "time_s") if name in frame), None)
+    if clock is None or not any(name in frame for name in known) or not frame.columns.is_unique:
+        raise InputError(
+            f"A table as a seed needs one column 'time', and one for any of {', '.join(known)}. "
+            f"It has {', '.join(map(repr, frame.columns[:20])) or 'none'}."
+        )
+
+    def numbers(name: str) -> Array:
+        try:
+            values = frame[name].to_numpy(float)
+        except (TypeError, ValueError):
+            values = np.full(1, np.inf)
+        if np.isinf(values).any() or np.isnan(values).all() or frame[name].dtype.kind in "mM":
+            raise InputError(f"The seed's column {name!r} must hold finite numbers, in the problem's units.")
+        return values
+
+    if len(frame) < 2 or not (np.diff(time := numbers(clock)) >= -1e-9 * np.ptp(time)).all() or not np.ptp(time) > 0:
+        raise InputError("The seed's times must rise from row to row, over two rows or more. Sort the table by time.")
+    time, rows, columns = np.maximum.accumulate(time - time[0]), np.arange(len(time)), {}
+    for name in (each for each in known if each in frame):
+        is_given = ~np.isnan(values := numbers(name))
+        columns[name] = np.where(is_given, values, np.interp(time[rows], time[is_given], values[is_given]))
+    return GivenTable(time, columns, frame["phase"].to_numpy() if "phase" in frame else None)
+
+
+def filled_in(table: GivenTable, model: Model, path: Trajectory, start: float = 0.0) -> Trajectory:
+    """`path`, with the table's values wherever it has them."""
+    times = start + np.clip(path.time, 1e-9 * path.duration, (1 - 1e-9) * path.duration)  # this side of a jump
+    states, controls = path.states.copy(), path.controls.copy()
+    for values, names in ((states, model.state_names), (controls, model.control_columns)):
+        for index, name in enumerate(names):
+            if name in table.columns:
+                values[:, index] = np.interp(times, table.time, table.columns[name])
+    return Trajectory(path.time, states, controls)
+
+
+def _durations(table: GivenTable, hints: Hints) -> list[float]:
+    names = [each.phase for each in hints.statements]
+    if table.phases is not None and set(names) <= set(table.phases):
+        starts = [table.time[table.phases == name][0] for name in names]
+        if (np.diff([*starts, table.time[-1]]) > 0).all():
+            return np.diff([*starts, table.time[-1]]).tolist()
+    shares = np.array(likely_durations(replace(hints, total=float(table.time[-1])), 1.0))
+    return (shares * table.time[-1] / shares.sum()).tolist()
+
+
+def sketch_from(table: GivenTable, hints: Hints) -> Sketch:
+    durations = _durations(table, hints)
+    line = straight_line(hints, durations, np.linspace(0, 1, max(101, 2 * len(table.time) // len(durations))))
+    return Sketch(
+        TABLE, [filled_in(table, hints.model, *each) for each in zip(line, np.cumsum([0, *durations]), strict=False)]
+    )
+
+
+def _cost(table: GivenTable, statements: Sequence[Statement], paths: Sequence[Trajectory]) -> float | None:
+    """The objective along the table's own rows; None if it lacks a column that the cost is in."""
+    total, start = 0.0, 0.0
+    for statement, path in zip(statements, paths, strict=True):
+        model = statement.model
+        used = {each.name() for each in ca.symvar(ca.vertcat(model.running_cost, model.final_cost))}
+        if any(
+            name.isidentifier() for name in used & {*model.state_names, *model.control_columns} - set(table.columns)
+        ):
+            return None
+        times = np.unique(np.clip(table.time - start, 0, path.duration))
+        own = filled_in(
+            table,
+            model,
+            Trajectory(times, *(np.tile(each[0], (len(times), 1)) for each in (path.states, path.controls))),
+            start,
+        )
+        running = along_path(statement, own)[1][:, 0]
+        is_even = len(times) > 2 and np.abs(np.diff(np.log(np.diff(times)))).max() < 3  # or a parabola swings wide
+        total += simpson(running, x=times) if is_even else np.diff(times) @ (running[1:] + running[:-1]) / 2
+        total += float(model.at_end(own.states[-1], path.duration, statement.parameters)[0])
+        start += path.duration
+    return statements[0].sense * float(total)
+
+
+def with_seed_error(
+    solution: Solution, table: GivenTable, statements: Sequence[Statement], paths: Sequence[Trajectory]
+) -> Solution:
+    """The table's objective and duration less the optimum's, and each column's mean distance from it."""
+    errors = {"duration": float(table.time[-1]) - solution.duration}
+    if (cost := _cost(table, statements, paths)) is not None:
+        errors = {"objective": cost - solution.objective} | errors
+    model, path = solution.statement.model, solution.trajectory
+    times = table.time * solution.duration / table.time[-1]
+    exact = dict(
+        zip((*model.state_names, *model.control_columns), np.hstack([path.states, path.controls]).T, strict=True)
+    )
+    shares = {}
+    for name, values in table.columns.items():
+        gaps = np.abs(values - np.interp(times, path.time, exact[name]))
+        distance = float(np.diff(times) @ (gaps[1:] + gaps[:-1])) / (2 * times[-1])
+        errors.setdefault(name, distance)
+        shares[name] = distance / (np.ptp(exact[name]) or np.abs(exact[name]).max() or 1.0)
+    worst = max(shares, key=shares.__getitem__)
+    note = (
+        f"The table was off by {errors['objective']:+.2e} in the objective, and by "
+        if cost is not None
+        else "The table was off by "
+    )
+    note += (
+        f"{errors['duration']:+.2e} in the duration. Its furthest column is {worst!r}: {errors[worst]:.2e} on average."
+    )
+    return replace(solution, seed_error=errors, notes=(*solution.notes, note))

@@ -1,0 +1,106 @@
+"""`casadi.interpolant`s as polynomials on cells.
+
+Only the look-up of a cell stays a call, and it has no derivative. All derivatives are then plain arithmetic, which can
+be compiled, and a path that strays off the grid meets no cliff.
+"""
+
+import hashlib
+import itertools
+import re
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import casadi as ca
+import numpy as np
+
+from ocp.expressions import contains, rewritten, stack
+from ocp.statement import Array, Lookup, evaluate
+
+_MOST_COEFFICIENTS = 2_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    key: str
+    knots: list[Array]  # for each axis
+    degrees: list[int]
+    cells: Array  # a row for each: its low corner, its inverse widths, then each output's coefficients
+
+    @cached_property
+    def cell(self) -> ca.Function:
+        """A point -> the row of its cell, or of the nearest."""
+        point, index = ca.MX.sym("point", len(self.knots)), ca.MX(0)
+        for axis, knots in enumerate(self.knots):
+            index = index * (len(knots) - 1) + ca.low(ca.DM(knots), point[axis], {"lookup_mode": "binary"})
+        width = self.cells.shape[1]
+        row = ca.MX(ca.DM(self.cells.ravel())).nz[width * index + np.arange(width)]
+        return ca.Function(
+            self.key, [point], [row], {"is_diff_in": [False], "is_diff_out": [False], "never_inline": True}
+        )
+
+    def value(self, point: list[ca.SX], output: int) -> ca.SX:
+        axes, count = len(point), int(np.prod(np.add(self.degrees, 1)))
+        row = self.cell(stack(point))
+        terms = [row[2 * axes + output * count + k] for k in range(count)]
+        for axis in reversed(range(axes)):
+            across, order = (point[axis] - row[axis]) * row[axes + axis], self.degrees[axis] + 1
+            terms = [ca.polyval(stack(terms[k : k + order]), across) for k in range(0, len(terms), order)]
+        return terms[0]
+
+
+KNOWN: dict[str, Table] = {}  # by key, so that equal tables are one function, and their problems one model
+
+
+def _grid_of(function: ca.Function) -> tuple[list[Array], list[int]] | None:
+    """Its knots and degrees. CasADi shows them nowhere but in the C code that it writes."""
+    generator = ca.CodeGenerator("table")
+    generator.add(function)
+    code = generator.dump()
+
+    def constants(name: str) -> Array:
+        found = re.search(rf"{name}\[\d+\] =\s*\{{([^}}]*)\}}", code)
+        return np.array(found[1].split(","), float) if found else np.zeros(0)
+
+    if spline := re.search(r"nd_boor_eval\)\([^,]*,\d+,(casadi_c\d+),(casadi_s\d+),(casadi_s\d+)", code):
+        knots, edges, degrees = map(constants, spline.groups())
+    elif linear := re.search(r"interpn\(res\[0\], \d+, (casadi_c\d+), (casadi_s\d+)", code):
+        knots, edges = map(constants, linear.groups())
+        degrees = np.ones(len(edges) - 1)
+    else:
+        return None
+    return [np.unique(each) for each in np.split(knots, edges[1:-1].astype(int))], [int(each) for each in degrees]
+
+
+@lru_cache(maxsize=64)
+def _table_of(function: ca.Function) -> Table | None:
+    if "Interpolant" not in function.class_name() or function.n_in() > 1 or (grid := _grid_of(function)) is None:
+        return None
+    knots, degrees = grid
+    if np.prod([(len(each) - 1) * (degree + 1) for each, degree in zip(*grid, strict=True)]) > _MOST_COEFFICIENTS:
+        return None
+    corners = np.array(list(itertools.product(*(each[:-1] for each in knots))))
+    widths = np.array(list(itertools.product(*map(np.diff, knots))))
+    fractions = [(np.polynomial.chebyshev.chebpts1(degree + 1) + 1) / 2 for degree in degrees]
+    points = corners[:, None] + widths[:, None] * np.array(list(itertools.product(*fractions)))
+    values = evaluate(function, points[..., 0].size, points.reshape(-1, len(knots)))[0]
+    fit = np.ones((1, 1))
+    for each in fractions:
+        fit = np.kron(fit, np.linalg.inv(np.vander(each)))
+    coefficients = (fit @ values.reshape(*points.shape[:2], -1)).transpose(0, 2, 1).reshape(len(corners), -1)
+    cells = np.hstack([corners, 1 / widths, coefficients])
+    key = "table_" + hashlib.sha256(cells.tobytes()).hexdigest()[:16]
+    return KNOWN.setdefault(key, Table(key, knots, degrees, cells))
+
+
+def as_polynomials(expression: ca.SX) -> tuple[ca.SX, list[tuple[Lookup, ca.SX]]]:
+    """The expression with its interpolants replaced, and each argument that it gives them."""
+    lookups: list[tuple[Lookup, ca.SX]] = []
+
+    def replacement(node: ca.SX, point: list[ca.SX]) -> ca.SX | None:
+        if not node.is_output() or (table := _table_of(function := node.dep(0).which_function())) is None:
+            return None
+        for knots, argument in zip(table.knots, point, strict=True):
+            lookups.append((Lookup(function.name(), float(knots[0]), float(knots[-1])), argument))
+        return table.value(point, node.which_output())
+
+    return (rewritten(expression, replacement) if contains(expression, [ca.OP_CALL]) else expression), lookups
