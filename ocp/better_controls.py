@@ -5,11 +5,23 @@ import numpy as np
 from ocp.hamiltonian import hamiltonian_of
 from ocp.scales import Scales
 from ocp.solution import Trajectory, admissible, along_path
-from ocp.statement import Array, Statement
+from ocp.statement import Array, Control, Statement
 
+_SPIKE = 20.0
 _ROWS = 40
 _VALUES, _VALUES_IF_ROUGH = 33, 1025
 _REACH = 3.0  # of its scale, where a control has no bound
+
+
+def mean_sizes(path: Trajectory) -> Array:
+    return np.diff(path.time) @ np.abs(path.controls[1:]) / path.duration
+
+
+def is_impulsive(statement: Statement, path: Trajectory, control: Control) -> bool:
+    """Whether a control that lacks a bound has a spike."""
+    row = control.offset
+    is_unbounded = np.isinf(statement.upper[row] - statement.lower[row])
+    return bool(is_unbounded and np.abs(path.controls[:, row]).max() > _SPIKE * mean_sizes(path)[row] > 0)
 
 
 def savings(statement: Statement, path: Trajectory, scales: Scales) -> dict[str, float]:

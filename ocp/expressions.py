@@ -10,6 +10,7 @@ STEPS = (ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_NE, ca.OP_SIGN, ca.OP_FLOOR, ca.OP_
 # These jump too, and `as_steps` writes them in terms of the above.
 SAWS = (ca.OP_FMOD, ca.OP_REMAINDER, ca.OP_COPYSIGN)
 
+LOOKUP = "table_cell_"  # how the names of our own look-ups begin
 _LONGEST_NAME = 60
 
 # (the operation as it was, its operands as rebuilt) -> what stands in for it, or None to keep it
@@ -52,7 +53,14 @@ def found_in(expression: ca.SX, operations: Collection[int]) -> list[ca.SX]:
     """The subexpressions that are one of these operations."""
     if not contains(expression, operations):
         return []
-    return [node for node, _ in _nodes(expression) if node.op() in operations]
+    return [node for node, _ in _nodes(expression) if node.op() in operations and not _rounds_a_lookup(node)]
+
+
+def _rounds_a_lookup(node: ca.SX) -> bool:
+    """See `tables.Table.value`."""
+    return node.op() == ca.OP_FLOOR and any(
+        each.is_output() and each.dep(0).which_function().name().startswith(LOOKUP) for each in _operands(node.dep(0))
+    )
 
 
 def rewritten(expression: ca.SX, replacement: Replacement) -> ca.SX:

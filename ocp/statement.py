@@ -136,6 +136,18 @@ class Model:
         return ca.DM(pattern, 1).full().reshape(-1, self.x.numel()) > 0
 
     @cached_property
+    def state_limits(self) -> Array:
+        """For each state, the least and the most that the constraints on it alone allow."""
+        edges = np.tile([-math.inf, math.inf], (self.x.numel(), 1))
+        for limit in (self.constraints[k] for k in np.flatnonzero(~self.is_equation)):
+            slopes = ca.gradient(limit, self.x)
+            if len(used := ca.symvar(limit)) == 1 and slopes.is_constant() and not slopes.is_zero():
+                slope = ca.DM(slopes).full().ravel()
+                row = int(np.abs(slope).argmax())
+                edges[row, int(slope[row] > 0)] = -float(ca.substitute(limit, used[0], ca.SX(0))) / slope[row]
+        return edges
+
+    @cached_property
     def is_autonomous(self) -> bool:
         return not ca.depends_on(ca.vertcat(self.rates, self.running_cost, self.constraints), self.t)
 

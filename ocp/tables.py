@@ -13,7 +13,7 @@ from functools import cached_property, lru_cache
 import casadi as ca
 import numpy as np
 
-from ocp.expressions import contains, rewritten, stack
+from ocp.expressions import LOOKUP, contains, rewritten, stack
 from ocp.statement import Array, Lookup, evaluate
 
 _MOST_COEFFICIENTS = 2_000_000
@@ -40,7 +40,9 @@ class Table:
 
     def value(self, point: list[ca.SX], output: int) -> ca.SX:
         axes, count = len(point), int(np.prod(np.add(self.degrees, 1)))
-        row = self.cell(stack(point))
+        # CasADi 3.7 takes the look-up's derivative for NaN. That of floor is zero, and at this size it rounds nothing.
+        size = ca.DM(2.0 ** (62 - np.frexp(np.abs(self.cells).max(axis=0) + 1e-200)[1]))
+        row = ca.floor(self.cell(stack(point)) * size) / size
         terms = [row[2 * axes + output * count + k] for k in range(count)]
         for axis in reversed(range(axes)):
             across, order = (point[axis] - row[axis]) * row[axes + axis], self.degrees[axis] + 1
@@ -88,7 +90,7 @@ def _table_of(function: ca.Function) -> Table | None:
         fit = np.kron(fit, np.linalg.inv(np.vander(each)))
     coefficients = (fit @ values.reshape(*points.shape[:2], -1)).transpose(0, 2, 1).reshape(len(corners), -1)
     cells = np.hstack([corners, 1 / widths, coefficients])
-    key = "table_" + hashlib.sha256(cells.tobytes()).hexdigest()[:16]
+    key = LOOKUP + hashlib.sha256(cells.tobytes()).hexdigest()[:16]
     return KNOWN.setdefault(key, Table(key, knots, degrees, cells))
 
 

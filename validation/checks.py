@@ -5,15 +5,16 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import casadi as ca
 import numpy as np
 from scipy.interpolate import CubicSpline
 
+from formulations.indirect.obstacles import has_no_optimum
 from formulations.seeding.methods import DIRECT_METHODS
-from ocp.better_controls import savings
+from ocp.better_controls import mean_sizes, savings
 from ocp.hamiltonian import hamiltonian_of
 from ocp.phased_solution import in_plain_terms
 from ocp.scales import Scales, hamiltonian_size, phase_scales
@@ -31,6 +32,7 @@ OPTIMALITY = {"indirect": 1e-5, "direct": 5e-3}
 COSTATES = 5e-3
 FLIGHT_CHECKS = "reaches the target", "costs what it says", "keeps the constraints"
 LOWEST_HAMILTONIAN, SECOND_ORDER = "no other control gives a lower Hamiltonian", "no nearby path is cheaper"
+ON_AVERAGE = ", on average"
 _LARGEST_COST_SCALE = 5  # times the objective, unless that is next to nothing
 
 
@@ -65,7 +67,25 @@ def optimum_checks(solution: Solution) -> list[Check]:
             staged = _feasibility(solution, stages=40)
             flight = staged if max(staged.values()) <= FLIGHT else flight
         checks = [Check(name, solution.method, error, FLIGHT) for name, error in flight.items()]
-        return checks + (_optimality(solution, scales) if solution.duration > 0 else [])
+        optimal = _optimality(solution, scales) if solution.duration > 0 else []
+        if solution.method in DIRECT_METHODS and not all(check.passed for check in optimal) and has_no_optimum(parts):
+            optimal = _on_average(solution, scales)
+        return checks + optimal
+
+
+def _on_average(solution: Solution, scales: list[Scales]) -> list[Check]:
+    """For a path near an impulse or chatter, which no control attains: the conditions cannot hold at every instant."""
+    errors: dict[str, float] = {}
+    for part, own in zip(solution.parts, scales, strict=True):
+        time, is_bounded = part.trajectory.time, np.isfinite(part.statement.upper - part.statement.lower)
+        own = replace(own, controls=np.where(is_bounded, own.controls, mean_sizes(part.trajectory)))
+        for name, error in _along_the_path(part, own, hamiltonian_size(part.statement, part.trajectory, own)):
+            worst = np.maximum(error, 0).reshape(len(time), -1).max(axis=1)
+            errors[name] = errors.get(name, 0.0) + np.diff(time) @ (worst[1:] + worst[:-1]) / (2 * solution.duration)
+    return [
+        Check(name + ON_AVERAGE, solution.method, worst_of(error), OPTIMALITY["direct"])
+        for name, error in errors.items()
+    ]
 
 
 def worst_of(errors: Array | float) -> float:
@@ -150,7 +170,7 @@ def _optimality(solution: Solution, scales: list[Scales]) -> list[Check]:
     return [*checks, Check(SECOND_ORDER, solution.method, curvature, second_order.TOLERANCE)]
 
 
-def _along_the_path(solution: Solution, scales: Scales, size: float) -> Iterator[tuple[str, Array | float]]:
+def _along_the_path(solution: Solution, scales: Scales, size: float) -> Iterator[tuple[str, Array]]:
     statement, path = solution.statement, solution.trajectory
     model, found = statement.model, optimality(statement, path)
     steady = found.hamiltonian if model.is_autonomous else found.hamiltonian - _explicit_change(solution, scales, found)
@@ -214,7 +234,7 @@ def _room_to_improve(solution: Solution, found: Optimality, scales: Scales) -> A
         elif control not in hamiltonian_of(model).switched:
             room = np.where(slope > 0, value - statement.lower[control.rows], statement.upper[control.rows] - value)
             falls.append((np.abs(slope) * np.minimum(room, 0.1 * scales.controls[control.rows]))[:, 0])
-    return np.array(falls)
+    return np.column_stack(falls)
 
 
 def _constrained_states(solution: Solution, scales: Scales, margin: float = 1e-4) -> Array:

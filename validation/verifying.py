@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from formulations.indirect.obstacles import has_no_optimum
+from validation.checks import ON_AVERAGE
 import contextlib
+import logging
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -18,6 +21,7 @@ from validation.kinds import kind_of
 
 UNVERIFIED = "unverified"
 FINENESS = (2.0, 4.0, 8.0)
+log = logging.getLogger("twinshot.passes")
 _WORK = 10.0  # for all refinements of one answer, beyond twice what it took
 
 
@@ -88,6 +92,7 @@ def _is_an_answer(seed: Any) -> bool:
 def _improved(problem: Any, answer: Answer) -> Answer:
     kind, first, random = kind_of(problem), answer.solution, np.random.default_rng(0)
     best = answer
+    log.debug("first: %s", [(check.name, f"{check.error:.1e}") for check in answer.checks if not check.passed])
     for fineness in FINENESS:
         try:
             if SECOND_ORDER in answer.failed and answer.can_be_flown:
@@ -98,6 +103,7 @@ def _improved(problem: Any, answer: Answer) -> Answer:
             raise
         except SolveError:
             break
+        log.debug("refined: %s", [(check.name, f"{check.error:.1e}") for check in answer.checks if not check.passed])
         best = min(best, answer, key=lambda each: (not each.can_be_flown, each.excess))
         if not best.failed:
             break
@@ -107,11 +113,10 @@ def _improved(problem: Any, answer: Answer) -> Answer:
 def _marked(answer: Answer) -> Answer:
     solution, kind = answer.solution, kind_of(answer.solution)
     if not answer.failed:
-        saving = next((check.error for check in answer.checks if check.name == LOWEST_HAMILTONIAN), 0.0)
-        notes = [f"H is not convex in a control here, and chattering could save about {saving:.0e} of the cost."] * (
-            saving > FLIGHT
-        )
-        return answer._replace(solution=replace(solution, notes=(*solution.notes, *notes))) if notes else answer
+        if any(check.name.endswith(ON_AVERAGE) for check in answer.checks):
+            note = f"This path can be flown, but others cost a little less: the optimum {has_no_optimum(solution.parts)}."
+            return answer._replace(solution=replace(solution, notes=(*solution.notes, note)))
+        return answer
     note = (
         f"The answer of {solution.method} fails these checks, so it may not be the optimum: {', '.join(answer.failed)}."
     )

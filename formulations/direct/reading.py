@@ -9,23 +9,31 @@ import numpy as np
 
 from formulations.direct.mesh import HELD, Schedule
 from formulations.direct.schemes import POINTS
-from formulations.direct.transcription import SHORTEST, MeshSolution
+from formulations.direct.transcription import SHORTEST, MeshSolution, Shape
 from ocp.hamiltonian import hamiltonian_of
 from ocp.solution import INTERIOR, LEVELS, LOWER, UPPER, Arc, Trajectory, admissible, along_path, optimality
 from ocp.statement import Array, Control
 
 _AT_BOUND = 3e-5  # of a control's scale
-_SUBSTEPS = 4
+_SUBSTEPS, _STIFF_SUBSTEPS = 4, (32, 256)
+_WILD = 0.1
 
 
 def interval_errors(found: MeshSolution) -> Array:
     """For each interval, the scaled miss of a finer integration under the interpolated controls."""
-    statement, mesh = found.statement, found.mesh
-    fractions = np.linspace(0, 1, 2 * _SUBSTEPS + 1)
-    times = mesh.times_at(fractions)
-    controls = admissible(statement, found.scheme.interpolation(fractions) @ found.controls)
-    h = mesh.lengths[:, None] / _SUBSTEPS
+    errors = _misses(found, slice(None), _SUBSTEPS)
+    for substeps in _STIFF_SUBSTEPS:  # on stiff equations it is these steps that blow up, and not the scheme's
+        if (is_wild := errors > _WILD).any():
+            errors[is_wild] = _misses(found, is_wild, substeps)
+    return errors
 
+
+def _misses(found: MeshSolution, which: Array | slice, substeps: int) -> Array:
+    statement, mesh = found.statement, found.mesh
+    fractions = np.linspace(0, 1, 2 * substeps + 1)
+    times = mesh.times_at(fractions)[which]
+    controls = admissible(statement, found.scheme.interpolation(fractions) @ found.controls[which])
+    h = mesh.lengths[which, None] / substeps
     overshoots = np.zeros(len(h))
 
     def slopes(stage: int, values: Array) -> tuple[Array, Array]:
@@ -33,14 +41,14 @@ def interval_errors(found: MeshSolution) -> Array:
         limits = np.where(statement.model.is_equation, np.abs(limits), limits)
         return np.hstack([rates, running]), (limits / found.scales.constraints).max(axis=1, initial=0)
 
-    values = np.column_stack([found.node_states[:-1], np.zeros(len(h))])
-    for stage in range(0, 2 * _SUBSTEPS, 2):
+    values = np.column_stack([found.node_states[:-1][which], np.zeros(len(h))])
+    for stage in range(0, 2 * substeps, 2):
         k1, overshoot = slopes(stage, values)
         k2 = slopes(stage + 1, values + h / 2 * k1)[0]
         k3 = slopes(stage + 1, values + h / 2 * k2)[0]
         values = values + h / 6 * (k1 + 2 * (k2 + k3) + slopes(stage + 2, values + h * k3)[0])
         overshoots = np.maximum(overshoots, overshoot)
-    misses = np.abs(values - np.column_stack([found.node_states[1:], found.costs])) / [
+    misses = np.abs(values - np.column_stack([found.node_states[1:], found.costs])[which]) / [
         *found.scales.states,
         found.scales.cost,
     ]
@@ -80,7 +88,9 @@ def wrongly_pinned(found: MeshSolution) -> Array:
         optimality(found.statement, found.at_points()).switching.reshape(len(pins), POINTS, len(rows)).mean(axis=1)
     )
     gains = -np.select([pins == LOWER, pins == UPPER], [1, -1]) * switching * scales.controls[rows]
-    return gains > 3e-5 * scales.cost / scales.time
+    pulls = -np.where(found.mesh.rides[:, None] == np.arange(len(scales.constraints)), found.multipliers, 0)
+    is_pulled = (pulls * scales.constraints > 3e-3 * scales.cost / scales.time).any(axis=1, keepdims=True)
+    return (gains > 3e-5 * scales.cost / scales.time) | (is_pulled & (pins == INTERIOR))
 
 
 def _levels(found: MeshSolution, control: Control) -> Array:
@@ -144,14 +154,24 @@ def switching_schedules(found: MeshSolution) -> list[Schedule]:
                 if before is not None and stop - first > 2:
                     pieces.append((begin, before))
                     begin += lengths[first] * _share_at(bounds[before], means[first], means[first + 1])
-                is_held = not statement.model.directions and (ridden_constraints(found)[first:stop] >= 0).mean() > 0.5
-                pieces.append((begin, HELD if is_held else INTERIOR))
+                pieces += _part_throttle_pieces(found, first, stop, begin)
                 if after is not None and stop - first > 2:
                     pieces.append(
                         (end - lengths[stop - 1] * _share_at(bounds[after], means[stop - 1], means[stop - 2]), after)
                     )
         schedules.append(_schedule(pieces, nodes[-1], 30 * SHORTEST * found.scales.time))
     return schedules
+
+
+def _part_throttle_pieces(found: MeshSolution, first: int, stop: int, begin: float) -> list[tuple[float, int]]:
+    """Singular arcs, and those on which the control alone holds a constraint."""
+    if found.statement.model.directions:
+        return [(begin, INTERIOR)]
+    is_held = ridden_constraints(found)[first:stop] >= 0
+    for value, low, high in _runs(is_held) if is_held.any() else ():
+        is_held[low:high] = value or high - low <= 2  # a junction between nodes blurs as many
+    starts = [begin, *found.mesh.nodes[first + 1 : stop]]
+    return [(starts[low], HELD if value else INTERIOR) for value, low, _ in _runs(is_held)]
 
 
 def _holds(found: MeshSolution, first: int, stop: int) -> bool:
@@ -221,7 +241,7 @@ def ridden_constraints(found: MeshSolution) -> Array:
         if found.statement.model.holds_control[index]:  # a stepwise control can meet it at one point only
             near = (by_interval.min(axis=1) < 3e-5) & (found.multipliers[:, index] > 0)
         for is_near, first, stop in _runs(near):
-            if is_near and found.multipliers[first:stop, index].any():
+            if is_near and (found.multipliers[first:stop, index] > 0).any():
                 ridden[first:stop] = index
         for value, first, stop in _runs(ridden):  # a mesh ripples a little where it meets a constraint
             between = first > 0 and stop < count and ridden[first - 1] == ridden[stop] == index
@@ -288,10 +308,16 @@ def trajectory_of(found: MeshSolution) -> Trajectory:
     allowed[[control.offset for control in hamiltonian_of(statement.model).switched]] = 1e-6
     keep = np.ones(times.shape, bool)
     keep[1:, 0] = (np.abs(controls[1:, 0] - controls[:-1, -1]) > allowed * found.scales.controls).any(axis=1)
+    slopes = np.diff(controls, axis=1) / np.diff(times)[..., None]
+    curves = np.abs(np.diff(slopes, axis=1)).max(axis=1)
+    bends = np.abs(slopes[1:, 0] - slopes[:-1, -1]) - 2 * (curves[1:] + curves[:-1])
+    keep[1:, 0] |= (bends * mesh.lengths[1:, None] > allowed * found.scales.controls).any(axis=1)  # a corner
+    keep[:, 0] |= found.shape is not Shape.FREE
     is_bound = found.multipliers.any(axis=1)
     keep[1:, 0] |= is_bound[1:] | is_bound[:-1]  # the controls have corners on and beside a constraint
     multipliers = to_rows @ found.point_multipliers
-    multipliers = np.where(statement.model.is_equation, multipliers, np.maximum(multipliers, 0))
+    least = np.where(statement.model.is_equation, -np.inf, np.minimum(found.point_multipliers.min(axis=1), 0))
+    multipliers[:, 0] = np.maximum(multipliers[:, 0], least)  # carried back to the node, it may overshoot zero
     return Trajectory(
         times[keep],
         states[keep],

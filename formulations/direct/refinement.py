@@ -8,10 +8,12 @@ from formulations.direct import reading
 from formulations.direct.mesh import HELD, Mesh, Schedule, free_mesh, lay_nodes, pinned_mesh
 from formulations.direct.transcription import MeshSolution, Shape
 from ocp.hamiltonian import hamiltonian_of
+from ocp.better_controls import is_impulsive
 from ocp.solution import INTERIOR, LEVELS, Arc, Solution
 from ocp.statement import Array, Statement
 
 TOLERANCE = 2e-6  # the sum of the intervals' errors, each state by its scale
+_BRIEF = 5e-4  # of the duration
 _MOST_SEEDED_INTERVALS = 2000
 _PART_THROTTLE_STEPS = 150  # over the whole flight; the error estimate cannot see that these controls are stepwise
 
@@ -23,7 +25,7 @@ def first_mesh(statement: Statement, intervals: float, duration: float, arcs: Se
     counts = intervals * (shares + 1 / len(shares)) / 2  # short arcs get their part too
     if not keep_arcs:
         return free_mesh(lay_nodes(edges, counts, edges, least=2), len(switched))
-    return pinned_mesh(edges, counts, _schedules(statement, edges, arcs))
+    return pinned_mesh(edges, counts, *_schedules(statement, edges, arcs))
 
 
 def mesh_like(seed: Solution, density: float = 1.0, keep_arcs: bool = False) -> Mesh:
@@ -34,13 +36,19 @@ def mesh_like(seed: Solution, density: float = 1.0, keep_arcs: bool = False) -> 
     switched = hamiltonian_of(seed.statement.model).switched
     if not keep_arcs:
         return free_mesh(lay_nodes(edges, counts, edges[:1], least=2), len(switched))
-    return pinned_mesh(edges, counts, _schedules(seed.statement, ends, seed.arcs))
+    return pinned_mesh(edges, counts, *_schedules(seed.statement, ends, seed.arcs))
 
 
-def _schedules(statement: Statement, edges: Array, arcs: Sequence[Arc]) -> list[Schedule]:
+def _schedules(statement: Statement, edges: Array, arcs: Sequence[Arc]) -> tuple[list[Schedule], Schedule]:
     switched = hamiltonian_of(statement.model).switched
     levels = [np.array([LEVELS.index(arc.controls[control.name]) for arc in arcs]) for control in switched]
-    return [reading.merged_schedule(edges, level) for level in levels]
+    is_held = np.array([arc.constraint is not None and not statement.model.directions for arc in arcs])
+    levels = [np.where(is_held & (level == INTERIOR), HELD, level) for level in levels]
+    ridden = [
+        statement.model.constraint_names.index(arc.constraint) if held else -1
+        for arc, held in zip(arcs, is_held, strict=True)
+    ]
+    return [reading.merged_schedule(edges, level) for level in levels], Schedule(edges, np.array(ridden))
 
 
 def next_mesh(
@@ -58,13 +66,16 @@ def next_mesh(
     wanted_steps = is_part_throttle * fineness * _PART_THROTTLE_STEPS * mesh.lengths / mesh.nodes[-1]
     if found.shape is not Shape.FREE:
         wanted_steps = fineness * _PART_THROTTLE_STEPS * mesh.lengths / mesh.nodes[-1]
+        is_steep = (np.ptp(found.controls, axis=1) > 0.1 * found.scales.controls).any(axis=1)
+        if is_steep.mean() < 0.1:  # a few jumps, and no chatter
+            wanted_steps = np.maximum(wanted_steps, is_steep * mesh.lengths / (_BRIEF / fineness * mesh.nodes[-1]))
     if is_part_throttle.any() and found.statement.duration is None:
         # A singular arc is so flat that errors elsewhere shift it, and the final time with it.
         wanted_steps = np.maximum(wanted_steps, (errors / (1e-5 * TOLERANCE)) ** (1 / (found.scheme.order + 1)))
     # A costate jumps by an interval's worth of multiplier where a hold begins, so those intervals must be short.
     for hold in np.concatenate([[], *(schedule.holds for schedule in schedules)]):
         is_beside = np.abs(mesh.times_at((0.5,))[:, 0] - hold) < 0.8 * mesh.lengths
-        wanted_steps = np.maximum(wanted_steps, is_beside * mesh.lengths / (5e-4 / fineness * mesh.nodes[-1]))
+        wanted_steps = np.maximum(wanted_steps, is_beside * mesh.lengths / (_BRIEF / fineness * mesh.nodes[-1]))
     is_settled = not is_wrong.any() and _has_nodes_on(mesh, schedules) and wanted_steps.max() < 1.5
 
     # Spread the error evenly over as many intervals as it then takes.
@@ -74,13 +85,17 @@ def next_mesh(
         counts = np.where(errors > 0.2 * tolerance, np.maximum(counts, 2), counts)
     counts = np.clip(np.maximum(counts, wanted_steps), 1 + is_wrong.any(axis=1), 8)
     counts[mesh.lengths < 1e-6 * mesh.nodes[-1]] = 1e-3
-    finer = pinned_mesh(mesh.nodes, counts, schedules)
+    finer = pinned_mesh(mesh.nodes, counts, schedules, Schedule(mesh.nodes, reading.ridden_constraints(found)))
     parent = np.clip(np.searchsorted(mesh.nodes, finer.times_at((0.5,))[:, 0]) - 1, 0, len(errors) - 1)
     pins = np.where(is_wrong[parent], INTERIOR, finer.pins)
+    for index, control in enumerate(hamiltonian_of(found.statement.model).switched):
+        if is_impulsive(found.statement, found.at_points(), control):  # pins would keep the impulse where it is
+            pins[:, index] = INTERIOR
     released = np.flatnonzero(is_wrong[parent].any(axis=1))
     anchors = np.setdiff1d(finer.anchors[1:-1], [*released, *released + 1])
-    is_stepwise = (levels == HELD).sum(axis=0) == 0
-    return Mesh(finer.nodes, np.array([0, *anchors, len(parent)]), pins, is_stepwise[parent]), is_settled
+    return Mesh(
+        finer.nodes, np.array([0, *anchors, len(parent)]), pins, np.where(is_wrong[parent].any(axis=1), -1, finer.rides)
+    ), is_settled
 
 
 def _has_nodes_on(mesh: Mesh, schedules: list[Schedule]) -> bool:

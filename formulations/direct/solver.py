@@ -23,8 +23,10 @@ from ocp.statement import Statement
 
 log = logging.getLogger("twinshot.passes")
 
+_WORSE = 1e-4  # a finer mesh that costs so much more has a wrong structure
+_LEAST_GAIN, _HOPELESS = 30.0, 1e-4  # over two passes, while the error is above this
 MOST_PASSES = 10
-MOST_INTERVALS = 1500
+MOST_INTERVALS = 20_000
 WORK = 60.0  # by default
 
 IPOPT = {
@@ -60,6 +62,7 @@ class Start(NamedTuple):
     meshes: Sequence[Mesh]
     is_warm: bool = False
     shape: Shape = Shape.FREE
+    least_share: float = 0.0  # of its guess, under which a free duration may not fall in the first pass
 
 
 class Aim(NamedTuple):
@@ -70,6 +73,7 @@ class Aim(NamedTuple):
     tolerance: float = TOLERANCE
     is_flat: bool = False
     fineness: float = 1.0
+    may_give_up: bool = False  # where another shape of the controls is left to try
 
 
 def solve_direct(
@@ -110,19 +114,22 @@ def refine(parts: Sequence[Solution], fineness: float, work: float = WORK) -> li
 def solve_phases(statements: Sequence[Statement], method: str, start: Start, aim: Aim) -> list[Solution]:
     spent = budget.current()
     most_work = min(spent.work_done + aim.work, spent.most_work)
-    seed, guesses, meshes, is_warm, shape = start
+    seed, guesses, meshes, is_warm, shape, _ = start
     form, domain, sense = Form(SCHEMES[method], shape), statements[0].domain, statements[0].sense
     attempts: list[str] = []
+    history: list[float] = []
     has_retried = False
     last: list[Solution] = []
     accurate: list[Solution] = []
     previous_cost, warm = np.inf, _WARM | (_GENTLE if aim.is_flat else {})
     for passes in range(MOST_PASSES):
         left, intervals = most_work - spent.work_done, sum(len(mesh.lengths) for mesh in meshes)
-        if left <= 0 or spent.seconds_left <= 0 or intervals > MOST_INTERVALS * len(meshes):
+        if left <= 0 or spent.seconds_left <= 0 or intervals > MOST_INTERVALS:
             break
         options = IPOPT | (warm if is_warm else _COLD) | (_SCALED if passes >= _PLAIN_PASSES else {})
-        found = solve_on_meshes(statements, form, meshes, guesses, options, left)
+        found = solve_on_meshes(
+            statements, form._replace(least_share=start.least_share * (not passes)), meshes, guesses, options, left
+        )
         converged, status, scale = found[0].converged, found[0].status, found[0].scales.cost
         if converged:
             found = [reading.with_even_multipliers(reading.with_unwrapped_angles(each)) for each in found]
@@ -148,6 +155,15 @@ def solve_phases(statements: Sequence[Statement], method: str, start: Start, aim
         errors = [reading.interval_errors(each) for each in found]
         all_errors = np.concatenate(errors)
         log.debug("  error %.1e, at most %.1e", all_errors.sum(), all_errors.max())
+        history.append(all_errors.sum())
+        if (
+            aim.may_give_up
+            and len(history) > 2
+            and not accurate
+            and history[-1] > max(history[-3] / _WORSE = 1e-4  # a finer mesh that costs so much more has a wrong structure
+_LEAST_GAIN, _HOPELESS)
+        ):
+            raise SolveError("The controls outwit the mesh: its error does not fall.", attempts, joined(last))
         if cost - (0.03 + all_errors.sum()) * scale > aim.ceiling:
             raise DearerError("A cheaper solution is known.", attempts, joined(last))
         is_sound = scale < 100 * phase_scales(statements, guesses)[0].cost  # or IPOPT's tolerance means little
@@ -155,8 +171,12 @@ def solve_phases(statements: Sequence[Statement], method: str, start: Start, aim
         finer = [next_mesh(*each, all_errors, tolerance, aim.fineness) for each in zip(found, errors, strict=True)]
         # Switches that no longer change the cost, as a sail's in thin air, need not come to rest.
         is_idle = abs(cost - previous_cost) < 0.1 * TOLERANCE * scale
+        is_sound &= bool(passes) or all(
+            a.duration > 1.01 * start.least_share * b.duration for a, b in zip(guesses, start.guesses, strict=True)
+        )
         if is_sound and all_errors.sum() <= aim.tolerance:
-            if has_retried and cost > sense * sum(each.objective for each in accurate) - TOLERANCE * scale:
+            excess = (cost - sense * sum(each.objective for each in accurate)) / scale if accurate else -np.inf
+            if excess > (-TOLERANCE if has_retried else _WORSE):
                 return accurate
             arcs = map(reading.arcs_of, found)
             accurate = [replace(each, status="solved", arcs=own) for each, own in zip(last, arcs, strict=True)]

@@ -21,6 +21,7 @@ from ocp.scales import Scales, phase_scales
 from ocp.solution import INTERIOR, LOWER, Trajectory, resample
 from ocp.statement import Array, Model, Statement, evaluate
 
+_NEAR_A_LIMIT = 2e-3
 SHORTEST = 1e-7  # of the time scale: the least that a stretch between switches may shrink to
 
 
@@ -52,6 +53,7 @@ class Form(NamedTuple):
     scheme: Scheme
     shape: Shape = Shape.FREE
     exact_directions: bool = False
+    least_share: float = 0.0  # of a free duration's guess
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +95,10 @@ def _add_states(unknowns: Unknowns, statement: Statement, times: Array, guess: T
     for row, given in ((0, statement.start), (-1, statement.end)):
         is_free[row] = np.isnan(given)
         values[row] = np.where(is_free[row], values[row], given)
-    return unknowns.add(values, is_free, scales.states, values[0], *statement.domain.T)
+    # Iterates stay near the plain limits on a state, beyond which the equations often make no sense.
+    low, high = (statement.model.state_limits + _NEAR_A_LIMIT * np.outer(scales.states, [-1, 1])).T
+    bounds = np.maximum(low, statement.domain[:, 0]), np.minimum(high, statement.domain[:, 1])
+    return unknowns.add(values, is_free, scales.states, values[0], *bounds)
 
 
 def _add_controls(
@@ -120,6 +125,10 @@ def _add_controls(
         is_pinned = pins != INTERIOR
         values[is_pinned, :, row] = np.where(pins == LOWER, statement.lower[row], statement.upper[row])[is_pinned, None]
         is_free[is_pinned, :, row] = False
+    # A scheme that has a state constraint at two points of an interval leaves two values to the control that holds it.
+    is_straight = (mesh.rides >= 0) & (scheme.fractions[0] == 0) & ~np.append(model.holds_control, True)[mesh.rides]
+    straight = np.ix_(np.flatnonzero(is_straight), [1], rows)
+    is_free[straight] = False
     on_lines = others if shape is Shape.LINES and not model.path_equations else []
     is_idle = statement.lower == statement.upper
     values[..., is_idle], is_free[..., is_idle], is_free[..., on_lines] = statement.lower[is_idle], False, False
@@ -129,6 +138,8 @@ def _add_controls(
     controls = unknowns.add(values, is_free, scales.controls, 0.0, lower, upper)
     controls = np.where(is_stepwise[:, None, :, None], controls[:, :1], controls)
     extra = np.zeros(controls.shape)
+    for part, point in ((extra, 0), (controls, 2)):
+        part[straight] = controls[np.ix_(np.flatnonzero(is_straight), [point], rows)] * [1, 0.5, 0.5]
     for row in on_lines:
         at_nodes = np.interp(mesh.nodes, guess.time, guess.controls[:, row])
         bounds = (np.append(bound[0, 0, row], bound[:, -1, row]) for bound in (lower, upper))
@@ -141,7 +152,7 @@ def _add_controls(
     return controls, extra
 
 
-def _add_times(unknowns: Unknowns, statement: Statement, mesh: Mesh, scales: Scales) -> Array:
+def _add_times(unknowns: Unknowns, statement: Statement, mesh: Mesh, scales: Scales, least_share: float) -> Array:
     """The anchors' times."""
     times = mesh.nodes[mesh.anchors]
     is_free = np.ones(len(times), bool)
@@ -149,7 +160,7 @@ def _add_times(unknowns: Unknowns, statement: Statement, mesh: Mesh, scales: Sca
     shortest = np.minimum(np.diff(times, prepend=-np.inf), np.diff(times, append=np.inf))
     scale = np.maximum(shortest, 0.01 * scales.time)
     # A phase may shrink to nothing, but a whole flight that does is a trap.
-    least = (SHORTEST if statement.phase else 1e-4) * scales.time * (len(times) == 2)
+    least = max(SHORTEST if statement.phase else 1e-4, least_share) * scales.time * (len(times) == 2)
     return unknowns.add(times, is_free, scale, 0.0, least, statement.duration or np.inf)
 
 
@@ -166,7 +177,7 @@ class _Phase:
         times = np.append(0, mesh.times_at(scheme.state_fractions))
         self.states = _add_states(unknowns, statement, times, guess, scales)
         self.controls = _add_controls(unknowns, statement, scheme, mesh, guess, scales, form.shape)
-        self.anchors = _add_times(unknowns, statement, mesh, scales)
+        self.anchors = _add_times(unknowns, statement, mesh, scales, form.least_share)
 
     @cached_property
     def nodes(self) -> tuple[Any, Array]:
@@ -200,7 +211,7 @@ class _Phase:
         )
         gather, offset = self.unknowns.gather(first)
         if second.any():
-            gather = gather + self.unknowns.gather(second)[0]
+            gather, offset = (a + b for a, b in zip((gather, offset), self.unknowns.gather(second), strict=True))
         width = first.shape[1]
         time_rows = np.concatenate([width * each + width - 2, width * each + width - 1, width * each + width - 1])
         signs = np.repeat([1.0, -1.0, 1.0], count)
@@ -214,13 +225,18 @@ class _Phase:
             *scales.constraints[self.constraints],
             *np.ones(len(on_sphere)),
         ]
-        is_equality = [*[True] * self.interval.defects, *model.is_equation[self.constraints], *on_sphere]
+        kinds = [*[True] * self.interval.defects, *model.is_equation[self.constraints], *on_sphere]
+        is_equality = np.tile(kinds, (count, 1))
+        for row, (point, index) in enumerate(self.interval.constraint_rows, self.interval.defects):
+            is_equality[:, row] |= self.mesh.rides == index
+            if point == POINTS - 1 and not model.holds_control[index]:  # the node at which the path comes onto it
+                is_equality[:-1, row] |= (self.mesh.rides[1:] == index) & np.isin(each[1:], self.mesh.anchors)
         return Copies(
             self.interval.block,
             gather + start_and_length @ self.nodes[0],
             offset + start_and_length @ self.nodes[1],
             np.tile(row_scale, (count, 1)),
-            np.tile(is_equality, (count, 1)),
+            is_equality,
             np.tile(self.statement.parameters, (count, 1)),
         )
 
@@ -266,7 +282,7 @@ class _Phase:
             # An interior-point method leaves every multiplier positive; it counts where it outweighs its slack.
             multiplier = optimum.multipliers[0][:, row]
             is_active = multiplier * scales.constraints[index] / scales.cost > -optimum.rows[0][:, row]
-            by_point[:, point, index] = (is_active | model.is_equation[index]) * multiplier / moved.lengths
+            by_point[:, point, index] = (is_active | groups[0].is_equality[:, row]) * multiplier / moved.lengths
         multipliers = by_point.sum(axis=1)
         excess = [
             np.where(group.is_equality, np.abs(rows), np.maximum(rows, 0)).sum(axis=0)

@@ -1,42 +1,71 @@
 """Why Pontryagin's conditions have no solution of finitely many arcs near a direct answer, where that can be seen."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from formulations.indirect.multipoint import structure
 from formulations.indirect.multipoint.laws import Lawless, law_of, orders_of
-from ocp.better_controls import savings
+from ocp.better_controls import is_impulsive, savings
 from ocp.hamiltonian import hamiltonian_of
 from ocp.scales import Scales, phase_scales
-from ocp.solution import Solution
+from ocp.solution import Solution, optimality
+from ocp.statement import Control
 
 _WORTH_CHATTERING = 2e-5  # of the cost's scale
 _MANY_FLIPS = 12
-_SPIKE = 20.0
+_MOMENT = 0.02
 
 
 def obstacle_in(seeds: Sequence[Solution]) -> str | None:
+    reason = _first(seeds, _unattained) or _first(seeds, _endless_switches)
+    return reason and f"The indirect method has no answer, because the optimum {reason}."
+
+
+def has_no_optimum(seeds: Sequence[Solution]) -> str | None:
+    """Why no control attains the least cost, if that is so."""
+    return _first(seeds, _unattained)
+
+
+def _first(seeds: Sequence[Solution], reasons: Callable[[Solution, Scales], Iterator[str]]) -> str | None:
     scales = phase_scales([seed.statement for seed in seeds], [seed.trajectory for seed in seeds])
-    reasons = (reason for each in zip(seeds, scales, strict=True) for reason in _reasons(*each))
-    return next((f"The indirect method has no answer, because the optimum {reason}." for reason in reasons), None)
+    return next((reason for each in zip(seeds, scales, strict=True) for reason in reasons(*each)), None)
 
 
-def _reasons(seed: Solution, scales: Scales) -> Iterator[str]:
+def _unattained(seed: Solution, scales: Scales) -> Iterator[str]:
     statement, path, model = seed.statement, seed.trajectory, seed.statement.model
-    h, steps = hamiltonian_of(model), np.diff(path.time)
+    h = hamiltonian_of(model)
     for control in h.linear:
         values = np.abs(path.controls[:, control.offset])
-        is_unbounded = np.isinf(statement.upper[control.offset] - statement.lower[control.offset])
-        if is_unbounded and values.max() * path.duration > _SPIKE * (steps @ values[1:]) > 0:
+        if is_impulsive(statement, path, control):
             yield f"is impulsive: {control.name!r} grows without bound near time {path.time[values.argmax()]:.4g}. Bound it, or state the jump between two phases"
-    for name, saving in savings(statement, path, scales).items():
-        if saving > _WORTH_CHATTERING * scales.cost and name not in (each.name for each in h.rough):
+    worth = savings(statement, path, scales)
+    for control in (each for each in model.scalars if each not in (*h.linear, *h.rough)):
+        if worth[name := control.name] > _WORTH_CHATTERING * scales.cost and _is_held_at_a_maximum(
+            seed, scales, control
+        ):
             yield f"chatters: H is not convex in {name!r}, and chattering between two values beats any steady one"
     for control in (each for each in model.scalars if each not in h.linear):
         moves = np.diff(path.controls[:, control.offset]) / scales.controls[control.offset]
         if np.count_nonzero(np.diff(np.sign(moves[np.abs(moves) > 0.2]))) > _MANY_FLIPS:
             yield f"chatters: {control.name!r} flips as often as the mesh allows, and chattering has no last switch"
+
+
+def _is_held_at_a_maximum(seed: Solution, scales: Scales, control: Control) -> bool:
+    """Whether it lies between its bounds, for more than a moment, where H curves down in it."""
+    statement, path, row = seed.statement, seed.trajectory, control.offset
+    nudge = 1e-3 * scales.controls[row] * np.eye(len(scales.controls))[row]
+    above, below = (
+        optimality(statement, replace(path, controls=path.controls + each)).control_slopes[:, row]
+        for each in (nudge, -nudge)
+    )
+    is_free = np.minimum(path.controls - statement.lower, statement.upper - path.controls)[:, row] > nudge[row]
+    return bool(np.diff(path.time) @ (is_free & (above < below))[1:] > _MOMENT * path.duration)
+
+
+def _endless_switches(seed: Solution, scales: Scales) -> Iterator[str]:
+    statement, model = seed.statement, seed.statement.model
     for leg in structure.read(seed, scales, structure.READINGS[0]):
         if isinstance(law := law_of(statement, leg.mode), Lawless) and law.chatters:
             yield f"chatters: from time {leg.start:.4g}, {law.reason}, and only chattering reaches such an arc"

@@ -29,6 +29,8 @@ class Sketch(NamedTuple):
 
 
 _FRACTIONS = np.linspace(0, 1, 101)
+_FAR_TOO_LITTLE = 10.0
+_SWING_SAMPLES = 2001
 _DURATION_FACTORS = (1.0, 10.0, 0.1, 100.0, 0.3, 3.0)
 
 
@@ -55,6 +57,8 @@ def hints_of(problem: Problem, statements: Sequence[Statement]) -> Hints:
         for names in [statements[0].model.state_names]
         for side in ("start", "end")
     )
+    within = [math.nan if low <= 0 <= high else _likely(low, high) for low, high in statements[0].model.state_limits]
+    first = np.where(np.isnan(first) & np.isnan(last), within, first)
     guessed = {phase.name: phase.duration_guess for phase in problem._phases}
     durations = [each.duration or guessed.get(each.phase) for each in statements]
     low, high = problem._span
@@ -84,6 +88,8 @@ def first_guesses(hints: Hints) -> Iterator[Sketch]:
             continue
         seen.append(durations)
         line = straight_line(hints, durations)
+        if (rows := 10 * max(map(swings, statements, line))) > len(_FRACTIONS):
+            line = straight_line(hints, durations, np.linspace(0, 1, rows))
         flown = simulated(hints, line)
         if flown is not None and not has_hints and _only_steers(hints.model):
             # A state with no end to aim at would stand still. A speed left at zero may then set off either way.
@@ -147,9 +153,21 @@ def _in_domain(hints: Hints, path: Trajectory) -> Trajectory:
     return replace(path, states=np.clip(path.states, *hints.statements[0].domain.T))
 
 
+def swings(statement: Statement, path: Trajectory) -> int:
+    """How often the equations swing to and fro along a straight line between the path's ends, as under a daily forcing."""
+    fractions = np.linspace(0, 1, _SWING_SAMPLES)
+    states = path.states[0] + np.outer(fractions, path.states[-1] - path.states[0])
+    line = Trajectory(fractions * path.duration, states, np.tile(path.controls.mean(axis=0), (len(states), 1)))
+    values = np.nan_to_num(np.hstack(along_path(statement, line)[:2]), posinf=0, neginf=0)
+    signs = (
+        np.sign(moves[np.abs(moves) > 1e-3 * np.abs(moves).max() + 1e-12 * size])
+        for moves, size in zip(np.diff(values.T), np.abs(values).max(axis=0), strict=True)
+    )
+    return max(np.count_nonzero(np.diff(each)) for each in signs)
+
+
 def _only_steers(model: Model) -> bool:
-    entries = hamiltonian_of(model).entries
-    return all(entries[control.name] is Entry.ANGLE for control in model.scalars)
+    return all(hamiltonian_of(model).entries[control.name] is Entry.ANGLE for control in model.scalars)
 
 
 def _hinted(name: str, hint: Guess, times: Array, total: float, size: int) -> Array:
@@ -180,8 +198,30 @@ def straight_line(hints: Hints, durations: Sequence[float], fractions: Array = _
         for name, value in {FINAL_TIME: total, PHASE_START: start, **dict(at_start)}.items():
             if name in names:
                 states[:, names.index(name)] = value
-        paths.append(Trajectory(duration * fractions, states, _controls(statement, hints.values, times, total)))
+        path = Trajectory(duration * fractions, states, _controls(statement, hints.values, times, total))
+        paths.append(_with_sized_controls(statement, hints.values, path))
     return paths
+
+
+def _with_sized_controls(statement: Statement, hints: Mapping[str, Guess], path: Trajectory) -> Trajectory:
+    """A control without two bounds has no size of its own. Where 0.1 is far too little, it gets what the path needs."""
+    model, controls = statement.model, path.controls.copy()
+    with np.errstate(all="ignore"):
+        base = along_path(statement, path)[0]
+        lacking = ((path.states[-1] - path.states[0]) / path.duration - base).mean(axis=0)
+        for control in model.scalars:
+            row, is_angle = control.offset, hamiltonian_of(model).entries[control.name] is Entry.ANGLE
+            if (
+                hints.get(control.name) is None
+                and np.isinf(statement.upper[row] - statement.lower[row])
+                and not is_angle
+            ):
+                raised = replace(path, controls=path.controls + np.eye(controls.shape[1])[row])
+                needs = lacking / (along_path(statement, raised)[0] - base).mean(axis=0)
+                needs = needs[np.isfinite(needs) & ~np.isnan(statement.end) & (needs != 0)]
+                if len(needs) and abs(need := needs[np.abs(needs).argmin()]) > _FAR_TOO_LITTLE:
+                    controls[:, row] = np.clip(need, statement.lower[row], statement.upper[row])
+    return replace(path, controls=controls)
 
 
 def _controls(statement: Statement, hints: Mapping[str, Guess], times: Array, total: float) -> Array:
@@ -227,15 +267,17 @@ def _time_to_cover(hints: Hints) -> float:
     with np.errstate(all="ignore"):
         logs = np.log(np.abs(hints.last - hints.first) / np.abs(rates).mean(axis=0))
     usable = logs[np.abs(logs) < 25]
-    return float(np.exp(usable.mean())) if len(usable) else 1.0
+    return (
+        float(np.exp(usable[usable > usable.max() - 7].mean())) if len(usable) else 1.0
+    )  # but for those all but there
 
 
 @lru_cache(maxsize=256)
-def _midpoint_steps(model: Model) -> ca.Function:
+def _midpoint_steps(model: Model, count: int) -> ca.Function:
     h = ca.SX.sym("h")
     rates = model.along_path(model.x + h / 2 * model.rates, model.u, model.t, model.p)[0]
     step = ca.Function("step", [model.x, model.u, model.t, model.p, h], [model.x + h * rates])
-    return step.mapaccum(len(_FRACTIONS) - 1)
+    return step.mapaccum(count)
 
 
 def simulated(hints: Hints, line: Paths) -> Paths | None:
@@ -243,7 +285,9 @@ def simulated(hints: Hints, line: Paths) -> Paths | None:
     state, flown = line[0].states[0], []
     for statement, path in zip(hints.statements, line, strict=True):
         model, numbers = statement.model, statement.parameters
-        later = _midpoint_steps(model)(state, path.controls[:-1].T, path.time[None, :-1], numbers, path.time[1])
+        later = _midpoint_steps(model, len(path.time) - 1)(
+            state, path.controls[:-1].T, path.time[None, :-1], numbers, path.time[1]
+        )
         flown.append(np.vstack([state, later.full().T]))
         state = evaluate(model.at_edges, 1, flown[-1][-1], path.time[-1:], numbers)[3][0]
     edges = np.cumsum([0, *(path.duration for path in line)])

@@ -15,7 +15,7 @@ from formulations.direct.schemes import COLLOCATION, SCHEMES
 from formulations.direct.solver import Aim, Start, solve_phases
 from formulations.direct.transcription import Shape, shapes_for
 from formulations.seeding.attempts import Attempt, first_success
-from formulations.seeding.guesses import Paths, Sketch, first_guesses, random_guess
+from formulations.seeding.guesses import Paths, Sketch, first_guesses, random_guess, swings
 from formulations.seeding.restating import Restatement, refuse_if_off_a_table
 from ocp import budget
 from ocp.errors import InfeasibleError, NoPathError, SolveError, TimeLimitError, UnsupportedError
@@ -27,7 +27,8 @@ from ocp.statement import Statement
 _WORK = 40.0  # after which no further guess is tried
 _RANDOM_GUESSES = 12
 _DENSER = 6.0
-_LEAST_INTERVALS = 4
+_LEAST_INTERVALS, _INTERVALS_PER_SWING = 4, 2.5
+_LEAST_SHARE = 0.3  # a flight that shrinks to nothing before it is feasible never recovers
 
 
 def from_guesses(restatement: Restatement, method: str) -> Sequence[Solution]:
@@ -101,14 +102,25 @@ def _across_breaks(
     seen: list[int] = []
     while True:
         statements, guesses = restatement.cut(paths, most)
-        total = sum(guess.duration for guess in guesses)
+        models, total = [each.model for each in statements], sum(guess.duration for guess in guesses)
         intervals = density * SCHEMES[method].first_intervals
         shares = [max(guess.duration / total, 0.5 / len(guesses)) * math.sqrt(len(guesses)) for guess in guesses]
         meshes = [
-            first_mesh(statement, max(intervals * share, _LEAST_INTERVALS), guess.duration, (), False)
+            first_mesh(
+                statement,
+                max(intervals * share, _LEAST_INTERVALS, _INTERVALS_PER_SWING * swings(statement, guess)),
+                guess.duration,
+                (),
+                False,
+            )
             for statement, guess, share in zip(statements, guesses, shares, strict=True)
         ]
-        parts = solve_phases(statements, method, Start(sketch.name, guesses, meshes, shape=shape), Aim())
+        parts = solve_phases(
+            statements,
+            method,
+            Start(sketch.name, guesses, meshes, False, shape, _LEAST_SHARE),
+            Aim(may_give_up=shape is not shapes_for(models)[-1]),
+        )
         if last.duration or math.isfinite(most):
             return parts
         assumed, found = breaks_in(last, paths[-1].duration), restatement.sketch_of(joined(parts)).paths

@@ -6,7 +6,7 @@ from functools import partial
 
 from formulations.direct.solver import refine
 from formulations.indirect.multipoint.solver import NOT_CONVERGED, solve_multipoint
-from formulations.indirect.obstacles import obstacle_in
+from formulations.indirect.obstacles import has_no_optimum, obstacle_in
 from formulations.seeding.attempts import Attempt, T, first_success
 from formulations.seeding.guesses import Sketch
 from formulations.seeding.methods import DIRECT_METHODS
@@ -75,6 +75,8 @@ def _indirect(statements: Sequence[Statement], seeds: Parts) -> Parts:
             raise SolveError(error.reason) from None
 
     def multiple() -> Parts:
+        if has_no_optimum(seeds):
+            raise UnsupportedError(obstacle_in(seeds) or "")
         try:
             return solve_multipoint(statements, seeds)
         except SolveError as error:
