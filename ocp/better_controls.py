@@ -5,7 +5,7 @@ import numpy as np
 from ocp.hamiltonian import hamiltonian_of
 from ocp.scales import Scales
 from ocp.solution import Trajectory, admissible, along_path
-from ocp.statement import Array, Control, Statement
+from ocp.statement import PART, Array, Control, Statement
 
 _SPIKE = 20.0
 _ROWS = 40
@@ -21,7 +21,11 @@ def is_impulsive(statement: Statement, path: Trajectory, control: Control) -> bo
     """Whether a control that lacks a bound has a spike."""
     row = control.offset
     is_unbounded = np.isinf(statement.upper[row] - statement.lower[row])
-    return bool(is_unbounded and np.abs(path.controls[:, row]).max() > _SPIKE * mean_sizes(path)[row] > 0)
+    return bool(
+        is_unbounded
+        and PART not in control.name
+        and np.abs(path.controls[:, row]).max() > _SPIKE * mean_sizes(path)[row] > 0
+    )
 
 
 def savings(statement: Statement, path: Trajectory, scales: Scales) -> dict[str, float]:

@@ -15,7 +15,7 @@ import casadi as ca
 import numpy as np
 
 from ocp.expressions import KINKS, entries, found_in, rewritten, stack
-from ocp.statement import Control, Restated, Statement
+from ocp.statement import PART, Control, Restated, Statement
 
 
 def _marked(expression: ca.SX) -> tuple[ca.SX, list[tuple[ca.SX, ca.SX]]]:
@@ -122,9 +122,9 @@ def _restated(
             controls.append(replace(control, offset=len(columns)))
             columns += [(each, each, low, high, scale) for each in entries(model.u[control.rows])]
         else:
-            below = add(f"{control.name} below {roots[0]:g}", roots[0] - u, roots[0] - low, scale)
+            below = add(f"{control.name}{PART}below {roots[0]:g}", roots[0] - u, roots[0] - low, scale)
             pairs = itertools.pairwise([*roots, high])
-            above = [add(f"{control.name} above {a:g}", u - a, b - a, scale) for a, b in pairs]
+            above = [add(f"{control.name}{PART}above {a:g}", u - a, b - a, scale) for a, b in pairs]
             plain[row] = roots[0] - below + sum(above)
         for size, root, slope in cuts.get(row, []):
             distance = u - root if root <= low else root - u
@@ -135,7 +135,9 @@ def _restated(
     names = list(model.constraint_names)
     for size, inside in general:
         inside = _restored(inside, kept)
-        up, down = (add(f"{size} {way}", sign * inside, math.inf, math.nan) for way, sign in (("up", 1), ("down", -1)))
+        up, down = (
+            add(f"{size}{PART}{way}", sign * inside, math.inf, math.nan) for way, sign in (("up", 1), ("down", -1))
+        )
         marked = ca.vertcat(ca.substitute(marked, size, up + down), inside - up + down)
         names.append(str(size))
     marked, arguments = ca.substitute([marked, model.table_arguments], [model.u], [plain])

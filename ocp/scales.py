@@ -9,7 +9,7 @@ import numpy as np
 
 from ocp.hamiltonian import hamiltonian_of
 from ocp.solution import Trajectory, along_path
-from ocp.statement import FINAL_TIME, PHASE_START, Array, Model, Statement, evaluate, initial_name
+from ocp.statement import FINAL_TIME, PART, PHASE_START, Array, Model, Statement, evaluate, initial_name
 
 _LOPSIDED = 20
 
@@ -34,7 +34,7 @@ def scales_of(statement: Statement, path: Trajectory) -> Scales:
 def phase_scales(statements: Sequence[Statement], paths: Sequence[Trajectory]) -> list[Scales]:
     """All phases share the scales of the states and of the cost."""
     controls = [
-        _first_usable(each.control_scale, each.upper - each.lower, np.abs(path.controls).max(axis=0))
+        _first_usable(each.control_scale, each.upper - each.lower, _control_sizes(each.model, path))
         for each, path in zip(statements, paths, strict=True)
     ]
     values = [along_path(each, path) for each, path in zip(statements, paths, strict=True)]
@@ -57,6 +57,15 @@ def phase_scales(statements: Sequence[Statement], paths: Sequence[Trajectory]) -
             Scales(time, 0.0, states, own, *map(_first_usable, (constraints, conditions, *starts, end_limits)))
         )
     return [replace(each, cost=cost or 1.0) for each in phases]
+
+
+def _control_sizes(model: Model, path: Trajectory) -> Array:
+    """The parts that a kink is cut into share one size, since some stay at zero."""
+    sizes, wholes = (
+        np.abs(path.controls).max(axis=0),
+        np.array([name.partition(PART)[0] for name in model.control_columns]),
+    )
+    return np.array([sizes[wholes == whole].max() for whole in wholes])
 
 
 def _state_scales(

@@ -32,6 +32,7 @@ OPTIMALITY = {"indirect": 1e-5, "direct": 5e-3}
 COSTATES = 5e-3
 FLIGHT_CHECKS = "reaches the target", "costs what it says", "keeps the constraints"
 LOWEST_HAMILTONIAN, SECOND_ORDER = "no other control gives a lower Hamiltonian", "no nearby path is cheaper"
+_APART, _SAME = 1e-2, 1e-5  # of the scales
 ON_AVERAGE = ", on average"
 _LARGEST_COST_SCALE = 5  # times the objective, unless that is next to nothing
 
@@ -123,10 +124,10 @@ def _feasibility(solution: Solution, stages: int) -> dict[str, float]:
         for each in (path, flown):
             values = along_path(statement, each)[2] / scales.constraints
             excess.append(np.where(model.is_equation, np.abs(values), values))
-        excess += [
-            (statement.lower - path.controls) / scales.controls,
-            (path.controls - statement.upper) / scales.controls,
-        ]
+        # No flight blurs a control, so its bounds hold a hundred times more closely.
+        excess.append(
+            100 * np.maximum(statement.lower - path.controls, path.controls - statement.upper) / scales.controls
+        )
         excess += [start_limits / scales.start_limits, end_limits / scales.end_limits]
     size = all_scales[0].cost
     size = np.clip(_LARGEST_COST_SCALE * abs(solution.objective), size / 20, size)
@@ -269,6 +270,9 @@ def _costate_distance(direct: Solution, indirect: Solution, scales: Scales) -> f
     is_flat = switching.size and np.abs(switching[:, 0]).max() < 1e-6 * hamiltonian_size(
         indirect.statement, exact, scales
     )
+    # Two paths that lie apart and yet cost the same show a flat optimum too.
+    apart = np.abs(path.states - resample(_inside(path) * exact.duration, exact.time, exact.states)) / scales.states
+    is_flat = is_flat or (apart.max() > _APART and abs(direct.objective - indirect.objective) < _SAME * scales.cost)
     if is_flat or path.duration == 0:
         return distance[[0, -1]].max()
     return (np.diff(path.time) @ (distance[1:] + distance[:-1])).max() / (2 * path.duration)

@@ -15,7 +15,8 @@ from validation.kinds import kind_of
 from validation.starts import best_of_starts
 from validation.verifying import FINENESS, Answer, answer_by, checked
 
-_MATCHING_WORK = 6.0
+_MATCHING_WORK = 3.0
+_MESH_GAIN = 2e-3  # the most by which a coarse mesh flatters a cost
 
 
 class Comparison:
@@ -30,7 +31,8 @@ class Comparison:
             if method not in EXACT_METHODS:
                 self._attempt(method, None)
         if self.kind.seeds_itself:
-            self._attempt("indirect", None)
+            with self.spent.capped(self.kind.fallback_work):
+                self._attempt("indirect", None)
         self._solve_directly(seed, starts)
         searched = self.answers.get(self.directs[0])
         self.starts, self.optima = (searched.solution.starts, searched.solution.optima) if searched else (starts, ())
@@ -86,6 +88,8 @@ class Comparison:
             # An extremal need not be the best one: a cheaper direct answer shows where to look.
             if direct.beats(own := self.answers.get("indirect")) or (own and own.failed):
                 self._attempt("indirect", direct.solution)
+        if (own := self.answers.get("indirect")) and (direct := self.answers.get(self.directs[0])):
+            self.answers["indirect"] = own._replace(solution=self.kind.reassured(own.solution, direct.solution))
         if "indirect" not in self.answers | self.failures:
             self.failures["indirect"] = SolveError(
                 "The indirect method has no seed, because the direct methods failed."
@@ -114,20 +118,24 @@ class Comparison:
             others = [self.answers[each] for each in self.answers.keys() & set(self.directs) - {method}]
             with self.spent.capped(_MATCHING_WORK), contextlib.suppress(SolveError, InputError):
                 if self._distance(self.answers[method]) > 1 and others and self._distance(others[0]) <= 1:
-                    self._keep_if_nearer(answer_by(self.problem, method, others[0].solution))
+                    self._keep_if_nearer(answer_by(self.problem, method, others[0].solution), self.kind.beaten_by)
                 for fineness in FINENESS:
                     if self._distance(own := self.answers[method]) <= 1 or own.failed:
                         break
                     finer = self.kind.refined(self.problem, own.solution, fineness)
                     if not self._keep_if_nearer(
-                        checked(replace(finer, seed=own.solution.seed, seconds=own.solution.seconds))
+                        checked(replace(finer, seed=own.solution.seed, seconds=own.solution.seconds)), _MESH_GAIN
                     ):
                         break
 
-    def _keep_if_nearer(self, new: Answer) -> bool:
+    def _keep_if_nearer(self, new: Answer, dearer_by: float) -> bool:
         """A cheaper answer is never given up for one that merely agrees."""
         old = self.answers[new.solution.method]
-        if is_better := not new.failed and not old.beats(new) and self._distance(new) < self._distance(old):
+        if (
+            is_better := not new.failed
+            and new.cost < old.cost + dearer_by * abs(old.cost) + 1e-300
+            and self._distance(new) < self._distance(old)
+        ):
             self.answers[new.solution.method] = new
         return is_better
 

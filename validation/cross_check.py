@@ -23,6 +23,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+OUTCOMES = "agree", "confirmed", "unconfirmed", "disagree"
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class CrossCheck:
     """Every method's answer to one problem, and the checks on them.
@@ -141,6 +144,20 @@ class CrossCheck:
 
     def _repr_html_(self) -> str:
         return html_summary([self.verdict, *self._faults()], self.table)
+
+
+def weakest_outcome(checks: Iterable[CrossCheck]) -> str:
+    return max((check.outcome for check in checks), key=OUTCOMES.index, default=OUTCOMES[0])
+
+
+def doubt_about(checks: Iterable[CrossCheck], part: str) -> str:
+    """A sentence on several cross-checks, each of one `part`; empty if all agree."""
+    return {
+        "agree": "",
+        "confirmed": f"Every {part} is confirmed, though not all by both direct methods.",
+        "unconfirmed": f"A {part} is unconfirmed: only one family of methods answered.",
+        "disagree": f"The methods DO NOT agree on every {part}.",
+    }[weakest_outcome(checks)]
 
 
 def cross_check(

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from formulations.indirect.obstacles import has_no_optimum
-from validation.checks import ON_AVERAGE
 import contextlib
 import logging
 from dataclasses import replace
@@ -11,12 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from formulations.indirect.obstacles import has_no_optimum
 from formulations.seeding.attempts import first_success
 from formulations.seeding.methods import DIRECT_METHODS, EXACT_METHODS, RANDOM, TABLE
 from ocp.budget import budget
 from ocp.errors import SolveError, TimeLimitError
 from ocp.solution import Solution
-from validation.checks import FLIGHT, FLIGHT_CHECKS, LOWEST_HAMILTONIAN, SECOND_ORDER, Check, check_solution
+from validation.checks import FLIGHT_CHECKS, ON_AVERAGE, SECOND_ORDER, Check, check_solution
 from validation.kinds import kind_of
 
 UNVERIFIED = "unverified"
@@ -114,7 +113,9 @@ def _marked(answer: Answer) -> Answer:
     solution, kind = answer.solution, kind_of(answer.solution)
     if not answer.failed:
         if any(check.name.endswith(ON_AVERAGE) for check in answer.checks):
-            note = f"This path can be flown, but others cost a little less: the optimum {has_no_optimum(solution.parts)}."
+            note = (
+                f"This path can be flown, but others cost a little less: the optimum {has_no_optimum(solution.parts)}."
+            )
             return answer._replace(solution=replace(solution, notes=(*solution.notes, note)))
         return answer
     note = (

@@ -7,8 +7,8 @@ import numpy as np
 from formulations.direct import reading
 from formulations.direct.mesh import HELD, Mesh, Schedule, free_mesh, lay_nodes, pinned_mesh
 from formulations.direct.transcription import MeshSolution, Shape
-from ocp.hamiltonian import hamiltonian_of
 from ocp.better_controls import is_impulsive
+from ocp.hamiltonian import hamiltonian_of
 from ocp.solution import INTERIOR, LEVELS, Arc, Solution
 from ocp.statement import Array, Statement
 

@@ -12,7 +12,7 @@ import numpy as np
 from formulations.direct import reading
 from formulations.direct.mesh import Mesh, free_mesh
 from formulations.direct.refinement import TOLERANCE, first_mesh, mesh_like, next_mesh
-from formulations.direct.schemes import SCHEMES, SHOOTING, guarded_shooting
+from formulations.direct.schemes import COLLOCATION, SCHEMES, SHOOTING, guarded_shooting
 from formulations.direct.transcription import Form, MeshSolution, Shape, solve_on_meshes
 from ocp import budget
 from ocp.errors import DearerError, NoPathError, SolveError
@@ -23,6 +23,7 @@ from ocp.statement import Statement
 
 log = logging.getLogger("twinshot.passes")
 
+_ROUGH = 1.0
 _WORSE = 1e-4  # a finer mesh that costs so much more has a wrong structure
 _LEAST_GAIN, _HOPELESS = 30.0, 1e-4  # over two passes, while the error is above this
 MOST_PASSES = 10
@@ -44,10 +45,11 @@ IPOPT = {
     "mumps_permuting_scaling": 0,
 }
 _COLD = {"mu_init": 1e-3}
-_WARM = {"mu_init": 1e-7, "bound_push": 1e-5, "bound_frac": 1e-5, "bound_mult_init_method": "mu-based"}
+_WARM = {"max_iter": 150, "mu_init": 1e-7, "bound_push": 1e-5, "bound_frac": 1e-5, "bound_mult_init_method": "mu-based"}
 # At a flat optimum a sharp fall of the barrier sets off a wild step, which the default filter accepts.
 _GENTLE = {"mu_superlinear_decrease_power": 1.15, "theta_max_fact": 100.0}
 # A solve that needs many passes is mostly degenerate, and there unscaled pivots can fill MUMPS's factors a hundredfold.
+_MANY_ITERATIONS = 40
 _PLAIN_PASSES, _SCALED = 5, {"mumps_scaling": 77}
 
 
@@ -101,6 +103,14 @@ def solve_direct(
     )[0]
 
 
+def resume(seeds: Sequence[Solution], method: str, aim: Aim) -> list[Solution]:
+    """From another method's answer to the same statements, on a mesh like its own."""
+    density = SCHEMES[method].first_intervals / COLLOCATION.first_intervals
+    meshes, paths = [mesh_like(seed, density, keep_arcs=True) for seed in seeds], [seed.trajectory for seed in seeds]
+    start = Start(seeds[0].method, paths, meshes, True, Shape(paths[0].shape))
+    return solve_phases([seed.statement for seed in seeds], method, start, aim)
+
+
 def refine(parts: Sequence[Solution], fineness: float, work: float = WORK) -> list[Solution]:
     """The same answer on a mesh that is finer all over, and to a tighter tolerance."""
     meshes = [mesh_like(part, 1.6, keep_arcs=True) for part in parts]
@@ -118,7 +128,7 @@ def solve_phases(statements: Sequence[Statement], method: str, start: Start, aim
     form, domain, sense = Form(SCHEMES[method], shape), statements[0].domain, statements[0].sense
     attempts: list[str] = []
     history: list[float] = []
-    has_retried = False
+    has_retried = is_troubled = False
     last: list[Solution] = []
     accurate: list[Solution] = []
     previous_cost, warm = np.inf, _WARM | (_GENTLE if aim.is_flat else {})
@@ -126,7 +136,7 @@ def solve_phases(statements: Sequence[Statement], method: str, start: Start, aim
         left, intervals = most_work - spent.work_done, sum(len(mesh.lengths) for mesh in meshes)
         if left <= 0 or spent.seconds_left <= 0 or intervals > MOST_INTERVALS:
             break
-        options = IPOPT | (warm if is_warm else _COLD) | (_SCALED if passes >= _PLAIN_PASSES else {})
+        options = IPOPT | (warm if is_warm else _COLD) | (_SCALED if passes >= _PLAIN_PASSES or is_troubled else {})
         found = solve_on_meshes(
             statements, form._replace(least_share=start.least_share * (not passes)), meshes, guesses, options, left
         )
@@ -136,6 +146,7 @@ def solve_phases(statements: Sequence[Statement], method: str, start: Start, aim
         attempts.append(f"{method} from {seed} on {intervals} intervals: {status} ({found[0].iterations} iterations)")
         last = [_solution(each, seed) for each in found]
         log.debug("%s, cost %.9g", attempts[-1], cost := sum(each.cost for each in found))
+        is_troubled |= not converged or found[0].iterations > _MANY_ITERATIONS
         if not converged:
             if form.scheme is SHOOTING and np.isfinite(domain).any():
                 form = form._replace(scheme=guarded_shooting(tuple(map(tuple, domain))))
@@ -152,6 +163,8 @@ def solve_phases(statements: Sequence[Statement], method: str, start: Start, aim
         if not form.exact_directions and any(map(reading.relaxation_matters, found)):
             form = form._replace(exact_directions=True)
             continue
+        true_scale = phase_scales(statements, guesses)[0].cost  # a guess may have overrated it
+        found = [replace(each, scales=replace(each.scales, cost=min(scale, 3 * true_scale))) for each in found]
         errors = [reading.interval_errors(each) for each in found]
         all_errors = np.concatenate(errors)
         log.debug("  error %.1e, at most %.1e", all_errors.sum(), all_errors.max())
@@ -160,13 +173,12 @@ def solve_phases(statements: Sequence[Statement], method: str, start: Start, aim
             aim.may_give_up
             and len(history) > 2
             and not accurate
-            and history[-1] > max(history[-3] / _WORSE = 1e-4  # a finer mesh that costs so much more has a wrong structure
-_LEAST_GAIN, _HOPELESS)
+            and history[-1] > max(history[-3] / _LEAST_GAIN, _HOPELESS)
         ):
             raise SolveError("The controls outwit the mesh: its error does not fall.", attempts, joined(last))
         if cost - (0.03 + all_errors.sum()) * scale > aim.ceiling:
             raise DearerError("A cheaper solution is known.", attempts, joined(last))
-        is_sound = scale < 100 * phase_scales(statements, guesses)[0].cost  # or IPOPT's tolerance means little
+        is_sound = scale < 100 * true_scale  # or IPOPT's tolerance means little
         tolerance = min(aim.tolerance, TOLERANCE)
         finer = [next_mesh(*each, all_errors, tolerance, aim.fineness) for each in zip(found, errors, strict=True)]
         # Switches that no longer change the cost, as a sail's in thin air, need not come to rest.
@@ -184,6 +196,8 @@ _LEAST_GAIN, _HOPELESS)
             if all(is_settled for _, is_settled in finer) or (is_idle and (had_arcs or passes >= 4)):
                 return accurate
         meshes, previous_cost = [mesh for mesh, _ in finer], cost
+        if all_errors.sum() > _ROUGH:  # its switches mean little yet, and the next answer is not close
+            meshes, is_warm = [free_mesh(mesh.nodes, mesh.pins.shape[1]) for mesh in meshes], False
     if accurate:
         note = f"The switches of {method} had not come to rest, so it may be a little dear."
         return [replace(each, notes=(note,)) for each in accurate]

@@ -10,9 +10,9 @@ from functools import partial
 import casadi as ca
 import numpy as np
 
-from formulations.direct.refinement import first_mesh, mesh_like
+from formulations.direct.refinement import first_mesh
 from formulations.direct.schemes import COLLOCATION, SCHEMES
-from formulations.direct.solver import Aim, Start, solve_phases
+from formulations.direct.solver import Aim, Start, resume, solve_phases
 from formulations.direct.transcription import Shape, shapes_for
 from formulations.seeding.attempts import Attempt, first_success
 from formulations.seeding.guesses import Paths, Sketch, first_guesses, random_guess, swings
@@ -77,12 +77,7 @@ def from_solution(restatement: Restatement, method: str, seed: Solution) -> Sequ
         ("on a fresh mesh", partial(from_sketch, restatement, method, sketch))
     ]
     if restatement.is_solved_by(seed):
-        density, shape = SCHEMES[method].first_intervals / COLLOCATION.first_intervals, Shape(parts[0].trajectory.shape)
-        meshes = [mesh_like(part, density, keep_arcs=True) for part in parts]
-        start = Start(seed.method, [part.trajectory for part in parts], meshes, True, shape)
-        attempts.insert(
-            0, ("on its mesh", partial(solve_phases, [part.statement for part in parts], method, start, Aim()))
-        )
+        attempts.insert(0, ("on its mesh", partial(resume, parts, method, Aim())))
     return first_success(attempts, final=(UnsupportedError,))
 
 

@@ -27,7 +27,7 @@ def cart():
         (lambda p, x, u: p.dynamics(x=math.nan * u), "NaN"),
         (lambda p, x, u: p.minimize(final=u), "uses the control 'u'"),
         (lambda p, x, u: p.subject_to(x), "inequality"),
-        (lambda p, x, u: p.at_end(x <= 1), "equation"),
+        (lambda p, x, u: p.at_end(x + 1), "equation"),
         (lambda p, x, u: ts.solve(p), "No rate is given for x"),
         (lambda p, x, u: (p.dynamics(x=u), ts.solve(p)), "no cost"),
         (lambda p, x, u: ts.solve(p, "indirekt"), "Did you mean 'indirect'"),

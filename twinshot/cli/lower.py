@@ -6,12 +6,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from ocp.astro.earth import EARTH
+from ocp.errors import InputError
 from twinshot.cli import terminal
 from twinshot.cli.delivery import deliver
 from twinshot.cli.model_options import AtmosphereOptions, EarthOptions
 from twinshot.cli.options import option
 from twinshot.cli.solution_output import checks_table, deliver_comparison
-from twinshot.cli.transfer_options import CRAFT, SpacecraftOptions
+from twinshot.cli.transfer_options import CRAFT, SpacecraftOptions, StartsOptions
 from twinshot.files.writing import write_columns
 from validation.report import Report, Table
 
@@ -65,21 +66,23 @@ class LoweringOptions(SpacecraftOptions, AtmosphereOptions, EarthOptions):
         )
 
 
-class CommandOptions(LoweringOptions):
+class CommandOptions(LoweringOptions, StartsOptions):
     deadline_days: float | None = option("Chain burns and passive decay, to arrive by then. Needs --area.", "DAYS")
 
 
 def run(options: CommandOptions) -> int:
     lowering = options.problem()
     if options.deadline_days is None:
-        return deliver_comparison(options, lowering, "Change of altitude")
+        return deliver_comparison(options, lowering, "Change of altitude", (), options.starts)
+    if options.starts > 1:
+        raise InputError("--starts is for one change of altitude, not for a campaign. Leave it or --deadline-days out.")
 
     from twinshot.studies.campaign import campaign
     from validation.kinds import kind_of
 
     with terminal.progress("Burns, all the way down") as progress:
         found = campaign(lowering, options.deadline_days, progress=progress, time_limit_s=options.time_limit)
-    figures = ("agree", "delta_v_km_s", "duration_days", "propellant_kg", "saved_kg")
+    figures = ("agree", "outcome", "delta_v_km_s", "duration_days", "propellant_kg", "saved_kg")
     phases, trade = found.phases.to_dict("records"), found.trade.to_dict("records")
     document = {name: getattr(found, name) for name in figures} | {"phases": phases, "trade": trade}
     ends = _PHASES_AT_EACH_END

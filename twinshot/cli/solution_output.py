@@ -90,7 +90,7 @@ def checks_table(check: CrossCheck, title: str = "") -> Table:
 
 
 def failure_lines(check: CrossCheck) -> list[str]:
-    """Why the exact methods do not agree."""
+    """Why the outcome is not "agree"."""
     from formulations.seeding.methods import EXACT_METHODS
 
     return [f"{method} gave no answer." for method in EXACT_METHODS if method in check.failures] + [
@@ -112,7 +112,7 @@ def comparison_report(check: CrossCheck, title: str, inputs: list[str]) -> Repor
 
 
 def deliver_comparison(
-    options: SpacecraftOptions, problem: Transfer | Lowering, title: str, sources: Sequence[str] = ()
+    options: SpacecraftOptions, problem: Transfer | Lowering, title: str, sources: Sequence[str] = (), starts: int = 1
 ) -> int:
     from formulations.seeding.methods import EXACT_METHODS
     from twinshot.files.solutions import comparison_of, model_of, result_of
@@ -120,12 +120,14 @@ def deliver_comparison(
     from validation.kinds import kind_of
 
     try:
-        check = cross_check(problem, time_limit_s=options.time_limit)
+        check = cross_check(problem, time_limit_s=options.time_limit, starts=starts)
     except SolveError as error:
         if options.json_:
             methods = {method: result_of(error, method) for method in EXACT_METHODS}
             terminal.print_json(
-                model_of(problem) | {"agree": False, "checks": [], "methods": methods} | result_of(error)
+                model_of(problem)
+                | {"agree": False, "outcome": None, "checks": [], "methods": methods}
+                | result_of(error)
             )
         raise
     report = comparison_report(check, title, [*sources, *kind_of(problem).described(problem)])

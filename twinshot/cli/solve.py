@@ -6,11 +6,11 @@ from pathlib import Path
 from twinshot.cli.delivery import deliver
 from twinshot.cli.options import option
 from twinshot.cli.solution_output import solution_blocks, warnings_of, write_solutions
-from twinshot.cli.transfer_options import TransferOptions
+from twinshot.cli.transfer_options import StartsOptions, TransferOptions
 from validation.report import Report
 
 
-class CommandOptions(TransferOptions):
+class CommandOptions(TransferOptions, StartsOptions):
     example = "twinshot solve --from 400,51,0 --to 1100,51,10 --mass 15 --thrust 0.01 --isp 2500 --days 30"
     out_files = (".json", ".csv")
 
@@ -28,7 +28,7 @@ class CommandOptions(TransferOptions):
 
 
 def run(options: CommandOptions) -> int:
-    from twinshot.files.solutions import load_transfer_solution, result_of, save_solution
+    from twinshot.files.solutions import load_transfer_solution, result_of, save_solution, starts_of
 
     seed = load_transfer_solution(options.seed) if options.seed else None
     transfer = (options.on_top_of(seed.transfer) if seed and options.from_ is None else options).problem()
@@ -37,7 +37,7 @@ def run(options: CommandOptions) -> int:
     from validation.kinds.transfer import transfer_lines
     from validation.solving import solve
 
-    solution = solve(transfer, options.method, seed, time_limit_s=options.time_limit)
+    solution = solve(transfer, options.method, seed, time_limit_s=options.time_limit, starts=options.starts)
     derived = {"conditions": conditions(transfer)} if options.conditions else {}
     verdict = f"{solution.delta_v_km_s:.5f} km/s in {solution.duration:.4f} days, by {solution.method}."
     results = [*derived.values(), *solution_blocks({solution.method: solution}, solution)]
@@ -53,4 +53,4 @@ def run(options: CommandOptions) -> int:
     if options.out and options.is_out_one_file:
         save_solution(solution, options.out)
     write = None if options.is_out_one_file else partial(write_solutions, {"solution": solution})
-    return deliver(options, report, result_of(solution) | derived, write)
+    return deliver(options, report, result_of(solution) | starts_of(solution) | derived, write)

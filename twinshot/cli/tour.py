@@ -41,7 +41,7 @@ def run(options: CommandOptions) -> int:
     craft, floor, catalog = options.spacecraft(), options.floor_km(), options.read_and_warn()
 
     from twinshot.studies.tour import tour
-    from validation.kinds.kind import spacecraft_line
+    from validation.kinds.mission import spacecraft_line
 
     with terminal.progress("Tour") as progress:
         found = tour(
@@ -58,6 +58,7 @@ def run(options: CommandOptions) -> int:
     legs = found.legs.to_dict("records")
     document = {
         "agree": found.agree,
+        "outcome": found.outcome,
         "delta_v_km_s": found.delta_v_km_s,
         "propellant_kg": found.propellant_kg,
         "epoch": catalog.epoch and iso(catalog.epoch),

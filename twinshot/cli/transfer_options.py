@@ -36,6 +36,10 @@ class BodyOptions(Options):
     cd: float = option("Drag coefficient.", "NUMBER", 2.2, panel="Spacecraft")
 
 
+class StartsOptions(Options):
+    starts: int = option("How many different first guesses to try, in search of a better optimum.", "N", 1, ge=1)
+
+
 class SpacecraftOptions(BodyOptions):
     thrust: float | None = option("Full thrust.", "N", panel="Spacecraft")
     isp: float | None = option("Specific impulse; inf is constant acceleration.", "S", panel="Spacecraft")

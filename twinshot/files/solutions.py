@@ -18,7 +18,8 @@ from ocp.statement import Statement
 from twinshot.files.text import read_text
 from twinshot.files.writing import write_columns, write_json
 from validation.kinds import KINDS, kind_of
-from validation.kinds.kind import MISSION_FIGURES, Kind
+from validation.kinds.kind import Kind
+from validation.kinds.mission import MISSION_FIGURES
 
 if TYPE_CHECKING:
     from validation.cross_check import CrossCheck
@@ -52,11 +53,17 @@ def model_of(problem: object) -> dict[str, str]:
     return {"model": str(problem.model)} if hasattr(problem, "model") else {}
 
 
+def starts_of(result: CrossCheck | Saveable) -> dict[str, Any]:
+    return {"starts": result.starts, "optima": result.optima or [result.objective]}  # type: ignore[union-attr]
+
+
 def comparison_of(check: CrossCheck) -> dict[str, Any]:
     outcomes = check.solutions | check.failures
     return {
         **model_of(check.problem),
         "agree": check.agree,
+        "outcome": check.outcome,
+        **starts_of(check),
         "checks": [asdict(each) | {"passed": each.passed} for each in check.checks],
         "methods": {method: result_of(outcomes[method], method) for method in check.methods},
     }

@@ -15,7 +15,7 @@ from ocp.astro.lowering import Lowering
 from ocp.budget import budget
 from ocp.errors import InputError, checked_number
 from ocp.solution import html_summary
-from validation.cross_check import CrossCheck, cross_check
+from validation.cross_check import CrossCheck, cross_check, doubt_about, weakest_outcome
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,6 +33,11 @@ class Campaign:
     decay: pd.DataFrame
     trade: pd.DataFrame
     checks: tuple[CrossCheck, ...]
+
+    @property
+    def outcome(self) -> str:
+        """The weakest of the cross-checks'."""
+        return weakest_outcome(self.checks)
 
     @property
     def agree(self) -> bool:
@@ -61,7 +66,7 @@ class Campaign:
         return (
             f"{burns} burn{'s' * (burns != 1)} and {self.propellant_kg:.6g} kg reach the target in "
             f"{self.duration_days:.3f} days. Decay saves {self.saved_kg:.6g} kg."
-        ) + " The methods DO NOT agree on a burn." * (not self.agree)
+        ) + f" {doubt_about(self.checks, 'burn')}".rstrip()
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
         """Altitude, propellant and the trade against time, as a Matplotlib figure; also saved if `path` is given."""

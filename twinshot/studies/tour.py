@@ -22,7 +22,7 @@ from ocp.errors import InputError, checked_number
 from ocp.solution import html_summary
 from twinshot.files.catalog.catalog import Catalog, objects_of
 from twinshot.files.catalog.records import ObjectId
-from validation.cross_check import CrossCheck, cross_check
+from validation.cross_check import CrossCheck, cross_check, doubt_about, weakest_outcome
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -45,7 +45,7 @@ class Tour:
         return pd.DataFrame(
             {"departure": departure, "target": target, "start_day": day}
             | {name: getattr(check.best, name) for name in figures}
-            | {"agree": check.agree}
+            | {"agree": check.agree, "outcome": check.outcome}
             for departure, target, day, check in zip(
                 self.objects, self.objects[1:], self.start_days, self.checks, strict=False
             )
@@ -58,6 +58,11 @@ class Tour:
     @property
     def propellant_kg(self) -> float:
         return sum(check.best.propellant_kg for check in self.checks)
+
+    @property
+    def outcome(self) -> str:
+        """The weakest of the cross-checks'."""
+        return weakest_outcome(self.checks)
 
     @property
     def agree(self) -> bool:
@@ -73,7 +78,7 @@ class Tour:
     @property
     def verdict(self) -> str:
         total = f"In all {self.delta_v_km_s:.5f} km/s and {self.propellant_kg:.4f} kg of propellant."
-        return f"{total} The methods {'agree' if self.agree else 'DO NOT agree'} on every leg."
+        return f"{total} {doubt_about(self.checks, 'leg') or 'The methods agree on every leg.'}"
 
     def __repr__(self) -> str:
         return f"{self.verdict}\n{self.legs.to_string()}"

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
@@ -14,13 +15,16 @@ from ocp.astro.gauss_solution import CONTROL_NAMES, GaussSolution
 from ocp.astro.gauss_transfer import Setting, edelbaum_rung, is_clear_of_the_equator
 from ocp.astro.transfer import GAUSS, CircularOrbit, Transfer
 from ocp.dates import iso, parse_epoch
-from ocp.errors import InputError
+from ocp.errors import InputError, SolveError
 from ocp.solution import Solution
 from ocp.statement import Statement
-from validation.kinds.kind import Quantity, with_craft_and_earth
+from validation.kinds.kind import Quantity
+from validation.kinds.mission import with_craft_and_earth
 from validation.kinds.transfer import TransferKind, orbit_in_brief
 
 if TYPE_CHECKING:
+    from numpy.random import Generator
+
     from formulations.indirect.stepwise import Shot
     from validation.checks import Check
     from validation.plots.comparison import Panel
@@ -37,6 +41,7 @@ class GaussKind(TransferKind):
     solution_type = GaussSolution
     agreement, beaten_by = 1e-3, 5e-4
     caveat = ""
+    fallback_work = np.inf
     saved_format = 2
     analytic_shot = None  # type: ignore[assignment]
 
@@ -61,6 +66,23 @@ class GaussKind(TransferKind):
         from formulations.missions.gauss.solve import solve_gauss
 
         return solve_gauss
+
+    def refined(self, problem: Transfer, direct: GaussSolution, fineness: float) -> GaussSolution:
+        """A restart lays the mesh afresh, and a second would add nothing."""
+        if fineness > 2:
+            raise SolveError("The mesh is as fine as it gets.")
+        return replace(self.solve(problem, direct.method, direct), notes=direct.notes)
+
+    def shaken(self, problem: Transfer, like: GaussSolution, random: Generator, size: float = 0.1) -> GaussSolution:
+        from formulations.missions.gauss.guesses import shaken
+
+        return shaken(like, random, size)
+
+    def from_table(self, problem: Transfer, table: Any) -> NoReturn:
+        raise InputError("A table cannot seed the gauss model, whose controls are whole revolutions. Give a solution.")
+
+    def second_start_work(self, first: float) -> float:
+        return np.inf
 
     def shot(self, seed: Solution) -> Shot:
         raise InputError("The indirect solve of the gauss model cannot be stepped through. Choose the edelbaum model.")

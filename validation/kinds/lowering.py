@@ -9,7 +9,8 @@ from ocp.astro.lowering import Lowering, LoweringSolution, statement_of
 from ocp.errors import checked_number
 from ocp.solution import Solution, as_kind
 from ocp.statement import Statement
-from validation.kinds.kind import Headline, Mission, Quantity, spacecraft_line, with_craft_and_earth
+from validation.kinds.kind import Headline, Quantity
+from validation.kinds.mission import Mission, spacecraft_line, with_craft_and_earth
 
 _QUANTITIES = {
     "states": (

@@ -12,7 +12,8 @@ from ocp.astro.elements import Orbit
 from ocp.astro.transfer import GAP, CircularOrbit, Transfer, TransferSolution
 from ocp.solution import Solution
 from ocp.statement import Statement
-from validation.kinds.kind import Headline, Mission, Quantity, spacecraft_line, with_craft_and_earth
+from validation.kinds.kind import Headline, Quantity
+from validation.kinds.mission import Mission, spacecraft_line, with_craft_and_earth
 from validation.report import Table
 
 if TYPE_CHECKING:
@@ -33,7 +34,7 @@ class TransferKind(Mission):
     name = "transfer"
     problem_type = Transfer
     solution_type: ClassVar[type[Solution]] = TransferSolution
-    seeds_itself = True
+    seeds_itself, fallback_work = True, 0.0
     time_unit = "days"
     headlines = (
         Headline("ΔV\nkm/s", "delta_v_km_s", ".5f"),
@@ -58,6 +59,10 @@ class TransferKind(Mission):
         from formulations.missions.edelbaum.solve import solve_transfer
 
         return solve_transfer
+
+    def reassured(self, indirect: TransferSolution, direct: TransferSolution) -> TransferSolution:
+        notes = (note for note in indirect.notes if "other way round" not in note or note in direct.notes)
+        return replace(indirect, notes=tuple(notes))
 
     def takes_seed(self, seed: object) -> bool:
         return type(seed) in (TransferSolution, self.solution_type)

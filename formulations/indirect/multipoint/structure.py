@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +43,10 @@ READINGS = (Reading(), Reading(0, 0), Reading(2 * _FEW_ROWS, np.inf), Reading(5 
 
 def with_level(mode: Mode, control: int, level: int) -> Mode:
     return mode._replace(levels=(*mode.levels[:control], level, *mode.levels[control + 1 :]))
+
+
+def with_active(mode: Mode, constraint: int) -> Mode:
+    return mode._replace(active=mode.active | {constraint})
 
 
 def edited(legs: Timeline, start: float, end: float, change: Callable[[Mode], Mode]) -> Timeline:
@@ -129,7 +134,7 @@ def read(seed: Solution, scales: Scales, reading: Reading) -> Timeline:
         for level, bounds in ((UPPER, statement.upper), (LOWER, statement.lower)) if control not in switched else ():
             row = control.offset
             for run in runs(np.abs(path.controls[:, row] - bounds[row]) < _AT_BOUND * scales.controls[row]):
-                legs = edited(legs, *span_of(path.time, *run), lambda mode: with_level(mode, index, level))  # noqa: B023
+                legs = edited(legs, *span_of(path.time, *run), partial(with_level, control=index, level=level))
     slack = -along_path(statement, path)[2] / scales.constraints
     for index in np.flatnonzero(~model.is_equation).tolist():
         is_high_order = orders_of(model)[index] > 1
@@ -140,9 +145,7 @@ def read(seed: Solution, scales: Scales, reading: Reading) -> Timeline:
             if is_brief and is_high_order:
                 legs = split(legs, path.time[first + slack[first : last + 1, index].argmin()], frozenset([index]))
             else:
-                legs = edited(
-                    legs, *span_of(path.time, first, last), lambda mode: mode._replace(active=mode.active | {index})
-                )
+                legs = edited(legs, *span_of(path.time, first, last), partial(with_active, constraint=index))
     return _without_slivers(statement, merged(legs), path.time, reading.sliver_rows)
 
 

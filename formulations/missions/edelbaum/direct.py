@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -9,20 +10,22 @@ from functools import partial
 
 import numpy as np
 
-from formulations.direct.solver import solve_direct
+from formulations.direct.solver import Aim, resume, solve_direct
 from formulations.missions.edelbaum.analytic_paths import AnalyticPath, arc_impulse_path, edelbaum_path
 from formulations.missions.edelbaum.analytics import Analytics, analyse, plans_for
 from formulations.missions.edelbaum.leg import legs_of
 from formulations.missions.edelbaum.results import transfer_solution
 from formulations.missions.edelbaum.ways import TooShortError, comes_free, full_thrust_delta_v
-from formulations.seeding.attempts import first_success
+from formulations.seeding.attempts import Attempt, first_success
 from formulations.seeding.methods import EXACT_METHODS
 from ocp.astro.averaged import THROTTLE, statement_of
 from ocp.astro.transfer import ALTITUDE, GAP, INCLINATION, MASS, Transfer, TransferSolution
+from ocp.budget import budget
 from ocp.errors import DearerError, SolveError
 from ocp.solution import Arc, Solution, Trajectory
 
 WORK = 12.0  # for each guess, and for all before the last
+_RIVAL_WORK = 4.0  # for the other way round, once one has an answer
 _UNDER_THE_FLOOR_KM = 30.0  # iterates that stray lower meet air too dense to recover from
 
 
@@ -54,8 +57,12 @@ def direct_way(
         path = _within_limits(transfer, guess.trajectory)
         return solve_direct(statement, method, path, name, guess.arcs, keep_arcs, WORK, ceiling)
 
-    attempts = ((f"from {guess[0]}", partial(attempt, *guess)) for guess in guesses)
-    solution = first_success(attempts, f"{method} did not converge.", final=(DearerError,), work=WORK)
+    attempts: Iterator[Attempt[Solution]] = ((f"from {guess[0]}", partial(attempt, *guess)) for guess in guesses)
+    if seed is not None and knows_arcs:
+        own, aim = replace(seed, statement=statement), Aim(WORK / 3, is_flat=True)
+        attempts = itertools.chain([("on its mesh", lambda: resume([own], method, aim)[0])], attempts)
+    with budget() as spent, spent.capped(_RIVAL_WORK if math.isfinite(ceiling) else math.inf):
+        solution = first_success(attempts, f"{method} did not converge.", final=(DearerError,), work=WORK)
     # The narrower domain only guides IPOPT. In a seed it would read as another problem.
     return transfer_solution(transfer, analytics, turns, replace(solution, statement=statement_of(transfer, turns)))
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import partial
 
 from formulations.indirect import records
+from formulations.indirect.multipoint.solver import solve_multipoint
 from formulations.indirect.solver import NOT_CONVERGED, TOLERANCE, solution_of, solve_indirect
 from formulations.indirect.stepwise import Shot
 from formulations.indirect.workspace import workspace_for
@@ -24,6 +25,7 @@ from ocp.astro.averaged import statement_of, variant_of
 from ocp.astro.transfer import Transfer, TransferSolution
 from ocp.errors import InfeasibleError, SolveError
 from ocp.scales import scales_of
+from ocp.solution import Solution
 
 
 def indirect(transfer: Transfer, analytics: Analytics, neighbour: TransferSolution | None = None) -> TransferSolution:
@@ -42,7 +44,11 @@ def indirect(transfer: Transfer, analytics: Analytics, neighbour: TransferSoluti
 
 
 def seeded(transfer: Transfer, analytics: Analytics, turns: int, seed: TransferSolution) -> TransferSolution:
-    return transfer_solution(transfer, analytics, turns, solve_indirect(statement_of(transfer, turns), seed))
+    statement = statement_of(transfer, turns)
+    attempts: list[Attempt[Solution]] = [("in one shot", partial(solve_indirect, statement, seed))]
+    if statement.has_numbers_of(seed.statement):
+        attempts.append(("by multiple shooting", lambda: solve_multipoint([statement], [seed])[0]))
+    return transfer_solution(transfer, analytics, turns, first_success(attempts, NOT_CONVERGED))
 
 
 def _kernel(transfer: Transfer, turns: int | None) -> tuple[Price, Trials]:

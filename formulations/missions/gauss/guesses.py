@@ -12,12 +12,13 @@ import casadi as ca
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
+from formulations.seeding.methods import RANDOM
 from ocp.astro.averaged import DEGREE
 from ocp.astro.gauss import DELTA_V, INCLINED, dwell, leverage, secular_rates
 from ocp.astro.gauss_solution import GaussSolution
 from ocp.astro.gauss_transfer import Elements, Setting
 from ocp.astro.transfer import ALTITUDE, GAP, INCLINATION, Transfer, TransferSolution
-from ocp.solution import resample
+from ocp.solution import Trajectory, resample
 from ocp.statement import Array, evaluate
 
 _LEAST_ROWS, _MOST_ROWS = 41, 4001
@@ -118,6 +119,17 @@ def from_solution(transfer: Transfer, seed: GaussSolution, name: str | None = No
     return Guess(
         name or seed.method, setting, days, states, weights, throttle, shifts, path.costates if is_same_aim else None
     )
+
+
+def shaken(like: GaussSolution, random: np.random.Generator, size: float) -> GaussSolution:
+    """With random bumps on its elements and weights. Those on the eccentricity lead off a path that stays circular."""
+    path = like.trajectory
+    travel = np.ptp(path.states, axis=0) * (np.arange(path.states.shape[1]) < DELTA_V)
+    travel[1:3] = np.maximum(travel[1:3], min(travel[0] / path.states[0, 0], 0.1))
+    arch = size * np.sin(np.pi * path.time / path.duration)[:, None]
+    states = path.states + arch * travel * random.uniform(-0.5, 0.5, len(travel))
+    controls = path.controls + arch * np.abs(path.controls[:, 1:]).max() * np.append(0, random.normal(size=5))
+    return replace(like, trajectory=Trajectory(path.time, states, controls), method=RANDOM)
 
 
 def from_edelbaum(transfer: Transfer, lower_rung: TransferSolution) -> Guess:

@@ -1,0 +1,137 @@
+"""How far the verdict can be trusted: on random transfers, on problems with a known optimum, and on spoiled answers."""
+
+import argparse
+import logging
+import statistics
+import time
+from collections import Counter
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+from random_problems import random_problem
+from random_transfers import random_transfers
+
+import twinshot as ts
+
+_SPOIL = 1.001
+_RIGHT = 1e-4  # of the optimum
+
+
+class Result(NamedTuple):
+    case: str
+    outcome: str
+    seconds: float
+    verdict: str = ""
+    spoiled: int = 0
+    missed: tuple[str, ...] = ()
+
+
+def spoiled(solution: Any) -> Iterator[tuple[str, Any]]:
+    """With one thing 0.1 % too large."""
+    for what in ("objective", "time", "states", "controls"):
+        parts = [
+            replace(part, objective=_SPOIL * part.objective)
+            if what == "objective"
+            else replace(part, trajectory=replace(part.trajectory, **{what: _SPOIL * getattr(part.trajectory, what)}))
+            for part in solution.parts
+        ]
+        if what != "controls" or solution.trajectory.controls.any():
+            is_whole = solution.parts[0] is solution
+            yield (
+                what,
+                parts[0]
+                if is_whole
+                else replace(solution, solved_parts=tuple(parts), objective=sum(p.objective for p in parts)),
+            )
+
+
+def judged(case: str, problem: Any, optimum: float | None = None, spoils: bool = True) -> Result:
+    started = time.perf_counter()
+    try:
+        check = ts.cross_check(problem)
+    except ts.SolveError as error:
+        return Result(case, "no answer", time.perf_counter() - started, error.reason)
+    seconds, outcome = time.perf_counter() - started, check.outcome
+    if optimum is not None and abs(check.best.objective / optimum - 1) > _RIGHT and outcome != "disagree":
+        outcome = "WRONG"
+    wrong = dict(spoiled(check.best)) if spoils and outcome == "agree" else {}
+    missed = tuple(what for what, each in wrong.items() if all(c.passed for c in ts.check_solution(each)))
+    failed = [f"{each.method} {each.name} {each.error:.1e}" for each in check.checks if not each.passed]
+    return Result(case, outcome, seconds, f"{check.verdict} {failed}", len(wrong), missed)
+
+
+def transfer_case(case: tuple[int, tuple[ts.Transfer, float | None]]) -> Result:
+    index, (transfer, stretch) = case
+    try:
+        if stretch is not None:
+            transfer = replace(transfer, duration_days=stretch * ts.solve(transfer).duration_days)
+    except ts.SolveError as error:
+        return Result(f"transfer {index}", "no answer", 0.0, error.reason)
+    return judged(f"transfer {index}", transfer, spoils=index % 10 < 2)
+
+
+def problem_case(seed: int, index: int) -> Result:
+    name, problem, optimum = random_problem(seed, index)
+    return judged(f"problem {index} ({name})", problem, optimum)
+
+
+def report(title: str, coming: Iterator[Result], shows: bool) -> None:
+    results = []
+    for each in coming:
+        results.append(each)
+        if shows and (each.outcome != "agree" or each.missed or each.seconds > 20):
+            print(
+                f"  {each.case}: {each.outcome} in {each.seconds:.0f} s, missed {each.missed}. {each.verdict}",
+                flush=True,
+            )
+    if results:
+        seconds, counts = [each.seconds for each in results], Counter(each.outcome for each in results)
+        missed, spoilt = sum(len(each.missed) for each in results), sum(each.spoiled for each in results)
+        print(
+            f"{title}, of {len(results)}: " + ", ".join(f"{count} {outcome}" for outcome, count in counts.most_common())
+        )
+        print(
+            f"  median {statistics.median(seconds):.2f} s, worst {max(seconds):.1f} s, {sum(s > 30 for s in seconds)} over 30 s"
+        )
+        print(f"  {spoilt - missed} of {spoilt} spoiled answers caught", flush=True)
+
+
+def quiet() -> None:
+    logging.getLogger("twinshot.progress").disabled = True
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--problems", type=int, default=500, help="small problems with a known optimum")
+    parser.add_argument("--count", type=int, default=1000, help="transfers without drag")
+    parser.add_argument("--drag-count", type=int, default=200, help="transfers with drag and a sail")
+    parser.add_argument("--seed", type=int, default=2026)
+    parser.add_argument("--workers", type=int)
+    parser.add_argument("--show-failures", action="store_true")
+    options = parser.parse_args()
+    quiet()
+    for drag, count in ((False, options.count), (True, options.drag_count)):
+        for transfer, _ in random_transfers(min(count, 1), 0, drag):
+            ts.solve(transfer, "indirect")  # compile before any clock starts
+    with ProcessPoolExecutor(options.workers, initializer=quiet) as pool:
+        report(
+            "Known optima",
+            pool.map(partial(problem_case, options.seed), range(options.problems)),
+            options.show_failures,
+        )
+        for title, count, drag in (
+            ("Without drag", options.count, False),
+            ("With drag and a sail", options.drag_count, True),
+        ):
+            report(
+                title,
+                pool.map(transfer_case, enumerate(random_transfers(count, options.seed, drag))),
+                options.show_failures,
+            )
+
+
+if __name__ == "__main__":
+    main()

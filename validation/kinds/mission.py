@@ -1,0 +1,83 @@
+"""What the kinds that fly a spacecraft share."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from formulations.seeding.methods import RANDOM, TABLE
+from ocp.astro.earth import Earth
+from ocp.astro.spacecraft import Spacecraft
+from ocp.errors import SolveError
+from ocp.statement import Statement
+from validation.kinds.kind import Kind
+
+if TYPE_CHECKING:
+    from numpy.random import Generator
+
+
+MISSION_FIGURES = ("delta_v_km_s", "duration_days", "propellant_kg", "lowest_altitude_km")
+
+
+class Mission(Kind):
+    """A spacecraft's manoeuvre, which costs ΔV."""
+
+    figures = MISSION_FIGURES
+    checks_indirect = False
+
+    def pieces(self, problem: Any) -> Sequence[Statement]:
+        return [self.statement(problem)]
+
+    def refined(self, problem: Any, direct: Any, fineness: float) -> Any:
+        from formulations.direct.solver import refine
+
+        finer = refine([direct], fineness)[0]
+        return replace(self.restated(finer, direct), notes=direct.notes, **{self.name: problem})
+
+    def shaken(self, problem: Any, like: Any, random: Generator, size: float = 0.1) -> Any:
+        from formulations.seeding.guesses import shaken
+
+        return replace(like, trajectory=shaken(like.statement, like.trajectory, random, size), arcs=(), method=RANDOM)
+
+    def random_start(self, problem: Any, like: Any, random: Generator) -> Any:
+        return self.shaken(problem, like, random, random.uniform(0.2, 1)) if like and like.duration else None
+
+    def from_table(self, problem: Any, table: Any) -> tuple[Any, Callable[[Any], Any]]:
+        """What the table lacks comes from a direct answer."""
+        from formulations.seeding.own_problem import stretched
+        from formulations.seeding.table_seed import filled_in, read_table, with_seed_error
+
+        given = read_table(table, self.statement(problem).model)
+        like = self.solve(problem, "direct-collocation", None)
+        path = filled_in(given, like.statement.model, stretched(like.trajectory, given.time[-1]))
+        seed = replace(like, trajectory=path, arcs=(), method=TABLE)
+        return seed, partial(with_seed_error, table=given, statements=[like.statement], paths=[path])
+
+    def why_unverified(self, solution: Any) -> SolveError | None:
+        return None
+
+    def cost(self, solution: Any) -> tuple[str, str, float]:
+        return "ΔV", "delta_v_km_s", 1e-5
+
+    def saved_problem(self, solution: Any) -> dict[str, Any]:
+        fields = asdict(getattr(solution, self.name))
+        if self.saved_format == 1:  # these came later, and are at their defaults
+            del fields["spacecraft"]["duty_cycle"]
+            fields = {name: value for name, value in fields.items() if name not in ("model", "eclipse", "epoch")}
+        return {self.name: fields}
+
+
+def spacecraft_line(craft: Spacecraft) -> str:
+    drag = f", {craft.area_m2:g} m²" * craft.has_drag
+    drag += f" ({craft.sail_area_m2:g} m² with the sail)" if craft.has_sail else ""
+    duty = f", duty cycle {craft.duty_cycle:g}" * (craft.duty_cycle < 1)
+    return f"With  {craft.mass_kg:g} kg, {craft.thrust_n:g} N, {craft.isp_s:g} s{drag}{duty}"
+
+
+def with_craft_and_earth(fields: dict[str, Any]) -> dict[str, Any]:
+    craft = fields["spacecraft"]
+    spacecraft = Spacecraft(**craft | {"isp_s": math.inf if craft["isp_s"] is None else craft["isp_s"]})
+    return fields | {"spacecraft": spacecraft, "earth": Earth(**fields["earth"])}
