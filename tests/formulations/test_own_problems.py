@@ -44,12 +44,15 @@ def test_earth_to_mars_switches():
     assert days == pytest.approx([46.6, 68.0, 142.7, 290.3], abs=0.06)
 
 
-def test_bryson_denham_is_solved_directly_and_refused_indirectly():
+def test_bryson_denham_follows_the_wall_and_its_costate_jumps():
     check = ts.cross_check(textbook.bryson_denham())
-    assert [check.solutions[method].objective for method in DIRECT] == pytest.approx([4, 4], rel=1e-5)
-    assert not check.agree
-    assert "second or higher order" in str(check.failures["indirect"])
-    assert ts.solve(textbook.bryson_denham()).method in DIRECT
+    assert check.agree and check.indirect.objective == pytest.approx(4, rel=1e-9)
+    assert [(arc.end, arc.constraint is None) for arc in check.indirect.arcs] == [
+        (pytest.approx(1 / 3), True),
+        (pytest.approx(2 / 3), False),
+        (1, True),
+    ]
+    assert list(dict.fromkeys(check.indirect.table["costate_x"].round(5))) == [18, 0, -18]
 
 
 @pytest.mark.parametrize("method", [*DIRECT, "indirect"])
@@ -160,15 +163,14 @@ def test_conditions_that_cannot_all_hold_are_never_solved(method, capfd):
     assert capfd.readouterr() == ("", "")
 
 
-def test_a_control_without_a_law_is_left_to_the_direct_methods():
+def test_a_control_without_a_closed_form_is_found_numerically():
     problem = ts.Problem(duration=1)
     problem.state("x", 0, 1)
     u = problem.control("u")
     problem.dynamics(x=u)
     problem.minimize(running=u**4)
-    with pytest.raises(ts.SolveError, match="lacks a control law for 'u'"):
-        ts.solve(problem, "indirect")
-    assert ts.solve(problem).objective == pytest.approx(1)
+    assert ts.solve(problem, "indirect").table["costate_x"].to_numpy() == pytest.approx(-4)
+    assert "by Newton's method" in ts.conditions(problem)
 
 
 def test_a_guess_picks_among_optima():

@@ -14,6 +14,7 @@ SUITES = {
     "gauss": "gauss",
     "many-revolutions": "gauss",
     "textbook": "textbook",
+    "peers": "peers",
     "lowering": "full_dynamics",
     "decay": "full_dynamics",
     "propagation": "full_dynamics",

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from formulations.seeding.methods import DIRECT_METHODS, EXACT_METHODS
+from formulations.seeding.methods import EXACT_METHODS
 from ocp.astro.earth import Earth
 from ocp.astro.spacecraft import Spacecraft
 from ocp.astro.transfer import CircularOrbit, Transfer
@@ -16,7 +16,7 @@ _OPTIMA = (
     (problems.moon_lander, 2 * math.sqrt(17), 1e-6, EXACT_METHODS, "closed form"),
     (problems.brachistochrone, math.sqrt(math.pi / 32.174), 1e-6, EXACT_METHODS, "closed form"),
     (problems.orbit_raising, 1.5252777, 1e-6, EXACT_METHODS, "Bryson and Ho's problem, recomputed"),
-    (problems.bryson_denham, 4.0, 1e-6, DIRECT_METHODS, "closed form"),
+    (problems.bryson_denham, 4.0, 1e-6, EXACT_METHODS, "closed form"),
     (problems.goddard_rocket, 1.01283692, 1e-8, EXACT_METHODS, "Goddard's problem, recomputed"),
     (problems.earth_to_mars, 603.940, 1e-6, EXACT_METHODS, "standard benchmark, recomputed"),
 )

@@ -1,0 +1,36 @@
+"""What is kept of each problem from another tool's suite."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from ocp.problem import Problem
+
+Build = Callable[[], Problem]
+
+
+@dataclass(frozen=True)
+class Peer:
+    """`tolerance` is relative; some sources keep their optimum from a coarse mesh.
+
+    `obstacle` is the word that the verdict must give where the indirect method can have no answer.
+    """
+
+    build: Build
+    optimum: float
+    tolerance: float
+    source: str
+    starts: int = 1
+    obstacle: str | None = None
+
+
+PEERS: dict[str, Peer] = {}
+
+
+def peer(
+    optimum: float, tolerance: float, source: str, starts: int = 1, obstacle: str | None = None
+) -> Callable[[Build], Build]:
+    def register(build: Build) -> Build:
+        PEERS[build.__name__] = Peer(build, optimum, tolerance, source, starts, obstacle)
+        return build
+
+    return register
