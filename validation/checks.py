@@ -130,7 +130,9 @@ def _feasibility(solution: Solution, stages: int) -> dict[str, float]:
         )
         excess += [start_limits / scales.start_limits, end_limits / scales.end_limits]
     size = all_scales[0].cost
-    size = np.clip(_LARGEST_COST_SCALE * abs(solution.objective), size / 20, size)
+    size = np.clip(
+        _LARGEST_COST_SCALE * abs(solution.objective), size / (20 if solution.method in DIRECT_METHODS else 300), size
+    )
     errors = [
         np.abs(np.concatenate(misses, axis=None)),
         abs(cost - solution.statement.sense * solution.objective) / size,

@@ -15,6 +15,7 @@ from validation.kinds import kind_of
 from validation.starts import best_of_starts
 from validation.verifying import FINENESS, Answer, answer_by, checked
 
+_RESTART_WORK = 5.0  # beside what the first direct method took
 _MATCHING_WORK = 3.0
 _MESH_GAIN = 2e-3  # the most by which a coarse mesh flatters a cost
 
@@ -26,6 +27,7 @@ class Comparison:
         self.problem, self.kind, self.spent = problem, kind_of(problem), current()
         self.answers: dict[str, Answer] = {}
         self.failures: dict[str, SolveError] = {}
+        self._tried: list[Any] = []  # the seeds that the indirect method has had
         self.directs = [method for method in reversed(DIRECT_METHODS) if method in chosen]
         for method in chosen:  # the quick ones first, should time run out
             if method not in EXACT_METHODS:
@@ -36,7 +38,9 @@ class Comparison:
         self._solve_directly(seed, starts)
         searched = self.answers.get(self.directs[0])
         self.starts, self.optima = (searched.solution.starts, searched.solution.optima) if searched else (starts, ())
-        self._restart_the_beaten()
+        self._solve_indirectly()
+        with self.spent.capped(_RESTART_WORK + self._first_work):
+            self._restart_the_beaten()
         self._solve_indirectly()
         if not any(method in self.answers for method in EXACT_METHODS):
             raise _most_telling(self.failures)
@@ -63,7 +67,8 @@ class Comparison:
         first, *others = self.directs
         work = self.spent.work_done
         self._attempt(first, seed, starts)
-        work = self.kind.second_start_work(self.spent.work_done - work) if first in self.answers else math.inf
+        self._first_work = self.spent.work_done - work if first in self.answers else math.inf
+        work = self.kind.second_start_work(self._first_work) if first in self.answers else math.inf
         for method in others:
             if (
                 isinstance(error := self.failures.get(first), InfeasibleError | UnsupportedError)
@@ -86,7 +91,9 @@ class Comparison:
             filter(None, map(self.answers.get, self.directs)), key=lambda each: (bool(each.failed), each.cost)
         ):
             # An extremal need not be the best one: a cheaper direct answer shows where to look.
-            if direct.beats(own := self.answers.get("indirect")) or (own and own.failed):
+            is_needed = direct.beats(own := self.answers.get("indirect")) or (own and own.failed)
+            if is_needed and direct.solution not in self._tried:
+                self._tried.append(direct.solution)
                 self._attempt("indirect", direct.solution)
         if (own := self.answers.get("indirect")) and (direct := self.answers.get(self.directs[0])):
             self.answers["indirect"] = own._replace(solution=self.kind.reassured(own.solution, direct.solution))

@@ -13,6 +13,9 @@ from ocp.solution import INTERIOR, LEVELS, Arc, Solution
 from ocp.statement import Array, Statement
 
 TOLERANCE = 2e-6  # the sum of the intervals' errors, each state by its scale
+ROUGH = 1.0  # a sum of errors that says little but that the mesh is too coarse
+_LARGE = 300  # intervals
+_VARIATION = 4e-3  # of a control's scale, which it may change by from step to step
 _BRIEF = 5e-4  # of the duration
 _MOST_SEEDED_INTERVALS = 2000
 _PART_THROTTLE_STEPS = 150  # over the whole flight; the error estimate cannot see that these controls are stepwise
@@ -68,6 +71,11 @@ def next_mesh(
         wanted_steps = fineness * _PART_THROTTLE_STEPS * mesh.lengths / mesh.nodes[-1]
         is_steep = (np.ptp(found.controls, axis=1) > 0.1 * found.scales.controls).any(axis=1)
         if is_steep.mean() < 0.1:  # a few jumps, and no chatter
+            means = found.controls.mean(axis=1) / found.scales.controls
+            if found.shape is Shape.STEPS:
+                wanted_steps = np.maximum(
+                    wanted_steps, ~is_steep * np.abs(np.gradient(means, axis=0)).max(axis=1) / _VARIATION
+                )
             wanted_steps = np.maximum(wanted_steps, is_steep * mesh.lengths / (_BRIEF / fineness * mesh.nodes[-1]))
     if is_part_throttle.any() and found.statement.duration is None:
         # A singular arc is so flat that errors elsewhere shift it, and the final time with it.
@@ -83,7 +91,11 @@ def next_mesh(
     counts = errors**power * ((all_errors**power).sum() / (0.25 * tolerance)) ** (1 / found.scheme.order)
     if all_errors.sum() > tolerance:
         counts = np.where(errors > 0.2 * tolerance, np.maximum(counts, 2), counts)
-    counts = np.clip(np.maximum(counts, wanted_steps), 1 + is_wrong.any(axis=1), 8)
+    counts = np.clip(
+        np.maximum(counts, wanted_steps),
+        1 + is_wrong.any(axis=1),
+        8 if all_errors.sum() < ROUGH and len(errors) < _LARGE else 3,
+    )
     counts[mesh.lengths < 1e-6 * mesh.nodes[-1]] = 1e-3
     finer = pinned_mesh(mesh.nodes, counts, schedules, Schedule(mesh.nodes, reading.ridden_constraints(found)))
     parent = np.clip(np.searchsorted(mesh.nodes, finer.times_at((0.5,))[:, 0]) - 1, 0, len(errors) - 1)

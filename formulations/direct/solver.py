@@ -11,7 +11,7 @@ import numpy as np
 
 from formulations.direct import reading
 from formulations.direct.mesh import Mesh, free_mesh
-from formulations.direct.refinement import TOLERANCE, first_mesh, mesh_like, next_mesh
+from formulations.direct.refinement import ROUGH, TOLERANCE, first_mesh, mesh_like, next_mesh
 from formulations.direct.schemes import COLLOCATION, SCHEMES, SHOOTING, guarded_shooting
 from formulations.direct.transcription import Form, MeshSolution, Shape, solve_on_meshes
 from ocp import budget
@@ -23,7 +23,7 @@ from ocp.statement import Statement
 
 log = logging.getLogger("twinshot.passes")
 
-_ROUGH = 1.0
+_STEADY = 0.1
 _WORSE = 1e-4  # a finer mesh that costs so much more has a wrong structure
 _LEAST_GAIN, _HOPELESS = 30.0, 1e-4  # over two passes, while the error is above this
 MOST_PASSES = 10
@@ -49,7 +49,8 @@ _WARM = {"max_iter": 150, "mu_init": 1e-7, "bound_push": 1e-5, "bound_frac": 1e-
 # At a flat optimum a sharp fall of the barrier sets off a wild step, which the default filter accepts.
 _GENTLE = {"mu_superlinear_decrease_power": 1.15, "theta_max_fact": 100.0}
 # A solve that needs many passes is mostly degenerate, and there unscaled pivots can fill MUMPS's factors a hundredfold.
-_MANY_ITERATIONS = 40
+_MANY_ITERATIONS, _MANY_INTERVALS = 40, 100
+_LUKEWARM = {"mu_init": 1e-5}
 _PLAIN_PASSES, _SCALED = 5, {"mumps_scaling": 77}
 
 
@@ -75,6 +76,7 @@ class Aim(NamedTuple):
     tolerance: float = TOLERANCE
     is_flat: bool = False
     fineness: float = 1.0
+    settles: bool = True  # whether nodes must come to rest on the switches
     may_give_up: bool = False  # where another shape of the controls is left to try
 
 
@@ -131,12 +133,12 @@ def solve_phases(statements: Sequence[Statement], method: str, start: Start, aim
     has_retried = is_troubled = False
     last: list[Solution] = []
     accurate: list[Solution] = []
-    previous_cost, warm = np.inf, _WARM | (_GENTLE if aim.is_flat else {})
+    previous_cost, cold, warm = np.inf, _COLD, _WARM | (_GENTLE if aim.is_flat else {})
     for passes in range(MOST_PASSES):
         left, intervals = most_work - spent.work_done, sum(len(mesh.lengths) for mesh in meshes)
         if left <= 0 or spent.seconds_left <= 0 or intervals > MOST_INTERVALS:
             break
-        options = IPOPT | (warm if is_warm else _COLD) | (_SCALED if passes >= _PLAIN_PASSES or is_troubled else {})
+        options = IPOPT | (warm if is_warm else cold) | (_SCALED if passes >= _PLAIN_PASSES or is_troubled else {})
         found = solve_on_meshes(
             statements, form._replace(least_share=start.least_share * (not passes)), meshes, guesses, options, left
         )
@@ -147,6 +149,8 @@ def solve_phases(statements: Sequence[Statement], method: str, start: Start, aim
         last = [_solution(each, seed) for each in found]
         log.debug("%s, cost %.9g", attempts[-1], cost := sum(each.cost for each in found))
         is_troubled |= not converged or found[0].iterations > _MANY_ITERATIONS
+        if is_troubled and intervals > _MANY_INTERVALS:
+            warm, cold = warm | _GENTLE, _COLD | _GENTLE | _LUKEWARM
         if not converged:
             if form.scheme is SHOOTING and np.isfinite(domain).any():
                 form = form._replace(scheme=guarded_shooting(tuple(map(tuple, domain))))
@@ -171,6 +175,7 @@ def solve_phases(statements: Sequence[Statement], method: str, start: Start, aim
         history.append(all_errors.sum())
         if (
             aim.may_give_up
+            and abs(cost - previous_cost) < _STEADY * abs(cost)
             and len(history) > 2
             and not accurate
             and history[-1] > max(history[-3] / _LEAST_GAIN, _HOPELESS)
@@ -179,24 +184,27 @@ def solve_phases(statements: Sequence[Statement], method: str, start: Start, aim
         if cost - (0.03 + all_errors.sum()) * scale > aim.ceiling:
             raise DearerError("A cheaper solution is known.", attempts, joined(last))
         is_sound = scale < 100 * true_scale  # or IPOPT's tolerance means little
-        tolerance = min(aim.tolerance, TOLERANCE)
+        allowance = max(1.0, intervals / _MANY_INTERVALS)  # over a long flight errors fade, and do not all add up
+        tolerance = allowance * min(aim.tolerance, TOLERANCE)
         finer = [next_mesh(*each, all_errors, tolerance, aim.fineness) for each in zip(found, errors, strict=True)]
         # Switches that no longer change the cost, as a sail's in thin air, need not come to rest.
         is_idle = abs(cost - previous_cost) < 0.1 * TOLERANCE * scale
         is_sound &= bool(passes) or all(
             a.duration > 1.01 * start.least_share * b.duration for a, b in zip(guesses, start.guesses, strict=True)
         )
-        if is_sound and all_errors.sum() <= aim.tolerance:
+        if is_sound and all_errors.sum() <= max(aim.tolerance, tolerance):
             excess = (cost - sense * sum(each.objective for each in accurate)) / scale if accurate else -np.inf
             if excess > (-TOLERANCE if has_retried else _WORSE):
                 return accurate
             arcs = map(reading.arcs_of, found)
             accurate = [replace(each, status="solved", arcs=own) for each, own in zip(last, arcs, strict=True)]
             had_arcs = any((mesh.pins != INTERIOR).any() for mesh in start.meshes)
-            if all(is_settled for _, is_settled in finer) or (is_idle and (had_arcs or passes >= 4)):
+            if not aim.settles or all(is_settled for _, is_settled in finer) or (is_idle and (had_arcs or passes >= 4)):
                 return accurate
         meshes, previous_cost = [mesh for mesh, _ in finer], cost
-        if all_errors.sum() > _ROUGH:  # its switches mean little yet, and the next answer is not close
+        if all_errors.sum() > (
+            ROUGH / 1000 if cold is not _COLD else ROUGH
+        ):  # its switches mean little yet, and the next answer is not close
             meshes, is_warm = [free_mesh(mesh.nodes, mesh.pins.shape[1]) for mesh in meshes], False
     if accurate:
         note = f"The switches of {method} had not come to rest, so it may be a little dear."

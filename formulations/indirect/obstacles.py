@@ -67,6 +67,8 @@ def _is_held_at_a_maximum(seed: Solution, scales: Scales, control: Control) -> b
 def _endless_switches(seed: Solution, scales: Scales) -> Iterator[str]:
     statement, model = seed.statement, seed.statement.model
     for leg in structure.read(seed, scales, structure.READINGS[0]):
+        if leg.end - leg.start < _MOMENT * seed.duration:
+            continue
         if isinstance(law := law_of(statement, leg.mode), Lawless) and law.chatters:
             yield f"chatters: from time {leg.start:.4g}, {law.reason}, and only chattering reaches such an arc"
         for index in leg.mode.active:

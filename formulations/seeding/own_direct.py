@@ -26,6 +26,7 @@ from ocp.statement import Statement
 
 _WORK = 40.0  # after which no further guess is tried
 _RANDOM_GUESSES = 12
+_ACCURATE = Aim()
 _DENSER = 6.0
 _LEAST_INTERVALS, _INTERVALS_PER_SWING = 4, 2.5
 _LEAST_SHARE = 0.3  # a flight that shrinks to nothing before it is feasible never recovers
@@ -81,16 +82,21 @@ def from_solution(restatement: Restatement, method: str, seed: Solution) -> Sequ
     return first_success(attempts, final=(UnsupportedError,))
 
 
-def from_sketch(restatement: Restatement, method: str, sketch: Sketch, density: float = 1.0) -> Sequence[Solution]:
+def from_sketch(
+    restatement: Restatement, method: str, sketch: Sketch, density: float = 1.0, aim: Aim = _ACCURATE
+) -> Sequence[Solution]:
     def attempts() -> Iterator[Attempt[Sequence[Solution]]]:
         for shape in shapes_for([each.model for each in restatement.stated]):
-            yield f"with {shape.value} controls", partial(_across_breaks, restatement, method, sketch, density, shape)
+            yield (
+                f"with {shape.value} controls",
+                partial(_across_breaks, restatement, method, sketch, density, shape, aim),
+            )
 
     return first_success(attempts(), final=(NoPathError, UnsupportedError))
 
 
 def _across_breaks(
-    restatement: Restatement, method: str, sketch: Sketch, density: float, shape: Shape
+    restatement: Restatement, method: str, sketch: Sketch, density: float, shape: Shape, aim: Aim
 ) -> Sequence[Solution]:
     """With a free duration, which breaks in time the flight meets is known only once it is solved."""
     last, paths, most = restatement.stated[-1], sketch.paths, math.inf
@@ -114,7 +120,7 @@ def _across_breaks(
             statements,
             method,
             Start(sketch.name, guesses, meshes, False, shape, _LEAST_SHARE),
-            Aim(may_give_up=shape is not shapes_for(models)[-1]),
+            aim._replace(may_give_up=shape is not shapes_for(models)[-1]),
         )
         if last.duration or math.isfinite(most):
             return parts

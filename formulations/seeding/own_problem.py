@@ -4,20 +4,24 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
-from formulations.direct.solver import refine
+from formulations.direct.solver import Aim, refine
 from formulations.indirect.multipoint.solver import NOT_CONVERGED, solve_multipoint
-from formulations.indirect.obstacles import has_no_optimum, obstacle_in
+from formulations.indirect.multipoint.structure import READINGS
+from formulations.indirect.obstacles import obstacle_in
 from formulations.seeding.attempts import Attempt, T, first_success
-from formulations.seeding.guesses import Sketch
+from formulations.seeding.guesses import Sketch, first_guesses
 from formulations.seeding.methods import DIRECT_METHODS
 from formulations.seeding.own_direct import from_guesses, from_sketch, from_solution
 from formulations.seeding.restating import Restatement, UnfaithfulError
+from ocp.budget import current
 from ocp.errors import InfeasibleError, SolveError, UnsupportedError
 from ocp.problem import Problem
 from ocp.solution import Solution, Trajectory
 from ocp.statement import Statement
 
 Parts = Sequence[Solution]
+
+_COARSE, _QUICK_WORK = Aim(tolerance=3e-2, settles=False), 3.0
 
 
 def solve_problem(problem: Problem, method: str, seed: Solution | Sketch | None = None) -> Solution:
@@ -50,6 +54,8 @@ def _solved(restatement: Restatement, method: str, seed: Solution | Sketch | Non
         return _indirect([each.statement for each in seeds], seeds)
 
     def attempts() -> Iterator[Attempt[Parts]]:
+        if seed is None:
+            yield "from a coarse mesh", partial(_from_a_coarse_mesh, restatement)
         if not isinstance(seed, Solution):
             yield from from_direct(direct, own)
             return
@@ -65,6 +71,18 @@ def _solved(restatement: Restatement, method: str, seed: Solution | Sketch | Non
     return first_success(attempts(), NOT_CONVERGED + advice, final=(InfeasibleError, UnsupportedError, UnfaithfulError))
 
 
+def _from_a_coarse_mesh(restatement: Restatement) -> Parts:
+    """The quickest way to an exact answer, where the first mesh that is at all accurate shows the arcs."""
+    with current().capped(_QUICK_WORK):
+        try:
+            seeds = from_sketch(restatement, DIRECT_METHODS[1], next(first_guesses(restatement.hints)), aim=_COARSE)
+            if not obstacle_in(seeds):
+                return restatement.faithful(solve_multipoint([each.statement for each in seeds], seeds, READINGS[:1]))
+        except UnsupportedError:
+            pass  # a finer mesh will tell
+    raise SolveError("The arcs are in doubt.")
+
+
 def _indirect(statements: Sequence[Statement], seeds: Parts) -> Parts:
     def one_shot() -> Parts:
         from formulations.indirect.solver import solve_indirect
@@ -75,14 +93,9 @@ def _indirect(statements: Sequence[Statement], seeds: Parts) -> Parts:
             raise SolveError(error.reason) from None
 
     def multiple() -> Parts:
-        if has_no_optimum(seeds):
-            raise UnsupportedError(obstacle_in(seeds) or "")
-        try:
-            return solve_multipoint(statements, seeds)
-        except SolveError as error:
-            if reason := obstacle_in(seeds):
-                raise UnsupportedError(reason, error.attempts) from None
-            raise
+        if reason := obstacle_in(seeds):
+            raise UnsupportedError(reason)
+        return solve_multipoint(statements, seeds)
 
     # Shooting in one go can follow an answer to other numbers, and knows the coast along a constraint.
     attempts: list[Attempt[Parts]] = [("by multiple shooting", multiple)]

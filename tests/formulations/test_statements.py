@@ -103,7 +103,7 @@ def test_phases_with_their_own_dynamics_limits_costs_and_jumps():
     assert list(ends.index) == [arc.phase for arc in solution.arcs] == ["limited", "idle", "geared"]
     assert ends.to_numpy() == pytest.approx(np.array([[1, 0.5], [1.5, 1], [2.5, 5]]))
     text = ts.conditions(problem)
-    assert "Phase 'idle': Transversality" in text and "the next phase starts with x = (2.*x)" in text
+    assert "Phase 'idle': Transversality" in text and "the next phase starts with x = (2*x)" in text
     assert ts.solve(problem, "direct-shooting", seed=solution.table).seed_error["objective"] == pytest.approx(
         0, abs=1e-5
     )

@@ -154,7 +154,7 @@ class Law:
                 second -= ca.jtimes(rate, rest, ca.solve(ca.jacobian(rows[others], rest), drift))
             if not ca.depends_on(second, own):
                 reason = f"{model.control_columns[row]!r} would be singular, but to second order or higher"
-                raise _NoLawError(Lawless(reason, chatters=not each.is_constant()))
+                raise _NoLawError(Lawless(reason, chatters=not second.is_constant()))
             self.singular[row], rows[row] = [each, rate], second
         return rows
 

@@ -12,14 +12,14 @@ from formulations.indirect.multipoint.laws import Law, law_of
 from formulations.indirect.multipoint.newton import Link, Trial
 from formulations.indirect.multipoint.pieces import STAGES, Piece, Setting, point_fractions
 from formulations.indirect.multipoint.structure import Leg, Timeline
-from ocp.hamiltonian import hamiltonian_of
+from ocp.hamiltonian import Entry, hamiltonian_of
 from ocp.scales import Scales
 from ocp.solution import LOWER, UPPER, Trajectory, admissible, resample
 from ocp.statement import Array, Statement, evaluate
 
 _FIRST_STEPS = 24  # over all phases, at least
 _ROWS_PER_STEP = 8
-_JUMP = 0.05  # of a control's scale
+_JUMPS = {Entry.LINEAR: 0.05, Entry.NONLINEAR: 0.15}  # of its scale; other controls are continuous
 _BINDS = 1e-6
 
 Held = frozenset[tuple[int, int]]
@@ -90,9 +90,8 @@ def _controls_jump(before: Piece, after: Piece, old: Leg, new: Leg) -> bool:
         return True
     if before.setting.law.singular.keys() != after.setting.law.singular.keys():
         return True
-    rows = [control.offset for control in hamiltonian_of(model).linear]
-    gaps = np.abs(before.algebraic[-1, rows] - after.algebraic[0, rows]) / scales.controls[rows]
-    return bool((gaps > _JUMP).any())
+    gaps, entries = np.abs(before.algebraic[-1] - after.algebraic[0]), hamiltonian_of(model).entries
+    return any(gaps[c.offset] > _JUMPS.get(entries[c.name], np.inf) * scales.controls[c.offset] for c in model.scalars)
 
 
 def _piece(setting: Setting, path: Trajectory, legs: Timeline, index: int, least_steps: float) -> Piece:

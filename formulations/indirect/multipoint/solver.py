@@ -15,7 +15,7 @@ from formulations.indirect.multipoint.laws import Lawless, law_of
 from formulations.indirect.multipoint.layout import Outline, binding_limits, lay, limit_gaps
 from formulations.indirect.multipoint.newton import Outcome, Trial, converge
 from formulations.indirect.multipoint.pieces import STAGES, Piece
-from formulations.indirect.multipoint.structure import READINGS, Leg, Timeline
+from formulations.indirect.multipoint.structure import READINGS, Leg, Reading, Timeline
 from formulations.seeding.attempts import Attempt, first_success
 from ocp import budget
 from ocp.errors import SolveError
@@ -32,7 +32,9 @@ _MOST_ROUNDS, _MOST_REFINEMENTS = 16, 10
 log = logging.getLogger("twinshot.passes")
 
 
-def solve_multipoint(statements: Sequence[Statement], seeds: Sequence[Solution]) -> list[Solution]:
+def solve_multipoint(
+    statements: Sequence[Statement], seeds: Sequence[Solution], readings: Sequence[Reading] = READINGS
+) -> list[Solution]:
     """`seeds` solve the same equations, phase by phase, though perhaps with other numbers."""
     paths = [seed.trajectory for seed in seeds]
     scales = phase_scales([seed.statement for seed in seeds], paths)
@@ -40,7 +42,7 @@ def solve_multipoint(statements: Sequence[Statement], seeds: Sequence[Solution])
 
     def attempts() -> Iterator[Attempt[list[Solution]]]:
         seen = []
-        for reading in READINGS:
+        for reading in readings:
             timelines = [structure.read(seed, own, reading) for seed, own in zip(seeds, scales, strict=True)]
             if timelines not in seen:
                 seen.append(timelines)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import twinshot as ts
 from formulations.indirect.structures import likely_structures
 from validation.cases import transfers as cases
-from validation.cross_check import _checked, _reconciled
+from validation.kinds.transfer import TransferKind
 
 EXACT = ("direct-shooting", "direct-collocation", "indirect")
 SAIL = (15, 0.01, 2500, 0.04, 4)
@@ -154,21 +154,22 @@ def test_a_thrust_too_strong_to_average_is_flagged(transfer):
     assert ts.solve(transfer(craft=(180, 0.4, 1500))).notes == ()
 
 
-def test_a_direct_solve_that_stops_short_is_restarted_from_the_other(transfer):
-    problem = transfer(days=30)
-    good, other = (ts.solve(problem, method) for method in ("direct-shooting", "direct-collocation"))
-    off = replace(other, trajectory=replace(other.trajectory, costates=1.02 * other.trajectory.costates))
-    assert _reconciled(problem, good, other) is other
-    assert _reconciled(problem, good, off).seed == "direct-shooting"
+def test_a_direct_answer_that_fails_its_checks_is_refined(transfer, monkeypatch):
+    good, solve = ts.solve(transfer(), "direct-collocation"), TransferKind.solve
+    flipped = replace(good, trajectory=replace(good.trajectory, costates=-good.trajectory.costates))
+    monkeypatch.setattr(TransferKind, "solve", lambda *given: flipped if given[3] is None else solve(*given))
+    again = ts.solve(transfer(), "direct-collocation")
+    assert again.status == "solved" and all(check.passed for check in ts.check_solution(again))
+    assert (again.method, again.objective) == (good.method, pytest.approx(good.objective, rel=1e-6))
 
 
-def test_a_direct_answer_that_fails_its_checks_is_restarted(transfer):
+def test_a_direct_answer_that_cannot_be_mended_is_not_marked_solved(transfer, monkeypatch):
     good = ts.solve(transfer(), "direct-collocation")
     flipped = replace(good, trajectory=replace(good.trajectory, costates=-good.trajectory.costates))
-    assert _checked(good.transfer, good)[0] is good
-    again, checks = _checked(good.transfer, flipped)
-    assert all(check.passed for check in checks)
-    assert (again.method, again.objective) == (good.method, pytest.approx(good.objective, rel=1e-6))
+    for name in ("solve", "refined"):
+        monkeypatch.setattr(TransferKind, name, lambda *_: flipped)
+    answer = ts.solve(transfer(), "direct-collocation")
+    assert answer.status == "unverified" and "fails these checks" in answer.notes[-1]
 
 
 def test_a_direct_method_keeps_the_other_ones_arcs_on_a_flat_optimum():
