@@ -1,4 +1,4 @@
-"""A state constraint of second order: a cart must turn round before a wall. It touches a far one, and follows a near one."""
+"""A state constraint of second order: a cart that must turn round touches a far wall, and follows a near one."""
 
 import twinshot as ts
 

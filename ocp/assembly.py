@@ -60,7 +60,7 @@ class _Whole:
             names = ", ".join(repr(phase.name) for phase in self.phases)
             raise InputError(
                 f"The phases {names} last {_in_words((least, most))} in all, but the problem's duration is "
-                f"{_in_words((low, high))}, so the end of {self.phases[-1].name!r} cannot be reached. Change one of these."
+                f"{_in_words((low, high))}, so the end of {self.phases[-1].name!r} cannot be reached. Change one."
             )
         free = [index for index, span in enumerate(spans) if span[0] < span[1]]
         if len(free) == 1:
@@ -192,6 +192,7 @@ class _Whole:
             control_scale=np.repeat([control.scale for control in controls], [c.layout.size for c in controls]),
             domain=np.array([state.domain for state in states]),
             sense=self.sense,
+            is_users=True,
         )
         texts = Texts(*([each.text for each in sorted(side, key=_is_limit)] for side in (at_start, at_end)))
         lookup = tuple(each for each, _ in lookups)

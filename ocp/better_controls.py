@@ -29,7 +29,7 @@ def is_impulsive(statement: Statement, path: Trajectory, control: Control) -> bo
 
 
 def savings(statement: Statement, path: Trajectory, scales: Scales) -> dict[str, float]:
-    """For each control that H is not linear in: what the best of many values would take off the cost, to first order."""
+    """For each control that H is not linear in: what its best value would take off the cost, to first order."""
     model, h = statement.model, hamiltonian_of(statement.model)
     rows = np.minimum(np.searchsorted(path.time, (np.arange(_ROWS) + 0.5) / _ROWS * path.duration), len(path.time) - 1)
     assert path.costates is not None

@@ -35,7 +35,8 @@ def _equations(model: Model) -> ca.SX:
 def _steps(model: Model) -> tuple[Model, list[ca.SX], list[ca.SX]]:
     """The model whose symbols they are in, those in time alone, and the others."""
     steps, moved = found_in(_equations(model), STEPS), ca.vertcat(model.x, model.u)
-    return model, *([step for step in steps if ca.depends_on(step, moved) == kind] for kind in (False, True))
+    timed, others = ([step for step in steps if ca.depends_on(step, moved) == kind] for kind in (False, True))
+    return model, timed, others
 
 
 def _located(values: Callable[[Array], Array], low: Array, high: Array) -> tuple[Array, Array]:
@@ -112,16 +113,24 @@ def cut_at_breaks(statement: Statement, duration: float, most: float = math.inf)
     return pieces
 
 
-def roughness(model: Model) -> list[str]:
+def roughness(model: Model, with_state_kinks: bool = True) -> list[str]:
     """The jumps and kinks that the states or controls can move, by name."""
     moved, ends = ca.vertcat(model.x, model.u), ca.vertcat(model.final_cost, model.end_conditions, model.end_limits)
     found = found_in(ca.vertcat(_equations(model), ends), (*STEPS, *KINKS))
+    found = [each for each in found if with_state_kinks or each.op() in STEPS or ca.depends_on(each, model.u)]
     names = (
         f"the {'kink' if each.op() in KINKS else 'jump'} at {in_brief(each)}"
         for each in found
         if ca.depends_on(each, moved)
     )
     return list(dict.fromkeys(names))
+
+
+def has_corners_in(statement: Statement) -> bool:
+    """In a user's own equations."""
+    return any(lookup.is_linear for lookup in statement.lookups) or (
+        statement.is_users and bool(roughness(statement.model))
+    )
 
 
 def refusal(names: Sequence[str], where: str = "") -> UnsupportedError:
@@ -133,7 +142,7 @@ def refusal(names: Sequence[str], where: str = "") -> UnsupportedError:
 
 
 def jumps_met(statement: Statement, path: Trajectory, scales: Scales) -> list[str]:
-    """Raises if the path crosses a jump, or is near one beyond which it would cost less. Returns those that it keeps off."""
+    """The jumps that the path keeps off. Raises if it crosses one, or is near one beyond which it would cost less."""
     model, _, steps = _steps(statement.model)
     if not steps:
         return []

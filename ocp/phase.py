@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import casadi as ca
@@ -12,8 +13,7 @@ from ocp.symbols import Relation, Symbols, duration_range, optional
 
 class Stretch:
     def __init__(self, symbols: Symbols, duration: Any, duration_guess: float | None, of: str = "") -> None:
-        self._span = duration_range(f"The duration{of}" if of else "duration", duration)
-        self.duration = None if duration is None else self._span[0] if self._span[0] == self._span[1] else self._span
+        self._of, self.duration = of, duration
         self.duration_guess = optional(f"duration_guess{of}", duration_guess, None, above=0)
         self._symbols = symbols
         self._rates: dict[str, ca.SX] = {}
@@ -21,6 +21,16 @@ class Stretch:
         self._at_start: list[Relation] = []
         self._at_end: list[Relation] = []
         self._running, self._final = ca.SX(0), ca.SX(0)
+
+    @property
+    def duration(self) -> Any:
+        """A number, a range, or None if it is free."""
+        low, high = self._span
+        return low if low == high else None if (low, high) == (0, math.inf) else self._span
+
+    @duration.setter
+    def duration(self, value: Any) -> None:
+        self._span = duration_range(f"The duration{self._of}" if self._of else "duration", value)
 
     def dynamics(self, /, **rates: Any) -> None:
         """Give each state's time derivative under the state's name."""

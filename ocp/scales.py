@@ -12,6 +12,7 @@ from ocp.solution import Trajectory, along_path
 from ocp.statement import FINAL_TIME, PART, PHASE_START, Array, Model, Statement, evaluate, initial_name
 
 _LOPSIDED = 20
+_NOISE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +35,7 @@ def scales_of(statement: Statement, path: Trajectory) -> Scales:
 def phase_scales(statements: Sequence[Statement], paths: Sequence[Trajectory]) -> list[Scales]:
     """All phases share the scales of the states and of the cost."""
     controls = [
-        _first_usable(each.control_scale, each.upper - each.lower, _control_sizes(each.model, path))
+        _first_usable(each.control_scale, each.upper - each.lower, _control_sizes(each, path))
         for each, path in zip(statements, paths, strict=True)
     ]
     values = [along_path(each, path) for each, path in zip(statements, paths, strict=True)]
@@ -59,13 +60,35 @@ def phase_scales(statements: Sequence[Statement], paths: Sequence[Trajectory]) -
     return [replace(each, cost=cost or 1.0) for each in phases]
 
 
-def _control_sizes(model: Model, path: Trajectory) -> Array:
-    """The parts that a kink is cut into share one size, since some stay at zero."""
-    sizes, wholes = (
-        np.abs(path.controls).max(axis=0),
-        np.array([name.partition(PART)[0] for name in model.control_columns]),
+def _control_sizes(statement: Statement, path: Trajectory) -> Array:
+    """One that all but rests at zero is measured by what would matter: a radian, or what its price allows."""
+    model, sizes = statement.model, np.abs(path.controls).max(axis=0)
+    if np.isfinite(statement.upper - statement.lower)[[control.offset for control in model.scalars]].all():
+        return sizes
+    arguments = path.states, path.controls, path.time[:, None], statement.parameters
+    running, prices = (
+        _finite(np.abs(each)).mean(axis=0) for each in evaluate(_prices(model), len(path.time), *arguments)
     )
+    natural = np.sqrt(running / np.where(prices > 0, prices, np.inf))
+    natural[hamiltonian_of(model).free_angles(statement.lower, statement.upper)] = 1.0
+    sizes = np.where(sizes < _NOISE * natural, natural, sizes)
+    # The parts that a kink is cut into share one size, since some stay at zero.
+    wholes = np.array([name.partition(PART)[0] for name in model.control_columns])
     return np.array([sizes[wholes == whole].max() for whole in wholes])
+
+
+@lru_cache(maxsize=256)
+def _prices(model: Model) -> ca.Function:
+    curvatures = ca.densify(ca.diag(ca.hessian(model.running_cost, model.u)[0]))
+    return ca.Function("prices", [model.x, model.u, model.t, model.p], [ca.densify(model.running_cost), curvatures])
+
+
+@lru_cache(maxsize=256)
+def _feed(model: Model) -> ca.Function:
+    """How much each rate changes over the given sizes of the other states."""
+    sizes, slopes = ca.SX.sym("size", model.x.numel()), ca.fabs(ca.jacobian(model.rates, model.x))
+    change = ca.mtimes(slopes, sizes) - ca.diag(slopes) * sizes
+    return ca.Function("feed", [model.x, model.u, model.t, model.p, sizes], [ca.densify(change)])
 
 
 def _state_scales(
@@ -77,14 +100,21 @@ def _state_scales(
     drive, reach = np.zeros(len(size)), np.zeros(len(size))
     for statement, path, ranges, own in zip(statements, paths, controls, rates, strict=True):
         drive += _finite(np.abs(own)).mean(axis=0) * (path.duration or 1.0)
-        arguments = path.states, path.controls, path.time[:, None], statement.parameters, ranges
-        authority = _finite(evaluate(_authority(statement.model), len(path.time), *arguments)[0])
+        arguments = path.states, path.controls, path.time[:, None], statement.parameters
+        authority = _finite(evaluate(_authority(statement.model), len(path.time), *arguments, ranges)[0])
         reach += np.diff(path.time) @ np.minimum(authority[1:], authority[:-1])
     if paths[0].costates is None:  # a guess may barely move a state that the optimum swings widely
         travel = np.maximum(travel, np.minimum(drive, size))
     # A state that the controls could move, but leave alone, is measured against what they could do.
-    travel = np.maximum(travel, np.minimum(0.02 * reach, np.where(size > 1e-6 * reach, size, np.inf)))
+    travel = np.maximum(travel, np.minimum(0.02 * reach, np.where(size > _NOISE / 10 * reach, size, np.inf)))
     states = _first_usable(statements[0].state_scale, np.where(travel > 1e-7 * size, travel, 0), size, drive)
+    if paths[0].costates is not None:  # and so is one that only such a state moves
+        first, path = statements[0], paths[0]
+        arguments = path.states, path.controls, path.time[:, None], first.parameters
+        fed = path.duration * _finite(evaluate(_feed(first.model), len(path.time), *arguments, states)[0]).min(axis=0)
+        states = np.where(
+            np.isnan(first.state_scale) & (np.maximum(size, states) < _NOISE / 100 * fed), 0.02 * fed, states
+        )
     names = statements[0].model.state_names
     given = {initial_name(name): scale for name, scale in zip(names, states, strict=True)}
     given |= dict.fromkeys((FINAL_TIME, PHASE_START), sum(path.duration for path in paths) or 1.0)

@@ -48,7 +48,7 @@ class Trajectory:
     costates: Array | None = None
     multipliers: Array | None = None  # of the path constraints, per unit time
     end_multipliers: Array = field(default_factory=lambda: np.zeros(0))
-    shape: str = "free"  # of the controls on a mesh's intervals
+    shape: str = field(default="free", kw_only=True)  # of the controls on a mesh's intervals
 
     @property
     def duration(self) -> float:

@@ -207,6 +207,7 @@ class Lookup(NamedTuple):
     table: str
     low: float
     high: float
+    is_linear: bool  # and so has a corner at every knot
 
 
 class Restated(NamedTuple):
@@ -232,6 +233,7 @@ class Statement:
     control_scale: Array
     domain: Array  # (states, 2): where the equations are defined
     sense: float = 1.0  # -1 for a maximum: the model's cost is always minimised
+    is_users: bool = False  # a mission's kinks are known to be harmless
     phase: str = ""
     span: tuple[float, float] = (0.0, math.inf)  # of a free duration; the model's end limits enforce it
     unknowns: tuple[str, ...] = ()  # the states that are constants to optimise
@@ -253,10 +255,9 @@ def _mapped(function: ca.Function, rows: int) -> ca.Function:
 def evaluate(function: ca.Function, rows: int, *arguments: Array) -> list[Array]:
     """`function` at many points. A 2-D argument has a row for each point, a 1-D one is shared; results have rows."""
     buffer, run = _mapped(function, rows).buffer()
-    inputs = [
-        np.ascontiguousarray(np.broadcast_to(argument, (rows, function.nnz_in(k))), dtype=float)
-        for k, argument in enumerate(arguments)
-    ]
+    inputs = [np.empty((rows, function.nnz_in(k))) for k in range(len(arguments))]
+    for array, argument in zip(inputs, arguments, strict=True):
+        array[:] = argument
     outputs = [np.zeros((rows, function.nnz_out(k))) for k in range(function.n_out())]
     for k, array in enumerate(inputs):
         buffer.set_arg(k, array.data)

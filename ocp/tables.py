@@ -102,7 +102,9 @@ def as_polynomials(expression: ca.SX) -> tuple[ca.SX, list[tuple[Lookup, ca.SX]]
         if not node.is_output() or (table := _table_of(function := node.dep(0).which_function())) is None:
             return None
         for knots, argument in zip(table.knots, point, strict=True):
-            lookups.append((Lookup(function.name(), float(knots[0]), float(knots[-1])), argument))
+            lookups.append(
+                (Lookup(function.name(), float(knots[0]), float(knots[-1]), min(table.degrees) == 1), argument)
+            )
         return table.value(point, node.which_output())
 
     return (rewritten(expression, replacement) if contains(expression, [ca.OP_CALL]) else expression), lookups

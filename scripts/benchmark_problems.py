@@ -89,9 +89,9 @@ def beside_the_peers(names: list[str]) -> None:
             for tool, (each, is_accurate) in times.items()
         )
         print(f"{name:22} Twinshot {seconds:.2f} s, {shown}: {ratios[-1]:.1f} times", flush=True)
-    finite = list(filter(math.isfinite, ratios))
+    mean = statistics.geometric_mean(finite := list(filter(math.isfinite, ratios)))
     print(
-        f"Against the faster peer, on {len(finite)}: a geometric mean of {statistics.geometric_mean(finite):.2f} times, at worst {min(finite):.2f}"
+        f"Against the faster peer, on {len(finite)}: a geometric mean of {mean:.2f} times, at worst {min(finite):.2f}"
     )
 
 
@@ -117,7 +117,7 @@ def forced(duration: float) -> ts.Problem:
     return system
 
 
-def outcome_of(build: Callable[[Any], ts.Problem], size: float) -> str:
+def outcome_of(build: Callable[..., ts.Problem], size: float) -> str:
     return ts.cross_check(build(size)).outcome
 
 
@@ -141,7 +141,7 @@ def cross_checks() -> None:
         times.append(seconds)
         print(f"{name:24}{seconds:6.1f} s  {outcome}", flush=True)
     print(
-        f"{sum(each < 10 for each in times)} of {len(times)} cross-checks take under 10 s; the median is {statistics.median(times):.1f} s"
+        f"{sum(each < 10 for each in times)} of {len(times)} take under 10 s; median {statistics.median(times):.1f} s"
     )
 
 
@@ -160,7 +160,11 @@ def main() -> None:
     warm_up = ts.solve(
         PEERS["final_time_in_dynamics"].build() if options.only == "growth" else forced(2.0)
     )  # loads every library
-    parts = {"peers": partial(beside_the_peers, options.problems), "growth": growth, "cross-checks": cross_checks}
+    parts: dict[str, Callable[[], None]] = {
+        "peers": partial(beside_the_peers, options.problems),
+        "growth": growth,
+        "cross-checks": cross_checks,
+    }
     if options.only in (None, "peers"):
         scaled = Scaled(warm_up.statement, warm_up.trajectory, scales_of(warm_up.statement, warm_up.trajectory))
         for tool in TOOLS.values():

@@ -89,13 +89,12 @@ def report(title: str, coming: Iterator[Result], shows: bool) -> None:
             )
     if results:
         seconds, counts = [each.seconds for each in results], Counter(each.outcome for each in results)
+        slow = sum(each > 30 for each in seconds)
         missed, spoilt = sum(len(each.missed) for each in results), sum(each.spoiled for each in results)
         print(
             f"{title}, of {len(results)}: " + ", ".join(f"{count} {outcome}" for outcome, count in counts.most_common())
         )
-        print(
-            f"  median {statistics.median(seconds):.2f} s, worst {max(seconds):.1f} s, {sum(s > 30 for s in seconds)} over 30 s"
-        )
+        print(f"  median {statistics.median(seconds):.2f} s, worst {max(seconds):.1f} s, {slow} over 30 s")
         print(f"  {spoilt - missed} of {spoilt} spoiled answers caught", flush=True)
 
 

@@ -117,8 +117,8 @@ def _return_to_a_valley(random: Generator) -> Known:
 FAMILIES: dict[str, Callable[[Generator], Known]] = {
     "clipped": lambda random: _from_costates(random, 1, 0),
     "bang-bang": lambda random: _from_costates(random, 0, 0),
-    "dead zone": lambda random: _from_costates(random, random.integers(2), random.uniform(0.1, 0.8)),
-    "moving bound": lambda random: _from_costates(random, random.integers(2), 0, is_mixed=True),
+    "dead zone": lambda random: _from_costates(random, int(random.integers(2)), random.uniform(0.1, 0.8)),
+    "moving bound": lambda random: _from_costates(random, int(random.integers(2)), 0, is_mixed=True),
     "speed limit": _speed_limit,
     "least fuel": _least_fuel,
     "gentle speed limit": _gentle_speed_limit,

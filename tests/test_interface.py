@@ -19,6 +19,7 @@ from twinshot.cli.options import key_of
 
 PINNED = json.loads(Path(__file__).with_name("interface.json").read_text())
 RESULTS = {
+    "ocp.phase": ["Phase"],
     "ocp.solution": ["Arc"],
     "ocp.astro.transfer": ["TransferSolution"],
     "ocp.astro.lowering": ["LoweringSolution"],
@@ -45,7 +46,7 @@ INTERNAL |= {
     "radii_km",
     "elements",
 }
-INTERNAL |= {"lacking_turn_deg", "drag_share", "states"}
+INTERNAL |= {"parts", "lacking_turn_deg", "drag_share", "states"}
 SCENARIOS = [*(name for name in COMMANDS if name != "explore"), "lower-campaign", "ladder"]
 
 

@@ -16,7 +16,7 @@ from formulations.indirect.obstacles import has_no_optimum
 from formulations.seeding.methods import DIRECT_METHODS
 from ocp.better_controls import mean_sizes, savings
 from ocp.hamiltonian import hamiltonian_of
-from ocp.phased_solution import in_plain_terms
+from ocp.phased_solution import in_plain_terms, joined
 from ocp.scales import Scales, hamiltonian_size, phase_scales
 from ocp.solution import Optimality, Solution, Trajectory, along_path, optimality, resample
 from ocp.statement import Array, Model, evaluate
@@ -100,7 +100,7 @@ def _feasibility(solution: Solution, stages: int) -> dict[str, float]:
     all_scales = phase_scales([part.statement for part in parts], [part.trajectory for part in parts])
     misses: list[Array] = []
     excess: list[Array] = []
-    cost, start, corrected = 0.0, None, 0.0
+    cost, start, corrected = 0.0, None, np.zeros(1)
     for part, scales in zip(parts, all_scales, strict=True):
         statement, path, model = part.statement, part.trajectory, part.statement.model
         flown, running_cost, corrections = fly_again(part, scales, stages, start)
@@ -129,6 +129,11 @@ def _feasibility(solution: Solution, stages: int) -> dict[str, float]:
             100 * np.maximum(statement.lower - path.controls, path.controls - statement.upper) / scales.controls
         )
         excess += [start_limits / scales.start_limits, end_limits / scales.end_limits]
+    if solution.parts[0] is not solution:  # what it shows must be what was flown
+        shown, whole = solution.trajectory, joined(parts).trajectory
+        for name in ("time", "states", "controls"):
+            own, true = getattr(shown, name), getattr(whole, name)
+            misses.append((own - true) / (np.abs(true).max(axis=0) + 1e-300) if own.shape == true.shape else np.ones(1))
     size = all_scales[0].cost
     size = np.clip(
         _LARGEST_COST_SCALE * abs(solution.objective), size / (20 if solution.method in DIRECT_METHODS else 300), size

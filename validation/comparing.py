@@ -37,7 +37,8 @@ class Comparison:
                 self._attempt("indirect", None)
         self._solve_directly(seed, starts)
         searched = self.answers.get(self.directs[0])
-        self.starts, self.optima = (searched.solution.starts, searched.solution.optima) if searched else (starts, ())
+        self.starts: int = searched.solution.starts if searched else starts
+        self.optima: tuple[float, ...] = searched.solution.optima if searched else ()
         self._solve_indirectly()
         with self.spent.capped(_RESTART_WORK + self._first_work):
             self._restart_the_beaten()
@@ -95,8 +96,8 @@ class Comparison:
             if is_needed and direct.solution not in self._tried:
                 self._tried.append(direct.solution)
                 self._attempt("indirect", direct.solution)
-        if (own := self.answers.get("indirect")) and (direct := self.answers.get(self.directs[0])):
-            self.answers["indirect"] = own._replace(solution=self.kind.reassured(own.solution, direct.solution))
+        if (own := self.answers.get("indirect")) and (lead := self.answers.get(self.directs[0])):
+            self.answers["indirect"] = own._replace(solution=self.kind.reassured(own.solution, lead.solution))
         if "indirect" not in self.answers | self.failures:
             self.failures["indirect"] = SolveError(
                 "The indirect method has no seed, because the direct methods failed."
@@ -118,7 +119,7 @@ class Comparison:
         return max(check.error / check.tolerance for check in (*answer.checks, *self.against_reference(answer)))
 
     def _bring_together(self) -> None:
-        """A direct answer that is off may be a mirror image, or merely coarse. Start it from the other, or refine it."""
+        """A direct answer that is off may be a mirror image, or coarse. Start it from the other, or refine it."""
         for method in sorted(
             self.answers.keys() & set(self.directs), key=lambda each: self._distance(self.answers[each])
         ):

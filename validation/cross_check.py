@@ -51,8 +51,8 @@ class CrossCheck:
         """What happened, in a word.
 
         "agree": every exact method answers, and all match and pass. "confirmed": the indirect method and one direct
-        method do, and the other gave no answer. "unconfirmed": only one family answered. "disagree": two answers differ,
-        or one fails a check.
+        method do, and the other gave no answer. "unconfirmed": only one family answered. "disagree": two answers
+        differ, or one fails a check.
         """
         if not all(check.passed for check in self.checks):
             return "disagree"
@@ -70,7 +70,8 @@ class CrossCheck:
         if self.outcome == "agree":
             text = f"The exact methods agree, to {spread:.0e}. {passing}"
         elif self.outcome == "confirmed":
-            text = f"Confirmed: {' and '.join(answered)} match, to {spread:.0e}; {', '.join(silent)} gave no answer. {passing}"
+            text = f"Confirmed: {' and '.join(answered)} match, to {spread:.0e}; {', '.join(silent)} gave no answer."
+            text += f" {passing}"
         elif self.outcome == "unconfirmed":
             text = f"Unconfirmed: only {' and '.join(answered)} answered. {passing} {why}"
         else:
@@ -93,7 +94,7 @@ class CrossCheck:
 
     @property
     def best(self) -> Any:
-        """The cheapest answer that passes its checks: of those that match, the indirect one. Its `method` says which."""
+        """The cheapest answer that passes its checks; the indirect one, if it matches. Its `method` says which."""
         own = [check for check in self.checks if not check.name.startswith(("same", "costates"))]
         answers = [
             Answer(self.solutions[method], [check for check in own if check.method == method])
@@ -170,8 +171,8 @@ def cross_check(
 ) -> CrossCheck:
     """Solve by every method that applies, or by `methods`, and check the exact answers against each other.
 
-    The direct methods start from `starts` first guesses, of which `seed` may be one, and never from the indirect answer.
-    Raises SolveError only if no exact method succeeds. One that has not finished within `time_limit_s` counts as failed.
+    The direct methods start from `starts` first guesses, of which `seed` may be one, and never from the indirect
+    answer. Raises SolveError only if no exact method succeeds. One that outlasts `time_limit_s` has failed.
     """
     known = kind_of(problem, is_problem=True).methods(problem)
     chosen = list(methods or known)

@@ -70,6 +70,7 @@ def fly_again(solution: Solution, scales: Scales, stages: int = 1, start: Array 
     flight = ode(slope).set_integrator(
         "dopri5", rtol=1e-12, atol=_ACCURACY, nsteps=_MOST_STEPS, first_step=2 * path.duration
     )
+    stiff = ode(slope).set_integrator("lsoda", rtol=1e-11, atol=_ACCURACY / 10, nsteps=_MOST_STEPS)
     with _one_at_a_time, warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # a flight that fails is reported by its NaN
         for piece in path.pieces() if np.isfinite(path.controls).all() else ():
@@ -80,9 +81,11 @@ def fly_again(solution: Solution, scales: Scales, stages: int = 1, start: Array 
                     corrections += np.abs(values[:-1] - own[row])
                     values[:-1] = own[row]
                 stretch[0], stretch[1:] = path.time[row], cubic.ravel()
-                flown[row + 1] = values = flight.set_initial_value(values, 0.0).integrate(
-                    path.time[row + 1] - path.time[row]
-                )
+                span = path.time[row + 1] - path.time[row]
+                arrival = flight.set_initial_value(values, 0.0).integrate(span)
+                if not flight.successful() and flight is not stiff:
+                    arrival = (flight := stiff).set_initial_value(values, 0.0).integrate(span)
+                flown[row + 1] = values = arrival.copy()
                 if not flight.successful():
                     flown[row:] = np.nan
                     return Flight(replace(path, states=flown[:, :-1] * scales.states), np.nan, corrections)

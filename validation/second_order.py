@@ -1,7 +1,7 @@
 """Whether an extremal is a minimum: the second variation must not be negative for any change that keeps the conditions.
 
-The changes are in the states, the controls that are off their bounds, the switch times and the duration. A Riccati sweep
-back from the end tests them all at once, and breaks down at a conjugate point (Bryson and Ho 1975, chapter 6). The
+The changes are in the states, the controls that are off their bounds, the switch times and the duration. A Riccati
+sweep from the end tests them all at once, and breaks down at a conjugate point (Bryson and Ho 1975, chapter 6). The
 figure is the share of its own terms that must be added to the second variation to make it positive.
 """
 
@@ -25,7 +25,7 @@ TOLERANCE = 2e-2
 _SHARES = (1e-3, 5e-3, TOLERANCE, 0.05, 0.1, 0.2, 0.5, 1.0)
 _FEW_STEPS = 60
 _PENALTY = 1e7  # on a change that breaks a condition, against terms of order one
-_FLOOR = 1e-4  # added to every term's size, for changes that cost nothing either way
+_FLOOR = 1e-4  # added to the controls' terms, for changes that cost nothing either way
 _ON = 1e-3  # of a scale: any limit this near counts as binding, which only narrows the test
 
 
@@ -110,9 +110,10 @@ def _steps_of(part: Solution, scales: Scales, cost: float, most: float) -> _Step
     middle = np.concatenate(
         [half, np.broadcast_to(np.eye(len(sizes))[count:], (len(first), len(sizes) - count, len(sizes)))], axis=1
     )
-    terms = (lengths[:, 0] * np.abs(hessians).sum(axis=2) + _FLOOR * lengths[:, 0] / scales.time)[:, None] * np.eye(
-        len(sizes)
-    )
+    terms = (
+        lengths[:, 0] * np.abs(hessians).sum(axis=2)
+        + _FLOOR * lengths[:, 0] / scales.time * (np.arange(len(sizes)) >= count - 1)
+    )[:, None] * np.eye(len(sizes))
     curvatures = lengths * hessians + _PENALTY * penalties
     jumps = np.abs(path.controls[first[1:]] - path.controls[last[:-1]]) / scales.controls
     is_switch = (jumps[:, [control.offset for control in hamiltonian_of(model).switched]] > 0.99).any(axis=1)

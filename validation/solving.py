@@ -42,8 +42,8 @@ def solve(
 
     `auto` takes the fastest route whose answer passes the checks, and the answer names the method that gave it.
     `seed` is an earlier solution to start from, or a pandas table of `time` and any of the states and controls. With
-    several `starts` it is the best from that many first guesses. Raises SolveError, which lists what was tried, if there
-    is no answer. One that can be flown, but fails another check, has the status "unverified".
+    several `starts` it is the best from that many first guesses. Raises SolveError, which lists what was tried, if
+    there is no answer. One that can be flown, but fails another check, has the status "unverified".
     """
     refuse_unknown_method(problem, method, "auto")
     starts = checked_starts(starts)

@@ -19,6 +19,7 @@ _QUIET = {
     "print_time": False,
     "show_eval_warnings": False,
     "calc_lam_p": False,
+    "inputs_check": False,  # or CasADi prints what IPOPT's status says anyway
     "no_nlp_grad": True,
     "ipopt.sb": "yes",
     "ipopt.print_level": 0,

@@ -1,4 +1,4 @@
-"""What a solution on a mesh says: its errors, its switches and arcs, and its histories as a table."""
+"""What a solution on a mesh says: its switches and arcs, and its histories as a table."""
 
 from __future__ import annotations
 
@@ -11,49 +11,11 @@ from formulations.direct.mesh import HELD, Schedule
 from formulations.direct.schemes import POINTS
 from formulations.direct.transcription import SHORTEST, MeshSolution, Shape
 from ocp.hamiltonian import hamiltonian_of
+from ocp.scales import hamiltonian_size
 from ocp.solution import INTERIOR, LEVELS, LOWER, UPPER, Arc, Trajectory, admissible, along_path, optimality
 from ocp.statement import Array, Control
 
 _AT_BOUND = 3e-5  # of a control's scale
-_SUBSTEPS, _STIFF_SUBSTEPS = 4, (32, 256)
-_WILD = 0.1
-
-
-def interval_errors(found: MeshSolution) -> Array:
-    """For each interval, the scaled miss of a finer integration under the interpolated controls."""
-    errors = _misses(found, slice(None), _SUBSTEPS)
-    for substeps in _STIFF_SUBSTEPS:  # on stiff equations it is these steps that blow up, and not the scheme's
-        if (is_wild := errors > _WILD).any():
-            errors[is_wild] = _misses(found, is_wild, substeps)
-    return errors
-
-
-def _misses(found: MeshSolution, which: Array | slice, substeps: int) -> Array:
-    statement, mesh = found.statement, found.mesh
-    fractions = np.linspace(0, 1, 2 * substeps + 1)
-    times = mesh.times_at(fractions)[which]
-    controls = admissible(statement, found.scheme.interpolation(fractions) @ found.controls[which])
-    h = mesh.lengths[which, None] / substeps
-    overshoots = np.zeros(len(h))
-
-    def slopes(stage: int, values: Array) -> tuple[Array, Array]:
-        rates, running, limits = along_path(statement, Trajectory(times[:, stage], values[:, :-1], controls[:, stage]))
-        limits = np.where(statement.model.is_equation, np.abs(limits), limits)
-        return np.hstack([rates, running]), (limits / found.scales.constraints).max(axis=1, initial=0)
-
-    values = np.column_stack([found.node_states[:-1][which], np.zeros(len(h))])
-    for stage in range(0, 2 * substeps, 2):
-        k1, overshoot = slopes(stage, values)
-        k2 = slopes(stage + 1, values + h / 2 * k1)[0]
-        k3 = slopes(stage + 1, values + h / 2 * k2)[0]
-        values = values + h / 6 * (k1 + 2 * (k2 + k3) + slopes(stage + 2, values + h * k3)[0])
-        overshoots = np.maximum(overshoots, overshoot)
-    misses = np.abs(values - np.column_stack([found.node_states[1:], found.costs])[which]) / [
-        *found.scales.states,
-        found.scales.cost,
-    ]
-    # Overshoots of a constraint between points do not add up along the path, so they weigh less.
-    return np.nan_to_num(np.maximum(misses.max(axis=1), 0.04 * overshoots), nan=1.0)
 
 
 def relaxation_matters(found: MeshSolution) -> bool:
@@ -91,6 +53,21 @@ def wrongly_pinned(found: MeshSolution) -> Array:
     pulls = -np.where(found.mesh.rides[:, None] == np.arange(len(scales.constraints)), found.multipliers, 0)
     is_pulled = (pulls * scales.constraints > 3e-3 * scales.cost / scales.time).any(axis=1, keepdims=True)
     return (gains > 3e-5 * scales.cost / scales.time) | (is_pulled & (pins == INTERIOR))
+
+
+def hides_an_arc(found: MeshSolution) -> Array:
+    """For each interval, whether somewhere in it a switching function clearly asks for the other bound."""
+    statement, scales, count = found.statement, found.scales, len(found.costs)
+    rows = [control.offset for control in hamiltonian_of(statement.model).switched]
+    points = found.at_points()
+    switching = found.scheme.interpolation(np.linspace(0, 1, 3)) @ optimality(statement, points).switching.reshape(
+        count, POINTS, len(rows)
+    )
+    means = found.controls[..., rows].mean(axis=1, keepdims=True)
+    room = np.minimum(
+        np.where(switching > 0, means - statement.lower[rows], statement.upper[rows] - means), scales.controls[rows]
+    )
+    return (np.abs(switching) * room).max(axis=(1, 2), initial=0) > 3e-3 * hamiltonian_size(statement, points, scales)
 
 
 def _levels(found: MeshSolution, control: Control) -> Array:
@@ -313,7 +290,7 @@ def trajectory_of(found: MeshSolution) -> Trajectory:
     bends = np.abs(slopes[1:, 0] - slopes[:-1, -1]) - 2 * (curves[1:] + curves[:-1])
     keep[1:, 0] |= (bends * mesh.lengths[1:, None] > allowed * found.scales.controls).any(axis=1)  # a corner
     keep[:, 0] |= found.shape is not Shape.FREE
-    is_bound = found.multipliers.any(axis=1)
+    is_bound = np.abs(found.multipliers).sum(axis=1) > 0
     keep[1:, 0] |= is_bound[1:] | is_bound[:-1]  # the controls have corners on and beside a constraint
     multipliers = to_rows @ found.point_multipliers
     least = np.where(statement.model.is_equation, -np.inf, np.minimum(found.point_multipliers.min(axis=1), 0))
@@ -325,7 +302,7 @@ def trajectory_of(found: MeshSolution) -> Trajectory:
         costates[keep],
         multipliers[keep],
         found.end_multipliers,
-        found.shape.value,
+        shape=found.shape.value,
     )
 
 

@@ -6,16 +6,19 @@ import numpy as np
 
 from formulations.direct import reading
 from formulations.direct.mesh import HELD, Mesh, Schedule, free_mesh, lay_nodes, pinned_mesh
+from formulations.direct.schemes import rate_slopes
 from formulations.direct.transcription import MeshSolution, Shape
 from ocp.better_controls import is_impulsive
 from ocp.hamiltonian import hamiltonian_of
-from ocp.solution import INTERIOR, LEVELS, Arc, Solution
-from ocp.statement import Array, Statement
+from ocp.solution import INTERIOR, LEVELS, Arc, Solution, resample
+from ocp.statement import Array, Statement, evaluate
 
 TOLERANCE = 2e-6  # the sum of the intervals' errors, each state by its scale
 ROUGH = 1.0  # a sum of errors that says little but that the mesh is too coarse
 _LARGE = 300  # intervals
 _VARIATION = 4e-3  # of a control's scale, which it may change by from step to step
+_STABLE_STEP = 2.0  # times the largest eigenvalue; Runge and Kutta's method bears 2.78
+MOST_INTERVALS = 20_000
 _BRIEF = 5e-4  # of the duration
 _MOST_SEEDED_INTERVALS = 2000
 _PART_THROTTLE_STEPS = 150  # over the whole flight; the error estimate cannot see that these controls are stepwise
@@ -31,15 +34,31 @@ def first_mesh(statement: Statement, intervals: float, duration: float, arcs: Se
     return pinned_mesh(edges, counts, *_schedules(statement, edges, arcs))
 
 
-def mesh_like(seed: Solution, density: float = 1.0, keep_arcs: bool = False) -> Mesh:
-    """One with about an interval for every three rows of the seed's table, times `density`."""
+def mesh_like(seed: Solution, density: float = 1.0, keep_arcs: bool = False, is_explicit: bool = False) -> Mesh:
+    """One with about an interval for every three rows of the seed's table, times `density`.
+
+    An explicit scheme gets as many more as keep its steps stable.
+    """
     times = np.unique(seed.trajectory.time)
     edges = np.unique([*times[:: max(3, len(times) // _MOST_SEEDED_INTERVALS)], times[-1]])
     counts, ends = np.full(len(edges) - 1, density), np.array([0.0, *(arc.end for arc in seed.arcs)])
+    if is_explicit:
+        counts = np.maximum(counts, np.diff(edges) * _fastest_rates(seed, edges) / _STABLE_STEP)
+        counts *= min(1.0, 2 * MOST_INTERVALS / counts.sum())  # too many either way
     switched = hamiltonian_of(seed.statement.model).switched
     if not keep_arcs:
         return free_mesh(lay_nodes(edges, counts, edges[:1], least=2), len(switched))
     return pinned_mesh(edges, counts, *_schedules(seed.statement, ends, seed.arcs))
+
+
+def _fastest_rates(seed: Solution, edges: Array) -> Array:
+    """Between each two edges, the largest eigenvalue of the equations."""
+    model, path = seed.statement.model, seed.trajectory
+    slopes = rate_slopes(model)
+    points = (resample(edges, path.time, each) for each in (path.states, path.controls, path.time[:, None]))
+    matrices = np.nan_to_num(evaluate(slopes, len(edges), *points, seed.statement.parameters)[0], posinf=0, neginf=0)
+    rates = np.abs(np.linalg.eigvals(matrices.reshape(len(edges), model.x.numel(), -1))).max(axis=1)
+    return np.maximum(rates[1:], rates[:-1])
 
 
 def _schedules(statement: Statement, edges: Array, arcs: Sequence[Arc]) -> tuple[list[Schedule], Schedule]:
@@ -84,6 +103,8 @@ def next_mesh(
     for hold in np.concatenate([[], *(schedule.holds for schedule in schedules)]):
         is_beside = np.abs(mesh.times_at((0.5,))[:, 0] - hold) < 0.8 * mesh.lengths
         wanted_steps = np.maximum(wanted_steps, is_beside * mesh.lengths / (_BRIEF / fineness * mesh.nodes[-1]))
+    if fineness > 1:  # an arc that is shorter than its interval shows only in the switching function
+        wanted_steps = np.maximum(wanted_steps, 4 * reading.hides_an_arc(found))
     is_settled = not is_wrong.any() and _has_nodes_on(mesh, schedules) and wanted_steps.max() < 1.5
 
     # Spread the error evenly over as many intervals as it then takes.

@@ -161,6 +161,14 @@ def ends_of(model: Model) -> Block:
     return Block(ca.vertcat(first, last, duration, following), parameters, cost, rows)
 
 
+@lru_cache(maxsize=256)
+def rate_slopes(model: Model) -> ca.Function:
+    """(x, u, t, p) -> the rates' derivatives by the states, row by row."""
+    return ca.Function(
+        "slopes", [model.x, model.u, model.t, model.p], [ca.densify(ca.jacobian(model.rates, model.x).T)]
+    )
+
+
 def state_equations(model: Model) -> Array:
     return np.flatnonzero(model.is_equation & ~model.holds_control)
 

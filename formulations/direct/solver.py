@@ -10,12 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from formulations.direct import reading
+from formulations.direct.errors import interval_errors
 from formulations.direct.mesh import Mesh, free_mesh
-from formulations.direct.refinement import ROUGH, TOLERANCE, first_mesh, mesh_like, next_mesh
+from formulations.direct.refinement import MOST_INTERVALS, ROUGH, TOLERANCE, first_mesh, mesh_like, next_mesh
 from formulations.direct.schemes import COLLOCATION, SCHEMES, SHOOTING, guarded_shooting
 from formulations.direct.transcription import Form, MeshSolution, Shape, solve_on_meshes
 from ocp import budget
 from ocp.errors import DearerError, NoPathError, SolveError
+from ocp.jumps import has_corners_in
 from ocp.phased_solution import joined
 from ocp.scales import phase_scales
 from ocp.solution import INTERIOR, Arc, Solution, Trajectory
@@ -27,7 +29,6 @@ _STEADY = 0.1
 _WORSE = 1e-4  # a finer mesh that costs so much more has a wrong structure
 _LEAST_GAIN, _HOPELESS = 30.0, 1e-4  # over two passes, while the error is above this
 MOST_PASSES = 10
-MOST_INTERVALS = 20_000
 WORK = 60.0  # by default
 
 IPOPT = {
@@ -50,7 +51,20 @@ _WARM = {"max_iter": 150, "mu_init": 1e-7, "bound_push": 1e-5, "bound_frac": 1e-
 _GENTLE = {"mu_superlinear_decrease_power": 1.15, "theta_max_fact": 100.0}
 # A solve that needs many passes is mostly degenerate, and there unscaled pivots can fill MUMPS's factors a hundredfold.
 _MANY_ITERATIONS, _MANY_INTERVALS = 40, 100
-_LUKEWARM = {"mu_init": 1e-5}
+# A point of the mesh may come to rest on a kink, where no slope vanishes. The checks judge such an answer.
+_AT_A_CORNER = {
+    "mu_strategy": "adaptive",
+    "acceptable_tol": 1.0,
+    "acceptable_constr_viol_tol": 1e-5,
+    "acceptable_compl_inf_tol": 1e-7,
+    "acceptable_obj_change_tol": 1e-6,
+    "watchdog_shortened_iter_trigger": 0,
+    "max_soc": 0,
+}
+_LOOSE = {"tol": 1e-8}
+# On a large mesh with long singular arcs, the line search turns down good steps by the hundred.
+_BOLD = {"accept_after_max_steps": 1}
+_LUKEWARM = {"mu_init": 1e-5} | _BOLD
 _PLAIN_PASSES, _SCALED = 5, {"mumps_scaling": 77}
 
 
@@ -108,7 +122,10 @@ def solve_direct(
 def resume(seeds: Sequence[Solution], method: str, aim: Aim) -> list[Solution]:
     """From another method's answer to the same statements, on a mesh like its own."""
     density = SCHEMES[method].first_intervals / COLLOCATION.first_intervals
-    meshes, paths = [mesh_like(seed, density, keep_arcs=True) for seed in seeds], [seed.trajectory for seed in seeds]
+    meshes, paths = (
+        [mesh_like(seed, density, True, method == SHOOTING.method) for seed in seeds],
+        [seed.trajectory for seed in seeds],
+    )
     start = Start(seeds[0].method, paths, meshes, True, Shape(paths[0].shape))
     return solve_phases([seed.statement for seed in seeds], method, start, aim)
 
@@ -130,6 +147,7 @@ def solve_phases(statements: Sequence[Statement], method: str, start: Start, aim
     form, domain, sense = Form(SCHEMES[method], shape), statements[0].domain, statements[0].sense
     attempts: list[str] = []
     history: list[float] = []
+    has_corners = any(has_corners_in(each) for each in statements)
     has_retried = is_troubled = False
     last: list[Solution] = []
     accurate: list[Solution] = []
@@ -139,6 +157,7 @@ def solve_phases(statements: Sequence[Statement], method: str, start: Start, aim
         if left <= 0 or spent.seconds_left <= 0 or intervals > MOST_INTERVALS:
             break
         options = IPOPT | (warm if is_warm else cold) | (_SCALED if passes >= _PLAIN_PASSES or is_troubled else {})
+        options |= ({} if aim.settles else _LOOSE) | (_AT_A_CORNER if has_corners else {})
         found = solve_on_meshes(
             statements, form._replace(least_share=start.least_share * (not passes)), meshes, guesses, options, left
         )
@@ -150,7 +169,7 @@ def solve_phases(statements: Sequence[Statement], method: str, start: Start, aim
         log.debug("%s, cost %.9g", attempts[-1], cost := sum(each.cost for each in found))
         is_troubled |= not converged or found[0].iterations > _MANY_ITERATIONS
         if is_troubled and intervals > _MANY_INTERVALS:
-            warm, cold = warm | _GENTLE, _COLD | _GENTLE | _LUKEWARM
+            warm, cold = (warm | _BOLD, _COLD | _LUKEWARM) if converged else (_WARM, _COLD)
         if not converged:
             if form.scheme is SHOOTING and np.isfinite(domain).any():
                 form = form._replace(scheme=guarded_shooting(tuple(map(tuple, domain))))
@@ -169,7 +188,7 @@ def solve_phases(statements: Sequence[Statement], method: str, start: Start, aim
             continue
         true_scale = phase_scales(statements, guesses)[0].cost  # a guess may have overrated it
         found = [replace(each, scales=replace(each.scales, cost=min(scale, 3 * true_scale))) for each in found]
-        errors = [reading.interval_errors(each) for each in found]
+        errors = [interval_errors(each) for each in found]
         all_errors = np.concatenate(errors)
         log.debug("  error %.1e, at most %.1e", all_errors.sum(), all_errors.max())
         history.append(all_errors.sum())

@@ -127,8 +127,8 @@ def _add_controls(
         is_free[is_pinned, :, row] = False
     # A scheme that has a state constraint at two points of an interval leaves two values to the control that holds it.
     is_straight = (mesh.rides >= 0) & (scheme.fractions[0] == 0) & ~np.append(model.holds_control, True)[mesh.rides]
-    straight = np.ix_(np.flatnonzero(is_straight), [1], rows)
-    is_free[straight] = False
+    straight, held = np.flatnonzero(is_straight)[:, None], np.array(rows, int)
+    is_free[straight, 1, held] = False
     on_lines = others if shape is Shape.LINES and not model.path_equations else []
     is_idle = statement.lower == statement.upper
     values[..., is_idle], is_free[..., is_idle], is_free[..., on_lines] = statement.lower[is_idle], False, False
@@ -139,7 +139,7 @@ def _add_controls(
     controls = np.where(is_stepwise[:, None, :, None], controls[:, :1], controls)
     extra = np.zeros(controls.shape)
     for part, point in ((extra, 0), (controls, 2)):
-        part[straight] = controls[np.ix_(np.flatnonzero(is_straight), [point], rows)] * [1, 0.5, 0.5]
+        part[straight, 1, held] = controls[straight, point, held] * [1, 0.5, 0.5]
     for row in on_lines:
         at_nodes = np.interp(mesh.nodes, guess.time, guess.controls[:, row])
         bounds = (np.append(bound[0, 0, row], bound[:, -1, row]) for bound in (lower, upper))

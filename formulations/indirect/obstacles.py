@@ -39,7 +39,8 @@ def _unattained(seed: Solution, scales: Scales) -> Iterator[str]:
     for control in h.linear:
         values = np.abs(path.controls[:, control.offset])
         if is_impulsive(statement, path, control):
-            yield f"is impulsive: {control.name!r} grows without bound near time {path.time[values.argmax()]:.4g}. Bound it, or state the jump between two phases"
+            when = path.time[values.argmax()]
+            yield f"is impulsive: {control.name!r} grows without bound near time {when:.4g}. Bound it, or state a jump"
     worth = savings(statement, path, scales)
     for control in (each for each in model.scalars if each not in (*h.linear, *h.rough)):
         if worth[name := control.name] > _WORTH_CHATTERING * scales.cost and _is_held_at_a_maximum(
@@ -73,4 +74,5 @@ def _endless_switches(seed: Solution, scales: Scales) -> Iterator[str]:
             yield f"chatters: from time {leg.start:.4g}, {law.reason}, and only chattering reaches such an arc"
         for index in leg.mode.active:
             if orders_of(model)[index] > 2:
-                yield f"chatters: {model.constraint_names[index]!r} is of third order or higher, and only chattering touches reach an arc along it"
+                name = model.constraint_names[index]
+                yield f"chatters: {name!r} is of third order or higher, and only chattering reaches an arc along it"

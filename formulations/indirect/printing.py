@@ -17,7 +17,7 @@ _LONGEST = 4000
 
 
 def describe_conditions(statements: Sequence[Statement]) -> str:
-    sections = {}
+    sections: dict[str, list[str]] = {}
     for index, statement in enumerate(statements):
         own = _sections(statement, is_first=index == 0)
         where = f"Phase {statement.phase!r}" if statement.phase else ""
@@ -87,9 +87,9 @@ def _control_law(h: Hamiltonian, closed: Conditions | None) -> Iterator[str]:
         elif closed:
             yield f"{name} = {formula(closed.stationary[control.offset])}, clipped to its bounds"
         elif control.is_direction:
-            yield f"{name} minimises H among unit vectors, by Newton's method: it is parallel to {formula(h.slope(control))}"
+            yield f"{name} minimises H, by Newton's method: a unit vector parallel to {formula(h.slope(control))}"
         else:
-            yield f"{name} minimises H within its bounds, by Newton's method: between them {formula(h.slope(control))} = 0"
+            yield f"{name} minimises H, by Newton's method: between its bounds {formula(h.slope(control))} = 0"
 
 
 def _adjoined(kinds: dict[str, ca.SX], when: str) -> tuple[ca.SX, list[str]]:

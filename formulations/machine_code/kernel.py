@@ -1,6 +1,7 @@
 """Expressions evaluated at many points: by CasADi at first, and as machine code once that pays."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -17,7 +18,7 @@ class Kernel:
 
     def __init__(self, name: str, inputs: Sequence[ca.SX], outputs: Sequence[ca.SX]) -> None:
         self._shapes = [each.shape for each in outputs]
-        self._places = [
+        self._places: list[Any] = [
             np.ravel_multi_index(each.sparsity().get_triplet(), each.shape) if each.nnz() else [] for each in outputs
         ]
         self._edges = np.cumsum([each.nnz() for each in outputs])[:-1]

@@ -68,6 +68,8 @@ def hints_of(problem: Problem, statements: Sequence[Statement]) -> Hints:
 
 def _likely(low: float, high: float) -> float:
     finite = [edge for edge in (low, high) if math.isfinite(edge)]
+    if len(finite) == 1:  # clear of the edge, where an equation may have no value
+        return finite[0] + math.copysign(abs(finite[0]) / 2 or 1.0, low + high)
     return float(np.mean(finite)) if finite else math.nan
 
 
@@ -154,7 +156,7 @@ def _in_domain(hints: Hints, path: Trajectory) -> Trajectory:
 
 
 def swings(statement: Statement, path: Trajectory) -> int:
-    """How often the equations swing to and fro along a straight line between the path's ends, as under a daily forcing."""
+    """How often the equations swing to and fro along a line between the path's ends, as under a daily forcing."""
     fractions = np.linspace(0, 1, _SWING_SAMPLES)
     states = path.states[0] + np.outer(fractions, path.states[-1] - path.states[0])
     line = Trajectory(fractions * path.duration, states, np.tile(path.controls.mean(axis=0), (len(states), 1)))
@@ -163,7 +165,7 @@ def swings(statement: Statement, path: Trajectory) -> int:
         np.sign(moves[np.abs(moves) > 1e-3 * np.abs(moves).max() + 1e-12 * size])
         for moves, size in zip(np.diff(values.T), np.abs(values).max(axis=0), strict=True)
     )
-    return max(np.count_nonzero(np.diff(each)) for each in signs)
+    return max(int(np.count_nonzero(np.diff(each))) for each in signs)
 
 
 def _only_steers(model: Model) -> bool:

@@ -173,7 +173,7 @@ def _explained(restatement: Restatement, error: SolveError, errors: list[SolveEr
             continue
         names = sorted({repr(lookup.table) for lookup in part.statement.lookups})
         return SolveError(
-            f"{error.reason} The last path leaves the grid of a table ({', '.join(names)}). Keep it on with subject_to().",
+            f"{error.reason} The last path leaves the grid of a table ({', '.join(names)}). Add a subject_to().",
             error.attempts,
             error.last,
         )
@@ -189,10 +189,7 @@ def _no_path(errors: list[SolveError], is_proven: bool, advice: str = "") -> Sol
     if is_proven:
         reason = f"No feasible path was found, and since the conditions are linear they cannot all hold{miss}."
         return InfeasibleError(f"{reason} Relax a limit or an end value, or allow more time.", attempts, last)
-    advice = (
-        advice
-        or "If one should exist, give a guess for the states or the duration, or a seed; else relax a limit or an end value."
-    )
+    advice = advice or "If one should exist, give a guess for the states or the duration; else relax a limit or an end."
     kind = InfeasibleError if len(stuck) == len(errors) > _RANDOM_GUESSES else SolveError
     return kind(f"No feasible path was found from {len(errors)} guesses{miss}. {advice}", attempts, last)
 

@@ -46,9 +46,9 @@ def _solved(restatement: Restatement, method: str, seed: Solution | Sketch | Non
     def direct(method: str) -> Parts:
         if seed is None:
             return restatement.faithful(from_guesses(restatement, method))
-        return restatement.faithful(
-            (from_sketch if isinstance(seed, Sketch) else from_solution)(restatement, method, seed)
-        )  # type: ignore[operator]
+        if isinstance(seed, Sketch):
+            return restatement.faithful(from_sketch(restatement, method, seed))
+        return restatement.faithful(from_solution(restatement, method, seed))
 
     def own(seeds: Parts) -> Parts:
         return _indirect([each.statement for each in seeds], seeds)

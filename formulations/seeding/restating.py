@@ -127,7 +127,7 @@ def refuse_if_off_a_table(part: Solution) -> None:
     if not statement.lookups:
         return
     arguments = path.states, path.controls, path.time[:, None], statement.parameters
-    for (name, low, high), values in zip(
+    for (name, low, high, _), values in zip(
         statement.lookups, evaluate(statement.model.looked_up, len(path.time), *arguments)[0].T, strict=True
     ):
         excess = np.maximum(low - values, values - high)

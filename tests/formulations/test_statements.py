@@ -1,4 +1,4 @@
-"""Unknowns, ranges, tied ends, path equations, phases and tables, each against a closed form and by all three methods."""
+"""Unknowns, ranges, tied ends, path equations, phases and tables, against closed forms, by all methods."""
 
 import math
 import runpy

@@ -132,7 +132,7 @@ class Kind:
         from formulations.indirect.obstacles import obstacle_in
         from ocp.jumps import refusal, roughness
 
-        if names := [name for part in solution.parts for name in roughness(part.statement.model)]:
+        if names := [name for part in solution.parts for name in roughness(part.statement.model, False)]:
             return refusal(names)
         reason = obstacle_in(solution.parts) if solution.method == "indirect" else None
         return UnsupportedError(reason) if reason else None

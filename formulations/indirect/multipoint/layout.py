@@ -17,7 +17,7 @@ from ocp.scales import Scales
 from ocp.solution import LOWER, UPPER, Trajectory, admissible, resample
 from ocp.statement import Array, Statement, evaluate
 
-_FIRST_STEPS = 24  # over all phases, at least
+_FIRST_STEPS = 16  # over all phases, at least
 _ROWS_PER_STEP = 8
 _JUMPS = {Entry.LINEAR: 0.05, Entry.NONLINEAR: 0.15}  # of its scale; other controls are continuous
 _BINDS = 1e-6
@@ -103,6 +103,7 @@ def _piece(setting: Setting, path: Trajectory, legs: Timeline, index: int, least
     progress = np.concatenate([[0], np.cumsum(counts)])
     mesh = np.interp(np.linspace(0, progress[-1], int(np.ceil(progress[-1] - 0.1)) + 1), progress, known)
     assert path.costates is not None and path.multipliers is not None
+    known_costates = path.costates
 
     # Each multiplier is summed back from where the path leaves its constraint, once for each order.
     sums: dict[int, list[Array]] = {}
@@ -118,8 +119,8 @@ def _piece(setting: Setting, path: Trajectory, legs: Timeline, index: int, least
         exact = leg.start + length * fractions
         times = leg.start + length * np.clip(fractions, 1e-9, 1 - 1e-9)  # a value from this side of a jump
         states, costates, controls = (
-            resample(times, path.time, each) for each in (path.states, path.costates, path.controls)
-        )  # type: ignore[arg-type]
+            resample(times, path.time, each) for each in (path.states, known_costates, path.controls)
+        )
         points = np.column_stack([states, costates, exact, np.full(len(times), length)])
         algebraic = np.zeros((len(times), law.algebraic.numel()))
         algebraic[:, : controls.shape[1]] = admissible(statement, controls)

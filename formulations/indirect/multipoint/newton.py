@@ -41,7 +41,7 @@ class Trial:
     def joint_values(self) -> list[list[Array]]:
         values = []
         for index, link in enumerate(self.links):
-            arguments = []
+            arguments: list[Array] = []
             for piece, row in zip(self.sides(index), (-1, 0), strict=True):
                 own = piece and (piece.nodes[row], piece.algebraic[row], piece.setting.statement.parameters)
                 arguments += own or [np.zeros(0)] * 3
@@ -130,7 +130,7 @@ class _Linearised:
         budget.current().work_done += _WORK_PER_PIECE * len(self.scales) + _WORK_PER_ENTRY * len(values)
         if not np.isfinite(values).all():
             return False
-        # [[r, J], [Jᵀ, -r]] gives the least-squares step with a ridge of r. Rows and unknowns interleave along the band.
+        # [[r, J], [Jᵀ, -r]] gives the least-squares step with a ridge of r. Rows and unknowns share a band.
         self.rows, columns = row, int(self.edges[-1])
         middle = np.bincount(down, across, row) / np.maximum(np.bincount(down, minlength=row), 1)
         self.place = np.argsort(np.argsort(np.concatenate([middle, np.arange(columns)]), kind="stable"))

@@ -22,7 +22,7 @@ _ROOTS, _WEIGHTS = legendre.leggauss(STAGES)
 FRACTIONS, WEIGHTS = (_ROOTS + 1) / 2, _WEIGHTS / 2
 _BASIS = np.linalg.inv(np.vander(FRACTIONS, increasing=True))
 _DEFECT_TO_ERROR = 0.03
-_ROWS_PER_STEP = 6
+_ROWS_PER_STEP = 7
 
 
 def _slopes_at(fractions: Array) -> Array:

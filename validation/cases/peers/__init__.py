@@ -1,4 +1,4 @@
-"""Problems from the suites of dymos, YAPSS, PSOPT, MAPTOR, pykep and OptimalControl.jl, with the optima that they keep."""
+"""Problems from the suites of dymos, YAPSS, PSOPT, MAPTOR, pykep and OptimalControl.jl."""
 
 from validation.cases.peers import aircraft, mechanics, orbits, processes, rockets
 from validation.cases.peers.record import PEERS

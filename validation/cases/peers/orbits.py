@@ -49,7 +49,7 @@ def _rendezvous(
 
 @peer(0.220338, 1e-3, "PSOPT, whose direction may be 0.05 % too long")
 def betts_low_thrust() -> Problem:
-    """Eight revolutions to a Molniya-like orbit, under J2 to J4. Feet, pounds and seconds. Each count has its optimum."""
+    """To a Molniya-like orbit under J2 to J4, in feet, pounds and seconds. The guess picks eight revolutions."""
     mu, radius, flight = 1.407645794e16, 20925662.73, Problem(duration_guess=86400)
     p = flight.state("p", 21837080.052835, 40007346.015232, domain=(1e7, math.inf))
     f, g, h, k, longitude = map(flight.state, _ELEMENTS[1:], (0, 0, -0.25396764647494, 0, math.pi))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ocp.problem import Problem
 
-Build = Callable[[], Problem]
+Build = Callable[..., Problem]
 
 
 @dataclass(frozen=True)
