@@ -20,15 +20,15 @@ from ocp.kinks import without_final_kinks
 from ocp.phase import Phase
 from ocp.statement import FINAL_TIME, PHASE_START, Model, Statement, Texts, initial_name
 from ocp.symbols import ANYTHING, Range, Relation, State
-from ocp.tables import as_polynomials
+from ocp.tables import FILLET, as_polynomials
 
 if TYPE_CHECKING:
     from ocp.problem import Problem
 
 
-def statements_of(problem: Problem) -> tuple[Statement, ...]:
+def statements_of(problem: Problem, fillet: float = FILLET) -> tuple[Statement, ...]:
     whole = _Whole(problem)
-    return tuple(whole.statement(index) for index in range(len(whole.phases)))
+    return tuple(whole.statement(index, fillet) for index in range(len(whole.phases)))
 
 
 class _Whole:
@@ -103,7 +103,7 @@ class _Whole:
         if is_timed and any(low < high for low, high in self.spans[:-1]):
             self.states[PHASE_START] = State(ca.SX.sym(PHASE_START), (0.0, 0.0))
 
-    def statement(self, index: int) -> Statement:
+    def statement(self, index: int, fillet: float) -> Statement:
         problem, symbols, phase = self.problem, self.symbols, self.phases[index]
         is_first, is_last, t = index == 0, index == len(self.phases) - 1, symbols.t
         states, controls = list(self.states.values()), list(symbols.controls.values())
@@ -148,8 +148,8 @@ class _Whole:
             if bounds[row, 0] == bounds[row, 1]:
                 whole = ca.substitute(whole, u[row], ca.SX(bounds[row, 0]))
         edges = np.cumsum([0, *(part.numel() for part in parts)]).tolist()
-        along, lookups = as_polynomials(as_steps(whole[: edges[3]]))
-        whole = stack([along, *entries(as_polynomials(whole)[0])[edges[3] :]])
+        along, lookups = as_polynomials(as_steps(whole[: edges[3]]), fillet)
+        whole = stack([along, *entries(as_polynomials(whole, fillet)[0])[edges[3] :]])
         rate, running, limits, final, starts, ends, jump = ca.vertsplit(whole, edges)
 
         span = self.spans[index]

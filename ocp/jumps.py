@@ -126,13 +126,6 @@ def roughness(model: Model, with_state_kinks: bool = True) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def has_corners_in(statement: Statement) -> bool:
-    """In a user's own equations."""
-    return any(lookup.is_linear for lookup in statement.lookups) or (
-        statement.is_users and bool(roughness(statement.model))
-    )
-
-
 def refusal(names: Sequence[str], where: str = "") -> UnsupportedError:
     return UnsupportedError(
         f"The equations are not smooth, and no method can be trusted with {' or '.join(names[:3])}{where}. Give each "

@@ -16,6 +16,7 @@ import numpy as np
 from ocp.expressions import LOOKUP, contains, rewritten, stack
 from ocp.statement import Array, Lookup, evaluate
 
+FILLET = 2e-3  # of a cell: Newton's method cannot settle on a sharp corner
 _MOST_COEFFICIENTS = 2_000_000
 
 
@@ -25,6 +26,7 @@ class Table:
     knots: list[Array]  # for each axis
     degrees: list[int]
     cells: Array  # a row for each: its low corner, its inverse widths, then each output's coefficients
+    is_linear: bool
 
     @cached_property
     def cell(self) -> ca.Function:
@@ -73,38 +75,81 @@ def _grid_of(function: ca.Function) -> tuple[list[Array], list[int]] | None:
     return [np.unique(each) for each in np.split(knots, edges[1:-1].astype(int))], [int(each) for each in degrees]
 
 
+def _size(knots: list[Array], degrees: list[int]) -> int:
+    return int(np.prod([(len(each) - 1) * (degree + 1) for each, degree in zip(knots, degrees, strict=True)]))
+
+
+def _fillet_widths(knots: Array, share: float) -> Array:
+    return share * np.minimum(np.diff(knots)[1:], np.diff(knots)[:-1])
+
+
+def _with_fillets(knots: Array, share: float) -> Array:
+    return np.sort([*knots, *knots[1:-1] - _fillet_widths(knots, share), *knots[1:-1] + _fillet_widths(knots, share)])
+
+
+def _rounded_hats(knots: Array, points: Array, share: float) -> Array:
+    """The weight of each knot's value at each point: linear, but for a cubic that takes the corner off each knot."""
+    widths, each = _fillet_widths(knots, share), np.eye(len(knots))
+    fillets = np.maximum(widths - np.abs(points[:, None] - knots[1:-1]), 0) ** 3 / (6 * widths**2)
+    bends = np.diff(np.diff(each, axis=0) / np.diff(knots)[:, None], axis=0)
+    return np.column_stack([np.interp(points, knots, hat) for hat in each]) + fillets @ bends
+
+
 @lru_cache(maxsize=64)
-def _table_of(function: ca.Function) -> Table | None:
+def _table_of(function: ca.Function, fillet: float) -> Table | None:
     if "Interpolant" not in function.class_name() or function.n_in() > 1 or (grid := _grid_of(function)) is None:
         return None
-    knots, degrees = grid
-    if np.prod([(len(each) - 1) * (degree + 1) for each, degree in zip(*grid, strict=True)]) > _MOST_COEFFICIENTS:
+    given, degrees = grid
+    is_linear, knots = min(degrees) == 1, given
+    if (
+        is_linear
+        and _size(rounded := [_with_fillets(each, fillet) for each in given], [3] * len(given)) <= _MOST_COEFFICIENTS
+        and max(degrees) == 1
+    ):
+        knots, degrees = rounded, [3] * len(given)
+    if _size(knots, degrees) > _MOST_COEFFICIENTS:
         return None
     corners = np.array(list(itertools.product(*(each[:-1] for each in knots))))
     widths = np.array(list(itertools.product(*map(np.diff, knots))))
     fractions = [(np.polynomial.chebyshev.chebpts1(degree + 1) + 1) / 2 for degree in degrees]
-    points = corners[:, None] + widths[:, None] * np.array(list(itertools.product(*fractions)))
-    values = evaluate(function, points[..., 0].size, points.reshape(-1, len(knots)))[0]
+    samples = [
+        (each[:-1, None] + np.outer(np.diff(each), own)).ravel() for each, own in zip(knots, fractions, strict=True)
+    ]
+    points = np.array(list(itertools.product(*(samples if knots is given else given))))
+    values = evaluate(function, len(points), points)[0].reshape(*map(len, samples if knots is given else given), -1)
+    for axis in range(0 if knots is given else len(given)):
+        values = np.moveaxis(
+            np.tensordot(_rounded_hats(given[axis], samples[axis], fillet), values, (1, axis)), 0, axis
+        )
+    # From the samples along each axis, to those of each cell
+    axes = len(knots)
+    values = values.reshape(
+        *(size for each, own in zip(knots, fractions, strict=True) for size in (len(each) - 1, len(own))), -1
+    )
+    values = values.transpose(*range(0, 2 * axes, 2), *range(1, 2 * axes, 2), -1).reshape(
+        len(corners), -1, values.shape[-1]
+    )
     fit = np.ones((1, 1))
     for each in fractions:
         fit = np.kron(fit, np.linalg.inv(np.vander(each)))
-    coefficients = (fit @ values.reshape(*points.shape[:2], -1)).transpose(0, 2, 1).reshape(len(corners), -1)
+    coefficients = (fit @ values).transpose(0, 2, 1).reshape(len(corners), -1)
     cells = np.hstack([corners, 1 / widths, coefficients])
     key = LOOKUP + hashlib.sha256(cells.tobytes()).hexdigest()[:16]
-    return KNOWN.setdefault(key, Table(key, knots, degrees, cells))
+    return KNOWN.setdefault(key, Table(key, knots, degrees, cells, is_linear))
 
 
-def as_polynomials(expression: ca.SX) -> tuple[ca.SX, list[tuple[Lookup, ca.SX]]]:
-    """The expression with its interpolants replaced, and each argument that it gives them."""
+def as_polynomials(expression: ca.SX, fillet: float = FILLET) -> tuple[ca.SX, list[tuple[Lookup, ca.SX]]]:
+    """The expression with its interpolants replaced, and each argument that it gives them.
+
+    A linear table's corners are rounded over the share `fillet` of a cell.
+    """
     lookups: list[tuple[Lookup, ca.SX]] = []
 
     def replacement(node: ca.SX, point: list[ca.SX]) -> ca.SX | None:
-        if not node.is_output() or (table := _table_of(function := node.dep(0).which_function())) is None:
+        if not node.is_output() or (table := _table_of(function := node.dep(0).which_function(), fillet)) is None:
             return None
         for knots, argument in zip(table.knots, point, strict=True):
-            lookups.append(
-                (Lookup(function.name(), float(knots[0]), float(knots[-1]), min(table.degrees) == 1), argument)
-            )
+            lookups.append((Lookup(function.name(), float(knots[0]), float(knots[-1]), table.is_linear), argument))
         return table.value(point, node.which_output())
 
     return (rewritten(expression, replacement) if contains(expression, [ca.OP_CALL]) else expression), lookups

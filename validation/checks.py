@@ -210,14 +210,27 @@ def _explicit_change(solution: Solution, scales: Scales, found: Optimality) -> A
     slopes, drifts = evaluate(_time_slopes(statement.model), len(path.time), *histories, statement.parameters)
     is_moving = (drifts != 0) & ~statement.model.holds_control
     is_pushed = (is_moving & (along_path(statement, path)[2] > -1e-4 * scales.constraints)).any(axis=1)
-    steps = np.zeros(len(path.time) - 1)
-    for piece in path.pieces() if np.isfinite(slopes).all() else ():
-        steps[piece.start : piece.stop - 1] = np.diff(
-            CubicSpline(path.time[piece], slopes[piece, 0]).antiderivative()(path.time[piece])
-        )
+    steps = _integrals(path.time, slopes[:, 0], np.diff(found.hamiltonian))
     is_instant = (np.diff(path.time) <= 0) | (solution.method in DIRECT_METHODS)  # a mesh smears such a jump
     steps = np.where(is_instant & (is_pushed[1:] | is_pushed[:-1]), np.diff(found.hamiltonian), steps)
     return np.append(0, np.cumsum(steps))
+
+
+def _integrals(time: Array, slopes: Array, changes: Array) -> Array:
+    """From each row to the next. Across a corner in time, any of the `changes` that the slopes on either side allow."""
+    lengths, moves = np.diff(time), np.abs(np.diff(slopes))
+    beside = np.pad(moves, 2)
+    is_corner = (lengths <= 0) | (
+        moves > 4 * np.minimum(np.maximum(beside[1:-3], beside[3:-1]), np.maximum(beside[:-4], beside[4:]))
+    )
+    integrals = np.clip(
+        changes, lengths * np.minimum(slopes[1:], slopes[:-1]), lengths * np.maximum(slopes[1:], slopes[:-1])
+    )
+    for first, last in itertools.pairwise([-1, *np.flatnonzero(is_corner), len(lengths)]):
+        if last > first + 1 and np.isfinite(slopes).all():
+            rows = slice(first + 1, last + 1)
+            integrals[first + 1 : last] = np.diff(CubicSpline(time[rows], slopes[rows]).antiderivative()(time[rows]))
+    return integrals
 
 
 def _wrong_switching(solution: Solution, found: Optimality, scales: Scales) -> Array:

@@ -17,7 +17,7 @@ from formulations.direct.schemes import COLLOCATION, SCHEMES, SHOOTING, guarded_
 from formulations.direct.transcription import Form, MeshSolution, Shape, solve_on_meshes
 from ocp import budget
 from ocp.errors import DearerError, NoPathError, SolveError
-from ocp.jumps import has_corners_in
+from ocp.jumps import roughness
 from ocp.phased_solution import joined
 from ocp.scales import phase_scales
 from ocp.solution import INTERIOR, Arc, Solution, Trajectory
@@ -147,7 +147,7 @@ def solve_phases(statements: Sequence[Statement], method: str, start: Start, aim
     form, domain, sense = Form(SCHEMES[method], shape), statements[0].domain, statements[0].sense
     attempts: list[str] = []
     history: list[float] = []
-    has_corners = any(has_corners_in(each) for each in statements)
+    has_corners = any(each.is_users and roughness(each.model) for each in statements)
     has_retried = is_troubled = False
     last: list[Solution] = []
     accurate: list[Solution] = []

@@ -23,10 +23,12 @@ from ocp.jumps import breaks_in, refusal, roughness
 from ocp.phased_solution import joined
 from ocp.solution import Solution, Trajectory
 from ocp.statement import Statement
+from ocp.tables import FILLET
 
 _WORK = 40.0  # after which no further guess is tried
 _RANDOM_GUESSES = 12
 _ACCURATE = Aim()
+_FILLETS = 0.3, 0.02, FILLET
 _DENSER = 6.0
 _LEAST_INTERVALS, _INTERVALS_PER_SWING = 4, 2.5
 _LEAST_SHARE = 0.3  # a flight that shrinks to nothing before it is feasible never recovers
@@ -85,6 +87,16 @@ def from_solution(restatement: Restatement, method: str, seed: Solution) -> Sequ
 def from_sketch(
     restatement: Restatement, method: str, sketch: Sketch, density: float = 1.0, aim: Aim = _ACCURATE
 ) -> Sequence[Solution]:
+    if restatement.fillet == FILLET and any(lookup.is_linear for each in restatement.stated for lookup in each.lookups):
+        # On a coarse mesh Newton's method cannot settle among corners, so they are sharpened as the mesh is refined.
+        parts = from_sketch(replace(restatement, fillet=_FILLETS[0]), method, sketch, max(density, _DENSER / 2), aim)
+        for fillet in _FILLETS[1:]:
+            statements = replace(restatement, fillet=fillet).statements_for(restatement.sketch_of(joined(parts)).paths)
+            parts = resume(
+                [replace(part, statement=each) for part, each in zip(parts, statements, strict=True)], method, aim
+            )
+        return [replace(part, seed=sketch.name) for part in parts]
+
     def attempts() -> Iterator[Attempt[Sequence[Solution]]]:
         for shape in shapes_for([each.model for each in restatement.stated]):
             yield (

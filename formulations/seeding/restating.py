@@ -21,6 +21,7 @@ from ocp.problem import Problem
 from ocp.scales import phase_scales
 from ocp.solution import Solution, Trajectory, along_path, resample
 from ocp.statement import Statement, evaluate
+from ocp.tables import FILLET
 
 
 class UnfaithfulError(SolveError):
@@ -31,10 +32,11 @@ class UnfaithfulError(SolveError):
 class Restatement:
     problem: Problem
     smooths: bool = True
+    fillet: float = FILLET  # see `as_polynomials`
 
     @cached_property
     def stated(self) -> Sequence[Statement]:
-        return statements_of(self.problem)
+        return statements_of(self.problem, self.fillet)
 
     @cached_property
     def hints(self) -> Hints:

@@ -153,7 +153,7 @@ def test_a_table_is_the_same_as_polynomials_and_compiled(kind, axes):
     x = ca.SX.sym("x", axes)
     own, theirs = (
         ca.Function("f", [x], [ca.vertcat(each, ca.gradient(each, x))])
-        for each in (as_polynomials(table(x))[0], table(x))
+        for each in (as_polynomials(table(x), 1e-6)[0], table(x))
     )
     points = np.column_stack([random.uniform(each[0], each[-1], 50) for each in grid])
     expected = evaluate(theirs, 50, points)[0]
@@ -219,3 +219,19 @@ def test_example(name, root, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(root / "examples" / f"{name}.py"))
     assert ("off by" if "yapss" in name else "agree") in capsys.readouterr().out
+
+
+def test_a_linear_table_with_corners_on_the_path():
+    problem, x, u = integrator(end=1)
+    problem.dynamics(x=u * ca.interpolant("gain", "linear", [[-1, 0.25, 0.5, 2]], [1, 1, 2, 2])(x))
+    problem.minimize(running=u**2)
+    agreed(problem, (0.25 + math.log(2) / 4 + 0.25) ** 2, 1e-6)
+
+
+def test_stiff_equations():
+    problem, x, u = integrator(start=1)
+    y = problem.state("y", 0, 1)
+    problem.dynamics(x=1000 * (u - x), y=x)
+    problem.minimize(running=u**2)
+    lag = 1e-3
+    agreed(problem, (1 - lag) ** 2 / (1 - 1.5 * lag))
