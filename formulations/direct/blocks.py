@@ -66,6 +66,11 @@ class Copies:
     row_scale: Array  # (copies, rows)
     is_equality: Array
     parameters: Array | None = None  # a row for each copy, in place of the shared ones
+    is_ignored: Array | None = None  # for each row of a copy
+
+    @property
+    def ignored(self) -> Array:
+        return np.broadcast_to(False if self.is_ignored is None else self.is_ignored, self.row_scale.shape)
 
     def variables(self, unknowns: Array) -> Array:
         return (self.gather @ unknowns + self.offset).reshape(len(self.row_scale), -1)
@@ -106,7 +111,8 @@ def _merged(groups: list[Copies], parameters: Array) -> list[Copies]:
     stacked = (np.concatenate([getattr(g, name) for g in groups]) for name in ("offset", "row_scale", "is_equality"))
     offset, row_scale, is_equality = stacked
     gather = sparse.vstack([group.gather for group in groups])
-    return [Copies(groups[0].block, gather, offset, row_scale, is_equality, np.vstack(each_copy))]
+    ignored = np.vstack([group.ignored for group in groups])
+    return [Copies(groups[0].block, gather, offset, row_scale, is_equality, np.vstack(each_copy), ignored)]
 
 
 def minimise(
@@ -212,6 +218,8 @@ def _minimise(
     solver = ca.nlpsol("direct", "ipopt", {"x": unknowns, "p": nothing, "f": cost, "g": all_rows}, settings)
     # A row that no unknown enters, such as a constraint on a fixed end, would only get a wild multiplier.
     slack = np.where(np.bincount(jacobian.sparsity().row(), minlength=len(is_equality)) == 0, _IDLE_ROW_SLACK, 0.0)
+    if not sums:
+        slack[np.concatenate([group.ignored.ravel() for group in groups])] = np.inf
     lower = np.where(is_equality, -slack, -np.inf)
     found = solver(x0=first, lbx=bounds[:, 0], ubx=bounds[:, 1], lbg=lower, ubg=slack)
     if solver.stats()["return_status"] == "NonIpopt_Exception_Thrown":  # how CasADi reports Ctrl-C

@@ -17,6 +17,7 @@ from formulations.direct.mesh import Mesh
 from formulations.direct.schemes import POINTS, Scheme, ends_of, in_order, interval_of, state_equations
 from formulations.direct.unknowns import Unknowns
 from ocp.hamiltonian import hamiltonian_of
+from ocp.idle_limits import idle_limits
 from ocp.scales import Scales, phase_scales
 from ocp.solution import INTERIOR, LOWER, Trajectory, resample
 from ocp.statement import Array, Model, Statement, evaluate
@@ -238,6 +239,13 @@ class _Phase:
             np.tile(row_scale, (count, 1)),
             is_equality,
             np.tile(self.statement.parameters, (count, 1)),
+            np.array(
+                [
+                    *[False] * self.interval.defects,
+                    *idle_limits(self.statement)[self.constraints],
+                    *[False] * len(on_sphere),
+                ]
+            ),
         )
 
     def _ends(self, following: _Phase | None) -> Copies:
@@ -283,6 +291,7 @@ class _Phase:
             multiplier = optimum.multipliers[0][:, row]
             is_active = multiplier * scales.constraints[index] / scales.cost > -optimum.rows[0][:, row]
             by_point[:, point, index] = (is_active | groups[0].is_equality[:, row]) * multiplier / moved.lengths
+        by_point[..., idle_limits(statement)] = 0
         multipliers = by_point.sum(axis=1)
         excess = [
             np.where(group.is_equality, np.abs(rows), np.maximum(rows, 0)).sum(axis=0)

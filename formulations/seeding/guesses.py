@@ -100,8 +100,19 @@ def first_guesses(hints: Hints) -> Iterator[Sketch]:
         guesses = [Sketch("user's guess" if has_hints else "straight line", line)]
         if flown is not None:
             # Over a known duration the dynamics say more than a line does: an orbit, say, curves round.
-            guesses.insert(0 if (is_timed or len(line) > 1) and not has_hints else 1, Sketch("simulation", flown))
+            is_telling = (is_timed or len(line) > 1) and not has_hints
+            is_wayward = _share_astray(statements, flown) > _share_astray(statements, line) + 0.5
+            guesses.insert(0 if is_telling and not is_wayward else 1, Sketch("simulation", flown))
         yield from guesses
+
+
+def _share_astray(statements: Sequence[Statement], paths: Paths) -> float:
+    """Of the rows, those that break a path constraint."""
+    broken = (
+        (along_path(*each)[2] > 0)[:, ~each[0].model.is_equation].any(axis=1)
+        for each in zip(statements, paths, strict=True)
+    )
+    return float(np.concatenate(list(broken)).mean())
 
 
 def random_guess(hints: Hints, random: np.random.Generator) -> Sketch:

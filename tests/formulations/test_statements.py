@@ -230,7 +230,7 @@ def test_a_linear_table_with_corners_on_the_path():
 
 def test_stiff_equations():
     problem, x, u = integrator(start=1)
-    y = problem.state("y", 0, 1)
+    problem.state("y", 0, 1)
     problem.dynamics(x=1000 * (u - x), y=x)
     problem.minimize(running=u**2)
     lag = 1e-3

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -66,6 +67,9 @@ class _Overlay:
             panel.axhline(quantity.floor, color="black", linewidth=0.8, linestyle=":", label="floor")
 
     def _shade(self, panel: Axes) -> None:
+        for before, arc in itertools.pairwise(self.best.arcs):
+            if arc.phase != before.phase:
+                panel.axvline(arc.start, color="grey", linewidth=0.6, linestyle="--", label="next phase")
         for arc in self.best.arcs:
             if arc.controls.get("throttle", arc.controls.get("thrust", "lower")) != "lower":
                 panel.axvspan(arc.start, arc.end, label="thrust on", **style.THRUST_SHADE)

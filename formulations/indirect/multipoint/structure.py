@@ -11,6 +11,7 @@ import numpy as np
 
 from formulations.indirect.multipoint.laws import Law, Mode, law_of, orders_of
 from ocp.hamiltonian import hamiltonian_of
+from ocp.idle_limits import idle_limits
 from ocp.scales import Scales
 from ocp.solution import INTERIOR, LEVELS, LOWER, UPPER, Solution, along_path
 from ocp.statement import Array, Statement
@@ -136,7 +137,7 @@ def read(seed: Solution, scales: Scales, reading: Reading) -> Timeline:
             for run in runs(np.abs(path.controls[:, row] - bounds[row]) < _AT_BOUND * scales.controls[row]):
                 legs = edited(legs, *span_of(path.time, *run), partial(with_level, control=index, level=level))
     slack = -along_path(statement, path)[2] / scales.constraints
-    for index in np.flatnonzero(~model.is_equation).tolist():
+    for index in np.flatnonzero(~model.is_equation & ~idle_limits(statement)).tolist():
         is_high_order = orders_of(model)[index] > 1
         for first, last in _contacts(seed, index, slack[:, index]):
             is_brief = last - first < (reading.touch_rows if is_high_order else _FEW_ROWS)

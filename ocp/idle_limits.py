@@ -1,0 +1,50 @@
+"""Limits on a state that the equations keep by themselves, as an amount that can run out but never turn negative.
+
+A path may tend to such a limit. A solver that enforced it would then lean on it with its own errors. The checks still
+hold every answer to it.
+"""
+
+from functools import lru_cache
+
+import casadi as ca
+import numpy as np
+
+from ocp.solution import Trajectory, admissible, along_path
+from ocp.statement import Array, Statement
+
+_SAMPLES = 2000
+_DECADES = 7
+
+
+@lru_cache(maxsize=256)
+def idle_limits(statement: Statement) -> Array:
+    """For each path constraint, whether no rate was found that leads across it, in a wide sample of all else."""
+    model, random = statement.model, np.random.default_rng(0)
+    is_idle = np.zeros(model.constraints.numel(), bool)
+    if not statement.is_users or not np.isfinite(model.state_limits).any():
+        return is_idle
+
+    def within(low: Array, high: Array) -> Array:
+        shape = _SAMPLES, len(low)
+        values = random.choice([-1, 1], shape) * 10 ** random.uniform(-_DECADES, _DECADES, shape)
+        shares = np.clip(random.uniform(-0.2, 1.2, shape), 0, 1)
+        one_sided = np.where(
+            np.isfinite(low), low + np.abs(values), np.where(np.isfinite(high), high - np.abs(values), values)
+        )
+        return np.where(np.isfinite(high - low), low + shares * (high - low), one_sided)
+
+    with np.errstate(all="ignore"):
+        states, controls = (
+            within(*model.state_limits.T),
+            admissible(statement, within(statement.lower, statement.upper)),
+        )
+        times = within(np.zeros(1), np.array([statement.duration or np.inf]))[:, 0]
+        for index in np.flatnonzero(~model.is_equation):
+            slopes = ca.gradient(model.constraints[index], model.x)
+            if len(ca.symvar(model.constraints[index])) == 1 and slopes.is_constant() and not slopes.is_zero():
+                slope = ca.DM(slopes).full().ravel()
+                row, edge = int(np.abs(slope).argmax()), states.copy()
+                edge[:, row] = model.state_limits[row, int(slope[row] > 0)]
+                rates = along_path(statement, Trajectory(times, edge, controls))[0]
+                is_idle[index] = (slope[row] * rates[:, row] <= 0).all()
+    return is_idle
