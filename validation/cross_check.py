@@ -66,7 +66,7 @@ class CrossCheck:
         answered = [method for method in reversed(EXACT_METHODS) if method in self.solutions]
         spread = max((check.error for check in self.checks if check.name.startswith("same")), default=0.0)
         failed, passing = sum(not check.passed for check in self.checks), f"All {len(self.checks)} checks pass."
-        why = next(iter(silent.values()), "")
+        why = next((_with_its_cause(self.failures[method]) for method in silent), "")
         if self.outcome == "agree":
             text = f"The exact methods agree, to {spread:.0e}. {passing}"
         elif self.outcome == "confirmed":
@@ -145,6 +145,11 @@ class CrossCheck:
 
     def _repr_html_(self) -> str:
         return html_summary([self.verdict, *self._faults()], self.table)
+
+
+def _with_its_cause(error: SolveError) -> str:
+    is_bare = type(error) is SolveError and error.reason.endswith("did not converge.") and error.attempts
+    return f"{error.reason} It tried {error.attempts[0].rstrip('.')}." if is_bare else error.reason
 
 
 def weakest_outcome(checks: Iterable[CrossCheck]) -> str:

@@ -77,6 +77,11 @@ def _levels(found: MeshSolution, control: Control) -> Array:
     return np.where((values < statement.lower[row] + margin).all(axis=1), LOWER, at_upper)
 
 
+def part_throttle_steps(found: MeshSolution) -> int:
+    switched = hamiltonian_of(found.statement.model).switched
+    return max((int(np.count_nonzero(_levels(found, control) == INTERIOR)) for control in switched), default=0)
+
+
 def _runs(values: Array) -> list[tuple[int, int, int]]:
     """(value, first index, index after the last) for each run of equal values."""
     runs, first = [], 0

@@ -115,7 +115,7 @@ def next_mesh(
     counts = np.clip(
         np.maximum(counts, wanted_steps),
         1 + is_wrong.any(axis=1),
-        8 if all_errors.sum() < ROUGH and len(errors) < _LARGE else 3,
+        8 if all_errors.sum() < ROUGH and len(errors) < _LARGE else 2.5,
     )
     counts[mesh.lengths < 1e-6 * mesh.nodes[-1]] = 1e-3
     finer = pinned_mesh(mesh.nodes, counts, schedules, Schedule(mesh.nodes, reading.ridden_constraints(found)))

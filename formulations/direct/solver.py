@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from formulations.direct import reading
+from formulations.direct import reading, settings
 from formulations.direct.errors import interval_errors
 from formulations.direct.mesh import Mesh, free_mesh
 from formulations.direct.refinement import MOST_INTERVALS, ROUGH, TOLERANCE, first_mesh, mesh_like, next_mesh
@@ -25,47 +25,11 @@ from ocp.statement import Statement
 
 log = logging.getLogger("twinshot.passes")
 
-_STEADY = 0.1
+_PLAIN_PASSES, _PLAIN_ITERATIONS = 5, 40  # beyond which a solve is in trouble
+_MANY_INTERVALS, _MANY_STEPS = 100, 250
 _WORSE = 1e-4  # a finer mesh that costs so much more has a wrong structure
-_LEAST_GAIN, _HOPELESS = 30.0, 1e-4  # over two passes, while the error is above this
 MOST_PASSES = 10
 WORK = 60.0  # by default
-
-IPOPT = {
-    "tol": 1e-10,
-    "acceptable_tol": 1e-7,
-    "acceptable_constr_viol_tol": 1e-8,
-    "acceptable_iter": 6,
-    "max_iter": 400,
-    "bound_relax_factor": 1e-10,
-    "nlp_scaling_method": "none",
-    "min_refinement_steps": 0,  # a step is still refined when its residual asks for it
-    "mumps_mem_percent": 100,  # IPOPT raises it on demand, and the default's allocation is slow
-    "mumps_pivot_order": 0,
-    "mumps_scaling": 0,
-    "mumps_permuting_scaling": 0,
-}
-_COLD = {"mu_init": 1e-3}
-_WARM = {"max_iter": 150, "mu_init": 1e-7, "bound_push": 1e-5, "bound_frac": 1e-5, "bound_mult_init_method": "mu-based"}
-# At a flat optimum a sharp fall of the barrier sets off a wild step, which the default filter accepts.
-_GENTLE = {"mu_superlinear_decrease_power": 1.15, "theta_max_fact": 100.0}
-# A solve that needs many passes is mostly degenerate, and there unscaled pivots can fill MUMPS's factors a hundredfold.
-_MANY_ITERATIONS, _MANY_INTERVALS = 40, 100
-# A point of the mesh may come to rest on a kink, where no slope vanishes. The checks judge such an answer.
-_AT_A_CORNER = {
-    "mu_strategy": "adaptive",
-    "acceptable_tol": 1.0,
-    "acceptable_constr_viol_tol": 1e-5,
-    "acceptable_compl_inf_tol": 1e-7,
-    "acceptable_obj_change_tol": 1e-6,
-    "watchdog_shortened_iter_trigger": 0,
-    "max_soc": 0,
-}
-_LOOSE = {"tol": 1e-8}
-# On a large mesh with long singular arcs, the line search turns down good steps by the hundred.
-_BOLD = {"accept_after_max_steps": 1}
-_LUKEWARM = {"mu_init": 1e-5} | _BOLD
-_PLAIN_PASSES, _SCALED = 5, {"mumps_scaling": 77}
 
 
 class Start(NamedTuple):
@@ -143,45 +107,47 @@ def refine(parts: Sequence[Solution], fineness: float, work: float = WORK) -> li
 def solve_phases(statements: Sequence[Statement], method: str, start: Start, aim: Aim) -> list[Solution]:
     spent = budget.current()
     most_work = min(spent.work_done + aim.work, spent.most_work)
-    seed, guesses, meshes, is_warm, shape, _ = start
-    form, domain, sense = Form(SCHEMES[method], shape), statements[0].domain, statements[0].sense
+    seed, guesses, meshes, is_warm, shape, least_share = start
+    form = Form(SCHEMES[method], shape, least_share=least_share)
+    domain, sense = statements[0].domain, statements[0].sense
+    warm = settings.WARM | (settings.GENTLE if aim.is_flat else {})
+    corners = settings.AT_A_CORNER if any(each.is_users and roughness(each.model) for each in statements) else {}
     attempts: list[str] = []
-    history: list[float] = []
-    has_corners = any(each.is_users and roughness(each.model) for each in statements)
-    has_retried = is_troubled = False
+    history: list[tuple[float, float]] = []  # the cost and the error of each pass that converged
+    has_retried = is_troubled = is_rippled = False
     last: list[Solution] = []
     accurate: list[Solution] = []
-    previous_cost, cold, warm = np.inf, _COLD, _WARM | (_GENTLE if aim.is_flat else {})
     for passes in range(MOST_PASSES):
         left, intervals = most_work - spent.work_done, sum(len(mesh.lengths) for mesh in meshes)
         if left <= 0 or spent.seconds_left <= 0 or intervals > MOST_INTERVALS:
             break
-        options = IPOPT | (warm if is_warm else cold) | (_SCALED if passes >= _PLAIN_PASSES or is_troubled else {})
-        options |= ({} if aim.settles else _LOOSE) | (_AT_A_CORNER if has_corners else {})
-        found = solve_on_meshes(
-            statements, form._replace(least_share=start.least_share * (not passes)), meshes, guesses, options, left
+        options = settings.IPOPT | (warm if is_warm else settings.COLD) | corners
+        options |= settings.BOLD if history and history[-1][1] > ROUGH and intervals > 3 * _MANY_INTERVALS else {}
+        options |= settings.SCALED if passes >= _PLAIN_PASSES or is_troubled else {}
+        options |= settings.LOOSE if is_rippled or not aim.settles else {}
+        found = solve_on_meshes(statements, form, meshes, guesses, options, left)
+        form, cost, scale = form._replace(least_share=0.0), sum(each.cost for each in found), found[0].scales.cost
+        attempts.append(
+            f"{method} from {seed} on {intervals} intervals: {found[0].status} ({found[0].iterations} iterations)"
         )
-        converged, status, scale = found[0].converged, found[0].status, found[0].scales.cost
-        if converged:
-            found = [reading.with_even_multipliers(reading.with_unwrapped_angles(each)) for each in found]
-        attempts.append(f"{method} from {seed} on {intervals} intervals: {status} ({found[0].iterations} iterations)")
-        last = [_solution(each, seed) for each in found]
-        log.debug("%s, cost %.9g", attempts[-1], cost := sum(each.cost for each in found))
-        is_troubled |= not converged or found[0].iterations > _MANY_ITERATIONS
-        if is_troubled and intervals > _MANY_INTERVALS:
-            warm, cold = (warm | _BOLD, _COLD | _LUKEWARM) if converged else (_WARM, _COLD)
-        if not converged:
+        log.debug("%s, cost %.9g", attempts[-1], cost)
+        is_troubled |= not found[0].converged or found[0].iterations > _PLAIN_ITERATIONS
+        if not found[0].converged:
+            last = [_solution(each, seed) for each in found]
             if form.scheme is SHOOTING and np.isfinite(domain).any():
-                form = form._replace(scheme=guarded_shooting(tuple(map(tuple, domain))))
+                form = form._replace(
+                    scheme=guarded_shooting(tuple(map(tuple, domain))), least_share=least_share * (not passes)
+                )
                 continue
             # The structure or the warm start may be at fault. With an answer in hand, one more try will do.
-            if (any((mesh.pins != INTERIOR).any() for mesh in meshes) or is_warm) and not (accurate and has_retried):
-                meshes = [free_mesh(mesh.nodes, mesh.pins.shape[1]) for mesh in meshes]
-                is_warm, has_retried = False, bool(accurate)
+            if (_has_pins(meshes) or is_warm) and not (accurate and has_retried):
+                meshes, is_warm, has_retried = _freed(meshes), False, bool(accurate)
                 continue
             if accurate:
                 break
             raise _failure(found, attempts, joined(last))
+        found = [reading.with_even_multipliers(reading.with_unwrapped_angles(each)) for each in found]
+        last = [_solution(each, seed) for each in found]
         guesses, is_warm = [each.trajectory for each in last], True
         if not form.exact_directions and any(map(reading.relaxation_matters, found)):
             form = form._replace(exact_directions=True)
@@ -190,45 +156,55 @@ def solve_phases(statements: Sequence[Statement], method: str, start: Start, aim
         found = [replace(each, scales=replace(each.scales, cost=min(scale, 3 * true_scale))) for each in found]
         errors = [interval_errors(each) for each in found]
         all_errors = np.concatenate(errors)
-        log.debug("  error %.1e, at most %.1e", all_errors.sum(), all_errors.max())
-        history.append(all_errors.sum())
-        if (
-            aim.may_give_up
-            and abs(cost - previous_cost) < _STEADY * abs(cost)
-            and len(history) > 2
-            and not accurate
-            and history[-1] > max(history[-3] / _LEAST_GAIN, _HOPELESS)
-        ):
+        history.append((cost, error := float(all_errors.sum())))
+        log.debug("  error %.1e, at most %.1e", error, all_errors.max())
+        if aim.may_give_up and not accurate and _is_outwitted(history):
             raise SolveError("The controls outwit the mesh: its error does not fall.", attempts, joined(last))
-        if cost - (0.03 + all_errors.sum()) * scale > aim.ceiling:
+        if cost - (0.03 + error) * scale > aim.ceiling:
             raise DearerError("A cheaper solution is known.", attempts, joined(last))
-        is_sound = scale < 100 * true_scale  # or IPOPT's tolerance means little
-        allowance = max(1.0, intervals / _MANY_INTERVALS)  # over a long flight errors fade, and do not all add up
-        tolerance = allowance * min(aim.tolerance, TOLERANCE)
+        # Over a long flight errors fade, and do not all add up.
+        tolerance = max(1.0, intervals / _MANY_INTERVALS) * min(aim.tolerance, TOLERANCE)
         finer = [next_mesh(*each, all_errors, tolerance, aim.fineness) for each in zip(found, errors, strict=True)]
-        # Switches that no longer change the cost, as a sail's in thin air, need not come to rest.
-        is_idle = abs(cost - previous_cost) < 0.1 * TOLERANCE * scale
-        is_sound &= bool(passes) or all(
-            a.duration > 1.01 * start.least_share * b.duration for a, b in zip(guesses, start.guesses, strict=True)
+        # Each of hundreds of steps of part throttle starts a ripple, and only the checks can tell what remains of them.
+        is_rippled = statements[0].is_users and sum(map(reading.part_throttle_steps, found)) > _MANY_STEPS
+        is_accurate = error <= max(aim.tolerance, tolerance) or (is_rippled and all_errors.max() < 5 * aim.tolerance)
+        is_held_back = any(
+            a.duration < 1.01 * least_share * b.duration for a, b in zip(guesses, start.guesses, strict=True)
         )
-        if is_sound and all_errors.sum() <= max(aim.tolerance, tolerance):
+        if is_accurate and scale < 100 * true_scale and (len(history) > 1 or not is_held_back):
             excess = (cost - sense * sum(each.objective for each in accurate)) / scale if accurate else -np.inf
             if excess > (-TOLERANCE if has_retried else _WORSE):
                 return accurate
             arcs = map(reading.arcs_of, found)
             accurate = [replace(each, status="solved", arcs=own) for each, own in zip(last, arcs, strict=True)]
-            had_arcs = any((mesh.pins != INTERIOR).any() for mesh in start.meshes)
-            if not aim.settles or all(is_settled for _, is_settled in finer) or (is_idle and (had_arcs or passes >= 4)):
+            # Switches that no longer change the cost, as a sail's in thin air, need not come to rest.
+            is_idle = len(history) > 1 and abs(cost - history[-2][0]) < 0.1 * TOLERANCE * scale
+            is_settled = all(own for _, own in finer) or (is_idle and (_has_pins(start.meshes) or passes >= 4))
+            if is_settled or is_rippled or not aim.settles:
                 return accurate
-        meshes, previous_cost = [mesh for mesh, _ in finer], cost
-        if all_errors.sum() > (
-            ROUGH / 1000 if cold is not _COLD else ROUGH
-        ):  # its switches mean little yet, and the next answer is not close
-            meshes, is_warm = [free_mesh(mesh.nodes, mesh.pins.shape[1]) for mesh in meshes], False
+        meshes = [mesh for mesh, _ in finer]
+        if error > ROUGH or is_rippled:  # its switches mean little
+            meshes, is_warm = _freed(meshes), error <= ROUGH
     if accurate:
         note = f"The switches of {method} had not come to rest, so it may be a little dear."
         return [replace(each, notes=(note,)) for each in accurate]
     raise SolveError(f"The mesh of {method} did not reach its tolerance.", attempts, joined(last) if last else None)
+
+
+def _has_pins(meshes: Sequence[Mesh]) -> bool:
+    return any((mesh.pins != INTERIOR).any() for mesh in meshes)
+
+
+def _freed(meshes: Sequence[Mesh]) -> list[Mesh]:
+    return [free_mesh(mesh.nodes, mesh.pins.shape[1]) for mesh in meshes]
+
+
+def _is_outwitted(history: list[tuple[float, float]]) -> bool:
+    """Whether the cost has all but settled, and yet two passes have taken little off a large error."""
+    if len(history) < 3:
+        return False
+    (_, first), (earlier, _), (cost, error) = history[-3:]
+    return abs(cost - earlier) < 0.1 * abs(cost) and error > max(first / 30, 1e-4)
 
 
 def _solution(found: MeshSolution, seed: str) -> Solution:

@@ -174,6 +174,7 @@ class _Phase:
         self.unknowns, self.statement, self.mesh, self.scales, self.form = unknowns, statement, mesh, scales, form
         scheme = form.scheme
         self.interval = interval_of(statement.model, scheme)
+        self.is_ignored = idle_limits(statement)
         self.constraints = [index for _, index in self.interval.constraint_rows]
         times = np.append(0, mesh.times_at(scheme.state_fractions))
         self.states = _add_states(unknowns, statement, times, guess, scales)
@@ -242,7 +243,7 @@ class _Phase:
             np.array(
                 [
                     *[False] * self.interval.defects,
-                    *idle_limits(self.statement)[self.constraints],
+                    *self.is_ignored[self.constraints],
                     *[False] * len(on_sphere),
                 ]
             ),
@@ -291,7 +292,7 @@ class _Phase:
             multiplier = optimum.multipliers[0][:, row]
             is_active = multiplier * scales.constraints[index] / scales.cost > -optimum.rows[0][:, row]
             by_point[:, point, index] = (is_active | groups[0].is_equality[:, row]) * multiplier / moved.lengths
-        by_point[..., idle_limits(statement)] = 0
+        by_point[..., self.is_ignored] = 0
         multipliers = by_point.sum(axis=1)
         excess = [
             np.where(group.is_equality, np.abs(rows), np.maximum(rows, 0)).sum(axis=0)

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from formulations.direct.mesh import lay_nodes
-from formulations.direct.solver import IPOPT
+from formulations.direct.settings import IPOPT
 from formulations.missions.gauss.guesses import Guess
 from formulations.missions.gauss.results import gauss_solution
 from formulations.missions.gauss.transcription import Answer, Easing, Programme

@@ -12,7 +12,7 @@ Build = Callable[..., Problem]
 class Peer:
     """`tolerance` is relative; some sources keep their optimum from a coarse mesh.
 
-    `obstacle` is the word that the verdict must give where the indirect method can have no answer.
+    `obstacle` is what the verdict must say where the indirect method has no answer.
     """
 
     build: Build

@@ -1,0 +1,37 @@
+"""IPOPT's options: those for every solve, and what each kind of pass adds."""
+
+IPOPT = {
+    "tol": 1e-10,
+    "acceptable_tol": 1e-7,
+    "acceptable_constr_viol_tol": 1e-8,
+    "acceptable_iter": 6,
+    "max_iter": 400,
+    "bound_relax_factor": 1e-10,
+    "nlp_scaling_method": "none",
+    "min_refinement_steps": 0,  # a step is still refined when its residual asks for it
+    "mumps_mem_percent": 100,  # IPOPT raises it on demand, and the default's allocation is slow
+    "mumps_pivot_order": 0,
+    "mumps_scaling": 0,
+    "mumps_permuting_scaling": 0,
+}
+COLD = {"mu_init": 1e-3}
+WARM = {"max_iter": 150, "mu_init": 1e-7, "bound_push": 1e-5, "bound_frac": 1e-5, "bound_mult_init_method": "mu-based"}
+# At a flat optimum a sharp fall of the barrier sets off a wild step, which the default filter accepts.
+GENTLE = {"mu_superlinear_decrease_power": 1.15, "theta_max_fact": 100.0}
+# A solve that needs many passes or iterations is mostly degenerate, and there unscaled pivots can fill MUMPS's factors
+# a hundredfold.
+SCALED = {"mumps_scaling": 77}
+# A point of the mesh may come to rest on a kink, where no slope vanishes. The checks judge such an answer.
+AT_A_CORNER = {
+    "mu_strategy": "adaptive",
+    "acceptable_tol": 1.0,
+    "acceptable_constr_viol_tol": 1e-5,
+    "acceptable_compl_inf_tol": 1e-7,
+    "acceptable_obj_change_tol": 1e-6,
+    "watchdog_shortened_iter_trigger": 0,
+    "max_soc": 0,
+}
+# For a seed, or a mesh whose own errors are far larger
+LOOSE = {"tol": 1e-8}
+# From a rough answer onto a large mesh, where the line search turns down good steps by the hundred
+BOLD = {"mu_init": 1e-5, "accept_after_max_steps": 1}
