@@ -1,6 +1,7 @@
 """The first mesh, and each next one from a solution's errors and switches."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from formulations.direct.schemes import rate_slopes
 from formulations.direct.transcription import MeshSolution, Shape
 from ocp.better_controls import is_impulsive
 from ocp.hamiltonian import hamiltonian_of
-from ocp.solution import INTERIOR, LEVELS, Arc, Solution, resample
+from ocp.solution import INTERIOR, LEVELS, Arc, Solution, Trajectory, resample
 from ocp.statement import Array, Statement, evaluate
 
 TOLERANCE = 2e-6  # the sum of the intervals' errors, each state by its scale
@@ -48,7 +49,8 @@ def mesh_like(seed: Solution, density: float = 1.0, keep_arcs: bool = False, is_
     switched = hamiltonian_of(seed.statement.model).switched
     if not keep_arcs:
         return free_mesh(lay_nodes(edges, counts, edges[:1], least=2), len(switched))
-    return pinned_mesh(edges, counts, *_schedules(seed.statement, ends, seed.arcs))
+    mesh = pinned_mesh(edges, counts, *_schedules(seed.statement, ends, seed.arcs))
+    return _following_impulses(mesh, seed.statement, seed.trajectory)
 
 
 def _fastest_rates(seed: Solution, edges: Array) -> Array:
@@ -121,14 +123,25 @@ def next_mesh(
     finer = pinned_mesh(mesh.nodes, counts, schedules, Schedule(mesh.nodes, reading.ridden_constraints(found)))
     parent = np.clip(np.searchsorted(mesh.nodes, finer.times_at((0.5,))[:, 0]) - 1, 0, len(errors) - 1)
     pins = np.where(is_wrong[parent], INTERIOR, finer.pins)
-    for index, control in enumerate(hamiltonian_of(found.statement.model).switched):
-        if is_impulsive(found.statement, found.at_points(), control):  # pins would keep the impulse where it is
-            pins[:, index] = INTERIOR
     released = np.flatnonzero(is_wrong[parent].any(axis=1))
     anchors = np.setdiff1d(finer.anchors[1:-1], [*released, *released + 1])
-    return Mesh(
-        finer.nodes, np.array([0, *anchors, len(parent)]), pins, np.where(is_wrong[parent].any(axis=1), -1, finer.rides)
-    ), is_settled
+    rides = np.where(is_wrong[parent].any(axis=1), -1, finer.rides)
+    finer = Mesh(finer.nodes, np.array([0, *anchors, len(parent)]), pins, rides)
+    return _following_impulses(finer, found.statement, found.at_points()), is_settled
+
+
+def _following_impulses(mesh: Mesh, statement: Statement, path: Trajectory) -> Mesh:
+    """Pins would keep a spike where it is, and so would fixed nodes. One that moves with it lets it find its place."""
+    switched = hamiltonian_of(statement.model).switched
+    spikes = [
+        path.time[np.abs(path.controls[:, c.offset]).argmax()] for c in switched if is_impulsive(statement, path, c)
+    ]
+    if not spikes:
+        return mesh
+    free = free_mesh(mesh.nodes, len(switched))
+    return replace(
+        free, anchors=np.unique([*free.anchors, *np.abs(mesh.nodes - np.array(spikes)[:, None]).argmin(axis=1)])
+    )
 
 
 def _has_nodes_on(mesh: Mesh, schedules: list[Schedule]) -> bool:

@@ -49,12 +49,12 @@ def _rendezvous(
 
 @peer(0.220338, 1e-3, "PSOPT, whose direction may be 0.05 % too long")
 def betts_low_thrust() -> Problem:
-    """To a Molniya-like orbit under J2 to J4, in feet, pounds and seconds. The guess picks eight revolutions."""
-    mu, radius, flight = 1.407645794e16, 20925662.73, Problem(duration_guess=86400)
+    """To a Molniya-like orbit under J2 to J4, in feet, pounds and seconds. From full thrust it takes eight turns."""
+    mu, radius, flight = 1.407645794e16, 20925662.73, Problem()
     p = flight.state("p", 21837080.052835, 40007346.015232, domain=(1e7, math.inf))
     f, g, h, k, longitude = map(flight.state, _ELEMENTS[1:], (0, 0, -0.25396764647494, 0, math.pi))
     weight = flight.state("weight", 1, domain=(0.01, math.inf))
-    thrust = 4.446618e-3 * (1 + flight.unknown("trim_percent", -50, 0) / 100)
+    thrust = 4.446618e-3 * (1 + flight.unknown("trim_percent", -50, 0, guess=0) / 100)
     cos, sin, spread = ca.cos(longitude), ca.sin(longitude), 1 + h**2 + k**2
     north = ca.vertcat(2 * (h * sin - k * cos), 2 * (h * cos + k * sin), 2 - spread) / spread
     r, z = ca.SX.sym("r"), ca.SX.sym("z")  # the distance, and the sine of the latitude
