@@ -29,6 +29,7 @@ _WORK = 40.0  # after which no further guess is tried
 _RANDOM_GUESSES = 12
 _ACCURATE = Aim()
 _FILLETS = 0.3, 0.02, FILLET
+_CLEAR_MISS = 1e-3  # of a scale
 _DENSER = 6.0
 _LEAST_INTERVALS, _INTERVALS_PER_SWING = 4, 2.5
 _LEAST_SHARE = 0.3  # a flight that shrinks to nothing before it is feasible never recovers
@@ -43,7 +44,7 @@ def from_guesses(restatement: Restatement, method: str) -> Sequence[Solution]:
             return from_sketch(restatement, method, sketch, density)
         except SolveError as error:
             errors.append(error)
-            if is_linear and density > 1 and all(isinstance(each, NoPathError) for each in errors):
+            if is_linear and len(errors) == 2 and _is_clearly_stuck(errors):
                 raise _no_path(errors, is_proven=True) from None
             raise
 
@@ -52,19 +53,19 @@ def from_guesses(restatement: Restatement, method: str) -> Sequence[Solution]:
         first = next(guesses)
         rest = itertools.chain(guesses, (random_guess(hints, random) for _ in range(_RANDOM_GUESSES)))
         yield f"from {first.name}", partial(attempt, first, 1.0)
-        if (
-            method != COLLOCATION.method and not is_linear
-        ):  # its implicit steps need no mesh that is stable from the start
-            yield (
-                "from collocation",
-                lambda: from_solution(restatement, method, joined(from_guesses(restatement, COLLOCATION.method))),
-            )
-            return
         for index, sketch in enumerate(rest):
             if index == (0 if is_linear else 1):
                 yield f"from {first.name}, on a finer mesh", partial(attempt, first, _DENSER)
             yield f"from {sketch.name}", partial(attempt, sketch, 1.0 + index % 2)
 
+    if method != COLLOCATION.method and not is_linear:
+        try:
+            return from_sketch(restatement, method, next(first_guesses(hints)))
+        except UnsupportedError:
+            raise
+        except SolveError as error:  # implicit steps need no mesh that is stable from the start
+            budget.current().check(error)
+            return from_solution(restatement, method, joined(from_guesses(restatement, COLLOCATION.method)))
     try:
         return first_success(attempts(), final=(InfeasibleError, UnsupportedError), work=_WORK)
     except (InfeasibleError, UnsupportedError, TimeLimitError):
@@ -192,6 +193,12 @@ def _explained(restatement: Restatement, error: SolveError, errors: list[SolveEr
     return error
 
 
+def _is_clearly_stuck(errors: list[SolveError]) -> bool:
+    """A miss that is small, or that a finer mesh halves, may be the mesh's own."""
+    misses = [error.amount if isinstance(error, NoPathError) else 0.0 for error in errors]
+    return min(misses) > _CLEAR_MISS and misses[1] > misses[0] / 2 * (len(misses) == 2)
+
+
 def _no_path(errors: list[SolveError], is_proven: bool, advice: str = "") -> SolveError:
     """Infeasible only on a proof, or where all of many guesses get stuck."""
     stuck = [error for error in errors if isinstance(error, NoPathError)]
@@ -202,7 +209,7 @@ def _no_path(errors: list[SolveError], is_proven: bool, advice: str = "") -> Sol
         reason = f"No feasible path was found, and since the conditions are linear they cannot all hold{miss}."
         return InfeasibleError(f"{reason} Relax a limit or an end value, or allow more time.", attempts, last)
     advice = advice or "If one should exist, give a guess for the states or the duration; else relax a limit or an end."
-    kind = InfeasibleError if len(stuck) == len(errors) > _RANDOM_GUESSES else SolveError
+    kind = InfeasibleError if len(errors) > _RANDOM_GUESSES and _is_clearly_stuck(errors) else SolveError
     return kind(f"No feasible path was found from {len(errors)} guesses{miss}. {advice}", attempts, last)
 
 

@@ -187,6 +187,18 @@ def test_a_feasible_problem_is_not_called_infeasible_from_one_guess():
     assert ts.solve(PEERS["single_stage_launch"].build()).objective == pytest.approx(143.58, abs=0.01)
 
 
+def test_a_mesh_too_coarse_for_a_narrow_opening_proves_nothing():
+    problem = ts.Problem(duration=3 * (1 + 1e-5))  # the least time is 3
+    problem.state("x", 0, 3)
+    v, u = problem.state("v", 0, 0), problem.control("u", -2, 1)
+    problem.dynamics(x=v, v=u)
+    problem.minimize(running=v)
+    try:
+        assert ts.solve(problem, "direct-collocation").objective == pytest.approx(3)
+    except ts.SolveError as error:
+        assert not isinstance(error, ts.InfeasibleError)
+
+
 def test_where_no_guess_leads_to_a_path_the_error_says_what_would_help():
     problem = integrator(lambda x, u, t: u**2, end=3, rate=lambda x, u, t: u * ca.cos(x), bounds=(-1, 1))
     with pytest.raises(ts.SolveError, match=r"No feasible path was found from \d\d guesses.*give a guess"):
