@@ -15,7 +15,6 @@ from validation.kinds import kind_of
 from validation.starts import best_of_starts
 from validation.verifying import FINENESS, Answer, answer_by, checked
 
-_RESTART_WORK = 5.0  # beside what the first direct method took
 _MATCHING_WORK = 3.0
 _MESH_GAIN = 2e-3  # the most by which a coarse mesh flatters a cost
 
@@ -40,7 +39,7 @@ class Comparison:
         self.starts: int = searched.solution.starts if searched else starts
         self.optima: tuple[float, ...] = searched.solution.optima if searched else ()
         self._solve_indirectly()
-        with self.spent.capped(_RESTART_WORK + self._first_work):
+        with self.spent.capped(self.kind.restart_work + self._first_work):
             self._restart_the_beaten()
         self._solve_indirectly()
         if not any(method in self.answers for method in EXACT_METHODS):

@@ -41,7 +41,7 @@ class GaussKind(TransferKind):
     solution_type = GaussSolution
     agreement, beaten_by = 1e-3, 5e-4
     caveat = ""
-    fallback_work = np.inf
+    fallback_work = restart_work = np.inf
     saved_format = 2
     analytic_shot = None  # type: ignore[assignment]
 

@@ -146,6 +146,7 @@ class Kind:
         return indirect
 
     fallback_work = math.inf  # for direct seeds of its own, in a cross-check that is about to find such answers anyway
+    restart_work = 5.0  # for a direct method that starts from the other's answer, beside what that took
     checks_indirect = True  # whether every indirect solve does so, and not only `auto` and the cross-check
     seeds_itself = False  # whether the indirect method can start without a direct answer
     analytic_shot: Callable[[Any], Shot] | None = None  # for the stepwise solve, with a solution for the scales

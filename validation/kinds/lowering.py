@@ -1,5 +1,6 @@
 """A change of altitude without averaging."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -36,6 +37,7 @@ _QUANTITIES = {
 class LoweringKind(Mission):
     name = "lowering"
     problem_type, solution_type = Lowering, LoweringSolution
+    restart_work = math.inf
     time_unit = "s"
     headlines = (
         Headline("ΔV\nm/s", "delta_v_km_s", ".7f", 1000),

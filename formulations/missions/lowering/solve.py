@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 from functools import partial
 
-from formulations.direct.solver import solve_direct
+from formulations.direct.solver import Aim, resume, solve_direct
 from formulations.missions.lowering.first_guess import first_guess, sensible_duration_s, thrust_revolutions
+from formulations.seeding.methods import DIRECT_METHODS
 from formulations.seeding.own_problem import indirect, stretched
 from ocp.astro.lowering import Lowering, LoweringSolution, statement_of
 from ocp.errors import InfeasibleError, InputError, SolveError
@@ -65,6 +67,9 @@ def _direct(lowering: Lowering, statement: Statement, method: str, seed: Solutio
     assert duration is not None
     solve = partial(solve_direct, statement, method, density=max(1.0, 1.2 * duration / lowering.period_s), is_flat=True)
     if seed is not None:
+        if seed.method != method and seed.method in DIRECT_METHODS and statement.has_numbers_of(seed.statement):
+            with contextlib.suppress(SolveError):
+                return resume([seed], method, Aim(work=10.0, is_flat=True))[0]
         return solve(stretched(seed.trajectory, duration), seed.method)
     path, arcs, has_time = first_guess(lowering, statement, duration)
     if not has_time:
