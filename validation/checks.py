@@ -219,13 +219,15 @@ def _explicit_change(solution: Solution, scales: Scales, found: Optimality) -> A
 def _integrals(time: Array, slopes: Array, changes: Array) -> Array:
     """From each row to the next. Across a corner in time, any of the `changes` that the slopes on either side allow."""
     lengths, moves = np.diff(time), np.abs(np.diff(slopes))
-    beside = np.pad(moves, 2)
+    beside = np.pad(moves, 2, "reflect")
     is_corner = (lengths <= 0) | (
         moves > 4 * np.minimum(np.maximum(beside[1:-3], beside[3:-1]), np.maximum(beside[:-4], beside[4:]))
     )
-    integrals = np.clip(
-        changes, lengths * np.minimum(slopes[1:], slopes[:-1]), lengths * np.maximum(slopes[1:], slopes[:-1])
-    )
+    bulge = np.minimum(beside[1:-3], beside[3:-1]) + np.minimum(
+        beside[:-4], beside[4:]
+    )  # a smooth slope may peak there
+    least, most = np.minimum(slopes[1:], slopes[:-1]) - bulge, np.maximum(slopes[1:], slopes[:-1]) + bulge
+    integrals = np.clip(changes, lengths * least, lengths * most)
     for first, last in itertools.pairwise([-1, *np.flatnonzero(is_corner), len(lengths)]):
         if last > first + 1 and np.isfinite(slopes).all():
             rows = slice(first + 1, last + 1)
