@@ -168,3 +168,26 @@ def jumps_met(statement: Statement, path: Trajectory, scales: Scales) -> list[st
             raise refusal([name], ", just beyond which the cost falls")
         avoided += [name] * (not len(crossings) and not ca.depends_on(step, model.u))
     return avoided
+
+
+def refuse_a_jump_near_the_end(statement: Statement, path: Trajectory, scales: Scales) -> None:
+    """One in the final cost, beyond which that falls; or one in a condition there."""
+    model, count = statement.model, statement.model.x.numel()
+    point, end = ca.vertcat(model.x, model.t), np.append(path.states[-1], path.duration)
+    values = ca.vertcat(model.final_cost / scales.cost, model.end_conditions, model.end_limits, model.jump)
+    reach = np.diag(np.append(scales.states * np.isnan(statement.end), scales.time * (statement.duration is None)))
+    aside = np.vstack([end + share * reach for share in (-1, -0.3, 0.3, 1)])
+    for step in found_in(values, STEPS):
+        function = ca.Function("end", [point, model.p], [step, ca.densify(values)])
+
+        def at(points: Array, output: int = 0, function: ca.Function = function) -> Array:
+            return evaluate(function, len(points), points, statement.parameters)[output]
+
+        here = np.tile(end, (4 * (count + 1), 1))
+        if (crosses := (at(here) != at(aside))[:, 0]).any():
+            low, high = _located(at, here[crosses], aside[crosses])
+            changes = at(high, 1) - at(low, 1)
+            if (changes[:, 0] < -_JUMP).any() or (
+                np.abs(changes[:, 1:]) > _JUMP * (1 + np.abs(at(low, 1)[:, 1:]))
+            ).any():
+                raise refusal([f"the jump at {in_brief(step)}"], ", near which the path ends")

@@ -14,7 +14,7 @@ from formulations.seeding.guesses import Hints, Paths, Sketch, hints_of, restate
 from ocp.angles import unwrapped, without_angle_bounds, wrapped
 from ocp.assembly import statements_of
 from ocp.errors import InputError, SolveError, UnsupportedError
-from ocp.jumps import breaks_in, cut_at_breaks, jumps_met
+from ocp.jumps import breaks_in, cut_at_breaks, jumps_met, refuse_a_jump_near_the_end
 from ocp.kinks import without_kinks
 from ocp.phased_solution import in_plain_terms, joined
 from ocp.problem import Problem
@@ -108,6 +108,7 @@ class Restatement:
         avoided: dict[str, None] = {}
         for part, own in zip(parts, scales, strict=True):
             refuse_if_off_a_table(part)
+            refuse_a_jump_near_the_end(part.statement, part.trajectory, own)
             avoided |= dict.fromkeys(jumps_met(part.statement, part.trajectory, own))
         notes = [f"The path keeps to one side of {name}. One that crosses it was not sought." for name in avoided]
         stated = {each.phase: each for each in self.stated}

@@ -44,6 +44,7 @@ JUMPS = {
     ),
     "1<u": lambda: integrator(lambda x, u, t: u**2 + 2 * (u > 1), lambda x: -3 * x, bounds=(-5, 5)),
     "1.4<u": lambda: integrator(lambda x, u, t: u**2 + 0.05 * (u > 1.4), lambda x: -3 * x, bounds=(-5, 5)),
+    "1<x": lambda: integrator(lambda x, u, t: u**2, lambda x: 2 * (x > 1) - 3 * x),
     "floor": lambda: integrator(lambda x, u, t: u**2 + ca.floor(3 * x), end=1),
     "sign": lambda: integrator(lambda x, u, t: u**2 + ca.sign(x - 0.3), end=1),
     "1.2<x": lambda: integrator(lambda x, u, t: u**2 - 50 * (x > 1.2), end=1),
