@@ -6,7 +6,6 @@ hold every answer to it.
 
 from functools import lru_cache
 
-import casadi as ca
 import numpy as np
 
 from ocp.solution import Trajectory, admissible, along_path
@@ -39,12 +38,9 @@ def idle_limits(statement: Statement) -> Array:
             admissible(statement, within(statement.lower, statement.upper)),
         )
         times = within(np.zeros(1), np.array([statement.duration or np.inf]))[:, 0]
-        for index in np.flatnonzero(~model.is_equation):
-            slopes = ca.gradient(model.constraints[index], model.x)
-            if len(ca.symvar(model.constraints[index])) == 1 and slopes.is_constant() and not slopes.is_zero():
-                slope = ca.DM(slopes).full().ravel()
-                row, edge = int(np.abs(slope).argmax()), states.copy()
-                edge[:, row] = model.state_limits[row, int(slope[row] > 0)]
-                rates = along_path(statement, Trajectory(times, edge, controls))[0]
-                is_idle[index] = (slope[row] * rates[:, row] <= 0).all()
+        for index, (row, is_upper, value) in model.simple_limits.items():
+            edge = states.copy()
+            edge[:, row] = value
+            rates = along_path(statement, Trajectory(times, edge, controls))[0][:, row]
+            is_idle[index] = (rates <= 0 if is_upper else rates >= 0).all()
     return is_idle

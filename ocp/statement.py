@@ -137,15 +137,24 @@ class Model:
         return ca.DM(pattern, 1).full().reshape(-1, self.x.numel()) > 0
 
     @cached_property
-    def state_limits(self) -> Array:
-        """For each state, the least and the most that the constraints on it alone allow."""
-        edges = np.tile([-math.inf, math.inf], (self.x.numel(), 1))
-        for limit in (self.constraints[k] for k in np.flatnonzero(~self.is_equation)):
+    def simple_limits(self) -> dict[int, tuple[int, bool, float]]:
+        """For each constraint that bounds one state alone: the state, whether from above, and at what value."""
+        found = {}
+        for index in np.flatnonzero(~self.is_equation).tolist():
+            limit = self.constraints[index]
             slopes = ca.gradient(limit, self.x)
             if len(used := ca.symvar(limit)) == 1 and slopes.is_constant() and not slopes.is_zero():
                 slope = ca.DM(slopes).full().ravel()
                 row = int(np.abs(slope).argmax())
-                edges[row, int(slope[row] > 0)] = -float(ca.substitute(limit, used[0], ca.SX(0))) / slope[row]
+                found[index] = row, bool(slope[row] > 0), -float(ca.substitute(limit, used[0], ca.SX(0))) / slope[row]
+        return found
+
+    @cached_property
+    def state_limits(self) -> Array:
+        """For each state, the least and the most that the constraints on it alone allow."""
+        edges = np.tile([-math.inf, math.inf], (self.x.numel(), 1))
+        for row, is_upper, value in self.simple_limits.values():
+            edges[row, int(is_upper)] = (min if is_upper else max)(edges[row, int(is_upper)], value)
         return edges
 
     @cached_property

@@ -79,6 +79,15 @@ def test_an_equation_that_holds_controls():
     assert agreed(problem, 5).table["multiplier_budget"].to_numpy() == pytest.approx(-4)
 
 
+def test_a_limit_is_kept_beside_a_looser_one_that_the_equations_keep():
+    problem, x, u = integrator(start=2)
+    problem.dynamics(x=u * x)
+    problem.subject_to(x >= 1)
+    problem.subject_to(x >= 0)
+    problem.minimize(running=u**2, final=10 * x)
+    agreed(problem, 10 + math.log(2) ** 2)
+
+
 def test_a_touch_point():
     problem = ts.Problem(duration=1)
     x, v, u = problem.state("x", 0, 0), problem.state("v", 1, -1), problem.control("u")
