@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -42,15 +41,9 @@ def _scale(solution: GaussSolution) -> Array:
     return solution.setting.scale(max(solution.delta_v_km_s, 1e-5), solution.duration)
 
 
-def _intervals(solution: GaussSolution) -> Array:
-    """The rows of each interval's start, middle and end."""
-    firsts = itertools.chain(*(range(piece.start, piece.stop - 2, 2) for piece in solution.trajectory.pieces()))
-    return np.array(list(firsts))[:, None] + np.arange(3)
-
-
 def _time_shares(solution: GaussSolution) -> Array:
     """Each row's share of the flight, by Simpson's rule."""
-    rows, time = _intervals(solution), solution.trajectory.time
+    rows, time = solution.intervals, solution.trajectory.time
     shares = np.zeros(len(time))
     np.add.at(shares, rows, np.outer(time[rows[:, 2]] - time[rows[:, 0]], (1, 4, 1)) / (6 * solution.duration))
     return shares
@@ -81,7 +74,7 @@ def _flown(solution: GaussSolution, means: Array) -> Array:
     forced = _thrust_rates(solution, means) - [drift(*row) for row in zip(path.time, path.states, strict=True)]
     forced[:, :DELTA_V] += solution.frame.unpowered
     values, accuracy = setting.start, 1e-8 * _scale(solution)
-    for rows in _intervals(solution):
+    for rows in solution.intervals:
         (first, _, last), (early, middle, late) = path.time[rows], forced[rows]
         parabola = np.array([early, 4 * middle - 3 * early - late, 2 * (early + late) - 4 * middle])
 

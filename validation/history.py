@@ -5,7 +5,7 @@ import numpy as np
 from formulations.missions.flight.mean_elements import mean_elements
 from formulations.missions.flight.propagator import Propagator
 from ocp.astro import frames
-from ocp.astro.earth import SECONDS_PER_DAY
+from ocp.astro.earth import SECONDS_PER_DAY, Earth
 from ocp.astro.elements import elements_from_state
 from ocp.astro.ephemeris import Ephemeris
 from ocp.astro.transfer import wrap_deg
@@ -18,6 +18,11 @@ LEFT_OUT = (
     "change with daylight and solar activity."
 )
 _MOST_POINTS = 300
+
+
+def _quantities(state: Array, earth: Earth) -> list[float]:
+    mean = mean_elements(state, earth)
+    return [getattr(mean, name) for name in QUANTITIES]
 
 
 def against_history(
@@ -46,9 +51,7 @@ def against_history(
         a, e = elements_from_state(earth.mu_km3_s2, real)[:, :2].T
     if not ((e < 1) & (a * (1 - e) > 0.9 * earth.radius_km)).all():
         raise InputError("The history has a state that is on no closed orbit above the ground. Check its units.")
-    truth, model = (
-        np.array([mean_elements(each, earth)[:3] for each in states]).reshape(-1, 3) for states in (real, ours)
-    )
+    truth, model = (np.array([_quantities(each, earth) for each in states]).reshape(-1, 3) for states in (real, ours))
     errors = model - truth
     errors[:, 2] = wrap_deg(errors[:, 2])
     return {

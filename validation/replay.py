@@ -3,58 +3,59 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from datetime import date, datetime
+from functools import cached_property, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from formulations.missions.flight.histories import history_columns, sample_times
-from formulations.missions.flight.mean_elements import MeanElements, mean_elements, osculating_state
-from formulations.missions.flight.propagator import Flown, Propagator, schedule_of
+from formulations.missions.flight.mean_elements import mean_elements, osculating_state
+from formulations.missions.flight.propagator import RTN, Flown, Propagator, schedule_of
+from ocp.astro import frames
 from ocp.astro.atmosphere import STANDARD, Atmosphere
 from ocp.astro.averaged import AREA, DIRECTION, THROTTLE, parameters_of
 from ocp.astro.earth import SECONDS_PER_DAY
-from ocp.astro.transfer import EDELBAUM, CircularOrbit, Transfer, TransferSolution, wrap_deg
+from ocp.astro.elements import Orbit
+from ocp.astro.gauss_solution import GaussSolution
+from ocp.astro.transfer import GAUSS, CircularOrbit, Transfer, TransferSolution
 from ocp.budget import budget
+from ocp.dates import parse_flight_epoch
 from ocp.errors import InputError, SolveError
 from ocp.solution import html_summary
 from ocp.statement import Array
+from validation.gauss_replay import allowed_miss, schedule_for
+from validation.misses import TOLERANCE, Miss, Target
 from validation.solving import solve
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-_TOLERANCE = 1e-10
 _MOST_SAMPLES = 300_000
 _MOST_CORRECTIONS = 20
 _DRAG_MARGINS = (1.02, 1.05, 1.1, 1.2, 1.4)
 
 
-class Miss(NamedTuple):
-    """The spacecraft's mean elements less the target's, at arrival. The node's is None where it is free."""
-
-    altitude_km: float
-    inclination_deg: float
-    raan_deg: float | None
-
-    def over(self, limit: Miss) -> float:
-        return max(abs(own / allowed) for own, allowed in zip(self, limit, strict=True) if own is not None and allowed)
-
-
-GONE = Miss(0.1, 0.001, 0.005)  # corrections aim at a tenth of this
+GONE = Miss(0.1, 0.001, 0.005)  # in Edelbaum's model; corrections aim at a tenth of this
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Replay:
-    """`solution` is the one that was flown, after `corrections` re-solves. After a re-entry there is no `miss`."""
+    """`solution` is the one that was flown, after `corrections`. After a re-entry there is no `miss`.
+
+    In Edelbaum's model a correction is a solve with a shifted aim. In Gauss's it is a trim of the burns.
+    """
 
     solution: TransferSolution
     miss: Miss | None
-    eccentricity: float | None  # the mean one at arrival; the flight starts with none
+    eccentricity: float | None  # the mean one at arrival
     corrections: int
     flown: Flown
+    epoch: datetime
+    _rows: Array  # of the schedule that the kernel flew
 
     @property
     def reentered(self) -> bool:
@@ -81,12 +82,32 @@ class Replay:
         """The thrust against time, linear between rows; a time appears twice at a switch.
 
         It points β from the velocity, toward the orbit's normal where cos(u - θ₀) > 0 and away from it elsewhere.
-        u is the argument of latitude.
+        u is the argument of latitude. In Gauss's model this is `steering`.
         """
+        if self.solution.transfer.model == GAUSS:
+            return self.steering
         table, craft = self.solution.table, self.solution.transfer.spacecraft
         columns = {"time_days": table["time"], "thrust_n": table["throttle"] * craft.thrust_n}
         columns |= {name: table[name] for name in ("beta_deg", "theta0_deg")}
         return table[[]].assign(**columns, area_m2=table.get("area_m2", craft.area_m2))
+
+    @cached_property
+    def _tables(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        from validation.burn_tables import burn_tables
+
+        if self.solution.transfer.model != GAUSS:
+            raise InputError("Only the gauss model plans single burns. Choose it, or see the schedule.")
+        return burn_tables(self._rows, float(self.flown.time_s[-1]), self.solution.transfer, self.epoch)
+
+    @property
+    def burns(self) -> pd.DataFrame:
+        """In Gauss's model, a row for each time that the engine runs: its start and stop, mass and ΔV."""
+        return self._tables[0]
+
+    @property
+    def steering(self) -> pd.DataFrame:
+        """In Gauss's model, the thrust's direction along each burn: linear in time between rows, then made a unit."""
+        return self._tables[1]
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
         """The flight over the averaged answer, as a Matplotlib figure; also saved if `path` is given."""
@@ -101,7 +122,9 @@ class Replay:
             return f"In the full dynamics the spacecraft re-enters on day {self.duration_days:.2f}."
         altitude, inclination, node = self.miss
         in_node = "" if node is None else f", {node:+.5f}° in node"
-        return f"The flight misses by {altitude:+.4f} km in altitude, {inclination:+.5f}° in inclination{in_node}."
+        shape = f", {self.miss.eccentricity:.1e} in eccentricity" * (self.solution.transfer.model == GAUSS)
+        plane = f"{inclination:+.5f}° in inclination{in_node}"
+        return f"The flight misses by {altitude:+.4f} km in altitude{shape}, {plane}."
 
     def __repr__(self) -> str:
         return f"<Replay: {self.verdict}>"
@@ -116,34 +139,45 @@ def replay(
     correct: bool = False,
     atmosphere: Atmosphere = STANDARD,
     time_limit_s: float | None = None,
+    epoch: str | date | None = None,
 ) -> Replay:
     """Fly a solution open loop under J2, and drag if it has an area. A `Transfer` is solved first.
 
-    With `correct`, the aim is shifted by the miss and the transfer solved again, until the miss is gone.
+    With `correct`, the plan is mended until the miss is gone. `epoch` dates the burns, if the transfer has none.
     """
     if not isinstance(plan, Transfer | TransferSolution):
         raise InputError(f"Expected a Transfer or its solution to replay; got {plan!r}.")
-    if (plan if isinstance(plan, Transfer) else plan.transfer).model != EDELBAUM:
-        raise InputError("A replay flies the edelbaum model only. Leave out what needs gauss, such as an eclipse.")
+    transfer = plan if isinstance(plan, Transfer) else plan.transfer
+    moment = parse_flight_epoch(epoch or transfer.epoch or frames.J2000)
+    if transfer.eclipse and moment != transfer.epoch:
+        raise InputError(
+            f"This plan's eclipses are those from {transfer.epoch:%Y-%m-%d %H:%M:%S}, so it cannot leave at another "
+            "time. Leave the epoch out, or solve it again for that one."
+        )
     with budget(time_limit_s):
-        return _replayed(solve(plan) if isinstance(plan, Transfer) else plan, correct, atmosphere)
+        flown = partial(_flown, transfer=transfer, atmosphere=atmosphere, epoch=moment, correct=correct)
+        return _replayed(solve(plan) if isinstance(plan, Transfer) else plan, correct, flown)
 
 
-def _replayed(solution: TransferSolution, correct: bool, atmosphere: Atmosphere) -> Replay:
+def _replayed(solution: TransferSolution, correct: bool, flown: Callable[..., Replay]) -> Replay:
     transfer = solution.transfer
-    latest = _flown(solution, transfer, atmosphere, 0)
+    latest, allowed = flown(solution, 0), allowed_miss(transfer) if transfer.model == GAUSS else GONE
     for margin in _DRAG_MARGINS if correct and transfer.spacecraft.has_drag else ():
         if latest.reentered:  # a small error in density grows on the way down, so plan for denser air
             craft = replace(transfer.spacecraft, drag_coefficient=margin * transfer.spacecraft.drag_coefficient)
-            latest = _flown(solve(replace(transfer, spacecraft=craft)), transfer, atmosphere, latest.corrections + 1)
-    best = latest
+            latest = flown(solve(replace(transfer, spacecraft=craft)), latest.corrections + 1)
+    best, may_aim_off = latest, correct and transfer.model != GAUSS
     while (
-        correct and latest.miss and best.miss and best.miss.over(GONE) > 0.1 and latest.corrections < _MOST_CORRECTIONS
+        may_aim_off
+        and latest.miss
+        and best.miss
+        and best.miss.over(allowed) > 0.1
+        and latest.corrections < _MOST_CORRECTIONS
     ):
-        latest = _flown(_aimed_off(latest.solution, latest.miss), transfer, atmosphere, latest.corrections + 1)
-        if latest.miss and latest.miss.over(GONE) < best.miss.over(GONE):
+        latest = flown(_aimed_off(latest.solution, latest.miss), latest.corrections + 1)
+        if latest.miss and latest.miss.over(allowed) < best.miss.over(allowed):
             best = latest
-    if correct and best.miss and best.miss.over(GONE) > 1:
+    if correct and best.miss and best.miss.over(allowed) > 1:
         raise SolveError(
             f"{latest.corrections} corrections did not remove the miss. {best.verdict} Long flight in dense air, or "
             "very near the equator, needs closed-loop guidance.",
@@ -165,33 +199,37 @@ def _aimed_off(solution: TransferSolution, miss: Miss) -> TransferSolution:
     return solve(new)
 
 
-def _flown(solution: TransferSolution, transfer: Transfer, atmosphere: Atmosphere, corrections: int) -> Replay:
+def _flown(
+    solution: TransferSolution,
+    corrections: int,
+    transfer: Transfer,
+    atmosphere: Atmosphere,
+    epoch: datetime,
+    correct: bool,
+) -> Replay:
+    """By the spacecraft of `transfer`, and toward its target, whatever the solution's own are."""
     craft, earth, path = transfer.spacecraft, transfer.earth, solution.trajectory
-    seconds = solution.duration * SECONDS_PER_DAY
-    start = osculating_state(transfer.departure, earth)
-    area = path.controls[:, AREA] if craft.has_sail else np.full(len(path.time), craft.area_m2)
-    controls = np.column_stack(
-        [path.controls[:, THROTTLE] * craft.thrust_n, path.controls[:, DIRECTION], area * craft.drag_coefficient]
-    )
-    flown = Propagator(earth, atmosphere if craft.has_drag else None, tolerance=_TOLERANCE).fly(
-        start,
-        craft.mass_kg,
-        sample_times(start, earth, seconds, _MOST_SAMPLES),
-        schedule_of(path.time * SECONDS_PER_DAY, controls),
-        1000 * transfer.exhaust_speed_km_s,
-    )
+    propagator = Propagator(earth, atmosphere if craft.has_drag else None, tolerance=TOLERANCE)
+    target = Target(transfer, solution.duration * SECONDS_PER_DAY)
+    if isinstance(solution, GaussSolution):
+        propagator = replace(propagator, steering=RTN)
+        start = osculating_state(Orbit(*solution.setting.ends[0]), earth)
+        rows, trims = schedule_for(solution, propagator, start, target, correct)
+        corrections += trims
+    else:
+        start = osculating_state(transfer.departure, earth)
+        area = path.controls[:, AREA] if craft.has_sail else np.full(len(path.time), craft.area_m2)
+        controls = (
+            path.controls[:, THROTTLE] * craft.thrust_n,
+            path.controls[:, DIRECTION],
+            area * craft.drag_coefficient,
+        )
+        rows = schedule_of(path.time * SECONDS_PER_DAY, np.column_stack(controls))
+    seconds = float(rows[:, 0].max(initial=0))
+    times = sample_times(start, earth, seconds, _MOST_SAMPLES)
+    flown = propagator.fly(start, craft.mass_kg, times, rows, 1000 * transfer.exhaust_speed_km_s)
     if flown.has_reentered:
-        return Replay(solution, None, None, corrections, flown)
-    ours, target = mean_elements(flown.states[-1], earth), _target_after(transfer, seconds)
-    node = None if transfer.has_free_node else float(wrap_deg(ours.raan_deg - target.raan_deg))
-    miss = Miss(ours.altitude_km - target.altitude_km, ours.inclination_deg - target.inclination_deg, node)
-    return Replay(solution, miss, abs(ours.eccentricity_vector), corrections, flown)
-
-
-def _target_after(transfer: Transfer, seconds: float) -> MeanElements:
-    """The target coasts in the same full model, so that its node drifts as it really would."""
-    state: Array = osculating_state(transfer.target, transfer.earth)
-    coast = Propagator(transfer.earth, tolerance=_TOLERANCE, reentry_km=-transfer.earth.radius_km).coast(
-        state, np.array([seconds])
-    )
-    return mean_elements(coast.states[-1], transfer.earth)
+        return Replay(solution, None, None, corrections, flown, epoch, rows)
+    ours = mean_elements(flown.states[-1], earth)
+    miss = target.miss(ours, target.nearest(ours, seconds))
+    return Replay(solution, miss, ours.eccentricity, corrections, flown, epoch, rows)

@@ -62,6 +62,12 @@ def utc_of(instant: float) -> datetime:
     return J2000 + timedelta(seconds=float(utc_clock(instant)))
 
 
+def utc_texts(instant: Array) -> Array:
+    """In ISO's form, to the microsecond."""
+    microseconds = np.round(utc_clock(instant) * 1e6).astype("timedelta64[us]")
+    return np.datetime_as_string(np.datetime64(J2000.replace(tzinfo=None), "us") + microseconds)
+
+
 def rotation_to(frame: str, instant: Any) -> Array:
     """The matrix, or one for each instant, that takes a vector from the GCRF into `frame`."""
     if frame not in _FRAMES:

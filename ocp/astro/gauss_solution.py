@@ -44,6 +44,12 @@ class GaussSolution(TransferSolution):
             self.frame.apse, self.frame.sun, self.transfer.earth.radius_km / self.trajectory.states[:, 0]
         )
 
+    @cached_property
+    def intervals(self) -> Array:
+        """The rows of each interval's start, middle and end."""
+        firsts = [row for piece in self.trajectory.pieces() for row in range(piece.start, piece.stop - 2, 2)]
+        return np.array(firsts, int)[:, None] + np.arange(3)
+
     def _apsides_km(self) -> tuple[Array, Array]:
         states, radius = self.trajectory.states, self.transfer.earth.radius_km
         e = np.hypot(states[:, 1], states[:, 2])

@@ -1,4 +1,9 @@
-"""Mean elements, found by averaging a coast under J2, and the osculating state that has given ones."""
+"""Mean elements, found by averaging a coast under J2, and the osculating state that has given ones.
+
+They are held as vectors, which have no singularity on the equator or on a circular orbit.
+"""
+
+from __future__ import annotations
 
 import math
 from typing import NamedTuple
@@ -6,56 +11,99 @@ from typing import NamedTuple
 import numpy as np
 
 from formulations.missions.flight.propagator import Propagator
-from ocp.astro.earth import Earth
-from ocp.astro.elements import Orbit, elements_from_state, period_s, state_from_elements
-from ocp.astro.transfer import CircularOrbit, wrap_deg
+from ocp.astro.earth import SECONDS_PER_DAY, Earth
+from ocp.astro.elements import Orbit, eccentricity_vector, period_s
+from ocp.astro.gauss import secular_rates
+from ocp.astro.transfer import CircularOrbit, end_of
 from ocp.statement import Array
 
+NORTH = np.array([0.0, 0.0, 1.0])
 _REVERSE = np.array([1, 1, 1, -1, -1, -1])
-# A Hann window over four revolutions shuts out every harmonic of the orbit without knowing the period exactly.
-_FRACTIONS = np.linspace(0, 1, 97)
-_WEIGHTS = np.cos(np.pi / 2 * np.concatenate([-_FRACTIONS[:0:-1], _FRACTIONS])) ** 2
+_SAMPLES = 48  # in a circular revolution; an eccentric one has as many for its quick pass of the perigee
+_MOST_SAMPLES = 20_000
 
 
 class MeanElements(NamedTuple):
-    altitude_km: float
-    inclination_deg: float
-    raan_deg: float
-    eccentricity_vector: complex  # its angle is the perigee's, from the x axis through the node
+    altitude_km: float  # of the semi-major axis
+    pole: Array  # the unit normal
+    apse: Array  # the eccentricity vector
+
+    @classmethod
+    def of(cls, orbit: CircularOrbit | Orbit, earth: Earth) -> MeanElements:
+        """An angle that is free counts as zero."""
+        end = end_of(orbit, earth)
+        inclination, node, argp = (math.radians(angle or 0.0) for angle in end[2:])
+        line = np.array([math.cos(node), math.sin(node), 0.0])
+        pole = turned(NORTH, line, inclination)
+        return cls(end.semi_major_axis_km - earth.radius_km, pole, end.eccentricity * turned(line, pole, argp))
+
+    @property
+    def eccentricity(self) -> float:
+        return float(np.linalg.norm(self.apse))
+
+    @property
+    def inclination_deg(self) -> float:
+        return math.degrees(math.atan2(math.hypot(*self.pole[:2]), self.pole[2]))
+
+    @property
+    def raan_deg(self) -> float:
+        return math.degrees(math.atan2(self.pole[0], -self.pole[1])) % 360
+
+    @property
+    def from_node(self) -> complex:
+        """e·exp(iω)."""
+        line = turned(np.eye(3)[0], NORTH, math.radians(self.raan_deg))
+        return complex(self.apse @ line, self.apse @ np.cross(self.pole, line))
+
+
+def turned(vectors: Array, axis: Array, angles: Array | float) -> Array:
+    """About a unit axis, by Rodrigues's formula. Rows broadcast."""
+    cosine, sine = np.cos(angles)[..., None], np.sin(angles)[..., None]
+    along = (vectors * axis).sum(axis=-1, keepdims=True) * axis
+    return along + (vectors - along) * cosine + np.cross(axis, vectors) * sine
 
 
 def mean_elements(state: Array, earth: Earth) -> MeanElements:
-    mu, propagator = earth.mu_km3_s2, Propagator(earth, form="cartesian", tolerance=1e-11, reentry_km=-earth.radius_km)
-    now = elements_from_state(mu, state)
-    times = 2 * period_s(mu, now[0]) * _FRACTIONS
+    """The mean over time, under a Hann window of four revolutions, which needs the period only roughly."""
+    mu, propagator = earth.mu_km3_s2, Propagator(earth, form="cartesian", tolerance=1e-12, reentry_km=-earth.radius_km)
+    radius, e = float(np.linalg.norm(state[:3])), float(np.linalg.norm(eccentricity_vector(mu, state)))
+    bulge = earth.j2 * (earth.radius_km / radius) ** 2 * (1.5 * (state[2] / radius) ** 2 - 0.5)
+    size = 1 / (2 * (1 - bulge) / radius - state[3:] @ state[3:] / mu)  # from the energy, which J2 conserves
+    count = min(round(_SAMPLES / max(1 - e, 1e-3) ** 1.5), _MOST_SAMPLES)
+    times = np.linspace(0, 2 * period_s(mu, size), 2 * count + 1)
     past = propagator.coast(state * _REVERSE, times).states[:0:-1] * _REVERSE  # gravity is the same backward
-    a, e, inclination, node, argp, _ = elements_from_state(
-        mu, np.vstack([past, propagator.coast(state, times).states])
-    ).T
-    apse = e * np.exp(1j * (argp + math.copysign(1, math.cos(now[2])) * node))
-    a, inclination, turn, apse = (
-        np.average(each, weights=_WEIGHTS) for each in (a, inclination, wrap_deg(np.degrees(node - now[3])), apse)
-    )
-    return MeanElements(
-        float(a) - earth.radius_km, math.degrees(inclination), (math.degrees(now[3]) + float(turn)) % 360, complex(apse)
-    )
+    states, times = np.vstack([past, propagator.coast(state, times).states]), np.append(-times[:0:-1], times)
+    weights = np.cos(np.pi / 2 * times / times[-1]) ** 2
+    poles = np.cross(states[:, :3], states[:, 3:])
+    poles /= np.linalg.norm(poles, axis=1, keepdims=True)
+    a = 1 / (2 / np.linalg.norm(states[:, :3], axis=1) - (states[:, 3:] ** 2).sum(axis=1) / mu)
+    # A vector that turns would shrink in the mean, so the drift is taken out first.
+    rates = secular_rates(mu, earth.radius_km, earth.j2, size * (1 - e**2), e**2, poles[2 * count, 2])
+    node_turn, perigee_turn = np.outer(rates, -times / SECONDS_PER_DAY)
+    apses = turned(turned(eccentricity_vector(mu, states), poles, perigee_turn), NORTH, node_turn)
+    pole, apse = (np.average(each, axis=0, weights=weights) for each in (turned(poles, NORTH, node_turn), apses))
+    pole /= np.linalg.norm(pole)
+    return MeanElements(float(np.average(a, weights=weights)) - earth.radius_km, pole, apse - (apse @ pole) * pole)
 
 
 def osculating_state(orbit: CircularOrbit | Orbit, earth: Earth) -> Array:
-    """The state at the ascending node whose mean orbit is `orbit`, and is circular."""
-    wanted = np.array([orbit.altitude_km, orbit.inclination_deg, orbit.raan_deg or 0.0], dtype=float)
-    trial, apse = wanted.copy(), 0j
-    sense = 1 if orbit.inclination_deg <= 90 else -1
-    for _ in range(5):
-        inclination, node = np.radians(trial[1:])
-        argp = np.angle(apse) - sense * node
-        state = state_from_elements(
-            earth.mu_km3_s2, earth.radius_km + trial[0], abs(apse), inclination, node, argp, -argp
-        )
-        mean = mean_elements(state, earth)
-        errors = np.array(mean[:3]) - wanted
-        trial -= [errors[0], errors[1], 0.0 if orbit.is_equatorial else wrap_deg(errors[2])]
-        # At 90° exactly, round-off decides which way the mean's angle counts.
-        own_sense = math.copysign(1, math.cos(elements_from_state(earth.mu_km3_s2, state)[2]))
-        apse -= mean.eccentricity_vector * np.exp(1j * (sense - own_sense) * node)
+    """The state at the ascending node whose mean orbit is `orbit`."""
+    node = math.radians(orbit.raan_deg or 0.0)
+    return state_with(MeanElements.of(orbit, earth), np.array([math.cos(node), math.sin(node), 0.0]), earth)
+
+
+def state_with(wanted: MeanElements, toward: Array, earth: Earth) -> Array:
+    """The state with these mean elements whose position is nearest the direction `toward`."""
+    altitude, pole, apse = wanted
+    for _ in range(12):
+        radial = toward - (toward @ pole) * pole
+        radial /= np.linalg.norm(radial)
+        p = (earth.radius_km + altitude) * (1 - apse @ apse)
+        velocity = math.sqrt(earth.mu_km3_s2 / p) * np.cross(pole, radial + apse)
+        state = np.concatenate([p / (1 + apse @ radial) * radial, velocity])
+        errors = [own - other for own, other in zip(wanted, mean_elements(state, earth), strict=True)]  # type: ignore[operator]
+        if max(abs(errors[0]) / p, *np.abs(errors[1]), *np.abs(errors[2])) < 1e-10:
+            break
+        altitude, pole = altitude + errors[0], (pole + errors[1]) / np.linalg.norm(pole + errors[1])
+        apse = apse + errors[2] - ((apse + errors[2]) @ pole) * pole
     return state

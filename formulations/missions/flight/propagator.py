@@ -1,4 +1,4 @@
-"""Flying the force model, in Cartesian or Gauss's form, with or without Edelbaum's steering."""
+"""Flying the force model, in Cartesian or Gauss's form, with or without thrust."""
 
 from __future__ import annotations
 
@@ -21,9 +21,11 @@ from ocp.statement import Array
 
 FORMS = ("cartesian", "gauss")
 REENTRY_KM = 100.0
-_CONTROLS = 5  # thrust in newtons; its along-track, inclination and node parts; the drag coefficient times the area
+CONTROLS = 5  # thrust in newtons; three for its direction; the drag coefficient times the area
+# What those three are: Edelbaum's along-track, inclination and node parts; or the radial, transverse and normal ones.
+YAW, RTN = "yaw", "RTN"
 _STEPS_BETWEEN_SIGNALS = 300_000  # so that Ctrl-C is heard
-_FLIP = np.array([1, -1, -1, 1, -1, -1])  # half a turn about x, which makes a retrograde orbit prograde
+FLIP = np.array([1, -1, -1, 1, -1, -1])  # half a turn about x, which makes a retrograde orbit prograde
 
 
 class Flown(NamedTuple):
@@ -45,22 +47,23 @@ def steering(position: ca.SX, velocity: ca.SX, direction: ca.SX, pole: ca.SX) ->
 
 
 @lru_cache(maxsize=16)
-def _equations(form: str, atmosphere: Atmosphere | None, has_thrust: bool) -> list[int]:
-    point, row = ca.SX.sym("point", kernel.SIZE), ca.SX.sym("row", 1 + 2 * _CONTROLS)
+def _equations(form: str, atmosphere: Atmosphere | None, thrust: str | None) -> list[int]:
+    point, row = ca.SX.sym("point", kernel.SIZE), ca.SX.sym("row", 1 + 2 * CONTROLS)
     constants = ca.SX.sym("constant", 7)
     mu, radius, j2, spin, exhaust_speed, reentry, sense = ca.vertsplit(constants)
     orbit, mass = point[:6], point[6]
-    controls = row[1 : 1 + _CONTROLS] + row[1 + _CONTROLS :] * (point[kernel.TIME] - row[0])
+    controls = row[1 : 1 + CONTROLS] + row[1 + CONTROLS :] * (point[kernel.TIME] - row[0])
     position, velocity, axes = equinoctial_geometry(orbit, mu) if form == "gauss" else (orbit[:3], orbit[3:], None)
     acceleration = perturbation(
         position, velocity, mass, Forces(mu, radius, j2, sense * spin, controls[-1]), atmosphere
     )
-    if has_thrust:
+    normal, radial = (each / ca.norm_2(each) for each in (ca.cross(position, velocity), position))
+    if thrust == YAW:
         along, across = steering(position, velocity, controls[1:4], ca.vertcat(0, 0, sense))
-        normal = ca.cross(position, velocity)
-        acceleration += (
-            controls[0] / (1000 * mass) * (along * velocity / ca.norm_2(velocity) + across * normal / ca.norm_2(normal))
-        )
+        acceleration += controls[0] / (1000 * mass) * (along * velocity / ca.norm_2(velocity) + across * normal)
+    elif thrust == RTN:
+        pointing = ca.horzcat(radial, ca.cross(normal, radial), normal) @ controls[1:4]
+        acceleration += controls[0] / (1000 * mass) * pointing / ca.sqrt(ca.sumsqr(controls[1:4]) + 1e-300)
     rates = (
         cartesian_rates(position, velocity, acceleration, mu)
         if axes is None
@@ -88,6 +91,7 @@ class Propagator:
     form: str = "gauss"
     tolerance: float = 1e-13
     reentry_km: float = REENTRY_KM
+    steering: str = YAW
 
     def coast(self, state: Array, times: Array, drag_m2_kg: float = 0.0, until: float = 0.0) -> Flown:
         """States at `times`, in seconds from now. `drag_m2_kg` includes the drag coefficient.
@@ -97,24 +101,31 @@ class Propagator:
         controls = np.tile([0, 1, 0, 0, drag_m2_kg], (2, 1))
         return self.fly(state, 1.0, times, schedule_of(np.array([0, max(times[-1], until)]), controls), math.inf)
 
-    def fly(self, state: Array, mass_kg: float, times: Array, schedule: Array, exhaust_speed_m_s: float) -> Flown:
-        """If it re-enters, the last sample is that moment."""
-        earth = self.earth
-        height = np.linalg.norm(state[:3]) - earth.radius_km - self.reentry_km
-        if height <= 0 or not len(schedule):
-            return Flown(np.zeros(1), state[None].copy(), np.array([mass_kg]), bool(height <= 0))
-        flight = kernel.Flight.new()
-        flight["flow"], flight["watch"] = _equations(self.form, self.atmosphere, bool(schedule[:, 1].any()))
-        is_flipped = self.form == "gauss" and np.cross(state[:3], state[3:])[2] < 0
-        orbit = state * _FLIP if is_flipped else state
+    def flips(self, state: Array) -> bool:
+        """Whether the kernel flies this state turned by `FLIP`."""
+        return self.form == "gauss" and bool(np.cross(state[:3], state[3:])[2] < 0)
+
+    def launch(self, state: Array, mass_kg: float, exhaust_speed_m_s: float, has_thrust: bool) -> kernel.Flight:
+        flight, earth = kernel.Flight.new(), self.earth
+        flight["flow"], flight["watch"] = _equations(self.form, self.atmosphere, self.steering if has_thrust else None)
+        orbit = state * FLIP if self.flips(state) else state
         scales = np.repeat(np.linalg.norm(state.reshape(2, 3), axis=1), 3)
         if self.form == "gauss":
             orbit = equinoctial_from(elements_from_state(earth.mu_km3_s2, orbit))
             scales = np.array([orbit[0], 1, 1, 1, 1, 10])
         flight["point"][:7], flight["error_scale"][:7] = [*orbit, mass_kg], [*scales, mass_kg]
         constants = earth.mu_km3_s2, earth.radius_km, earth.j2, earth.spin_rad_s, exhaust_speed_m_s, self.reentry_km
-        flight["numbers"][schedule.shape[1] :][:7] = *constants, -1 if is_flipped else 1
+        flight["numbers"][1 + 2 * CONTROLS :][:7] = *constants, -1 if self.flips(state) else 1
         flight["tolerance"], flight["step"] = self.tolerance, 30.0
+        return flight
+
+    def fly(self, state: Array, mass_kg: float, times: Array, schedule: Array, exhaust_speed_m_s: float) -> Flown:
+        """If it re-enters, the last sample is that moment."""
+        earth = self.earth
+        height = np.linalg.norm(state[:3]) - earth.radius_km - self.reentry_km
+        if height <= 0 or not len(schedule):
+            return Flown(np.zeros(1), state[None].copy(), np.array([mass_kg]), bool(height <= 0))
+        flight = self.launch(state, mass_kg, exhaust_speed_m_s, bool(schedule[:, 1].any()))
         samples, times = np.zeros((len(times) + 1, kernel.SIZE)), np.ascontiguousarray(times, dtype=float)
         outcome = kernel.PAUSED
         while outcome == kernel.PAUSED:
@@ -127,7 +138,7 @@ class Propagator:
         samples = samples[: flight["filled"]]
         return Flown(
             samples[:, kernel.TIME],
-            samples[:, :6] * (_FLIP if is_flipped else 1),
+            samples[:, :6] * (FLIP if self.flips(state) else 1),
             samples[:, 6],
             outcome == kernel.REENTERED,
         )

@@ -1,0 +1,65 @@
+"""A solution in Gauss's model, flown revolution by revolution and trimmed onto its target."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from formulations.missions.flight.mean_elements import MeanElements, mean_elements
+from formulations.missions.flight.propagator import Propagator
+from formulations.missions.operations.flight_plan import FlightPlan
+from formulations.missions.operations.sortie import Flying, Sortie
+from formulations.missions.operations.trimming import Trimming
+from ocp.astro.earth import SECONDS_PER_DAY
+from ocp.astro.gauss import DELTA_V
+from ocp.astro.gauss_solution import GaussSolution
+from ocp.astro.gauss_transfer import Elements
+from ocp.astro.transfer import Transfer, end_of, wrap_deg
+from ocp.statement import Array
+from validation.misses import Miss, Target
+
+AIM = 0.1  # of what is allowed in LEO
+_LEO_KM = 2000.0
+_SURE_NODE_DEG = 1.0  # nearer the equator, the node counts by the tilt that it makes
+
+
+def allowed_miss(transfer: Transfer, in_leo: bool = False) -> Miss:
+    """After a correction."""
+    end = end_of(transfer.target, transfer.earth)
+    is_low = in_leo or end.p_km / (1 - end.eccentricity) < transfer.earth.radius_km + _LEO_KM
+    sine = math.sin(math.radians(end.inclination_deg)) + 1e-12
+    node = 0.002 * max(1, math.radians(_SURE_NODE_DEG) / sine)
+    return Miss(*(limit * (1 if is_low else 10) for limit in (0.1, 0.002, node, 2e-5)))
+
+
+def schedule_for(
+    solution: GaussSolution, propagator: Propagator, start: Array, target: Target, correct: bool
+) -> tuple[Array, int]:
+    """The rows for the flight's kernel, and how many trims they hold. The spacecraft is that of `target.transfer`."""
+    transfer, setting = target.transfer, solution.setting
+    drag_area = transfer.spacecraft.area_m2 * transfer.spacecraft.drag_coefficient
+    if not solution.delta_v_km_s:
+        coast = [solution.duration * SECONDS_PER_DAY, 0, 0, 1, 0, drag_area, 0, 0, 0, 0, 0]
+        return np.array([coast], float)[: solution.duration > 0], 0
+    flying = Flying(FlightPlan(solution), propagator, start, drag_area)
+    open_loop = flying.as_planned()
+    if not correct or open_loop.state is None:
+        return open_loop.schedule, 0
+
+    def states(mean: MeanElements, node_deg: float, days: float) -> Array:
+        p = (transfer.earth.radius_km + mean.altitude_km) * (1 - mean.eccentricity**2)
+        elements = p, mean.from_node, math.radians(mean.inclination_deg), math.radians(node_deg)
+        return setting.states(Elements(*(np.array([each]) for each in elements)), np.zeros(1), np.array([days]))[0]
+
+    def judge(sortie: Sortie) -> tuple[Array, float]:
+        if sortie.state is None:
+            return np.full(DELTA_V, np.nan), math.inf
+        ours, days = mean_elements(sortie.state, transfer.earth), sortie.seconds / SECONDS_PER_DAY
+        aim = target.nearest(ours, sortie.seconds)
+        node = aim.raan_deg + wrap_deg(ours.raan_deg - aim.raan_deg)
+        miss = states(ours, node, days) - states(aim, aim.raan_deg, days)
+        return miss[:DELTA_V], target.miss(ours, aim).over(allowed_miss(transfer, in_leo=True))
+
+    best = Trimming(flying, judge, AIM).best(open_loop)
+    return best.sortie.schedule, best.trims
