@@ -23,7 +23,7 @@ from timing import show_ratio, timed
 
 import twinshot as ts
 from formulations.machine_code.jit import cores
-from formulations.missions.edelbaum.cloud import Cloud
+from formulations.missions.edelbaum.cloud import Cloud, template_for
 from formulations.missions.tour.search import Route
 from formulations.missions.tour.timing import share_time
 from twinshot.files.catalog.catalog import Catalog
@@ -38,7 +38,7 @@ def first(catalog: Catalog, count: int) -> Catalog:
 
 def matrix_study(path: Path, audited: int) -> None:
     catalog = ts.read_catalog(path)
-    cloud = Cloud.of(catalog.objects, CRAFT, 200)
+    cloud = Cloud.of(catalog.objects, template_for(CRAFT))
     ts.matrix(first(catalog, 3), CRAFT)
     seconds, table = timed(partial(ts.matrix, catalog, CRAFT))
     counts = table["status"].value_counts().to_dict()
@@ -112,7 +112,7 @@ def nearest_next(cloud: Cloud, start: int, visits: int, days: float) -> tuple[fl
 
 def tour_study(path: Path) -> None:
     catalog = ts.read_catalog(path)
-    cloud = Cloud.of(catalog.objects, CRAFT, 200)
+    cloud = Cloud.of(catalog.objects, template_for(CRAFT))
     seconds, best = timed(partial(ts.tour, catalog, CRAFT, visits=10, duration_days=720))
     start = catalog.objects.index(catalog[best.objects[0]])
     greedy = nearest_next(cloud, start, 10, 720)[0]
@@ -125,7 +125,7 @@ def tour_study(path: Path) -> None:
     for centre in (0, 30, 60):
         near = np.argsort(np.abs(cloud.gaps(centre, np.arange(len(catalog)), 0.0)))[:5]
         few = replace(catalog, objects=tuple(catalog.objects[index] for index in near))
-        small = Cloud.of(few.objects, CRAFT, 200)
+        small = Cloud.of(few.objects, template_for(CRAFT))
         timings = [np.array(shares) * 50.0 for shares in ((2, 2, 2), (4, 1, 1), (1, 4, 1), (1, 1, 4))]
         routes = (Route(order, timing) for order in itertools.permutations(range(5), 4) for timing in timings)
         exhaustive = min(share_time(small, route, 300, 0, 40)[0] for route in routes)

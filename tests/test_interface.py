@@ -39,6 +39,7 @@ RESULTS = {
 INTERNAL = {"statement", "trajectory", "columns", "flown", "coasts", "way_round", "refuse_if_unreal", "over", "days"}
 INTERNAL |= {
     "warn_of_eccentricity",
+    "with_eccentric",
     "bands",
     "is_linear",
     "acceleration_km_s_day",

@@ -15,7 +15,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import twinshot as ts
-from formulations.missions.edelbaum.cloud import Cloud
+from formulations.missions.edelbaum.cloud import Cloud, template_for
 from formulations.missions.tour.search import Route
 from formulations.missions.tour.timing import price_route, share_time
 
@@ -122,7 +122,7 @@ def test_an_audit_reports_the_worst_difference(cli):
 
 
 def test_the_costates_give_a_tours_gradient(catalog):
-    cloud, route = Cloud.of(catalog.objects, CRAFT, 200), Route((0, 1, 2, 3), np.array([40.0, 45.0, 50.0]))
+    cloud, route = Cloud.of(catalog.objects, template_for(CRAFT)), Route((0, 1, 2, 3), np.array([40.0, 45.0, 50.0]))
     priced = price_route(cloud, route, 3.0)
     assert priced.is_feasible
     for leg, step in enumerate(0.01 * np.eye(3)):
@@ -134,7 +134,7 @@ def test_the_costates_give_a_tours_gradient(catalog):
 
 def test_a_tour_equals_exhaustive_search(catalog):
     found = ts.tour(few(catalog, 5), CRAFT, visits=3, duration_days=150, start=90001, stay_days=5)
-    cloud = Cloud.of(few(catalog, 5).objects, CRAFT, 200)
+    cloud = Cloud.of(few(catalog, 5).objects, template_for(CRAFT))
     timings = [22.5 * np.array(shares) for shares in ((2, 2, 2), (4, 1, 1), (1, 4, 1), (1, 1, 4))]
     routes = [Route((0, *order), timing) for order in itertools.permutations(range(1, 5), 3) for timing in timings]
     assert found.delta_v_km_s == pytest.approx(

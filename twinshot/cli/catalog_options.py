@@ -23,10 +23,15 @@ class CatalogOptions(Options):
     )
     altitude: Text | None = option("Keep only these altitudes.", "KM,KM", panel="Objects")
     inclination: Text | None = option("Keep only these inclinations.", "DEG,DEG", panel="Objects")
-    max_eccentricity: float = option("Skip objects that are more eccentric.", "NUMBER", 0.1, panel="Objects")
+    max_eccentricity: float = option(
+        "Skip objects that are more eccentric; in the gauss model, only if this is given.",
+        "NUMBER",
+        0.1,
+        panel="Objects",
+    )
     name: Text | None = option("Keep only names that contain this, in any case.", "TEXT", panel="Objects")
 
-    def read(self) -> tuple[Catalog, int]:
+    def read(self, keeps_eccentric: bool = False) -> tuple[Catalog, int]:
         """The catalogue after the filters, and how many objects they removed."""
         from twinshot.files.catalog.catalog import read_catalog
 
@@ -40,14 +45,15 @@ class CatalogOptions(Options):
 
         self.require("catalog")
         assert self.catalog is not None
-        whole = read_catalog(self.catalog, epoch=self.epoch, max_eccentricity=self.max_eccentricity)
+        most = 1 if keeps_eccentric and "max_eccentricity" not in self.model_fields_set else self.max_eccentricity
+        whole = read_catalog(self.catalog, epoch=self.epoch, max_eccentricity=most)
         chosen = whole.select(
             altitude_km=limits("altitude"), inclination_deg=limits("inclination"), name=self.name or ""
         )
         return chosen, len(whole) - len(chosen)
 
-    def read_and_warn(self) -> Catalog:
-        catalog = self.read()[0]
+    def read_and_warn(self, keeps_eccentric: bool = False) -> Catalog:
+        catalog = self.read(keeps_eccentric)[0]
         if reasons := Counter(entry.reason.split(":")[0] for entry in catalog.skipped):
             counts = ", ".join(f"{count} {reason}" for reason, count in reasons.items())
             logging.getLogger("twinshot").warning("Skipped %s. `twinshot catalog` lists them.", counts)

@@ -7,13 +7,13 @@ from ocp.errors import InputError
 from twinshot.cli import terminal
 from twinshot.cli.catalog_options import CatalogOptions
 from twinshot.cli.options import option
-from twinshot.cli.transfer_options import FloorOptions
+from twinshot.cli.transfer_options import ModelOptions
 from validation.report import Table
 
-_AUDIT_PERCENT = 0.1
+_AUDIT_PERCENT = {"edelbaum": 0.1, "gauss": 0.5}
 
 
-class CommandOptions(CatalogOptions, FloorOptions):
+class CommandOptions(CatalogOptions, ModelOptions):
     example = "twinshot matrix examples/synthetic-debris.tle --mass 150 --thrust 0.06 --isp 1800 --out costs.csv"
     out_files = (".csv",)
 
@@ -22,42 +22,48 @@ class CommandOptions(CatalogOptions, FloorOptions):
     method: str = option("indirect, arc-impulse or arc-impulse-mass.", "NAME", "indirect")
     audit: int = option("Solve this many random pairs again by a direct method.", "N", 0, ge=0)
     scheduler: str | None = option("Run on this Dask cluster.", "ADDRESS")
-    threads: int | None = option("Threads to use here; by default one for each core.", "N")
+    threads: int | None = option("Threads or processes to use here; by default one for each core.", "N")
     out: Path | None = option("A .csv file, with the heat map beside it; or a folder for both.", "PATH", panel="Output")
 
 
 def run(options: CommandOptions) -> int:
-    craft, floor, catalog = options.spacecraft(), options.floor_km(), options.read_and_warn()
+    craft, floor, catalog = options.spacecraft(), options.floor_km(), options.read_and_warn(options.needs_gauss())
     out = options.out if options.out is None or options.is_out_one_file else options.out / "matrix.csv"
     if out and (out.is_dir() or (out.exists() and out.samefile(str(options.catalog)))):
         raise InputError(f"--out {out} is a folder or the catalogue itself. Choose another file.")
 
-    from formulations.missions.edelbaum.cloud import STATUSES, Cloud
-    from twinshot.studies.matrix import audit, matrix
+    from formulations.missions.edelbaum.cloud import STATUSES
+    from twinshot.studies.clouds import cloud_of
+    from twinshot.studies.matrix import against_edelbaum, audit, matrix
 
     with terminal.progress("Pairs") as report:
         limits: dict[str, Any] = {"duration_days": options.days, "max_days": options.max_days, "min_altitude_km": floor}
+        limits |= (settings := options.model_settings())
         machines: dict[str, Any] = {
             "scheduler": options.scheduler,
             "threads": options.threads,
             "time_limit_s": options.time_limit,
         }
         table = matrix(catalog, craft, method=options.method, out=out, progress=report, **limits, **machines)
-    cloud = Cloud.of(catalog.objects, craft, floor)
+    cloud = cloud_of(catalog, craft, floor, **settings)[1]
     counts = {status: int((table["status"] == status).sum()) for status in STATUSES}
     document: dict[str, Any] = {
         "method": options.method,
         "object_count": len(catalog),
         "pairs": len(table),
         "counts": counts,
+        "model": str(cloud.template.model),
     }
+    if document["model"] == "gauss":
+        document["edelbaum"] = against_edelbaum(table)
     if out:
         from validation.plots.clouds import matrix_figure
         from validation.plots.style import save_figure
 
         aim = "Least-time" if options.days is None else f"{options.days:g}-day"
+        shadow = ", with eclipses" * options.eclipse
         title, ids = (
-            f"{aim} transfers among {len(catalog)} objects ({options.method})",
+            f"{aim} transfers among {len(catalog)} objects ({options.method}, {cloud.template.model} model{shadow})",
             [each.id for each in catalog.objects],
         )
         save_figure(
@@ -75,7 +81,7 @@ def run(options: CommandOptions) -> int:
     is_refuted = (
         options.audit
         and options.method == "indirect"
-        and abs(document["audit"]["worst_difference_percent"]) > _AUDIT_PERCENT
+        and abs(document["audit"]["worst_difference_percent"]) > _AUDIT_PERCENT[document["model"]]
     )
     return 1 if is_refuted or not counts["solved"] else 0
 
@@ -91,9 +97,16 @@ def _show(document: dict[str, Any], table: Any) -> None:
             for r in cheapest.itertuples()
         )
         terminal.show_table(Table(["From", "To", "ΔV\nkm/s", "Δt\ndays", "Propellant\nkg"], list(rows), (0, 1)))
+    if rung := document.get("edelbaum"):
+        median, most, wrong = (terminal.number(value, ".1f") for value in rung.values())
+        terminal.show(
+            f"Edelbaum's model is off in ΔV by a median {median} % and at most {most} %. It picks the wrong cheapest "
+            f"target for {wrong} % of the departures."
+        )
     if found := document.get("audit"):
+        cost = "time" if any("duration_days" in row for row in found["rows"]) else "ΔV"
         worst = terminal.number(found["worst_difference_percent"], "+.2g")
         unchecked = f" The direct method failed on {found['direct_failed']}." * bool(found["direct_failed"])
         terminal.show(
-            f"Audit of {found['pairs']} pairs: the worst ΔV differs by {worst} % from the direct method's.{unchecked}"
+            f"Audit of {found['pairs']} pairs: the worst {cost} differs by {worst} % from the direct method's.{unchecked}"
         )

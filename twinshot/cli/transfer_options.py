@@ -71,7 +71,24 @@ class FloorOptions(SpacecraftOptions):
         return numbers_in(self.min_altitude, "--min-altitude", "a number of km, or none", (1,))[0]
 
 
-class TransferOptions(FloorOptions):
+class ModelOptions(FloorOptions):
+    model: str | None = option(
+        "edelbaum, or gauss for any orbit and free steering. By default the simplest that will do.", "NAME"
+    )
+    eclipse: bool = option("No thrust in the Earth's shadow. Needs --epoch or a catalogue.", "", False)
+    duty_cycle: float = option(
+        "The most of each revolution that the engine may run for.", "SHARE", 1.0, panel="Spacecraft"
+    )
+
+    def needs_gauss(self) -> bool:
+        return str(self.model).lower() == "gauss" or self.eclipse or self.duty_cycle < 1
+
+    def model_settings(self) -> dict[str, Any]:
+        """As keywords for a transfer, a matrix or a tour."""
+        return {"model": self.model and self.model.lower(), "eclipse": self.eclipse}
+
+
+class TransferOptions(ModelOptions):
     example = "twinshot compare --from 400,51,0 --to 1100,51,10 --mass 15 --thrust 0.01 --isp 2500 --out run"
     uses_epoch: ClassVar[bool] = False  # even without a catalogue
     # For the explorer
@@ -103,13 +120,6 @@ class TransferOptions(FloorOptions):
     days: float | None = option("Duration, for least propellant. Without it: least time.", "DAYS")
     raan_turns: int | None = option("Whole turns added to the short node gap. Without it: the cheaper way round.", "N")
     no_j2: bool = option("Switch off the drift of the nodes.", "", False)
-    model: str | None = option(
-        "edelbaum, or gauss for any orbit and free steering. By default the simplest that will do.", "NAME"
-    )
-    eclipse: bool = option("No thrust in the Earth's shadow. Needs --epoch or a catalogue.", "", False)
-    duty_cycle: float = option(
-        "The most of each revolution that the engine may run for.", "SHARE", 1.0, panel="Spacecraft"
-    )
 
     def problem(self) -> Transfer:
         from ocp.astro.earth import EARTH, Earth
@@ -123,14 +133,13 @@ class TransferOptions(FloorOptions):
             min_altitude_km=self.floor_km(),
             raan_turns=self.raan_turns,
             earth=Earth(j2=0) if self.no_j2 else EARTH,
-            model=self.model and self.model.lower(),
-            eclipse=self.eclipse,
+            **self.model_settings(),
             epoch=self._departure_time() if self._is_gauss() else None,
         )
 
     def _is_gauss(self) -> bool:
         has_elements = any(str(text).count(",") == 4 for text in (self.from_, self.to))
-        return str(self.model).lower() == "gauss" or self.eclipse or self.duty_cycle < 1 or has_elements
+        return self.needs_gauss() or has_elements
 
     def _departure_time(self) -> str | datetime | None:
         return self.epoch or (self.objects.epoch if self.objects is not None else None)

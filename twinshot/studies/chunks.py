@@ -8,20 +8,30 @@ import json
 import logging
 import shutil
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, ThreadPoolExecutor, wait
 from pathlib import Path
+from typing import Any
 
 from ocp.errors import InputError, SolveError, missing_extra
 from ocp.files import write_atomically
+from twinshot import __version__
 from twinshot.files.writing import write_json
+from twinshot.studies.workers import Workers
 
 _CONNECT_SECONDS = 15
 
 
 def run_chunks(
-    work: Callable[[int], bytes], indices: Sequence[int], threads: int, scheduler: str | None
+    work: Callable[[int], bytes], indices: Sequence[int], threads: int, scheduler: str | None, is_compiled: bool
 ) -> Iterator[tuple[int, bytes]]:
-    """Yields (index, result) as each is done. Few are in flight at once, so that an interrupt is obeyed promptly."""
+    """Yields (index, result) as each is done. Few are in flight at once, so that an interrupt is obeyed promptly.
+
+    Work that `is_compiled` throughout runs on threads, and other work on as many processes.
+    """
+    if not is_compiled and not scheduler:
+        with Workers(threads) as workers:
+            yield from workers.each(work, indices)
+        return
     waiting = list(reversed(indices))
     if not waiting:
         return
@@ -57,6 +67,16 @@ def _cluster(address: str) -> Iterator[tuple[Executor, Callable[[], int]]]:
         raise InputError(
             f"Cannot reach a Dask scheduler at {address} ({error}). Start one with: dask scheduler"
         ) from None
+    known: set[str] = set()
+
+    def width() -> int:
+        """Workers may join at any time, and one without Twinshot would take a chunk and never answer."""
+        threads = client.nthreads()
+        if new := sorted(set(threads) - known):
+            _check_versions(client, new)
+            known.update(new)
+        return 2 * sum(threads.values()) + 2
+
     with client:
         if not client.nthreads():
             logging.getLogger("twinshot").warning(
@@ -64,14 +84,28 @@ def _cluster(address: str) -> Iterator[tuple[Executor, Callable[[], int]]]:
             )
         try:
             # The scheduler gives a lost worker's chunks to another.
-            yield client.get_executor(pure=False), lambda: 2 * sum(client.nthreads().values()) + 2
+            yield client.get_executor(pure=False), width
         except InputError:
             raise
         except Exception as error:  # whatever a worker or the connection raised
-            reason = (
-                f"The cluster failed ({type(error).__name__}: {error}). Each worker needs this version of Twinshot."
-            )
-            raise SolveError(f"{reason} Run the same command again to resume.") from None
+            is_lost = client.status != "running" or isinstance(error, OSError | CancelledError)
+            reason = f"The scheduler at {address} was lost" if is_lost else "The cluster failed"
+            raise SolveError(
+                f"{reason} ({type(error).__name__}: {error}). Run the same command again to resume."
+            ) from None
+
+
+def _check_versions(client: Any, workers: list[str]) -> None:
+    def version() -> str | None:  # defined here, so that it is sent whole and needs no Twinshot to run
+        try:
+            return str(__import__("twinshot").__version__)
+        except ImportError:
+            return None
+
+    for worker, found in client.run(version, workers=workers, on_error="ignore").items():
+        if found != __version__:
+            has = "no Twinshot" if found is None else f"Twinshot {found}"
+            raise InputError(f"The worker {worker} has {has}. Install version {__version__} there, and start it again.")
 
 
 class ChunkStore:

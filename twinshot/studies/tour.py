@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from formulations.missions.edelbaum.cloud import Cloud
 from formulations.missions.tour.plan import PLANNING_STEPS, plan
 from formulations.missions.tour.search import Search
 from ocp.astro.spacecraft import Spacecraft
@@ -20,8 +19,9 @@ from ocp.astro.transfer import DEFAULT_FLOOR_KM
 from ocp.budget import budget
 from ocp.errors import InputError, checked_number
 from ocp.solution import html_summary
-from twinshot.files.catalog.catalog import Catalog, objects_of
+from twinshot.files.catalog.catalog import Catalog
 from twinshot.files.catalog.records import ObjectId
+from twinshot.studies.clouds import cloud_of
 from validation.cross_check import CrossCheck, cross_check, doubt_about, weakest_outcome
 
 if TYPE_CHECKING:
@@ -103,7 +103,7 @@ def tour(
 
     Every arrival is followed by a stay of `stay_days`, and all of it fits in `duration_days`.
     """
-    cloud = Cloud.of(objects_of(catalog), spacecraft, min_altitude_km)
+    cloud = cloud_of(catalog, spacecraft, min_altitude_km)[1]
     starts = np.flatnonzero(cloud.is_above_floor)
     if isinstance(visits, bool) or not isinstance(visits, numbers.Integral) or not 1 <= visits < len(starts):
         raise InputError(

@@ -19,11 +19,17 @@ from formulations.missions.edelbaum.records import Price
 from ocp import budget
 from ocp.astro.averaged import DEGREE, node_drift_deg_day, variant_of
 from ocp.astro.spacecraft import Spacecraft
-from ocp.astro.transfer import CircularOrbit, Transfer, wrap_deg
+from ocp.astro.transfer import DEFAULT_FLOOR_KM, CircularOrbit, Transfer, wrap_deg
 from ocp.errors import InputError
 from ocp.statement import Array
 
 STATUSES = ("solved", "infeasible", "failed")
+
+
+def template_for(spacecraft: Spacecraft, min_altitude_km: float | None = DEFAULT_FLOOR_KM, **settings: Any) -> Transfer:
+    """What all of a cloud's transfers share. Its orbits stand for any."""
+    anywhere = CircularOrbit(1e6, 90, 0)
+    return Transfer(spacecraft, anywhere, anywhere, min_altitude_km=min_altitude_km, **settings)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,14 +42,13 @@ class Cloud:
     nodes: Array
 
     @classmethod
-    def of(cls, orbits: Sequence[Any], spacecraft: Spacecraft, min_altitude_km: float | None) -> Cloud:
-        """Each of the `orbits` has an altitude, an inclination and a node, as a catalogue's objects do."""
+    def of(cls, orbits: Sequence[Any], like: Transfer) -> Cloud:
+        """Each of the `orbits` has an altitude, an inclination and a node. `like` gives the rest, as far as it can."""
         if len(orbits) < 2:
             raise InputError(f"Transfers need two objects or more; the catalogue has {len(orbits)}. Widen the filters.")
-        if isinstance(spacecraft, Spacecraft) and spacecraft.duty_cycle < 1:
-            raise InputError("Matrices and tours use the edelbaum model, which has no duty cycle. Leave it out.")
-        anywhere = CircularOrbit(1e6, 90, 0)
-        template = Transfer(spacecraft, anywhere, anywhere, min_altitude_km=min_altitude_km)
+        template = replace(
+            like, spacecraft=replace(like.spacecraft, duty_cycle=1.0), model=None, eclipse=False, epoch=None
+        )
         return cls(template, *np.array([(each.altitude_km, each.inclination_deg, each.raan_deg) for each in orbits]).T)
 
     @property

@@ -22,7 +22,7 @@ from ocp.astro.gauss import DELTA_V, Parameters
 from ocp.errors import SolveError
 from ocp.solution import resample
 
-WORK, _SADDLE_WORK = 8.0, 1.0
+_SADDLE_WORK = 1.0
 # The stages, between which the logarithms are interpolated. At the last the softness costs under 1e-4 of the optimum.
 _SOFTNESS = np.log([1.0, 0.5, 0.1, 0.02, 4e-3, 8e-4])
 _BARRIER = np.log([1e-2, 1e-2, 2e-3, 2e-4, 2e-5, 2e-6])
@@ -39,7 +39,10 @@ _DRAG = Parameters._fields.index("drag_m2_kg")
 
 
 class Continuation(Follower):
+    work = 8.0
+
     def __init__(self, guess: Guess) -> None:
+        self.guess = guess
         self.setting = setting = guess.setting
         self.shooting = Shooting(setting, max(guess.delta_v, 1e-5), guess.duration)
         self.is_least_time, lit = setting.free[0], lit_share(setting.transfer)
@@ -54,15 +57,14 @@ class Continuation(Follower):
         self.stage, self.rounding_rate = 0.0, guess.rounding_rate
         self.swing_days = 1 / np.hypot(guess.turning[0].mean(), 2 / guess.duration)
         self.per_km = self.shooting.problem.cone[0, 0]
-        super().__init__(self.shooting.problem, self._first_path(guess, lit), WORK, _FIRST_MESH[1] * self.per_km)
+        self.first_sizes = np.maximum(guess.throttle / (lit * self.throttle), 0.05)  # of the primer
+        super().__init__(self.shooting.problem, self._first_path(guess), self.work, _FIRST_MESH[1] * self.per_km)
 
-    def _first_path(self, guess: Guess, lit: float) -> NodePath:
+    def _first_path(self, guess: Guess) -> NodePath:
         fractions = guess.mesh(_STEP_RAD, _LEAST_STEPS)
         days = fractions * guess.duration
         states = resample(days, guess.days, guess.states)
-        weights = resample(
-            days, guess.days, guess.weights * np.maximum(guess.throttle / (lit * self.throttle), 0.05)[:, None]
-        )
+        weights = resample(days, guess.days, guess.weights * self.first_sizes[:, None])
         costates = np.linalg.solve(self.setting.frame(states, days).from_local.transpose(0, 2, 1), weights[..., None])
         points = np.column_stack([states, costates[..., 0], 0 * days, np.full(len(days), guess.duration)])
         return NodePath(fractions, points, np.zeros((len(days) - 1, CONE)), guess.shifts)
@@ -142,7 +144,7 @@ class Continuation(Follower):
                 tolerance *= _WITH_DRAG if is_last and self.setting.variant.drag else 1
                 self.refine(tolerance, dip_km * self.per_km, ROUGH / 10 if is_last else ROUGH)
                 if stage == _MESHES[0][0]:
-                    self._leave_saddle()
+                    self.leave_saddle(tolerance, dip_km)
         self._polish()
 
     def sharpen(self) -> None:
@@ -165,7 +167,7 @@ class Continuation(Follower):
     def cost(self) -> float:
         return self.path.duration if self.is_least_time else float(self.path.points[-1, DELTA_V])
 
-    def _leave_saddle(self) -> None:
+    def leave_saddle(self, tolerance: float, dip_km: float) -> None:
         """Between circular orbits the circular path is always an extremal. If it is no minimum, push it off."""
         if meshes.is_minimum(self.problem, self.path, self.shot):
             return
@@ -178,7 +180,7 @@ class Continuation(Follower):
         self.most_work = budget.current().work_done + _SADDLE_WORK
         try:
             self.follow(self.ease, self.stage, self.stage, 1.0, weight=10.0)
-            self.refine(_MESHES[0][1], _MESHES[0][2] * self.per_km)
+            self.refine(tolerance, dip_km * self.per_km)
         except SolveError:
             self.path, self.shot = path, shot
         self.most_work = most_work + _SADDLE_WORK

@@ -34,6 +34,7 @@ _COASTING = 0.02  # of the largest share of a revolution with thrust
 _STEADY = 1.5e-4  # a change of cost between passes
 _SLACK_PULL = 1e-5  # the pull's share of the cost: if it is more, the weights had further to go
 _ROUND_THE_ORBIT = 3.5e-4  # the miss if the cells are flown as arcs
+_IN_SHADOW = 6e-4  # of the thrust, because the shadow is rounded
 _FIRST, _LATER = Easing(3e-4, 0.3, 3.0, 0.1), Easing(1e-5, 0.04, 30.0, 0.04)
 _OPTIONS = IPOPT | {
     "tol": 1e-5,
@@ -74,11 +75,11 @@ def solve_direct(guess: Guess, method: str) -> GaussSolution:
     spent, seed = budget.current(), guess.name
     most_work = spent.work_done + WORK
     nodes, cells, attempts = guess.mesh(_STEP_RAD, _LEAST_INTERVALS), _FIRST_CELLS, []
-    cost, answer = np.inf, None
+    cost, answer, rounding = np.inf, None, _LATER.rounding
     for passes in range(_MOST_PASSES):
         if (left := most_work - spent.work_done) <= 0:
             break
-        easing = _LATER._replace(pull=_LATER.pull / passes**2) if passes else _FIRST
+        easing = _LATER._replace(pull=_LATER.pull / passes**2, rounding=rounding) if passes else _FIRST
         programme = Programme(guess, method, nodes, cells, easing, answer)
         answer = programme.solve(_OPTIONS | (_WARM if passes else _COLD), left)
         status = answer.optimum.status
@@ -88,11 +89,13 @@ def solve_direct(guess: Guess, method: str) -> GaussSolution:
             raise SolveError(f"{method} did not converge.", attempts)
         answer = _with_even_multipliers(guess.setting, answer)
         solution = _solution(guess, answer, method, seed)
-        in_time, round_the_orbit = _errors(solution, answer, programme.scale)
+        in_time, round_the_orbit, in_shadow = _errors(solution, answer, programme.scale)
         # At a flat optimum the rates wander from point to point, which looks like error but changes nothing.
         is_steady, cost = passes > 1 and abs(solution.objective / cost - 1) < _STEADY, solution.objective
         is_fine = round_the_orbit < _ROUND_THE_ORBIT or cells == _MOST_CELLS
         is_free = answer.optimum.cost / cost - 1 < _SLACK_PULL
+        if passes and in_shadow > _IN_SHADOW:  # the thrust falls where a season begins or ends
+            is_fine, rounding = False, rounding / 3
         if passes and is_fine and (is_steady or (is_free and in_time.sum() < _IN_TIME * (1 + passes / 2))):
             return solution
         needs = in_time**0.25
@@ -171,8 +174,8 @@ def _solution(guess: Guess, answer: Answer, method: str, seed: str) -> GaussSolu
     return gauss_solution(guess.setting, path, burns.merged(table), hamiltonian, method, seed)
 
 
-def _errors(solution: GaussSolution, answer: Answer, scale: Array) -> tuple[Array, float]:
-    """Each interval's error in time; and the miss that comes of having cells, over the whole flight."""
+def _errors(solution: GaussSolution, answer: Answer, scale: Array) -> tuple[Array, float, float]:
+    """Each interval's error in time; the miss that comes of having cells; the share of the thrust that is in shadow."""
     days, frame = answer.days, solution.frame
     lengths, differences = np.diff(days[::2]), answer.rates / scale
     for order in range(1, 5):
@@ -186,4 +189,5 @@ def _errors(solution: GaussSolution, answer: Answer, scale: Array) -> tuple[Arra
     push = frame.acceleration[:, None] * burns.mean_push(frame.apse, answer.weights, solution.burns)
     rates = np.column_stack([frame.unpowered + (frame.from_local @ push[:, :DELTA_V, None])[..., 0], push[:, DELTA_V]])
     drifted = np.cumsum(simpson[:, None] * (rates - answer.rates), axis=0) / scale
-    return in_time + 3 * (in_shadow[1::2] + (in_shadow[:-1:2] + in_shadow[2::2]) / 2), float(np.abs(drifted[-1]).max())
+    in_time += 3 * (in_shadow[1::2] + (in_shadow[:-1:2] + in_shadow[2::2]) / 2)
+    return in_time, float(np.abs(drifted[-1]).max()), float(in_shadow.sum())

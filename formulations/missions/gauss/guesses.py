@@ -39,6 +39,7 @@ class Guess:
     throttle: Array  # the mean over a revolution
     shifts: Array  # of the target's free node and perigee
     costates: Array | None = None  # for ΔV as the cost, or for the time in days: only an exact answer has them
+    primer_sizes: Array | None = None  # where a lower rung's least time tells how they rise and fall about one
 
     @property
     def duration(self) -> float:
@@ -148,7 +149,13 @@ def from_edelbaum(transfer: Transfer, lower_rung: TransferSolution) -> Guess:
 
     # Flown more slowly the same path drifts further, and so no longer closes the gap.
     most_days = path.duration * (1 + _MOST_OVERDRIFT_RAD / max(abs(drifted[-1]), 1e-9))
-    return _timed("edelbaum", setting, path.duration, circular, math.inf if transfer.has_free_node else most_days)
+    guess = _timed("edelbaum", setting, path.duration, circular, math.inf if transfer.has_free_node else most_days)
+    if transfer.duration_days or lower_rung.transfer.duration_days or path.costates is None or not path.duration:
+        return guess
+    levers = np.column_stack([np.pi * a * DEGREE, np.ones(len(a)), 1 / np.maximum(np.sin(inclination), 1e-6)])
+    sizes = np.linalg.norm(levers * path.costates[:, [ALTITUDE, INCLINATION, GAP]], axis=1) * np.sqrt(a)
+    sizes = np.interp(guess.days / guess.duration, path.time / path.duration, sizes)
+    return replace(guess, primer_sizes=sizes / (sizes.mean() + 1e-300))
 
 
 def analytic(setting: Setting, stretch: float = 1.0) -> Guess:

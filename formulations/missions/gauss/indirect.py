@@ -14,6 +14,7 @@ from formulations.missions.gauss.continuation import Continuation
 from formulations.missions.gauss.direct import direct_way
 from formulations.missions.gauss.guesses import Guess, from_solution
 from formulations.missions.gauss.hamiltonian import STATES
+from formulations.missions.gauss.pricing import Pricing
 from formulations.missions.gauss.results import gauss_solution
 from formulations.missions.gauss.ways import Way, after_least_time, is_tight
 from formulations.seeding.attempts import Attempt, first_success
@@ -23,34 +24,41 @@ from ocp.astro.gauss_solution import GaussSolution
 from ocp.errors import SolveError
 from ocp.solution import Trajectory
 
-_WORK = 40.0  # after which no further attempt starts
+_WORK, _PRICING_WORK = 40.0, 5.0  # after which no further attempt starts
 _MOST_IN_SHADOW = 2.5e-4
 _SEEDED_STAGES = (3.5, 2.0)
 _HOPELESS = 1.2  # times the ΔV that the duration allows: the smooth problem's own is seldom so far over the optimum's
 
 
-def indirect_way(way: Way, neighbour: GaussSolution | None = None) -> GaussSolution:
+def indirect_way(way: Way, neighbour: GaussSolution | None = None, most_days: float | None = None) -> GaussSolution:
+    """With `most_days`, which may be infinite, it only prices the transfer, and never waits for a direct seed."""
+    start, afresh = partial(from_guess, most_days=most_days), partial(indirect_way, most_days=most_days)
+
     def attempts() -> Iterator[Attempt[GaussSolution]]:
         transfer = way.transfer
         if neighbour is not None and neighbour.way_round(transfer) == way.turns:
-            yield "from the neighbour", lambda: from_guess(from_solution(transfer, neighbour, "neighbour"))
+            yield "from the neighbour", lambda: start(from_solution(transfer, neighbour, "neighbour"))
         for rank, guess in enumerate(way.guesses()):
-            yield f"from {guess.name} in the {guess.setting.chart} chart", partial(from_guess, guess)
+            yield f"from {guess.name} in the {guess.setting.chart} chart", partial(start, guess)
             if rank == 0 and transfer.duration_days is not None:
-                yield "from the least time", lambda: from_guess(after_least_time(way, indirect_way))
-        yield (
-            "seeding by direct-collocation",
-            lambda: seeded(from_solution(transfer, direct_way(way, "direct-collocation"))),
-        )
+                yield "from the least time", lambda: start(after_least_time(way, afresh))
+        if most_days is None:
+            yield (
+                "seeding by direct-collocation",
+                lambda: seeded(from_solution(transfer, direct_way(way, "direct-collocation"))),
+            )
 
-    return first_success(attempts(), NOT_CONVERGED, work=_WORK)
+    return first_success(attempts(), NOT_CONVERGED, work=_WORK if most_days is None else _PRICING_WORK)
 
 
-def from_guess(guess: Guess) -> GaussSolution:
-    continuation = Continuation(guess)
+def from_guess(guess: Guess, most_days: float | None = None) -> GaussSolution:
+    continuation = Continuation(guess) if most_days is None else Pricing(guess, most_days)
     continuation.begin()
     if is_tight(guess, continuation.path.points[-1, DELTA_V] / _HOPELESS) and not guess.name.startswith("least time"):
         raise SolveError("the duration looks too short")
+    if most_days is not None:
+        continuation.finish()
+        return _solution(continuation, guess.name)
     return _finished(continuation, guess.name)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from functools import partial
 
@@ -40,6 +41,18 @@ def solve_gauss(
             transfer, partial(indirect_way, neighbour=neighbour if neighbour and neighbour.delta_v_km_s else None)
         )
     return cheapest_way(transfer, partial(direct_way, method=method))
+
+
+def priced(transfer: Transfer, neighbour: GaussSolution | None = None, most_days: float = math.inf) -> GaussSolution:
+    """By the indirect method on a coarse mesh. Its cost and sensitivities serve, but it would fail the checks."""
+    neighbour, quickest = neighbour if neighbour and neighbour.delta_v_km_s else None, [most_days]
+
+    def solve_way(way: Way) -> GaussSolution:
+        solution = indirect_way(way, neighbour, min(quickest))
+        quickest.extend([solution.duration] * (transfer.duration_days is None))
+        return solution
+
+    return _without_thrust(transfer, "indirect") or cheapest_way(transfer, solve_way)
 
 
 def _estimate(transfer: Transfer, method: str) -> TransferSolution:

@@ -18,7 +18,7 @@ from ocp.astro.gauss import DELTA_V
 from ocp.statement import Array
 
 _ROUNDS, _FIRST_TRIMS = 5, 3
-_TAILS = (24, 80, 250)  # revolutions with thrust
+_TAILS = (24, 8, 3, 80, 250)  # revolutions with thrust
 _ITERATIONS = 10
 _NUDGE = 2e-4  # of the thrust's direction, for differences
 _MOST_TRIM = 0.4  # likewise, in one step

@@ -28,9 +28,16 @@ if TYPE_CHECKING:
 log = logging.getLogger("twinshot")
 
 STRAINING_ECCENTRICITY = 0.01  # about 70 km of swing in altitude, and 50 m/s that the model does not count
-MAX_ECCENTRICITY = 0.1
 MOST_RECORDS = 500_000
 _STALE_DAYS = 60
+
+
+class _Default(float):
+    """A limit that the user did not set, and that the gauss model therefore lifts."""
+
+
+MAX_ECCENTRICITY = _Default(0.1)
+_TOO_ECCENTRIC = "too eccentric"
 
 
 @dataclass(frozen=True, repr=False)
@@ -40,6 +47,7 @@ class Catalog:
     objects: tuple[CatalogObject, ...]
     skipped: tuple[Skipped, ...]
     epoch: datetime | None
+    _eccentric: tuple[CatalogObject, ...] = ()  # skipped by the default limit alone
 
     def __len__(self) -> int:
         return len(self.objects)
@@ -53,7 +61,7 @@ class Catalog:
 
     def orbit(self, id: ObjectId, *, model: str = EDELBAUM) -> CircularOrbit | Orbit:
         """An object's orbit for a transfer in that model. Edelbaum's takes it as circular, and warns if it is not."""
-        found = self[id]
+        found = (self.with_eccentric() if model == GAUSS else self)[id]
         if model == GAUSS:
             a = EARTH.radius_km + found.altitude_km
             return Orbit(a, found.eccentricity, found.inclination_deg, found.raan_deg, found.argp_deg)
@@ -67,6 +75,12 @@ class Catalog:
                 found.eccentricity,
             )
         return CircularOrbit(found.altitude_km, found.inclination_deg, found.raan_deg)
+
+    def with_eccentric(self) -> Catalog:
+        """With the objects that only the default limit on eccentricity left out."""
+        back = {each.id for each in self._eccentric}
+        skipped = (each for each in self.skipped if not (each.id in back and each.reason.startswith(_TOO_ECCENTRIC)))
+        return Catalog(self.objects + self._eccentric, tuple(skipped), self.epoch)
 
     def warn_of_eccentricity(self) -> None:
         if count := sum(each.eccentricity > STRAINING_ECCENTRICITY for each in self.objects):
@@ -87,14 +101,16 @@ class Catalog:
         for label, (low, high) in (("altitude", altitude_km), ("inclination", inclination_deg)):
             if not low <= high:
                 raise InputError(f"The {label} range must run from low to high; got {low:g} to {high:g}.")
-        kept = (
-            each
-            for each in self.objects
-            if altitude_km[0] <= each.altitude_km <= altitude_km[1]
-            and inclination_deg[0] <= each.inclination_deg <= inclination_deg[1]
-            and name.casefold() in each.name.casefold()
-        )
-        return replace(self, objects=tuple(kept))
+
+        def is_kept(each: CatalogObject) -> bool:
+            return (
+                altitude_km[0] <= each.altitude_km <= altitude_km[1]
+                and inclination_deg[0] <= each.inclination_deg <= inclination_deg[1]
+                and name.casefold() in each.name.casefold()
+            )
+
+        objects, eccentric = (tuple(filter(is_kept, each)) for each in (self.objects, self._eccentric))
+        return replace(self, objects=objects, _eccentric=eccentric)
 
     @property
     def table(self) -> pd.DataFrame:
@@ -149,16 +165,17 @@ def read_catalog(
         log.warning(
             "%d element set(s) are over %d days from the epoch, so their nodes are uncertain.", stale, _STALE_DAYS
         )
-    objects = []
+    objects, eccentric = [], []
     for record in newest.values():
         try:
             found = record.at(common)
             if found.eccentricity > max_eccentricity:
-                raise InputError(f"too eccentric: {found.eccentricity:.4f} is over {max_eccentricity:g}")
+                eccentric += [found] * isinstance(max_eccentricity, _Default)
+                raise InputError(f"{_TOO_ECCENTRIC}: {found.eccentricity:.4f} is over {max_eccentricity:g}")
             objects.append(found)
         except InputError as error:
             skipped.append(Skipped(record.id, record.name, record.place, str(error)))
-    return Catalog(tuple(objects), tuple(skipped), common)
+    return Catalog(tuple(objects), tuple(skipped), common, tuple(eccentric))
 
 
 def read_entries(path: str | os.PathLike[str]) -> list[Record | Skipped]:

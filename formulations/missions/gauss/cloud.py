@@ -1,0 +1,99 @@
+"""Transfers between a catalogue's objects in Gauss's model."""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from formulations.missions.edelbaum.cloud import Cloud
+from formulations.missions.gauss.solve import priced
+from ocp.astro.elements import Orbit
+from ocp.astro.gauss import secular_rates
+from ocp.astro.gauss_solution import GaussSolution
+from ocp.astro.transfer import GAUSS, Transfer
+from ocp.budget import budget
+from ocp.errors import InfeasibleError, InputError
+from ocp.statement import Array
+
+_solving = threading.Lock()  # CasADi's functions are not safe to share among a cluster worker's threads
+
+
+@dataclass(frozen=True, eq=False)
+class GaussCloud:
+    """Plain data, like the `Cloud` that it holds as `circular`, which is the same one as Edelbaum's model sees it."""
+
+    template: Transfer
+    circular: Cloud
+    eccentricities: Array
+    perigees: Array  # their arguments, in degrees
+
+    @classmethod
+    def of(cls, orbits: Sequence[Any], template: Transfer) -> GaussCloud:
+        """The `template` gives all but the orbits."""
+        if unknown := [each.id for each in orbits if each.eccentricity and each.argp_deg is None]:
+            raise InputError(
+                f"Object {unknown[0]} has an eccentricity but no argument of perigee, which the gauss model needs. "
+                "Add the column argp_deg, or use the edelbaum model."
+            )
+        shapes = np.array([(each.eccentricity, each.argp_deg or 0.0) for each in orbits]).reshape(-1, 2).T
+        return cls(replace(template, model=GAUSS), Cloud.of(orbits, template), *shapes)
+
+    @property
+    def nodes(self) -> Array:
+        return self.circular.nodes
+
+    @cached_property
+    def sizes(self) -> Array:
+        return self.template.earth.radius_km + self.circular.altitudes
+
+    @cached_property
+    def rates(self) -> Array:
+        """Of each node, and of each perigee, in degrees a day."""
+        earth, squares = self.template.earth, self.eccentricities**2
+        shape = self.sizes * (1 - squares), squares, np.cos(np.radians(self.circular.inclinations))
+        return np.degrees(secular_rates(earth.mu_km3_s2, earth.radius_km, earth.j2, *shape))
+
+    @cached_property
+    def is_above_floor(self) -> Array:
+        lowest = self.sizes * (1 - self.eccentricities) - self.template.earth.radius_km
+        return lowest >= (self.template.min_altitude_km or 0)
+
+    def apses(self, objects: Any, day: Any) -> Array:
+        """e·exp(iω) on that day."""
+        return self.eccentricities[objects] * np.exp(
+            1j * np.radians(self.perigees[objects] + self.rates[1, objects] * day)
+        )
+
+    def transfer(
+        self, departure: int, target: int, day: float, duration: float | None, mass: float | None = None
+    ) -> Transfer:
+        def orbit(k: int) -> Orbit:
+            angles = ([self.nodes[k], self.perigees[k]] + self.rates[:, k] * day) % 360
+            return Orbit(*map(float, (self.sizes[k], self.eccentricities[k], self.circular.inclinations[k], *angles)))
+
+        old = self.template
+        return replace(
+            old,
+            spacecraft=replace(old.spacecraft, mass_kg=mass or old.spacecraft.mass_kg),
+            departure=orbit(departure),
+            target=orbit(target),
+            duration_days=duration,
+            epoch=old.epoch + timedelta(days=day) if isinstance(old.epoch, datetime) else None,
+        )
+
+    def price(self, departure: int, target: int, duration: float | None, most_days: float = math.inf) -> GaussSolution:
+        """Of a transfer that leaves at the epoch."""
+        if not self.is_above_floor[[departure, target]].all():
+            raise InfeasibleError("An orbit is under the floor.")
+        with _solving, budget(is_quiet=True):
+            solution = priced(self.transfer(departure, target, 0.0, duration), most_days=most_days)
+        if solution.duration > most_days:
+            raise InfeasibleError(f"It takes over {most_days:g} days.")
+        return solution

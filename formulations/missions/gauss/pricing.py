@@ -1,0 +1,69 @@
+"""The indirect solve where only the price is wanted, of very many transfers: from nearer, and on a coarser mesh.
+
+Most of a full solve's nodes keep the path within 0.1 km of the floor between them, which changes the cost very little.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from formulations.missions.gauss.continuation import Continuation
+from formulations.missions.gauss.guesses import Guess
+from formulations.missions.gauss.hamiltonian import STATES
+from ocp.astro.gauss import DELTA_V, INCLINED, STATE_NAMES
+from ocp.errors import DearerError
+
+# A stage and its residuals; then the mesh is refined once, for the sum of its errors and for dips in km.
+_STEPS = ((2.0, 0.1, 1e-2, 4.0), (3.5, 0.05, 2e-3, 4.0), (5.0, 0.02, 1e-3, 3.0))
+_RESIDUALS = 2e-3
+_MARGINS = (1.15, 1.05, 1.02)  # the most by which the least time is seen to fall, from before each of those steps
+_GAP = STATE_NAMES[INCLINED].index("raan_gap_deg")
+_SWITCHED = 0.1  # of those residuals, where the engine switches and Newton's method must start nearer
+
+
+class Pricing(Continuation):
+    """A least time is given up once it is clearly over `most_days`."""
+
+    work = 3.0
+
+    def __init__(self, guess: Guess, most_days: float) -> None:
+        super().__init__(guess)
+        self.most_days = most_days
+
+    def begin(self) -> None:
+        """Edelbaum's least time is near enough to start with the real engine, and with the duration free."""
+        guess, first = self.guess, self.path
+        if guess.primer_sizes is not None and not self.setting.variant.drag:
+            days, points = first.fractions * guess.duration, first.points.copy()
+            costates = points[:, STATES : STATES + DELTA_V]
+            sizes = np.interp(days, guess.days, guess.primer_sizes / self.first_sizes)
+            costates *= sizes[:, None]
+            if self.setting.chart == INCLINED:  # nothing but the shadow depends on the node
+                costates[:, _GAP] = np.median(costates[:, _GAP])
+            self.path = first.with_values(points, first.pushes, first.free)
+            self.ease(1.0)
+            if self.converge(_STEPS[0][1], 12) is not None:
+                return
+            self.path = first
+        super().begin()
+
+    def finish(self) -> None:
+        share = 1.0 if self.is_least_time and self.throttle == 1 else _SWITCHED
+        for number, (stage, residuals, tolerance, dip_km) in enumerate(_STEPS):
+            if self.is_least_time and self.stage and self.cost > _MARGINS[number] * self.most_days:
+                raise DearerError(f"This way round takes over {self.most_days:g} days.")
+            stride = stage - self.stage if share == 1 or number else 1.0
+            self._reach(stage, stride, share * residuals)
+            if number == 0:
+                self.leave_saddle(tolerance, dip_km)
+            self.split(tolerance, dip_km * self.per_km)
+        self.settle(share * _RESIDUALS)
+
+    def _reach(self, stage: float, stride: float, residuals: float) -> None:
+        """A mesh that was just refined is not converged first, unless the stride fails."""
+        earlier = self.stage
+        self.ease(stage)
+        if stride < stage - earlier or self.converge(residuals, 8) is None:
+            self.ease(earlier)
+            self.settle(residuals)
+            self.follow(self.ease, earlier, stage, min(stride, 1.0), residuals)

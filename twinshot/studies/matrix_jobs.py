@@ -1,0 +1,119 @@
+"""A matrix's pairs in numbered chunks, each of which any machine can work out and hand back as CSV."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from formulations.missions.edelbaum.cloud import STATUSES, Cloud, statuses
+from formulations.missions.gauss.cloud import GaussCloud
+from ocp.errors import InfeasibleError, SolveError
+from ocp.statement import Array
+from twinshot.files.writing import FORMAT, csv_text
+
+COLUMNS = (
+    "departure",
+    "target",
+    "status",
+    "delta_v_km_s",
+    "duration_days",
+    "propellant_kg",
+    "lowest_altitude_km",
+    "raan_turns",
+)
+
+
+def pair_positions(count: int, pairs: Array) -> tuple[Array, Array]:
+    """The departure's and the target's position for each pair's number."""
+    departures, others = np.divmod(pairs, count - 1)
+    return departures, others + (others >= departures)
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """In Edelbaum's model. `duration_days` is NaN for least time."""
+
+    columns: ClassVar[tuple[str, ...]] = COLUMNS
+    is_compiled: ClassVar[bool] = True
+
+    cloud: Cloud
+    ids: tuple[Any, ...]
+    duration_days: float
+    max_days: float
+    method: str
+
+    @property
+    def pairs(self) -> int:
+        return len(self.ids) * (len(self.ids) - 1)
+
+    @property
+    def chunk_size(self) -> int:
+        """About a second's work at most, and the same on every machine."""
+        return 20 if self.cloud.template.spacecraft.has_drag and self.method == "indirect" else 250
+
+    def fingerprint(self) -> str:
+        settings = repr((FORMAT, self.cloud.template, self.ids, self.duration_days, self.max_days, self.method))
+        # The first format had none of these fields, and its unfinished runs must still be recognised.
+        settings = settings.replace(", duty_cycle=1.0", "").replace(", model='edelbaum', eclipse=False, epoch=None", "")
+        orbits = np.array([self.cloud.altitudes, self.cloud.inclinations, self.cloud.nodes])
+        return hashlib.sha256(settings.encode() + orbits.tobytes()).hexdigest()
+
+    def __call__(self, chunk: int) -> bytes:
+        """One chunk's rows, as CSV."""
+        return self.rows(np.arange(chunk * self.chunk_size, min((chunk + 1) * self.chunk_size, self.pairs)))
+
+    def rows(self, pairs: Array) -> bytes:
+        departures, targets = pair_positions(len(self.ids), pairs)
+        codes, (delta_v, duration, lowest, turns, *others) = self.figures(departures, targets)
+        template = self.cloud.template
+        propellant = -template.spacecraft.mass_kg * np.expm1(-delta_v / template.exhaust_speed_km_s)
+        figures = np.column_stack([delta_v, duration, propellant, lowest, turns, *others]).round(9)
+        rows = zip(departures.tolist(), targets.tolist(), codes.tolist(), figures.tolist(), strict=True)
+        return csv_text(
+            (self.ids[i], self.ids[j], STATUSES[code], *numbers[:4], None if code else int(numbers[4]), *numbers[5:])
+            for i, j, code, numbers in rows
+        ).encode()
+
+    def figures(self, departures: Array, targets: Array) -> tuple[Array, Array]:
+        """Positions in STATUSES; and rows of ΔV, duration, lowest altitude and turns, which are NaN unless solved."""
+        legs = self.cloud.legs(departures, targets, duration=self.duration_days)
+        legs["most_days"] = self.max_days
+        results = self.cloud.price(legs, self.method)
+        figures = np.array([results[name] for name in ("delta_v", "duration", "lowest_altitude", "turns")], float)
+        return statuses(results), np.where(statuses(results) == 0, figures, np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class GaussJob(Job):
+    """`cloud` is the same one in Edelbaum's model, whose answer goes beside each."""
+
+    columns: ClassVar[tuple[str, ...]] = (*COLUMNS, "edelbaum_delta_v_km_s", "edelbaum_duration_days")
+    is_compiled: ClassVar[bool] = False
+
+    gauss: GaussCloud
+
+    @property
+    def chunk_size(self) -> int:
+        return 4 if self.cloud.template.spacecraft.has_drag else 16
+
+    def fingerprint(self) -> str:
+        shapes = np.array([self.gauss.eccentricities, self.gauss.perigees])
+        return hashlib.sha256(f"{super().fingerprint()} {self.gauss.template}".encode() + shapes.tobytes()).hexdigest()
+
+    def figures(self, departures: Array, targets: Array) -> tuple[Array, Array]:
+        codes, figures = np.zeros(len(departures), int), np.full((4, len(departures)), np.nan)
+        duration = None if math.isnan(self.duration_days) else self.duration_days
+        for row, pair in enumerate(zip(departures.tolist(), targets.tolist(), strict=True)):
+            try:
+                found = self.gauss.price(*pair, duration, self.max_days)
+            except SolveError as error:
+                codes[row] = STATUSES.index("infeasible" if isinstance(error, InfeasibleError) else "failed")
+                continue
+            # The floor holds at the coarse mesh's nodes, and the dips between them are its error.
+            lowest = max(found.lowest_altitude_km, self.gauss.template.min_altitude_km or -math.inf)
+            figures[:, row] = found.delta_v_km_s, found.duration, lowest, found.raan_turns
+        return codes, np.vstack([figures, super().figures(departures, targets)[1][:2]])

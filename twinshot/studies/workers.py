@@ -1,0 +1,102 @@
+"""Work in Python that is shared among this process and a few others, since threads would wait for each other."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import logging
+import os
+import queue
+import signal
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, Self, TypeVar
+
+from ocp.errors import SolveError, TwinshotError
+
+Item, Result = TypeVar("Item"), TypeVar("Result")
+
+
+def _start_worker(parent: int) -> None:
+    """It leaves Ctrl-C and talking to its parent, and does not outlive it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    logging.getLogger("twinshot").disabled = logging.getLogger("twinshot.progress").disabled = True
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+class Workers(contextlib.AbstractContextManager["Workers"]):
+    """`count` includes this process. The others start when they are first needed."""
+
+    def __init__(self, count: int) -> None:
+        self.count = count
+        self._pool: Any = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        if self._pool is not None:
+            self._pool.shutdown(kill_workers=True)
+
+    def each(self, work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[tuple[Item, Result]]:
+        """Yields (item, result) as each is done."""
+        waiting = deque(items)
+        done: queue.SimpleQueue[tuple[Item, Any]] = queue.SimpleQueue()
+        left = len(waiting)
+
+        def taken() -> Iterator[Item]:
+            with contextlib.suppress(IndexError):
+                while True:
+                    yield waiting.popleft()
+
+        def feed() -> None:
+            for item in taken():
+                try:
+                    (future := self._pool.submit(work, item)).exception()
+                except RuntimeError as error:  # the pool is broken, or shut down
+                    future = error
+                done.put((item, future))
+
+        if left > 1 and self.count > 1 and self._pool is None:
+            from loky import ProcessPoolExecutor
+
+            options = {"initializer": _start_worker, "initargs": (os.getpid(),), "env": {"OPENBLAS_NUM_THREADS": "1"}}
+            self._pool = ProcessPoolExecutor(self.count - 1, **options)
+        for _ in range(min(self.count, left) - 1):
+            threading.Thread(target=feed, daemon=True).start()
+        try:
+            for _ in range(left):
+                if done.empty() and (own := list(itertools.islice(taken(), 1))):
+                    yield own[0], work(own[0])
+                else:
+                    item, future = done.get()
+                    yield item, _result(future)
+        finally:
+            waiting.clear()
+
+    def map(self, work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+        """The results, in the items' order."""
+        found = {number: result for (number, _), result in self.each(lambda pair: work(pair[1]), enumerate(items))}
+        return [found[number] for number in range(len(found))]
+
+
+def _result(future: Any) -> Any:
+    try:
+        if isinstance(future, Exception):
+            raise future
+        return future.result()
+    except TwinshotError:
+        raise
+    except RuntimeError as error:
+        raise SolveError(
+            f"A worker process was lost ({type(error).__name__}), perhaps for lack of memory. Run it again, with "
+            "fewer threads."
+        ) from None
