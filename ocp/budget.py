@@ -43,6 +43,10 @@ class Budget:
     def seconds_left(self) -> float:
         return self.time_limit_s - self.seconds
 
+    def resume(self, time_limit_s: float, seconds_left: float) -> None:
+        """Take up another process's time limit."""
+        self.time_limit_s, self._started = time_limit_s, time.perf_counter() - (time_limit_s - seconds_left)
+
     def check(self, cause: SolveError | None = None, advice: str = "Allow more time.") -> None:
         """Raise if the time is up. A `cause` tells what had been tried."""
         if self.seconds_left <= 0:

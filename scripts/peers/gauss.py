@@ -1,6 +1,7 @@
 """Gauss's averaged model by plain CasADi and IPOPT, and Petropoulos's case B by the Q-law of pyqlaw."""
 
 import math
+from dataclasses import replace
 
 import casadi as ca
 import numpy as np
@@ -18,8 +19,9 @@ class PlainGauss:
     It starts from Twinshot's own guess. The shadow's edge is blurred over a cell. Building is not timed.
     """
 
-    def __init__(self, transfer: ts.Transfer, intervals: int, cells: int) -> None:
-        guess = next(next(ways_of(transfer)).guesses())
+    def __init__(self, transfer: ts.Transfer, intervals: int, cells: int, turns: int | None = None) -> None:
+        """With `turns` it goes that way round, and keeps the floor."""
+        guess = next(next(ways_of(replace(transfer, raan_turns=turns))).guesses())
         setting, model = guess.setting, guess.setting.model
         self.is_least_time, self.scale = setting.free[0], setting.scale(guess.delta_v, guess.duration)
         self.days = guess.duration
@@ -52,6 +54,9 @@ class PlainGauss:
         defects = ca.diag(1 / self.scale) @ (states[:, 1:] - states[:, :-1] - step * slopes)
         miss = (states[:5, -1] - setting.target(guess.shifts)) / self.scale[:5]
         rows = ca.vertcat(ca.vec(defects), miss, ca.sum1(steering[:5, :] ** 2).T - 1)
+        perigees = states[0, 1:] / (1 + ca.sqrt(ca.sum1(states[1:3, 1:] ** 2) + 1e-8))
+        above = (perigees.T - setting.floor_km) / 300 if turns is not None else ca.SX(0, 1)
+        limits_of_rows, rows = [0] * rows.numel() + [np.inf] * above.numel(), ca.vertcat(rows, above)
         programme = {"x": ca.vertcat(ca.vec(scaled), ca.vec(steering), stretch), "g": rows}
         programme["f"] = stretch if self.is_least_time else scaled[5, -1]
         options = {"print_time": False, "ipopt": {"print_level": 0, "sb": "yes", "tol": 1e-6, "max_iter": 500}}
@@ -68,13 +73,14 @@ class PlainGauss:
         free, limits = np.full(6 * intervals, np.inf), (0.1, 10) if self.is_least_time else (1, 1)
         self.arguments = {
             "x0": [*((path - setting.start) / self.scale).ravel(), *first.ravel(), 1],
+            "ubg": limits_of_rows,
             "lbx": [*-free, *([-np.inf] * 5 + [0] * cells) * intervals, limits[0]],
             "ubx": [*free, *([np.inf] * 5 + [1] * cells) * intervals, limits[1]],
         }
 
     def solve(self) -> float:
         """The least time in days, or the least ΔV in km/s; NaN on failure."""
-        cost = float(self.solver(**self.arguments, lbg=0, ubg=0)["f"])
+        cost = float(self.solver(**self.arguments, lbg=0)["f"])
         return (
             cost * (self.days if self.is_least_time else self.scale[5]) if self.solver.stats()["success"] else math.nan
         )

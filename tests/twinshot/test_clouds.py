@@ -16,7 +16,7 @@ from distributed import Client, LocalCluster
 
 import twinshot as ts
 from formulations.missions.edelbaum.cloud import Cloud, template_for
-from formulations.missions.tour.search import Route
+from formulations.missions.tour.brief import Brief, Route
 from formulations.missions.tour.timing import price_route, share_time
 
 PATH = Path(__file__).parents[2] / "examples" / "synthetic-debris.tle"
@@ -123,22 +123,20 @@ def test_an_audit_reports_the_worst_difference(cli):
 
 def test_the_costates_give_a_tours_gradient(catalog):
     cloud, route = Cloud.of(catalog.objects, template_for(CRAFT)), Route((0, 1, 2, 3), np.array([40.0, 45.0, 50.0]))
-    priced = price_route(cloud, route, 3.0)
+    priced = price_route(brief := Brief(cloud, np.arange(1), 3, 135, 3.0, 10.0), route)
     assert priced.is_feasible
     for leg, step in enumerate(0.01 * np.eye(3)):
-        more, less = (
-            price_route(cloud, route._replace(durations=route.durations + s), 3.0).delta_v for s in (step, -step)
-        )
+        more, less = (price_route(brief, route._replace(durations=route.durations + s)).delta_v for s in (step, -step))
         assert priced.gradient[leg] == pytest.approx((more - less) / 0.02, rel=1e-3)
 
 
 def test_a_tour_equals_exhaustive_search(catalog):
     found = ts.tour(few(catalog, 5), CRAFT, visits=3, duration_days=150, start=90001, stay_days=5)
-    cloud = Cloud.of(few(catalog, 5).objects, template_for(CRAFT))
+    brief = Brief(Cloud.of(few(catalog, 5).objects, template_for(CRAFT)), np.arange(1), 3, 135, 5)
     timings = [22.5 * np.array(shares) for shares in ((2, 2, 2), (4, 1, 1), (1, 4, 1), (1, 1, 4))]
     routes = [Route((0, *order), timing) for order in itertools.permutations(range(1, 5), 3) for timing in timings]
     assert found.delta_v_km_s == pytest.approx(
-        min(share_time(cloud, route, 135, 5, 40)[0] for route in routes), rel=1e-5
+        min(share_time(brief, price_route, 40, route).delta_v for route in routes), rel=1e-5
     )
     assert found.agree
 
@@ -172,6 +170,10 @@ def test_a_tour_with_barely_enough_time(catalog):
         "--visits 40 --days 9",
         "--visits 2 --days 9 --stay-days 5",
         "--visits 2 --days 9 --start 7",
+        "--visits 2 --days 90 --drop-kg 75",
+        "--visits 1 --days 90 --objects 90001,90002,90003",
+        "--days 90 --objects 90001,7",
+        "--visits 2 --days 90 --model edelbaum --eclipse",
     ],
 )
 def test_an_impossible_request_exits_2(cli, flags):
@@ -187,3 +189,40 @@ def test_a_leg_squeezed_to_its_least_time_still_cross_checks(tmp_path):
     assert found.agree
     assert all(any(arc.controls["throttle"] == "lower" for arc in check.indirect.arcs) for check in found.checks)
     assert found.legs["duration_days"].sum() <= 40 + 1e-9
+
+
+def test_listed_objects_are_visited_and_mass_is_left_at_each(cli):
+    line = f"tour {PATH} {FLAGS} --altitude 720,800 --days 200 --drop-kg 20 --json --objects 90025,90006"
+    alone, among = cli(f"{line} --start 90001").json, cli(f"{line} --visits 3").json
+    assert {leg["target"] for leg in alone["legs"]} == {90025, 90006}
+    assert {leg["target"] for leg in among["legs"]} > {90025, 90006}
+    for earlier, later in itertools.pairwise(among["legs"]):
+        assert later["mass_kg"] == pytest.approx(earlier["mass_kg"] - earlier["propellant_kg"] - 20, abs=1e-5)
+    assert among["searches"]["beam_delta_v_km_s"] == pytest.approx(
+        among["searches"]["annealing_delta_v_km_s"], rel=0.05
+    )
+    assert among["delta_v_km_s"] == pytest.approx(min(among["searches"].values()), rel=1e-3)
+
+
+def test_a_tour_of_all_the_objects_starts_at_one_of_them(catalog):
+    ids = [each.id for each in catalog.objects[:3]]
+    assert sorted(ts.tour(few(catalog, 3), CRAFT, objects=ids, duration_days=150).objects) == ids
+
+
+def test_a_worker_of_another_version_is_named(catalog, monkeypatch):
+    options = {"n_workers": 1, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(**options) as cluster, Client(cluster) as client:
+        client.run(lambda: __import__("sys").modules.update(twinshot=None))
+        with pytest.raises(ts.InputError, match="has no Twinshot"):
+            ts.matrix(catalog, CRAFT, scheduler=cluster.scheduler_address)
+        client.run(lambda: __import__("sys").modules.pop("twinshot"))
+        monkeypatch.setattr("twinshot.studies.chunks.__version__", "0.0.1")
+        with pytest.raises(ts.InputError, match=r"Install version 0\.0\.1"):
+            ts.matrix(catalog, CRAFT, scheduler=cluster.scheduler_address)
+
+
+def test_a_lost_scheduler_is_named(catalog):
+    options = {"n_workers": 1, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(**options) as cluster, pytest.raises(ts.SolveError, match=r"scheduler at \S+ was lost"):
+        address = cluster.scheduler_address
+        ts.matrix(catalog, CRAFT, scheduler=address, progress=lambda done, _: done and cluster.close())

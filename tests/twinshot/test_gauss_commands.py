@@ -38,7 +38,6 @@ def test_a_saved_solution_is_the_default_transfer_of_its_seed(cli):
     again = cli("solve --seed first.json --method indirect --json").json
     assert again["duration_days"] == pytest.approx(first["duration_days"], rel=1e-5)
     assert cli("solve --seed first.json --days 15 --json").json["delta_v_km_s"] < first["delta_v_km_s"]
-    assert cli("replay first.json").status == 2
 
 
 @pytest.mark.parametrize(

@@ -108,5 +108,6 @@ def _show(document: dict[str, Any], table: Any) -> None:
         worst = terminal.number(found["worst_difference_percent"], "+.2g")
         unchecked = f" The direct method failed on {found['direct_failed']}." * bool(found["direct_failed"])
         terminal.show(
-            f"Audit of {found['pairs']} pairs: the worst {cost} differs by {worst} % from the direct method's.{unchecked}"
+            f"Audit of {found['pairs']} pairs: the worst {cost} differs by {worst} % from the direct method's."
+            + unchecked
         )

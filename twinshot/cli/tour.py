@@ -1,7 +1,9 @@
 """Plan a tour of a catalogue's objects for least propellant."""
 
+from __future__ import annotations
+
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ocp.dates import iso
 from twinshot.cli import terminal
@@ -9,9 +11,12 @@ from twinshot.cli.catalog_options import CatalogOptions
 from twinshot.cli.delivery import deliver
 from twinshot.cli.options import Text, option
 from twinshot.cli.solution_output import checks_table, failure_lines
-from twinshot.cli.transfer_options import FloorOptions
+from twinshot.cli.transfer_options import ModelOptions
 from twinshot.files.writing import write_records
 from validation.report import Report
+
+if TYPE_CHECKING:
+    from twinshot.studies.tour import Tour
 
 _COLUMNS = {
     "departure": ("From", ""),
@@ -26,19 +31,34 @@ _COLUMNS = {
 }
 
 
-class CommandOptions(CatalogOptions, FloorOptions):
+class CommandOptions(CatalogOptions, ModelOptions):
     example = "twinshot tour examples/synthetic-debris.tle --mass 150 --thrust 0.06 --isp 1800 --visits 4 --days 300"
 
     start: Text | None = option("The object to start from. Without it, the best is chosen.", "ID")
     visits: int | None = option("Objects to visit after the start, one leg each.", "N")
     days: float | None = option("Time for all legs and stays.", "DAYS")
     stay_days: float = option("The stay after each arrival.", "DAYS", 0.0)
+    drop_kg: float = option("The mass left behind at each visit.", "KG", 0.0)
+    objects: Text | None = option("Objects that must all be visited. Without --visits, no others are.", "ID,ID...")
+
+
+def _quality_lines(found: Tour) -> list[str]:
+    beam, annealing = ("none" if cost is None else f"{cost:.5f} km/s" for cost in found.searches.values())
+    lines = [f"Two independent searches: the beam search finds {beam}, and annealing {annealing}."]
+    for name, rung in found.rungs.items():
+        some = f", on the {rung['legs']} legs that it can fly" * (rung["legs"] < len(found.checks))
+        if rung["legs"]:
+            lines.append(
+                f"{name} gives {rung['delta_v_km_s']:.5f} km/s{some}: {rung['error_percent']:+.1f} %, and "
+                f"{rung['worst_leg_error_percent']:+.1f} % on the worst leg."
+            )
+    return lines
 
 
 def run(options: CommandOptions) -> int:
-    options.require("catalog", "visits", "days", "mass", "thrust", "isp")
-    assert options.visits is not None and options.days is not None
-    craft, floor, catalog = options.spacecraft(), options.floor_km(), options.read_and_warn()
+    options.require("catalog", *["visits"] * (not options.objects), "days", "mass", "thrust", "isp")
+    assert options.days is not None
+    craft, floor, catalog = options.spacecraft(), options.floor_km(), options.read_and_warn(options.needs_gauss())
 
     from twinshot.studies.tour import tour
     from validation.kinds.mission import spacecraft_line
@@ -54,6 +74,9 @@ def run(options: CommandOptions) -> int:
             min_altitude_km=floor,
             progress=progress,
             time_limit_s=options.time_limit,
+            drop_kg=options.drop_kg,
+            objects=[each.strip() for each in (options.objects or "").split(",") if each.strip()],
+            **options.model_settings(),
         )
     legs = found.legs.to_dict("records")
     document = {
@@ -63,11 +86,17 @@ def run(options: CommandOptions) -> int:
         "propellant_kg": found.propellant_kg,
         "epoch": catalog.epoch and iso(catalog.epoch),
         "legs": legs,
+        "model": str(found.checks[0].best.transfer.model),
+        "rungs": found.rungs,
+        "searches": {f"{name}_delta_v_km_s": cost for name, cost in found.searches.items()},
     }
     inputs = [
-        f"{options.visits} visits in {options.days:g} days, with stays of {options.stay_days:g} days, among "
+        f"{len(legs)} visits in {options.days:g} days, with stays of {options.stay_days:g} days, among "
         f"{len(catalog)} objects in {Path(str(options.catalog)).name}",
         spacecraft_line(craft) + (f"; day 0 is {catalog.epoch:%Y-%m-%d %H:%M} UTC" if catalog.epoch else ""),
+        f"In the {document['model']} model"
+        + ", with eclipses" * options.eclipse
+        + f"; {options.drop_kg:g} kg are left at each visit" * bool(options.drop_kg),
     ]
     table = terminal.records_table((leg | {"name": catalog[leg["target"]].name} for leg in legs), _COLUMNS)
     checks = [checks_table(check, f"Leg to {leg['target']}") for leg, check in zip(legs, found.checks, strict=True)]
@@ -83,5 +112,8 @@ def run(options: CommandOptions) -> int:
         return {"tour": found.plot()}
 
     return deliver(
-        options, Report("Tour", found.verdict, found.agree, inputs, [table, *failures], checks), document, write
+        options,
+        Report("Tour", found.verdict, found.agree, inputs, [table, *_quality_lines(found), *failures], checks),
+        document,
+        write,
     )

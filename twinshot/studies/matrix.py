@@ -91,7 +91,7 @@ def matrix(
     count = -(-job.pairs // job.chunk_size)
     report = progress or (lambda done, total: None)
     report(min(len(chunks) * job.chunk_size, job.pairs), job.pairs)
-    with budget(time_limit_s) as spent:
+    with budget(time_limit_s, is_quiet=True) as spent:
         if scheduler is None:  # compiles here, where Ctrl-C is heard, and not in a thread
             job.rows(np.arange(1))
         waiting = [index for index in range(count) if index not in chunks]

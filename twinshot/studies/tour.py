@@ -5,23 +5,27 @@ from __future__ import annotations
 import math
 import numbers
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from formulations.machine_code.jit import cores
+from formulations.missions.edelbaum.cloud import Cloud
+from formulations.missions.gauss.cloud import GaussCloud
+from formulations.missions.tour.brief import Brief
 from formulations.missions.tour.plan import PLANNING_STEPS, plan
-from formulations.missions.tour.search import Search
 from ocp.astro.spacecraft import Spacecraft
-from ocp.astro.transfer import DEFAULT_FLOOR_KM
+from ocp.astro.transfer import DEFAULT_FLOOR_KM, EDELBAUM, GAUSS
 from ocp.budget import budget
 from ocp.errors import InputError, checked_number
 from ocp.solution import html_summary
 from twinshot.files.catalog.catalog import Catalog
 from twinshot.files.catalog.records import ObjectId
 from twinshot.studies.clouds import cloud_of
+from twinshot.studies.workers import Workers
 from validation.cross_check import CrossCheck, cross_check, doubt_about, weakest_outcome
 
 if TYPE_CHECKING:
@@ -31,11 +35,15 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Tour:
-    """`objects` are the start and then the visits. `checks` has each leg's cross-check, with its full solutions."""
+    """`objects` are the start and then the visits. `checks` has each leg's cross-check, with its full solutions.
+
+    `searches` has the ΔV of the best tour by each of two independent searches, or None where one found no tour.
+    """
 
     objects: tuple[ObjectId, ...]
     start_days: tuple[float, ...]
     checks: tuple[CrossCheck, ...]
+    searches: dict[str, float | None]
 
     @cached_property
     def legs(self) -> pd.DataFrame:
@@ -45,11 +53,35 @@ class Tour:
         return pd.DataFrame(
             {"departure": departure, "target": target, "start_day": day}
             | {name: getattr(check.best, name) for name in figures}
-            | {"agree": check.agree, "outcome": check.outcome}
+            | {"agree": check.agree, "outcome": check.outcome, "mass_kg": check.best.transfer.spacecraft.mass_kg}
+            | {
+                f"{rung.replace('-', '_')}_delta_v_km_s": getattr(check.solutions.get(rung), "delta_v_km_s", math.nan)
+                for rung in self._rungs
+            }
             for departure, target, day, check in zip(
                 self.objects, self.objects[1:], self.start_days, self.checks, strict=False
             )
         )
+
+    @property
+    def _rungs(self) -> tuple[str, ...]:
+        return ("arc-impulse", EDELBAUM) if self.checks[0].best.transfer.model == GAUSS else ("arc-impulse",)
+
+    @property
+    def rungs(self) -> dict[str, dict[str, float]]:
+        """For each simpler model, on the legs that it can fly: its ΔV, and how far that and its worst leg are off."""
+        found = {}
+        for rung in self._rungs:
+            pairs = [(each.solutions[rung], each.best) for each in self.checks if rung in each.solutions]
+            theirs, ours = np.array([[one.delta_v_km_s for one in pair] for pair in pairs]).reshape(-1, 2).T
+            errors = 100 * (np.append(theirs, theirs.sum()) + 1e-12) / (np.append(ours, ours.sum()) + 1e-12) - 100
+            found[rung] = {
+                "legs": len(pairs),
+                "delta_v_km_s": float(theirs.sum()) if pairs else math.nan,
+                "error_percent": float(errors[-1]) if pairs else math.nan,
+                "worst_leg_error_percent": float(max(errors[:-1], key=abs, default=math.nan)),
+            }
+        return found
 
     @property
     def delta_v_km_s(self) -> float:
@@ -91,45 +123,81 @@ def tour(
     catalog: Catalog,
     spacecraft: Spacecraft,
     *,
-    visits: int,
+    visits: int | None = None,
     duration_days: float,
     start: ObjectId | None = None,
     stay_days: float = 0.0,
     min_altitude_km: float | None = DEFAULT_FLOOR_KM,
     progress: Callable[[int, int], None] | None = None,
     time_limit_s: float | None = None,
+    model: str | None = None,
+    eclipse: bool = False,
+    drop_kg: float = 0.0,
+    objects: Iterable[ObjectId] = (),
 ) -> Tour:
     """Choose `visits` objects, their order and each leg's duration. The start, chosen too if not given, is no visit.
 
-    Every arrival is followed by a stay of `stay_days`, and all of it fits in `duration_days`.
+    Every arrival is followed by a stay of `stay_days` and leaves `drop_kg` behind, and all of it fits in
+    `duration_days`. All of `objects` are visited; without `visits`, no others. `model` and `eclipse` are as for a
+    `Transfer`.
     """
-    cloud = cloud_of(catalog, spacecraft, min_altitude_km)[1]
-    starts = np.flatnonzero(cloud.is_above_floor)
-    if isinstance(visits, bool) or not isinstance(visits, numbers.Integral) or not 1 <= visits < len(starts):
+    catalog, cloud = cloud_of(catalog, spacecraft, min_altitude_km, model=model, eclipse=eclipse)
+    brief = _brief(catalog, cloud, visits, duration_days, start, stay_days, drop_kg, objects)
+    report, steps = progress or (lambda done, total: None), PLANNING_STEPS + brief.visits
+    # Edelbaum's legs are done before another process could start.
+    workers = Workers(cores() if isinstance(cloud, GaussCloud) else 1)
+    with budget(time_limit_s, is_quiet=progress is not None), workers:
+        (route, pricing), searches = plan(brief, lambda done: report(done, steps), workers.map)
+        ids = tuple(catalog.objects[index].id for index in route.objects)
+        for identity in ids:
+            catalog.orbit(identity, model=str(cloud.template.model))  # warns of eccentric ones
+        days, durations = brief.start_days(route.durations).tolist(), route.durations.tolist()
+        legs = list(map(cloud.transfer, route.objects, route.objects[1:], days, durations, brief.masses(pricing.legs)))
+        checks = {}
+        # The longest take longest, so they start first.
+        for leg, check in workers.each(lambda leg: cross_check(legs[leg]), np.argsort(-route.durations).tolist()):
+            checks[leg] = check
+            report(PLANNING_STEPS + len(checks), steps)
+    found = {name: cost if math.isfinite(cost) else None for name, cost in searches.items()}
+    return Tour(ids, tuple(days), tuple(checks[leg] for leg in range(brief.visits)), found)
+
+
+def _brief(
+    catalog: Catalog,
+    cloud: Cloud | GaussCloud,
+    visits: int | None,
+    duration_days: float,
+    start: ObjectId | None,
+    stay_days: float,
+    drop_kg: float,
+    objects: Iterable[ObjectId],
+) -> Brief:
+    def position(identity: ObjectId) -> int:
+        index = catalog.objects.index(catalog[identity])
+        cloud.transfer(index, index, 0.0, None)  # refuses one under the floor
+        return index
+
+    usable = np.flatnonzero(cloud.is_above_floor)
+    listed = [objects] if isinstance(objects, str | numbers.Integral) else objects or ()
+    required = frozenset(map(position, listed)) - {None if start is None else position(start)}  # type: ignore[arg-type]
+    if visits is None and not required:
+        raise InputError("Give the number of visits, or the objects to visit.")
+    visits = min(len(required), len(usable) - 1) if visits is None else visits
+    if isinstance(visits, bool) or not isinstance(visits, numbers.Integral) or not 1 <= visits < len(usable):
         raise InputError(
-            f"The visits must be a whole number from 1 to {len(starts) - 1}, since {len(starts)} objects are above "
+            f"The visits must be a whole number from 1 to {len(usable) - 1}, since {len(usable)} objects are above "
             f"the floor and one is the start; got {visits!r}."
         )
+    if len(required) > visits + (start is None):
+        raise InputError(f"{len(required)} objects must be visited, but there are only {visits} visits. Allow more.")
+    # The start is one of the required objects only where there is no other way.
+    starts = np.array(sorted(required)) if len(required) > visits else np.setdiff1d(usable, list(required))
     stay_days = checked_number("The stay (days)", stay_days, within=(0, math.inf))
     flight_days = checked_number("The duration (days)", duration_days, above=0) - visits * stay_days
     if flight_days <= 0:
         raise InputError(f"{visits} stays of {stay_days:g} days leave no time to fly in {duration_days:g} days.")
-    if start is not None:
-        starts = np.array([catalog.objects.index(catalog[start])])
-        cloud.transfer(starts[0], starts[0], 0.0, None)  # refuses a start under the floor
-    report = progress or (lambda done, total: None)
-    steps = PLANNING_STEPS + visits
-    with budget(time_limit_s, is_quiet=progress is not None):
-        route = plan(Search(cloud, starts, int(visits), flight_days, stay_days), lambda done: report(done, steps))
-        ids = tuple(catalog.objects[index].id for index in route.objects)
-        for identity in ids:
-            catalog.orbit(identity)  # warns of eccentric ones
-        days, checks, mass = [0.0], [], spacecraft.mass_kg
-        for departure, target, duration in zip(
-            route.objects, route.objects[1:], route.durations.tolist(), strict=False
-        ):
-            checks.append(cross_check(cloud.transfer(departure, target, days[-1], duration, mass)))
-            mass -= checks[-1].best.propellant_kg
-            days.append(days[-1] + duration + stay_days)
-            report(PLANNING_STEPS + len(checks), steps)
-        return Tour(ids, tuple(days[:-1]), tuple(checks))
+    mass = cloud.template.spacecraft.mass_kg
+    if visits * checked_number("The mass dropped (kg)", drop_kg, within=(0, math.inf)) >= mass:
+        raise InputError(f"{visits} drops of {drop_kg:g} kg leave nothing of {mass:g} kg. Drop less, or start heavier.")
+    starts = starts if start is None else np.array([position(start)])
+    return Brief(cloud, starts, int(visits), flight_days, stay_days, float(drop_kg), required)  # type: ignore[arg-type]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import itertools
 import logging
+import math
 import os
 import queue
 import signal
@@ -14,6 +15,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Self, TypeVar
 
+from ocp import budget
 from ocp.errors import SolveError, TwinshotError
 
 Item, Result = TypeVar("Item"), TypeVar("Result")
@@ -50,7 +52,7 @@ class Workers(contextlib.AbstractContextManager["Workers"]):
         """Yields (item, result) as each is done."""
         waiting = deque(items)
         done: queue.SimpleQueue[tuple[Item, Any]] = queue.SimpleQueue()
-        left = len(waiting)
+        left, spent = len(waiting), budget.current()
 
         def taken() -> Iterator[Item]:
             with contextlib.suppress(IndexError):
@@ -60,7 +62,9 @@ class Workers(contextlib.AbstractContextManager["Workers"]):
         def feed() -> None:
             for item in taken():
                 try:
-                    (future := self._pool.submit(work, item)).exception()
+                    (
+                        future := self._pool.submit(_within, spent.seconds_left, spent.time_limit_s, work, item)
+                    ).exception()
                 except RuntimeError as error:  # the pool is broken, or shut down
                     future = error
                 done.put((item, future))
@@ -86,6 +90,14 @@ class Workers(contextlib.AbstractContextManager["Workers"]):
         """The results, in the items' order."""
         found = {number: result for (number, _), result in self.each(lambda pair: work(pair[1]), enumerate(items))}
         return [found[number] for number in range(len(found))]
+
+
+def _within(seconds_left: float, time_limit_s: float, work: Callable[[Item], Result], item: Item) -> Result:
+    """Under what is left of the parent's time limit."""
+    with budget.budget(is_quiet=True) as own:
+        if math.isfinite(time_limit_s):
+            own.resume(time_limit_s, seconds_left)
+        return work(item)
 
 
 def _result(future: Any) -> Any:

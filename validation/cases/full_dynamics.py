@@ -1,5 +1,7 @@
 """Cases in the unaveraged dynamics: the papers' constants, and a few states of real objects."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from datetime import datetime
 from typing import NamedTuple
 
@@ -8,9 +10,11 @@ import numpy as np
 from ocp.astro import frames
 from ocp.astro.atmosphere import Atmosphere
 from ocp.astro.earth import Earth
+from ocp.astro.elements import Orbit
 from ocp.astro.ephemeris import Ephemeris, drag_from_bstar
 from ocp.astro.lowering import Lowering
 from ocp.astro.spacecraft import Spacecraft
+from ocp.astro.transfer import Transfer
 
 # De Angelis 2025 does not state these; they are the ones with which his figures reproduce.
 DE_ANGELIS_EARTH = Earth(mu_km3_s2=398600, radius_km=6371, j2=0, g0_m_s2=10)
@@ -75,3 +79,17 @@ def real_objects() -> dict[str, Ephemeris]:
             "rocket body 64963", "TEME", rocket, float(drag_from_bstar(3.6367e-4))
         ),
     }
+
+
+def gauss_replay_cases() -> Iterator[tuple[str, Transfer, tuple[float, float, float, float]]]:
+    """A name, a transfer, and how far its open loop may miss in altitude, inclination, node and eccentricity."""
+    tug, satellite = Spacecraft(150, 0.06, 1800), Spacecraft(2000, 0.35, 2000)
+    low = Transfer(tug, Orbit(7050, 0.004, 86.4, 40, 100), Orbit(7180, 0.001, 86.9, 42, 250), epoch="2026-04-27")
+    high = Transfer(satellite, Orbit(24505.9, 0.725, 7.05), Orbit(42164, 0, 0), epoch="2026-02-15")
+    for name, transfer, days, limits in (
+        ("LEO", low, 40, (3, 0.01, 0.05, 5e-4)),
+        ("GTO", high, 190, (200, 0.05, 1, 3e-3)),
+    ):
+        for shadow, eclipse in (("", False), (", eclipses", True)):
+            yield f"{name}, least time{shadow}", replace(transfer, eclipse=eclipse), limits
+            yield f"{name} in {days} days{shadow}", replace(transfer, eclipse=eclipse, duration_days=days), limits

@@ -49,13 +49,13 @@ def timeline_figure(ids: Sequence[object], start_days: Sequence[float], legs: Se
     figure, panels = style.new_figure(title, 3, columns=1, size=(10.4, 2.4))
     quantities = ("Altitude (km)", "Inclination (deg)", "Mass (kg)")
     times = np.concatenate([day + leg.trajectory.time for day, leg in zip(start_days, legs, strict=True)])
-    states = np.vstack([leg.trajectory.states for leg in legs])
-    for panel, column, name in zip(panels, (0, 1, 3), quantities, strict=True):
-        panel.plot(times, states[:, column], color=style.BLUE, linewidth=1.3)
-        for day, leg in zip(start_days, legs, strict=True):
+    tables = [leg.columns() for leg in legs]
+    for panel, column, name in zip(panels, ("altitude_km", "inclination_deg", "mass_kg"), quantities, strict=True):
+        panel.plot(times, np.concatenate([table[column] for table in tables]), color=style.BLUE, linewidth=1.3)
+        for day, leg, table in zip(start_days, legs, tables, strict=True):
             panel.plot(
                 day + leg.duration,
-                leg.trajectory.states[-1, column],
+                table[column][-1],
                 "o",
                 color=style.RED,
                 markersize=4,
@@ -69,7 +69,7 @@ def timeline_figure(ids: Sequence[object], start_days: Sequence[float], legs: Se
         style.label(panel, "Days after the epoch" if panel is panels[-1] else "", name)
     panels[0].margins(y=0.2)
     for index, (identity, day, leg) in enumerate(zip(ids[1:], start_days, legs, strict=True)):
-        place = day + leg.duration, leg.trajectory.states[-1, 0]
+        place = day + leg.duration, tables[index]["altitude_km"][-1]
         offset = (0, -12 if index % 2 else 6)
         panels[0].annotate(
             str(identity)[:16], place, offset, textcoords="offset points", ha="center", fontsize=8, parse_math=False

@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from ocp.astro.averaged import parameters_of
-from ocp.astro.transfer import TransferSolution
+from ocp.astro.gauss import secular_rates
+from ocp.astro.transfer import TransferSolution, end_of
 from ocp.statement import Array
 from validation.plots import style
 
@@ -78,16 +78,18 @@ def ground_track_figure(track: pd.DataFrame, coastlines: Sequence[Array]) -> Fig
 
 def replay_figure(table: pd.DataFrame, solution: TransferSolution, title: str) -> Figure:
     transfer, planned, days = solution.transfer, solution.columns(), table["time_days"]
-    radius, first_gap = transfer.earth.radius_km, planned["raan_gap_deg"][0]
+    earth, first_gap, end = transfer.earth, planned["raan_gap_deg"][0], end_of(transfer.target, transfer.earth)
+    radius, shape = earth.radius_km, (end.p_km, end.eccentricity**2, np.cos(np.radians(end.inclination_deg)))
     flown = {
         "altitude_km": [table[f"{kind}semi_major_axis_km"] - radius for kind in ("", "mean_")],
         "inclination_deg": [table["inclination_deg"], table["mean_inclination_deg"]],
         "eccentricity": [table["eccentricity"], table["mean_eccentricity"]],
     }
     labels = ["Altitude, a - R (km)", "Inclination (deg)", "Eccentricity"]
-    if not transfer.has_free_node:
+    if not transfer.has_free_node and not transfer.departure.is_equatorial:
         turned = np.unwrap(table["raan_deg"], period=360) - table["raan_deg"].iloc[0]
-        flown["raan_gap_deg"] = [first_gap + parameters_of(transfer).target_drift * days - turned, np.nan * days]
+        drift = np.degrees(secular_rates(earth.mu_km3_s2, radius, earth.j2, *shape)[0])
+        flown["raan_gap_deg"] = [first_gap + drift * days - turned, np.nan * days]
         labels.append("Node gap to the target (deg)")
     figure, panels = style.new_figure(title, len(flown))
     for panel, label, (name, (osculating, mean)) in zip(panels, labels, flown.items(), strict=True):

@@ -20,6 +20,7 @@ SUITES = {
     "propagation": "full_dynamics",
     "history": "full_dynamics",
     "replays": "full_dynamics",
+    "gauss-replays": "full_dynamics",
     "impulsive": "high_thrust",
     "flyby": "high_thrust",
 }

@@ -15,7 +15,9 @@ from validation import history as real
 from validation.cases import full_dynamics as cases
 from validation.cases.transfers import feduzi_cases
 from validation.cross_check import cross_check
-from validation.replay import Miss, replay
+from validation.gauss_replay import allowed_miss
+from validation.misses import Miss
+from validation.replay import replay
 from validation.rows import Row, agreement, attempt, figure
 from validation.solving import solve
 
@@ -124,3 +126,17 @@ def replays() -> Iterator[Row]:
                 yield Row(
                     f"Feduzi's table {row['table']}", method, f"miss in {name}", 0.0, miss, share * limit, "the target"
                 )
+
+
+def gauss_replays() -> Iterator[Row]:
+    """The open loop's limits only bound what a revolution of thrust leaves over; it is the figures that tell."""
+    for name, transfer, open_limits in cases.gauss_replay_cases():
+        solution = attempt(solve, transfer)
+        for method, limits in (("open loop", Miss(*open_limits)), ("corrected", allowed_miss(transfer))):
+            flight = solution and attempt(replay, solution, correct=method == "corrected")
+            for quantity, limit in limits._asdict().items():
+                if quantity != "raan_deg" or not transfer.has_free_node:
+                    miss = figure(flight and flight.miss, quantity)
+                    yield Row(name, method, f"miss in {quantity}", 0.0, miss, limit, "the target")
+        more = 100 * (figure(flight, "propellant_kg") / figure(solution, "propellant_kg") - 1)
+        yield Row(name, "corrected", "more propellant, %", 0.0, more, 0.5, "the plan", is_ceiling=True)

@@ -1,49 +1,79 @@
-"""From the search's candidates to one tour, with its legs timed."""
+"""From two searches' candidates to one tour, with its legs timed."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
 
-from formulations.missions.tour.search import Route, Search
-from formulations.missions.tour.timing import share_time, with_slack
+from formulations.missions.edelbaum.cloud import Cloud
+from formulations.missions.tour.annealing import annealed_routes
+from formulations.missions.tour.brief import Brief, Route
+from formulations.missions.tour.gauss_pricing import price_in_gauss
+from formulations.missions.tour.search import Search
+from formulations.missions.tour.timing import Timed, price_route, share_time, with_slack
 from ocp.errors import InfeasibleError
 
-_CANDIDATES = 40
-_FINALISTS = 6
-PLANNING_STEPS = 2 * _CANDIDATES
+PLANNING_STEPS = 4
+SEARCHES = ("beam", "annealing")
+Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 
-def plan(search: Search, report: Callable[[int], None]) -> Route:
+class Rounds(NamedTuple):
+    """For each search, how many routes enter each of two rounds of timing; and the iterations of those."""
+
+    candidates: tuple[int, int]
+    finalists: tuple[int, int]
+    iterations: tuple[int, int]
+
+
+_EDELBAUM, _GAUSS = Rounds((40, 10), (6, 2), (12, 60)), Rounds((8, 12), (1, 3), (0, 14))
+
+
+class Plan(NamedTuple):
+    best: Timed
+    searches: dict[str, float]  # the ΔV of each one's best; infinite if it found none
+
+
+def plan(brief: Brief, report: Callable[[int], None], mapper: Mapper = map) -> Plan:
     """The cheapest tour found. `report` is told how many of the PLANNING_STEPS are done."""
     report(0)
-    times = search.flight_days, search.stay_days
-    # Drag changes the costs little and the time to find them a lot, so it joins for the finalists.
-    rough = replace(search, cloud=search.cloud.without_drag())
-    timed = []
-    for route in _candidates(rough):
-        timed.append(share_time(rough.cloud, route, *times, iterations=12))
-        report(_CANDIDATES + len(timed))
-    finalists = sorted(timed, key=lambda item: item[0])[:_FINALISTS]
-    cost, route = min((share_time(search.cloud, route, *times, 60) for _, route in finalists), key=lambda item: item[0])
-    if math.isinf(cost):
-        days = search.flight_days + search.visits * search.stay_days
-        raise InfeasibleError(
-            f"No tour of {search.visits} visits was found that can be flown in {days:g} days with this drag."
+    is_gauss, search = not isinstance(brief.cloud, Cloud), Search(brief)
+    rounds, price = (_GAUSS, price_in_gauss) if is_gauss else (_EDELBAUM, price_route)
+    found = [annealed_routes(brief, rounds.candidates[1])]
+    report(1)
+    quickest = [] if (routes := search.routes(rounds.candidates[0])) else search.quickest()
+    stretched = [
+        route._replace(durations=route.durations * brief.flight_days / route.durations.sum()) for route in quickest
+    ]
+    # In Gauss's model the searches' times are estimates, so a route that seems a little slow is tried too.
+    fitting = sum(route.durations.sum() <= brief.flight_days * (1.3 if is_gauss else 1) for route in quickest)
+    found.insert(0, routes or stretched[: min(fitting, rounds.candidates[0])])
+    report(2)
+
+    def timed(own: Brief, lists: list[list[Route]], iterations: int) -> list[list[Timed]]:
+        each = iter(mapper(partial(share_time, own, price, iterations), [route for part in lists for route in part]))
+        return [sorted((next(each) for _ in part), key=lambda result: result.rank) for part in lists]
+
+    first = timed(brief if is_gauss else replace(brief, cloud=brief.rough), found, rounds.iterations[0])
+    report(3)
+    finalists = [[each.route for each in part[:count]] for part, count in zip(first, rounds.finalists, strict=True)]
+    last = timed(brief, finalists, rounds.iterations[1])
+    costs = [part[0].delta_v if part else math.inf for part in last]
+    if math.isinf(min(costs)):
+        raise InfeasibleError(_why_none(brief, bool(routes or fitting), quickest))
+    best = last[costs.index(min(costs))][0]
+    report(4)
+    return Plan(best if is_gauss else with_slack(brief, best), dict(zip(SEARCHES, costs, strict=True)))
+
+
+def _why_none(brief: Brief, seemed_to_fit: bool, quickest: list[Route]) -> str:
+    tour = f"No tour of {brief.visits} visits"
+    if seemed_to_fit:
+        return (
+            f"{tour} was found that can be flown in {brief.total_days:g} days with this drag, shadow and mass. Allow "
+            "more time or fewer visits."
         )
-    return with_slack(search.cloud, route, search.stay_days)
-
-
-def _candidates(search: Search) -> list[Route]:
-    if routes := search.routes(_CANDIDATES):
-        return routes
-    quickest = search.quickest()
-    if routes := [route for route in quickest if route.durations.sum() <= search.flight_days]:
-        return [
-            route._replace(durations=route.durations * search.flight_days / route.durations.sum()) for route in routes
-        ]
-    stays = search.visits * search.stay_days
+    stays = brief.visits * brief.stay_days
     least = f" The quickest found takes {quickest[0].durations.sum() + stays:.2f} days." if quickest else ""
-    raise InfeasibleError(
-        f"No tour of {search.visits} visits fits in {search.flight_days + stays:g} days.{least} Allow more "
-        "time or fewer visits."
-    )
+    return f"{tour} fits in {brief.total_days:g} days.{least} Allow more time or fewer visits."

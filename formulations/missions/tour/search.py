@@ -3,33 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
-from formulations.missions.edelbaum.cloud import Cloud, statuses
+from formulations.missions.edelbaum.cloud import statuses
+from formulations.missions.tour.brief import Brief, Route
 from ocp.statement import Array
 
 _NEIGHBOURS = 24  # of each object, that the estimate prices
 _EXACT_LEGS = 40_000  # about what can be priced exactly in ten seconds
 
 
-class Route(NamedTuple):
-    objects: tuple[int, ...]  # the start, then the visits
-    durations: Array
-
-
-@dataclass
 class Search:
-    """Tours of `visits` legs whose flights last `flight_days` in all, with a stay after each."""
-
-    cloud: Cloud
-    starts: Array
-    visits: int
-    flight_days: float
-    stay_days: float
-    _prices: dict[tuple[str, int, float], tuple[Array, Array]] = field(default_factory=dict)
+    def __init__(self, brief: Brief) -> None:
+        self.brief, self.cloud, self.starts, self.visits = brief, brief.rough, brief.starts, brief.visits
+        self.flight_days, self.stay_days = brief.flight_days, brief.stay_days
+        self.is_usable, self.required = brief.cloud.is_above_floor, np.array(sorted(brief.required), int)
+        self._prices: dict[tuple[str, int, float], tuple[Array, Array]] = {}
 
     @property
     def slots(self) -> int:
@@ -42,7 +32,7 @@ class Search:
 
     def routes(self, count: int) -> list[Route]:
         """The most promising tours. The estimate only proposes the pairs; exact costs rank the tours."""
-        usable = np.flatnonzero(self.cloud.is_above_floor)
+        usable = np.flatnonzero(self.is_usable)
         per_pair = self.slots * self.longest / 2
         if len(usable) ** 2 * per_pair <= _EXACT_LEGS:
             return self._beam("indirect", lambda departure, day: usable[usable != departure], width=2000)[:count]
@@ -71,7 +61,8 @@ class Search:
         )
         distance = np.sqrt(climb**2 + plane**2 + node**2)
         order = np.argsort(distance, kind="stable")
-        return order[(order != departure) & cloud.is_above_floor[order]][:_NEIGHBOURS]
+        nearest = order[(order != departure) & self.is_usable[order]][:_NEIGHBOURS]
+        return np.append(nearest, np.setdiff1d(self.required, [*nearest, departure]))
 
     def _price(self, method: str, targets_of: Callable[[int, float], Array], stops: set[tuple[int, float]]) -> None:
         """For each (object, day) not yet known: its targets, and their ΔV for each number of slots."""
@@ -86,11 +77,15 @@ class Search:
             fits = (days + durations <= self.flight_days + (self.visits - 1) * self.stay_days + 1e-6).ravel()
             costs = np.full(len(legs), np.inf)
             costs[fits] = self.cloud.costs(legs[fits], method)
-            tables = np.split(costs.reshape(-1, self.longest), np.cumsum(counts)[:-1])
+            costs = np.hypot(costs.reshape(-1, self.longest), self.brief.apse_delta_v(departures, targets, days))
+            tables = np.split(costs, np.cumsum(counts)[:-1])
             self._prices |= {(method, *stop): (ends, table) for (stop, ends), table in zip(batch, tables, strict=True)}
 
     def _beam(self, method: str, targets_of: Callable[[int, float], Array], width: int) -> list[Route]:
-        """Keeps the `width` cheapest partial tours that end at each time; each is (cost, objects, slots at each)."""
+        """Keeps the `width` cheapest partial tours that end at each time, with as many required objects to go.
+
+        Each is (cost, objects, slots at each).
+        """
         slot_days = self.flight_days / self.slots
         beam: list[tuple[float, tuple[int, ...], tuple[int, ...]]] = [
             (0.0, (int(start),), (0,)) for start in self.starts
@@ -99,10 +94,12 @@ class Search:
             stops = [(objects[-1], slots[-1] * slot_days + leg * self.stay_days) for _, objects, slots in beam]
             self._price(method, targets_of, set(stops))
             latest = self.slots - (self.visits - leg - 1)
-            options = [np.zeros((4, 0))]
+            options = [np.zeros((5, 0))]
             for parent, ((cost, objects, slots), stop) in enumerate(zip(beam, stops, strict=True)):
                 targets, table = self._prices[method, *stop]
                 is_new = (targets[:, None] != objects).all(axis=1)
+                missing = len(self.brief.required.difference(objects)) - np.isin(targets, self.required)
+                is_new &= missing < self.visits - leg
                 rows, columns = np.nonzero(np.isfinite(table[:, : latest - slots[-1]]) & is_new[:, None])
                 options.append(
                     np.array(
@@ -111,14 +108,15 @@ class Search:
                             slots[-1] + columns + 1,
                             targets[rows],
                             np.full(len(rows), parent),
+                            missing[rows],
                         ]
                     )
                 )
             costs, *indices = np.concatenate(options, axis=1)
-            ends, targets, parents = (each.astype(int) for each in indices)
-            is_last, grown = leg == self.visits - 1, []
-            for end in np.unique(ends):
-                here = np.flatnonzero(ends == end)
+            ends, targets, parents, to_go = (each.astype(int) for each in indices)
+            is_last, grown, share = leg == self.visits - 1, [], width / max(len(np.unique(to_go)), 1)
+            for end, left in np.unique(np.column_stack([ends, to_go]), axis=0):
+                here = np.flatnonzero((ends == end) & (to_go == left))
                 seen: dict[object, int] = {}
                 kept = 0
                 for option in here[np.argsort(costs[here], kind="stable")]:
@@ -129,7 +127,7 @@ class Search:
                     if order not in seen and (is_last or seen.get(future, 0) < 3):
                         seen[future], seen[order] = seen.get(future, 0) + 1, 1
                         grown.append((float(costs[option]), (*objects, int(targets[option])), (*slots, int(end))))
-                        if (kept := kept + 1) == width:
+                        if (kept := kept + 1) >= share:
                             break
             beam = grown
         best: dict[tuple[int, ...], Route] = {}
@@ -148,7 +146,7 @@ class Search:
                 (flown, objects, days, int(target))
                 for flown, objects, days in beam
                 for target in self._nearest(objects[-1], flown + leg * self.stay_days)
-                if target not in objects
+                if target not in objects and len(self.brief.required - {*objects, target}) < self.visits - leg
             ]
             flights = np.array([option[0] for option in options])
             legs = self.cloud.legs(
@@ -156,7 +154,7 @@ class Search:
                 np.array([option[3] for option in options], int),
                 flights + leg * self.stay_days,
             )
-            legs["mass"] -= flights * legs["mass_flow"]
+            legs["mass"] -= flights * legs["mass_flow"] + leg * self.brief.drop_kg
             promising = np.argsort(
                 flights + self.cloud.costs(legs, "arc-impulse-mass") / template.acceleration_km_s_day
             )

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
 
 import numpy as np
@@ -94,12 +94,11 @@ def _drag_in_comments(text: str) -> float:
     return coefficient * area / mass if mass > 0 and coefficient * area > 0 else np.nan
 
 
-def write_oem(path: str | os.PathLike[str], ephemeris: Ephemeris) -> None:
-    """In EME2000 and UTC, which every reader knows."""
+def write_oem(path: str | os.PathLike[str], ephemeris: Ephemeris, comments: Mapping[str, float] | None = None) -> None:
+    """In EME2000 and UTC, which every reader knows. The `comments` stand before the states."""
     states = frames.rotated(frames.rotation_to("EME2000", 0.0), ephemeris.states)
-    microseconds = np.round(frames.utc_clock(ephemeris.instants) * 1e6).astype("timedelta64[us]")
-    times = np.datetime64(frames.J2000.replace(tzinfo=None), "us") + microseconds
-    kept = np.flatnonzero(np.append(np.diff(times) > np.timedelta64(0), True))
+    times = frames.utc_texts(ephemeris.instants)
+    kept = np.flatnonzero(np.append(times[1:] > times[:-1], True))
     name = re.sub(r"[^ -~]", "?", ephemeris.name)[:200].strip() or "UNKNOWN"
     header = [
         "CCSDS_OEM_VERS = 2.0",
@@ -115,15 +114,17 @@ def write_oem(path: str | os.PathLike[str], ephemeris: Ephemeris) -> None:
         f"STOP_TIME = {times[-1]}",
         "INTERPOLATION = LAGRANGE",
         f"INTERPOLATION_DEGREE = {max(min(7, len(kept) - 1), 1)}",
-        "META_STOP\n\n",
+        "META_STOP\n",
+        *(f"COMMENT {key} = {float(value)!r}" for key, value in (comments or {}).items()),
+        "",
     ]
 
     def parts() -> Iterator[bytes]:
         yield "\n".join(header).encode()
         for first in range(0, len(kept), _ROWS_AT_ONCE):
             rows = kept[first : first + _ROWS_AT_ONCE]
-            pairs = zip(np.datetime_as_string(times[rows]), states[rows].tolist(), strict=True)
-            form = "{} {:.6f} {:.6f} {:.6f} {:.9f} {:.9f} {:.9f}\n"
+            pairs = zip(times[rows], states[rows].tolist(), strict=True)
+            form = "{} {:.9f} {:.9f} {:.9f} {:.12f} {:.12f} {:.12f}\n"
             yield "".join(form.format(time, *state) for time, state in pairs).encode()
 
     write_atomically(path, parts())

@@ -1,0 +1,71 @@
+"""What a tour must do."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from formulations.missions.edelbaum.cloud import Cloud
+from formulations.missions.gauss.cloud import GaussCloud
+from ocp.statement import Array
+
+_LIT = 0.75  # of the time in LEO, about, over the seasons
+
+
+class Route(NamedTuple):
+    objects: tuple[int, ...]  # the start, then the visits
+    durations: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Brief:
+    """Tours of `visits` legs whose flights last `flight_days` in all, with a stay and a drop after each.
+
+    Objects are positions in the cloud. All that are `required` must be on the route.
+    """
+
+    cloud: Cloud | GaussCloud
+    starts: Array
+    visits: int
+    flight_days: float
+    stay_days: float = 0.0
+    drop_kg: float = 0.0
+    required: frozenset[int] = frozenset()
+
+    @property
+    def total_days(self) -> float:
+        return self.flight_days + self.visits * self.stay_days
+
+    def start_days(self, durations: Array) -> Array:
+        return np.cumsum(durations + self.stay_days) - durations - self.stay_days
+
+    def masses(self, delta_vs: Sequence[float] | Array) -> list[float]:
+        """At the start of each leg, and after the last."""
+        masses = [self.cloud.template.spacecraft.mass_kg]
+        for delta_v in delta_vs:
+            masses.append(masses[-1] * float(np.exp(-delta_v / self.cloud.template.exhaust_speed_km_s)) - self.drop_kg)
+        return masses
+
+    @cached_property
+    def rough(self) -> Cloud:
+        """For the searches: Edelbaum's model, with the thrust that the shadow and the duty cycle leave.
+
+        Drag changes the costs little and the time to find them a lot, so it joins for the finalists.
+        """
+        if isinstance(self.cloud, Cloud):
+            return self.cloud.without_drag()
+        template, circular = self.cloud.template, self.cloud.circular.without_drag()
+        share = min(template.spacecraft.duty_cycle, _LIT if template.eclipse else 1)
+        craft = replace(circular.template.spacecraft, thrust_n=share * template.spacecraft.thrust_n)
+        return replace(circular, template=replace(circular.template, spacecraft=craft))
+
+    def apse_delta_v(self, departures: Any, targets: Any, day: Any) -> Any:
+        """The least that matches the eccentricity vectors, where the model asks for that."""
+        if isinstance(self.cloud, Cloud):
+            return 0.0
+        speeds = np.sqrt(self.cloud.template.earth.mu_km3_s2 / self.cloud.sizes[targets])
+        return speeds / 2 * np.abs(self.cloud.apses(targets, day) - self.cloud.apses(departures, day))

@@ -1,0 +1,72 @@
+"""A real debris cloud in Gauss's model, with eclipses: the whole matrix, and a tour.
+
+Give it CelesTrak's TLE file of the Iridium 33 debris.
+"""
+
+import argparse
+import logging
+import math
+import statistics
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from peers.gauss import PlainGauss
+from timing import show_ratio, timed
+
+import twinshot as ts
+from formulations.machine_code.jit import cores
+from formulations.missions.edelbaum.cloud import template_for
+from formulations.missions.gauss.cloud import GaussCloud
+from twinshot.files.catalog.catalog import Catalog
+from twinshot.studies.matrix import against_edelbaum
+
+CRAFT = ts.Spacecraft(150, 0.06, 1800)
+
+
+def matrix_study(catalog: Catalog) -> None:
+    seconds, table = timed(partial(ts.matrix, catalog, CRAFT, eclipse=True))
+    print(f"{len(table)} pairs in {seconds:.0f} s on {cores()} cores; {table['status'].value_counts().to_dict()}")
+    print(f"Edelbaum's model: {against_edelbaum(table)}")
+
+
+def sample_study(catalog: Catalog, compared: int = 150, raced: int = 12) -> None:
+    """The peer solves both ways round, as the matrix must, and on the floor."""
+    cloud = GaussCloud.of(catalog.objects, template_for(CRAFT, eclipse=True, epoch=catalog.epoch))
+    random = np.random.default_rng(1)
+    pairs = [random.choice(len(catalog), 2, replace=False).tolist() for _ in range(compared)]
+    cloud.price(pairs[0][0], pairs[0][1], None)
+    ours, errors, theirs, failures = [], [], [], 0
+    for first, last in pairs:
+        seconds, priced = timed(partial(cloud.price, first, last, None))
+        full = ts.solve(priced.transfer, "indirect")
+        ours.append(seconds)
+        errors.append([priced.duration / full.duration - 1, priced.delta_v_km_s / full.delta_v_km_s - 1])
+        if len(theirs) < raced:
+            ways = 0, -1 if priced.transfer.raan_gap_deg > 0 else 1
+            runs = [timed(PlainGauss(priced.transfer, 30, 36, turns).solve) for turns in ways]
+            theirs.append([sum(run[0] for run in runs), runs[ways.index(priced.raan_turns)][0]])
+            failures += all(math.isnan(run[1]) for run in runs)
+    both, right = np.mean(theirs, axis=0)
+    detail = f"told the right way round, {right / statistics.mean(ours):.0f} times; it failed on {failures} of {raced}"
+    show_ratio("A pair on one core, the mean", "plain IPOPT", statistics.mean(ours), both, 100, detail)
+    for name, own in zip(("time", "ΔV"), 100 * np.abs(errors).T, strict=True):
+        print(
+            f"Against the full solve, in {name}: % at 50, 90, 97, 100 %: {np.percentile(own, [50, 90, 97, 100]).round(3)}"
+        )
+
+
+def tour_study(catalog: Catalog) -> None:
+    seconds, tour = timed(partial(ts.tour, catalog, CRAFT, visits=10, duration_days=720, eclipse=True))
+    print(f"10 visits in 720 days, in {seconds:.0f} s. {tour.verdict}\n{tour.searches}\n{tour.rungs}")
+
+
+if __name__ == "__main__":
+    studies = {"matrix": matrix_study, "sample": sample_study, "tour": tour_study}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("file", type=Path)
+    parser.add_argument("--only", choices=studies)
+    options = parser.parse_args()
+    logging.getLogger("twinshot").setLevel(logging.ERROR)
+    for name in [options.only] if options.only else studies:
+        studies[name](ts.read_catalog(options.file))  # type: ignore[operator]

@@ -1,0 +1,71 @@
+"""JPL's winning legs of the ninth Global Trajectory Optimisation Competition, flown again with low thrust.
+
+Each leg keeps its dates, at a constant acceleration that would give JPL's impulsive ΔV in a twelfth of its time. The
+contest's elements are osculating and its legs match phase, so single legs differ; the totals should be close.
+"""
+
+import argparse
+import logging
+import math
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import twinshot as ts
+from ocp.astro.gauss import secular_rates
+
+_LOWEST_KM = 6600.0  # the contest's least perigee radius
+_WITHIN = 0.05
+
+
+def orbit_on(row: np.ndarray, day: float) -> ts.Orbit:
+    """A row is the id, the epoch (MJD2000), a in metres, e, and the inclination, node and perigee in radians."""
+    earth, (epoch, a, e, inclination) = ts.Earth(), row[1:5] / [1, 1000, 1, 1]
+    rates = secular_rates(earth.mu_km3_s2, earth.radius_km, earth.j2, a * (1 - e**2), e**2, math.cos(inclination))
+    return ts.Orbit(a, e, math.degrees(inclination), *np.degrees(row[5:7] + np.multiply(rates, day - epoch)) % 360)
+
+
+def delta_v_m_s(transfer: ts.Transfer, method: str) -> float:
+    try:
+        return 1000 * ts.solve(transfer, method).delta_v_km_s
+    except ts.SolveError:
+        return math.nan
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("debris", type=Path, help="the contest's 123 orbits, debris_data.txt")
+    parser.add_argument("legs", type=Path, help="JPL's legs, jpl_legs.csv")
+    files = parser.parse_args()
+    logging.getLogger("twinshot.progress").disabled = True
+    try:
+        debris = {int(row[0]): row for row in np.loadtxt(files.debris, ndmin=2)}
+        legs = pd.read_csv(files.legs)[["from", "to", "depart_mjd2000", "transfer_days", "dv_m_s"]]
+        transfers = [
+            ts.Transfer(
+                ts.Spacecraft(1.0, 12 * impulsive / (86400 * days), math.inf),
+                orbit_on(debris[first], day),
+                orbit_on(debris[last], day),
+                duration_days=days,
+                min_altitude_km=_LOWEST_KM - ts.Earth().radius_km,
+            )
+            for first, last, day, days, impulsive in legs.itertuples(index=False)
+        ]
+    except (OSError, ValueError, LookupError) as error:
+        parser.error(f"cannot read the files ({error}). Give the orbits first, and then the legs.")
+    legs["gauss"], legs["edelbaum"] = ([delta_v_m_s(each, how) for each in transfers] for how in ("auto", "edelbaum"))
+    print(legs.round(1).to_string(index=False))
+    for model in ("edelbaum", "gauss"):
+        solved = legs.dropna(subset=model)
+        ours, theirs, errors = solved[model].sum(), solved["dv_m_s"].sum(), (solved[model] / solved["dv_m_s"] - 1).abs()
+        print(
+            f"{model}: {len(solved)} of {len(legs)} legs, {ours:,.0f} m/s against JPL's {theirs:,.0f} "
+            f"({ours / theirs - 1:+.1%}); a leg is off by a median {errors.median():.1%}, at most {errors.max():.0%}"
+        )
+    return 0 if len(solved) == len(legs) and abs(ours / theirs - 1) < _WITHIN else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,28 @@
+"""A replay's files. In Gauss's model they hold all that is needed to fly it again elsewhere."""
+
+from pathlib import Path
+
+from ocp.astro import frames
+from ocp.astro.ephemeris import Ephemeris
+from ocp.astro.transfer import GAUSS, Transfer
+from twinshot.files.ephemeris.oem import write_oem
+from twinshot.files.writing import write_columns
+from validation.replay import Replay
+
+
+def write_flight(folder: Path, flight: Replay, transfer: Transfer) -> None:
+    """`transfer` is the one that was asked for, since a correction may plan for denser air."""
+    start, earth, craft = frames.instants(frames.clock_of(flight.epoch)), transfer.earth, transfer.spacecraft
+    of_date = frames.rotation_to(frames.OF_DATE, start)
+    states, comments = frames.unrotated(of_date, flight.flown.states), {}
+    if transfer.model == GAUSS:
+        comments = {"GM": earth.mu_km3_s2, "RADIUS": earth.radius_km, "J2": earth.j2, "MASS": craft.mass_kg}
+        comments |= zip(("POLE_X", "POLE_Y", "POLE_Z"), frames.rotation_to("EME2000", 0.0) @ of_date[2], strict=True)
+        comments |= {"DRAG_AREA": craft.area_m2, "DRAG_COEFF": craft.drag_coefficient} if craft.has_drag else {}
+        write_columns(folder / "burns.csv", flight.burns)
+        write_columns(folder / "steering.csv", flight.steering)
+    else:
+        write_columns(folder / "thrust.csv", flight.schedule)
+    write_oem(
+        folder / "flight.oem", Ephemeris.of("TWINSHOT REPLAY", "GCRF", start + flight.flown.time_s, states), comments
+    )
