@@ -47,7 +47,7 @@ def test_mean_elements_are_the_means_over_time(orbit):
 @pytest.mark.parametrize(
     "changes",
     [
-        {"duration_days": 6, "spacecraft": replace(CRAFT, duty_cycle=0.45)},
+        {"duration_days": 8.3, "spacecraft": replace(CRAFT, duty_cycle=0.45)},
         {"spacecraft": replace(CRAFT, duty_cycle=0.3, area_m2=2.0)},
         {"target": ts.Orbit(7080, 0.006, 53.2, None, None)},
         {"departure": ts.Orbit(7000, 0.004, 179, 10, 40), "target": ts.Orbit(7080, 0, 180), "duration_days": 14},
@@ -78,7 +78,7 @@ def test_a_direct_solution_flies_too():
     assert flight.miss.over(Miss(2, 0.01, 0.02, 3e-4)) < 1
 
 
-def test_the_files_alone_give_the_same_flight(cli, root, monkeypatch, capsys):
+def test_the_files_alone_give_the_same_flight(cli, root, monkeypatch, capfd):
     result = cli(f"replay {FLAGS} --eclipse --epoch 2026-06-01 --correct --out run --json").json
     assert result["miss"]["eccentricity"] < 2e-5
     burns = pd.read_csv("run/burns.csv")
@@ -86,7 +86,7 @@ def test_the_files_alone_give_the_same_flight(cli, root, monkeypatch, capsys):
     assert len(oem.OrbitEphemerisMessage.open("run/flight.oem").states) > 200
     monkeypatch.setattr(sys, "argv", ["", "run"])
     runpy.run_path(str(root / "examples" / "fly_the_plan.py"))
-    assert float(capsys.readouterr().out.split()[0]) < 1e-3
+    assert float(capfd.readouterr().out.split()[0]) < 1e-3
     assert "cannot leave at another time" in cli("replay run/solution.json --epoch 2026-07-01").err
     assert cli("replay run/solution.json --json").json["epoch"] == "2026-06-01T00:00:00Z"
 

@@ -21,6 +21,10 @@ from ocp.errors import SolveError, TwinshotError
 Item, Result = TypeVar("Item"), TypeVar("Result")
 
 
+# A direct solve's memory would look like a leak to loky, which would then start the worker again.
+_ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "LOKY_MAX_MEMORY_LEAK_SIZE": "1e12"}
+
+
 def _start_worker(parent: int) -> None:
     """It leaves Ctrl-C and talking to its parent, and does not outlive it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -72,7 +76,7 @@ class Workers(contextlib.AbstractContextManager["Workers"]):
         if left > 1 and self.count > 1 and self._pool is None:
             from loky import ProcessPoolExecutor
 
-            options = {"initializer": _start_worker, "initargs": (os.getpid(),), "env": {"OPENBLAS_NUM_THREADS": "1"}}
+            options = {"initializer": _start_worker, "initargs": (os.getpid(),), "env": _ENVIRONMENT}
             self._pool = ProcessPoolExecutor(self.count - 1, **options)
         for _ in range(min(self.count, left) - 1):
             threading.Thread(target=feed, daemon=True).start()

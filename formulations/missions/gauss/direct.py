@@ -107,7 +107,7 @@ def solve_direct(guess: Guess, method: str) -> GaussSolution:
             guess,
             days=answer.days,
             states=answer.states,
-            weights=_steered_on_coasts(solution),
+            weights=_steered_afresh(solution, programme.has_throttles and not is_free),
             throttle=answer.duty,
             shifts=answer.shifts,
         )
@@ -138,13 +138,19 @@ def _with_even_multipliers(setting: Setting, answer: Answer) -> Answer:
     return answer._replace(costates=costates, floor_multipliers=multipliers)
 
 
-def _steered_on_coasts(solution: GaussSolution) -> Array:
-    """The weights. With the engine off nothing moves them, so there the pass's own multipliers point the way."""
+def _steered_afresh(solution: GaussSolution, is_loose: bool) -> Array:
+    """The weights. With the engine off nothing moves them, so there the pass's own multipliers point the way.
+
+    They do so throughout if the weights are still loose: a short burn fixes one direction only, and weights that are
+    wrong for the rest of the orbit would hold it in the wrong place.
+    """
     path = solution.trajectory
     assert path.costates is not None
     wanted = np.einsum("tij,ti->tj", solution.frame.from_local, path.costates[:, :DELTA_V])
     wanted /= np.linalg.norm(wanted, axis=1, keepdims=True) + 1e-300
-    return np.where(_is_coasting(path.controls[:, :1]), wanted + 1e-6 * path.controls[:, 1:], path.controls[:, 1:])
+    return np.where(
+        is_loose | _is_coasting(path.controls[:, :1]), wanted + 1e-6 * path.controls[:, 1:], path.controls[:, 1:]
+    )
 
 
 def _solution(guess: Guess, answer: Answer, method: str, seed: str) -> GaussSolution:

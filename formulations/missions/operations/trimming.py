@@ -19,7 +19,8 @@ from ocp.statement import Array
 
 _ROUNDS, _FIRST_TRIMS = 5, 3
 _TAILS = (24, 8, 3, 80, 250)  # revolutions with thrust
-_ITERATIONS = 10
+_ITERATIONS = 25
+_DAMPINGS = (1e-4, 0.1, 0.3, 1.0, 3.0)  # Levenberg's; the slopes are near one
 _NUDGE = 2e-4  # of the thrust's direction, for differences
 _MOST_TRIM = 0.4  # likewise, in one step
 _THRIFTY = 0.003  # of the plan's ΔV: a correction that adds less is not worth bettering
@@ -107,11 +108,11 @@ class Trimming:
             slopes = np.column_stack([each.miss - trial.miss for each in tries]) / nudges
             if not np.isfinite(slopes).all():
                 break
-            change = (
-                self.scale * np.linalg.lstsq(weights[:, None] * slopes * self.scale, -weights * trial.miss, 1e-4)[0]
-            )
-            steps = (self._moved(trial, first, _bounded(aim, change, damping)) for damping in (1, 0.4, 0.1))
-            if (better := next((each for each in steps if size(each) < 0.97 * size(trial)), None)) is None:
+            left, values, right = np.linalg.svd(weights[:, None] * slopes * self.scale)
+            wanted = left.T @ (-weights * trial.miss)
+            changes = (self.scale * (right.T @ (wanted * values / (values**2 + each**2))) for each in _DAMPINGS)
+            steps = (self._moved(trial, first, _bounded(aim, change)) for change in changes)
+            if (better := next((each for each in steps if size(each) < 0.99 * size(trial)), None)) is None:
                 break
             trial = better
         return trial
@@ -130,6 +131,6 @@ class Step(NamedTuple):
     burn_s: float | None
 
 
-def _bounded(aim: Aim, change: Array, damping: float = 1.0) -> Step:
-    change = change * damping * min(1.0, _MOST_TRIM / (np.abs(aim.turns @ change).max() + 1e-300))
+def _bounded(aim: Aim, change: Array) -> Step:
+    change = change * min(1.0, _MOST_TRIM / (np.abs(aim.turns @ change).max() + 1e-300))
     return Step(aim.trims @ change, None if aim.burns_s is None else float(aim.burns_s @ change))
