@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from twinshot.files.ephemeris.reading import read_ephemeris
     from twinshot.files.small_bodies import read_small_body
     from twinshot.files.solutions import load_solution, save_solution
+    from twinshot.files.space_weather import read_space_weather
     from twinshot.studies.campaign import campaign
     from twinshot.studies.flyby import flyby
     from twinshot.studies.impulsive import impulsive
@@ -55,6 +56,7 @@ _MODULES = {
     "twinshot.derivation": ["conditions"],
     "twinshot.files.ephemeris.reading": ["read_ephemeris"],
     "twinshot.files.small_bodies": ["read_small_body"],
+    "twinshot.files.space_weather": ["read_space_weather"],
     "twinshot.files.solutions": ["load_solution", "save_solution"],
     "twinshot.studies.campaign": ["campaign"],
     "twinshot.studies.flyby": ["flyby"],
@@ -98,6 +100,7 @@ __all__ = [
     "read_catalog",
     "read_ephemeris",
     "read_small_body",
+    "read_space_weather",
     "replay",
     "save_solution",
     "solve",

@@ -15,7 +15,7 @@ from ocp.statement import Array
 QUANTITIES = ("altitude_km", "inclination_deg", "raan_deg")
 LEFT_OUT = (
     "The model leaves out gravity beyond J2, the Sun and the Moon, radiation pressure, manoeuvres, and the air's "
-    "change with daylight and solar activity."
+    "change with daylight, latitude and, unless space weather drives it, solar activity."
 )
 _MOST_POINTS = 300
 
@@ -45,9 +45,9 @@ def against_history(
     flown = propagator.coast(state, times, drag_m2_kg)
     count = len(flown.time_s) - flown.has_reentered
     ours = flown.states[:count]
-    real = frames.rotated(frames.rotation_to(frames.OF_DATE, instant), history.states[shared[:count]])
     earth = propagator.earth
     with np.errstate(all="ignore"):
+        real = np.array([history.of_date(row, earth, instant) for row in shared[:count]]).reshape(-1, 6)
         a, e = elements_from_state(earth.mu_km3_s2, real)[:, :2].T
     if not ((e < 1) & (a * (1 - e) > 0.9 * earth.radius_km)).all():
         raise InputError("The history has a state that is on no closed orbit above the ground. Check its units.")

@@ -15,11 +15,12 @@ from formulations.missions.flight.histories import history_columns, sample_times
 from formulations.missions.flight.mean_elements import mean_elements, osculating_state
 from formulations.missions.flight.propagator import RTN, Flown, Propagator, schedule_of
 from ocp.astro import frames
-from ocp.astro.atmosphere import STANDARD, Atmosphere
+from ocp.astro.atmosphere import Atmosphere
 from ocp.astro.averaged import AREA, DIRECTION, THROTTLE, parameters_of
 from ocp.astro.earth import SECONDS_PER_DAY
 from ocp.astro.elements import Orbit
 from ocp.astro.gauss_solution import GaussSolution
+from ocp.astro.space_weather import day_number
 from ocp.astro.transfer import GAUSS, CircularOrbit, Transfer, TransferSolution
 from ocp.budget import budget
 from ocp.dates import parse_flight_epoch
@@ -137,13 +138,14 @@ def replay(
     plan: Transfer | TransferSolution,
     *,
     correct: bool = False,
-    atmosphere: Atmosphere = STANDARD,
+    atmosphere: Atmosphere | None = None,
     time_limit_s: float | None = None,
     epoch: str | date | None = None,
 ) -> Replay:
     """Fly a solution open loop under J2, and drag if it has an area. A `Transfer` is solved first.
 
     With `correct`, the plan is mended until the miss is gone. `epoch` dates the burns, if the transfer has none.
+    It flies in the transfer's own atmosphere, unless another is given.
     """
     if not isinstance(plan, Transfer | TransferSolution):
         raise InputError(f"Expected a Transfer or its solution to replay; got {plan!r}.")
@@ -154,8 +156,12 @@ def replay(
             f"This plan's eclipses are those from {transfer.epoch:%Y-%m-%d %H:%M:%S}, so it cannot leave at another "
             "time. Leave the epoch out, or solve it again for that one."
         )
+    if not isinstance(air := atmosphere or transfer.atmosphere, Atmosphere):
+        raise InputError(f"atmosphere must be an Atmosphere; got {air!r}.")
+    if transfer.spacecraft.has_drag:
+        air.day_of((epoch or transfer.epoch) and moment)
     with budget(time_limit_s):
-        flown = partial(_flown, transfer=transfer, atmosphere=atmosphere, epoch=moment, correct=correct)
+        flown = partial(_flown, transfer=transfer, atmosphere=air, epoch=moment, correct=correct)
         return _replayed(solve(plan) if isinstance(plan, Transfer) else plan, correct, flown)
 
 
@@ -209,7 +215,7 @@ def _flown(
 ) -> Replay:
     """By the spacecraft of `transfer`, and toward its target, whatever the solution's own are."""
     craft, earth, path = transfer.spacecraft, transfer.earth, solution.trajectory
-    propagator = Propagator(earth, atmosphere if craft.has_drag else None, tolerance=TOLERANCE)
+    propagator = Propagator(earth, atmosphere if craft.has_drag else None, tolerance=TOLERANCE, day=day_number(epoch))
     target = Target(transfer, solution.duration * SECONDS_PER_DAY)
     if isinstance(solution, GaussSolution):
         propagator = replace(propagator, steering=RTN)

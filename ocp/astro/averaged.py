@@ -1,7 +1,7 @@
 """The averaged near-circular model with J2 and drag (Casalino and Forestieri 2022, eqs. 23-26 and 49-53).
 
 Units are km, degrees, kg and days, so that tables and costates need no conversion. The third state is the target's
-node minus the spacecraft's, which keeps time out of the equations.
+node minus the spacecraft's, which keeps time out of the equations unless the air is dated.
 """
 
 from __future__ import annotations
@@ -14,8 +14,9 @@ from typing import Any, NamedTuple
 import casadi as ca
 import numpy as np
 
-from ocp.astro.atmosphere import standard_log_density
+from ocp.astro.atmosphere import log_density_by
 from ocp.astro.earth import SECONDS_PER_DAY
+from ocp.astro.smooth_air import AIR_COUNTS, STANDARD_AIR
 from ocp.astro.transfer import Transfer
 from ocp.problem import Problem
 from ocp.statement import Statement
@@ -31,6 +32,7 @@ class Variant(NamedTuple):
     free_node: bool = False
     drag: bool = False
     sail: bool = False
+    air: int = STANDARD_AIR
 
 
 class Parameters(NamedTuple):
@@ -62,6 +64,7 @@ def averaged_problem(variant: Variant) -> Problem:
     throttle = problem.control("throttle", lower=0, upper=1)
     direction = problem.direction("direction", 3)
     p = Parameters(*(problem.parameter(name, 0) for name in Parameters._fields))
+    air = [problem.parameter(f"air_{k}", 0) for k in range(AIR_COUNTS[variant.air])]
 
     a = p.radius + altitude
     speed = ca.sqrt(p.mu / a)
@@ -78,7 +81,7 @@ def averaged_problem(variant: Variant) -> Problem:
         air_speed = p.spin * a
         headwind = speed - air_speed * cos_i
         relative_speed = (headwind + ca.sqrt(headwind**2 + (air_speed * sin_i) ** 2)) / 2
-        density = ca.exp(standard_log_density(altitude))
+        density = ca.exp(log_density_by(air, altitude, problem.t))
         decay = area * (density * p.drag_coefficient * relative_speed / mass * (1000 * SECONDS_PER_DAY))
         climb -= decay * (a * headwind / speed)
         tilt -= decay * (air_speed / speed * sin_i / (4 * DEGREE))
@@ -97,7 +100,9 @@ def template(variant: Variant) -> Statement:
 
 
 def variant_of(transfer: Transfer) -> Variant:
-    return Variant(transfer.has_free_node, transfer.spacecraft.has_drag, transfer.spacecraft.has_sail)
+    return Variant(
+        transfer.has_free_node, transfer.spacecraft.has_drag, transfer.spacecraft.has_sail, transfer.air.kind
+    )
 
 
 def parameters_of(transfer: Transfer) -> Parameters:
@@ -129,7 +134,7 @@ def statement_of(transfer: Transfer, raan_turns: int) -> Statement:
     gap = transfer.raan_gap_deg + 360 * raan_turns
     return replace(
         blank,
-        parameters=np.array(parameters_of(transfer), dtype=float),
+        parameters=np.array([*parameters_of(transfer), *transfer.air_numbers], dtype=float),
         start=np.array([departure.altitude_km, departure.inclination_deg, gap, craft.mass_kg], dtype=float),
         end=np.array([target.altitude_km, target.inclination_deg, math.nan if variant.free_node else 0, math.nan]),
         duration=transfer.duration_days,

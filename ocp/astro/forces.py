@@ -1,12 +1,14 @@
 """The full force model, written once: point mass, J2, drag in air that turns with the Earth, and thrust."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
 
-from ocp.astro.atmosphere import Atmosphere
 from ocp.statement import Array
+
+Density = Callable[[Any], Any]  # in kg/m³, of the altitude
 
 
 class Forces(NamedTuple):
@@ -19,20 +21,17 @@ class Forces(NamedTuple):
     drag_area: Any  # the drag coefficient times the area, in m²
 
 
-def perturbation(position: ca.SX, velocity: ca.SX, mass: Any, forces: Forces, atmosphere: Atmosphere | None) -> ca.SX:
-    """The acceleration from J2 and, in an atmosphere, from drag."""
+def perturbation(position: ca.SX, velocity: ca.SX, mass: Any, forces: Forces, density: Density | None) -> ca.SX:
+    """The acceleration from J2 and, in air, from drag."""
     squared = ca.sumsqr(position)
     distance = ca.sqrt(squared)
     polar = 5 * position[2] ** 2 / squared
     oblateness = 1.5 * forces.j2 * forces.mu * forces.radius**2 / (squared**2 * distance)
     acceleration = oblateness * position * ca.vertcat(polar - 1, polar - 1, polar - 3)
-    if atmosphere is None:
+    if density is None:
         return acceleration
     wind = velocity - forces.spin * ca.vertcat(-position[1], position[0], 0)
-    return (
-        acceleration
-        - 500 * atmosphere.density(distance - forces.radius) * forces.drag_area / mass * ca.norm_2(wind) * wind
-    )
+    return acceleration - 500 * density(distance - forces.radius) * forces.drag_area / mass * ca.norm_2(wind) * wind
 
 
 def cartesian_rates(position: ca.SX, velocity: ca.SX, acceleration: ca.SX, mu: Any) -> ca.SX:

@@ -19,11 +19,12 @@ from typing import Any, NamedTuple
 
 import casadi as ca
 
-from ocp.astro.atmosphere import standard_log_density
+from ocp.astro.atmosphere import log_density_by
 from ocp.astro.averaged import DEGREE
 from ocp.astro.earth import SECONDS_PER_DAY
 from ocp.astro.forces import equinoctial_geometry, gauss_rates
 from ocp.astro.shadow import Shadow, shadow_of, sun_direction
+from ocp.astro.smooth_air import AIR_COUNTS, STANDARD_AIR
 from ocp.budget import preparation
 from ocp.problem import Problem
 from ocp.statement import Statement
@@ -43,6 +44,7 @@ class Variant(NamedTuple):
     chart: str
     eclipse: bool = False
     drag: bool = False
+    air: int = STANDARD_AIR
 
 
 class Parameters(NamedTuple):
@@ -63,6 +65,9 @@ class Parameters(NamedTuple):
     target_perigee: Any
     node_rate: Any
     perigee_rate: Any
+
+
+PARAMETER_NAMES = (*Parameters._fields, *(f"air_{k}" for k in range(max(AIR_COUNTS))))
 
 
 def secular_rates(mu: Any, radius: Any, j2: Any, p: Any, e_squared: Any, cos_inclination: Any) -> tuple[Any, Any]:
@@ -92,7 +97,7 @@ class Model:
         self.x = ca.vertcat(*map(ca.SX.sym, STATE_NAMES[variant.chart]))
         self.t = ca.SX.sym("t")
         self.numbers = n = Parameters(*map(ca.SX.sym, Parameters._fields))
-        self.parameters = ca.vertcat(*n)
+        self.parameters = ca.vertcat(*n, *map(ca.SX.sym, PARAMETER_NAMES[len(n) :]))
         p, e_x, e_y, first, second, delta_v = ca.vertsplit(self.x)
         cosine, sine = ca.cos(n.perigee_rate * self.t), ca.sin(n.perigee_rate * self.t)
         apse_axes = ca.blockcat([[cosine, -sine], [sine, cosine]])
@@ -143,7 +148,8 @@ class Model:
             self.speed * reach - air * self.pole[2],
             air * (self.pole[1] * cosine - self.pole[0] * sine),
         )
-        density = ca.exp(standard_log_density(self.p / reach - n.radius))
+        own_air = ca.vertsplit(self.parameters)[len(n) :][: AIR_COUNTS[self.variant.air]]
+        density = ca.exp(log_density_by(own_air, self.p / reach - n.radius, self.t))
         return -500 * SECONDS_PER_DAY * n.drag_m2_kg * self.lightening * density * ca.norm_2(wind) * wind
 
     @cached_property
@@ -210,7 +216,7 @@ def point_statement(variant: Variant, is_least_time: bool) -> Statement:
     names = STATE_NAMES[variant.chart]
     states = ca.vertcat(*map(problem.state, names))
     throttle, direction = problem.control("throttle", 0, 1), problem.direction("direction", 3)
-    parameters = ca.vertcat(*(problem.parameter(name, 0) for name in Parameters._fields))
+    parameters = ca.vertcat(*(problem.parameter(name, 0) for name in PARAMETER_NAMES))
     longitude = problem.parameter("longitude", 0)
     place = ca.cos(longitude), ca.sin(longitude)
     push = throttle * model.acceleration * direction + (model.drag_at(*place) if variant.drag else 0)

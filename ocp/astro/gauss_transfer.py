@@ -52,7 +52,7 @@ class Setting:
 
     @property
     def variant(self) -> Variant:
-        return Variant(self.chart, self.transfer.eclipse, self.transfer.spacecraft.has_drag)
+        return Variant(self.chart, self.transfer.eclipse, self.transfer.spacecraft.has_drag, self.transfer.air.kind)
 
     @property
     def model(self) -> gauss.Model:
@@ -108,7 +108,8 @@ class Setting:
 
     @cached_property
     def parameters(self) -> Array:
-        return np.array(self.numbers, dtype=float)
+        known = np.array([*self.numbers, *self.transfer.air_numbers], dtype=float)
+        return np.pad(known, (0, len(gauss.PARAMETER_NAMES) - len(known)))
 
     @cached_property
     def gap_deg(self) -> float:
@@ -214,7 +215,8 @@ def edelbaum_rung(transfer: Transfer) -> Transfer | None:
         for end in ends
     )
     craft = replace(transfer.spacecraft, duty_cycle=1.0)
-    return replace(transfer, spacecraft=craft, departure=first, target=last, model=None, eclipse=False, epoch=None)
+    epoch = transfer.epoch if transfer.air.weather else None
+    return replace(transfer, spacecraft=craft, departure=first, target=last, model=None, eclipse=False, epoch=epoch)
 
 
 def is_clear_of_the_equator(inclinations_deg: Array) -> bool:

@@ -8,16 +8,19 @@ from __future__ import annotations
 
 import math
 from dataclasses import KW_ONLY, dataclass, replace
-from functools import lru_cache
+from datetime import date
+from functools import cached_property, lru_cache, partial
 
 import casadi as ca
 import numpy as np
 
-from ocp.astro.atmosphere import STANDARD, Atmosphere
+from ocp.astro.atmosphere import STANDARD, Atmosphere, smooth_density
 from ocp.astro.earth import EARTH, SECONDS_PER_DAY, Earth
 from ocp.astro.elements import period_s
 from ocp.astro.forces import Forces, equinoctial_geometry, gauss_rates, perturbation
+from ocp.astro.smooth_air import PROFILE
 from ocp.astro.spacecraft import Spacecraft
+from ocp.dates import parse_flight_epoch
 from ocp.errors import InputError, checked_number, checked_types, unknown_name
 from ocp.problem import Problem
 from ocp.solution import Solution
@@ -43,6 +46,7 @@ class Lowering:
     """From a circular orbit down, or up, to another (`end="circular"`) or just to an altitude (`end="radius"`).
 
     Gravity is a point mass's. Drag acts if the spacecraft has an area. Without `duration_s` a sensible one is chosen.
+    With space weather it meets the air of the day of its `epoch`.
     """
 
     spacecraft: Spacecraft
@@ -54,9 +58,14 @@ class Lowering:
     inclination_deg: float = 0.0
     atmosphere: Atmosphere = STANDARD
     earth: Earth = EARTH
+    epoch: str | date | None = None
 
     def __post_init__(self) -> None:
         checked_types(self, spacecraft=Spacecraft, atmosphere=Atmosphere, earth=Earth)
+        if self.epoch is not None:
+            object.__setattr__(self, "epoch", parse_flight_epoch(self.epoch))
+        if self.spacecraft.has_drag:
+            self.atmosphere.day_of(self.epoch)
         checked_number("The first altitude (km)", self.from_altitude_km, within=(100, 1e6))
         checked_number("The final altitude (km)", self.to_altitude_km, within=(100, 1e6))
         checked_number("The inclination (deg)", self.inclination_deg, within=(0, 180))
@@ -70,6 +79,11 @@ class Lowering:
             raise InputError("A lowering has no duty cycle. Leave it out, or solve a Transfer.")
         if self.spacecraft.has_sail:
             raise InputError("A lowering has one fixed area. Leave the sail area out, or give it as the area.")
+
+    @cached_property
+    def air(self) -> Atmosphere:
+        """Steady."""
+        return self.atmosphere.on(self.atmosphere.day_of(self.epoch)) if self.spacecraft.has_drag else STANDARD
 
     @property
     def radii_km(self) -> tuple[float, float]:
@@ -88,7 +102,7 @@ class Lowering:
         """Roughly, midway between the two orbits."""
         craft, earth, radius = self.spacecraft, self.earth, sum(self.radii_km) / 2
         air = earth.spin_rad_s * radius * math.cos(math.radians(self.inclination_deg))
-        density = float(self.atmosphere.density(radius - earth.radius_km))
+        density = float(self.air.densities(np.array([radius - earth.radius_km]))[0])
         return (
             500
             * density
@@ -156,17 +170,19 @@ class LoweringSolution(Solution):
 
 
 @lru_cache(maxsize=8)
-def _template(end: str, atmosphere: Atmosphere | None) -> Statement:
+def _template(end: str, atmosphere: Atmosphere | None, is_dated: bool) -> Statement:
+    """Dated air comes as parameters, so that one model serves every day."""
     problem = Problem()
     change, *others = (problem.state(name) for name in ("p_change_km", "f", "g", "h", "k", "longitude_rad"))
     burnt = problem.state("propellant_kg")
     throttle, direction = problem.control("throttle", 0, 1), problem.direction("direction", 3)
     p = {name: problem.parameter(name, 0) for name in _PARAMETERS}
+    density = atmosphere.density if atmosphere else None
+    if is_dated:
+        density = partial(smooth_density, [problem.parameter(f"air_{k}", 0) for k in range(PROFILE)])
     elements, mass = ca.vertcat(p["first_radius"] + change, *others), p["mass"] - burnt
     position, velocity, axes = equinoctial_geometry(elements, p["mu"])
-    drag = perturbation(
-        position, velocity, mass, Forces(p["mu"], p["radius"], 0, p["spin"], p["drag_area"]), atmosphere
-    )
+    drag = perturbation(position, velocity, mass, Forces(p["mu"], p["radius"], 0, p["spin"], p["drag_area"]), density)
     push = throttle * p["thrust"] / mass
     rates = ca.vertsplit(gauss_rates(elements, axes.T @ drag + push * direction, p["mu"]))
     problem.dynamics(**dict(zip(("p_change_km", "f", "g", "h", "k", "longitude_rad"), rates, strict=True)))
@@ -190,6 +206,8 @@ def statement_of(lowering: Lowering, duration_s: float | None) -> Statement:
     thrust = craft.thrust_n / 1000
     parameters = [earth.mu_km3_s2, earth.radius_km, sense * earth.spin_rad_s, craft.drag_coefficient * craft.area_m2]
     parameters += [first, last, craft.mass_kg, thrust, thrust / lowering.exhaust_speed_km_s, duration_s is None]
+    is_dated = craft.has_drag and lowering.atmosphere.weather is not None
+    parameters += lowering.air.smooth() if is_dated else ()
     size = abs(last - first)
     swing = (
         min(size / first, 4 * thrust / craft.mass_kg * first**2 / earth.mu_km3_s2)
@@ -198,7 +216,7 @@ def statement_of(lowering: Lowering, duration_s: float | None) -> Statement:
     )
     propellant = craft.mass_kg * lowering.hohmann_delta_v_km_s / lowering.exhaust_speed_km_s or 1.0
     return replace(
-        _template(lowering.end, lowering.atmosphere if craft.has_drag else None),
+        _template(lowering.end, lowering.air if craft.has_drag and not is_dated else None, is_dated),
         parameters=np.array(parameters, dtype=float),
         start=np.array([0, 0, 0, math.tan(math.radians(inclination) / 2), 0, 0, 0]),
         end=np.array([*([last - first, 0, 0] if lowering.end == "circular" else [math.nan] * 3), *[math.nan] * 4]),

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ocp.astro.atmosphere import STANDARD, Atmosphere
 from ocp.astro.earth import EARTH, SECONDS_PER_DAY, Earth
 from ocp.astro.elements import Orbit, is_equatorial
 from ocp.astro.spacecraft import Spacecraft
@@ -87,7 +88,7 @@ class Transfer:
     turns. Without `raan_turns` the cheapest way round is taken. `min_altitude_km=None` removes the floor.
 
     `model` is "edelbaum", unless an `Orbit` at either end, a duty cycle or `eclipse` needs "gauss". With `eclipse` the
-    engine is off in the Earth's shadow, and `epoch` is the departure time.
+    engine is off in the Earth's shadow, and `epoch` is the departure time. Space weather needs that too.
     """
 
     spacecraft: Spacecraft
@@ -101,9 +102,10 @@ class Transfer:
     model: str | None = None
     eclipse: bool = False
     epoch: str | date | None = None
+    atmosphere: Atmosphere = STANDARD
 
     def __post_init__(self) -> None:
-        checked_types(self, spacecraft=Spacecraft, earth=Earth, eclipse=bool)
+        checked_types(self, spacecraft=Spacecraft, earth=Earth, eclipse=bool, atmosphere=Atmosphere)
         for name in ("departure", "target"):
             if not isinstance(orbit := getattr(self, name), CircularOrbit | Orbit):
                 raise InputError(f"{name} must be a CircularOrbit or an Orbit; got {orbit!r}.")
@@ -112,6 +114,7 @@ class Transfer:
         self._choose_model()
         if self.duration_days is not None:
             checked_number("The duration (days)", self.duration_days, above=0)
+        self.refuse_if_beyond_the_air(self.duration_days or 0.0)
         turns = self.raan_turns
         if turns is not None and (
             isinstance(turns, bool) or not isinstance(turns, numbers.Integral) or abs(turns) > 999
@@ -158,6 +161,19 @@ class Transfer:
         for name, orbit in (("The departure orbit", self.departure), ("The target orbit", self.target)):
             if isinstance(orbit, Orbit):
                 orbit.refuse_if_unreal(self.earth, name)
+
+    @property
+    def air(self) -> Atmosphere:
+        """The atmosphere, if the spacecraft feels it."""
+        return self.atmosphere if self.spacecraft.has_drag else STANDARD
+
+    @property
+    def air_numbers(self) -> tuple[float, ...]:
+        return self.air.smooth(self.air.day_of(self.epoch))
+
+    def refuse_if_beyond_the_air(self, days: float) -> None:
+        if self.air.weather:
+            self.air.weather.refuse_if_beyond(self.air.day_of(self.epoch, "The departure") + days, "The arrival")
 
     @property
     def has_free_node(self) -> bool:
@@ -211,6 +227,14 @@ class TransferSolution(Solution):
     @property
     def highest_altitude_km(self) -> float:
         return float(self.trajectory.states[:, ALTITUDE].max())
+
+    @property
+    def air_fit_errors(self) -> tuple[float, float]:
+        """How far the solver's smooth air is from the atmosphere along this path: in all, and at worst."""
+        air, columns = self.transfer.air, self.columns()
+        days = np.linspace(0, self.duration, int(np.clip(2 * self.duration, 200, 2000)))
+        altitudes = np.interp(days, columns["time"], columns.get("perigee_km", columns["altitude_km"]))
+        return air.fit_error(air.day_of(self.transfer.epoch), days, altitudes)
 
     def way_round(self, other: Transfer) -> int:
         """The turns with which another transfer goes round as this solution does."""

@@ -41,7 +41,7 @@ def test_compiled_equations_equal_casadis_own():
 def test_the_compiled_route_states_the_same_problem(transfer):
     sailing = transfer(days=30, craft=(15, 0.01, 2500, 0.04, 4))
     trials = Trials.new()
-    solve_legs(variant_of(sailing), legs_of(sailing), trials=trials)
+    solve_legs(variant_of(sailing), legs_of(sailing), (), trials=trials)
     statement = statement_of(sailing, 0)
     case = case_of(statement, scales_of(statement, ts.solve(sailing).trajectory))
     used = np.isfinite(case["numbers"])

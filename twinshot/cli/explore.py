@@ -33,6 +33,8 @@ class CommandOptions(TransferOptions, LoweringOptions):  # type: ignore[misc]
             values |= self.flags_for(TransferOptions.problem(self))
         if Path(self.atmosphere).is_file():  # a saved scenario lies in another folder
             values["atmosphere"] = str(Path(self.atmosphere).resolve())
+        if self.space_weather is not None:
+            values["space_weather"] = str(self.space_weather.resolve())
         return kind.gather([], values or _DEFAULT)
 
 

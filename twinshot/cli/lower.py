@@ -10,7 +10,7 @@ from ocp.errors import InputError
 from twinshot.cli import terminal
 from twinshot.cli.delivery import deliver
 from twinshot.cli.model_options import AtmosphereOptions, EarthOptions
-from twinshot.cli.options import option
+from twinshot.cli.options import Text, option
 from twinshot.cli.solution_output import checks_table, deliver_comparison
 from twinshot.cli.transfer_options import CRAFT, SpacecraftOptions, StartsOptions
 from twinshot.files.writing import write_columns
@@ -47,6 +47,7 @@ class LoweringOptions(SpacecraftOptions, AtmosphereOptions, EarthOptions):
     seconds: float | None = option("Duration. Without it, one that allows Hohmann's timing.", "S")
     end: str = option("circular, or radius to fix the final altitude alone.", "NAME", "circular")
     inclination: float = option("Inclination.", "DEG", 0.0)
+    epoch: Text | None = option("The start, for --space-weather.", "UTC")
     g0: float = option("Standard gravity, which turns --isp into a speed.", "M/S2", EARTH.g0_m_s2, panel="Model")
 
     def problem(self) -> Lowering:
@@ -63,6 +64,7 @@ class LoweringOptions(SpacecraftOptions, AtmosphereOptions, EarthOptions):
             inclination_deg=self.inclination,
             atmosphere=self.air(),
             earth=self.earth(),
+            epoch=self.epoch,
         )
 
 

@@ -41,14 +41,29 @@ class AtmosphereOptions(Options):
     )
     f107: float | None = option("The solar flux F10.7, for msis.", "SFU", panel="Model")
     ap: float | None = option("The geomagnetic index Ap, for msis.", "NUMBER", panel="Model")
+    space_weather: Path | None = option(
+        "CelesTrak's file of F10.7 and Ap, to drive msis by date.", "FILE", panel="Model"
+    )
+
+    @property
+    def names_its_air(self) -> bool:
+        return bool(self.model_fields_set & {"atmosphere", "f107", "ap", "space_weather"})
 
     def air(self) -> Atmosphere:
         from ocp.astro.atmosphere import Atmosphere
 
         name = self.atmosphere.lower()
+        if self.space_weather is not None:
+            from twinshot.files.space_weather import read_space_weather
+
+            if (name != "msis" and "atmosphere" in self.model_fields_set) or (self.f107, self.ap) != (None, None):
+                raise InputError("--space-weather gives msis its F10.7 and Ap. Leave out the other flags for the air.")
+            return read_space_weather(self.space_weather)
         if name == "msis":
             if self.f107 is None or self.ap is None:
-                raise InputError("msis needs --f107 and --ap, such as 150 and 15. Nothing is downloaded.")
+                raise InputError(
+                    "msis needs --f107 and --ap, such as 150 and 15; or --space-weather. Nothing is downloaded."
+                )
             return Atmosphere.msis(self.f107, self.ap)
         if self.f107 is not None or self.ap is not None:
             raise InputError("--f107 and --ap go with --atmosphere msis.")

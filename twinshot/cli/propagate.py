@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from datetime import timedelta
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -18,6 +18,7 @@ from twinshot.files.writing import write_columns
 from validation.report import Report, Table
 
 if TYPE_CHECKING:
+    from ocp.astro.atmosphere import Atmosphere
     from ocp.astro.elements import Orbit
     from ocp.astro.ephemeris import Ephemeris
     from twinshot.studies.propagation import Propagation
@@ -49,6 +50,11 @@ class CommandOptions(BodyOptions, AtmosphereOptions, EarthOptions):
     epoch: Text | None = option("The time of the start. A file starts from its nearest state, or its first.", "UTC")
     days: float | None = option("Duration; with --against, by default the whole history.", "DAYS")
     against: Path | None = option("A real history to overlay and report the error against.", "FILE")
+    fit_days: float | None = option(
+        "Fit drag to this many days of the file before the start, which is then by default its last state.",
+        "DAYS",
+        gt=0,
+    )
     forces: Text | None = option(
         "Any of j2 and drag, with a comma, or none. By default j2, and drag if --area or the file gives it.",
         "NAMES",
@@ -99,7 +105,7 @@ def run(options: CommandOptions) -> int:
     from twinshot.files.coastlines import read_coastlines
     from twinshot.files.ephemeris.reading import read_ephemeris
 
-    start, ratio = options.start(), options.repeat_ratio()
+    start, ratio, air = options.start(), options.repeat_ratio(), options.air()
     history = read_ephemeris(options.against, id=options.id) if options.against else None
     coastlines = read_coastlines(options.coastlines) if options.coastlines else []
     if history is None:
@@ -113,7 +119,7 @@ def run(options: CommandOptions) -> int:
         history.duration_days if options.days is None and history else options.days or 0.0,
         forces=forces,
         drag_m2_kg=options.drag_m2_kg(),
-        atmosphere=options.air(),
+        atmosphere=air,
         form=options.form.lower(),
         tolerance=options.tolerance,
         samples=options.samples,
@@ -121,6 +127,7 @@ def run(options: CommandOptions) -> int:
         epoch=options.epoch,
         against=history,
         earth=options.earth(),
+        fit_days=options.fit_days,
     )
     first, last = found.table.iloc[0], found.table.iloc[-1]
     document: dict[str, Any] = {
@@ -129,11 +136,16 @@ def run(options: CommandOptions) -> int:
         "epoch": found.epoch and iso(found.epoch),
         "frame": found.frame,
         "drag_m2_kg": found.drag_m2_kg,
+        "drag_source": found.drag_source,
+        "reentry": found.reentry
+        and {key: iso(value) if isinstance(value, datetime) else value for key, value in vars(found.reentry).items()},
         "initial": _point(first),
         "final": _point(last),
     }
     rows = [[name, format(first[key], form), format(last[key], form)] for key, (name, form) in _ROWS.items()]
     results: list[str | Table] = [Table([f"Osculating, in {found.frame}", "Start", "End"], rows)]
+    if found.reentry:
+        results.append(f"Re-entry: {found.reentry.method}. The model's own is after {found.duration_days:.3g} days.")
     if ratio:
         results.append(_add_repeat_track(document, ratio, first, options))
     if found.errors is not None:
@@ -152,7 +164,10 @@ def run(options: CommandOptions) -> int:
         return figures
 
     return deliver(
-        options, Report("Propagation", _verdict(found), None, _inputs(found, start, options), results), document, write
+        options,
+        Report("Propagation", _verdict(found), None, _inputs(found, start, options, air), results),
+        document,
+        write,
     )
 
 
@@ -163,19 +178,20 @@ def _point(row: Any) -> dict[str, Any]:
 
 def _verdict(found: Propagation) -> str:
     when = f", at {found.epoch + timedelta(days=found.duration_days):%Y-%m-%d %H:%M:%S} UTC" if found.epoch else ""
-    outcome = "re-enters" if found.reentered else "is still in orbit"
-    return f"The model {outcome} after {found.duration_days:.6g} days{when}."
+    if found.reentry:
+        return f"It re-enters {found.reentry}."
+    return f"The model is still in orbit after {found.duration_days:.6g} days{when}."
 
 
-def _inputs(found: Propagation, start: Orbit | Ephemeris, options: CommandOptions) -> list[str]:
+def _inputs(found: Propagation, start: Orbit | Ephemeris, options: CommandOptions, air: Atmosphere) -> list[str]:
     when = f", at {found.epoch:%Y-%m-%d %H:%M:%S} UTC" if found.epoch else ""
     forces = ["point mass", *["J2"] * ("j2" in (options.forces or "j2").lower())]
     if found.drag_m2_kg:
-        source = "" if options.area or not hasattr(start, "name") else " by the file, which --mass and --area override"
-        forces.append(f"drag (Cd·A/m = {found.drag_m2_kg:.4g} m²/kg{source}; {options.atmosphere} atmosphere)")
+        forces.append(f"drag ({air.label})")
     return [
         f"From  {getattr(start, 'name', 'the given orbit')}{when}",
         f"With  {', '.join(forces)}; {options.form} form",
+        *[f"Drag  Cd·A/m = {found.drag_m2_kg:.4g} m²/kg, {found.drag_origin}"] * bool(found.drag_m2_kg),
     ]
 
 
@@ -203,5 +219,5 @@ def _add_errors(document: dict[str, Any], errors: Any) -> list[str | Table]:
     rows = [[name, f"{last[key]:+.4f}", f"{worst[key]:.4f}"] for key, name in _ERRORS.items()]
     return [
         Table(["Model minus real", f"Day {days:.2f}", "Worst"], rows),
-        f"{LEFT_OUT} For the air of those days, try --atmosphere msis.",
+        LEFT_OUT,
     ]

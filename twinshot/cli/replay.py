@@ -13,7 +13,7 @@ from twinshot.cli.transfer_options import TransferOptions
 from validation.report import Report, Table
 
 
-class CommandOptions(TransferOptions, AtmosphereOptions):
+class CommandOptions(TransferOptions):
     example = "twinshot replay --from 400,51,0 --to 1100,51,10 --mass 15 --thrust 0.01 --isp 2500 --correct --out run"
     uses_epoch = True
 
@@ -28,7 +28,7 @@ def run(options: CommandOptions) -> int:
     saved = load_transfer_solution(options.solution) if options.solution else None
     if saved and (
         changes := options.model_fields_set
-        & set(TransferOptions.model_fields) - {"out", "json_", "epoch", "time_limit"}
+        & set(TransferOptions.model_fields) - {"epoch", "time_limit", *AtmosphereOptions.model_fields}
     ):
         raise InputError(
             f"A saved solution is flown as it is. Leave out {options.spelling(min(changes))}, or the file."
@@ -41,7 +41,7 @@ def run(options: CommandOptions) -> int:
     found = replay(
         saved or transfer,
         correct=options.correct,
-        atmosphere=options.air(),
+        atmosphere=options.air() if saved and options.names_its_air else None,
         time_limit_s=options.time_limit,
         epoch=options.epoch or (options.objects and options.objects.epoch) or None,
     )

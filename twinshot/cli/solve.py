@@ -31,7 +31,7 @@ def run(options: CommandOptions) -> int:
     from twinshot.files.solutions import load_transfer_solution, result_of, save_solution, starts_of
 
     seed = load_transfer_solution(options.seed) if options.seed else None
-    transfer = (options.on_top_of(seed.transfer) if seed and options.from_ is None else options).problem()
+    transfer = options.on_top_of(seed.transfer) if seed and options.from_ is None else options.problem()
 
     from twinshot.derivation import conditions
     from validation.kinds.transfer import transfer_lines

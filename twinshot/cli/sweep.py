@@ -25,6 +25,8 @@ _COLUMNS = {
     "duration_days": ("Δt\ndays", ".3f"),
     "propellant_kg": ("Propellant\nkg", ".4f"),
     "lowest_altitude_km": ("Lowest\nkm", ".1f"),
+    "sail_saves_kg": ("Sail saves\nkg", ".4f"),
+    "sail_saves_days": ("Sail saves\ndays", ".3f"),
     "arc_impulse_mass_error_percent": ("Estimate's\nerror, %", "+.1f"),
     "edelbaum_error_percent": ("Edelbaum's\nerror, %", "+.1f"),
     "status": ("Status", ""),
@@ -36,8 +38,8 @@ class CommandOptions(TransferOptions):
     example = "twinshot sweep --from 400,51,0 --to 1100,51,10 --mass 15 --thrust 0.01 --isp 2500 --vary days=23:60:38"
 
     vary: str | None = option(
-        "days, epoch (the departure date), or the target's altitude (km), inclination or raan (deg), from FIRST to "
-        "LAST in COUNT even steps.",
+        "days, epoch (the departure date), f107 (the solar flux), or the target's altitude (km), inclination or raan "
+        "(deg), from FIRST to LAST in COUNT even steps.",
         "NAME=FIRST:LAST:COUNT",
     )
     method: str = option("As for solve.", "NAME", "auto")
@@ -58,7 +60,7 @@ class CommandOptions(TransferOptions):
                 f"--vary must look like days=10:40:31 or epoch=2026-01-01:2026-12-27:25, with 1 to {_MOST_POINTS} "
                 f"points; got {self.vary!r}."
             ) from None
-        if name not in (known := ("days", "altitude", "inclination", "raan", "epoch")):
+        if name not in (known := ("days", "altitude", "inclination", "raan", "epoch", "f107")):
             raise unknown_name("quantity to vary", name, known)
         values = [low + (high - low) * index / max(points - 1, 1) for index in range(points)]
         return name, [iso(datetime.fromtimestamp(round(value), UTC)) for value in values] if is_dated else values
@@ -69,8 +71,13 @@ class CommandOptions(TransferOptions):
 
 def run(options: CommandOptions) -> int:
     vary, values = options.points()
-    if isinstance(values[0], str) and (options.eclipse or options.catalog):
+    if isinstance(values[0], str) and (options.eclipse or options.catalog or options.space_weather):
         options = options.leaving(values[0])
+    if vary == "f107" and options.atmosphere.lower() in ("standard", "msis") and not options.space_weather:
+        from twinshot.studies.sweep import MODERATE_AP
+
+        ap = MODERATE_AP if options.ap is None else options.ap
+        options = options.model_copy(update={"atmosphere": "msis", "f107": values[0], "ap": ap})
     transfer = options.problem()
 
     from twinshot.studies.sweep import sweep, sweep_of

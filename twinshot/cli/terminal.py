@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import codecs
 import io
 import logging
 import math
 import shutil
 import sys
+import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -18,11 +20,49 @@ from validation.report import Report, Table
 _printed_json: list[bool] = []
 
 
+# For an output that lacks these letters
+_SPELT = {"Δ": "d", "β": "beta", "θ": "theta", "λ": "lambda", "μ": "mu", "Ω": "Node", "ω": "w", "ν": "nu", "ρ": "rho"}
+_SPELT |= {
+    "τ": "tau",
+    "π": "pi",
+    "°": " deg",
+    "·": "*",
+    "²": "^2",
+    "³": "^3",
+    "−": "-",
+    "≥": ">=",
+    "≤": "<=",
+    "±": "+-",
+}
+_SPELT |= {"─": "-", "√": "sqrt", "∂": "d", "∫": "integral", "×": "x", "→": "->", "…": "...", "∞": "inf"}
+
+
+def _spelt(text: str) -> str:
+    return "".join(
+        _SPELT.get(each) or unicodedata.normalize("NFKD", each).encode("ascii", "ignore").decode() or "?"
+        for each in text
+    )
+
+
+def _spell_out(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    return _spelt(error.object[error.start : error.end]), error.end
+
+
+def _shown(text: str) -> str:
+    """As it will be printed, so that a table's columns get their true widths."""
+    encoding = sys.stdout.encoding or "utf-8"
+    return printable(text).encode(encoding, "twinshot").decode(encoding)
+
+
+codecs.register_error("twinshot", _spell_out)
+
+
 def start() -> None:
     _printed_json.clear()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a console that lacks Δ should not end the run
-            stream.reconfigure(errors="replace")
+            stream.reconfigure(errors="twinshot")
 
 
 def show(text: str = "") -> None:
@@ -65,9 +105,9 @@ def show_table(table: Table) -> None:
         show(table.title)
     grid = rich.table.Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for index, heading in enumerate(table.headings):
-        grid.add_column(Text(printable(heading)), justify="left" if index in table.left else "right", no_wrap=True)
+        grid.add_column(Text(_shown(heading)), justify="left" if index in table.left else "right", no_wrap=True)
     for row in table.rows:
-        grid.add_row(*(Text(printable(cell).replace("\n", " ")) for cell in row))
+        grid.add_row(*(Text(_shown(cell).replace("\n", " ")) for cell in row))
     Console(width=max(shutil.get_terminal_size().columns, 400)).print(grid)
 
 

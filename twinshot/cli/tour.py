@@ -96,6 +96,7 @@ def run(options: CommandOptions) -> int:
         spacecraft_line(craft) + (f"; day 0 is {catalog.epoch:%Y-%m-%d %H:%M} UTC" if catalog.epoch else ""),
         f"In the {document['model']} model"
         + ", with eclipses" * options.eclipse
+        + f"; {found.checks[0].best.transfer.air.label}" * craft.has_drag
         + f"; {options.drop_kg:g} kg are left at each visit" * bool(options.drop_kg),
     ]
     table = terminal.records_table((leg | {"name": catalog[leg["target"]].name} for leg in legs), _COLUMNS)

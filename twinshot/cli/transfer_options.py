@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from dataclasses import replace
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from ocp.dates import iso, parse_epoch
 from ocp.errors import InputError
+from twinshot.cli.model_options import AtmosphereOptions
 from twinshot.cli.options import Options, Text, numbers_in, option
 
 if TYPE_CHECKING:
@@ -71,7 +73,7 @@ class FloorOptions(SpacecraftOptions):
         return numbers_in(self.min_altitude, "--min-altitude", "a number of km, or none", (1,))[0]
 
 
-class ModelOptions(FloorOptions):
+class ModelOptions(FloorOptions, AtmosphereOptions):
     model: str | None = option(
         "edelbaum, or gauss for any orbit and free steering. By default the simplest that will do.", "NAME"
     )
@@ -85,7 +87,7 @@ class ModelOptions(FloorOptions):
 
     def model_settings(self) -> dict[str, Any]:
         """As keywords for a transfer, a matrix or a tour."""
-        return {"model": self.model and self.model.lower(), "eclipse": self.eclipse}
+        return {"model": self.model and self.model.lower(), "eclipse": self.eclipse, "atmosphere": self.air()}
 
 
 class TransferOptions(ModelOptions):
@@ -115,7 +117,8 @@ class TransferOptions(ModelOptions):
     to: Text | None = option("Target, likewise, or geo. Its node and perigee may be free.", "KM,DEG,DEG")
     catalog: Path | None = option("TLEs, an OMM or a table of orbits.", "FILE")
     epoch: Text | None = option(
-        "Departure time, for eclipses or a catalogue; by default the later of the two objects' epochs.", "UTC"
+        "Departure time, for eclipses, space weather or a catalogue; by default the later of the two objects' epochs.",
+        "UTC",
     )
     days: float | None = option("Duration, for least propellant. Without it: least time.", "DAYS")
     raan_turns: int | None = option("Whole turns added to the short node gap. Without it: the cheaper way round.", "N")
@@ -134,7 +137,7 @@ class TransferOptions(ModelOptions):
             raan_turns=self.raan_turns,
             earth=Earth(j2=0) if self.no_j2 else EARTH,
             **self.model_settings(),
-            epoch=self._departure_time() if self._is_gauss() else None,
+            epoch=self._departure_time() if self._is_gauss() or self.space_weather else None,
         )
 
     def _is_gauss(self) -> bool:
@@ -174,11 +177,12 @@ class TransferOptions(ModelOptions):
         given = {"--from": str(self.from_), "--to": str(self.to)}
         ids = self._ids()
         if not ids and (
-            self.catalog is not None or (self.epoch is not None and not self.uses_epoch and not self._is_gauss())
+            self.catalog is not None
+            or (self.epoch is not None and not (self.uses_epoch or self._is_gauss() or self.space_weather))
         ):
             raise InputError(
                 "--catalog and --epoch go with catalogue numbers, as in --catalog debris.tle --from 36083 --to 35806. "
-                "--epoch also goes with --eclipse."
+                "--epoch also goes with --eclipse and --space-weather."
             )
         if (catalog := self.objects) is not None:
             orbits = {
@@ -196,15 +200,11 @@ class TransferOptions(ModelOptions):
             for name, orbit in (("from_", transfer.departure), ("to", transfer.target))
         }
         if transfer.model == "gauss":
-            flags |= {
-                "model": "gauss",
-                "eclipse": transfer.eclipse,
-                "epoch": transfer.epoch and iso(parse_epoch(transfer.epoch)),
-            }
-        return flags
+            flags |= {"model": "gauss", "eclipse": transfer.eclipse, "epoch": None}
+        return flags | ({"epoch": iso(parse_epoch(transfer.epoch))} if transfer.epoch else {})
 
-    def on_top_of(self, transfer: Transfer) -> Any:
-        """These options, with those that were not given taken from a saved transfer."""
+    def on_top_of(self, transfer: Transfer) -> Transfer:
+        """The transfer of these options, with those that were not given taken from a saved one."""
         craft = transfer.spacecraft
         saved = {"mass": craft.mass_kg, "thrust": craft.thrust_n, "isp": craft.isp_s, "area": craft.area_m2}
         saved_too = {"sail_area": craft.sail_area_m2, "cd": craft.drag_coefficient, "duty_cycle": craft.duty_cycle}
@@ -214,9 +214,16 @@ class TransferOptions(ModelOptions):
             "no_j2": transfer.earth.j2 == 0,
         }
         everything = {**saved, **saved_too, **limits, **self.flags_for(transfer)}
-        return self.model_copy(
-            update={name: value for name, value in everything.items() if name not in self.model_fields_set}
-        )
+        taken = {name: value for name, value in everything.items() if name not in self.model_fields_set}
+        if self.names_its_air:
+            is_dated = self.space_weather or transfer.model == "gauss"
+            return self.model_copy(update=taken | ({} if is_dated else {"epoch": self.epoch})).problem()
+        if transfer.air.weather:  # the date goes with the saved air, and needs no other reason
+            stated = self.model_copy(
+                update=taken | {"epoch": (self.epoch or taken["epoch"]) if transfer.model == "gauss" else None}
+            ).problem()
+            return replace(stated, epoch=self.epoch or transfer.epoch, atmosphere=transfer.atmosphere)
+        return replace(self.model_copy(update=taken).problem(), atmosphere=transfer.atmosphere)
 
 
 def _orbit_in(text: str, flag: str) -> CircularOrbit | Orbit:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import logging
 import math
 import os
 import re
@@ -16,18 +15,19 @@ from ocp.astro.elements import AU_KM
 from ocp.dates import parse_epoch
 from ocp.errors import InputError
 from twinshot.files.tables import Columns, Entries, find_header, read_table
-from twinshot.files.text import read_text
+from twinshot.files.text import log, read_text
 
 _NAMES = {
     "full_name": ("fullname", "targetname"),
     "name": ("name",),
-    "number": ("number", "pdes", "des", "id"),
+    "number": ("number", "pdes", "des"),
+    "id": ("id",),
     "designation": ("principaldesig", "designation"),
     "spkid": ("spkid",),
 }
 _NUMBERS = {
     "a": ("a", "aau", "semimajoraxisau"),
-    "q": ("q", "qau"),
+    "q": ("q", "qau", "periheliondist"),
     "e": ("e", "eccentricity"),
     "i": ("i", "ideg", "incl", "inclinationdeg"),
     "node": ("om", "node", "raan", "raandeg"),
@@ -37,9 +37,12 @@ _NUMBERS = {
     "epoch": ("epoch", "epochjd"),
     "epoch_mjd": ("epochmjd", "epochmjdtt", "epochmjdtdb"),
 }
-_COLUMNS = Columns(_NAMES | _NUMBERS, frozenset(_NUMBERS))
+_COLUMNS = Columns(_NAMES | _NUMBERS | {"equinox": ("equinox",)}, frozenset(_NUMBERS))
 _MPC_FIELDS = {"anomaly": (26, 35), "argp": (37, 46), "node": (48, 57), "i": (59, 68), "e": (70, 79), "a": (92, 103)}
 _MPC_LINE = re.compile(r"^\S.{25}([ \d]{3}\.\d{5}  ){2}.*", re.MULTILINE)
+_COMET_FIELDS = {"q": (30, 39), "e": (41, 49), "argp": (51, 59), "node": (61, 69), "i": (71, 79)}
+_COMET_LINE = re.compile(r"^.{4}[PCDXIA].{7}  \d{4} \d\d [ \d]\d\.\d{4} .*", re.MULTILINE)
+_FEW_DIGITS = 5  # the SBDB's lookup rounds to three or four unless it is asked for full precision
 _DIGITS = "0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz"
 
 
@@ -63,10 +66,9 @@ def read_small_body(path: str | os.PathLike[str], *, id: str | int | None = None
         except InputError as error:
             raise InputError(f"{path}, {place}: {error}") from None
     newest = max(bodies, key=lambda body: body.epoch_mjd)
+    _warn_if_rounded(path, entries[bodies.index(newest)][1])
     if len(bodies) > 1:
-        logging.getLogger("twinshot").warning(
-            "%s has %d records; the newest, of MJD %g, is used.", path, len(bodies), newest.epoch_mjd
-        )
+        log.warning("%s has %d records; the newest, of MJD %g, is used.", path, len(bodies), newest.epoch_mjd)
     return newest
 
 
@@ -78,6 +80,8 @@ def _entries(text: str) -> Entries:
             raise InputError(f"its JSON is cut off, or is not the MPC's or the SBDB's ({error}).") from None
     if header := find_header(text, _COLUMNS):
         return read_table(text, *header, _COLUMNS)
+    if _COMET_LINE.search(text):
+        return ((f"the line of {line[0][:12].strip()}", _comet_fields(line[0])) for line in _COMET_LINE.finditer(text))
     if _MPC_LINE.search(text):
         return ((f"the line of {line[0][:7].strip()}", _mpc_fields(line[0])) for line in _MPC_LINE.finditer(text))
     raise InputError("it is not in the MPC's format, nor a table with columns such as a, e, i, om, w, ma and epoch.")
@@ -90,7 +94,7 @@ def _records(document: Any) -> Iterator[Mapping[str, Any]]:
         yield from (dict(zip(document["fields"], row, strict=True)) for row in document["data"])
     elif "orbit" in document:  # an SBDB lookup
         elements = {each["name"]: each["value"] for each in document["orbit"]["elements"]}
-        yield document.get("object", {}) | elements | {"epoch": document["orbit"].get("epoch")}
+        yield document.get("object", {}) | elements | {key: document["orbit"].get(key) for key in ("epoch", "equinox")}
     else:
         yield document
 
@@ -108,15 +112,39 @@ def _mpc_fields(line: str) -> dict[str, Any]:
     return {name: value for name, value in fields.items() if value != ""}
 
 
+def _comet_fields(line: str) -> dict[str, Any]:
+    """The MPC's format for comets. An orbit without perturbations has no epoch, and holds at its perihelion."""
+    fields: dict[str, Any] = {name: line[start:stop].strip() for name, (start, stop) in _COMET_FIELDS.items()}
+    year, month, day = line[14:29].split()
+    fields["perihelion"] = day_of(parse_epoch(f"{year}-{month}-01")) + float(day) - 1
+    epoch = re.fullmatch(r"(\d{4})(\d\d)(\d\d)", line[81:89])
+    fields["epoch"] = "-".join(epoch.groups()) if epoch else fields["perihelion"]
+    fields |= {"full_name": line[102:158].strip(), "designation": line[:12].strip()}
+    if len(line) < 79:
+        fields["fault"] = "it is cut off"
+    return {name: value for name, value in fields.items() if value != ""}
+
+
+def _warn_if_rounded(path: str | os.PathLike[str], fields: Mapping[str, Any]) -> None:
+    texts = [str(fields[name]) for name in ("a", "q", "e", "i", "node", "argp", "anomaly") if name in fields]
+    if (digits := max(len(re.sub(r"\D", "", text.lower().split("e")[0]).lstrip("0")) for text in texts)) < _FEW_DIGITS:
+        log.warning(
+            "%s gives its elements to %d digits only, which can misplace the body by tenths of an au within decades. "
+            "Ask the SBDB with full-prec=true.",
+            path,
+            digits,
+        )
+
+
 def _label(fields: Mapping[str, Any]) -> str:
-    own = " ".join(str(fields[name]) for name in ("number", "name") if name in fields)
+    own = " ".join(str(fields[name]) for name in ("number" if "number" in fields else "id", "name") if name in fields)
     return str(fields.get("full_name") or own or fields.get("designation", "the small body"))
 
 
 def _is_called(fields: Mapping[str, Any], wanted: str) -> bool:
     """A full name, such as "2060 Chiron (1977 UB)" or "(2060) Chiron", answers to each of its parts too."""
     names = [str(fields[name]) for name in _NAMES if name in fields]
-    parts = [part for name in names for part in re.split(r"[()]|(?<=\d) (?=[A-Z][a-z])|(?<=^\d[PD])/", name)]
+    parts = [part for name in names for part in re.split(r"[()]|(?<=\d) (?=[A-Z][a-z])|(?<=\d[PD])/", name)]
 
     def plain(name: str) -> str:
         return re.sub(r"[\s()]", "", name).casefold().lstrip("0")
@@ -135,12 +163,14 @@ def _body(fields: Mapping[str, Any]) -> SmallBody:
 
     def day(name: str) -> float:
         """From a Julian day, a modified one or a date."""
-        if re.match(r"\d{4}[-/]|\d\d?[./]\d\d?[./]", str(fields[name])):
+        if re.match(r"\d{4}[-/]|\d\d?[./-]\d\d?[./-]", str(fields[name])):
             return day_of(parse_epoch(fields[name]))
         return number(name) - 2400000.5 * (number(name) > 1e6)
 
     if "fault" in fields:
         raise InputError(f"{fields['fault']}.")
+    if str(fields.get("equinox", "J2000")).upper() not in ("J2000", "J2000.0", "2000", "2000.0"):
+        raise InputError(f"its equinox is {fields['equinox']}, and only J2000 is supported.")
     if not fields.keys() & {"epoch", "epoch_mjd"}:
         raise InputError("it has no epoch, so the body's place on its orbit is unknown. Download it with the epoch.")
     epoch, e = day("epoch_mjd" if "epoch_mjd" in fields else "epoch"), number("e")

@@ -38,10 +38,16 @@ def read_text(path: str | os.PathLike[str]) -> str:
     try:
         text = raw.decode(encoding or "utf-8")
     except (UnicodeError, LookupError):
-        if encoding:
+        # Windows-1252 hardly ever makes valid UTF-8 of an accent, so any that are valid show what the file is.
+        mended = raw.decode("utf-8", errors="replace")
+        is_utf8 = len(re.findall("[^\0-\x7f\ufffd]", mended)) >= max(mended.count("\ufffd") / 2, 1)
+        if encoding not in (None, "utf-8") or (encoding and not is_utf8):
             raise InputError(f"{path} is marked as {encoding} but is cut off or is not. Save it as UTF-8.") from None
-        log.warning("%s is not UTF-8, so it was read as Windows-1252. Only accented names can be affected.", path)
-        text = raw.decode("cp1252", errors="replace")
+        if is_utf8:
+            log.warning("%s has %d stray byte(s) in its UTF-8, which are lost.", path, mended.count("\ufffd"))
+        else:
+            log.warning("%s is not UTF-8, so it was read as Windows-1252. Only accented names can be affected.", path)
+        text = mended if is_utf8 else raw.decode("cp1252", errors="replace")
     if "\0" in text.rstrip("\0"):
         raise InputError(f"{path} is not a text file.")
     text = re.sub("[\ufeff\u200b]", "", text).replace("\xa0", " ").replace("\u2212", "-").rstrip("\0\x1a")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import os
 from collections.abc import Sequence
@@ -13,7 +14,8 @@ from typing import TYPE_CHECKING
 from formulations.missions.flyby.grid import Grid
 from formulations.missions.flyby.mission import Itinerary, Mission, hohmann_estimate
 from formulations.missions.flyby.search import Limits, Search
-from ocp.astro.bodies import DAYS_PER_YEAR, EPHEMERIS_YEARS, SmallBody, day_of, planet
+from ocp.astro.approaches import bending_approach
+from ocp.astro.bodies import DAYS_PER_YEAR, EPHEMERIS_YEARS, SmallBody, day_of, moment_of, planet
 from ocp.astro.transfer import DEFAULT_FLOOR_KM
 from ocp.dates import parse_epoch
 from ocp.errors import InputError, SolveError, checked_number
@@ -152,6 +154,14 @@ def flyby(
         )
     if not missions:
         raise search.refusal()
+    if isinstance(target, SmallBody) and (near := bending_approach(target, day_of(missions[0].arrival_date))):
+        logging.getLogger("twinshot").warning(
+            "%s passes close to %s about %s, which bends its orbit; the fixed ellipse may be far off at arrival. "
+            "Give elements whose epoch is on the arrival's side of that date.",
+            target.name,
+            near.planet,
+            f"{moment_of(near.day):%Y-%m-%d}",
+        )
     return Flyby(tuple(missions), rivals[0] if rivals else None, itinerary, grid)
 
 

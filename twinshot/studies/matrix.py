@@ -16,6 +16,7 @@ from formulations.machine_code.jit import cores
 from formulations.missions.edelbaum.cloud import STATUSES, Cloud
 from formulations.missions.gauss.cloud import GaussCloud
 from formulations.seeding.methods import ARC_IMPULSE_METHODS
+from ocp.astro.atmosphere import STANDARD, Atmosphere
 from ocp.astro.spacecraft import Spacecraft
 from ocp.astro.transfer import DEFAULT_FLOOR_KM
 from ocp.budget import budget
@@ -51,6 +52,7 @@ def matrix(
     time_limit_s: float | None = None,
     model: str | None = None,
     eclipse: bool = False,
+    atmosphere: Atmosphere = STANDARD,
 ) -> pd.DataFrame:
     """A row for each ordered pair, leaving at the catalogue's epoch: least time, or least ΔV in `duration_days`.
 
@@ -58,7 +60,7 @@ def matrix(
     With `out`, a CSV file, finished chunks are kept beside it, and the same call resumes after an interruption.
     `scheduler` is the address of a Dask cluster. `progress` is called with (pairs done, all pairs).
 
-    `model` and `eclipse` are as for a `Transfer`. In the gauss model Edelbaum's answer stands in two more columns.
+    The last three are as for a `Transfer`. In the gauss model Edelbaum's answer stands in two more columns.
     """
     import pandas as pd
 
@@ -69,7 +71,8 @@ def matrix(
     days = math.nan if duration_days is None else checked_number("The duration (days)", duration_days, above=0)
     most = math.inf if max_days is None else checked_number("The longest duration (days)", max_days, above=0)
     threads = cores() if threads is None else int(checked_number("The number of threads", threads, within=(1, 4096)))
-    catalog, cloud = cloud_of(catalog, spacecraft, min_altitude_km, model=model, eclipse=eclipse)
+    catalog, cloud = cloud_of(catalog, spacecraft, min_altitude_km, model=model, eclipse=eclipse, atmosphere=atmosphere)
+    cloud.template.refuse_if_beyond_the_air(duration_days or 0.0)
     settings = tuple(each.id for each in catalog.objects), days, most, method
     if isinstance(cloud, Cloud):
         job = Job(cloud, *settings)

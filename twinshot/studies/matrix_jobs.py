@@ -11,6 +11,7 @@ import numpy as np
 
 from formulations.missions.edelbaum.cloud import STATUSES, Cloud, statuses
 from formulations.missions.gauss.cloud import GaussCloud
+from ocp.astro.atmosphere import STANDARD
 from ocp.errors import InfeasibleError, SolveError
 from ocp.statement import Array
 from twinshot.files.writing import FORMAT, csv_text
@@ -59,6 +60,9 @@ class Job:
         settings = repr((FORMAT, self.cloud.template, self.ids, self.duration_days, self.max_days, self.method))
         # The first format had none of these fields, and its unfinished runs must still be recognised.
         settings = settings.replace(", duty_cycle=1.0", "").replace(", model='edelbaum', eclipse=False, epoch=None", "")
+        air = self.cloud.template.air
+        settings = settings.replace(f", atmosphere={self.cloud.template.atmosphere}", "")
+        settings += repr((air.bands, air.is_linear, air.weather and air.weather.digest)) * (air != STANDARD)
         orbits = np.array([self.cloud.altitudes, self.cloud.inclinations, self.cloud.nodes])
         return hashlib.sha256(settings.encode() + orbits.tobytes()).hexdigest()
 
@@ -70,6 +74,7 @@ class Job:
         departures, targets = pair_positions(len(self.ids), pairs)
         codes, (delta_v, duration, lowest, turns, *others) = self.figures(departures, targets)
         template = self.cloud.template
+        template.refuse_if_beyond_the_air(np.nan_to_num(duration).max())
         propellant = -template.spacecraft.mass_kg * np.expm1(-delta_v / template.exhaust_speed_km_s)
         figures = np.column_stack([delta_v, duration, propellant, lowest, turns, *others]).round(9)
         rows = zip(departures.tolist(), targets.tolist(), codes.tolist(), figures.tolist(), strict=True)

@@ -18,12 +18,14 @@ from formulations.missions.flight.propagator import FORMS, REENTRY_KM, Flown, Pr
 from ocp.astro import frames
 from ocp.astro.atmosphere import STANDARD, Atmosphere
 from ocp.astro.earth import EARTH, SECONDS_PER_DAY, Earth
-from ocp.astro.elements import Orbit, period_s
+from ocp.astro.elements import Orbit, elements_from_state, period_s
 from ocp.astro.ephemeris import Ephemeris
 from ocp.dates import parse_flight_epoch
 from ocp.errors import InputError, checked_number, unknown_name
 from ocp.solution import html_summary
 from ocp.statement import Array
+from twinshot.studies.reentry import Reentry
+from twinshot.studies.starting import ASSUMED, GIVEN, MOST_DRAG_M2_KG, Drag, first_index, fitted_drag, own_drag
 from validation.history import against_history
 
 if TYPE_CHECKING:
@@ -48,6 +50,22 @@ class Propagation:
     _propagator: Propagator
     _flown: Flown  # in the frame of date
     _errors: dict[str, Array] | None
+    drag_source: str  # given, file, record, fitted, assumed or none
+    drag_origin: str  # that in words
+
+    @property
+    def reentry(self) -> Reentry | None:
+        """When to expect it, if the model re-enters."""
+        if not self.reentered:
+            return None
+        if not self.drag_m2_kg or self.duration_days < self._first_period_days:
+            return Reentry.at(self.duration_days, self.epoch)
+        return Reentry.around(self.duration_days, self.epoch, self._propagator.atmosphere or STANDARD, self.drag_source)
+
+    @property
+    def _first_period_days(self) -> float:
+        mu = self._propagator.earth.mu_km3_s2
+        return float(period_s(mu, elements_from_state(mu, self._flown.states[0])[0])) / SECONDS_PER_DAY
 
     @property
     def reentered(self) -> bool:
@@ -114,7 +132,7 @@ class Propagation:
         return saved(elements_figure(self.table, f"{self._outcome()}; elements in {self.frame}"), path)
 
     def _outcome(self) -> str:
-        return f"{'Re-entry after' if self.reentered else 'Propagated for'} {self.duration_days:.6g} days"
+        return f"Re-entry {self.reentry}" if self.reentered else f"Propagated for {self.duration_days:.6g} days"
 
     def __repr__(self) -> str:
         return f"<{self._outcome()}: {self.final}>"
@@ -137,11 +155,15 @@ def propagate(
     epoch: str | date | None = None,
     against: Ephemeris | None = None,
     earth: Earth = EARTH,
+    fit_days: float | None = None,
 ) -> Propagation:
     """Coast under the point mass and `forces`: by default J2, and drag if `drag_m2_kg` or the ephemeris gives it.
 
     `drag_m2_kg` is the drag coefficient times the area over the mass. An `Orbit` is in the equator of its `epoch`.
     An `Ephemeris` gives its first state, or the one nearest `epoch`. `form` is "gauss" or "cartesian".
+
+    From an element set, drag is sized so that the first decay is the record's own. `fit_days` fits it to that many
+    days of the history instead; the start is then the last state by `epoch`, or the last of all.
     """
     if not isinstance(start, Orbit | Ephemeris) or not isinstance(against, Ephemeris | None):
         raise InputError("Start from an Orbit or an Ephemeris, and compare against an Ephemeris.")
@@ -152,11 +174,39 @@ def propagate(
     checked_number("The re-entry altitude (km)", reentry_altitude_km, within=(0, 1e6))
     if samples is not None:
         samples = int(checked_number("The number of samples", samples, within=(2, _MOST_SAMPLES)))
-    moment, state, own_drag = _first_state(start, epoch, against, earth)
-    Orbit.from_state(state[:3], state[3:], earth).refuse_if_unreal(earth)
-    has_j2, drag = _forces(forces, drag_m2_kg, own_drag)
+    if not isinstance(atmosphere, Atmosphere):
+        raise InputError(f"atmosphere must be an Atmosphere; got {atmosphere!r}.")
+    names = list(FORCES) if forces is None else [forces] if isinstance(forces, str) else list(forces)
+    if unknown := [name for name in names if name not in FORCES]:
+        raise unknown_name("force", unknown[0], FORCES)
+    if fit_days is not None and (isinstance(start, Orbit) or drag_m2_kg is not None or "drag" not in names):
+        raise InputError("A fit finds the drag from a file's history. Start from one, with drag on and no area given.")
+    moment = None if epoch is None else parse_flight_epoch(epoch)
+    if isinstance(start, Orbit):
+        moment, state = moment or (frames.utc_of(against.instants[0]) if against else None), start.state(earth)
+    else:
+        index = first_index(start, moment, fit_days is not None)
+        moment, state = frames.utc_of(start.instants[index]), start.of_date(index, earth)
+    orbit = Orbit.from_state(state[:3], state[3:], earth)
+    # A start above the ground is flown down, wherever its perigee lies.
+    if not np.linalg.norm(state[:3]) > earth.radius_km or orbit.semi_major_axis_km > 1e5:
+        orbit.refuse_if_unreal(earth)
+    size = Drag(math.nan)
+    if drag_m2_kg is not None:
+        size = Drag(
+            checked_number("The drag figure (m²/kg)", drag_m2_kg, within=(0, MOST_DRAG_M2_KG)), GIVEN, "as given"
+        )
+    elif isinstance(start, Ephemeris) and fit_days is not None:
+        size = fitted_drag(start, index, checked_number("The fit's days", fit_days, above=0), earth, atmosphere)
+    elif isinstance(start, Ephemeris) and "drag" in names:
+        size = own_drag(start, index, earth, atmosphere)
+    if math.isnan(size.m2_kg) and forces is not None and "drag" in names:
+        log.warning("Drag needs a mass and an area. With none given, 0.01 m²/kg and a coefficient of 2.2 are assumed.")
+        size = Drag(TYPICAL_DRAG_M2_KG, ASSUMED, "assumed")
+    has_j2, (drag, *origin) = "j2" in names, size if "drag" in names and size.m2_kg > 0 else Drag(0.0)
     model = earth if has_j2 else Earth(**vars(earth) | {"j2": 0.0})
-    propagator = Propagator(model, atmosphere if drag else None, form, tolerance, reentry_altitude_km)
+    air = atmosphere if drag else None
+    propagator = Propagator(model, air, form, tolerance, reentry_altitude_km, day=air.day_of(moment) if air else 0.0)
 
     def coast(span: float) -> Flown:
         times = np.linspace(0, span, samples) if samples else sample_times(state, earth, span, _DEFAULT_SAMPLES)
@@ -169,37 +219,4 @@ def propagate(
     if against is not None and moment is not None:
         errors = against_history(propagator, frames.instants(frames.clock_of(moment)), state, drag, seconds, against)
     frame = start.frame if isinstance(start, Ephemeris) else frames.OF_DATE
-    return Propagation(moment, frame, drag, propagator, flown, errors)
-
-
-def _first_state(
-    start: Orbit | Ephemeris, epoch: str | date | None, against: Ephemeris | None, earth: Earth
-) -> tuple[datetime | None, Array, float]:
-    """The epoch, the state in the frame of date, and the source's own drag figure."""
-    moment = None if epoch is None else parse_flight_epoch(epoch)
-    if isinstance(start, Orbit):
-        return moment or (frames.utc_of(against.instants[0]) if against else None), start.state(earth), math.nan
-    wanted = start.instants[0] if moment is None else frames.instants(frames.clock_of(moment))
-    index = int(np.abs(start.instants - wanted).argmin())
-    instant = start.instants[index]
-    if abs(instant - wanted) > SECONDS_PER_DAY:
-        log.warning(
-            "The state nearest the epoch is that of %s, so the start is then.", f"{frames.utc_of(instant):%Y-%m-%d}"
-        )
-    nearest_with_drag = np.where(np.isnan(start.drag_m2_kg), np.inf, np.abs(start.instants - instant)).argmin()
-    state = frames.rotated(frames.rotation_to(frames.OF_DATE, instant), start.states[index])
-    return frames.utc_of(instant), state, float(start.drag_m2_kg[nearest_with_drag])
-
-
-def _forces(forces: Iterable[str] | None, given: float | None, own: float) -> tuple[bool, float]:
-    """Whether J2 acts, and the drag figure to use."""
-    drag = own if given is None else checked_number("The drag figure (m²/kg)", given, within=(0, 1000))
-    if forces is None:
-        return True, 0.0 if math.isnan(drag) else drag
-    names = [forces] if isinstance(forces, str) else list(forces)
-    if unknown := [name for name in names if name not in FORCES]:
-        raise unknown_name("force", unknown[0], FORCES)
-    if "drag" in names and math.isnan(drag):
-        log.warning("Drag needs a mass and an area. With none given, 0.01 m²/kg and a coefficient of 2.2 are assumed.")
-        drag = TYPICAL_DRAG_M2_KG
-    return "j2" in names, drag if "drag" in names else 0.0
+    return Propagation(moment, frame, drag, propagator, flown, errors, *origin)

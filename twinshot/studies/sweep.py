@@ -11,6 +11,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from formulations.seeding.methods import EXACT_METHODS
+from ocp.astro.atmosphere import Atmosphere
 from ocp.astro.elements import Orbit
 from ocp.astro.transfer import Transfer, TransferSolution
 from ocp.budget import budget, current
@@ -30,7 +31,9 @@ COLUMNS = {
     "inclination": "inclination_deg",
     "raan": "raan_deg",
     "epoch": "epoch",
+    "f107": "f107_sfu",
 }
+MODERATE_AP = 15.0
 _FIGURES = ("delta_v_km_s", "duration_days", "propellant_kg", "lowest_altitude_km", "raan_turns", "seconds")
 _SPARE_TIME = ("cheapest_delta_v_km_s", "cheapest_from_days")
 
@@ -44,8 +47,9 @@ def sweep(
     progress: Callable[[int, int], None] | None = None,
     time_limit_s: float | None = None,
 ) -> pd.DataFrame:
-    """A row for each value of `vary`: "days", "epoch", or the target's "altitude", "inclination" or "raan".
+    """A row for each value of `vary`: "days", "epoch", "f107", or the target's "altitude", "inclination" or "raan".
 
+    A flux sets NRLMSIS, with the transfer's own Ap or else 15. A sail's saving then stands beside each answer.
     An epoch is a date, or a number of days after the transfer's own; the elements at departure stay as they are.
     Each exact solve starts from the one before. A point with no solution gets its `status` and `error`, and the
     sweep goes on. The lower rungs' estimates stand beside each answer. `progress` is called with (done, total).
@@ -54,12 +58,17 @@ def sweep(
         raise InputError(f"Expected a Transfer to sweep; got {transfer!r}.")
     if vary not in COLUMNS:
         raise unknown_name("quantity to vary", vary, COLUMNS)
-    if vary == "epoch" and not transfer.eclipse:
-        raise InputError("The date matters only to eclipses and to a catalogue's orbits. Switch eclipses on.")
+    if vary == "epoch" and not transfer.eclipse and not transfer.air.weather:
+        raise InputError("The date matters only to eclipses, space weather and a catalogue's orbits. Give one of them.")
+    if vary == "f107" and not (transfer.spacecraft.has_drag and transfer.atmosphere.name in ("standard", "msis")):
+        raise InputError("The solar flux sets the air for drag. Give an area, and no other atmosphere than msis.")
     points = [
         _epoch(transfer, value) if vary == "epoch" else checked_number(f"Each value of {vary}", value)
         for value in values
     ]
+    if vary == "f107" or (vary == "epoch" and transfer.air.weather):
+        for value in points:  # what the air cannot give is bad input, and no point's own failure
+            _varied(transfer, vary, value)
     return sweep_of(partial(_varied, transfer, vary), transfer, vary, points, method, progress, time_limit_s)
 
 
@@ -73,6 +82,8 @@ def _epoch(transfer: Transfer, value: Any) -> str:
 def _varied(base: Transfer, vary: str, value: Any) -> Transfer:
     if vary in ("days", "epoch"):
         return replace(base, duration_days=value) if vary == "days" else replace(base, epoch=value)
+    if vary == "f107":
+        return replace(base, atmosphere=Atmosphere.msis(value, (base.atmosphere.indices or (0, MODERATE_AP))[1]))
     if vary == "altitude" and isinstance(base.target, Orbit):
         return replace(base, target=replace(base.target, semi_major_axis_km=base.earth.radius_km + value))
     return replace(base, target=replace(base.target, **{COLUMNS[vary]: value}))
@@ -98,6 +109,8 @@ def sweep_of(
     with budget(time_limit_s, is_quiet=progress is not None):
         for value in points:
             row, solution = _point(partial(transfer_at, value), method, rungs, neighbour)
+            if vary == "f107" and like.spacecraft.has_sail:
+                row |= _without_the_sail(transfer_at(value), method, row)
             rows.append({COLUMNS[vary]: value} | row)
             neighbour = solution or neighbour
             if progress:
@@ -122,6 +135,13 @@ def _point(
     names = {name: getattr(solution, name, "") for name in ("method", "seed")}
     estimates = {key: value for each in rungs for key, value in _estimate(transfer, each, solution).items()}
     return {"status": row["status"]} | figures | names | estimates | {"error": row.get("error", "")}, solution
+
+
+def _without_the_sail(transfer: Transfer, method: str, sailing: dict[str, Any]) -> dict[str, float]:
+    bare = replace(transfer, spacecraft=replace(transfer.spacecraft, sail_area_m2=None))
+    row = _point(lambda: bare, method, [], None)[0]
+    figures = {f"no_sail_{name}": row[name] for name in _FIGURES[:3]}
+    return figures | {f"sail_saves_{name.rpartition('_')[2]}": row[name] - sailing[name] for name in _FIGURES[1:3]}
 
 
 def _warm(transfer: Transfer, method: str, neighbour: TransferSolution | None) -> TransferSolution | None:

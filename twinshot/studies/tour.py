@@ -17,6 +17,7 @@ from formulations.missions.edelbaum.cloud import Cloud
 from formulations.missions.gauss.cloud import GaussCloud
 from formulations.missions.tour.brief import Brief
 from formulations.missions.tour.plan import PLANNING_STEPS, plan
+from ocp.astro.atmosphere import STANDARD, Atmosphere
 from ocp.astro.spacecraft import Spacecraft
 from ocp.astro.transfer import DEFAULT_FLOOR_KM, EDELBAUM, GAUSS
 from ocp.budget import budget
@@ -134,15 +135,17 @@ def tour(
     eclipse: bool = False,
     drop_kg: float = 0.0,
     objects: Iterable[ObjectId] = (),
+    atmosphere: Atmosphere = STANDARD,
 ) -> Tour:
     """Choose `visits` objects, their order and each leg's duration. The start, chosen too if not given, is no visit.
 
     Every arrival is followed by a stay of `stay_days` and leaves `drop_kg` behind, and all of it fits in
-    `duration_days`. All of `objects` are visited; without `visits`, no others. `model` and `eclipse` are as for a
-    `Transfer`.
+    `duration_days`. All of `objects` are visited; without `visits`, no others. `model`, `eclipse` and
+    `atmosphere` are as for a `Transfer`.
     """
-    catalog, cloud = cloud_of(catalog, spacecraft, min_altitude_km, model=model, eclipse=eclipse)
+    catalog, cloud = cloud_of(catalog, spacecraft, min_altitude_km, model=model, eclipse=eclipse, atmosphere=atmosphere)
     brief = _brief(catalog, cloud, visits, duration_days, start, stay_days, drop_kg, objects)
+    cloud.template.refuse_if_beyond_the_air(brief.total_days)
     report, steps = progress or (lambda done, total: None), PLANNING_STEPS + brief.visits
     # Edelbaum's legs are done before another process could start.
     workers = Workers(cores() if isinstance(cloud, GaussCloud) else 1)

@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ocp.astro.atmosphere import Atmosphere
 from ocp.astro.lowering import Lowering, LoweringSolution, statement_of
 from ocp.errors import checked_number
 from ocp.solution import Solution, as_kind
@@ -68,7 +67,8 @@ class LoweringKind(Mission):
         return f"{solution.lowering.from_altitude_km:.10g} km to {solution.lowering.to_altitude_km:.10g} km\n{cost}"
 
     def described(self, problem: Lowering) -> list[str]:
-        air = f"{problem.atmosphere.name} atmosphere" if problem.spacecraft.has_drag else "no drag"
+        air = problem.atmosphere.label if problem.spacecraft.has_drag else "no drag"
+        air += f"; from {problem.epoch:%Y-%m-%d}" if problem.epoch else ""
         return [
             f"From  {problem.from_altitude_km:.10g} km, circular, inclination {problem.inclination_deg:g}°",
             f"To    {problem.to_altitude_km:.10g} km, {'circular' if problem.end == 'circular' else 'on any orbit'}",
@@ -76,10 +76,6 @@ class LoweringKind(Mission):
         ]
 
     def restored(self, document: dict[str, Any]) -> tuple[Statement, dict[str, Any]]:
-        fields = with_craft_and_earth(document["lowering"])
-        air = fields["atmosphere"]
-        bands = tuple((float(base), float(density), float(slope)) for base, density, slope in air["bands"])
-        fields["atmosphere"] = Atmosphere(str(air["name"]), bands, bool(air["is_linear"]))
-        lowering = Lowering(**fields)
+        lowering = Lowering(**with_craft_and_earth(document["lowering"]))
         duration = checked_number("The duration", document["duration_s"], above=0)
         return statement_of(lowering, duration), {"lowering": lowering}

@@ -9,8 +9,11 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from formulations.seeding.methods import RANDOM, TABLE
+from ocp.astro.atmosphere import STANDARD, Atmosphere
 from ocp.astro.earth import Earth
+from ocp.astro.space_weather import SpaceWeather
 from ocp.astro.spacecraft import Spacecraft
+from ocp.dates import iso
 from ocp.errors import SolveError
 from ocp.statement import Statement
 from validation.kinds.kind import Kind
@@ -19,6 +22,8 @@ if TYPE_CHECKING:
     from numpy.random import Generator
 
 
+AIR_FORMAT = 3  # a transfer in an atmosphere of its own, or a lowering with a date
+_DAYS_BEFORE = 40
 MISSION_FIGURES = ("delta_v_km_s", "duration_days", "propellant_kg", "lowest_altitude_km")
 
 
@@ -63,11 +68,39 @@ class Mission(Kind):
         return "ΔV", "delta_v_km_s", 1e-5
 
     def saved_problem(self, solution: Any) -> dict[str, Any]:
-        fields = asdict(getattr(solution, self.name))
+        problem = getattr(solution, self.name)
+        fields = asdict(replace(problem, atmosphere=STANDARD))
+        fields |= {"atmosphere": _saved_air(problem), "epoch": problem.epoch and iso(problem.epoch)}
+        if self.name == "transfer" and problem.air == STANDARD:
+            del fields["atmosphere"]
+        elif self.name == "transfer" or problem.epoch:
+            return {"format": AIR_FORMAT, self.name: fields}
         if self.saved_format == 1:  # these came later, and are at their defaults
             del fields["spacecraft"]["duty_cycle"]
             fields = {name: value for name, value in fields.items() if name not in ("model", "eclipse", "epoch")}
         return {self.name: fields}
+
+
+def _saved_air(problem: Any) -> dict[str, Any]:
+    """Of space weather, only the days from a little before the start, which give the same air."""
+    air = problem.atmosphere if problem.spacecraft.has_drag or not problem.atmosphere.weather else STANDARD
+    fields = {"name": air.name, "bands": air.bands, "is_linear": air.is_linear}
+    if weather := air.weather:
+        unused = max(int(air.day_of(problem.epoch)) - _DAYS_BEFORE - weather.first_day, 0)
+        fields["weather"] = asdict(
+            replace(weather, first_day=weather.first_day + unused, indices=weather.indices[unused:])
+        )
+    return fields | ({"indices": air.indices} if air.indices else {})
+
+
+def _restored_air(fields: dict[str, Any]) -> Atmosphere:
+    bands = tuple((float(base), float(density), float(slope)) for base, density, slope in fields["bands"])
+    steady, weather = fields.get("indices"), fields.get("weather")
+    if weather:
+        days = tuple((float(flux), float(mean), float(ap)) for flux, mean, ap in weather["indices"])
+        weather = SpaceWeather(int(weather["first_day"]), int(weather["monthly_from"]), days)
+    indices = (float(steady[0]), float(steady[1])) if steady else None
+    return Atmosphere(str(fields["name"]), bands, bool(fields["is_linear"]), indices, weather)
 
 
 def spacecraft_line(craft: Spacecraft) -> str:
@@ -80,4 +113,5 @@ def spacecraft_line(craft: Spacecraft) -> str:
 def with_craft_and_earth(fields: dict[str, Any]) -> dict[str, Any]:
     craft = fields["spacecraft"]
     spacecraft = Spacecraft(**craft | {"isp_s": math.inf if craft["isp_s"] is None else craft["isp_s"]})
-    return fields | {"spacecraft": spacecraft, "earth": Earth(**fields["earth"])}
+    air = _restored_air(fields["atmosphere"]) if "atmosphere" in fields else STANDARD
+    return fields | {"spacecraft": spacecraft, "earth": Earth(**fields["earth"]), "atmosphere": air}

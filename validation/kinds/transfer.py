@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from formulations.seeding.methods import METHODS
+from ocp.astro.atmosphere import STANDARD
 from ocp.astro.averaged import statement_of
 from ocp.astro.elements import Orbit
 from ocp.astro.transfer import GAP, CircularOrbit, Transfer, TransferSolution
@@ -59,6 +60,11 @@ class TransferKind(Mission):
         from formulations.missions.edelbaum.solve import solve_transfer
 
         return solve_transfer
+
+    def solve(self, problem: Transfer, *arguments: Any, **options: Any) -> Any:
+        solution = super().solve(problem, *arguments, **options)
+        problem.refuse_if_beyond_the_air(solution.duration)
+        return solution
 
     def reassured(self, indirect: TransferSolution, direct: TransferSolution) -> TransferSolution:
         notes = (note for note in indirect.notes if "other way round" not in note or note in direct.notes)
@@ -135,10 +141,17 @@ class TransferKind(Mission):
             yield f"It closes a node gap of {gap:.4f}° (--raan-turns {solution.raan_turns})."
         if solution.cheapest_delta_v_km_s is not None and solution.cheapest_from_days is not None:
             yield cheapest_line(solution.cheapest_delta_v_km_s, solution.cheapest_from_days)
+        if solution.transfer.air != STANDARD:
+            overall, worst = solution.air_fit_errors
+            yield f"The solvers' smooth fit of the air is off by {overall:+.1%} on this path, at most {worst:.1%}."
         yield from filter(None, [self.caveat])
 
     def saved_result(self, solution: Any) -> dict[str, Any]:
-        return {"model": str(solution.transfer.model)} | super().saved_result(solution)
+        result: dict[str, Any] = {"model": str(solution.transfer.model)}
+        if solution.transfer.air != STANDARD:
+            errors = (100 * each for each in solution.air_fit_errors)
+            result["air_fit"] = dict(zip(("error_percent", "worst_error_percent"), errors, strict=True))
+        return result | super().saved_result(solution)
 
     def restored(self, document: dict[str, Any]) -> tuple[Statement, dict[str, Any]]:
         fields, turns = with_craft_and_earth(document["transfer"]), int(document["raan_turns"])
@@ -180,9 +193,11 @@ def transfer_lines(transfer: Transfer, aim: str | None = None) -> list[str]:
         aim = "least time" if transfer.duration_days is None else f"least propellant in {transfer.duration_days:g} days"
     floor = "no floor" if transfer.min_altitude_km is None else f"floor at {transfer.min_altitude_km:g} km"
     shadow = f"; no thrust in shadow, leaving {transfer.epoch:%Y-%m-%d %H:%M} UTC" if transfer.eclipse else ""
+    air = f"; {transfer.air.label}" * transfer.spacecraft.has_drag
+    air += f" from {transfer.epoch:%Y-%m-%d}" if transfer.air.weather else ""
     return [
         f"From  {_orbit_line(transfer.departure)}",
         f"To    {_orbit_line(transfer.target)}",
         f"{spacecraft_line(transfer.spacecraft)}; {aim}; {floor}",
-        f"Model {transfer.model}{shadow}",
+        f"Model {transfer.model}{shadow}{air}",
     ]

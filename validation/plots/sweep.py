@@ -20,6 +20,7 @@ _AXES = {
     "inclination_deg": "Target inclination (deg)",
     "raan_deg": "Target node (deg)",
     "epoch": "Departure date",
+    "f107_sfu": "Solar flux F10.7 (sfu)",
 }
 
 
@@ -43,6 +44,8 @@ def sweep_figure(table: pd.DataFrame, title: str) -> Figure:
     for (column, name), panel in zip(panels, axes, strict=True):
         if column in table:
             panel.plot(x, table[column], marker="o", markersize=3, label=methods, **style.METHOD_STYLES["indirect"])
+        if (bare := f"no_sail_{column}") in table:
+            panel.plot(x, table[bare], marker="s", markersize=3, color=style.RED, label="without the sail")
         for method in rungs:
             if (estimate := f"{method.replace('-', '_')}_{column}") in table:
                 panel.plot(x, table[estimate], label=method, **style.METHOD_STYLES[method])

@@ -1,12 +1,14 @@
 """Exact indirect solves of many legs in one compiled call."""
 
 import threading
+from collections.abc import Sequence
 
 import numpy as np
 
 from formulations.indirect.records import Workspace
 from formulations.indirect.workspace import workspace_for
 from formulations.machine_code.jit import entry_point
+from formulations.missions.edelbaum.cases import OWN_PARAMETERS
 from formulations.missions.edelbaum.leg import Leg, gap_of
 from formulations.missions.edelbaum.leg_solver import seed_for, solve_leg
 from formulations.missions.edelbaum.records import Price, Trials
@@ -31,13 +33,17 @@ def analytic_seed(trials: Trials, leg: Leg, turns: int) -> float:
     return seed_for(trials, leg, gap_of(leg, turns), spare(leg, leg.duration), leg.duration)
 
 
-def solve_legs(variant: Variant, legs: Array, tolerance: float = 1e-7, trials: Trials | None = None) -> Array:
+def solve_legs(
+    variant: Variant, legs: Array, air: Sequence[float], tolerance: float = 1e-7, trials: Trials | None = None
+) -> Array:
     """A result record for each leg. The GIL is released, and a leg's result does not depend on its neighbours."""
     with _deriving:
         workspace = workspace_for(template(variant).model)
     workspace["step_limit"] = STEP_LIMIT
     trials = Trials.new() if trials is None else trials
     trials["tolerance"], trials["effort"] = tolerance, EFFORT
+    for case in ("origin", "goal"):
+        trials[case]["numbers"][OWN_PARAMETERS : OWN_PARAMETERS + len(air)] = air
     results = np.zeros(len(legs), Price.dtype)
     _solve_legs(workspace, trials, np.ascontiguousarray(legs), results)
     return results

@@ -13,7 +13,7 @@ from ocp.astro.transfer import ALTITUDE, GAP, INCLINATION, MASS
 
 NO_DRAG, BODY_DRAG, FULL_DRAG = range(3)
 
-_LOWER = len(Parameters._fields)
+OWN_PARAMETERS = len(Parameters._fields)  # any more are the air's, which `solve_legs` has put in place
 
 
 @compiled
@@ -35,12 +35,12 @@ def fill_case(system: System, case: Case, leg: Leg, gap: float, duration: float,
         leg.target_drift,
         1.0 if not is_given(duration) else 0.0,
     )
-    for index in range(_LOWER):
+    for index in range(OWN_PARAMETERS):
         case.numbers[index] = parameters[index]
-    upper = _LOWER + system.controls
-    case.numbers[_LOWER + THROTTLE], case.numbers[upper + THROTTLE] = 0.0, 1.0
+    lower, upper = system.parameters, system.parameters + system.controls
+    case.numbers[lower + THROTTLE], case.numbers[upper + THROTTLE] = 0.0, 1.0
     if system.controls > AREA:
-        case.numbers[_LOWER + AREA], case.numbers[upper + AREA] = body_area, sail_area
+        case.numbers[lower + AREA], case.numbers[upper + AREA] = body_area, sail_area
     case.duration = duration
     case.sharpness = 1e-2 if sail_area > 0 else 1.0
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -46,8 +47,9 @@ class Cloud:
         """Each of the `orbits` has an altitude, an inclination and a node. `like` gives the rest, as far as it can."""
         if len(orbits) < 2:
             raise InputError(f"Transfers need two objects or more; the catalogue has {len(orbits)}. Widen the filters.")
+        epoch = like.epoch if like.air.weather else None
         template = replace(
-            like, spacecraft=replace(like.spacecraft, duty_cycle=1.0), model=None, eclipse=False, epoch=None
+            like, spacecraft=replace(like.spacecraft, duty_cycle=1.0), model=None, eclipse=False, epoch=epoch
         )
         return cls(template, *np.array([(each.altitude_km, each.inclination_deg, each.raan_deg) for each in orbits]).T)
 
@@ -85,6 +87,12 @@ class Cloud:
         )
         return legs
 
+    def _on(self, day: float) -> Transfer:
+        epoch = self.template.epoch
+        return (
+            replace(self.template, epoch=epoch + timedelta(days=day)) if isinstance(epoch, datetime) else self.template
+        )
+
     def transfer(
         self, departure: int, target: int, day: float, duration: float | None, mass: float | None = None
     ) -> Transfer:
@@ -93,11 +101,15 @@ class Cloud:
             CircularOrbit(*map(float, (self.altitudes[k], self.inclinations[k], nodes[k]))) for k in (departure, target)
         )
         craft = replace(self.template.spacecraft, mass_kg=mass or self.template.spacecraft.mass_kg)
-        return replace(self.template, spacecraft=craft, departure=first, target=last, duration_days=duration)
+        return replace(self._on(day), spacecraft=craft, departure=first, target=last, duration_days=duration)
 
-    def price(self, legs: Array, method: str = "indirect") -> Any:
-        """A result record for each leg. One that starts or ends under the floor is TOO_SHORT, which is infeasible."""
+    def price(self, legs: Array, method: str = "indirect", day: float = 0.0) -> Any:
+        """A result record for each leg. One that starts or ends under the floor is TOO_SHORT, which is infeasible.
+
+        Where the air is dated, all leave `day` days after the epoch.
+        """
         budget.current().check()
+        air = self._on(day).air_numbers
         results = np.zeros(len(legs), Price.dtype)
         results["outcome"] = TOO_SHORT
         is_legal = np.minimum(legs["from_altitude"], legs["to_altitude"]) >= legs["floor"]
@@ -110,7 +122,7 @@ class Cloud:
             if (chosen := is_legal & ~is_there & (is_free == free_node)).any():
                 variant = variant_of(self.template)._replace(free_node=free_node)
                 results[chosen] = (
-                    solve_legs(variant, legs[chosen]) if method == "indirect" else _estimates(legs[chosen], method)
+                    solve_legs(variant, legs[chosen], air) if method == "indirect" else _estimates(legs[chosen], method)
                 )
         return results
 

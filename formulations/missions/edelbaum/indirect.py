@@ -53,7 +53,8 @@ def seeded(transfer: Transfer, analytics: Analytics, turns: int, seed: TransferS
 
 def _kernel(transfer: Transfer, turns: int | None) -> tuple[Price, Trials]:
     trials = Trials.new()
-    return solve_legs(variant_of(transfer), legs_of(replace(transfer, raan_turns=turns)), TOLERANCE, trials)[0], trials
+    legs = legs_of(replace(transfer, raan_turns=turns))
+    return solve_legs(variant_of(transfer), legs, transfer.air_numbers, TOLERANCE, trials)[0], trials
 
 
 def from_analytic_seeds(

@@ -75,7 +75,8 @@ def _sensitivities(transfer: Transfer, solution: Solution) -> dict[str, float]:
         "per_raan_deg": final[GAP],
     }
     if transfer.duration_days is not None:
-        changes["per_day"] = np.median(optimality(solution.statement, path).hamiltonian)
+        hamiltonian = optimality(solution.statement, path).hamiltonian
+        changes["per_day"] = hamiltonian[-1] if transfer.air.weather else np.median(hamiltonian)
         return {f"delta_v_km_s_{name}": float(value) for name, value in changes.items()}
     final_acceleration = p.thrust / path.states[-1, MASS]
     in_days = {f"days_{name}": float(value) for name, value in changes.items()}

@@ -40,13 +40,13 @@ def solve_transfer(
 
 def _can_follow(seed: TransferSolution, transfer: Transfer) -> bool:
     same_aim = (seed.transfer.duration_days is None) == (transfer.duration_days is None)
-    return same_aim and variant_of(seed.transfer) == variant_of(transfer) and seed.delta_v_km_s > 0
+    return same_aim and variant_of(seed.transfer)[:3] == variant_of(transfer)[:3] and seed.delta_v_km_s > 0
 
 
 def _from_seed(transfer: Transfer, analytics: Analytics, method: str, seed: TransferSolution) -> TransferSolution:
     if method in ARC_IMPULSE_METHODS:
         raise InputError(f"{method} takes no seed. Leave the seed out, or choose an exact method.")
-    if variant_of(seed.transfer) != variant_of(transfer) or seed.duration == 0:
+    if variant_of(seed.transfer)[:3] != variant_of(transfer)[:3] or seed.duration == 0:
         raise InputError("The seed must match the transfer in drag, sail and free node, and must take some time.")
     turns = seed.way_round(transfer) if transfer.raan_turns is None else transfer.raan_turns
     if method != "indirect":

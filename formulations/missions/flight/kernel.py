@@ -5,11 +5,13 @@ from typing import Annotated
 from formulations.machine_code import stepper
 from formulations.machine_code.jit import call, compiled, entry_point
 from formulations.machine_code.record import Record
+from ocp.astro.smooth_air import PROFILE
 from ocp.statement import Array
 
 SIZE = 8  # six for the orbit, the mass, the time
 TIME = 7
 WATCHED = 9  # position, velocity, mass; the height above the re-entry altitude; the radial speed
+AIR = 18
 _HEIGHT, _CLIMB = 7, 8
 ARRIVED, REENTERED, STALLED, PAUSED = range(4)
 
@@ -25,13 +27,14 @@ class Flight(Record, stepper.Stepper):
     zeros: Annotated[Array, SIZE]
     error_scale: Annotated[Array, SIZE]
     dense: Annotated[Array, (stepper.DENSE_ROWS, SIZE)]
-    numbers: Annotated[Array, 32]  # a row of the schedule, then the constants
+    numbers: Annotated[Array, AIR + PROFILE]  # a row of the schedule, the constants, and any dated air
     watched: Annotated[Array, WATCHED + 3]
     flow: int  # the addresses of the equations
     watch: int
     tolerance: float
     step: float
     segment: int  # of the schedule
+    spell: int  # of the air
     filled: int  # samples so far
 
 
@@ -65,14 +68,21 @@ def _keep(flight: Flight, fraction: float, samples: Array) -> None:
 
 
 @entry_point
-def advance(flight: Flight, schedule: Array, times: Array, samples: Array, steps: int) -> int:
-    """Fly on for at most `steps`, filling `samples` at `times`. A row of `schedule` begins with its end time."""
+def advance(flight: Flight, schedule: Array, air: Array, times: Array, samples: Array, steps: int) -> int:
+    """Fly on for at most `steps`, filling `samples` at `times`. It also pauses where the rows of `air` end.
+
+    A row of `schedule` or of `air` begins with its end time.
+    """
     while flight.segment < len(schedule):
+        if flight.spell == len(air):
+            return PAUSED
+        for column in range(1, air.shape[1]):
+            flight.numbers[AIR + column - 1] = air[flight.spell, column]
         for column in range(schedule.shape[1]):
             flight.numbers[column] = schedule[flight.segment, column]
         call(flight.flow, flight.point, flight.numbers, flight.stages[0], 0)
         call(flight.watch, flight.point, flight.numbers, flight.watched, 0)
-        climb, end = flight.watched[_CLIMB], schedule[flight.segment, 0]
+        climb, end = flight.watched[_CLIMB], min(schedule[flight.segment, 0], air[flight.spell, 0])
         while flight.point[TIME] < end:
             steps -= 1
             if steps < 0:
@@ -103,5 +113,6 @@ def advance(flight: Flight, schedule: Array, times: Array, samples: Array, steps
                     _keep(flight, contact, samples)
                     return REENTERED
             stepper.accept(flight, SIZE)
-        flight.segment += 1
+        flight.spell += end == air[flight.spell, 0]
+        flight.segment += end == schedule[flight.segment, 0]
     return ARRIVED

@@ -63,8 +63,8 @@ def turned(vectors: Array, axis: Array, angles: Array | float) -> Array:
     return along + (vectors - along) * cosine + np.cross(axis, vectors) * sine
 
 
-def mean_elements(state: Array, earth: Earth) -> MeanElements:
-    """The mean over time, under a Hann window of four revolutions, which needs the period only roughly."""
+def windowed_coast(state: Array, earth: Earth) -> tuple[Array, Array, Array]:
+    """Times, states and weights for means over time: a Hann window of four revolutions needs no exact period."""
     mu, propagator = earth.mu_km3_s2, Propagator(earth, form="cartesian", tolerance=1e-12, reentry_km=-earth.radius_km)
     radius, e = float(np.linalg.norm(state[:3])), float(np.linalg.norm(eccentricity_vector(mu, state)))
     bulge = earth.j2 * (earth.radius_km / radius) ** 2 * (1.5 * (state[2] / radius) ** 2 - 0.5)
@@ -73,17 +73,23 @@ def mean_elements(state: Array, earth: Earth) -> MeanElements:
     times = np.linspace(0, 2 * period_s(mu, size), 2 * count + 1)
     past = propagator.coast(state * _REVERSE, times).states[:0:-1] * _REVERSE  # gravity is the same backward
     states, times = np.vstack([past, propagator.coast(state, times).states]), np.append(-times[:0:-1], times)
-    weights = np.cos(np.pi / 2 * times / times[-1]) ** 2
+    return times, states, np.cos(np.pi / 2 * times / times[-1]) ** 2
+
+
+def mean_elements(state: Array, earth: Earth) -> MeanElements:
+    mu, (times, states, weights) = earth.mu_km3_s2, windowed_coast(state, earth)
+    e = float(np.linalg.norm(eccentricity_vector(mu, state)))
     poles = np.cross(states[:, :3], states[:, 3:])
     poles /= np.linalg.norm(poles, axis=1, keepdims=True)
     a = 1 / (2 / np.linalg.norm(states[:, :3], axis=1) - (states[:, 3:] ** 2).sum(axis=1) / mu)
+    size = float(np.average(a, weights=weights))
     # A vector that turns would shrink in the mean, so the drift is taken out first.
-    rates = secular_rates(mu, earth.radius_km, earth.j2, size * (1 - e**2), e**2, poles[2 * count, 2])
+    rates = secular_rates(mu, earth.radius_km, earth.j2, size * (1 - e**2), e**2, poles[len(poles) // 2, 2])
     node_turn, perigee_turn = np.outer(rates, -times / SECONDS_PER_DAY)
     apses = turned(turned(eccentricity_vector(mu, states), poles, perigee_turn), NORTH, node_turn)
     pole, apse = (np.average(each, axis=0, weights=weights) for each in (turned(poles, NORTH, node_turn), apses))
     pole /= np.linalg.norm(pole)
-    return MeanElements(float(np.average(a, weights=weights)) - earth.radius_km, pole, apse - (apse @ pole) * pole)
+    return MeanElements(size - earth.radius_km, pole, apse - (apse @ pole) * pole)
 
 
 def osculating_state(orbit: CircularOrbit | Orbit, earth: Earth) -> Array:

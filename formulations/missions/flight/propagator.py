@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import casadi as ca
@@ -12,10 +12,12 @@ import numpy as np
 
 from formulations.machine_code.equations import Equation, compile_functions
 from formulations.missions.flight import kernel
-from ocp.astro.atmosphere import Atmosphere
-from ocp.astro.earth import EARTH, Earth
+from ocp.astro.atmosphere import Atmosphere, smooth_density
+from ocp.astro.earth import EARTH, SECONDS_PER_DAY, Earth
 from ocp.astro.elements import elements_from_state
 from ocp.astro.forces import Forces, cartesian_rates, equinoctial_from, equinoctial_geometry, gauss_rates, perturbation
+from ocp.astro.smooth_air import PROFILE, profile_of
+from ocp.astro.space_weather import SpaceWeather
 from ocp.errors import SolveError
 from ocp.statement import Array
 
@@ -47,16 +49,17 @@ def steering(position: ca.SX, velocity: ca.SX, direction: ca.SX, pole: ca.SX) ->
 
 
 @lru_cache(maxsize=16)
-def _equations(form: str, atmosphere: Atmosphere | None, thrust: str | None) -> list[int]:
+def _equations(form: str, atmosphere: Atmosphere | None, is_dated: bool, thrust: str | None) -> list[int]:
     point, row = ca.SX.sym("point", kernel.SIZE), ca.SX.sym("row", 1 + 2 * CONTROLS)
-    constants = ca.SX.sym("constant", 7)
+    constants, air = ca.SX.sym("constant", 7), ca.SX.sym("air", PROFILE)
+    density = atmosphere.density if atmosphere else None
+    if is_dated:
+        density = partial(smooth_density, ca.vertsplit(air))
     mu, radius, j2, spin, exhaust_speed, reentry, sense = ca.vertsplit(constants)
     orbit, mass = point[:6], point[6]
     controls = row[1 : 1 + CONTROLS] + row[1 + CONTROLS :] * (point[kernel.TIME] - row[0])
     position, velocity, axes = equinoctial_geometry(orbit, mu) if form == "gauss" else (orbit[:3], orbit[3:], None)
-    acceleration = perturbation(
-        position, velocity, mass, Forces(mu, radius, j2, sense * spin, controls[-1]), atmosphere
-    )
+    acceleration = perturbation(position, velocity, mass, Forces(mu, radius, j2, sense * spin, controls[-1]), density)
     normal, radial = (each / ca.norm_2(each) for each in (ca.cross(position, velocity), position))
     if thrust == YAW:
         along, across = steering(position, velocity, controls[1:4], ca.vertcat(0, 0, sense))
@@ -72,7 +75,7 @@ def _equations(form: str, atmosphere: Atmosphere | None, thrust: str | None) -> 
     distance = ca.norm_2(position)
     watched = ca.vertcat(position, velocity, mass, distance - radius - reentry, ca.dot(position, velocity) / distance)
     flow = ca.vertcat(rates, -controls[0] / exhaust_speed, 1)
-    return compile_functions(point, ca.vertcat(row, constants), [Equation(flow, False), Equation(watched, False)])
+    return compile_functions(point, ca.vertcat(row, constants, air), [Equation(flow, False), Equation(watched, False)])
 
 
 def schedule_of(times: Array, controls: Array) -> Array:
@@ -92,6 +95,7 @@ class Propagator:
     tolerance: float = 1e-13
     reentry_km: float = REENTRY_KM
     steering: str = YAW
+    day: float = 0.0  # of the start, as dated air counts
 
     def coast(self, state: Array, times: Array, drag_m2_kg: float = 0.0, until: float = 0.0) -> Flown:
         """States at `times`, in seconds from now. `drag_m2_kg` includes the drag coefficient.
@@ -101,13 +105,29 @@ class Propagator:
         controls = np.tile([0, 1, 0, 0, drag_m2_kg], (2, 1))
         return self.fly(state, 1.0, times, schedule_of(np.array([0, max(times[-1], until)]), controls), math.inf)
 
+    @property
+    def _weather(self) -> SpaceWeather | None:
+        return self.atmosphere.weather if self.atmosphere else None
+
+    def air_rows(self, since_s: float, until_s: float) -> Array:
+        """For the kernel: the end of each spell of dated air, and its profile. Raises InputError past the last."""
+        if (weather := self._weather) is None:
+            return np.array([[math.inf]])
+        rows, day = [], self.day + since_s / SECONDS_PER_DAY + 1e-9
+        weather.refuse_if_beyond(day + 1e-6, "The flight goes on, and its next day")
+        while not rows or (day < weather.end_day and rows[-1][0] < until_s):
+            day, logs = weather.spell(day)
+            rows.append([(day - self.day) * SECONDS_PER_DAY, *profile_of(logs)])
+        return np.array(rows)
+
     def flips(self, state: Array) -> bool:
         """Whether the kernel flies this state turned by `FLIP`."""
         return self.form == "gauss" and bool(np.cross(state[:3], state[3:])[2] < 0)
 
     def launch(self, state: Array, mass_kg: float, exhaust_speed_m_s: float, has_thrust: bool) -> kernel.Flight:
         flight, earth = kernel.Flight.new(), self.earth
-        flight["flow"], flight["watch"] = _equations(self.form, self.atmosphere, self.steering if has_thrust else None)
+        steady, thrust = None if self._weather else self.atmosphere, self.steering if has_thrust else None
+        flight["flow"], flight["watch"] = _equations(self.form, steady, self._weather is not None, thrust)
         orbit = state * FLIP if self.flips(state) else state
         scales = np.repeat(np.linalg.norm(state.reshape(2, 3), axis=1), 3)
         if self.form == "gauss":
@@ -127,9 +147,12 @@ class Propagator:
             return Flown(np.zeros(1), state[None].copy(), np.array([mass_kg]), bool(height <= 0))
         flight = self.launch(state, mass_kg, exhaust_speed_m_s, bool(schedule[:, 1].any()))
         samples, times = np.zeros((len(times) + 1, kernel.SIZE)), np.ascontiguousarray(times, dtype=float)
-        outcome = kernel.PAUSED
+        outcome, air = kernel.PAUSED, np.zeros((0, 1))
         while outcome == kernel.PAUSED:
-            outcome = kernel.advance(flight, schedule, times, samples, _STEPS_BETWEEN_SIGNALS)
+            if flight["spell"] == len(air):  # a little at a time, since the flight may soon end
+                now, flight["spell"] = flight["point"][kernel.TIME], 0
+                air = self.air_rows(now, min(now + 30 * SECONDS_PER_DAY, schedule[-1, 0]))
+            outcome = kernel.advance(flight, schedule, air, times, samples, _STEPS_BETWEEN_SIGNALS)
         if outcome == kernel.STALLED:
             raise SolveError(
                 f"The integration stalled after {flight['point'][kernel.TIME]:.6g} s. Try the other form, or a "

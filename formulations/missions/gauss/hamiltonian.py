@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import casadi as ca
 
 from formulations.machine_code.equations import Equation, compile_functions
-from ocp.astro.gauss import DELTA_V, Parameters, Variant, dwell, leverage, model_of
+from ocp.astro.gauss import DELTA_V, PARAMETER_NAMES, Parameters, Variant, dwell, leverage, model_of
 from ocp.astro.shadow import rounding_for
 from ocp.budget import preparation
 
@@ -39,7 +39,7 @@ STATES = 6
 THRESHOLD, EXIT, ENTRY, INPUTS = 7, 8, 9, 10  # in z
 # Where the numbers sit: the parameters, the easing, z, the threshold with the duty cycle's multiplier, and A's series.
 DUTY_CYCLE = Parameters._fields.index("duty_cycle")
-EASING = len(Parameters._fields)
+EASING = len(PARAMETER_NAMES)
 SOFTNESS, CAP, DUTY_GIVE = (EASING + Easing._fields.index(name) for name in ("softness", "cap", "duty_give"))
 Z = EASING + len(Easing._fields)
 RAISED = Z + INPUTS

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import math
 import numbers
 from collections.abc import Sequence
@@ -178,7 +179,13 @@ def lambert(
     branches = range(max(2 * int(revolutions) - 1, 0), 2 * int(revolutions) + 1)
     found = np.array([_solve(mu, start, end, seconds, WAYS.index(way), branch) for branch in branches])
     if not np.isfinite(found).all():
+
+        def is_too_many(count: int) -> bool:
+            return not np.isfinite(_solve(mu, start, end, seconds, WAYS.index(way), 2 * count)).all()
+
+        most = bisect.bisect(range(1, int(revolutions)), False, key=is_too_many)
         raise InfeasibleError(
-            f"{revolutions} revolutions do not fit in {seconds:g} s. Ask for fewer, or allow more time."
+            f"{revolutions} revolutions do not fit in {seconds:g} s; at most {most} do. Ask for that many, or allow "
+            "more time."
         )
     return [(pair[0], pair[1]) for pair in found]

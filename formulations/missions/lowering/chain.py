@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from scipy.optimize import brentq
@@ -48,11 +49,21 @@ class Chain:
 
     def _step(self, start: Point, altitude_km: float) -> Lowering:
         craft = replace(self.lowering.spacecraft, mass_kg=start.mass_kg)
-        return replace(self.lowering, spacecraft=craft, from_altitude_km=start.altitude_km, to_altitude_km=altitude_km)
-
-    def _drag_share(self, altitude_km: float) -> float:
         return replace(
-            self.lowering, from_altitude_km=altitude_km + LEAST_DROP_KM, to_altitude_km=altitude_km
+            self._at(start), spacecraft=craft, from_altitude_km=start.altitude_km, to_altitude_km=altitude_km
+        )
+
+    def _at(self, point: Point) -> Lowering:
+        epoch = self.lowering.epoch
+        return (
+            replace(self.lowering, epoch=epoch + timedelta(seconds=point.time_s))
+            if isinstance(epoch, datetime)
+            else self.lowering
+        )
+
+    def _drag_share(self, now: Point, altitude_km: float) -> float:
+        return replace(
+            self._at(now), from_altitude_km=altitude_km + LEAST_DROP_KM, to_altitude_km=altitude_km
         ).drag_share
 
     def _burnt(self, start: Point, altitude_km: float, before: Sequence[Point]) -> Point:
@@ -71,7 +82,10 @@ class Chain:
         push = step.spacecraft.thrust_n / start.mass_kg / 1000 * self.thrust_revolutions * step.period_s
         drop = (push + step.drag_km_s2 * seconds) * step.period_s / math.pi
         lowest = self.lowering.to_altitude_km
-        while drop > _GENTLE_DROP_KM and self._drag_share(max(start.altitude_km - drop, lowest)) > 0.05 * _MOST_DRAG:
+        while (
+            drop > _GENTLE_DROP_KM
+            and self._drag_share(start, max(start.altitude_km - drop, lowest)) > 0.05 * _MOST_DRAG
+        ):
             drop /= 2
         return start.altitude_km - drop if start.altitude_km - 1.01 * drop - LEAST_DROP_KM > lowest else lowest
 
@@ -79,21 +93,21 @@ class Chain:
         """Burns down to the target, or until drag rivals the engine, with a revolution of decay after each."""
         points = [Point(0.0, self.lowering.from_altitude_km, self.lowering.spacecraft.mass_kg)]
         while (last := points[-1]).altitude_km > self.lowering.to_altitude_km + LEAST_DROP_KM:
-            if self._drag_share(last.altitude_km) > _MOST_DRAG:
+            if self._drag_share(last, last.altitude_km) > _MOST_DRAG:
                 break
             if last.burn is None:
                 points.append(self._burnt(last, self._next_altitude(last), points))
                 progress(min(len(points) // 2, self.expected_burns), self.expected_burns)
             else:
                 times, altitudes = self.decay.flown(
-                    last.altitude_km, last.mass_kg, self.decay.period_s(last.altitude_km)
+                    last.altitude_km, last.mass_kg, last.time_s, self.decay.period_s(last.altitude_km)
                 )
                 points.append(Point(last.time_s + times[-1], float(altitudes[-1]), last.mass_kg))
         return points
 
     def arrival_s(self, point: Point) -> float:
         """When the target is reached if no burn follows `point`."""
-        return point.time_s + self.decay.seconds(point.altitude_km, point.mass_kg)
+        return point.time_s + self.decay.seconds(point.altitude_km, point.mass_kg, point.time_s)
 
     def cut_short(self, points: Sequence[Point], deadline_s: float) -> list[Point]:
         """The chain's start, up to a last burn just long enough for decay to do the rest in time."""
@@ -108,7 +122,7 @@ class Chain:
                 start.time_s + sensible_duration_s(self._step(start, altitude)),
                 start.mass_kg + share * (end.mass_kg - start.mass_kg),
             )
-            return self.arrival_s(Point(time, altitude, mass)) - deadline_s
+            return min(self.arrival_s(Point(time, altitude, mass)) - deadline_s, 1e30)
 
         highest = start.altitude_km - LEAST_DROP_KM
         if highest <= end.altitude_km or lateness(end.altitude_km) >= 0:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from formulations.missions.flight.propagator import Propagator
-from ocp.astro.earth import Earth
+from ocp.astro.earth import SECONDS_PER_DAY, Earth
 from ocp.astro.elements import Orbit, elements_from_state
 from ocp.astro.forces import Forces, perturbation
 from ocp.astro.lowering import Lowering
@@ -24,26 +24,44 @@ class Decay:
         self.drag_area = craft.drag_coefficient * craft.area_m2
         state = ca.SX.sym("state", 6)
         forces = Forces(earth.mu_km3_s2, earth.radius_km, 0, earth.spin_rad_s, self.drag_area)
-        power = ca.dot(state[3:], perturbation(state[:3], state[3:], 1, forces, lowering.atmosphere))
+        power = ca.dot(state[3:], perturbation(state[:3], state[3:], 1, forces, lambda altitude: 1.0))
         sinking = ca.Function("sinking", [state], [-2 * ca.sumsqr(state[:3]) / earth.mu_km3_s2 * power])
-        self._altitudes = np.linspace(lowering.to_altitude_km, lowering.from_altitude_km, 4000)
+        self._altitudes = np.linspace(
+            lowering.to_altitude_km, lowering.from_altitude_km, 500 if lowering.atmosphere.weather else 4000
+        )
         radii = (earth.radius_km + self._altitudes)[:, None]
         rates = np.zeros(len(radii))
         for latitude in (22.5, 67.5):  # drag repeats in each quarter of a revolution
             unit = Orbit(1, 0, lowering.inclination_deg, true_anomaly_deg=latitude).state(earth)
             states = np.hstack([unit[:3] * radii, unit[3:] / np.sqrt(radii)])
             rates += evaluate(sinking, len(states), states)[0][:, 0] / 2
-        self._seconds_per_kg = cumulative_trapezoid(1 / np.maximum(rates, 1e-100), self._altitudes, initial=0)
+        self._rates, self._day = rates, lowering.atmosphere.day_of(lowering.epoch)  # for a unit density and mass
+        self._spells: dict[float, Array] = {}
 
-    def seconds(self, altitude_km: float, mass_kg: float) -> float:
-        """The estimated time from `altitude_km` down to the target."""
-        return mass_kg * float(np.interp(altitude_km, self._altitudes, self._seconds_per_kg))
+    def seconds(self, altitude_km: float, mass_kg: float, since_s: float) -> float:
+        """The estimated time from `altitude_km` down to the target; infinite if dated air runs out first."""
+        weather, start = self.lowering.atmosphere.weather, self._day + since_s / SECONDS_PER_DAY
+        day = start
+        while weather is None or day < weather.end_day:
+            end = weather.spell(day)[0] if weather else math.inf
+            if end not in self._spells:
+                densities = self.lowering.atmosphere.densities(self._altitudes, day)
+                slowness = 1 / np.maximum(self._rates * densities, 1e-100)
+                self._spells[end] = cumulative_trapezoid(slowness, self._altitudes, initial=0)
+            needed = mass_kg * float(np.interp(altitude_km, self._altitudes, self._spells[end]))
+            if (left := needed - (end - day) * SECONDS_PER_DAY) <= 0:
+                return (day - start) * SECONDS_PER_DAY + needed
+            day, altitude_km = end, float(np.interp(left / mass_kg, self._spells[end], self._altitudes))
+        return math.inf
 
-    def flown(self, altitude_km: float, mass_kg: float, seconds: float, samples: int = 2) -> tuple[Array, Array]:
+    def flown(
+        self, altitude_km: float, mass_kg: float, since_s: float, seconds: float, samples: int = 2
+    ) -> tuple[Array, Array]:
         """Times, and the semi-major axis as an altitude, for `seconds` or until the target is reached."""
         earth = Earth(**vars(self.lowering.earth) | {"j2": 0.0})
         state = Orbit(earth.radius_km + altitude_km, 0, self.lowering.inclination_deg).state(earth)
-        propagator = Propagator(earth, self.lowering.atmosphere, reentry_km=self.lowering.to_altitude_km)
+        day = self._day + since_s / SECONDS_PER_DAY
+        propagator = Propagator(earth, self.lowering.atmosphere, reentry_km=self.lowering.to_altitude_km, day=day)
         flown = propagator.coast(state, np.linspace(0, seconds, samples), self.drag_area / mass_kg)
         altitudes = elements_from_state(earth.mu_km3_s2, flown.states)[:, 0] - earth.radius_km
         altitudes[-1] = self.lowering.to_altitude_km if flown.has_reentered else altitudes[-1]

@@ -99,7 +99,7 @@ def _write_row(pilot: Pilot, row: Array, now: float, is_burning: bool) -> None:
 
 
 @entry_point
-def fly_lap(pilot: Pilot, flight: Flight, stretches: Array, schedule: Array, last_sample: Array) -> int:
+def fly_lap(pilot: Pilot, flight: Flight, stretches: Array, schedule: Array, air: Array, last_sample: Array) -> int:
     """A row of `stretches` is the longitude at which one ends, and whether the plan has the engine on along it."""
     _find_oneself(pilot, flight)
     for stretch in range(len(stretches)):
@@ -124,7 +124,7 @@ def fly_lap(pilot: Pilot, flight: Flight, stretches: Array, schedule: Array, las
             if pilot.rows == len(schedule) or not pilot.seen[SECONDS] > 0:
                 return kernel.STALLED
             _write_row(pilot, schedule[pilot.rows], flight.point[TIME], is_burning)
-            arguments = flight, schedule[: pilot.rows], pilot.no_times[:0], last_sample, 1_000_000_000
+            arguments = flight, schedule[: pilot.rows], air, pilot.no_times[:0], last_sample, 1_000_000_000
             outcome = call_entry_point(pilot.advance, arguments)
             if outcome != ARRIVED:
                 return outcome

@@ -39,7 +39,8 @@ class Lap(NamedTuple):
 
 @cache
 def _advance() -> int:
-    return address_of(kernel.advance, kernel.Flight.new(), np.zeros((1, 1)), np.zeros(1), np.zeros((1, 1)), 0)
+    table = np.zeros((1, 1))
+    return address_of(kernel.advance, kernel.Flight.new(), table, table, np.zeros(1), table, 0)
 
 
 class Sortie(NamedTuple):
@@ -66,6 +67,8 @@ class Flying:
         axes = plan.moment(0.0, np.zeros(5))[:6].reshape(2, 3)
         pilot["longitude"] = self._first_longitude = math.atan2(axes[1] @ start[:3], axes[0] @ start[:3])
         flight = propagator.launch(start, craft.mass_kg, 1000 * transfer.exhaust_speed_km_s, True)
+        self._air = propagator.air_rows(0.0, plan.seconds + _overtime(plan))
+        self._air[-1, 0] = math.inf  # a trial may outlast it; the flight that is kept is checked
         self._first = Lap(pilot, flight, np.zeros(5), np.zeros((0, _WIDTH)))
 
     def as_planned(self) -> Sortie:
@@ -94,7 +97,7 @@ class Flying:
             pilot["numbers"][: 2 * MOMENT + 2] = *moments.ravel(), *times
             arcs = plan.arcs(lap.seconds + period / 2, lap.trim) if pilot["thrust"] else np.zeros((0, 2))
             outcome = fly_lap(
-                pilot, flight, _stretches(arcs, self._first_longitude + TURN * len(laps)), rows, last_sample
+                pilot, flight, _stretches(arcs, self._first_longitude + TURN * len(laps)), rows, self._air, last_sample
             )
             laps.append(lap._replace(schedule=rows[: pilot["rows"]].copy()))
             if outcome == FINISHED and not is_least_time and flight["point"][kernel.TIME] < pilot["end"] - 1e-6:

@@ -66,6 +66,9 @@ class Trimming:
             for _ in range(1 if attempt else _FIRST_TRIMS):
                 if math.isfinite((trial := self._moved(latest, 0, _bounded(whole, -latest.miss))).excess):
                     latest = trial
+            if attempt and self.is_least_time:  # where the flight ends in its revolution decides what a trim can do
+                more = Step(np.zeros(5), attempt / 4 * self.flying.plan.period_s(latest.sortie.seconds))
+                latest = self._moved(latest, len(latest.sortie.laps) - 1, more)
             yield latest
             burning = [number for number, lap in enumerate(latest.sortie.laps) if lap.schedule[:, 1].any()] or [0]
             for first in dict.fromkeys(burning[-min(count, len(burning))] for count in _TAILS):

@@ -46,7 +46,8 @@ def price_route(brief: Brief, route: Route) -> Pricing:
     """In Edelbaum's model. A longer leg also delays the later ones, and a dearer one leaves them less mass."""
     cloud, departures, targets = brief.cloud, np.array(route.objects[:-1]), np.array(route.objects[1:])
     assert isinstance(cloud, Cloud)
-    legs = cloud.legs(departures, targets, brief.start_days(route.durations), route.durations)
+    days = brief.start_days(route.durations)
+    legs = cloud.legs(departures, targets, days, route.durations)
     gap_rates = cloud.drifts[targets] - cloud.drifts[departures]
     exhaust_speed, count = cloud.template.exhaust_speed_km_s, len(legs)
     costs, gradient, is_feasible = np.zeros(count), np.zeros(count), True
@@ -55,13 +56,13 @@ def price_route(brief: Brief, route: Route) -> Pricing:
         leg["mass"] = brief.masses(costs[:index])[-1]
         if leg["mass"][0] <= brief.drop_kg:
             return unflyable(count)
-        result = cloud.price(leg)[0]
+        result = cloud.price(leg, day=days[index])[0]
         cost, per_day, per_gap, per_kg = (
             float(result[name]) for name in ("delta_v", "per_day", "per_gap_degree", "per_kg")
         )
         if result["outcome"] != SOLVED:  # price it as the least-time leg, and a fine that points back to feasibility
             is_feasible, leg["duration"] = False, np.nan
-            result = cloud.price(leg)[0]
+            result = cloud.price(leg, day=days[index])[0]
             if result["outcome"] != SOLVED:
                 return unflyable(count)
             fine = PENALTY * cloud.template.acceleration_km_s_day

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 from ocp.astro.earth import EARTH
 from ocp.astro.elements import Orbit
 from ocp.astro.transfer import EDELBAUM, GAUSS, CircularOrbit
-from ocp.dates import parse_epoch
+from ocp.dates import date_order, parse_epoch
 from ocp.errors import InputError, checked_number, unknown_name
 from twinshot.files.catalog import omm, tle
 from twinshot.files.catalog.fields import COLUMNS, check_headings, record_from
@@ -190,7 +190,7 @@ def entries_in(text: str, path: str | os.PathLike[str]) -> list[Record | Skipped
         raise InputError(f"Cannot read {path}: {error}") from None
     if not entries:
         raise InputError(f"{path} holds no orbits.")
-    if all(isinstance(entry, Skipped) and entry.reason.startswith("damaged") for entry in entries):
+    if all(isinstance(entry, Skipped) and entry.reason.startswith(("damaged", "unsupported")) for entry in entries):
         assert isinstance(entries[0], Skipped)
         raise InputError(f"{path} holds no usable orbit. At {entries[0].place}: {entries[0].reason}.")
     return entries
@@ -223,7 +223,9 @@ def _parse(text: str) -> list[Record | Skipped]:
             f"it is not TLEs, an OMM or a table with columns altitude_km, inclination_deg and raan_deg. "
             f"It begins {text.strip()[:40]!r}."
         )
-    return [record_from(entry, place, row) for row, (place, entry) in enumerate(entries, 1)]
+    rows = list(entries)
+    order = date_order(str(entry[key]) for _, entry in rows for key in ("epoch", "decay_date") if key in entry)
+    return [record_from(entry | {"date_order": order}, place, row) for row, (place, entry) in enumerate(rows, 1)]
 
 
 def _missing(identity: ObjectId, skipped: Iterable[Skipped], known: list[ObjectId]) -> InputError:

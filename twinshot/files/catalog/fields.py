@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Mapping
+from datetime import datetime, time, timedelta
 from typing import Any
 
 from sgp4.api import WGS72, Satrec
@@ -12,10 +13,10 @@ from sgp4.api import WGS72, Satrec
 from ocp.astro.earth import EARTH
 from ocp.dates import AmbiguousError, julian_day, parse_epoch
 from ocp.errors import InputError, checked_number
+from twinshot.files.catalog.element_sets import SGP4_EPOCH, foreign_theory
 from twinshot.files.catalog.records import Mean, Record, Skipped, object_id
 from twinshot.files.tables import Columns
 
-_SGP4_EPOCH = 2433281.5  # 1949-12-31, as a Julian day
 _SPELLINGS = {
     "id": ("id", "noradcatid", "noradid", "norad", "catalognumber", "cataloguenumber", "number"),
     "name": ("name", "objectname"),
@@ -34,6 +35,19 @@ _SPELLINGS = {
     "theory": ("meanelementtheory",),
     "center": ("centername",),
     "time_system": ("timesystem",),
+    "frame": ("refframe",),
+    "frame_epoch": ("refframeepoch",),
+    "ephemeris_type": ("ephemeristype",),
+    "bterm": ("bterm",),
+    "microseconds": ("epochmicroseconds",),
+}
+_NOT_KNOWN = ("UNKNOWN", "NULL", "NONE", "NAN", "N/A", "TBA", "TBD", "TBA - TO BE ASSIGNED")
+# The keywords that change what the numbers mean, and the values that we honour.
+_MEANINGS = {
+    "theory": ("MEAN_ELEMENT_THEORY", ("SGP4", "SGP/SGP4", "SGP", "SDP4", "SGP4/SDP4", "TLE")),
+    "center": ("CENTER_NAME", ("EARTH",)),
+    "time_system": ("TIME_SYSTEM", ("UTC",)),
+    "frame": ("REF_FRAME", ("TEME", "TEMEOFDATE", "TEME OF DATE", "TEMEOFEPOCH")),
 }
 COLUMNS = Columns(_SPELLINGS, frozenset(list(_SPELLINGS)[4:13]))
 
@@ -52,22 +66,49 @@ def check_headings(line: str, delimiter: str) -> None:
 def record_from(fields: Mapping[str, Any], place: str, row: int) -> Record | Skipped:
     """An object without a catalogue number goes by its designator, its name or its row."""
     name = re.sub(r"^'(?=[=+@-])", "", str(fields.get("name", "")))
-    identity = object_id(re.sub(r"^'(?=[=+@-])", "", str(fields.get("id", fields.get("designator", name or row)))))
+    labels = (re.sub(r"^'(?=[=+@-])", "", str(fields.get(key, ""))) for key in ("id", "designator", "name"))
+    identity = object_id(next((label for label in labels if label and label.upper() not in _NOT_KNOWN), row))
     try:
         if "fault" in fields:
             raise InputError(fields["fault"])
-        epoch = parse_epoch(str(fields["epoch"])) if "epoch" in fields else None
-        if "decay_date" in fields and str(fields["decay_date"]).lower() not in ("null", "none", "nan"):
-            return Skipped(identity, name, place, f"decayed: on {fields['decay_date']}, says the catalogue")
-        if "mean_motion" not in fields and "mean_anomaly" not in fields:
-            return Record(identity, name, place, epoch, orbit=_orbit(fields))
+        epoch = _date(fields, "epoch")
+        if epoch and "microseconds" in fields and not epoch.microsecond:
+            epoch += timedelta(microseconds=_number(fields, "microseconds", 0, 999_999))
+        if reason := _foreign(fields, epoch):
+            return Skipped(identity, name, place, f"unsupported: {reason}")
+        decayed = _date(fields, "decay_date")
+        if decayed and decayed.time() == time():  # a date alone means some time on that day
+            decayed += timedelta(days=1, microseconds=-1)
+        if "mean_motion" not in fields and (
+            {"altitude_km", "semi_major_axis_km"} & fields.keys() or "mean_anomaly" not in fields
+        ):
+            return Record(identity, name, place, epoch, orbit=_orbit(fields), decayed=decayed)
         if epoch is None:
             raise InputError("epoch is missing.")
-        return Record(identity, name, place, epoch, _satellite(fields, sum(julian_day(epoch)) - _SGP4_EPOCH))
+        return Record(
+            identity, name, place, epoch, _satellite(fields, sum(julian_day(epoch)) - SGP4_EPOCH), decayed=decayed
+        )
     except AmbiguousError as error:
         raise AmbiguousError(f"{place}: {error}") from None
     except InputError as error:
         return Skipped(identity, name, place, f"damaged: {str(error).rstrip('.')}")
+
+
+def _date(fields: Mapping[str, Any], name: str) -> datetime | None:
+    value = str(fields.get(name, "null"))
+    return None if value.lower() in ("null", "none", "nan", "nat") else parse_epoch(value, fields.get("date_order"))
+
+
+def _foreign(fields: Mapping[str, Any], epoch: datetime | None) -> str | None:
+    """Why the numbers do not mean what we would take them to."""
+    for name, (keyword, usable) in _MEANINGS.items():
+        if str(fields.get(name, usable[0])).upper() not in usable:
+            return f"its {keyword} is {fields[name]}, and only {usable[0]} is supported"
+    if epoch and (frozen := _date(fields, "frame_epoch")) and abs(frozen - epoch) > timedelta(days=1):
+        return f"its REF_FRAME_EPOCH is {fields['frame_epoch']}, and only the frame of its own epoch is supported"
+    if "bterm" in fields and "bstar" not in fields:
+        return "it gives BTERM, which belongs to SGP4-XP, and only SGP4 is supported"
+    return foreign_theory(fields.get("ephemeris_type", 0))
 
 
 def _number(fields: Mapping[str, Any], name: str, low: float, high: float, absent: float | None = None) -> float:
@@ -90,14 +131,6 @@ def _orbit(fields: Mapping[str, Any]) -> Mean:
 
 
 def _satellite(fields: Mapping[str, Any], epoch: float) -> Satrec:
-    for name, usable in (
-        ("theory", ("SGP4", "SGP/SGP4", "SGP", "TLE")),
-        ("center", ("EARTH",)),
-        ("time_system", ("UTC",)),
-    ):
-        if str(fields.get(name, usable[0])).upper() not in usable:
-            raise InputError(f"its {name} is {fields[name]}, and only {usable[0]} is supported.")
-
     def angle(name: str) -> float:
         return math.radians(_number(fields, name, -360, 360))
 

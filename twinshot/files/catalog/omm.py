@@ -2,11 +2,25 @@
 
 import json
 import re
+from collections.abc import Mapping
+from typing import Any
 from xml.etree import ElementTree
 
 from ocp.errors import InputError
 from twinshot.files.catalog.fields import COLUMNS
 from twinshot.files.tables import Entries
+
+_UNITS = {"MEAN_MOTION": "rev/day", "SEMI_MAJOR_AXIS": "km"}
+_UNITS |= dict.fromkeys(("INCLINATION", "RA_OF_ASC_NODE", "ARG_OF_PERICENTER", "MEAN_ANOMALY"), "deg")
+
+
+def _foreign_unit(key: str, unit: str) -> str | None:
+    is_standard = key not in _UNITS or unit.strip().lower().replace("revs", "rev").startswith(_UNITS[key][:5])
+    return None if is_standard else f"its {key} is in {unit}, and the standard's unit is {_UNITS[key]}"
+
+
+def _fields(entry: Mapping[str, Any]) -> dict[str, Any]:
+    return COLUMNS.known(entry) | ({"fault": entry["FAULT"]} if entry.get("FAULT") else {})
 
 
 def read_json(text: str) -> Entries:
@@ -41,7 +55,8 @@ def read_xml(text: str) -> Entries:
 
     for count, message in enumerate((element for element in root.iter() if tag(element) == "omm"), 1):
         leaves = {element.get("parameter") or tag(element): element.text for element in message.iter()}
-        yield f"record {count}", COLUMNS.known(leaves)
+        faults = (_foreign_unit(tag(each).upper(), unit) for each in message.iter() if (unit := each.get("units")))
+        yield f"record {count}", _fields(leaves | {"FAULT": next(filter(None, faults), None)})
 
 
 def is_kvn(text: str) -> bool:
@@ -57,7 +72,9 @@ def read_kvn(text: str) -> Entries:
         if not pair or (key := pair[1].upper()) == "COMMENT":
             continue
         if entry and (key in entry or key == "CCSDS_OMM_VERS"):
-            yield f"line {first}", COLUMNS.known(entry)
+            yield f"line {first}", _fields(entry)
             entry, first = {}, number
         entry[key] = pair[2] if key == "OBJECT_NAME" else re.sub(r"\[.*\]\s*$", "", pair[2])  # units may follow
-    yield f"line {first}", COLUMNS.known(entry)
+        if (unit := re.search(r"\[(.*)\]\s*$", pair[2])) and (fault := _foreign_unit(key, unit[1])):
+            entry["FAULT"] = fault
+    yield f"line {first}", _fields(entry)

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
+import numpy as np
+
 from ocp.astro.averaged import node_drift_deg_day
 from ocp.astro.earth import EARTH
 from ocp.astro.gauss import secular_rates
@@ -17,6 +19,7 @@ from ocp.errors import InputError
 ObjectId = int | str
 Mean = tuple[float, float, float, float, float | None]  # altitude, eccentricity, inclination, node, perigee
 REENTRY_KM = 100.0
+_MOST_RISE = 0.015  # of the semi-major axis, about 100 km in LEO, as drag is undone
 
 _ALPHA5_LETTERS = "ABCDEFGHJKLMNPQRSTUVWXYZ"
 
@@ -64,9 +67,12 @@ class Record:
     epoch: datetime | None
     satellite: Any = None
     orbit: Mean | None = None
+    decayed: datetime | None = None  # by when, as the catalogue says
 
     def at(self, epoch: datetime | None) -> CatalogObject:
         """Raises InputError if the object is no longer in orbit then."""
+        if self.decayed and (epoch is None or epoch > self.decayed):
+            raise InputError(f"decayed: on {self.decayed:%Y-%m-%d}, says the catalogue")
         altitude, eccentricity, inclination, node, argp = self._from_sgp4(epoch) if self.orbit is None else self.orbit
         if self.orbit is not None and self.epoch and epoch:
             cosine = math.cos(math.radians(inclination))
@@ -76,6 +82,8 @@ class Record:
             p = (EARTH.radius_km + altitude) * (1 - eccentricity**2)
             turn = secular_rates(EARTH.mu_km3_s2, EARTH.radius_km, EARTH.j2, p, eccentricity**2, cosine)[1] * days
             argp = argp if argp is None else argp + math.degrees(turn)
+        if inclination < 0:  # the Sun and the Moon may tip a geostationary plane through the equator
+            inclination, node, argp = -inclination, node + 180, None if argp is None else argp - 180
         perigee = (EARTH.radius_km + altitude) * (1 - eccentricity) - EARTH.radius_km
         if not perigee >= REENTRY_KM:
             raise InputError(f"decayed: its perigee is at {perigee:.0f} km")
@@ -84,14 +92,19 @@ class Record:
     def _from_sgp4(self, epoch: datetime | None) -> Mean:
         assert epoch is not None and self.epoch is not None
         satellite = self.satellite
-        # Past re-entry SGP4's drag polynomial turns round and lifts the orbit again, so look along the way too.
-        for share in (0.0, 0.25, 0.5, 0.75, 1.0):
+        is_falling, rises = epoch > self.epoch and satellite.bstar >= 0, []
+        # SGP4's drag is a polynomial in time, which turns round past re-entry and runs wild backward.
+        for share in np.linspace(0, 1, 9 if epoch != self.epoch else 1):
             error = satellite.sgp4(*julian_day(self.epoch + share * (epoch - self.epoch)))[0]
-            if share == 0:
-                first_radius = satellite.am
-            has_risen = epoch > self.epoch and satellite.bstar > 0 and satellite.am > 1.01 * first_radius
-            if error or has_risen or not satellite.am * (1 - satellite.em) > 1:
+            rises.append(satellite.am * satellite.radiusearthkm)
+            rise, is_down = rises[-1] - rises[0], error or not satellite.am * (1 - satellite.em) > 1
+            if (is_down and (is_falling or share == 0)) or (is_falling and satellite.bstar and rise > 0.01 * rises[0]):
                 raise InputError(f"decayed: SGP4 has it re-enter before {epoch:%Y-%m-%d}")
+            has_turned = satellite.method == "n" and rises[0] + 0.5 < max(rises) > rises[-1] + 0.5
+            if not is_falling and (is_down or has_turned or rise > _MOST_RISE * rises[0]):
+                raise InputError(
+                    f"too far from its epoch: SGP4's drag does not reach from {self.epoch:%Y-%m-%d} to {epoch:%Y-%m-%d}"
+                )
         altitude = satellite.am * satellite.radiusearthkm - EARTH.radius_km
         return (
             altitude,

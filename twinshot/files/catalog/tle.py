@@ -7,19 +7,37 @@ from sgp4.api import Satrec
 from sgp4.io import compute_checksum
 
 from ocp.dates import from_julian_day
+from twinshot.files.catalog.element_sets import foreign_theory
 from twinshot.files.catalog.records import Record, Skipped, object_id
 
 _LENGTH = 69
 _ID = r"[ \dA-HJ-NP-Z][ \d]{3}\d"
 _ANGLE = r"[ \d]{3}\.\d{4}"
-_POWER = r"[ +-][ \d]{5}[ +-]\d"
+_POWER = r"(?:[ +-][ \d]{5}[ +-]\d|\d{5}-\d\d)"  # an exponent of two digits takes the sign's place
 # sgp4's own parser reads a letter in a number as the number's end, and a checksum does not notice O for 0.
-_LAYOUTS = {
-    "1": re.compile(
-        rf"1 {_ID}. .{{8}} \d\d[ \d]{{3}}\.\d{{8}} [ +0-]\.\d{{8}} {_POWER} {_POWER} [ \d] [ \d]{{5}}", re.ASCII
+# Each field's first column, with the blank before it, and its form.
+_FIELDS = {
+    "1": (
+        ("catalogue number", 1, rf" {_ID}. .{{8}}"),
+        ("epoch", 17, r" \d\d[ \d]{3}\.\d{8}"),
+        ("mean motion's first derivative", 32, r" [ +0-]\.\d{8}"),
+        ("mean motion's second derivative", 43, f" {_POWER}"),
+        ("B*", 52, f" {_POWER}"),
+        ("ephemeris type", 61, r" [ \d]"),
+        ("element set number", 63, r" [ \d]{4}\d"),
     ),
-    "2": re.compile(rf"2 {_ID} {_ANGLE} {_ANGLE} [ \d]{{7}} {_ANGLE} {_ANGLE} [ \d]\d\.\d{{8}}[ \d]{{6}}", re.ASCII),
+    "2": (
+        ("catalogue number", 1, f" {_ID}"),
+        ("inclination", 7, f" {_ANGLE}"),
+        ("node", 16, f" {_ANGLE}"),
+        ("eccentricity", 25, r" [ \d]{7}"),
+        ("argument of perigee", 33, f" {_ANGLE}"),
+        ("mean anomaly", 42, f" {_ANGLE}"),
+        ("mean motion", 51, r" [ \d]\d\.\d{8}"),
+        ("revolution number", 63, r"[ \d]{5}\d"),
+    ),
 }
+_LAYOUTS = {key: re.compile(key + "".join(form for *_, form in each), re.ASCII) for key, each in _FIELDS.items()}
 _LOOKS_LIKE_A_LINE = re.compile(
     r"[12] +[A-Za-z]?\d{1,5}[A-Za-z]? +\S.{8,}|[12] [A-Za-z\d]\d{4}[A-Za-z]?\s*|. .{5}.* \d+\.\d{4}.{25,}"
 )
@@ -32,8 +50,11 @@ def is_tle(text: str) -> bool:
 def _fault(line: str) -> str | None:
     if len(line) != _LENGTH:
         return f"it has {len(line)} characters instead of {_LENGTH}"
-    if line[0] not in _LAYOUTS or not _LAYOUTS[line[0]].fullmatch(line):
-        return "a field is out of place or is not a number"
+    if line[0] not in _LAYOUTS:
+        return "it begins with neither 1 nor 2"
+    if not _LAYOUTS[line[0]].fullmatch(line):
+        field = next(name for name, at, form in _FIELDS[line[0]] if not re.match(form, line[at:], re.ASCII))
+        return f"its {field} is out of place or is not a number"
     if compute_checksum(line) != int(line[-1]):
         return f"its checksum is {line[-1]} but its digits give {compute_checksum(line)}"
     return None
@@ -70,6 +91,12 @@ def _entry(name: str, pair: list[tuple[int, str]]) -> Record | Skipped:
     first, second = sound
     if object_id(second[2:7]) != identity:
         return Skipped(identity, name, place, f"damaged TLE: its line 2 belongs to object {second[2:7].strip()}")
+    if reason := foreign_theory(first[62]):
+        return Skipped(identity, name, place, f"unsupported: {reason}")
+    for at in (44, 53):
+        if first[at].isdigit():  # too small for the usual form, so it keeps the digits that fit
+            digits, power = int(first[at : at + 5]), int(first[at + 6 : at + 8])
+            first = f"{first[:at]} {round(digits / 10 ** max(power - 9, 0)):05d}-{min(power, 9)}{first[at + 8 :]}"
     try:
         satellite = Satrec.twoline2rv(first, second)
         if not (satellite.no_kozai > 0 and satellite.inclo <= 3.1416):

@@ -1,5 +1,6 @@
 """Geocentric tables from JPL Horizons: osculating elements or vectors, with or without its CSV option."""
 
+import json
 import re
 
 import numpy as np
@@ -10,11 +11,25 @@ from ocp.astro.elements import AU_KM, state_from_elements
 from ocp.astro.ephemeris import Ephemeris, drag_from_bstar
 from ocp.errors import InputError
 from ocp.statement import Array
+from twinshot.files.catalog.element_sets import decay_km_day
 from twinshot.files.catalog.records import Record
 from twinshot.files.catalog.tle import read_tle
 
 _UNITS = {"KM-S": (1.0, 1.0), "KM-D": (1.0, SECONDS_PER_DAY), "AU-D": (AU_KM, SECONDS_PER_DAY)}
 _VECTOR, _ELEMENTS = ("X", "Y", "Z", "VX", "VY", "VZ"), ("A", "EC", "IN", "OM", "W", "TA")
+
+
+def unwrapped(text: str) -> str:
+    """The table within the JSON that Horizons' API gives by default; any other text as it is."""
+    if not re.match(r"\s*\{", text) or not re.search(r'"source"\s*:\s*"[^"]*Horizons|\$\$SOE', text):
+        return text
+    try:
+        answer = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"Horizons' JSON is cut off or damaged ({error}). Download it again.") from None
+    if "error" in answer or not isinstance(answer.get("result"), str):
+        raise InputError(f"Horizons gave no table: {str(answer.get('error', 'it has no result')).strip()[:200]}")
+    return str(answer["result"])
 
 
 def recognises(text: str) -> bool:
@@ -39,6 +54,8 @@ def read(text: str) -> Ephemeris:
         raise InputError("its origin is not the Earth's centre. Ask Horizons for the centre 500@399.")
     if (units := setting("OUTPUT UNITS")[:4]) not in _UNITS:
         raise InputError("it is no table of elements or vectors. Ask Horizons for one of those.")
+    if (kind := setting("OUTPUT TYPE")) and not kind.startswith("GEOMETRIC"):
+        raise InputError(f"its output type is {kind}, corrected for light time. Ask Horizons for VEC_CORR=NONE.")
     length, time = _UNITS[units]
     scale = re.search(r"^\s*JD(TDB|TT|UT)", head, re.MULTILINE)
     columns = _columns(head, body)
@@ -57,22 +74,29 @@ def read(text: str) -> Ephemeris:
     clock = (columns["JD"] - frames.J2000_JULIAN_DAY) * SECONDS_PER_DAY
     if scale is None or not (np.abs(clock) < 3e10).all():
         raise InputError("its times are not Julian days in TDB, TT or UT.")
-    name = re.search(r"Target body name\s*:([^\n{]*)", text, re.IGNORECASE)
-    bstars = [entry.satellite.bstar for entry in read_tle(head) if isinstance(entry, Record)]
+    name = re.search(r"Target body name\s*:(.*?)(\{source.*)?$", text, re.IGNORECASE | re.MULTILINE)
+    satellites = [entry.satellite for entry in read_tle(head) if isinstance(entry, Record)]
+    decay = np.full(len(clock), np.nan)
+    if satellites:  # its decay holds at its own epoch only
+        nearest = np.abs(columns["JD"] - satellites[0].jdsatepoch - satellites[0].jdsatepochF).argmin()
+        decay[nearest] = decay_km_day(satellites[0])
     return Ephemeris.of(
         name[1].strip() if name else "",
-        _frame(setting("REFERENCE FRAME"), setting("COORDINATE SYSTM")),
+        _frame(setting("REFERENCE FRAME"), setting("COORDINATE SYSTM") or setting("REFERENCE PLANE")),
         frames.instants(clock, scale[1].replace("UT", "UTC")),
         states,
-        drag_from_bstar(bstars[0] if bstars else np.nan),
+        drag_from_bstar(satellites[0].bstar if satellites else np.nan),
+        decay,
     )
 
 
 def _frame(frame: str, system: str) -> str:
     """Older tables name the plane on a line of its own."""
+    if "BODY" in system or "DATE" in system:
+        return f"{frame} {system}"
     if frame.startswith("ECLIPTIC OF J2000") or (frame.startswith("ICRF") and "ECLIPTIC" in system):
         return frames.ECLIPTIC
-    return "ICRF" if frame.startswith("ICRF") and "DATE" not in system else f"{frame} {system}".strip()
+    return "ICRF" if frame.startswith("ICRF") else f"{frame} {system}".strip()
 
 
 def _columns(head: str, body: str) -> dict[str, Array]:

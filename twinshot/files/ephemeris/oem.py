@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from datetime import UTC, datetime
 
 import numpy as np
@@ -33,7 +34,7 @@ def read(text: str) -> Ephemeris:
     _refuse_cut_number(text)
     instants, states = (np.concatenate([getattr(part, name) for part in parts]) for name in ("instants", "states"))
     whole = Ephemeris.of(parts[0].name, "GCRF", instants, states, _drag_in_comments(text))
-    return Ephemeris(whole.name, parts[0].frame, whole.instants, whole.states, whole.drag_m2_kg)
+    return replace(whole, frame=parts[0].frame)
 
 
 def _segment(text: str, first_line: int) -> Ephemeris:
@@ -48,8 +49,11 @@ def _segment(text: str, first_line: int) -> Ephemeris:
             section = "COVARIANCE" if words[0] == "COVARIANCE_START" else "DATA"
         elif section == "META":
             key, _, value = line.partition("=")
-            keys[key.strip().upper()] = value.strip()
+            if value.strip():
+                keys[key.strip().upper().replace("USABLE", "USEABLE")] = value.strip()
         elif section == "DATA":
+            if keys.get("TIME_SYSTEM", "").upper() in ("MET", "MRT", "SCLK"):  # whose times are no dates
+                frames.instants(0.0, keys["TIME_SYSTEM"])
             try:
                 if len(words) not in (7, 10):
                     raise ValueError
@@ -67,8 +71,20 @@ def _segment(text: str, first_line: int) -> Ephemeris:
     stop = min(_clock(keys[key]) for key in ("STOP_TIME", "USEABLE_STOP_TIME") if key in keys)
     if max(clocks) < stop - 1:
         raise InputError(f"it is cut off: its states end before STOP_TIME, {keys['STOP_TIME']}. Download it again.")
-    instants = frames.instants(np.array(clocks), keys["TIME_SYSTEM"].upper()) + leaps
-    return Ephemeris.of(keys.get("OBJECT_NAME", ""), keys["REF_FRAME"].upper(), instants, np.array(rows))
+    name, frame, scale = keys.get("OBJECT_NAME", ""), keys["REF_FRAME"].upper(), keys["TIME_SYSTEM"].upper()
+    # States outside the usable span only pad an interpolation, and may lie across a manoeuvre.
+    times = np.array(clocks)
+    first = _clock(keys["USEABLE_START_TIME"]) if "USEABLE_START_TIME" in keys else -np.inf
+    last = _clock(keys["USEABLE_STOP_TIME"]) if "USEABLE_STOP_TIME" in keys else np.inf
+    if not (is_usable := (times > first - 1e-3) & (times < last + 1e-3)).any():
+        raise InputError(f"the segment at line {first_line} has no state between its USEABLE_ times.")
+    instants, states = (frames.instants(times, scale) + leaps)[is_usable], np.array(rows)[is_usable]
+    if "REF_FRAME_EPOCH" not in keys:
+        return Ephemeris.of(name, frame, instants, states)
+    frozen = frames.rotation_to(frame, frames.instants(_clock(keys["REF_FRAME_EPOCH"]), scale))
+    is_of_date = not np.array_equal(frozen, frames.rotation_to(frame, instants[0] + 1e6))
+    inertial = Ephemeris.of(name, "GCRF", instants, frames.unrotated(frozen, states))
+    return inertial if is_of_date else replace(inertial, frame=frame)
 
 
 def _clock(text: str) -> float:

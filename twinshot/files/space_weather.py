@@ -1,0 +1,85 @@
+"""CelesTrak's space weather, as CSV or in fixed columns, with its forecasts."""
+
+import math
+import os
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from ocp.astro.atmosphere import Atmosphere
+from ocp.astro.space_weather import SpaceWeather, date_of, day_number, nrlmsis
+from ocp.dates import parse_epoch
+from ocp.errors import InputError
+from twinshot.files.tables import Columns, find_header, read_table
+from twinshot.files.text import read_text
+
+_COLUMNS = Columns(
+    {"epoch": ("date",), "ap": ("apavg",), "flux": ("f107obs",), "mean_flux": ("f107obscenter81",)},
+    frozenset(("ap", "flux", "mean_flux")),
+)
+_FIXED = {"ap": slice(78, 82), "flux": slice(112, 118), "mean_flux": slice(118, 124)}
+_FIXED_WIDTH = 130
+_BURST_SFU = 100  # a day this far over the mean was measured in a radio burst, which does not heat the air
+_LONGEST_GAP_DAYS, _MONTH_DAYS = 62, 31
+_TYPICAL_AP = 12.0
+
+
+def read_space_weather(path: str | os.PathLike[str]) -> Atmosphere:
+    """NRLMSIS by date, from the observed F10.7 and Ap. Where a forecast has no Ap, the mean of the others stands in."""
+    text = read_text(path)
+    try:
+        rows = sorted({(row := _row(place, fields))[0]: row for place, fields in _entries(text)}.values())
+        weather = _daily(np.array(rows).reshape(-1, 4))
+    except InputError as error:
+        raise InputError(f"Cannot read {path}: {error}") from None
+    nrlmsis()
+    return Atmosphere("space weather", weather=weather)
+
+
+def _entries(text: str) -> Iterator[tuple[str, dict[str, str]]]:
+    if header := find_header(text, _COLUMNS):
+        yield from read_table(text, *header, _COLUMNS)
+        return
+    begun, ended = (len(re.findall(rf"^\s*{word} \w+\s*$", text, re.M | re.I)) for word in ("BEGIN", "END"))
+    if not begun:
+        raise InputError("it is not CelesTrak's space weather. Give SW-All.csv, SW-Last5Years.txt or the like.")
+    if begun > ended:
+        raise InputError("it is cut off before the END of its last part. Download it again.")
+    for number, line in enumerate(map(str.strip, text.split("\n")), 1):
+        if line[:1].isdigit():
+            fields = {name: line[columns].strip() for name, columns in _FIXED.items() if line[columns].strip()}
+            fault = {"fault": "its columns are out of place"} if len(line) != _FIXED_WIDTH else {}
+            yield f"line {number}", fields | fault | {"epoch": "-".join(line.split()[:3])}
+
+
+def _row(place: str, fields: dict[str, str]) -> tuple[float, ...]:
+    """The day, F10.7, its centred mean, and Ap or NaN."""
+    try:
+        if "fault" in fields:
+            raise InputError(fields["fault"])
+        flux, mean, ap = float(fields["flux"]), float(fields["mean_flux"]), float(fields.get("ap", "nan"))
+        if not (0 <= flux < 5000 and 50 <= mean <= 400) or ap < 0 or ap > 400:
+            raise InputError("its F10.7 or Ap is out of range")
+        day = math.floor(day_number(parse_epoch(fields["epoch"])))
+    except InputError as error:
+        raise InputError(f"{place}: {str(error).rstrip('.')}. Download it again.") from None
+    except (KeyError, ValueError):
+        raise InputError(f"{place} needs a date, the observed F10.7 and its centred mean. Download it again.") from None
+    return day, flux if 50 <= flux < mean + _BURST_SFU else mean, mean, ap
+
+
+def _daily(rows: np.ndarray) -> SpaceWeather:
+    if len(rows) < 2:
+        raise InputError("it holds fewer than two days.")
+    days, flux, mean, ap = rows.T
+    gaps, has_ap = np.diff(days), ~np.isnan(ap)
+    if gaps.max() > _LONGEST_GAP_DAYS:
+        raise InputError(f"it has nothing for {gaps.max():g} days after {date_of(days[gaps.argmax()]):%Y-%m-%d}.")
+    ap = np.where(has_ap, ap, ap[has_ap].mean() if has_ap.any() else _TYPICAL_AP)
+    every = np.arange(days[0], days[-1] + (_MONTH_DAYS if gaps[-1] > 1 else 1))
+    indices = np.column_stack(
+        [np.interp(every - 1, days, flux), np.interp(every, days, mean), np.interp(every, days, ap)]
+    )
+    last_daily = days[1:][gaps == 1].max(initial=days[0] - 1)
+    return SpaceWeather(int(days[0]), int(last_daily) + 1, tuple(map(tuple, indices.round(2).tolist())))

@@ -1,0 +1,90 @@
+"""Where a propagation starts in a file's states, and how large the object's drag is."""
+
+from __future__ import annotations
+
+import logging
+import math
+from datetime import datetime
+from typing import NamedTuple
+
+import numpy as np
+
+from formulations.missions.flight.air_drag import fitted, sinking
+from ocp.astro import frames
+from ocp.astro.atmosphere import Atmosphere
+from ocp.astro.earth import SECONDS_PER_DAY, Earth
+from ocp.astro.ephemeris import Ephemeris
+from ocp.astro.space_weather import day_number
+from ocp.errors import InputError
+
+log = logging.getLogger("twinshot")
+
+MOST_DRAG_M2_KG = 1000.0
+GIVEN, ASSUMED, FROM_THE_FILE, FROM_THE_RECORD, FITTED, NONE = "given", "assumed", "file", "record", "fitted", "none"
+_MOST_FITTED_STATES = 120
+_LEAST_APART_S = 3 * 3600  # nearer element sets are mostly the same one, issued again
+
+
+class Drag(NamedTuple):
+    """Cd·A/m, or NaN if nothing gives it; one of the sources above; and that in words."""
+
+    m2_kg: float
+    source: str = NONE
+    origin: str = ""
+
+
+def first_index(start: Ephemeris, moment: datetime | None, is_forecast: bool) -> int:
+    """The state nearest the epoch; for a forecast, the last that was known by then."""
+    wanted = start.instants[0] if moment is None else frames.instants(frames.clock_of(moment))
+    index = int(np.abs(start.instants - wanted).argmin())
+    if is_forecast:
+        index = len(start) - 1 if moment is None else max(int(start.instants.searchsorted(wanted + 1, "right")) - 1, 0)
+    if moment is not None and abs(start.instants[index] - wanted) > SECONDS_PER_DAY:
+        date = f"{frames.utc_of(start.instants[index]):%Y-%m-%d}"
+        log.warning("The state nearest the epoch is that of %s, so the start is then.", date)
+    return index
+
+
+def own_drag(start: Ephemeris, index: int, earth: Earth, atmosphere: Atmosphere) -> Drag:
+    """By the latest record up to the start that gives it, or else by the first after it."""
+    known = np.flatnonzero(~np.isnan(start.decay_km_day))
+    known = known if len(known) else np.flatnonzero(~np.isnan(start.drag_m2_kg))
+    if not len(known):
+        return Drag(math.nan)
+    row = int(known[max(known.searchsorted(index, "right") - 1, 0)])
+    if math.isnan(decay := float(start.decay_km_day[row])):
+        return Drag(float(start.drag_m2_kg[row]), FROM_THE_FILE, "as the file gives it")
+    moment = frames.utc_of(start.instants[row])
+    unit = sinking(start.of_date(row, earth), earth, atmosphere, np.array([atmosphere.day_of(moment)]))[0]
+    if not 0 < decay < MOST_DRAG_M2_KG * unit:  # so high up, B* stands for other forces
+        return Drag(math.nan)
+    whose = "the record's own" if row == index else f"that of the record of {moment:%Y-%m-%d}"
+    return Drag(decay / unit, FROM_THE_RECORD, f"so that the decay is {whose}, {decay:.3g} km a day")
+
+
+def fitted_drag(start: Ephemeris, index: int, days: float, earth: Earth, atmosphere: Atmosphere) -> Drag:
+    first = start.instants[index] - days * SECONDS_PER_DAY
+    apart = max(_LEAST_APART_S, (start.instants[index] - max(first, start.instants[0])) / _MOST_FITTED_STATES)
+    rows = [index]
+    for row in range(index - 1, int(start.instants.searchsorted(first)) - 1, -1):
+        rows += [row] * bool(start.instants[rows[-1]] - start.instants[row] >= apart)
+    rows.reverse()
+    moments = [frames.utc_of(instant) for instant in start.instants[rows]]
+    window = f"the {days:g} days before {moments[-1]:%Y-%m-%d %H:%M}"
+    if len(rows) < 2:
+        raise InputError(f"The file has no earlier state in {window}. Fit more days, or give a later epoch.")
+    atmosphere.day_of(moments[0], "The fit's first day")
+    states = np.array([start.of_date(row, earth) for row in rows])
+    drag, manoeuvres = fitted(np.array([day_number(each) for each in moments]), states, earth, atmosphere)
+    for row in manoeuvres:
+        log.warning(
+            "A manoeuvre, or a bad record, seems to lie between %s and %s. The fit leaves that step out.",
+            *(f"{each:%Y-%m-%d %H:%M}" for each in moments[row - 1 : row + 1]),
+        )
+    if not 0 < drag <= MOST_DRAG_M2_KG:
+        raise InputError(
+            f"The orbit shows no decay by drag in {window}, apart from any manoeuvre. Fit other days, or give the "
+            "mass and the area."
+        )
+    span = (moments[-1] - moments[0]).total_seconds() / SECONDS_PER_DAY
+    return Drag(drag, FITTED, f"fitted to {len(rows)} states in the {span:.1f} days before the start")
