@@ -55,16 +55,18 @@ def main() -> None:
     parser.add_argument("--count", type=int, help="LEO transfers: 2000 without drag, or 500 in Gauss's model")
     parser.add_argument("--drag-count", type=int, default=200, help="transfers with drag and a sail")
     parser.add_argument("--raising-count", type=int, default=100, help="from transfer orbits, in Gauss's model")
+    parser.add_argument("--f107", type=float, help="for those with drag and a sail: NRLMSIS at this flux, and Ap 15")
     parser.add_argument("--seed", type=int, default=2026)
     parser.add_argument("--time-limit", type=float, help="seconds, after which a solve counts as failed")
     parser.add_argument("--show-failures", action="store_true")
     options = parser.parse_args()
     logging.getLogger("twinshot.progress").disabled = True
     count = {"edelbaum": 2000, "gauss": 500}[options.model] if options.count is None else options.count
+    air = ts.Atmosphere() if options.f107 is None else ts.Atmosphere.msis(options.f107, 15)
     samples = {
         "edelbaum": {
             "Without drag": random_transfers(count, options.seed),
-            "With drag and a sail": random_transfers(options.drag_count, options.seed, drag=True),
+            "With drag and a sail": random_transfers(options.drag_count, options.seed, True, air),
         },
         "gauss": {
             "In low orbit": random_gauss_transfers(count, options.seed),

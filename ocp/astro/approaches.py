@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from ocp.astro.bodies import PLANETS, Planet, SmallBody
+from ocp.astro.bodies import PLANETS, SUN_MU_KM3_S2, Planet, SmallBody
 from ocp.astro.earth import SECONDS_PER_DAY
 from ocp.astro.elements import AU_KM
 
-_STEP_DAYS, _MOST_STEPS = 4.0, 50_000
-_BRIEF = 0.15  # of the planet's distance from the Sun: a pass that is further off is no single kick
+_STEP_DAYS, _MOST_STEPS = 1.0, 50_000
+_NEAR = 3.0  # Hill radii; further off, a planet's pull is no single kick
 _HARMLESS_AU = 0.02
 
 
@@ -31,8 +31,9 @@ def bending_approach(body: SmallBody, day: float) -> Approach | None:
     places, found = body.states(days)[:, :3], []
     for planet in PLANETS.values():
         theirs = planet.states(days)[:, :3]
-        gaps = np.linalg.norm(places - theirs, axis=1) / np.linalg.norm(theirs, axis=1)
-        for row in np.flatnonzero((gaps[1:-1] < np.minimum(gaps[:-2], gaps[2:])) & (gaps[1:-1] < _BRIEF)):
+        hill = np.linalg.norm(theirs, axis=1) * (planet.mu_km3_s2 / (3 * SUN_MU_KM3_S2)) ** (1 / 3)
+        gaps = np.linalg.norm(places - theirs, axis=1) / hill
+        for row in np.flatnonzero((gaps[1:-1] < np.minimum(gaps[:-2], gaps[2:])) & (gaps[1:-1] < _NEAR)):
             found.append(_approach(body, planet, days[row], days[row + 2], day))
     worst = max((each for each in found if first <= each.day <= last), key=lambda each: each.shift_au, default=None)
     return worst if worst and worst.shift_au > _HARMLESS_AU else None

@@ -23,7 +23,8 @@ _COLUMNS = Columns(
 
 def _named_rows(text: str, header: tuple[int, str]) -> Iterator[tuple[float, float]]:
     for row, (place, fields) in enumerate(read_table(text, *header, _COLUMNS)):
-        units = [re.sub(r"[^a-z/]", "", fields.get(name, "").lower()) for name in ("altitude_km", "density")]
+        units = [re.sub(r"[^a-z/]", "", fields.get(name, "?").lower()) for name in ("altitude_km", "density")]
+        units[0] = units[0] or "km"  # which the table's reader takes off a cell
         if row == 0 and not re.fullmatch(_NUMBER, fields.get("altitude_km", "")) and all(units):
             if units[0] != "km" or units[1] not in ("kg/m", "kgm"):
                 raise InputError(

@@ -6,7 +6,6 @@ import numpy as np
 
 from ocp.astro import frames
 from ocp.astro.ephemeris import Ephemeris, drag_from_bstar
-from ocp.dates import julian_day
 from ocp.errors import InputError
 from twinshot.files.catalog.catalog import entries_in, log
 from twinshot.files.catalog.element_sets import decay_km_day, mean_size_km
@@ -30,7 +29,6 @@ def read_ephemeris(path: str | os.PathLike[str], *, id: ObjectId | None = None) 
 def _from_element_sets(
     path: str | os.PathLike[str], entries: list[Record | Skipped], identity: ObjectId | None
 ) -> Ephemeris:
-    """Each element set gives SGP4's state at its own epoch, where it is best."""
     ids = list(dict.fromkeys(entry.id for entry in entries if entry.id is not None))
     wanted = ids[0] if identity is None and len(ids) == 1 else object_id(identity)
     if wanted not in ids:
@@ -38,32 +36,38 @@ def _from_element_sets(
         raise InputError(f"{path} {cause}. Choose one by its id, such as {ids[0] if ids else 25544}.")
     if isinstance(last := entries[-1], Skipped) and last.id in (wanted, None) and last.reason.startswith("damaged"):
         raise InputError(f"{path} is cut off, or its end is damaged: {last.place}, {last.reason}. Download it again.")
-    rows, name, reason = [], "", ""
+    usable, reason = [], ""
     for entry in (entry for entry in entries if entry.id == wanted):
-        if isinstance(entry, Skipped):
-            log.warning("%s, %s: %s.", path, entry.place, entry.reason)
-            reason = f" At {entry.place}: {entry.reason}."
-        elif entry.decayed and entry.epoch and entry.epoch >= entry.decayed:
-            log.warning("%s, %s: it is from after the object's decay.", path, entry.place)
-        elif entry.satellite is None or entry.epoch is None:
+        if isinstance(entry, Record) and (entry.satellite is None or entry.epoch is None):
             raise InputError(f"{path} is a table of mean orbits, with no place on them. Give TLEs, an OMM or an OEM.")
-        else:
-            error, position, velocity = entry.satellite.sgp4(*julian_day(entry.epoch))
-            if error:
-                log.warning("%s, %s: SGP4 finds that the object has decayed.", path, entry.place)
-            else:
-                own = entry.satellite.bstar, decay_km_day(entry.satellite), mean_size_km(entry.satellite)
-                rows.append([frames.clock_of(entry.epoch), *position, *velocity, *own])
-                name = entry.name
-    if not rows:
+        if fault := _why_unusable(entry):
+            log.warning("%s, %s: %s.", path, entry.place, fault)
+            reason = f" At {entry.place}: {fault}."
+        elif isinstance(entry, Record):
+            usable.append(entry)
+    if not usable:
         raise InputError(f"{path} has no usable element set for object {wanted}.{reason}")
-    table = np.array(rows)
+    return ephemeris_of(usable)
+
+
+def _why_unusable(entry: Record | Skipped) -> str | None:
+    if isinstance(entry, Skipped):
+        return entry.reason
+    if entry.decayed and entry.epoch and entry.epoch > entry.decayed:
+        return f"decayed: on {entry.decayed:%Y-%m-%d}, says the catalogue"
+    return "SGP4 finds that the object has decayed" if entry.satellite.sgp4_tsince(0.0)[0] else None
+
+
+def ephemeris_of(records: list[Record]) -> Ephemeris:
+    """Each element set gives SGP4's state at its own epoch, where it is best."""
+    clocks = np.array([frames.clock_of(each.epoch) for each in records if each.epoch])
+    satellites = [each.satellite for each in records]
     return Ephemeris.of(
-        f"{wanted} {name}".strip(),
+        f"{records[-1].id} {records[-1].name}".strip(),
         frames.OF_DATE,
-        frames.instants(table[:, 0]),
-        table[:, 1:7],
-        drag_from_bstar(table[:, 7]),
-        table[:, 8],
-        table[:, 9],
+        frames.instants(clocks),
+        np.array([np.ravel(each.sgp4_tsince(0.0)[1:]) for each in satellites]),
+        drag_from_bstar(np.array([each.bstar for each in satellites])),
+        np.array(list(map(decay_km_day, satellites))),
+        np.array(list(map(mean_size_km, satellites))),
     )
