@@ -36,7 +36,8 @@ def sample_study(catalog: Catalog, compared: int = 150, raced: int = 12) -> None
     random = np.random.default_rng(1)
     pairs = [random.choice(len(catalog), 2, replace=False).tolist() for _ in range(compared)]
     cloud.price(pairs[0][0], pairs[0][1], None)
-    ours, errors, theirs, failures = [], [], [], 0
+    theirs: list[list[float]] = []
+    ours, errors, failures = [], [], 0
     for first, last in pairs:
         seconds, priced = timed(partial(cloud.price, first, last, None))
         full = ts.solve(priced.transfer, "indirect")
@@ -67,4 +68,4 @@ if __name__ == "__main__":
     options = parser.parse_args()
     logging.getLogger("twinshot").setLevel(logging.ERROR)
     for name in [options.only] if options.only else studies:
-        studies[name](ts.read_catalog(options.file))  # type: ignore[operator]
+        studies[name](ts.read_catalog(options.file))

@@ -29,7 +29,7 @@ def forecasts(path: Path, weather: ts.Atmosphere) -> None:
     ):
         cells = []
         for days in (120, 90, 60, 30, 10, 5):
-            found = ts.propagate(history, 1000, epoch=end - timedelta(days), **options)  # type: ignore[arg-type]
+            found = ts.propagate(history, 1000, epoch=end - timedelta(days), **options)
             assert found.epoch and found.reentry
             left = (end - found.epoch) / timedelta(1)
             is_inside = found.reentry.earliest_days <= left <= found.reentry.latest_days

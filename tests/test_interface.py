@@ -33,6 +33,7 @@ RESULTS = {
     "twinshot.studies.flyby": ["Flyby"],
     "twinshot.studies.impulsive": ["Impulsive"],
     "twinshot.studies.propagation": ["Propagation"],
+    "twinshot.studies.reentry": ["Reentry"],
     "twinshot.studies.tour": ["Tour"],
 }
 # Members that the solvers use among themselves, and that may change.
@@ -47,6 +48,8 @@ INTERNAL |= {
     "radii_km",
     "elements",
 }
+INTERNAL |= {"air", "air_numbers", "day_of", "densities", "fit_error", "indices", "kind", "label", "on", "smooth"}
+INTERNAL |= {"refuse_if_beyond_the_air", "weather", "around", "at"}
 INTERNAL |= {"parts", "lacking_turn_deg", "drag_share", "states"}
 SCENARIOS = [*(name for name in COMMANDS if name != "explore"), "lower-campaign", "ladder"]
 

@@ -35,10 +35,10 @@ class Miss(_Three):
         miss.eccentricity = eccentricity
         return miss
 
-    def _asdict(self) -> dict[str, Any]:  # type: ignore[misc]
+    def _asdict(self) -> dict[str, Any]:
         return super()._asdict() | {"eccentricity": self.eccentricity}
 
-    def _replace(self, **changes: Any) -> Self:  # type: ignore[misc]
+    def _replace(self, **changes: Any) -> Self:
         return type(self)(**self._asdict() | changes)
 
     def __repr__(self) -> str:

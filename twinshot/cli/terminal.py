@@ -49,7 +49,7 @@ def _spell_out(error: UnicodeError) -> tuple[str, int]:
     return _spelt(error.object[error.start : error.end]), error.end
 
 
-def _shown(text: str) -> str:
+def _shown(text: object) -> str:
     """As it will be printed, so that a table's columns get their true widths."""
     encoding = sys.stdout.encoding or "utf-8"
     return printable(text).encode(encoding, "twinshot").decode(encoding)

@@ -51,7 +51,7 @@ def own_drag(start: Ephemeris, index: int, earth: Earth, atmosphere: Atmosphere)
     known = known if len(known) else np.flatnonzero(~np.isnan(start.drag_m2_kg))
     if not len(known):
         return Drag(math.nan)
-    row = int(known[max(known.searchsorted(index, "right") - 1, 0)])
+    row = int(known[max(int(known.searchsorted(index, "right")) - 1, 0)])
     if math.isnan(decay := float(start.decay_km_day[row])):
         return Drag(float(start.drag_m2_kg[row]), FROM_THE_FILE, "as the file gives it")
     moment = frames.utc_of(start.instants[row])

@@ -182,7 +182,7 @@ def _brief(
 
     usable = np.flatnonzero(cloud.is_above_floor)
     listed = [objects] if isinstance(objects, str | numbers.Integral) else objects or ()
-    required = frozenset(map(position, listed)) - {None if start is None else position(start)}  # type: ignore[arg-type]
+    required = frozenset(map(position, listed)) - {None if start is None else position(start)}
     if visits is None and not required:
         raise InputError("Give the number of visits, or the objects to visit.")
     visits = min(len(required), len(usable) - 1) if visits is None else visits
@@ -203,4 +203,4 @@ def _brief(
     if visits * checked_number("The mass dropped (kg)", drop_kg, within=(0, math.inf)) >= mass:
         raise InputError(f"{visits} drops of {drop_kg:g} kg leave nothing of {mass:g} kg. Drop less, or start heavier.")
     starts = starts if start is None else np.array([position(start)])
-    return Brief(cloud, starts, int(visits), flight_days, stay_days, float(drop_kg), required)  # type: ignore[arg-type]
+    return Brief(cloud, starts, int(visits), flight_days, stay_days, float(drop_kg), required)

@@ -18,7 +18,8 @@ from typing import Any, Self, TypeVar
 from ocp import budget
 from ocp.errors import SolveError, TwinshotError
 
-Item, Result = TypeVar("Item"), TypeVar("Result")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 
 # A direct solve's memory would look like a leak to loky, which would then start the worker again.

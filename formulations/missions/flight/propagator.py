@@ -113,7 +113,8 @@ class Propagator:
         """For the kernel: the end of each spell of dated air, and its profile. Raises InputError past the last."""
         if (weather := self._weather) is None:
             return np.array([[math.inf]])
-        rows, day = [], self.day + since_s / SECONDS_PER_DAY + 1e-9
+        rows: list[list[float]] = []
+        day = self.day + since_s / SECONDS_PER_DAY + 1e-9
         weather.refuse_if_beyond(day + 1e-6, "The flight goes on, and its next day")
         while not rows or (day < weather.end_day and rows[-1][0] < until_s):
             day, logs = weather.spell(day)

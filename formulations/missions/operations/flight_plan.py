@@ -163,7 +163,8 @@ class FlightPlan:
 
     def response(self, since: float) -> tuple[Array, Array]:
         """The last states' change by a trim from this time on, in the averaged model; and by the last burn's length."""
-        times = np.interp(np.linspace(*np.interp([since, self.seconds], *self._spent), 101), *self._spent[::-1])
+        clock, spent = self._spent
+        times = np.interp(np.linspace(np.interp(since, clock, spent), spent[-1], 101), spent, clock)
         total, last = np.zeros((5, 5)), np.zeros(5)
         for seconds, length in zip((times[1:] + times[:-1]) / 2, np.diff(times), strict=True):
             known = self._at(seconds)

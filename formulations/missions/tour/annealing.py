@@ -79,7 +79,7 @@ def _estimates(brief: Brief, departure: int, targets: Array, day: Array, duratio
         speed * (cloud.altitudes[targets] - cloud.altitudes[departure]) / (2 * a),
         waste * (tilts[1] - tilts[0]) * speed,
     )
-    apse, cost = brief.apse_delta_v(departure, targets, day + duration / 2), 0.0
+    apse, cost = brief.apse_delta_v(departure, targets, day + duration / 2), 0 * x
     for _ in range(2):
         apart = np.maximum(duration - cost / (2 * acceleration), duration / 2)
         m, n = 7 * waste * spin * cosine * apart * sine, spin * apart * sine**2

@@ -30,6 +30,7 @@ log = logging.getLogger("twinshot")
 STRAINING_ECCENTRICITY = 0.01  # about 70 km of swing in altitude, and 50 m/s that the model does not count
 MOST_RECORDS = 500_000
 _STALE_DAYS = 60
+_FASTEST_NODE_RAD_DAY = 0.18
 
 
 class _Default(float):
@@ -145,6 +146,8 @@ def read_catalog(
     skipped = [entry for entry in entries if isinstance(entry, Skipped)]
     newest: dict[ObjectId, Record] = {}
     for record in (entry for entry in entries if isinstance(entry, Record)):
+        if (twin := newest.get(record.id)) and record.id == record.name and _are_two(record, twin):
+            record = replace(record, id=f"{record.name} ({record.place})")  # only a name, which two objects share
         known = newest.setdefault(record.id, record)
         if known is record:
             continue
@@ -176,6 +179,15 @@ def read_catalog(
         except InputError as error:
             skipped.append(Skipped(record.id, record.name, record.place, str(error)))
     return Catalog(tuple(objects), tuple(skipped), common, tuple(eccentric))
+
+
+def _are_two(one: Record, other: Record) -> bool:
+    """Whether two element sets put their objects in different planes at about the same time."""
+    if one.satellite is None or other.satellite is None or one.epoch is None or other.epoch is None:
+        return False
+    turn = (one.satellite.nodeo - other.satellite.nodeo + math.pi) % (2 * math.pi) - math.pi
+    days = abs((one.epoch - other.epoch).total_seconds()) / 86400
+    return max(abs(turn) - _FASTEST_NODE_RAD_DAY * days, abs(one.satellite.inclo - other.satellite.inclo)) > 0.01
 
 
 def read_entries(path: str | os.PathLike[str]) -> list[Record | Skipped]:

@@ -19,24 +19,28 @@ _UNITS = {"KM-S": (1.0, 1.0), "KM-D": (1.0, SECONDS_PER_DAY), "AU-D": (AU_KM, SE
 _VECTOR, _ELEMENTS = ("X", "Y", "Z", "VX", "VY", "VZ"), ("A", "EC", "IN", "OM", "W", "TA")
 
 
-def unwrapped(text: str) -> str:
-    """The table within the JSON that Horizons' API gives by default; any other text as it is."""
-    if not re.match(r"\s*\{", text) or not re.search(r'"source"\s*:\s*"[^"]*Horizons|\$\$SOE', text):
+def _unwrapped(text: str) -> str:
+    """The table within the JSON that Horizons' API gives by default."""
+    if not re.match(r'\s*\{\s*"', text):
         return text
     try:
         answer = json.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"Horizons' JSON is cut off or damaged ({error}). Download it again.") from None
+        raise InputError(f"its JSON is cut off or damaged ({error}). Download it again.") from None
     if "error" in answer or not isinstance(answer.get("result"), str):
         raise InputError(f"Horizons gave no table: {str(answer.get('error', 'it has no result')).strip()[:200]}")
     return str(answer["result"])
 
 
 def recognises(text: str) -> bool:
-    return re.search(r"^\s*(\$\$SOE|Center body name\s*:)|/ Horizons", text, re.MULTILINE | re.IGNORECASE) is not None
+    return (
+        re.search(r"\$\$SOE|^\s*Center body name\s*:|/ Horizons|JPL Horizons API", text, re.MULTILINE | re.IGNORECASE)
+        is not None
+    )
 
 
 def read(text: str) -> Ephemeris:
+    text = _unwrapped(text)
     head, _, rest = text.upper().partition("$$SOE")
     body, end, _ = rest.partition("$$EOE")
     if not end:

@@ -16,7 +16,7 @@ from twinshot.files.text import read_text
 
 def read_ephemeris(path: str | os.PathLike[str], *, id: ObjectId | None = None) -> Ephemeris:
     """Read a CCSDS OEM, a Horizons table, or one object's TLEs or OMMs. `id` picks it from a file of several."""
-    text = horizons.unwrapped(read_text(path))
+    text = read_text(path)
     for form in (oem, horizons):
         if form.recognises(text):
             try:
