@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,7 +13,8 @@ from formulations.missions.operations.flight_plan import FlightPlan
 from formulations.missions.operations.sortie import Flying, Sortie
 from formulations.missions.operations.trimming import Trimming
 from ocp.astro.earth import SECONDS_PER_DAY
-from ocp.astro.gauss import DELTA_V
+from ocp.astro.elements import Orbit
+from ocp.astro.gauss import DELTA_V, secular_rates
 from ocp.astro.gauss_solution import GaussSolution
 from ocp.astro.gauss_transfer import Elements
 from ocp.astro.transfer import Transfer, end_of, wrap_deg
@@ -63,3 +65,26 @@ def schedule_for(
 
     best = Trimming(flying, judge, AIM).best(open_loop)
     return best.sortie.schedule, best.trims
+
+
+def aimed_off(solution: GaussSolution, ours: MeanElements, target: MeanElements) -> Transfer:
+    """The solution's transfer, with its target moved against the miss at arrival. Free angles stay free."""
+    old, path, earth = solution.transfer, solution.trajectory, solution.transfer.earth
+    p, apse, inclination, node = (each[-1] for each in solution.setting.elements(path.states, path.time))
+    angles = np.degrees([inclination, node, np.angle(apse)]).tolist()
+    planned = MeanElements.of(Orbit(p / (1 - abs(apse) ** 2), abs(apse), *angles), earth)
+    aim = MeanElements(*(own - miss + other for own, miss, other in zip(planned, ours, target, strict=True)))
+    a, e = earth.radius_km + aim.altitude_km, aim.eccentricity
+    a = max(a, (solution.setting.floor_km or 0) / (1 - e) + 1e-6)
+    rates = secular_rates(
+        earth.mu_km3_s2, earth.radius_km, earth.j2, a * (1 - e**2), e**2, aim.pole[2] / np.linalg.norm(aim.pole)
+    )
+    first_node, first_argp = (
+        np.degrees([math.radians(aim.raan_deg), np.angle(aim.from_node)] - np.multiply(rates, solution.duration)) % 360
+    )
+    _, has_free_node, has_free_perigee = solution.setting.free
+    new = Orbit(
+        a, e, aim.inclination_deg, None if has_free_node else first_node, None if has_free_perigee else first_argp
+    )
+    moved = replace(old, target=new, raan_turns=None)
+    return moved if old.has_free_node else replace(moved, raan_turns=solution.way_round(moved))

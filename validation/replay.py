@@ -21,13 +21,13 @@ from ocp.astro.earth import SECONDS_PER_DAY
 from ocp.astro.elements import Orbit
 from ocp.astro.gauss_solution import GaussSolution
 from ocp.astro.space_weather import day_number
-from ocp.astro.transfer import GAUSS, CircularOrbit, Transfer, TransferSolution
+from ocp.astro.transfer import EDELBAUM, GAUSS, CircularOrbit, Transfer, TransferSolution
 from ocp.budget import budget
 from ocp.dates import parse_flight_epoch
-from ocp.errors import InputError, SolveError
+from ocp.errors import InfeasibleError, InputError, SolveError
 from ocp.solution import html_summary
 from ocp.statement import Array
-from validation.gauss_replay import allowed_miss, schedule_for
+from validation.gauss_replay import aimed_off, allowed_miss, schedule_for
 from validation.misses import TOLERANCE, Miss, Target
 from validation.solving import solve
 
@@ -36,7 +36,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_SAMPLES = 300_000
-_MOST_CORRECTIONS = 20
+_MOST_PLANS = {EDELBAUM: 20, GAUSS: 3}
 _DRAG_MARGINS = (1.02, 1.05, 1.1, 1.2, 1.4)
 
 
@@ -47,7 +47,7 @@ GONE = Miss(0.1, 0.001, 0.005)  # in Edelbaum's model; corrections aim at a tent
 class Replay:
     """`solution` is the one that was flown, after `corrections`. After a re-entry there is no `miss`.
 
-    In Edelbaum's model a correction is a solve with a shifted aim. In Gauss's it is a trim of the burns.
+    In Edelbaum's model a correction is a solve with a shifted aim. In Gauss's it is mostly a trim of the burns.
     """
 
     solution: TransferSolution
@@ -172,15 +172,24 @@ def _replayed(solution: TransferSolution, correct: bool, flown: Callable[..., Re
         if latest.reentered:  # a small error in density grows on the way down, so plan for denser air
             craft = replace(transfer.spacecraft, drag_coefficient=margin * transfer.spacecraft.drag_coefficient)
             latest = flown(solve(replace(transfer, spacecraft=craft)), latest.corrections + 1)
-    best, may_aim_off = latest, correct and transfer.model != GAUSS
-    while (
-        may_aim_off
-        and latest.miss
-        and best.miss
-        and best.miss.over(allowed) > 0.1
-        and latest.corrections < _MOST_CORRECTIONS
-    ):
-        latest = flown(_aimed_off(latest.solution, latest.miss), latest.corrections + 1)
+    best, plans = latest, 0
+    while correct and latest.miss and best.miss and (plans := plans + 1) <= _MOST_PLANS[str(transfer.model)]:
+        if isinstance(latest.solution, GaussSolution):
+            # Trims need room. Where the engine runs almost all that it may, only a new plan can move the burns.
+            if best.miss.over(allowed) <= 1:
+                break
+            try:
+                planned = _planned_again(latest.solution, transfer, flown)
+            except InfeasibleError as error:
+                raise SolveError(
+                    f"{best.verdict} The duration leaves no time to correct that. Allow a little more.",
+                    last=best.solution,
+                ) from error
+            latest = flown(planned, plans)
+        elif best.miss.over(allowed) > 0.1:
+            latest = flown(_aimed_off(latest.solution, latest.miss), latest.corrections + 1)
+        else:
+            break
         if latest.miss and latest.miss.over(allowed) < best.miss.over(allowed):
             best = latest
     if correct and best.miss and best.miss.over(allowed) > 1:
@@ -190,6 +199,12 @@ def _replayed(solution: TransferSolution, correct: bool, flown: Callable[..., Re
             last=best.solution,
         )
     return best
+
+
+def _planned_again(solution: GaussSolution, transfer: Transfer, flown: Callable[..., Replay]) -> TransferSolution:
+    flight = flown(solution, 0, correct=False).flown
+    ours, seconds = mean_elements(flight.states[-1], transfer.earth), float(flight.time_s[-1])
+    return solve(aimed_off(solution, ours, Target(transfer, seconds).nearest(ours, seconds)))
 
 
 def _aimed_off(solution: TransferSolution, miss: Miss) -> TransferSolution:

@@ -33,7 +33,7 @@ class Pricing(Continuation):
     def begin(self) -> None:
         """Edelbaum's least time is near enough to start with the real engine, and with the duration free."""
         guess, first = self.guess, self.path
-        if guess.primer_sizes is not None and not self.setting.variant.drag:
+        if guess.primer_sizes is not None:
             days, points = first.fractions * guess.duration, first.points.copy()
             costates = points[:, STATES : STATES + DELTA_V]
             sizes = np.interp(days, guess.days, guess.primer_sizes / self.first_sizes)

@@ -17,12 +17,16 @@ from formulations.missions.operations.sortie import Flying, Sortie
 from ocp.astro.gauss import DELTA_V
 from ocp.statement import Array
 
-_ROUNDS, _FIRST_TRIMS = 5, 3
+_ROUNDS = {True: 5, False: 2}  # in least time, and in a fixed one
+_FIRST_TRIMS = 3
+_FAIR = 5  # times the goal, which is enough once a few tails have not met it
+_ASTRAY = 10  # a trim of the whole flight that makes the miss this much larger is dropped
 _TAILS = (24, 8, 3, 80, 250)  # revolutions with thrust
 _ITERATIONS = 25
 _DAMPINGS = (1e-4, 0.1, 0.3, 1.0, 3.0)  # Levenberg's; the slopes are near one
 _NUDGE = 2e-4  # of the thrust's direction, for differences
 _MOST_TRIM = 0.4  # likewise, in one step
+_HOPELESS = 3.0  # likewise, in all
 _THRIFTY = 0.003  # of the plan's ΔV: a correction that adds less is not worth bettering
 
 
@@ -53,28 +57,39 @@ class Trimming:
     def best(self, open_loop: Sortie) -> Trial:
         """The cheapest flight that meets the goal, or else the nearest."""
         best = latest = Trial(open_loop, *self.judge(open_loop))
-        for trial in self._trials(latest):
-            best = min(best, trial, key=lambda each: (max(each.excess, self.goal), each.sortie.burnt_s))
-            if best.excess <= self.goal and best.sortie.burnt_s < (1 + _THRIFTY) * self.planned_s:
+        whole = self._aim(open_loop, 0, self.is_least_time)
+        for attempt in range(_ROUNDS[self.is_least_time]):
+            if best.excess <= (_FAIR if attempt else 1) * self.goal and (attempt > 1 or self._is_thrifty(best)):
                 break
+            earlier, latest = latest, self._aimed_afresh(latest, whole, attempt)
+            for tried, trial in enumerate(self._with_tails(latest) if latest is not earlier or not attempt else ()):
+                best = min(best, trial, key=lambda each: (max(each.excess, self.goal), each.sortie.burnt_s))
+                if best.excess <= (_FAIR if tried > 2 else 1) * self.goal and self._is_thrifty(best):
+                    return best
         return best
 
-    def _trials(self, latest: Trial) -> Iterator[Trial]:
+    def _is_thrifty(self, trial: Trial) -> bool:
+        return trial.sortie.burnt_s < (1 + _THRIFTY) * self.planned_s
+
+    def _size(self, trial: Trial) -> float:
+        return float(np.linalg.norm(trial.miss / self.scale)) if math.isfinite(trial.excess) else math.inf
+
+    def _aimed_afresh(self, latest: Trial, whole: Aim, attempt: int) -> Trial:
+        for _ in range(1 if attempt else _FIRST_TRIMS):
+            trial = self._moved(latest, 0, _bounded(whole, -latest.miss))
+            latest = trial if self._size(trial) < _ASTRAY * self._size(latest) else latest
+        if attempt and self.is_least_time:  # where the flight ends in its revolution decides what a trim can do
+            more = Step(np.zeros(5), attempt / 4 * self.flying.plan.period_s(latest.sortie.seconds))
+            return self._moved(latest, len(latest.sortie.laps) - 1, more)
+        return latest
+
+    def _with_tails(self, latest: Trial) -> Iterator[Trial]:
         yield latest
-        whole = self._aim(latest.sortie, 0, self.is_least_time)
-        for attempt in range(_ROUNDS):
-            for _ in range(1 if attempt else _FIRST_TRIMS):
-                if math.isfinite((trial := self._moved(latest, 0, _bounded(whole, -latest.miss))).excess):
-                    latest = trial
-            if attempt and self.is_least_time:  # where the flight ends in its revolution decides what a trim can do
-                more = Step(np.zeros(5), attempt / 4 * self.flying.plan.period_s(latest.sortie.seconds))
-                latest = self._moved(latest, len(latest.sortie.laps) - 1, more)
-            yield latest
-            burning = [number for number, lap in enumerate(latest.sortie.laps) if lap.schedule[:, 1].any()] or [0]
-            for first in dict.fromkeys(burning[-min(count, len(burning))] for count in _TAILS):
-                yield (trial := self._converged(latest, first, self.is_least_time))
-                if trial.excess > self.goal and not self.is_least_time:
-                    yield self._converged(latest, first, True)
+        burning = [number for number, lap in enumerate(latest.sortie.laps) if lap.schedule[:, 1].any()] or [0]
+        for first in dict.fromkeys(burning[-min(count, len(burning))] for count in _TAILS):
+            yield (trial := self._converged(latest, first, self.is_least_time))
+            if trial.excess > self.goal and not self.is_least_time:
+                yield self._converged(latest, first, True)
 
     def _aim(self, sortie: Sortie, first: int, may_cut_off: bool) -> Aim:
         """The least trim, and with it the change in the engine's time, for each change of the last states."""
@@ -98,11 +113,9 @@ class Trimming:
 
     def _converged(self, trial: Trial, first: int, may_cut_off: bool) -> Trial:
         aim = self._aim(trial.sortie, first, may_cut_off)
-        weights = 1 / self.scale
-
-        def size(each: Trial) -> float:
-            return float(np.linalg.norm(weights * each.miss)) if math.isfinite(each.excess) else math.inf
-
+        weights, size = 1 / self.scale, self._size
+        if not self.is_least_time and np.abs(aim.turns @ trial.miss).max() > _HOPELESS:
+            return trial
         for _ in range(_ITERATIONS):
             if trial.excess <= self.goal or first >= len(trial.sortie.laps) or not math.isfinite(trial.excess):
                 break

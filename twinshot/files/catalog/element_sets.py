@@ -6,13 +6,13 @@ from typing import Any
 from sgp4.api import WGS72, Satrec
 
 SGP4_EPOCH = 2433281.5  # 1949-12-31, as a Julian day
-_THEORIES = {4: "SGP4-XP", 5: "SDP8", 6: "SP"}  # 0 is the published SGP4, and 2 and 3 its two halves
+_THEORIES = {3: "PPT3", 4: "SGP4-XP", 5: "SDP8", 6: "SP"}
 
 
 def foreign_theory(ephemeris_type: object) -> str | None:
     """Why an element set of this type cannot be used, if it cannot."""
     code = str(ephemeris_type).strip().removesuffix(".0")
-    if code in ("", "0", "1", "2", "3"):  # SGP's elements are published for SGP4 too
+    if code in ("", "0", "1", "2"):  # SGP's and SGP4's, which are published as one
         return None
     name = _THEORIES.get(int(code), "unknown") if code.isdecimal() else "unknown"
     drag = ", whose drag field is Cd·A/m and not B*" * (code == "4")
