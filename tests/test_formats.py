@@ -72,3 +72,21 @@ def test_a_saved_gauss_solution_opens_whole_and_seeds(tmp_path):
         assert new[key] == (pytest.approx(value) if isinstance(value, float) else value)
     assert all(check.passed for check in ts.check_solution(solution))
     assert ts.solve(solution.transfer, "indirect", solution).objective == pytest.approx(solution.objective, rel=1e-4)
+
+
+@pytest.mark.parametrize("name", ["transfer", "lowering"])
+def test_a_solution_in_dated_air_opens_with_it_and_seeds(name, tmp_path):
+    sample = SAMPLES.with_name("3") / f"{name}.json"
+    seed = ts.load_solution(sample)
+    ts.save_solution(seed, tmp_path / "again.json")
+    old, new = (json.loads(path.read_text()) for path in (sample, tmp_path / "again.json"))
+    assert (new["format"], new[name]) == (3, old[name])
+    assert ts.solve(getattr(seed, name), "indirect", seed).delta_v_km_s == pytest.approx(seed.delta_v_km_s, rel=1e-4)
+
+
+def test_an_unfinished_gauss_matrix_resumes(tmp_path):
+    shutil.copytree(SAMPLES.with_name("3"), tmp_path, dirs_exist_ok=True)
+    catalog, done = ts.read_catalog(tmp_path / "catalog.csv"), []
+    options = {"eclipse": True, "out": tmp_path / "matrix.csv", "progress": lambda count, _: done.append(count)}
+    assert (ts.matrix(catalog, ts.Spacecraft(150, 0.06, 1800), **options)["status"] == "solved").all()
+    assert done == [16, 20]

@@ -58,7 +58,7 @@ def _plain_rows(text: str) -> Iterator[tuple[float, float]]:
 
 def read_densities(path: str | os.PathLike[str]) -> Atmosphere:
     """Altitude in km and density in kg/m³: the columns so named, or else the first two."""
-    text = read_text(path).replace("ρ", "rho")
+    text = re.sub("ρ", "rho", read_text(path), flags=re.IGNORECASE)
     if not find_header(text, _COLUMNS):  # its columns may be parted by blanks
         tabbed = re.sub(r"(?<=\S) +(?=[^\s(\[])", "\t", re.sub(r"^[ #]+(?=\S)", "", text, flags=re.MULTILINE))
         text = tabbed if find_header(tabbed, _COLUMNS) else text

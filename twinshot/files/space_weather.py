@@ -9,7 +9,7 @@ import numpy as np
 
 from ocp.astro.atmosphere import Atmosphere
 from ocp.astro.space_weather import SpaceWeather, date_of, day_number, nrlmsis
-from ocp.dates import parse_epoch
+from ocp.dates import date_order, parse_epoch
 from ocp.errors import InputError
 from twinshot.files.tables import Columns, find_header, read_table
 from twinshot.files.text import read_text
@@ -29,7 +29,9 @@ def read_space_weather(path: str | os.PathLike[str]) -> Atmosphere:
     """NRLMSIS by date, from the observed F10.7 and Ap. Where a forecast has no Ap, the mean of the others stands in."""
     text = read_text(path)
     try:
-        rows = sorted({(row := _row(place, fields))[0]: row for place, fields in _entries(text)}.values())
+        entries = list(_entries(text))
+        order = date_order(fields.get("epoch", "") for _, fields in entries)
+        rows = sorted({(row := _row(place, fields, order))[0]: row for place, fields in entries}.values())
         weather = _daily(np.array(rows).reshape(-1, 4))
     except InputError as error:
         raise InputError(f"Cannot read {path}: {error}") from None
@@ -53,7 +55,7 @@ def _entries(text: str) -> Iterator[tuple[str, dict[str, str]]]:
             yield f"line {number}", fields | fault | {"epoch": "-".join(line.split()[:3])}
 
 
-def _row(place: str, fields: dict[str, str]) -> tuple[float, ...]:
+def _row(place: str, fields: dict[str, str], order: str | None) -> tuple[float, ...]:
     """The day, F10.7, its centred mean, and Ap or NaN."""
     try:
         if "fault" in fields:
@@ -61,7 +63,7 @@ def _row(place: str, fields: dict[str, str]) -> tuple[float, ...]:
         flux, mean, ap = float(fields["flux"]), float(fields["mean_flux"]), float(fields.get("ap", "nan"))
         if not (0 <= flux < 5000 and 50 <= mean <= 400) or ap < 0 or ap > 400:
             raise InputError("its F10.7 or Ap is out of range")
-        day = math.floor(day_number(parse_epoch(fields["epoch"])))
+        day = math.floor(day_number(parse_epoch(fields["epoch"], order)))
     except InputError as error:
         raise InputError(f"{place}: {str(error).rstrip('.')}. Download it again.") from None
     except (KeyError, ValueError):

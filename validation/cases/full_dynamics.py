@@ -11,7 +11,7 @@ from ocp.astro import frames
 from ocp.astro.atmosphere import Atmosphere
 from ocp.astro.earth import Earth
 from ocp.astro.elements import Orbit
-from ocp.astro.ephemeris import Ephemeris, drag_from_bstar
+from ocp.astro.ephemeris import Ephemeris
 from ocp.astro.lowering import Lowering
 from ocp.astro.spacecraft import Spacecraft
 from ocp.astro.transfer import Transfer
@@ -57,14 +57,14 @@ def lowering_cases() -> list[LoweringCase]:
     ]
 
 
-def _ends(name: str, frame: str, rows: dict[str, str], drag_m2_kg: float) -> Ephemeris:
+def _ends(name: str, frame: str, rows: dict[str, str], drag_m2_kg: float, decay_km_day: float) -> Ephemeris:
     clocks = np.array([frames.clock_of(datetime.fromisoformat(f"{time}Z")) for time in rows])
     states = np.array([row.split() for row in rows.values()], dtype=float)
-    return Ephemeris.of(name, frame, frames.instants(clocks), states, drag_m2_kg)
+    return Ephemeris.of(name, frame, frames.instants(clocks), states, drag_m2_kg, decay_km_day)
 
 
 def real_objects() -> dict[str, Ephemeris]:
-    """Two states of each, some ten days apart, by their source."""
+    """Two states of each, some ten days apart, by their source. A TLE gives its decay and not its Cd·A/m."""
     station = {
         "2023-04-17T12:00:00": "-3466.874794 3800.561323 -4440.756071 -2.735798561 -6.344509958 -3.300499901",
         "2023-04-27T12:00:00": "-3438.293520 2584.189461 -5260.436059 -5.400532592 -5.350748972 0.898755390",
@@ -74,10 +74,8 @@ def real_objects() -> dict[str, Ephemeris]:
         "2025-08-10T04:57:45.830": "3086.938809 -5937.922103 -0.001550 -0.849870267 -0.542309176 7.695068081",
     }
     return {
-        "NASA JSC's predicted ephemeris": _ends("ISS", "EME2000", station, 2.35 * 1450.15 / 454160),
-        "Space-Track's TLEs, through SGP4": _ends(
-            "rocket body 64963", "TEME", rocket, float(drag_from_bstar(3.6367e-4))
-        ),
+        "NASA JSC's predicted ephemeris": _ends("ISS", "EME2000", station, 2.35 * 1450.15 / 454160, np.nan),
+        "Space-Track's TLEs, through SGP4": _ends("rocket body 64963", "TEME", rocket, np.nan, 0.3511),
     }
 
 

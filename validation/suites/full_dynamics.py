@@ -6,10 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from formulations.missions.flight.air_drag import sinking
 from formulations.missions.flight.propagator import FORMS, Propagator
 from formulations.seeding.methods import EXACT_METHODS
 from ocp.astro import frames
 from ocp.astro.atmosphere import STANDARD, Atmosphere
+from ocp.astro.earth import EARTH
 from ocp.astro.elements import ELEMENT_NAMES, Orbit, elements_from_state, in_degrees, period_s, repeat_track_km
 from validation import history as real
 from validation.cases import full_dynamics as cases
@@ -100,9 +102,9 @@ def history() -> Iterator[Row]:
     for source, states in cases.real_objects().items():
         instant, seconds = states.instants[0], states.instants[-1] - states.instants[0]
         start = frames.rotated(frames.rotation_to(frames.OF_DATE, instant), states.states[0])
-        errors = real.against_history(
-            Propagator(atmosphere=STANDARD), instant, start, states.drag_m2_kg[0], seconds, states
-        )
+        by_decay = states.decay_km_day[0] / sinking(start, EARTH, STANDARD, np.zeros(1))[0]
+        drag = float(np.fmax(states.drag_m2_kg[0], by_decay))
+        errors = real.against_history(Propagator(atmosphere=STANDARD), instant, start, drag, seconds, states)
         case, note = (
             f"{states.name}, {states.duration_days:.1f} days",
             real.LEFT_OUT.removesuffix(".").replace("The", "the", 1),

@@ -49,7 +49,7 @@ _MEANINGS = {
     "time_system": ("TIME_SYSTEM", ("UTC",)),
     "frame": ("REF_FRAME", ("TEME", "TEMEOFDATE", "TEME OF DATE", "TEMEOFEPOCH")),
 }
-COLUMNS = Columns(_SPELLINGS, frozenset(list(_SPELLINGS)[4:13]))
+COLUMNS = Columns(_SPELLINGS, frozenset([*list(_SPELLINGS)[4:13], "microseconds"]))
 
 
 def check_headings(line: str, delimiter: str) -> None:

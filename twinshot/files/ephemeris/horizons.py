@@ -21,7 +21,7 @@ _VECTOR, _ELEMENTS = ("X", "Y", "Z", "VX", "VY", "VZ"), ("A", "EC", "IN", "OM", 
 
 def _unwrapped(text: str) -> str:
     """The table within the JSON that Horizons' API gives by default."""
-    if not re.match(r'\s*\{\s*"', text):
+    if not re.search(r'"(result|signature)"\s*:', text):
         return text
     try:
         answer = json.loads(text)
