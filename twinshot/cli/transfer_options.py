@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-from dataclasses import replace
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
@@ -15,6 +14,7 @@ from twinshot.cli.model_options import AtmosphereOptions
 from twinshot.cli.options import Options, Text, numbers_in, option
 
 if TYPE_CHECKING:
+    from ocp.astro.atmosphere import Atmosphere
     from ocp.astro.elements import Orbit
     from ocp.astro.spacecraft import Spacecraft
     from ocp.astro.transfer import CircularOrbit, Transfer
@@ -85,9 +85,9 @@ class ModelOptions(FloorOptions, AtmosphereOptions):
     def needs_gauss(self) -> bool:
         return str(self.model).lower() == "gauss" or self.eclipse or self.duty_cycle < 1
 
-    def model_settings(self) -> dict[str, Any]:
+    def model_settings(self, air: Atmosphere | None = None) -> dict[str, Any]:
         """As keywords for a transfer, a matrix or a tour."""
-        return {"model": self.model and self.model.lower(), "eclipse": self.eclipse, "atmosphere": self.air()}
+        return {"model": self.model and self.model.lower(), "eclipse": self.eclipse, "atmosphere": air or self.air()}
 
 
 class TransferOptions(ModelOptions):
@@ -124,20 +124,22 @@ class TransferOptions(ModelOptions):
     raan_turns: int | None = option("Whole turns added to the short node gap. Without it: the cheaper way round.", "N")
     no_j2: bool = option("Switch off the drift of the nodes.", "", False)
 
-    def problem(self) -> Transfer:
+    def problem(self, air: Atmosphere | None = None) -> Transfer:
         from ocp.astro.earth import EARTH, Earth
         from ocp.astro.transfer import Transfer
 
         self.require("from_", "to", "mass", "thrust", "isp")
+        air = air or self.air()
+        is_dated = self._is_gauss() or air.weather is not None
         return Transfer(
             self.spacecraft(),
-            *self._orbits(),
+            *self._orbits(is_dated),
             duration_days=self.days,
             min_altitude_km=self.floor_km(),
             raan_turns=self.raan_turns,
             earth=Earth(j2=0) if self.no_j2 else EARTH,
-            **self.model_settings(),
-            epoch=self._departure_time() if self._is_gauss() or self.space_weather else None,
+            **self.model_settings(air),
+            epoch=self._departure_time() if is_dated else None,
         )
 
     def _is_gauss(self) -> bool:
@@ -173,13 +175,10 @@ class TransferOptions(ModelOptions):
         when = f", at {self.objects.epoch:%Y-%m-%d %H:%M} UTC" if self.objects.epoch else ""
         return [f"{names}, in {self.catalog.name}{when}"]
 
-    def _orbits(self) -> list[CircularOrbit | Orbit]:
+    def _orbits(self, is_dated: bool) -> list[CircularOrbit | Orbit]:
         given = {"--from": str(self.from_), "--to": str(self.to)}
         ids = self._ids()
-        if not ids and (
-            self.catalog is not None
-            or (self.epoch is not None and not (self.uses_epoch or self._is_gauss() or self.space_weather))
-        ):
+        if not ids and (self.catalog is not None or (self.epoch is not None and not (self.uses_epoch or is_dated))):
             raise InputError(
                 "--catalog and --epoch go with catalogue numbers, as in --catalog debris.tle --from 36083 --to 35806. "
                 "--epoch also goes with --eclipse and --space-weather."
@@ -215,15 +214,10 @@ class TransferOptions(ModelOptions):
         }
         everything = {**saved, **saved_too, **limits, **self.flags_for(transfer)}
         taken = {name: value for name, value in everything.items() if name not in self.model_fields_set}
-        if self.names_its_air:
-            is_dated = self.space_weather or transfer.model == "gauss"
-            return self.model_copy(update=taken | ({} if is_dated else {"epoch": self.epoch})).problem()
-        if transfer.air.weather:  # the date goes with the saved air, and needs no other reason
-            stated = self.model_copy(
-                update=taken | {"epoch": (self.epoch or taken["epoch"]) if transfer.model == "gauss" else None}
-            ).problem()
-            return replace(stated, epoch=self.epoch or transfer.epoch, atmosphere=transfer.atmosphere)
-        return replace(self.model_copy(update=taken).problem(), atmosphere=transfer.atmosphere)
+        air = self.air() if self.names_its_air else transfer.atmosphere
+        if transfer.model != "gauss" and not air.weather:  # the saved date was only for the saved air
+            taken.pop("epoch", None)
+        return self.model_copy(update=taken).problem(air)
 
 
 def _orbit_in(text: str, flag: str) -> CircularOrbit | Orbit:

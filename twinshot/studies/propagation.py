@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import logging
-import math
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -20,22 +18,17 @@ from ocp.astro.atmosphere import STANDARD, Atmosphere
 from ocp.astro.earth import EARTH, SECONDS_PER_DAY, Earth
 from ocp.astro.elements import Orbit, elements_from_state, period_s
 from ocp.astro.ephemeris import Ephemeris
-from ocp.dates import parse_flight_epoch
 from ocp.errors import InputError, checked_number, unknown_name
 from ocp.solution import html_summary
 from ocp.statement import Array
 from twinshot.studies.reentry import Reentry
-from twinshot.studies.starting import ASSUMED, GIVEN, MOST_DRAG_M2_KG, Drag, first_index, fitted_drag, own_drag
+from twinshot.studies.starting import set_out
 from validation.history import against_history
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-log = logging.getLogger("twinshot")
-
-FORCES = ("j2", "drag")
-TYPICAL_DRAG_M2_KG = 0.022  # a drag coefficient of 2.2 and 0.01 m²/kg
 _DEFAULT_SAMPLES = 20_000
 _MOST_SAMPLES = 5_000_000
 
@@ -176,34 +169,9 @@ def propagate(
         samples = int(checked_number("The number of samples", samples, within=(2, _MOST_SAMPLES)))
     if not isinstance(atmosphere, Atmosphere):
         raise InputError(f"atmosphere must be an Atmosphere; got {atmosphere!r}.")
-    names = list(FORCES) if forces is None else [forces] if isinstance(forces, str) else list(forces)
-    if unknown := [name for name in names if name not in FORCES]:
-        raise unknown_name("force", unknown[0], FORCES)
-    if fit_days is not None and (isinstance(start, Orbit) or drag_m2_kg is not None or "drag" not in names):
-        raise InputError("A fit finds the drag from a file's history. Start from one, with drag on and no area given.")
-    moment = None if epoch is None else parse_flight_epoch(epoch)
-    if isinstance(start, Orbit):
-        moment, state = moment or (frames.utc_of(against.instants[0]) if against else None), start.state(earth)
-    else:
-        index = first_index(start, moment, fit_days is not None)
-        moment, state = frames.utc_of(start.instants[index]), start.of_date(index, earth)
-    orbit = Orbit.from_state(state[:3], state[3:], earth)
-    # A start above the ground is flown down, wherever its perigee lies.
-    if not np.linalg.norm(state[:3]) > earth.radius_km or orbit.semi_major_axis_km > 1e5:
-        orbit.refuse_if_unreal(earth)
-    size = Drag(math.nan)
-    if drag_m2_kg is not None:
-        size = Drag(
-            checked_number("The drag figure (m²/kg)", drag_m2_kg, within=(0, MOST_DRAG_M2_KG)), GIVEN, "as given"
-        )
-    elif isinstance(start, Ephemeris) and fit_days is not None:
-        size = fitted_drag(start, index, checked_number("The fit's days", fit_days, above=0), earth, atmosphere)
-    elif isinstance(start, Ephemeris) and "drag" in names:
-        size = own_drag(start, index, earth, atmosphere)
-    if math.isnan(size.m2_kg) and forces is not None and "drag" in names:
-        log.warning("Drag needs a mass and an area. With none given, 0.01 m²/kg and a coefficient of 2.2 are assumed.")
-        size = Drag(TYPICAL_DRAG_M2_KG, ASSUMED, "assumed")
-    has_j2, (drag, *origin) = "j2" in names, size if "drag" in names and size.m2_kg > 0 else Drag(0.0)
+    if epoch is None and against and isinstance(start, Orbit):
+        epoch = frames.utc_of(against.instants[0])
+    moment, state, has_j2, (drag, *origin) = set_out(start, epoch, forces, drag_m2_kg, fit_days, earth, atmosphere)
     model = earth if has_j2 else Earth(**vars(earth) | {"j2": 0.0})
     air = atmosphere if drag else None
     propagator = Propagator(model, air, form, tolerance, reentry_altitude_km, day=air.day_of(moment) if air else 0.0)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import logging
 import math
-from datetime import datetime
+from collections.abc import Iterable
+from datetime import date, datetime
 from typing import NamedTuple
 
 import numpy as np
@@ -13,12 +14,17 @@ from formulations.missions.flight.air_drag import fitted, sinking
 from ocp.astro import frames
 from ocp.astro.atmosphere import Atmosphere
 from ocp.astro.earth import SECONDS_PER_DAY, Earth
+from ocp.astro.elements import Orbit
 from ocp.astro.ephemeris import Ephemeris
 from ocp.astro.space_weather import day_number
-from ocp.errors import InputError
+from ocp.dates import parse_flight_epoch
+from ocp.errors import InputError, checked_number, unknown_name
+from ocp.statement import Array
 
 log = logging.getLogger("twinshot")
 
+FORCES = ("j2", "drag")
+TYPICAL_DRAG_M2_KG = 0.022  # a drag coefficient of 2.2 and 0.01 m²/kg
 MOST_DRAG_M2_KG = 1000.0
 GIVEN, ASSUMED, FROM_THE_FILE, FROM_THE_RECORD, FITTED, NONE = "given", "assumed", "file", "record", "fitted", "none"
 _MOST_FITTED_STATES = 120
@@ -33,7 +39,56 @@ class Drag(NamedTuple):
     origin: str = ""
 
 
-def first_index(start: Ephemeris, moment: datetime | None, is_forecast: bool) -> int:
+class Outset(NamedTuple):
+    epoch: datetime | None
+    state: Array  # in the equator of that date
+    has_j2: bool
+    drag: Drag
+
+
+def set_out(
+    start: Orbit | Ephemeris,
+    epoch: str | date | None,
+    forces: Iterable[str] | None,
+    drag_m2_kg: float | None,
+    fit_days: float | None,
+    earth: Earth,
+    atmosphere: Atmosphere,
+) -> Outset:
+    names = list(FORCES) if forces is None else [forces] if isinstance(forces, str) else list(forces)
+    if unknown := [name for name in names if name not in FORCES]:
+        raise unknown_name("force", unknown[0], FORCES)
+    if fit_days is not None and (isinstance(start, Orbit) or drag_m2_kg is not None or "drag" not in names):
+        raise InputError("A fit finds the drag from a file's history. Start from one, with drag on and no area given.")
+    moment = None if epoch is None else parse_flight_epoch(epoch)
+    if isinstance(start, Orbit):
+        state = start.state(earth)
+    else:
+        index = _first_index(start, moment, fit_days is not None)
+        moment, state = frames.utc_of(start.instants[index]), start.of_date(index, earth)
+    orbit = Orbit.from_state(state[:3], state[3:], earth)
+    # A start above the ground is flown down, wherever its perigee lies.
+    if (
+        not np.linalg.norm(state[:3]) > earth.radius_km
+        or orbit.semi_major_axis_km * (1 - orbit.eccentricity) > earth.radius_km
+    ):
+        orbit.refuse_if_unreal(earth)
+    size = Drag(math.nan)
+    if drag_m2_kg is not None:
+        size = Drag(
+            checked_number("The drag figure (m²/kg)", drag_m2_kg, within=(0, MOST_DRAG_M2_KG)), GIVEN, "as given"
+        )
+    elif isinstance(start, Ephemeris) and fit_days is not None:
+        size = _fitted_drag(start, index, checked_number("The fit's days", fit_days, above=0), earth, atmosphere)
+    elif isinstance(start, Ephemeris) and "drag" in names:
+        size = _own_drag(start, index, earth, atmosphere)
+    if math.isnan(size.m2_kg) and forces is not None and "drag" in names:
+        log.warning("Drag needs a mass and an area. With none given, 0.01 m²/kg and a coefficient of 2.2 are assumed.")
+        size = Drag(TYPICAL_DRAG_M2_KG, ASSUMED, "assumed")
+    return Outset(moment, state, "j2" in names, size if "drag" in names and size.m2_kg > 0 else Drag(0.0))
+
+
+def _first_index(start: Ephemeris, moment: datetime | None, is_forecast: bool) -> int:
     """The state nearest the epoch; for a forecast, the last that was known by then."""
     wanted = start.instants[0] if moment is None else frames.instants(frames.clock_of(moment))
     index = int(np.abs(start.instants - wanted).argmin())
@@ -45,7 +100,7 @@ def first_index(start: Ephemeris, moment: datetime | None, is_forecast: bool) ->
     return index
 
 
-def own_drag(start: Ephemeris, index: int, earth: Earth, atmosphere: Atmosphere) -> Drag:
+def _own_drag(start: Ephemeris, index: int, earth: Earth, atmosphere: Atmosphere) -> Drag:
     """By the latest record up to the start that gives it, or else by the first after it."""
     known = np.flatnonzero(~np.isnan(start.decay_km_day))
     known = known if len(known) else np.flatnonzero(~np.isnan(start.drag_m2_kg))
@@ -62,7 +117,7 @@ def own_drag(start: Ephemeris, index: int, earth: Earth, atmosphere: Atmosphere)
     return Drag(decay / unit, FROM_THE_RECORD, f"so that the decay is {whose}, {decay:.3g} km a day")
 
 
-def fitted_drag(start: Ephemeris, index: int, days: float, earth: Earth, atmosphere: Atmosphere) -> Drag:
+def _fitted_drag(start: Ephemeris, index: int, days: float, earth: Earth, atmosphere: Atmosphere) -> Drag:
     first = start.instants[index] - days * SECONDS_PER_DAY
     apart = max(_LEAST_APART_S, (start.instants[index] - max(first, start.instants[0])) / _MOST_FITTED_STATES)
     rows = [index]

@@ -19,6 +19,7 @@ class Search:
         self.brief, self.cloud, self.starts, self.visits = brief, brief.rough, brief.starts, brief.visits
         self.flight_days, self.stay_days = brief.flight_days, brief.stay_days
         self.is_usable, self.required = brief.cloud.is_above_floor, np.array(sorted(brief.required), int)
+        self.is_required = np.isin(np.arange(len(self.is_usable)), self.required).astype(int)
         self._prices: dict[tuple[str, int, float], tuple[Array, Array]] = {}
 
     @property
@@ -98,7 +99,7 @@ class Search:
             for parent, ((cost, objects, slots), stop) in enumerate(zip(beam, stops, strict=True)):
                 targets, table = self._prices[method, *stop]
                 is_new = (targets[:, None] != objects).all(axis=1)
-                missing = len(self.brief.required.difference(objects)) - np.isin(targets, self.required)
+                missing = len(self.brief.required.difference(objects)) - self.is_required[targets]
                 is_new &= missing < self.visits - leg
                 rows, columns = np.nonzero(np.isfinite(table[:, : latest - slots[-1]]) & is_new[:, None])
                 options.append(
@@ -114,9 +115,10 @@ class Search:
                 )
             costs, *indices = np.concatenate(options, axis=1)
             ends, targets, parents, to_go = (each.astype(int) for each in indices)
-            is_last, grown, share = leg == self.visits - 1, [], width / max(len(np.unique(to_go)), 1)
-            for end, left in np.unique(np.column_stack([ends, to_go]), axis=0):
-                here = np.flatnonzero((ends == end) & (to_go == left))
+            is_last, grown, share = leg == self.visits - 1, [], width / max(np.count_nonzero(np.bincount(to_go)), 1)
+            groups = ends * (self.visits + 1) + to_go
+            for group in np.flatnonzero(np.bincount(groups)):
+                here, end = np.flatnonzero(groups == group), group // (self.visits + 1)
                 seen: dict[object, int] = {}
                 kept = 0
                 for option in here[np.argsort(costs[here], kind="stable")]:

@@ -92,16 +92,17 @@ class Record:
     def _from_sgp4(self, epoch: datetime | None) -> Mean:
         assert epoch is not None and self.epoch is not None
         satellite = self.satellite
-        is_falling, rises = epoch > self.epoch and satellite.bstar >= 0, []
+        is_falling, sizes = epoch > self.epoch and satellite.bstar >= 0, []
         # SGP4's drag is a polynomial in time, which turns round past re-entry and runs wild backward.
         for share in np.linspace(0, 1, 9 if epoch != self.epoch else 1):
             error = satellite.sgp4(*julian_day(self.epoch + share * (epoch - self.epoch)))[0]
-            rises.append(satellite.am * satellite.radiusearthkm)
-            rise, is_down = rises[-1] - rises[0], error or not satellite.am * (1 - satellite.em) > 1
-            if (is_down and (is_falling or share == 0)) or (is_falling and satellite.bstar and rise > 0.01 * rises[0]):
+            sizes.append(satellite.am * satellite.radiusearthkm)
+            rise, is_down = sizes[-1] - sizes[0], error or not satellite.am * (1 - satellite.em) > 1
+            if (is_down and (is_falling or share == 0)) or (is_falling and satellite.bstar and rise > 0.01 * sizes[0]):
                 raise InputError(f"decayed: SGP4 has it re-enter before {epoch:%Y-%m-%d}")
-            has_turned = satellite.method == "n" and rises[0] + 0.5 < max(rises) > rises[-1] + 0.5
-            if not is_falling and (is_down or has_turned or rise > _MOST_RISE * rises[0]):
+            should_rise = satellite.method == "n" and (satellite.bstar > 0) == (epoch < self.epoch)
+            has_turned = should_rise and sizes[-1] < max(sizes) - 0.5
+            if not is_falling and (is_down or has_turned or rise > _MOST_RISE * sizes[0]):
                 raise InputError(
                     f"too far from its epoch: SGP4's drag does not reach from {self.epoch:%Y-%m-%d} to {epoch:%Y-%m-%d}"
                 )
