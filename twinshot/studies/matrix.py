@@ -20,7 +20,7 @@ from ocp.astro.atmosphere import STANDARD, Atmosphere
 from ocp.astro.spacecraft import Spacecraft
 from ocp.astro.transfer import DEFAULT_FLOOR_KM
 from ocp.budget import budget
-from ocp.errors import InputError, SolveError, checked_number, unknown_name
+from ocp.errors import InputError, SolveError, TimeLimitError, checked_number, unknown_name
 from ocp.files import write_atomically
 from twinshot.files.catalog.catalog import Catalog
 from twinshot.files.writing import csv_text
@@ -98,13 +98,17 @@ def matrix(
         if scheduler is None:  # compiles here, where Ctrl-C is heard, and not in a thread
             job.rows(np.arange(1))
         waiting = [index for index in range(count) if index not in chunks]
-        for index, content in run_chunks(job, waiting, threads, scheduler, job.is_compiled):
-            if store:
-                store.save(index, content)
-            chunks[index] = content
-            report(min(len(chunks) * job.chunk_size, job.pairs), job.pairs)
-            if len(chunks) < count:
-                spent.check(advice="Run it again to resume." if store else "Allow more time.")
+        advice = "Run it again to resume." if store else "Allow more time."
+        try:
+            for index, content in run_chunks(job, waiting, threads, scheduler, job.is_compiled):
+                if store:
+                    store.save(index, content)
+                chunks[index] = content
+                report(min(len(chunks) * job.chunk_size, job.pairs), job.pairs)
+                if len(chunks) < count:
+                    spent.check()
+        except TimeLimitError:
+            raise TimeLimitError(f"The time limit of {spent.time_limit_s:g} s was reached. {advice}") from None
     parts = [csv_text([job.columns]).encode(), *(chunks.pop(index) for index in range(count))]
     if store and out is not None:
         write_atomically(out, parts)

@@ -12,7 +12,7 @@ import numpy as np
 from formulations.missions.edelbaum.cloud import STATUSES, Cloud, statuses
 from formulations.missions.gauss.cloud import GaussCloud
 from ocp.astro.atmosphere import STANDARD
-from ocp.errors import InfeasibleError, SolveError
+from ocp.errors import InfeasibleError, SolveError, TimeLimitError
 from ocp.statement import Array
 from twinshot.files.writing import FORMAT, csv_text
 
@@ -115,6 +115,8 @@ class GaussJob(Job):
         for row, pair in enumerate(zip(departures.tolist(), targets.tolist(), strict=True)):
             try:
                 found = self.gauss.price(*pair, duration, self.max_days)
+            except TimeLimitError:  # which is no fault of this pair's, and must not be saved as one
+                raise
             except SolveError as error:
                 codes[row] = STATUSES.index("infeasible" if isinstance(error, InfeasibleError) else "failed")
                 continue

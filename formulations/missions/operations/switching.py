@@ -18,6 +18,7 @@ _LONGEST_CELL = math.radians(60)  # that holds one pulse
 _NEGLIGIBLE = 1e-4  # of a throttle
 _NARROW_GAP = math.radians(0.2)  # between an arc and the shadow, which the solvers round
 _ALL_THE_LIGHT = 0.998
+_NEAR, _SLIGHT = math.radians(25), 0.01  # a gap that may be closed; and that times the shorter arc, in radians
 
 
 class Switching(NamedTuple):
@@ -96,7 +97,17 @@ def _pulses(edges: Array, throttles: Array, has_ends: bool) -> Array:
 
 
 def _joined(arcs: Array) -> Array:
-    """With arcs that touch at both rows made one."""
-    is_apart = (arcs[:, 1:, 0] - arcs[:, :-1, 1] > 1e-9).any(axis=0)
-    count = arcs.shape[1]
-    return np.stack([arcs[:, np.append(True, is_apart)[:count], 0], arcs[:, np.append(is_apart, True)[:count], 1]], -1)
+    """With arcs that touch, or nearly, made one that is as long as both and has their centre."""
+    kept: list[Array] = []
+    for arc in arcs.transpose(1, 0, 2):
+        kept.append(arc)
+        while len(kept) > 1:
+            early, late = kept[-2:]
+            gaps, lengths = late[:, 0] - early[:, 1], np.hstack([np.diff(early), np.diff(late)])
+            holds = early[:, 0].max() < 1e-9, late[:, 1].min() > TURN - 1e-9  # to the shadow, or to the next turn
+            moved = gaps.mean() * lengths.mean(axis=0).min()
+            if gaps.max() > 1e-9 and (all(holds) or gaps.mean() > _NEAR or moved > _SLIGHT):
+                break
+            share = 0.0 if holds[0] else 1.0 if holds[1] else lengths[:, 1].sum() / (lengths.sum() + 1e-300)
+            kept[-2:] = [np.column_stack([early[:, 0] + share * gaps, late[:, 1] - (1 - share) * gaps])]
+    return np.stack(kept, axis=1) if kept else arcs
