@@ -16,7 +16,8 @@ import twinshot as ts
 from formulations.missions.flight.mean_elements import mean_elements, osculating_state
 from ocp.astro.elements import elements_from_state, period_s
 from ocp.astro.shadow import sun_direction
-from validation.misses import Miss
+from validation.gauss_replay import aimed_off
+from validation.misses import Miss, Target
 
 EARTH, CRAFT = ts.Earth(), ts.Spacecraft(150, 0.06, 1800)
 LEO = ts.Transfer(
@@ -108,3 +109,14 @@ def test_nothing_to_do_is_no_burn():
 def test_a_miss_still_unpacks_into_three():
     altitude, inclination, node = miss = pickle.loads(pickle.dumps(Miss(1.0, 2.0, None, 3.0)))
     assert (altitude, inclination, node, miss.eccentricity) == (1, 2, None, 3)
+
+
+def test_a_new_plan_aims_against_the_miss():
+    solution = ts.solve(replace(LEO, duration_days=6))
+    flight = ts.replay(solution).flown
+    ours, seconds = mean_elements(flight.states[-1], EARTH), flight.time_s[-1]
+    target = Target(LEO, seconds).nearest(ours, seconds)
+    higher = ours._replace(altitude_km=target.altitude_km + 3, apse=target.apse, pole=target.pole)
+    aim = aimed_off(solution, higher, target).target
+    assert (aim.semi_major_axis_km, aim.eccentricity) == pytest.approx((7077, 0.001), rel=1e-5)
+    assert aim.raan_deg > LEO.target.raan_deg + 0.03  # the lower orbit drifts faster, to the same node at arrival

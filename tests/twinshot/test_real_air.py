@@ -199,3 +199,17 @@ def test_a_campaign_in_dated_air_meets_its_deadline(weather):
     assert found.agree
     assert found.duration_days == pytest.approx(20, abs=0.1)
     assert found.checks[-1].best.lowering.epoch > lowering.epoch
+
+
+def test_an_answer_in_one_air_seeds_another(cli):
+    assert cli(f"solve {SMALL} --space-weather {WEATHER} --epoch 2026-03-01 --out dated.json").status == 0
+    for flags in ("--atmosphere standard", "--atmosphere exponential"):
+        seeded = cli(f"solve --seed dated.json --method indirect {flags} --json").json
+        assert seeded["duration_days"] == pytest.approx(cli(f"solve {SMALL} {flags} --json").json["duration_days"])
+
+
+def test_a_sweep_of_the_flux_says_what_the_sail_saves(cli):
+    rows = cli(f"sweep {SMALL} --to 350,51,-1 --sail-area 4 --days 8 --vary f107=70:250:2 --json").json["rows"]
+    assert [row["f107_sfu"] for row in rows] == [70, 250]
+    assert all(row["sail_saves_kg"] == row["no_sail_propellant_kg"] - row["propellant_kg"] > 0 for row in rows)
+    assert rows[0]["delta_v_km_s"] != pytest.approx(rows[1]["delta_v_km_s"], rel=0.01)

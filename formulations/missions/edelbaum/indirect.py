@@ -6,6 +6,8 @@ import math
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from formulations.indirect import records
 from formulations.indirect.multipoint.solver import solve_multipoint
 from formulations.indirect.solver import NOT_CONVERGED, TOLERANCE, solution_of, solve_indirect
@@ -13,6 +15,7 @@ from formulations.indirect.stepwise import Shot
 from formulations.indirect.workspace import workspace_for
 from formulations.missions.edelbaum.analytics import Analytics, analyse
 from formulations.missions.edelbaum.batch import analytic_seed, solve_legs
+from formulations.missions.edelbaum.cases import OWN_PARAMETERS
 from formulations.missions.edelbaum.direct import direct_way
 from formulations.missions.edelbaum.leg import legs_of
 from formulations.missions.edelbaum.leg_solver import SEEDS, TOO_SHORT
@@ -45,6 +48,9 @@ def indirect(transfer: Transfer, analytics: Analytics, neighbour: TransferSoluti
 
 def seeded(transfer: Transfer, analytics: Analytics, turns: int, seed: TransferSolution) -> TransferSolution:
     statement = statement_of(transfer, turns)
+    if seed.transfer.air.kind != transfer.air.kind:  # continuation runs between two sets of one formula's numbers
+        parameters = np.append(seed.statement.parameters[:OWN_PARAMETERS], transfer.air_numbers)
+        seed = replace(seed, statement=replace(seed.statement, model=statement.model, parameters=parameters))
     attempts: list[Attempt[Solution]] = [("in one shot", partial(solve_indirect, statement, seed))]
     if statement.has_numbers_of(seed.statement):
         attempts.append(("by multiple shooting", lambda: solve_multipoint([statement], [seed])[0]))

@@ -201,3 +201,15 @@ def test_a_long_drift_is_not_taken_for_thrust_in_the_guess():
     guess = from_edelbaum(replace(transfer, model="gauss"), lower_rung)
     assert guess.duration == pytest.approx(lower_rung.duration)
     assert guess.delta_v == pytest.approx(lower_rung.delta_v_km_s, rel=0.1)
+
+
+def test_the_direct_method_frees_its_weights_on_short_burns():
+    """A climb that changes the eccentricity for nothing, so that the optimum is almost flat."""
+    ends = (
+        ts.Orbit(7027.06, 0.004785, 86.4103, 259.3226, 68.374),
+        ts.Orbit(7079.38, 0.000782, 86.3792, 259.2749, 268.85),
+    )
+    transfer = ts.Transfer(
+        ts.Spacecraft(149.25, 0.06, 1800), *ends, duration_days=7.826, eclipse=True, epoch="2026-10-20"
+    )
+    assert ts.cross_check(transfer, ["indirect", "direct-collocation"]).agree
