@@ -11,7 +11,7 @@ _J2000_JULIAN_DAY = 2451545.0
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _SLASHED = re.compile(r"(\d{1,2})[/-](\d{1,2})[/-](\d{2,4})\b")
 _SPREADSHEET_ZERO = datetime(1899, 12, 30, tzinfo=UTC)
-_SERIALS = (21_097, 50_000)  # from the first satellite; a larger number is more likely a modified Julian date
+_SERIALS = (36_526, 50_000)  # 2000 to 2036; a smaller number may be a TLE's epoch, a larger a modified Julian date
 
 
 class AmbiguousError(InputError):

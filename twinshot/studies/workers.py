@@ -6,6 +6,7 @@ import contextlib
 import itertools
 import logging
 import math
+import multiprocessing
 import os
 import queue
 import signal
@@ -43,7 +44,7 @@ class Workers(contextlib.AbstractContextManager["Workers"]):
     """`count` includes this process. The others start when they are first needed."""
 
     def __init__(self, count: int) -> None:
-        self.count = count
+        self.count = 1 if multiprocessing.current_process().daemon else count  # which may start no others
         self._pool: Any = None
 
     def __enter__(self) -> Self:

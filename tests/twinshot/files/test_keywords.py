@@ -229,3 +229,9 @@ def test_lambert_says_how_many_revolutions_fit():
     with pytest.raises(ts.InfeasibleError, match="at most 3 do"):
         ts.lambert([7000, 0, 0], [0, 7100, 0], 20_000, revolutions=50)
     assert len(ts.lambert([7000, 0, 0], [0, 7100, 0], 20_000, revolutions=3)) == 2
+
+
+@pytest.mark.parametrize("text", ["26117.5", "61157"])
+def test_a_tles_epoch_or_a_modified_julian_date_is_no_serial(text):
+    with pytest.raises(ts.InputError, match="not a date"):
+        parse_epoch(text)
