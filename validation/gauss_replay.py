@@ -73,7 +73,11 @@ def aimed_off(solution: GaussSolution, ours: MeanElements, target: MeanElements)
     p, apse, inclination, node = (each[-1] for each in solution.setting.elements(path.states, path.time))
     angles = np.degrees([inclination, node, np.angle(apse)]).tolist()
     planned = MeanElements.of(Orbit(p / (1 - abs(apse) ** 2), abs(apse), *angles), earth)
-    aim = MeanElements(*(own - miss + other for own, miss, other in zip(planned, ours, target, strict=True)))
+    aim = MeanElements(
+        planned.altitude_km - ours.altitude_km + target.altitude_km,
+        planned.pole - ours.pole + target.pole,
+        planned.apse - ours.apse + target.apse,
+    )
     a, e = earth.radius_km + aim.altitude_km, aim.eccentricity
     a = max(a, (solution.setting.floor_km or 0) / (1 - e) + 1e-6)
     rates = secular_rates(

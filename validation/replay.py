@@ -173,7 +173,7 @@ def _replayed(solution: TransferSolution, correct: bool, flown: Callable[..., Re
             craft = replace(transfer.spacecraft, drag_coefficient=margin * transfer.spacecraft.drag_coefficient)
             latest = flown(solve(replace(transfer, spacecraft=craft)), latest.corrections + 1)
     best, plans = latest, 0
-    while correct and latest.miss and best.miss and (plans := plans + 1) <= _MOST_PLANS[str(transfer.model)]:
+    while correct and (miss := latest.miss) and best.miss and (plans := plans + 1) <= _MOST_PLANS[str(transfer.model)]:
         if isinstance(latest.solution, GaussSolution):
             # Trims need room. Where the engine runs almost all that it may, only a new plan can move the burns.
             if best.miss.over(allowed) <= 1:
@@ -187,7 +187,7 @@ def _replayed(solution: TransferSolution, correct: bool, flown: Callable[..., Re
                 ) from error
             latest = flown(planned, plans)
         elif best.miss.over(allowed) > 0.1:
-            latest = flown(_aimed_off(latest.solution, latest.miss), latest.corrections + 1)
+            latest = flown(_aimed_off(latest.solution, miss), latest.corrections + 1)
         else:
             break
         if latest.miss and latest.miss.over(allowed) < best.miss.over(allowed):

@@ -115,7 +115,7 @@ class Search:
                 )
             costs, *indices = np.concatenate(options, axis=1)
             ends, targets, parents, to_go = (each.astype(int) for each in indices)
-            is_last, grown, share = leg == self.visits - 1, [], width / max(np.count_nonzero(np.bincount(to_go)), 1)
+            is_last, grown, share = leg == self.visits - 1, [], width / max(len(np.flatnonzero(np.bincount(to_go))), 1)
             groups = ends * (self.visits + 1) + to_go
             for group in np.flatnonzero(np.bincount(groups)):
                 here, end = np.flatnonzero(groups == group), group // (self.visits + 1)
