@@ -8,7 +8,7 @@ from datetime import UTC, datetime, timedelta
 
 from ocp.astro.atmosphere import Atmosphere
 
-_CUSTOMARY = 0.2  # of the time left, as ESA's Space Debris Office quotes its forecasts
+_CUSTOMARY = 0.2  # of the time left
 
 
 @dataclass(frozen=True)

@@ -68,9 +68,8 @@ class Workers(contextlib.AbstractContextManager["Workers"]):
         def feed() -> None:
             for item in taken():
                 try:
-                    (
-                        future := self._pool.submit(_within, spent.seconds_left, spent.time_limit_s, work, item)
-                    ).exception()
+                    future = self._pool.submit(_within, spent.seconds_left, spent.time_limit_s, work, item)
+                    future.exception()  # waits
                 except RuntimeError as error:  # the pool is broken, or shut down
                     future = error
                 done.put((item, future))

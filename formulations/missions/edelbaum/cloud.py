@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
 
 from formulations.indirect.records import SOLVED
 from formulations.machine_code.jit import cores
+from formulations.missions.delays import delayed
 from formulations.missions.edelbaum.analytics import plans_for
 from formulations.missions.edelbaum.batch import solve_legs
 from formulations.missions.edelbaum.leg import legs_of
@@ -87,12 +88,6 @@ class Cloud:
         )
         return legs
 
-    def _on(self, day: float) -> Transfer:
-        epoch = self.template.epoch
-        return (
-            replace(self.template, epoch=epoch + timedelta(days=day)) if isinstance(epoch, datetime) else self.template
-        )
-
     def transfer(
         self, departure: int, target: int, day: float, duration: float | None, mass: float | None = None
     ) -> Transfer:
@@ -101,7 +96,13 @@ class Cloud:
             CircularOrbit(*map(float, (self.altitudes[k], self.inclinations[k], nodes[k]))) for k in (departure, target)
         )
         craft = replace(self.template.spacecraft, mass_kg=mass or self.template.spacecraft.mass_kg)
-        return replace(self._on(day), spacecraft=craft, departure=first, target=last, duration_days=duration)
+        return replace(
+            delayed(self.template, timedelta(day)),
+            spacecraft=craft,
+            departure=first,
+            target=last,
+            duration_days=duration,
+        )
 
     def price(self, legs: Array, method: str = "indirect", day: float = 0.0) -> Any:
         """A result record for each leg. One that starts or ends under the floor is TOO_SHORT, which is infeasible.
@@ -109,7 +110,7 @@ class Cloud:
         Where the air is dated, all leave `day` days after the epoch.
         """
         budget.current().check()
-        air = self._on(day).air_numbers
+        air = delayed(self.template, timedelta(day)).air_numbers
         results = np.zeros(len(legs), Price.dtype)
         results["outcome"] = TOO_SHORT
         is_legal = np.minimum(legs["from_altitude"], legs["to_altitude"]) >= legs["floor"]

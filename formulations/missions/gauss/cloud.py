@@ -6,12 +6,13 @@ import math
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
+from datetime import timedelta
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from formulations.missions.delays import delayed
 from formulations.missions.edelbaum.cloud import Cloud
 from formulations.missions.gauss.solve import priced
 from ocp.astro.elements import Orbit
@@ -78,14 +79,13 @@ class GaussCloud:
             angles = ([self.nodes[k], self.perigees[k]] + self.rates[:, k] * day) % 360
             return Orbit(*map(float, (self.sizes[k], self.eccentricities[k], self.circular.inclinations[k], *angles)))
 
-        old = self.template
+        old = delayed(self.template, timedelta(day))
         return replace(
             old,
             spacecraft=replace(old.spacecraft, mass_kg=mass or old.spacecraft.mass_kg),
             departure=orbit(departure),
             target=orbit(target),
             duration_days=duration,
-            epoch=old.epoch + timedelta(days=day) if isinstance(old.epoch, datetime) else None,
         )
 
     def price(self, departure: int, target: int, duration: float | None, most_days: float = math.inf) -> GaussSolution:

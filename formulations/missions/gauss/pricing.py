@@ -16,7 +16,7 @@ from ocp.errors import DearerError
 # A stage and its residuals; then the mesh is refined once, for the sum of its errors and for dips in km.
 _STEPS = ((2.0, 0.1, 1e-2, 4.0), (3.5, 0.05, 2e-3, 4.0), (5.0, 0.02, 1e-3, 3.0))
 _RESIDUALS = 2e-3
-_MARGINS = (1.15, 1.05, 1.02)  # the most by which the least time is seen to fall, from before each of those steps
+_MARGINS = (1.15, 1.05, 1.02)  # allowed for the least time to fall by, from before each of those steps
 _GAP = STATE_NAMES[INCLINED].index("raan_gap_deg")
 _SWITCHED = 0.1  # of those residuals, where the engine switches and Newton's method must start nearer
 

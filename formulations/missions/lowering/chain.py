@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import timedelta
 from typing import NamedTuple
 
 from scipy.optimize import brentq
 
+from formulations.missions.delays import delayed
 from formulations.missions.lowering.decay import Decay
 from formulations.missions.lowering.first_guess import sensible_duration_s, thrust_revolutions
 from formulations.missions.lowering.solve import solve_lowering
@@ -54,12 +55,7 @@ class Chain:
         )
 
     def _at(self, point: Point) -> Lowering:
-        epoch = self.lowering.epoch
-        return (
-            replace(self.lowering, epoch=epoch + timedelta(seconds=point.time_s))
-            if isinstance(epoch, datetime)
-            else self.lowering
-        )
+        return delayed(self.lowering, timedelta(seconds=point.time_s))
 
     def _drag_share(self, now: Point, altitude_km: float) -> float:
         return replace(

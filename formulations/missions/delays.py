@@ -1,0 +1,15 @@
+"""The same manoeuvre, begun later."""
+
+from dataclasses import replace
+from datetime import datetime, timedelta
+from typing import TypeVar
+
+from ocp.astro.lowering import Lowering
+from ocp.astro.transfer import Transfer
+
+Dated = TypeVar("Dated", Transfer, Lowering)
+
+
+def delayed(problem: Dated, by: timedelta) -> Dated:
+    """One that has no date stays as it is."""
+    return replace(problem, epoch=problem.epoch + by) if isinstance(problem.epoch, datetime) else problem
