@@ -206,7 +206,7 @@ def test_listed_objects_are_visited_and_mass_is_left_at_each(cli):
 
 def test_a_tour_of_all_the_objects_starts_at_one_of_them(catalog):
     ids = [each.id for each in catalog.objects[:3]]
-    assert sorted(ts.tour(few(catalog, 3), CRAFT, objects=ids, duration_days=150).objects) == ids
+    assert sorted(ts.tour(few(catalog, 3), CRAFT, objects=np.array(ids), duration_days=150).objects) == ids
 
 
 def test_a_worker_of_another_version_is_named(catalog, monkeypatch):

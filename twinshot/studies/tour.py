@@ -181,7 +181,7 @@ def _brief(
         return index
 
     usable = np.flatnonzero(cloud.is_above_floor)
-    listed = [objects] if isinstance(objects, str | numbers.Integral) else objects or ()
+    listed = [objects] if isinstance(objects, str | numbers.Integral) else () if objects is None else objects
     required = frozenset(map(position, listed)) - {None if start is None else position(start)}
     if visits is None and not required:
         raise InputError("Give the number of visits, or the objects to visit.")
