@@ -23,7 +23,7 @@ from ocp.astro.atmosphere import log_density_by
 from ocp.astro.averaged import DEGREE
 from ocp.astro.earth import SECONDS_PER_DAY
 from ocp.astro.forces import equinoctial_geometry, gauss_rates
-from ocp.astro.shadow import Shadow, shadow_of, sun_direction
+from ocp.astro.shadow import ROOTS, Shadow, shadow_of, sun_direction
 from ocp.astro.smooth_air import AIR_COUNTS, STANDARD_AIR
 from ocp.budget import preparation
 from ocp.problem import Problem
@@ -133,10 +133,10 @@ class Model:
         self.axes = ca.blockcat([[cosine, -sine, 0], [n.sense * sine, n.sense * cosine, 0], [0, 0, 1]]) @ axes
         self.sun = self.axes.T @ sun_direction(n.epoch + self.t)
 
-    def shadow(self, rounding: ca.SX) -> Shadow:
+    def shadow(self, rounding: ca.SX, roots: ca.SX | None = None) -> Shadow:
         if not self.variant.eclipse:
-            return Shadow(ca.SX(0), ca.SX(0), ca.SX(0))
-        return shadow_of(self.f, self.g, self.sun, self.numbers.radius / self.p, rounding)
+            return Shadow(ca.SX(0), ca.SX(0), ca.SX(0), ca.SX.zeros(ROOTS))
+        return shadow_of(self.f, self.g, self.sun, self.numbers.radius / self.p, rounding, roots)
 
     def drag_at(self, cosine: Any, sine: Any) -> ca.SX:
         """The radial, along-track and normal acceleration, in km/s per day, in air that turns with the Earth."""

@@ -1,11 +1,14 @@
 """The Sun's direction, and the arc of an orbit that lies in the Earth's shadow: a cylinder of its equatorial radius."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
 
+ROOTS = 6
 _DEGREE = math.pi / 180
 _HALVINGS = 10  # of the bracket round each edge, before Newton's method
 _SLIGHT = 0.01  # radians; a narrower shadow is too near its own peak for Newton's method, and a parabola serves
@@ -39,17 +42,18 @@ class Shadow(NamedTuple):
     middle: ca.SX
     half_width: ca.SX  # zero if there is none
     presence: ca.SX  # rises smoothly from 0 to 1 as a season begins
+    roots: ca.SX  # for the deepest point and each edge: the longitude, and how the equation that it solves bends there
 
 
-def shadow_of(f: ca.SX, g: ca.SX, sun: ca.SX, earth_size: ca.SX, rounding: ca.SX) -> Shadow:
-    """With exact first and second derivatives.
+def shadow_of(f: ca.SX, g: ca.SX, sun: ca.SX, earth_size: ca.SX, rounding: ca.SX, roots: ca.SX | None = None) -> Shadow:
+    """With exact first and second derivatives. Given this very shadow's `roots`, they cost far less.
 
     A season's shadow grows as a square root, whose derivative no integrator can pass. That corner is rounded while the
     depth is within the share `rounding` of its range on this orbit, on the side where that is narrower.
     """
     c, s = ca.SX.sym("c"), ca.SX.sym("s")
     values = [depth(f, g, sun, earth_size, c, s)]
-    for _ in range(2):
+    for _ in range(3):
         values.append(ca.jtimes(values[-1], ca.vertcat(c, s), ca.vertcat(-s, c)))
 
     def at(angle: ca.SX) -> list[ca.SX]:
@@ -65,11 +69,31 @@ def shadow_of(f: ca.SX, g: ca.SX, sun: ca.SX, earth_size: ca.SX, rounding: ca.SX
             angle, cosine, sine = angle + turn * step, along * cosine - across * sine, along * sine + across * cosine
         return angle
 
-    peak = bisected(ca.atan2(-sun[1], -sun[0]), math.pi / 2, 8, values[1], 1)
-    for _ in range(2):
-        _, slope, curvature = at(peak)
-        peak += ca.fmin(ca.fmax(slope / ca.fmax(-curvature, 0.02), -0.02), 0.02)
-    greatest, _, curvature = at(peak)
+    found: list[ca.SX] = []
+
+    def root_near(angle: ca.SX, newton: Callable[..., tuple[ca.SX, ca.SX]]) -> ca.SX:
+        """`newton` gives the step and the bend. From the root itself, one bent step is right to second order."""
+        if roots is None:
+            for _ in range(2):
+                step, bend = newton(*at(angle))
+                angle += step
+        else:
+            angle, bend = roots[len(found)], roots[len(found) + 1]
+            step = newton(*at(angle))[0]
+            angle += step * (1 + bend * step / 2)
+        found.extend([angle, bend])
+        return angle
+
+    def to_peak(_: ca.SX, slope: ca.SX, curvature: ca.SX, third: ca.SX) -> tuple[ca.SX, ca.SX]:
+        sharpness = ca.fmax(-curvature, 0.02)
+        return ca.fmin(ca.fmax(slope / sharpness, -0.02), 0.02), third / sharpness
+
+    def to_edge(side: int, value: ca.SX, slope: ca.SX, curvature: ca.SX, _: ca.SX) -> tuple[ca.SX, ca.SX]:
+        per_depth = side / ca.fmax(-side * slope, 1e-5)
+        return (value - level) * per_depth, curvature * per_depth
+
+    peak = root_near(bisected(ca.atan2(-sun[1], -sun[0]), math.pi / 2, 8, values[1], 1), to_peak)
+    greatest, _, curvature, _ = at(peak)
     limb = _limb(f, g, earth_size, ca.cos(peak), ca.sin(peak))
     width = rounding * limb * (1 - limb)
     share = ca.fmin(ca.fmax((greatest / width + _LEAD) / (1 + _LEAD), 0), 1)
@@ -78,13 +102,10 @@ def shadow_of(f: ca.SX, g: ca.SX, sun: ca.SX, earth_size: ca.SX, rounding: ca.SX
     slight = root * ca.sqrt(2 / ca.fmax(-curvature, 0.02))
     edges = []
     for side in (-1, 1):
-        edge = bisected(peak + side * 1.1, 1.1, _HALVINGS, values[0] - level, side)
-        for _ in range(2):
-            value, slope, _ = at(edge)
-            edge += side * (value - level) / ca.fmax(-side * slope, 1e-5)
+        edge = root_near(bisected(peak + side * 1.1, 1.1, _HALVINGS, values[0] - level, side), partial(to_edge, side))
         edges.append(ca.if_else(slight < _SLIGHT, peak + side * slight, edge))
     presence = share**3 * (10 - 15 * share + 6 * share**2)
-    return Shadow((edges[0] + edges[1]) / 2, (edges[1] - edges[0]) / 2, presence)
+    return Shadow((edges[0] + edges[1]) / 2, (edges[1] - edges[0]) / 2, presence, ca.vertcat(*found))
 
 
 def rounding_for(least: Any, change: Any) -> Any:

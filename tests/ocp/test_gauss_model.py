@@ -124,8 +124,23 @@ def test_the_shadow_is_a_cylinders(perigee_km, e, inclination, node, argp, month
     ]
     expected = ((positions @ sun < 0) & (np.linalg.norm(np.cross(positions, sun), axis=1) < EARTH.radius_km)).mean()
     size = EARTH.radius_km / setting.start[:1]
-    middle, half, _ = (np.array(value).ravel() for value in _SHADOW([*frame.apse[0], *frame.sun[0, :2], *size]))
+    middle, half, *_ = (np.array(value).ravel() for value in _SHADOW([*frame.apse[0], *frame.sun[0, :2], *size]))
     assert burns.time_share(frame.apse, middle - half, middle + half)[0] == pytest.approx(expected, abs=5e-4)
     assert burns.time_share(frame.apse, *burns.true_shadow(frame.apse, frame.sun, size).T)[0] == pytest.approx(
         expected, abs=2e-4
     )
+
+
+@pytest.mark.parametrize("sun", [(0.9, 0.2), (-0.3, 0.5), (0.1, -0.42), (0.3, 0.28)])
+def test_a_shadow_from_its_roots_has_the_same_derivatives(sun):
+    roots, point = ca.SX.sym("root", 6), [0.02, -0.01, *sun, 0.9]
+    shape = _SYMBOLS[0], _SYMBOLS[1], _SYMBOLS[2:4], _SYMBOLS[4], ca.SX(0.3)
+    found = ca.Function("found", [_SYMBOLS], [shadow_of(*shape).roots])(point)
+
+    def series(shadow):
+        edge = shadow.middle + shadow.half_width
+        return ca.Function("series", [_SYMBOLS, roots], [edge, *ca.hessian(edge, _SYMBOLS)])(point, found)
+
+    assert ca.Function("width", [_SYMBOLS], [shadow_of(*shape).half_width])(point) > 0
+    for quick, searched in zip(series(shadow_of(*shape, roots)), series(shadow_of(*shape)), strict=True):
+        assert np.array(quick) == pytest.approx(np.array(searched), rel=1e-3, abs=1e-6)

@@ -17,7 +17,7 @@ import casadi as ca
 
 from formulations.machine_code.equations import Equation, compile_functions
 from ocp.astro.gauss import DELTA_V, PARAMETER_NAMES, Parameters, Variant, dwell, leverage, model_of
-from ocp.astro.shadow import rounding_for
+from ocp.astro.shadow import ROOTS, Shadow, rounding_for
 from ocp.budget import preparation
 
 
@@ -37,12 +37,14 @@ class Easing(NamedTuple):
 # A point is the states, the costates, the duration, the fraction of it that has passed, and the step's length as one.
 STATES = 6
 THRESHOLD, EXIT, ENTRY, INPUTS = 7, 8, 9, 10  # in z
-# Where the numbers sit: the parameters, the easing, z, the threshold with the duty cycle's multiplier, and A's series.
+# Where the numbers sit: the parameters, the easing, z, what needs no derivatives (the point's last two, and the
+# shadow's roots), the threshold with the duty cycle's multiplier, and A's series.
 DUTY_CYCLE = Parameters._fields.index("duty_cycle")
 EASING = len(PARAMETER_NAMES)
 SOFTNESS, CAP, DUTY_GIVE = (EASING + Easing._fields.index(name) for name in ("softness", "cap", "duty_give"))
 Z = EASING + len(Easing._fields)
-RAISED = Z + INPUTS
+HELD = Z + INPUTS
+RAISED = HELD + 2 + ROOTS
 VALUE = RAISED + 1
 GRADIENT = VALUE + 1
 HESSIAN = GRADIENT + INPUTS
@@ -56,6 +58,8 @@ class Integrand(NamedTuple):
     at_edge: int  # A's integrand, its gradient by z, and its derivative by longitude
     on_full: int  # in lanes: the integrand, its gradient and its Hessian's lower triangle, with the throttle at its cap
     on_ramp: int
+    full_slopes: int  # the same without the Hessian, which only sensitivities need
+    ramp_slopes: int
     full_share: int  # in lanes: the engine's share of the revolution, and its derivative by the threshold
     ramp_share: int
 
@@ -78,21 +82,22 @@ def integrand() -> Integrand:
     gain, time = ca.sqrt(squared) - threshold, dwell(f, g, cosine, sine)
     full, ramp = time * cap * (softness * cap / 2 - gain), -time * gain**2 / (2 * softness)
     either = ca.if_else(gain > softness * cap, full, ca.if_else(gain > 0, ramp, 0))
-    series, shares = [], []
+    series, slopes, shares = [], [], []
     for term in (weight * full, weight * ramp):
         hessian, gradient = ca.hessian(term, z)
         triangle = [hessian[row, column] for row in range(EXIT) for column in range(row + 1)]
         series.append(Equation(ca.vertcat(term, gradient, *triangle), False, in_lanes=True))
+        slopes.append(Equation(ca.vertcat(term, gradient), False, in_lanes=True))
         shares.append(Equation(ca.vertcat(gradient[-1], hessian[-1, -1]), False, in_lanes=True))
     primer = Equation(ca.vertcat(squared, by_longitude(squared), by_longitude(by_longitude(squared))), False)
     at_edge = Equation(ca.vertcat(either, ca.gradient(either, z), by_longitude(either)), False)
-    return Integrand(*compile_functions(source, numbers, [primer, at_edge, *series, *shares], longest=10**6))
+    return Integrand(*compile_functions(source, numbers, [primer, at_edge, *series, *slopes, *shares], longest=10**6))
 
 
 class Equations(NamedTuple):
     """Addresses of functions of a point."""
 
-    inputs: int  # z
+    inputs: int  # z, and the numbers that are held
     flow: int  # the rates by the fraction of the duration, with sensitivities
     hamiltonian: int  # H, with sensitivities
 
@@ -105,14 +110,24 @@ def equations_of(variant: Variant) -> Equations:
     easing, series = Easing(*map(ca.SX.sym, Easing._fields)), ca.SX.sym("series", NUMBERS - Z)
     numbers = ca.vertcat(model.parameters, *easing, series)
     step, rounding = ca.SX.sym("step"), ca.SX.sym("rounding")
-    shadow = model.shadow(rounding)
-    lit = shadow.middle + ca.vertcat(shadow.half_width, 2 * math.pi - shadow.half_width)
-    z = ca.vertcat(model.f, model.g, model.from_local.T @ costates[:DELTA_V], easing.price + costates[DELTA_V], lit)
+
+    def z_in(shadow: Shadow) -> ca.SX:
+        lit = shadow.middle + ca.vertcat(shadow.half_width, 2 * math.pi - shadow.half_width)
+        weights = model.from_local.T @ costates[:DELTA_V]
+        return ca.vertcat(model.f, model.g, weights, easing.price + costates[DELTA_V], lit)
+
+    def at(fraction: ca.SX, step: ca.SX, *expressions: ca.SX) -> list[ca.SX]:
+        values = [duration * fraction, rounding_for(easing.least_rounding, easing.rounding_rate * step)]
+        return ca.substitute(list(expressions), [model.t, rounding], values)
+
+    searched = model.shadow(rounding)
+    (inputs,) = at(fraction, step, ca.vertcat(z_in(searched), fraction, step, searched.roots))
+    z = z_in(model.shadow(rounding, numbers[HELD + 2 : RAISED]))
     gradient, hessian = (
         numbers[GRADIENT:HESSIAN],
         ca.tril2symm(ca.tril(ca.reshape(numbers[HESSIAN:], INPUTS, INPUTS).T)),
     )
-    change = z - numbers[Z:RAISED]
+    change = z - numbers[Z:HELD]
     # The change is zero in value, so each series is cut off after the last term that its derivative needs.
     mean = numbers[VALUE] + ca.dot(gradient, change)
     unpowered = easing.time_weight + ca.dot(costates[:DELTA_V], model.unpowered)
@@ -120,12 +135,8 @@ def equations_of(variant: Variant) -> Equations:
     seeds = ca.vertcat(1, mean, model.acceleration * (gradient + hessian @ change))
     slopes = ca.jtimes(ca.vertcat(unpowered, model.acceleration, z), both, seeds, True)
     flow = ca.vertcat(duration * slopes[STATES:], -duration * slopes[:STATES], 0, 1, 0)
-    z, flow, value = ca.substitute(
-        [z, flow, unpowered + model.acceleration * mean],
-        [model.t, rounding],
-        [duration * fraction, rounding_for(easing.least_rounding, easing.rounding_rate * step)],
-    )
-    equations = [Equation(z, False), Equation(flow, True), Equation(value, True)]
+    flow, value = at(numbers[HELD], numbers[HELD + 1], flow, unpowered + model.acceleration * mean)
+    equations = [Equation(inputs, False), Equation(flow, True), Equation(value, True)]
     return Equations(*compile_functions(ca.vertcat(both, duration, fraction, step), numbers, equations, longest=10**6))
 
 

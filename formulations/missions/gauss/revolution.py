@@ -51,6 +51,8 @@ class Revolution(Record):
     at_edge: int
     on_full: int
     on_ramp: int
+    full_slopes: int
+    ramp_slopes: int
     full_share: int
     ramp_share: int
     numbers: Annotated[Array, NUMBERS]
@@ -251,8 +253,8 @@ def evaluate(orbit: Revolution, equation: int, point: Array, result: Array, bloc
     numbers = orbit.numbers
     last_threshold = numbers[RAISED]
     call(orbit.inputs, point, numbers, orbit.sums, 0)
-    for row in range(INPUTS):
-        if not abs(orbit.sums[row]) < 1e9:
+    for row in range(RAISED - Z):
+        if row < INPUTS and not abs(orbit.sums[row]) < 1e9:
             return 1
         numbers[Z + row] = orbit.sums[row]
     numbers[RAISED] = numbers[Z + THRESHOLD]
@@ -262,13 +264,16 @@ def evaluate(orbit: Revolution, equation: int, point: Array, result: Array, bloc
     _find_arcs(orbit)
     if numbers[DUTY_CYCLE] < 1:
         _keep_duty_cycle(orbit, last_threshold)
-    _sum_over_arcs(orbit, orbit.on_full, orbit.on_ramp, _SUMS)
+    if blocks:
+        _sum_over_arcs(orbit, orbit.on_full, orbit.on_ramp, _SUMS)
+    else:
+        _sum_over_arcs(orbit, orbit.full_slopes, orbit.ramp_slopes, 1 + EXIT)
     for index in range(VALUE, NUMBERS):
         numbers[index] = 0.0
     numbers[VALUE] = orbit.sums[0]
     for row in range(EXIT):
         numbers[GRADIENT + row] = orbit.sums[1 + row]
-        for column in range(row + 1):
+        for column in range(row + 1 if blocks else 0):
             numbers[HESSIAN + row * INPUTS + column] = orbit.sums[1 + EXIT + row * (row + 1) // 2 + column]
     if is_shaded:
         _add_shadow_edges(orbit)
