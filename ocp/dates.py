@@ -11,7 +11,7 @@ _J2000_JULIAN_DAY = 2451545.0
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _SLASHED = re.compile(r"(\d{1,2})[/-](\d{1,2})[/-](\d{2,4})\b")
 _SPREADSHEET_ZERO = datetime(1899, 12, 30, tzinfo=UTC)
-_SERIALS = (36_526, 50_000)  # 2000 to 2036; a smaller number may be a TLE's epoch, a larger a modified Julian date
+SERIALS = (36_526, 50_000)  # 2000 to 2036; a smaller number may be a TLE's epoch, a larger a modified Julian date
 
 
 class AmbiguousError(InputError):
@@ -33,10 +33,7 @@ def parse_epoch(value: str | date, order: str | None = None) -> datetime:
     A leap second counts as the last instant of its day, which is the nearest that a datetime holds.
     """
     text = value.isoformat() if isinstance(value, date) else str(value).strip().upper().removesuffix("UTC").strip()
-    if (
-        re.fullmatch(r"\d{5}([.,]\d*)?", text)
-        and _SERIALS[0] <= (serial := float(text.replace(",", "."))) < _SERIALS[1]
-    ):
+    if re.fullmatch(r"\d{5}([.,]\d*)?", text) and SERIALS[0] <= (serial := float(text.replace(",", "."))) < SERIALS[1]:
         return _SPREADSHEET_ZERO + timedelta(milliseconds=round(serial * 86_400_000))
     if slashed := _SLASHED.match(text):
         first, second, year = map(int, slashed.groups())
@@ -59,6 +56,8 @@ def parse_epoch(value: str | date, order: str | None = None) -> datetime:
         text = re.sub(r"^(\d{4})-[A-Z]+-", rf"\1-{number}-", text)
     text = re.sub(r"^(\d{1,2})\.(\d{1,2})\.(\d{4})", r"\3-\2-\1", text)
     text = re.sub(r"^(\d{4})[/.-](\d{1,2})[/.-](\d{1,2})", lambda m: f"{m[1]}-{m[2]:0>2}-{m[3]:0>2}", text)
+    if decimal := re.fullmatch(r"(\d{4}-\d\d-\d\d|\d{4}-\d{3})[.,](\d+)", text):  # of a day, as astronomers write it
+        return parse_epoch(decimal[1]) + timedelta(days=float(f"0.{decimal[2]}"))
     text = re.sub(r"[ T]+(\d):", r"T0\1:", text)
     try:
         if day_of_year := re.match(r"(\d{4})-(\d{3})(?!\d)", text):

@@ -11,7 +11,7 @@ import numpy as np
 import twinshot as ts
 from ocp.astro import frames
 from ocp.dates import julian_day
-from twinshot.files.catalog.catalog import read_entries
+from twinshot.files.catalog.entries import read_entries
 from twinshot.files.catalog.records import Record
 from twinshot.files.ephemeris.reading import ephemeris_of
 

@@ -56,7 +56,7 @@ class Ephemeris:
     def of_date(self, row: int, earth: Earth, instant: float | None = None) -> Array:
         """A state in the equator of its own date, or of `instant`, to fly under J2.
 
-        SGP4 leaves out J2's terms in the eccentricity, so its state has the wrong energy, by up to 100 km of size.
+        SGP4 leaves out J2's terms in the eccentricity, so its state has the wrong energy, by tens of km of size.
         The speed is set so that the mean motion is the record's.
         """
         turn = frames.rotation_to(frames.OF_DATE, self.instants[row] if instant is None else instant)

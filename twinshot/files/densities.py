@@ -3,10 +3,12 @@
 import os
 import re
 from collections.abc import Iterator
+from itertools import pairwise
 
 from ocp.astro.atmosphere import Atmosphere
 from ocp.errors import InputError
-from twinshot.files.tables import Columns, find_header, read_table
+from twinshot.files.headings import Columns
+from twinshot.files.tables import find_header, read_table
 from twinshot.files.text import log, read_text
 
 _NUMBER = r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?"
@@ -18,19 +20,16 @@ _COLUMNS = Columns(
         "density": ("densitykgm3", "densitykgm", "density", "rhokgm3", "rho0kgm3", "rho", "rhokgm", "dens"),
     },
     frozenset(("altitude_km", "density")),
+    {"km": ("altitude_km",), "kg/m³": ("density",)},
 )
+_OTHER_QUANTITY = re.compile(
+    r"pressure|temperature|g/cm.?|g_cm.?|slug|lbm?[/_]ft.?|\b(Pa|mi|miles|ft)\b", re.IGNORECASE
+)
+_MOST_RISE = 10  # of the density, from one altitude to the next
 
 
 def _named_rows(text: str, header: tuple[int, str]) -> Iterator[tuple[float, float]]:
-    for row, (place, fields) in enumerate(read_table(text, *header, _COLUMNS)):
-        units = [re.sub(r"[^a-z/]", "", fields.get(name, "?").lower()) for name in ("altitude_km", "density")]
-        units[0] = units[0] or "km"  # which the table's reader takes off a cell
-        if row == 0 and not re.fullmatch(_NUMBER, fields.get("altitude_km", "")) and all(units):
-            if units[0] != "km" or units[1] not in ("kg/m", "kgm"):
-                raise InputError(
-                    f"{place} gives the units {fields['altitude_km']} and {fields['density']}. Use km and kg/m³."
-                )
-            continue
+    for place, fields in read_table(text, *header, _COLUMNS):
         try:
             yield float(fields.get("fault") or fields["altitude_km"]), float(fields["density"])
         except (KeyError, ValueError):
@@ -38,12 +37,16 @@ def _named_rows(text: str, header: tuple[int, str]) -> Iterator[tuple[float, flo
 
 
 def _plain_rows(text: str) -> Iterator[tuple[float, float]]:
-    has_begun = False
-    for number, whole in enumerate(text.split("\n"), 1):
+    has_begun, lines = False, text.split("\n")
+    for number, whole in enumerate(lines, 1):
         line = whole.split("#")[0].replace('"', "").strip()
         # A comma marks decimals only where something else parts the columns.
         cells = [cell.strip() for cell in re.split(r"[;\t|]" if re.search(r"[;\t|]", line) else r"\s*,\s*|\s+", line)]
+        if len(line.split()) > 1 and all(re.fullmatch(_NUMBER, cell) for cell in line.split()):
+            cells = line.split()
         if len(cells) >= 2 and all(re.fullmatch(_NUMBER, cell) for cell in cells[:2]):
+            if not has_begun:
+                _refuse_other_headings([each for each in lines[: number - 1] if each.strip()][-2:])
             if not has_begun and len(list(filter(None, cells))) > 2:
                 log.warning(
                     "The density table has %d columns and no headings that name them, so the first is taken as the "
@@ -56,12 +59,27 @@ def _plain_rows(text: str) -> Iterator[tuple[float, float]]:
             raise InputError(f"line {number} needs an altitude and a density; got {line[:60]!r}.")
 
 
+def _refuse_other_headings(lines: list[str]) -> None:
+    """The lines just above the numbers may say that those are something else."""
+    for line in lines:
+        fault = _COLUMNS.misfit(re.split(r"[,;\t|]|(?<=\S) +(?=[^\s(\[])", line.lstrip("# ")))
+        other = None if re.search(r"kg[/_ ]?m", " ".join(lines), re.IGNORECASE) else _OTHER_QUANTITY.search(line)
+        if fault or (other and len(line.split()) < 7):  # a longer line is prose
+            cause = fault or f"its headings speak of {other and other[0]}"
+            raise InputError(f"{cause}. Give the columns altitude_km and density_kg_m3, in those units.")
+
+
 def read_densities(path: str | os.PathLike[str]) -> Atmosphere:
     """Altitude in km and density in kg/m³: the columns so named, or else the first two."""
     text = re.sub("ρ", "rho", read_text(path), flags=re.IGNORECASE)
+    text = re.sub(r"(geometric|mass|total|air|atmospheric|neutral)[ _]+(?=alt|height|dens)", "", text, flags=re.I)
     if not find_header(text, _COLUMNS):  # its columns may be parted by blanks
         tabbed = re.sub(r"(?<=\S) +(?=[^\s(\[])", "\t", re.sub(r"^[ #]+(?=\S)", "", text, flags=re.MULTILINE))
-        text = tabbed if find_header(tabbed, _COLUMNS) else text
+        tabbed = re.sub(r"(?<=[)\]]) +(?=[(\[])", "\t", tabbed)
+        lines, found = [line.strip() for line in tabbed.split("\n")], find_header(tabbed, _COLUMNS)
+        # A title in prose may hold the same words, but hardly one for each column.
+        if found and any(line.count("\t") == lines[found[0]].count("\t") for line in lines if line[:1].isdigit()):
+            text = tabbed
     try:
         rows = list(_named_rows(text, header) if (header := find_header(text, _COLUMNS)) else _plain_rows(text))
         used = (
@@ -71,6 +89,10 @@ def read_densities(path: str | os.PathLike[str]) -> Atmosphere:
             raise InputError(
                 f"{used} go above 5000 km or 2 kg/m³. Name the columns altitude_km and density_kg_m3, in those units."
             )
-        return Atmosphere.from_table([row[0] for row in rows], [row[1] for row in rows])
+        air = Atmosphere.from_table([row[0] for row in rows], [row[1] for row in rows])
+        for (low, thin), (high, thick) in pairwise(sorted(rows)):
+            if thick > _MOST_RISE * thin:
+                raise InputError(f"its density rises steeply from {low:g} to {high:g} km. Check those two rows.")
+        return air
     except InputError as error:
         raise InputError(f"Cannot use {path}: {error}") from None

@@ -12,13 +12,14 @@ from typing import Any
 from ocp.astro.bodies import SUN_MU_KM3_S2, SmallBody, day_of
 from ocp.astro.earth import SECONDS_PER_DAY
 from ocp.astro.elements import AU_KM
-from ocp.dates import parse_epoch
+from ocp.dates import SERIALS, date_order, parse_epoch
 from ocp.errors import InputError
-from twinshot.files.tables import Columns, Entries, find_header, read_table
+from twinshot.files.headings import Columns
+from twinshot.files.tables import Entries, find_header, read_table
 from twinshot.files.text import log, read_text
 
 _NAMES = {
-    "full_name": ("fullname", "targetname"),
+    "full_name": ("fullname", "targetname", "designationandname"),
     "name": ("name",),
     "number": ("number", "pdes", "des"),
     "id": ("id",),
@@ -37,11 +38,22 @@ _NUMBERS = {
     "epoch": ("epoch", "epochjd"),
     "epoch_mjd": ("epochmjd", "epochmjdtt", "epochmjdtdb"),
 }
-_COLUMNS = Columns(_NAMES | _NUMBERS | {"equinox": ("equinox",)}, frozenset(_NUMBERS))
+# The keywords that change what the numbers mean: their spellings, the values that we honour, and those in words.
+_MEANINGS = {
+    "equinox": (("equinox",), r"J?2000(\.0)?", "J2000"),
+    "frame": (("refframe", "frame", "referenceframe", "refplane"), r"(?!.*(DATE|1950)).*ECLIP.*", "the J2000 ecliptic"),
+    "centre": (("centername", "center", "centre"), r"SUN.*|HELIOCENTRIC|(500@)?10", "the Sun"),
+}
+_COLUMNS = Columns(
+    _NAMES | _NUMBERS | {"epoch_cal": ("epochcal",)} | {name: each[0] for name, each in _MEANINGS.items()},
+    frozenset(_NUMBERS),
+    {"au": ("a", "q"), "degrees": ("i", "node", "argp", "anomaly")},
+)
 _MPC_FIELDS = {"anomaly": (26, 35), "argp": (37, 46), "node": (48, 57), "i": (59, 68), "e": (70, 79), "a": (92, 103)}
 _MPC_LINE = re.compile(r"^\S.{25}([ \d]{3}\.\d{5}  ){2}.*", re.MULTILINE)
 _COMET_FIELDS = {"q": (30, 39), "e": (41, 49), "argp": (51, 59), "node": (61, 69), "i": (71, 79)}
 _COMET_LINE = re.compile(r"^.{4}[PCDXIA].{7}  \d{4} \d\d [ \d]\d\.\d{4} .*", re.MULTILINE)
+_DATES = ("epoch_mjd", "epoch", "epoch_cal", "perihelion")
 _FEW_DIGITS = 5  # the SBDB's lookup rounds to three or four unless it is asked for full precision
 _DIGITS = "0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz"
 
@@ -50,7 +62,9 @@ def read_small_body(path: str | os.PathLike[str], *, id: str | int | None = None
     """`id` is a number, a name or a designation; a file of one body needs none. Of its records the newest counts."""
     text = read_text(path)
     try:
-        entries = [(place, fields) for place, fields in _entries(text) if id is None or _is_called(fields, str(id))]
+        every = list(_entries(text))
+        order = date_order(str(fields.get(name)) for _, fields in every for name in _DATES)
+        entries = [(place, fields) for place, fields in every if id is None or _is_called(fields, str(id))]
     except InputError as error:
         raise InputError(f"Cannot read {path}: {error}") from None
     if not entries:
@@ -62,7 +76,7 @@ def read_small_body(path: str | os.PathLike[str], *, id: str | int | None = None
     bodies = []
     for place, fields in entries:
         try:
-            bodies.append(_body(fields))
+            bodies.append(_body(fields, order))
         except InputError as error:
             raise InputError(f"{path}, {place}: {error}") from None
     newest = max(bodies, key=lambda body: body.epoch_mjd)
@@ -76,6 +90,8 @@ def _entries(text: str) -> Entries:
     if re.match(r"\s*[\[{]", text):
         try:
             return iter([(f"record {k}", _COLUMNS.known(each)) for k, each in enumerate(_records(json.loads(text)), 1)])
+        except InputError:
+            raise
         except (ValueError, TypeError, KeyError, AttributeError, RecursionError) as error:
             raise InputError(f"its JSON is cut off, or is not the MPC's or the SBDB's ({error}).") from None
     if header := find_header(text, _COLUMNS):
@@ -89,7 +105,9 @@ def _entries(text: str) -> Entries:
 
 def _records(document: Any) -> Iterator[Mapping[str, Any]]:
     if isinstance(document, list):
-        yield from document
+        yield from map(_with_joined_dates, document)
+    elif "message" in document and "orbit" not in document:
+        raise InputError(f"the SBDB gave no orbit: {str(document['message'])[:200]}.")
     elif "fields" in document:  # an SBDB query
         yield from (dict(zip(document["fields"], row, strict=True)) for row in document["data"])
     elif "orbit" in document:  # an SBDB lookup
@@ -97,6 +115,19 @@ def _records(document: Any) -> Iterator[Mapping[str, Any]]:
         yield document.get("object", {}) | elements | {key: document["orbit"].get(key) for key in ("epoch", "equinox")}
     else:
         yield document
+
+
+def _with_joined_dates(record: Mapping[str, Any]) -> Mapping[str, Any]:
+    """The MPC's JSON gives a comet's dates in parts, and no epoch for an orbit without perturbations."""
+    if "Year_of_perihelion" not in record:
+        return record
+    passage = _day_from(*(record[f"{part}_of_perihelion"] for part in ("Year", "Month", "Day")))
+    parts = [record.get(f"Epoch_{part}") for part in ("year", "month", "day")]
+    return {**record, "tp": passage, "epoch_mjd": _day_from(*parts) if all(parts) else passage}
+
+
+def _day_from(year: Any, month: Any, day: Any) -> float:
+    return day_of(parse_epoch(f"{year}-{month}-01")) + float(day) - 1
 
 
 def _mpc_fields(line: str) -> dict[str, Any]:
@@ -115,10 +146,9 @@ def _mpc_fields(line: str) -> dict[str, Any]:
 def _comet_fields(line: str) -> dict[str, Any]:
     """The MPC's format for comets. An orbit without perturbations has no epoch, and holds at its perihelion."""
     fields: dict[str, Any] = {name: line[start:stop].strip() for name, (start, stop) in _COMET_FIELDS.items()}
-    year, month, day = line[14:29].split()
-    fields["perihelion"] = day_of(parse_epoch(f"{year}-{month}-01")) + float(day) - 1
+    fields["perihelion"] = _day_from(*line[14:29].split())
     epoch = re.fullmatch(r"(\d{4})(\d\d)(\d\d)", line[81:89])
-    fields["epoch"] = "-".join(epoch.groups()) if epoch else fields["perihelion"]
+    fields["epoch_mjd"] = _day_from(*epoch.groups()) if epoch else fields["perihelion"]
     fields |= {"full_name": line[102:158].strip(), "designation": line[:12].strip()}
     if len(line) < 79:
         fields["fault"] = "it is cut off"
@@ -126,7 +156,7 @@ def _comet_fields(line: str) -> dict[str, Any]:
 
 
 def _warn_if_rounded(path: str | os.PathLike[str], fields: Mapping[str, Any]) -> None:
-    texts = [str(fields[name]) for name in ("a", "q", "e", "i", "node", "argp", "anomaly") if name in fields]
+    texts = [str(fields[name]) for name in ("a", "q", "e") if name in fields]  # the size decides the drift
     if (digits := max(len(re.sub(r"\D", "", text.lower().split("e")[0]).lstrip("0")) for text in texts)) < _FEW_DIGITS:
         log.warning(
             "%s gives its elements to %d digits only, which can misplace the body by tenths of an au within decades. "
@@ -152,28 +182,32 @@ def _is_called(fields: Mapping[str, Any], wanted: str) -> bool:
     return bool(plain(wanted)) and plain(wanted) in map(plain, [*names, *parts, _label(fields)])
 
 
-def _body(fields: Mapping[str, Any]) -> SmallBody:
+def _body(fields: Mapping[str, Any], order: str | None) -> SmallBody:
     def number(name: str) -> float:
         try:
             return float(fields[name])
         except KeyError:
             raise InputError(f"the element {_NUMBERS[name][0]!r} is missing.") from None
         except (TypeError, ValueError, OverflowError):
-            raise InputError(f"{_NUMBERS[name][0]!r} is {fields[name]!r}, which is not a number.") from None
+            label = _NUMBERS.get(name, [name])[0]
+            raise InputError(f"{label!r} is {fields[name]!r}, which is not a number.") from None
 
     def day(name: str) -> float:
         """From a Julian day, a modified one or a date."""
         if re.match(r"\d{4}[-/]|\d\d?[./-]\d\d?[./-]", str(fields[name])):
-            return day_of(parse_epoch(fields[name]))
+            return day_of(parse_epoch(fields[name], order))
+        if name == "epoch" and SERIALS[0] <= number(name) < SERIALS[1]:
+            log.warning("The epoch %s is taken as a modified Julian date, not as a spreadsheet's.", fields[name])
         return number(name) - 2400000.5 * (number(name) > 1e6)
 
     if "fault" in fields:
         raise InputError(f"{fields['fault']}.")
-    if str(fields.get("equinox", "J2000")).upper() not in ("J2000", "J2000.0", "2000", "2000.0"):
-        raise InputError(f"its equinox is {fields['equinox']}, and only J2000 is supported.")
-    if not fields.keys() & {"epoch", "epoch_mjd"}:
+    for name, (_, usable, in_words) in _MEANINGS.items():
+        if name in fields and not re.fullmatch(usable, str(fields[name]).upper()):
+            raise InputError(f"its {name} is {fields[name]}, and only {in_words} is supported.")
+    if not (epochs := [name for name in _DATES[:-1] if name in fields]):
         raise InputError("it has no epoch, so the body's place on its orbit is unknown. Download it with the epoch.")
-    epoch, e = day("epoch_mjd" if "epoch_mjd" in fields else "epoch"), number("e")
+    epoch, e = day(epochs[0]), number("e")
     a = number("q") / (1 - e or -1) if "q" in fields and "a" not in fields else number("a")
     if "anomaly" not in fields and "perihelion" in fields:  # as comets are given
         motion = math.sqrt(SUN_MU_KM3_S2) * (min(max(a, 0.01), 1e5) * AU_KM) ** -1.5 * SECONDS_PER_DAY

@@ -11,17 +11,24 @@ from ocp.astro.atmosphere import Atmosphere
 from ocp.astro.space_weather import SpaceWeather, date_of, day_number, nrlmsis
 from ocp.dates import date_order, parse_epoch
 from ocp.errors import InputError
-from twinshot.files.tables import Columns, find_header, read_table
-from twinshot.files.text import read_text
+from twinshot.files.headings import Columns
+from twinshot.files.tables import find_header, read_table
+from twinshot.files.text import log, read_text
 
 _COLUMNS = Columns(
-    {"epoch": ("date",), "ap": ("apavg",), "flux": ("f107obs",), "mean_flux": ("f107obscenter81",)},
+    {
+        "epoch": ("date",),
+        "ap": ("apavg",),
+        "flux": ("f107obs",),
+        "mean_flux": ("f107obscenter81",),
+        "kind": ("f107datatype",),
+    },
     frozenset(("ap", "flux", "mean_flux")),
 )
 _FIXED = {"ap": slice(78, 82), "flux": slice(112, 118), "mean_flux": slice(118, 124)}
 _FIXED_WIDTH = 130
 _BURST_SFU = 100  # a day this far over the mean was measured in a radio burst, which does not heat the air
-_LONGEST_GAP_DAYS, _MONTH_DAYS = 62, 31
+_LONGEST_GAP_DAYS, _MONTH_DAYS, _SHORTEST_MONTH_DAYS = 62, 31, 28
 _TYPICAL_AP = 12.0
 
 
@@ -29,10 +36,13 @@ def read_space_weather(path: str | os.PathLike[str]) -> Atmosphere:
     """NRLMSIS by date, from the observed F10.7 and Ap. Where a forecast has no Ap, the mean of the others stands in."""
     text = read_text(path)
     try:
-        entries = list(_entries(text))
+        # Of two rows for a day the later counts, but an observation always beats a forecast.
+        entries = sorted(
+            _entries(text), key=lambda entry: not re.search("^PR|PREDICTED", entry[1].get("kind", ""), re.I)
+        )
         order = date_order(fields.get("epoch", "") for _, fields in entries)
         rows = sorted({(row := _row(place, fields, order))[0]: row for place, fields in entries}.values())
-        weather = _daily(np.array(rows).reshape(-1, 4))
+        weather = _daily(np.array(rows).reshape(-1, 4), path)
     except InputError as error:
         raise InputError(f"Cannot read {path}: {error}") from None
     nrlmsis()
@@ -48,11 +58,13 @@ def _entries(text: str) -> Iterator[tuple[str, dict[str, str]]]:
         raise InputError("it is not CelesTrak's space weather. Give SW-All.csv, SW-Last5Years.txt or the like.")
     if begun > ended:
         raise InputError("it is cut off before the END of its last part. Download it again.")
+    part = ""
     for number, line in enumerate(map(str.strip, text.split("\n")), 1):
+        part = line if line.upper().startswith("BEGIN") else part
         if line[:1].isdigit():
             fields = {name: line[columns].strip() for name, columns in _FIXED.items() if line[columns].strip()}
             fault = {"fault": "its columns are out of place"} if len(line) != _FIXED_WIDTH else {}
-            yield f"line {number}", fields | fault | {"epoch": "-".join(line.split()[:3])}
+            yield f"line {number}", fields | fault | {"epoch": "-".join(line.split()[:3]), "kind": part}
 
 
 def _row(place: str, fields: dict[str, str], order: str | None) -> tuple[float, ...]:
@@ -71,17 +83,22 @@ def _row(place: str, fields: dict[str, str], order: str | None) -> tuple[float, 
     return day, flux if 50 <= flux < mean + _BURST_SFU else mean, mean, ap
 
 
-def _daily(rows: np.ndarray) -> SpaceWeather:
+def _daily(rows: np.ndarray, path: str | os.PathLike[str]) -> SpaceWeather:
     if len(rows) < 2:
         raise InputError("it holds fewer than two days.")
     days, flux, mean, ap = rows.T
     gaps, has_ap = np.diff(days), ~np.isnan(ap)
     if gaps.max() > _LONGEST_GAP_DAYS:
         raise InputError(f"it has nothing for {gaps.max():g} days after {date_of(days[gaps.argmax()]):%Y-%m-%d}.")
+    last_daily = days[1:][gaps == 1].max(initial=days[0] - 1)
+    if (holes := (gaps > 1) & (days[1:] <= last_daily)).any():
+        missing, first = (gaps[holes] - 1).sum(), f"{date_of(days[:-1][holes][0] + 1):%Y-%m-%d}"
+        log.warning("%s lacks %d day(s), the first on %s. They are interpolated.", path, missing, first)
+    if (lacking := (~has_ap & (days <= last_daily)).sum()) or not has_ap.any():
+        log.warning("%s has no AP_AVG for %d day(s). A mean value stands in.", path, lacking or len(days))
     ap = np.where(has_ap, ap, ap[has_ap].mean() if has_ap.any() else _TYPICAL_AP)
-    every = np.arange(days[0], days[-1] + (_MONTH_DAYS if gaps[-1] > 1 else 1))
+    every = np.arange(days[0], days[-1] + (_MONTH_DAYS if gaps[-1] >= _SHORTEST_MONTH_DAYS else 1))
     indices = np.column_stack(
         [np.interp(every - 1, days, flux), np.interp(every, days, mean), np.interp(every, days, ap)]
     )
-    last_daily = days[1:][gaps == 1].max(initial=days[0] - 1)
     return SpaceWeather(int(days[0]), int(last_daily) + 1, tuple(map(tuple, indices.round(2).tolist())))

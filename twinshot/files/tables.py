@@ -3,33 +3,19 @@
 import csv
 import io
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 from ocp.dates import AmbiguousError
 from ocp.errors import InputError
+from twinshot.files.headings import Columns, is_unit
 
 Entries = Iterator[tuple[str, dict[str, Any]]]  # the place in the file, and the fields
 
 _DELIMITERS = ",;\t|"
+_COMMENT = re.compile(r"#(?!(DIV/0|REF|VALUE|NUM|NULL)!|N/A|NAME\?)")  # those are a spreadsheet's errors
 _UNITS = {"km": " ?km$", "deg": " ?(deg|°)$"}
 _COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-
-
-class Columns:
-    """Our names for fields, each with its spellings in lower case without punctuation; and which are numbers."""
-
-    def __init__(self, spellings: Mapping[str, tuple[str, ...]], numbers: frozenset[str]) -> None:
-        self._fields = {spelling: field for field, each in spellings.items() for spelling in each}
-        self.numbers = numbers
-
-    def name(self, heading: object) -> str | None:
-        """For a heading in any case and spacing, such as "Altitude (km)"; None if we do not use it."""
-        return self._fields.get(re.sub("[^a-z0-9]", "", str(heading).lower().replace("°", "deg")))
-
-    def known(self, entry: Mapping[str, Any]) -> dict[str, Any]:
-        fields = {self.name(key): value.strip() if isinstance(value, str) else value for key, value in entry.items()}
-        return {name: value for name, value in fields.items() if name and value not in (None, "")}
 
 
 def find_header(text: str, columns: Columns) -> tuple[int, str] | None:
@@ -48,13 +34,15 @@ def read_table(text: str, header_line: int, delimiter: str, columns: Columns) ->
         rows = [(f"line {header_line + reader.line_num}", row) for row in reader]
     except csv.Error as error:
         raise InputError(f"line {header_line + reader.line_num} is not CSV ({error}).") from None
-    names = [columns.name(heading) for heading in header]
+    names = columns.names(header)
     if twice := [name for name in names if name and names.count(name) > 1]:
         raise InputError(f"two of its columns give {twice[0]}. Remove one.")
     width = max(index for index, heading in enumerate(header) if heading.strip()) + 1
-    entries = []
+    entries: list[tuple[str, dict[str, Any]]] = []
     for place, row in rows:
-        if not "".join(row).strip() or row[0].startswith("#") or [columns.name(cell) for cell in row] == names:
+        if not "".join(row).strip() or _COMMENT.match(row[0]) or columns.names(row) == names:
+            continue
+        if not entries and _gives_units(place, dict(zip(names, row, strict=False)), columns):
             continue
         fields = columns.known(dict(zip(header, row, strict=False)))
         if "".join(row[width:]).strip():
@@ -71,6 +59,17 @@ def read_table(text: str, header_line: int, delimiter: str, columns: Columns) ->
     for _, fields, name in cells:
         fields[name] = _with_decimal_point(fields[name], mark)
     yield from entries
+
+
+def _gives_units(place: str, cells: dict[str | None, str], columns: Columns) -> bool:
+    """Whether the row under the headings holds their units. Raises InputError if those are not ours."""
+    units = {name: cell.strip() for name, cell in cells.items() if name and is_unit(cell) and name in columns.numbers}
+    if not units or any(re.match(r"[+-]?[.,]?\d+([^/\d]|$)", cells[name]) for name in columns.numbers & cells.keys()):
+        return False
+    for name, cell in cells.items():
+        if re.search(r"[^\W\d]", cell) and not columns.takes(name, cell):
+            raise InputError(f"{place} gives {name} in {cell.strip()}. Convert it to {columns.unit(name)}.")
+    return True
 
 
 def _decimal_mark(cells: list[tuple[str, str]], delimiter: str) -> str:

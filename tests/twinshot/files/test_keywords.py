@@ -15,7 +15,7 @@ from ocp.astro import frames
 from ocp.astro.approaches import bending_approach
 from ocp.dates import parse_epoch
 from twinshot.cli.main import main
-from twinshot.files.catalog.catalog import read_entries
+from twinshot.files.catalog.entries import read_entries
 from twinshot.files.densities import read_densities
 
 OMM = {
@@ -49,15 +49,6 @@ $$SOE
  VX= 0 VY= 5 VZ= 5.6
 $$EOE
 """
-
-
-@pytest.fixture
-def file(tmp_path):
-    def write(content):
-        (tmp_path / "file").write_bytes(content.encode() if isinstance(content, str) else content)
-        return tmp_path / "file"
-
-    return write
 
 
 def tle(drag=" 10000-3", kind="0", inclination=" 53.0000", motion="15.20000000"):
@@ -235,3 +226,68 @@ def test_lambert_says_how_many_revolutions_fit():
 def test_a_tles_epoch_or_a_modified_julian_date_is_no_serial(text):
     with pytest.raises(ts.InputError, match="not a date"):
         parse_epoch(text)
+
+
+@pytest.mark.parametrize("encoding", ENCODINGS)
+@pytest.mark.parametrize("number", [{}, {"NORAD_CAT_ID": 99999}])
+def test_objects_in_one_plane_that_share_a_name_or_a_placeholder_stay_apart(file, encoding, number):
+    path = file(ENCODINGS[encoding]([OMM | number | {"MEAN_MOTION": motion} for motion in (15.0, 15.1, 15.2)]))
+    assert len(ts.read_catalog(path)) == 3
+    with pytest.raises(ts.InputError, match="holds 3 objects"):
+        ts.read_ephemeris(path)
+
+
+def test_a_history_under_a_name_stays_one_object(file):
+    rows = [OMM, OMM | {"EPOCH": "2026-04-12", "RA_OF_ASC_NODE": 20.7, "MEAN_MOTION": 15.21}]
+    assert len(ts.read_ephemeris(file(json.dumps(rows)))) == 2
+
+
+def test_an_earlier_record_serves_where_the_newest_does_not_reach(file):
+    rows = [OMM | {"EPOCH": "2026-03-01"}, OMM | {"MEAN_MOTION": 15.92, "BSTAR": 0.04}]
+    assert ts.read_catalog(file(json.dumps(rows)), epoch="2026-03-01")["A"].raan_deg == pytest.approx(30)
+
+
+def test_drag_of_another_meaning_is_named(file):
+    for change, named in (({"BSTAR": "0.02 [m**2/kg]"}, "BSTAR is in m"), ({"BSTAR": 0, "BTERM": 0.02}, "BTERM")):
+        with pytest.raises(ts.InputError, match=named):
+            ts.read_catalog(file(ENCODINGS["kvn"]([OMM | change])))
+
+
+def test_a_decay_date_may_be_user_defined(file):
+    path = file(ENCODINGS["kvn"]([OMM | {"USER_DEFINED_DECAY_DATE": "2026-05-01"}]))
+    assert "on 2026-05-01" in ts.read_catalog(path, epoch="2026-05-03").skipped[0].reason
+
+
+def test_ephemeris_type_two_is_doubted(file, caplog):
+    assert len(ts.read_catalog(file(tle(kind="2")))) == 1
+    assert "Brouwer" in caplog.text
+
+
+def test_an_oems_objects_are_chosen_by_id(file):
+    path = file(oem(({"OBJECT_ID": "2026-001A"}, [(1, 7000)]), ({"OBJECT_ID": "2026-001B"}, [(2, 7100)])))
+    assert ts.read_ephemeris(path, id="2026-001B").states[:, 0].tolist() == [7100]
+    with pytest.raises(ts.InputError, match="different objects"):
+        ts.read_ephemeris(path)
+
+
+def test_joined_oems_each_keep_their_own_mass(file):
+    first = oem(({}, [(1, 7000)])) + "COMMENT MASS=100\nCOMMENT DRAG_AREA=1\nCOMMENT DRAG_COEFF=2\n"
+    path = file(first + oem(({}, [(2, 7100)])) + "COMMENT MASS=10\n")
+    assert ts.read_ephemeris(path).drag_m2_kg == pytest.approx([0.02, 0.2])
+
+
+@pytest.mark.parametrize(
+    ("text", "named"),
+    [
+        (HORIZONS * 2, "several tables"),
+        (json.dumps({"signature": {"source": "NASA/JPL Horizons API"}, "result": "No ephemeris"}), "No ephemeris"),
+        (json.dumps([{"error": "Rate limit"}]), "Rate limit"),
+    ],
+)
+def test_a_reply_that_is_not_one_table_is_named(file, text, named):
+    with pytest.raises(ts.InputError, match=named):
+        ts.read_ephemeris(file(text))
+
+
+def test_a_satellite_may_be_called_horizons(file):
+    assert len(ts.read_ephemeris(file("GALAXY 13 / HORIZONS 1\n" + tle()))) == 1

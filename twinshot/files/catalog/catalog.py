@@ -5,7 +5,6 @@ from __future__ import annotations
 import logging
 import math
 import os
-import re
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, fields, replace
 from datetime import date, datetime
@@ -14,13 +13,11 @@ from typing import TYPE_CHECKING
 from ocp.astro.earth import EARTH
 from ocp.astro.elements import Orbit
 from ocp.astro.transfer import EDELBAUM, GAUSS, CircularOrbit
-from ocp.dates import date_order, parse_epoch
+from ocp.dates import parse_epoch
 from ocp.errors import InputError, checked_number, unknown_name
-from twinshot.files.catalog import omm, tle
-from twinshot.files.catalog.fields import COLUMNS, check_headings, record_from
+from twinshot.files.catalog.entries import read_entries
+from twinshot.files.catalog.identity import are_two
 from twinshot.files.catalog.records import CatalogObject, ObjectId, Record, Skipped, object_id
-from twinshot.files.tables import find_header, read_table
-from twinshot.files.text import read_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,9 +25,7 @@ if TYPE_CHECKING:
 log = logging.getLogger("twinshot")
 
 STRAINING_ECCENTRICITY = 0.01  # about 70 km of swing in altitude, and 50 m/s that the model does not count
-MOST_RECORDS = 500_000
 _STALE_DAYS = 60
-_FASTEST_NODE_RAD_DAY = 0.18
 
 
 class _Default(float):
@@ -144,18 +139,10 @@ def read_catalog(
     checked_number("The largest eccentricity", max_eccentricity, within=(0, 1))
     entries = read_entries(path)
     skipped = [entry for entry in entries if isinstance(entry, Skipped)]
-    newest: dict[ObjectId, Record] = {}
+    histories: dict[ObjectId, list[Record]] = {}
     for record in (entry for entry in entries if isinstance(entry, Record)):
-        if (twin := newest.get(record.id)) and record.id == record.name and _are_two(record, twin):
-            record = replace(record, id=f"{record.name} ({record.place})")  # only a name, which two objects share
-        known = newest.setdefault(record.id, record)
-        if known is record:
-            continue
-        if record.epoch is None or known.epoch is None:
-            if record.orbit != known.orbit:
-                raise InputError(f"{path}: {known.place} and {record.place} both give object {record.id}. Remove one.")
-        elif record.epoch > known.epoch:
-            newest[record.id] = record
+        histories.setdefault(record.id, []).append(record)
+    newest = {identity: _newest(path, records) for identity, records in histories.items()}
     if ids is not None:
         wanted = [object_id(identity) for identity in ids]
         for identity in wanted:
@@ -171,7 +158,7 @@ def read_catalog(
     objects, eccentric = [], []
     for record in newest.values():
         try:
-            found = record.at(common)
+            found = _reaching(record, histories[record.id], common)
             if found.eccentricity > max_eccentricity:
                 eccentric += [found] * isinstance(max_eccentricity, _Default)
                 raise InputError(f"{_TOO_ECCENTRIC}: {found.eccentricity:.4f} is over {max_eccentricity:g}")
@@ -181,63 +168,29 @@ def read_catalog(
     return Catalog(tuple(objects), tuple(skipped), common, tuple(eccentric))
 
 
-def _are_two(one: Record, other: Record) -> bool:
-    """Whether two element sets put their objects in different planes at about the same time."""
-    if one.satellite is None or other.satellite is None or one.epoch is None or other.epoch is None:
-        return False
-    turn = (one.satellite.nodeo - other.satellite.nodeo + math.pi) % (2 * math.pi) - math.pi
-    days = abs((one.epoch - other.epoch).total_seconds()) / 86400
-    return max(abs(turn) - _FASTEST_NODE_RAD_DAY * days, abs(one.satellite.inclo - other.satellite.inclo)) > 0.01
+def _newest(path: str | os.PathLike[str], records: list[Record]) -> Record:
+    """Of one object's."""
+    newest = records[0]
+    for record in records[1:]:
+        if record.epoch is None or newest.epoch is None:
+            if record.orbit != newest.orbit:
+                raise InputError(f"{path}: {newest.place} and {record.place} both give object {record.id}. Remove one.")
+        elif record.epoch > newest.epoch:
+            newest = record
+        elif record.epoch == newest.epoch and are_two(record, newest):
+            places = newest.place, record.place
+            log.warning("%s: %s and %s give object %s two orbits at once. The first is used.", path, *places, record.id)
+    return newest
 
 
-def read_entries(path: str | os.PathLike[str]) -> list[Record | Skipped]:
-    """Every entry of the file, of which at least one is sound."""
-    return entries_in(read_text(path), path)
-
-
-def entries_in(text: str, path: str | os.PathLike[str]) -> list[Record | Skipped]:
+def _reaching(newest: Record, records: list[Record], epoch: datetime | None) -> CatalogObject:
+    """By the newest record, or by the nearest where that one does not reach back to `epoch`."""
     try:
-        entries = _parse(text)
-    except InputError as error:
-        raise InputError(f"Cannot read {path}: {error}") from None
-    if not entries:
-        raise InputError(f"{path} holds no orbits.")
-    if all(isinstance(entry, Skipped) and entry.reason.startswith(("damaged", "unsupported")) for entry in entries):
-        assert isinstance(entries[0], Skipped)
-        raise InputError(f"{path} holds no usable orbit. At {entries[0].place}: {entries[0].reason}.")
-    return entries
-
-
-def _refuse_too_many(count: int) -> None:
-    if count > MOST_RECORDS:
-        raise InputError(f"it has over {MOST_RECORDS:,} records, which is the limit. Split it, or filter it first.")
-
-
-def _parse(text: str) -> list[Record | Skipped]:
-    # Counting marks is far quicker than parsing, so an outsize file is refused at once.
-    _refuse_too_many(max(map(text.count, ("\n1 ", "{", "<omm", "CCSDS_OMM_VERS"))))
-    if re.match(r'\s*(\[\s*[\[{\]]|\{\s*["}])', text):
-        entries = omm.read_json(text)
-    elif re.match(r"\s*<[?!\w]", text) and not tle.is_tle(text):
-        entries = omm.read_xml(text)
-    elif omm.is_kvn(text):
-        entries = omm.read_kvn(text)
-    elif header := find_header(text, COLUMNS):
-        _refuse_too_many(text.count("\n") - header[0] - 1)
-        check_headings(text.split("\n", header[0] + 1)[header[0]], header[1])
-        entries = read_table(text, *header, COLUMNS)
-    elif tle.is_tle(text):
-        return list(tle.read_tle(text))
-    elif not text.strip():
-        return []
-    else:
-        raise InputError(
-            f"it is not TLEs, an OMM or a table with columns altitude_km, inclination_deg and raan_deg. "
-            f"It begins {text.strip()[:40]!r}."
-        )
-    rows = list(entries)
-    order = date_order(str(entry[key]) for _, entry in rows for key in ("epoch", "decay_date") if key in entry)
-    return [record_from(entry | {"date_order": order}, place, row) for row, (place, entry) in enumerate(rows, 1)]
+        return newest.at(epoch)
+    except InputError:
+        if epoch is None or newest.epoch is None or epoch >= newest.epoch:
+            raise
+        return min(records, key=lambda each: abs((each.epoch or epoch) - epoch)).at(epoch)
 
 
 def _missing(identity: ObjectId, skipped: Iterable[Skipped], known: list[ObjectId]) -> InputError:

@@ -9,9 +9,22 @@ SGP4_EPOCH = 2433281.5  # 1949-12-31, as a Julian day
 _THEORIES = {3: "PPT3", 4: "SGP4-XP", 5: "SDP8", 6: "SP"}
 
 
+def _code(ephemeris_type: object) -> str:
+    return str(ephemeris_type).strip().removesuffix(".0")
+
+
+def doubtful_theory(ephemeris_type: object) -> str | None:
+    if _code(ephemeris_type) != "2":
+        return None
+    return (
+        "ephemeris type 2 is read as public element sets are, with Kozai's mean motion. Some tools mean Brouwer's by "
+        "it, which moves the altitude by up to 7 km"
+    )
+
+
 def foreign_theory(ephemeris_type: object) -> str | None:
     """Why an element set of this type cannot be used, if it cannot."""
-    code = str(ephemeris_type).strip().removesuffix(".0")
+    code = _code(ephemeris_type)
     if code in ("", "0", "1", "2"):  # SGP's and SGP4's, which are published as one
         return None
     name = _THEORIES.get(int(code), "unknown") if code.isdecimal() else "unknown"

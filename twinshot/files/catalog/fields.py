@@ -13,9 +13,10 @@ from sgp4.api import WGS72, Satrec
 from ocp.astro.earth import EARTH
 from ocp.dates import AmbiguousError, julian_day, parse_epoch
 from ocp.errors import InputError, checked_number
-from twinshot.files.catalog.element_sets import SGP4_EPOCH, foreign_theory
-from twinshot.files.catalog.records import Mean, Record, Skipped, object_id
-from twinshot.files.tables import Columns
+from twinshot.files.catalog.element_sets import SGP4_EPOCH, doubtful_theory, foreign_theory
+from twinshot.files.catalog.records import Mean, ObjectId, Record, Skipped, object_id
+from twinshot.files.headings import Columns
+from twinshot.files.text import log
 
 _SPELLINGS = {
     "id": ("id", "noradcatid", "noradid", "norad", "catalognumber", "cataloguenumber", "number"),
@@ -28,14 +29,14 @@ _SPELLINGS = {
     "inclination_deg": ("inclinationdeg", "inclination", "incdeg", "ideg"),
     "raan_deg": ("raandeg", "raan", "raofascnode"),
     "mean_motion": ("meanmotion",),
-    "arg_of_pericenter": ("argofpericenter", "argpdeg", "argp", "argofperigee"),
+    "arg_of_pericenter": ("argofpericenter", "argpdeg", "argp", "argofperigee", "argumentofperigee"),
     "mean_anomaly": ("meananomaly",),
     "bstar": ("bstar",),
-    "decay_date": ("decaydate",),
+    "decay_date": ("decaydate", "userdefineddecaydate"),
     "theory": ("meanelementtheory",),
-    "center": ("centername",),
-    "time_system": ("timesystem",),
-    "frame": ("refframe",),
+    "center": ("centername", "center", "centre"),
+    "time_system": ("timesystem", "timescale"),
+    "frame": ("refframe", "frame", "referenceframe"),
     "frame_epoch": ("refframeepoch",),
     "ephemeris_type": ("ephemeristype",),
     "bterm": ("bterm",),
@@ -49,21 +50,31 @@ _MEANINGS = {
     "time_system": ("TIME_SYSTEM", ("UTC",)),
     "frame": ("REF_FRAME", ("TEME", "TEMEOFDATE", "TEME OF DATE", "TEMEOFEPOCH")),
 }
-COLUMNS = Columns(_SPELLINGS, frozenset([*list(_SPELLINGS)[4:13], "microseconds"]))
+_UNITS = {
+    "km": ("altitude_km", "semi_major_axis_km"),
+    "degrees": ("inclination_deg", "raan_deg", "arg_of_pericenter", "mean_anomaly"),
+    "rev/day": ("mean_motion",),
+    "UTC": ("epoch",),
+}
+COLUMNS = Columns(
+    _SPELLINGS, frozenset([*list(_SPELLINGS)[4:13], "microseconds"]), _UNITS, optional=("epoch", "arg_of_pericenter")
+)
 
 
 def check_headings(line: str, delimiter: str) -> None:
-    names = {COLUMNS.name(heading) for heading in line.split(delimiter)}
+    names = set(COLUMNS.names(headings := line.split(delimiter)))
     missing = [name for name in ("inclination_deg", "raan_deg") if name not in names]
     if not {"altitude_km", "semi_major_axis_km", "mean_motion"} & names:
         missing.append("altitude_km")
     if missing:
-        raise InputError(
-            f"it has no column {' or '.join(missing)}. A table needs altitude_km, inclination_deg and raan_deg."
-        )
+        cause = COLUMNS.misfit(headings) or f"it has no column {' or '.join(missing)}"
+        raise InputError(f"{cause}. A table needs altitude_km, inclination_deg and raan_deg.")
+    dated = [each for each in headings if re.match(r'[\s"]*(epoch|date|time|m?jd|utc)', each, re.IGNORECASE)]
+    if dated and "epoch" not in names and not COLUMNS.misfit(headings, ["epoch"]):
+        log.warning("The column %s is not read. If the orbits hold at those times, name it epoch.", dated[0].strip())
 
 
-def record_from(fields: Mapping[str, Any], place: str, row: int) -> Record | Skipped:
+def record_from(fields: Mapping[str, Any], place: str, row: ObjectId) -> Record | Skipped:
     """An object without a catalogue number goes by its designator, its name or its row."""
     name = re.sub(r"^'(?=[=+@-])", "", str(fields.get("name", "")))
     labels = (re.sub(r"^'(?=[=+@-])", "", str(fields.get(key, ""))) for key in ("id", "designator", "name"))
@@ -79,19 +90,25 @@ def record_from(fields: Mapping[str, Any], place: str, row: int) -> Record | Ski
         decayed = _date(fields, "decay_date")
         if decayed and decayed.time() == time():  # a date alone means some time on that day
             decayed += timedelta(days=1, microseconds=-1)
-        if "mean_motion" not in fields and (
-            {"altitude_km", "semi_major_axis_km"} & fields.keys() or "mean_anomaly" not in fields
-        ):
+        if _is_table_row(fields):
             return Record(identity, name, place, epoch, orbit=_orbit(fields), decayed=decayed)
         if epoch is None:
             raise InputError("epoch is missing.")
-        return Record(
-            identity, name, place, epoch, _satellite(fields, sum(julian_day(epoch)) - SGP4_EPOCH), decayed=decayed
-        )
+        satellite = _satellite(fields, sum(julian_day(epoch)) - SGP4_EPOCH)
+        doubt = doubtful_theory(fields.get("ephemeris_type", 0))
+        return Record(identity, name, place, epoch, satellite, decayed=decayed, doubt=doubt)
     except AmbiguousError as error:
         raise AmbiguousError(f"{place}: {error}") from None
     except InputError as error:
         return Skipped(identity, name, place, f"damaged: {str(error).rstrip('.')}")
+
+
+def _is_table_row(fields: Mapping[str, Any]) -> bool:
+    """Or else it is an element set, whole or not."""
+    has_size = bool({"altitude_km", "semi_major_axis_km"} & fields.keys())
+    if "mean_motion" in fields:
+        return has_size and not {"mean_anomaly", "bstar"} & fields.keys()
+    return has_size or "mean_anomaly" not in fields
 
 
 def _date(fields: Mapping[str, Any], name: str) -> datetime | None:
@@ -106,7 +123,7 @@ def _foreign(fields: Mapping[str, Any], epoch: datetime | None) -> str | None:
             return f"its {keyword} is {fields[name]}, and only {usable[0]} is supported"
     if epoch and (frozen := _date(fields, "frame_epoch")) and abs(frozen - epoch) > timedelta(days=1):
         return f"its REF_FRAME_EPOCH is {fields['frame_epoch']}, and only the frame of its own epoch is supported"
-    if "bterm" in fields and "bstar" not in fields:
+    if "bterm" in fields and not _number(fields, "bstar", -10, 10, absent=0.0) and _number(fields, "bterm", -1e3, 1e3):
         return "it gives BTERM, which belongs to SGP4-XP, and only SGP4 is supported"
     return foreign_theory(fields.get("ephemeris_type", 0))
 

@@ -10,12 +10,13 @@ from ocp.errors import InputError
 from twinshot.files.catalog.fields import COLUMNS
 from twinshot.files.tables import Entries
 
-_UNITS = {"MEAN_MOTION": "rev/day", "SEMI_MAJOR_AXIS": "km"}
+_UNITS = {"MEAN_MOTION": "rev/day", "SEMI_MAJOR_AXIS": "km", "BSTAR": "1/ER"}
 _UNITS |= dict.fromkeys(("INCLINATION", "RA_OF_ASC_NODE", "ARG_OF_PERICENTER", "MEAN_ANOMALY"), "deg")
 
 
 def _foreign_unit(key: str, unit: str) -> str | None:
-    is_standard = key not in _UNITS or unit.strip().lower().replace("revs", "rev").startswith(_UNITS[key][:5])
+    plain = re.sub(r"^1/\W*earth\W*radi.*", "1/er", unit.strip().lower().replace("revs", "rev"))
+    is_standard = key not in _UNITS or plain.startswith(_UNITS[key][:5].lower())
     return None if is_standard else f"its {key} is in {unit}, and the standard's unit is {_UNITS[key]}"
 
 
@@ -39,6 +40,8 @@ def read_json(text: str) -> Entries:
             shared, document = {"epoch": document.get("epoch")}, document["objects"]
         for entry in document if isinstance(document, list) else [document]:
             count += 1
+            if isinstance(entry, dict) and list(entry) == ["error"]:
+                raise InputError(f"it holds the server's error, and no orbits: {str(entry['error'])[:200]}")
             yield f"record {count}", COLUMNS.known(shared | entry) if isinstance(entry, dict) else {}
 
 

@@ -68,6 +68,7 @@ class Record:
     satellite: Any = None
     orbit: Mean | None = None
     decayed: datetime | None = None  # by when, as the catalogue says
+    doubt: str | None = None  # of how it was read
 
     def at(self, epoch: datetime | None) -> CatalogObject:
         """Raises InputError if the object is no longer in orbit then."""

@@ -7,7 +7,7 @@ from sgp4.api import Satrec
 from sgp4.io import compute_checksum
 
 from ocp.dates import from_julian_day
-from twinshot.files.catalog.element_sets import foreign_theory
+from twinshot.files.catalog.element_sets import doubtful_theory, foreign_theory
 from twinshot.files.catalog.records import Record, Skipped, object_id
 
 _LENGTH = 69
@@ -101,6 +101,7 @@ def _entry(name: str, pair: list[tuple[int, str]]) -> Record | Skipped:
         satellite = Satrec.twoline2rv(first, second)
         if not (satellite.no_kozai > 0 and satellite.inclo <= 3.1416):
             raise ValueError
-        return Record(identity, name, place, from_julian_day(satellite.jdsatepoch, satellite.jdsatepochF), satellite)
+        epoch = from_julian_day(satellite.jdsatepoch, satellite.jdsatepochF)
+        return Record(identity, name, place, epoch, satellite, doubt=doubtful_theory(first[62]))
     except (ValueError, OverflowError):
         return Skipped(identity, name, place, "damaged TLE: its elements are out of range")

@@ -27,22 +27,23 @@ def _unwrapped(text: str) -> str:
         answer = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"its JSON is cut off or damaged ({error}). Download it again.") from None
-    if "error" in answer or not isinstance(answer.get("result"), str):
-        raise InputError(f"Horizons gave no table: {str(answer.get('error', 'it has no result')).strip()[:200]}")
+    if "error" in answer or "$$SOE" not in str(answer.get("result")):
+        reply = str(answer.get("error") or answer.get("result") or "it has no result")
+        raise InputError(f"Horizons gave no table: {' '.join(reply.replace('***', '').split())[:200]}")
     return str(answer["result"])
 
 
 def recognises(text: str) -> bool:
-    return (
-        re.search(r"\$\$SOE|^\s*Center body name\s*:|/ Horizons|JPL Horizons API", text, re.MULTILINE | re.IGNORECASE)
-        is not None
-    )
+    marks = r"\$\$SOE|^\s*Center body name\s*:|Ephemeris / .*/ Horizons|JPL Horizons API"
+    return re.search(marks, text, re.MULTILINE | re.IGNORECASE) is not None
 
 
 def read(text: str) -> Ephemeris:
     text = _unwrapped(text)
     head, _, rest = text.upper().partition("$$SOE")
-    body, end, _ = rest.partition("$$EOE")
+    body, end, after = rest.partition("$$EOE")
+    if "$$SOE" in after:
+        raise InputError("it holds several tables. Ask Horizons for one that spans them all, or split the file.")
     if not end:
         raise InputError("it is cut off: its table does not run from $$SOE to $$EOE. Download it again.")
 
@@ -74,7 +75,10 @@ def read(text: str) -> Ephemeris:
         angles = (np.radians(columns[name]) for name in _ELEMENTS[2:])
         states = state_from_elements(mu, columns["A"] * length, columns["EC"], *angles)
     else:
-        raise InputError("it has neither positions with velocities nor the elements of a closed orbit.")
+        raise InputError(
+            "it has neither positions with velocities nor the elements of a closed orbit, each with its label. "
+            "Ask Horizons for VEC_TABLE=2, with VEC_LABELS or CSV_FORMAT."
+        )
     clock = (columns["JD"] - frames.J2000_JULIAN_DAY) * SECONDS_PER_DAY
     if scale is None or not (np.abs(clock) < 3e10).all():
         raise InputError("its times are not Julian days in TDB, TT or UT.")

@@ -13,6 +13,7 @@ from ocp.astro.ephemeris import Ephemeris
 from ocp.dates import parse_epoch
 from ocp.errors import InputError
 from ocp.files import write_atomically
+from twinshot.files.text import log
 
 _ROWS_AT_ONCE = 20_000
 
@@ -21,20 +22,38 @@ def recognises(text: str) -> bool:
     return re.search(r"^\s*CCSDS_OEM_VERS|<(\w+:)?oem\b", text[:5000], re.MULTILINE | re.IGNORECASE) is not None
 
 
-def read(text: str) -> Ephemeris:
+def read(text: str, wanted: object = None) -> Ephemeris:
+    """`wanted` is the OBJECT_NAME or the OBJECT_ID of one of several objects."""
     if text.lstrip().startswith("<"):
         raise InputError("it is an OEM in XML. Export it in the key-value form (KVN).")
     head, *segments = re.split(r"^[ \t]*META_START[ \t]*$", text, flags=re.MULTILINE | re.IGNORECASE)
     if not segments:
         raise InputError("it is cut off before META_START. Download it again.")
     first_lines = np.cumsum([part.count("\n") for part in (head, *segments)]) + 1
-    parts = [_segment(segment, int(line)) for segment, line in zip(segments, first_lines, strict=False)]
-    if len({part.name for part in parts}) > 1:
-        raise InputError("its segments belong to different objects. Keep those of one.")
+    chosen = _of_one_object(segments, wanted)
+    parts = [_segment(segments[k], int(first_lines[k])) for k in chosen]
     _refuse_cut_number(text)
     instants, states = (np.concatenate([getattr(part, name) for part in parts]) for name in ("instants", "states"))
-    whole = Ephemeris.of(parts[0].name, "GCRF", instants, states, _drag_in_comments(text))
-    return replace(whole, frame=parts[0].frame)
+    drags = np.repeat(list(_drags(head, [segments[k] for k in chosen])), list(map(len, parts)))
+    return replace(Ephemeris.of(parts[0].name, "GCRF", instants, states, drags), frame=parts[0].frame)
+
+
+def _of_one_object(segments: list[str], wanted: object) -> list[int]:
+    """The positions of its segments."""
+
+    def label(segment: str, key: str) -> str:
+        found = re.search(rf"^[ \t]*{key}[ \t]*=(.*)", segment, re.MULTILINE | re.IGNORECASE)
+        return found[1].strip().upper() if found else ""
+
+    labels = [(label(segment, "OBJECT_NAME"), label(segment, "OBJECT_ID")) for segment in segments]
+    chosen = [k for k, own in enumerate(labels) if str(wanted).strip().upper() in own]
+    if not chosen and wanted is not None and len(set(labels)) == 1:
+        log.warning("The OEM has no object %s, so its only one is taken: %s.", wanted, " ".join(labels[0]))
+    chosen = chosen or list(range(len(labels)))
+    if len(objects := dict.fromkeys(labels[k] for k in chosen)) > 1:
+        names = " and ".join(" ".join(each) for each in list(objects)[:2])
+        raise InputError(f"its segments belong to different objects, such as {names}. Choose one by its id.")
+    return chosen
 
 
 def _segment(text: str, first_line: int) -> Ephemeris:
@@ -45,6 +64,8 @@ def _segment(text: str, first_line: int) -> Ephemeris:
         words = line.upper().split()
         if not words or words[0] == "COMMENT":
             continue
+        if words[0].startswith("CCSDS_OEM_VERS"):  # the header of a second message, joined to this one
+            break
         if words[0] in ("META_STOP", "COVARIANCE_START", "COVARIANCE_STOP"):
             section = "COVARIANCE" if words[0] == "COVARIANCE_START" else "DATA"
         elif section == "META":
@@ -100,14 +121,21 @@ def _refuse_cut_number(text: str) -> None:
             raise InputError("it is cut off within its last number. Download it again.")
 
 
-def _drag_in_comments(text: str) -> float:
-    """NASA's ephemerides of the ISS give the mass, the area and the drag coefficient in comments."""
-    found = [
-        re.search(rf"^\s*COMMENT\s+{key}\s*=\s*(\d{{1,9}}(\.\d*)?)\s*$", text, re.MULTILINE | re.IGNORECASE)
-        for key in ("MASS", "DRAG_AREA", "DRAG_COEFF")
-    ]
-    mass, area, coefficient = (float(match[1]) if match else np.nan for match in found)
-    return coefficient * area / mass if mass > 0 and coefficient * area > 0 else np.nan
+def _drags(head: str, segments: list[str]) -> Iterator[float]:
+    """NASA's ephemerides of the ISS give the mass, the area and the drag coefficient in comments.
+
+    Each holds until a later segment gives another.
+    """
+
+    def given(text: str) -> dict[str, float]:
+        form = r"^[ \t]*COMMENT\s+(MASS|DRAG_AREA|DRAG_COEFF)\s*=\s*(\d{1,9}(?:\.\d*)?)\s*$"
+        return {key.upper(): float(value) for key, value in re.findall(form, text, re.MULTILINE | re.IGNORECASE)[::-1]}
+
+    known = given("\n".join([head, *segments]))
+    for segment in segments:
+        known |= given(segment)
+        mass, area, coefficient = (known.get(key, np.nan) for key in ("MASS", "DRAG_AREA", "DRAG_COEFF"))
+        yield coefficient * area / mass if mass > 0 and coefficient * area > 0 else np.nan
 
 
 def write_oem(path: str | os.PathLike[str], ephemeris: Ephemeris, comments: Mapping[str, float] | None = None) -> None:

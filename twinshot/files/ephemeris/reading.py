@@ -7,22 +7,23 @@ import numpy as np
 from ocp.astro import frames
 from ocp.astro.ephemeris import Ephemeris, drag_from_bstar
 from ocp.errors import InputError
-from twinshot.files.catalog.catalog import entries_in, log
 from twinshot.files.catalog.element_sets import decay_km_day, mean_size_km
+from twinshot.files.catalog.entries import entries_in
 from twinshot.files.catalog.records import ObjectId, Record, Skipped, object_id
 from twinshot.files.ephemeris import horizons, oem
-from twinshot.files.text import read_text
+from twinshot.files.text import log, read_text
 
 
 def read_ephemeris(path: str | os.PathLike[str], *, id: ObjectId | None = None) -> Ephemeris:
     """Read a CCSDS OEM, a Horizons table, or one object's TLEs or OMMs. `id` picks it from a file of several."""
     text = read_text(path)
-    for form in (oem, horizons):
-        if form.recognises(text):
-            try:
-                return form.read(text)
-            except InputError as error:
-                raise InputError(f"Cannot read {path}: {error}") from None
+    try:
+        if oem.recognises(text):
+            return oem.read(text, id)
+        if horizons.recognises(text):
+            return horizons.read(text)
+    except InputError as error:
+        raise InputError(f"Cannot read {path}: {error}") from None
     return _from_element_sets(path, entries_in(text, path), id)
 
 

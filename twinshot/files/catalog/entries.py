@@ -1,0 +1,71 @@
+"""A catalogue file's entries, in whichever format it has."""
+
+import os
+import re
+
+from ocp.dates import date_order
+from ocp.errors import InputError
+from twinshot.files.catalog import omm, tle
+from twinshot.files.catalog.fields import COLUMNS, check_headings, record_from
+from twinshot.files.catalog.identity import told_apart
+from twinshot.files.catalog.records import Record, Skipped, object_id
+from twinshot.files.tables import find_header, read_table
+from twinshot.files.text import log, read_text
+
+MOST_RECORDS = 500_000
+
+
+def read_entries(path: str | os.PathLike[str]) -> list[Record | Skipped]:
+    """Every entry of the file, of which at least one is sound."""
+    return entries_in(read_text(path), path)
+
+
+def entries_in(text: str, path: str | os.PathLike[str]) -> list[Record | Skipped]:
+    try:
+        entries = _parse(text)
+    except InputError as error:
+        raise InputError(f"Cannot read {path}: {error}") from None
+    if not entries:
+        raise InputError(f"{path} holds no orbits.")
+    if all(isinstance(entry, Skipped) and entry.reason.startswith(("damaged", "unsupported")) for entry in entries):
+        assert isinstance(entries[0], Skipped)
+        raise InputError(f"{path} holds no usable orbit. At {entries[0].place}: {entries[0].reason}.")
+    for doubt in {entry.doubt for entry in entries if isinstance(entry, Record) and entry.doubt}:
+        log.warning("%s: %s.", path, doubt)
+    return told_apart(entries)
+
+
+def _refuse_too_many(count: int) -> None:
+    if count > MOST_RECORDS:
+        raise InputError(f"it has over {MOST_RECORDS:,} records, which is the limit. Split it, or filter it first.")
+
+
+def _parse(text: str) -> list[Record | Skipped]:
+    # Counting marks is far quicker than parsing, so an outsize file is refused at once.
+    _refuse_too_many(max(map(text.count, ("\n1 ", "{", "<omm", "CCSDS_OMM_VERS"))))
+    if re.match(r'\s*(\[\s*[\[{\]]|\{\s*["}])', text):
+        entries = omm.read_json(text)
+    elif re.match(r"\s*<[?!\w]", text) and not tle.is_tle(text):
+        entries = omm.read_xml(text)
+    elif omm.is_kvn(text):
+        entries = omm.read_kvn(text)
+    elif header := find_header(text, COLUMNS):
+        _refuse_too_many(text.count("\n") - header[0] - 1)
+        check_headings(text.split("\n", header[0] + 1)[header[0]], header[1])
+        entries = read_table(text, *header, COLUMNS)
+    elif tle.is_tle(text):
+        return list(tle.read_tle(text))
+    elif not text.strip():
+        return []
+    else:
+        raise InputError(
+            f"it is not TLEs, an OMM or a table with columns altitude_km, inclination_deg and raan_deg. "
+            f"It begins {text.strip()[:40]!r}."
+        )
+    rows = list(entries)
+    order = date_order(str(entry[key]) for _, entry in rows for key in ("epoch", "decay_date") if key in entry)
+    taken = {object_id(entry[key]) for _, entry in rows for key in ("id", "designator", "name") if key in entry}
+    return [
+        record_from(entry | {"date_order": order}, place, f"row {row}" if row in taken else row)
+        for row, (place, entry) in enumerate(rows, 1)
+    ]

@@ -1,0 +1,91 @@
+"""What a column's heading or a record's key names, and in which unit."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Mapping
+from functools import lru_cache
+from typing import Any
+
+# The units and the time scale that we read, and then others, in lower case without punctuation.
+_OURS = {
+    "km": ("km", "kilometers", "kilometres"),
+    "degrees": ("deg", "degs", "degree", "degrees"),
+    "kg/m³": ("kgm3", "kgm"),
+    "au": ("au",),
+    "rev/day": ("revday", "revsday", "revd", "revperday", "revsperday"),
+    "UTC": ("utc", "utcg", "gmt", "z"),
+}
+_OTHERS = (
+    "rad rads radian radians arcsec m meters metres mi miles nmi nm ft er gcm3 gcm gcc gm3 kgkm3 slugft3 lbft3 lbmft3 "
+    "radmin degday tt tai tdb gps jd mjd mjd2000"
+)
+_UNITS = frozenset(_OTHERS.split()).union(*_OURS.values())
+
+
+def _plain(text: str) -> str:
+    text = unicodedata.normalize("NFKC", text).lower().replace("°", "deg").replace("b*", "bstar")
+    return re.sub("[^a-z0-9]", "", text)
+
+
+def is_unit(text: str) -> bool:
+    return _plain(text) in _UNITS
+
+
+class Columns:
+    """Our names for fields, each with its spellings in lower case without punctuation; and which are numbers.
+
+    `units` has each unit's fields. One of the `optional` in another unit is a fault, since its absence is none.
+    """
+
+    def __init__(
+        self,
+        spellings: Mapping[str, tuple[str, ...]],
+        numbers: frozenset[str],
+        units: Mapping[str, tuple[str, ...]] | None = None,
+        optional: Collection[str] = (),
+    ) -> None:
+        self._fields = {spelling: field for field, each in spellings.items() for spelling in each}
+        self._units = {field: unit for unit, each in (units or {}).items() for field in each}
+        self.numbers, self._optional = numbers, optional
+        self._meaning = lru_cache(maxsize=4096)(self._read)
+
+    def _read(self, heading: str) -> tuple[str | None, bool]:
+        """The field, and whether it is in our unit."""
+        if field := self._fields.get(_plain(heading)):
+            return field, True
+        for gap in re.finditer(r"[\s_.,(\[/-]+", heading[:100]):
+            field, unit = self._fields.get(_plain(heading[: gap.start()])), heading[gap.end() :]
+            if field in self._units and is_unit(unit):
+                return field, self.takes(field, unit)
+        return None, False
+
+    def unit(self, field: str | None) -> str | None:
+        return self._units.get(field or "")
+
+    def takes(self, field: str | None, unit: str) -> bool:
+        return field not in self._units or _plain(unit) in _OURS[self._units[field]]
+
+    def name(self, heading: object) -> str | None:
+        """For a heading in any case and spacing, such as "Altitude (km)"; None if we do not use it."""
+        field, is_ours = self._meaning(str(heading))
+        return field if is_ours else None
+
+    def names(self, headings: Collection[Any]) -> list[str | None]:
+        """A capital letter beside its small one means something else, as the aphelion Q does beside q."""
+        letters = {each for each in headings if isinstance(each, str) and len(each) == 1 and each.islower()}
+        return [None if each in map(str.upper, letters) else self.name(each) for each in headings]
+
+    def misfit(self, headings: Collection[Any], among: Collection[str] | None = None) -> str | None:
+        """What is wrong, if a field comes only in a unit that we do not read."""
+        for heading in headings:
+            field, is_ours = self._meaning(str(heading))
+            if field and not is_ours and (among is None or field in among) and field not in self.names(headings):
+                return f"its {str(heading).strip()!r} is not in {self._units[field]}"
+        return None
+
+    def known(self, entry: Mapping[str, Any]) -> dict[str, Any]:
+        values = (value.strip() if isinstance(value, str) else value for value in entry.values())
+        fields = {name: value for name, value in zip(self.names(entry), values, strict=True) if name}
+        if not fields.keys() >= set(self._optional) and (fault := self.misfit(entry, self._optional)):
+            fields["fault"] = f"{fault}; convert it, and name it so"
+        return {name: value for name, value in fields.items() if value not in (None, "")}
