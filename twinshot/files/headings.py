@@ -46,8 +46,9 @@ class Columns:
     ) -> None:
         self._fields = {spelling: field for field, each in spellings.items() for spelling in each}
         self._units = {field: unit for unit, each in (units or {}).items() for field in each}
-        self.numbers, self._optional = numbers, optional
+        self.numbers = numbers
         self._meaning = lru_cache(maxsize=4096)(self._read)
+        self._layout = lru_cache(maxsize=64)(lambda headings: (self.names(headings), self.misfit(headings, optional)))
 
     def _read(self, heading: str) -> tuple[str | None, bool]:
         """The field, and whether it is in our unit."""
@@ -70,22 +71,23 @@ class Columns:
         field, is_ours = self._meaning(str(heading))
         return field if is_ours else None
 
-    def names(self, headings: Collection[Any]) -> list[str | None]:
+    def names(self, headings: Collection[str]) -> list[str | None]:
         """A capital letter beside its small one means something else, as the aphelion Q does beside q."""
-        letters = {each for each in headings if isinstance(each, str) and len(each) == 1 and each.islower()}
-        return [None if each in map(str.upper, letters) else self.name(each) for each in headings]
+        capitals = {each.upper() for each in headings if len(each) == 1 and each.islower()}
+        return [None if each in capitals else self.name(each) for each in headings]
 
-    def misfit(self, headings: Collection[Any], among: Collection[str] | None = None) -> str | None:
+    def misfit(self, headings: Collection[str], among: Collection[str] | None = None) -> str | None:
         """What is wrong, if a field comes only in a unit that we do not read."""
         for heading in headings:
-            field, is_ours = self._meaning(str(heading))
+            field, is_ours = self._meaning(heading)
             if field and not is_ours and (among is None or field in among) and field not in self.names(headings):
-                return f"its {str(heading).strip()!r} is not in {self._units[field]}"
+                return f"its {heading.strip()!r} is not in {self._units[field]}"
         return None
 
     def known(self, entry: Mapping[str, Any]) -> dict[str, Any]:
-        values = (value.strip() if isinstance(value, str) else value for value in entry.values())
-        fields = {name: value for name, value in zip(self.names(entry), values, strict=True) if name}
-        if not fields.keys() >= set(self._optional) and (fault := self.misfit(entry, self._optional)):
+        names, fault = self._layout(tuple(entry))
+        pairs = zip(names, entry.values(), strict=True)
+        fields = {name: value.strip() if isinstance(value, str) else value for name, value in pairs if name}
+        if fault:
             fields["fault"] = f"{fault}; convert it, and name it so"
         return {name: value for name, value in fields.items() if value not in (None, "")}
