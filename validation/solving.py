@@ -15,7 +15,7 @@ from ocp.problem import Problem
 from ocp.solution import Solution
 from validation.kinds import kind_of
 from validation.starts import best_of_starts, checked_starts, starts_in_words
-from validation.verifying import answer_by
+from validation.verifying import UNVERIFIED, Answer, answer_by
 
 Solvable: TypeAlias = Problem | Transfer | Lowering
 Seed: TypeAlias = Any  # a Solution, a pandas table or None
@@ -50,13 +50,20 @@ def solve(
     if starts > 1 and method not in ("auto", *EXACT_METHODS):
         raise InputError(f"{method} takes no first guess, so it has one start only. Choose an exact method.")
 
+    searched: Solution | None = None
+
     def passing(method: str) -> Solution:
         if (answer := answer_by(problem, method, seed)).failed:
             raise answer.as_error()
-        return answer.solution
+        return searched if searched and is_beaten(answer.solution) else answer.solution
+
+    def is_beaten(solution: Solution) -> bool:
+        return (
+            searched is not None and searched.status != UNVERIFIED and Answer(searched, []).beats(Answer(solution, []))
+        )
 
     with budget(time_limit_s) as spent:
-        started, searched = spent.seconds, None
+        started = spent.seconds
         seed, measured = usable_seed(problem, seed)
         if starts > 1:
             seed = searched = best_of_starts(
@@ -70,6 +77,7 @@ def solve(
             solution = answer_by(problem, method, seed, always_check=False).solution
         if searched:
             note = starts_in_words(searched.starts, searched.optima)
+            note += f" From the best, by {searched.method}, this method went to a worse one." * is_beaten(solution)
             solution = replace(solution, starts=searched.starts, optima=searched.optima, notes=(*solution.notes, note))
         return replace(measured(solution), seconds=spent.seconds - started)
 

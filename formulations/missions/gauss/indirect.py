@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -21,12 +22,13 @@ from formulations.seeding.attempts import Attempt, first_success
 from ocp.astro.burns import merged, share_in_shadow
 from ocp.astro.gauss import DELTA_V
 from ocp.astro.gauss_solution import GaussSolution
-from ocp.errors import SolveError
+from ocp.errors import SolveError, TimeLimitError
 from ocp.solution import Trajectory
 
 _WORK, _PRICING_WORK = 40.0, 5.0  # after which no further attempt starts
 _MOST_IN_SHADOW = 2.5e-4
 _SEEDED_STAGES = (3.5, 2.0)
+_DEARER = 5e-4
 _HOPELESS = 1.2  # times the ΔV that the duration allows: the smooth problem's own is seldom so far over the optimum's
 
 
@@ -62,8 +64,18 @@ def from_guess(guess: Guess, most_days: float | None = None) -> GaussSolution:
     return _finished(continuation, guess.name)
 
 
-def seeded(seed: Guess) -> GaussSolution:
-    """From an exact answer: by its costates if it has the right ones, or else by its path."""
+def seeded(seed: Guess, known_cost: float = math.inf) -> GaussSolution:
+    """From an exact answer: by its costates if it has the right ones, or else by its path.
+
+    Smoothing can slide from the seed to a dearer optimum, so the next start is tried until `known_cost` is met.
+    """
+    dearer: list[GaussSolution] = []
+
+    def as_cheap(attempt: Callable[[], GaussSolution]) -> GaussSolution:
+        if (solution := attempt()).objective > (1 + _DEARER) * known_cost:
+            dearer.append(solution)
+            raise SolveError("it is dearer than the seed")
+        return solution
 
     def by_costates(stage: float) -> GaussSolution:
         continuation = Continuation(seed)
@@ -76,7 +88,12 @@ def seeded(seed: Guess) -> GaussSolution:
         if seed.costates is not None
     ]
     attempts.append((f"from {seed.name}'s path", partial(from_guess, seed)))
-    return first_success(attempts, NOT_CONVERGED)
+    try:
+        return first_success([(name, partial(as_cheap, each)) for name, each in attempts], NOT_CONVERGED)
+    except SolveError as error:
+        if not dearer or isinstance(error, TimeLimitError):
+            raise
+        return min(dearer, key=lambda solution: solution.objective)
 
 
 def _finished(continuation: Continuation, seed: str) -> GaussSolution:

@@ -35,7 +35,8 @@ def solve_gauss(
         return idle
     if seed is not None:
         guess = _guess_from(transfer, seed)
-        return seeded(guess) if method == "indirect" else solve_direct(guess, method)
+        known_cost = seed.objective if seed.transfer == transfer and seed.method in EXACT_METHODS else math.inf
+        return seeded(guess, known_cost) if method == "indirect" else solve_direct(guess, method)
     if method == "indirect":
         return cheapest_way(
             transfer, partial(indirect_way, neighbour=neighbour if neighbour and neighbour.delta_v_km_s else None)

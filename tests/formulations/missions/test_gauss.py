@@ -7,6 +7,7 @@ import pytest
 
 import twinshot as ts
 from formulations.missions.gauss.guesses import from_edelbaum
+from formulations.missions.gauss.solve import solve_gauss
 from validation.cases.many_revolutions import CASE_B, CASES
 from validation.cases.transfers import gauss_cases
 
@@ -213,3 +214,11 @@ def test_the_direct_method_frees_its_weights_on_short_burns():
         ts.Spacecraft(149.25, 0.06, 1800), *ends, duration_days=7.826, eclipse=True, epoch="2026-10-20"
     )
     assert ts.cross_check(transfer, ["indirect", "direct-collocation"]).agree
+
+
+@pytest.mark.parametrize(("factors", "kept"), [((1.01, 1.0, 0.9), 1.0), ((1.02, 1.01, 1.03), 1.01)])
+def test_a_seeded_solve_does_not_settle_for_a_dearer_optimum(monkeypatch, factors, kept):
+    seed = ts.solve(ts.Transfer(CRAFT, LOW, HIGH), "indirect")
+    found = (replace(seed, objective=factor * seed.objective) for factor in factors)
+    monkeypatch.setattr("formulations.missions.gauss.indirect._finished", lambda *_: next(found))
+    assert solve_gauss(seed.transfer, "indirect", seed).objective == kept * seed.objective
