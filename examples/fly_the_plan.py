@@ -11,6 +11,8 @@ from scipy.integrate import solve_ivp
 folder = Path(sys.argv[1])
 oem = (folder / "flight.oem").read_text()
 known = {key: float(value) for key, value in re.findall(r"^COMMENT (\w+) = (\S+)", oem, re.MULTILINE)}
+if "POLE_X" not in known or "DRAG_AREA" in known:
+    sys.exit("This example flies plans in the gauss model without drag. Replay with --model gauss and no --area.")
 pole = np.array([known[f"POLE_{axis}"] for axis in "XYZ"])
 first, *_, last = (line.split() for line in oem.splitlines() if line[:1].isdigit())
 burns, steering = pd.read_csv(folder / "burns.csv"), pd.read_csv(folder / "steering.csv")

@@ -83,9 +83,8 @@ def aimed_off(solution: GaussSolution, ours: MeanElements, target: MeanElements)
     rates = secular_rates(
         earth.mu_km3_s2, earth.radius_km, earth.j2, a * (1 - e**2), e**2, aim.pole[2] / np.linalg.norm(aim.pole)
     )
-    first_node, first_argp = (
-        np.degrees([math.radians(aim.raan_deg), np.angle(aim.from_node)] - np.multiply(rates, solution.duration)) % 360
-    )
+    at_arrival = [math.radians(aim.raan_deg), np.angle(aim.from_node)]
+    first_node, first_argp = (np.degrees(at_arrival - np.multiply(rates, solution.duration)) % 360).tolist()
     _, has_free_node, has_free_perigee = solution.setting.free
     new = Orbit(
         a, e, aim.inclination_deg, None if has_free_node else first_node, None if has_free_perigee else first_argp

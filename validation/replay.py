@@ -38,7 +38,7 @@ if TYPE_CHECKING:
 _MOST_SAMPLES = 300_000
 _MOST_PLANS = {EDELBAUM: 20, GAUSS: 3}
 _DRAG_MARGINS = (1.02, 1.05, 1.1, 1.2, 1.4)
-
+_ASTRAY = 2  # after a new plan that makes the miss this much larger, each further one is longer and worse
 
 GONE = Miss(0.1, 0.001, 0.005)  # in Edelbaum's model; corrections aim at a tenth of this
 
@@ -122,10 +122,10 @@ class Replay:
         if self.miss is None:
             return f"In the full dynamics the spacecraft re-enters on day {self.duration_days:.2f}."
         altitude, inclination, node = self.miss
-        in_node = "" if node is None else f", {node:+.5f}° in node"
+        in_node = "" if node is None else f", {node:+z.5f}° in node"
         shape = f", {self.miss.eccentricity:.1e} in eccentricity" * (self.solution.transfer.model == GAUSS)
-        plane = f"{inclination:+.5f}° in inclination{in_node}"
-        return f"The flight misses by {altitude:+.4f} km in altitude{shape}, {plane}."
+        plane = f"{inclination:+z.5f}° in inclination{in_node}"
+        return f"The flight misses by {altitude:+z.4f} km in altitude{shape}, {plane}."
 
     def __repr__(self) -> str:
         return f"<Replay: {self.verdict}>"
@@ -186,6 +186,8 @@ def _replayed(solution: TransferSolution, correct: bool, flown: Callable[..., Re
                     last=best.solution,
                 ) from error
             latest = flown(planned, plans)
+            if latest.miss and latest.miss.over(allowed) > _ASTRAY * best.miss.over(allowed):
+                break
         elif best.miss.over(allowed) > 0.1:
             latest = flown(_aimed_off(latest.solution, miss), latest.corrections + 1)
         else:

@@ -98,6 +98,37 @@ def test_a_flight_that_falls_says_so(cli):
     assert result.status == 0
     fallen = cli("replay plan/solution.json --atmosphere dense.csv --out run --json")
     assert (fallen.status, fallen.json["reentered"], fallen.json["miss"]) == (0, True, None)
+    assert (result.json["atmosphere"], fallen.json["atmosphere"]) == (
+        "standard atmosphere",
+        "table atmosphere",
+    )
+
+
+def test_new_plans_stop_once_they_make_the_miss_worse(monkeypatch):
+    plan = ts.solve(replace(LEO, duration_days=6))
+    flight, misses = ts.replay(plan), iter([5, 4, 40, 1])
+    monkeypatch.setattr("validation.replay._planned_again", lambda *_: plan)
+    monkeypatch.setattr("validation.replay._flown", lambda *_, **__: replace(flight, miss=Miss(next(misses), 0, 0, 0)))
+    with pytest.raises(ts.SolveError, match=r"misses by \+4.0000 km"):
+        ts.replay(plan, correct=True)
+
+
+def test_a_folder_holds_the_plan_of_its_own_flight_alone(cli, root, monkeypatch):
+    Path("run").mkdir()
+    Path("run/thrust.csv").write_text("the user's own")
+    circular = "replay --from 600,53,0 --to 610,53,0 --mass 150 --thrust 0.06 --isp 1800 --out run"
+    assert "They last" not in cli(f"{circular} --model gauss").out
+    assert Path("run/thrust.csv").read_text() == "the user's own"
+    cli(circular)
+    assert [path.name for path in Path("run").glob("*.csv")] == ["thrust.csv"]
+    monkeypatch.setattr(sys, "argv", ["", "run"])
+    with pytest.raises(SystemExit, match="gauss model without drag"):
+        runpy.run_path(str(root / "examples" / "fly_the_plan.py"))
+
+
+def test_a_replay_repeats_the_plans_warning(cli):
+    result = cli("replay --from 600,53,0 --to 602,53,0 --mass 150 --thrust 0.06 --isp 1800 --model gauss")
+    assert "far off" in result.err
 
 
 def test_nothing_to_do_is_no_burn():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -48,6 +49,10 @@ class AtmosphereOptions(Options):
     @property
     def names_its_air(self) -> bool:
         return bool(self.model_fields_set & {"atmosphere", "f107", "ap", "space_weather"})
+
+    def warn_if_air_is_idle(self, has_drag: bool) -> None:
+        if self.names_its_air and not has_drag:
+            logging.getLogger("twinshot").warning("Without drag the air has no effect. Give the spacecraft an --area.")
 
     def air(self) -> Atmosphere:
         from ocp.astro.atmosphere import Atmosphere

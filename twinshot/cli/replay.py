@@ -8,6 +8,7 @@ from ocp.errors import InputError
 from twinshot.cli.delivery import deliver
 from twinshot.cli.model_options import AtmosphereOptions
 from twinshot.cli.options import Positional, Text, option
+from twinshot.cli.solution_output import warnings_of
 from twinshot.cli.terminal import number
 from twinshot.cli.transfer_options import TransferOptions
 from validation.report import Report, Table
@@ -34,6 +35,8 @@ def run(options: CommandOptions) -> int:
             f"A saved solution is flown as it is. Leave out {options.spelling(min(changes))}, or the file."
         )
     transfer = saved.transfer if saved else options.problem()
+    options.warn_if_air_is_idle(transfer.spacecraft.has_drag)
+    air = options.air() if saved and options.names_its_air else transfer.atmosphere
 
     from validation.kinds.transfer import transfer_lines
     from validation.replay import replay
@@ -41,7 +44,7 @@ def run(options: CommandOptions) -> int:
     found = replay(
         saved or transfer,
         correct=options.correct,
-        atmosphere=options.air() if saved and options.names_its_air else None,
+        atmosphere=air,
         time_limit_s=options.time_limit,
         epoch=options.epoch or (options.objects and options.objects.epoch) or None,
     )
@@ -52,6 +55,7 @@ def run(options: CommandOptions) -> int:
         "lowest_altitude_km": lowest,
         "corrections": found.corrections,
         "epoch": iso(found.epoch),
+        "atmosphere": air.label if transfer.spacecraft.has_drag else None,
         "solution": result_of(solution),
     }
     is_gauss = transfer.model == "gauss"
@@ -70,9 +74,13 @@ def run(options: CommandOptions) -> int:
     results: list[str | Table] = [Table(["", f"Averaged ({solution.method})", "Flown"], rows)]
     if is_gauss:
         trims = f", after {found.corrections} correction(s)" * bool(found.corrections)
-        results.append(f"{len(found.burns)} burn(s) from {found.epoch:%Y-%m-%d %H:%M:%S} UTC{trims}.")
+        seconds = found.burns["stop_s"] - found.burns["start_s"]
+        lengths = f" They last from {seconds.min():.1f} to {seconds.max():.0f} s." * (len(seconds) > 1)
+        results.append(f"{len(seconds)} burn(s){trims}.{lengths}")
     elif found.corrections:
         results.append(f"After {found.corrections} correction(s) it aims at{transfer_lines(solution.transfer)[1][5:]}.")
+    warnings = warnings_of(solution)
+    results += [f"Note: {note}" for note in solution.notes]
 
     def write(folder: Path) -> dict[str, Any]:
         from twinshot.files.flights import write_flight
@@ -81,7 +89,7 @@ def run(options: CommandOptions) -> int:
         save_solution(solution, folder / "solution.json")
         return {"replay": found.plot()}
 
-    inputs = [*options.source_lines(), *transfer_lines(transfer)]
-    return deliver(
-        options, Report("Replay in the full dynamics", found.verdict, None, inputs, results), document, write
-    )
+    flown = f"Flown from {found.epoch:%Y-%m-%d %H:%M:%S} UTC" + f"; {air.label}" * transfer.spacecraft.has_drag
+    inputs = [*options.source_lines(), *transfer_lines(transfer), flown]
+    report = Report("Replay in the full dynamics", found.verdict, None, inputs, results, (), warnings)
+    return deliver(options, report, document, write)
