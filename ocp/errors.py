@@ -91,7 +91,8 @@ def checked_number(
 def checked_types(owner: object, **kinds: type) -> None:
     for name, kind in kinds.items():
         if not isinstance(getattr(owner, name), kind):
-            raise InputError(f"{name} must be a {kind.__name__}; got {getattr(owner, name)!r}.")
+            article = "an" if kind.__name__[0] in "AEIOU" else "a"
+            raise InputError(f"{name} must be {article} {kind.__name__}; got {getattr(owner, name)!r}.")
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str], cutoff: float = 0.0) -> InputError:

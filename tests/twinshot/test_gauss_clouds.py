@@ -54,11 +54,9 @@ def test_no_object_is_skipped_for_its_eccentricity(cli):
     rows = "a,1500,0.01,74,10,0,2026-04-27\nb,1700,0.15,74,11,30,2026-04-27\nlow,700,0.075,74,9,0,2026-04-27\n"
     Path("a.csv").write_text(HEADER + rows)
     assert cli(f"matrix a.csv {FLAGS} --json").json["object_count"] == 2
-    assert cli(f"matrix a.csv {FLAGS} --model gauss --json").json["counts"] == {
-        "solved": 2,
-        "infeasible": 4,
-        "failed": 0,
-    }
+    found = cli(f"matrix a.csv {FLAGS} --model gauss --json").json
+    assert found["counts"] == {"solved": 2, "infeasible": 4, "failed": 0}
+    assert found["edelbaum"]["wrongly_feasible_pairs"] == 4  # it sees no perigee under the floor
     assert cli(f"matrix a.csv {FLAGS} --model gauss --max-eccentricity 0.1 --json").json["object_count"] == 2
     limited = ts.matrix(ts.read_catalog("a.csv"), CRAFT, model="gauss", max_days=5)
     assert list(limited["status"]) == ["infeasible"] * 6

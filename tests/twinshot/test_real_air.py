@@ -201,6 +201,24 @@ def test_a_campaign_in_dated_air_meets_its_deadline(weather):
     assert found.checks[-1].best.lowering.epoch > lowering.epoch
 
 
+@pytest.mark.parametrize(
+    "line",
+    [
+        "solve --from 400,51,0 --to 450,51,0 --thrust 0.01 --isp 2500",
+        "replay --from 400,51,0 --to 405,51,0 --thrust 0.01 --isp 2500",
+        f"matrix {EXAMPLES / 'synthetic-debris.tle'} --thrust 0.01 --isp 2500 --method arc-impulse",
+        "propagate --elements 7000,0,51,0,0,0 --days 0.1",
+    ],
+)
+def test_air_that_has_no_effect_is_a_warning(cli, line):
+    assert "no effect" in cli(f"{line} --mass 15 --area 0 --atmosphere exponential").err
+    assert "no effect" not in cli(f"{line} --mass 15 --area 0.001 --atmosphere exponential").err
+
+
+def test_weather_given_as_an_atmosphere_names_its_flag(cli):
+    assert "--space-weather" in cli(f"solve {SMALL} --atmosphere {WEATHER}").err
+
+
 def test_an_answer_in_one_air_seeds_another(cli):
     assert cli(f"solve {SMALL} --space-weather {WEATHER} --epoch 2026-03-01 --out dated.json").status == 0
     for flags in ("--atmosphere standard", "--atmosphere exponential"):

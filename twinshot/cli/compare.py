@@ -9,6 +9,6 @@ class CommandOptions(TransferOptions, StartsOptions):
 
 
 def run(options: CommandOptions) -> int:
-    return deliver_comparison(
-        options, options.problem(), "Comparison of methods", options.source_lines(), options.starts
-    )
+    transfer = options.problem()
+    options.warn_if_air_is_idle(transfer.spacecraft.has_drag)
+    return deliver_comparison(options, transfer, "Comparison of methods", options.source_lines(), options.starts)

@@ -74,6 +74,7 @@ class CommandOptions(LoweringOptions, StartsOptions):
 
 def run(options: CommandOptions) -> int:
     lowering = options.problem()
+    options.warn_if_air_is_idle(lowering.spacecraft.has_drag)
     if options.deadline_days is None:
         return deliver_comparison(options, lowering, "Change of altitude", (), options.starts)
     if options.starts > 1:

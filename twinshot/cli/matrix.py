@@ -28,6 +28,7 @@ class CommandOptions(CatalogOptions, ModelOptions):
 
 def run(options: CommandOptions) -> int:
     craft, floor, catalog = options.spacecraft(), options.floor_km(), options.read_and_warn(options.needs_gauss())
+    options.warn_if_air_is_idle(craft.has_drag)
     out = options.out if options.out is None or options.is_out_one_file else options.out / "matrix.csv"
     if out and (out.is_dir() or (out.exists() and out.samefile(str(options.catalog)))):
         raise InputError(f"--out {out} is a folder or the catalogue itself. Choose another file.")
@@ -61,11 +62,10 @@ def run(options: CommandOptions) -> int:
         from validation.plots.style import save_figure
 
         aim = "Least-time" if options.days is None else f"{options.days:g}-day"
-        shadow = ", with eclipses" * options.eclipse
-        title, ids = (
-            f"{aim} transfers among {len(catalog)} objects ({options.method}, {cloud.template.model} model{shadow})",
-            [each.id for each in catalog.objects],
-        )
+        model = f"{cloud.template.model} model" + ", with eclipses" * options.eclipse
+        model += f", duty cycle {craft.duty_cycle:g}" * (craft.duty_cycle < 1)
+        title = f"{aim} transfers among {len(catalog)} objects\n({options.method}, {model})"
+        ids = [each.id for each in catalog.objects]
         save_figure(
             matrix_figure(title, ids, cloud.nodes, table["delta_v_km_s"].to_numpy(), "ΔV (km/s)"),
             out.with_suffix(".png"),
@@ -98,10 +98,13 @@ def _show(document: dict[str, Any], table: Any) -> None:
         )
         terminal.show_table(Table(["From", "To", "ΔV\nkm/s", "Δt\ndays", "Propellant\nkg"], list(rows), (0, 1)))
     if rung := document.get("edelbaum"):
-        median, most, wrong = (terminal.number(value, ".1f") for value in rung.values())
+        *percentages, hopeful = rung.values()
+        median, most, wrong = (terminal.number(value, ".1f") for value in percentages)
         terminal.show(
             f"Edelbaum's model is off in ΔV by a median {median} % and at most {most} %. It picks the wrong cheapest "
             f"target for {wrong} % of the departures."
+            + f" It takes {hopeful} infeasible pair(s) for feasible."
+            * bool(hopeful)
         )
     if found := document.get("audit"):
         cost = "time" if any("duration_days" in row for row in found["rows"]) else "ΔV"

@@ -129,6 +129,7 @@ def run(options: CommandOptions) -> int:
         earth=options.earth(),
         fit_days=options.fit_days,
     )
+    options.warn_if_air_is_idle(bool(found.drag_m2_kg))
     first, last = found.table.iloc[0], found.table.iloc[-1]
     document: dict[str, Any] = {
         "reentered": found.reentered,

@@ -32,6 +32,7 @@ def run(options: CommandOptions) -> int:
 
     seed = load_transfer_solution(options.seed) if options.seed else None
     transfer = options.on_top_of(seed.transfer) if seed and options.from_ is None else options.problem()
+    options.warn_if_air_is_idle(transfer.spacecraft.has_drag)
 
     from twinshot.derivation import conditions
     from validation.kinds.transfer import transfer_lines

@@ -79,6 +79,7 @@ def run(options: CommandOptions) -> int:
         ap = MODERATE_AP if options.ap is None else options.ap
         options = options.model_copy(update={"atmosphere": "msis", "f107": values[0], "ap": ap})
     transfer = options.problem()
+    options.warn_if_air_is_idle(transfer.spacecraft.has_drag)
 
     from twinshot.studies.sweep import sweep, sweep_of
     from validation.kinds.transfer import cheapest_line, transfer_lines

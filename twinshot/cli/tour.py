@@ -59,6 +59,7 @@ def run(options: CommandOptions) -> int:
     options.require("catalog", *["visits"] * (not options.objects), "days", "mass", "thrust", "isp")
     assert options.days is not None
     craft, floor, catalog = options.spacecraft(), options.floor_km(), options.read_and_warn(options.needs_gauss())
+    options.warn_if_air_is_idle(craft.has_drag)
 
     from twinshot.studies.tour import tour
     from validation.kinds.mission import spacecraft_line
@@ -91,7 +92,7 @@ def run(options: CommandOptions) -> int:
         "searches": {f"{name}_delta_v_km_s": cost for name, cost in found.searches.items()},
     }
     inputs = [
-        f"{len(legs)} visits in {options.days:g} days, with stays of {options.stay_days:g} days, among "
+        f"{len(legs)} visit(s) in {options.days:g} days, with stays of {options.stay_days:g} day(s), among "
         f"{len(catalog)} objects in {Path(str(options.catalog)).name}",
         spacecraft_line(craft) + (f"; day 0 is {catalog.epoch:%Y-%m-%d %H:%M} UTC" if catalog.epoch else ""),
         f"In the {document['model']} model"

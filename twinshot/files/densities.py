@@ -81,6 +81,8 @@ def read_densities(path: str | os.PathLike[str]) -> Atmosphere:
         if found and any(line.count("\t") == lines[found[0]].count("\t") for line in lines if line[:1].isdigit()):
             text = tabbed
     try:
+        if re.search("F10.7_OBS|DATATYPE CssiSpaceWeather", text[:1000]):
+            raise InputError("it is space weather, not a table of densities. Give it to --space-weather.")
         rows = list(_named_rows(text, header) if (header := find_header(text, _COLUMNS)) else _plain_rows(text))
         used = (
             "its columns of altitude and density" if header else "its first two columns, taken as altitude and density,"

@@ -132,6 +132,7 @@ def against_edelbaum(table: pd.DataFrame) -> dict[str, float]:
         "median_error_percent": float(errors.median()) if errors.count() else math.nan,
         "worst_error_percent": float(errors.max()),
         "wrong_cheapest_target_percent": 100 * float(np.mean(picks[0] != picks[1])) if picks.size else math.nan,
+        "wrongly_feasible_pairs": int(table["edelbaum_delta_v_km_s"][table["status"] == "infeasible"].count()),
     }
 
 

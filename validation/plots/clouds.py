@@ -42,16 +42,17 @@ def matrix_figure(title: str, ids: Sequence[object], nodes: Array, values: Array
 
 
 def timeline_figure(ids: Sequence[object], start_days: Sequence[float], legs: Sequence[TransferSolution]) -> Figure:
-    total = sum(leg.delta_v_km_s for leg in legs)
-    title = (
-        f"Tour of {len(legs)} visits from {ids[0]}: {total:.4f} km/s, {sum(leg.propellant_kg for leg in legs):.3f} kg"
-    )
+    total, propellant = sum(leg.delta_v_km_s for leg in legs), sum(leg.propellant_kg for leg in legs)
+    title = f"Tour of {len(legs)} visit{'s' * (len(legs) > 1)} from {ids[0]}: {total:.4f} km/s, {propellant:.3f} kg"
     figure, panels = style.new_figure(title, 3, columns=1, size=(10.4, 2.4))
     quantities = ("Altitude (km)", "Inclination (deg)", "Mass (kg)")
-    times = np.concatenate([day + leg.trajectory.time for day, leg in zip(start_days, legs, strict=True)])
+    times = [day + leg.trajectory.time for day, leg in zip(start_days, legs, strict=True)]
+    # Each leg's line begins at the arrival before it, so that a mass left there is a step.
+    times = [np.append(earlier, own) for earlier, own in zip([0, *(own[-1] for own in times)], times, strict=False)]
     tables = [leg.columns() for leg in legs]
     for panel, column, name in zip(panels, ("altitude_km", "inclination_deg", "mass_kg"), quantities, strict=True):
-        panel.plot(times, np.concatenate([table[column] for table in tables]), color=style.BLUE, linewidth=1.3)
+        values = np.concatenate([np.append(table[column][0], table[column]) for table in tables])
+        panel.plot(np.concatenate(times), values, color=style.BLUE, linewidth=1.3)
         for day, leg, table in zip(start_days, legs, tables, strict=True):
             panel.plot(
                 day + leg.duration,
