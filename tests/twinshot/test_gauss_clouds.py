@@ -16,6 +16,7 @@ from formulations.missions.edelbaum.cloud import template_for
 from formulations.missions.gauss.cloud import GaussCloud
 from formulations.missions.tour.brief import Brief, Route
 from formulations.missions.tour.gauss_pricing import price_in_gauss
+from formulations.missions.tour.plan import plan
 
 PATH = Path(__file__).parents[2] / "examples" / "synthetic-debris.tle"
 CRAFT = ts.Spacecraft(150, 0.06, 1800)
@@ -117,3 +118,10 @@ def test_a_tour_is_priced_on_drifted_orbits_and_dates(cli, catalog):
     own = ts.solve(ts.Transfer(craft, *ends, duration_days=last["duration_days"], eclipse=True, epoch=later.epoch))
     assert last["delta_v_km_s"] == pytest.approx(own.delta_v_km_s, rel=0.01)
     assert last["start_day"] + last["duration_days"] + 2 <= 30 + 1e-9
+
+
+def test_a_cheap_route_with_too_short_a_leg_is_still_timed():
+    catalog = ts.read_catalog(PATH)
+    cloud = GaussCloud.of(catalog.objects, template_for(CRAFT, eclipse=True, epoch=catalog.epoch))
+    found = plan(Brief(cloud, np.array([23]), 2, 27, 4, 10, frozenset({5, 7})), lambda _: None)
+    assert found.searches == pytest.approx({"beam": 0.149, "annealing": 0.149}, abs=1e-3)  # the other order costs 0.372

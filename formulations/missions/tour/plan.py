@@ -57,14 +57,20 @@ def plan(brief: Brief, report: Callable[[int], None], mapper: Mapper = map) -> P
 
     first = timed(brief if is_gauss else replace(brief, cloud=brief.rough), found, rounds.iterations[0])
     report(3)
-    finalists = [[each.route for each in part[:count]] for part, count in zip(first, rounds.finalists, strict=True)]
-    last = timed(brief, finalists, rounds.iterations[1])
+    last = timed(brief, list(map(_finalists, first, rounds.finalists)), rounds.iterations[1])
     costs = [part[0].delta_v if part else math.inf for part in last]
     if math.isinf(min(costs)):
         raise InfeasibleError(_why_none(brief, bool(routes or fitting), quickest))
     best = last[costs.index(min(costs))][0]
     report(4)
     return Plan(best if is_gauss else with_slack(brief, best), dict(zip(SEARCHES, costs, strict=True)))
+
+
+def _finalists(ranked: list[Timed], count: int) -> list[Route]:
+    """The best so far; and one that is cheaper still but has too short a leg, which timing may mend."""
+    priced = [place for place, each in enumerate(ranked) if each.pricing.legs.any()]
+    cheapest = min(priced, key=lambda place: ranked[place].pricing.legs.sum(), default=0)
+    return [each.route for place, each in enumerate(ranked) if place < count or place == cheapest]
 
 
 def _why_none(brief: Brief, seemed_to_fit: bool, quickest: list[Route]) -> str:
