@@ -50,20 +50,13 @@ def solve(
     if starts > 1 and method not in ("auto", *EXACT_METHODS):
         raise InputError(f"{method} takes no first guess, so it has one start only. Choose an exact method.")
 
-    searched: Solution | None = None
-
     def passing(method: str) -> Solution:
         if (answer := answer_by(problem, method, seed)).failed:
             raise answer.as_error()
-        return searched if searched and is_beaten(answer.solution) else answer.solution
-
-    def is_beaten(solution: Solution) -> bool:
-        return (
-            searched is not None and searched.status != UNVERIFIED and Answer(searched, []).beats(Answer(solution, []))
-        )
+        return answer.solution
 
     with budget(time_limit_s) as spent:
-        started = spent.seconds
+        started, searched = spent.seconds, None
         seed, measured = usable_seed(problem, seed)
         if starts > 1:
             seed = searched = best_of_starts(
@@ -77,7 +70,11 @@ def solve(
             solution = answer_by(problem, method, seed, always_check=False).solution
         if searched:
             note = starts_in_words(searched.starts, searched.optima)
-            note += f" From the best, by {searched.method}, this method went to a worse one." * is_beaten(solution)
+            if searched.status != UNVERIFIED and Answer(searched, []).beats(Answer(solution, [])):
+                if method == "auto":
+                    solution = searched
+                else:
+                    note += f" From the best, by {searched.method}, this method went to a worse one."
             solution = replace(solution, starts=searched.starts, optima=searched.optima, notes=(*solution.notes, note))
         return replace(measured(solution), seconds=spent.seconds - started)
 

@@ -98,13 +98,13 @@ def _show(document: dict[str, Any], table: Any) -> None:
         )
         terminal.show_table(Table(["From", "To", "ΔV\nkm/s", "Δt\ndays", "Propellant\nkg"], list(rows), (0, 1)))
     if rung := document.get("edelbaum"):
-        *percentages, hopeful = rung.values()
-        median, most, wrong = (terminal.number(value, ".1f") for value in percentages)
+        figures = ("median_error", "worst_error", "wrong_cheapest_target")
+        median, most, wrong = (terminal.number(rung[f"{name}_percent"], ".1f") for name in figures)
+        count = rung["wrongly_feasible_pairs"]
+        infeasible = f" It takes {count} infeasible pair(s) for feasible." * bool(count)
         terminal.show(
             f"Edelbaum's model is off in ΔV by a median {median} % and at most {most} %. It picks the wrong cheapest "
-            f"target for {wrong} % of the departures."
-            + f" It takes {hopeful} infeasible pair(s) for feasible."
-            * bool(hopeful)
+            f"target for {wrong} % of the departures.{infeasible}"
         )
     if found := document.get("audit"):
         cost = "time" if any("duration_days" in row for row in found["rows"]) else "ΔV"

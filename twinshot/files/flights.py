@@ -10,6 +10,7 @@ from twinshot.files.writing import write_columns
 from validation.replay import Replay
 
 _NAME = "TWINSHOT REPLAY"
+_HEADER_BYTES = 4096
 
 
 def write_flight(folder: Path, flight: Replay, transfer: Transfer) -> None:
@@ -17,7 +18,7 @@ def write_flight(folder: Path, flight: Replay, transfer: Transfer) -> None:
     start, earth, craft = frames.instants(frames.clock_of(flight.epoch)), transfer.earth, transfer.spacecraft
     of_date = frames.rotation_to(frames.OF_DATE, start)
     states, comments = frames.unrotated(of_date, flight.flown.states), {}
-    is_over_a_replay = (oem := folder / "flight.oem").is_file() and _NAME.encode() in oem.read_bytes()
+    is_over_a_replay = _is_a_replay(oem := folder / "flight.oem")
     if transfer.model == GAUSS:
         comments = {"GM": earth.mu_km3_s2, "RADIUS": earth.radius_km, "J2": earth.j2, "MASS": craft.mass_kg}
         comments |= zip(("POLE_X", "POLE_Y", "POLE_Z"), frames.rotation_to("EME2000", 0.0) @ of_date[2], strict=True)
@@ -30,3 +31,10 @@ def write_flight(folder: Path, flight: Replay, transfer: Transfer) -> None:
     if is_over_a_replay:  # the other model's plan must not pass for this flight's
         for name in ("thrust.csv",) if transfer.model == GAUSS else ("burns.csv", "steering.csv"):
             (folder / name).unlink(missing_ok=True)
+
+
+def _is_a_replay(oem: Path) -> bool:
+    if not oem.is_file():
+        return False
+    with oem.open("rb") as file:
+        return _NAME.encode() in file.read(_HEADER_BYTES)
