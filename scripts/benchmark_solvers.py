@@ -28,7 +28,7 @@ def error(values: Sequence[float], exact: Sequence[float]) -> str:
 def batch(transfers: Sequence[ts.Transfer], figure: str, copies: int) -> tuple[float, list[float]]:
     """Seconds for one warm indirect solve, seed and choice of way round included, and the answers."""
     legs = np.concatenate([legs_of(transfer) for transfer in transfers] * copies)
-    seconds, results = timed(partial(solve_legs, variant_of(transfers[0]), legs), repeats=4)
+    seconds, results = timed(partial(solve_legs, variant_of(transfers[0]), legs, transfers[0].air_numbers), repeats=4)
     assert not results["outcome"].any()
     return seconds / len(legs), list(results[figure][: len(transfers)])
 
