@@ -85,7 +85,8 @@ class _Overlay:
             percents,
             color=[style.METHOD_STYLES[other.method]["color"] for other in others],
         )
-        panel.bar_label(bars, [f"{percent:+.3g} %" if percent else "0" for percent in percents], fontsize=9, padding=2)
+        panel.bar_label(bars, [f"{percent:+.3g}" if percent else "0" for percent in percents], fontsize=9, padding=2)
+        panel.tick_params(axis="x", labelsize=8)
         panel.axhline(0, color="black", linewidth=0.6)
         panel.use_sticky_edges = False
         panel.margins(y=0.15)

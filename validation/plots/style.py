@@ -58,7 +58,7 @@ def new_figure(
     grid = figure.add_gridspec(
         rows,
         columns,
-        left=0.95 / width,
+        left=1.15 / width,
         right=1 - 0.25 / width,
         top=1 - 1.0 / height,
         bottom=0.55 / height,
