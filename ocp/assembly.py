@@ -192,7 +192,6 @@ class _Whole:
             control_scale=np.repeat([control.scale for control in controls], [c.layout.size for c in controls]),
             domain=np.array([state.domain for state in states]),
             sense=self.sense,
-            is_users=True,
         )
         texts = Texts(*([each.text for each in sorted(side, key=_is_limit)] for side in (at_start, at_end)))
         lookup = tuple(each for each, _ in lookups)

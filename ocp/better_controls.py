@@ -10,6 +10,7 @@ from ocp.statement import PART, Array, Control, Statement
 _SPIKE = 20.0
 _ROWS = 40
 _VALUES, _VALUES_IF_ROUGH = 33, 1025
+_NUDGES = np.outer([-1, 1], 0.5 ** np.arange(4, 10)).ravel()  # of its scale
 _REACH = 3.0  # of its scale, where a control has no bound
 
 
@@ -28,15 +29,20 @@ def is_impulsive(statement: Statement, path: Trajectory, control: Control) -> bo
     )
 
 
-def savings(statement: Statement, path: Trajectory, scales: Scales) -> dict[str, float]:
-    """For each control that H is not linear in: what its best value would take off the cost, to first order."""
+def savings(statement: Statement, path: Trajectory, scales: Scales, is_local: bool = False) -> dict[str, float]:
+    """For each control that H is not linear in: what its best value would take off the cost, to first order.
+
+    The values tried span its range, or if `is_local` close in on its own.
+    """
     model, h = statement.model, hamiltonian_of(statement.model)
     rows = np.minimum(np.searchsorted(path.time, (np.arange(_ROWS) + 0.5) / _ROWS * path.duration), len(path.time) - 1)
     assert path.costates is not None
     found = {}
     for control in (each for each in model.controls if each not in (*h.linear, *h.steered)):
         own, row = path.controls[rows, control.rows], control.offset
-        if control.is_direction:
+        if is_local:
+            values = own + np.kron(_NUDGES[:, None], np.diag(scales.controls[control.rows]))[:, None]
+        elif control.is_direction:
             values = np.random.default_rng(0).normal(size=(8 * _VALUES, 1, control.size)) + 0 * own
         else:
             reach = _REACH * scales.controls[row]

@@ -20,9 +20,13 @@ class InputError(TwinshotError, ValueError):
 
 
 class SolveError(TwinshotError):
-    """No solution was found. `attempts` lists what was tried, and `last` is the last iterate if there is one."""
+    """No solution was found. `attempts` lists what was tried, and `last` is the last iterate if there is one.
+
+    Where the method converged and its answer was set aside, `last` is that answer, and `checks` are those made on it.
+    """
 
     status = "failed"
+    checks: tuple[Any, ...] = ()
 
     def __init__(self, reason: str, attempts: Sequence[str] = (), last: Solution | None = None) -> None:
         super().__init__(reason)

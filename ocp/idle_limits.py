@@ -20,7 +20,7 @@ def idle_limits(statement: Statement) -> Array:
     """For each path constraint, whether no rate was found that leads across it, in a wide sample of all else."""
     model, random = statement.model, np.random.default_rng(0)
     is_idle = np.zeros(model.constraints.numel(), bool)
-    if not statement.is_users or not np.isfinite(model.state_limits).any():
+    if not np.isfinite(model.state_limits).any():
         return is_idle
 
     def within(low: Array, high: Array) -> Array:

@@ -242,7 +242,6 @@ class Statement:
     control_scale: Array
     domain: Array  # (states, 2): where the equations are defined
     sense: float = 1.0  # -1 for a maximum: the model's cost is always minimised
-    is_users: bool = False  # a mission's kinks are known to be harmless
     phase: str = ""
     span: tuple[float, float] = (0.0, math.inf)  # of a free duration; the model's end limits enforce it
     unknowns: tuple[str, ...] = ()  # the states that are constants to optimise

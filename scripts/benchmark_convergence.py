@@ -28,7 +28,7 @@ def attempt(case: tuple[ts.Transfer, float | None], limit: float | None = None) 
     except ts.SolveError as error:
         return f"FAILED: {error.status}", time.perf_counter() - started, transfer
     seconds = time.perf_counter() - started
-    if not all(check.passed for check in ts.check_solution(solution)):
+    if any(check.failed for check in ts.check_solution(solution)):
         return "FAILED: checks", seconds, transfer
     is_open = any("other way round" in note for note in solution.notes)
     return solution.seed + " (other way round unsolved)" * is_open, seconds, transfer

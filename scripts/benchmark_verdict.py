@@ -1,4 +1,4 @@
-"""How far the verdict can be trusted: on random transfers, on problems with a known optimum, and on spoiled answers."""
+"""How far the verdict can be trusted: on random transfers, on problems with a known optimum, and on false answers."""
 
 import argparse
 import logging
@@ -11,8 +11,9 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
+from forgeries import DEARER, FAMILIES, Forgery, forgeries
 from random_problems import random_problem
-from random_transfers import random_transfers
+from random_transfers import random_everyday_transfers, random_gauss_transfers, random_transfers
 
 import twinshot as ts
 
@@ -58,8 +59,8 @@ def judged(case: str, problem: Any, optimum: float | None = None, spoils: bool =
     if optimum is not None and abs(check.best.objective / optimum - 1) > _RIGHT and outcome != "disagree":
         outcome = "WRONG"
     wrong = dict(spoiled(check.best)) if spoils and outcome == "agree" else {}
-    missed = tuple(what for what, each in wrong.items() if all(c.passed for c in ts.check_solution(each)))
-    failed = [f"{each.method} {each.name} {each.error:.1e}" for each in check.checks if not each.passed]
+    missed = tuple(what for what, each in wrong.items() if not any(c.failed for c in ts.check_solution(each)))
+    failed = [f"{each.method} {each.name} {each.error:.1e}" for each in check.checks if each.failed]
     return Result(case, outcome, seconds, f"{check.verdict} {failed}", len(wrong), missed)
 
 
@@ -89,13 +90,28 @@ def report(title: str, coming: Iterator[Result], shows: bool) -> None:
             )
     if results:
         seconds, counts = [each.seconds for each in results], Counter(each.outcome for each in results)
-        slow = sum(each > 30 for each in seconds)
+        slow = sum(each > 30 for each in seconds), sum(each > 60 for each in seconds)
         missed, spoilt = sum(len(each.missed) for each in results), sum(each.spoiled for each in results)
         print(
             f"{title}, of {len(results)}: " + ", ".join(f"{count} {outcome}" for outcome, count in counts.most_common())
         )
-        print(f"  median {statistics.median(seconds):.2f} s, worst {max(seconds):.1f} s, {slow} over 30 s")
+        print(f"  median {statistics.median(seconds):.2f} s, worst {max(seconds):.1f} s; over 30 and 60 s: {slow}")
         print(f"  {spoilt - missed} of {spoilt} spoiled answers caught", flush=True)
+
+
+def forged(family: str, seed: int, index: int) -> list[Forgery]:
+    try:
+        return forgeries(family, seed, index)
+    except ts.SolveError:
+        return []
+
+
+def report_forgeries(family: str, found: Iterator[list[Forgery]]) -> None:
+    dearer = [(index, each) for index, own in enumerate(found) for each in own if each.excess >= DEARER]
+    counts = ", ".join(f"{count} {how}" for how, count in Counter(each.how for _, each in dearer).items())
+    passed = [(index, each) for index, each in dearer if each.passes_verify or not each.caught_by]
+    if dearer:
+        print(f"Forgeries, {family}: {len(passed)} of {len(dearer)} pass ({counts})", *passed, sep="\n  ", flush=True)
 
 
 def quiet() -> None:
@@ -107,29 +123,30 @@ def main() -> None:
     parser.add_argument("--problems", type=int, default=500, help="small problems with a known optimum")
     parser.add_argument("--count", type=int, default=1000, help="transfers without drag")
     parser.add_argument("--drag-count", type=int, default=200, help="transfers with drag and a sail")
+    parser.add_argument(
+        "--gauss-count", type=int, default=300, help="transfers in Gauss's model, half of them everyday"
+    )
+    parser.add_argument("--forgeries", type=int, default=40, help="problems of each family to forge answers to")
     parser.add_argument("--seed", type=int, default=2026)
     parser.add_argument("--workers", type=int)
     parser.add_argument("--show-failures", action="store_true")
     options = parser.parse_args()
     quiet()
-    for drag, count in ((False, options.count), (True, options.drag_count)):
-        for transfer, _ in random_transfers(min(count, 1), 0, drag):
-            ts.solve(transfer, "indirect")  # compile before any clock starts
+    samples = {
+        "Without drag": list(random_transfers(options.count, options.seed)),
+        "With drag and a sail": list(random_transfers(options.drag_count, options.seed, True)),
+        "Gauss's model, everyday": list(random_everyday_transfers(options.gauss_count // 2, options.seed)),
+        "Gauss's model, far": list(random_gauss_transfers(options.gauss_count // 2, options.seed)),
+    }
+    for transfer, _ in (each for sample in samples.values() for each in sample[:1]):
+        ts.solve(transfer, "indirect")  # compile before any clock starts
     with ProcessPoolExecutor(options.workers, initializer=quiet) as pool:
-        report(
-            "Known optima",
-            pool.map(partial(problem_case, options.seed), range(options.problems)),
-            options.show_failures,
-        )
-        for title, count, drag in (
-            ("Without drag", options.count, False),
-            ("With drag and a sail", options.drag_count, True),
-        ):
-            report(
-                title,
-                pool.map(transfer_case, enumerate(random_transfers(count, options.seed, drag))),
-                options.show_failures,
-            )
+        problems = pool.map(partial(problem_case, options.seed), range(options.problems))
+        report("Known optima", problems, options.show_failures)
+        for title, sample in samples.items():
+            report(title, pool.map(transfer_case, enumerate(sample)), options.show_failures)
+        for family in FAMILIES:
+            report_forgeries(family, pool.map(partial(forged, family, options.seed), range(options.forgeries)))
 
 
 if __name__ == "__main__":

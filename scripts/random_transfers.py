@@ -86,6 +86,36 @@ def random_gauss_transfers(count: int, seed: int) -> Iterator[tuple[ts.Transfer,
     return itertools.islice(endless(), count)
 
 
+def random_everyday_transfers(count: int, seed: int) -> Iterator[tuple[ts.Transfer, float | None]]:
+    """Small satellites' manoeuvres: 2 to 120 km up or down from 450-900 km, at 3e-5 to 4e-4 m/s².
+
+    Three targets in five are frozen orbits, and one in four needs up to 0.1° of inclination. The node is free but for
+    one in five. Half have eclipses, a third a duty cycle of 0.2 to 0.9, and three in four 1.1 to 8 times the
+    least time.
+    """
+    random = np.random.default_rng([seed, 1])
+
+    def log_uniform(low: float, high: float) -> float:
+        return math.exp(random.uniform(math.log(low), math.log(high)))
+
+    def apse(frozen_share: float) -> tuple[float, float]:
+        if (kind := random.random()) < frozen_share:
+            return random.uniform(0.0009, 0.0013), 90.0
+        return (kind < 0.85) * random.uniform(0, 0.002), random.uniform(0, 360)
+
+    for index in range(count):
+        mass, duty_cycle = log_uniform(10, 500), random.uniform(0.2, 0.9) if random.random() < 1 / 3 else 1.0
+        craft = ts.Spacecraft(mass, mass * log_uniform(3e-5, 4e-4), random.uniform(800, 2500), duty_cycle=duty_cycle)
+        a, change = ts.Earth().radius_km + random.uniform(450, 900), random.choice([-1, 1]) * log_uniform(2, 120)
+        inclination = random.choice([random.uniform(97, 99), 53.0, random.uniform(20, 90)])
+        tilt, node = (random.random() < 0.25) * random.uniform(-0.1, 0.1), random.uniform(0, 360)
+        last_node = node + random.uniform(-0.2, 0.2) if random.random() < 0.2 else None
+        (first_e, first_argp), (last_e, last_argp) = apse(0.3), apse(0.6)
+        departure = ts.Orbit(a, first_e, inclination, node, first_argp)
+        target = ts.Orbit(a + change, last_e, inclination + tilt, last_node, last_argp)
+        yield ts.Transfer(craft, departure, target, **_dated(random)), log_uniform(1.1, 8) if index % 4 else None
+
+
 def random_orbit_raisings(count: int, seed: int) -> Iterator[tuple[ts.Transfer, float | None]]:
     """To the geostationary orbit, from perigees of 250-1000 km, apogees of 20,000-60,000 km and up to 30°.
 

@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from twinshot.studies.tour import tour
     from validation.checks import check_solution
     from validation.cross_check import CrossCheck, cross_check
+    from validation.given_answer import verify
     from validation.replay import replay
     from validation.solving import solve
 
@@ -67,6 +68,7 @@ _MODULES = {
     "twinshot.studies.tour": ["tour"],
     "validation.checks": ["check_solution"],
     "validation.cross_check": ["CrossCheck", "cross_check"],
+    "validation.given_answer": ["verify"],
     "validation.solving": ["solve"],
     "validation.replay": ["replay"],
 }
@@ -106,6 +108,7 @@ __all__ = [
     "solve",
     "sweep",
     "tour",
+    "verify",
 ]
 
 

@@ -15,7 +15,6 @@ from validation.kinds import kind_of
 from validation.starts import best_of_starts
 from validation.verifying import FINENESS, Answer, answer_by, checked
 
-_MATCHING_WORK = 3.0
 _MESH_GAIN = 2e-3  # the most by which a coarse mesh flatters a cost
 
 
@@ -52,7 +51,9 @@ class Comparison:
         try:
             new, old = best_of_starts(self.problem, method, seed, starts), self.answers.get(method)
         except SolveError as error:
-            if method not in self.answers and not isinstance(self.failures.get(method), UnsupportedError):
+            earlier = self.failures.get(method)
+            says_less = isinstance(earlier, UnsupportedError) or (earlier and earlier.checks and not error.checks)
+            if method not in self.answers and not says_less:
                 self.failures[method] = error
             return
         if (
@@ -76,8 +77,9 @@ class Comparison:
             ):
                 self.failures[method] = error
                 continue
-            with self.spent.capped(work):
-                self._attempt(method, seed)
+            if work:
+                with self.spent.capped(work):
+                    self._attempt(method, seed)
 
     def _restart_the_beaten(self) -> None:
         """A direct method can fail, or stop in a dearer local optimum, where the other one shows the way."""
@@ -115,7 +117,7 @@ class Comparison:
         return check_agreement(solution, reference) + costates if solution.method != reference.method else []
 
     def _distance(self, answer: Answer) -> float:
-        return max(check.error / check.tolerance for check in (*answer.checks, *self.against_reference(answer)))
+        return answer._replace(checks=[*answer.checks, *self.against_reference(answer)]).excess
 
     def _bring_together(self) -> None:
         """A direct answer that is off may be a mirror image, or coarse. Start it from the other, or refine it."""
@@ -123,7 +125,7 @@ class Comparison:
             self.answers.keys() & set(self.directs), key=lambda each: self._distance(self.answers[each])
         ):
             others = [self.answers[each] for each in self.answers.keys() & set(self.directs) - {method}]
-            with self.spent.capped(_MATCHING_WORK), contextlib.suppress(SolveError, InputError):
+            with self.spent.capped(self.kind.matching_work), contextlib.suppress(SolveError, InputError):
                 if self._distance(self.answers[method]) > 1 and others and self._distance(others[0]) <= 1:
                     self._keep_if_nearer(answer_by(self.problem, method, others[0].solution), self.kind.beaten_by)
                 for fineness in FINENESS:
@@ -147,7 +149,7 @@ class Comparison:
         return is_better
 
     def _set_aside_the_unverified(self) -> None:
-        """A method that says it has not got there gives no answer, unless its path can be flown and is the cheapest."""
+        """An answer that fails its checks is not compared, unless its path can be flown and is the cheapest."""
         exact = {method: answer for method, answer in self.answers.items() if method in EXACT_METHODS}
         if not (passing := [answer for answer in exact.values() if not answer.failed]):
             return
@@ -161,7 +163,7 @@ class Comparison:
                     self.failures[method] = self.answers.pop(method).as_error()
             elif has_no_least and best.beats(answer):  # every mesh stops somewhere short of such an optimum
                 reason = f"Its mesh stops further short of the optimum, at {answer.solution.objective:.7g}."
-                self.failures[method] = SolveError(reason, (), self.answers.pop(method).solution)
+                self.failures[method] = self.answers.pop(method).as_error(SolveError(reason))
 
     def checks(self) -> list[Check]:
         reference = self.reference
@@ -173,6 +175,7 @@ class Comparison:
         return [
             *reference.checks,
             *(check for each in others for check in (*each.checks, *self.against_reference(each))),
+            *(check for error in self.failures.values() for check in error.checks),
         ]
 
 

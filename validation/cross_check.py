@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +11,7 @@ from formulations.seeding.methods import ALL_METHODS, DIRECT_METHODS, EXACT_METH
 from ocp.budget import budget
 from ocp.errors import InputError, SolveError
 from ocp.solution import Solution, html_summary
-from validation.checks import Check
+from validation.checks.check import Check, untested_in_words
 from validation.comparing import Comparison
 from validation.kinds import kind_of
 from validation.solving import Seed, Solvable, refuse_unknown_method, usable_seed
@@ -30,7 +30,8 @@ OUTCOMES = "agree", "confirmed", "unconfirmed", "disagree"
 class CrossCheck:
     """Every method's answer to one problem, and the checks on them.
 
-    `solutions` has the methods that gave an answer and `failures` the error of each that did not. `optima` are
+    `solutions` has the methods that gave an answer and `failures` the error of each that did not, or
+    whose answer was set aside. `checks` include those on such an answer. `optima` are
     the distinct objectives that the `starts` first guesses led to, the best first.
     """
 
@@ -43,18 +44,18 @@ class CrossCheck:
 
     @property
     def agree(self) -> bool:
-        """Whether every exact method gave an answer, and every check passed."""
-        return not any(method in self.failures for method in EXACT_METHODS) and all(c.passed for c in self.checks)
+        """Whether every exact method gave an answer, and no check failed."""
+        return not any(method in self.failures for method in EXACT_METHODS) and not any(c.failed for c in self.checks)
 
     @property
     def outcome(self) -> str:
         """What happened, in a word.
 
-        "agree": every exact method answers, and all match and pass. "confirmed": the indirect method and one direct
-        method do, and the other gave no answer. "unconfirmed": only one family answered. "disagree": two answers
-        differ, or one fails a check.
+        "agree": every exact method answers, all match, and no check fails. "confirmed": that holds for the indirect
+        method and one direct method. "unconfirmed": it holds for one family only. "disagree": two answers differ, or
+        one fails a check and is not outdone by one that passes.
         """
-        if not all(check.passed for check in self.checks):
+        if any(check.failed for check in self.checks if check.method in self.solutions):
             return "disagree"
         has_both = "indirect" in self.solutions and any(method in self.solutions for method in DIRECT_METHODS)
         return "agree" if self.agree else "confirmed" if has_both else "unconfirmed"
@@ -62,25 +63,28 @@ class CrossCheck:
     @property
     def verdict(self) -> str:
         """`outcome` in sentences."""
-        silent = {method: self.failures[method].reason for method in reversed(EXACT_METHODS) if method in self.failures}
-        answered = [method for method in reversed(EXACT_METHODS) if method in self.solutions]
+        errors = [self.failures[method] for method in reversed(EXACT_METHODS) if method in self.failures]
+        answered = " and ".join(method for method in reversed(EXACT_METHODS) if method in self.solutions)
         spread = max((check.error for check in self.checks if check.name.startswith("same")), default=0.0)
-        failed, passing = sum(not check.passed for check in self.checks), f"All {len(self.checks)} checks pass."
-        why = next((_with_its_cause(self.failures[method]) for method in silent), "")
-        if self.outcome == "agree":
-            text = f"The exact methods agree, to {spread:.0e}. {passing}"
-        elif self.outcome == "confirmed":
-            text = f"Confirmed: {' and '.join(answered)} match, to {spread:.0e}; {', '.join(silent)} gave no answer."
-            text += f" {passing}"
-        elif self.outcome == "unconfirmed":
-            text = f"Unconfirmed: only {' and '.join(answered)} answered. {passing} {why}"
-        else:
-            causes = [*(f"{method} gave no answer" for method in silent), f"{failed} of {len(self.checks)} checks fail"]
-            differ = any(not check.passed for check in self.checks if check.name.startswith(("same", "costates")))
-            text = (
-                f"{'The exact methods DO NOT agree' if differ else 'NOT verified'}: {', '.join(causes)}. {why}".rstrip()
-            )
-        return f"{text} {starts_in_words(self.starts, self.optima)}"
+        differ = any(check.failed for check in self.checks if check.name.startswith(("same", "costates")))
+        opening = {
+            "agree": f"The exact methods agree, to {spread:.0e}.",
+            "confirmed": f"Confirmed: {answered} match, to {spread:.0e}.",
+            "unconfirmed": f"Unconfirmed: only {answered} gave an answer that holds.",
+            "disagree": "The exact methods DO NOT agree." if differ else "NOT verified.",
+        }[self.outcome]
+        why = next((_with_its_cause(each) for each in errors if not each.checks or type(each) is not SolveError), "")
+        sentences = opening, self._shortcomings(), _tally(self.checks), why * (self.outcome != "confirmed")
+        return " ".join(filter(None, [*sentences, starts_in_words(self.starts, self.optima)]))
+
+    def _shortcomings(self) -> str:
+        clauses = []
+        for method in reversed(EXACT_METHODS):
+            if failed := [repr(check.name) for check in self.checks if check.method == method and check.failed]:
+                clauses.append(f"the answer of {method} fails {', '.join(failed)}")
+            elif method in self.failures:
+                clauses.append(f"{method} {'stopped short' if self.failures[method].checks else 'gave no answer'}")
+        return f"{'Of the others,' if self.outcome != 'disagree' else 'Here'} {'; '.join(clauses)}." * bool(clauses)
 
     @property
     def indirect(self) -> Any:
@@ -138,13 +142,21 @@ class CrossCheck:
         lines = [f"{method}: {self.failures[method].reason}" for method in self.methods if method in self.failures]
         lines = [line for line in lines if line.partition(": ")[2] not in self.verdict]
         lines += dict.fromkeys(f"Note: {note}" for note in self.best.notes)
-        return lines + [f"{check.method} failed: {check.name}" for check in self.checks if not check.passed]
+        return lines + [f"{check.method} failed: {check.name}" for check in self.checks if check.failed]
 
     def __repr__(self) -> str:
         return "\n".join([self.verdict, self.table.to_string(), *self._faults(), kind_of(self.problem).caveat]).rstrip()
 
     def _repr_html_(self) -> str:
         return html_summary([self.verdict, *self._faults()], self.table)
+
+
+def _tally(checks: Sequence[Check]) -> str:
+    passed, failed = sum(check.passed for check in checks), sum(check.failed for check in checks)
+    if passed == len(checks):
+        return f"All {passed} checks pass."
+    counted = f"{failed} of {len(checks)} checks fail." if failed else f"{passed} of {len(checks)} checks pass."
+    return f"{counted} {untested_in_words(checks)}".rstrip()
 
 
 def _with_its_cause(error: SolveError) -> str:

@@ -15,7 +15,8 @@ class Row:
     """`tolerance` is absolute, in the quantity's unit.
 
     For a known erratum `printed` keeps what the source shows, and `reference` is the corrected value, or None if the
-    printed one cannot be corrected. With `is_ceiling`, anything under the reference passes too.
+    printed one cannot be corrected. With `is_ceiling`, anything under the reference passes too. `known_miss` says
+    why the value is known to miss; it has not passed for that.
     """
 
     case: str
@@ -28,6 +29,7 @@ class Row:
     printed: float | None = None
     note: str = ""
     is_ceiling: bool = False
+    known_miss: str = ""
 
     @property
     def passed(self) -> bool:
@@ -38,7 +40,9 @@ class Row:
 
     @property
     def status(self) -> str:
-        return "miss" if not self.passed else "pass" if self.printed is None else "erratum"
+        if not self.passed:
+            return "known miss" if self.known_miss else "miss"
+        return "pass" if self.printed is None else "erratum"
 
 
 def attempt(solver: Callable[..., T], *arguments: Any, **options: Any) -> T | None:

@@ -15,7 +15,9 @@ from formulations.seeding.methods import DIRECT_METHODS, EXACT_METHODS, RANDOM, 
 from ocp.budget import budget
 from ocp.errors import SolveError, TimeLimitError
 from ocp.solution import Solution
-from validation.checks import FLIGHT_CHECKS, ON_AVERAGE, SECOND_ORDER, Check, check_solution
+from validation.checks import Check, check_solution
+from validation.checks.check import FEASIBILITY, Condition, untested_in_words
+from validation.checks.optimum import ON_AVERAGE
 from validation.kinds import kind_of
 
 UNVERIFIED = "unverified"
@@ -30,15 +32,15 @@ class Answer(NamedTuple):
 
     @property
     def failed(self) -> list[str]:
-        return [check.name for check in self.checks if not check.passed]
+        return [check.name for check in self.checks if check.failed]
 
     @property
     def excess(self) -> float:
-        return max((check.error / check.tolerance for check in self.checks), default=0.0)
+        return max((check.error / check.tolerance for check in self.checks if not check.reason), default=0.0)
 
     @property
     def can_be_flown(self) -> bool:
-        return not set(self.failed) & set(FLIGHT_CHECKS)
+        return not set(self.failed) & set(FEASIBILITY)
 
     @property
     def cost(self) -> float:
@@ -51,12 +53,14 @@ class Answer(NamedTuple):
         least = kind.cost(other.solution)[2] if kind.cost(other.solution)[1] == "objective" else 0.0
         return self.cost < other.cost - kind.beaten_by * max(abs(other.cost), least)
 
-    def as_error(self) -> SolveError:
-        solution = self.solution
-        attempt = f"{solution.method} from {solution.seed}: converged, but failed the checks: {', '.join(self.failed)}"
-        return SolveError(
-            f"It converged, but its answer fails the checks: {', '.join(self.failed)}.", [attempt], solution
-        )
+    def as_error(self, cause: SolveError | None = None) -> SolveError:
+        """For an answer that is set aside, because it fails its checks or for another `cause`."""
+        solution, failed = self.solution, ", ".join(self.failed)
+        cause = cause or SolveError(f"It converged, but its answer fails the checks: {failed}.")
+        attempt = f"{solution.method} from {solution.seed}: converged, but failed the checks: {failed}"
+        error = type(cause)(cause.reason, [attempt] * bool(failed), solution)
+        error.checks = tuple(self.checks)
+        return error
 
 
 def checked(solution: Solution) -> Answer:
@@ -91,10 +95,10 @@ def _is_an_answer(seed: Any) -> bool:
 def _improved(problem: Any, answer: Answer) -> Answer:
     kind, first, random = kind_of(problem), answer.solution, np.random.default_rng(0)
     best = answer
-    log.debug("first: %s", [(check.name, f"{check.error:.1e}") for check in answer.checks if not check.passed])
+    log.debug("first: %s", [(check.name, f"{check.error:.1e}") for check in answer.checks if check.failed])
     for fineness in FINENESS:
         try:
-            if SECOND_ORDER in answer.failed and answer.can_be_flown:
+            if Condition.SECOND_ORDER in answer.failed and answer.can_be_flown:
                 answer = checked(kind.solve(problem, first.method, kind.shaken(problem, answer.solution, random)))
             else:
                 answer = checked(kind.refined(problem, answer.solution, fineness))
@@ -102,7 +106,7 @@ def _improved(problem: Any, answer: Answer) -> Answer:
             raise
         except SolveError:
             break
-        log.debug("refined: %s", [(check.name, f"{check.error:.1e}") for check in answer.checks if not check.passed])
+        log.debug("refined: %s", [(check.name, f"{check.error:.1e}") for check in answer.checks if check.failed])
         best = min(best, answer, key=lambda each: (not each.can_be_flown, each.excess))
         if not best.failed:
             break
@@ -112,18 +116,18 @@ def _improved(problem: Any, answer: Answer) -> Answer:
 def _marked(answer: Answer) -> Answer:
     solution, kind = answer.solution, kind_of(answer.solution)
     if not answer.failed:
+        notes = [untested_in_words(answer.checks)]
         if any(check.name.endswith(ON_AVERAGE) for check in answer.checks):
-            note = (
+            notes = [
                 f"This path can be flown, but others cost a little less: the optimum {has_no_optimum(solution.parts)}."
-            )
-            return answer._replace(solution=replace(solution, notes=(*solution.notes, note)))
-        return answer
+            ]
+        return answer._replace(solution=replace(solution, notes=(*solution.notes, *filter(None, notes))))
     note = (
         f"The answer of {solution.method} fails these checks, so it may not be the optimum: {', '.join(answer.failed)}."
     )
     answer = answer._replace(solution=replace(solution, status=UNVERIFIED, notes=(*solution.notes, note)))
     if (cause := kind.why_unverified(solution)) is not None:
-        raise type(cause)(cause.reason, answer.as_error().attempts, answer.solution)
+        raise answer.as_error(cause)
     if not answer.can_be_flown and solution.method in DIRECT_METHODS:
         raise answer.as_error()
     return answer

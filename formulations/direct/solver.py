@@ -111,7 +111,7 @@ def solve_phases(statements: Sequence[Statement], method: str, start: Start, aim
     form = Form(SCHEMES[method], shape, least_share=least_share)
     domain, sense = statements[0].domain, statements[0].sense
     warm = settings.WARM | (settings.GENTLE if aim.is_flat else {})
-    corners = settings.AT_A_CORNER if any(each.is_users and roughness(each.model) for each in statements) else {}
+    corners = settings.AT_A_CORNER if any(roughness(each.model) for each in statements) else {}
     attempts: list[str] = []
     history: list[tuple[float, float]] = []  # the cost and the error of each pass that converged
     has_retried = is_troubled = is_rippled = False
@@ -166,7 +166,7 @@ def solve_phases(statements: Sequence[Statement], method: str, start: Start, aim
         tolerance = max(1.0, intervals / _MANY_INTERVALS) * min(aim.tolerance, TOLERANCE)
         finer = [next_mesh(*each, all_errors, tolerance, aim.fineness) for each in zip(found, errors, strict=True)]
         # Each of hundreds of steps of part throttle starts a ripple, and only the checks can tell what remains of them.
-        is_rippled = statements[0].is_users and sum(map(reading.part_throttle_steps, found)) > _MANY_STEPS
+        is_rippled = sum(map(reading.part_throttle_steps, found)) > _MANY_STEPS
         is_accurate = error <= max(aim.tolerance, tolerance) or (is_rippled and all_errors.max() < 5 * aim.tolerance)
         is_held_back = any(
             a.duration < 1.01 * least_share * b.duration for a, b in zip(guesses, start.guesses, strict=True)

@@ -17,23 +17,28 @@ from ocp.statement import Array, Model, Statement
 
 class GivenTable(NamedTuple):
     time: Array  # from zero
-    columns: dict[str, Array]  # gaps are filled in
+    columns: dict[str, Array]  # NaN where a row has no value
     phases: Array | None
 
+    def at(self, times: Array, name: str) -> Array:
+        is_given = ~np.isnan(self.columns[name])
+        return np.interp(times, self.time[is_given], self.columns[name][is_given])
 
-def read_table(table: Any, model: Model) -> GivenTable:
+
+def read_table(table: Any, model: Model, role: str = "seed", others: Sequence[str] = ()) -> GivenTable:
+    """The columns of the states, the controls and any `others`. `role` names the table in errors."""
     import pandas as pd
 
     try:
         frame = pd.DataFrame(table)
-    except ValueError as error:
-        raise InputError(f"The seed is not a table: {error}. Give every column the same length.") from None
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The {role} is not a table: {error}. Give every column the same length.") from None
     frame = frame.reset_index() if frame.index.name == "time" and "time" not in frame else frame
     known = [name for name in (*model.state_names, *model.control_columns) if name.isidentifier()]
     clock = next((name for name in ("time", "time_days", "time_s") if name in frame), None)
     if clock is None or not any(name in frame for name in known) or not frame.columns.is_unique:
         raise InputError(
-            f"A table as a seed needs one column 'time', and one for any of {', '.join(known)}. "
+            f"A table as the {role} needs one column 'time', and one for any of {', '.join(known)}. "
             f"It has {', '.join(map(repr, frame.columns[:20])) or 'none'}."
         )
 
@@ -43,16 +48,17 @@ def read_table(table: Any, model: Model) -> GivenTable:
         except (TypeError, ValueError):
             values = np.full(1, np.inf)
         if np.isinf(values).any() or np.isnan(values).all() or frame[name].dtype.kind in "mM":
-            raise InputError(f"The seed's column {name!r} must hold finite numbers, in the problem's units.")
+            raise InputError(f"The {role}'s column {name!r} must hold finite numbers, in the problem's units.")
         return values
 
     if len(frame) < 2 or not (np.diff(time := numbers(clock)) >= -1e-9 * np.ptp(time)).all() or not np.ptp(time) > 0:
-        raise InputError("The seed's times must rise from row to row, over two rows or more. Sort the table by time.")
-    time, rows, columns = np.maximum.accumulate(time - time[0]), np.arange(len(time)), {}
-    for name in (each for each in known if each in frame):
-        is_given = ~np.isnan(values := numbers(name))
-        columns[name] = np.where(is_given, values, np.interp(time[rows], time[is_given], values[is_given]))
-    return GivenTable(time, columns, frame["phase"].to_numpy() if "phase" in frame else None)
+        raise InputError(
+            f"The {role}'s times must rise from row to row, over two rows or more. Sort the table by time."
+        )
+    columns = {name: numbers(name) for name in (*known, *others) if name in frame}
+    return GivenTable(
+        np.maximum.accumulate(time - time[0]), columns, frame["phase"].to_numpy() if "phase" in frame else None
+    )
 
 
 def filled_in(table: GivenTable, model: Model, path: Trajectory, start: float = 0.0) -> Trajectory:
@@ -62,7 +68,7 @@ def filled_in(table: GivenTable, model: Model, path: Trajectory, start: float = 
     for values, names in ((states, model.state_names), (controls, model.control_columns)):
         for index, name in enumerate(names):
             if name in table.columns:
-                values[:, index] = np.interp(times, table.time, table.columns[name])
+                values[:, index] = table.at(times, name)
     return Trajectory(path.time, states, controls)
 
 
@@ -122,7 +128,8 @@ def with_seed_error(
         zip((*model.state_names, *model.control_columns), np.hstack([path.states, path.controls]).T, strict=True)
     )
     shares = {}
-    for name, values in table.columns.items():
+    for name in table.columns:
+        values = np.where(np.isnan(table.columns[name]), table.at(table.time, name), table.columns[name])
         gaps = np.abs(values - np.interp(times, path.time, exact[name]))
         distance = float(np.diff(times) @ (gaps[1:] + gaps[:-1])) / (2 * times[-1])
         errors.setdefault(name, distance)

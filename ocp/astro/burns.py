@@ -15,7 +15,7 @@ from ocp.astro.shadow import depth
 from ocp.statement import Array, evaluate
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
-_PANEL_RAD = 0.2
+_PANEL_RAD, _MOST_CUTS = 0.2, 3
 _SEARCH = 16  # steps in each round of the search for the shadow
 
 
@@ -37,18 +37,29 @@ def at_points(apse: Array, weights: Array, longitudes: Array) -> tuple[Array, Ar
     return primer.reshape(*longitudes.shape, 3), push.reshape(*longitudes.shape, 5), time.reshape(longitudes.shape)
 
 
+def panels(burns: Array) -> tuple[Array, Array, Array, Array]:
+    """The burns cut into short arcs: the time's row, the first longitude, the length and the throttle of each."""
+    counts = np.ceil((burns[:, 2] - burns[:, 1]) / _PANEL_RAD).astype(int).clip(1)
+    rows, first, last, throttle = np.repeat(burns, counts, axis=0).T
+    length = (last - first) / np.repeat(counts, counts)
+    within = np.arange(len(rows)) - np.repeat(np.cumsum(counts) - counts, counts)
+    return rows.astype(int), first + length * within, length, throttle
+
+
 def mean_push(apse: Array, weights: Array, burns: Array) -> Array:
-    """For each time, the mean over a revolution of the five local changes and of the throttle."""
-    panels = np.ceil((burns[:, 2] - burns[:, 1]) / _PANEL_RAD).astype(int).clip(1)
-    rows, first, last, throttle = np.repeat(burns, panels, axis=0).T
-    rows, length = rows.astype(int), (last - first) / np.repeat(panels, panels)
-    within = np.arange(len(rows)) - np.repeat(np.cumsum(panels) - panels, panels)
-    _, push, time = at_points(
-        apse[rows], weights[rows], first[:, None] + length[:, None] * (within[:, None] + (_NODES + 1) / 2)
-    )
-    time = time * _WEIGHTS * (throttle * length / 2)[:, None]
-    means = np.zeros((len(apse), 6))
-    np.add.at(means, rows, np.column_stack([np.einsum("nk,nkj->nj", time, push), time.sum(axis=1)]))
+    """For each time, the mean over a revolution of the five local changes and of the throttle.
+
+    Where the primer passes near zero the thrust swings round, and the panel is cut finer.
+    """
+    (rows, first, length, throttle), means = panels(burns), np.zeros((len(apse), 6))
+    for cuts_left in reversed(range(_MOST_CUTS + 1)):
+        primer, push, time = at_points(apse[rows], weights[rows], first[:, None] + length[:, None] * (_NODES + 1) / 2)
+        change, least = np.linalg.norm(primer[:, -1] - primer[:, 0], axis=1), np.linalg.norm(primer, axis=2).min(axis=1)
+        swings = (change > least) & (cuts_left > 0)
+        time = time * _WEIGHTS * (~swings * throttle * length / 2)[:, None]
+        np.add.at(means, rows, np.column_stack([np.einsum("nk,nkj->nj", time, push), time.sum(axis=1)]))
+        rows, first, length, throttle = (np.repeat(each[swings], 4) for each in (rows, first, length / 4, throttle))
+        first += length * (np.arange(len(rows)) % 4)
     return means
 
 
@@ -100,6 +111,15 @@ def share_in_shadow(apse: Array, shadow: Array, burns: Array) -> Array:
         first, last = (np.clip(shadow[rows, k] + turns, burns[:, 1], burns[:, 2]) for k in (0, 1))
         np.add.at(total, rows, burns[:, 3] * time_share(apse[rows], first, last))
     return total
+
+
+def mean_throttles(burns: Array, edges: Array) -> Array:
+    """Between the longitudes in each row of `edges`, which span a revolution at most."""
+    rows, totals = burns[:, 0].astype(int), np.zeros(edges.shape)
+    whole = 2 * np.pi * np.floor((burns[:, 1] - edges[rows, 0]) / (2 * np.pi))
+    for turns in (whole, whole + 2 * np.pi):
+        np.add.at(totals, rows, burns[:, 3:] * np.clip(edges[rows] + turns[:, None], burns[:, 1:2], burns[:, 2:3]))
+    return np.diff(totals) / np.diff(edges)
 
 
 def merged(burns: Array) -> Array:

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
     from ocp.astro.lowering import Lowering
     from ocp.astro.transfer import Transfer
+    from validation.checks import Check
     from validation.cross_check import CrossCheck
     from validation.kinds.kind import Headline
 
@@ -83,20 +84,25 @@ def _arcs_table(solution: Any, unit: str) -> Table:
 
 def checks_table(check: CrossCheck, title: str = "") -> Table:
     rows = [
-        [each.method, each.name, f"{each.error:.1e}", f"{each.tolerance:.0e}", "pass" if each.passed else "FAIL"]
+        [each.method, each.name, terminal.number(each.error, ".1e"), f"{each.tolerance:.0e}", _status(each)]
         for each in check.checks
     ]
     return Table(["Method", "Check", "Error", "Tolerance", "Status"], rows, (0, 1, 4), title)
+
+
+def _status(check: Check) -> str:
+    return "pass" if check.passed else "FAIL" if check.failed else f"NOT TESTED: {check.reason}"
 
 
 def failure_lines(check: CrossCheck) -> list[str]:
     """Why the outcome is not "agree"."""
     from formulations.seeding.methods import EXACT_METHODS
 
-    return [f"{method} gave no answer." for method in EXACT_METHODS if method in check.failures] + [
+    silent = [method for method in EXACT_METHODS if method in check.failures and not check.failures[method].checks]
+    return [f"{method} gave no answer." for method in silent] + [
         f"{each.method} fails the check '{each.name}': {each.error:.1e} against a tolerance of {each.tolerance:.0e}."
         for each in check.checks
-        if not each.passed
+        if each.failed
     ]
 
 

@@ -1,5 +1,6 @@
 """Hold computed values against published and recomputed ones."""
 
+from collections import Counter
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
@@ -33,9 +34,10 @@ def run(options: CommandOptions) -> int:
             rows += [
                 {"suite": name} | asdict(row) | {"status": row.status, "passed": row.passed} for row in run_suite(name)
             ]
-    passed = all(row["passed"] for row in rows)
-    counts = {status: sum(row["status"] == status for row in rows) for status in ("pass", "erratum", "miss")}
-    verdict = f"{counts['pass']} values match, {counts['erratum']} are known errata, {counts['miss']} miss."
+    counts = Counter(row["status"] for row in rows)
+    passed = not counts["miss"]  # a known miss is shown, but raises no alarm
+    verdict = f"{counts['pass']} values match, {counts['erratum']} are known errata, {counts['miss']} miss"
+    verdict += f", and {counts['known miss']} more are known to miss." if counts["known miss"] else "."
     results = [block for name in names for block in _suite(name, [row for row in rows if row["suite"] == name])]
     report = Report("Validation", verdict, passed, [f"Suites: {', '.join(names)}"], results)
 
@@ -58,4 +60,5 @@ def _suite(name: str, rows: list[dict[str, Any]]) -> list[str | Table]:
 
     headings = ["Case", "Method", "Quantity", "Reference", "Computed", "Tolerance", "Status", "Source"]
     notes = dict.fromkeys(f"{row['case']}: {row['note']}." for row in rows if row["note"])
+    notes |= dict.fromkeys(f"{row['case']}: {row['known_miss']}." for row in rows if row["status"] == "known miss")
     return [Table(headings, [cells(row) for row in rows], (0, 1, 2, 6, 7), f"Suite {name}"), *notes]

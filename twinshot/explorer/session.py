@@ -94,7 +94,7 @@ class Session:
     def save(self) -> str:
         """The shot if it is a solution, or else the cross-check's best. Earlier saves are kept."""
         is_solved = self.shot is not None and self.shot.miss < _CONVERGED
-        is_solved = is_solved and all(check.passed for check in check_solution(self._shot.solution))
+        is_solved = is_solved and not any(check.failed for check in check_solution(self._shot.solution))
         solution = replace(self.iterate(), status="solved") if is_solved else self.check.best
         values = {
             name: getattr(self.options, name)

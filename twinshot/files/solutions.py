@@ -64,7 +64,7 @@ def comparison_of(check: CrossCheck) -> dict[str, Any]:
         "agree": check.agree,
         "outcome": check.outcome,
         **starts_of(check),
-        "checks": [asdict(each) | {"passed": each.passed} for each in check.checks],
+        "checks": [asdict(each) | {"passed": each.passed, "status": each.status} for each in check.checks],
         "methods": {method: result_of(outcomes[method], method) for method in check.methods},
     }
 

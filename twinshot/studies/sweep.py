@@ -154,7 +154,7 @@ def _warm(transfer: Transfer, method: str, neighbour: TransferSolution | None) -
         if method == "indirect" or isinstance(error, InfeasibleError):
             raise
         return None
-    return solution if all(check.passed for check in check_solution(solution)) else None
+    return None if any(check.failed for check in check_solution(solution)) else solution
 
 
 def _estimate(transfer: Transfer | None, method: str, exact: TransferSolution | None) -> dict[str, float]:

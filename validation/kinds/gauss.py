@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from validation.checks import Check
     from validation.plots.comparison import Panel
 
+_QUICK_WORK = 3.0
 _STATES = {
     "p_km": "p (km)",
     "inclination_deg": "inclination (deg)",
@@ -42,6 +43,7 @@ class GaussKind(TransferKind):
     agreement, beaten_by = 1e-3, 5e-4
     caveat = ""
     fallback_work = restart_work = np.inf
+    matching_work = 15.0
     saved_format = 2
     analytic_shot = None  # type: ignore[assignment]
 
@@ -68,10 +70,11 @@ class GaussKind(TransferKind):
         return solve_gauss
 
     def refined(self, problem: Transfer, direct: GaussSolution, fineness: float) -> GaussSolution:
-        """A restart lays the mesh afresh, and a second would add nothing."""
-        if fineness > 2:
+        from formulations.missions.gauss.direct import resume
+
+        if fineness > 4 or not direct.delta_v_km_s:
             raise SolveError("The mesh is as fine as it gets.")
-        return replace(self.solve(problem, direct.method, direct), notes=direct.notes)
+        return replace(resume(direct, direct.method, fineness), notes=direct.notes)
 
     def shaken(self, problem: Transfer, like: GaussSolution, random: Generator, size: float = 0.1) -> GaussSolution:
         from formulations.missions.gauss.guesses import shaken
@@ -81,19 +84,23 @@ class GaussKind(TransferKind):
     def from_table(self, problem: Transfer, table: Any) -> NoReturn:
         raise InputError("A table cannot seed the gauss model, whose controls are whole revolutions. Give a solution.")
 
+    def statements_for_table(self, problem: Transfer, table: Any) -> NoReturn:
+        raise InputError("A table does not hold the burns of the gauss model. Give a saved solution to check_solution.")
+
     def second_start_work(self, first: float) -> float:
-        return np.inf
+        """Shooting takes twice the work of collocation, so on a long solve it starts from that one's answer."""
+        return 2 + 2 * first if first < _QUICK_WORK else 0.0
 
     def shot(self, seed: Solution) -> Shot:
         raise InputError("The indirect solve of the gauss model cannot be stepped through. Choose the edelbaum model.")
 
     def checks(self, solution: GaussSolution) -> list[Check]:
-        from validation.gauss_checks import gauss_checks
+        from validation.gauss_checks.answer import gauss_checks
 
         return gauss_checks(solution)
 
     def costate_check(self, direct: GaussSolution, indirect: GaussSolution) -> Check:
-        from validation.gauss_checks import check_costates
+        from validation.gauss_checks.answer import check_costates
 
         return check_costates(direct, indirect)
 

@@ -127,6 +127,12 @@ class Kind:
         sketch = sketch_from(given := read_table(table, hints.model), hints)
         return sketch, partial(with_seed_error, table=given, statements=hints.statements, paths=sketch.paths)
 
+    def statements_for_table(self, problem: Any, table: Any) -> Sequence[Statement]:
+        """The phases that another tool's answer is held to."""
+        from ocp.assembly import statements_of
+
+        return statements_of(problem)
+
     def why_unverified(self, solution: Any) -> SolveError | None:
         """What in the problem itself keeps an answer from passing its checks."""
         from formulations.indirect.obstacles import obstacle_in
@@ -147,6 +153,7 @@ class Kind:
 
     fallback_work = math.inf  # for direct seeds of its own, in a cross-check that is about to find such answers anyway
     restart_work = 5.0  # for a direct method that starts from the other's answer, beside what that took
+    matching_work = 3.0  # for refining a direct answer that passes its own checks, but is off from the reference
     checks_indirect = True  # whether every indirect solve does so, and not only `auto` and the cross-check
     seeds_itself = False  # whether the indirect method can start without a direct answer
     analytic_shot: Callable[[Any], Shot] | None = None  # for the stepwise solve, with a solution for the scales
@@ -175,7 +182,7 @@ class Kind:
         )
 
     def checks(self, solution: Any) -> list[Check]:
-        from validation.checks import optimum_checks
+        from validation.checks.optimum import optimum_checks
 
         return optimum_checks(solution)
 

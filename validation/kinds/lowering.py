@@ -51,6 +51,13 @@ class LoweringKind(Mission):
 
         return statement_of(problem, problem.duration_s or sensible_duration_s(problem))
 
+    def statements_for_table(self, problem: Lowering, table: Any) -> Sequence[Statement]:
+        """For the table's own duration, unless the lowering names one."""
+        from formulations.seeding.table_seed import read_table
+
+        time = read_table(table, self.statement(problem).model, "answer").time
+        return [statement_of(problem, problem.duration_s or float(time[-1]))]
+
     def solver(self) -> Callable[..., Solution]:
         from formulations.missions.lowering.solve import solve_lowering
 

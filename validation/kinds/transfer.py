@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -55,6 +56,14 @@ class TransferKind(Mission):
 
     def statement(self, problem: Transfer) -> Statement:
         return statement_of(problem, problem.raan_turns or 0)
+
+    def statements_for_table(self, problem: Transfer, table: Any) -> Sequence[Statement]:
+        """For the way round that the table takes, unless the transfer names one."""
+        from formulations.seeding.table_seed import read_table
+
+        gaps = read_table(table, self.statement(problem).model, "answer").columns.get("raan_gap_deg", [math.nan])
+        turns = round((gaps[0] - problem.raan_gap_deg) / 360) if math.isfinite(gaps[0]) else 0
+        return [statement_of(problem, turns if problem.raan_turns is None else problem.raan_turns)]
 
     def solver(self) -> Callable[..., Solution]:
         from formulations.missions.edelbaum.solve import solve_transfer

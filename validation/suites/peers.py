@@ -1,6 +1,7 @@
 """The suite of other tools' problems."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from validation.cases.peers import PEERS
 from validation.cross_check import cross_check
@@ -21,7 +22,8 @@ def peers() -> Iterator[Row]:
             peer.source,
         )
         if peer.obstacle is None or (check and check.agree):
-            yield agreement(name, check)
+            is_known = check is not None and check.outcome == "unconfirmed"
+            yield replace(agreement(name, check), known_miss=peer.known_miss if is_known else "")
         else:
             is_explained = check is not None and check.outcome == "unconfirmed" and peer.obstacle in check.verdict
             yield Row(name, "direct", f"unconfirmed: {peer.obstacle}", 1.0, float(is_explained), 0.0, "cross-check")

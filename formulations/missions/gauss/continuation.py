@@ -21,6 +21,7 @@ from ocp import budget
 from ocp.astro.gauss import DELTA_V, Parameters
 from ocp.errors import SolveError
 from ocp.solution import resample
+from ocp.statement import Array
 
 _SADDLE_WORK = 1.0
 # The stages, between which the logarithms are interpolated. At the last the softness costs under 1e-4 of the optimum.
@@ -35,7 +36,13 @@ _FIRST_MESH = (1e-2, 3.0)
 _WITH_DRAG = 0.3  # of the last tolerance: drag's errors are all in altitude, and the node's drift magnifies those
 _STEP_RAD, _LEAST_STEPS = 0.7, 12
 _TOLERANCE, _TOLERANCE_PER_NODE = 1e-5, 1e-7  # the sum of the residuals; the quadrature's own noise is near the second
+_CIRCULAR = 1e-5
 _DRAG = Parameters._fields.index("drag_m2_kg")
+
+
+def _line_of_apsides(apse: Array) -> complex:
+    """The departure's, which an eccentric path gets for nothing; or else the target's, or the path's own."""
+    return np.exp(1j * np.angle(next((each for each in apse[[0, -1]] if abs(each) > 1e-6), apse.sum())))
 
 
 class Continuation(Follower):
@@ -122,14 +129,22 @@ class Continuation(Follower):
 
     def begin_at(self, seed: Guess, stage: float) -> None:
         """Converge from an exact answer's own costates and mesh, with little smoothing."""
-        assert seed.costates is not None
+        assert seed.costates is not None and seed.floor_multipliers is not None
         self.ease(stage)
         fractions = np.unique(seed.days)[:: 2 if len(np.unique(seed.days)) % 2 else 1] / seed.duration
+        if self.setting.variant.drag:  # an explicit step cannot be as long as collocation's in dense air
+            fractions = seed.mesh(_STEP_RAD / 3, len(fractions))
         points = resample(fractions * seed.duration, seed.days, np.hstack([seed.states, seed.costates]))
         points[:, STATES:] *= self.easing.time_weight or 1.0
         points[:, -1] -= not self.is_least_time
         points = np.column_stack([points, np.full(len(points), seed.duration)])
-        self.path = NodePath(fractions, points, np.zeros((len(points) - 1, CONE)), seed.shifts)
+        self.path = path = NodePath(fractions, points, np.zeros((len(points) - 1, CONE)), seed.shifts)
+        if self.per_km:  # the floor's multiplier acts in jumps at the nodes, and a point's costates come after them
+            densities = np.interp(fractions[1:] * seed.duration, seed.days, seed.floor_multipliers[:, 0])
+            sizes = densities * (self.easing.time_weight or 1.0) * path.shares * seed.duration
+            apse = points[1:, 1:3] / (np.linalg.norm(points[1:, 1:3], axis=1, keepdims=True) + _CIRCULAR)
+            path.pushes[:] = np.column_stack([sizes, -sizes[:, None] * apse]) / (self.problem.cost_scale * self.per_km)
+            points[1:] += nodes.jumps(self.problem, path) / 2
         self.settle()
 
     def finish(self) -> None:
@@ -168,21 +183,38 @@ class Continuation(Follower):
         return self.path.duration if self.is_least_time else float(self.path.points[-1, DELTA_V])
 
     def leave_saddle(self, tolerance: float, dip_km: float) -> None:
-        """Between circular orbits the circular path is always an extremal. If it is no minimum, push it off."""
-        if meshes.is_minimum(self.problem, self.path, self.shot):
-            return
-        path, shot, cost = self.path, self.shot, self.cost
-        points = path.points.copy()
-        apse = points[:, 1] + 1j * points[:, 2]
-        push = 0.3 * self.problem.scale[1] * np.sin(np.pi * path.fractions) * np.exp(1j * np.angle(apse.sum()))
-        points[:, 1], points[:, 2] = (apse + push).real, (apse + push).imag
-        self.path, most_work = replace(path, points=points), self.most_work
-        self.most_work = budget.current().work_done + _SADDLE_WORK
-        try:
-            self.follow(self.ease, self.stage, self.stage, 1.0, weight=10.0)
-            self.refine(tolerance, dip_km * self.per_km)
-        except SolveError:
-            self.path, self.shot = path, shot
-        self.most_work = most_work + _SADDLE_WORK
-        if self.cost >= cost:
-            self.path, self.shot = path, shot
+        """Between circular orbits the circular path is always an extremal. If it is no minimum, push it off.
+
+        An eccentric path may have its line of apsides any way round at almost the same cost. If that is no minimum
+        either, turn it to where the ends have theirs.
+        """
+        for move in (self._push_off, self._turn_apsides):
+            if meshes.is_minimum(self.problem, self.path, self.shot):
+                return
+            path, shot, cost, most_work = self.path, self.shot, self.cost, self.most_work
+            self.most_work = budget.current().work_done + _SADDLE_WORK
+            try:
+                move(path.points.copy(), path.points[:, 1] + 1j * path.points[:, 2])
+                self.refine(tolerance, dip_km * self.per_km)
+            except SolveError:
+                self.path, self.shot = path, shot
+            self.most_work = most_work + _SADDLE_WORK
+            if self.cost >= cost:
+                self.path, self.shot = path, shot
+
+    def _push_off(self, points: Array, apse: Array) -> None:
+        apse += 0.3 * self.problem.scale[1] * np.sin(np.pi * self.path.fractions) * _line_of_apsides(apse)
+        points[:, 1], points[:, 2] = apse.real, apse.imag
+        self.path = replace(self.path, points=points)
+        self.follow(self.ease, self.stage, self.stage, 1.0, weight=10.0)
+
+    def _turn_apsides(self, points: Array, apse: Array) -> None:
+        line = _line_of_apsides(apse)
+        angle = np.angle(line) - np.angle(apse.sum())
+        if math.cos(angle) < 0:
+            turn = np.array([[math.cos(angle), math.sin(angle)], [-math.sin(angle), math.cos(angle)]])
+            for pair in (slice(1, 3), slice(STATES + 1, STATES + 3)):
+                points[:, pair] = points[:, pair] @ turn
+            shift = np.angle(line * apse[-1].conjugate()) * self.setting.free[2]
+            self.path = replace(self.path, points=points, free=self.path.free + np.array([0, shift]))
+            self.settle()

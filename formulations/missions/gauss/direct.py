@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -10,9 +11,9 @@ import numpy as np
 
 from formulations.direct.mesh import lay_nodes
 from formulations.direct.settings import IPOPT
-from formulations.missions.gauss.guesses import Guess
+from formulations.missions.gauss.guesses import Guess, from_solution
 from formulations.missions.gauss.results import gauss_solution
-from formulations.missions.gauss.transcription import Answer, Easing, Programme
+from formulations.missions.gauss.transcription import Answer, Cells, Easing, Programme
 from formulations.missions.gauss.ways import Way, after_least_time, is_tight
 from formulations.seeding.attempts import Attempt, first_success
 from ocp import budget
@@ -20,7 +21,7 @@ from ocp.astro import burns
 from ocp.astro.gauss import DELTA_V
 from ocp.astro.gauss_solution import GaussSolution
 from ocp.astro.gauss_transfer import Setting
-from ocp.errors import SolveError
+from ocp.errors import DearerError, SolveError
 from ocp.solution import Trajectory, resample
 from ocp.statement import Array
 
@@ -29,13 +30,15 @@ _MOST_PASSES = 6
 _STEP_RAD, _LEAST_INTERVALS = 0.9, 10
 _FIRST_CELLS, _CELLS, _MOST_CELLS = 18, 40, 130
 _IN_TIME = 1e-3  # the sum of the intervals' errors, which mostly cancel
-_NEAR_A_BOUND = 1e-3
+_NEAR_A_BOUND = (1e-3, 1e-4, 1e-5)  # a throttle counts as on it within the widest of these that leaves no miss
+_CLEARLY_DEARER = (1.2, 1.05)  # than another way round: on the first mesh, and on any other
+_CIRCULAR = 1e-4
 _COASTING = 0.02  # of the largest share of a revolution with thrust
 _STEADY = 1.5e-4  # a change of cost between passes
 _SLACK_PULL = 1e-5  # the pull's share of the cost: if it is more, the weights had further to go
 _ROUND_THE_ORBIT = 3.5e-4  # the miss if the cells are flown as arcs
 _IN_SHADOW = 6e-4  # of the thrust, because the shadow is rounded
-_FIRST, _LATER = Easing(3e-4, 0.3, 3.0, 0.1), Easing(1e-5, 0.04, 30.0, 0.04)
+_FIRST, _LATER = Easing(3e-4, 0.3, 3.0, 0.1), Easing(3e-6, 0.04, 30.0, 0.04)
 _OPTIONS = IPOPT | {
     "tol": 1e-5,
     "compl_inf_tol": 2e-5,
@@ -46,22 +49,30 @@ _OPTIONS = IPOPT | {
     "acceptable_iter": 3,
     "max_iter": 500,
     "constr_mult_init_max": 1e8,
-    "theta_max_fact": 5.0,
+    # The weights act through a direction, which saturates, so a step that the line search turns down is a bad one.
+    "theta_max_fact": 1.0,
+    "max_soc": 0,
+    "watchdog_shortened_iter_trigger": 0,
     "bound_mult_init_method": "mu-based",
     "bound_push": 1e-3,
     "bound_frac": 1e-3,
 }
 _COLD = {"mu_init": 0.05, "tol": 1e-3, "compl_inf_tol": 1e-3, "constr_viol_tol": 1e-5, "acceptable_compl_inf_tol": 1e-3}
-_WARM = {"mu_init": 2e-3}
+_WARM = {"mu_init": 2e-3, "max_iter": 200}
 
 
-def direct_way(way: Way, method: str) -> GaussSolution:
+def direct_way(way: Way, method: str, ceiling: float = math.inf) -> GaussSolution:
+    """Raises DearerError once it is clear that this way cannot get under `ceiling`."""
+
     def from_least_time() -> GaussSolution:
-        return solve_direct(after_least_time(way, partial(direct_way, method=method)), method)
+        # With another way in hand, it does not matter by how much this one is too slow.
+        most_days = way.transfer.duration_days if math.isfinite(ceiling) else None
+        guess = after_least_time(way, partial(direct_way, method=method, ceiling=most_days or math.inf))
+        return solve_direct(guess, method, ceiling)
 
     def attempts() -> Iterator[Attempt[GaussSolution]]:
         for rank, guess in enumerate(way.guesses()):
-            own: list[Attempt[GaussSolution]] = [(f"from {guess.name}", partial(solve_direct, guess, method))]
+            own: list[Attempt[GaussSolution]] = [(f"from {guess.name}", partial(solve_direct, guess, method, ceiling))]
             if rank == 0 and way.transfer.duration_days is not None:
                 # IPOPT is slow to give up on a duration that is too short, so in doubt find the least first.
                 own.insert(0 if is_tight(guess, guess.delta_v) else 1, ("from the least time", from_least_time))
@@ -70,26 +81,48 @@ def direct_way(way: Way, method: str) -> GaussSolution:
     return first_success(attempts(), f"{method} did not converge.", work=WORK)
 
 
+def solve_direct(guess: Guess, method: str, ceiling: float = math.inf) -> GaussSolution:
+    return _passes(guess, method, guess.mesh(_STEP_RAD, _LEAST_INTERVALS), None, ceiling, 1.0)
+
+
+def resume(seed: GaussSolution, method: str, fineness: float = 1.0) -> GaussSolution:
+    """From a direct answer to the same transfer, on its mesh and with its burns. `fineness` divides the tolerances."""
+    time, (entry, leaving) = seed.trajectory.time, seed.shadow.T
+    edges = np.linspace(leaving, entry + 2 * np.pi, _MOST_CELLS + 1).T
+    cells = Cells(time, edges, burns.mean_throttles(seed.burns, edges))
+    return _passes(from_solution(seed.transfer, seed), method, time[::2] / seed.duration, cells, math.inf, fineness)
+
+
 @budget.budget()
-def solve_direct(guess: Guess, method: str) -> GaussSolution:
+def _passes(
+    guess: Guess, method: str, nodes: Array, earlier: Cells | None, ceiling: float, fineness: float
+) -> GaussSolution:
+    """Without `earlier` burns the first pass is a rough one."""
     spent, seed = budget.current(), guess.name
-    most_work = spent.work_done + WORK
-    nodes, cells, attempts = guess.mesh(_STEP_RAD, _LEAST_INTERVALS), _FIRST_CELLS, []
-    cost, answer, rounding = np.inf, None, _LATER.rounding
-    for passes in range(_MOST_PASSES):
+    most_work = min(spent.work_done + WORK, spent.most_work)
+    cells, attempts = min(int(_CELLS * fineness), _MOST_CELLS) if earlier else _FIRST_CELLS, []
+    cost, rounding, fine = np.inf, _LATER.rounding, None
+    for passes in range(bool(earlier), _MOST_PASSES):
         if (left := most_work - spent.work_done) <= 0:
             break
         easing = _LATER._replace(pull=_LATER.pull / passes**2, rounding=rounding) if passes else _FIRST
-        programme = Programme(guess, method, nodes, cells, easing, answer)
+        programme = Programme(guess, method, nodes, cells, easing, earlier)
         answer = programme.solve(_OPTIONS | (_WARM if passes else _COLD), left)
         status = answer.optimum.status
         mesh = f"{len(nodes) - 1} intervals of {cells} cells"
         attempts.append(f"{method} from {seed} on {mesh}: {status} ({answer.optimum.iterations} iterations)")
         if status not in ("Solve_Succeeded", "Solved_To_Acceptable_Level"):
+            if fine is not None:
+                break
             raise SolveError(f"{method} did not converge.", attempts)
         answer = _with_even_multipliers(guess.setting, answer)
-        solution = _solution(guess, answer, method, seed)
-        in_time, round_the_orbit, in_shadow = _errors(solution, answer, programme.scale)
+        for margin in _NEAR_A_BOUND:
+            solution = _solution(guess, answer, method, seed, margin)
+            in_time, round_the_orbit, in_shadow = _errors(solution, answer, programme.scale / fineness)
+            if round_the_orbit < _ROUND_THE_ORBIT or not (passes and programme.has_throttles):
+                break
+        if solution.objective > _CLEARLY_DEARER[min(passes, 1)] * ceiling:
+            raise DearerError("A cheaper solution is known.", attempts)
         # At a flat optimum the rates wander from point to point, which looks like error but changes nothing.
         is_steady, cost = passes > 1 and abs(solution.objective / cost - 1) < _STEADY, solution.objective
         is_fine = round_the_orbit < _ROUND_THE_ORBIT or cells == _MOST_CELLS
@@ -98,11 +131,13 @@ def solve_direct(guess: Guess, method: str) -> GaussSolution:
             is_fine, rounding = False, rounding / 3
         if passes and is_fine and (is_steady or (is_free and in_time.sum() < _IN_TIME * (1 + passes / 2))):
             return solution
+        fine = solution if passes else None
         needs = in_time**0.25
         counts = np.clip(needs * (needs.sum() / (0.6 * _IN_TIME)) ** (1 / 3), 1, 2 if passes else 3)
         nodes = lay_nodes(nodes, counts, np.zeros(0), least=_LEAST_INTERVALS) if in_time.sum() > _IN_TIME else nodes
         wanted = cells * np.sqrt(round_the_orbit / (0.7 * _ROUND_THE_ORBIT)) if passes else _CELLS
         cells = int(np.clip(wanted, cells, min(2 * cells, _MOST_CELLS)) if passes else wanted)
+        earlier = Cells(answer.days, answer.edges, answer.throttles)
         guess = replace(
             guess,
             days=answer.days,
@@ -111,6 +146,8 @@ def solve_direct(guess: Guess, method: str) -> GaussSolution:
             throttle=answer.duty,
             shifts=answer.shifts,
         )
+    if fine is not None:  # the checks judge whether this mesh will do
+        return fine
     raise SolveError(f"The mesh of {method} did not reach its tolerance.", attempts)
 
 
@@ -133,7 +170,13 @@ def _with_even_multipliers(setting: Setting, answer: Answer) -> Answer:
     is_resting = _is_coasting(answer.duty) & (perigee < (setting.floor_km or 0) + 1)
     for first, stop in np.flatnonzero(np.diff(is_resting, prepend=False, append=False)).reshape(-1, 2):
         ends = [max(first - 1, 0), min(stop, len(days) - 1)]
-        costates[first:stop, :3] = resample(days[first:stop], days[ends], costates[ends, :3])
+        # Along the line of apsides, with which the costates of e turn.
+        apse = answer.states[:, 1] + 1j * answer.states[:, 2]
+        line = np.exp(1j * np.angle(apse) * (np.abs(apse[ends[0] : ends[1] + 1]).min() > _CIRCULAR))
+        known = np.column_stack([costates[ends, 0], (costates[ends, 1] + 1j * costates[ends, 2]) / line[ends]])
+        own, turned = resample(days[first:stop], days[ends], known).T
+        turned *= line[first:stop]
+        costates[first:stop, :3] = np.column_stack([own.real, turned.real, turned.imag])
         multipliers[first:stop] = np.average(multipliers[first:stop, 0], weights=_simpson(days)[first:stop])
     return answer._replace(costates=costates, floor_multipliers=multipliers)
 
@@ -153,20 +196,17 @@ def _steered_afresh(solution: GaussSolution, is_loose: bool) -> Array:
     )
 
 
-def _solution(guess: Guess, answer: Answer, method: str, seed: str) -> GaussSolution:
-    """A cell of part throttle is an arc of full throttle, drawn toward the neighbour that burns more."""
+def _solution(guess: Guess, answer: Answer, method: str, seed: str, margin: float) -> GaussSolution:
+    """A cell of part throttle is an arc of full throttle, in its middle but for how much more one neighbour burns."""
     # The barrier leaves every throttle a little off its bound. What that adds up to goes to the cells that switch.
-    throttles = np.where(
-        np.abs(answer.throttles - 0.5) > 0.5 - _NEAR_A_BOUND, answer.throttles.round(), answer.throttles
-    )
-    room = throttles * (1 - throttles)
-    lost = (answer.throttles - throttles).sum(axis=1, keepdims=True)
-    throttles = np.clip(throttles + lost * room / (room.sum(axis=1, keepdims=True) + 1e-300), 0, 1)
+    throttles = np.where(np.abs(answer.throttles - 0.5) > 0.5 - margin, answer.throttles.round(), answer.throttles)
+    room, widths = throttles * (1 - throttles), np.diff(answer.edges, axis=1)
+    lost = ((answer.throttles - throttles) * widths).sum(axis=1, keepdims=True)
+    throttles = np.clip(throttles + lost * room / ((room * widths).sum(axis=1, keepdims=True) + 1e-300), 0, 1)
     before, after = np.roll(throttles, 1, axis=1), np.roll(throttles, -1, axis=1)
     is_shaded = np.ptp(answer.edges, axis=1) < 2 * np.pi - 0.1
     before[is_shaded, 0], after[is_shaded, -1] = 1 - after[is_shaded, 0], 1 - before[is_shaded, -1]
-    widths = np.diff(answer.edges, axis=1)
-    starts = answer.edges[:, :-1] + widths * (1 - throttles) * (after + 1e-9) / (before + after + 2e-9)
+    starts = answer.edges[:, :-1] + widths * (1 - throttles) * (1 + after - before) / 2
     rows = np.broadcast_to(np.arange(len(starts))[:, None], starts.shape)
     table = np.stack([rows, starts, starts + widths * throttles, np.ones(starts.shape)], axis=-1)[throttles > 0]
     path = Trajectory(
@@ -194,6 +234,7 @@ def _errors(solution: GaussSolution, answer: Answer, scale: Array) -> tuple[Arra
     )
     push = frame.acceleration[:, None] * burns.mean_push(frame.apse, answer.weights, solution.burns)
     rates = np.column_stack([frame.unpowered + (frame.from_local @ push[:, :DELTA_V, None])[..., 0], push[:, DELTA_V]])
-    drifted = np.cumsum(simpson[:, None] * (rates - answer.rates), axis=0) / scale
+    misses = (rates - answer.rates) / scale
+    drifted = np.cumsum(lengths[:, None] * (misses[:-1:2] + 4 * misses[1::2] + misses[2::2]) / 6, axis=0)
     in_time += 3 * (in_shadow[1::2] + (in_shadow[:-1:2] + in_shadow[2::2]) / 2)
-    return in_time, float(np.abs(drifted[-1]).max()), float(in_shadow.sum())
+    return in_time, float(np.abs(drifted).max()), float(in_shadow.sum())

@@ -39,6 +39,7 @@ class Guess:
     throttle: Array  # the mean over a revolution
     shifts: Array  # of the target's free node and perigee
     costates: Array | None = None  # for ΔV as the cost, or for the time in days: only an exact answer has them
+    floor_multipliers: Array | None = None  # likewise
     primer_sizes: Array | None = None  # where a lower rung's least time tells how they rise and fall about one
 
     @property
@@ -117,9 +118,8 @@ def from_solution(transfer: Transfer, seed: GaussSolution, name: str | None = No
     squares = evaluate(_mean_square(), len(days), states[:, 1:3])[0].reshape(-1, 5, 5)
     weights = weights / np.sqrt(np.einsum("ti,tij,tj->t", weights, squares, weights))[:, None]
     throttle = path.controls[:, 0] * min(path.duration / days[-1], 1)
-    return Guess(
-        name or seed.method, setting, days, states, weights, throttle, shifts, path.costates if is_same_aim else None
-    )
+    duals = (path.costates, path.multipliers) if is_same_aim else ()
+    return Guess(name or seed.method, setting, days, states, weights, throttle, shifts, *duals)
 
 
 def shaken(like: GaussSolution, random: np.random.Generator, size: float) -> GaussSolution:

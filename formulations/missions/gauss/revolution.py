@@ -37,8 +37,9 @@ _NODES, _WEIGHTS = np.hstack([np.polynomial.legendre.leggauss(count) for count i
 _SHORT, _LONG = 0.5, 1.8
 _DEEP, _CROWDING = 0.02, (0.04, 0.2)  # of the largest |primer|²; of the way from the least to it
 _SUMS = 1 + EXIT + EXIT * (EXIT + 1) // 2
-_RAMP_CELL = math.radians(6)  # in a table of burns, a longer ramp is cut into cells of part throttle
-MOST_BURNS = 4 * _SAMPLES + 70  # in one revolution
+# In a table of burns a ramp is cut into cells, each of two halves at part throttle, unless it is as brief as a switch.
+_RAMP_CELL, _BRIEF_RAMP = math.radians(12), math.radians(2)
+MOST_BURNS = 5 * _SAMPLES + 80  # in one revolution
 
 
 class Revolution(Record):
@@ -289,6 +290,12 @@ def _add_burn(burns: Array, count: int, row: int, start: float, end: float, thro
     return count + 1
 
 
+@compiled
+def _throttle_at(orbit: Revolution, longitude: float) -> float:
+    excess = math.sqrt(_primer_at(orbit, longitude)) - orbit.numbers[RAISED]
+    return min(max(excess / orbit.numbers[SOFTNESS], 0.0), 1.0)
+
+
 @entry_point
 def describe(orbit: Revolution, evaluate: int, points: Array, about: Array, burns: Array) -> int:
     """For each point fill `about` with H, the mean throttle and the five weights. Returns how many `burns` it wrote."""
@@ -300,16 +307,20 @@ def describe(orbit: Revolution, evaluate: int, points: Array, about: Array, burn
             about[row, weight] = numbers[Z + weight]
         for arc in range(orbit.arc_count):
             start, end, ramp = orbit.arcs[arc, 0], orbit.arcs[arc, 1], orbit.arcs[arc, 2]
-            cells = int((end - start) / _RAMP_CELL) + 1 if ramp else 1
+            if not ramp:
+                count = _add_burn(burns, count, row, start, end, 1.0)
+                continue
+            cells = int((end - start) / _RAMP_CELL) + 1
             width = (end - start) / cells
             for cell in range(cells):
-                first, throttle = start + cell * width, 0.0 if ramp else 1.0
-                for side in range(2 if ramp else 0):
-                    size = math.sqrt(_primer_at(orbit, first + width * (0.5 + (side - 0.5) / math.sqrt(3))))
-                    throttle += min(max((size - numbers[RAISED]) / numbers[SOFTNESS], 0.0), 1.0) / 2
-                if cells > 1:
-                    count = _add_burn(burns, count, row, first, first + width, throttle)
-                else:  # a short ramp is a switch, moved so that the engine runs as long
+                first, middle = start + cell * width, start + (cell + 0.5) * width
+                early = _throttle_at(orbit, middle - width / math.sqrt(12))
+                late = _throttle_at(orbit, middle + width / math.sqrt(12))
+                throttle, rise = (early + late) / 2, (late - early) / math.sqrt(3)
+                if width < _BRIEF_RAMP:  # moved so that the engine runs as long
                     first = end - throttle * width if ramp > 0 else start
                     count = _add_burn(burns, count, row, first, first + throttle * width, 1.0)
+                else:  # the halves keep the ramp's mean and its centroid, which is what moves the eccentricity
+                    count = _add_burn(burns, count, row, first, middle, min(max(throttle - rise, 0.0), 1.0))
+                    count = _add_burn(burns, count, row, middle, first + width, min(max(throttle + rise, 0.0), 1.0))
     return count

@@ -9,12 +9,12 @@ from functools import partial
 import numpy as np
 
 from formulations.missions.edelbaum.solve import solve_transfer
-from formulations.missions.gauss.direct import direct_way, solve_direct
+from formulations.missions.gauss.direct import direct_way, resume, solve_direct
 from formulations.missions.gauss.guesses import Guess, from_solution
 from formulations.missions.gauss.indirect import indirect_way, seeded
 from formulations.missions.gauss.results import gauss_solution
 from formulations.missions.gauss.ways import Way, cheapest_way
-from formulations.seeding.methods import EXACT_METHODS
+from formulations.seeding.methods import DIRECT_METHODS, EXACT_METHODS
 from ocp.astro.gauss import DELTA_V, EQUINOCTIAL
 from ocp.astro.gauss_solution import GaussSolution
 from ocp.astro.gauss_transfer import Setting, edelbaum_rung
@@ -35,13 +35,23 @@ def solve_gauss(
         return idle
     if seed is not None:
         guess = _guess_from(transfer, seed)
+        if seed.transfer == transfer and {seed.method, method} <= set(DIRECT_METHODS):
+            assert isinstance(seed, GaussSolution)
+            return resume(seed, method)
         known_cost = seed.objective if seed.transfer == transfer and seed.method in EXACT_METHODS else math.inf
         return seeded(guess, known_cost) if method == "indirect" else solve_direct(guess, method)
     if method == "indirect":
         return cheapest_way(
             transfer, partial(indirect_way, neighbour=neighbour if neighbour and neighbour.delta_v_km_s else None)
         )
-    return cheapest_way(transfer, partial(direct_way, method=method))
+    costs = [math.inf]
+
+    def solve_way(way: Way) -> GaussSolution:
+        solution = direct_way(way, method, min(costs))
+        costs.append(solution.objective)
+        return solution
+
+    return cheapest_way(transfer, solve_way)
 
 
 def priced(transfer: Transfer, neighbour: GaussSolution | None = None, most_days: float = math.inf) -> GaussSolution:

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import casadi as ca
 import numpy as np
 from scipy import sparse
+from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
 from formulations.direct.blocks import Block, Copies, Optimum, Sums, minimise
 from formulations.direct.unknowns import Unknowns
@@ -26,6 +27,10 @@ from ocp.solution import resample
 from ocp.statement import Array, evaluate
 
 _BLUNTING = 2e-3  # of the primer, whose direction would otherwise jump where it passes through zero
+_SAMPLES, _PEAK = 120, 0.01  # round the orbit, to grade the cells; how far under its top the primer is still at a peak
+_REACH = 1.5  # a bound on the weights, which are a unit vector: it only cuts wild steps short
+_MARGIN = 11  # samples
+_SMOOTHING, _SWING = 1e-3, 0.1  # the price of a zigzag in time, and the size beyond which it grows only linearly
 
 
 class Scheme(NamedTuple):
@@ -49,14 +54,30 @@ SCHEMES = {
 }
 
 
+def _mean_direction(middle: ca.SX, change: ca.SX) -> ca.SX:
+    """Of a vector that runs from `middle - change` to `middle + change`; of unit length if it turns only a little."""
+    size = sum(ca.sqrt(ca.sumsqr(middle + side * change) + _BLUNTING**2) for side in (-1, 1)) / 2
+    reach = ca.sqrt(ca.sumsqr(change) + _BLUNTING**2 / 2)
+    gain = ca.atanh(reach / size) * size / reach
+    mean = (gain * middle + (1 - gain) * ca.dot(middle, change) / reach**2 * change) / size
+    return mean * (1 + ca.sumsqr(ca.cross(middle, change)) / (6 * size**4))
+
+
 @cache
-def _cell() -> Block:
-    """(f, g, weights, longitude, throttle) -> the local changes and the throttle, each times the dwell."""
-    variables = ca.SX.sym("cell", 9)
+def _cell(never_idles: bool) -> Block:
+    """(f, g, weights, longitude, throttle; width) -> the local changes and the throttle, each times the dwell.
+
+    An engine that never idles turns right round where the primer passes through zero. The direction at a cell's middle
+    would jump as that point moves, so the mean over the cell is taken.
+    """
+    variables, width = ca.SX.sym("cell", 9), ca.SX.sym("width")
     place = variables[0], variables[1], ca.cos(variables[7]), ca.sin(variables[7])
     primer = -leverage(*place).T @ variables[2:7]
-    push = leverage(*place) @ (primer / ca.sqrt(ca.sumsqr(primer) + _BLUNTING**2))
-    return Block(variables, ca.SX(0, 1), ca.SX(0), variables[8] * dwell(*place) * ca.vertcat(push, 1), is_compiled=True)
+    direction = primer / ca.sqrt(ca.sumsqr(primer) + _BLUNTING**2)
+    if never_idles:
+        direction = _mean_direction(primer, ca.jacobian(primer, variables[7]) * width / 2)
+    push = leverage(*place) @ direction
+    return Block(variables, width, ca.SX(0), variables[8] * dwell(*place) * ca.vertcat(push, 1), is_compiled=True)
 
 
 @cache
@@ -87,15 +108,29 @@ def _shadow_middle(variant: Variant) -> ca.Function:
 def _point() -> Block:
     """(p, eccentricity vector, weights) -> the weights' length; the depth under the floor, with its corner rounded.
 
-    Its cost is a faint pull toward the guessed weights, without which those of a coast would be undetermined.
+    The floor is a cone, on whose norm Newton's method overshoots. As a square over a line (Vanderbei and Shanno 1998)
+    it does not. The cost is a faint pull toward the guessed weights, without which those of a coast would be
+    undetermined.
     """
     variables, floor, corner = ca.SX.sym("point", 8), ca.SX.sym("floor"), ca.SX.sym("corner")
-    depth = floor * (1 + ca.sqrt(ca.sumsqr(variables[1:3]) + corner**2) - corner / 2) - variables[0]
+    room = ca.fmax(variables[0] / floor - 1 + corner / 2, corner / 8)  # the most eccentricity that this p allows
+    depth = floor * ((ca.sumsqr(variables[1:3]) + corner**2) / room - room) / 2
     pull, guessed = ca.SX.sym("pull"), ca.SX.sym("guessed", 5)
     cost = pull * ca.sumsqr(variables[3:] - guessed)
     return Block(
         variables, ca.vertcat(floor, corner, pull, guessed), cost, ca.vertcat(ca.sumsqr(variables[3:]) - 1, depth)
     )
+
+
+@cache
+def _zigzag() -> Block:
+    """(the means at three points in a row) -> a cost on their second difference.
+
+    With time to spare the optimum is flat, and controls that swing from point to point gain by the quadrature's error.
+    """
+    means, weights, price = ca.SX.sym("mean", 6, 3), ca.SX.sym("weight", 3), ca.SX.sym("price")
+    cost = 2 * price * _SWING * (ca.sqrt(ca.sumsqr(means @ weights) + _SWING**2) - _SWING)  # a true switch pays little
+    return Block(ca.vec(means), ca.vertcat(weights, price), cost, ca.SX(0, 1))
 
 
 @cache
@@ -112,6 +147,14 @@ class Easing(NamedTuple):
     rounding: float  # the least, of the shadow
     sharpness: float  # of the guessed switches
     pull: float  # toward the guessed weights, as a share of the cost
+
+
+class Cells(NamedTuple):
+    """The throttle round the orbit, with a row for each time."""
+
+    days: Array
+    edges: Array  # longitudes
+    throttles: Array
 
 
 class Answer(NamedTuple):
@@ -186,7 +229,7 @@ def _first_throttles(primers: Array, dwells: Array, duty: Array, sharpness: floa
     return throttles
 
 
-def carried_throttles(earlier: Answer, days: Array, edges: Array) -> Array:
+def carried_throttles(earlier: Cells, days: Array, edges: Array) -> Array:
     """An earlier pass's burns in new cells, kept a little off their bounds."""
 
     def from_row(row: int, wanted: Array) -> Array:
@@ -204,11 +247,29 @@ def carried_throttles(earlier: Answer, days: Array, edges: Array) -> Array:
     return np.clip(throttles, 0.01 * np.mean(throttles), 0.99)
 
 
+def _graded_cells(earlier: Cells, days: Array, geometry: Array, weights: Array, cells: int) -> Array:
+    """The cells' edges as shares of the lit arc.
+
+    They crowd where the engine ran and where the thrust swings round; and if it idles, where the primer peaks.
+    """
+    shares = np.linspace(0, 1, _SAMPLES + 1)
+    edges = geometry[:, 2:3] + geometry[:, 3:] * shares
+    primers = at_points(geometry[:, :2], weights, edges)[0]
+    sizes, throttles = np.linalg.norm(primers, axis=-1) + 1e-300, carried_throttles(earlier, days, edges)
+    peaks = np.exp((sizes[:, 1:] / sizes.max(axis=1, keepdims=True) - 1) / _PEAK)
+    swings = throttles * np.linalg.norm(np.diff(primers / sizes[..., None], axis=1), axis=-1) * _SAMPLES / (2 * np.pi)
+    burning = maximum_filter1d(throttles, _MARGIN, mode="wrap")  # a switch must not fall in a wide cell
+    density = 1 + burning / burning.mean(axis=1, keepdims=True) + swings / 2
+    density += (1 - throttles.mean(axis=1, keepdims=True)) / 2 * peaks / peaks.mean(axis=1, keepdims=True)
+    counts = np.pad(gaussian_filter1d(density, 2.0, mode="wrap").cumsum(axis=1), ((0, 0), (1, 0)))
+    return np.array([np.interp(np.linspace(0, each[-1], cells + 1), each, shares) for each in counts])
+
+
 class Programme:
     """`nodes` are fractions of the duration."""
 
     def __init__(
-        self, guess: Guess, method: str, nodes: Array, cells: int, easing: Easing, earlier: Answer | None = None
+        self, guess: Guess, method: str, nodes: Array, cells: int, easing: Easing, earlier: Cells | None = None
     ) -> None:
         self.guess, self.scheme, self.cells, self.easing = guess, SCHEMES[method], cells, easing
         self.setting = setting = guess.setting
@@ -236,19 +297,21 @@ class Programme:
         self.constants = np.column_stack([np.tile(setting.parameters, (count, 1)), self.fractions, anchors, rounding])
         variables = np.column_stack([states, np.full(count, guess.duration), np.zeros((count, 7))])
         geometry = evaluate(_stage(setting.variant).rows, count, variables, self.constants)[0][:, 6:10]
-        self.middles = (np.arange(cells) + 0.5) / cells
-        primers, pushes, dwells = at_points(geometry[:, :2], weights, geometry[:, 2:3] + geometry[:, 3:] * self.middles)
         # In least time the engine never idles, unless a duty cycle makes it.
         self.has_throttles = not setting.free[0] or setting.numbers.duty_cycle < 1
+        self.edges = np.tile(np.linspace(0, 1, cells + 1), (count, 1))
+        if earlier is not None:
+            self.edges = _graded_cells(earlier, days, geometry, weights, cells)
+        self.middles, self.widths = (self.edges[:, 1:] + self.edges[:, :-1]) / 2, np.diff(self.edges)
+        primers, pushes, dwells = at_points(geometry[:, :2], weights, geometry[:, 2:3] + geometry[:, 3:] * self.middles)
         duty = np.minimum(np.interp(days, guess.days, guess.throttle), 0.98 * setting.numbers.duty_cycle)
         throttles = np.ones(dwells.shape)
         if self.has_throttles and earlier is not None:
-            edges = geometry[:, 2:3] + geometry[:, 3:] * np.linspace(0, 1, cells + 1)
-            throttles = carried_throttles(earlier, days, edges)
+            throttles = carried_throttles(earlier, days, geometry[:, 2:3] + geometry[:, 3:] * self.edges)
         elif self.has_throttles:
             throttles = _first_throttles(primers, dwells * geometry[:, 3:] / cells, duty, easing.sharpness)
-        means = np.einsum("pk,pkj->pj", throttles * dwells / cells, np.dstack([pushes, np.ones(dwells.shape)]))
-        self.typical = max(float(throttles.mean()), 1e-3)
+        means = np.einsum("pk,pkj->pj", throttles * dwells * self.widths, np.dstack([pushes, np.ones(dwells.shape)]))
+        self.typical = max(float((throttles * self.widths).sum(axis=1).mean()), 1e-3)
         self._add_unknowns(states, weights, throttles, means, geometry)
 
     def _add_unknowns(self, states: Array, weights: Array, throttles: Array, means: Array, geometry: Array) -> None:
@@ -259,19 +322,24 @@ class Programme:
 
         lowest = (setting.floor_km or 0.1 * setting.numbers.radius) - 60  # iterates must stay out of dense air
         low, high = [lowest, -1, -1, -np.inf, -np.inf, -np.inf], [np.inf, 1, 1, np.inf, np.inf, np.inf]
-        self.states = add(states, np.arange(len(states))[:, None] > 0, self.scale, low, high)
+        above = np.tile(low, (len(states), 1))
+        above[1:-1, 0] = max(lowest, (setting.floor_km or 0) * (1 - self.easing.corner / 4))
+        self.states = add(states, np.arange(len(states))[:, None] > 0, self.scale, above, high)
         self.stage_states = self.states[self.point_of]
         if self.scheme.stages:
             inner = self.stages[:, 1:]
             self.stage_states[inner] = add(states[self.point_of[inner]], True, self.scale, low, high)
         first = np.array([guess.duration, *guess.shifts])
         self.free = add(first, setting.free, [guess.duration, 1, 1], [0.02 * guess.duration, -np.inf, -np.inf])
-        self.weights, self.throttles = add(weights, True, 1.0), add(throttles, self.has_throttles, 1.0, 0.0, 1.0)
+        self.weights, self.throttles = (
+            add(weights, True, 1.0, -_REACH, _REACH),
+            add(throttles, self.has_throttles, 1.0, 0.0, 1.0),
+        )
         self.means = add(means[self.point_of], True, self.typical / (2 * np.pi))
         self.geometry_scale = np.array([*self.scale[1:3], 1, 1])
         self.geometry = add(geometry[self.point_of], [True, True, *[setting.variant.eclipse] * 2], self.geometry_scale)
 
-    def _copies(self, pull: float) -> list[Copies]:
+    def _copies(self, cost_scale: float) -> list[Copies]:
         def copies(block: Block, quantities: Array, parameters: Array, added: Array | None = None) -> Copies:
             gather, offset = self.unknowns.gather(quantities)
             if added is not None:
@@ -285,10 +353,14 @@ class Programme:
             [np.repeat(shared[:, None], self.cells, axis=1), self.throttles[self.point_of, :, None]], axis=2
         )
         along = np.zeros(cells.shape)
-        along[:, :, 7] = self.geometry[:, None, 3] * np.column_stack([np.ones(self.cells), self.middles, self.middles])
+        middles, widths = self.middles[self.point_of], self.widths[self.point_of] * self.geometry[:, 3:, 2]
+        along[:, :, 7] = self.geometry[:, None, 3] * np.dstack([np.ones(middles.shape), middles, middles])
         stages = np.concatenate(
             [self.stage_states, np.tile(self.free[:1], (count, 1, 1)), self.means, self.geometry[:, 3:]], axis=1
         )
+        means, gaps = self.means[np.unique(self.point_of, return_index=True)[1]], np.diff(self.fractions)
+        spans = gaps[1:] + gaps[:-1]
+        differences = np.column_stack([gaps[1:], -spans, gaps[:-1]]) / spans[:, None] * (2 * np.pi / self.typical)
         return [
             copies(_stage(setting.variant), stages, self.constants[self.point_of]),
             copies(
@@ -296,8 +368,8 @@ class Programme:
                 np.concatenate([self.states[:, :3], self.weights], axis=1),
                 np.column_stack(
                     [
-                        np.tile([setting.floor_km or 0, self.easing.corner], (len(self.fractions), 1)),
-                        pull * np.gradient(self.fractions),
+                        np.tile([setting.floor_km or 1, self.easing.corner], (len(self.fractions), 1)),
+                        self.easing.pull * cost_scale * np.gradient(self.fractions),
                         self.weights[..., 2],
                     ]
                 ),
@@ -307,14 +379,19 @@ class Programme:
                 np.concatenate([self.states[-1], self.free])[None],
                 setting.parameters[None],
             ),
-            copies(_cell(), cells.reshape(-1, 9, 3), np.zeros((1, 0)), along),
+            copies(_cell(not self.has_throttles), cells.reshape(-1, 9, 3), widths.reshape(-1, 1), along),
+            copies(
+                _zigzag(),
+                np.concatenate([means[:-2], means[1:-1], means[2:]], axis=1),
+                np.column_stack([differences, _SMOOTHING * cost_scale * spans / 2]),
+            ),
         ]
 
     def _sums(self, groups: list[Copies]) -> Sums:
         edges = np.cumsum([0, *(group.row_scale.size for group in groups)])
         stage, point, end, cell = (
             first + np.arange(g.row_scale.size).reshape(g.row_scale.shape)
-            for first, g in zip(edges, groups, strict=False)
+            for first, g in zip(edges, groups[:4], strict=False)
         )
         rows, scheme, setting = _Rows(), self.scheme, self.setting
         rates = stage[self.stages, :6].transpose(0, 2, 1)
@@ -328,7 +405,7 @@ class Programme:
         rows.add(
             self.typical / (2 * np.pi),
             cell.reshape(-1, self.cells, 6).transpose(0, 2, 1),
-            1 / self.cells,
+            self.widths[self.point_of, None],
             (-1, self.means),
         )
         lifted = 4 if setting.variant.eclipse else 2
@@ -346,7 +423,7 @@ class Programme:
     def solve(self, options: dict[str, Any], work: float) -> Answer:
         """The cost is scaled so that IPOPT's barrier parameter is about the relative cost of keeping off the bounds."""
         cost_scale = self.guess.duration if self.setting.free[0] else self.scale[DELTA_V]
-        groups = self._copies(self.easing.pull * cost_scale)
+        groups = self._copies(cost_scale)
         cost_scale /= len(self.fractions) * (self.cells * self.typical if self.has_throttles else 1)
         first, bounds = np.concatenate(self.unknowns.first), np.concatenate(self.unknowns.bounds)
         optimum = minimise(groups, np.zeros(0), cost_scale, first, bounds, options, work, self._sums(groups))
@@ -367,7 +444,7 @@ class Programme:
         np.add.at(shares, self.stages, self.lengths[:, None] * self.scheme.end)
         point_shares = (by_point @ shares)[:, None]
         stages = by_point @ (shares[:, None] * stages) / point_shares
-        edges = stages[:, 8:9] + stages[:, 9:10] * np.linspace(0, 1, self.cells + 1)
+        edges = stages[:, 8:9] + stages[:, 9:10] * self.edges
         costates, floor = (
             by_point @ optimum.multipliers[0][:, :6] / point_shares,
             optimum.multipliers[1][:, 1:] / point_shares,

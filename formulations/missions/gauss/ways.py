@@ -20,7 +20,7 @@ from ocp.astro.gauss import EQUINOCTIAL, INCLINED
 from ocp.astro.gauss_solution import GaussSolution
 from ocp.astro.gauss_transfer import Setting, edelbaum_rung, is_clear_of_the_equator
 from ocp.astro.transfer import INCLINATION, Transfer, TransferSolution
-from ocp.errors import SolveError, TimeLimitError
+from ocp.errors import DearerError, SolveError, TimeLimitError
 
 # The most by which this model is seen to undercut Edelbaum's between circular orbits: by luck with the seasons,
 # and by burning at the nodes alone, which saves a factor of π/2.
@@ -117,13 +117,15 @@ def cheapest_way(transfer: Transfer, solve_way: Callable[[Way], GaussSolution]) 
             solutions.append(solve_way(way))
         except SolveError as error:
             errors.append(error)
-            if not isinstance(error, TooShortError):
+            if not isinstance(error, TooShortError | DearerError):
                 notes.append(f"The other way round (raan_turns={way.turns}) was not solved and might be cheaper.")
     if solutions:
         best = min(solutions, key=lambda solution: solution.objective)
         return replace(best, notes=(*best.notes, *notes))
     if too_short := [error for error in errors if isinstance(error, TooShortError)]:
         raise min(too_short, key=lambda error: error.least_days)
+    if all(isinstance(error, DearerError) for error in errors):
+        raise errors[0]
     raise combined(errors)
 
 

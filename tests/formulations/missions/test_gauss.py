@@ -8,7 +8,7 @@ import pytest
 import twinshot as ts
 from formulations.missions.gauss.guesses import from_edelbaum
 from formulations.missions.gauss.solve import solve_gauss
-from validation.cases.many_revolutions import CASE_B, CASES
+from validation.cases.many_revolutions import CASE_A, CASE_B, CASES
 from validation.cases.transfers import gauss_cases
 
 CRAFT = ts.Spacecraft(15, 0.01, 2500)
@@ -222,3 +222,29 @@ def test_a_seeded_solve_does_not_settle_for_a_dearer_optimum(monkeypatch, factor
     found = (replace(seed, objective=factor * seed.objective) for factor in factors)
     monkeypatch.setattr("formulations.missions.gauss.indirect._finished", lambda *_: next(found))
     assert solve_gauss(seed.transfer, "indirect", seed).objective == kept * seed.objective
+
+
+@pytest.mark.parametrize(
+    ("craft", "first", "last", "days", "delta_v_m_s"),
+    [
+        ((200, 0.0151, 1016), (6918.137, 0, 97.554, 39, 0), (6928.137, 0.0011, 97.554, None, 90), 5, 5.478),
+        ((260, 0.06, 1600), (7100, 0.0011, 53, 220, 160), (7088, 0.0011, 53, None, 90), 2, 6.340),
+    ],
+)
+def test_small_manoeuvres_with_time_to_spare_agree(craft, first, last, days, delta_v_m_s):
+    check = ts.cross_check(ts.Transfer(ts.Spacecraft(*craft), ts.Orbit(*first), ts.Orbit(*last), duration_days=days))
+    assert check.agree, check
+    assert 1000 * check.indirect.delta_v_km_s == pytest.approx(delta_v_m_s, abs=1e-3)
+
+
+@pytest.mark.parametrize(("days", "propellant_kg"), [(20, 40.22), (40, 37.49), (50, 36.75), (80, 35.69)])
+def test_case_a_keeps_the_line_of_apsides_that_it_starts_with(days, propellant_kg):
+    solution = ts.solve(replace(CASE_A, duration_days=days), "indirect")
+    assert solution.propellant_kg == pytest.approx(propellant_kg, abs=0.01)
+    assert all(check.passed for check in ts.check_solution(solution))
+
+
+def test_the_circular_extremal_of_case_a_is_no_minimum(monkeypatch):
+    monkeypatch.setattr("formulations.missions.gauss.continuation.Continuation.leave_saddle", lambda *_: None)
+    saddle = ts.solve(replace(CASE_A, duration_days=50), "indirect")
+    assert [check.name for check in ts.check_solution(saddle) if not check.passed] == ["no nearby path is cheaper"]

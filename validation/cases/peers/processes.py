@@ -8,7 +8,7 @@ from ocp.problem import Problem
 from validation.cases.peers.record import peer
 
 
-@peer(19.0745, 1e-2, "CTDirect.jl", obstacle="did not converge")
+@peer(19.0745, 1e-2, "CTDirect.jl", known_miss="the indirect method does not converge")
 def bioreactor_30_days() -> Problem:
     """Algae grow by day and feed a digester. A day is ten units of time."""
     plant = Problem(duration=300)
@@ -78,7 +78,7 @@ def lotka_fishing() -> Problem:
     return sea
 
 
-@peer(0.119262, 1e-3, "PSOPT", obstacle="did not converge")
+@peer(0.119262, 1e-3, "PSOPT", known_miss="the indirect method does not converge")
 def luus_singular() -> Problem:
     system = Problem(duration=1)
     first, second, third = system.state("first", 0), system.state("second", -1), system.state("third", -math.sqrt(5))

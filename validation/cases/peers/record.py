@@ -12,7 +12,8 @@ Build = Callable[..., Problem]
 class Peer:
     """`tolerance` is relative; some sources keep their optimum from a coarse mesh.
 
-    `obstacle` is what the verdict must say where the indirect method has no answer.
+    `obstacle` is what the verdict must say where the optimum is beyond any indirect method. `known_miss` says what
+    fails that should not.
     """
 
     build: Build
@@ -21,16 +22,17 @@ class Peer:
     source: str
     starts: int = 1
     obstacle: str | None = None
+    known_miss: str = ""
 
 
 PEERS: dict[str, Peer] = {}
 
 
 def peer(
-    optimum: float, tolerance: float, source: str, starts: int = 1, obstacle: str | None = None
+    optimum: float, tolerance: float, source: str, starts: int = 1, obstacle: str | None = None, known_miss: str = ""
 ) -> Callable[[Build], Build]:
     def register(build: Build) -> Build:
-        PEERS[build.__name__] = Peer(build, optimum, tolerance, source, starts, obstacle)
+        PEERS[build.__name__] = Peer(build, optimum, tolerance, source, starts, obstacle, known_miss)
         return build
 
     return register

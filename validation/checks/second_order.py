@@ -7,8 +7,9 @@ figure is the share of its own terms that must be added to the second variation 
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from functools import lru_cache
+import contextlib
+from collections.abc import Callable, Sequence
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import casadi as ca
@@ -19,23 +20,35 @@ from ocp.hamiltonian import hamiltonian_of
 from ocp.scales import Scales
 from ocp.solution import Solution, along_path
 from ocp.statement import Array, Model, evaluate
-from validation.transversality import End
+from validation.checks.check import Check, Condition, untested
+from validation.checks.transversality import End
 
 TOLERANCE = 2e-2
 _SHARES = (1e-3, 5e-3, TOLERANCE, 0.05, 0.1, 0.2, 0.5, 1.0)
 _FEW_STEPS = 60
-_PENALTY = 1e7  # on a change that breaks a condition, against terms of order one
+PENALTY = 1e7  # on a change that breaks a condition, against terms of order one
 _FLOOR = 1e-4  # added to the controls' terms, for changes that cost nothing either way
 _ON = 1e-3  # of a scale: any limit this near counts as binding, which only narrows the test
 
 
-class _Steps(NamedTuple):
+class UntestableError(Exception):
+    """There is no second variation. The message says why."""
+
+
+def check(method: str, figure: Callable[[], float]) -> Check:
+    try:
+        return Check(Condition.SECOND_ORDER, method, figure(), TOLERANCE)
+    except UntestableError as reason:
+        return untested(Condition.SECOND_ORDER, method, TOLERANCE, reason)
+
+
+class Steps(NamedTuple):
     """By step, in the scaled changes of (states, time, stretch of time) at its start and of the controls along it."""
 
     transitions: Array
     curvatures: Array
     sizes: Array
-    is_released: Array  # whether a new stretch of time may begin with it
+    kept: Array  # how many of them the step before decides: not the stretch of time, where a new one may begin
 
 
 @lru_cache(maxsize=256)
@@ -52,7 +65,7 @@ def _derivatives(model: Model) -> ca.Function:
     )
 
 
-def _steps_of(part: Solution, scales: Scales, cost: float, most: float) -> _Steps:
+def _steps_of(part: Solution, scales: Scales, cost: float, most: float) -> Steps:
     statement, path, model = part.statement, part.trajectory, part.statement.model
     assert path.costates is not None
     count, stride = model.x.numel() + 2, max(1, int(len(path.time) / most))
@@ -102,23 +115,44 @@ def _steps_of(part: Solution, scales: Scales, cost: float, most: float) -> _Step
     # A curved limit bends the path at single instants too, which no table shows; so its states are held still.
     is_still = (is_binding & _is_curved_limit(model)) @ model.constrained_states
     penalties[:, : count - 2, : count - 2] += is_still[:, None] * np.eye(count - 2)
-    # The implicit midpoint rule
-    half = np.linalg.solve(
-        np.eye(count) - lengths / 2 * flows[..., :count],
-        np.eye(count, len(sizes)) + np.concatenate([0 * flows[..., :count], lengths / 2 * flows[..., count:]], axis=2),
-    )
-    middle = np.concatenate(
-        [half, np.broadcast_to(np.eye(len(sizes))[count:], (len(first), len(sizes) - count, len(sizes)))], axis=1
-    )
-    terms = (
-        lengths[:, 0] * np.abs(hessians).sum(axis=2)
-        + _FLOOR * lengths[:, 0] / scales.time * (np.arange(len(sizes)) >= count - 1)
-    )[:, None] * np.eye(len(sizes))
-    curvatures = lengths * hessians + _PENALTY * penalties
     jumps = np.abs(path.controls[first[1:]] - path.controls[last[:-1]]) / scales.controls
     is_switch = (jumps[:, [control.offset for control in hamiltonian_of(model).switched]] > 0.99).any(axis=1)
-    squared = (middle.transpose(0, 2, 1) @ each @ middle for each in (curvatures, terms))
-    return _Steps(2 * half - np.eye(count, len(sizes)), next(squared), next(squared), np.append(True, is_switch))
+    least = _FLOOR / scales.time * (np.arange(len(sizes)) >= count - 1)
+    return midpoint_steps(lengths, flows, hessians, penalties, least, count - np.append(True, is_switch))
+
+
+def midpoint_steps(lengths: Array, flows: Array, hessians: Array, penalties: Array, least: Array, kept: Array) -> Steps:
+    """By the implicit midpoint rule, from each step's mean derivatives. `least` is added to the sizes of the terms."""
+    (count, size), lengths = flows.shape[1:], lengths.reshape(-1, 1, 1)
+    half = np.linalg.solve(
+        np.eye(count) - lengths / 2 * flows[..., :count],
+        np.eye(count, size) + lengths / 2 * flows * (np.arange(size) >= count),
+    )
+    middle = np.concatenate([half, np.broadcast_to(np.eye(size)[count:], (len(flows), size - count, size))], axis=1)
+    terms = lengths * (np.abs(hessians).sum(axis=2) + least)[:, None] * np.eye(size)
+    curvatures, sizes = (
+        middle.transpose(0, 2, 1) @ each @ middle for each in (lengths * hessians + PENALTY * penalties, terms)
+    )
+    if not np.isfinite(curvatures).all():
+        raise UntestableError("the equations have no finite second derivative somewhere on the path")
+    return Steps(2 * half - np.eye(count, size), curvatures, sizes, kept)
+
+
+def swept(form: Array, steps: Steps, share: float) -> Array | None:
+    """The least second variation from the start, given that at the end; None if it is unbounded below."""
+    curvatures = steps.curvatures + share * steps.sizes
+    for transition, curvature, kept in zip(steps.transitions[::-1], curvatures[::-1], steps.kept[::-1], strict=True):
+        own_rows = transition[: len(form)]
+        if (least := _minimised(curvature + own_rows.T @ form @ own_rows, kept)) is None:
+            return None
+        form = (least + least.T) / 2
+    return form
+
+
+def least_share(is_positive: Callable[[float], bool]) -> float:
+    """Zero where the second variation is positive as it stands."""
+    share = next((share for share in _SHARES if is_positive(share)), 1.0)
+    return 0.0 if share == _SHARES[0] else share
 
 
 @lru_cache(maxsize=256)
@@ -135,17 +169,17 @@ def _minimised(form: Array, kept: int) -> Array | None:
 
 
 def _at_end(end: End, sizes: Array, cost: float, share: float, is_fixed: Array) -> Array:
-    hessian = np.tensordot(end.weights, end.hessians, 1) * sizes * sizes[:, None] / cost
+    hessian = np.tensordot(end.weights, np.nan_to_num(end.hessians), 1) * sizes * sizes[:, None] / cost
     normals = end.gradients[end.binds] * sizes
     normals = normals / (np.linalg.norm(normals, axis=1, keepdims=True) + 1e-300)
-    return hessian + np.diag(share * np.abs(hessian).sum(axis=1) + _PENALTY * is_fixed) + _PENALTY * normals.T @ normals
+    return hessian + np.diag(share * np.abs(hessian).sum(axis=1) + PENALTY * is_fixed) + PENALTY * normals.T @ normals
 
 
 def _is_positive(
     parts: Sequence[Solution],
     scales: Sequence[Scales],
     ends: Sequence[tuple[End, End]],
-    steps: list[_Steps],
+    steps: list[Steps],
     cost: float,
     share: float,
 ) -> bool:
@@ -153,20 +187,10 @@ def _is_positive(
     onward = np.zeros((0, 0))
     for part, own, (start, end), step in reversed(list(zip(parts, scales, ends, steps, strict=True))):
         statement, sizes = part.statement, np.append(own.states, own.time)
-        form: Array | None = _at_end(
-            end, sizes, cost, share, np.append(~np.isnan(statement.end), statement.duration is not None)
-        )
+        is_fixed = np.append(~np.isnan(statement.end), statement.duration is not None)
         jump = end.gradients[len(end.binds) - len(onward) :] * sizes / own.states[: len(onward), None]
-        form = form + jump.T @ onward @ jump
-        curvatures = step.curvatures + share * step.sizes
-        for transition, curvature, is_released in zip(
-            step.transitions[::-1], curvatures[::-1], step.is_released[::-1], strict=True
-        ):
-            own_rows = transition[: len(form)]
-            form = _minimised(curvature + own_rows.T @ form @ own_rows, count + 2 - is_released)
-            if form is None:
-                return False
-            form = (form + form.T) / 2
+        if (form := swept(_at_end(end, sizes, cost, share, is_fixed) + jump.T @ onward @ jump, step, share)) is None:
+            return False
         onward = (form + _at_end(start, sizes, cost, share, np.zeros(count + 1)))[:count, :count]
     is_free = np.isnan(parts[0].statement.start)
     return not is_free.any() or bool(np.linalg.eigvalsh(onward[is_free][:, is_free])[0] > -1e-6)
@@ -175,16 +199,19 @@ def _is_positive(
 def negative_curvature(
     parts: Sequence[Solution], scales: Sequence[Scales], ends: Sequence[tuple[End, End]], cost: float
 ) -> float:
-    """Zero where the second variation is positive as it stands. Long steps come first, and may only acquit."""
+    """Raises UntestableError if there is no second variation. Long steps come first, and may only acquit."""
+
+    def test(most: float) -> Callable[[float], bool]:
+        steps = [_steps_of(part, own, cost, most) for part, own in zip(parts, scales, strict=True)]
+        return partial(_is_positive, parts, scales, ends, steps, cost)
+
+    if not all(np.isfinite(end.hessians[end.weights != 0]).all() for pair in ends for end in pair):
+        raise UntestableError("a cost or a condition at an end has no finite second derivative there")
     with np.errstate(all="ignore"):
-        for most, shares in ((_FEW_STEPS, _SHARES[:1]), (np.inf, _SHARES)):
-            try:
-                steps = [_steps_of(part, own, cost, most) for part, own in zip(parts, scales, strict=True)]
-            except np.linalg.LinAlgError:
-                continue
-            if not all(np.isfinite(each.curvatures).all() for each in steps):
-                return 0.0  # the equations have no second derivative somewhere, so there is nothing to go by
-            for share in shares:
-                if _is_positive(parts, scales, ends, steps, cost, share):
-                    return 0.0 if share == _SHARES[0] else share
-    return 1.0
+        with contextlib.suppress(np.linalg.LinAlgError):
+            if test(_FEW_STEPS)(_SHARES[0]):
+                return 0.0
+        try:
+            return least_share(test(np.inf))
+        except np.linalg.LinAlgError:
+            return 1.0

@@ -41,7 +41,7 @@ def _rows_of(model: Model, is_start: bool) -> ca.Function:
     return ca.Function("end", [point, model.p], [ca.densify(each) for each in outputs])
 
 
-def _end_of(part: Solution, scales: Scales, is_start: bool) -> End:
+def end_of(part: Solution, scales: Scales, is_start: bool) -> End:
     model, path, row = part.statement.model, part.trajectory, 0 if is_start else -1
     point = np.append(path.states[row], path.time[row])
     values, gradients, hessians = (
@@ -71,8 +71,8 @@ def fitted_edge(
     before: Solution | None, after: Solution | None, scales: tuple[Scales, Scales], costate_size: float, size: float
 ) -> tuple[Array, End | None, End | None]:
     """The scaled errors where `before` ends and `after` starts, and those two ends. `size` is that of H."""
-    end = _end_of(before, scales[0], False) if before else None
-    start = _end_of(after, scales[1], True) if after else None
+    end = end_of(before, scales[0], False) if before else None
+    start = end_of(after, scales[1], True) if after else None
     states = scales[0].states
     count = len(states)
     # What the next phase's start is worth: its costates, and the pull of each condition on it.
