@@ -15,7 +15,8 @@ from ocp.astro.shadow import depth
 from ocp.statement import Array, evaluate
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
-_PANEL_RAD, _MOST_CUTS = 0.2, 3
+_PANEL_RAD = 0.2
+_SWING, _MOST_CUTS = 0.5, 4  # a panel is cut in three while the primer changes by this share of its size across it
 _SEARCH = 16  # steps in each round of the search for the shadow
 
 
@@ -37,29 +38,33 @@ def at_points(apse: Array, weights: Array, longitudes: Array) -> tuple[Array, Ar
     return primer.reshape(*longitudes.shape, 3), push.reshape(*longitudes.shape, 5), time.reshape(longitudes.shape)
 
 
-def panels(burns: Array) -> tuple[Array, Array, Array, Array]:
-    """The burns cut into short arcs: the time's row, the first longitude, the length and the throttle of each."""
-    counts = np.ceil((burns[:, 2] - burns[:, 1]) / _PANEL_RAD).astype(int).clip(1)
-    rows, first, last, throttle = np.repeat(burns, counts, axis=0).T
-    length = (last - first) / np.repeat(counts, counts)
-    within = np.arange(len(rows)) - np.repeat(np.cumsum(counts) - counts, counts)
-    return rows.astype(int), first + length * within, length, throttle
+def panels(apse: Array, weights: Array, burns: Array) -> Array:
+    """The burns cut into short ones, and finer where the primer passes near zero, since the thrust swings round there."""
+
+    def cut(burns: Array, counts: Array) -> Array:
+        rows, first, last, throttle = np.repeat(burns, counts, axis=0).T
+        length = (last - first) / np.repeat(counts, counts)
+        first = first + length * (np.arange(len(rows)) - np.repeat(np.cumsum(counts) - counts, counts))
+        return np.column_stack([rows, first, first + length, throttle])
+
+    done, burns = [], cut(burns, np.ceil((burns[:, 2] - burns[:, 1]) / _PANEL_RAD).astype(int).clip(1))
+    for _ in range(_MOST_CUTS):
+        rows = burns[:, 0].astype(int)
+        ends = at_points(apse[rows], weights[rows], burns[:, 1:3])[0]
+        swings = np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1) > _SWING * np.linalg.norm(ends, axis=2).min(axis=1)
+        done.append(burns[~swings])
+        burns = cut(burns[swings], np.full(np.count_nonzero(swings), 3))
+    return np.vstack([*done, burns])
 
 
 def mean_push(apse: Array, weights: Array, burns: Array) -> Array:
-    """For each time, the mean over a revolution of the five local changes and of the throttle.
-
-    Where the primer passes near zero the thrust swings round, and the panel is cut finer.
-    """
-    (rows, first, length, throttle), means = panels(burns), np.zeros((len(apse), 6))
-    for cuts_left in reversed(range(_MOST_CUTS + 1)):
-        primer, push, time = at_points(apse[rows], weights[rows], first[:, None] + length[:, None] * (_NODES + 1) / 2)
-        change, least = np.linalg.norm(primer[:, -1] - primer[:, 0], axis=1), np.linalg.norm(primer, axis=2).min(axis=1)
-        swings = (change > least) & (cuts_left > 0)
-        time = time * _WEIGHTS * (~swings * throttle * length / 2)[:, None]
-        np.add.at(means, rows, np.column_stack([np.einsum("nk,nkj->nj", time, push), time.sum(axis=1)]))
-        rows, first, length, throttle = (np.repeat(each[swings], 4) for each in (rows, first, length / 4, throttle))
-        first += length * (np.arange(len(rows)) % 4)
+    """For each time, the mean over a revolution of the five local changes and of the throttle."""
+    rows, first, last, throttle = panels(apse, weights, burns).T
+    rows, length = rows.astype(int), last - first
+    _, push, time = at_points(apse[rows], weights[rows], first[:, None] + length[:, None] * (_NODES + 1) / 2)
+    time = time * _WEIGHTS * (throttle * length / 2)[:, None]
+    means = np.zeros((len(apse), 6))
+    np.add.at(means, rows, np.column_stack([np.einsum("nk,nkj->nj", time, push), time.sum(axis=1)]))
     return means
 
 

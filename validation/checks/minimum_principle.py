@@ -37,11 +37,20 @@ def pointwise_errors(part: Solution, scales: Scales) -> Iterator[tuple[Condition
 
 
 def duality_gap(part: Solution, scales: Scales) -> float:
-    """The integral of H less its least value nearby. In a convex problem no path undercuts this one by more."""
+    """The integral of H less its least value nearby. In a convex problem no path undercuts this one by more.
+
+    A switched control counts as moving by its own mean swing, or else the noise on a long coast would pass for a gain.
+    """
     statement, path = part.statement, part.trajectory
     h, found = hamiltonian_of(statement.model), optimality(statement, path)
     is_steered = [control in h.steered for control in statement.model.controls if control not in h.switched]
-    falls = _wrong_switching(part, found, scales), _room_to_improve(part, found, scales)[:, [True, *is_steered]]
+    rows = [control.offset for control in h.switched]
+    swings = trapezoid(path.time, np.abs(path.controls - trapezoid(path.time, path.controls) / path.duration))
+    shares = np.minimum(swings / path.duration / scales.controls, 1)[rows]
+    falls = (
+        shares * _wrong_switching(part, found, scales),
+        _room_to_improve(part, found, scales)[:, [True, *is_steered]],
+    )
     others = savings(statement, path, scales, is_local=True)
     return float(trapezoid(path.time, np.hstack(falls)).sum()) + sum(others.values())
 

@@ -44,6 +44,7 @@ def _sizes(parts: Sequence[Solution], scales: Sequence[Scales]) -> tuple[float, 
     return costates, max(hamiltonian_size(part.statement, part.trajectory, own) for part, own in pairs)
 
 
+@np.errstate(all="ignore")
 def first_order_errors(
     parts: Sequence[Solution], scales: Sequence[Scales]
 ) -> tuple[dict[Condition, float], list[tuple[End, End]]]:

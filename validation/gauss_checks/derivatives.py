@@ -80,10 +80,10 @@ def _shadow_edges(variant: Variant) -> ca.Function:
 
 def _mean_over_revolutions(solution: GaussSolution, z: Array, means: Array, is_limited: Array) -> tuple[Array, Array]:
     """A's gradient and Hessian at each row. `is_limited` marks those on which the duty cycle binds."""
-    rows, first, length, throttle = burns.panels(solution.burns)
-    values, slopes, gradients, hessians = evaluate(
-        _at_longitude(), len(rows), np.column_stack([z[rows], first + length / 2])
-    )
+    rows, first, last, throttle = np.repeat(burns.panels(z[:, :2], z[:, 2:_THRESHOLD], solution.burns), 2, axis=0).T
+    rows, length = rows.astype(int), (last - first) / 2
+    longitudes = first + length * (1 + np.resize([-1, 1], len(rows)) / np.sqrt(3))  # Gauss's two points
+    values, slopes, gradients, hessians = evaluate(_at_longitude(), len(rows), np.column_stack([z[rows], longitudes]))
     # A switch moves with s. The delta function that says so is spread over the burn's last panels.
     (time, switching, size), count = values.T, len(z)
     reach, width = (np.hypot(share * size, slopes[:, -1] * length) for share in (_NEAR_ZERO, _SOFTNESS))

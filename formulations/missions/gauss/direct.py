@@ -32,6 +32,7 @@ _FIRST_CELLS, _CELLS, _MOST_CELLS = 18, 40, 130
 _IN_TIME = 1e-3  # the sum of the intervals' errors, which mostly cancel
 _NEAR_A_BOUND = (1e-3, 1e-4, 1e-5)  # a throttle counts as on it within the widest of these that leaves no miss
 _CLEARLY_DEARER = (1.2, 1.05)  # than another way round: on the first mesh, and on any other
+_NEARLY_FEASIBLE = 0.1
 _CIRCULAR = 1e-4
 _COASTING = 0.02  # of the largest share of a revolution with thrust
 _STEADY = 1.5e-4  # a change of cost between passes
@@ -57,7 +58,14 @@ _OPTIONS = IPOPT | {
     "bound_push": 1e-3,
     "bound_frac": 1e-3,
 }
-_COLD = {"mu_init": 0.05, "tol": 1e-3, "compl_inf_tol": 1e-3, "constr_viol_tol": 1e-5, "acceptable_compl_inf_tol": 1e-3}
+_COLD = {
+    "max_iter": 150,
+    "mu_init": 0.05,
+    "tol": 1e-3,
+    "compl_inf_tol": 1e-3,
+    "constr_viol_tol": 1e-5,
+    "acceptable_compl_inf_tol": 1e-3,
+}
 _WARM = {"mu_init": 2e-3, "max_iter": 200}
 
 
@@ -111,7 +119,9 @@ def _passes(
         status = answer.optimum.status
         mesh = f"{len(nodes) - 1} intervals of {cells} cells"
         attempts.append(f"{method} from {seed} on {mesh}: {status} ({answer.optimum.iterations} iterations)")
-        if status not in ("Solve_Succeeded", "Solved_To_Acceptable_Level"):
+        # The first pass gives only a seed, and on a long flight it can creep from season to season without end.
+        is_seed = not passes and answer.defect < _NEARLY_FEASIBLE
+        if status not in ("Solve_Succeeded", "Solved_To_Acceptable_Level") and not is_seed:
             if fine is not None:
                 break
             raise SolveError(f"{method} did not converge.", attempts)

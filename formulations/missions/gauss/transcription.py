@@ -161,6 +161,7 @@ class Answer(NamedTuple):
     """IPOPT's, with a row for each end and middle of an interval."""
 
     optimum: Optimum
+    defect: float  # the largest, scaled
     days: Array
     states: Array
     rates: Array  # per day
@@ -426,7 +427,8 @@ class Programme:
         groups = self._copies(cost_scale)
         cost_scale /= len(self.fractions) * (self.cells * self.typical if self.has_throttles else 1)
         first, bounds = np.concatenate(self.unknowns.first), np.concatenate(self.unknowns.bounds)
-        optimum = minimise(groups, np.zeros(0), cost_scale, first, bounds, options, work, self._sums(groups))
+        sums = self._sums(groups)
+        optimum = minimise(groups, np.zeros(0), cost_scale, first, bounds, options, work, sums)
         states, weights, throttles, (duration, *shifts) = (
             Unknowns.values(each, optimum.unknowns) for each in (self.states, self.weights, self.throttles, self.free)
         )
@@ -451,6 +453,7 @@ class Programme:
         )
         return Answer(
             optimum,
+            float(np.abs(optimum.rows[0][sums.is_equality]).max()),
             self.fractions * duration,
             states,
             stages[:, :6] / duration,
