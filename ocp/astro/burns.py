@@ -39,7 +39,7 @@ def at_points(apse: Array, weights: Array, longitudes: Array) -> tuple[Array, Ar
 
 
 def panels(apse: Array, weights: Array, burns: Array) -> Array:
-    """The burns cut into short ones, and finer where the primer passes near zero, since the thrust swings round there."""
+    """The burns cut into short ones; finer where the primer passes near zero, since the thrust swings round there."""
 
     def cut(burns: Array, counts: Array) -> Array:
         rows, first, last, throttle = np.repeat(burns, counts, axis=0).T

@@ -114,11 +114,11 @@ def _feasibility(solution: GaussSolution, means: Array) -> Iterator[tuple[Condit
         (solution.duration, solution.duration) if setting.free[0] else (solution.delta_v_km_s, scale[DELTA_V])
     )
     errors = (flown[-1, DELTA_V] - solution.delta_v_km_s) / scale[DELTA_V], (solution.objective - claimed) / (size or 1)
-    yield Condition.COST, np.abs(errors)
+    thrusting, throttles = shares @ means[:, DELTA_V] or 1.0, solution.burns[:, 3]
+    yield Condition.COST, np.abs([*errors, shares @ (path.controls[:, 0] - means[:, DELTA_V]) / thrusting])
     in_shadow = burns.share_in_shadow(solution.frame.apse, solution.shadow, solution.burns)
     overtime = np.maximum(means[:, DELTA_V] - transfer.spacecraft.duty_cycle, 0)
     dip = 0.0 if transfer.min_altitude_km is None else transfer.min_altitude_km - solution.lowest_altitude_km
-    thrusting, throttles = shares @ means[:, DELTA_V] or 1.0, solution.burns[:, 3]
     excess = shares @ in_shadow / thrusting, shares @ overtime / thrusting, dip / _FLOOR_KM
     yield Condition.CONSTRAINTS, np.concatenate([excess, throttles - 1, -throttles])
 

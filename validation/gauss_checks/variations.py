@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from ocp.astro.gauss import DELTA_V
 from ocp.astro.gauss_solution import GaussSolution
@@ -13,6 +14,7 @@ from validation.checks.quadrature import running_sum
 from validation.gauss_checks.derivatives import STATES, Derivatives
 
 _ON_THE_FLOOR_KM = 1.0
+_SEASON_ROWS = 2
 _FLAT = 0.1  # of the cost, added to the size of the terms: a change that gains next to nothing is no fault
 
 
@@ -50,8 +52,14 @@ def costate_errors(solution: GaussSolution, found: Derivatives, scale: Array) ->
     left *= np.maximum(1 - play / (np.abs(left) + 1e-300), 0)
     residuals[:, :3] = np.column_stack([residuals[:, 0] - pushes, left.real, left.imag])
     sums = running_sum(np.column_stack([residuals * scale, pushes * scale[0]]))
+    # Where an eclipse season begins or ends the costates' rates are unbounded, so only their whole change is held.
+    has_shadow = solution.shadow[:, 1] > solution.shadow[:, 0]
+    is_kept = ~maximum_filter1d(np.append(has_shadow[1:] != has_shadow[:-1], False), 2 * _SEASON_ROWS + 1)
     if solution.method != "indirect":  # a mesh's costates err one way at its nodes, and the other way between them
         sums = np.einsum("k,ikj->ij", np.array([1, 4, 1]) / 6, sums[solution.intervals])
+        is_kept = is_kept[solution.intervals].all(axis=1)
+    is_kept[[0, -1]] = True
+    sums = sums[is_kept]
     return summed_errors(sums[:, :-1], (residuals * scale)[np.diff(path.time) <= 0], sums[:, -1])
 
 
