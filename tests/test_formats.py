@@ -74,13 +74,13 @@ def test_a_saved_gauss_solution_opens_whole_and_seeds(tmp_path):
     assert ts.solve(solution.transfer, "indirect", solution).objective == pytest.approx(solution.objective, rel=1e-4)
 
 
-@pytest.mark.parametrize("name", ["transfer", "lowering"])
-def test_a_solution_in_dated_air_opens_with_it_and_seeds(name, tmp_path):
-    sample = SAMPLES.with_name("3") / f"{name}.json"
+@pytest.mark.parametrize(("version", "name"), [(3, "transfer"), (3, "lowering"), (4, "transfer")])
+def test_a_solution_in_dated_air_opens_with_it_and_seeds(version, name, tmp_path):
+    sample = SAMPLES.with_name(str(version)) / f"{name}.json"
     seed = ts.load_solution(sample)
     ts.save_solution(seed, tmp_path / "again.json")
     old, new = (json.loads(path.read_text()) for path in (sample, tmp_path / "again.json"))
-    assert (new["format"], new[name]) == (3, old[name])
+    assert (new["format"], new[name]) == (version, old[name])
     assert ts.solve(getattr(seed, name), "indirect", seed).delta_v_km_s == pytest.approx(seed.delta_v_km_s, rel=1e-4)
 
 

@@ -50,7 +50,16 @@ INTERNAL |= {
 }
 INTERNAL |= {"air", "air_numbers", "day_of", "densities", "fit_error", "indices", "kind", "label", "on", "smooth"}
 INTERNAL |= {"refuse_if_beyond_the_air", "weather", "around", "at"}
-INTERNAL |= {"parts", "lacking_turn_deg", "drag_share", "states"}
+INTERNAL |= {
+    "parts",
+    "lacking_turn_deg",
+    "drag_share",
+    "states",
+    "finely",
+    "refuse_a_coast_through_manoeuvres",
+    "geodetic_rise_km",
+    "flattening_km",
+}
 SCENARIOS = [*(name for name in COMMANDS if name != "explore"), "lower-campaign", "ladder"]
 
 

@@ -15,10 +15,10 @@ from formulations.missions.flight.histories import history_columns, sample_times
 from formulations.missions.flight.mean_elements import mean_elements, osculating_state
 from formulations.missions.flight.propagator import RTN, Flown, Propagator, schedule_of
 from ocp.astro import frames
-from ocp.astro.atmosphere import Atmosphere
+from ocp.astro.atmosphere import STANDARD, Atmosphere
 from ocp.astro.averaged import AREA, DIRECTION, THROTTLE, parameters_of
 from ocp.astro.earth import SECONDS_PER_DAY
-from ocp.astro.elements import Orbit
+from ocp.astro.elements import Orbit, period_s
 from ocp.astro.gauss_solution import GaussSolution
 from ocp.astro.space_weather import day_number
 from ocp.astro.transfer import EDELBAUM, GAUSS, CircularOrbit, Transfer, TransferSolution
@@ -27,6 +27,7 @@ from ocp.dates import parse_flight_epoch
 from ocp.errors import InfeasibleError, InputError, SolveError
 from ocp.solution import html_summary
 from ocp.statement import Array
+from validation.dense_output import interpolable
 from validation.gauss_replay import aimed_off, allowed_miss, schedule_for
 from validation.misses import TOLERANCE, Miss, Target
 from validation.solving import solve
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_SAMPLES = 300_000
+_MOST_REVOLUTIONS = 50_000  # nine years in LEO
 _MOST_PLANS = {EDELBAUM: 20, GAUSS: 3}
 _DRAG_MARGINS = (1.02, 1.05, 1.1, 1.2, 1.4)
 _ASTRAY = 2  # after a new plan that makes the miss this much larger, each further one is longer and worse
@@ -57,6 +59,7 @@ class Replay:
     flown: Flown
     epoch: datetime
     _rows: Array  # of the schedule that the kernel flew
+    _fly: Callable[[Array], Flown]  # the same flight, at any times
 
     @property
     def reentered(self) -> bool:
@@ -69,6 +72,10 @@ class Replay:
     @property
     def propellant_kg(self) -> float:
         return float(self.flown.mass_kg[0] - self.flown.mass_kg[-1])
+
+    def finely(self) -> Flown:
+        """With states enough to interpolate."""
+        return interpolable(self.flown, self._fly)
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -141,15 +148,21 @@ def replay(
     atmosphere: Atmosphere | None = None,
     time_limit_s: float | None = None,
     epoch: str | date | None = None,
+    area_m2: float | None = None,
+    drag_coefficient: float | None = None,
 ) -> Replay:
     """Fly a solution open loop under J2, and drag if it has an area. A `Transfer` is solved first.
 
     With `correct`, the plan is mended until the miss is gone. `epoch` dates the burns, if the transfer has none.
-    It flies in the transfer's own atmosphere, unless another is given.
+    It flies in the transfer's own atmosphere, unless another is given; likewise with its area and drag coefficient.
     """
     if not isinstance(plan, Transfer | TransferSolution):
         raise InputError(f"Expected a Transfer or its solution to replay; got {plan!r}.")
     transfer = plan if isinstance(plan, Transfer) else plan.transfer
+    given = {"area_m2": area_m2, "drag_coefficient": drag_coefficient}
+    craft = replace(transfer.spacecraft, **{name: value for name, value in given.items() if value is not None})
+    if area_m2 is not None and transfer.spacecraft.has_sail:
+        raise InputError("This plan opens and closes a sail, so it has areas of its own. Leave the area out.")
     moment = parse_flight_epoch(epoch or transfer.epoch or frames.J2000)
     if transfer.eclipse and moment != transfer.epoch:
         raise InputError(
@@ -158,11 +171,25 @@ def replay(
         )
     if not isinstance(air := atmosphere or transfer.atmosphere, Atmosphere):
         raise InputError(f"atmosphere must be an Atmosphere; got {air!r}.")
-    if transfer.spacecraft.has_drag:
+    if craft.has_drag:
         air.day_of((epoch or transfer.epoch) and moment)
     with budget(time_limit_s):
-        flown = partial(_flown, transfer=transfer, atmosphere=air, epoch=moment, correct=correct)
-        return _replayed(solve(plan) if isinstance(plan, Transfer) else plan, correct, flown)
+        solution = solve(plan) if isinstance(plan, Transfer) else plan
+        _refuse_a_long_replay(solution)
+        real = replace(transfer, spacecraft=craft, atmosphere=STANDARD)
+        return _replayed(
+            solution, correct, partial(_flown, transfer=real, atmosphere=air, epoch=moment, correct=correct)
+        )
+
+
+def _refuse_a_long_replay(solution: TransferSolution) -> None:
+    columns, earth = solution.columns(), solution.transfer.earth
+    periods = period_s(earth.mu_km3_s2, earth.radius_km + columns["altitude_km"])
+    if (revolutions := np.trapezoid(SECONDS_PER_DAY / periods, columns["time"])) > _MOST_REVOLUTIONS:
+        raise InputError(
+            f"This flight of {solution.duration:.6g} days has {revolutions:,.0f} revolutions, and a replay takes up to "
+            f"{_MOST_REVOLUTIONS:,}. Plan it in shorter parts."
+        )
 
 
 def _replayed(solution: TransferSolution, correct: bool, flown: Callable[..., Replay]) -> Replay:
@@ -250,9 +277,12 @@ def _flown(
         rows = schedule_of(path.time * SECONDS_PER_DAY, np.column_stack(controls))
     seconds = float(rows[:, 0].max(initial=0))
     times = sample_times(start, earth, seconds, _MOST_SAMPLES)
-    flown = propagator.fly(start, craft.mass_kg, times, rows, 1000 * transfer.exhaust_speed_km_s)
+    fly = partial(
+        propagator.fly, start, craft.mass_kg, schedule=rows, exhaust_speed_m_s=1000 * transfer.exhaust_speed_km_s
+    )
+    flown = fly(times)
     if flown.has_reentered:
-        return Replay(solution, None, None, corrections, flown, epoch, rows)
+        return Replay(solution, None, None, corrections, flown, epoch, rows, fly)
     ours = mean_elements(flown.states[-1], earth)
     miss = target.miss(ours, target.nearest(ours, seconds))
-    return Replay(solution, miss, ours.eccentricity, corrections, flown, epoch, rows)
+    return Replay(solution, miss, ours.eccentricity, corrections, flown, epoch, rows, fly)

@@ -14,6 +14,8 @@ from ocp.errors import InputError
 from ocp.solution import Solution, Trajectory, along_path
 from ocp.statement import Array, Model, Statement
 
+_CLOCKS = ("time", "time_days", "time_s")
+
 
 class GivenTable(NamedTuple):
     time: Array  # from zero
@@ -25,6 +27,21 @@ class GivenTable(NamedTuple):
         return np.interp(times, self.time[is_given], self.columns[name][is_given])
 
 
+def _plain(heading: object) -> str:
+    return str(heading).strip(" \t\ufeff\"'").casefold()
+
+
+def _our_names(headings: list[Any], names: list[str]) -> dict[Any, str]:
+    """For headings that differ from one name, and one only, by blanks or by letter case."""
+    renamed = {}
+    for heading in headings:
+        alike = [name for name in names if name.casefold() == _plain(heading)]
+        exact = [name for name in alike if name == str(heading).strip()]
+        if len(exact or alike) == 1 and (exact or alike[0] not in [str(each).strip() for each in headings]):
+            renamed[heading] = (exact or alike)[0]
+    return renamed
+
+
 def read_table(table: Any, model: Model, role: str = "seed", others: Sequence[str] = ()) -> GivenTable:
     """The columns of the states, the controls and any `others`. `role` names the table in errors."""
     import pandas as pd
@@ -33,9 +50,12 @@ def read_table(table: Any, model: Model, role: str = "seed", others: Sequence[st
         frame = pd.DataFrame(table)
     except (TypeError, ValueError) as error:
         raise InputError(f"The {role} is not a table: {error}. Give every column the same length.") from None
-    frame = frame.reset_index() if frame.index.name == "time" and "time" not in frame else frame
     known = [name for name in (*model.state_names, *model.control_columns) if name.isidentifier()]
-    clock = next((name for name in ("time", "time_days", "time_s") if name in frame), None)
+    if _plain(frame.index.name) in _CLOCKS and frame.index.name not in frame:
+        frame = frame.reset_index()
+    frame = frame.rename(columns=_our_names(list(frame.columns), [*known, *others, *_CLOCKS, "phase"]))
+    frame = frame.map(lambda cell: cell.strip() or np.nan if isinstance(cell, str) else cell).dropna(how="all")
+    clock = next((name for name in _CLOCKS if name in frame), None)
     if clock is None or not any(name in frame for name in known) or not frame.columns.is_unique:
         raise InputError(
             f"A table as the {role} needs one column 'time', and one for any of {', '.join(known)}. "
@@ -43,12 +63,14 @@ def read_table(table: Any, model: Model, role: str = "seed", others: Sequence[st
         )
 
     def numbers(name: str) -> Array:
-        try:
-            values = frame[name].to_numpy(float)
-        except (TypeError, ValueError):
-            values = np.full(1, np.inf)
-        if np.isinf(values).any() or np.isnan(values).all() or frame[name].dtype.kind in "mM":
-            raise InputError(f"The {role}'s column {name!r} must hold finite numbers, in the problem's units.")
+        values = pd.to_numeric(frame[name], errors="coerce").to_numpy(float, na_value=np.nan)
+        is_wrong = ~np.isfinite(values) & (frame[name].notna().to_numpy() | (name == clock))
+        if is_wrong.any() or np.isnan(values).all() or frame[name].dtype.kind in "mM":
+            row = int(is_wrong.argmax())
+            raise InputError(
+                f"The {role}'s column {name!r} must hold finite numbers, in the problem's units; row "
+                f"{frame.index[row]} has {str(frame[name].iloc[row])!r}. Leave out any row of units or totals."
+            )
         return values
 
     if len(frame) < 2 or not (np.diff(time := numbers(clock)) >= -1e-9 * np.ptp(time)).all() or not np.ptp(time) > 0:

@@ -81,7 +81,7 @@ def averaged_problem(variant: Variant) -> Problem:
         air_speed = p.spin * a
         headwind = speed - air_speed * cos_i
         relative_speed = (headwind + ca.sqrt(headwind**2 + (air_speed * sin_i) ** 2)) / 2
-        density = ca.exp(log_density_by(air, altitude, problem.t))
+        density = ca.exp(log_density_by(air, altitude, problem.t, sin_i**2 / 2))  # at the mean geodetic altitude
         decay = area * (density * p.drag_coefficient * relative_speed / mass * (1000 * SECONDS_PER_DAY))
         climb -= decay * (a * headwind / speed)
         tilt -= decay * (air_speed / speed * sin_i / (4 * DEGREE))

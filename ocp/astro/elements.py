@@ -179,6 +179,12 @@ class Orbit:
             )
 
 
+def geostationary_km(earth: Earth) -> float:
+    """The mean semi-major axis at which the longitude stands still. With J2 it is 1.6 km above the radius flown."""
+    kepler = (earth.mu_km3_s2 / earth.spin_rad_s**2) ** (1 / 3)
+    return kepler * (1 + 2 * earth.j2 * (earth.radius_km / kepler) ** 2)
+
+
 def repeat_track_km(
     revolutions: int, days: int, eccentricity: float, inclination_deg: float, earth: Earth
 ) -> tuple[float, float]:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -33,6 +34,7 @@ class Ephemeris:
     drag_m2_kg: Array
     decay_km_day: Array  # of the mean semi-major axis; NaN as above
     mean_size_km: Array  # that axis itself
+    manoeuvres: Array = field(default_factory=lambda: np.zeros((0, 2)))  # the first and last instant of each
 
     @classmethod
     def of(
@@ -52,6 +54,25 @@ class Ephemeris:
         inertial = frames.unrotated(frames.rotation_to(frame, instants[kept]), states[kept])
         others = (np.broadcast_to(each, len(instants))[kept] for each in (drag_m2_kg, decay_km_day, mean_size_km))
         return cls(name, frame, instants[kept], inertial, *others)
+
+    @classmethod
+    def joined(cls, parts: Sequence[Ephemeris]) -> Ephemeris:
+        """Of one object, with the first part's name and frame."""
+        names = "instants", "states", "drag_m2_kg", "decay_km_day", "mean_size_km", "manoeuvres"
+        *histories, manoeuvres = (np.concatenate([getattr(part, name) for part in parts]) for name in names)
+        return replace(cls.of(parts[0].name, "GCRF", *histories), frame=parts[0].frame, manoeuvres=manoeuvres)
+
+    def refuse_a_coast_through_manoeuvres(self, start: float, seconds: float) -> None:
+        first, last = self.manoeuvres.T
+        # A state at the very instant of an impulse comes before it.
+        if (is_met := (first < start + seconds) & ((last > start + 1e-3) | (first > start - 1e-3))).any():
+            when = first[is_met].min()
+            days = math.floor(1e4 * (when - start) / SECONDS_PER_DAY) / 1e4
+            advice = f"Stop within {days:g} days, or start" if days > 0 else "Start"
+            raise InputError(
+                f"The file has a manoeuvre at {frames.utc_of(when):%Y-%m-%d %H:%M:%S} UTC, and propagation only "
+                f"coasts. {advice} from a state after it."
+            )
 
     def of_date(self, row: int, earth: Earth, instant: float | None = None) -> Array:
         """A state in the equator of its own date, or of `instant`, to fly under J2.

@@ -19,6 +19,7 @@ class Forces(NamedTuple):
     j2: Any
     spin: Any
     drag_area: Any  # the drag coefficient times the area, in m²
+    flattening: Any = 0.0  # the air's, in km
 
 
 def perturbation(position: ca.SX, velocity: ca.SX, mass: Any, forces: Forces, density: Density | None) -> ca.SX:
@@ -30,8 +31,9 @@ def perturbation(position: ca.SX, velocity: ca.SX, mass: Any, forces: Forces, de
     acceleration = oblateness * position * ca.vertcat(polar - 1, polar - 1, polar - 3)
     if density is None:
         return acceleration
+    altitude = distance - forces.radius + forces.flattening * position[2] ** 2 / squared
     wind = velocity - forces.spin * ca.vertcat(-position[1], position[0], 0)
-    return acceleration - 500 * density(distance - forces.radius) * forces.drag_area / mass * ca.norm_2(wind) * wind
+    return acceleration - 500 * density(altitude) * forces.drag_area / mass * ca.norm_2(wind) * wind
 
 
 def cartesian_rates(position: ca.SX, velocity: ca.SX, acceleration: ca.SX, mu: Any) -> ca.SX:

@@ -3,6 +3,7 @@
 An instant is a count of SI seconds since 2000-01-01 12:00 TAI. States are kept in the GCRF.
 """
 
+import re
 import warnings
 from datetime import UTC, datetime, timedelta
 from typing import Any
@@ -71,8 +72,10 @@ def utc_texts(instant: Array) -> Array:
 def rotation_to(frame: str, instant: Any) -> Array:
     """The matrix, or one for each instant, that takes a vector from the GCRF into `frame`."""
     if frame not in _FRAMES:
+        is_fixed = re.match("ITRF|EFG|ECEF|ECF|GRC|TDR|GTOD|FIXED|WGS", frame)
+        why = ": it is Earth-fixed, which needs Earth-orientation data" * bool(is_fixed)
         raise InputError(
-            f"The frame {frame!r} is not supported. Give states in an inertial frame: {', '.join(_FRAMES)}."
+            f"The frame {frame!r} is not supported{why}. Give states in an inertial frame: {', '.join(_FRAMES)}."
         )
     return np.asarray(_FRAMES[frame]((np.asarray(instant) + _AHEAD_OF_TAI["TT"]) / SECONDS_PER_DAY))
 

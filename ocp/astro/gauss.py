@@ -149,7 +149,8 @@ class Model:
             air * (self.pole[1] * cosine - self.pole[0] * sine),
         )
         own_air = ca.vertsplit(self.parameters)[len(n) :][: AIR_COUNTS[self.variant.air]]
-        density = ca.exp(log_density_by(own_air, self.p / reach - n.radius, self.t))
+        north = self.pole[0] * cosine + self.pole[1] * sine
+        density = ca.exp(log_density_by(own_air, self.p / reach - n.radius, self.t, north**2))
         return -500 * SECONDS_PER_DAY * n.drag_m2_kg * self.lightening * density * ca.norm_2(wind) * wind
 
     @cached_property

@@ -98,11 +98,16 @@ class Lowering:
         return self.spacecraft.isp_s * self.earth.g0_m_s2 / 1000
 
     @property
+    def geodetic_rise_km(self) -> float:
+        """By how much the altitude that the air takes is over that above the equator's radius, in the mean."""
+        return self.air.flattening_km * math.sin(math.radians(self.inclination_deg)) ** 2 / 2
+
+    @property
     def drag_km_s2(self) -> float:
         """Roughly, midway between the two orbits."""
         craft, earth, radius = self.spacecraft, self.earth, sum(self.radii_km) / 2
         air = earth.spin_rad_s * radius * math.cos(math.radians(self.inclination_deg))
-        density = float(self.air.densities(np.array([radius - earth.radius_km]))[0])
+        density = float(self.air.densities(np.array([radius - earth.radius_km + self.geodetic_rise_km]))[0])
         return (
             500
             * density
@@ -170,7 +175,7 @@ class LoweringSolution(Solution):
 
 
 @lru_cache(maxsize=8)
-def _template(end: str, atmosphere: Atmosphere | None, is_dated: bool) -> Statement:
+def _template(end: str, atmosphere: Atmosphere | None, is_dated: bool, flattening_km: float) -> Statement:
     """Dated air comes as parameters, so that one model serves every day."""
     problem = Problem()
     change, *others = (problem.state(name) for name in ("p_change_km", "f", "g", "h", "k", "longitude_rad"))
@@ -182,7 +187,8 @@ def _template(end: str, atmosphere: Atmosphere | None, is_dated: bool) -> Statem
         density = partial(smooth_density, [problem.parameter(f"air_{k}", 0) for k in range(PROFILE)])
     elements, mass = ca.vertcat(p["first_radius"] + change, *others), p["mass"] - burnt
     position, velocity, axes = equinoctial_geometry(elements, p["mu"])
-    drag = perturbation(position, velocity, mass, Forces(p["mu"], p["radius"], 0, p["spin"], p["drag_area"]), density)
+    forces = Forces(p["mu"], p["radius"], 0, p["spin"], p["drag_area"], flattening_km)
+    drag = perturbation(position, velocity, mass, forces, density)
     push = throttle * p["thrust"] / mass
     rates = ca.vertsplit(gauss_rates(elements, axes.T @ drag + push * direction, p["mu"]))
     problem.dynamics(**dict(zip(("p_change_km", "f", "g", "h", "k", "longitude_rad"), rates, strict=True)))
@@ -207,7 +213,7 @@ def statement_of(lowering: Lowering, duration_s: float | None) -> Statement:
     parameters = [earth.mu_km3_s2, earth.radius_km, sense * earth.spin_rad_s, craft.drag_coefficient * craft.area_m2]
     parameters += [first, last, craft.mass_kg, thrust, thrust / lowering.exhaust_speed_km_s, duration_s is None]
     is_dated = craft.has_drag and lowering.atmosphere.weather is not None
-    parameters += lowering.air.smooth() if is_dated else ()
+    parameters += lowering.air.smooth()[:PROFILE] if is_dated else ()
     size = abs(last - first)
     swing = (
         min(size / first, 4 * thrust / craft.mass_kg * first**2 / earth.mu_km3_s2)
@@ -216,7 +222,12 @@ def statement_of(lowering: Lowering, duration_s: float | None) -> Statement:
     )
     propellant = craft.mass_kg * lowering.hohmann_delta_v_km_s / lowering.exhaust_speed_km_s or 1.0
     return replace(
-        _template(lowering.end, lowering.air if craft.has_drag and not is_dated else None, is_dated),
+        _template(
+            lowering.end,
+            lowering.air if craft.has_drag and not is_dated else None,
+            is_dated,
+            lowering.air.flattening_km,
+        ),
         parameters=np.array(parameters, dtype=float),
         start=np.array([0, 0, 0, math.tan(math.radians(inclination) / 2), 0, 0, 0]),
         end=np.array([*([last - first, 0, 0] if lowering.end == "circular" else [math.nan] * 3), *[math.nan] * 4]),

@@ -32,7 +32,7 @@ _HINGES = (
     (2600, 700),
 )
 PROFILE, _TERMS = 2 + len(_HINGES), 21
-AIR_COUNTS = (0, PROFILE, 2 * PROFILE + _TERMS)  # of numbers, for each kind
+AIR_COUNTS = (0, PROFILE + 1, 2 * PROFILE + _TERMS + 1)  # of numbers, for each kind; the last is the flattening
 _HALFWAY_DAYS = 120.0
 _CELLS = 64
 ALTITUDES_KM = np.concatenate(

@@ -57,6 +57,7 @@ class SpaceWeather:
     first_day: int
     monthly_from: int  # the first day that only a monthly forecast covers
     indices: tuple[tuple[float, float, float], ...] = field(repr=False, hash=False)
+    former_digest: str = field(default="", repr=False, compare=False)  # of the same file, as format 3 read it
 
     @property
     def end_day(self) -> int:

@@ -21,6 +21,7 @@ from ocp.statement import Array
 
 ALTITUDE, INCLINATION, GAP, MASS = range(4)
 DEFAULT_FLOOR_KM = 200.0
+MOST_TURNS = 999
 EDELBAUM, GAUSS = "edelbaum", "gauss"
 
 
@@ -117,9 +118,11 @@ class Transfer:
         self.refuse_if_beyond_the_air(self.duration_days or 0.0)
         turns = self.raan_turns
         if turns is not None and (
-            isinstance(turns, bool) or not isinstance(turns, numbers.Integral) or abs(turns) > 999
+            isinstance(turns, bool) or not isinstance(turns, numbers.Integral) or abs(turns) > MOST_TURNS
         ):
-            raise InputError(f"The node's turns must be a whole number between -999 and 999; got {turns!r}.")
+            raise InputError(
+                f"The node's turns must be a whole number of at most {MOST_TURNS} either way; got {turns!r}."
+            )
         if self.min_altitude_km is None:
             return
         floor = checked_number("The minimum altitude (km)", self.min_altitude_km, within=(0, math.inf))

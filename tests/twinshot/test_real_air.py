@@ -231,3 +231,31 @@ def test_a_sweep_of_the_flux_says_what_the_sail_saves(cli):
     assert [row["f107_sfu"] for row in rows] == [70, 250]
     assert all(row["sail_saves_kg"] == row["no_sail_propellant_kg"] - row["propellant_kg"] > 0 for row in rows)
     assert rows[0]["delta_v_km_s"] != pytest.approx(rows[1]["delta_v_km_s"], rel=0.01)
+
+
+def test_only_a_lone_spike_of_the_flux_is_replaced(tmp_path, caplog):
+    def flux_read(*fluxes):
+        rows = (f"2003-10-{day},20,{flux},140\n" for day, flux in enumerate(fluxes, 20))
+        (tmp_path / "a.csv").write_text("DATE,AP_AVG,F10.7_OBS,F10.7_OBS_CENTER81\n" + "".join(rows))
+        return [day[0] for day in ts.read_space_weather(tmp_path / "a.csv").weather.indices][1:]
+
+    assert (flux_read(200, 243, 274, 279, 250, 210), caplog.text) == ([200, 243, 274, 279, 250], "")
+    assert flux_read(150, 160, 560, 140, 130) == [150, 160, 150, 140]
+    assert "2003-10-22" in caplog.text
+
+
+def test_the_storm_of_2003_sinks_an_orbit_in_full(tmp_path):
+    flux, ap = (222, 243, 257, 274, 279, 271, 249, 210, 190, 167), (16, 10, 11, 25, 204, 191, 116, 26, 18, 13)
+    rows = map("{},{},{},140\n".format, np.datetime64("2003-10-25") + np.arange(10), ap, flux)
+    (tmp_path / "a.csv").write_text("DATE,AP_AVG,F10.7_OBS,F10.7_OBS_CENTER81\n" + "".join(rows))
+    air = ts.read_space_weather(tmp_path / "a.csv")
+    flight = ts.propagate(ts.Orbit(6778.137, 0, 0, 0, 0), 6, epoch="2003-10-27", drag_m2_kg=0.02, atmosphere=air)
+    assert np.ptp(flight.table["semi_major_axis_km"]) == pytest.approx(4.37, rel=0.02)
+
+
+def test_a_date_beyond_the_weather_fails_its_own_row(weather, transfer):
+    moving = transfer(
+        (400, 51, 0), (450, 51, None), craft=(15, 0.01, 2500, 0.1), atmosphere=weather, epoch="2026-03-01"
+    )
+    table = ts.sweep(moving, "epoch", ["2026-03-01", "2030-01-01"])
+    assert (table["status"][0], "2026-12-31" in table["error"][1]) == ("solved", True)

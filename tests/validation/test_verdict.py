@@ -253,6 +253,12 @@ def test_a_table_seeds_any_method_and_is_measured(method):
     assert "The table was off by +3.3" in solution.notes[-1]
 
 
+def test_a_seed_file_may_have_spaces_capitals_and_blank_rows(tmp_path):
+    (tmp_path / "seed.csv").write_text("TIME, x, u\n0, 0, 0\n,,\n0.5, 0.25, 1\n1, 1, 2\n")
+    solution = ts.solve(integrator(lambda x, u, t: u**2, end=1), seed=pd.read_csv(tmp_path / "seed.csv"))
+    assert {"x", "u"} <= set(solution.seed_error)
+
+
 def test_a_table_seeds_a_transfer(transfer):
     exact = ts.solve(transfer())
     solution = ts.solve(transfer(), "indirect", seed=exact.table[["time", "altitude_km", "inclination_deg"]][::10])

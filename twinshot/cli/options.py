@@ -126,12 +126,12 @@ def metavar_of(options: type[Options], name: str) -> str:
     return str(extra["metavar"])
 
 
-def numbers_in(text: str, flag: str, form: str, counts: tuple[int, ...]) -> list[float]:
-    """The comma-separated numbers in a flag's value."""
+def numbers_in(text: str, flag: str, form: str, counts: tuple[int, ...], typed: str = "") -> list[float]:
+    """The comma-separated numbers in a flag's value. `typed` is that value, if `text` was made from it."""
     try:
         numbers = [float(part) for part in text.split(",")]
     except ValueError:
         numbers = []
     if len(numbers) not in counts:
-        raise InputError(f"{flag} must be {form}; got {text!r}.")
+        raise InputError(f"{flag} must be {form}; got {typed or text!r}.")
     return numbers

@@ -43,7 +43,9 @@ _ERRORS = {
 class CommandOptions(BodyOptions, AtmosphereOptions, EarthOptions):
     example = "twinshot propagate --elements 6778,0.001,51.6,0,0,0 --days 10 --forces j2,drag --mass 500 --area 4"
 
-    ephemeris: Annotated[Path | None, Positional()] = option("TLEs, an OMM, a CCSDS OEM or a Horizons table.", "FILE")
+    ephemeris: Annotated[Path | None, Positional()] = option(
+        "TLEs; a CCSDS OMM, OPM, OEM or OCM; or an ephemeris by STK, Starlink or Horizons.", "FILE"
+    )
     elements: Text | None = option("Start from a,e,i,raan,argp,nu.", "KM,E,DEG...")
     state: Text | None = option("Start from x,y,z,vx,vy,vz.", "KM...,KM/S...")
     id: Text | None = option("The object, in a file of several.", "ID")

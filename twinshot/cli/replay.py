@@ -1,5 +1,6 @@
 """Fly an averaged transfer in the full dynamics, and report the miss."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -29,15 +30,22 @@ def run(options: CommandOptions) -> int:
     saved = load_transfer_solution(options.solution) if options.solution else None
     if saved and (
         changes := options.model_fields_set
-        & set(TransferOptions.model_fields) - {"epoch", "time_limit", *AtmosphereOptions.model_fields}
+        & set(TransferOptions.model_fields) - {"epoch", "time_limit", "area", "cd", *AtmosphereOptions.model_fields}
     ):
         raise InputError(
             f"A saved solution is flown as it is. Leave out {options.spelling(min(changes))}, or the file."
         )
     transfer = saved.transfer if saved else options.problem()
-    options.warn_if_air_is_idle(transfer.spacecraft.has_drag)
+    names = {"area": "area_m2", "cd": "drag_coefficient"}
+    drag = {name: getattr(options, flag) for flag, name in names.items() if saved and flag in options.model_fields_set}
+    craft = replace(transfer.spacecraft, **drag)
+    if "drag_coefficient" in drag and not craft.has_drag:
+        raise InputError("--cd only matters for drag, which needs --area too.")
+    options.warn_if_air_is_idle(craft.has_drag)
     air = options.air() if saved and options.names_its_air else transfer.atmosphere
 
+    from ocp.astro.atmosphere import STANDARD
+    from ocp.astro.omissions import DRAG_IS_OFF
     from validation.kinds.transfer import transfer_lines
     from validation.replay import replay
 
@@ -47,15 +55,18 @@ def run(options: CommandOptions) -> int:
         atmosphere=air,
         time_limit_s=options.time_limit,
         epoch=options.epoch or (options.objects and options.objects.epoch) or None,
+        **drag,
     )
-    solution, lowest = found.solution, float(found.table["altitude_km"].min())
+    solution, (lowest, highest) = found.solution, found.table["altitude_km"].agg(["min", "max"])
+    flown_as = replace(transfer, spacecraft=craft, atmosphere=STANDARD) if drag else transfer
     document = {
         "miss": found.miss._asdict() if found.miss else None,
         **{name: getattr(found, name) for name in ("reentered", "eccentricity", "propellant_kg", "duration_days")},
         "lowest_altitude_km": lowest,
+        "highest_altitude_km": highest,
         "corrections": found.corrections,
         "epoch": iso(found.epoch),
-        "atmosphere": air.label if transfer.spacecraft.has_drag else None,
+        "atmosphere": air.label if craft.has_drag else None,
         "solution": result_of(solution),
     }
     is_gauss = transfer.model == "gauss"
@@ -65,6 +76,7 @@ def run(options: CommandOptions) -> int:
         ["Δt, days", f"{solution.duration:.4f}", f"{found.duration_days:.4f}"],
         ["Propellant, kg", f"{solution.propellant_kg:.6f}", f"{found.propellant_kg:.6f}"],
         ["Lowest altitude, km", f"{solution.lowest_altitude_km:.1f}", f"{lowest:.1f}"],
+        ["Highest altitude, km", f"{solution.highest_altitude_km:.1f}", f"{highest:.1f}"],
         [
             "Mean eccentricity at arrival",
             f"{getattr(transfer.target, 'eccentricity', 0):g}",
@@ -79,17 +91,25 @@ def run(options: CommandOptions) -> int:
         results.append(f"{len(seconds)} burn(s){trims}.{lengths}")
     elif found.corrections:
         results.append(f"After {found.corrections} correction(s) it aims at{transfer_lines(solution.transfer)[1][5:]}.")
-    warnings = warnings_of(solution)
-    results += [f"Note: {note}" for note in solution.notes]
+    notes = list(dict.fromkeys([*solution.notes, *(warnings := warnings_of(solution))]))
+    if craft.has_drag:  # in this flight, even if not in the plan
+        notes, warnings = ([each for each in own if not each.startswith(DRAG_IS_OFF)] for own in (notes, warnings))
+    results += [f"Note: {note}" for note in notes]
 
     def write(folder: Path) -> dict[str, Any]:
         from twinshot.files.flights import write_flight
 
-        write_flight(folder, found, transfer)
+        write_flight(folder, found, flown_as)
         save_solution(solution, folder / "solution.json")
         return {"replay": found.plot()}
 
-    flown = f"Flown from {found.epoch:%Y-%m-%d %H:%M:%S} UTC" + f"; {air.label}" * transfer.spacecraft.has_drag
+    flown = (
+        f"Flown from {found.epoch:%Y-%m-%d %H:%M:%S} UTC"
+        + f"; {craft.area_m2:g} m²" * bool(drag)
+        + f"; {air.label}" * craft.has_drag
+    )
     inputs = [*options.source_lines(), *transfer_lines(transfer), flown]
-    report = Report("Replay in the full dynamics", found.verdict, None, inputs, results, (), warnings)
+    report = Report(
+        "Replay in the full dynamics", found.verdict, False if found.reentered else None, inputs, results, (), warnings
+    )
     return deliver(options, report, document, write)

@@ -29,10 +29,12 @@ _SAIL = {"lower": "", "upper": ", sail open", "interior": ", sail part open"}
 
 def solution_blocks(outcomes: Mapping[str, Any], reference: Any) -> list[str | Table]:
     """Each method's figures, then the arcs and sensitivities of `reference`, then all notes and failures."""
+    from ocp.astro.omissions import OMISSIONS
     from validation.kinds import kind_of
 
     kind = kind_of(reference)
-    notes = [note for each in outcomes.values() if not isinstance(each, SolveError) for note in each.notes]
+    others = [note for each in outcomes.values() if not isinstance(each, SolveError) for note in each.notes]
+    notes = [*reference.notes, *(note for note in others if not note.startswith(OMISSIONS))]
     notes += [f"{method}: {each}" for method, each in outcomes.items() if isinstance(each, SolveError)]
     return [
         _methods_table(outcomes, reference, kind.headlines),
@@ -107,8 +109,12 @@ def failure_lines(check: CrossCheck) -> list[str]:
 
 
 def warnings_of(solution: Any) -> list[str]:
-    """The notes that doubt the model itself."""
-    return [note for note in solution.notes if "far off" in note or "Moon" in note]
+    """What casts doubt on the model itself. A solution from an earlier version may not have it in its notes."""
+    from ocp.astro.omissions import omissions
+
+    craft = (getattr(solution, "transfer", None) or solution.lowering).spacecraft
+    left_out = omissions(craft, solution.lowest_altitude_km, solution.highest_altitude_km) if solution.duration else ()
+    return [*(note for note in solution.notes if "far off" in note), *left_out]
 
 
 def comparison_report(check: CrossCheck, title: str, inputs: list[str]) -> Report:

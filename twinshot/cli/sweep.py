@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import re
 from datetime import UTC, datetime, timedelta
@@ -25,6 +26,7 @@ _COLUMNS = {
     "duration_days": ("Δt\ndays", ".3f"),
     "propellant_kg": ("Propellant\nkg", ".4f"),
     "lowest_altitude_km": ("Lowest\nkm", ".1f"),
+    "highest_altitude_km": ("Highest\nkm", ".1f"),
     "sail_saves_kg": ("Sail saves\nkg", ".4f"),
     "sail_saves_days": ("Sail saves\ndays", ".3f"),
     "arc_impulse_mass_error_percent": ("Estimate's\nerror, %", "+.1f"),
@@ -68,11 +70,20 @@ class CommandOptions(TransferOptions):
     def leaving(self, epoch: str) -> CommandOptions:
         return self.gather([], {name: getattr(self, name) for name in self.model_fields_set} | {"epoch": epoch})
 
+    def leaving_first(self, epochs: list[str]) -> CommandOptions:
+        """On the first date that the space weather reaches. A point on any other fails alone."""
+        from ocp.astro.space_weather import day_number
+
+        weather = self.air().weather
+        days = (day_number(parse_flight_epoch(epoch)) for epoch in epochs)
+        fits = (not weather or weather.first_day <= day <= weather.end_day - (self.days or 0) for day in days)
+        return self.leaving(next(itertools.compress(epochs, fits), epochs[0]))
+
 
 def run(options: CommandOptions) -> int:
     vary, values = options.points()
     if isinstance(values[0], str) and (options.eclipse or options.catalog or options.space_weather):
-        options = options.leaving(values[0])
+        options = options.leaving_first(values)
     if vary == "f107" and options.atmosphere.lower() in ("standard", "msis") and not options.space_weather:
         from twinshot.studies.sweep import MODERATE_AP
 
@@ -91,7 +102,7 @@ def run(options: CommandOptions) -> int:
             start = options.objects.epoch
             dates = [value if isinstance(value, str) else iso(start + timedelta(days=value)) for value in values]
             table = sweep_of(
-                lambda date: options.leaving(date).problem(),
+                lambda date: options.leaving(date).problem(transfer.atmosphere),
                 transfer,
                 vary,
                 dates,

@@ -5,6 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ocp.astro.omissions import omissions
 from ocp.dates import iso
 from twinshot.cli import terminal
 from twinshot.cli.catalog_options import CatalogOptions
@@ -109,13 +110,19 @@ def run(options: CommandOptions) -> int:
         for line in failure_lines(check)
     ]
 
+    lowest = min(check.best.lowest_altitude_km for check in found.checks)
+    warnings = list(omissions(craft, lowest, max(check.best.highest_altitude_km for check in found.checks)))
+    failures += [f"Note: {warning}" for warning in warnings]
+
     def write(folder: Path) -> dict[str, Any]:
         write_records(folder / "tour.csv", legs)
         return {"tour": found.plot()}
 
     return deliver(
         options,
-        Report("Tour", found.verdict, found.agree, inputs, [table, *_quality_lines(found), *failures], checks),
+        Report(
+            "Tour", found.verdict, found.agree, inputs, [table, *_quality_lines(found), *failures], checks, warnings
+        ),
         document,
         write,
     )

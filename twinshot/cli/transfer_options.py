@@ -8,6 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
+from ocp.astro.earth import EARTH, Earth
 from ocp.dates import iso, parse_epoch
 from ocp.errors import InputError
 from twinshot.cli.model_options import AtmosphereOptions
@@ -23,10 +24,9 @@ if TYPE_CHECKING:
 log = logging.getLogger("twinshot")
 
 _ORBIT = (
-    "altitude,inclination,node in km and degrees, such as 400,51,0; or a,e,inclination,node,perigee; or geo "
-    "(a catalogue number needs --catalog)"
+    "altitude,inclination,node in km and degrees, such as 400,51,0; or a,e,inclination,node,perigee; or geo. "
+    "Only the node and the perigee may be free, and a catalogue number needs --catalog"
 )
-_GEO_KM = 42164.0
 
 
 CRAFT = ("mass", "thrust", "isp", "area", "cd")
@@ -125,19 +125,18 @@ class TransferOptions(ModelOptions):
     no_j2: bool = option("Switch off the drift of the nodes.", "", False)
 
     def problem(self, air: Atmosphere | None = None) -> Transfer:
-        from ocp.astro.earth import EARTH, Earth
         from ocp.astro.transfer import Transfer
 
         self.require("from_", "to", "mass", "thrust", "isp")
-        air = air or self.air()
+        air, earth = air or self.air(), Earth(j2=0) if self.no_j2 else EARTH
         is_dated = self._is_gauss() or air.weather is not None
         return Transfer(
             self.spacecraft(),
-            *self._orbits(is_dated),
+            *self._orbits(is_dated, earth),
             duration_days=self.days,
             min_altitude_km=self.floor_km(),
             raan_turns=self.raan_turns,
-            earth=Earth(j2=0) if self.no_j2 else EARTH,
+            earth=earth,
             **self.model_settings(air),
             epoch=self._departure_time() if is_dated else None,
         )
@@ -175,7 +174,7 @@ class TransferOptions(ModelOptions):
         when = f", at {self.objects.epoch:%Y-%m-%d %H:%M} UTC" if self.objects.epoch else ""
         return [f"{names}, in {self.catalog.name}{when}"]
 
-    def _orbits(self, is_dated: bool) -> list[CircularOrbit | Orbit]:
+    def _orbits(self, is_dated: bool, earth: Earth) -> list[CircularOrbit | Orbit]:
         given = {"--from": str(self.from_), "--to": str(self.to)}
         ids = self._ids()
         if not ids and (self.catalog is not None or (self.epoch is not None and not (self.uses_epoch or is_dated))):
@@ -187,7 +186,7 @@ class TransferOptions(ModelOptions):
             orbits = {
                 identity: catalog.orbit(identity, model="gauss" if self._is_gauss() else "edelbaum") for identity in ids
             }
-        return [orbits[text] if text in ids else _orbit_in(text, flag) for flag, text in given.items()]
+        return [orbits[text] if text in ids else _orbit_in(text, flag, earth) for flag, text in given.items()]
 
     @staticmethod
     def flags_for(transfer: Transfer) -> dict[str, Any]:
@@ -220,16 +219,15 @@ class TransferOptions(ModelOptions):
         return self.model_copy(update=taken).problem(air)
 
 
-def _orbit_in(text: str, flag: str) -> CircularOrbit | Orbit:
-    from ocp.astro.earth import EARTH
-    from ocp.astro.elements import Orbit
+def _orbit_in(text: str, flag: str, earth: Earth) -> CircularOrbit | Orbit:
+    from ocp.astro.elements import Orbit, geostationary_km
     from ocp.astro.transfer import CircularOrbit
 
     parts = [part.strip() for part in text.lower().split(",")]
     if parts == ["geo"]:
-        return CircularOrbit(_GEO_KM - EARTH.radius_km, 0.0)
+        return CircularOrbit(geostationary_km(earth) - earth.radius_km, 0.0)
     is_free = [part == "free" and place >= (3 if len(parts) == 5 else 2) for place, part in enumerate(parts)]
-    known = ",".join("0" if free else part for part, free in zip(text.split(","), is_free, strict=True))
-    numbers = numbers_in(known, flag, _ORBIT, (2, 3, 5))
+    known = ",".join("0" if free else part for part, free in zip(parts, is_free, strict=True))
+    numbers = numbers_in(known, flag, _ORBIT, (2, 3, 5), typed=text)
     values: list[Any] = [None if free else number for number, free in zip(numbers, is_free, strict=True)]
     return (Orbit if len(parts) == 5 else CircularOrbit)(*values)

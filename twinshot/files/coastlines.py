@@ -14,7 +14,7 @@ from twinshot.files.text import read_text
 
 def read_coastlines(path: str | os.PathLike[str]) -> list[Array]:
     """Every line and every polygon's outline, as rows of longitude and latitude."""
-    text = read_text(path)
+    text = read_text(path, most_megabytes=50)
     try:
         lines = [np.array([point[:2] for point in line], dtype=float) for line in _lines(json.loads(text))]
     except (ValueError, TypeError, KeyError, OverflowError, RecursionError) as error:

@@ -5,10 +5,10 @@ import re
 from collections.abc import Iterator
 from itertools import pairwise
 
-from ocp.astro.atmosphere import Atmosphere
+from ocp.astro.atmosphere import Atmosphere, times_the_standard
 from ocp.errors import InputError
 from twinshot.files.headings import Columns
-from twinshot.files.tables import find_header, read_table
+from twinshot.files.tables import find_header, read_table, without_totals
 from twinshot.files.text import log, read_text
 
 _NUMBER = r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?"
@@ -25,11 +25,19 @@ _COLUMNS = Columns(
 _OTHER_QUANTITY = re.compile(
     r"pressure|temperature|g/cm.?|g_cm.?|slug|lbm?[/_]ft.?|\b(Pa|mi|miles|ft)\b", re.IGNORECASE
 )
+# A mass over a volume, however it is spelt: g/cm3, g_per_cm3, kg km^-3, grams per cubic centimetre, slug/ft³
+_DENSITY_UNIT = re.compile(
+    r"(?<![a-z])(?P<mass>kg|g|gm|mg|slugs?|lbm?|(?:kilo)?grams?)[\s_.*·/]*(?:per[\s_]*)?(?:(?P<cc>cc)\b|"
+    r"cubic[\s_]*(?P<word>[a-z]+)|(?P<length>[ck]?m|ft|in)[\s_]*(?:\^|\*\*)?[{(]?[-⁻]?[3³](?!\d))",
+    re.IGNORECASE,
+)
+_MOST_MEGABYTES = 5
+_MOST_FACTOR = 300  # off the standard, unless the file names our unit
 _MOST_RISE = 10  # of the density, from one altitude to the next
 
 
-def _named_rows(text: str, header: tuple[int, str]) -> Iterator[tuple[float, float]]:
-    for place, fields in read_table(text, *header, _COLUMNS):
+def _named_rows(text: str, header: tuple[int, str], path: object) -> Iterator[tuple[float, float]]:
+    for place, fields in without_totals(read_table(text, *header, _COLUMNS), path):
         try:
             yield float(fields.get("fault") or fields["altitude_km"]), float(fields["density"])
         except (KeyError, ValueError):
@@ -69,9 +77,26 @@ def _refuse_other_headings(lines: list[str]) -> None:
             raise InputError(f"{cause}. Give the columns altitude_km and density_kg_m3, in those units.")
 
 
+def _refuse_other_units(text: str, rows: list[tuple[float, float]]) -> None:
+    """Named anywhere in the file, or shown by air that is like no air of the Earth's."""
+    named = {
+        unit[0]: (unit["mass"] + (unit["cc"] or unit["word"] or unit["length"])).lower()
+        for unit in _DENSITY_UNIT.finditer(text)
+    }
+    if any(re.fullmatch("(kg|kilograms?)(m|meters?|metres?)", each) for each in named.values()):
+        return
+    advice = "Give the altitudes in km and the densities in kg/m³, under the headings altitude_km and density_kg_m3."
+    if named:
+        raise InputError(f"its densities are in {next(iter(named))}. {advice}")
+    if rows and min(row[1] for row in rows) > 0:
+        ratio = times_the_standard(*zip(*rows, strict=True))
+        if not 1 / _MOST_FACTOR < ratio < _MOST_FACTOR:
+            raise InputError(f"its air would be {ratio:.3g} times as dense as the standard. {advice}")
+
+
 def read_densities(path: str | os.PathLike[str]) -> Atmosphere:
     """Altitude in km and density in kg/m³: the columns so named, or else the first two."""
-    text = re.sub("ρ", "rho", read_text(path), flags=re.IGNORECASE)
+    text = re.sub("ρ", "rho", read_text(path, _MOST_MEGABYTES, _COLUMNS), flags=re.IGNORECASE)
     text = re.sub(r"(geometric|mass|total|air|atmospheric|neutral)[ _]+(?=alt|height|dens)", "", text, flags=re.I)
     if not find_header(text, _COLUMNS):  # its columns may be parted by blanks
         tabbed = re.sub(r"(?<=\S) +(?=[^\s(\[])", "\t", re.sub(r"^[ #]+(?=\S)", "", text, flags=re.MULTILINE))
@@ -83,7 +108,7 @@ def read_densities(path: str | os.PathLike[str]) -> Atmosphere:
     try:
         if re.search("F10.7_OBS|DATATYPE CssiSpaceWeather", text[:1000]):
             raise InputError("it is space weather, not a table of densities. Give it to --space-weather.")
-        rows = list(_named_rows(text, header) if (header := find_header(text, _COLUMNS)) else _plain_rows(text))
+        rows = list(_named_rows(text, header, path) if (header := find_header(text, _COLUMNS)) else _plain_rows(text))
         used = (
             "its columns of altitude and density" if header else "its first two columns, taken as altitude and density,"
         )
@@ -91,10 +116,10 @@ def read_densities(path: str | os.PathLike[str]) -> Atmosphere:
             raise InputError(
                 f"{used} go above 5000 km or 2 kg/m³. Name the columns altitude_km and density_kg_m3, in those units."
             )
-        air = Atmosphere.from_table([row[0] for row in rows], [row[1] for row in rows])
         for (low, thin), (high, thick) in pairwise(sorted(rows)):
             if thick > _MOST_RISE * thin:
                 raise InputError(f"its density rises steeply from {low:g} to {high:g} km. Check those two rows.")
-        return air
+        _refuse_other_units(text, rows)
+        return Atmosphere.from_table([row[0] for row in rows], [row[1] for row in rows])
     except InputError as error:
         raise InputError(f"Cannot use {path}: {error}") from None

@@ -17,7 +17,8 @@ def write_flight(folder: Path, flight: Replay, transfer: Transfer) -> None:
     """`transfer` is the one that was asked for, since a correction may plan for denser air."""
     start, earth, craft = frames.instants(frames.clock_of(flight.epoch)), transfer.earth, transfer.spacecraft
     of_date = frames.rotation_to(frames.OF_DATE, start)
-    states, comments = frames.unrotated(of_date, flight.flown.states), {}
+    flown = flight.finely()
+    states, comments = frames.unrotated(of_date, flown.states), {}
     is_over_a_replay = _is_a_replay(oem := folder / "flight.oem")
     if transfer.model == GAUSS:
         comments = {"GM": earth.mu_km3_s2, "RADIUS": earth.radius_km, "J2": earth.j2, "MASS": craft.mass_kg}
@@ -27,7 +28,7 @@ def write_flight(folder: Path, flight: Replay, transfer: Transfer) -> None:
         write_columns(folder / "steering.csv", flight.steering)
     else:
         write_columns(folder / "thrust.csv", flight.schedule)
-    write_oem(oem, Ephemeris.of(_NAME, "GCRF", start + flight.flown.time_s, states), comments)
+    write_oem(oem, Ephemeris.of(_NAME, "GCRF", start + flown.time_s, states), comments)
     if is_over_a_replay:  # the other model's plan must not pass for this flight's
         for name in ("thrust.csv",) if transfer.model == GAUSS else ("burns.csv", "steering.csv"):
             (folder / name).unlink(missing_ok=True)

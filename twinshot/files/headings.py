@@ -17,7 +17,7 @@ _OURS = {
 }
 _OTHERS = (
     "rad rads radian radians arcsec m meters metres mi miles nmi nm ft er gcm3 gcm gcc gm3 kgkm3 slugft3 lbft3 lbmft3 "
-    "radmin degday tt tai tdb gps jd mjd mjd2000"
+    "sfu nt radmin degday tt tai tdb gps jd mjd mjd2000"
 )
 _UNITS = frozenset(_OTHERS.split()).union(*_OURS.values())
 

@@ -60,7 +60,7 @@ _DIGITS = "0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz"
 
 def read_small_body(path: str | os.PathLike[str], *, id: str | int | None = None) -> SmallBody:
     """`id` is a number, a name or a designation; a file of one body needs none. Of its records the newest counts."""
-    text = read_text(path)
+    text = read_text(path, 250, _COLUMNS)
     try:
         every = list(_entries(text))
         order = date_order(str(fields.get(name)) for _, fields in every for name in _DATES)

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 Saveable = TransferSolution | LoweringSolution
 
-SOLUTION_FORMATS = (1, 2, 3)
+SOLUTION_FORMATS = (1, 2, 3, 4)
 _FIGURES = (*MISSION_FIGURES, "seed", "seconds")
 _COMMON = ("method", "status", *_FIGURES, "objective", "highest_altitude_km", "notes")
 
@@ -96,7 +96,7 @@ def load_transfer_solution(path: str | os.PathLike[str]) -> TransferSolution:
 
 def load_solution(path: str | os.PathLike[str]) -> Saveable:
     """Read a solution saved as JSON, for instance to use it as a seed."""
-    text = read_text(path)
+    text = read_text(path, most_megabytes=100)
     if text.startswith(("time_days,", "time_s,")):
         raise InputError(f"{path} is a solution's table alone. Give the .json file that was saved beside it.")
     try:

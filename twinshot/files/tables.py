@@ -9,11 +9,14 @@ from typing import Any
 from ocp.dates import AmbiguousError
 from ocp.errors import InputError
 from twinshot.files.headings import Columns, is_unit
+from twinshot.files.text import log
 
 Entries = Iterator[tuple[str, dict[str, Any]]]  # the place in the file, and the fields
 
 _DELIMITERS = ",;\t|"
 _COMMENT = re.compile(r"#(?!(DIV/0|REF|VALUE|NUM|NULL)!|N/A|NAME\?)")  # those are a spreadsheet's errors
+_TOTALS = re.compile(r"(grand |sub)?totals?:?|sum|average|mean", re.IGNORECASE)
+TOTALS = "it is a row of totals"
 _UNITS = {"km": " ?km$", "deg": " ?(deg|°)$"}
 _COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
@@ -47,8 +50,8 @@ def read_table(text: str, header_line: int, delimiter: str, columns: Columns) ->
         fields = columns.known(dict(zip(header, row, strict=False)))
         if "".join(row[width:]).strip():
             fields["fault"] = f"it has {len(row)} values under {width} headings; quote any value with a {delimiter!r}"
-        elif re.fullmatch(r"(grand )?totals?:?|sum|average|mean", row[0].strip(), re.IGNORECASE):
-            fields["fault"] = "it is a row of totals"
+        elif _TOTALS.fullmatch(next(cell for cell in row if cell.strip()).strip()):
+            fields["fault"] = TOTALS
         elif len(row) < width and (place, row) == rows[-1] and not text.endswith("\n"):
             fields["fault"] = "the file is cut off in this row"
         entries.append((place, fields))
@@ -61,13 +64,22 @@ def read_table(text: str, header_line: int, delimiter: str, columns: Columns) ->
     yield from entries
 
 
+def without_totals(entries: Entries, path: object) -> Entries:
+    for place, fields in entries:
+        if fields.get("fault") == TOTALS:
+            log.warning("%s, %s: %s, and is left out.", path, place, TOTALS)
+        else:
+            yield place, fields
+
+
 def _gives_units(place: str, cells: dict[str | None, str], columns: Columns) -> bool:
     """Whether the row under the headings holds their units. Raises InputError if those are not ours."""
     units = {name: cell.strip() for name, cell in cells.items() if name and is_unit(cell) and name in columns.numbers}
     if not units or any(re.match(r"[+-]?[.,]?\d+([^/\d]|$)", cells[name]) for name in columns.numbers & cells.keys()):
         return False
     for name, cell in cells.items():
-        if re.search(r"[^\W\d]", cell) and not columns.takes(name, cell):
+        names_unit = re.search(r"[^\W\d]", cell) and (is_unit(cell) or name in columns.numbers)
+        if names_unit and not columns.takes(name, cell):
             raise InputError(f"{place} gives {name} in {cell.strip()}. Convert it to {columns.unit(name)}.")
     return True
 

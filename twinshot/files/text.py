@@ -1,17 +1,18 @@
 """The one place where users' files are decoded, and where their text is made harmless."""
 
 import codecs
+import json
 import logging
 import os
 import re
 import unicodedata
 from pathlib import Path
+from typing import Any
 
 from ocp.errors import InputError
+from twinshot.files.headings import Columns
 
 log = logging.getLogger("twinshot")
-
-MOST_BYTES = 250_000_000  # the whole public catalogue is about 100 MB in its wordiest format
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -22,18 +23,29 @@ _MARKS = (
 )
 
 
-def read_text(path: str | os.PathLike[str]) -> str:
-    """A file's text with plain newlines, whichever way an editor or a spreadsheet saved it."""
+def read_text(path: str | os.PathLike[str], most_megabytes: int, columns: Columns | None = None) -> str:
+    """A file's text with plain newlines, whichever way an editor or a spreadsheet saved it.
+
+    Where a table of `columns` will do, a workbook comes back as the text of the sheet that has them.
+    """
+    most = most_megabytes * 10**6
     try:
         with Path(path).open("rb") as stream:  # a pipe or a device has no size to ask for
-            is_too_large = os.fstat(stream.fileno()).st_size > MOST_BYTES
-            raw = b"" if is_too_large else stream.read(MOST_BYTES + 1)
+            size = os.fstat(stream.fileno()).st_size
+            raw = b"" if size > most else stream.read(most + 1)
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot read {path}: {getattr(error, 'strerror', error)}. Check the path.") from None
-    if is_too_large or len(raw) > MOST_BYTES:
-        raise InputError(f"{path} is over the limit of {MOST_BYTES // 10**6} MB. Split it, or filter it first.")
+    if max(size, len(raw)) > most:
+        own = f", of {size / 1e6:.4g} MB," if size else ""
+        raise InputError(f"{path}{own} is over its kind's limit of {most_megabytes} MB. Check the path, or split it.")
+    if raw.startswith(b"PK\x03\x04") and b"xl/workbook.xml" in raw and columns is not None:
+        from twinshot.files.workbooks import sheet_as_text
+
+        raw = sheet_as_text(path, raw, most, columns).encode()
+    if raw.startswith((b"DAF/", b"NAIF/DAF")):
+        raise InputError(f"{path} is a SPICE kernel, which is not read. Export it as a CCSDS OEM.")
     if raw.startswith((b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0")):
-        raise InputError(f"{path} is an archive or a workbook. Unpack it, or save it as CSV.")
+        raise InputError(f"{path} is an archive or a workbook. Unpack it, or save a table as .xlsx or CSV.")
     encoding = _declared_encoding(raw)
     try:
         text = raw.decode(encoding or "utf-8")
@@ -63,6 +75,18 @@ def _declared_encoding(raw: bytes) -> str | None:
         return "utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"
     declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"']([\w-]+)", raw)
     return declared[1].decode() if declared and not declared[1].lower().startswith(b"utf") else None
+
+
+def json_documents(text: str) -> list[Any]:
+    """One, or several that are joined in a file."""
+    decoder, documents, position = json.JSONDecoder(), [], 0
+    try:
+        while position := next((k + 1 for k in range(position, len(text)) if not text[k].isspace()), 0):
+            document, position = decoder.raw_decode(text, position - 1)
+            documents.append(document)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"its JSON is cut off or damaged ({error}). Download it again.") from None
+    return documents
 
 
 def printable(text: object) -> str:

@@ -111,19 +111,26 @@ def _check_versions(client: Any, workers: list[str]) -> None:
 class ChunkStore:
     """Finished chunks in a folder that belongs to one set of inputs. A chunk's name carries its checksum."""
 
-    def __init__(self, folder: Path, fingerprint: str) -> None:
-        self.folder, self.fingerprint = folder, fingerprint
+    def __init__(self, folder: Path, fingerprint: str, former: str) -> None:
+        """`former` is the fingerprint that the same inputs had before NRLMSIS took the geodetic altitude."""
         manifest = folder / "inputs.json"
         try:
             known = json.loads(manifest.read_bytes())["fingerprint"]
         except (OSError, ValueError, KeyError, TypeError):
             known = fingerprint  # the checksums still tell whose chunks these are
-        if known != fingerprint:
+        self.folder, self.fingerprint = folder, known
+        if known == former != fingerprint:
+            logging.getLogger("twinshot").warning(
+                "%s was begun by an earlier version, whose air was up to a quarter denser toward the poles. Its "
+                "finished rows are kept; delete the folder to work them out again.",
+                folder,
+            )
+        elif known != fingerprint:
             raise InputError(
                 f"{folder} holds an unfinished run with other inputs. Finish that run, delete that folder, or "
                 "choose another output file."
             )
-        write_json(manifest, {"fingerprint": fingerprint})
+        write_json(manifest, {"fingerprint": known})
 
     def _name(self, index: int, content: bytes) -> str:
         return f"{index:06d}-{hashlib.sha256(self.fingerprint.encode() + content).hexdigest()[:16]}.csv"

@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
+import itertools
 from typing import Any
+
+import numpy as np
 
 from formulations.missions.edelbaum.cloud import Cloud, template_for
 from formulations.missions.gauss.cloud import GaussCloud
+from ocp.astro.flight_length import least_days, refuse_a_long_flight
 from ocp.astro.spacecraft import Spacecraft
 from ocp.astro.transfer import GAUSS
 from twinshot.files.catalog.catalog import Catalog, objects_of
+
+_SAMPLE = 22
 
 
 def cloud_of(
@@ -17,7 +23,11 @@ def cloud_of(
     """`settings` are a `Transfer`'s. The catalogue comes back with the objects that the model takes."""
     objects_of(catalog)
     template = template_for(spacecraft, min_altitude_km, epoch=catalog.epoch, **settings)
-    if template.model != GAUSS:
-        return catalog, Cloud.of(catalog.objects, template)
-    catalog = catalog.with_eccentric()
-    return catalog, GaussCloud.of(catalog.objects, template)
+    catalog = catalog.with_eccentric() if template.model == GAUSS else catalog
+    cloud = (GaussCloud if template.model == GAUSS else Cloud).of(catalog.objects, template)
+    # A sample of pairs shows a spacecraft that is too weak for the whole cloud.
+    usable = np.flatnonzero(cloud.is_above_floor)[:_SAMPLE].tolist()
+    transfers = sorted((cloud.transfer(*pair, 0.0, None) for pair in itertools.pairwise(usable)), key=least_days)
+    if transfers:
+        refuse_a_long_flight(transfers[len(transfers) // 2])
+    return catalog, cloud

@@ -17,6 +17,8 @@ from formulations.missions.edelbaum.cloud import STATUSES, Cloud
 from formulations.missions.gauss.cloud import GaussCloud
 from formulations.seeding.methods import ARC_IMPULSE_METHODS
 from ocp.astro.atmosphere import STANDARD, Atmosphere
+from ocp.astro.flight_length import refuse_too_many_days
+from ocp.astro.omissions import LOW_KM, omissions
 from ocp.astro.spacecraft import Spacecraft
 from ocp.astro.transfer import DEFAULT_FLOOR_KM
 from ocp.budget import budget
@@ -70,6 +72,7 @@ def matrix(
         raise InputError("A longest duration limits least-time transfers only. Give it or a fixed duration, not both.")
     days = math.nan if duration_days is None else checked_number("The duration (days)", duration_days, above=0)
     most = math.inf if max_days is None else checked_number("The longest duration (days)", max_days, above=0)
+    refuse_too_many_days(duration_days)
     threads = cores() if threads is None else int(checked_number("The number of threads", threads, within=(1, 4096)))
     catalog, cloud = cloud_of(catalog, spacecraft, min_altitude_km, model=model, eclipse=eclipse, atmosphere=atmosphere)
     cloud.template.refuse_if_beyond_the_air(duration_days or 0.0)
@@ -89,7 +92,11 @@ def matrix(
     if sunk := int((~cloud.is_above_floor).sum()):
         log.warning("%d object(s) are under the floor, so their pairs are infeasible.", sunk)
 
-    store = ChunkStore(Path(f"{os.fspath(out)}.parts"), job.fingerprint()) if out is not None else None
+    store = (
+        ChunkStore(Path(f"{os.fspath(out)}.parts"), job.fingerprint(), job.fingerprint(True))
+        if out is not None
+        else None
+    )
     chunks = store.finished() if store else {}
     count = -(-job.pairs // job.chunk_size)
     report = progress or (lambda done, total: None)
@@ -119,6 +126,10 @@ def matrix(
     ids = np.array(job.ids, dtype=np.int64 if all(isinstance(each, int) for each in job.ids) else object)
     for column, positions in enumerate(pair_positions(len(ids), np.arange(job.pairs))):
         table.insert(column, job.columns[column], ids[positions])
+    if (low := (table["lowest_altitude_km"] < LOW_KM).sum()) and not spacecraft.has_drag:
+        log.warning("Drag is off, yet %d path(s) go under %g km, where it matters.", low, LOW_KM)
+    for note in omissions(spacecraft, math.inf, max((each.altitude_km for each in catalog.objects), default=0)):
+        log.warning("%s", note)
     return table
 
 

@@ -56,13 +56,15 @@ class Job:
         """About a second's work at most, and the same on every machine."""
         return 20 if self.cloud.template.spacecraft.has_drag and self.method == "indirect" else 250
 
-    def fingerprint(self) -> str:
+    def fingerprint(self, is_former: bool = False) -> str:
         settings = repr((FORMAT, self.cloud.template, self.ids, self.duration_days, self.max_days, self.method))
         # The first format had none of these fields, and its unfinished runs must still be recognised.
         settings = settings.replace(", duty_cycle=1.0", "").replace(", model='edelbaum', eclipse=False, epoch=None", "")
         air = self.cloud.template.air
         settings = settings.replace(f", atmosphere={self.cloud.template.atmosphere}", "")
-        settings += repr((air.bands, air.is_linear, air.weather and air.weather.digest)) * (air != STANDARD)
+        digest = air.weather and (air.weather.former_digest if is_former else air.weather.digest)
+        settings += repr((air.bands, air.is_linear, digest)) * (air != STANDARD)
+        settings += repr(air.flattening_km) * bool(air.flattening_km and not is_former)
         orbits = np.array([self.cloud.altitudes, self.cloud.inclinations, self.cloud.nodes])
         return hashlib.sha256(settings.encode() + orbits.tobytes()).hexdigest()
 
@@ -105,9 +107,11 @@ class GaussJob(Job):
     def chunk_size(self) -> int:
         return 4 if self.cloud.template.spacecraft.has_drag else 16
 
-    def fingerprint(self) -> str:
+    def fingerprint(self, is_former: bool = False) -> str:
         shapes = np.array([self.gauss.eccentricities, self.gauss.perigees])
-        return hashlib.sha256(f"{super().fingerprint()} {self.gauss.template}".encode() + shapes.tobytes()).hexdigest()
+        return hashlib.sha256(
+            f"{super().fingerprint(is_former)} {self.gauss.template}".encode() + shapes.tobytes()
+        ).hexdigest()
 
     def figures(self, departures: Array, targets: Array) -> tuple[Array, Array]:
         codes, figures = np.zeros(len(departures), int), np.full((4, len(departures)), np.nan)

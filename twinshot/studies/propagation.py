@@ -172,6 +172,8 @@ def propagate(
     if epoch is None and against and isinstance(start, Orbit):
         epoch = frames.utc_of(against.instants[0])
     moment, state, has_j2, (drag, *origin) = set_out(start, epoch, forces, drag_m2_kg, fit_days, earth, atmosphere)
+    if isinstance(start, Ephemeris) and moment is not None:
+        start.refuse_a_coast_through_manoeuvres(frames.instants(frames.clock_of(moment)), seconds)
     model = earth if has_j2 else Earth(**vars(earth) | {"j2": 0.0})
     air = atmosphere if drag else None
     propagator = Propagator(model, air, form, tolerance, reentry_altitude_km, day=air.day_of(moment) if air else 0.0)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import numbers
 from collections.abc import Callable, Iterable, Sequence
@@ -13,6 +14,8 @@ from typing import TYPE_CHECKING, Any
 from formulations.seeding.methods import EXACT_METHODS
 from ocp.astro.atmosphere import Atmosphere
 from ocp.astro.elements import Orbit
+from ocp.astro.flight_length import refuse_a_long_flight, refuse_too_many_days
+from ocp.astro.omissions import omissions
 from ocp.astro.transfer import Transfer, TransferSolution
 from ocp.budget import budget, current
 from ocp.dates import iso, parse_epoch, parse_flight_epoch
@@ -66,9 +69,10 @@ def sweep(
         _epoch(transfer, value) if vary == "epoch" else checked_number(f"Each value of {vary}", value)
         for value in values
     ]
-    if vary == "f107" or (vary == "epoch" and transfer.air.weather):
-        for value in points:  # what the air cannot give is bad input, and no point's own failure
-            _varied(transfer, vary, value)
+    for value in points if vary == "f107" else ():  # a flux that NRLMSIS cannot take is bad input
+        _varied(transfer, vary, value)
+    if vary == "days":
+        refuse_too_many_days(max(points, default=0.0))  # type: ignore[arg-type]
     return sweep_of(partial(_varied, transfer, vary), transfer, vary, points, method, progress, time_limit_s)
 
 
@@ -103,6 +107,8 @@ def sweep_of(
     methods = kind_of(like).methods(like)
     if method not in ("auto", *methods):
         raise unknown_name("method", method, ("auto", *methods))
+    if vary in ("days", "epoch", "f107"):  # with another target each point is judged by itself
+        refuse_a_long_flight(like)
     rungs = [each for each in methods if each not in EXACT_METHODS]
     rows: list[dict[str, Any]] = []
     neighbour = None
@@ -115,7 +121,10 @@ def sweep_of(
             neighbour = solution or neighbour
             if progress:
                 progress(len(rows), len(points))
-    return pd.DataFrame(rows)
+    if len(table := pd.DataFrame(rows)):
+        for note in omissions(like.spacecraft, table["lowest_altitude_km"].min(), table["highest_altitude_km"].max()):
+            logging.getLogger("twinshot").warning("%s", note)
+    return table
 
 
 def _point(
@@ -134,7 +143,8 @@ def _point(
     figures = {name: getattr(solution, name, math.nan) for name in (*_FIGURES, *_SPARE_TIME)}
     names = {name: getattr(solution, name, "") for name in ("method", "seed")}
     estimates = {key: value for each in rungs for key, value in _estimate(transfer, each, solution).items()}
-    return {"status": row["status"]} | figures | names | estimates | {"error": row.get("error", "")}, solution
+    last = {"error": row.get("error", ""), "highest_altitude_km": getattr(solution, "highest_altitude_km", math.nan)}
+    return {"status": row["status"]} | figures | names | estimates | last, solution
 
 
 def _without_the_sail(transfer: Transfer, method: str, sailing: dict[str, Any]) -> dict[str, float]:

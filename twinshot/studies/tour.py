@@ -18,6 +18,7 @@ from formulations.missions.gauss.cloud import GaussCloud
 from formulations.missions.tour.brief import Brief
 from formulations.missions.tour.plan import PLANNING_STEPS, plan
 from ocp.astro.atmosphere import STANDARD, Atmosphere
+from ocp.astro.flight_length import refuse_too_many_days
 from ocp.astro.spacecraft import Spacecraft
 from ocp.astro.transfer import DEFAULT_FLOOR_KM, EDELBAUM, GAUSS
 from ocp.budget import budget
@@ -144,6 +145,7 @@ def tour(
     `atmosphere` are as for a `Transfer`.
     """
     catalog, cloud = cloud_of(catalog, spacecraft, min_altitude_km, model=model, eclipse=eclipse, atmosphere=atmosphere)
+    refuse_too_many_days(checked_number("The duration (days)", duration_days, above=0))
     brief = _brief(catalog, cloud, visits, duration_days, start, stay_days, drop_kg, objects)
     cloud.template.refuse_if_beyond_the_air(brief.total_days)
     report, steps = progress or (lambda done, total: None), PLANNING_STEPS + brief.visits

@@ -43,6 +43,7 @@ class LoweringKind(Mission):
         Headline("Δt\ns", "duration", ".1f"),
         Headline("Propellant\ng", "propellant_kg", ".6f", 1000),
         Headline("Lowest\nkm", "lowest_altitude_km", ".4f"),
+        Headline("Highest\nkm", "highest_altitude_km", ".4f"),
     )
     saved_details = ("duration_s",)
 

@@ -8,13 +8,14 @@ from dataclasses import asdict, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from formulations.seeding.methods import RANDOM, TABLE
+from formulations.seeding.methods import EXACT_METHODS, RANDOM, TABLE
 from ocp.astro.atmosphere import STANDARD, Atmosphere
 from ocp.astro.earth import Earth
+from ocp.astro.omissions import omissions
 from ocp.astro.space_weather import SpaceWeather
 from ocp.astro.spacecraft import Spacecraft
 from ocp.dates import iso
-from ocp.errors import SolveError
+from ocp.errors import SolveError, checked_number
 from ocp.statement import Statement
 from validation.kinds.kind import Kind
 
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 
 
 AIR_FORMAT = 3  # a transfer in an atmosphere of its own, or a lowering with a date
+GEODETIC_FORMAT = 4  # in air that takes the geodetic altitude
 _DAYS_BEFORE = 40
 MISSION_FIGURES = ("delta_v_km_s", "duration_days", "propellant_kg", "lowest_altitude_km")
 
@@ -35,6 +37,13 @@ class Mission(Kind):
 
     def pieces(self, problem: Any) -> Sequence[Statement]:
         return [self.statement(problem)]
+
+    def solve(self, problem: Any, method: str, seed: Any, **options: Any) -> Any:
+        solution = super().solve(problem, method, seed, **options)
+        if method not in EXACT_METHODS or not solution.duration:  # an estimate may ignore the floor
+            return solution
+        notes = omissions(problem.spacecraft, solution.lowest_altitude_km, solution.highest_altitude_km)
+        return replace(solution, notes=(*solution.notes, *notes))
 
     def refined(self, problem: Any, direct: Any, fineness: float) -> Any:
         from formulations.direct.solver import refine
@@ -73,6 +82,8 @@ class Mission(Kind):
         fields |= {"atmosphere": _saved_air(problem), "epoch": problem.epoch and iso(problem.epoch)}
         if self.name == "transfer" and problem.air == STANDARD:
             del fields["atmosphere"]
+        elif "flattening_km" in fields["atmosphere"]:
+            return {"format": GEODETIC_FORMAT, self.name: fields}
         elif self.name == "transfer" or problem.epoch:
             return {"format": AIR_FORMAT, self.name: fields}
         if self.saved_format == 1:  # these came later, and are at their defaults
@@ -87,10 +98,9 @@ def _saved_air(problem: Any) -> dict[str, Any]:
     fields = {"name": air.name, "bands": air.bands, "is_linear": air.is_linear}
     if weather := air.weather:
         unused = max(int(air.day_of(problem.epoch)) - _DAYS_BEFORE - weather.first_day, 0)
-        fields["weather"] = asdict(
-            replace(weather, first_day=weather.first_day + unused, indices=weather.indices[unused:])
-        )
-    return fields | ({"indices": air.indices} if air.indices else {})
+        days = {"first_day": weather.first_day + unused, "monthly_from": weather.monthly_from}
+        fields["weather"] = days | {"indices": weather.indices[unused:]}
+    return fields | {name: value for name in ("indices", "flattening_km") if (value := getattr(air, name))}
 
 
 def _restored_air(fields: dict[str, Any]) -> Atmosphere:
@@ -100,7 +110,8 @@ def _restored_air(fields: dict[str, Any]) -> Atmosphere:
         days = tuple((float(flux), float(mean), float(ap)) for flux, mean, ap in weather["indices"])
         weather = SpaceWeather(int(weather["first_day"]), int(weather["monthly_from"]), days)
     indices = (float(steady[0]), float(steady[1])) if steady else None
-    return Atmosphere(str(fields["name"]), bands, bool(fields["is_linear"]), indices, weather)
+    flattening_km = checked_number("The flattening (km)", fields.get("flattening_km", 0.0), within=(0, 100))
+    return Atmosphere(str(fields["name"]), bands, bool(fields["is_linear"]), indices, weather, flattening_km)
 
 
 def spacecraft_line(craft: Spacecraft) -> str:

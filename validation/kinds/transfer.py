@@ -11,6 +11,7 @@ from formulations.seeding.methods import METHODS
 from ocp.astro.atmosphere import STANDARD
 from ocp.astro.averaged import statement_of
 from ocp.astro.elements import Orbit
+from ocp.astro.flight_length import refuse_a_long_flight
 from ocp.astro.transfer import GAP, CircularOrbit, Transfer, TransferSolution
 from ocp.solution import Solution
 from ocp.statement import Statement
@@ -43,6 +44,7 @@ class TransferKind(Mission):
         Headline("Δt\ndays", "duration", ".4f"),
         Headline("Propellant\nkg", "propellant_kg", ".4f"),
         Headline("Lowest\nkm", "lowest_altitude_km", ".1f"),
+        Headline("Highest\nkm", "highest_altitude_km", ".1f"),
     )
     plots_differences = True
     caveat = (
@@ -71,6 +73,7 @@ class TransferKind(Mission):
         return solve_transfer
 
     def solve(self, problem: Transfer, *arguments: Any, **options: Any) -> Any:
+        refuse_a_long_flight(problem)
         solution = super().solve(problem, *arguments, **options)
         problem.refuse_if_beyond_the_air(solution.duration)
         return solution

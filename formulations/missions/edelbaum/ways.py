@@ -96,8 +96,14 @@ def refuse_the_impossible(transfer: Transfer, analytics: Analytics) -> None:
     if analytics.least_delta_v > most_delta_v(transfer) and not is_pushed:
         raise _mass_error(most_delta_v(transfer))
     stays = is_no_transfer(transfer, analytics) and transfer.duration_days is None
-    if target.altitude_km >= departure.altitude_km and not stays and sinks_at(transfer, departure.altitude_km):
-        raise _drag_error(departure.altitude_km, "cannot climb or hold the floor against drag")
+    if not stays:
+        refuse_a_climb_against_drag(transfer)
+
+
+def refuse_a_climb_against_drag(transfer: Transfer) -> None:
+    altitude_km = transfer.departure.altitude_km
+    if transfer.target.altitude_km >= altitude_km and sinks_at(transfer, altitude_km):
+        raise _drag_error(altitude_km, "cannot climb or hold the floor against drag")
 
 
 def is_out_of_reach(transfer: Transfer, turns: int, days: float, delta_v: float) -> bool:

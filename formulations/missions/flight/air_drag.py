@@ -41,7 +41,8 @@ def sinking(state: Array, earth: Earth, atmosphere: Atmosphere, days: Array) -> 
     radii = np.linalg.norm(states[:, :3], axis=1)
     size = np.average(1 / (2 / radii - (states[:, 3:] ** 2).sum(axis=1) / earth.mu_km3_s2), weights=weights)
     power = weights / weights.sum() * evaluate(_power(), len(states), states, np.array([earth.spin_rad_s]))[0][:, 0]
-    work = [power @ atmosphere.densities(radii - earth.radius_km, day) for day in days]
+    altitudes = radii - earth.radius_km + atmosphere.flattening_km * (states[:, 2] / radii) ** 2
+    work = [power @ atmosphere.densities(altitudes, day) for day in days]
     return -2 * size**2 / earth.mu_km3_s2 * SECONDS_PER_DAY * np.array(work)
 
 

@@ -49,7 +49,9 @@ def steering(position: ca.SX, velocity: ca.SX, direction: ca.SX, pole: ca.SX) ->
 
 
 @lru_cache(maxsize=16)
-def _equations(form: str, atmosphere: Atmosphere | None, is_dated: bool, thrust: str | None) -> list[int]:
+def _equations(
+    form: str, atmosphere: Atmosphere | None, is_dated: bool, thrust: str | None, flattening_km: float
+) -> list[int]:
     point, row = ca.SX.sym("point", kernel.SIZE), ca.SX.sym("row", 1 + 2 * CONTROLS)
     constants, air = ca.SX.sym("constant", 7), ca.SX.sym("air", PROFILE)
     density = atmosphere.density if atmosphere else None
@@ -59,7 +61,8 @@ def _equations(form: str, atmosphere: Atmosphere | None, is_dated: bool, thrust:
     orbit, mass = point[:6], point[6]
     controls = row[1 : 1 + CONTROLS] + row[1 + CONTROLS :] * (point[kernel.TIME] - row[0])
     position, velocity, axes = equinoctial_geometry(orbit, mu) if form == "gauss" else (orbit[:3], orbit[3:], None)
-    acceleration = perturbation(position, velocity, mass, Forces(mu, radius, j2, sense * spin, controls[-1]), density)
+    forces = Forces(mu, radius, j2, sense * spin, controls[-1], flattening_km)
+    acceleration = perturbation(position, velocity, mass, forces, density)
     normal, radial = (each / ca.norm_2(each) for each in (ca.cross(position, velocity), position))
     if thrust == YAW:
         along, across = steering(position, velocity, controls[1:4], ca.vertcat(0, 0, sense))
@@ -128,7 +131,10 @@ class Propagator:
     def launch(self, state: Array, mass_kg: float, exhaust_speed_m_s: float, has_thrust: bool) -> kernel.Flight:
         flight, earth = kernel.Flight.new(), self.earth
         steady, thrust = None if self._weather else self.atmosphere, self.steering if has_thrust else None
-        flight["flow"], flight["watch"] = _equations(self.form, steady, self._weather is not None, thrust)
+        flattening_km = self.atmosphere.flattening_km if self.atmosphere else 0.0
+        flight["flow"], flight["watch"] = _equations(
+            self.form, steady, self._weather is not None, thrust, flattening_km
+        )
         orbit = state * FLIP if self.flips(state) else state
         scales = np.repeat(np.linalg.norm(state.reshape(2, 3), axis=1), 3)
         if self.form == "gauss":

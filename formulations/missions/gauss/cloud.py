@@ -16,6 +16,7 @@ from formulations.missions.delays import delayed
 from formulations.missions.edelbaum.cloud import Cloud
 from formulations.missions.gauss.solve import priced
 from ocp.astro.elements import Orbit
+from ocp.astro.flight_length import MOST_DAYS, least_days
 from ocp.astro.gauss import secular_rates
 from ocp.astro.gauss_solution import GaussSolution
 from ocp.astro.transfer import GAUSS, Transfer
@@ -92,8 +93,10 @@ class GaussCloud:
         """Of a transfer that leaves at the epoch."""
         if not self.is_above_floor[[departure, target]].all():
             raise InfeasibleError("An orbit is under the floor.")
+        if least_days(transfer := self.transfer(departure, target, 0.0, duration)) > MOST_DAYS:
+            raise InfeasibleError(f"It takes over {MOST_DAYS:g} days.")
         with _solving, budget(is_quiet=True):
-            solution = priced(self.transfer(departure, target, 0.0, duration), most_days=most_days)
+            solution = priced(transfer, most_days=most_days)
         if solution.duration > most_days:
             raise InfeasibleError(f"It takes over {most_days:g} days.")
         return solution

@@ -13,7 +13,7 @@ from formulations.direct.mesh import lay_nodes
 from formulations.direct.settings import IPOPT
 from formulations.missions.gauss.guesses import Guess, from_solution
 from formulations.missions.gauss.results import gauss_solution
-from formulations.missions.gauss.transcription import Answer, Cells, Easing, Programme
+from formulations.missions.gauss.transcription import SCHEMES, Answer, Cells, Easing, Programme
 from formulations.missions.gauss.ways import Way, after_least_time, is_tight
 from formulations.seeding.attempts import Attempt, first_success
 from ocp import budget
@@ -33,6 +33,7 @@ _IN_TIME = 1e-3  # the sum of the intervals' errors, which mostly cancel
 _NEAR_A_BOUND = (1e-3, 1e-4, 1e-5)  # a throttle counts as on it within the widest of these that leaves no miss
 _CLEARLY_DEARER = (1.2, 1.05)  # than another way round: on the first mesh, and on any other
 _NEARLY_FEASIBLE = 0.1
+_MOST_SIZE = 130_000  # cells at all stages, which take about 1.2 GB
 _CIRCULAR = 1e-4
 _COASTING = 0.02  # of the largest share of a revolution with thrust
 _STEADY = 1.5e-4  # a change of cost between passes
@@ -112,6 +113,9 @@ def _passes(
     cost, rounding, fine = np.inf, _LATER.rounding, None
     for passes in range(bool(earlier), _MOST_PASSES):
         if (left := most_work - spent.work_done) <= 0:
+            break
+        if len(SCHEMES[method].points) * len(nodes) * cells > _MOST_SIZE:
+            attempts.append(f"{method} from {seed}: {len(nodes) - 1} intervals of {cells} cells are too many")
             break
         easing = _LATER._replace(pull=_LATER.pull / passes**2, rounding=rounding) if passes else _FIRST
         programme = Programme(guess, method, nodes, cells, easing, earlier)

@@ -18,10 +18,12 @@ from ocp.astro.gauss import DELTA_V, INCLINED, dwell, leverage, secular_rates
 from ocp.astro.gauss_solution import GaussSolution
 from ocp.astro.gauss_transfer import Elements, Setting
 from ocp.astro.transfer import ALTITUDE, GAP, INCLINATION, Transfer, TransferSolution
+from ocp.errors import SolveError
 from ocp.solution import Trajectory, resample
 from ocp.statement import Array, evaluate
 
 _LEAST_ROWS, _MOST_ROWS = 41, 4001
+MOST_STEPS = 6000
 _SUN_RAD_DAY = 0.0172
 _SCALE_HEIGHT_KM = 30.0
 _MOST_OVERDRIFT_RAD = 0.5
@@ -75,6 +77,11 @@ class Guess:
         counts = cumulative_trapezoid(
             np.hypot(np.maximum(self.turning[0], sinking) / step_rad, least / self.duration), self.days, initial=0
         )
+        if not counts[-1] < MOST_STEPS:
+            raise SolveError(
+                f"A flight of {self.duration:.4g} days would need {counts[-1]:.3g} steps in time, and the limit is "
+                f"{MOST_STEPS}. Solve it in the edelbaum model, or in shorter parts."
+            )
         return np.interp(np.linspace(0, counts[-1], math.ceil(counts[-1]) + 1), counts, self.days / self.duration)
 
     def in_chart(self, chart: str) -> Guess:

@@ -17,7 +17,6 @@ from ocp.solution import LEVELS, LOWER, UPPER, Arc, Trajectory
 from ocp.statement import Array
 
 _FEW_REVOLUTIONS = 10
-_MOON_KM = 100_000.0  # out here the Moon's and the Sun's tides reach 2.5e-5 m/s², a tenth of a typical thrust
 _ON_THE_FLOOR_KM = 0.5
 
 
@@ -75,8 +74,6 @@ def _doubts(setting: Setting, path: Trajectory) -> Iterator[str]:
             f"The flight lasts only {revolutions:.1f} revolutions, too few to average over, so this answer may be "
             "far off. Thrust is in newtons; for a strong engine use impulsive."
         )
-    if (apogee := (path.states[:, 0] / (1 - e)).max()) > _MOON_KM:
-        yield f"The flight climbs to {apogee:,.0f} km from the centre, where the Moon matters. The model leaves it out."
 
 
 def _sensitivities(setting: Setting, path: Trajectory, per_day: float) -> dict[str, float]:

@@ -12,15 +12,15 @@ import numpy as np
 from formulations.missions.edelbaum.analytics import analyse
 from formulations.missions.edelbaum.indirect import from_analytic_seeds
 from formulations.missions.edelbaum.leg import legs_of
-from formulations.missions.edelbaum.ways import TooShortError, is_out_of_reach
+from formulations.missions.edelbaum.ways import TooShortError, is_out_of_reach, refuse_a_climb_against_drag
 from formulations.missions.gauss import guesses
 from formulations.missions.gauss.guesses import Guess
 from formulations.seeding.attempts import combined
 from ocp.astro.gauss import EQUINOCTIAL, INCLINED
 from ocp.astro.gauss_solution import GaussSolution
 from ocp.astro.gauss_transfer import Setting, edelbaum_rung, is_clear_of_the_equator
-from ocp.astro.transfer import INCLINATION, Transfer, TransferSolution
-from ocp.errors import DearerError, SolveError, TimeLimitError
+from ocp.astro.transfer import INCLINATION, MOST_TURNS, Transfer, TransferSolution
+from ocp.errors import DearerError, InputError, SolveError, TimeLimitError
 
 # The most by which this model is seen to undercut Edelbaum's between circular orbits: by luck with the seasons,
 # and by burning at the nodes alone, which saves a factor of π/2.
@@ -71,6 +71,9 @@ def ways_of(transfer: Transfer) -> Iterator[Way]:
     thrust = transfer.spacecraft.thrust_n * guesses.usable_share(transfer)
     circular = replace(circular, spacecraft=replace(circular.spacecraft, thrust_n=thrust))
     first, last = Setting(transfer, INCLINED).ends
+    if transfer.spacecraft.has_drag:  # at the mean altitude, where the drag is no more than an eccentric orbit's
+        strongest = replace(circular.spacecraft, thrust_n=transfer.spacecraft.thrust_n * transfer.spacecraft.duty_cycle)
+        refuse_a_climb_against_drag(replace(circular, spacecraft=strongest))
     apse_delta_v = math.sqrt(transfer.earth.mu_km3_s2 / first.p_km) * (first.eccentricity + last.eccentricity) / 1.5
     margin = _TIME_MARGIN if transfer.duration_days is None else _DELTA_V_MARGIN
     ways: list[Way] = []
@@ -93,7 +96,9 @@ def _candidates(circular: Transfer) -> list[int]:
         # With time to spare Edelbaum's ways cost the same, but here the cheapest is the one that spreads its burns.
         even = analytics.spare.natural * circular.duration_days / analytics.least_burn
         turns.append(round((even - circular.raan_gap_deg) / 360))
-    return list(dict.fromkeys(turns))
+    if not (turns := [each for each in dict.fromkeys(turns) if abs(each) <= MOST_TURNS]):
+        raise InputError(f"The nodes would drift apart by over {MOST_TURNS} turns, which is the limit. Leave one free.")
+    return turns
 
 
 def _nearest_by_drift(transfer: Transfer) -> list[int]:

@@ -45,7 +45,7 @@ class Decay:
         while weather is None or day < weather.end_day:
             end = weather.spell(day)[0] if weather else math.inf
             if end not in self._spells:
-                densities = self.lowering.atmosphere.densities(self._altitudes, day)
+                densities = self.lowering.atmosphere.densities(self._altitudes + self.lowering.geodetic_rise_km, day)
                 slowness = 1 / np.maximum(self._rates * densities, 1e-100)
                 self._spells[end] = cumulative_trapezoid(slowness, self._altitudes, initial=0)
             needed = mass_kg * float(np.interp(altitude_km, self._altitudes, self._spells[end]))

@@ -35,8 +35,9 @@ def solve_lowering(lowering: Lowering, method: str, seed: LoweringSolution | Non
         )
     if revolutions > MOST_REVOLUTIONS:
         raise InputError(
-            f"This takes {revolutions:.0f} revolutions, and one unaveraged solve handles up to {MOST_REVOLUTIONS}. "
-            "Plan a campaign (--deadline-days, with --area), or solve it as an averaged transfer (twinshot solve)."
+            f"This takes {revolutions:.0f} revolutions, in {duration:.6g} s, and one unaveraged solve handles up to "
+            f"{MOST_REVOLUTIONS}. Plan a campaign (--deadline-days, with --area), or solve it as an averaged transfer "
+            "(twinshot solve)."
         )
     statement = statement_of(lowering, duration)
     if seed is not None and seed.statement.model != statement.model:

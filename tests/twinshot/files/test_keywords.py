@@ -276,10 +276,17 @@ def test_joined_oems_each_keep_their_own_mass(file):
     assert ts.read_ephemeris(path).drag_m2_kg == pytest.approx([0.02, 0.2])
 
 
+def test_joined_horizons_tables_are_read_as_one(file):
+    assert len(ts.read_ephemeris(file(HORIZONS + HORIZONS.replace("2461140.5", "2461141.5")))) == 2
+
+
+def test_a_tle_may_have_a_negative_drag_with_a_long_exponent(file):
+    assert len(ts.read_catalog(file(tle(drag="-1000-10")))) == 1
+
+
 @pytest.mark.parametrize(
     ("text", "named"),
     [
-        (HORIZONS * 2, "several tables"),
         (json.dumps({"signature": {"source": "NASA/JPL Horizons API"}, "result": "No ephemeris"}), "No ephemeris"),
         (json.dumps([{"error": "Rate limit"}]), "Rate limit"),
     ],

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Sequence
 
 from ocp.dates import date_order
 from ocp.errors import InputError
@@ -9,20 +10,23 @@ from twinshot.files.catalog import omm, tle
 from twinshot.files.catalog.fields import COLUMNS, check_headings, record_from
 from twinshot.files.catalog.identity import told_apart
 from twinshot.files.catalog.records import Record, Skipped, object_id
+from twinshot.files.formats import EPHEMERIDES, UNREAD, format_of
 from twinshot.files.tables import find_header, read_table
 from twinshot.files.text import log, read_text
 
 MOST_RECORDS = 500_000
+MOST_MEGABYTES = 250  # the whole public catalogue is about 100 MB in its wordiest format
 
 
 def read_entries(path: str | os.PathLike[str]) -> list[Record | Skipped]:
     """Every entry of the file, of which at least one is sound."""
-    return entries_in(read_text(path), path)
+    return entries_in(read_text(path, MOST_MEGABYTES, COLUMNS), path)
 
 
-def entries_in(text: str, path: str | os.PathLike[str]) -> list[Record | Skipped]:
+def entries_in(text: str, path: str | os.PathLike[str], others: Sequence[str] = ()) -> list[Record | Skipped]:
+    """`others` are the formats beside these that the caller reads, for the error to list."""
     try:
-        entries = _parse(text)
+        entries = _parse(text, others)
     except InputError as error:
         raise InputError(f"Cannot read {path}: {error}") from None
     if not entries:
@@ -35,14 +39,24 @@ def entries_in(text: str, path: str | os.PathLike[str]) -> list[Record | Skipped
     return told_apart(entries)
 
 
+def _listed(others: Sequence[str]) -> str:
+    if others:
+        return f"TLEs, an OMM, {', '.join(others[:-1])} or {others[-1]}"
+    return "TLEs, an OMM or a table with columns altitude_km, inclination_deg and raan_deg"
+
+
 def _refuse_too_many(count: int) -> None:
     if count > MOST_RECORDS:
         raise InputError(f"it has over {MOST_RECORDS:,} records, which is the limit. Split it, or filter it first.")
 
 
-def _parse(text: str) -> list[Record | Skipped]:
+def _parse(text: str, others: Sequence[str]) -> list[Record | Skipped]:
     # Counting marks is far quicker than parsing, so an outsize file is refused at once.
     _refuse_too_many(max(map(text.count, ("\n1 ", "{", "<omm", "CCSDS_OMM_VERS"))))
+    if (form := format_of(text)) in EPHEMERIDES:
+        raise InputError(f"it is {EPHEMERIDES[form]}, and no catalogue. Give it to propagate, or give element sets.")
+    if form in UNREAD:
+        raise InputError(f"it is {UNREAD[form]}, which is not read. Give {_listed(others)}.")
     if re.match(r'\s*(\[\s*[\[{\]]|\{\s*["}])', text):
         entries = omm.read_json(text)
     elif re.match(r"\s*<[?!\w]", text) and not tle.is_tle(text):
@@ -58,10 +72,7 @@ def _parse(text: str) -> list[Record | Skipped]:
     elif not text.strip():
         return []
     else:
-        raise InputError(
-            f"it is not TLEs, an OMM or a table with columns altitude_km, inclination_deg and raan_deg. "
-            f"It begins {text.strip()[:40]!r}."
-        )
+        raise InputError(f"it is not {_listed(others)}. It begins {text.strip()[:40]!r}.")
     rows = list(entries)
     order = date_order(str(entry[key]) for _, entry in rows for key in ("epoch", "decay_date") if key in entry)
     taken = {object_id(entry[key]) for _, entry in rows for key in ("id", "designator", "name") if key in entry}

@@ -1,6 +1,5 @@
 """Orbit Mean-elements Messages as JSON, XML and KVN. Each reader gives (place in the file, fields) pairs."""
 
-import json
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -9,6 +8,7 @@ from xml.etree import ElementTree
 from ocp.errors import InputError
 from twinshot.files.catalog.fields import COLUMNS
 from twinshot.files.tables import Entries
+from twinshot.files.text import json_documents
 
 _UNITS = {"MEAN_MOTION": "rev/day", "SEMI_MAJOR_AXIS": "km", "BSTAR": "1/ER"}
 _UNITS |= dict.fromkeys(("INCLINATION", "RA_OF_ASC_NODE", "ARG_OF_PERICENTER", "MEAN_ANOMALY"), "deg")
@@ -26,15 +26,8 @@ def _fields(entry: Mapping[str, Any]) -> dict[str, Any]:
 
 def read_json(text: str) -> Entries:
     """A list of objects, one object, one on each line, or the output of `twinshot catalog --json`."""
-    decoder, documents, position = json.JSONDecoder(), [], 0
-    try:
-        while position := next((k + 1 for k in range(position, len(text)) if not text[k].isspace()), 0):
-            document, position = decoder.raw_decode(text, position - 1)
-            documents.append(document)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"its JSON is cut off or damaged ({error}). Download it again.") from None
     count = 0
-    for document in documents:
+    for document in json_documents(text):
         shared = {}
         if isinstance(document, dict) and isinstance(document.get("objects"), list):
             shared, document = {"epoch": document.get("epoch")}, document["objects"]

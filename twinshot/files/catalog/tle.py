@@ -13,7 +13,8 @@ from twinshot.files.catalog.records import Record, Skipped, object_id
 _LENGTH = 69
 _ID = r"[ \dA-HJ-NP-Z][ \d]{3}\d"
 _ANGLE = r"[ \d]{3}\.\d{4}"
-_POWER = r"(?:[ +-][ \d]{5}[ +-]\d|\d{5}-\d\d)"  # an exponent of two digits takes the sign's place
+_POWER = r"[ +-][ \d]{5}[ +-]\d"
+_LONG_POWER = re.compile(r"(?: {1,2}\+?| ?(-))(\d{4,5})-(\d\d)(?=[ -])", re.ASCII)
 # sgp4's own parser reads a letter in a number as the number's end, and a checksum does not notice O for 0.
 # Each field's first column, with the blank before it, and its form.
 _FIELDS = {
@@ -47,6 +48,25 @@ def is_tle(text: str) -> bool:
     return re.search(r"^\s*[12] [ A-Za-z\d][ \d]{3}\d[A-Za-z]? .*\d\.\d{4}", text, re.MULTILINE) is not None
 
 
+def _with_short_exponents(line: str) -> str:
+    """A number too small for the usual form keeps the digits that fit, and the checksum stays as right as it was.
+
+    An exponent of two digits takes the place of the plus sign, of a digit, or of the blank before a minus sign.
+    """
+
+    def checksum(text: str) -> int:
+        return sum(int(each) if each in "0123456789" else each == "-" for each in text[:-1])
+
+    def shortened(found: re.Match[str]) -> str:
+        digits = round(int(found[2].ljust(5, "0")) / 10 ** max(int(found[3]) - 9, 0))
+        return f" {found[1] or ' '}{digits:05d}-{min(int(found[3]), 9)}"
+
+    short = line[:43] + _LONG_POWER.sub(shortened, line[43:])
+    if line[0] != "1" or short == line or line[-1] not in "0123456789":
+        return line
+    return short[:-1] + str((int(line[-1]) + checksum(short) - checksum(line)) % 10)
+
+
 def _fault(line: str) -> str | None:
     if len(line) != _LENGTH:
         return f"it has {len(line)} characters instead of {_LENGTH}"
@@ -69,7 +89,7 @@ def read_tle(text: str) -> Iterator[Record | Skipped]:
         if not _LOOKS_LIKE_A_LINE.fullmatch(line):
             name = "" if line.startswith("#") else line.removeprefix("0 ").strip()
             continue
-        pair = [(number, line.upper())]
+        pair = [(number, _with_short_exponents(line.upper()))]
         following = lines[index][1] if index < len(lines) else ""
         if line[0] != "2" and following[:1] != "1" and _LOOKS_LIKE_A_LINE.fullmatch(following):
             pair.append((lines[index][0], following.upper()))
@@ -93,10 +113,6 @@ def _entry(name: str, pair: list[tuple[int, str]]) -> Record | Skipped:
         return Skipped(identity, name, place, f"damaged TLE: its line 2 belongs to object {second[2:7].strip()}")
     if reason := foreign_theory(first[62]):
         return Skipped(identity, name, place, f"unsupported: {reason}")
-    for at in (44, 53):
-        if first[at].isdigit():  # too small for the usual form, so it keeps the digits that fit
-            digits, power = int(first[at : at + 5]), int(first[at + 6 : at + 8])
-            first = f"{first[:at]} {round(digits / 10 ** max(power - 9, 0)):05d}-{min(power, 9)}{first[at + 8 :]}"
     try:
         satellite = Satrec.twoline2rv(first, second)
         if not (satellite.no_kozai > 0 and satellite.inclo <= 3.1416):

@@ -1,6 +1,5 @@
 """Geocentric tables from JPL Horizons: osculating elements or vectors, with or without its CSV option."""
 
-import json
 import re
 
 import numpy as np
@@ -14,6 +13,7 @@ from ocp.statement import Array
 from twinshot.files.catalog.element_sets import decay_km_day
 from twinshot.files.catalog.records import Record
 from twinshot.files.catalog.tle import read_tle
+from twinshot.files.text import json_documents
 
 _UNITS = {"KM-S": (1.0, 1.0), "KM-D": (1.0, SECONDS_PER_DAY), "AU-D": (AU_KM, SECONDS_PER_DAY)}
 _VECTOR, _ELEMENTS = ("X", "Y", "Z", "VX", "VY", "VZ"), ("A", "EC", "IN", "OM", "W", "TA")
@@ -23,28 +23,34 @@ def _unwrapped(text: str) -> str:
     """The table within the JSON that Horizons' API gives by default."""
     if not re.search(r'"(result|signature)"\s*:', text):
         return text
-    try:
-        answer = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"its JSON is cut off or damaged ({error}). Download it again.") from None
-    if "error" in answer or "$$SOE" not in str(answer.get("result")):
-        reply = str(answer.get("error") or answer.get("result") or "it has no result")
-        raise InputError(f"Horizons gave no table: {' '.join(reply.replace('***', '').split())[:200]}")
-    return str(answer["result"])
-
-
-def recognises(text: str) -> bool:
-    marks = r"\$\$SOE|^\s*Center body name\s*:|Ephemeris / .*/ Horizons|JPL Horizons API"
-    return re.search(marks, text, re.MULTILINE | re.IGNORECASE) is not None
+    answers = [each if isinstance(each, dict) else {} for each in json_documents(text)]
+    for answer in answers:
+        if "error" in answer or "$$SOE" not in str(answer.get("result")):
+            reply = str(answer.get("error") or answer.get("result") or "it has no result")
+            raise InputError(f"Horizons gave no table: {' '.join(reply.replace('***', '').split())[:200]}")
+    return "\n".join(str(answer["result"]) for answer in answers)
 
 
 def read(text: str) -> Ephemeris:
-    text = _unwrapped(text)
+    """Several tables of one object may be joined. One with no header of its own goes by the last."""
+    *tables, rest = re.split(r"(?<=\$\$EOE)", _unwrapped(text), flags=re.IGNORECASE)
+    tables += [rest] * (not tables or "$$SOE" in rest.upper())
+    parts: list[Ephemeris] = []
+    head = ""
+    for table in tables:
+        start = table.upper().find("$$SOE")
+        if start < 0 or not parts or "CENTER BODY NAME" in table[:start].upper():
+            head = table[: max(start, 0)]
+        parts.append(_table(head + table[max(start, 0) :]))
+    if len(names := list(dict.fromkeys(part.name for part in parts))) > 1:
+        raise InputError(f"its tables are of different objects, such as {names[0]} and {names[1]}. Split the file.")
+    return Ephemeris.joined(parts)
+
+
+def _table(text: str) -> Ephemeris:
     head, _, rest = text.upper().partition("$$SOE")
-    body, end, after = rest.partition("$$EOE")
-    if "$$SOE" in after:
-        raise InputError("it holds several tables. Ask Horizons for one that spans them all, or split the file.")
-    if not end:
+    body, end, _ = rest.partition("$$EOE")
+    if not end or "$$SOE" in body:
         raise InputError("it is cut off: its table does not run from $$SOE to $$EOE. Download it again.")
 
     def setting(name: str) -> str:

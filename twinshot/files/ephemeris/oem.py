@@ -10,50 +10,24 @@ import numpy as np
 
 from ocp.astro import frames
 from ocp.astro.ephemeris import Ephemeris
-from ocp.dates import parse_epoch
 from ocp.errors import InputError
 from ocp.files import write_atomically
-from twinshot.files.text import log
+from twinshot.files.ephemeris import ccsds
 
 _ROWS_AT_ONCE = 20_000
 
 
-def recognises(text: str) -> bool:
-    return re.search(r"^\s*CCSDS_OEM_VERS|<(\w+:)?oem\b", text[:5000], re.MULTILINE | re.IGNORECASE) is not None
-
-
 def read(text: str, wanted: object = None) -> Ephemeris:
     """`wanted` is the OBJECT_NAME or the OBJECT_ID of one of several objects."""
-    if text.lstrip().startswith("<"):
-        raise InputError("it is an OEM in XML. Export it in the key-value form (KVN).")
     head, *segments = re.split(r"^[ \t]*META_START[ \t]*$", text, flags=re.MULTILINE | re.IGNORECASE)
     if not segments:
         raise InputError("it is cut off before META_START. Download it again.")
     first_lines = np.cumsum([part.count("\n") for part in (head, *segments)]) + 1
-    chosen = _of_one_object(segments, wanted)
+    chosen = ccsds.of_one_object(segments, wanted)
     parts = [_segment(segments[k], int(first_lines[k])) for k in chosen]
     _refuse_cut_number(text)
-    instants, states = (np.concatenate([getattr(part, name) for part in parts]) for name in ("instants", "states"))
-    drags = np.repeat(list(_drags(head, [segments[k] for k in chosen])), list(map(len, parts)))
-    return replace(Ephemeris.of(parts[0].name, "GCRF", instants, states, drags), frame=parts[0].frame)
-
-
-def _of_one_object(segments: list[str], wanted: object) -> list[int]:
-    """The positions of its segments."""
-
-    def label(segment: str, key: str) -> str:
-        found = re.search(rf"^[ \t]*{key}[ \t]*=(.*)", segment, re.MULTILINE | re.IGNORECASE)
-        return found[1].strip().upper() if found else ""
-
-    labels = [(label(segment, "OBJECT_NAME"), label(segment, "OBJECT_ID")) for segment in segments]
-    chosen = [k for k, own in enumerate(labels) if str(wanted).strip().upper() in own]
-    if not chosen and wanted is not None and len(set(labels)) == 1:
-        log.warning("The OEM has no object %s, so its only one is taken: %s.", wanted, " ".join(labels[0]))
-    chosen = chosen or list(range(len(labels)))
-    if len(objects := dict.fromkeys(labels[k] for k in chosen)) > 1:
-        names = " and ".join(" ".join(each) for each in list(objects)[:2])
-        raise InputError(f"its segments belong to different objects, such as {names}. Choose one by its id.")
-    return chosen
+    drags = _drags(head, [segments[k] for k in chosen])
+    return Ephemeris.joined([replace(part, drag_m2_kg=np.full(len(part), next(drags))) for part in parts])
 
 
 def _segment(text: str, first_line: int) -> Ephemeris:
@@ -79,7 +53,7 @@ def _segment(text: str, first_line: int) -> Ephemeris:
                 if len(words) not in (7, 10):
                     raise ValueError
                 rows.append([float(word) for word in words[1:7]])
-                clocks.append(_clock(words[0]))
+                clocks.append(ccsds.clock(words[0]))
                 leaps.append(":59:60" in words[0])
             except ValueError:
                 raise InputError(f"line {number} is cut off or damaged: it needs a time and six numbers.") from None
@@ -87,29 +61,20 @@ def _segment(text: str, first_line: int) -> Ephemeris:
         raise InputError(f"the segment at line {first_line} is cut off, or holds no states. Download it again.")
     if missing := [key for key in ("CENTER_NAME", "REF_FRAME", "TIME_SYSTEM", "STOP_TIME") if key not in keys]:
         raise InputError(f"the segment at line {first_line} lacks {missing[0]}.")
-    if keys["CENTER_NAME"].upper() != "EARTH":
-        raise InputError(f"its centre is {keys['CENTER_NAME']!r}. Only orbits about the Earth are supported.")
-    stop = min(_clock(keys[key]) for key in ("STOP_TIME", "USEABLE_STOP_TIME") if key in keys)
+    ccsds.refuse_another_centre(keys["CENTER_NAME"])
+    stop = min(ccsds.clock(keys[key]) for key in ("STOP_TIME", "USEABLE_STOP_TIME") if key in keys)
     if max(clocks) < stop - 1:
         raise InputError(f"it is cut off: its states end before STOP_TIME, {keys['STOP_TIME']}. Download it again.")
     name, frame, scale = keys.get("OBJECT_NAME", ""), keys["REF_FRAME"].upper(), keys["TIME_SYSTEM"].upper()
     # States outside the usable span only pad an interpolation, and may lie across a manoeuvre.
     times = np.array(clocks)
-    first = _clock(keys["USEABLE_START_TIME"]) if "USEABLE_START_TIME" in keys else -np.inf
-    last = _clock(keys["USEABLE_STOP_TIME"]) if "USEABLE_STOP_TIME" in keys else np.inf
+    first = ccsds.clock(keys["USEABLE_START_TIME"]) if "USEABLE_START_TIME" in keys else -np.inf
+    last = ccsds.clock(keys["USEABLE_STOP_TIME"]) if "USEABLE_STOP_TIME" in keys else np.inf
     if not (is_usable := (times > first - 1e-3) & (times < last + 1e-3)).any():
         raise InputError(f"the segment at line {first_line} has no state between its USEABLE_ times.")
     instants, states = (frames.instants(times, scale) + leaps)[is_usable], np.array(rows)[is_usable]
-    if "REF_FRAME_EPOCH" not in keys:
-        return Ephemeris.of(name, frame, instants, states)
-    frozen = frames.rotation_to(frame, frames.instants(_clock(keys["REF_FRAME_EPOCH"]), scale))
-    is_of_date = not np.array_equal(frozen, frames.rotation_to(frame, instants[0] + 1e6))
-    inertial = Ephemeris.of(name, "GCRF", instants, frames.unrotated(frozen, states))
-    return inertial if is_of_date else replace(inertial, frame=frame)
-
-
-def _clock(text: str) -> float:
-    return frames.clock_of(parse_epoch(text.replace(":59:60", ":59:59")))
+    frozen = frames.instants(ccsds.clock(keys["REF_FRAME_EPOCH"]), scale) if "REF_FRAME_EPOCH" in keys else None
+    return ccsds.in_frame(name, frame, frozen, instants, states)
 
 
 def _refuse_cut_number(text: str) -> None:

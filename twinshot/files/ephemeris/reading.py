@@ -8,31 +8,42 @@ from ocp.astro import frames
 from ocp.astro.ephemeris import Ephemeris, drag_from_bstar
 from ocp.errors import InputError
 from twinshot.files.catalog.element_sets import decay_km_day, mean_size_km
-from twinshot.files.catalog.entries import entries_in
+from twinshot.files.catalog.entries import MOST_MEGABYTES, entries_in
+from twinshot.files.catalog.fields import COLUMNS
 from twinshot.files.catalog.records import ObjectId, Record, Skipped, object_id
-from twinshot.files.ephemeris import horizons, oem
+from twinshot.files.ephemeris import ccsds, horizons, ocm, oem, opm, starlink, stk
+from twinshot.files.formats import EPHEMERIDES, format_of
 from twinshot.files.text import log, read_text
+
+_MESSAGES = {"OEM": oem.read, "OPM": opm.read, "OCM": ocm.read}
 
 
 def read_ephemeris(path: str | os.PathLike[str], *, id: ObjectId | None = None) -> Ephemeris:
-    """Read a CCSDS OEM, a Horizons table, or one object's TLEs or OMMs. `id` picks it from a file of several."""
-    text = read_text(path)
+    """Read a CCSDS OEM, OPM or OCM; STK's, Starlink's or Horizons' ephemeris; or one object's TLEs or OMMs.
+
+    `id` picks the object from a file of several.
+    """
+    text = read_text(path, MOST_MEGABYTES, COLUMNS)
     try:
-        if oem.recognises(text):
-            return oem.read(text, id)
-        if horizons.recognises(text):
-            return horizons.read(text)
+        if (form := format_of(text)) in _MESSAGES:
+            return _MESSAGES[form](ccsds.as_kvn(text, form), id)
+        if form in EPHEMERIDES:
+            return {"STK": stk, "Starlink": starlink, "Horizons": horizons}[form].read(text)
     except InputError as error:
         raise InputError(f"Cannot read {path}: {error}") from None
-    return _from_element_sets(path, entries_in(text, path), id)
+    return _from_element_sets(path, entries_in(text, path, [*EPHEMERIDES.values()]), id)
 
 
 def _from_element_sets(
     path: str | os.PathLike[str], entries: list[Record | Skipped], identity: ObjectId | None
 ) -> Ephemeris:
-    ids = list(dict.fromkeys(entry.id for entry in entries if entry.id is not None))
+    # A damaged row's label, such as Total, names no object.
+    sound = {entry.id for entry in entries if isinstance(entry, Record) or not entry.reason.startswith("damaged")}
+    for stray in (entry for entry in entries if isinstance(entry, Skipped) and entry.id not in sound):
+        log.warning("%s, %s is left out: %s.", path, stray.place, stray.reason.removeprefix("damaged: "))
+    ids = list(dict.fromkeys(entry.id for entry in entries if entry.id in sound))
     wanted = ids[0] if identity is None and len(ids) == 1 else object_id(identity)
-    if wanted not in ids:
+    if all(entry.id != wanted for entry in entries) or wanted is None:
         cause = f"holds {len(ids)} objects" if identity is None else f"has no object {wanted}"
         raise InputError(f"{path} {cause}. Choose one by its id, such as {ids[0] if ids else 25544}.")
     if isinstance(last := entries[-1], Skipped) and last.id in (wanted, None) and last.reason.startswith("damaged"):
