@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ocp.hamiltonian import hamiltonian_of
 from ocp.statement import Array, Statement, evaluate
+from ocp.symbolic.hamiltonian import hamiltonian_of
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,8 +8,8 @@ from timing import show_ratio, timed
 
 from formulations.missions.flyby.mission import Itinerary
 from formulations.missions.flyby.search import Limits, Search
-from ocp.astro.bodies import PLANETS, SUN_MU_KM3_S2
-from validation.cases.high_thrust import ASTEROID_523649
+from ocp.astro.orbits.bodies import PLANETS, SUN_MU_KM3_S2
+from validation.suites.cases.high_thrust import ASTEROID_523649
 
 ITINERARY = Itinerary(PLANETS["earth"], PLANETS["jupiter"], ASTEROID_523649)
 LIMITS = Limits(62502.0, 73459.0, 25 * 365.25, 5000.0, 0, 50.0)  # 2030 to 2060

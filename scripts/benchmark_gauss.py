@@ -9,8 +9,8 @@ from peers.gauss import PlainGauss, qlaw_days
 from timing import show_ratio, timed
 
 import twinshot as ts
-from validation.cases.many_revolutions import CASE_B
-from validation.cases.transfers import gauss_cases
+from validation.suites.cases.many_revolutions import CASE_B
+from validation.suites.cases.transfers import gauss_cases
 
 
 def against_ipopt(intervals: int, cells: int, stride: int) -> None:

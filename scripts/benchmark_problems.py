@@ -18,9 +18,9 @@ from timing import timed
 import twinshot as ts
 from formulations.seeding.guesses import first_guesses
 from formulations.seeding.restating import Restatement
-from ocp.scales import scales_of
-from validation.cases.peers import PEERS
-from validation.cases.peers.processes import hypersensitive
+from ocp.analysis.scales import scales_of
+from validation.suites.cases.peers import PEERS
+from validation.suites.cases.peers.processes import hypersensitive
 
 PROBLEMS = (
     "brachistochrone_wall",

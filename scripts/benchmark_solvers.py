@@ -17,8 +17,8 @@ from timing import show_ratio, timed
 import twinshot as ts
 from formulations.missions.edelbaum.batch import solve_legs
 from formulations.missions.edelbaum.leg import legs_of
-from ocp.astro.averaged import variant_of
-from validation.cases.transfers import casalino_cases, catalog_pair_cases, feduzi_cases
+from ocp.astro.edelbaum import variant_of
+from validation.suites.cases.transfers import casalino_cases, catalog_pair_cases, feduzi_cases
 
 
 def error(values: Sequence[float], exact: Sequence[float]) -> str:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import twinshot as ts
-from ocp.astro.space_weather import day_number
+from ocp.astro.air.space_weather import day_number
 from ocp.dates import parse_epoch
 
 _STARTS = ("2003-06-01", "2008-06-01", "2014-01-01", "2020-06-01", "2024-03-01")

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 import twinshot as ts
-from ocp.astro.gauss import secular_rates
+from ocp.astro.gauss.equations import secular_rates
 
 _LOWEST_KM = 6600.0  # the contest's least perigee radius
 

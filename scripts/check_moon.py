@@ -6,9 +6,9 @@ from scipy.integrate import solve_ivp
 from scipy.interpolate import CubicSpline
 
 import twinshot as ts
-from ocp.astro.elements import AU_KM, eccentricity_vector
+from ocp.astro.orbits.elements import AU_KM, eccentricity_vector
 from ocp.statement import Array
-from validation.gauss_replay import allowed_miss
+from validation.missions.operations.gauss_replay import allowed_miss
 
 _MU_KM3_S2 = (4902.800, 1.32712440018e11)  # the Moon's and the Sun's
 _DAYS, _JANUARY_2026 = 30, 2461041.5

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import twinshot as ts
-from ocp.astro import frames
+from ocp.astro.orbits import frames
 from ocp.dates import julian_day
 from twinshot.files.catalog.entries import read_entries
 from twinshot.files.catalog.records import Record

@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.colors import BoundaryNorm, ListedColormap
 
 import twinshot as ts
+from validation.missions.sweep_plot import sweep_figure
 from validation.plots import style
-from validation.plots.sweep import sweep_figure
 
 BASE = ts.Transfer(
     ts.Spacecraft(15, 0.01, 2500), ts.CircularOrbit(400, 51, 0), ts.CircularOrbit(1100, 51, 10), min_altitude_km=None

@@ -17,15 +17,15 @@ import twinshot as ts
 from formulations.direct.refinement import mesh_like
 from formulations.direct.solver import Aim, Start, solve_phases
 from formulations.missions.gauss.results import gauss_solution
-from ocp.astro.gauss import DELTA_V
-from ocp.astro.gauss_solution import GaussSolution
+from ocp.analysis.scales import Scales, phase_scales
+from ocp.astro.gauss.equations import DELTA_V
+from ocp.astro.gauss.solution import GaussSolution
 from ocp.phased_solution import joined
-from ocp.scales import Scales, phase_scales
 from ocp.solution import Solution, Trajectory, resample
 from ocp.statement import evaluate
-from validation.cases import textbook
 from validation.checks.check import FEASIBILITY
 from validation.given_answer import objective_along
+from validation.suites.cases import textbook
 
 DEARER = 5e-3  # than the optimum: no such answer may pass
 _METHOD = "direct-collocation"  # whose tolerances are the widest

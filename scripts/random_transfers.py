@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 import twinshot as ts
-from ocp.astro.atmosphere import STANDARD
+from ocp.astro.air.atmosphere import STANDARD
 
 _FLOOR_DRAG = 0.02  # m/s² for each m²/kg at 200 km, rounded up
 

@@ -19,15 +19,15 @@ from twinshot.cli.options import key_of
 
 PINNED = json.loads(Path(__file__).with_name("interface.json").read_text())
 RESULTS = {
-    "ocp.phase": ["Phase"],
+    "ocp.language.phase": ["Phase"],
     "ocp.solution": ["Arc"],
-    "ocp.astro.transfer": ["TransferSolution"],
+    "ocp.astro.transfers.transfer": ["TransferSolution"],
     "ocp.astro.lowering": ["LoweringSolution"],
     "formulations.missions.flyby.mission": ["Mission", "Leg", "Hyperbola"],
     "formulations.missions.impulsive.strategy": ["Strategy", "Burn"],
     "validation.checks": ["Check"],
-    "validation.impulses": ["Primer"],
-    "validation.replay": ["Replay", "Miss"],
+    "validation.missions.impulsive.checks": ["Primer"],
+    "validation.missions.operations.replay": ["Replay", "Miss"],
     "twinshot.files.catalog.catalog": ["Catalog"],
     "twinshot.studies.campaign": ["Campaign"],
     "twinshot.studies.flyby": ["Flyby"],

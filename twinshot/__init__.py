@@ -11,15 +11,15 @@ keep_apart()
 
 if TYPE_CHECKING:
     from formulations.missions.impulsive.lambert import lambert
-    from ocp.astro.atmosphere import Atmosphere
-    from ocp.astro.bodies import SmallBody
-    from ocp.astro.earth import Earth
-    from ocp.astro.elements import Orbit
+    from ocp.astro.air.atmosphere import Atmosphere
     from ocp.astro.lowering import Lowering
+    from ocp.astro.orbits.bodies import SmallBody
+    from ocp.astro.orbits.earth import Earth
+    from ocp.astro.orbits.elements import Orbit
     from ocp.astro.spacecraft import Spacecraft
-    from ocp.astro.transfer import CircularOrbit, Transfer
+    from ocp.astro.transfers.transfer import CircularOrbit, Transfer
     from ocp.errors import InfeasibleError, InputError, SolveError, TwinshotError
-    from ocp.problem import Problem
+    from ocp.language.problem import Problem
     from ocp.solution import Solution
     from twinshot.derivation import conditions
     from twinshot.files.catalog.catalog import read_catalog
@@ -37,21 +37,21 @@ if TYPE_CHECKING:
     from validation.checks import check_solution
     from validation.cross_check import CrossCheck, cross_check
     from validation.given_answer import verify
-    from validation.replay import replay
+    from validation.missions.operations.replay import replay
     from validation.solving import solve
 
 # Each name loads on first use, so that `twinshot --help` need not wait for CasADi and Numba.
 _MODULES = {
     "formulations.missions.impulsive.lambert": ["lambert"],
-    "ocp.astro.atmosphere": ["Atmosphere"],
-    "ocp.astro.bodies": ["SmallBody"],
-    "ocp.astro.earth": ["Earth"],
-    "ocp.astro.elements": ["Orbit"],
+    "ocp.astro.air.atmosphere": ["Atmosphere"],
+    "ocp.astro.orbits.bodies": ["SmallBody"],
+    "ocp.astro.orbits.earth": ["Earth"],
+    "ocp.astro.orbits.elements": ["Orbit"],
     "ocp.astro.lowering": ["Lowering"],
     "ocp.astro.spacecraft": ["Spacecraft"],
-    "ocp.astro.transfer": ["CircularOrbit", "Transfer"],
+    "ocp.astro.transfers.transfer": ["CircularOrbit", "Transfer"],
     "ocp.errors": ["InfeasibleError", "InputError", "SolveError", "TwinshotError"],
-    "ocp.problem": ["Problem"],
+    "ocp.language.problem": ["Problem"],
     "ocp.solution": ["Solution"],
     "twinshot.files.catalog.catalog": ["read_catalog"],
     "twinshot.derivation": ["conditions"],
@@ -70,7 +70,7 @@ _MODULES = {
     "validation.cross_check": ["CrossCheck", "cross_check"],
     "validation.given_answer": ["verify"],
     "validation.solving": ["solve"],
-    "validation.replay": ["replay"],
+    "validation.missions.operations.replay": ["replay"],
 }
 
 __all__ = [

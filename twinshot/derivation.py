@@ -1,8 +1,8 @@
 """Pontryagin's conditions for whatever the user can solve."""
 
 from ocp.astro.lowering import Lowering
-from ocp.astro.transfer import Transfer
-from ocp.problem import Problem
+from ocp.astro.transfers.transfer import Transfer
+from ocp.language.problem import Problem
 from validation.kinds import kind_of
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.interpolate import CubicHermiteSpline, CubicSpline
 from scipy.optimize import minimize_scalar
 
-from ocp.scales import Scales
+from ocp.analysis.scales import Scales
 from ocp.solution import Trajectory, admissible, along_path
 from ocp.statement import Array, Statement
 

@@ -8,10 +8,10 @@ from typing import Any, TypeAlias, overload
 from formulations.seeding.attempts import first_success
 from formulations.seeding.methods import ALL_METHODS, DIRECT_METHODS, EXACT_METHODS
 from ocp.astro.lowering import Lowering, LoweringSolution
-from ocp.astro.transfer import Transfer, TransferSolution
+from ocp.astro.transfers.transfer import Transfer, TransferSolution
 from ocp.budget import budget
 from ocp.errors import InputError, SolveError, UnsupportedError, unknown_name
-from ocp.problem import Problem
+from ocp.language.problem import Problem
 from ocp.solution import Solution
 from validation.kinds import kind_of
 from validation.starts import best_of_starts, checked_starts, starts_in_words

@@ -10,10 +10,10 @@ import numpy as np
 from formulations.direct.mesh import HELD, Schedule
 from formulations.direct.schemes import POINTS
 from formulations.direct.transcription import SHORTEST, MeshSolution, Shape
-from ocp.hamiltonian import hamiltonian_of
-from ocp.scales import hamiltonian_size
+from ocp.analysis.scales import hamiltonian_size
 from ocp.solution import INTERIOR, LEVELS, LOWER, UPPER, Arc, Trajectory, admissible, along_path, optimality
 from ocp.statement import Array, Control
+from ocp.symbolic.hamiltonian import hamiltonian_of
 
 _AT_BOUND = 3e-5  # of a control's scale
 

@@ -9,10 +9,10 @@ from formulations.direct import reading
 from formulations.direct.mesh import HELD, Mesh, Schedule, free_mesh, lay_nodes, pinned_mesh
 from formulations.direct.schemes import rate_slopes
 from formulations.direct.transcription import MeshSolution, Shape
-from ocp.better_controls import is_impulsive
-from ocp.hamiltonian import hamiltonian_of
+from ocp.analysis.better_controls import is_impulsive
 from ocp.solution import INTERIOR, LEVELS, Arc, Solution, Trajectory, resample
 from ocp.statement import Array, Statement, evaluate
+from ocp.symbolic.hamiltonian import hamiltonian_of
 
 TOLERANCE = 2e-6  # the sum of the intervals' errors, each state by its scale
 ROUGH = 1.0  # a sum of errors that says little but that the mesh is too coarse

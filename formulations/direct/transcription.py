@@ -16,11 +16,11 @@ from formulations.direct.blocks import Copies, Optimum, minimise
 from formulations.direct.mesh import Mesh
 from formulations.direct.schemes import POINTS, Scheme, ends_of, in_order, interval_of, state_equations
 from formulations.direct.unknowns import Unknowns
-from ocp.hamiltonian import hamiltonian_of
-from ocp.idle_limits import idle_limits
-from ocp.scales import Scales, phase_scales
+from ocp.analysis.idle_limits import idle_limits
+from ocp.analysis.scales import Scales, phase_scales
 from ocp.solution import INTERIOR, LOWER, Trajectory, resample
 from ocp.statement import Array, Model, Statement, evaluate
+from ocp.symbolic.hamiltonian import hamiltonian_of
 
 _NEAR_A_LIMIT = 2e-3
 SHORTEST = 1e-7  # of the time scale: the least that a stretch between switches may shrink to

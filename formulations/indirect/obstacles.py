@@ -7,11 +7,11 @@ import numpy as np
 
 from formulations.indirect.multipoint import structure
 from formulations.indirect.multipoint.laws import Lawless, law_of, orders_of
-from ocp.better_controls import is_impulsive, savings
-from ocp.hamiltonian import hamiltonian_of
-from ocp.scales import Scales, phase_scales
+from ocp.analysis.better_controls import is_impulsive, savings
+from ocp.analysis.scales import Scales, phase_scales
 from ocp.solution import Solution, optimality
 from ocp.statement import Control
+from ocp.symbolic.hamiltonian import hamiltonian_of
 
 _WORTH_CHATTERING = 2e-5  # of the cost's scale
 _MANY_FLIPS = 12

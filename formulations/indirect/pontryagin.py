@@ -12,9 +12,9 @@ from typing import NamedTuple
 import casadi as ca
 
 from ocp.errors import UnsupportedError
-from ocp.hamiltonian import Entry, hamiltonian_of
 from ocp.solution import LOWER, UPPER
 from ocp.statement import Control, Model
+from ocp.symbolic.hamiltonian import Entry, hamiltonian_of
 
 NONE = -1
 

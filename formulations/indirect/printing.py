@@ -9,9 +9,9 @@ import numpy as np
 from formulations.indirect.multipoint.laws import orders_of
 from formulations.indirect.pontryagin import NONE, Conditions, conditions_of
 from ocp.errors import UnsupportedError
-from ocp.expressions import entries
-from ocp.hamiltonian import Entry, Hamiltonian, hamiltonian_of
 from ocp.statement import Model, Statement, evaluate
+from ocp.symbolic.expressions import entries
+from ocp.symbolic.hamiltonian import Entry, Hamiltonian, hamiltonian_of
 
 _LONGEST = 4000
 

@@ -11,8 +11,8 @@ from formulations.indirect.pontryagin import conditions_of
 from formulations.indirect.records import Case, Iterate, Workspace
 from formulations.indirect.structures import likely_structures
 from formulations.indirect.workspace import add_nodes, case_of, iterate_of, sampled_path, workspace_for
+from ocp.analysis.scales import scales_of
 from ocp.errors import SolveError, UnsupportedError
-from ocp.scales import scales_of
 from ocp.solution import Solution
 from ocp.statement import Statement
 

@@ -13,8 +13,8 @@ from formulations.indirect.driver import NEWTON_STEP, SETTLE, run
 from formulations.indirect.records import Iterate
 from formulations.indirect.solver import EFFORT, STEP_LIMIT, TOLERANCE, solution_of
 from formulations.indirect.workspace import case_of, iterate_of, workspace_for
+from ocp.analysis.scales import Scales, scales_of
 from ocp.errors import InputError, SolveError, checked_number
-from ocp.scales import Scales, scales_of
 from ocp.solution import Solution
 from ocp.statement import Statement
 

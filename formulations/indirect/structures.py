@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ocp.hamiltonian import hamiltonian_of
 from ocp.solution import INTERIOR, LEVELS, LOWER, UPPER, Arc, Solution, resample
+from ocp.symbolic.hamiltonian import hamiltonian_of
 
 _SLIVER = 0.012  # of the duration
 

@@ -14,9 +14,9 @@ from formulations.indirect.records import Case, Iterate, System, Workspace
 from formulations.machine_code.equations import Equation, compile_functions
 from formulations.machine_code.jit import address_of
 from ocp import budget
+from ocp.analysis.scales import Scales
 from ocp.budget import preparation
 from ocp.errors import UnsupportedError
-from ocp.scales import Scales
 from ocp.solution import LEVELS, Arc, Solution, Trajectory
 from ocp.statement import Model, Statement
 

@@ -16,7 +16,7 @@ from formulations.machine_code.jit import LANES
 from ocp.budget import preparation
 from ocp.errors import UnsupportedError
 from ocp.statement import Array
-from ocp.tables import KNOWN
+from ocp.symbolic.tables import KNOWN
 
 _LONGEST_OPTIMISED = 2500  # operations; optimising more, as a singular arc may have, takes longer than it will run
 _FLAGS = "contract nsz arcp"

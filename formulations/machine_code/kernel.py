@@ -7,8 +7,8 @@ import casadi as ca
 import numpy as np
 
 from ocp.errors import UnsupportedError
-from ocp.expressions import stack
 from ocp.statement import Array, evaluate
+from ocp.symbolic.expressions import stack
 
 _POINTS_TO_PAY = 30_000  # compiling an operation takes about as long as interpreting it this often
 

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from typing import TypeVar
 
 from ocp.astro.lowering import Lowering
-from ocp.astro.transfer import Transfer
+from ocp.astro.transfers.transfer import Transfer
 
 Dated = TypeVar("Dated", Transfer, Lowering)
 

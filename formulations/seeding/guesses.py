@@ -10,13 +10,13 @@ import casadi as ca
 import numpy as np
 
 from formulations.seeding.methods import RANDOM
+from ocp.analysis.scales import scales_of
 from ocp.errors import InputError
-from ocp.hamiltonian import Entry, hamiltonian_of
-from ocp.problem import Guess, Problem
-from ocp.scales import scales_of
+from ocp.language.problem import Guess, Problem
+from ocp.language.symbols import ANYTHING
 from ocp.solution import Trajectory, admissible, along_path, resample
 from ocp.statement import FINAL_TIME, PHASE_START, Array, Model, Statement, evaluate, initial_name
-from ocp.symbols import ANYTHING
+from ocp.symbolic.hamiltonian import Entry, hamiltonian_of
 
 Paths = list[Trajectory]
 

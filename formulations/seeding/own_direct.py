@@ -19,11 +19,11 @@ from formulations.seeding.guesses import Paths, Sketch, first_guesses, random_gu
 from formulations.seeding.restating import Restatement, refuse_if_off_a_table
 from ocp import budget
 from ocp.errors import InfeasibleError, NoPathError, SolveError, TimeLimitError, UnsupportedError
-from ocp.jumps import breaks_in, refusal, roughness
 from ocp.phased_solution import joined
 from ocp.solution import Solution, Trajectory
 from ocp.statement import Statement
-from ocp.tables import FILLET
+from ocp.symbolic.jumps import breaks_in, refusal, roughness
+from ocp.symbolic.tables import FILLET
 
 _WORK = 40.0  # after which no further guess is tried
 _RANDOM_GUESSES = 12

@@ -15,7 +15,7 @@ from formulations.seeding.own_direct import from_guesses, from_sketch, from_solu
 from formulations.seeding.restating import Restatement, UnfaithfulError
 from ocp.budget import current
 from ocp.errors import InfeasibleError, SolveError, UnsupportedError
-from ocp.problem import Problem
+from ocp.language.problem import Problem
 from ocp.solution import Solution, Trajectory
 from ocp.statement import Statement
 

@@ -11,17 +11,17 @@ from functools import cached_property
 import numpy as np
 
 from formulations.seeding.guesses import Hints, Paths, Sketch, hints_of, restated
-from ocp.angles import unwrapped, without_angle_bounds, wrapped
-from ocp.assembly import statements_of
+from ocp.analysis.angles import unwrapped, without_angle_bounds, wrapped
+from ocp.analysis.scales import phase_scales
 from ocp.errors import InputError, SolveError, UnsupportedError
-from ocp.jumps import breaks_in, cut_at_breaks, jumps_met, refuse_a_jump_near_the_end
-from ocp.kinks import without_kinks
+from ocp.language.assembly import statements_of
+from ocp.language.problem import Problem
 from ocp.phased_solution import in_plain_terms, joined
-from ocp.problem import Problem
-from ocp.scales import phase_scales
 from ocp.solution import Solution, Trajectory, along_path, resample
 from ocp.statement import Statement, evaluate
-from ocp.tables import FILLET
+from ocp.symbolic.jumps import breaks_in, cut_at_breaks, jumps_met, refuse_a_jump_near_the_end
+from ocp.symbolic.kinks import without_kinks
+from ocp.symbolic.tables import FILLET
 
 
 class UnfaithfulError(SolveError):

@@ -14,15 +14,15 @@ from functools import cached_property, lru_cache, partial
 import casadi as ca
 import numpy as np
 
-from ocp.astro.atmosphere import STANDARD, Atmosphere, smooth_density
-from ocp.astro.earth import EARTH, SECONDS_PER_DAY, Earth
-from ocp.astro.elements import period_s
+from ocp.astro.air.atmosphere import STANDARD, Atmosphere, smooth_density
+from ocp.astro.air.smooth_air import PROFILE
 from ocp.astro.forces import Forces, equinoctial_geometry, gauss_rates, perturbation
-from ocp.astro.smooth_air import PROFILE
+from ocp.astro.orbits.earth import EARTH, SECONDS_PER_DAY, Earth
+from ocp.astro.orbits.elements import period_s
 from ocp.astro.spacecraft import Spacecraft
 from ocp.dates import parse_flight_epoch
 from ocp.errors import InputError, checked_number, checked_types, unknown_name
-from ocp.problem import Problem
+from ocp.language.problem import Problem
 from ocp.solution import Solution
 from ocp.statement import Array, Statement
 

@@ -8,8 +8,8 @@ import numpy as np
 
 import twinshot as ts
 from formulations.missions.gauss.ways import ways_of
-from ocp.astro.gauss import dwell, leverage
-from ocp.astro.shadow import depth
+from ocp.astro.gauss.equations import dwell, leverage
+from ocp.astro.orbits.shadow import depth
 from ocp.solution import resample
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from ocp.scales import Scales
+from ocp.analysis.scales import Scales
 from ocp.solution import Trajectory, admissible, resample
 from ocp.statement import Statement
 

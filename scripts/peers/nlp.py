@@ -7,7 +7,7 @@ import casadi as ca
 import numpy as np
 
 import twinshot as ts
-from ocp.astro.atmosphere import standard_log_density
+from ocp.astro.air.atmosphere import standard_log_density
 from peers.averaged import Scaled, scaled
 
 

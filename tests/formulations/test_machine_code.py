@@ -16,8 +16,8 @@ from formulations.machine_code.equations import Equation, compile_functions, pad
 from formulations.missions.edelbaum.batch import solve_legs
 from formulations.missions.edelbaum.leg import legs_of
 from formulations.missions.edelbaum.records import Trials
-from ocp.astro.averaged import statement_of, variant_of
-from ocp.scales import scales_of
+from ocp.analysis.scales import scales_of
+from ocp.astro.edelbaum import statement_of, variant_of
 
 
 def test_compiled_equations_equal_casadis_own():

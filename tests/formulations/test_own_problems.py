@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import twinshot as ts
-from validation.cases import textbook
+from validation.suites.cases import textbook
 
 DIRECT = ("direct-shooting", "direct-collocation")
 

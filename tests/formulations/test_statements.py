@@ -10,8 +10,8 @@ import pytest
 import twinshot as ts
 from formulations.machine_code.mapping import run_compiled
 from ocp.statement import evaluate
-from ocp.tables import as_polynomials
-from validation.cases.peers import PEERS
+from ocp.symbolic.tables import as_polynomials
+from validation.suites.cases.peers import PEERS
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import twinshot as ts
-from ocp.astro import frames
+from ocp.astro.orbits import frames
 from ocp.dates import parse_epoch
 
 SPEED = math.sqrt(398600.4418 / 10000)

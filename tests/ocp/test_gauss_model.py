@@ -11,11 +11,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import twinshot as ts
-from ocp.astro import averaged, burns
-from ocp.astro.elements import elements_from_state, state_from_elements, true_anomaly
-from ocp.astro.gauss import EQUINOCTIAL, INCLINED, dwell, leverage
-from ocp.astro.gauss_transfer import Elements, Setting
-from ocp.astro.shadow import shadow_of, sun_direction
+from ocp.astro import edelbaum
+from ocp.astro.gauss import burns
+from ocp.astro.gauss.equations import EQUINOCTIAL, INCLINED, dwell, leverage
+from ocp.astro.gauss.setting import Elements, Setting
+from ocp.astro.orbits.elements import elements_from_state, state_from_elements, true_anomaly
+from ocp.astro.orbits.shadow import shadow_of, sun_direction
 from ocp.solution import Trajectory, along_path
 
 EARTH, NOW = ts.Earth(), np.zeros(1)
@@ -56,7 +57,7 @@ def test_edelbaums_steering_gives_edelbaums_rates():
         axis=0,
     )
     rates = frame.acceleration[0] * frame.from_local[0] @ mean
-    statement = averaged.statement_of(ts.Transfer(setting.transfer.spacecraft, orbit, orbit), 0)
+    statement = edelbaum.statement_of(ts.Transfer(setting.transfer.spacecraft, orbit, orbit), 0)
     theirs = along_path(
         statement, Trajectory(NOW, statement.start[None], np.array([[1, math.cos(yaw), math.sin(yaw), 0]]))
     )[0][0]
@@ -67,7 +68,7 @@ def test_edelbaums_steering_gives_edelbaums_rates():
 def test_drag_on_a_circle_is_the_edelbaum_models(inclination):
     orbit = ts.CircularOrbit(300, inclination, 0)
     setting = setting_of(orbit, INCLINED, area=1.0)
-    statement = averaged.statement_of(ts.Transfer(setting.transfer.spacecraft, orbit, orbit), 0)
+    statement = edelbaum.statement_of(ts.Transfer(setting.transfer.spacecraft, orbit, orbit), 0)
     theirs = along_path(statement, Trajectory(NOW, statement.start[None], np.array([[0.0, 1, 0, 0]])))[0][0]
     assert setting.frame(setting.start[None], NOW).unpowered[0, [0, 3]] == pytest.approx(theirs[:2], rel=1e-3)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import twinshot as ts
-from ocp.astro.atmosphere import standard_log_density
+from ocp.astro.air.atmosphere import standard_log_density
 from ocp.files import write_atomically
 
 

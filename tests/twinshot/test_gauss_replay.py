@@ -14,10 +14,10 @@ from scipy.integrate import solve_ivp
 
 import twinshot as ts
 from formulations.missions.flight.mean_elements import mean_elements, osculating_state
-from ocp.astro.elements import elements_from_state, period_s
-from ocp.astro.shadow import sun_direction
-from validation.gauss_replay import aimed_off
-from validation.misses import Miss, Target
+from ocp.astro.orbits.elements import elements_from_state, period_s
+from ocp.astro.orbits.shadow import sun_direction
+from validation.missions.operations.gauss_replay import aimed_off
+from validation.missions.operations.misses import Miss, Target
 
 EARTH, CRAFT = ts.Earth(), ts.Spacecraft(150, 0.06, 1800)
 LEO = ts.Transfer(
@@ -107,8 +107,11 @@ def test_a_flight_that_falls_says_so(cli):
 def test_new_plans_stop_once_they_make_the_miss_worse(monkeypatch):
     plan = ts.solve(replace(LEO, duration_days=6))
     flight, misses = ts.replay(plan), iter([5, 4, 40, 1])
-    monkeypatch.setattr("validation.replay._planned_again", lambda *_: plan)
-    monkeypatch.setattr("validation.replay._flown", lambda *_, **__: replace(flight, miss=Miss(next(misses), 0, 0, 0)))
+    monkeypatch.setattr("validation.missions.operations.replay._planned_again", lambda *_: plan)
+    monkeypatch.setattr(
+        "validation.missions.operations.replay._flown",
+        lambda *_, **__: replace(flight, miss=Miss(next(misses), 0, 0, 0)),
+    )
     with pytest.raises(ts.SolveError, match=r"misses by \+4.0000 km"):
         ts.replay(plan, correct=True)
 

@@ -5,7 +5,7 @@ import pytest
 from scipy.interpolate import BarycentricInterpolator
 
 import twinshot as ts
-from ocp.astro.earth import EARTH
+from ocp.astro.orbits.earth import EARTH
 
 TUG = "--mass 150 --thrust 0.06 --isp 1800"
 NEAR = "--from 7000,0.004,53,10,40 --to 7080,0.001,53.2"

@@ -11,10 +11,10 @@ from sgp4.api import Satrec
 from sgp4.io import fix_checksum
 
 import twinshot as ts
-from ocp.astro import frames
-from ocp.astro.ephemeris import Ephemeris
-from ocp.astro.smooth_air import log_density
-from ocp.astro.space_weather import day_number
+from ocp.astro.air.smooth_air import log_density
+from ocp.astro.air.space_weather import day_number
+from ocp.astro.orbits import frames
+from ocp.astro.orbits.ephemeris import Ephemeris
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 WEATHER = EXAMPLES / "synthetic-weather.csv"

@@ -8,7 +8,7 @@ import pytest
 import twinshot as ts
 from validation import suites
 from validation.checks import check_agreement, check_costates
-from validation.rows import Row
+from validation.suites.rows import Row
 
 
 @pytest.fixture(scope="module", params=["indirect", "direct-collocation"])

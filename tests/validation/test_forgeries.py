@@ -13,7 +13,7 @@ from ocp.solution import Trajectory
 from twinshot.cli.solution_output import comparison_report
 from twinshot.files.solutions import comparison_of
 from validation.checks import check_costates
-from validation.rows import Row
+from validation.suites.rows import Row
 
 
 def failed(solution):

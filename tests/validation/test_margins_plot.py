@@ -1,4 +1,4 @@
-from validation.plots.margins import margins_figure
+from validation.suites.margins_plot import margins_figure
 
 
 def test_a_long_suite_name_stays_inside_the_figure():

@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 import twinshot as ts
-from validation.cases import textbook
-from validation.cases.peers import PEERS
+from validation.suites.cases import textbook
+from validation.suites.cases.peers import PEERS
 from validation.verifying import Answer
 
 METHODS = ("direct-shooting", "direct-collocation", "indirect", "auto")

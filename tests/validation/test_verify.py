@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import twinshot as ts
-from validation.cases import textbook
+from validation.suites.cases import textbook
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -42,7 +42,7 @@ def run(options: CommandOptions) -> int:
         if kind != ".csv":
             write_json(out if kind == ".json" else out / "summary.json", document)
         if kind not in (".csv", ".json"):
-            from validation.plots.clouds import catalog_figure
+            from validation.missions.tour.plots import catalog_figure
             from validation.plots.style import save_figure
 
             columns = (catalog.table[name].to_numpy(float) for name in ("altitude_km", "inclination_deg", "raan_deg"))

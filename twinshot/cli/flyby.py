@@ -14,7 +14,7 @@ from validation.report import Report, Table
 
 if TYPE_CHECKING:
     from formulations.missions.flyby.mission import Mission
-    from ocp.astro.bodies import SmallBody
+    from ocp.astro.orbits.bodies import SmallBody
 
 _ELEMENTS = "a_au,e,i,raan,argp,M,epoch_mjd in au, degrees and a modified Julian date"
 _MISSIONS = {
@@ -54,7 +54,7 @@ class CommandOptions(Options):
     max_delta_v: float = option("Dearer missions do not count.", "KM/S", 50.0)
 
     def target(self) -> str | SmallBody:
-        from ocp.astro.bodies import PLANETS, SmallBody
+        from ocp.astro.orbits.bodies import PLANETS, SmallBody
         from twinshot.files.small_bodies import read_small_body
 
         text = str(self.to)
@@ -122,7 +122,7 @@ def run(options: CommandOptions) -> int:
 
 
 def _described(mission: Mission, names: list[str]) -> dict[str, Any]:
-    from ocp.astro.elements import ELEMENT_NAMES
+    from ocp.astro.orbits.elements import ELEMENT_NAMES
     from twinshot.studies.flyby import COLUMNS
 
     row = {name: getattr(mission, name) for name in COLUMNS}

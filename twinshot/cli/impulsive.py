@@ -16,7 +16,7 @@ from validation.report import Report, Table
 
 if TYPE_CHECKING:
     from formulations.missions.impulsive.strategy import Strategy
-    from ocp.astro.elements import Orbit
+    from ocp.astro.orbits.elements import Orbit
 
 _STRATEGIES = {
     "name": ("Strategy", ""),
@@ -50,7 +50,7 @@ class CommandOptions(EarthOptions):
     min_altitude: Text | None = option("The floor, or none for the ground. By default 200, or a lower perigee.", "KM")
 
     def orbit(self, side: str) -> Orbit:
-        from ocp.astro.elements import Orbit
+        from ocp.astro.orbits.elements import Orbit
 
         name = "from_" if side == "from" else side
         text, state = getattr(self, name), getattr(self, f"{side}_state")
@@ -116,7 +116,7 @@ def run(options: CommandOptions) -> int:
 
 def _burns(strategy: Strategy, options: CommandOptions) -> list[dict[str, Any]]:
     """Each with the orbit that follows it."""
-    from ocp.astro.elements import Orbit
+    from ocp.astro.orbits.elements import Orbit
 
     states = [coast.conic.state(coast.start) for coast in strategy.coasts[1:]]
     return [

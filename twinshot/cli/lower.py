@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from ocp.astro.earth import EARTH
+from ocp.astro.orbits.earth import EARTH
 from ocp.errors import InputError
 from twinshot.cli import terminal
 from twinshot.cli.delivery import deliver

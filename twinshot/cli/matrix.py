@@ -58,7 +58,7 @@ def run(options: CommandOptions) -> int:
     if document["model"] == "gauss":
         document["edelbaum"] = against_edelbaum(table)
     if out:
-        from validation.plots.clouds import matrix_figure
+        from validation.missions.tour.plots import matrix_figure
         from validation.plots.style import save_figure
 
         aim = "Least-time" if options.days is None else f"{options.days:g}-day"

@@ -6,13 +6,13 @@ import logging
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ocp.astro.earth import EARTH, Earth
+from ocp.astro.orbits.earth import EARTH, Earth
 from ocp.errors import InputError, unknown_name
 from twinshot.cli.options import Options, numbers_in, option
 
 if TYPE_CHECKING:
-    from ocp.astro.atmosphere import Atmosphere
-    from ocp.astro.elements import Orbit
+    from ocp.astro.air.atmosphere import Atmosphere
+    from ocp.astro.orbits.elements import Orbit
 
 _ATMOSPHERES = ("standard", "exponential", "msis")
 ELEMENTS = "a,e,i,raan,argp,nu in km and degrees, such as 7000,0.01,51,0,0,0"
@@ -27,7 +27,7 @@ class EarthOptions(Options):
         return Earth(self.mu, self.earth_radius, g0_m_s2=getattr(self, "g0", EARTH.g0_m_s2))
 
     def orbit_from_state(self, text: str, flag: str) -> Orbit:
-        from ocp.astro.elements import Orbit
+        from ocp.astro.orbits.elements import Orbit
 
         numbers = numbers_in(text, flag, STATE, (6,))
         return Orbit.from_state(numbers[:3], numbers[3:], self.earth())
@@ -55,7 +55,7 @@ class AtmosphereOptions(Options):
             logging.getLogger("twinshot").warning("Without drag the air has no effect. Give the spacecraft an --area.")
 
     def air(self) -> Atmosphere:
-        from ocp.astro.atmosphere import Atmosphere
+        from ocp.astro.air.atmosphere import Atmosphere
 
         name = self.atmosphere.lower()
         if self.space_weather is not None:

@@ -18,9 +18,9 @@ from twinshot.files.writing import write_columns
 from validation.report import Report, Table
 
 if TYPE_CHECKING:
-    from ocp.astro.atmosphere import Atmosphere
-    from ocp.astro.elements import Orbit
-    from ocp.astro.ephemeris import Ephemeris
+    from ocp.astro.air.atmosphere import Atmosphere
+    from ocp.astro.orbits.elements import Orbit
+    from ocp.astro.orbits.ephemeris import Ephemeris
     from twinshot.studies.propagation import Propagation
 
 _ROWS = {
@@ -71,7 +71,7 @@ class CommandOptions(BodyOptions, AtmosphereOptions, EarthOptions):
     coastlines: Path | None = option("GeoJSON to draw under the ground track.", "FILE", panel="Output")
 
     def start(self) -> Orbit | Ephemeris:
-        from ocp.astro.elements import Orbit
+        from ocp.astro.orbits.elements import Orbit
         from twinshot.files.ephemeris.reading import read_ephemeris
 
         if sum(each is not None for each in (self.ephemeris, self.elements, self.state)) > 1:
@@ -155,7 +155,7 @@ def run(options: CommandOptions) -> int:
         results += _add_errors(document, found.errors)
 
     def write(folder: Path) -> dict[str, Any]:
-        from validation.plots.flight import ground_track_figure, history_figure
+        from validation.missions.flight.plots import ground_track_figure, history_figure
 
         track = found.ground_track(options.track_days or (ratio[1] if ratio else 1.0))
         write_columns(folder / "history.csv", found.table)
@@ -199,7 +199,7 @@ def _inputs(found: Propagation, start: Orbit | Ephemeris, options: CommandOption
 
 
 def _add_repeat_track(document: dict[str, Any], ratio: tuple[int, int], start: Any, options: CommandOptions) -> str:
-    from ocp.astro.elements import repeat_track_km
+    from ocp.astro.orbits.elements import repeat_track_km
 
     plain, oblate = repeat_track_km(*ratio, start["eccentricity"], start["inclination_deg"], options.earth())
     document["repeat_track"] = {"semi_major_axis_km": plain, "semi_major_axis_j2_km": oblate}
@@ -211,7 +211,7 @@ def _add_repeat_track(document: dict[str, Any], ratio: tuple[int, int], start: A
 
 
 def _add_errors(document: dict[str, Any], errors: Any) -> list[str | Table]:
-    from validation.history import LEFT_OUT
+    from validation.missions.flight.history import LEFT_OUT
 
     if not len(errors):
         return ["The model re-enters before the history's first state, so there is nothing to compare."]

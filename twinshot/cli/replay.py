@@ -44,10 +44,10 @@ def run(options: CommandOptions) -> int:
     options.warn_if_air_is_idle(craft.has_drag)
     air = options.air() if saved and options.names_its_air else transfer.atmosphere
 
-    from ocp.astro.atmosphere import STANDARD
-    from ocp.astro.omissions import DRAG_IS_OFF
-    from validation.kinds.transfer import transfer_lines
-    from validation.replay import replay
+    from ocp.astro.air.atmosphere import STANDARD
+    from ocp.astro.transfers.omissions import DRAG_IS_OFF
+    from validation.missions.edelbaum.kind import transfer_lines
+    from validation.missions.operations.replay import replay
 
     found = replay(
         saved or transfer,

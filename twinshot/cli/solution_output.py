@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from ocp.astro.lowering import Lowering
-    from ocp.astro.transfer import Transfer
+    from ocp.astro.transfers.transfer import Transfer
     from validation.checks import Check
     from validation.cross_check import CrossCheck
     from validation.kinds.kind import Headline
@@ -29,7 +29,7 @@ _SAIL = {"lower": "", "upper": ", sail open", "interior": ", sail part open"}
 
 def solution_blocks(outcomes: Mapping[str, Any], reference: Any) -> list[str | Table]:
     """Each method's figures, then the arcs and sensitivities of `reference`, then all notes and failures."""
-    from ocp.astro.omissions import OMISSIONS
+    from ocp.astro.transfers.omissions import OMISSIONS
     from validation.kinds import kind_of
 
     kind = kind_of(reference)
@@ -110,7 +110,7 @@ def failure_lines(check: CrossCheck) -> list[str]:
 
 def warnings_of(solution: Any) -> list[str]:
     """What casts doubt on the model itself. A solution from an earlier version may not have it in its notes."""
-    from ocp.astro.omissions import omissions
+    from ocp.astro.transfers.omissions import omissions
 
     craft = (getattr(solution, "transfer", None) or solution.lowering).spacecraft
     left_out = omissions(craft, solution.lowest_altitude_km, solution.highest_altitude_km) if solution.duration else ()

@@ -35,7 +35,7 @@ def run(options: CommandOptions) -> int:
     options.warn_if_air_is_idle(transfer.spacecraft.has_drag)
 
     from twinshot.derivation import conditions
-    from validation.kinds.transfer import transfer_lines
+    from validation.missions.edelbaum.kind import transfer_lines
     from validation.solving import solve
 
     solution = solve(transfer, options.method, seed, time_limit_s=options.time_limit, starts=options.starts)

@@ -19,7 +19,7 @@ from twinshot.files.writing import write_records
 from validation.report import Report, Table
 
 if TYPE_CHECKING:
-    from ocp.astro.transfer import Transfer
+    from ocp.astro.transfers.transfer import Transfer
 
 _COLUMNS = {
     "delta_v_km_s": ("ΔV\nkm/s", ".5f"),
@@ -72,7 +72,7 @@ class CommandOptions(TransferOptions):
 
     def leaving_first(self, epochs: list[str]) -> CommandOptions:
         """On the first date that the space weather reaches. A point on any other fails alone."""
-        from ocp.astro.space_weather import day_number
+        from ocp.astro.air.space_weather import day_number
 
         weather = self.air().weather
         days = (day_number(parse_flight_epoch(epoch)) for epoch in epochs)
@@ -93,7 +93,7 @@ def run(options: CommandOptions) -> int:
     options.warn_if_air_is_idle(transfer.spacecraft.has_drag)
 
     from twinshot.studies.sweep import sweep, sweep_of
-    from validation.kinds.transfer import cheapest_line, transfer_lines
+    from validation.missions.edelbaum.kind import cheapest_line, transfer_lines
 
     with terminal.progress("Sweep") as progress:
         if (
@@ -131,7 +131,7 @@ def run(options: CommandOptions) -> int:
     )
 
     def write(folder: Path) -> dict[str, Any]:
-        from validation.plots.sweep import sweep_figure
+        from validation.missions.sweep_plot import sweep_figure
 
         write_records(folder / "sweep.csv", rows)
         return {"sweep": sweep_figure(table, f"{report.title}\n{_in_brief(transfer, vary)}")}
@@ -145,8 +145,8 @@ def _checked(method: str, row: dict[str, Any]) -> str:
 
 def _in_brief(transfer: Transfer, varied: str) -> str:
     """One line for the plot's title, without the target's number that varies."""
-    from ocp.astro.transfer import end_of
-    from validation.kinds.transfer import orbit_in_brief
+    from ocp.astro.transfers.transfer import end_of
+    from validation.missions.edelbaum.kind import orbit_in_brief
 
     last = end_of(transfer.target, transfer.earth)
     target = {

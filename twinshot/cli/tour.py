@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ocp.astro.omissions import omissions
+from ocp.astro.transfers.omissions import omissions
 from ocp.dates import iso
 from twinshot.cli import terminal
 from twinshot.cli.catalog_options import CatalogOptions
@@ -63,7 +63,7 @@ def run(options: CommandOptions) -> int:
     options.warn_if_air_is_idle(craft.has_drag)
 
     from twinshot.studies.tour import tour
-    from validation.kinds.mission import spacecraft_line
+    from validation.missions.spacecraft_kind import spacecraft_line
 
     with terminal.progress("Tour") as progress:
         found = tour(

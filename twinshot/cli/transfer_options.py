@@ -8,17 +8,17 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from ocp.astro.earth import EARTH, Earth
+from ocp.astro.orbits.earth import EARTH, Earth
 from ocp.dates import iso, parse_epoch
 from ocp.errors import InputError
 from twinshot.cli.model_options import AtmosphereOptions
 from twinshot.cli.options import Options, Text, numbers_in, option
 
 if TYPE_CHECKING:
-    from ocp.astro.atmosphere import Atmosphere
-    from ocp.astro.elements import Orbit
+    from ocp.astro.air.atmosphere import Atmosphere
+    from ocp.astro.orbits.elements import Orbit
     from ocp.astro.spacecraft import Spacecraft
-    from ocp.astro.transfer import CircularOrbit, Transfer
+    from ocp.astro.transfers.transfer import CircularOrbit, Transfer
     from twinshot.files.catalog.catalog import Catalog
 
 log = logging.getLogger("twinshot")
@@ -125,7 +125,7 @@ class TransferOptions(ModelOptions):
     no_j2: bool = option("Switch off the drift of the nodes.", "", False)
 
     def problem(self, air: Atmosphere | None = None) -> Transfer:
-        from ocp.astro.transfer import Transfer
+        from ocp.astro.transfers.transfer import Transfer
 
         self.require("from_", "to", "mass", "thrust", "isp")
         air, earth = air or self.air(), Earth(j2=0) if self.no_j2 else EARTH
@@ -220,8 +220,8 @@ class TransferOptions(ModelOptions):
 
 
 def _orbit_in(text: str, flag: str, earth: Earth) -> CircularOrbit | Orbit:
-    from ocp.astro.elements import Orbit, geostationary_km
-    from ocp.astro.transfer import CircularOrbit
+    from ocp.astro.orbits.elements import Orbit, geostationary_km
+    from ocp.astro.transfers.transfer import CircularOrbit
 
     parts = [part.strip() for part in text.lower().split(",")]
     if parts == ["geo"]:

@@ -42,7 +42,7 @@ def run(options: CommandOptions) -> int:
     report = Report("Validation", verdict, passed, [f"Suites: {', '.join(names)}"], results)
 
     def write(folder: Path) -> dict[str, Any]:
-        from validation.plots.margins import margins_figure
+        from validation.suites.margins_plot import margins_figure
 
         write_records(folder / "validation.csv", rows)
         return {"margins": margins_figure(rows)}

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from itertools import pairwise
 
-from ocp.astro.atmosphere import Atmosphere, times_the_standard
+from ocp.astro.air.atmosphere import Atmosphere, times_the_standard
 from ocp.errors import InputError
 from twinshot.files.headings import Columns
 from twinshot.files.tables import find_header, read_table, without_totals

@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
-from ocp.astro import frames
-from ocp.astro.ephemeris import Ephemeris
-from ocp.astro.transfer import GAUSS, Transfer
+from ocp.astro.orbits import frames
+from ocp.astro.orbits.ephemeris import Ephemeris
+from ocp.astro.transfers.transfer import GAUSS, Transfer
 from twinshot.files.ephemeris.oem import write_oem
 from twinshot.files.writing import write_columns
-from validation.replay import Replay
+from validation.missions.operations.replay import Replay
 
 _NAME = "TWINSHOT REPLAY"
 _HEADER_BYTES = 4096

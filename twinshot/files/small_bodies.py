@@ -9,9 +9,9 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from ocp.astro.bodies import SUN_MU_KM3_S2, SmallBody, day_of
-from ocp.astro.earth import SECONDS_PER_DAY
-from ocp.astro.elements import AU_KM
+from ocp.astro.orbits.bodies import SUN_MU_KM3_S2, SmallBody, day_of
+from ocp.astro.orbits.earth import SECONDS_PER_DAY
+from ocp.astro.orbits.elements import AU_KM
 from ocp.dates import SERIALS, date_order, parse_epoch
 from ocp.errors import InputError
 from twinshot.files.headings import Columns

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ocp.astro.lowering import LoweringSolution
-from ocp.astro.transfer import TransferSolution
+from ocp.astro.transfers.transfer import TransferSolution
 from ocp.errors import InputError, SolveError
 from ocp.solution import LEVELS, Arc, Trajectory
 from ocp.statement import Statement
@@ -19,7 +19,7 @@ from twinshot.files.text import read_text
 from twinshot.files.writing import write_columns, write_json
 from validation.kinds import KINDS, kind_of
 from validation.kinds.kind import Kind
-from validation.kinds.mission import MISSION_FIGURES
+from validation.missions.spacecraft_kind import MISSION_FIGURES
 
 if TYPE_CHECKING:
     from validation.cross_check import CrossCheck

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ocp.astro.atmosphere import FLATTENING_KM, Atmosphere
-from ocp.astro.space_weather import SpaceWeather, date_of, day_number, nrlmsis
+from ocp.astro.air.atmosphere import FLATTENING_KM, Atmosphere
+from ocp.astro.air.space_weather import SpaceWeather, date_of, day_number, nrlmsis
 from ocp.dates import date_order, parse_epoch
 from ocp.errors import InputError
 from twinshot.files.headings import Columns

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 
 from formulations.missions.lowering.campaign import plan
 from formulations.missions.lowering.chain import Point
-from ocp.astro.earth import SECONDS_PER_DAY
 from ocp.astro.lowering import Lowering
+from ocp.astro.orbits.earth import SECONDS_PER_DAY
 from ocp.budget import budget
 from ocp.errors import InputError, checked_number
 from ocp.solution import html_summary
@@ -70,7 +70,7 @@ class Campaign:
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
         """Altitude, propellant and the trade against time, as a Matplotlib figure; also saved if `path` is given."""
-        from validation.plots.flight import campaign_figure
+        from validation.missions.flight.plots import campaign_figure
         from validation.plots.style import saved
 
         return saved(campaign_figure(self.phases, self.decay, self.trade, self.verdict), path)

@@ -14,13 +14,13 @@ from typing import TYPE_CHECKING
 from formulations.missions.flyby.grid import Grid
 from formulations.missions.flyby.mission import Itinerary, Mission, hohmann_estimate
 from formulations.missions.flyby.search import Limits, Search
-from ocp.astro.approaches import bending_approach
-from ocp.astro.bodies import DAYS_PER_YEAR, EPHEMERIS_YEARS, SmallBody, day_of, moment_of, planet
-from ocp.astro.transfer import DEFAULT_FLOOR_KM
+from ocp.astro.orbits.approaches import bending_approach
+from ocp.astro.orbits.bodies import DAYS_PER_YEAR, EPHEMERIS_YEARS, SmallBody, day_of, moment_of, planet
+from ocp.astro.transfers.transfer import DEFAULT_FLOOR_KM
 from ocp.dates import parse_epoch
 from ocp.errors import InputError, SolveError, checked_number
 from ocp.solution import html_summary
-from validation.impulses import FLIGHT, legs_miss
+from validation.missions.impulsive.checks import FLIGHT, legs_miss
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -99,7 +99,7 @@ class Flyby:
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
         """Porkchops, the path, the hyperbola and the costs, as a Matplotlib figure; also saved if `path` is given."""
-        from validation.plots.flyby import flyby_figure
+        from validation.missions.flyby.plots import flyby_figure
         from validation.plots.style import saved
 
         return saved(flyby_figure(self._itinerary, self._grid, self.missions), path)

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 
 from formulations.missions.impulsive.all_strategies import SECANT, THREE, TWO, all_strategies, touches_a_limit
 from formulations.missions.impulsive.strategy import Ends, Strategy
-from ocp.astro.earth import EARTH, Earth
-from ocp.astro.elements import Orbit
-from ocp.astro.transfer import DEFAULT_FLOOR_KM
+from ocp.astro.orbits.earth import EARTH, Earth
+from ocp.astro.orbits.elements import Orbit
+from ocp.astro.transfers.transfer import DEFAULT_FLOOR_KM
 from ocp.errors import InputError, SolveError, checked_number
 from ocp.solution import html_summary
-from validation.impulses import FLIGHT, Primer, flown_miss, primer_of
+from validation.missions.impulsive.checks import FLIGHT, Primer, flown_miss, primer_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -73,7 +73,7 @@ class Impulsive:
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
         """ΔV against time, the best path and the primers, as a Matplotlib figure; also saved if `path` is given."""
-        from validation.plots.impulsive import impulsive_figure
+        from validation.missions.impulsive.plots import impulsive_figure
         from validation.plots.style import saved
 
         return saved(impulsive_figure(self._ends, self.strategies, self.table["on_front"], self.primers), path)

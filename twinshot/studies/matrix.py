@@ -16,11 +16,11 @@ from formulations.machine_code.jit import cores
 from formulations.missions.edelbaum.cloud import STATUSES, Cloud
 from formulations.missions.gauss.cloud import GaussCloud
 from formulations.seeding.methods import ARC_IMPULSE_METHODS
-from ocp.astro.atmosphere import STANDARD, Atmosphere
-from ocp.astro.flight_length import refuse_too_many_days
-from ocp.astro.omissions import LOW_KM, omissions
+from ocp.astro.air.atmosphere import STANDARD, Atmosphere
 from ocp.astro.spacecraft import Spacecraft
-from ocp.astro.transfer import DEFAULT_FLOOR_KM
+from ocp.astro.transfers.flight_length import refuse_too_many_days
+from ocp.astro.transfers.omissions import LOW_KM, omissions
+from ocp.astro.transfers.transfer import DEFAULT_FLOOR_KM
 from ocp.budget import budget
 from ocp.errors import InputError, SolveError, TimeLimitError, checked_number, unknown_name
 from ocp.files import write_atomically

@@ -11,7 +11,7 @@ import numpy as np
 
 from formulations.missions.edelbaum.cloud import STATUSES, Cloud, statuses
 from formulations.missions.gauss.cloud import GaussCloud
-from ocp.astro.atmosphere import STANDARD
+from ocp.astro.air.atmosphere import STANDARD
 from ocp.errors import InfeasibleError, SolveError, TimeLimitError
 from ocp.statement import Array
 from twinshot.files.writing import FORMAT, csv_text

@@ -13,17 +13,17 @@ import numpy as np
 
 from formulations.missions.flight.histories import history_columns, sample_times
 from formulations.missions.flight.propagator import FORMS, REENTRY_KM, Flown, Propagator
-from ocp.astro import frames
-from ocp.astro.atmosphere import STANDARD, Atmosphere
-from ocp.astro.earth import EARTH, SECONDS_PER_DAY, Earth
-from ocp.astro.elements import Orbit, elements_from_state, period_s
-from ocp.astro.ephemeris import Ephemeris
+from ocp.astro.air.atmosphere import STANDARD, Atmosphere
+from ocp.astro.orbits import frames
+from ocp.astro.orbits.earth import EARTH, SECONDS_PER_DAY, Earth
+from ocp.astro.orbits.elements import Orbit, elements_from_state, period_s
+from ocp.astro.orbits.ephemeris import Ephemeris
 from ocp.errors import InputError, checked_number, unknown_name
 from ocp.solution import html_summary
 from ocp.statement import Array
 from twinshot.studies.reentry import Reentry
 from twinshot.studies.starting import set_out
-from validation.history import against_history
+from validation.missions.flight.history import against_history
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -119,7 +119,7 @@ class Propagation:
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
         """The elements and their moving means, as a Matplotlib figure; also saved if `path` is given."""
-        from validation.plots.flight import elements_figure
+        from validation.missions.flight.plots import elements_figure
         from validation.plots.style import saved
 
         return saved(elements_figure(self.table, f"{self._outcome()}; elements in {self.frame}"), path)

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
-from ocp.astro.atmosphere import Atmosphere
+from ocp.astro.air.atmosphere import Atmosphere
 
 _CUSTOMARY = 0.2  # of the time left
 

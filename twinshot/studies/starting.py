@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from formulations.missions.flight.air_drag import fitted, sinking
-from ocp.astro import frames
-from ocp.astro.atmosphere import Atmosphere
-from ocp.astro.earth import SECONDS_PER_DAY, Earth
-from ocp.astro.elements import Orbit
-from ocp.astro.ephemeris import Ephemeris
-from ocp.astro.space_weather import day_number
+from ocp.astro.air.atmosphere import Atmosphere
+from ocp.astro.air.space_weather import day_number
+from ocp.astro.orbits import frames
+from ocp.astro.orbits.earth import SECONDS_PER_DAY, Earth
+from ocp.astro.orbits.elements import Orbit
+from ocp.astro.orbits.ephemeris import Ephemeris
 from ocp.dates import parse_flight_epoch
 from ocp.errors import InputError, checked_number, unknown_name
 from ocp.statement import Array

@@ -12,11 +12,11 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from formulations.seeding.methods import EXACT_METHODS
-from ocp.astro.atmosphere import Atmosphere
-from ocp.astro.elements import Orbit
-from ocp.astro.flight_length import refuse_a_long_flight, refuse_too_many_days
-from ocp.astro.omissions import omissions
-from ocp.astro.transfer import Transfer, TransferSolution
+from ocp.astro.air.atmosphere import Atmosphere
+from ocp.astro.orbits.elements import Orbit
+from ocp.astro.transfers.flight_length import refuse_a_long_flight, refuse_too_many_days
+from ocp.astro.transfers.omissions import omissions
+from ocp.astro.transfers.transfer import Transfer, TransferSolution
 from ocp.budget import budget, current
 from ocp.dates import iso, parse_epoch, parse_flight_epoch
 from ocp.errors import InfeasibleError, InputError, SolveError, checked_number, unknown_name

@@ -17,10 +17,10 @@ from formulations.missions.edelbaum.cloud import Cloud
 from formulations.missions.gauss.cloud import GaussCloud
 from formulations.missions.tour.brief import Brief
 from formulations.missions.tour.plan import PLANNING_STEPS, plan
-from ocp.astro.atmosphere import STANDARD, Atmosphere
-from ocp.astro.flight_length import refuse_too_many_days
+from ocp.astro.air.atmosphere import STANDARD, Atmosphere
 from ocp.astro.spacecraft import Spacecraft
-from ocp.astro.transfer import DEFAULT_FLOOR_KM, EDELBAUM, GAUSS
+from ocp.astro.transfers.flight_length import refuse_too_many_days
+from ocp.astro.transfers.transfer import DEFAULT_FLOOR_KM, EDELBAUM, GAUSS
 from ocp.budget import budget
 from ocp.errors import InputError, checked_number
 from ocp.solution import html_summary
@@ -104,7 +104,7 @@ class Tour:
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
         """The timeline, as a Matplotlib figure; also saved if `path` is given."""
-        from validation.plots.clouds import timeline_figure
+        from validation.missions.tour.plots import timeline_figure
         from validation.plots.style import saved
 
         return saved(timeline_figure(self.objects, self.start_days, [check.best for check in self.checks]), path)

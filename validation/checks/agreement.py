@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ocp.scales import Scales, hamiltonian_size, phase_scales
+from ocp.analysis.scales import Scales, hamiltonian_size, phase_scales
 from ocp.solution import Solution, Trajectory, along_path, optimality, resample
 from ocp.statement import Array
 from validation.checks.check import SAME_COSTATES, Check, worst_of

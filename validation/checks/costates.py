@@ -13,10 +13,10 @@ import casadi as ca
 import numpy as np
 from scipy.ndimage import median_filter
 
-from ocp.hamiltonian import hamiltonian_of
-from ocp.scales import Scales
+from ocp.analysis.scales import Scales
 from ocp.solution import Solution, along_path
 from ocp.statement import Array, Model, evaluate
+from ocp.symbolic.hamiltonian import hamiltonian_of
 from validation.checks.quadrature import running_sum, step_integrals
 
 BINDS = 1e-4  # of a constraint's scale

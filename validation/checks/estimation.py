@@ -17,10 +17,10 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from ocp.hamiltonian import hamiltonian_of
-from ocp.scales import Scales
+from ocp.analysis.scales import Scales
 from ocp.solution import Solution
 from ocp.statement import Array, Model, evaluate
+from ocp.symbolic.hamiltonian import hamiltonian_of
 from validation.checks.costates import BINDS
 from validation.checks.transversality import end_of
 

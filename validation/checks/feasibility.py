@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from ocp.analysis.scales import Scales, phase_scales
 from ocp.phased_solution import in_plain_terms, joined
-from ocp.scales import Scales, phase_scales
 from ocp.solution import Solution, along_path
 from ocp.statement import Array
 from validation.checks.check import FEASIBILITY, Check, Condition, worst_of

@@ -8,11 +8,11 @@ from functools import lru_cache
 import casadi as ca
 import numpy as np
 
-from ocp.better_controls import savings
-from ocp.hamiltonian import hamiltonian_of
-from ocp.scales import Scales
+from ocp.analysis.better_controls import savings
+from ocp.analysis.scales import Scales
 from ocp.solution import Optimality, Solution, along_path, optimality
 from ocp.statement import Array, Model, evaluate
+from ocp.symbolic.hamiltonian import hamiltonian_of
 from validation.checks.check import Condition
 from validation.checks.costates import BINDS
 from validation.checks.quadrature import running_sum, step_integrals, trapezoid

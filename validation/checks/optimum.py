@@ -10,10 +10,10 @@ from functools import partial
 import numpy as np
 
 from formulations.indirect.obstacles import has_no_optimum
-from ocp.better_controls import mean_sizes, savings
-from ocp.hamiltonian import hamiltonian_of
-from ocp.scales import Scales, hamiltonian_size, phase_scales
+from ocp.analysis.better_controls import mean_sizes, savings
+from ocp.analysis.scales import Scales, hamiltonian_size, phase_scales
 from ocp.solution import Solution
+from ocp.symbolic.hamiltonian import hamiltonian_of
 from validation.checks import second_order
 from validation.checks.check import Check, Condition, untested, worst_of
 from validation.checks.costates import costate_errors

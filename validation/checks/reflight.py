@@ -11,8 +11,8 @@ import numpy as np
 from scipy.integrate import ode
 from scipy.interpolate import CubicSpline
 
-from ocp.angles import unwrapped
-from ocp.scales import Scales
+from ocp.analysis.angles import unwrapped
+from ocp.analysis.scales import Scales
 from ocp.solution import Solution, Trajectory
 from ocp.statement import Array, Model
 

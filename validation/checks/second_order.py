@@ -16,10 +16,10 @@ import casadi as ca
 import numpy as np
 from scipy.linalg.lapack import dposv
 
-from ocp.hamiltonian import hamiltonian_of
-from ocp.scales import Scales
+from ocp.analysis.scales import Scales
 from ocp.solution import Solution, along_path
 from ocp.statement import Array, Model, evaluate
+from ocp.symbolic.hamiltonian import hamiltonian_of
 from validation.checks.check import Check, Condition, untested
 from validation.checks.transversality import End
 

@@ -9,10 +9,10 @@ import casadi as ca
 import numpy as np
 from scipy.optimize import lsq_linear
 
-from ocp.expressions import entries, stack
-from ocp.scales import Scales
+from ocp.analysis.scales import Scales
 from ocp.solution import Solution, optimality
 from ocp.statement import Array, Model, evaluate
+from ocp.symbolic.expressions import entries, stack
 
 _BINDS = 1e-4  # of a limit's scale
 

@@ -2,10 +2,10 @@
 
 from ocp.errors import InputError
 from ocp.solution import Solution
-from validation.kinds.gauss import GaussKind
 from validation.kinds.kind import Kind
-from validation.kinds.lowering import LoweringKind
-from validation.kinds.transfer import TransferKind
+from validation.missions.edelbaum.kind import TransferKind
+from validation.missions.gauss.kind import GaussKind
+from validation.missions.lowering.kind import LoweringKind
 
 KINDS = (GaussKind(), TransferKind(), LoweringKind(), Kind())
 

@@ -9,10 +9,10 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from formulations.seeding.methods import EXACT_METHODS
+from ocp.analysis.scales import phase_scales
 from ocp.budget import budget, preparation
 from ocp.errors import SolveError, UnsupportedError
-from ocp.problem import Problem
-from ocp.scales import phase_scales
+from ocp.language.problem import Problem
 from ocp.solution import Solution
 from ocp.statement import Statement
 from validation.report import Table
@@ -129,14 +129,14 @@ class Kind:
 
     def statements_for_table(self, problem: Any, table: Any) -> Sequence[Statement]:
         """The phases that another tool's answer is held to."""
-        from ocp.assembly import statements_of
+        from ocp.language.assembly import statements_of
 
         return statements_of(problem)
 
     def why_unverified(self, solution: Any) -> SolveError | None:
         """What in the problem itself keeps an answer from passing its checks."""
         from formulations.indirect.obstacles import obstacle_in
-        from ocp.jumps import refusal, roughness
+        from ocp.symbolic.jumps import refusal, roughness
 
         if names := [name for part in solution.parts for name in roughness(part.statement.model, False)]:
             return refusal(names)

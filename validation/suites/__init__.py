@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from importlib import import_module
 
 from ocp.errors import unknown_name
-from validation.rows import Row
+from validation.suites.rows import Row
 
 SUITES = {
     "feduzi": "transfers",

@@ -9,19 +9,19 @@ import numpy as np
 from formulations.missions.flight.air_drag import sinking
 from formulations.missions.flight.propagator import FORMS, Propagator
 from formulations.seeding.methods import EXACT_METHODS
-from ocp.astro import frames
-from ocp.astro.atmosphere import STANDARD, Atmosphere
-from ocp.astro.earth import EARTH
-from ocp.astro.elements import ELEMENT_NAMES, Orbit, elements_from_state, in_degrees, period_s, repeat_track_km
-from validation import history as real
-from validation.cases import full_dynamics as cases
-from validation.cases.transfers import feduzi_cases
+from ocp.astro.air.atmosphere import STANDARD, Atmosphere
+from ocp.astro.orbits import frames
+from ocp.astro.orbits.earth import EARTH
+from ocp.astro.orbits.elements import ELEMENT_NAMES, Orbit, elements_from_state, in_degrees, period_s, repeat_track_km
 from validation.cross_check import cross_check
-from validation.gauss_replay import allowed_miss
-from validation.misses import Miss
-from validation.replay import replay
-from validation.rows import Row, agreement, attempt, figure
+from validation.missions.flight import history as real
+from validation.missions.operations.gauss_replay import allowed_miss
+from validation.missions.operations.misses import Miss
+from validation.missions.operations.replay import replay
 from validation.solving import solve
+from validation.suites.cases import full_dynamics as cases
+from validation.suites.cases.transfers import feduzi_cases
+from validation.suites.rows import Row, agreement, attempt, figure
 
 _THESIS, _REPORT = "De Angelis 2025", "Coppola and others 2025"
 

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Iterator
 
-from validation.cases.many_revolutions import CASES
-from validation.cases.transfers import gauss_cases
 from validation.cross_check import cross_check
-from validation.rows import Row, agreement, attempt, figure
+from validation.suites.cases.many_revolutions import CASES
+from validation.suites.cases.transfers import gauss_cases
+from validation.suites.rows import Row, agreement, attempt, figure
 
 _COARSE = ("duty-cycle", "floor")
 

@@ -12,13 +12,13 @@ from formulations.missions.flyby.search import Limits, Search
 from formulations.missions.impulsive.all_strategies import THREE, TWO, all_strategies
 from formulations.missions.impulsive.lambert import lambert
 from formulations.missions.impulsive.strategy import Ends, Strategy
-from ocp.astro.bodies import DAYS_PER_YEAR, PLANETS, SUN_MU_KM3_S2, day_of
-from ocp.astro.conic import Conic
-from ocp.astro.earth import EARTH
-from ocp.astro.elements import ELEMENT_NAMES, Orbit, elements_from_state
-from validation.cases import high_thrust as cases
-from validation.impulses import FLIGHT, LAWDEN, flown_miss, primer_of
-from validation.rows import Row, figure
+from ocp.astro.orbits.bodies import DAYS_PER_YEAR, PLANETS, SUN_MU_KM3_S2, day_of
+from ocp.astro.orbits.conic import Conic
+from ocp.astro.orbits.earth import EARTH
+from ocp.astro.orbits.elements import ELEMENT_NAMES, Orbit, elements_from_state
+from validation.missions.impulsive.checks import FLIGHT, LAWDEN, flown_miss, primer_of
+from validation.suites.cases import high_thrust as cases
+from validation.suites.rows import Row, figure
 
 _PALA, _COPPOLA = "Pala, Turcu and Vanelli 2023", "Coppola and others 2025"
 

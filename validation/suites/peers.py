@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from validation.cases.peers import PEERS
 from validation.cross_check import cross_check
-from validation.rows import Row, agreement, attempt, figure
+from validation.suites.cases.peers import PEERS
+from validation.suites.rows import Row, agreement, attempt, figure
 
 
 def peers() -> Iterator[Row]:

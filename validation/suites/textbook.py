@@ -4,12 +4,12 @@ import math
 from collections.abc import Iterator
 
 from formulations.seeding.methods import EXACT_METHODS
-from ocp.astro.earth import Earth
+from ocp.astro.orbits.earth import Earth
 from ocp.astro.spacecraft import Spacecraft
-from ocp.astro.transfer import CircularOrbit, Transfer
-from validation.cases import textbook as problems
-from validation.rows import Row, attempt, figure
+from ocp.astro.transfers.transfer import CircularOrbit, Transfer
 from validation.solving import solve
+from validation.suites.cases import textbook as problems
+from validation.suites.rows import Row, attempt, figure
 
 # problem, optimum, relative tolerance of the indirect method, methods that apply, source
 _OPTIMA = (

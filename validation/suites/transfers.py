@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from formulations.seeding.methods import ARC_IMPULSE_METHODS, EXACT_METHODS, METHODS
-from validation.cases import transfers as cases
 from validation.cross_check import CrossCheck, cross_check
-from validation.rows import Row, agreement, attempt, figure
 from validation.solving import solve
+from validation.suites.cases import transfers as cases
+from validation.suites.rows import Row, agreement, attempt, figure
 
 RECOMPUTED = "recomputed by plain multiple shooting"
 

@@ -15,10 +15,10 @@ import casadi as ca
 import numpy as np
 
 from formulations.machine_code.kernel import Kernel
-from ocp.expressions import entries, stack
-from ocp.hamiltonian import Entry, hamiltonian_of
 from ocp.solution import INTERIOR, LOWER
 from ocp.statement import Array, Control, Model, Statement
+from ocp.symbolic.expressions import entries, stack
+from ocp.symbolic.hamiltonian import Entry, hamiltonian_of
 
 _HIGHEST_ORDER = 4
 _MOST_ITERATIONS = 25

@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from formulations.indirect.multipoint import joints
+from formulations.indirect.multipoint import junctions
 from formulations.indirect.multipoint.laws import Law, law_of
 from formulations.indirect.multipoint.newton import Link, Trial
 from formulations.indirect.multipoint.pieces import STAGES, Piece, Setting, point_fractions
 from formulations.indirect.multipoint.structure import Leg, Timeline
-from ocp.hamiltonian import Entry, hamiltonian_of
-from ocp.scales import Scales
+from ocp.analysis.scales import Scales
 from ocp.solution import LOWER, UPPER, Trajectory, admissible, resample
 from ocp.statement import Array, Statement, evaluate
+from ocp.symbolic.hamiltonian import Entry, hamiltonian_of
 
 _FIRST_STEPS = 16  # over all phases, at least
 _ROWS_PER_STEP = 8
@@ -34,13 +34,13 @@ class Outline(NamedTuple):
 
 def limit_gaps(statement: Statement, path: Trajectory, scales: Scales, side: int) -> Array:
     """Scaled, and positive where broken."""
-    row, own = (0, scales.start_limits) if side == joints.START else (-1, scales.end_limits)
+    row, own = (0, scales.start_limits) if side == junctions.START else (-1, scales.end_limits)
     arguments = path.states[row], path.time[[row]], statement.parameters
-    return evaluate(joints.limit_values(statement.model, side), 1, *arguments)[0][0] / [*own, *scales.constraints]
+    return evaluate(junctions.limit_values(statement.model, side), 1, *arguments)[0][0] / [*own, *scales.constraints]
 
 
 def binding_limits(statement: Statement, path: Trajectory, scales: Scales) -> Held:
-    gaps = {side: limit_gaps(statement, path, scales, side) for side in (joints.START, joints.END)}
+    gaps = {side: limit_gaps(statement, path, scales, side) for side in (junctions.START, junctions.END)}
     return frozenset((side, int(k)) for side, own in gaps.items() for k in np.flatnonzero(own > -_BINDS))
 
 
@@ -63,7 +63,7 @@ def lay(
             piece = _piece(setting, path, legs, index, _FIRST_STEPS * (leg.end - leg.start) / total)
             if index:
                 jumps = _controls_jump(pieces[-1], piece, legs[index - 1], leg)
-                joint = joints.junction(pieces[-1].setting.law, law, leg.touches, jumps)
+                joint = junctions.junction(pieces[-1].setting.law, law, leg.touches, jumps)
                 links.append(Link(joint, np.zeros(0), np.zeros(joint.multipliers)))
             else:
                 links.append(_edge(pieces[-1].setting if pieces else None, setting, outline.held))
@@ -73,14 +73,14 @@ def lay(
 
 def _edge(before: Setting | None, after: Setting | None, held: list[Held]) -> Link:
     binding = set()
-    for side, setting in ((joints.END, before), (joints.START, after)):
+    for side, setting in ((junctions.END, before), (junctions.START, after)):
         if setting:  # a constraint that the arc rides has its multiplier already
             model = setting.statement.model
-            own = (model.end_limits if side == joints.END else model.start_limits).numel()
+            own = (model.end_limits if side == junctions.END else model.start_limits).numel()
             binding |= {key for key in held[setting.phase] if key[0] == side and key[1] - own not in setting.law.chains}
-    given = joints.given_values(before and before.statement, after and after.statement)
+    given = junctions.given_values(before and before.statement, after and after.statement)
     is_given = tuple((~np.isnan(given)).tolist())
-    joint = joints.edge(before and before.law, after and after.law, is_given, frozenset(binding))
+    joint = junctions.edge(before and before.law, after and after.law, is_given, frozenset(binding))
     return Link(joint, given, np.zeros(joint.multipliers))
 
 

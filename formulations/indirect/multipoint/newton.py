@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from formulations.indirect.multipoint.joints import Joint
+from formulations.indirect.multipoint.junctions import Joint
 from formulations.indirect.multipoint.pieces import Piece, Sensitivity
 from ocp import budget
 from ocp.statement import Array

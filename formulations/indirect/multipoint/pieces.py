@@ -13,7 +13,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from formulations.indirect.multipoint.laws import Law, solved
-from ocp.scales import Scales
+from ocp.analysis.scales import Scales
 from ocp.solution import Trajectory, resample
 from ocp.statement import Array, Statement
 

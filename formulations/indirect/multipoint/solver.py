@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from formulations.indirect.multipoint import joints, mending, structure
+from formulations.indirect.multipoint import junctions, structure, structure_updates
 from formulations.indirect.multipoint.laws import Lawless, law_of
 from formulations.indirect.multipoint.layout import Outline, binding_limits, lay, limit_gaps
 from formulations.indirect.multipoint.newton import Outcome, Trial, converge
@@ -18,8 +18,8 @@ from formulations.indirect.multipoint.pieces import STAGES, Piece
 from formulations.indirect.multipoint.structure import READINGS, Leg, Reading, Timeline
 from formulations.seeding.attempts import Attempt, first_success
 from ocp import budget
+from ocp.analysis.scales import Scales, hamiltonian_size, phase_scales
 from ocp.errors import SolveError
-from ocp.scales import Scales, hamiltonian_size, phase_scales
 from ocp.solution import LEVELS, Arc, Solution, Trajectory
 from ocp.statement import Statement
 
@@ -161,21 +161,23 @@ def _mended(
     """With the worst kind of fault mended wherever it shows; None if there is none."""
     timelines, held = list(outline.timelines), list(outline.held)
     for phase, each in enumerate(zip(statements, paths, scales, strict=True)):
-        for side in (joints.START, joints.END):
-            held[phase] |= {(side, int(k)) for k in np.flatnonzero(limit_gaps(*each, side) > mending.TOLERANCE)}
+        for side in (junctions.START, junctions.END):
+            held[phase] |= {
+                (side, int(k)) for k in np.flatnonzero(limit_gaps(*each, side) > structure_updates.TOLERANCE)
+            }
     places = [(phase, index) for phase, legs in enumerate(timelines) for index in range(len(legs))]
     for link, sizes, (phase, index) in zip(
         outcome.trial.links, outcome.multiplier_scales, [*places, (len(held), 0)], strict=True
     ):
         for key, column in link.joint.signed.items() if held == outline.held else ():
-            if link.multipliers[column] > -10 * mending.TOLERANCE * sizes[column]:
+            if link.multipliers[column] > -10 * structure_updates.TOLERANCE * sizes[column]:
                 continue
             if index:
                 legs = list(timelines[phase])
                 legs[index] = legs[index]._replace(touches=legs[index].touches - {key[1]})
                 timelines[phase] = structure.merged(legs)
             else:
-                held[phase - (key[0] == joints.END)] -= {key}
+                held[phase - (key[0] == junctions.END)] -= {key}
             return Outline(timelines, held)
     if held != outline.held:
         return Outline(timelines, held)
@@ -183,7 +185,7 @@ def _mended(
     faults = [
         (fault, phase)
         for phase, index in places
-        for fault in mending.faults_on(
+        for fault in structure_updates.faults_on(
             statements[phase], timelines[phase][index], samples[phase][index], scales[phase], size
         )
     ]

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from formulations.indirect.multipoint.laws import Law, Mode, law_of, orders_of
-from ocp.hamiltonian import hamiltonian_of
-from ocp.idle_limits import idle_limits
-from ocp.scales import Scales
+from ocp.analysis.idle_limits import idle_limits
+from ocp.analysis.scales import Scales
 from ocp.solution import INTERIOR, LEVELS, LOWER, UPPER, Solution, along_path
 from ocp.statement import Array, Statement
+from ocp.symbolic.hamiltonian import hamiltonian_of
 
 _AT_BOUND = 1e-4  # of a control's scale
 _ON_CONSTRAINT, _RIPPLE = 1e-8, 1e-4  # of its scale

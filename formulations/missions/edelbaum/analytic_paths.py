@@ -9,8 +9,8 @@ import numpy as np
 from formulations.missions.edelbaum.analytics import Analytics, PlanRow, analyse_way
 from formulations.missions.edelbaum.leg import legs_of
 from formulations.missions.edelbaum.spiral import ANGLE_PER_DEGREE
-from ocp.astro.averaged import DEGREE, node_drift_deg_day
-from ocp.astro.transfer import ALTITUDE, GAP, INCLINATION, Transfer
+from ocp.astro.edelbaum import DEGREE, node_drift_deg_day
+from ocp.astro.transfers.transfer import ALTITUDE, GAP, INCLINATION, Transfer
 from ocp.solution import Arc, Trajectory, resample
 from ocp.statement import Array
 

@@ -8,8 +8,8 @@ from formulations.missions.edelbaum.analytics import Analytics, plans_for
 from formulations.missions.edelbaum.leg import legs_of
 from formulations.missions.edelbaum.results import transfer_solution
 from formulations.missions.edelbaum.ways import TooShortError
-from ocp.astro.averaged import statement_of
-from ocp.astro.transfer import ALTITUDE, Transfer, TransferSolution
+from ocp.astro.edelbaum import statement_of
+from ocp.astro.transfers.transfer import ALTITUDE, Transfer, TransferSolution
 from ocp.errors import SolveError
 from ocp.solution import Solution
 

@@ -13,7 +13,7 @@ from formulations.missions.edelbaum.leg import Leg, gap_of
 from formulations.missions.edelbaum.leg_solver import seed_for, solve_leg
 from formulations.missions.edelbaum.records import Price, Trials
 from formulations.missions.edelbaum.spiral import spare
-from ocp.astro.averaged import Variant, template
+from ocp.astro.edelbaum import Variant, template
 from ocp.statement import Array
 
 STEP_LIMIT = 1000

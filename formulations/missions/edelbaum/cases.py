@@ -8,8 +8,8 @@ from formulations.indirect.records import Case, System
 from formulations.machine_code.jit import compiled, is_given
 from formulations.missions.edelbaum.leg import Leg, burn_days, drift, speed
 from formulations.missions.edelbaum.spiral import ANGLE_PER_DEGREE
-from ocp.astro.averaged import AREA, DEGREE, LEAST_MASS_FRACTION, THROTTLE, Parameters
-from ocp.astro.transfer import ALTITUDE, GAP, INCLINATION, MASS
+from ocp.astro.edelbaum import AREA, DEGREE, LEAST_MASS_FRACTION, THROTTLE, Parameters
+from ocp.astro.transfers.transfer import ALTITUDE, GAP, INCLINATION, MASS
 
 NO_DRAG, BODY_DRAG, FULL_DRAG = range(3)
 

@@ -19,9 +19,9 @@ from formulations.missions.edelbaum.leg import legs_of
 from formulations.missions.edelbaum.leg_solver import TOO_SHORT
 from formulations.missions.edelbaum.records import Price
 from ocp import budget
-from ocp.astro.averaged import DEGREE, node_drift_deg_day, variant_of
+from ocp.astro.edelbaum import DEGREE, node_drift_deg_day, variant_of
 from ocp.astro.spacecraft import Spacecraft
-from ocp.astro.transfer import DEFAULT_FLOOR_KM, CircularOrbit, Transfer, wrap_deg
+from ocp.astro.transfers.transfer import DEFAULT_FLOOR_KM, CircularOrbit, Transfer, wrap_deg
 from ocp.errors import InputError
 from ocp.statement import Array
 

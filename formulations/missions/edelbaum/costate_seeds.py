@@ -9,8 +9,8 @@ from formulations.missions.edelbaum import spiral
 from formulations.missions.edelbaum.impulses import BOTH, converged_plan, geometry_of
 from formulations.missions.edelbaum.leg import Leg, burn_days, speed
 from formulations.missions.edelbaum.spiral import ANGLE_PER_DEGREE
-from ocp.astro.averaged import DEGREE
-from ocp.astro.transfer import ALTITUDE, GAP, INCLINATION, MASS
+from ocp.astro.edelbaum import DEGREE
+from ocp.astro.transfers.transfer import ALTITUDE, GAP, INCLINATION, MASS
 from ocp.solution import LOWER, UPPER
 
 

@@ -18,8 +18,8 @@ from formulations.missions.edelbaum.results import transfer_solution
 from formulations.missions.edelbaum.ways import TooShortError, comes_free, full_thrust_delta_v
 from formulations.seeding.attempts import Attempt, first_success
 from formulations.seeding.methods import EXACT_METHODS
-from ocp.astro.averaged import THROTTLE, statement_of
-from ocp.astro.transfer import ALTITUDE, GAP, INCLINATION, MASS, Transfer, TransferSolution
+from ocp.astro.edelbaum import THROTTLE, statement_of
+from ocp.astro.transfers.transfer import ALTITUDE, GAP, INCLINATION, MASS, Transfer, TransferSolution
 from ocp.budget import budget
 from ocp.errors import DearerError, SolveError
 from ocp.solution import Arc, Solution, Trajectory

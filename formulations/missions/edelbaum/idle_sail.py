@@ -12,7 +12,7 @@ from formulations.indirect.layout import start_time
 from formulations.indirect.records import DIVERGED, END_TIME, SOLVED, Workspace
 from formulations.machine_code.jit import compiled
 from formulations.missions.edelbaum.records import Trials
-from ocp.astro.transfer import GAP
+from ocp.astro.transfers.transfer import GAP
 from ocp.solution import LOWER, UPPER
 
 _SAIL = 1  # among the scalar controls

@@ -11,7 +11,7 @@ import numpy as np
 from formulations.machine_code.jit import compiled, is_given
 from formulations.missions.edelbaum.leg import Leg, drift, speed
 from formulations.missions.edelbaum.spiral import ANGLE_PER_DEGREE
-from ocp.astro.averaged import DEGREE
+from ocp.astro.edelbaum import DEGREE
 
 BOTH, FIRST_ONLY, LAST_ONLY = range(3)
 Impulse = tuple[float, float, float]

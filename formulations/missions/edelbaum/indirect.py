@@ -24,10 +24,10 @@ from formulations.missions.edelbaum.results import transfer_solution
 from formulations.missions.edelbaum.ways import TooShortError, cheapest_way
 from formulations.seeding.attempts import Attempt, first_success
 from formulations.seeding.own_problem import from_direct
-from ocp.astro.averaged import statement_of, variant_of
-from ocp.astro.transfer import Transfer, TransferSolution
+from ocp.analysis.scales import scales_of
+from ocp.astro.edelbaum import statement_of, variant_of
+from ocp.astro.transfers.transfer import Transfer, TransferSolution
 from ocp.errors import InfeasibleError, SolveError
-from ocp.scales import scales_of
 from ocp.solution import Solution
 
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from formulations.machine_code.jit import compiled, is_given
 from formulations.machine_code.record import Record
-from ocp.astro import averaged
-from ocp.astro.averaged import DEGREE
-from ocp.astro.transfer import Transfer
+from ocp.astro import edelbaum
+from ocp.astro.edelbaum import DEGREE
+from ocp.astro.transfers.transfer import Transfer
 from ocp.statement import Array
 
 
@@ -38,14 +38,14 @@ class Leg(Record):
     most_days: float  # a least time beyond this is not worth finding
 
 
-_node_drift = compiled(averaged.node_drift_deg_day)
+_node_drift = compiled(edelbaum.node_drift_deg_day)
 
 
 def legs_of(transfer: Transfer, count: int = 1) -> Array:
     """An array of `count` copies of the transfer."""
     craft, departure, target = transfer.spacecraft, transfer.departure, transfer.target
     row = (
-        *averaged.parameters_of(transfer),
+        *edelbaum.parameters_of(transfer),
         craft.sail_area_m2 if craft.has_sail else craft.area_m2,
         craft.mass_kg,
         departure.altitude_km,

@@ -18,7 +18,7 @@ from formulations.missions.edelbaum.costate_seeds import (
 from formulations.missions.edelbaum.idle_sail import follow_with_idle_sail
 from formulations.missions.edelbaum.leg import Leg, burn_days, burn_delta_v, gap_of, speed
 from formulations.missions.edelbaum.records import Price, Trials
-from ocp.astro.transfer import ALTITUDE, GAP, MASS
+from ocp.astro.transfers.transfer import ALTITUDE, GAP, MASS
 from ocp.solution import LOWER
 
 # Outcomes beyond those of the shooting code. A path that reaches the equator, where the node means nothing, closes any

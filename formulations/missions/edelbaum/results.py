@@ -10,9 +10,9 @@ import numpy as np
 from formulations.missions.edelbaum.analytic_paths import edelbaum_path
 from formulations.missions.edelbaum.analytics import Analytics
 from formulations.missions.edelbaum.ways import cheapest_from_days, comes_free, full_thrust_delta_v
-from ocp.astro.averaged import DEGREE, DIRECTION, node_drift_deg_day, parameters_of, statement_of
-from ocp.astro.earth import SECONDS_PER_DAY
-from ocp.astro.transfer import ALTITUDE, GAP, INCLINATION, MASS, Transfer, TransferSolution
+from ocp.astro.edelbaum import DEGREE, DIRECTION, node_drift_deg_day, parameters_of, statement_of
+from ocp.astro.orbits.earth import SECONDS_PER_DAY
+from ocp.astro.transfers.transfer import ALTITUDE, GAP, INCLINATION, MASS, Transfer, TransferSolution
 from ocp.solution import Solution, as_kind, optimality
 
 _MOST_PUSH = 5e-3  # about 200 m/s in each revolution of a low orbit

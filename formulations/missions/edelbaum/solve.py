@@ -12,8 +12,8 @@ from formulations.missions.edelbaum.leg import legs_of
 from formulations.missions.edelbaum.results import no_transfer
 from formulations.missions.edelbaum.ways import cheapest_way, is_no_transfer, refuse_the_impossible
 from formulations.seeding.methods import ARC_IMPULSE_METHODS
-from ocp.astro.averaged import variant_of
-from ocp.astro.transfer import Transfer, TransferSolution
+from ocp.astro.edelbaum import variant_of
+from ocp.astro.transfers.transfer import Transfer, TransferSolution
 from ocp.errors import InputError
 
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from formulations.machine_code.jit import compiled, is_given
 from formulations.missions.edelbaum.leg import Leg, burn_days, burn_delta_v, drift, speed
-from ocp.astro.atmosphere import standard_log_density
-from ocp.astro.averaged import DEGREE
+from ocp.astro.air.atmosphere import standard_log_density
+from ocp.astro.edelbaum import DEGREE
 
 ANGLE_PER_DEGREE = math.pi / 2 * DEGREE
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)

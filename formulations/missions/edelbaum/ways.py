@@ -10,8 +10,8 @@ import numpy as np
 
 from formulations.missions.edelbaum.analytics import Analytics, analyse_way
 from formulations.missions.edelbaum.leg import legs_of
-from ocp.astro.averaged import LEAST_MASS_FRACTION, THROTTLE, statement_of
-from ocp.astro.transfer import ALTITUDE, MASS, Transfer, TransferSolution
+from ocp.astro.edelbaum import LEAST_MASS_FRACTION, THROTTLE, statement_of
+from ocp.astro.transfers.transfer import ALTITUDE, MASS, Transfer, TransferSolution
 from ocp.errors import InfeasibleError, SolveError
 from ocp.solution import Trajectory, along_path
 

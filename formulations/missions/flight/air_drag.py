@@ -12,9 +12,9 @@ import casadi as ca
 import numpy as np
 
 from formulations.missions.flight.mean_elements import mean_elements, windowed_coast
-from ocp.astro.atmosphere import Atmosphere
-from ocp.astro.earth import SECONDS_PER_DAY, Earth
+from ocp.astro.air.atmosphere import Atmosphere
 from ocp.astro.forces import Forces, perturbation
+from ocp.astro.orbits.earth import SECONDS_PER_DAY, Earth
 from ocp.statement import Array, evaluate
 
 _STEPS_IN_A_DAY = 4

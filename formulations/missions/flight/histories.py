@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
-from ocp.astro.earth import SECONDS_PER_DAY, Earth
-from ocp.astro.elements import ELEMENT_NAMES, elements_from_state, in_degrees, period_s
+from ocp.astro.orbits.earth import SECONDS_PER_DAY, Earth
+from ocp.astro.orbits.elements import ELEMENT_NAMES, elements_from_state, in_degrees, period_s
 from ocp.statement import Array
 
 STATE_NAMES = ("x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s")

@@ -5,7 +5,7 @@ from typing import Annotated
 from formulations.machine_code import stepper
 from formulations.machine_code.jit import call, compiled, entry_point
 from formulations.machine_code.record import Record
-from ocp.astro.smooth_air import PROFILE
+from ocp.astro.air.smooth_air import PROFILE
 from ocp.statement import Array
 
 SIZE = 8  # six for the orbit, the mass, the time

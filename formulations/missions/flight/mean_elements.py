@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from formulations.missions.flight.propagator import Propagator
-from ocp.astro.earth import SECONDS_PER_DAY, Earth
-from ocp.astro.elements import Orbit, eccentricity_vector, period_s
-from ocp.astro.gauss import secular_rates
-from ocp.astro.transfer import CircularOrbit, end_of
+from ocp.astro.gauss.equations import secular_rates
+from ocp.astro.orbits.earth import SECONDS_PER_DAY, Earth
+from ocp.astro.orbits.elements import Orbit, eccentricity_vector, period_s
+from ocp.astro.transfers.transfer import CircularOrbit, end_of
 from ocp.statement import Array
 
 NORTH = np.array([0.0, 0.0, 1.0])

@@ -12,12 +12,12 @@ import numpy as np
 
 from formulations.machine_code.equations import Equation, compile_functions
 from formulations.missions.flight import kernel
-from ocp.astro.atmosphere import Atmosphere, smooth_density
-from ocp.astro.earth import EARTH, SECONDS_PER_DAY, Earth
-from ocp.astro.elements import elements_from_state
+from ocp.astro.air.atmosphere import Atmosphere, smooth_density
+from ocp.astro.air.smooth_air import PROFILE, profile_of
+from ocp.astro.air.space_weather import SpaceWeather
 from ocp.astro.forces import Forces, cartesian_rates, equinoctial_from, equinoctial_geometry, gauss_rates, perturbation
-from ocp.astro.smooth_air import PROFILE, profile_of
-from ocp.astro.space_weather import SpaceWeather
+from ocp.astro.orbits.earth import EARTH, SECONDS_PER_DAY, Earth
+from ocp.astro.orbits.elements import elements_from_state
 from ocp.errors import SolveError
 from ocp.statement import Array
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from formulations.machine_code.jit import compiled, entry_point
 from formulations.missions.impulsive.lambert import Vector, cross, dot, mix, short_way_normal, size, velocities
-from ocp.astro.bodies import SUN_MU_KM3_S2
-from ocp.astro.earth import SECONDS_PER_DAY
+from ocp.astro.orbits.bodies import SUN_MU_KM3_S2
+from ocp.astro.orbits.earth import SECONDS_PER_DAY
 from ocp.statement import Array
 
 State = tuple[Vector, Vector]  # position and velocity

@@ -11,9 +11,9 @@ import numpy as np
 
 from formulations.missions.flyby.cost import pericentre
 from formulations.missions.impulsive.lambert import lambert
-from ocp.astro.bodies import DAYS_PER_YEAR, SUN_MU_KM3_S2, Body, Planet, moment_of
-from ocp.astro.earth import SECONDS_PER_DAY
-from ocp.astro.elements import elements_from_state, in_degrees
+from ocp.astro.orbits.bodies import DAYS_PER_YEAR, SUN_MU_KM3_S2, Body, Planet, moment_of
+from ocp.astro.orbits.earth import SECONDS_PER_DAY
+from ocp.astro.orbits.elements import elements_from_state, in_degrees
 from ocp.statement import Array
 
 

@@ -14,8 +14,8 @@ from formulations.missions.flyby.cost import LEAST_LEG_DAYS, SOFT, STIFF, Model,
 from formulations.missions.flyby.grid import LEG_COLUMNS, MARGIN, Grid, search_rows
 from formulations.missions.flyby.mission import Itinerary, Mission, mission_on
 from formulations.missions.flyby.refine import refine
-from ocp.astro.bodies import DAYS_PER_YEAR, Body
-from ocp.astro.earth import SECONDS_PER_DAY
+from ocp.astro.orbits.bodies import DAYS_PER_YEAR, Body
+from ocp.astro.orbits.earth import SECONDS_PER_DAY
 from ocp.errors import InfeasibleError
 from ocp.statement import Array
 

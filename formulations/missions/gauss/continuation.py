@@ -18,7 +18,7 @@ from formulations.missions.gauss.guesses import Guess, lit_share, usable_share
 from formulations.missions.gauss.hamiltonian import STATES, Easing
 from formulations.missions.gauss.shooting import Shooting
 from ocp import budget
-from ocp.astro.gauss import DELTA_V, Parameters
+from ocp.astro.gauss.equations import DELTA_V, Parameters
 from ocp.errors import SolveError
 from ocp.solution import resample
 from ocp.statement import Array

@@ -17,10 +17,10 @@ from formulations.missions.gauss.transcription import SCHEMES, Answer, Cells, Ea
 from formulations.missions.gauss.ways import Way, after_least_time, is_tight
 from formulations.seeding.attempts import Attempt, first_success
 from ocp import budget
-from ocp.astro import burns
-from ocp.astro.gauss import DELTA_V
-from ocp.astro.gauss_solution import GaussSolution
-from ocp.astro.gauss_transfer import Setting
+from ocp.astro.gauss import burns
+from ocp.astro.gauss.equations import DELTA_V
+from ocp.astro.gauss.setting import Setting
+from ocp.astro.gauss.solution import GaussSolution
 from ocp.errors import DearerError, SolveError
 from ocp.solution import Trajectory, resample
 from ocp.statement import Array

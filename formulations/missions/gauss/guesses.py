@@ -13,11 +13,11 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from formulations.seeding.methods import RANDOM
-from ocp.astro.averaged import DEGREE
-from ocp.astro.gauss import DELTA_V, INCLINED, dwell, leverage, secular_rates
-from ocp.astro.gauss_solution import GaussSolution
-from ocp.astro.gauss_transfer import Elements, Setting
-from ocp.astro.transfer import ALTITUDE, GAP, INCLINATION, Transfer, TransferSolution
+from ocp.astro.edelbaum import DEGREE
+from ocp.astro.gauss.equations import DELTA_V, INCLINED, dwell, leverage, secular_rates
+from ocp.astro.gauss.setting import Elements, Setting
+from ocp.astro.gauss.solution import GaussSolution
+from ocp.astro.transfers.transfer import ALTITUDE, GAP, INCLINATION, Transfer, TransferSolution
 from ocp.errors import SolveError
 from ocp.solution import Trajectory, resample
 from ocp.statement import Array, evaluate

@@ -16,8 +16,8 @@ from typing import Any, NamedTuple
 import casadi as ca
 
 from formulations.machine_code.equations import Equation, compile_functions
-from ocp.astro.gauss import DELTA_V, PARAMETER_NAMES, Parameters, Variant, dwell, leverage, model_of
-from ocp.astro.shadow import ROOTS, Shadow, rounding_for
+from ocp.astro.gauss.equations import DELTA_V, PARAMETER_NAMES, Parameters, Variant, dwell, leverage, model_of
+from ocp.astro.orbits.shadow import ROOTS, Shadow, rounding_for
 from ocp.budget import preparation
 
 

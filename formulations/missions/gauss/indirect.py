@@ -19,9 +19,9 @@ from formulations.missions.gauss.pricing import Pricing
 from formulations.missions.gauss.results import gauss_solution
 from formulations.missions.gauss.ways import Way, after_least_time, is_tight
 from formulations.seeding.attempts import Attempt, first_success
-from ocp.astro.burns import merged, share_in_shadow
-from ocp.astro.gauss import DELTA_V
-from ocp.astro.gauss_solution import GaussSolution
+from ocp.astro.gauss.burns import merged, share_in_shadow
+from ocp.astro.gauss.equations import DELTA_V
+from ocp.astro.gauss.solution import GaussSolution
 from ocp.errors import SolveError, TimeLimitError
 from ocp.solution import Trajectory
 

@@ -10,7 +10,7 @@ import numpy as np
 from formulations.missions.gauss.continuation import Continuation
 from formulations.missions.gauss.guesses import Guess
 from formulations.missions.gauss.hamiltonian import STATES
-from ocp.astro.gauss import DELTA_V, INCLINED, STATE_NAMES
+from ocp.astro.gauss.equations import DELTA_V, INCLINED, STATE_NAMES
 from ocp.errors import DearerError
 
 # A stage and its residuals; then the mesh is refined once, for the sum of its errors and for dips in km.

@@ -3,9 +3,9 @@
 import casadi as ca
 
 from formulations.indirect.printing import as_text, formula
-from ocp.astro.gauss import DELTA_V, STATE_NAMES
-from ocp.astro.gauss_transfer import Setting
-from ocp.hamiltonian import hamiltonian_of
+from ocp.astro.gauss.equations import DELTA_V, STATE_NAMES
+from ocp.astro.gauss.setting import Setting
+from ocp.symbolic.hamiltonian import hamiltonian_of
 
 
 def describe_conditions(setting: Setting) -> str:

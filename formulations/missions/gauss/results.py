@@ -8,11 +8,11 @@ from itertools import groupby
 
 import numpy as np
 
-from ocp.astro.averaged import DEGREE
-from ocp.astro.earth import SECONDS_PER_DAY
-from ocp.astro.gauss import DELTA_V, secular_rates
-from ocp.astro.gauss_solution import GaussSolution
-from ocp.astro.gauss_transfer import Elements, Setting
+from ocp.astro.edelbaum import DEGREE
+from ocp.astro.gauss.equations import DELTA_V, secular_rates
+from ocp.astro.gauss.setting import Elements, Setting
+from ocp.astro.gauss.solution import GaussSolution
+from ocp.astro.orbits.earth import SECONDS_PER_DAY
 from ocp.solution import LEVELS, LOWER, UPPER, Arc, Trajectory
 from ocp.statement import Array
 

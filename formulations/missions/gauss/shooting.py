@@ -12,7 +12,7 @@ from formulations.machine_code.jit import LANES, address_of
 from formulations.missions.gauss import revolution
 from formulations.missions.gauss.hamiltonian import EASING, STATES, Easing, Z, arrival_of, equations_of, integrand
 from formulations.missions.gauss.revolution import Revolution
-from ocp.astro.gauss_transfer import Setting
+from ocp.astro.gauss.setting import Setting
 from ocp.statement import Array
 
 SIZE = 2 * STATES + 1  # of a node's point

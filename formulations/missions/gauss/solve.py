@@ -15,10 +15,10 @@ from formulations.missions.gauss.indirect import indirect_way, seeded
 from formulations.missions.gauss.results import gauss_solution
 from formulations.missions.gauss.ways import Way, cheapest_way
 from formulations.seeding.methods import DIRECT_METHODS, EXACT_METHODS
-from ocp.astro.gauss import DELTA_V, EQUINOCTIAL
-from ocp.astro.gauss_solution import GaussSolution
-from ocp.astro.gauss_transfer import Setting, edelbaum_rung
-from ocp.astro.transfer import EDELBAUM, Transfer, TransferSolution
+from ocp.astro.gauss.equations import DELTA_V, EQUINOCTIAL
+from ocp.astro.gauss.setting import Setting, edelbaum_rung
+from ocp.astro.gauss.solution import GaussSolution
+from ocp.astro.transfers.transfer import EDELBAUM, Transfer, TransferSolution
 from ocp.errors import InputError
 from ocp.solution import Trajectory
 

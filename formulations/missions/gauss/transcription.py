@@ -19,9 +19,9 @@ from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 from formulations.direct.blocks import Block, Copies, Optimum, Sums, minimise
 from formulations.direct.unknowns import Unknowns
 from formulations.missions.gauss.guesses import Guess
-from ocp.astro.burns import at_points
-from ocp.astro.gauss import DELTA_V, Variant, dwell, leverage, model_of
-from ocp.astro.shadow import rounding_for
+from ocp.astro.gauss.burns import at_points
+from ocp.astro.gauss.equations import DELTA_V, Variant, dwell, leverage, model_of
+from ocp.astro.orbits.shadow import rounding_for
 from ocp.budget import preparation
 from ocp.solution import resample
 from ocp.statement import Array, evaluate

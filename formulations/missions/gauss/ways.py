@@ -16,10 +16,10 @@ from formulations.missions.edelbaum.ways import TooShortError, is_out_of_reach, 
 from formulations.missions.gauss import guesses
 from formulations.missions.gauss.guesses import Guess
 from formulations.seeding.attempts import combined
-from ocp.astro.gauss import EQUINOCTIAL, INCLINED
-from ocp.astro.gauss_solution import GaussSolution
-from ocp.astro.gauss_transfer import Setting, edelbaum_rung, is_clear_of_the_equator
-from ocp.astro.transfer import INCLINATION, MOST_TURNS, Transfer, TransferSolution
+from ocp.astro.gauss.equations import EQUINOCTIAL, INCLINED
+from ocp.astro.gauss.setting import Setting, edelbaum_rung, is_clear_of_the_equator
+from ocp.astro.gauss.solution import GaussSolution
+from ocp.astro.transfers.transfer import INCLINATION, MOST_TURNS, Transfer, TransferSolution
 from ocp.errors import DearerError, InputError, SolveError, TimeLimitError
 
 # The most by which this model is seen to undercut Edelbaum's between circular orbits: by luck with the seasons,

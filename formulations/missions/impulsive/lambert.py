@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from formulations.machine_code.jit import compiled, entry_point
-from ocp.astro.earth import EARTH
+from ocp.astro.orbits.earth import EARTH
 from ocp.errors import InfeasibleError, InputError, checked_number, unknown_name
 from ocp.statement import Array
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from formulations.missions.impulsive.seeds import Seed, seeds
 from formulations.missions.impulsive.strategy import Ends, Move, Strategy
-from ocp.astro.conic import Conic, angle_about, unit
+from ocp.astro.orbits.conic import Conic, angle_about, unit
 from ocp.statement import Array
 
 _STARTS = {2: 14, 3: 30}

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.stats import qmc
 
 from formulations.missions.impulsive.strategy import Ends
-from ocp.astro.conic import angle_about, unit
+from ocp.astro.orbits.conic import angle_about, unit
 from ocp.statement import Array
 
 _SHAPES = np.array([-0.9, -0.6, -0.35, -0.15, 0, 0.15, 0.35, 0.6, 0.9])

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from formulations.missions.impulsive.strategy import Ends, Move, Strategy
-from ocp.astro.conic import ROUND, Conic, angle_about
+from ocp.astro.orbits.conic import ROUND, Conic, angle_about
 from ocp.statement import Array
 
 FORMS = ("PA", "AP", "PP", "AA")

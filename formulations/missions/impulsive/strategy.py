@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ocp.astro.conic import Conic, unit
-from ocp.astro.earth import Earth
-from ocp.astro.elements import Orbit
+from ocp.astro.orbits.conic import Conic, unit
+from ocp.astro.orbits.earth import Earth
+from ocp.astro.orbits.elements import Orbit
 from ocp.statement import Array
 
 _NO_BURN_KM_S = 1e-8

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from formulations.missions.lowering.chain import LEAST_DROP_KM, Chain, Point
-from ocp.astro.earth import SECONDS_PER_DAY
 from ocp.astro.lowering import Lowering
+from ocp.astro.orbits.earth import SECONDS_PER_DAY
 from ocp.errors import InfeasibleError, InputError
 from ocp.statement import Array
 

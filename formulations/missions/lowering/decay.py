@@ -9,10 +9,10 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from formulations.missions.flight.propagator import Propagator
-from ocp.astro.earth import SECONDS_PER_DAY, Earth
-from ocp.astro.elements import Orbit, elements_from_state
 from ocp.astro.forces import Forces, perturbation
 from ocp.astro.lowering import Lowering
+from ocp.astro.orbits.earth import SECONDS_PER_DAY, Earth
+from ocp.astro.orbits.elements import Orbit, elements_from_state
 from ocp.statement import Array, evaluate
 
 

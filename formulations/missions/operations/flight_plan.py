@@ -15,11 +15,11 @@ import numpy as np
 from scipy.linalg import expm
 
 from formulations.missions.operations.switching import TURN, Switching, switching
-from ocp.astro import burns
-from ocp.astro.earth import SECONDS_PER_DAY
-from ocp.astro.elements import period_s
-from ocp.astro.gauss import DELTA_V, Variant, dwell, leverage, model_of
-from ocp.astro.gauss_solution import GaussSolution
+from ocp.astro.gauss import burns
+from ocp.astro.gauss.equations import DELTA_V, Variant, dwell, leverage, model_of
+from ocp.astro.gauss.solution import GaussSolution
+from ocp.astro.orbits.earth import SECONDS_PER_DAY
+from ocp.astro.orbits.elements import period_s
 from ocp.statement import Array, evaluate
 
 _LEAST_MOMENTS, _MOST_MOMENTS = 400, 20_000

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from formulations.missions.operations.sortie import Flying, Sortie
-from ocp.astro.gauss import DELTA_V
+from formulations.missions.operations.guidance import Flying, Sortie
+from ocp.astro.gauss.equations import DELTA_V
 from ocp.statement import Array
 
 _ROUNDS = {True: 5, False: 2}  # in least time, and in a fixed one

@@ -10,7 +10,7 @@ from formulations.missions.edelbaum.ways import TooShortError
 from formulations.missions.gauss.solve import priced
 from formulations.missions.tour.brief import Brief, Route
 from formulations.missions.tour.timing import PENALTY, Pricing, unflyable
-from ocp.astro.gauss_solution import GaussSolution
+from ocp.astro.gauss.solution import GaussSolution
 from ocp.budget import budget
 from ocp.errors import SolveError
 from ocp.statement import evaluate

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 import twinshot as ts
 from formulations.indirect.structures import likely_structures
-from validation.cases import transfers as cases
-from validation.kinds.transfer import TransferKind
+from validation.missions.edelbaum.kind import TransferKind
+from validation.suites.cases import transfers as cases
 
 EXACT = ("direct-shooting", "direct-collocation", "indirect")
 SAIL = (15, 0.01, 2500, 0.04, 4)

@@ -8,8 +8,8 @@ import pytest
 import twinshot as ts
 from formulations.missions.gauss.guesses import from_edelbaum
 from formulations.missions.gauss.solve import solve_gauss
-from validation.cases.many_revolutions import CASE_A, CASE_B, CASES
-from validation.cases.transfers import gauss_cases
+from validation.suites.cases.many_revolutions import CASE_A, CASE_B, CASES
+from validation.suites.cases.transfers import gauss_cases
 
 CRAFT = ts.Spacecraft(15, 0.01, 2500)
 DATE = "2026-04-27"

@@ -7,7 +7,7 @@ from lamberthub import izzo2015
 import twinshot as ts
 from formulations.missions.flyby.mission import Itinerary
 from formulations.missions.flyby.search import Limits, Search
-from ocp.astro.bodies import PLANETS
+from ocp.astro.orbits.bodies import PLANETS
 
 MU = 398600.4418
 

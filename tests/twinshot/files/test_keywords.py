@@ -11,8 +11,8 @@ import pytest
 from sgp4.io import fix_checksum
 
 import twinshot as ts
-from ocp.astro import frames
-from ocp.astro.approaches import bending_approach
+from ocp.astro.orbits import frames
+from ocp.astro.orbits.approaches import bending_approach
 from ocp.dates import parse_epoch
 from twinshot.cli.main import main
 from twinshot.files.catalog.entries import read_entries

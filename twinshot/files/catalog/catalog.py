@@ -10,9 +10,9 @@ from dataclasses import asdict, dataclass, fields, replace
 from datetime import date, datetime
 from typing import TYPE_CHECKING
 
-from ocp.astro.earth import EARTH
-from ocp.astro.elements import Orbit
-from ocp.astro.transfer import EDELBAUM, GAUSS, CircularOrbit
+from ocp.astro.orbits.earth import EARTH
+from ocp.astro.orbits.elements import Orbit
+from ocp.astro.transfers.transfer import EDELBAUM, GAUSS, CircularOrbit
 from ocp.dates import parse_epoch
 from ocp.errors import InputError, checked_number, unknown_name
 from twinshot.files.catalog.entries import read_entries

@@ -10,7 +10,7 @@ from typing import Any
 
 from sgp4.api import WGS72, Satrec
 
-from ocp.astro.earth import EARTH
+from ocp.astro.orbits.earth import EARTH
 from ocp.dates import AmbiguousError, julian_day, parse_epoch
 from ocp.errors import InputError, checked_number
 from twinshot.files.catalog.element_sets import SGP4_EPOCH, doubtful_theory, foreign_theory

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from ocp.astro.averaged import node_drift_deg_day
-from ocp.astro.earth import EARTH
-from ocp.astro.gauss import secular_rates
+from ocp.astro.edelbaum import node_drift_deg_day
+from ocp.astro.gauss.equations import secular_rates
+from ocp.astro.orbits.earth import EARTH
 from ocp.dates import julian_day
 from ocp.errors import InputError
 

@@ -9,8 +9,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from ocp.astro import frames
-from ocp.astro.ephemeris import Ephemeris
+from ocp.astro.orbits import frames
+from ocp.astro.orbits.ephemeris import Ephemeris
 from ocp.dates import parse_epoch
 from ocp.errors import InputError
 from ocp.statement import Array

@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
-from ocp.astro import frames
-from ocp.astro.earth import EARTH, SECONDS_PER_DAY
-from ocp.astro.elements import AU_KM, state_from_elements
-from ocp.astro.ephemeris import Ephemeris, drag_from_bstar
+from ocp.astro.orbits import frames
+from ocp.astro.orbits.earth import EARTH, SECONDS_PER_DAY
+from ocp.astro.orbits.elements import AU_KM, state_from_elements
+from ocp.astro.orbits.ephemeris import Ephemeris, drag_from_bstar
 from ocp.errors import InputError
 from ocp.statement import Array
 from twinshot.files.catalog.element_sets import decay_km_day

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ocp.astro import frames
-from ocp.astro.earth import EARTH
-from ocp.astro.elements import state_from_elements, true_anomaly
-from ocp.astro.ephemeris import Ephemeris
+from ocp.astro.orbits import frames
+from ocp.astro.orbits.earth import EARTH
+from ocp.astro.orbits.elements import state_from_elements, true_anomaly
+from ocp.astro.orbits.ephemeris import Ephemeris
 from ocp.errors import InputError
 from ocp.statement import Array
 from twinshot.files.ephemeris import ccsds

@@ -8,8 +8,8 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from ocp.astro import frames
-from ocp.astro.ephemeris import Ephemeris
+from ocp.astro.orbits import frames
+from ocp.astro.orbits.ephemeris import Ephemeris
 from ocp.errors import InputError
 from ocp.files import write_atomically
 from twinshot.files.ephemeris import ccsds

@@ -4,8 +4,8 @@ import os
 
 import numpy as np
 
-from ocp.astro import frames
-from ocp.astro.ephemeris import Ephemeris, drag_from_bstar
+from ocp.astro.orbits import frames
+from ocp.astro.orbits.ephemeris import Ephemeris, drag_from_bstar
 from ocp.errors import InputError
 from twinshot.files.catalog.element_sets import decay_km_day, mean_size_km
 from twinshot.files.catalog.entries import MOST_MEGABYTES, entries_in

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from ocp.astro import frames
-from ocp.astro.ephemeris import Ephemeris
+from ocp.astro.orbits import frames
+from ocp.astro.orbits.ephemeris import Ephemeris
 from ocp.errors import InputError
 from twinshot.files.ephemeris import ccsds
 from twinshot.files.text import log

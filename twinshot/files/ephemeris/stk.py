@@ -5,9 +5,9 @@ from collections.abc import Collection
 
 import numpy as np
 
-from ocp.astro import frames
-from ocp.astro.earth import SECONDS_PER_DAY
-from ocp.astro.ephemeris import Ephemeris
+from ocp.astro.orbits import frames
+from ocp.astro.orbits.earth import SECONDS_PER_DAY
+from ocp.astro.orbits.ephemeris import Ephemeris
 from ocp.errors import InputError
 from twinshot.files.ephemeris import ccsds
 from twinshot.files.text import log

@@ -1,0 +1,1 @@
+"""What is read from a trajectory: its scales, its angles, and whether its controls and limits are at work."""

@@ -1,0 +1,1 @@
+"""The atmosphere, and the space weather that drives it."""

@@ -1,0 +1,231 @@
+"""Gauss's equations at one point of a revolution, with J2's secular drift and drag. The methods average them.
+
+Units are km, km/s and days. Thrust is resolved along the orbit's own axes, where it changes five *local* quantities:
+half the logarithm of the semi-latus rectum, the eccentricity vector (f, g), and the tilts about the two axes in the
+plane. A chart turns those into its own states, which turn with the target's node and perigee:
+
+- `inclined`: p, the eccentricity vector, the inclination and the node gap, in which a long drift is a straight line;
+- `equinoctial`: p, the eccentricity vector, h and k, which pass through the equator. A retrograde
+  transfer is flown as its mirror image.
+
+The sixth state is ΔV, which serves for any specific impulse.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import cache, cached_property
+from typing import Any, NamedTuple
+
+import casadi as ca
+
+from ocp.astro.air.atmosphere import log_density_by
+from ocp.astro.air.smooth_air import AIR_COUNTS, STANDARD_AIR
+from ocp.astro.edelbaum import DEGREE
+from ocp.astro.forces import equinoctial_geometry, gauss_rates
+from ocp.astro.orbits.earth import SECONDS_PER_DAY
+from ocp.astro.orbits.shadow import ROOTS, Shadow, shadow_of, sun_direction
+from ocp.budget import preparation
+from ocp.language.problem import Problem
+from ocp.statement import Statement
+
+INCLINED, EQUINOCTIAL = "inclined", "equinoctial"
+STATE_NAMES = {
+    INCLINED: ("p_km", "e_x", "e_y", "inclination_deg", "raan_gap_deg", "delta_v_km_s"),
+    EQUINOCTIAL: ("p_km", "e_x", "e_y", "h", "k", "delta_v_km_s"),
+}
+DELTA_V = 5
+_DRAG_POINTS = 10
+
+
+class Variant(NamedTuple):
+    """What changes the equations. Everything else is a number passed to them."""
+
+    chart: str
+    eclipse: bool = False
+    drag: bool = False
+    air: int = STANDARD_AIR
+
+
+class Parameters(NamedTuple):
+    mu: Any
+    radius: Any
+    j2: Any
+    spin: Any
+    acceleration: Any  # km/s per day, at the initial mass
+    per_exhaust_speed: Any
+    drag_m2_kg: Any  # Cd A / m, at the initial mass
+    duty_cycle: Any
+    sense: Any  # -1 for the mirror image
+    epoch: Any  # days after 2000-01-01 12:00
+    target_p: Any
+    target_eccentricity: Any
+    target_inclination: Any  # radians, as are the next two; their rates are per day
+    target_node: Any
+    target_perigee: Any
+    node_rate: Any
+    perigee_rate: Any
+
+
+PARAMETER_NAMES = (*Parameters._fields, *(f"air_{k}" for k in range(max(AIR_COUNTS))))
+
+
+def secular_rates(mu: Any, radius: Any, j2: Any, p: Any, e_squared: Any, cos_inclination: Any) -> tuple[Any, Any]:
+    """The node's and the perigee's, in radians per day, for numbers, arrays or symbols."""
+    rate = 0.75 * SECONDS_PER_DAY * j2 * (radius / p) ** 2 * (mu / p) ** 0.5 / p * (1 - e_squared) ** 1.5
+    return -2 * rate * cos_inclination, rate * (5 * cos_inclination**2 - 1)
+
+
+def leverage(f: Any, g: Any, cosine: Any, sine: Any) -> ca.SX:
+    """The 5 × 3 matrix from a radial, along-track and normal ΔV, in units of √(μ/p), to the local changes."""
+    push = ca.SX.sym("push", 3)
+    rates = gauss_rates(ca.vertcat(1, f, g, 0, 0, 0), push, 1, (cosine, sine))
+    return ca.jacobian(rates[:5] * ca.DM([0.5, 1, 1, 2, 2]), push)
+
+
+def dwell(f: Any, g: Any, cosine: Any, sine: Any) -> Any:
+    """The share of a revolution's time that is spent in one radian of longitude."""
+    roundness = 1 - f**2 - g**2
+    return roundness * roundness**0.5 / (2 * math.pi * (1 + f * cosine + g * sine) ** 2)
+
+
+class Model:
+    """The symbols and expressions of one variant."""
+
+    def __init__(self, variant: Variant) -> None:
+        self.variant = variant
+        self.x = ca.vertcat(*map(ca.SX.sym, STATE_NAMES[variant.chart]))
+        self.t = ca.SX.sym("t")
+        self.numbers = n = Parameters(*map(ca.SX.sym, Parameters._fields))
+        self.parameters = ca.vertcat(*n, *map(ca.SX.sym, PARAMETER_NAMES[len(n) :]))
+        p, e_x, e_y, first, second, delta_v = ca.vertsplit(self.x)
+        cosine, sine = ca.cos(n.perigee_rate * self.t), ca.sin(n.perigee_rate * self.t)
+        apse_axes = ca.blockcat([[cosine, -sine], [sine, cosine]])
+        self.p: ca.SX = p
+        self.f: ca.SX = apse_axes[0, :] @ self.x[1:3]
+        self.g: ca.SX = apse_axes[1, :] @ self.x[1:3]
+        self.lightening = ca.exp(delta_v * n.per_exhaust_speed)  # the initial mass over the present one
+        self.acceleration = n.acceleration * self.lightening
+        self.speed = ca.sqrt(n.mu / p)
+        local, target_node = ca.SX.sym("local", 5), n.target_node + n.node_rate * self.t
+        if variant.chart == INCLINED:
+            sin_i, cos_i = ca.sin(first * DEGREE), ca.cos(first * DEGREE)
+            turned, axes = (
+                target_node - second * DEGREE,
+                ca.blockcat([[1, 0, 0], [0, cos_i, -sin_i], [0, sin_i, cos_i]]),
+            )
+            twist, plane = -local[4] * cos_i / sin_i, ca.vertcat(local[3], -local[4] / sin_i) / DEGREE
+        else:
+            turned, axes = target_node, equinoctial_geometry(ca.vertcat(1, 0, 0, first, second, 0), 1)[2]
+            twist, plane = first * local[4] - second * local[3], (1 + first**2 + second**2) / 2 * local[3:]
+        node_rate, perigee_rate = secular_rates(n.mu, n.radius, n.j2, p, e_x**2 + e_y**2, axes[2, 2])
+        ahead, perigee_rate = node_rate - n.node_rate, perigee_rate - n.perigee_rate
+        if variant.chart == INCLINED:
+            plane_drift = ca.vertcat(0, -ahead / DEGREE)
+        else:
+            plane_drift, perigee_rate = ahead * ca.vertcat(-second, first), perigee_rate + ahead
+        self.drift = ca.vertcat(0, -perigee_rate * e_y, perigee_rate * e_x, plane_drift)
+        changes = ca.vertcat(2 * p * local[0], apse_axes.T @ local[1:3] + twist * ca.vertcat(-e_y, e_x), plane)
+        self.from_local = ca.jacobian(changes, local) / self.speed  # the first five states' change for each km/s
+        cosine, sine = ca.cos(turned), ca.sin(turned)
+        self.pole = axes[2, :].T  # the Earth's axis, along the orbit's own
+        # The orbit's own axes as columns. In the mirror image they are left-handed, and so stay true to it.
+        self.axes = ca.blockcat([[cosine, -sine, 0], [n.sense * sine, n.sense * cosine, 0], [0, 0, 1]]) @ axes
+        self.sun = self.axes.T @ sun_direction(n.epoch + self.t)
+
+    def shadow(self, rounding: ca.SX, roots: ca.SX | None = None) -> Shadow:
+        if not self.variant.eclipse:
+            return Shadow(ca.SX(0), ca.SX(0), ca.SX(0), ca.SX.zeros(ROOTS))
+        return shadow_of(self.f, self.g, self.sun, self.numbers.radius / self.p, rounding, roots)
+
+    def drag_at(self, cosine: Any, sine: Any) -> ca.SX:
+        """The radial, along-track and normal acceleration, in km/s per day, in air that turns with the Earth."""
+        n, f, g = self.numbers, self.f, self.g
+        reach = 1 + f * cosine + g * sine
+        air = n.sense * n.spin * self.p / reach
+        wind = ca.vertcat(
+            self.speed * (f * sine - g * cosine),
+            self.speed * reach - air * self.pole[2],
+            air * (self.pole[1] * cosine - self.pole[0] * sine),
+        )
+        own_air = ca.vertsplit(self.parameters)[len(n) :][: AIR_COUNTS[self.variant.air]]
+        north = self.pole[0] * cosine + self.pole[1] * sine
+        density = ca.exp(log_density_by(own_air, self.p / reach - n.radius, self.t, north**2))
+        return -500 * SECONDS_PER_DAY * n.drag_m2_kg * self.lightening * density * ca.norm_2(wind) * wind
+
+    @cached_property
+    def unpowered(self) -> ca.SX:
+        """The first five states' rates with the engine off: the drift, and drag averaged over a revolution."""
+        if not self.variant.drag:
+            return self.drift
+        # Even steps are drawn toward the perigee, where the air is, by a Möbius map that has no corner at e = 0.
+        f, g, total = self.f, self.g, ca.SX.zeros(5)
+        pull = 8 / ca.sqrt(1 + 160 * (f**2 + g**2))
+        a, b = pull * f, pull * g
+        for angle in (2 * math.pi * (k + 0.5) / _DRAG_POINTS for k in range(_DRAG_POINTS)):
+            x, y = math.cos(angle) + a, math.sin(angle) + b
+            step = (1 - a**2 - b**2) / (x**2 + y**2)
+            cosine, sine = step * x + a, step * y + b
+            total += step * dwell(f, g, cosine, sine) * (leverage(f, g, cosine, sine) @ self.drag_at(cosine, sine))
+        return self.drift + self.from_local @ total * (2 * math.pi / _DRAG_POINTS)
+
+    def target(self, node_shift: Any, perigee_shift: Any) -> ca.SX:
+        """The target's first five states. The shifts, in radians, are zero unless that angle is free."""
+        n = self.numbers
+        perigee = n.target_perigee + perigee_shift
+        if self.variant.chart == INCLINED:
+            plane = ca.vertcat(n.target_inclination, -node_shift) / DEGREE
+        else:
+            perigee += node_shift
+            plane = ca.tan(n.target_inclination / 2) * ca.vertcat(ca.cos(node_shift), ca.sin(node_shift))
+        return ca.vertcat(n.target_p, n.target_eccentricity * ca.vertcat(ca.cos(perigee), ca.sin(perigee)), plane)
+
+    @cached_property
+    def arrival(self) -> ca.Function:
+        """(the two shifts, parameters) -> `target`."""
+        shifts = ca.SX.sym("shift", 2)
+        return ca.Function("target", [shifts, self.parameters], [ca.densify(self.target(shifts[0], shifts[1]))])
+
+    def function(self, *outputs: ca.SX, more: tuple[ca.SX, ...] = ()) -> ca.Function:
+        """Of the states, the time, the parameters and any `more`."""
+        inputs = [self.x, self.t, self.parameters, *more]
+        return ca.Function("gauss", inputs, [ca.densify(each) for each in outputs], {"cse": True})
+
+    @cached_property
+    def drifting(self) -> ca.Function:
+        """-> all six states' rates under J2 alone."""
+        return self.function(ca.vertcat(self.drift, 0))
+
+    @cached_property
+    def local_frame(self) -> ca.Function:
+        """-> `unpowered`, `from_local`, the acceleration, the Sun, the axes, f and g. Matrices come row by row."""
+        return self.function(
+            self.unpowered, self.from_local.T, self.acceleration, self.sun, self.axes.T, ca.vertcat(self.f, self.g)
+        )
+
+
+@cache
+def model_of(variant: Variant) -> Model:
+    return Model(variant)
+
+
+@cache
+@preparation()
+def point_statement(variant: Variant, is_least_time: bool) -> Statement:
+    """The problem at one longitude. The model's rates are the mean of its own, weighted by `dwell`."""
+    model, problem = model_of(variant), Problem()
+    names = STATE_NAMES[variant.chart]
+    states = ca.vertcat(*map(problem.state, names))
+    throttle, direction = problem.control("throttle", 0, 1), problem.direction("direction", 3)
+    parameters = ca.vertcat(*(problem.parameter(name, 0) for name in PARAMETER_NAMES))
+    longitude = problem.parameter("longitude", 0)
+    place = ca.cos(longitude), ca.sin(longitude)
+    push = throttle * model.acceleration * direction + (model.drag_at(*place) if variant.drag else 0)
+    change = model.drift + model.from_local @ (leverage(model.f, model.g, *place) @ push)
+    rates = ca.vertcat(change, throttle * model.acceleration)
+    rates = ca.substitute(
+        rates, ca.vertcat(model.x, model.t, model.parameters), ca.vertcat(states, problem.t, parameters)
+    )
+    problem.dynamics(**dict(zip(names, ca.vertsplit(rates), strict=True)))
+    problem.minimize(final=problem.t if is_least_time else states[DELTA_V])
+    return problem.statement()

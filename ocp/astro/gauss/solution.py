@@ -1,0 +1,88 @@
+"""A solved transfer in Gauss's averaged model."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ocp.astro.gauss.burns import time_share, true_shadow
+from ocp.astro.gauss.equations import DELTA_V, STATE_NAMES
+from ocp.astro.gauss.setting import Frame, Setting
+from ocp.astro.transfers.transfer import TransferSolution
+from ocp.statement import Array
+
+CONTROL_NAMES = ("throttle", *(f"weight_{name}" for name in ("p", "f", "g", "tilt_1", "tilt_2")))
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class GaussSolution(TransferSolution):
+    """At each time the controls are a revolution's thrust arcs, and five weights that give the direction on them.
+
+    `throttle` is the share of the revolution for which the engine runs. The lowest altitude is the mean perigee's.
+    """
+
+    chart: str
+    burns: Array  # see `ocp.astro.burns`
+    hamiltonian: Array
+
+    @cached_property
+    def setting(self) -> Setting:
+        return Setting(self.transfer, self.chart, self.raan_turns)
+
+    @cached_property
+    def frame(self) -> Frame:
+        return self.setting.frame(self.trajectory.states, self.trajectory.time)
+
+    @cached_property
+    def shadow(self) -> Array:
+        """For each time, the longitudes of entry and exit."""
+        if not self.transfer.eclipse:
+            return np.zeros((len(self.trajectory.time), 2))
+        return true_shadow(
+            self.frame.apse, self.frame.sun, self.transfer.earth.radius_km / self.trajectory.states[:, 0]
+        )
+
+    @cached_property
+    def intervals(self) -> Array:
+        """The rows of each interval's start, middle and end."""
+        firsts = [row for piece in self.trajectory.pieces() for row in range(piece.start, piece.stop - 2, 2)]
+        return np.array(firsts, int)[:, None] + np.arange(3)
+
+    def _apsides_km(self) -> tuple[Array, Array]:
+        states, radius = self.trajectory.states, self.transfer.earth.radius_km
+        e = np.hypot(states[:, 1], states[:, 2])
+        return states[:, 0] / (1 + e) - radius, states[:, 0] / (1 - e) - radius
+
+    @property
+    def lowest_altitude_km(self) -> float:
+        return float(self._apsides_km()[0].min())
+
+    @property
+    def highest_altitude_km(self) -> float:
+        return float(self._apsides_km()[1].max())
+
+    def columns(self) -> dict[str, Array]:
+        """The mean elements and the controls; then the chart's own states and their costates."""
+        path, transfer, (perigee, apogee) = self.trajectory, self.transfer, self._apsides_km()
+        assert path.costates is not None and path.multipliers is not None
+        _, apse, inclination, node = self.setting.elements(path.states, path.time)
+        columns = {
+            "time": path.time,
+            "semi_major_axis_km": transfer.earth.radius_km + (perigee + apogee) / 2,
+            "eccentricity": np.abs(apse),
+            "inclination_deg": np.degrees(inclination),
+            "raan_deg": np.degrees(node) % 360,
+            "argp_deg": np.degrees(np.angle(apse)) % 360,
+            "altitude_km": (perigee + apogee) / 2,
+            "perigee_km": perigee,
+            "apogee_km": apogee,
+            "raan_gap_deg": np.degrees(self.setting.target_node(path.time) - node),
+            "mass_kg": transfer.spacecraft.mass_kg * np.exp(-path.states[:, DELTA_V] / transfer.exhaust_speed_km_s),
+            "shadow_fraction": time_share(self.frame.apse, *self.shadow.T),
+        }
+        columns |= zip(CONTROL_NAMES, path.controls.T, strict=True)
+        columns |= zip(STATE_NAMES[self.chart], path.states.T, strict=True)
+        columns |= zip((f"costate_{name}" for name in STATE_NAMES[self.chart]), path.costates.T, strict=True)
+        return columns | {"hamiltonian": self.hamiltonian, "multiplier_floor": path.multipliers[:, 0]}

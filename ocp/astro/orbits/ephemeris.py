@@ -1,0 +1,107 @@
+"""One object's states over time."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ocp.astro.orbits import frames
+from ocp.astro.orbits.earth import SECONDS_PER_DAY, Earth
+from ocp.astro.orbits.elements import elements_from_state
+from ocp.errors import InputError
+from ocp.statement import Array
+
+_SGP4_MU = 398600.8
+_NEARLY_CIRCULAR = 0.005
+_PER_BSTAR = 12.74162  # m²/kg: twice the inverse of SGP4's reference density
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Ephemeris:
+    """GCRF `states` at rising `instants`, as `frames` counts them. `frame` is the one that the source used.
+
+    `drag_m2_kg` is the drag coefficient times the area over the mass at each instant; NaN where the source has none.
+    An element set gives it only for SGP4's own air; its `decay_km_day` and `mean_size_km` hold for any.
+    """
+
+    name: str
+    frame: str
+    instants: Array
+    states: Array
+    drag_m2_kg: Array
+    decay_km_day: Array  # of the mean semi-major axis; NaN as above
+    mean_size_km: Array  # that axis itself
+    manoeuvres: Array = field(default_factory=lambda: np.zeros((0, 2)))  # the first and last instant of each
+
+    @classmethod
+    def of(
+        cls,
+        name: str,
+        frame: str,
+        instants: Array,
+        states: Array,
+        drag_m2_kg: Array | float = np.nan,
+        decay_km_day: Array | float = np.nan,
+        mean_size_km: Array | float = np.nan,
+    ) -> Ephemeris:
+        """From states in `frame`, in any order. Of several at one instant the last counts."""
+        if not (np.abs(states) < 1e12).all() or not (np.abs(instants) < 3e10).all():
+            raise InputError("A state or a time is not a finite number of a sensible size.")
+        kept = len(instants) - 1 - np.unique(instants[::-1], return_index=True)[1]
+        inertial = frames.unrotated(frames.rotation_to(frame, instants[kept]), states[kept])
+        others = (np.broadcast_to(each, len(instants))[kept] for each in (drag_m2_kg, decay_km_day, mean_size_km))
+        return cls(name, frame, instants[kept], inertial, *others)
+
+    @classmethod
+    def joined(cls, parts: Sequence[Ephemeris]) -> Ephemeris:
+        """Of one object, with the first part's name and frame."""
+        names = "instants", "states", "drag_m2_kg", "decay_km_day", "mean_size_km", "manoeuvres"
+        *histories, manoeuvres = (np.concatenate([getattr(part, name) for part in parts]) for name in names)
+        return replace(cls.of(parts[0].name, "GCRF", *histories), frame=parts[0].frame, manoeuvres=manoeuvres)
+
+    def refuse_a_coast_through_manoeuvres(self, start: float, seconds: float) -> None:
+        first, last = self.manoeuvres.T
+        # A state at the very instant of an impulse comes before it.
+        if (is_met := (first < start + seconds) & ((last > start + 1e-3) | (first > start - 1e-3))).any():
+            when = first[is_met].min()
+            days = math.floor(1e4 * (when - start) / SECONDS_PER_DAY) / 1e4
+            advice = f"Stop within {days:g} days, or start" if days > 0 else "Start"
+            raise InputError(
+                f"The file has a manoeuvre at {frames.utc_of(when):%Y-%m-%d %H:%M:%S} UTC, and propagation only "
+                f"coasts. {advice} from a state after it."
+            )
+
+    def of_date(self, row: int, earth: Earth, instant: float | None = None) -> Array:
+        """A state in the equator of its own date, or of `instant`, to fly under J2.
+
+        SGP4 leaves out J2's terms in the eccentricity, so its state has the wrong energy, by tens of km of size.
+        The speed is set so that the mean motion is the record's.
+        """
+        turn = frames.rotation_to(frames.OF_DATE, self.instants[row] if instant is None else instant)
+        state, mu, size = frames.rotated(turn, self.states[row]), earth.mu_km3_s2, float(self.mean_size_km[row])
+        if math.isnan(size) or (orbit := elements_from_state(mu, state))[1] < _NEARLY_CIRCULAR:
+            return state
+        size *= (mu / _SGP4_MU) ** (1 / 3)
+        radius, oblateness = np.linalg.norm(state[:3]), earth.j2 * earth.radius_km**2
+        mean = oblateness / (size**3 * (1 - orbit[1] ** 2) ** 1.5) * (0.5 - 0.75 * math.sin(orbit[2]) ** 2)
+        here = oblateness / radius**3 * (0.5 - 1.5 * (state[2] / radius) ** 2)
+        speed = math.sqrt(mu * (2 / radius - 1 / size + 2 * (here - mean)))
+        return np.append(state[:3], state[3:] * speed / np.linalg.norm(state[3:]))
+
+    @property
+    def duration_days(self) -> float:
+        return float(self.instants[-1] - self.instants[0]) / SECONDS_PER_DAY
+
+    def __len__(self) -> int:
+        return len(self.instants)
+
+    def __repr__(self) -> str:
+        return f"<Ephemeris of {self.name}: {len(self)} states over {self.duration_days:.3f} days, from {self.frame}>"
+
+
+def drag_from_bstar(bstar: Array | float) -> Array:
+    """A TLE's B* is a fitted number, and says nothing of the object where it is not positive."""
+    return np.where(np.asarray(bstar) > 0, _PER_BSTAR * np.asarray(bstar), np.nan)

@@ -1,0 +1,1 @@
+"""A low-thrust transfer as the user states it, in either averaged model."""

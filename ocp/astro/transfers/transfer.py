@@ -1,0 +1,258 @@
+"""A low-thrust transfer, as the user states it, and its solution."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from dataclasses import KW_ONLY, dataclass, field
+from datetime import date
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ocp.astro.air.atmosphere import STANDARD, Atmosphere
+from ocp.astro.orbits.earth import EARTH, SECONDS_PER_DAY, Earth
+from ocp.astro.orbits.elements import Orbit, is_equatorial
+from ocp.astro.spacecraft import Spacecraft
+from ocp.dates import parse_flight_epoch
+from ocp.errors import InputError, checked_number, checked_types, unknown_name
+from ocp.solution import Solution
+from ocp.statement import Array
+
+ALTITUDE, INCLINATION, GAP, MASS = range(4)
+DEFAULT_FLOOR_KM = 200.0
+MOST_TURNS = 999
+EDELBAUM, GAUSS = "edelbaum", "gauss"
+
+
+def wrap_deg(angle: Any) -> Any:
+    """An angle, or an array of them, brought into (-180, 180]."""
+    return angle - 360 * np.ceil(angle / 360 - 0.5)
+
+
+@dataclass(frozen=True)
+class CircularOrbit:
+    """Mean elements at the departure time. Without `raan_deg` the node is free."""
+
+    altitude_km: float
+    inclination_deg: float
+    raan_deg: float | None = None
+
+    def __post_init__(self) -> None:
+        checked_number("The altitude (km)", self.altitude_km, within=(0, 1e6))
+        checked_number("The inclination (deg)", self.inclination_deg, within=(0, 180))
+        if self.raan_deg is not None:
+            checked_number("The node (deg)", self.raan_deg)
+
+    @property
+    def is_equatorial(self) -> bool:
+        return is_equatorial(self.inclination_deg)
+
+
+class End(NamedTuple):
+    """Either kind of orbit, in the same terms. An angle that is free, or has no meaning, may be None."""
+
+    semi_major_axis_km: float
+    eccentricity: float
+    inclination_deg: float
+    raan_deg: float | None
+    argp_deg: float | None
+
+    @property
+    def perigee_km(self) -> float:
+        return self.semi_major_axis_km * (1 - self.eccentricity)
+
+    @property
+    def p_km(self) -> float:
+        return self.perigee_km * (1 + self.eccentricity)
+
+    @property
+    def is_equatorial(self) -> bool:
+        return is_equatorial(self.inclination_deg)
+
+
+def end_of(orbit: CircularOrbit | Orbit, earth: Earth) -> End:
+    if isinstance(orbit, Orbit):
+        return End(*(getattr(orbit, name) for name in End._fields))
+    return End(earth.radius_km + orbit.altitude_km, 0.0, orbit.inclination_deg, orbit.raan_deg, None)
+
+
+class _Default(str):
+    """A model that the user did not name. A changed copy of the transfer chooses afresh."""
+
+
+@dataclass(frozen=True)
+class Transfer:
+    """From `departure` to `target`: in least time, or for least propellant if `duration_days` is given.
+
+    The node gap to close is the target's node minus the departure's, wrapped to ±180°, plus `raan_turns` whole
+    turns. Without `raan_turns` the cheapest way round is taken. `min_altitude_km=None` removes the floor.
+
+    `model` is "edelbaum", unless an `Orbit` at either end, a duty cycle or `eclipse` needs "gauss". With `eclipse` the
+    engine is off in the Earth's shadow, and `epoch` is the departure time. Space weather needs that too.
+    """
+
+    spacecraft: Spacecraft
+    departure: CircularOrbit | Orbit
+    target: CircularOrbit | Orbit
+    _: KW_ONLY
+    duration_days: float | None = None
+    min_altitude_km: float | None = DEFAULT_FLOOR_KM
+    raan_turns: int | None = None
+    earth: Earth = EARTH
+    model: str | None = None
+    eclipse: bool = False
+    epoch: str | date | None = None
+    atmosphere: Atmosphere = STANDARD
+
+    def __post_init__(self) -> None:
+        checked_types(self, spacecraft=Spacecraft, earth=Earth, eclipse=bool, atmosphere=Atmosphere)
+        for name in ("departure", "target"):
+            if not isinstance(orbit := getattr(self, name), CircularOrbit | Orbit):
+                raise InputError(f"{name} must be a CircularOrbit or an Orbit; got {orbit!r}.")
+        if self.epoch is not None:
+            object.__setattr__(self, "epoch", parse_flight_epoch(self.epoch))
+        self._choose_model()
+        if self.duration_days is not None:
+            checked_number("The duration (days)", self.duration_days, above=0)
+        self.refuse_if_beyond_the_air(self.duration_days or 0.0)
+        turns = self.raan_turns
+        if turns is not None and (
+            isinstance(turns, bool) or not isinstance(turns, numbers.Integral) or abs(turns) > MOST_TURNS
+        ):
+            raise InputError(
+                f"The node's turns must be a whole number of at most {MOST_TURNS} either way; got {turns!r}."
+            )
+        if self.min_altitude_km is None:
+            return
+        floor = checked_number("The minimum altitude (km)", self.min_altitude_km, within=(0, math.inf))
+        for name, orbit in (("departure", self.departure), ("target", self.target)):
+            end = end_of(orbit, self.earth)
+            if (perigee := end.perigee_km - self.earth.radius_km) < floor - 1e-9:
+                where = "orbit's perigee" if end.eccentricity else "orbit"
+                raise InputError(
+                    f"The {name} {where}, at {perigee:g} km, is under the {floor:g} km floor. "
+                    "Raise the orbit, or lower the minimum altitude."
+                )
+
+    def _choose_model(self) -> None:
+        needs = {
+            "an eclipse": self.eclipse,
+            "a duty cycle": self.spacecraft.duty_cycle < 1,
+            "an orbit of five elements": isinstance(self.departure, Orbit) or isinstance(self.target, Orbit),
+        }
+        need = next((name for name, is_needed in needs.items() if is_needed), None)
+        if self.model is None or isinstance(self.model, _Default):
+            object.__setattr__(self, "model", _Default(GAUSS if need else EDELBAUM))
+        elif self.model not in (EDELBAUM, GAUSS):
+            raise unknown_name("model", self.model, (EDELBAUM, GAUSS))
+        if self.model == EDELBAUM and need:
+            raise InputError(f"The edelbaum model cannot take {need}. Leave the model out, or choose gauss.")
+        if self.model == EDELBAUM:
+            return
+        if self.spacecraft.has_sail:
+            raise InputError("The gauss model has no drag sail. Leave the sail area out, or use the edelbaum model.")
+        if self.eclipse and self.epoch is None:
+            raise InputError("An eclipse needs a date, to place the Sun. Give an epoch, such as 2026-04-15.")
+        first = end_of(self.departure, self.earth)
+        if first.argp_deg is None and first.eccentricity:
+            raise InputError("Only the target's perigee may be free. Give the departure's, in a table as argp_deg.")
+        if first.raan_deg is None and self.eclipse and not first.is_equatorial:
+            raise InputError(
+                "The shadow depends on the departure's node, so with an eclipse it cannot be free. Give it."
+            )
+        for name, orbit in (("The departure orbit", self.departure), ("The target orbit", self.target)):
+            if isinstance(orbit, Orbit):
+                orbit.refuse_if_unreal(self.earth, name)
+
+    @property
+    def air(self) -> Atmosphere:
+        """The atmosphere, if the spacecraft feels it."""
+        return self.atmosphere if self.spacecraft.has_drag else STANDARD
+
+    @property
+    def air_numbers(self) -> tuple[float, ...]:
+        return self.air.smooth(self.air.day_of(self.epoch))
+
+    def refuse_if_beyond_the_air(self, days: float) -> None:
+        if self.air.weather:
+            self.air.weather.refuse_if_beyond(self.air.day_of(self.epoch, "The departure") + days, "The arrival")
+
+    @property
+    def has_free_node(self) -> bool:
+        first, last = self.departure, self.target
+        if self.model == GAUSS:  # from the equator, the thrust itself chooses where the node will be
+            return last.raan_deg is None or last.is_equatorial or (first.raan_deg is None and not first.is_equatorial)
+        return any(orbit.raan_deg is None or orbit.is_equatorial for orbit in (first, last))
+
+    @property
+    def raan_gap_deg(self) -> float:
+        """The short way round, at departure; zero if the node is free."""
+        if self.target.raan_deg is None or self.departure.raan_deg is None or self.has_free_node:
+            return 0.0
+        return float(wrap_deg(self.target.raan_deg - self.departure.raan_deg))
+
+    @property
+    def acceleration_km_s_day(self) -> float:
+        """At full thrust and the initial mass."""
+        return self.spacecraft.thrust_n / self.spacecraft.mass_kg * SECONDS_PER_DAY / 1000
+
+    @property
+    def exhaust_speed_km_s(self) -> float:
+        return self.spacecraft.isp_s * self.earth.g0_m_s2 / 1000
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class TransferSolution(Solution):
+    """A solved transfer. Time is in days; `objective` is the duration in days, or ΔV in km/s if that is fixed."""
+
+    transfer: Transfer
+    delta_v_km_s: float
+    raan_turns: int = 0
+    # How the optimum changes with the target and the duration, from the costates.
+    sensitivities: dict[str, float] = field(default_factory=dict)
+    # Without drag no duration costs less than this, and from this duration on none costs more.
+    cheapest_delta_v_km_s: float | None = None
+    cheapest_from_days: float | None = None
+
+    @property
+    def duration_days(self) -> float:
+        return self.duration
+
+    @property
+    def propellant_kg(self) -> float:
+        return -self.transfer.spacecraft.mass_kg * math.expm1(-self.delta_v_km_s / self.transfer.exhaust_speed_km_s)
+
+    @property
+    def lowest_altitude_km(self) -> float:
+        return float(self.trajectory.states[:, ALTITUDE].min())
+
+    @property
+    def highest_altitude_km(self) -> float:
+        return float(self.trajectory.states[:, ALTITUDE].max())
+
+    @property
+    def air_fit_errors(self) -> tuple[float, float]:
+        """How far the solver's smooth air is from the atmosphere along this path: in all, and at worst."""
+        air, columns = self.transfer.air, self.columns()
+        days = np.linspace(0, self.duration, int(np.clip(2 * self.duration, 200, 2000)))
+        altitudes = np.interp(days, columns["time"], columns.get("perigee_km", columns["altitude_km"]))
+        return air.fit_error(air.day_of(self.transfer.epoch), days, altitudes)
+
+    def way_round(self, other: Transfer) -> int:
+        """The turns with which another transfer goes round as this solution does."""
+        gap = self.transfer.raan_gap_deg + 360 * self.raan_turns
+        return 0 if other.has_free_node else round((gap - other.raan_gap_deg) / 360)
+
+    def columns(self) -> dict[str, Array]:
+        """Adds the thrust angles: β from the velocity, and θ₀, which shares the rest between inclination and node."""
+        columns = super().columns()
+        along, tilt, node = (columns[f"direction_{k}"] for k in (1, 2, 3))
+        columns["beta_deg"] = np.degrees(np.arctan2(np.hypot(tilt, node), along))
+        columns["theta0_deg"] = np.degrees(np.arctan2(node, tilt))
+        return columns
+
+    def __repr__(self) -> str:
+        return (
+            f"<TransferSolution {self.method}, {self.status}: {self.delta_v_km_s:.6f} km/s, {self.duration:.5f} days>"
+        )

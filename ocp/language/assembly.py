@@ -1,0 +1,278 @@
+"""A `Problem` as a statement for each phase.
+
+Whatever couples distant times becomes a constant state: an unknown, an initial value, the final time, and the time at
+which a phase begins. Each phase then runs on its own clock from zero, and is tied to its neighbours alone.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import casadi as ca
+import numpy as np
+
+from ocp.errors import InputError
+from ocp.language.phase import Phase
+from ocp.language.symbols import ANYTHING, Range, Relation, State
+from ocp.statement import FINAL_TIME, PHASE_START, Model, Statement, Texts, initial_name
+from ocp.symbolic.expressions import as_steps, entries, stack
+from ocp.symbolic.kinks import without_final_kinks
+from ocp.symbolic.tables import FILLET, as_polynomials
+
+if TYPE_CHECKING:
+    from ocp.language.problem import Problem
+
+
+def statements_of(problem: Problem, fillet: float = FILLET) -> tuple[Statement, ...]:
+    whole = _Whole(problem)
+    return tuple(whole.statement(index, fillet) for index in range(len(whole.phases)))
+
+
+class _Whole:
+    """What the phases share."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.symbols = problem, (symbols := problem._symbols)
+        self.phases = problem._phases or [Phase(symbols, "", problem.duration, None)]
+        _refuse_the_unfinished(problem, self.phases)
+        self.sense = problem._sense or 1.0
+        self.states = symbols.states | symbols.unknowns
+        self.at_start, self.at_end = list(problem._at_start), list(problem._at_end)
+        self.known: list[tuple[ca.SX, ca.SX]] = []  # symbols that stand for a number
+        self.spans = self._spans()
+        self.final, helpers, limits = without_final_kinks(self.sense * problem._final)
+        self.states |= {helper.name(): State(helper) for helper in helpers}
+        self.at_end += [Relation(limit, False, "a kink in the final cost") for limit in limits]
+        self._add_initial_values()
+        self._add_clocks()
+        for name, state in self.states.items():
+            self.at_start += _within(state.symbol, state.start, name, unless_fixed=True)
+            self.at_end += _within(state.symbol, state.end, name, unless_fixed=name not in self.phases[-1]._jumps)
+
+    def _spans(self) -> list[Range]:
+        """Each phase's range of durations. The problem's own range becomes an end condition if it adds to these."""
+        spans, (low, high) = [phase._span for phase in self.phases], self.problem._span
+        least, most = np.sum(spans, axis=0)
+        if least > high * (1 + 1e-12) or most < low * (1 - 1e-12):
+            names = ", ".join(repr(phase.name) for phase in self.phases)
+            raise InputError(
+                f"The phases {names} last {_in_words((least, most))} in all, but the problem's duration is "
+                f"{_in_words((low, high))}, so the end of {self.phases[-1].name!r} cannot be reached. Change one."
+            )
+        free = [index for index, span in enumerate(spans) if span[0] < span[1]]
+        if len(free) == 1:
+            own, rest = spans[free[0]], least - spans[free[0]][0]
+            spans[free[0]] = max(own[0], low - rest), min(own[1], high - rest)
+            if spans[free[0]][1] <= 0:
+                raise InputError(
+                    f"No time is left for the phase {self.phases[free[0]].name!r}. Allow a longer duration."
+                )
+        elif free:
+            total = (low if low > least or low == high else -math.inf), (high if high < most else math.inf)
+            self.at_end += _within(self.symbols.t, total, "the duration")
+        return spans
+
+    def _add_initial_values(self) -> None:
+        for name, symbol in self.symbols.initials.items():
+            state = self.states[name]
+            if state.start[0] == state.start[1]:
+                self.known.append((symbol, ca.SX(state.start[0])))
+            else:
+                self.states[initial_name(name)] = State(symbol)
+                self.at_start.append(Relation(symbol - state.symbol, True, f"the initial value of {name}"))
+
+    def _add_clocks(self) -> None:
+        symbols, problem = self.symbols, self.problem
+        inner = [*problem._rates.values(), problem._running, *_values([*problem._constraints.values(), *self.at_start])]
+        for phase in self.phases:
+            inner += [*phase._rates.values(), *phase._jumps.values(), phase._running, phase._final]
+            inner += _values([*phase._constraints.values(), *phase._at_start, *phase._at_end])
+        least, most = np.sum(self.spans, axis=0)
+        if least == most or problem._span[0] == problem._span[1]:
+            self.known.append((symbols.final_time, ca.SX(least if least == most else problem._span[0])))
+        elif ca.depends_on(stack(inner), symbols.final_time):
+            self.states[FINAL_TIME] = State(symbols.final_time, domain=(0, math.inf))
+            self.at_end.append(Relation(symbols.final_time - symbols.t, True, "the final time"))
+        else:
+            self.known.append((symbols.final_time, symbols.t))
+        everything = stack([*inner, self.final, *_values(self.at_end)])
+        is_timed = ca.depends_on(everything, stack([symbols.t, symbols.final_time]))
+        if is_timed and any(low < high for low, high in self.spans[:-1]):
+            self.states[PHASE_START] = State(ca.SX.sym(PHASE_START), (0.0, 0.0))
+
+    def statement(self, index: int, fillet: float) -> Statement:
+        problem, symbols, phase = self.problem, self.symbols, self.phases[index]
+        is_first, is_last, t = index == 0, index == len(self.phases) - 1, symbols.t
+        states, controls = list(self.states.values()), list(symbols.controls.values())
+        x, u = stack([state.symbol for state in states]), stack([control.symbol for control in controls])
+        parameters = list(symbols.parameters.values())
+        start = self.states[PHASE_START].symbol if PHASE_START in self.states else ca.SX(0)
+        if not is_first and PHASE_START not in self.states:
+            parameters.append((start := ca.SX.sym(PHASE_START), sum(low for low, _ in self.spans[:index])))
+
+        jumps = phase._jumps | {PHASE_START: t}
+        jump = stack([jumps.get(name, state.symbol) for name, state in self.states.items()])
+        final, at_end = self.sense * phase._final, list(phase._at_end)
+        if is_last:  # the problem's own end comes after the last jump
+            final += ca.substitute(self.final, x, _but_the_clock(jump, x, self.states))
+            at_end += [
+                each._replace(value=ca.substitute(each.value, x, _but_the_clock(jump, x, self.states)))
+                for each in self.at_end
+            ]
+        at_start = [*phase._at_start, *(self.at_start if is_first else [])]
+        if twice := problem._constraints.keys() & phase._constraints.keys():
+            raise InputError(
+                f"The constraint {min(twice)!r} is given for the problem and for {phase.name!r}. Remove one."
+            )
+        bounds = np.repeat([control.bounds for control in controls], [c.layout.size for c in controls], axis=0)
+        constraints = problem._constraints | dict(self._beyond_bounds(phase, bounds))
+        rates = problem._rates | phase._rates
+        parts = [
+            stack([rates.get(name, ca.SX(0)) for name in self.states]),
+            self.sense * (problem._running + phase._running),
+            stack(_values(list(constraints.values()))),
+            final,
+            stack(_values(at_start)),
+            stack(_values(at_end)),
+            ca.SX(0, 1) if is_last else jump,
+        ]
+        whole = stack(parts)
+        for symbol, value in [*self.known, (t, t + start)]:
+            whole = ca.substitute(whole, symbol, value)
+        for row in range(len(bounds) if problem._phases else 0):
+            if not ca.depends_on(whole, u[row]) and self._is_scalar(row):
+                bounds[row] = np.clip(0, *bounds[row])  # an idle control rests
+            if bounds[row, 0] == bounds[row, 1]:
+                whole = ca.substitute(whole, u[row], ca.SX(bounds[row, 0]))
+        edges = np.cumsum([0, *(part.numel() for part in parts)]).tolist()
+        along, lookups = as_polynomials(as_steps(whole[: edges[3]]), fillet)
+        whole = stack([along, *entries(as_polynomials(whole, fillet)[0])[edges[3] :]])
+        rate, running, limits, final, starts, ends, jump = ca.vertsplit(whole, edges)
+
+        span = self.spans[index]
+        own_limits = _within(t, (span[0] or -math.inf, span[1]), "the duration", unless_fixed=True)
+        at_end = [each._replace(value=value) for each, value in zip(at_end, entries(ends), strict=True)] + own_limits
+        at_start = [each._replace(value=value) for each, value in zip(at_start, entries(starts), strict=True)]
+        model = Model(
+            state_names=tuple(self.states),
+            controls=tuple(control.layout for control in controls),
+            constraint_names=tuple(constraints),
+            x=x,
+            u=u,
+            t=t,
+            p=stack([symbol for symbol, _ in parameters]),
+            rates=rate,
+            running_cost=running,
+            final_cost=final,
+            constraints=limits,
+            end_conditions=_of_kind(at_end, True),
+            start_conditions=_of_kind(at_start, True),
+            start_limits=_of_kind(at_start, False),
+            end_limits=_of_kind(at_end, False),
+            jump=jump,
+            table_arguments=stack([argument for _, argument in lookups]),
+            path_equations=tuple(k for k, each in enumerate(constraints.values()) if each.is_equation),
+        )
+        ends_given = [
+            _fixed(state.end if is_last and name not in phase._jumps else ANYTHING)
+            for name, state in self.states.items()
+        ]
+        statement = Statement(
+            model=model,
+            parameters=np.array([value for _, value in parameters]),
+            start=np.array([_fixed(state.start if is_first else ANYTHING) for state in states]),
+            end=np.array(ends_given),
+            duration=span[0] if span[0] == span[1] else None,
+            lower=bounds[:, 0].copy(),
+            upper=bounds[:, 1].copy(),
+            state_scale=np.array([state.scale for state in states]),
+            control_scale=np.repeat([control.scale for control in controls], [c.layout.size for c in controls]),
+            domain=np.array([state.domain for state in states]),
+            sense=self.sense,
+        )
+        texts = Texts(*([each.text for each in sorted(side, key=_is_limit)] for side in (at_start, at_end)))
+        lookup = tuple(each for each, _ in lookups)
+        return replace(
+            statement, phase=phase.name, span=span, unknowns=tuple(symbols.unknowns), texts=texts, lookups=lookup
+        )
+
+    def _is_scalar(self, row: int) -> bool:
+        return any(
+            each.layout.offset == row and not each.layout.is_direction for each in self.symbols.controls.values()
+        )
+
+    def _beyond_bounds(self, phase: Phase, bounds: np.ndarray) -> Iterator[tuple[str, Relation]]:
+        """The phase's constraints, but for those that merely narrow a control's `bounds`, which they then do."""
+        scalars = [control for control in self.symbols.controls.values() if not control.layout.is_direction]
+        for name, relation in phase._constraints.items():
+            used = ca.symvar(relation.value)
+            control = next((each for each in scalars if len(used) == 1 and ca.is_equal(used[0], each.symbol)), None)
+            if control is None or not (slope := ca.gradient(relation.value, control.symbol)).is_constant():
+                yield name, relation
+                continue
+            own, edge = bounds[control.layout.offset], -float(ca.substitute(relation.value, used[0], ca.SX(0)) / slope)
+            if relation.is_equation or float(slope) < 0:
+                own[0] = max(own[0], edge + 0.0)
+            if relation.is_equation or float(slope) > 0:
+                own[1] = min(own[1], edge + 0.0)
+            if own[0] > own[1]:
+                raise InputError(
+                    f"In the phase {phase.name!r}, {name!r} leaves {control.layout.name!r} no value. Relax it."
+                )
+
+
+def _refuse_the_unfinished(problem: Problem, phases: list[Phase]) -> None:
+    symbols = problem._symbols
+    if not symbols.states or not symbols.controls:
+        raise InputError("A problem needs a state and a control. Add them with state() and control() or direction().")
+    if problem._phases and "phase" in symbols.names:
+        raise InputError("With phases, the name 'phase' is a column of the solution's table. Choose another.")
+    freedom = sum(control.layout.size - control.layout.is_direction for control in symbols.controls.values())
+    for phase in phases:
+        where = f" in the phase {phase.name!r}" * bool(phase.name)
+        if missing := [name for name in symbols.states if name not in problem._rates | phase._rates]:
+            raise InputError(f"No rate is given for {', '.join(missing)}{where}. Call dynamics({missing[0]}=...).")
+        equations = [name for name, each in (problem._constraints | phase._constraints).items() if each.is_equation]
+        if len(equations) > freedom:
+            raise InputError(
+                f"There are more conditions than freedom{where}: {len(equations)} equations along the path "
+                f"({', '.join(equations)}) for {freedom} free control{'s' * (freedom > 1)}. Remove an equation."
+            )
+    if all(each._running.is_zero() and each._final.is_constant() for each in (problem, *phases)):
+        raise InputError("The problem has no cost. Call minimize() or maximize().")
+
+
+def _within(value: ca.SX, span: Range, name: str, unless_fixed: bool = False) -> list[Relation]:
+    low, high = span
+    if low == high:
+        return [] if unless_fixed else [Relation(value - low, True, f"{name} == {low:g}")]
+    sides = [(low, low - value, ">="), (high, value - high, "<=")]
+    return [Relation(gap, False, f"{name} {sign} {edge:g}") for edge, gap, sign in sides if math.isfinite(edge)]
+
+
+def _but_the_clock(jump: ca.SX, x: ca.SX, states: dict[str, State]) -> ca.SX:
+    return stack([(x if name == PHASE_START else jump)[row] for row, name in enumerate(states)])
+
+
+def _values(relations: list[Relation]) -> list[ca.SX]:
+    return [relation.value for relation in relations]
+
+
+def _is_limit(relation: Relation) -> bool:
+    return not relation.is_equation
+
+
+def _of_kind(relations: list[Relation], is_equation: bool) -> ca.SX:
+    return stack([relation.value for relation in relations if relation.is_equation == is_equation])
+
+
+def _fixed(span: Range) -> float:
+    return span[0] if span[0] == span[1] else math.nan
+
+
+def _in_words(span: Range) -> str:
+    low, high = span
+    return f"{low:g}" if low == high else f"at least {low:g}" if math.isinf(high) else f"{low:g} to {high:g}"

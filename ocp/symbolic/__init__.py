@@ -1,0 +1,1 @@
+"""What is derived from a statement's equations: the Hamiltonian, and their tables, kinks and jumps."""

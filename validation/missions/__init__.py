@@ -1,0 +1,1 @@
+"""Each mission's checks, plots and labels."""

@@ -1,0 +1,1 @@
+"""Transfers in Edelbaum's averaged model."""

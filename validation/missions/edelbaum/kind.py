@@ -1,0 +1,215 @@
+"""A transfer in Edelbaum's averaged model."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from formulations.seeding.methods import METHODS
+from ocp.astro.air.atmosphere import STANDARD
+from ocp.astro.edelbaum import statement_of
+from ocp.astro.orbits.elements import Orbit
+from ocp.astro.transfers.flight_length import refuse_a_long_flight
+from ocp.astro.transfers.transfer import GAP, CircularOrbit, Transfer, TransferSolution
+from ocp.solution import Solution
+from ocp.statement import Statement
+from validation.kinds.kind import Headline, Quantity
+from validation.missions.spacecraft_kind import Mission, spacecraft_line, with_craft_and_earth
+from validation.report import Table
+
+if TYPE_CHECKING:
+    from formulations.indirect.stepwise import Shot
+
+_COSTS = {"delta_v_km_s": ("m/s", 1000, 4), "days": ("days", 1, 5)}  # unit, factor, digits
+_PER = {
+    "km": "km of target altitude",
+    "inclination_deg": "degree of target inclination",
+    "raan_deg": "degree of target node",
+    "eccentricity": "0.001 of target eccentricity",
+    "argp_deg": "degree of target perigee",
+    "day": "day of duration",
+}
+
+
+class TransferKind(Mission):
+    name = "transfer"
+    problem_type = Transfer
+    solution_type: ClassVar[type[Solution]] = TransferSolution
+    seeds_itself, fallback_work = True, 0.0
+    time_unit = "days"
+    headlines = (
+        Headline("ΔV\nkm/s", "delta_v_km_s", ".5f"),
+        Headline("Δt\ndays", "duration", ".4f"),
+        Headline("Propellant\nkg", "propellant_kg", ".4f"),
+        Headline("Lowest\nkm", "lowest_altitude_km", ".1f"),
+        Headline("Highest\nkm", "highest_altitude_km", ".1f"),
+    )
+    plots_differences = True
+    caveat = (
+        "Edelbaum's model leaves out eccentricity and burns on part of an orbit (add --model gauss), "
+        "and the Earth's shadow (add --eclipse)."
+    )
+    saved_details: tuple[str, ...] = ("raan_turns", "cheapest_delta_v_km_s", "cheapest_from_days", "sensitivities")
+
+    def methods(self, problem: Transfer) -> Sequence[str]:
+        return METHODS
+
+    def statement(self, problem: Transfer) -> Statement:
+        return statement_of(problem, problem.raan_turns or 0)
+
+    def statements_for_table(self, problem: Transfer, table: Any) -> Sequence[Statement]:
+        """For the way round that the table takes, unless the transfer names one."""
+        from formulations.seeding.table_seed import read_table
+
+        gaps = read_table(table, self.statement(problem).model, "answer").columns.get("raan_gap_deg", [math.nan])
+        turns = round((gaps[0] - problem.raan_gap_deg) / 360) if math.isfinite(gaps[0]) else 0
+        return [statement_of(problem, turns if problem.raan_turns is None else problem.raan_turns)]
+
+    def solver(self) -> Callable[..., Solution]:
+        from formulations.missions.edelbaum.solve import solve_transfer
+
+        return solve_transfer
+
+    def solve(self, problem: Transfer, *arguments: Any, **options: Any) -> Any:
+        refuse_a_long_flight(problem)
+        solution = super().solve(problem, *arguments, **options)
+        problem.refuse_if_beyond_the_air(solution.duration)
+        return solution
+
+    def reassured(self, indirect: TransferSolution, direct: TransferSolution) -> TransferSolution:
+        notes = (note for note in indirect.notes if "other way round" not in note or note in direct.notes)
+        return replace(indirect, notes=tuple(notes))
+
+    def takes_seed(self, seed: object) -> bool:
+        return type(seed) in (TransferSolution, self.solution_type)
+
+    def analytic_shot(self, like: TransferSolution) -> Shot:
+        from formulations.missions.edelbaum.indirect import analytic_shot
+
+        return analytic_shot(like)
+
+    def restated(self, solution: Solution, like: TransferSolution) -> Solution:
+        from formulations.missions.edelbaum.analytics import analyse
+        from formulations.missions.edelbaum.leg import legs_of
+        from formulations.missions.edelbaum.results import transfer_solution
+
+        transfer = replace(like.transfer, duration_days=solution.statement.duration)
+        return transfer_solution(transfer, analyse(legs_of(transfer)[0]), like.raan_turns, solution)
+
+    def quantities(self, solution: TransferSolution) -> Mapping[str, Sequence[Quantity]]:
+        cost = "days" if solution.transfer.duration_days is None else "km/s"
+        states = (
+            Quantity("altitude_km", "Altitude (km)", 1e-6, floor=solution.transfer.min_altitude_km),
+            Quantity("inclination_deg", "Inclination (deg)", 1e-6),
+            Quantity("raan_gap_deg", "Node gap to the target (deg)", 1e-6),
+            Quantity("mass_kg", "Mass (kg)", 1e-6),
+        )
+        controls = (
+            Quantity("beta_deg", "β, from the velocity (deg)", 1.0, needs_thrust=True),
+            Quantity("theta0_deg", "θ₀, 0: inclination, 90: node (deg)", 1.0, needs_thrust=True),
+            Quantity("throttle", "Throttle"),
+            Quantity("switching_throttle", f"Switching function ({cost} per day)"),
+            Quantity("area_m2", "Frontal area (m²)"),
+            Quantity("switching_area_m2", f"Sail switching ({cost} per m² day)"),
+        )
+        costates = [
+            Quantity(f"costate_{state.column}", f"λ {name} ({cost} per {state.column.rpartition('_')[2]})", 1e-6)
+            for state, name in zip(states, ("altitude", "inclination", "node gap", "mass"), strict=True)
+        ]
+        return {"states": states, "controls": controls, "costates": costates}
+
+    def title(self, solution: TransferSolution) -> str:
+        transfer = solution.transfer
+        first, last = map(orbit_in_brief, (transfer.departure, transfer.target))
+        gap = "free node" if transfer.has_free_node else f"node gap {solution.trajectory.states[0, GAP]:.2f}°"
+        cost = f"{solution.delta_v_km_s:.4f} km/s in {solution.duration:.2f} days ({solution.method})"
+        return f"{first} to {last}, {gap}\n{cost}"
+
+    def described(self, problem: Transfer) -> list[str]:
+        return transfer_lines(problem)
+
+    def remarks(self, solution: TransferSolution) -> Iterator[str | Table]:
+        rows, costs = [], {}
+        for key, meaning in _PER.items():
+            known = {cost: solution.sensitivities.get(f"{cost}_per_{key}") for cost in _COSTS}
+            step = 1e-3 if key == "eccentricity" else 1.0
+            if values := {_COSTS[cost]: step * value for cost, value in known.items() if value is not None}:
+                costs = values
+                rows.append(
+                    [
+                        meaning,
+                        *(
+                            f"{round(factor * value, digits) + 0.0:+.{digits}f}"
+                            for (_, factor, digits), value in values.items()
+                        ),
+                    ]
+                )
+        if rows:
+            yield Table(["What one more would cost", *(unit for unit, _, _ in costs)], rows)
+        if not solution.transfer.has_free_node:
+            gap = solution.transfer.raan_gap_deg + 360 * solution.raan_turns
+            yield f"It closes a node gap of {gap:.4f}° (--raan-turns {solution.raan_turns})."
+        if solution.cheapest_delta_v_km_s is not None and solution.cheapest_from_days is not None:
+            yield cheapest_line(solution.cheapest_delta_v_km_s, solution.cheapest_from_days)
+        if solution.transfer.air != STANDARD:
+            overall, worst = solution.air_fit_errors
+            yield f"The solvers' smooth fit of the air is off by {overall:+.1%} on this path, at most {worst:.1%}."
+        yield from filter(None, [self.caveat])
+
+    def saved_result(self, solution: Any) -> dict[str, Any]:
+        result: dict[str, Any] = {"model": str(solution.transfer.model)}
+        if solution.transfer.air != STANDARD:
+            errors = (100 * each for each in solution.air_fit_errors)
+            result["air_fit"] = dict(zip(("error_percent", "worst_error_percent"), errors, strict=True))
+        return result | super().saved_result(solution)
+
+    def restored(self, document: dict[str, Any]) -> tuple[Statement, dict[str, Any]]:
+        fields, turns = with_craft_and_earth(document["transfer"]), int(document["raan_turns"])
+        fields |= {name: CircularOrbit(**fields[name]) for name in ("departure", "target")}
+        transfer = Transfer(**fields)
+        return statement_of(transfer, turns), {
+            "transfer": transfer,
+            "delta_v_km_s": float(document["delta_v_km_s"]),
+            "raan_turns": turns,
+            "sensitivities": dict(document["sensitivities"]),
+            **{name: document[name] for name in ("cheapest_delta_v_km_s", "cheapest_from_days")},
+        }
+
+
+def cheapest_line(delta_v_km_s: float, days: float) -> str:
+    return f"Cheapest possible: {delta_v_km_s:.5f} km/s in Edelbaum's model, from a duration of {days:.2f} days on."
+
+
+def orbit_in_brief(orbit: CircularOrbit | Orbit) -> str:
+    if isinstance(orbit, Orbit):
+        return f"a {orbit.semi_major_axis_km:.0f} km, e {orbit.eccentricity:.4f}, {orbit.inclination_deg:.2f}°"
+    return f"{orbit.altitude_km:.0f} km, {orbit.inclination_deg:.2f}°"
+
+
+def _orbit_line(orbit: CircularOrbit | Orbit) -> str:
+    def angle(degrees: float | None) -> str:
+        return "free" if degrees is None else f"{degrees:.4f}°"
+
+    plane = f"inclination {orbit.inclination_deg:.4f}°, node {angle(orbit.raan_deg)}"
+    if isinstance(orbit, Orbit):
+        return (
+            f"a {orbit.semi_major_axis_km:.3f} km, e {orbit.eccentricity:.6f}, {plane}, perigee {angle(orbit.argp_deg)}"
+        )
+    return f"{orbit.altitude_km:.3f} km, {plane}"
+
+
+def transfer_lines(transfer: Transfer, aim: str | None = None) -> list[str]:
+    if aim is None:
+        aim = "least time" if transfer.duration_days is None else f"least propellant in {transfer.duration_days:g} days"
+    floor = "no floor" if transfer.min_altitude_km is None else f"floor at {transfer.min_altitude_km:g} km"
+    shadow = f"; no thrust in shadow, leaving {transfer.epoch:%Y-%m-%d %H:%M} UTC" if transfer.eclipse else ""
+    air = f"; {transfer.air.label}" * transfer.spacecraft.has_drag
+    air += f" from {transfer.epoch:%Y-%m-%d}" if transfer.air.weather else ""
+    return [
+        f"From  {_orbit_line(transfer.departure)}",
+        f"To    {_orbit_line(transfer.target)}",
+        f"{spacecraft_line(transfer.spacecraft)}; {aim}; {floor}",
+        f"Model {transfer.model}{shadow}{air}",
+    ]

@@ -1,0 +1,1 @@
+"""Propagations, held against real histories."""

@@ -1,0 +1,1 @@
+"""Transfers in Gauss's averaged model."""

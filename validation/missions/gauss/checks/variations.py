@@ -1,0 +1,98 @@
+"""The conditions that need H's derivatives: the costate equations, H's change with time, and the second variation."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from ocp.astro.gauss.equations import DELTA_V
+from ocp.astro.gauss.solution import GaussSolution
+from ocp.statement import Array
+from validation.checks import second_order
+from validation.checks.costates import CostateErrors, summed_errors
+from validation.checks.quadrature import running_sum
+from validation.missions.gauss.checks.derivatives import STATES, Derivatives
+
+_ON_THE_FLOOR_KM = 1.0
+_SEASON_ROWS = 2
+_FLAT = 0.1  # of the cost, added to the size of the terms: a change that gains next to nothing is no fault
+
+
+def _over_steps(solution: GaussSolution, found: Derivatives, rates: Array) -> Array:
+    """Integrals from each row to the next."""
+    time = solution.trajectory.time
+    steps = np.zeros((len(time) - 1, *rates.shape[1:]))
+    steps[found.rows[:, 0]] = (rates.T * np.diff(time[found.rows])[:, 0]).T
+    return steps
+
+
+def explicit_change(solution: GaussSolution, found: Derivatives) -> Array:
+    """The integral of ∂H/∂t up to each row."""
+    return running_sum(_over_steps(solution, found, found.by_time))
+
+
+def _is_on_the_floor(solution: GaussSolution) -> Array:
+    states = solution.trajectory.states
+    perigee = states[:, 0] / (1 + np.hypot(states[:, 1], states[:, 2]))
+    return perigee < (solution.setting.floor_km or -np.inf) + _ON_THE_FLOOR_KM
+
+
+def costate_errors(solution: GaussSolution, found: Derivatives, scale: Array) -> CostateErrors:
+    """On the floor, p ≥ floor × (1 + e), its multiplier is read from p's costate, and must then explain e's."""
+    path, floor = solution.trajectory, solution.setting.floor_km or 0.0
+    assert path.costates is not None
+    residuals = np.diff(path.costates, axis=0) + _over_steps(solution, found, found.by_states)
+    is_low = _is_on_the_floor(solution)
+    pushes = residuals[:, 0] * (is_low[1:] | is_low[:-1])
+    apse = path.states[:, 1] + 1j * path.states[:, 2]
+    line, e = np.exp(1j * np.angle(apse)), np.minimum(np.abs(apse[1:]), np.abs(apse[:-1]))
+    left = residuals[:, 1] + 1j * residuals[:, 2] + pushes * floor * (line[1:] + line[:-1]) / 2
+    # The line of apsides turns during a step, and on a circle it may lie anywhere.
+    play = np.abs(pushes) * np.minimum(floor * np.abs(np.diff(line)) / 2 + _ON_THE_FLOOR_KM / (e + 1e-300), 2 * floor)
+    left *= np.maximum(1 - play / (np.abs(left) + 1e-300), 0)
+    residuals[:, :3] = np.column_stack([residuals[:, 0] - pushes, left.real, left.imag])
+    sums = running_sum(np.column_stack([residuals * scale, pushes * scale[0]]))
+    # Where an eclipse season begins or ends the costates' rates are unbounded, so only their whole change is held.
+    has_shadow = solution.shadow[:, 1] > solution.shadow[:, 0]
+    is_kept = ~maximum_filter1d(np.append(has_shadow[1:] != has_shadow[:-1], False), 2 * _SEASON_ROWS + 1)
+    if solution.method != "indirect":  # a mesh's costates err one way at its nodes, and the other way between them
+        sums = np.einsum("k,ikj->ij", np.array([1, 4, 1]) / 6, sums[solution.intervals])
+        is_kept = is_kept[solution.intervals].all(axis=1)
+    is_kept[[0, -1]] = True
+    sums = sums[is_kept]
+    return summed_errors(sums[:, :-1], (residuals * scale)[np.diff(path.time) <= 0], sums[:, -1])
+
+
+def negative_curvature(solution: GaussSolution, found: Derivatives, scale: Array) -> float:
+    """As for any problem, with controls that act as the best steering and switching do. The duration is held."""
+    setting, path, cost, days = solution.setting, solution.trajectory, solution.objective, solution.duration
+    assert path.costates is not None
+    sizes, count = np.append(scale, cost / scale), len(found.rows)
+    hessians = found.hessian * sizes * sizes[:, None] * days / cost
+    values, vectors = np.linalg.eigh(np.nan_to_num(-hessians[:, STATES:, STATES:]))
+    flows = np.concatenate([hessians[:, STATES:, :STATES], vectors * np.sqrt(np.maximum(values, 0))[:, None]], axis=2)
+    hessians[:, STATES:], hessians[..., STATES:] = 0, 0
+    hessians[:, STATES:, STATES:] = np.eye(STATES)
+    # The floor bends the path at single instants too, so p and e are held still on it.
+    is_low = _is_on_the_floor(solution)[found.rows].max(axis=1)
+    penalties = is_low[:, None, None] * np.diag(np.arange(2 * STATES) < 3)
+    lengths, least = np.diff(path.time[found.rows]) / days, _FLAT * (np.arange(2 * STATES) < STATES)
+    steps = second_order.midpoint_steps(lengths, flows, hessians, penalties, least, np.full(count, STATES))
+
+    # The end may move along the target's free angles, where it pays for their curvature.
+    held, bends, shifts = np.eye(DELTA_V), np.zeros((DELTA_V, DELTA_V)), setting.shifts(path.states[-1])
+    if (angles := 1e-3 * np.eye(2)[list(setting.free[1:])]).size:
+
+        def slopes(shift: Array) -> Array:
+            return np.array([setting.target(shift + each) - setting.target(shift - each) for each in angles]) / 2e-3
+
+        tangents = slopes(shifts) / scale[:DELTA_V]
+        turns = np.array([slopes(shifts + each) - slopes(shifts - each) for each in angles]) / 2e-3
+        inverse = np.linalg.pinv(tangents)
+        held, bends = held - inverse @ tangents, inverse @ (-turns @ path.costates[-1, :DELTA_V] / cost) @ inverse.T
+
+    def is_positive(share: float) -> bool:
+        end = bends + np.diag(share * np.abs(bends).sum(axis=1)) + second_order.PENALTY * held
+        return second_order.swept(np.pad(end, (0, 1)), steps, share) is not None
+
+    return second_order.least_share(is_positive)

@@ -1,0 +1,189 @@
+"""A transfer in Gauss's averaged model."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import numpy as np
+
+from formulations.seeding.methods import ALL_METHODS, EXACT_METHODS
+from ocp.astro.gauss.equations import EQUINOCTIAL, INCLINED, STATE_NAMES
+from ocp.astro.gauss.setting import Setting, edelbaum_rung, is_clear_of_the_equator
+from ocp.astro.gauss.solution import CONTROL_NAMES, GaussSolution
+from ocp.astro.orbits.elements import Orbit
+from ocp.astro.transfers.transfer import GAUSS, CircularOrbit, Transfer
+from ocp.dates import iso, parse_epoch
+from ocp.errors import InputError, SolveError
+from ocp.solution import Solution
+from ocp.statement import Statement
+from validation.kinds.kind import Quantity
+from validation.missions.edelbaum.kind import TransferKind, orbit_in_brief
+from validation.missions.spacecraft_kind import with_craft_and_earth
+
+if TYPE_CHECKING:
+    from numpy.random import Generator
+
+    from formulations.indirect.stepwise import Shot
+    from validation.checks import Check
+    from validation.plots.comparison import Panel
+
+_QUICK_WORK = 3.0
+_STATES = {
+    "p_km": "p (km)",
+    "inclination_deg": "inclination (deg)",
+    "raan_gap_deg": "node gap (deg)",
+    "delta_v_km_s": "ΔV (km/s)",
+}
+
+
+class GaussKind(TransferKind):
+    solution_type = GaussSolution
+    agreement, beaten_by = 1e-3, 5e-4
+    caveat = ""
+    fallback_work = restart_work = np.inf
+    matching_work = 15.0
+    saved_format = 2
+    analytic_shot = None  # type: ignore[assignment]
+
+    def covers(self, subject: object) -> bool:
+        return isinstance(subject, GaussSolution) or (isinstance(subject, Transfer) and subject.model == GAUSS)
+
+    def wrote(self, document: Mapping[str, Any]) -> bool:
+        return document.get("model") == GAUSS
+
+    def methods(self, problem: Transfer) -> Sequence[str]:
+        return EXACT_METHODS if edelbaum_rung(problem) is None else ALL_METHODS
+
+    def conditions(self, problem: Transfer) -> str:
+        from formulations.missions.gauss.printing import describe_conditions
+
+        is_inclined = is_clear_of_the_equator(
+            np.array([problem.departure.inclination_deg, problem.target.inclination_deg])
+        )
+        return describe_conditions(Setting(problem, INCLINED if is_inclined else EQUINOCTIAL, problem.raan_turns or 0))
+
+    def solver(self) -> Callable[..., Solution]:
+        from formulations.missions.gauss.solve import solve_gauss
+
+        return solve_gauss
+
+    def refined(self, problem: Transfer, direct: GaussSolution, fineness: float) -> GaussSolution:
+        from formulations.missions.gauss.direct import resume
+
+        if fineness > 4 or not direct.delta_v_km_s:
+            raise SolveError("The mesh is as fine as it gets.")
+        return replace(resume(direct, direct.method, fineness), notes=direct.notes)
+
+    def shaken(self, problem: Transfer, like: GaussSolution, random: Generator, size: float = 0.1) -> GaussSolution:
+        from formulations.missions.gauss.guesses import shaken
+
+        return shaken(like, random, size)
+
+    def from_table(self, problem: Transfer, table: Any) -> NoReturn:
+        raise InputError("A table cannot seed the gauss model, whose controls are whole revolutions. Give a solution.")
+
+    def statements_for_table(self, problem: Transfer, table: Any) -> NoReturn:
+        raise InputError("A table does not hold the burns of the gauss model. Give a saved solution to check_solution.")
+
+    def second_start_work(self, first: float) -> float:
+        """Shooting takes twice the work of collocation, so on a long solve it starts from that one's answer."""
+        return 2 + 2 * first if first < _QUICK_WORK else 0.0
+
+    def shot(self, seed: Solution) -> Shot:
+        raise InputError("The indirect solve of the gauss model cannot be stepped through. Choose the edelbaum model.")
+
+    def checks(self, solution: GaussSolution) -> list[Check]:
+        from validation.missions.gauss.checks.answer import gauss_checks
+
+        return gauss_checks(solution)
+
+    def costate_check(self, direct: GaussSolution, indirect: GaussSolution) -> Check:
+        from validation.missions.gauss.checks.answer import check_costates
+
+        return check_costates(direct, indirect)
+
+    def quantities(self, solution: Any) -> Mapping[str, Sequence[Quantity]]:
+        transfer = solution.transfer
+        cost = "days" if transfer.duration_days is None else "km/s"
+        node = (
+            ("raan_deg", "Node (deg)") if transfer.has_free_node else ("raan_gap_deg", "Node gap to the target (deg)")
+        )
+        states = [
+            Quantity("altitude_km", "Altitude of the semi-major axis (km)", 1e-3),
+            Quantity("eccentricity", "Eccentricity", 1e-6),
+            Quantity("perigee_km", "Perigee altitude (km)", 1e-3, floor=transfer.min_altitude_km),
+            Quantity("apogee_km", "Apogee altitude (km)", 1e-3),
+            Quantity("inclination_deg", "Inclination (deg)", 1e-4),
+            Quantity(*node, 1e-4),
+            Quantity("argp_deg", "Argument of perigee (deg)", 1e-4),
+            Quantity("mass_kg", "Mass (kg)", 1e-6),
+        ]
+        controls = [Quantity("throttle", "Share of a revolution with thrust")]
+        controls += [Quantity("shadow_fraction", "Share of a revolution in shadow", 0.01)] * transfer.eclipse
+        costates = [
+            Quantity(f"costate_{name}", f"λ of {_STATES.get(name, name)}, in {cost}", 1e-7)
+            for name in STATE_NAMES[solution.chart]
+        ]
+        return {"states": states, "controls": controls, "costates": costates}
+
+    def panels(self, solution: GaussSolution) -> Mapping[str, list[Panel]]:
+        from validation.missions.gauss.plots import revolution_panels
+
+        return revolution_panels(solution) if solution.delta_v_km_s else {}
+
+    def title(self, solution: Any) -> str:
+        transfer = solution.transfer
+        shadow = f", with eclipses from {transfer.epoch:%Y-%m-%d}" if transfer.eclipse else ""
+        cost = f"{solution.delta_v_km_s:.4f} km/s in {solution.duration:.2f} days ({solution.method}){shadow}"
+        return f"{orbit_in_brief(transfer.departure)} to {orbit_in_brief(transfer.target)}\n{cost}"
+
+    def saved_problem(self, solution: GaussSolution) -> dict[str, Any]:
+        saved, epoch = super().saved_problem(solution), solution.transfer.epoch
+        saved["transfer"] |= {"model": GAUSS, "epoch": epoch and iso(parse_epoch(epoch))}
+        rows, first, last, throttle = solution.burns.T
+        burns = {
+            "row": rows.astype(int),
+            "start_deg": np.degrees(first),
+            "end_deg": np.degrees(last),
+            "throttle": throttle,
+        }
+        return saved | {"chart": solution.chart, "burns": burns}
+
+    def control_columns(self, statement: Statement) -> Sequence[str]:
+        return CONTROL_NAMES
+
+    def constraint_names(self, statement: Statement) -> Sequence[str]:
+        return ("floor",)
+
+    def restored(self, document: dict[str, Any]) -> tuple[Statement, dict[str, Any]]:
+        fields, turns, chart = (
+            with_craft_and_earth(document["transfer"]),
+            int(document["raan_turns"]),
+            document["chart"],
+        )
+        for name in ("departure", "target"):
+            fields[name] = (Orbit if "eccentricity" in fields[name] else CircularOrbit)(**fields[name])
+        transfer, hamiltonian = Transfer(**fields), np.array(document["table"]["hamiltonian"], dtype=float)
+        burns = np.array(
+            [document["burns"][name] for name in ("row", "start_deg", "end_deg", "throttle")], dtype=float
+        ).T
+        burns[:, 1:3] = np.radians(burns[:, 1:3])
+        lengths = burns[:, 2] - burns[:, 1]
+        is_sound = (
+            (burns[:, 0] >= 0)
+            & (burns[:, 0] < len(hamiltonian))
+            & (lengths >= 0)
+            & (lengths < 7)
+            & np.isfinite(burns[:, 3])
+        )
+        if (
+            chart not in STATE_NAMES
+            or not is_sound.all()
+            or hamiltonian.shape != (len(document["table"]["time_days"]),)
+        ):
+            raise ValueError("its chart or its burns do not fit its table")
+        own = {"transfer": transfer, "raan_turns": turns, "chart": chart, "burns": burns, "hamiltonian": hamiltonian}
+        own |= {"delta_v_km_s": float(document["delta_v_km_s"]), "sensitivities": dict(document["sensitivities"])}
+        return Setting(transfer, chart, turns).statement(), own

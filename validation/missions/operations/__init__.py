@@ -1,0 +1,1 @@
+"""Averaged solutions flown in the full dynamics."""

@@ -1,0 +1,128 @@
+"""What the kinds that fly a spacecraft share."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from formulations.seeding.methods import EXACT_METHODS, RANDOM, TABLE
+from ocp.astro.air.atmosphere import STANDARD, Atmosphere
+from ocp.astro.air.space_weather import SpaceWeather
+from ocp.astro.orbits.earth import Earth
+from ocp.astro.spacecraft import Spacecraft
+from ocp.astro.transfers.omissions import omissions
+from ocp.dates import iso
+from ocp.errors import SolveError, checked_number
+from ocp.statement import Statement
+from validation.kinds.kind import Kind
+
+if TYPE_CHECKING:
+    from numpy.random import Generator
+
+
+AIR_FORMAT = 3  # a transfer in an atmosphere of its own, or a lowering with a date
+GEODETIC_FORMAT = 4  # in air that takes the geodetic altitude
+_DAYS_BEFORE = 40
+MISSION_FIGURES = ("delta_v_km_s", "duration_days", "propellant_kg", "lowest_altitude_km")
+
+
+class Mission(Kind):
+    """A spacecraft's manoeuvre, which costs ΔV."""
+
+    figures = MISSION_FIGURES
+    checks_indirect = False
+
+    def pieces(self, problem: Any) -> Sequence[Statement]:
+        return [self.statement(problem)]
+
+    def solve(self, problem: Any, method: str, seed: Any, **options: Any) -> Any:
+        solution = super().solve(problem, method, seed, **options)
+        if method not in EXACT_METHODS or not solution.duration:  # an estimate may ignore the floor
+            return solution
+        notes = omissions(problem.spacecraft, solution.lowest_altitude_km, solution.highest_altitude_km)
+        return replace(solution, notes=(*solution.notes, *notes))
+
+    def refined(self, problem: Any, direct: Any, fineness: float) -> Any:
+        from formulations.direct.solver import refine
+
+        finer = refine([direct], fineness)[0]
+        return replace(self.restated(finer, direct), notes=direct.notes, **{self.name: problem})
+
+    def shaken(self, problem: Any, like: Any, random: Generator, size: float = 0.1) -> Any:
+        from formulations.seeding.guesses import shaken
+
+        return replace(like, trajectory=shaken(like.statement, like.trajectory, random, size), arcs=(), method=RANDOM)
+
+    def random_start(self, problem: Any, like: Any, random: Generator) -> Any:
+        return self.shaken(problem, like, random, random.uniform(0.2, 1)) if like and like.duration else None
+
+    def from_table(self, problem: Any, table: Any) -> tuple[Any, Callable[[Any], Any]]:
+        """What the table lacks comes from a direct answer."""
+        from formulations.seeding.own_problem import stretched
+        from formulations.seeding.table_seed import filled_in, read_table, with_seed_error
+
+        given = read_table(table, self.statement(problem).model)
+        like = self.solve(problem, "direct-collocation", None)
+        path = filled_in(given, like.statement.model, stretched(like.trajectory, given.time[-1]))
+        seed = replace(like, trajectory=path, arcs=(), method=TABLE)
+        return seed, partial(with_seed_error, table=given, statements=[like.statement], paths=[path])
+
+    def why_unverified(self, solution: Any) -> SolveError | None:
+        return None
+
+    def cost(self, solution: Any) -> tuple[str, str, float]:
+        return "ΔV", "delta_v_km_s", 1e-5
+
+    def saved_problem(self, solution: Any) -> dict[str, Any]:
+        problem = getattr(solution, self.name)
+        fields = asdict(replace(problem, atmosphere=STANDARD))
+        fields |= {"atmosphere": _saved_air(problem), "epoch": problem.epoch and iso(problem.epoch)}
+        if self.name == "transfer" and problem.air == STANDARD:
+            del fields["atmosphere"]
+        elif "flattening_km" in fields["atmosphere"]:
+            return {"format": GEODETIC_FORMAT, self.name: fields}
+        elif self.name == "transfer" or problem.epoch:
+            return {"format": AIR_FORMAT, self.name: fields}
+        if self.saved_format == 1:  # these came later, and are at their defaults
+            del fields["spacecraft"]["duty_cycle"]
+            fields = {name: value for name, value in fields.items() if name not in ("model", "eclipse", "epoch")}
+        return {self.name: fields}
+
+
+def _saved_air(problem: Any) -> dict[str, Any]:
+    """Of space weather, only the days from a little before the start, which give the same air."""
+    air = problem.atmosphere if problem.spacecraft.has_drag or not problem.atmosphere.weather else STANDARD
+    fields = {"name": air.name, "bands": air.bands, "is_linear": air.is_linear}
+    if weather := air.weather:
+        unused = max(int(air.day_of(problem.epoch)) - _DAYS_BEFORE - weather.first_day, 0)
+        days = {"first_day": weather.first_day + unused, "monthly_from": weather.monthly_from}
+        fields["weather"] = days | {"indices": weather.indices[unused:]}
+    return fields | {name: value for name in ("indices", "flattening_km") if (value := getattr(air, name))}
+
+
+def _restored_air(fields: dict[str, Any]) -> Atmosphere:
+    bands = tuple((float(base), float(density), float(slope)) for base, density, slope in fields["bands"])
+    steady, weather = fields.get("indices"), fields.get("weather")
+    if weather:
+        days = tuple((float(flux), float(mean), float(ap)) for flux, mean, ap in weather["indices"])
+        weather = SpaceWeather(int(weather["first_day"]), int(weather["monthly_from"]), days)
+    indices = (float(steady[0]), float(steady[1])) if steady else None
+    flattening_km = checked_number("The flattening (km)", fields.get("flattening_km", 0.0), within=(0, 100))
+    return Atmosphere(str(fields["name"]), bands, bool(fields["is_linear"]), indices, weather, flattening_km)
+
+
+def spacecraft_line(craft: Spacecraft) -> str:
+    drag = f", {craft.area_m2:g} m²" * craft.has_drag
+    drag += f" ({craft.sail_area_m2:g} m² with the sail)" if craft.has_sail else ""
+    duty = f", duty cycle {craft.duty_cycle:g}" * (craft.duty_cycle < 1)
+    return f"With  {craft.mass_kg:g} kg, {craft.thrust_n:g} N, {craft.isp_s:g} s{drag}{duty}"
+
+
+def with_craft_and_earth(fields: dict[str, Any]) -> dict[str, Any]:
+    craft = fields["spacecraft"]
+    spacecraft = Spacecraft(**craft | {"isp_s": math.inf if craft["isp_s"] is None else craft["isp_s"]})
+    air = _restored_air(fields["atmosphere"]) if "atmosphere" in fields else STANDARD
+    return fields | {"spacecraft": spacecraft, "earth": Earth(**fields["earth"]), "atmosphere": air}

@@ -1,0 +1,1 @@
+"""Catalogues, cost matrices and tours."""

@@ -1,0 +1,38 @@
+"""What is kept of each problem from another tool's suite."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from ocp.language.problem import Problem
+
+Build = Callable[..., Problem]
+
+
+@dataclass(frozen=True)
+class Peer:
+    """`tolerance` is relative; some sources keep their optimum from a coarse mesh.
+
+    `obstacle` is what the verdict must say where the optimum is beyond any indirect method. `known_miss` says what
+    fails that should not.
+    """
+
+    build: Build
+    optimum: float
+    tolerance: float
+    source: str
+    starts: int = 1
+    obstacle: str | None = None
+    known_miss: str = ""
+
+
+PEERS: dict[str, Peer] = {}
+
+
+def peer(
+    optimum: float, tolerance: float, source: str, starts: int = 1, obstacle: str | None = None, known_miss: str = ""
+) -> Callable[[Build], Build]:
+    def register(build: Build) -> Build:
+        PEERS[build.__name__] = Peer(build, optimum, tolerance, source, starts, obstacle, known_miss)
+        return build
+
+    return register
