@@ -7,6 +7,7 @@ from scipy.ndimage import maximum_filter1d
 
 from ocp.astro.gauss import DELTA_V
 from ocp.astro.gauss_solution import GaussSolution
+from ocp.astro.shadow import depth
 from ocp.statement import Array
 from validation.checks import second_order
 from validation.checks.costates import CostateErrors, summed_errors
@@ -14,7 +15,7 @@ from validation.checks.quadrature import running_sum
 from validation.gauss_checks.derivatives import STATES, Derivatives
 
 _ON_THE_FLOOR_KM = 1.0
-_SEASON_ROWS = 2
+_GRAZING, _SEASON_ROWS = 0.02, 2  # of the range of the shadow's depth; rows on either side
 _FLAT = 0.1  # of the cost, added to the size of the terms: a change that gains next to nothing is no fault
 
 
@@ -37,6 +38,19 @@ def _is_on_the_floor(solution: GaussSolution) -> Array:
     return perigee < (solution.setting.floor_km or -np.inf) + _ON_THE_FLOOR_KM
 
 
+def _is_at_a_seasons_edge(solution: GaussSolution) -> Array:
+    """The rows on which the orbit grazes the shadow, and their neighbours."""
+    frame, middle = solution.frame, solution.shadow.mean(axis=1)
+    if not solution.transfer.eclipse:
+        return np.zeros(len(middle), bool)
+    size = np.minimum(solution.transfer.earth.radius_km / solution.trajectory.states[:, 0], 0.98)
+    limb = np.sqrt(1 - size**2)
+    share = depth(frame.apse[:, 0], frame.apse[:, 1], frame.sun.T, size, np.cos(middle), np.sin(middle))
+    share /= limb * (1 - limb)
+    is_crossing = np.append(share[1:] * share[:-1] < 0, False)
+    return maximum_filter1d(is_crossing | (np.abs(share) < _GRAZING), 2 * _SEASON_ROWS + 1)
+
+
 def costate_errors(solution: GaussSolution, found: Derivatives, scale: Array) -> CostateErrors:
     """On the floor, p ≥ floor × (1 + e), its multiplier is read from p's costate, and must then explain e's."""
     path, floor = solution.trajectory, solution.setting.floor_km or 0.0
@@ -53,8 +67,7 @@ def costate_errors(solution: GaussSolution, found: Derivatives, scale: Array) ->
     residuals[:, :3] = np.column_stack([residuals[:, 0] - pushes, left.real, left.imag])
     sums = running_sum(np.column_stack([residuals * scale, pushes * scale[0]]))
     # Where an eclipse season begins or ends the costates' rates are unbounded, so only their whole change is held.
-    has_shadow = solution.shadow[:, 1] > solution.shadow[:, 0]
-    is_kept = ~maximum_filter1d(np.append(has_shadow[1:] != has_shadow[:-1], False), 2 * _SEASON_ROWS + 1)
+    is_kept = ~_is_at_a_seasons_edge(solution)
     if solution.method != "indirect":  # a mesh's costates err one way at its nodes, and the other way between them
         sums = np.einsum("k,ikj->ij", np.array([1, 4, 1]) / 6, sums[solution.intervals])
         is_kept = is_kept[solution.intervals].all(axis=1)
