@@ -110,7 +110,8 @@ def _gauss_other_dynamics(best: GaussSolution, random: Generator) -> GaussSoluti
     craft, share = best.transfer.spacecraft, 1 - _size(random) / 5
     weaker = replace(best.transfer, spacecraft=replace(craft, thrust_n=share * craft.thrust_n))
     other: Any = ts.solve(weaker, "indirect", seed=best)
-    return _as_gauss(best, other.trajectory, other.burns * [1, 1, 1, share])
+    path = replace(other.trajectory, controls=other.trajectory.controls * [share, 1, 1, 1, 1, 1])
+    return _as_gauss(best, path, other.burns * [1, 1, 1, share])
 
 
 def _gauss_way_point(best: GaussSolution, random: Generator, waits: bool = False) -> GaussSolution:

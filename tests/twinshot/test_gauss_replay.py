@@ -97,7 +97,7 @@ def test_a_flight_that_falls_says_so(cli):
     result = cli(f"replay {FLAGS} --area 3 --out plan --json")
     assert result.status == 0
     fallen = cli("replay plan/solution.json --atmosphere dense.csv --out run --json")
-    assert (fallen.status, fallen.json["reentered"], fallen.json["miss"]) == (0, True, None)
+    assert (fallen.status, fallen.json["reentered"], fallen.json["miss"]) == (1, True, None)
     assert (result.json["atmosphere"], fallen.json["atmosphere"]) == (
         "standard atmosphere",
         "table atmosphere",

@@ -12,8 +12,8 @@ from sgp4.io import fix_checksum
 
 import twinshot as ts
 from ocp.astro import frames
+from ocp.astro.atmosphere import log_density_by
 from ocp.astro.ephemeris import Ephemeris
-from ocp.astro.smooth_air import log_density
 from ocp.astro.space_weather import day_number
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -109,7 +109,7 @@ def test_a_days_air_is_that_days_nrlmsis(weather):
 @pytest.mark.parametrize("flux", [70, 250])
 def test_the_smooth_fit_is_close(flux):
     air, altitudes = ts.Atmosphere.msis(flux, 15), np.arange(150.0, 1000, 5)
-    assert np.exp(log_density(air.smooth(), altitudes)) == pytest.approx(air.densities(altitudes), rel=0.02, abs=0)
+    assert np.exp(log_density_by(air.smooth(), altitudes)) == pytest.approx(air.densities(altitudes), rel=0.02, abs=0)
 
 
 def test_a_reentry_is_a_range(cli):
@@ -163,7 +163,7 @@ def test_a_plan_in_dated_air_flies_in_it_and_is_saved_with_it(weather, tmp_path)
     again = ts.load_solution(tmp_path / "plan.json")
     assert again.transfer.air_numbers == pytest.approx(transfer.air_numbers)
     assert abs(ts.replay(again).miss.altitude_km) < 0.2 * abs(
-        ts.replay(again, atmosphere=ts.Atmosphere()).miss.altitude_km
+        ts.replay(again, atmosphere=ts.Atmosphere.msis(70, 4)).miss.altitude_km
     )
 
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from itertools import pairwise
 
-from ocp.astro.atmosphere import Atmosphere, times_the_standard
+from ocp.astro.atmosphere import Atmosphere
 from ocp.errors import InputError
 from twinshot.files.headings import Columns
 from twinshot.files.tables import find_header, read_table, without_totals
@@ -32,7 +32,6 @@ _DENSITY_UNIT = re.compile(
     re.IGNORECASE,
 )
 _MOST_MEGABYTES = 5
-_MOST_FACTOR = 300  # off the standard, unless the file names our unit
 _MOST_RISE = 10  # of the density, from one altitude to the next
 
 
@@ -77,21 +76,17 @@ def _refuse_other_headings(lines: list[str]) -> None:
             raise InputError(f"{cause}. Give the columns altitude_km and density_kg_m3, in those units.")
 
 
-def _refuse_other_units(text: str, rows: list[tuple[float, float]]) -> None:
-    """Named anywhere in the file, or shown by air that is like no air of the Earth's."""
+def _refuse_other_units(text: str) -> None:
+    """Named anywhere in the file, unless ours is named too."""
     named = {
         unit[0]: (unit["mass"] + (unit["cc"] or unit["word"] or unit["length"])).lower()
         for unit in _DENSITY_UNIT.finditer(text)
     }
-    if any(re.fullmatch("(kg|kilograms?)(m|meters?|metres?)", each) for each in named.values()):
-        return
-    advice = "Give the altitudes in km and the densities in kg/m³, under the headings altitude_km and density_kg_m3."
-    if named:
-        raise InputError(f"its densities are in {next(iter(named))}. {advice}")
-    if rows and min(row[1] for row in rows) > 0:
-        ratio = times_the_standard(*zip(*rows, strict=True))
-        if not 1 / _MOST_FACTOR < ratio < _MOST_FACTOR:
-            raise InputError(f"its air would be {ratio:.3g} times as dense as the standard. {advice}")
+    if named and not any(re.fullmatch("(kg|kilograms?)(m|meters?|metres?)", each) for each in named.values()):
+        raise InputError(
+            f"its densities are in {next(iter(named))}. Give the altitudes in km and the densities in kg/m³, under the "
+            "headings altitude_km and density_kg_m3."
+        )
 
 
 def read_densities(path: str | os.PathLike[str]) -> Atmosphere:
@@ -119,7 +114,7 @@ def read_densities(path: str | os.PathLike[str]) -> Atmosphere:
         for (low, thin), (high, thick) in pairwise(sorted(rows)):
             if thick > _MOST_RISE * thin:
                 raise InputError(f"its density rises steeply from {low:g} to {high:g} km. Check those two rows.")
-        _refuse_other_units(text, rows)
+        _refuse_other_units(text)
         return Atmosphere.from_table([row[0] for row in rows], [row[1] for row in rows])
     except InputError as error:
         raise InputError(f"Cannot use {path}: {error}") from None

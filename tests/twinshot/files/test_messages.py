@@ -147,9 +147,9 @@ def workbook(path, rows):
     return path
 
 
+HEADINGS = "OBJECT_NAME EPOCH MEAN_MOTION ECCENTRICITY INCLINATION RA_OF_ASC_NODE ARG_OF_PERICENTER MEAN_ANOMALY"
 HISTORY = [
-    ["OBJECT_NAME", "EPOCH", "MEAN_MOTION", "ECCENTRICITY", "INCLINATION", "RA_OF_ASC_NODE", "ARG_OF_PERICENTER"]
-    + ["MEAN_ANOMALY", "NORAD_CAT_ID"],
+    [*HEADINGS.split(), "NORAD_CAT_ID"],
     *(["A", datetime(2026, 4, day, 6), 15.2, 0.001, 53, 30, 0, 0, 90001] for day in (10, 11)),
 ]
 UNITS = ["", "UTC", "rev/day", "-", "deg", "deg", "deg", "deg", ""]
