@@ -1,4 +1,4 @@
-"""A nonlinear programme made of repeated blocks, solved by IPOPT.
+"""A sparse nonlinear programme made of repeated blocks, solved by IPOPT (Wächter and Biegler 2006).
 
 Derivatives are taken once for a block, not for the whole mesh, so building a programme takes milliseconds.
 """
@@ -26,18 +26,19 @@ _QUIET = {
     "ipopt.option_file_name": "",  # or a stray ipopt.opt in the user's folder changes the answer
 }
 
-# What an iteration costs, in the budget's unit: fitted to timings of slow solves, of which most goes into MUMPS.
+# The cost of an iteration in the budget's unit, fitted to timings of slow solves. Most of it is spent in MUMPS.
 _WORK_PER_ITERATION, _WORK_PER_ROW, _WORK_PER_OPERATION = 2e-4, 3e-6, 7e-9
 _COMPILED_GAIN = 8
 _SET_UP_ITERATIONS = 5
-_IDLE_ROW_SLACK = 1e-6
-_RUNAWAY = 2  # seconds for each unit of work, for factors that fill in: IPOPT's counts do not show that
+_CONSTANT_ROW_SLACK = 1e-6
+_SECONDS_PER_WORK = 2  # a backstop on the clock, since fill-in of the factors does not show in the iteration count
 
 
 class Block:
-    """A cost and rows of conditions in a few variables, with their derivatives.
+    """A cost and constraint rows in a few variables, with their first and second derivatives.
 
-    Compiling those pays where the block serves many solves, and has thousands of copies or of operations.
+    `is_compiled` turns them into machine code. That pays if the block serves many solves, and has thousands of copies
+    or of operations.
     """
 
     def __init__(
@@ -58,7 +59,10 @@ class Block:
 
 @dataclass(frozen=True, eq=False)
 class Copies:
-    """Copies of a block. Their variables, end to end, are `gather @ unknowns + offset`; all rows are at most zero."""
+    """Copies of a block, whose concatenated variables are `gather @ unknowns + offset`.
+
+    Each row must be at most zero, or exactly zero where `is_equality`.
+    """
 
     block: Block
     gather: Any
@@ -77,7 +81,7 @@ class Copies:
 
 
 class Sums(NamedTuple):
-    """Rows in place of the copies' own: `of_rows @ (all of those) + of_unknowns @ unknowns + offset`."""
+    """Linear combinations that replace the copies' rows: `of_rows @ rows + of_unknowns @ unknowns + offset`."""
 
     of_rows: Any
     of_unknowns: Any
@@ -86,6 +90,8 @@ class Sums(NamedTuple):
 
 
 class Optimum(NamedTuple):
+    """IPOPT's last iterate and its return status, whether it converged or not."""
+
     status: str
     unknowns: Array
     cost: float
@@ -100,10 +106,10 @@ def _matrix(matrix: Any) -> ca.DM:
     return ca.DM(ca.Sparsity(*matrix.shape, matrix.indptr.tolist(), matrix.indices.tolist()), matrix.data)
 
 
-def _merged(groups: list[Copies], parameters: Array) -> list[Copies]:
-    """One group of all that share a block, for a programme of many phases."""
+def _merged(groups: list[Copies], parameters: Array) -> Copies:
+    """Join groups of the same block into one, so that a programme of many phases maps each block once."""
     if len(groups) == 1:
-        return groups
+        return groups[0]
     each_copy = [
         np.tile(parameters, (len(group.row_scale), 1)) if group.parameters is None else group.parameters
         for group in groups
@@ -112,7 +118,7 @@ def _merged(groups: list[Copies], parameters: Array) -> list[Copies]:
     offset, row_scale, is_equality = stacked
     gather = sparse.vstack([group.gather for group in groups])
     ignored = np.vstack([group.ignored for group in groups])
-    return [Copies(groups[0].block, gather, offset, row_scale, is_equality, np.vstack(each_copy), ignored)]
+    return Copies(groups[0].block, gather, offset, row_scale, is_equality, np.vstack(each_copy), ignored)
 
 
 def minimise(
@@ -125,35 +131,14 @@ def minimise(
     work: float,
     sums: Sums | None = None,
 ) -> Optimum:
-    """Run IPOPT from `first`, with the unknowns within `bounds`, an array of two columns, for at most `work`."""
-    if sums:
-        return _minimise(groups, parameters, cost_scale, first, bounds, options, work, sums)
-    by_block: dict[Block, list[Copies]] = {}
+    """Run IPOPT from the point `first`, and stop once it has spent `work`, in the budget's unit.
+
+    `bounds` has a row for each unknown, with its lower and its upper bound.
+    """
+    batches: dict[Block | Copies, list[Copies]] = {}
     for group in groups:
-        by_block.setdefault(group.block, []).append(group)
-    merged = [each for alike in by_block.values() for each in _merged(alike, parameters)]
-    optimum = _minimise(merged, parameters, cost_scale, first, bounds, options, work, None)
-
-    def by_group(values: list[Array]) -> list[Array]:
-        parts = {
-            block: iter(np.split(own, np.cumsum([len(group.row_scale) for group in alike[:-1]], dtype=int)))
-            for (block, alike), own in zip(by_block.items(), values, strict=True)
-        }
-        return [next(parts[group.block]) for group in groups]
-
-    return optimum._replace(rows=by_group(optimum.rows), multipliers=by_group(optimum.multipliers))
-
-
-def _minimise(
-    groups: list[Copies],
-    parameters: Array,
-    cost_scale: float,
-    first: Array,
-    bounds: Array,
-    options: dict[str, Any],
-    work: float,
-    sums: Sums | None,
-) -> Optimum:
+        batches.setdefault(group if sums else group.block, []).append(group)  # sums rely on the order of the rows
+    given, groups = groups, [_merged(batch, parameters) for batch in batches.values()]
     unknowns, nothing, weight = ca.MX.sym("w", len(first)), ca.MX.sym("p", 0), ca.MX.sym("weight")
     edges = np.cumsum([0, *(group.row_scale.size for group in groups)])
     multipliers = ca.MX.sym("multipliers", len(sums.offset) if sums else int(edges[-1]))
@@ -161,15 +146,15 @@ def _minimise(
     by_copy = (ca.mtimes(_matrix(sums.of_rows.T), multipliers) if sums else multipliers) * inverse_scale
     gather = _matrix(sparse.vstack([group.gather for group in groups]))
     variables = ca.mtimes(gather, unknowns) + np.concatenate([group.offset for group in groups])
-    cost, gradients, rows, jacobians, hessians, alive = ca.MX(0), [], [], [], [], []
+    cost, gradients, rows, jacobians, hessians, kept_alive = ca.MX(0), [], [], [], [], []
 
     def mapped(block: Block, function: ca.Function, count: int) -> ca.Function:
         if not block.is_compiled:
             return function.map(count)
         from formulations.machine_code.mapping import CompiledMap
 
-        alive.append(CompiledMap(function, count))
-        return alive[-1]
+        kept_alive.append(CompiledMap(function, count))
+        return kept_alive[-1]
 
     def diagonal(block: Block, function: ca.Function, count: int, *inputs: Any) -> ca.MX:
         pattern = ca.kron(ca.Sparsity.diag(count), function.sparsity_out(0))
@@ -187,16 +172,13 @@ def _minimise(
         hessians.append(diagonal(block, block.hessian, count, *inputs, weight / cost_scale, ca.reshape(own, -1, count)))
     gradient = ca.mtimes(ca.horzcat(*gradients), gather / cost_scale)
     hessian = ca.mtimes(gather.T, ca.mtimes(ca.diagcat(*hessians), gather))
-    all_rows, jacobian = (
-        ca.vertcat(*rows) * inverse_scale,
-        ca.mtimes(ca.diag(inverse_scale), ca.mtimes(ca.diagcat(*jacobians), gather)),
-    )
+    all_rows = ca.vertcat(*rows) * inverse_scale
+    jacobian = ca.mtimes(ca.diag(inverse_scale), ca.mtimes(ca.diagcat(*jacobians), gather))
     is_equality = sums.is_equality if sums else np.concatenate([group.is_equality.ravel() for group in groups])
     if sums:
-        all_rows = (
-            ca.mtimes(_matrix(sums.of_rows), all_rows) + ca.mtimes(_matrix(sums.of_unknowns), unknowns) + sums.offset
-        )
-        jacobian = ca.mtimes(_matrix(sums.of_rows), jacobian) + _matrix(sums.of_unknowns)
+        of_rows, of_unknowns = _matrix(sums.of_rows), _matrix(sums.of_unknowns)
+        all_rows = ca.mtimes(of_rows, all_rows) + ca.mtimes(of_unknowns, unknowns) + sums.offset
+        jacobian = ca.mtimes(of_rows, jacobian) + of_unknowns
     derivatives = {
         "grad_f": ca.Function("grad_f", [unknowns, nothing], [cost, ca.densify(gradient.T)]),
         "jac_g": ca.Function("jac_g", [unknowns, nothing], [all_rows, jacobian]),
@@ -212,12 +194,12 @@ def _minimise(
     )
     options = options | {
         "max_iter": int(np.clip(work / iteration_work, 1, options["max_iter"])),
-        "max_wall_time": float(np.clip(spent.seconds_left, 1e-6, _RUNAWAY * max(work, 1))),
+        "max_wall_time": float(np.clip(spent.seconds_left, 1e-6, _SECONDS_PER_WORK * max(work, 1))),
     }
     settings = _QUIET | derivatives | {f"ipopt.{name}": value for name, value in options.items()}
     solver = ca.nlpsol("direct", "ipopt", {"x": unknowns, "p": nothing, "f": cost, "g": all_rows}, settings)
-    # A row that no unknown enters, such as a constraint on a fixed end, would only get a wild multiplier.
-    slack = np.where(np.bincount(jacobian.sparsity().row(), minlength=len(is_equality)) == 0, _IDLE_ROW_SLACK, 0.0)
+    # A constant row, such as a constraint on a fixed end, is relaxed: if active, its multiplier would be arbitrary.
+    slack = np.where(np.bincount(jacobian.sparsity().row(), minlength=len(is_equality)) == 0, _CONSTANT_ROW_SLACK, 0.0)
     if not sums:
         slack[np.concatenate([group.ignored.ravel() for group in groups])] = np.inf
     lower = np.where(is_equality, -slack, -np.inf)
@@ -229,16 +211,16 @@ def _minimise(
 
     def by_group(name: str) -> list[Array]:
         values = found[name].full().ravel()
-        parts = np.split(sums.of_rows.T @ values if sums else values, edges[1:-1])
-        return [part.reshape(group.row_scale.shape) for part, group in zip(parts, groups, strict=True)]
+        order = [group for batch in batches.values() for group in batch]
+        stops = np.cumsum([group.row_scale.size for group in order])
+        parts = dict(zip(order, np.split(sums.of_rows.T @ values if sums else values, stops[:-1]), strict=True))
+        return [parts[group].reshape(group.row_scale.shape) for group in given]
 
     return Optimum(
         status=solver.stats()["return_status"],
         unknowns=found["x"].full().ravel(),
         cost=float(found["f"]) * cost_scale,
         rows=[found["g"].full().ravel()] if sums else by_group("g"),
-        multipliers=[
-            part * cost_scale / group.row_scale for part, group in zip(by_group("lam_g"), groups, strict=True)
-        ],
+        multipliers=[part * cost_scale / group.row_scale for part, group in zip(by_group("lam_g"), given, strict=True)],
         iterations=solver.stats()["iter_count"],
     )

@@ -1,65 +1,68 @@
-"""The first mesh, and each next one from a solution's errors and switches."""
+"""Mesh refinement: the first mesh, and each next one from a solution's errors and switching structure.
+
+The order of the scheme is fixed. Intervals are subdivided so as to equidistribute the local error, and a node is put on
+every switch. Betts (2010, chapter 4) describes refinement of this kind.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from formulations.direct import reading
+from formulations.direct import postprocessing
+from formulations.direct.error_estimate import fastest_rates, state_jacobians
 from formulations.direct.mesh import HELD, Mesh, Schedule, free_mesh, lay_nodes, pinned_mesh
-from formulations.direct.schemes import rate_slopes
 from formulations.direct.transcription import MeshSolution, Shape
 from ocp.analysis.better_controls import is_impulsive
 from ocp.solution import INTERIOR, LEVELS, Arc, Solution, Trajectory, resample
-from ocp.statement import Array, Statement, evaluate
+from ocp.statement import Array, Statement
 from ocp.symbolic.hamiltonian import hamiltonian_of
 
 TOLERANCE = 2e-6  # the sum of the intervals' errors, each state by its scale
-ROUGH = 1.0  # a sum of errors that says little but that the mesh is too coarse
+ROUGH = 1.0  # a sum of errors above which the estimate only shows that the mesh is too coarse
 _LARGE = 300  # intervals
-_VARIATION = 4e-3  # of a control's scale, which it may change by from step to step
-_STABLE_STEP = 2.0  # times the largest eigenvalue; Runge and Kutta's method bears 2.78
+_VARIATION = 4e-3  # of a control's scale: its largest change from one interval to the next
+_STABLE_STEP = 2.0  # step times spectral radius; classical Runge-Kutta is stable up to 2.78
 MOST_INTERVALS = 20_000
-_BRIEF = 5e-4  # of the duration
+_SHORT_INTERVAL = 5e-4  # of the duration: the length of an interval at a jump or a junction
 _MOST_SEEDED_INTERVALS = 2000
-_PART_THROTTLE_STEPS = 150  # over the whole flight; the error estimate cannot see that these controls are stepwise
+_INTERIOR_STEPS = 150  # over the whole flight; the error estimate cannot see that these controls are stepwise
 
 
 def first_mesh(statement: Statement, intervals: float, duration: float, arcs: Sequence[Arc], keep_arcs: bool) -> Mesh:
+    """A mesh with a node at each end of each arc. With `keep_arcs`, the controls are fixed at the arcs' bounds."""
     switched = hamiltonian_of(statement.model).switched
     edges = np.array([0.0, *(arc.end for arc in arcs[:-1]), duration])
     shares = np.diff(edges) / duration
-    counts = intervals * (shares + 1 / len(shares)) / 2  # short arcs get their part too
+    counts = intervals * (shares + 1 / len(shares)) / 2  # half by length and half equally, for short arcs
     if not keep_arcs:
         return free_mesh(lay_nodes(edges, counts, edges, least=2), len(switched))
     return pinned_mesh(edges, counts, *_schedules(statement, edges, arcs))
 
 
 def mesh_like(seed: Solution, density: float = 1.0, keep_arcs: bool = False, is_explicit: bool = False) -> Mesh:
-    """One with about an interval for every three rows of the seed's table, times `density`.
+    """A mesh with about one interval for every three rows of the seed's table, times `density`.
 
-    An explicit scheme gets as many more as keep its steps stable.
+    An explicit scheme gets enough further intervals to keep its steps stable.
     """
     times = np.unique(seed.trajectory.time)
     edges = np.unique([*times[:: max(3, len(times) // _MOST_SEEDED_INTERVALS)], times[-1]])
     counts, ends = np.full(len(edges) - 1, density), np.array([0.0, *(arc.end for arc in seed.arcs)])
     if is_explicit:
-        counts = np.maximum(counts, np.diff(edges) * _fastest_rates(seed, edges) / _STABLE_STEP)
-        counts *= min(1.0, 2 * MOST_INTERVALS / counts.sum())  # too many either way
+        counts = np.maximum(counts, np.diff(edges) * _stiffness(seed, edges) / _STABLE_STEP)
+        counts *= min(1.0, 2 * MOST_INTERVALS / counts.sum())  # beyond this the solve is refused anyway
     switched = hamiltonian_of(seed.statement.model).switched
     if not keep_arcs:
         return free_mesh(lay_nodes(edges, counts, edges[:1], least=2), len(switched))
     mesh = pinned_mesh(edges, counts, *_schedules(seed.statement, ends, seed.arcs))
-    return _following_impulses(mesh, seed.statement, seed.trajectory)
+    return _anchored_at_impulses(mesh, seed.statement, seed.trajectory)
 
 
-def _fastest_rates(seed: Solution, edges: Array) -> Array:
-    """Between each two edges, the largest eigenvalue of the equations."""
-    model, path = seed.statement.model, seed.trajectory
-    slopes = rate_slopes(model)
-    points = (resample(edges, path.time, each) for each in (path.states, path.controls, path.time[:, None]))
-    matrices = np.nan_to_num(evaluate(slopes, len(edges), *points, seed.statement.parameters)[0], posinf=0, neginf=0)
-    rates = np.abs(np.linalg.eigvals(matrices.reshape(len(edges), model.x.numel(), -1))).max(axis=1)
+def _stiffness(seed: Solution, edges: Array) -> Array:
+    """Between each two edges, the spectral radius of the dynamics' Jacobian."""
+    path = seed.trajectory
+    at_edges = Trajectory(edges, *(resample(edges, path.time, each) for each in (path.states, path.controls)))
+    rates = fastest_rates(state_jacobians(seed.statement, at_edges))
     return np.maximum(rates[1:], rates[:-1])
 
 
@@ -68,70 +71,68 @@ def _schedules(statement: Statement, edges: Array, arcs: Sequence[Arc]) -> tuple
     levels = [np.array([LEVELS.index(arc.controls[control.name]) for arc in arcs]) for control in switched]
     is_held = np.array([arc.constraint is not None and not statement.model.directions for arc in arcs])
     levels = [np.where(is_held & (level == INTERIOR), HELD, level) for level in levels]
-    ridden = [
+    active = [
         statement.model.constraint_names.index(arc.constraint) if held else -1
         for arc, held in zip(arcs, is_held, strict=True)
     ]
-    return [reading.merged_schedule(edges, level) for level in levels], Schedule(edges, np.array(ridden))
+    return [postprocessing.merged_schedule(edges, level) for level in levels], Schedule(edges, np.array(active))
 
 
 def next_mesh(
     found: MeshSolution, errors: Array, all_errors: Array, tolerance: float, fineness: float
 ) -> tuple[Mesh, bool]:
-    """A better mesh, and whether this one has its switches right already.
+    """The refined mesh, and whether the present one already has the right switching structure.
 
-    `all_errors` are those of every phase. `fineness` is 1 at first, and more for an answer that failed a check.
+    `errors` are this phase's, and `all_errors` those of every phase. `fineness` is 1 at first, and more for an answer
+    that failed a check.
     """
     mesh = found.mesh
-    schedules = reading.switching_schedules(found)
-    is_wrong = reading.wrongly_pinned(found)
+    schedules = postprocessing.switching_schedules(found)
+    is_wrong = postprocessing.wrongly_pinned(found)
     levels = np.array([schedule.at(mesh.times_at((0.5,))[:, 0]) for schedule in schedules]).reshape(-1, len(errors))
-    is_part_throttle = (levels == INTERIOR).sum(axis=0) > 0
-    wanted_steps = is_part_throttle * fineness * _PART_THROTTLE_STEPS * mesh.lengths / mesh.nodes[-1]
+    is_interior = (levels == INTERIOR).sum(axis=0) > 0
+    short = _SHORT_INTERVAL / fineness * mesh.nodes[-1]
+    wanted_steps = is_interior * fineness * _INTERIOR_STEPS * mesh.lengths / mesh.nodes[-1]
     if found.shape is not Shape.FREE:
-        wanted_steps = fineness * _PART_THROTTLE_STEPS * mesh.lengths / mesh.nodes[-1]
+        wanted_steps = fineness * _INTERIOR_STEPS * mesh.lengths / mesh.nodes[-1]
         is_steep = (np.ptp(found.controls, axis=1) > 0.1 * found.scales.controls).any(axis=1)
         if is_steep.mean() < 0.1:  # a few jumps, and no chatter
             means = found.controls.mean(axis=1) / found.scales.controls
             if found.shape is Shape.STEPS:
-                wanted_steps = np.maximum(
-                    wanted_steps, ~is_steep * np.abs(np.gradient(means, axis=0)).max(axis=1) / _VARIATION
-                )
-            wanted_steps = np.maximum(wanted_steps, is_steep * mesh.lengths / (_BRIEF / fineness * mesh.nodes[-1]))
-    if is_part_throttle.any() and found.statement.duration is None:
+                changes = np.abs(np.gradient(means, axis=0)).max(axis=1)
+                wanted_steps = np.maximum(wanted_steps, ~is_steep * changes / _VARIATION)
+            wanted_steps = np.maximum(wanted_steps, is_steep * mesh.lengths / short)
+    if is_interior.any() and found.statement.duration is None:
         # A singular arc is so flat that errors elsewhere shift it, and the final time with it.
         wanted_steps = np.maximum(wanted_steps, (errors / (1e-5 * TOLERANCE)) ** (1 / (found.scheme.order + 1)))
-    # A costate jumps by an interval's worth of multiplier where a hold begins, so those intervals must be short.
+    # At the junction of a boundary arc the costate jumps by one interval's multiplier, so that interval must be short.
     for hold in np.concatenate([[], *(schedule.holds for schedule in schedules)]):
         is_beside = np.abs(mesh.times_at((0.5,))[:, 0] - hold) < 0.8 * mesh.lengths
-        wanted_steps = np.maximum(wanted_steps, is_beside * mesh.lengths / (_BRIEF / fineness * mesh.nodes[-1]))
+        wanted_steps = np.maximum(wanted_steps, is_beside * mesh.lengths / short)
     if fineness > 1:  # an arc that is shorter than its interval shows only in the switching function
-        wanted_steps = np.maximum(wanted_steps, 4 * reading.hides_an_arc(found))
+        wanted_steps = np.maximum(wanted_steps, 4 * postprocessing.has_unresolved_arc(found))
     is_settled = not is_wrong.any() and _has_nodes_on(mesh, schedules) and wanted_steps.max() < 1.5
 
-    # Spread the error evenly over as many intervals as it then takes.
+    # Equidistribute the error, over as many intervals as the tolerance needs.
     power = 1 / (found.scheme.order + 1)
     counts = errors**power * ((all_errors**power).sum() / (0.25 * tolerance)) ** (1 / found.scheme.order)
     if all_errors.sum() > tolerance:
         counts = np.where(errors > 0.2 * tolerance, np.maximum(counts, 2), counts)
-    counts = np.clip(
-        np.maximum(counts, wanted_steps),
-        1 + is_wrong.any(axis=1),
-        8 if all_errors.sum() < ROUGH and len(errors) < _LARGE else 2.5,
-    )
+    most = 8 if all_errors.sum() < ROUGH and len(errors) < _LARGE else 2.5
+    counts = np.clip(np.maximum(counts, wanted_steps), 1 + is_wrong.any(axis=1), most)
     counts[mesh.lengths < 1e-6 * mesh.nodes[-1]] = 1e-3
-    finer = pinned_mesh(mesh.nodes, counts, schedules, Schedule(mesh.nodes, reading.ridden_constraints(found)))
+    finer = pinned_mesh(mesh.nodes, counts, schedules, Schedule(mesh.nodes, postprocessing.active_constraints(found)))
     parent = np.clip(np.searchsorted(mesh.nodes, finer.times_at((0.5,))[:, 0]) - 1, 0, len(errors) - 1)
     pins = np.where(is_wrong[parent], INTERIOR, finer.pins)
     released = np.flatnonzero(is_wrong[parent].any(axis=1))
     anchors = np.setdiff1d(finer.anchors[1:-1], [*released, *released + 1])
     rides = np.where(is_wrong[parent].any(axis=1), -1, finer.rides)
     finer = Mesh(finer.nodes, np.array([0, *anchors, len(parent)]), pins, rides)
-    return _following_impulses(finer, found.statement, found.at_points()), is_settled
+    return _anchored_at_impulses(finer, found.statement, found.at_points()), is_settled
 
 
-def _following_impulses(mesh: Mesh, statement: Statement, path: Trajectory) -> Mesh:
-    """Pins would keep a spike where it is, and so would fixed nodes. One that moves with it lets it find its place."""
+def _anchored_at_impulses(mesh: Mesh, statement: Statement, path: Trajectory) -> Mesh:
+    """If a control is impulsive, free the controls and anchor a node at the impulse, so that its time can move."""
     switched = hamiltonian_of(statement.model).switched
     spikes = [
         path.time[np.abs(path.controls[:, c.offset]).argmax()] for c in switched if is_impulsive(statement, path, c)
@@ -139,12 +140,13 @@ def _following_impulses(mesh: Mesh, statement: Statement, path: Trajectory) -> M
     if not spikes:
         return mesh
     free = free_mesh(mesh.nodes, len(switched))
-    return replace(
-        free, anchors=np.unique([*free.anchors, *np.abs(mesh.nodes - np.array(spikes)[:, None]).argmin(axis=1)])
-    )
+    nearest = np.abs(mesh.nodes - np.array(spikes)[:, None]).argmin(axis=1)
+    return replace(free, anchors=np.unique([*free.anchors, *nearest]))
 
 
 def _has_nodes_on(mesh: Mesh, schedules: list[Schedule]) -> bool:
+    """Whether every switch has a node near it, and the anchors are exactly the jumps and the ends."""
+
     def distances(times: Array, nodes: Array) -> Array:
         return np.abs(times[:, None] - nodes).min(axis=1)
 

@@ -16,13 +16,13 @@ IPOPT = {
 }
 COLD = {"mu_init": 1e-3}
 WARM = {"max_iter": 150, "mu_init": 1e-7, "bound_push": 1e-5, "bound_frac": 1e-5, "bound_mult_init_method": "mu-based"}
-# At a flat optimum a sharp fall of the barrier sets off a wild step, which the default filter accepts.
-GENTLE = {"mu_superlinear_decrease_power": 1.15, "theta_max_fact": 100.0}
-# A solve that needs many passes or iterations is mostly degenerate, and there unscaled pivots can fill MUMPS's factors
-# a hundredfold.
-SCALED = {"mumps_scaling": 77}
-# A point of the mesh may come to rest on a kink, where no slope vanishes. The checks judge such an answer.
-AT_A_CORNER = {
+# At a flat optimum a fast decrease of the barrier parameter causes a huge step, which the default filter accepts.
+FLAT_OPTIMUM = {"mu_superlinear_decrease_power": 1.15, "theta_max_fact": 100.0}
+# A solve that needs many passes or iterations is usually degenerate. Unscaled pivots can then raise the fill-in of
+# MUMPS's factors a hundredfold.
+MUMPS_SCALING = {"mumps_scaling": 77}
+# A mesh point may converge onto a kink, where the gradient does not vanish. The checks judge such an answer.
+NONSMOOTH = {
     "mu_strategy": "adaptive",
     "acceptable_tol": 1.0,
     "acceptable_constr_viol_tol": 1e-5,
@@ -33,5 +33,5 @@ AT_A_CORNER = {
 }
 # For a seed, or a mesh whose own errors are far larger
 LOOSE = {"tol": 1e-8}
-# From a rough answer onto a large mesh, where the line search turns down good steps by the hundred
-BOLD = {"mu_init": 1e-5, "accept_after_max_steps": 1}
+# For the step from a coarse answer to a large mesh, where the line search rejects hundreds of good steps
+SHORT_LINE_SEARCH = {"mu_init": 1e-5, "accept_after_max_steps": 1}

@@ -1,4 +1,8 @@
-"""The direct methods: solve, estimate the error, move nodes onto the switches, refine, and solve again."""
+"""The direct methods, multiple shooting and Radau collocation, with adaptive mesh refinement.
+
+Each pass solves the nonlinear programme, estimates the discretisation error, moves nodes onto the switches and refines
+the mesh, as in Betts (2010, chapter 4).
+"""
 
 from __future__ import annotations
 
@@ -9,12 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from formulations.direct import reading, settings
-from formulations.direct.errors import interval_errors
+from formulations.direct import postprocessing, settings
+from formulations.direct.error_estimate import interval_errors
 from formulations.direct.mesh import Mesh, free_mesh
 from formulations.direct.refinement import MOST_INTERVALS, ROUGH, TOLERANCE, first_mesh, mesh_like, next_mesh
 from formulations.direct.schemes import COLLOCATION, SCHEMES, SHOOTING, guarded_shooting
-from formulations.direct.transcription import Form, MeshSolution, Shape, solve_on_meshes
+from formulations.direct.transcription import Formulation, MeshSolution, Shape, solve_on_meshes
 from ocp import budget
 from ocp.analysis.scales import phase_scales
 from ocp.errors import DearerError, NoPathError, SolveError
@@ -25,7 +29,7 @@ from ocp.symbolic.jumps import roughness
 
 log = logging.getLogger("twinshot.passes")
 
-_PLAIN_PASSES, _PLAIN_ITERATIONS = 5, 40  # beyond which a solve is in trouble
+_USUAL_PASSES, _USUAL_ITERATIONS = 5, 40  # beyond which a solve is probably degenerate
 _MANY_INTERVALS, _MANY_STEPS = 100, 250
 _WORSE = 1e-4  # a finer mesh that costs so much more has a wrong structure
 MOST_PASSES = 10
@@ -33,9 +37,9 @@ WORK = 60.0  # by default
 
 
 class Start(NamedTuple):
-    """Where a solve sets out from, phase by phase.
+    """The initial guess and the first mesh of each phase.
 
-    `is_warm` says that the guess is close, and that IPOPT should stay near it.
+    `name` is reported as the answer's seed. `is_warm` says that the guess is close, so that IPOPT is warm-started.
     """
 
     name: str
@@ -43,19 +47,23 @@ class Start(NamedTuple):
     meshes: Sequence[Mesh]
     is_warm: bool = False
     shape: Shape = Shape.FREE
-    least_share: float = 0.0  # of its guess, under which a free duration may not fall in the first pass
+    least_share: float = 0.0  # the first pass's lower bound on a free duration, as a share of its guess
 
 
 class Aim(NamedTuple):
-    """`is_flat` says that the cost barely changes near the optimum, so that warm passes must go gently."""
+    """The accuracy that a solve must reach, and the work that it may spend.
+
+    `is_flat` says that the cost barely changes near the optimum, so that warm starts must lower the barrier parameter
+    slowly.
+    """
 
     work: float = WORK
-    ceiling: float = np.inf
+    ceiling: float = np.inf  # the cost of a known solution: give up if it clearly cannot be beaten
     tolerance: float = TOLERANCE
     is_flat: bool = False
     fineness: float = 1.0
-    settles: bool = True  # whether nodes must come to rest on the switches
-    may_give_up: bool = False  # where another shape of the controls is left to try
+    settles: bool = True  # whether to refine until the switching structure has converged
+    may_give_up: bool = False  # whether to stop if refinement stalls, since another control shape is left to try
 
 
 def solve_direct(
@@ -78,60 +86,64 @@ def solve_direct(
     multiplies that mesh's intervals.
     """
     mesh = first_mesh(statement, density * SCHEMES[method].first_intervals, guess.duration, arcs, keep_arcs)
-    return solve_phases(
-        [statement], method, Start(seed, [guess], [mesh], is_warm), Aim(work, ceiling, tolerance, is_flat)
-    )[0]
+    start = Start(seed, [guess], [mesh], is_warm)
+    return solve_phases([statement], method, start, Aim(work, ceiling, tolerance, is_flat))[0]
 
 
 def resume(seeds: Sequence[Solution], method: str, aim: Aim) -> list[Solution]:
-    """From another method's answer to the same statements, on a mesh like its own."""
+    """Solve by `method` from another answer to the same statements, on a mesh like that answer's."""
     density = SCHEMES[method].first_intervals / COLLOCATION.first_intervals
-    meshes, paths = (
-        [mesh_like(seed, density, True, method == SHOOTING.method) for seed in seeds],
-        [seed.trajectory for seed in seeds],
-    )
+    meshes = [mesh_like(seed, density, True, method == SHOOTING.method) for seed in seeds]
+    paths = [seed.trajectory for seed in seeds]
     start = Start(seeds[0].method, paths, meshes, True, Shape(paths[0].shape))
     return solve_phases([seed.statement for seed in seeds], method, start, aim)
 
 
-def refine(parts: Sequence[Solution], fineness: float, work: float = WORK) -> list[Solution]:
-    """The same answer on a mesh that is finer all over, and to a tighter tolerance."""
+def refine(parts: Sequence[Solution], fineness: float) -> list[Solution]:
+    """Solve again on a mesh that is finer everywhere, and to a tighter tolerance."""
     meshes = [mesh_like(part, 1.6, keep_arcs=True) for part in parts]
     start = Start(parts[0].seed, [part.trajectory for part in parts], meshes, True, Shape(parts[0].trajectory.shape))
-    aim = Aim(work, tolerance=TOLERANCE / fineness**3, is_flat=True, fineness=fineness)
+    aim = Aim(tolerance=TOLERANCE / fineness**3, is_flat=True, fineness=fineness)
     return solve_phases([part.statement for part in parts], parts[0].method, start, aim)
 
 
 @budget.budget()
 @np.errstate(all="ignore")
 def solve_phases(statements: Sequence[Statement], method: str, start: Start, aim: Aim) -> list[Solution]:
+    """Solve and refine until the error is within the tolerance and the switching structure has converged.
+
+    A pass that fails is repeated with safer settings: shooting whose stages stay in the states' domain, then a cold
+    start with no imposed structure. Returns a solution for each phase, or raises SolveError.
+    """
     spent = budget.current()
     most_work = min(spent.work_done + aim.work, spent.most_work)
     seed, guesses, meshes, is_warm, shape, least_share = start
-    form = Form(SCHEMES[method], shape, least_share=least_share)
+    form = Formulation(SCHEMES[method], shape, least_share=least_share)
     domain, sense = statements[0].domain, statements[0].sense
-    warm = settings.WARM | (settings.GENTLE if aim.is_flat else {})
-    corners = settings.AT_A_CORNER if any(roughness(each.model) for each in statements) else {}
+    warm = settings.WARM | (settings.FLAT_OPTIMUM if aim.is_flat else {})
+    nonsmooth = settings.NONSMOOTH if any(roughness(each.model) for each in statements) else {}
     attempts: list[str] = []
     history: list[tuple[float, float]] = []  # the cost and the error of each pass that converged
-    has_retried = is_troubled = is_rippled = False
+    has_retried = is_degenerate = oscillates = False
     last: list[Solution] = []
     accurate: list[Solution] = []
     for passes in range(MOST_PASSES):
         left, intervals = most_work - spent.work_done, sum(len(mesh.lengths) for mesh in meshes)
         if left <= 0 or spent.seconds_left <= 0 or intervals > MOST_INTERVALS:
             break
-        options = settings.IPOPT | (warm if is_warm else settings.COLD) | corners
-        options |= settings.BOLD if history and history[-1][1] > ROUGH and intervals > 3 * _MANY_INTERVALS else {}
-        options |= settings.SCALED if passes >= _PLAIN_PASSES or is_troubled else {}
-        options |= settings.LOOSE if is_rippled or not aim.settles else {}
+        options = settings.IPOPT | (warm if is_warm else settings.COLD) | nonsmooth
+        options |= (
+            settings.SHORT_LINE_SEARCH if history and history[-1][1] > ROUGH and intervals > 3 * _MANY_INTERVALS else {}
+        )
+        options |= settings.MUMPS_SCALING if passes >= _USUAL_PASSES or is_degenerate else {}
+        options |= settings.LOOSE if oscillates or not aim.settles else {}
         found = solve_on_meshes(statements, form, meshes, guesses, options, left)
         form, cost, scale = form._replace(least_share=0.0), sum(each.cost for each in found), found[0].scales.cost
         attempts.append(
             f"{method} from {seed} on {intervals} intervals: {found[0].status} ({found[0].iterations} iterations)"
         )
         log.debug("%s, cost %.9g", attempts[-1], cost)
-        is_troubled |= not found[0].converged or found[0].iterations > _PLAIN_ITERATIONS
+        is_degenerate |= not found[0].converged or found[0].iterations > _USUAL_ITERATIONS
         if not found[0].converged:
             last = [_solution(each, seed) for each in found]
             if form.scheme is SHOOTING and np.isfinite(domain).any():
@@ -141,50 +153,50 @@ def solve_phases(statements: Sequence[Statement], method: str, start: Start, aim
                 continue
             # The structure or the warm start may be at fault. With an answer in hand, one more try will do.
             if (_has_pins(meshes) or is_warm) and not (accurate and has_retried):
-                meshes, is_warm, has_retried = _freed(meshes), False, bool(accurate)
+                meshes, is_warm, has_retried = _unpinned(meshes), False, bool(accurate)
                 continue
             if accurate:
                 break
             raise _failure(found, attempts, joined(last))
-        found = [reading.with_even_multipliers(reading.with_unwrapped_angles(each)) for each in found]
+        found = [postprocessing.with_averaged_multipliers(postprocessing.with_unwrapped_angles(each)) for each in found]
         last = [_solution(each, seed) for each in found]
         guesses, is_warm = [each.trajectory for each in last], True
-        if not form.exact_directions and any(map(reading.relaxation_matters, found)):
+        if not form.exact_directions and any(map(postprocessing.relaxation_matters, found)):
             form = form._replace(exact_directions=True)
             continue
-        true_scale = phase_scales(statements, guesses)[0].cost  # a guess may have overrated it
+        true_scale = phase_scales(statements, guesses)[0].cost  # the guess may have given too large a scale
         found = [replace(each, scales=replace(each.scales, cost=min(scale, 3 * true_scale))) for each in found]
         errors = [interval_errors(each) for each in found]
         all_errors = np.concatenate(errors)
         history.append((cost, error := float(all_errors.sum())))
         log.debug("  error %.1e, at most %.1e", error, all_errors.max())
-        if aim.may_give_up and not accurate and _is_outwitted(history):
+        if aim.may_give_up and not accurate and _has_stalled(history):
             raise SolveError("The controls outwit the mesh: its error does not fall.", attempts, joined(last))
         if cost - (0.03 + error) * scale > aim.ceiling:
             raise DearerError("A cheaper solution is known.", attempts, joined(last))
         # Over a long flight errors fade, and do not all add up.
         tolerance = max(1.0, intervals / _MANY_INTERVALS) * min(aim.tolerance, TOLERANCE)
         finer = [next_mesh(*each, all_errors, tolerance, aim.fineness) for each in zip(found, errors, strict=True)]
-        # Each of hundreds of steps of part throttle starts a ripple, and only the checks can tell what remains of them.
-        is_rippled = sum(map(reading.part_throttle_steps, found)) > _MANY_STEPS
-        is_accurate = error <= max(aim.tolerance, tolerance) or (is_rippled and all_errors.max() < 5 * aim.tolerance)
-        is_held_back = any(
+        # Each step of an interior control excites a small oscillation. With hundreds, the summed error says little.
+        oscillates = sum(map(postprocessing.count_interior_intervals, found)) > _MANY_STEPS
+        is_accurate = error <= max(aim.tolerance, tolerance) or (oscillates and all_errors.max() < 5 * aim.tolerance)
+        is_duration_bounded = any(
             a.duration < 1.01 * least_share * b.duration for a, b in zip(guesses, start.guesses, strict=True)
         )
-        if is_accurate and scale < 100 * true_scale and (len(history) > 1 or not is_held_back):
+        if is_accurate and scale < 100 * true_scale and (len(history) > 1 or not is_duration_bounded):
             excess = (cost - sense * sum(each.objective for each in accurate)) / scale if accurate else -np.inf
             if excess > (-TOLERANCE if has_retried else _WORSE):
                 return accurate
-            arcs = map(reading.arcs_of, found)
+            arcs = map(postprocessing.arcs_of, found)
             accurate = [replace(each, status="solved", arcs=own) for each, own in zip(last, arcs, strict=True)]
-            # Switches that no longer change the cost, as a sail's in thin air, need not come to rest.
-            is_idle = len(history) > 1 and abs(cost - history[-2][0]) < 0.1 * TOLERANCE * scale
-            is_settled = all(own for _, own in finer) or (is_idle and (_has_pins(start.meshes) or passes >= 4))
-            if is_settled or is_rippled or not aim.settles:
+            # Switch times that no longer change the cost, as a sail's in thin air, need not converge.
+            is_cost_steady = len(history) > 1 and abs(cost - history[-2][0]) < 0.1 * TOLERANCE * scale
+            is_settled = all(own for _, own in finer) or (is_cost_steady and (_has_pins(start.meshes) or passes >= 4))
+            if is_settled or oscillates or not aim.settles:
                 return accurate
         meshes = [mesh for mesh, _ in finer]
-        if error > ROUGH or is_rippled:  # its switches mean little
-            meshes, is_warm = _freed(meshes), error <= ROUGH
+        if error > ROUGH or oscillates:  # the switching structure is not yet reliable
+            meshes, is_warm = _unpinned(meshes), error <= ROUGH
     if accurate:
         note = f"The switches of {method} had not come to rest, so it may be a little dear."
         return [replace(each, notes=(note,)) for each in accurate]
@@ -195,12 +207,12 @@ def _has_pins(meshes: Sequence[Mesh]) -> bool:
     return any((mesh.pins != INTERIOR).any() for mesh in meshes)
 
 
-def _freed(meshes: Sequence[Mesh]) -> list[Mesh]:
+def _unpinned(meshes: Sequence[Mesh]) -> list[Mesh]:
     return [free_mesh(mesh.nodes, mesh.pins.shape[1]) for mesh in meshes]
 
 
-def _is_outwitted(history: list[tuple[float, float]]) -> bool:
-    """Whether the cost has all but settled, and yet two passes have taken little off a large error."""
+def _has_stalled(history: list[tuple[float, float]]) -> bool:
+    """Whether mesh refinement has stalled: the cost is steady, but two passes have not much reduced a large error."""
     if len(history) < 3:
         return False
     (_, first), (earlier, _), (cost, error) = history[-3:]
@@ -209,12 +221,15 @@ def _is_outwitted(history: list[tuple[float, float]]) -> bool:
 
 def _solution(found: MeshSolution, seed: str) -> Solution:
     statement, method = found.statement, found.scheme.method
-    return Solution(statement, reading.trajectory_of(found), (), statement.sense * found.cost, method, seed, "failed")
+    return Solution(
+        statement, postprocessing.trajectory_of(found), (), statement.sense * found.cost, method, seed, "failed"
+    )
 
 
 def _failure(found: list[MeshSolution], attempts: list[str], last: Solution) -> SolveError:
+    """The error for a pass that did not converge. It names the condition with the largest violation."""
     name, amount = max((item for each in found for item in each.violations.items()), key=lambda item: item[1])
-    if found[0].status != "Infeasible_Problem_Detected":
+    if not found[0].is_infeasible:
         return SolveError(f"IPOPT did not converge; {name} is off by {amount:.1e} of its scale.", attempts, last)
     binding = {
         repr(name): None

@@ -1,4 +1,8 @@
-"""The scaled nonlinear programme on a mesh for each phase, and its solution read back as histories."""
+"""Direct transcription: the scaled nonlinear programme on a mesh for each phase, and its solution as histories.
+
+The defects are those of a scheme in `schemes.py`. Switch times are unknowns, and the nodes between them move in
+proportion. The costates are estimated from the multipliers of the defects.
+"""
 
 from __future__ import annotations
 
@@ -23,13 +27,14 @@ from ocp.statement import Array, Model, Statement, evaluate
 from ocp.symbolic.hamiltonian import hamiltonian_of
 
 _NEAR_A_LIMIT = 2e-3
-SHORTEST = 1e-7  # of the time scale: the least that a stretch between switches may shrink to
+SHORTEST = 1e-7  # of the time scale: the least time between two switches
 
 
 class Shape(Enum):
-    """How the scalar controls that do not switch may vary on an interval.
+    """The parametrisation, on one interval, of the scalar controls that do not switch.
 
-    Where H is not convex in a control, three free values can outwit the quadrature, and fewer cannot.
+    Where the Hamiltonian is not convex in a control, the optimiser can use three free values to exploit the
+    quadrature's error. A linear or a constant control prevents that.
     """
 
     FREE = "free"
@@ -38,23 +43,24 @@ class Shape(Enum):
 
 
 def shapes_for(models: Sequence[Model]) -> list[Shape]:
-    """Those that differ for these models, the most accurate first."""
+    """The shapes that give different programmes for these models, the most accurate first."""
     can_differ = any(
         len(hamiltonian_of(each).switched) < len(each.scalars) and not each.path_equations for each in models
     )
     return list(Shape) if can_differ else [Shape.FREE]
 
 
-class Form(NamedTuple):
-    """Directions that enter linearly are relaxed to the unit ball unless `exact_directions`.
+class Formulation(NamedTuple):
+    """How a problem is discretised on a mesh.
 
-    The optimum lies on the sphere anyway, and the ball has no false optimum for a coasting engine to settle in.
+    Direction vectors that enter linearly are relaxed to the unit ball unless `exact_directions`. The optimum lies on
+    the sphere anyway, and the relaxation removes spurious local minima on coast arcs.
     """
 
     scheme: Scheme
     shape: Shape = Shape.FREE
     exact_directions: bool = False
-    least_share: float = 0.0  # of a free duration's guess
+    least_share: float = 0.0  # the lower bound on a free duration, as a share of its guess
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,13 +81,17 @@ class MeshSolution:
     costates: Array
     costs: Array  # by interval
     multipliers: Array  # by interval and constraint, per unit time
-    point_multipliers: Array  # the same, but point by point for the constraints that hold a control
+    point_multipliers: Array  # the same, but point by point for the constraints that involve a control
     end_multipliers: Array
     violations: dict[str, float]  # scaled, by what is violated
 
     @property
     def converged(self) -> bool:
         return self.status in ("Solve_Succeeded", "Solved_To_Acceptable_Level")
+
+    @property
+    def is_infeasible(self) -> bool:
+        return self.status == "Infeasible_Problem_Detected"
 
     def at_points(self) -> Trajectory:
         """A row for each point of each interval."""
@@ -96,29 +106,24 @@ def _add_states(unknowns: Unknowns, statement: Statement, times: Array, guess: T
     for row, given in ((0, statement.start), (-1, statement.end)):
         is_free[row] = np.isnan(given)
         values[row] = np.where(is_free[row], values[row], given)
-    # Iterates stay near the plain limits on a state, beyond which the equations often make no sense.
+    # Iterates are kept near a state's simple bounds, beyond which the equations are often undefined.
     low, high = (statement.model.state_limits + _NEAR_A_LIMIT * np.outer(scales.states, [-1, 1])).T
     bounds = np.maximum(low, statement.domain[:, 0]), np.minimum(high, statement.domain[:, 1])
     return unknowns.add(values, is_free, scales.states, values[0], *bounds)
 
 
 def _add_controls(
-    unknowns: Unknowns,
-    statement: Statement,
-    scheme: Scheme,
-    mesh: Mesh,
-    guess: Trajectory,
-    scales: Scales,
-    shape: Shape,
+    unknowns: Unknowns, statement: Statement, mesh: Mesh, guess: Trajectory, scales: Scales, form: Formulation
 ) -> tuple[Array, Array]:
-    """Each control is the sum of two quantities, of which the second is nothing unless it lies on a line."""
+    """The controls, each as the sum of two quantities. The second is zero unless the control is interpolated."""
+    scheme, shape = form.scheme, form.shape
     # Sampled just inside each interval, so that a node on a jump takes the value from its own side.
     values = resample(mesh.times_at(np.clip(scheme.fractions, 1e-6, 1 - 1e-6)), guess.time, guess.controls)
     model, is_free = statement.model, np.ones(values.shape, bool)
     rows = [control.offset for control in hamiltonian_of(model).switched]
     others = [control.offset for control in model.scalars if control.offset not in rows]
     is_stepwise = np.zeros((len(values), values.shape[2]), bool)
-    if not model.path_equations:  # those would be three conditions on one value
+    if not model.path_equations:  # a path equation at three points would overdetermine a constant control
         is_stepwise[:, rows], is_stepwise[:, others] = mesh.is_stepwise[:, None], shape is Shape.STEPS
     values = np.where(is_stepwise[:, None], (scheme.weights @ values)[:, None], values)
     is_free[:, 1:] = ~is_stepwise[:, None]
@@ -126,16 +131,16 @@ def _add_controls(
         is_pinned = pins != INTERIOR
         values[is_pinned, :, row] = np.where(pins == LOWER, statement.lower[row], statement.upper[row])[is_pinned, None]
         is_free[is_pinned, :, row] = False
-    # A scheme that has a state constraint at two points of an interval leaves two values to the control that holds it.
+    # Shooting imposes a state constraint at two points of an interval, so on a boundary arc the control is linear.
     is_straight = (mesh.rides >= 0) & (scheme.fractions[0] == 0) & ~np.append(model.holds_control, True)[mesh.rides]
     straight, held = np.flatnonzero(is_straight)[:, None], np.array(rows, int)
     is_free[straight, 1, held] = False
     on_lines = others if shape is Shape.LINES and not model.path_equations else []
-    is_idle = statement.lower == statement.upper
-    values[..., is_idle], is_free[..., is_idle], is_free[..., on_lines] = statement.lower[is_idle], False, False
+    is_fixed = statement.lower == statement.upper
+    values[..., is_fixed], is_free[..., is_fixed], is_free[..., on_lines] = statement.lower[is_fixed], False, False
     lower, upper = (np.broadcast_to(bound, values.shape).copy() for bound in (statement.lower, statement.upper))
     for row in hamiltonian_of(model).free_angles(statement.lower, statement.upper):
-        lower[..., row], upper[..., row] = values[..., row] - 4, values[..., row] + 4  # over a turn, but no wandering
+        lower[..., row], upper[..., row] = values[..., row] - 4, values[..., row] + 4  # a little over a full turn
     controls = unknowns.add(values, is_free, scales.controls, 0.0, lower, upper)
     controls = np.where(is_stepwise[:, None, :, None], controls[:, :1], controls)
     extra = np.zeros(controls.shape)
@@ -145,22 +150,20 @@ def _add_controls(
         at_nodes = np.interp(mesh.nodes, guess.time, guess.controls[:, row])
         bounds = (np.append(bound[0, 0, row], bound[:, -1, row]) for bound in (lower, upper))
         nodes = unknowns.add(at_nodes, np.ones(len(at_nodes), bool), scales.controls[row], 0.0, *bounds)
-        for part, ends, shares in (
-            (controls, nodes[:-1], 1 - np.array(scheme.fractions)),
-            (extra, nodes[1:], scheme.fractions),
-        ):
+        fractions = np.array(scheme.fractions)
+        for part, ends, shares in ((controls, nodes[:-1], 1 - fractions), (extra, nodes[1:], fractions)):
             part[:, :, row] = ends[:, None] * np.column_stack([np.ones(POINTS), shares, shares])
     return controls, extra
 
 
 def _add_times(unknowns: Unknowns, statement: Statement, mesh: Mesh, scales: Scales, least_share: float) -> Array:
-    """The anchors' times."""
+    """Add the times of the mesh's anchors: the switches and the two ends."""
     times = mesh.nodes[mesh.anchors]
     is_free = np.ones(len(times), bool)
     is_free[0], is_free[-1] = False, statement.duration is None
     shortest = np.minimum(np.diff(times, prepend=-np.inf), np.diff(times, append=np.inf))
     scale = np.maximum(shortest, 0.01 * scales.time)
-    # A phase may shrink to nothing, but a whole flight that does is a trap.
+    # A phase may shrink to zero length. A whole flight that does so is a spurious local minimum.
     least = max(SHORTEST if statement.phase else 1e-4, least_share) * scales.time * (len(times) == 2)
     return unknowns.add(times, is_free, scale, 0.0, least, statement.duration or np.inf)
 
@@ -169,7 +172,7 @@ class _Phase:
     """One phase's unknowns and rows. Rows can be made only once all phases have their unknowns."""
 
     def __init__(
-        self, unknowns: Unknowns, statement: Statement, mesh: Mesh, guess: Trajectory, scales: Scales, form: Form
+        self, unknowns: Unknowns, statement: Statement, mesh: Mesh, guess: Trajectory, scales: Scales, form: Formulation
     ) -> None:
         self.unknowns, self.statement, self.mesh, self.scales, self.form = unknowns, statement, mesh, scales, form
         scheme = form.scheme
@@ -178,12 +181,12 @@ class _Phase:
         self.constraints = [index for _, index in self.interval.constraint_rows]
         times = np.append(0, mesh.times_at(scheme.state_fractions))
         self.states = _add_states(unknowns, statement, times, guess, scales)
-        self.controls = _add_controls(unknowns, statement, scheme, mesh, guess, scales, form.shape)
+        self.controls = _add_controls(unknowns, statement, mesh, guess, scales, form)
         self.anchors = _add_times(unknowns, statement, mesh, scales, form.least_share)
 
     @cached_property
     def nodes(self) -> tuple[Any, Array]:
-        """The nodes keep their proportions between the anchors."""
+        """The matrix and the offset that give the nodes' times. Nodes keep their proportions between anchors."""
         mesh, each = self.mesh, np.arange(len(self.mesh.nodes))
         before = np.minimum(np.searchsorted(mesh.anchors, each, side="right"), len(mesh.anchors) - 1) - 1
         times = mesh.nodes[mesh.anchors]
@@ -222,16 +225,13 @@ class _Phase:
         )
         relaxed = [] if self.form.exact_directions else hamiltonian_of(model).steered
         on_sphere = [direction not in relaxed for direction in model.directions] * POINTS
-        row_scale = [
-            *np.tile(scales.states, own_states),
-            *scales.constraints[self.constraints],
-            *np.ones(len(on_sphere)),
-        ]
+        row_scale = [*np.tile(scales.states, own_states), *scales.constraints[self.constraints], *[1] * len(on_sphere)]
+        is_ignored = np.pad(self.is_ignored[self.constraints], (self.interval.defects, len(on_sphere)))
         kinds = [*[True] * self.interval.defects, *model.is_equation[self.constraints], *on_sphere]
         is_equality = np.tile(kinds, (count, 1))
         for row, (point, index) in enumerate(self.interval.constraint_rows, self.interval.defects):
             is_equality[:, row] |= self.mesh.rides == index
-            if point == POINTS - 1 and not model.holds_control[index]:  # the node at which the path comes onto it
+            if point == POINTS - 1 and not model.holds_control[index]:  # the entry point of a boundary arc
                 is_equality[:-1, row] |= (self.mesh.rides[1:] == index) & np.isin(each[1:], self.mesh.anchors)
         return Copies(
             self.interval.block,
@@ -240,13 +240,7 @@ class _Phase:
             np.tile(row_scale, (count, 1)),
             is_equality,
             np.tile(self.statement.parameters, (count, 1)),
-            np.array(
-                [
-                    *[False] * self.interval.defects,
-                    *self.is_ignored[self.constraints],
-                    *[False] * len(on_sphere),
-                ]
-            ),
+            is_ignored,
         )
 
     def _ends(self, following: _Phase | None) -> Copies:
@@ -268,17 +262,15 @@ class _Phase:
         ends = ends or [f"end condition {k + 1}" for k in range(model.end_conditions.numel())]
         at_start, at_end = model.start_conditions.numel(), model.end_conditions.numel()
         names = [f"the dynamics of {name!r}" for name in model.state_names] * len(self.form.scheme.state_fractions)
-        names += [
-            *constraints[self.constraints],
-            *["the unit length of a direction"] * (POINTS * len(model.directions)),
-        ]
+        names += [*constraints[self.constraints]]
+        names += ["the unit length of a direction"] * (POINTS * len(model.directions))
         names += [*ends[:at_end], *starts[:at_start], *constraints[state_equations(model)]]
         names += [f"the jump in {name!r}" for name in model.state_names[: model.jump.numel()]]
         names += [*ends[at_end:], *starts[at_start:], *constraints]
         return [f"{name} in the phase {statement.phase!r}" if statement.phase else name for name in names]
 
     def read(self, optimum: Optimum, groups: list[Copies]) -> MeshSolution:
-        """`optimum` has the rows and multipliers of this phase's `groups` alone."""
+        """This phase's histories. `optimum` has the rows and the multipliers of its `groups` alone."""
         statement, scheme, scales = self.statement, self.form.scheme, self.scales
         model, count, own_states = statement.model, len(self.mesh.lengths), len(scheme.state_fractions)
         variables, size = groups[0].variables(optimum.unknowns), model.x.numel()
@@ -288,7 +280,7 @@ class _Phase:
         moved = replace(self.mesh, nodes=self.nodes[0] @ optimum.unknowns + self.nodes[1])
         by_point = np.zeros((count, POINTS, len(model.constraint_names)))
         for row, (point, index) in enumerate(self.interval.constraint_rows, self.interval.defects):
-            # An interior-point method leaves every multiplier positive; it counts where it outweighs its slack.
+            # An interior-point method leaves every multiplier positive. A row is active if it exceeds the slack.
             multiplier = optimum.multipliers[0][:, row]
             is_active = multiplier * scales.constraints[index] / scales.cost > -optimum.rows[0][:, row]
             by_point[:, point, index] = (is_active | groups[0].is_equality[:, row]) * multiplier / moved.lengths
@@ -327,12 +319,13 @@ class _Phase:
 
 def solve_on_meshes(
     statements: Sequence[Statement],
-    form: Form,
+    form: Formulation,
     meshes: Sequence[Mesh],
     guesses: Sequence[Trajectory],
     options: dict[str, Any],
     work: float,
 ) -> list[MeshSolution]:
+    """Transcribe all the phases into one programme, and run IPOPT on it once."""
     unknowns, scales = Unknowns(), phase_scales(statements, guesses)
     phases = [_Phase(unknowns, *each, form) for each in zip(statements, meshes, guesses, scales, strict=True)]
     groups = [phase.groups(following) for phase, following in itertools.zip_longest(phases, phases[1:])]

@@ -9,7 +9,7 @@ from ocp.statement import Array
 
 
 class Unknowns:
-    """Hands out scaled unknowns, and remembers each physical quantity as scale * unknown + offset."""
+    """Allocates scaled unknowns. A physical quantity is scale * unknown + offset."""
 
     def __init__(self) -> None:
         self.first: list[Array] = []
@@ -17,7 +17,10 @@ class Unknowns:
         self.count = 0
 
     def add(self, guess: Array, is_free: Array, scale: Any, offset: Any, lower: Any, upper: Any) -> Array:
-        """Returns (column, factor, constant) along a new last axis. Quantities that are not free keep their guess."""
+        """Add an unknown for each free entry of `guess`; the other entries are fixed at their guess.
+
+        Returns the quantities, each as (column, factor, constant) along a new last axis.
+        """
         scale, offset, lower, upper = (np.broadcast_to(values, guess.shape) for values in (scale, offset, lower, upper))
         self.first.append(((guess - offset) / scale)[is_free])
         self.bounds.append(np.column_stack([((limit - offset) / scale)[is_free] for limit in (lower, upper)]))
@@ -31,8 +34,8 @@ class Unknowns:
         return found[quantities[..., 0].astype(int)] * quantities[..., 1] + quantities[..., 2]
 
     def gather(self, quantities: Array) -> tuple[Any, Array]:
+        """The sparse matrix and the offset that give `quantities` from the unknowns."""
         columns, factors, constants = quantities.reshape(-1, 3).T
         rows = np.flatnonzero(factors)
-        return sparse.csr_matrix(
-            (factors[rows], (rows, columns[rows].astype(int))), (len(factors), self.count)
-        ), constants
+        matrix = sparse.csr_matrix((factors[rows], (rows, columns[rows].astype(int))), (len(factors), self.count))
+        return matrix, constants

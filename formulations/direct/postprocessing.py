@@ -1,4 +1,4 @@
-"""What a solution on a mesh says: its switches and arcs, and its histories as a table."""
+"""Post-processing of a solution on a mesh: its switching structure, its arcs, and its histories as a table."""
 
 from __future__ import annotations
 
@@ -18,8 +18,17 @@ from ocp.symbolic.hamiltonian import hamiltonian_of
 _AT_BOUND = 3e-5  # of a control's scale
 
 
+def _switched_rows(found: MeshSolution) -> list[int]:
+    return [control.offset for control in hamiltonian_of(found.statement.model).switched]
+
+
+def _switching(found: MeshSolution) -> Array:
+    """The switching functions by interval, point and control."""
+    return optimality(found.statement, found.at_points()).switching.reshape(len(found.costs), POINTS, -1)
+
+
 def relaxation_matters(found: MeshSolution) -> bool:
-    """Whether some direction is short of unit length where that changes the motion."""
+    """Whether some relaxed direction vector is shorter than one where that changes the motion."""
     points = found.at_points()
     stretched = replace(points, controls=admissible(found.statement, points.controls))
     change = along_path(found.statement, stretched)[0] - along_path(found.statement, points)[0]
@@ -27,8 +36,8 @@ def relaxation_matters(found: MeshSolution) -> bool:
     return bool((weights @ np.abs(change) / found.scales.states).max() > 1e-3)
 
 
-def preferences(found: MeshSolution) -> Array:
-    """The switching functions by interval, point and control, each as a share of the terms that it sums."""
+def _relative_switching(found: MeshSolution) -> Array:
+    """The switching functions by interval, point and control, each divided by the size of its terms."""
     points, statement = found.at_points(), found.statement
     conditions = optimality(statement, points)
     shares = conditions.switching.copy()
@@ -43,41 +52,39 @@ def preferences(found: MeshSolution) -> Array:
 
 
 def wrongly_pinned(found: MeshSolution) -> Array:
-    """For each interval and linear control, whether the switching function asks for the other bound, and it matters."""
-    scales, pins = found.scales, found.mesh.pins
-    rows = [control.offset for control in hamiltonian_of(found.statement.model).switched]
-    switching = (
-        optimality(found.statement, found.at_points()).switching.reshape(len(pins), POINTS, len(rows)).mean(axis=1)
-    )
+    """For each interval and switched control, whether the structure that the mesh imposes is not optimal there.
+
+    Either the switching function has the wrong sign for the bound that the control is fixed at, or the multiplier of a
+    constraint that is imposed as an equation has.
+    """
+    scales, pins, rows = found.scales, found.mesh.pins, _switched_rows(found)
+    switching = _switching(found).mean(axis=1)
     gains = -np.select([pins == LOWER, pins == UPPER], [1, -1]) * switching * scales.controls[rows]
-    pulls = -np.where(found.mesh.rides[:, None] == np.arange(len(scales.constraints)), found.multipliers, 0)
-    is_pulled = (pulls * scales.constraints > 3e-3 * scales.cost / scales.time).any(axis=1, keepdims=True)
-    return (gains > 3e-5 * scales.cost / scales.time) | (is_pulled & (pins == INTERIOR))
+    wrong_signs = -np.where(found.mesh.rides[:, None] == np.arange(len(scales.constraints)), found.multipliers, 0)
+    has_wrong_sign = (wrong_signs * scales.constraints > 3e-3 * scales.cost / scales.time).any(axis=1, keepdims=True)
+    return (gains > 3e-5 * scales.cost / scales.time) | (has_wrong_sign & (pins == INTERIOR))
 
 
-def hides_an_arc(found: MeshSolution) -> Array:
-    """For each interval, whether somewhere in it a switching function clearly asks for the other bound."""
-    statement, scales, count = found.statement, found.scales, len(found.costs)
-    rows = [control.offset for control in hamiltonian_of(statement.model).switched]
-    points = found.at_points()
-    switching = found.scheme.interpolation(np.linspace(0, 1, 3)) @ optimality(statement, points).switching.reshape(
-        count, POINTS, len(rows)
-    )
+def has_unresolved_arc(found: MeshSolution) -> Array:
+    """For each interval, whether a switching function clearly has the wrong sign somewhere within it."""
+    statement, scales, points, rows = found.statement, found.scales, found.at_points(), _switched_rows(found)
+    switching = found.scheme.interpolation(np.linspace(0, 1, 3)) @ _switching(found)
     means = found.controls[..., rows].mean(axis=1, keepdims=True)
-    room = np.minimum(
-        np.where(switching > 0, means - statement.lower[rows], statement.upper[rows] - means), scales.controls[rows]
-    )
+    room = np.where(switching > 0, means - statement.lower[rows], statement.upper[rows] - means)
+    room = np.minimum(room, scales.controls[rows])
     return (np.abs(switching) * room).max(axis=(1, 2), initial=0) > 3e-3 * hamiltonian_size(statement, points, scales)
 
 
 def _levels(found: MeshSolution, control: Control) -> Array:
+    """For each interval, whether the control is at its LOWER bound throughout, at its UPPER, or else INTERIOR."""
     row, statement = control.offset, found.statement
     values, margin = found.controls[:, :, row], _AT_BOUND * found.scales.controls[row]
     at_upper = np.where((values > statement.upper[row] - margin).all(axis=1), UPPER, INTERIOR)
     return np.where((values < statement.lower[row] + margin).all(axis=1), LOWER, at_upper)
 
 
-def part_throttle_steps(found: MeshSolution) -> int:
+def count_interior_intervals(found: MeshSolution) -> int:
+    """The largest number of intervals on which one switched control is between its bounds."""
     switched = hamiltonian_of(found.statement.model).switched
     return max((int(np.count_nonzero(_levels(found, control) == INTERIOR)) for control in switched), default=0)
 
@@ -92,31 +99,31 @@ def _runs(values: Array) -> list[tuple[int, int, int]]:
 
 
 def _schedule(pieces: list[tuple[float, int]], duration: float, shortest: float) -> Schedule:
-    """From (start time, level) pairs, without the pieces that have shrunk to nothing."""
+    """A schedule from (start time, level) pairs, without the pieces that last no longer than `shortest`."""
     ends = [time for time, _ in pieces[1:]] + [duration]
     kept = [piece for piece, end in zip(pieces, ends, strict=True) if end - piece[0] > shortest] or pieces[:1]
     merged = [next(members) for _, members in groupby(kept, key=lambda piece: piece[1])]
-    return Schedule(
-        np.array([0.0, *(time for time, _ in merged[1:]), duration]), np.array([level for _, level in merged])
-    )
+    times, levels = zip(*merged, strict=True)
+    return Schedule(np.array([0.0, *times[1:], duration]), np.array(levels))
 
 
 def switching_schedules(found: MeshSolution) -> list[Schedule]:
-    """When each linear control switches. An interval or two of part throttle is a switch that fell between nodes."""
+    """The switching structure of each control that enters linearly.
+
+    One or two intervals with interior values are taken for a bang-bang switch that fell between nodes.
+    """
     statement, nodes, lengths = found.statement, found.mesh.nodes, found.mesh.lengths
-    schedules = []
-    for control, shares in zip(
-        hamiltonian_of(statement.model).switched, preferences(found).transpose(2, 0, 1), strict=True
-    ):
+    schedules, switched = [], hamiltonian_of(statement.model).switched
+    for control, shares in zip(switched, _relative_switching(found).transpose(2, 0, 1), strict=True):
         row = control.offset
         bounds = statement.lower[row], statement.upper[row]
         means = found.controls[:, :, row] @ found.scheme.weights
         levels = _levels(found, control)
-        # A control with next to no effect is left anywhere by IPOPT, but its switching function is still clear.
+        # IPOPT leaves a control with almost no effect at any value, so go by its switching function.
         for level, sign in ((LOWER, 1), (UPPER, -1)):
             if np.isfinite(bounds[level]):
                 levels[(levels == INTERIOR) & (sign * shares > 0.5).all(axis=1)] = level
-        # On a singular arc the programme chatters; idle gaps between part throttles belong to it.
+        # The discrete control chatters on a singular arc, so short gaps between interior values belong to the arc.
         for _, first, stop in _runs(levels)[1:-1]:
             is_idle = stop - first <= 4 and np.abs(shares[first:stop]).max() < 2e-3
             if is_idle and levels[first - 1] == levels[stop] == INTERIOR:
@@ -129,35 +136,34 @@ def switching_schedules(found: MeshSolution) -> list[Schedule]:
             is_brief = stop - first <= 2 and np.isfinite(bounds).all() and (before, after) != (None, None)
             if level != INTERIOR:
                 pieces.append((begin, level))
-            elif is_brief and not (found.multipliers[first:stop].any() and _holds(found, first, stop)):
+            elif is_brief and not (found.multipliers[first:stop].any() and _is_boundary_arc(found, first, stop)):
                 at_upper = lengths[first:stop] @ (means[first:stop] - bounds[0]) / (bounds[1] - bounds[0])
                 pieces += _bang_pieces(begin, end, (end - begin - at_upper, at_upper), before, after)
             else:
                 if before is not None and stop - first > 2:
                     pieces.append((begin, before))
                     begin += lengths[first] * _share_at(bounds[before], means[first], means[first + 1])
-                pieces += _part_throttle_pieces(found, first, stop, begin)
+                pieces += _interior_pieces(found, first, stop, begin)
                 if after is not None and stop - first > 2:
-                    pieces.append(
-                        (end - lengths[stop - 1] * _share_at(bounds[after], means[stop - 1], means[stop - 2]), after)
-                    )
+                    share = _share_at(bounds[after], means[stop - 1], means[stop - 2])
+                    pieces.append((end - lengths[stop - 1] * share, after))
         schedules.append(_schedule(pieces, nodes[-1], 30 * SHORTEST * found.scales.time))
     return schedules
 
 
-def _part_throttle_pieces(found: MeshSolution, first: int, stop: int, begin: float) -> list[tuple[float, int]]:
-    """Singular arcs, and those on which the control alone holds a constraint."""
+def _interior_pieces(found: MeshSolution, first: int, stop: int, begin: float) -> list[tuple[float, int]]:
+    """Divide a run of interior values into singular arcs (INTERIOR) and boundary arcs (HELD)."""
     if found.statement.model.directions:
         return [(begin, INTERIOR)]
-    is_held = ridden_constraints(found)[first:stop] >= 0
+    is_held = active_constraints(found)[first:stop] >= 0
     for value, low, high in _runs(is_held) if is_held.any() else ():
-        is_held[low:high] = value or high - low <= 2  # a junction between nodes blurs as many
+        is_held[low:high] = value or high - low <= 2  # a junction between nodes blurs up to two intervals
     starts = [begin, *found.mesh.nodes[first + 1 : stop]]
     return [(starts[low], HELD if value else INTERIOR) for value, low, _ in _runs(is_held)]
 
 
-def _holds(found: MeshSolution, first: int, stop: int) -> bool:
-    """Whether part throttle here holds a constraint, and is no mere switch onto a coast along it."""
+def _is_boundary_arc(found: MeshSolution, first: int, stop: int) -> bool:
+    """Whether a short interior run is a boundary arc of its own: no constraint is active on either side of it."""
     return not found.multipliers[max(first - 1, 0) : first].any() and not found.multipliers[stop : stop + 1].any()
 
 
@@ -181,6 +187,7 @@ def _bang_pieces(
 
 
 def arcs_of(found: MeshSolution) -> tuple[Arc, ...]:
+    """The arcs, on each of which the controls' levels and the active constraint stay the same."""
     model, nodes = found.statement.model, found.mesh.nodes
     switched = [control.name for control in hamiltonian_of(model).switched]
     schedules = dict(zip(switched, switching_schedules(found), strict=True))
@@ -188,34 +195,33 @@ def arcs_of(found: MeshSolution) -> tuple[Arc, ...]:
         if control.name not in schedules:
             pieces = [(nodes[first], level) for level, first, _ in _runs(_levels(found, control))]
             schedules[control.name] = _schedule(pieces, nodes[-1], 0.0)
-    riding = _schedule([(nodes[first], index) for index, first, _ in _runs(ridden_constraints(found))], nodes[-1], 0.0)
-    # A held constraint begins with the part throttle that holds it.
+    boundary = _schedule(
+        [(nodes[first], index) for index, first, _ in _runs(active_constraints(found))], nodes[-1], 0.0
+    )
+    # A boundary arc begins and ends together with the interior control that keeps the path on it.
     for schedule in (schedules[name] for name in switched):
         for time in schedule.times[1:-1]:
-            nearest = np.abs(riding.times - time).argmin()
+            nearest = np.abs(boundary.times - time).argmin()
             beside = found.mesh.lengths[min(np.searchsorted(nodes, time, side="right") - 1, len(nodes) - 2)]
-            if (
-                0 < nearest < len(riding.levels)
-                and abs(riding.times[nearest] - time) <= beside
-                and time not in schedule.jumps
-            ):
-                riding.times[nearest] = time
-    times = np.unique(np.concatenate([riding.times, *(schedule.times for schedule in schedules.values())]))
+            is_near = 0 < nearest < len(boundary.levels) and abs(boundary.times[nearest] - time) <= beside
+            if is_near and time not in schedule.jumps:
+                boundary.times[nearest] = time
+    times = np.unique(np.concatenate([boundary.times, *(schedule.times for schedule in schedules.values())]))
     arcs = []
     for begin, end in pairwise(times):
         middle = (begin + end) / 2
         levels = {
             control.name: LEVELS[min(int(schedules[control.name].at(middle)), INTERIOR)] for control in model.scalars
         }
-        constraint = model.constraint_names[riding.at(middle)] if riding.at(middle) >= 0 else None
+        constraint = model.constraint_names[boundary.at(middle)] if boundary.at(middle) >= 0 else None
         arcs.append(Arc(float(begin), float(end), levels, constraint))
     return tuple(arcs)
 
 
-def ridden_constraints(found: MeshSolution) -> Array:
-    """For each interval, the constraint that it rides from end to end, or -1."""
+def active_constraints(found: MeshSolution) -> Array:
+    """For each interval, the index of the inequality constraint that is active throughout it, or -1."""
     count = len(found.costs)
-    ridden = np.full(count, -1)
+    active = np.full(count, -1)
     slack = -along_path(found.statement, found.at_points())[2] / found.scales.constraints
     for index in np.flatnonzero(~found.statement.model.is_equation):
         by_interval = slack[:, index].reshape(count, POINTS)
@@ -224,30 +230,29 @@ def ridden_constraints(found: MeshSolution) -> Array:
             near = (by_interval.min(axis=1) < 3e-5) & (found.multipliers[:, index] > 0)
         for is_near, first, stop in _runs(near):
             if is_near and (found.multipliers[first:stop, index] > 0).any():
-                ridden[first:stop] = index
-        for value, first, stop in _runs(ridden):  # a mesh ripples a little where it meets a constraint
-            between = first > 0 and stop < count and ridden[first - 1] == ridden[stop] == index
+                active[first:stop] = index
+        for value, first, stop in _runs(active):  # bridge the small oscillations of the path about the constraint
+            between = first > 0 and stop < count and active[first - 1] == active[stop] == index
             if value < 0 and between and by_interval[first:stop].max() < 1e-3:
-                ridden[first:stop] = index
-    return ridden
+                active[first:stop] = index
+    return active
 
 
-def with_even_multipliers(found: MeshSolution) -> MeshSolution:
-    """Spread a constraint's multiplier evenly over each coast along it.
+def with_averaged_multipliers(found: MeshSolution) -> MeshSolution:
+    """Average a constraint's multiplier over each coast arc along that constraint.
 
-    Only its sum is determined there, and IPOPT's arbitrary spread would show switching signs that are not real.
+    Only its integral is determined there. IPOPT's arbitrary distribution would give the switching function false
+    changes of sign.
     """
     model, costates, multipliers = found.statement.model, found.costates.copy(), found.multipliers.copy()
     if not model.directions:
         return found
-    lengths = [
-        np.linalg.norm(found.controls[:, :, direction.rows], axis=-1).max(axis=1) for direction in model.directions
-    ]
+    lengths = [np.linalg.norm(found.controls[:, :, each.rows], axis=-1).max(axis=1) for each in model.directions]
     is_off = np.all([_levels(found, control) == LOWER for control in hamiltonian_of(model).switched], axis=0)
-    resting = np.where(is_off & (np.max(lengths, axis=0) < 0.9), ridden_constraints(found), -1)
+    coasting_on = np.where(is_off & (np.max(lengths, axis=0) < 0.9), active_constraints(found), -1)
     times = found.mesh.times_at(found.scheme.fractions)
-    for constraint, first, stop in _runs(resting):
-        if constraint < 0 or first == 0 or stop == len(resting):
+    for constraint, first, stop in _runs(coasting_on):
+        if constraint < 0 or first == 0 or stop == len(coasting_on):
             continue
         ends = costates[first - 1, -1], found.scheme.interpolation(np.zeros(1))[0] @ costates[stop]
         for state in np.flatnonzero(model.constrained_states[constraint]):
@@ -262,7 +267,7 @@ def with_even_multipliers(found: MeshSolution) -> MeshSolution:
 
 
 def with_unwrapped_angles(found: MeshSolution) -> MeshSolution:
-    """IPOPT leaves each point of a free angle on any turn, and nothing could be interpolated between them."""
+    """Remove the whole turns between successive values of an unbounded angle, so that it can be interpolated."""
     statement, controls = found.statement, found.controls.copy()
     for row in hamiltonian_of(statement.model).free_angles(statement.lower, statement.upper):
         angles = np.unwrap(controls[..., row].ravel())
@@ -271,7 +276,7 @@ def with_unwrapped_angles(found: MeshSolution) -> MeshSolution:
 
 
 def trajectory_of(found: MeshSolution) -> Trajectory:
-    """A row for each point, and one at the start of each interval before which a control jumps."""
+    """The solution as a table: a row for each point, and a second at each node where a control jumps or bends."""
     statement, scheme, mesh = found.statement, found.scheme, found.mesh
     fractions = np.unique([0, *scheme.fractions])
     to_rows = scheme.interpolation(fractions)
@@ -287,7 +292,7 @@ def trajectory_of(found: MeshSolution) -> Trajectory:
     controls = admissible(statement, np.where(is_idle, steered, controls))
 
     allowed = np.full(controls.shape[-1], 2e-4)
-    allowed[[control.offset for control in hamiltonian_of(statement.model).switched]] = 1e-6
+    allowed[_switched_rows(found)] = 1e-6
     keep = np.ones(times.shape, bool)
     keep[1:, 0] = (np.abs(controls[1:, 0] - controls[:-1, -1]) > allowed * found.scales.controls).any(axis=1)
     slopes = np.diff(controls, axis=1) / np.diff(times)[..., None]
@@ -299,7 +304,7 @@ def trajectory_of(found: MeshSolution) -> Trajectory:
     keep[1:, 0] |= is_bound[1:] | is_bound[:-1]  # the controls have corners on and beside a constraint
     multipliers = to_rows @ found.point_multipliers
     least = np.where(statement.model.is_equation, -np.inf, np.minimum(found.point_multipliers.min(axis=1), 0))
-    multipliers[:, 0] = np.maximum(multipliers[:, 0], least)  # carried back to the node, it may overshoot zero
+    multipliers[:, 0] = np.maximum(multipliers[:, 0], least)  # extrapolated to the node, it may overshoot zero
     return Trajectory(
         times[keep],
         states[keep],
@@ -312,4 +317,5 @@ def trajectory_of(found: MeshSolution) -> Trajectory:
 
 
 def merged_schedule(edges: Array, levels: Array) -> Schedule:
+    """The schedule of `levels` between `edges`, with equal neighbours joined."""
     return _schedule(list(zip(edges, levels, strict=False)), edges[-1], 0.0)
