@@ -11,5 +11,5 @@ Dated = TypeVar("Dated", Transfer, Lowering)
 
 
 def delayed(problem: Dated, by: timedelta) -> Dated:
-    """One that has no date stays as it is."""
+    """`problem` with its epoch moved later by `by`. A problem with no epoch is returned as it is."""
     return replace(problem, epoch=problem.epoch + by) if isinstance(problem.epoch, datetime) else problem

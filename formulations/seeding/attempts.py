@@ -1,4 +1,4 @@
-"""The one way in which things are tried in order."""
+"""Try a list of solves in order, until one succeeds."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -20,8 +20,7 @@ def first_success(
 ) -> T:
     """The result of the first attempt that raises no SolveError. No further one starts once `work` is spent.
 
-    An error of a `final` kind ends the list. If all fail, the error lists what each tried, under `reason` or else
-    under the most telling of their own.
+    An error of a `final` kind is raised at once. If every attempt fails, their errors are `combined`.
     """
     errors: list[SolveError] = []
     with budget() as spent:
@@ -45,9 +44,13 @@ def first_success(
 
 
 def combined(errors: list[SolveError], reason: str | None = None) -> SolveError:
+    """One error that lists every attempt.
+
+    Without a `reason` it takes that of the first InfeasibleError, or else that of the first error.
+    """
     tried = [line for error in errors for line in error.attempts]
     if reason is not None:
         return SolveError(reason, tried, next((error.last for error in reversed(errors) if error.last), None))
-    telling = next((error for error in errors if isinstance(error, InfeasibleError)), errors[0])
-    kind = InfeasibleError if isinstance(telling, InfeasibleError) else SolveError
-    return kind(telling.reason, tried, telling.last)
+    chosen = next((error for error in errors if isinstance(error, InfeasibleError)), errors[0])
+    kind = InfeasibleError if isinstance(chosen, InfeasibleError) else SolveError
+    return kind(chosen.reason, tried, chosen.last)

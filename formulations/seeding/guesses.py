@@ -1,4 +1,4 @@
-"""First guesses for a user's own problem, from whatever hints it carries. A guess has a path for each phase."""
+"""Initial guesses for a user's own problem: straight lines, simulations and random paths, each by phase."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -22,21 +22,21 @@ Paths = list[Trajectory]
 
 
 class Sketch(NamedTuple):
-    """A guess, and the name that an answer gives as its seed."""
+    """An initial guess, and the name that the answer reports as its seed."""
 
     name: str
     paths: Paths
 
 
 _FRACTIONS = np.linspace(0, 1, 101)
-_FAR_TOO_LITTLE = 10.0
-_SWING_SAMPLES = 2001
+_LARGE_CONTROL = 10.0
+_OSCILLATION_SAMPLES = 2001
 _DURATION_FACTORS = (1.0, 10.0, 0.1, 100.0, 0.3, 3.0)
 
 
 @dataclass(frozen=True, eq=False)
 class Hints:
-    """What the user has said of the answer, in the user's own states and controls."""
+    """The user's guesses and boundary values, in the user's own states and controls."""
 
     statements: Sequence[Statement]
     values: Mapping[str, Guess]
@@ -52,37 +52,41 @@ class Hints:
 
 def hints_of(problem: Problem, statements: Sequence[Statement]) -> Hints:
     declared = problem._symbols.states | problem._symbols.unknowns
-    first, last = (
-        np.array([_likely(*getattr(declared[name], side) if name in declared else ANYTHING) for name in names])
-        for names in [statements[0].model.state_names]
-        for side in ("start", "end")
-    )
-    within = [math.nan if low <= 0 <= high else _likely(low, high) for low, high in statements[0].model.state_limits]
+    names = statements[0].model.state_names
+    first = np.array([_typical_value(*declared[name].start if name in declared else ANYTHING) for name in names])
+    last = np.array([_typical_value(*declared[name].end if name in declared else ANYTHING) for name in names])
+    within = [
+        math.nan if low <= 0 <= high else _typical_value(low, high) for low, high in statements[0].model.state_limits
+    ]
     first = np.where(np.isnan(first) & np.isnan(last), within, first)
     guessed = {phase.name: phase.duration_guess for phase in problem._phases}
     durations = [each.duration or guessed.get(each.phase) for each in statements]
     low, high = problem._span
-    total = low if low == high else problem.duration_guess or (_middle(low, high) if math.isfinite(high) else None)
+    total = (
+        low
+        if low == high
+        else problem.duration_guess or (_typical_duration(low, high) if math.isfinite(high) else None)
+    )
     return Hints(statements, problem.guesses, np.where(np.isnan(first), last, first), last, durations, total)
 
 
-def _likely(low: float, high: float) -> float:
+def _typical_value(low: float, high: float) -> float:
+    """A value within the bounds; NaN if there are none."""
     finite = [edge for edge in (low, high) if math.isfinite(edge)]
-    if len(finite) == 1:  # clear of the edge, where an equation may have no value
+    if len(finite) == 1:  # away from the bound, where an equation may be undefined
         return finite[0] + math.copysign(abs(finite[0]) / 2 or 1.0, low + high)
     return float(np.mean(finite)) if finite else math.nan
 
 
-def _middle(low: float, high: float) -> float:
+def _typical_duration(low: float, high: float) -> float:
     return math.sqrt(low * high) if low > 0 else high / 2
 
 
 def first_guesses(hints: Hints) -> Iterator[Sketch]:
-    """Named guesses, the most promising first."""
+    """Straight lines and simulations for a range of durations, the most promising first."""
     statements = hints.statements
-    has_hints = any(
-        hints.values.get(name) is not None for name in hints.model.state_names if name not in statements[0].unknowns
-    )
+    states = (name for name in hints.model.state_names if name not in statements[0].unknowns)
+    has_hints = any(hints.values.get(name) is not None for name in states)
     is_timed = all(each.duration for each in statements)
     seen: list[list[float]] = []
     for factor in _DURATION_FACTORS:
@@ -90,24 +94,24 @@ def first_guesses(hints: Hints) -> Iterator[Sketch]:
             continue
         seen.append(durations)
         line = straight_line(hints, durations)
-        if (rows := 10 * max(map(swings, statements, line))) > len(_FRACTIONS):
+        if (rows := 10 * max(map(count_extrema, statements, line))) > len(_FRACTIONS):
             line = straight_line(hints, durations, np.linspace(0, 1, rows))
         flown = simulated(hints, line)
         if flown is not None and not has_hints and _only_steers(hints.model):
-            # A state with no end to aim at would stand still. A speed left at zero may then set off either way.
+            # A state with a free end would stay constant on the line, and a speed of zero leaves its sign open.
             pairs = zip(line, flown, strict=True)
             line = [replace(a, states=np.where(np.isnan(hints.last), b.states, a.states)) for a, b in pairs]
         guesses = [Sketch("user's guess" if has_hints else "straight line", line)]
         if flown is not None:
-            # Over a known duration the dynamics say more than a line does: an orbit, say, curves round.
-            is_telling = (is_timed or len(line) > 1) and not has_hints
-            is_wayward = _share_astray(statements, flown) > _share_astray(statements, line) + 0.5
-            guesses.insert(0 if is_telling and not is_wayward else 1, Sketch("simulation", flown))
+            # Over a known duration a simulation is usually the better guess, as for an orbit.
+            is_preferred = (is_timed or len(line) > 1) and not has_hints
+            is_worse = _violating_share(statements, flown) > _violating_share(statements, line) + 0.5
+            guesses.insert(0 if is_preferred and not is_worse else 1, Sketch("simulation", flown))
         yield from guesses
 
 
-def _share_astray(statements: Sequence[Statement], paths: Paths) -> float:
-    """Of the rows, those that break a path constraint."""
+def _violating_share(statements: Sequence[Statement], paths: Paths) -> float:
+    """The share of the rows that violate a path inequality."""
     broken = (
         (along_path(*each)[2] > 0)[:, ~each[0].model.is_equation].any(axis=1)
         for each in zip(statements, paths, strict=True)
@@ -116,7 +120,7 @@ def _share_astray(statements: Sequence[Statement], paths: Paths) -> float:
 
 
 def random_guess(hints: Hints, random: np.random.Generator) -> Sketch:
-    """The flight under random controls, for a random duration, bent to meet the end values."""
+    """A guess with random controls and durations. Its states are simulated, or else a randomly perturbed line."""
     line = straight_line(hints, likely_durations(hints, math.exp(random.uniform(-1.2, 1.2)), random))
     tried = []
     for statement, path in zip(hints.statements, line, strict=True):
@@ -145,16 +149,14 @@ def random_guess(hints: Hints, random: np.random.Generator) -> Sketch:
         for a, path in zip(edges, line, strict=False)
     ]
     moves = np.array([not rate.is_zero() for rate in ca.vertsplit(hints.model.rates)])
-    bent = [replace(path, states=path.states + moves * bump) for path, bump in zip(tried, bumps, strict=True)]
-    return Sketch(RANDOM, [_in_domain(hints, path) for path in bent])
+    corrected = [replace(path, states=path.states + moves * bump) for path, bump in zip(tried, bumps, strict=True)]
+    return Sketch(RANDOM, [_in_domain(hints, path) for path in corrected])
 
 
 def shaken(statement: Statement, path: Trajectory, random: np.random.Generator, size: float) -> Trajectory:
-    """With smooth random bumps of `size` times their scales on its states and controls, but for its ends."""
-    scales, waves = (
-        scales_of(statement, path),
-        np.sin(np.pi * np.outer(path.time / path.duration, [1, 2, 3])) / [1, 2, 3],
-    )
+    """`path` with smooth random perturbations of `size` times the scales, which vanish at both ends."""
+    scales = scales_of(statement, path)
+    waves = np.sin(np.pi * np.outer(path.time / path.duration, [1, 2, 3])) / [1, 2, 3]
     states, controls = (
         values + size * own * (waves @ random.normal(size=(3, len(own))))
         for values, own in ((path.states, scales.states), (path.controls, scales.controls))
@@ -166,9 +168,9 @@ def _in_domain(hints: Hints, path: Trajectory) -> Trajectory:
     return replace(path, states=np.clip(path.states, *hints.statements[0].domain.T))
 
 
-def swings(statement: Statement, path: Trajectory) -> int:
-    """How often the equations swing to and fro along a line between the path's ends, as under a daily forcing."""
-    fractions = np.linspace(0, 1, _SWING_SAMPLES)
+def count_extrema(statement: Statement, path: Trajectory) -> int:
+    """The most extrema that any rate has along a line between the path's ends, as under a periodic forcing."""
+    fractions = np.linspace(0, 1, _OSCILLATION_SAMPLES)
     states = path.states[0] + np.outer(fractions, path.states[-1] - path.states[0])
     line = Trajectory(fractions * path.duration, states, np.tile(path.controls.mean(axis=0), (len(states), 1)))
     values = np.nan_to_num(np.hstack(along_path(statement, line)[:2]), posinf=0, neginf=0)
@@ -183,7 +185,7 @@ def _only_steers(model: Model) -> bool:
     return all(hamiltonian_of(model).entries[control.name] is Entry.ANGLE for control in model.scalars)
 
 
-def _hinted(name: str, hint: Guess, times: Array, total: float, size: int) -> Array:
+def _sampled_guess(name: str, hint: Guess, times: Array, total: float, size: int) -> Array:
     try:
         values = np.array([hint(time) for time in times] if callable(hint) else hint, dtype=float).reshape(-1, size)
         if not values.size or not np.isfinite(values).all():
@@ -197,6 +199,7 @@ def _hinted(name: str, hint: Guess, times: Array, total: float, size: int) -> Ar
 
 
 def straight_line(hints: Hints, durations: Sequence[float], fractions: Array = _FRACTIONS) -> Paths:
+    """States linear in time between their end values, and constant controls, except where the user gave a guess."""
     names, total = hints.model.state_names, sum(durations)
     first = np.clip(np.nan_to_num(hints.first), *hints.statements[0].domain.T)
     last = np.where(np.isnan(hints.last), first, hints.last)
@@ -206,7 +209,7 @@ def straight_line(hints: Hints, durations: Sequence[float], fractions: Array = _
         states = first + np.outer(times / total, last - first)
         for index, name in enumerate(names):
             if hints.values.get(name) is not None:
-                states[:, [index]] = _hinted(name, hints.values[name], times, total, 1)
+                states[:, [index]] = _sampled_guess(name, hints.values[name], times, total, 1)
         at_start = zip(map(initial_name, names), (paths[0].states if paths else states)[0], strict=True)
         for name, value in {FINAL_TIME: total, PHASE_START: start, **dict(at_start)}.items():
             if name in names:
@@ -217,22 +220,19 @@ def straight_line(hints: Hints, durations: Sequence[float], fractions: Array = _
 
 
 def _with_sized_controls(statement: Statement, hints: Mapping[str, Guess], path: Trajectory) -> Trajectory:
-    """A control without two bounds has no size of its own. Where 0.1 is far too little, it gets what the path needs."""
+    """Give each unbounded control with no guess the value that the end states need, if that is large."""
     model, controls = statement.model, path.controls.copy()
     with np.errstate(all="ignore"):
         base = along_path(statement, path)[0]
         lacking = ((path.states[-1] - path.states[0]) / path.duration - base).mean(axis=0)
         for control in model.scalars:
             row, is_angle = control.offset, hamiltonian_of(model).entries[control.name] is Entry.ANGLE
-            if (
-                hints.get(control.name) is None
-                and np.isinf(statement.upper[row] - statement.lower[row])
-                and not is_angle
-            ):
+            is_unbounded = np.isinf(statement.upper[row] - statement.lower[row])
+            if hints.get(control.name) is None and is_unbounded and not is_angle:
                 raised = replace(path, controls=path.controls + np.eye(controls.shape[1])[row])
                 needs = lacking / (along_path(statement, raised)[0] - base).mean(axis=0)
                 needs = needs[np.isfinite(needs) & ~np.isnan(statement.end) & (needs != 0)]
-                if len(needs) and abs(need := needs[np.abs(needs).argmin()]) > _FAR_TOO_LITTLE:
+                if len(needs) and abs(need := needs[np.abs(needs).argmin()]) > _LARGE_CONTROL:
                     controls[:, row] = np.clip(need, statement.lower[row], statement.upper[row])
     return replace(path, controls=controls)
 
@@ -245,26 +245,26 @@ def _controls(statement: Statement, hints: Mapping[str, Guess], times: Array, to
     controls = np.tile(middle, (len(times), 1))
     for control in model.controls:
         if hints.get(control.name) is not None:
-            controls[:, control.rows] = _hinted(control.name, hints[control.name], times, total, control.size)
+            controls[:, control.rows] = _sampled_guess(control.name, hints[control.name], times, total, control.size)
         elif control.is_direction:
             controls[:, control.rows] = 1.0
         elif not is_bounded[control.offset]:
             controls[:, control.offset] = 0.1  # zero is often a saddle point
     controls = admissible(statement, controls)
     for direction in model.directions:
-        if hints.get(direction.name) is None and model.scalars:  # beside a throttle, a short vector commits to nothing
+        if hints.get(direction.name) is None and model.scalars:  # with a throttle, a short vector favours no direction
             controls[:, direction.rows] *= 0.1
     return controls
 
 
 def likely_durations(hints: Hints, factor: float, random: np.random.Generator | None = None) -> list[float]:
-    """Each phase's. Those that nothing is known of share what is left of the whole."""
+    """A duration for each phase, times `factor` if it is free. Phases with no guess share the remaining time."""
     known = [
-        duration or (_middle(*each.span) if math.isfinite(each.span[1]) and not hints.total else None)
+        duration or (_typical_duration(*each.span) if math.isfinite(each.span[1]) and not hints.total else None)
         for each, duration in zip(hints.statements, hints.durations, strict=True)
     ]
     if unknown := known.count(None):
-        total = hints.total or _time_to_cover(hints)
+        total = hints.total or _estimated_duration(hints)
         share = max(total - sum(filter(None, known)), 0.1 * total) / unknown
     durations = []
     for each, duration in zip(hints.statements, known, strict=True):
@@ -273,20 +273,20 @@ def likely_durations(hints: Hints, factor: float, random: np.random.Generator | 
     return durations
 
 
-def _time_to_cover(hints: Hints) -> float:
-    """How long the states with two fixed ends take to cover their distance, at the rates along a straight line."""
+def _estimated_duration(hints: Hints) -> float:
+    """The geometric mean of the times that the states need to reach their ends, at a straight line's rates."""
     line = straight_line(hints, [1.0] * len(hints.statements))
     rates = np.vstack([along_path(*each)[0] for each in zip(hints.statements, line, strict=True)])
     with np.errstate(all="ignore"):
         logs = np.log(np.abs(hints.last - hints.first) / np.abs(rates).mean(axis=0))
     usable = logs[np.abs(logs) < 25]
-    return (
-        float(np.exp(usable[usable > usable.max() - 7].mean())) if len(usable) else 1.0
-    )  # but for those all but there
+    # States that have almost no distance to cover would pull the mean down.
+    return float(np.exp(usable[usable > usable.max() - 7].mean())) if len(usable) else 1.0
 
 
 @lru_cache(maxsize=256)
 def _midpoint_steps(model: Model, count: int) -> ca.Function:
+    """`count` steps of the explicit midpoint rule, which is accurate enough for a guess."""
     h = ca.SX.sym("h")
     rates = model.along_path(model.x + h / 2 * model.rates, model.u, model.t, model.p)[0]
     step = ca.Function("step", [model.x, model.u, model.t, model.p, h], [model.x + h * rates])
@@ -294,7 +294,7 @@ def _midpoint_steps(model: Model, count: int) -> ca.Function:
 
 
 def simulated(hints: Hints, line: Paths) -> Paths | None:
-    """The path under the guessed controls, bent to meet the end values; None if it blows up."""
+    """The path under the guessed controls, with a linear correction to meet the end values; None if it diverges."""
     state, flown = line[0].states[0], []
     for statement, path in zip(hints.statements, line, strict=True):
         model, numbers = statement.model, statement.parameters
@@ -306,19 +306,18 @@ def simulated(hints: Hints, line: Paths) -> Paths | None:
     edges = np.cumsum([0, *(path.duration for path in line)])
     with np.errstate(all="ignore"):
         miss = np.nan_to_num(hints.last - flown[-1][-1])
-        bent = [
+        corrected = [
             replace(path, states=states + np.outer((start + path.time) / edges[-1], miss))
             for start, path, states in zip(edges, line, flown, strict=False)
         ]
-    sizes = (np.abs(np.vstack([path.states for path in each])).max() for each in (bent, line))
-    return bent if next(sizes) < 1e4 * (1 + next(sizes)) else None
+    sizes = (np.abs(np.vstack([path.states for path in each])).max() for each in (corrected, line))
+    return corrected if next(sizes) < 1e4 * (1 + next(sizes)) else None
 
 
 def restated(statement: Statement, path: Trajectory) -> Trajectory:
-    """A path in the user's own controls, with those of `statement` instead."""
+    """Convert a path from the user's own controls to those of the reformulated `statement`."""
     if statement.origin is None:
         return path
     arguments = path.states, path.controls, path.time[:, None], statement.parameters
-    return replace(
-        path, controls=evaluate(statement.origin.from_plain, len(path.time), *arguments)[0], multipliers=None
-    )
+    controls = evaluate(statement.origin.from_plain, len(path.time), *arguments)[0]
+    return replace(path, controls=controls, multipliers=None)

@@ -1,9 +1,10 @@
-"""Which method runs from which seed, for a user's own problem."""
+"""The solve of a user's own problem: which method runs, and from which seed."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
+from formulations.direct.schemes import COLLOCATION
 from formulations.direct.solver import Aim, refine
 from formulations.indirect.multipoint.solver import NOT_CONVERGED, solve_multipoint
 from formulations.indirect.multipoint.structure import READINGS
@@ -12,32 +13,31 @@ from formulations.seeding.attempts import Attempt, T, first_success
 from formulations.seeding.guesses import Sketch, first_guesses
 from formulations.seeding.methods import DIRECT_METHODS
 from formulations.seeding.own_direct import from_guesses, from_sketch, from_solution
-from formulations.seeding.restating import Restatement, UnfaithfulError
+from formulations.seeding.restating import Parts, Restatement, SmoothingError
 from ocp.budget import current
 from ocp.errors import InfeasibleError, SolveError, UnsupportedError
 from ocp.language.problem import Problem
 from ocp.solution import Solution, Trajectory
 from ocp.statement import Statement
 
-Parts = Sequence[Solution]
-
 _COARSE, _QUICK_WORK = Aim(tolerance=3e-2, settles=False), 3.0
 
 
 def solve_problem(problem: Problem, method: str, seed: Solution | Sketch | None = None) -> Solution:
+    """Solve by `method`. If the smooth reformulation of a kink proves not to be exact, solve without it."""
     restatement = Restatement(problem)
     if isinstance(seed, Solution):
         restatement = restatement.like(seed)
     try:
         return restatement.finished(_solved(restatement, method, seed))
-    except UnfaithfulError:
+    except SmoothingError:
         restatement = replace(restatement, smooths=False)
-        return restatement.finished(
-            _solved(restatement, method, restatement.sketch_of(seed) if isinstance(seed, Solution) else seed)
-        )
+        seed = restatement.sketch_of(seed) if isinstance(seed, Solution) else seed
+        return restatement.finished(_solved(restatement, method, seed))
 
 
 def refine_problem(problem: Problem, solution: Solution, fineness: float) -> Solution:
+    """Solve a direct answer again on a finer mesh."""
     restatement = Restatement(problem).like(solution)
     return restatement.finished(refine(restatement.parts_of(solution), fineness))
 
@@ -45,46 +45,48 @@ def refine_problem(problem: Problem, solution: Solution, fineness: float) -> Sol
 def _solved(restatement: Restatement, method: str, seed: Solution | Sketch | None) -> Parts:
     def direct(method: str) -> Parts:
         if seed is None:
-            return restatement.faithful(from_guesses(restatement, method))
+            return restatement.checked(from_guesses(restatement, method))
         if isinstance(seed, Sketch):
-            return restatement.faithful(from_sketch(restatement, method, seed))
-        return restatement.faithful(from_solution(restatement, method, seed))
+            return restatement.checked(from_sketch(restatement, method, seed))
+        return restatement.checked(from_solution(restatement, method, seed))
 
-    def own(seeds: Parts) -> Parts:
+    def converge(seeds: Parts) -> Parts:
         return _indirect([each.statement for each in seeds], seeds)
 
     def attempts() -> Iterator[Attempt[Parts]]:
         if seed is None:
             yield "from a coarse mesh", partial(_from_a_coarse_mesh, restatement)
         if not isinstance(seed, Solution):
-            yield from from_direct(direct, own)
+            yield from from_direct(direct, converge)
             return
         seeds, statements = restatement.parts_of(seed), restatement.statements_for(restatement.sketch_of(seed).paths)
         if [each.model for each in statements] == [each.statement.model for each in seeds]:
             yield f"from {seed.method}", partial(_indirect, statements, seeds)
         if not restatement.is_solved_by(seed):
-            yield from from_direct(direct, own)
+            yield from from_direct(direct, converge)
 
     if method != "indirect":
         return direct(method)
     advice = " A guess or a scale for the states may help." * (seed is None)
-    return first_success(attempts(), NOT_CONVERGED + advice, final=(InfeasibleError, UnsupportedError, UnfaithfulError))
+    return first_success(attempts(), NOT_CONVERGED + advice, final=(InfeasibleError, UnsupportedError, SmoothingError))
 
 
 def _from_a_coarse_mesh(restatement: Restatement) -> Parts:
-    """The quickest way to an exact answer, where the first mesh that is at all accurate shows the arcs."""
+    """The quickest attempt at an indirect solve: multiple shooting from a coarse collocation's arcs."""
     with current().capped(_QUICK_WORK):
         try:
-            seeds = from_sketch(restatement, DIRECT_METHODS[1], next(first_guesses(restatement.hints)), aim=_COARSE)
+            seeds = from_sketch(restatement, COLLOCATION.method, next(first_guesses(restatement.hints)), aim=_COARSE)
             if not obstacle_in(seeds):
-                return restatement.faithful(solve_multipoint([each.statement for each in seeds], seeds, READINGS[:1]))
+                return restatement.checked(solve_multipoint([each.statement for each in seeds], seeds, READINGS[:1]))
         except UnsupportedError:
             pass  # a finer mesh will tell
     raise SolveError("The arcs are in doubt.")
 
 
 def _indirect(statements: Sequence[Statement], seeds: Parts) -> Parts:
-    def one_shot() -> Parts:
+    """The indirect method from `seeds`: multiple shooting, and single shooting too where the problem allows it."""
+
+    def single() -> Parts:
         from formulations.indirect.solver import solve_indirect
 
         try:
@@ -97,19 +99,21 @@ def _indirect(statements: Sequence[Statement], seeds: Parts) -> Parts:
             raise UnsupportedError(reason)
         return solve_multipoint(statements, seeds)
 
-    # Shooting in one go can follow an answer to other numbers, and knows the coast along a constraint.
+    # Single shooting goes first if the numbers have changed, since it can continue a solution to new ones.
+    # It also handles a coast along a constraint.
     attempts: list[Attempt[Parts]] = [("by multiple shooting", multiple)]
     if len(seeds) == 1 and statements[0].model.is_plain and not statements[0].model.holds_control.any():
-        attempts.insert(statements[0].has_numbers_of(seeds[0].statement), ("in one shot", one_shot))
+        attempts.insert(statements[0].has_numbers_of(seeds[0].statement), ("in one shot", single))
     return first_success(attempts, NOT_CONVERGED, final=(UnsupportedError,))
 
 
 def stretched(path: Trajectory, duration: float | None) -> Trajectory:
+    """`path` with its times scaled to last `duration`, if that is given."""
     return replace(path, time=path.time * (duration / path.duration)) if duration else path
 
 
 def indirect(statement: Statement, seed: Solution | None, direct: Callable[[str], Solution]) -> Solution:
-    """A mission's, in one shot: from `seed`, or else from the first direct method whose answer will do."""
+    """Single shooting for a mission: from `seed`, or else from each direct method's answer in turn."""
     from formulations.indirect.solver import solve_indirect
 
     if seed is not None:

@@ -1,4 +1,4 @@
-"""Between a problem as the user states it and the smooth pieces that the solvers are given."""
+"""Reformulation of a user's problem as the smooth pieces that the solvers need, and of their answers back again."""
 
 from __future__ import annotations
 
@@ -23,16 +23,20 @@ from ocp.symbolic.jumps import breaks_in, cut_at_breaks, jumps_met, refuse_a_jum
 from ocp.symbolic.kinks import without_kinks
 from ocp.symbolic.tables import FILLET
 
+Parts = Sequence[Solution]  # one for each piece of a problem
 
-class UnfaithfulError(SolveError):
-    """The optimum of a restated kink is no path of the problem itself."""
+
+class SmoothingError(SolveError):
+    """The optimum of the smooth reformulation does not satisfy the original, nonsmooth equations."""
 
 
 @dataclass(frozen=True, eq=False)
 class Restatement:
+    """A problem with its phases cut at discontinuities in time, and with its kinks reformulated if `smooths`."""
+
     problem: Problem
     smooths: bool = True
-    fillet: float = FILLET  # see `as_polynomials`
+    fillet: float = FILLET  # the rounding of a linear table's corners; see `as_polynomials`
 
     @cached_property
     def stated(self) -> Sequence[Statement]:
@@ -43,7 +47,7 @@ class Restatement:
         return hints_of(self.problem, [without_angle_bounds(each) for each in self.stated])
 
     def like(self, seed: Solution) -> Restatement:
-        """The one that gave `seed`."""
+        """The reformulation that `seed` was solved in. Raises InputError if the seed has other equations."""
         phases = [list(own) for _, own in itertools.groupby(seed.parts, lambda part: part.statement.phase)]
         own = replace(self, smooths=any(part.statement.origin for part in seed.parts))
         vars(own)["stated"] = self.stated
@@ -55,6 +59,7 @@ class Restatement:
         return own
 
     def is_solved_by(self, seed: Solution) -> bool:
+        """Whether `seed` is an answer to this very problem, with the same numbers."""
         statements, parts = self.statements_for(self.sketch_of(seed).paths), self.parts_of(seed)
         return len(statements) == len(parts) and all(
             own.model == part.statement.model and own.has_numbers_of(part.statement)
@@ -62,7 +67,7 @@ class Restatement:
         )
 
     def statements_for(self, paths: Paths, most: float = math.inf) -> list[Statement]:
-        """The pieces, if the phases last as long as `paths` do. The last may not run past `most`."""
+        """The pieces, if the phases last as long as `paths` do. A free duration may not exceed `most`."""
         pieces = [
             piece
             for each, path in zip(self.stated, paths, strict=True)
@@ -71,16 +76,15 @@ class Restatement:
         return [without_angle_bounds(without_kinks(piece) if self.smooths else piece) for piece in pieces]
 
     def cut(self, paths: Paths, most: float = math.inf) -> tuple[list[Statement], Paths]:
-        """A path for each phase as one for each piece."""
+        """The pieces, and a guess for each, from a guess for each phase."""
         pieces: Paths = []
         for each, path in zip(self.stated, paths, strict=True):
             path = replace(path, time=path.time * ((each.duration or path.duration) / path.duration))
             edges = [0.0, *breaks_in(each, path.duration), path.duration]
             for begin, end in itertools.pairwise(edges) if len(edges) > 2 else ():
                 times = np.union1d(np.linspace(begin, end, 9), path.time[(path.time > begin) & (path.time < end)])
-                pieces.append(
-                    Trajectory(times - begin, *(resample(times, path.time, v) for v in (path.states, path.controls)))
-                )
+                states, controls = (resample(times, path.time, values) for values in (path.states, path.controls))
+                pieces.append(Trajectory(times - begin, states, controls))
             pieces += [path] * (len(edges) == 2)
         statements = self.statements_for(paths, most)
         return statements, [restated(*each) for each in zip(statements, pieces, strict=True)]
@@ -92,22 +96,23 @@ class Restatement:
         phases = itertools.groupby(self.parts_of(solution), lambda part: part.statement.phase)
         return Sketch(solution.method, [joined(list(own)).trajectory for _, own in phases])
 
-    def faithful(self, parts: Sequence[Solution]) -> Sequence[Solution]:
+    def checked(self, parts: Parts) -> Parts:
+        """Return `parts` if they satisfy the original equations; otherwise raise SmoothingError."""
         scales = phase_scales([part.statement for part in parts], [part.trajectory for part in parts])
         for part, own in zip(parts, scales, strict=True):
             if part.statement.origin:
                 solved, true = (along_path(each.statement, each.trajectory) for each in (part, in_plain_terms(part)))
                 gaps = np.hstack([(solved[0] - true[0]) / own.states, (solved[1] - true[1]) / own.cost])
                 if (np.diff(part.trajectory.time) @ np.abs(gaps[1:])).max() > 1e-3:
-                    raise UnfaithfulError("A kink cannot be restated.")
+                    raise SmoothingError("A kink cannot be restated.")
         return parts
 
-    def finished(self, parts: Sequence[Solution]) -> Solution:
-        """Raises if the answer rests on what no method can be trusted with."""
+    def finished(self, parts: Parts) -> Solution:
+        """Join the pieces into one solution. Raises if the path leaves a table, or meets an unsupported jump."""
         scales = phase_scales([part.statement for part in parts], [part.trajectory for part in parts])
         avoided: dict[str, None] = {}
         for part, own in zip(parts, scales, strict=True):
-            refuse_if_off_a_table(part)
+            check_table_ranges(part)
             refuse_a_jump_near_the_end(part.statement, part.trajectory, own)
             avoided |= dict.fromkeys(jumps_met(part.statement, part.trajectory, own))
         notes = [f"The path keeps to one side of {name}. One that crosses it was not sought." for name in avoided]
@@ -117,7 +122,7 @@ class Restatement:
 
 
 def _with_bounds(statement: Statement, stated: Statement) -> Statement:
-    """The angles' own again."""
+    """`statement` with the user's bounds on its angles restored."""
     lower, upper = statement.lower.copy(), statement.upper.copy()
     for own, given in itertools.product(statement.model.scalars, stated.model.scalars):
         if own.name == given.name:
@@ -125,14 +130,14 @@ def _with_bounds(statement: Statement, stated: Statement) -> Statement:
     return replace(statement, lower=lower, upper=upper)
 
 
-def refuse_if_off_a_table(part: Solution) -> None:
+def check_table_ranges(part: Solution) -> None:
+    """Raise UnsupportedError if the path leaves the grid of a lookup table."""
     statement, path = part.statement, part.trajectory
     if not statement.lookups:
         return
     arguments = path.states, path.controls, path.time[:, None], statement.parameters
-    for (name, low, high, _), values in zip(
-        statement.lookups, evaluate(statement.model.looked_up, len(path.time), *arguments)[0].T, strict=True
-    ):
+    looked_up = evaluate(statement.model.looked_up, len(path.time), *arguments)[0]
+    for (name, low, high, _), values in zip(statement.lookups, looked_up.T, strict=True):
         excess = np.maximum(low - values, values - high)
         if excess.max() > 1e-4 * (high - low):
             raise UnsupportedError(

@@ -1,4 +1,4 @@
-"""Another tool's answer as a first guess, and how far it proves to be from the optimum."""
+"""A table from another tool as an initial guess, and its error against the optimum."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,7 +14,7 @@ from ocp.errors import InputError
 from ocp.solution import Solution, Trajectory, along_path
 from ocp.statement import Array, Model, Statement
 
-_CLOCKS = ("time", "time_days", "time_s")
+_TIME_COLUMNS = ("time", "time_days", "time_s")
 
 
 class GivenTable(NamedTuple):
@@ -27,15 +27,15 @@ class GivenTable(NamedTuple):
         return np.interp(times, self.time[is_given], self.columns[name][is_given])
 
 
-def _plain(heading: object) -> str:
+def _normalised(heading: object) -> str:
     return str(heading).strip(" \t\ufeff\"'").casefold()
 
 
-def _our_names(headings: list[Any], names: list[str]) -> dict[Any, str]:
-    """For headings that differ from one name, and one only, by blanks or by letter case."""
+def _matched_headings(headings: list[Any], names: list[str]) -> dict[Any, str]:
+    """Map each heading to the one name, if there is just one, that it matches but for blanks and letter case."""
     renamed = {}
     for heading in headings:
-        alike = [name for name in names if name.casefold() == _plain(heading)]
+        alike = [name for name in names if name.casefold() == _normalised(heading)]
         exact = [name for name in alike if name == str(heading).strip()]
         if len(exact or alike) == 1 and (exact or alike[0] not in [str(each).strip() for each in headings]):
             renamed[heading] = (exact or alike)[0]
@@ -43,7 +43,7 @@ def _our_names(headings: list[Any], names: list[str]) -> dict[Any, str]:
 
 
 def read_table(table: Any, model: Model, role: str = "seed", others: Sequence[str] = ()) -> GivenTable:
-    """The columns of the states, the controls and any `others`. `role` names the table in errors."""
+    """Read the columns of the states, the controls and any `others`. `role` names the table in error messages."""
     import pandas as pd
 
     try:
@@ -51,11 +51,11 @@ def read_table(table: Any, model: Model, role: str = "seed", others: Sequence[st
     except (TypeError, ValueError) as error:
         raise InputError(f"The {role} is not a table: {error}. Give every column the same length.") from None
     known = [name for name in (*model.state_names, *model.control_columns) if name.isidentifier()]
-    if _plain(frame.index.name) in _CLOCKS and frame.index.name not in frame:
+    if _normalised(frame.index.name) in _TIME_COLUMNS and frame.index.name not in frame:
         frame = frame.reset_index()
-    frame = frame.rename(columns=_our_names(list(frame.columns), [*known, *others, *_CLOCKS, "phase"]))
+    frame = frame.rename(columns=_matched_headings(list(frame.columns), [*known, *others, *_TIME_COLUMNS, "phase"]))
     frame = frame.map(lambda cell: cell.strip() or np.nan if isinstance(cell, str) else cell).dropna(how="all")
-    clock = next((name for name in _CLOCKS if name in frame), None)
+    clock = next((name for name in _TIME_COLUMNS if name in frame), None)
     if clock is None or not any(name in frame for name in known) or not frame.columns.is_unique:
         raise InputError(
             f"A table as the {role} needs one column 'time', and one for any of {', '.join(known)}. "
@@ -78,14 +78,13 @@ def read_table(table: Any, model: Model, role: str = "seed", others: Sequence[st
             f"The {role}'s times must rise from row to row, over two rows or more. Sort the table by time."
         )
     columns = {name: numbers(name) for name in (*known, *others) if name in frame}
-    return GivenTable(
-        np.maximum.accumulate(time - time[0]), columns, frame["phase"].to_numpy() if "phase" in frame else None
-    )
+    phases = frame["phase"].to_numpy() if "phase" in frame else None
+    return GivenTable(np.maximum.accumulate(time - time[0]), columns, phases)
 
 
 def filled_in(table: GivenTable, model: Model, path: Trajectory, start: float = 0.0) -> Trajectory:
     """`path`, with the table's values wherever it has them."""
-    times = start + np.clip(path.time, 1e-9 * path.duration, (1 - 1e-9) * path.duration)  # this side of a jump
+    times = start + np.clip(path.time, 1e-9 * path.duration, (1 - 1e-9) * path.duration)  # inside the phase
     states, controls = path.states.copy(), path.controls.copy()
     for values, names in ((states, model.state_names), (controls, model.control_columns)):
         for index, name in enumerate(names):
@@ -107,30 +106,24 @@ def _durations(table: GivenTable, hints: Hints) -> list[float]:
 def sketch_from(table: GivenTable, hints: Hints) -> Sketch:
     durations = _durations(table, hints)
     line = straight_line(hints, durations, np.linspace(0, 1, max(101, 2 * len(table.time) // len(durations))))
-    return Sketch(
-        TABLE, [filled_in(table, hints.model, *each) for each in zip(line, np.cumsum([0, *durations]), strict=False)]
-    )
+    starts = np.cumsum([0, *durations])
+    return Sketch(TABLE, [filled_in(table, hints.model, *each) for each in zip(line, starts, strict=False)])
 
 
 def _cost(table: GivenTable, statements: Sequence[Statement], paths: Sequence[Trajectory]) -> float | None:
-    """The objective along the table's own rows; None if it lacks a column that the cost is in."""
+    """The objective along the table's own rows; None if the table lacks a column that the cost depends on."""
     total, start = 0.0, 0.0
     for statement, path in zip(statements, paths, strict=True):
         model = statement.model
         used = {each.name() for each in ca.symvar(ca.vertcat(model.running_cost, model.final_cost))}
-        if any(
-            name.isidentifier() for name in used & {*model.state_names, *model.control_columns} - set(table.columns)
-        ):
+        lacking = used & {*model.state_names, *model.control_columns} - set(table.columns)
+        if any(name.isidentifier() for name in lacking):
             return None
         times = np.unique(np.clip(table.time - start, 0, path.duration))
-        own = filled_in(
-            table,
-            model,
-            Trajectory(times, *(np.tile(each[0], (len(times), 1)) for each in (path.states, path.controls))),
-            start,
-        )
+        states, controls = (np.tile(each[0], (len(times), 1)) for each in (path.states, path.controls))
+        own = filled_in(table, model, Trajectory(times, states, controls), start)
         running = along_path(statement, own)[1][:, 0]
-        is_even = len(times) > 2 and np.abs(np.diff(np.log(np.diff(times)))).max() < 3  # or a parabola swings wide
+        is_even = len(times) > 2 and np.abs(np.diff(np.log(np.diff(times)))).max() < 3  # as Simpson's rule needs
         total += simpson(running, x=times) if is_even else np.diff(times) @ (running[1:] + running[:-1]) / 2
         total += float(model.at_end(own.states[-1], path.duration, statement.parameters)[0])
         start += path.duration
@@ -140,15 +133,14 @@ def _cost(table: GivenTable, statements: Sequence[Statement], paths: Sequence[Tr
 def with_seed_error(
     solution: Solution, table: GivenTable, statements: Sequence[Statement], paths: Sequence[Trajectory]
 ) -> Solution:
-    """The table's objective and duration less the optimum's, and each column's mean distance from it."""
+    """Add the table's errors to `solution`: in the objective, in the duration, and on average in each column."""
     errors = {"duration": float(table.time[-1]) - solution.duration}
     if (cost := _cost(table, statements, paths)) is not None:
         errors = {"objective": cost - solution.objective} | errors
     model, path = solution.statement.model, solution.trajectory
     times = table.time * solution.duration / table.time[-1]
-    exact = dict(
-        zip((*model.state_names, *model.control_columns), np.hstack([path.states, path.controls]).T, strict=True)
-    )
+    names = *model.state_names, *model.control_columns
+    exact = dict(zip(names, np.hstack([path.states, path.controls]).T, strict=True))
     shares = {}
     for name in table.columns:
         values = np.where(np.isnan(table.columns[name]), table.at(table.time, name), table.columns[name])
@@ -157,12 +149,7 @@ def with_seed_error(
         errors.setdefault(name, distance)
         shares[name] = distance / (np.ptp(exact[name]) or np.abs(exact[name]).max() or 1.0)
     worst = max(shares, key=shares.__getitem__)
-    note = (
-        f"The table was off by {errors['objective']:+.2e} in the objective, and by "
-        if cost is not None
-        else "The table was off by "
-    )
-    note += (
-        f"{errors['duration']:+.2e} in the duration. Its furthest column is {worst!r}: {errors[worst]:.2e} on average."
-    )
+    in_objective = "" if cost is None else f"{errors['objective']:+.2e} in the objective, and by "
+    note = f"The table was off by {in_objective}{errors['duration']:+.2e} in the duration. "
+    note += f"Its furthest column is {worst!r}: {errors[worst]:.2e} on average."
     return replace(solution, seed_error=errors, notes=(*solution.notes, note))
