@@ -1,4 +1,4 @@
-"""What a mission costs on three dates, compiled: the departure's excess speed, the flyby's burn and the arrival's."""
+"""The ΔV of a mission on three dates, compiled: the excess speeds at both ends, and the burn at the flyby."""
 
 import math
 from typing import NamedTuple
@@ -14,12 +14,12 @@ from ocp.statement import Array
 State = tuple[Vector, Vector]  # position and velocity
 
 LEAST_LEG_DAYS = 1.0
-# A turn that the planet cannot give is charged for, so that a search is led toward the turns that it can.
-SOFT, STIFF = 2.0, 200.0
+# Weights on a turn that the planet cannot give. The mild one guides the search; the stiff one enforces the limit.
+MILD_PENALTY, STIFF_PENALTY = 2.0, 200.0
 
 
-class Model(NamedTuple):
-    """Each body's table has a row of (day, position, velocity) at even steps."""
+class CostModel(NamedTuple):
+    """The bodies' ephemerides and the limits. Each table has rows of (day, position, velocity) at even steps."""
 
     home: Array
     planet: Array
@@ -30,12 +30,12 @@ class Model(NamedTuple):
     first_day: float
     last_day: float
     most_days: float
-    branches: int  # even ones go the short way round and odd ones the long; the half of each is Lambert's branch
+    branches: int  # even branches go the short way round, odd ones the long way; branch // 2 is Lambert's branch
 
 
 @compiled
 def state_at(table: Array, day: float) -> tuple[Vector, Vector]:
-    """By a cubic through the four nearest rows."""
+    """A body's state, by cubic Lagrange interpolation in the four nearest rows."""
     place = (day - table[0, 0]) / (table[1, 0] - table[0, 0])
     row = min(max(int(place), 1), len(table) - 3)
     s = place - row
@@ -50,10 +50,10 @@ def state_at(table: Array, day: float) -> tuple[Vector, Vector]:
 
 @compiled
 def _least_cost(start: State, end: State, normal: Vector, is_long: bool, is_first: bool) -> float:
-    """A lower bound for any time of flight.
+    """A lower bound on a leg's excess speed, for any time of flight.
 
-    All velocities that lead from one point to another lie in their plane, on a hyperbola whose vertex is the flight
-    of least energy. That flight's direction halves the angle between the radius and the chord.
+    All velocities that lead from one point to another lie in their plane, on a hyperbola whose vertex is the flight of
+    least energy. That flight's direction bisects the angle between the radius and the chord.
     """
     (here, velocity), there = (start, end[0]) if is_first else (end, start[0])
     chord = mix(1.0, there, -1.0, here)
@@ -93,12 +93,19 @@ def _turn(squares: tuple[float, float], radius_over_mu: float) -> tuple[float, f
 
 @compiled
 def burn_at(squares: tuple[float, float], mu: float, radius: float) -> float:
+    """The tangential burn at pericentre that joins two hyperbolas, given the squares of their excess speeds."""
     return abs(math.sqrt(squares[1] + 2 * mu / radius) - math.sqrt(squares[0] + 2 * mu / radius))
 
 
 @compiled
-def swing(incoming: Vector, outgoing: Vector, mu: float, lowest: float, highest: float) -> tuple[float, float, float]:
-    """The burn, the pericentre radius, and the turn that is lacking (or, if negative, too much) within the limits."""
+def powered_flyby(
+    incoming: Vector, outgoing: Vector, mu: float, lowest: float, highest: float
+) -> tuple[float, float, float]:
+    """The burn and the pericentre radius that turn one excess velocity into another, and the turn still lacking.
+
+    The radius is found by Newton's method in its logarithm, safeguarded by bisection. The lacking turn is zero unless
+    the radius is at a limit, and is negative at `highest`.
+    """
     squares = dot(incoming, incoming), dot(outgoing, outgoing)
     angle = math.atan2(size(cross(incoming, outgoing)), dot(incoming, outgoing))
     lacking = angle - _turn(squares, lowest / mu)[0]
@@ -120,45 +127,42 @@ def swing(incoming: Vector, outgoing: Vector, mu: float, lowest: float, highest:
 
 
 @compiled
-def flyby_cost(model: Model, incoming: Vector, outgoing: Vector, distance: float, charge: float) -> float:
-    burn, _, lacking = swing(incoming, outgoing, model.mu, model.lowest_km, model.influence * distance)
-    return burn + charge * abs(lacking) * min(size(incoming), size(outgoing))
+def flyby_cost(model: CostModel, incoming: Vector, outgoing: Vector, distance: float, penalty: float) -> float:
+    burn, _, lacking = powered_flyby(incoming, outgoing, model.mu, model.lowest_km, model.influence * distance)
+    return burn + penalty * abs(lacking) * min(size(incoming), size(outgoing))
 
 
 @compiled
-def cost_at(model: Model, days: Vector, charge: float) -> tuple[float, int, int]:
-    """The least cost over the branches of both legs, and those branches. Dates past a limit are charged for too."""
+def cost_at(model: CostModel, days: Vector, penalty: float) -> tuple[float, int, int]:
+    """The least cost over the branches of both legs, and those branches. Dates beyond a limit are penalised."""
     departure, arrival = max(days[0], model.first_day), min(days[2], model.last_day)
     arrival = min(arrival, departure + model.most_days)
-    fine = 0.01 * charge * (departure - days[0] + days[2] - arrival)
+    overrun = 0.01 * penalty * (departure - days[0] + days[2] - arrival)
     if not departure < days[1] < arrival:
         return np.inf, 0, 0
-    home, planet, target = (
-        state_at(model.home, departure),
-        state_at(model.planet, days[1]),
-        state_at(model.target, arrival),
-    )
+    home, planet = state_at(model.home, departure), state_at(model.planet, days[1])
+    target = state_at(model.target, arrival)
     least, chosen = np.inf, (0, 0)
     for first in range(model.branches):
         leaving, incoming = leg(home, planet, days[1] - departure, first, True, least)
         for second in range(model.branches if leaving < least else 0):
             arriving, outgoing = leg(planet, target, arrival - days[1], second, False, least - leaving)
             if leaving + arriving < least:
-                total = leaving + arriving + flyby_cost(model, incoming, outgoing, size(planet[0]), charge)
+                total = leaving + arriving + flyby_cost(model, incoming, outgoing, size(planet[0]), penalty)
                 if total < least:
                     least, chosen = total, (first, second)
-    return least + fine, chosen[0], chosen[1]
+    return least + overrun, chosen[0], chosen[1]
 
 
 @entry_point
-def price(model: Model, days: Array, charge: float, results: Array) -> None:
+def price(model: CostModel, days: Array, penalty: float, results: Array) -> None:
     """A row of `results` gets the cost and the two branches for a row of three `days`."""
     for row in range(len(days)):
-        results[row, 0], results[row, 1], results[row, 2] = cost_at(
-            model, (days[row, 0], days[row, 1], days[row, 2]), charge
-        )
+        dates = days[row, 0], days[row, 1], days[row, 2]
+        results[row, 0], results[row, 1], results[row, 2] = cost_at(model, dates, penalty)
 
 
 @entry_point
 def pericentre(incoming: Vector, outgoing: Vector, mu: float, lowest: float, highest: float) -> tuple[float, ...]:
-    return swing(incoming, outgoing, mu, lowest, highest)
+    """`powered_flyby`, for calls from Python."""
+    return powered_flyby(incoming, outgoing, mu, lowest, highest)

@@ -1,15 +1,18 @@
-"""The grid search. For each flyby date it solves every leg to and from that date once, and pairs the cheap ones."""
+"""A grid search over the three dates, pruned by the cheapest mission found so far.
+
+For each flyby date, every leg to and from that date is solved once, and only the cheap ones are paired.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from formulations.machine_code.jit import compiled, entry_point
-from formulations.missions.flyby.cost import SOFT, Model, State, burn_at, flyby_cost, leg, state_at
+from formulations.missions.flyby.cost import MILD_PENALTY, CostModel, State, burn_at, flyby_cost, leg, state_at
 from formulations.missions.impulsive.lambert import dot, size
 from ocp.statement import Array
 
-MARGIN = 0.25  # a basin this much dearer than the best point on the grid may still hold the best mission
+MARGIN = 0.25  # a local minimum this much above the grid's best may still be the best once refined
 LEG_COLUMNS = 5  # cost, excess velocity, the date's index
 
 
@@ -23,7 +26,7 @@ class Grid(NamedTuple):
     arriving: Array  # by arrival date: the second leg's cost
     totals: Array  # by departure date: the cheapest whole mission
     best_arrival: Array  # by departure date: where that mission ends
-    bound: Array  # one number, shared among threads: no dearer mission is of interest
+    bound: Array  # one number, shared among threads: missions that cost more are pruned
 
 
 @compiled
@@ -32,7 +35,7 @@ def _state(axis: Array, row: int) -> State:
 
 
 @compiled
-def _legs(model: Model, axis: Array, day: float, is_first: bool, bound: float, costs: Array, kept: Array) -> int:
+def _legs(model: CostModel, axis: Array, day: float, is_first: bool, bound: float, costs: Array, kept: Array) -> int:
     """Fill `costs` by date, and `kept` with the legs under `bound`. Returns how many those are."""
     planet, count = state_at(model.planet, day), 0
     for row in range(len(axis)):
@@ -49,8 +52,8 @@ def _legs(model: Model, axis: Array, day: float, is_first: bool, bound: float, c
 
 
 @entry_point
-def search_rows(model: Model, grid: Grid, rows: Array, firsts: Array, seconds: Array) -> None:
-    """`firsts` and `seconds` are this thread's room for the legs of one flyby date."""
+def search_rows(model: CostModel, grid: Grid, rows: Array, firsts: Array, seconds: Array) -> None:
+    """Fill the grid for the flyby dates `rows`. `firsts` and `seconds` are this thread's buffers for the legs."""
     for row in rows:
         day, bound = grid.flybys[row, 0], grid.bound[0]
         distance = size(_state(grid.flybys, row)[0])
@@ -70,12 +73,10 @@ def search_rows(model: Model, grid: Grid, rows: Array, firsts: Array, seconds: A
                 squares = dot(incoming, incoming), dot(outgoing, outgoing)
                 if seconds[second, 0] + burn_at(squares, model.mu, model.lowest_km) >= room:  # no burn is smaller
                     continue
-                rest = seconds[second, 0] + flyby_cost(model, incoming, outgoing, distance, SOFT)
+                rest = seconds[second, 0] + flyby_cost(model, incoming, outgoing, distance, MILD_PENALTY)
                 if rest < room:
                     room = rest
-                    grid.totals[row, column], grid.best_arrival[row, column] = (
-                        firsts[first, 0] + rest,
-                        seconds[second, 4],
-                    )
+                    grid.totals[row, column] = firsts[first, 0] + rest
+                    grid.best_arrival[row, column] = seconds[second, 4]
                     bound = min(bound, (1 + MARGIN) * (firsts[first, 0] + rest))
         grid.bound[0] = min(grid.bound[0], bound)

@@ -24,7 +24,19 @@ class Itinerary(NamedTuple):
 
 
 class Leg(NamedTuple):
-    """States in km and km/s. The elements are a, e, i, Ω, ω and ν at the start, in km and degrees."""
+    """One heliocentric arc of a flyby mission. States are in the ecliptic frame of J2000.
+
+    Attributes
+    ----------
+    start
+        The spacecraft's position in km and velocity in km/s at the start, as six numbers.
+    end
+        The same at the end.
+    duration_days
+        The time of flight, in days.
+    revolutions
+        The number of whole revolutions about the Sun.
+    """
 
     start: Array
     end: Array
@@ -33,11 +45,32 @@ class Leg(NamedTuple):
 
     @property
     def elements(self) -> Array:
+        """The elements a, e, i, Ω, ω and ν at the start, in km and degrees."""
         return in_degrees(elements_from_state(SUN_MU_KM3_S2, self.start))
 
 
 class Hyperbola(NamedTuple):
-    """Two halves that share their pericentre, where the burn is. Pairs are (incoming, outgoing)."""
+    """The path past the planet: two half hyperbolas that meet at their pericentre, where the burn is.
+
+    Attributes
+    ----------
+    excess_velocities_km_s
+        The incoming and the outgoing hyperbolic excess velocity, as two rows, in km/s in the ecliptic frame of J2000.
+    pericentre_km
+        The least distance from the planet's centre, in km.
+    altitude_km
+        The pericentre's height above the planet's radius, in km.
+    turn_deg
+        The angle between the two excess velocities, in degrees.
+    semi_major_axes_km
+        The incoming and the outgoing semi-major axis, in km. Both are negative.
+    eccentricities
+        The incoming and the outgoing eccentricity.
+    influence_km
+        The radius of the planet's sphere of influence on the date of the flyby, in km.
+    days_within_influence
+        The time spent within that sphere, in days.
+    """
 
     excess_velocities_km_s: Array
     pericentre_km: float
@@ -52,7 +85,27 @@ class Hyperbola(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Mission:
-    """Dates are in TDB. The ΔV is the sum of the departure's excess speed, the flyby's burn and the arrival's speed."""
+    """A mission with one powered flyby, in patched conics. Dates are in TDB.
+
+    Attributes
+    ----------
+    departure_date
+        The date of leaving the first body.
+    flyby_date
+        The date of the flyby's pericentre.
+    arrival_date
+        The date of reaching the target.
+    departure_km_s
+        The hyperbolic excess speed at departure, in km/s.
+    flyby_km_s
+        The burn at the flyby's pericentre, in km/s.
+    arrival_km_s
+        The speed relative to the target at arrival, in km/s.
+    legs
+        The two heliocentric arcs, before the flyby and after it.
+    hyperbola
+        The path past the planet.
+    """
 
     departure_date: datetime
     flyby_date: datetime
@@ -66,19 +119,22 @@ class Mission:
 
     @property
     def delta_v_km_s(self) -> float:
+        """The sum of the departure's excess speed, the flyby's burn and the arrival's speed, in km/s."""
         return self.departure_km_s + self.flyby_km_s + self.arrival_km_s
 
     @property
     def duration_days(self) -> float:
+        """The time from departure to arrival, in days."""
         return self.days[2] - self.days[0]
 
     @property
     def duration_years(self) -> float:
+        """The time from departure to arrival, in years of 365.25 days."""
         return self.duration_days / DAYS_PER_YEAR
 
 
 def mission_on(itinerary: Itinerary, days: Array, branches: tuple[int, int], lowest_km: float) -> Mission:
-    """`branches` are numbered as the cost model's are."""
+    """The mission on three modified Julian dates. `branches` are numbered as in `CostModel`."""
     states = [body.states(day) for body, day in zip(itinerary, days, strict=True)]
     legs = []
     for start, end, duration, branch in zip(states, states[1:], np.diff(days), branches, strict=False):
@@ -98,17 +154,8 @@ def mission_on(itinerary: Itinerary, days: Array, branches: tuple[int, int], low
     anomalies = np.arccosh(np.maximum((1 - influence / axes) / e, 1))
     seconds = (np.sqrt(-(axes**3) / planet.mu_km3_s2) * (e * np.sinh(anomalies) - anomalies)).sum()
     turn = math.degrees(np.arcsin(1 / e).sum() + lacking)
-    hyperbola = Hyperbola(
-        excess,
-        radius,
-        radius - planet.radius_km,
-        turn,
-        axes,
-        e,
-        influence,
-        seconds / SECONDS_PER_DAY,
-        math.degrees(lacking),
-    )
+    altitude, days_within = radius - planet.radius_km, seconds / SECONDS_PER_DAY
+    hyperbola = Hyperbola(excess, radius, altitude, turn, axes, e, influence, days_within, math.degrees(lacking))
     leaving, arriving = (
         float(np.linalg.norm(own[3:] - body[3:]))
         for own, body in ((legs[0].start, states[0]), (legs[1].end, states[2]))

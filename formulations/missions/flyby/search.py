@@ -1,4 +1,4 @@
-"""The whole search: the grid, then every basin refined; and a stochastic search that owes the grid nothing."""
+"""The search for flyby missions: a grid whose local minima are refined, and an independent stochastic search."""
 
 from __future__ import annotations
 
@@ -10,10 +10,10 @@ import numpy as np
 from scipy.ndimage import minimum_filter
 
 from formulations.machine_code.jit import cores
-from formulations.missions.flyby.cost import LEAST_LEG_DAYS, SOFT, STIFF, Model, price
+from formulations.missions.flyby.cost import LEAST_LEG_DAYS, MILD_PENALTY, STIFF_PENALTY, CostModel, price
 from formulations.missions.flyby.grid import LEG_COLUMNS, MARGIN, Grid, search_rows
 from formulations.missions.flyby.mission import Itinerary, Mission, mission_on
-from formulations.missions.flyby.refine import refine
+from formulations.missions.flyby.nelder_mead import nelder_mead
 from ocp.astro.orbits.bodies import DAYS_PER_YEAR, Body
 from ocp.astro.orbits.earth import SECONDS_PER_DAY
 from ocp.errors import InfeasibleError
@@ -48,8 +48,8 @@ class Search:
         tables, self.axes = [], []
         for body in itinerary:
             states = body.states(np.linspace(first, last, 400))
-            pace = (np.linalg.norm(states[:, 3:], axis=1) / np.linalg.norm(states[:, :3], axis=1)).max()
-            turns = (last - first) * SECONDS_PER_DAY * pace / (2 * math.pi)  # at the body's fastest
+            angular_rate = (np.linalg.norm(states[:, 3:], axis=1) / np.linalg.norm(states[:, :3], axis=1)).max()
+            turns = (last - first) * SECONDS_PER_DAY * angular_rate / (2 * math.pi)  # at the body's fastest
             tables.append(_table(body, np.linspace(first, last, int(np.clip(_TABLE_ROWS_PER_TURN * turns, 400, 3e5)))))
             count = max(_DATES_PER_TURN * turns, 30 * (last - first) / self.span_days)
             self.axes.append(_table(body, np.linspace(first, last, int(np.clip(count, *_DATES)))))
@@ -62,7 +62,7 @@ class Search:
             )
         numbers = planet.mu_km3_s2, self.lowest_km + _CLEARANCE_KM, planet.influence_km(1.0), *limits[:3]
         mu, lowest, share, first, last, most = map(float, numbers)
-        self.model = Model(
+        self.model = CostModel(
             tables[0], tables[1], tables[2], mu, lowest, share, first, last, most, 2 + 4 * limits.revolutions
         )
         self.steps = tuple(float(axis[1, 0] - axis[0, 0]) for axis in self.axes)
@@ -78,12 +78,12 @@ class Search:
         leaving, arriving, totals = (np.full(shapes[k], np.inf, np.float32) for k in (0, 1, 0))
         bound = np.array([(1 + MARGIN) * self.limits.max_delta_v_km_s])
         grid = Grid(departures, flybys, arrivals, leaving, arriving, totals, np.zeros(shapes[0], np.int32), bound)
-        # Scattered dates soon find a cheap mission, which prunes the rest.
+        # Dates in golden-ratio order soon find a cheap mission, which prunes the rest.
         order = np.argsort(0.618034 * np.arange(len(flybys)) % 1)
 
         def work(rows: Array) -> None:
-            rooms = (np.empty((len(axis) * self.model.branches, LEG_COLUMNS)) for axis in (departures, arrivals))
-            search_rows(self.model, grid, rows, *rooms)
+            buffers = (np.empty((len(axis) * self.model.branches, LEG_COLUMNS)) for axis in (departures, arrivals))
+            search_rows(self.model, grid, rows, *buffers)
 
         with ThreadPoolExecutor(threads or cores()) as pool:
             list(pool.map(work, (order[k::32].copy() for k in range(32))))
@@ -97,40 +97,37 @@ class Search:
         days = grid.departures[columns, 0], grid.flybys[rows, 0], grid.arrivals[grid.best_arrival[rows, columns], 0]
         return np.column_stack([*days, grid.totals[rows, columns]])
 
-    def _refined(self, points: Array, charge: float, tolerance: float) -> Array:
-        """Cheapest first, and each minimum once."""
+    def _refined(self, points: Array, penalty: float, tolerance: float) -> Array:
+        """The distinct local minima that `points` descend to, the cheapest first."""
         points = points.copy()
-        refine(self.model, points, self.steps, charge, tolerance, np.zeros((4, 4)))
-        kept: list[Array] = []
+        nelder_mead(self.model, points, self.steps, penalty, tolerance, np.zeros((4, 4)))
+        kept = np.empty((0, 4))
         for point in points[np.argsort(points[:, 3], kind="stable")]:
-            if (
-                len(kept) < 3 * _MOST_MISSIONS
-                and not (np.abs(np.reshape(kept, (-1, 4))[:, :3] - point[:3]) < 3 * np.array(self.steps))
-                .all(axis=1)
-                .any()
-            ):
-                kept.append(point)
-        return np.reshape(kept, (-1, 4))
+            is_known = (np.abs(kept[:, :3] - point[:3]) < 3 * np.array(self.steps)).all(axis=1).any()
+            if len(kept) < 3 * _MOST_MISSIONS and not is_known:
+                kept = np.vstack([kept, point])
+        return kept
 
     def missions(self, points: Array) -> list[Mission]:
-        """Those that the points lead to, cheapest first, possible or not."""
-        points = self._refined(self._refined(points, SOFT, 1e-4), STIFF, 1e-9)
+        """The missions at the local minima near `points`, cheapest first, including those with an impossible turn."""
+        points = self._refined(self._refined(points, MILD_PENALTY, 1e-4), STIFF_PENALTY, 1e-9)
         days, (first, last, most) = points[np.isfinite(points[:, 3]), :3], self.limits[:3]
         days[:, 0] = np.maximum(days[:, 0], first)
         days[:, 2] = np.minimum(days[:, 2], np.minimum(last, days[:, 0] + most))
-        branches = self.priced(days, STIFF)[:, 1:].astype(int).tolist()
+        branches = self.priced(days, STIFF_PENALTY)[:, 1:].astype(int).tolist()
         return [
             mission_on(self.itinerary, each, tuple(pair), self.lowest_km)
             for each, pair in zip(days, branches, strict=True)
         ]
 
     def allowed(self, missions: list[Mission]) -> list[Mission]:
+        """The missions whose turn is possible and whose ΔV is within the limit, cheapest first."""
         possible = (each for each in missions if abs(each.hyperbola.lacking_turn_deg) < 1e-3)
         ranked = sorted(possible, key=lambda each: each.delta_v_km_s)
         return [each for each in ranked if each.delta_v_km_s <= self.limits.max_delta_v_km_s][:_MOST_MISSIONS]
 
     def refusal(self) -> InfeasibleError:
-        """For a search that found no mission. The altitude binds if there is one without that limit."""
+        """The error for a search that found no mission. It blames the altitude if there is one without that limit."""
         most, altitude = self.limits.max_delta_v_km_s, self.limits.min_altitude_km
         planet = self.itinerary.planet
         free = Search(self.itinerary, self.limits._replace(min_altitude_km=-0.999 * planet.radius_km))
@@ -144,13 +141,13 @@ class Search:
             f"{most:g} km/s. Allow more time, or more ΔV."
         )
 
-    def priced(self, days: Array, charge: float) -> Array:
+    def priced(self, days: Array, penalty: float) -> Array:
         results = np.zeros((len(days), 3))
-        price(self.model, np.ascontiguousarray(days), charge, results)
+        price(self.model, np.ascontiguousarray(days), penalty, results)
         return results
 
-    def stochastic(self, seed: int = 0, runs: int = 6) -> Array:
-        """Points from runs of SciPy's differential evolution, each over its own stretch of departure dates."""
+    def stochastic(self, runs: int = 6) -> Array:
+        """The best points of runs of differential evolution (Storn and Price 1997), each over its own launch dates."""
         from scipy.optimize import differential_evolution
 
         first, last, most = self.limits[:3]
@@ -161,9 +158,9 @@ class Search:
             return np.column_stack([departure, departure + shares[2] * flight, departure + flight])
 
         def cost(shares: Array) -> Array:
-            return np.minimum(self.priced(days(shares), SOFT)[:, 0], 1e4)
+            return np.minimum(self.priced(days(shares), MILD_PENALTY)[:, 0], 1e4)
 
-        points, random = [], np.random.default_rng(seed)
+        points, random = [], np.random.default_rng(0)
         for run in range(runs):
             bounds = [((run / runs) ** 2, ((run + 1) / runs) ** 2), (0, 1), (0, 1)]  # early dates leave more choice
             options = {"popsize": 40, "maxiter": 120, "tol": 1e-3, "polish": False, "updating": "deferred"}

@@ -1,4 +1,7 @@
-"""Lambert's problem in Lancaster and Blanchard's variables, as Izzo 2015 sets them out, with bracketed iterations."""
+"""Lambert's problem, in Lancaster and Blanchard's variables x and λ, as Izzo (2015) sets them out.
+
+The time equation is solved by Halley's method, safeguarded by bisection.
+"""
 
 from __future__ import annotations
 
@@ -16,6 +19,7 @@ from ocp.statement import Array
 
 Vector = tuple[float, float, float]
 WAYS = ("prograde", "retrograde", "short", "long")
+_PROGRADE, _RETROGRADE, _SHORT, _LONG = range(4)  # indices into WAYS, for compiled code
 
 
 @compiled
@@ -35,12 +39,13 @@ def cross(a: Vector, b: Vector) -> Vector:
 
 @compiled
 def mix(first: float, a: Vector, second: float, b: Vector) -> Vector:
+    """The linear combination of two vectors."""
     return first * a[0] + second * b[0], first * a[1] + second * b[1], first * a[2] + second * b[2]
 
 
 @compiled
 def short_way_normal(start: Vector, end: Vector) -> Vector:
-    """Where the two points leave the plane open, the one nearest the equator is taken."""
+    """The unit normal of the short way round. For collinear points, that of the plane nearest the equator."""
     normal, squared = cross(start, end), dot(start, start)
     if dot(normal, normal) < 1e-26 * squared * dot(end, end):
         normal = mix(1.0, (0.0, 0.0, 1.0), -start[2] / squared, start)
@@ -50,33 +55,34 @@ def short_way_normal(start: Vector, end: Vector) -> Vector:
 
 
 @compiled
-def _time(x: float, shape: float, turns: int) -> tuple[float, float, float]:
-    """The scaled time of flight and its first two derivatives. x is under 1 on an ellipse."""
+def _time_of_flight(x: float, lam: float, turns: int) -> tuple[float, float, float]:
+    """The nondimensional time of flight and its first two derivatives by x, which is under 1 on an ellipse."""
     gap = 1 - x * x
-    y = math.sqrt(1 - shape * shape * gap)
-    eta, root = y - shape * x, math.sqrt(abs(gap))
+    y = math.sqrt(1 - lam * lam * gap)
+    eta, root = y - lam * x, math.sqrt(abs(gap))
     if turns == 0 and abs(x - 1) < 0.02:  # near the parabola the closed form cancels, and Battin's series does not
-        argument, term, total = (1 - shape - x * eta) / 2, 1.0, 1.0
+        argument, term, total = (1 - lam - x * eta) / 2, 1.0, 1.0
         for k in range(14):
             term *= (3 + k) / (2.5 + k) * argument
             total += term
-        time = eta * (eta * eta * total * 2 / 3 + 2 * shape)
+        time = eta * (eta * eta * total * 2 / 3 + 2 * lam)
         if abs(x - 1) < 1e-5:
-            return time, 0.4 * (shape**5 - 1), 0.0
+            return time, 0.4 * (lam**5 - 1), 0.0
     else:
-        angle = math.atan2(eta * root, x * y + shape * gap) if gap > 0 else math.asinh(eta * root)
-        time = ((angle + turns * math.pi) / root - x + shape * y) / gap
-    slope = (3 * time * x - 2 + 2 * shape**3 * x / y) / gap
-    return time, slope, (3 * time + 5 * x * slope + 2 * (1 - shape * shape) * (shape / y) ** 3) / gap
+        angle = math.atan2(eta * root, x * y + lam * gap) if gap > 0 else math.asinh(eta * root)
+        time = ((angle + turns * math.pi) / root - x + lam * y) / gap
+    slope = (3 * time * x - 2 + 2 * lam**3 * x / y) / gap
+    return time, slope, (3 * time + 5 * x * slope + 2 * (1 - lam * lam) * (lam / y) ** 3) / gap
 
 
 @compiled
-def _quickest(shape: float, turns: int) -> float:
+def _minimum_time_x(lam: float, turns: int) -> float:
+    """The x of the quickest flight with so many whole revolutions, by Newton's method with bisection."""
     low, high, x = -1.0, 1.0, 0.1
     for _ in range(80):
-        _, slope, bend = _time(x, shape, turns)
+        _, slope, curvature = _time_of_flight(x, lam, turns)
         low, high = (x, high) if slope < 0 else (low, x)
-        step = -slope / bend
+        step = -slope / curvature
         if abs(step) < 1e-10:
             break
         x = x + step if low < x + step < high else (low + high) / 2
@@ -84,29 +90,32 @@ def _quickest(shape: float, turns: int) -> float:
 
 
 @compiled
-def _root(time: float, shape: float, turns: int, is_right: bool) -> float:
-    """NaN if the turns do not fit. With turns there are two roots, on either side of the quickest flight."""
+def _root(time: float, lam: float, turns: int, is_right: bool) -> float:
+    """Solve the time equation for x; NaN if the revolutions do not fit.
+
+    With whole revolutions there are two roots, on the left and on the right of the minimum time.
+    """
     low, high, sense = -1.0, np.inf, -1.0
     if turns > 0:
         if time < turns * math.pi:
             return np.nan
-        quickest = _quickest(shape, turns)
-        if _time(quickest, shape, turns)[0] > time:
+        x_min = _minimum_time_x(lam, turns)
+        if _time_of_flight(x_min, lam, turns)[0] > time:
             return np.nan
-        low, high, sense = (quickest, 1.0, 1.0) if is_right else (-1.0, quickest, -1.0)
+        low, high, sense = (x_min, 1.0, 1.0) if is_right else (-1.0, x_min, -1.0)
         x = (low + high) / 2
     else:
-        least_energy, parabolic = math.acos(shape) + shape * math.sqrt(1 - shape * shape), (1 - shape**3) * 2 / 3
+        least_energy, parabolic = math.acos(lam) + lam * math.sqrt(1 - lam * lam), (1 - lam**3) * 2 / 3
         if time < parabolic:
-            x = 1 + 2.5 * parabolic * (parabolic - time) / (time * (1 - shape**5))
+            x = 1 + 2.5 * parabolic * (parabolic - time) / (time * (1 - lam**5))
         else:
             power = 2 / 3 if time > least_energy else math.log(2.0) / math.log(least_energy / parabolic)
             x = (least_energy / time) ** power - 1
     for _ in range(100):
-        own, slope, bend = _time(x, shape, turns)
+        own, slope, curvature = _time_of_flight(x, lam, turns)
         miss = own - time
         low, high = (x, high) if sense * miss < 0 else (low, x)
-        step = -miss * slope / (slope * slope - miss * bend / 2)  # Halley's
+        step = -miss * slope / (slope * slope - miss * curvature / 2)  # Halley's method
         if low <= x + step <= high:
             x += step
             if abs(miss) < 1e-5 * time * min(1.0, abs(slope)) ** 2:
@@ -120,19 +129,17 @@ def _root(time: float, shape: float, turns: int, is_right: bool) -> float:
 def velocities(
     mu: float, start: Vector, end: Vector, seconds: float, normal: Vector, branch: int
 ) -> tuple[Vector, Vector]:
-    """At both ends, for flight counterclockwise about the unit `normal`; NaN if there is no such flight.
+    """The velocities at both ends, for flight counterclockwise about the unit `normal`; NaN if there is none.
 
     Branch 0 makes no whole revolution. Branches 2n - 1 and 2n make n.
     """
     first, last, chord = size(start), size(end), size(mix(1.0, end, -1.0, start))
     half, mean = (first + last + chord) / 2, math.sqrt(first * last)
-    shape = math.copysign(
-        mean * size(mix(1 / first, start, 1 / last, end)) / (2 * half), dot(cross(start, end), normal)
-    )
-    x = _root(seconds * math.sqrt(2 * mu / half**3), shape, (branch + 1) // 2, branch % 2 == 0)
-    y, speed, lean = math.sqrt(1 - shape * shape * (1 - x * x)), math.sqrt(mu * half / 2), (first - last) / chord
-    momentum = speed * mean * size(mix(1 / first, start, -1 / last, end)) / chord * (y + shape * x)
-    common, skew = speed * (shape * y - x), speed * lean * (shape * y + x)
+    lam = math.copysign(mean * size(mix(1 / first, start, 1 / last, end)) / (2 * half), dot(cross(start, end), normal))
+    x = _root(seconds * math.sqrt(2 * mu / half**3), lam, (branch + 1) // 2, branch % 2 == 0)
+    y, speed, rho = math.sqrt(1 - lam * lam * (1 - x * x)), math.sqrt(mu * half / 2), (first - last) / chord
+    momentum = speed * mean * size(mix(1 / first, start, -1 / last, end)) / chord * (y + lam * x)
+    common, skew = speed * (lam * y - x), speed * rho * (lam * y + x)
     return (
         mix((common - skew) / first**2, start, momentum / first**2, cross(normal, start)),
         mix(-(common + skew) / last**2, end, momentum / last**2, cross(normal, end)),
@@ -142,7 +149,7 @@ def velocities(
 @entry_point
 def _solve(mu: float, start: Vector, end: Vector, seconds: float, way: int, branch: int) -> tuple[Vector, Vector]:
     normal = short_way_normal(start, end)
-    is_long = way == 3 or (way < 2 and (normal[2] < 0) == (way == 0))
+    is_long = way == _LONG or (way != _SHORT and (normal[2] < 0) == (way == _PROGRADE))
     return velocities(mu, start, end, seconds, mix(-1.0 if is_long else 1.0, normal, 0.0, normal), branch)
 
 
@@ -155,10 +162,39 @@ def lambert(
     revolutions: int = 0,
     mu_km3_s2: float = EARTH.mu_km3_s2,
 ) -> list[tuple[Array, Array]]:
-    """The velocities in km/s at both ends of each conic that joins two points in `duration_s`.
+    """Solve Lambert's problem: find the Keplerian orbits that join two positions in a given time.
 
-    There is one conic with no whole revolution, and two with any. `way` is "prograde", "retrograde", "short" or
-    "long"; in a polar plane, prograde is the short way.
+    The formulation is that of Izzo (2015), "Revisiting Lambert's problem".
+
+    Parameters
+    ----------
+    start_km
+        The first position, as three coordinates in km, in an inertial frame centred on the attracting body.
+    end_km
+        The last position, in km, in the same frame.
+    duration_s
+        The time of flight, in seconds.
+    way
+        The direction of flight: "prograde" (counterclockwise about the z axis), "retrograde", "short" (a transfer
+        angle of up to 180°) or "long". In a polar plane, prograde is the short way. If the positions are exactly
+        opposite, the plane through them that is nearest to the xy plane is taken.
+    revolutions
+        The number of whole revolutions made on the way.
+    mu_km3_s2
+        The gravitational parameter of the attracting body, in km³/s². The default is the Earth's.
+
+    Returns
+    -------
+    velocities
+        A list with a pair for each orbit: the velocity at the start and the velocity at the end, in km/s. It has one
+        pair if `revolutions` is 0, and otherwise two.
+
+    Raises
+    ------
+    InputError
+        If an argument is not valid, if a position is at the centre, or if both lie on one ray from the centre.
+    InfeasibleError
+        If the time is too short for so many revolutions. The message says how many fit.
     """
     try:
         start, end = (tuple(checked_number("Each coordinate (km)", x) for x in point) for point in (start_km, end_km))

@@ -1,4 +1,4 @@
-"""Starts for the optimiser: many paths through sampled points, priced in closed form."""
+"""Starting points for the impulsive optimiser: paths through points of a Sobol sequence, priced in closed form."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ class Seed(NamedTuple):
 
 
 class _Arcs(NamedTuple):
-    """By sample and by choice of ellipse."""
+    """Elliptic arcs, indexed by the sample and by the choice of ellipse."""
 
     leaving: Array
     arriving: Array
@@ -33,7 +33,10 @@ class _Arcs(NamedTuple):
 
 
 def _arcs(mu: float, start: Array, end: Array, lowest_km: float) -> _Arcs:
-    """Ellipses through two points share the part of their eccentricity vector along the chord; the other is free."""
+    """A family of ellipses through each pair of points, in both directions.
+
+    The two points fix the eccentricity vector's component along the chord. The other component is sampled.
+    """
     start, end = start[:, None], end[:, None]
     normal = unit(np.cross(start, end)) * np.repeat([1, -1], len(_SHAPES))[:, None]
     first, last, length = (np.linalg.norm(vector, axis=-1, keepdims=True) for vector in (start, end, end - start))

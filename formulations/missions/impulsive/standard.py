@@ -9,6 +9,7 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from enum import StrEnum
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -21,6 +22,12 @@ FORMS = ("PA", "AP", "PP", "AA")
 LATER = ", slower crossing"
 
 
+class Manoeuvre(StrEnum):
+    BITANGENT = "bitangent"
+    PLANE = "plane"
+    APSE = "apse"
+
+
 def _bitangent(conic: Conic, final: Conic, form: str) -> list[Move]:
     place, radius = (conic.apse, conic.perigee_km) if form[0] == "P" else (-conic.apse, conic.apogee_km)
     meets, other = (final.perigee_km, final.apogee_km) if form[1] == "P" else (final.apogee_km, final.perigee_km)
@@ -29,11 +36,9 @@ def _bitangent(conic: Conic, final: Conic, form: str) -> list[Move]:
 
 
 def _plane_changes(ends: Ends, conic: Conic) -> list[list[Move]]:
-    """At the farther crossing of the two planes, where it is cheaper; at either if they are equally far."""
-    tilted, lean = (
-        replace(conic, apse=ends.tilted(conic.apse), normal=ends.last.normal),
-        conic.e * ends.node @ conic.apse,
-    )
+    """The plane change at the farther common node, where it is cheaper; at either if they are equally far."""
+    tilted = replace(conic, apse=ends.tilted(conic.apse), normal=ends.last.normal)
+    lean = conic.e * ends.node @ conic.apse
     return [[(side * ends.node, tilted)] for side in (1, -1) if side * lean < ROUND]
 
 
@@ -42,24 +47,24 @@ def _apse_rotations(conic: Conic, apse: Array) -> list[list[Move]]:
     return [[(side * crossing, replace(conic, apse=apse))] for side in (1, -1)]
 
 
-def _sequences(ends: Ends, conic: Conic, order: tuple[str, ...], form: str) -> Iterator[list[Move]]:
+def _sequences(ends: Ends, conic: Conic, order: tuple[Manoeuvre, ...], form: str) -> Iterator[list[Move]]:
     if not order:
         yield []
         return
     manoeuvre, rest = order[0], order[1:]
-    if manoeuvre == "apse":  # aimed at where the later manoeuvres will bring the perigee onto the final one
-        apse = ends.tilted(ends.last.apse, -1.0) if "plane" in rest else ends.last.apse
-        apse = -apse if "bitangent" in rest and form[0] == form[1] else apse
+    if manoeuvre is Manoeuvre.APSE:  # aimed so that the later manoeuvres bring the perigee onto the final one
+        apse = ends.tilted(ends.last.apse, -1.0) if Manoeuvre.PLANE in rest else ends.last.apse
+        apse = -apse if Manoeuvre.BITANGENT in rest and form[0] == form[1] else apse
         choices = _apse_rotations(conic, apse) if ends.last.e else [[]]
     else:
-        choices = _plane_changes(ends, conic) if manoeuvre == "plane" else [_bitangent(conic, ends.last, form)]
+        choices = _plane_changes(ends, conic) if manoeuvre is Manoeuvre.PLANE else [_bitangent(conic, ends.last, form)]
     for moves in choices:
         for later in _sequences(ends, moves[-1][1] if moves else conic, rest, form):
             yield moves + later
 
 
 def _first_orbit(ends: Ends, form: str) -> Conic:
-    """A circle has its apses wherever they suit: on the final orbit's line of apses, or else right here."""
+    """The departure orbit. A circle's apses are put on the final orbit's line of apses, or else at the start."""
     if ends.first.e:
         return ends.first
     if not ends.last.e:
@@ -69,7 +74,7 @@ def _first_orbit(ends: Ends, form: str) -> Conic:
 
 def standard_strategies(ends: Ends) -> Iterator[Strategy]:
     """Every order of the three manoeuvres, with every form of the bitangent one."""
-    for order, form in itertools.product(itertools.permutations(("bitangent", "plane", "apse")), FORMS):
+    for order, form in itertools.product(itertools.permutations(Manoeuvre), FORMS):
         name = ", ".join(order).replace("bitangent", f"bitangent {form}")
         variants = [ends.strategy(name, moves) for moves in _sequences(ends, _first_orbit(ends, form), order, form)]
         quickest, *others = sorted(variants, key=lambda each: each.duration_s)
@@ -79,17 +84,16 @@ def standard_strategies(ends: Ends) -> Iterator[Strategy]:
 
 
 def parking_strategy(ends: Ends) -> Strategy:
-    """By way of the circle through the final apogee, on which turning the plane is cheap and the apses are free."""
+    """The transfer by way of a circular orbit through the final apogee, where the plane change is cheap."""
     last = ends.last
-    moves = _bitangent(
-        _first_orbit(ends, "PA"), Conic.with_apses(last, last.apse, last.apogee_km, last.apogee_km), "PA"
-    )
+    circle = Conic.with_apses(last, last.apse, last.apogee_km, last.apogee_km)
+    moves = _bitangent(_first_orbit(ends, "PA"), circle, "PA")
     variants = (moves + turn + [(-last.apse, last)] for turn in _plane_changes(ends, moves[-1][1]))
     return min((ends.strategy("circular parking", each) for each in variants), key=lambda each: each.duration_s)
 
 
 def tangent_strategies(ends: Ends, highest_km: float) -> Iterator[Strategy]:
-    """One burn along the velocity brings the apses round and lifts the orbit for the plane change, which follows."""
+    """A tangential burn that rotates the line of apses, then a plane change and a bitangent transfer."""
     first, apse = ends.first, ends.tilted(ends.last.apse, -1.0)
     offset = first.anomaly(apse)
 
@@ -103,9 +107,8 @@ def tangent_strategies(ends: Ends, highest_km: float) -> Iterator[Strategy]:
         if lifted.apogee_km > highest_km:
             return None
         turn = _plane_changes(ends, lifted)[0]
-        return ends.strategy(
-            f"tangent, plane, bitangent {form}", [(place, lifted), *turn, *_bitangent(turn[0][1], ends.last, form)]
-        )
+        moves = [(place, lifted), *turn, *_bitangent(turn[0][1], ends.last, form)]
+        return ends.strategy(f"tangent, plane, bitangent {form}", moves)
 
     def cost(anomaly: float, form: str) -> float:
         return found.delta_v_km_s if (found := strategy(anomaly, form)) else 1e3

@@ -19,12 +19,25 @@ Move = tuple[Array, Conic]  # where to burn, and the orbit that follows
 
 
 class Burn(NamedTuple):
+    """One impulse of a `Strategy`. Vectors are in the Earth-centred inertial frame of the orbits' elements.
+
+    Attributes
+    ----------
+    time_s
+        The time since the start point, in seconds.
+    position_km
+        The position of the burn, in km.
+    change_km_s
+        The change in the velocity vector, in km/s.
+    """
+
     time_s: float
     position_km: Array
-    change_km_s: Array  # of the velocity
+    change_km_s: Array
 
     @property
     def delta_v_km_s(self) -> float:
+        """The size of the impulse, in km/s."""
         return float(np.linalg.norm(self.change_km_s))
 
 
@@ -36,7 +49,22 @@ class Coast(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Strategy:
-    """`duration_s` runs from the start point to the end point, so it includes the first coast and the last."""
+    """A transfer by impulses, from a point on one orbit to a point on another.
+
+    Attributes
+    ----------
+    name
+        The manoeuvres in order, such as "bitangent PA, plane, apse", or the kind of optimum, such as
+        "best two impulses". PA is a transfer from a perigee to the final orbit's apogee radius.
+    delta_v_km_s
+        The sum of the impulses' sizes, in km/s.
+    duration_s
+        The time from the start point to the end point, in seconds. It includes the first coast and the last.
+    lowest_altitude_km
+        The least altitude on the way, in km above the equatorial radius.
+    burns
+        The impulses, in order of time.
+    """
 
     name: str
     delta_v_km_s: float
@@ -47,6 +75,7 @@ class Strategy:
 
     @property
     def impulses(self) -> int:
+        """The number of burns."""
         return len(self.burns)
 
 
@@ -63,12 +92,12 @@ class Ends:
         self.node = unit(line) if np.linalg.norm(line) > 1e-10 else self.first.apse
 
     def tilted(self, vector: Array, share: float | Array = 1.0) -> Array:
-        """Turned about the common line by that share of the way from the first plane to the last."""
+        """Rotate `vector` about the planes' common line, by `share` of the angle from the first plane to the last."""
         angle, along = np.asarray(share * self.tilt)[..., None], (vector @ self.node)[..., None] * self.node
         return along + np.cos(angle) * (vector - along) + np.sin(angle) * np.cross(self.node, vector)
 
     def strategy(self, name: str, moves: Sequence[Move]) -> Strategy:
-        """A move that changes nothing is not waited for."""
+        """Fly `moves` from the start point to the end point. A move that needs no impulse is skipped."""
         conic, place, time = self.first, self.start, 0.0
         burns, coasts = [], []
         for direction, following in moves:

@@ -17,7 +17,7 @@ from ocp.statement import Array, evaluate
 
 
 class Decay:
-    """Between a lowering's two altitudes: estimated from the force model's mean over a revolution, or flown."""
+    """The decay between a lowering's two altitudes, estimated by averaging drag over a revolution, or propagated."""
 
     def __init__(self, lowering: Lowering) -> None:
         self.lowering, craft, earth = lowering, lowering.spacecraft, lowering.earth
@@ -25,7 +25,7 @@ class Decay:
         state = ca.SX.sym("state", 6)
         forces = Forces(earth.mu_km3_s2, earth.radius_km, 0, earth.spin_rad_s, self.drag_area)
         power = ca.dot(state[3:], perturbation(state[:3], state[3:], 1, forces, lambda altitude: 1.0))
-        sinking = ca.Function("sinking", [state], [-2 * ca.sumsqr(state[:3]) / earth.mu_km3_s2 * power])
+        sink_rate = ca.Function("sink_rate", [state], [-2 * ca.sumsqr(state[:3]) / earth.mu_km3_s2 * power])
         self._altitudes = np.linspace(
             lowering.to_altitude_km, lowering.from_altitude_km, 500 if lowering.atmosphere.weather else 4000
         )
@@ -34,30 +34,30 @@ class Decay:
         for latitude in (22.5, 67.5):  # drag repeats in each quarter of a revolution
             unit = Orbit(1, 0, lowering.inclination_deg, true_anomaly_deg=latitude).state(earth)
             states = np.hstack([unit[:3] * radii, unit[3:] / np.sqrt(radii)])
-            rates += evaluate(sinking, len(states), states)[0][:, 0] / 2
+            rates += evaluate(sink_rate, len(states), states)[0][:, 0] / 2
         self._rates, self._day = rates, lowering.atmosphere.day_of(lowering.epoch)  # for a unit density and mass
-        self._spells: dict[float, Array] = {}
+        self._decay_times: dict[float, Array] = {}
 
     def seconds(self, altitude_km: float, mass_kg: float, since_s: float) -> float:
-        """The estimated time from `altitude_km` down to the target; infinite if dated air runs out first."""
+        """The estimated time from `altitude_km` down to the target; infinite if the space weather data end first."""
         weather, start = self.lowering.atmosphere.weather, self._day + since_s / SECONDS_PER_DAY
         day = start
         while weather is None or day < weather.end_day:
             end = weather.spell(day)[0] if weather else math.inf
-            if end not in self._spells:
+            if end not in self._decay_times:
                 densities = self.lowering.atmosphere.densities(self._altitudes + self.lowering.geodetic_rise_km, day)
-                slowness = 1 / np.maximum(self._rates * densities, 1e-100)
-                self._spells[end] = cumulative_trapezoid(slowness, self._altitudes, initial=0)
-            needed = mass_kg * float(np.interp(altitude_km, self._altitudes, self._spells[end]))
+                seconds_per_km = 1 / np.maximum(self._rates * densities, 1e-100)
+                self._decay_times[end] = cumulative_trapezoid(seconds_per_km, self._altitudes, initial=0)
+            needed = mass_kg * float(np.interp(altitude_km, self._altitudes, self._decay_times[end]))
             if (left := needed - (end - day) * SECONDS_PER_DAY) <= 0:
                 return (day - start) * SECONDS_PER_DAY + needed
-            day, altitude_km = end, float(np.interp(left / mass_kg, self._spells[end], self._altitudes))
+            day, altitude_km = end, float(np.interp(left / mass_kg, self._decay_times[end], self._altitudes))
         return math.inf
 
     def flown(
         self, altitude_km: float, mass_kg: float, since_s: float, seconds: float, samples: int = 2
     ) -> tuple[Array, Array]:
-        """Times, and the semi-major axis as an altitude, for `seconds` or until the target is reached."""
+        """Propagate for `seconds`, or to the target. Returns the times, and the semi-major axis as an altitude."""
         earth = Earth(**vars(self.lowering.earth) | {"j2": 0.0})
         state = Orbit(earth.radius_km + altitude_km, 0, self.lowering.inclination_deg).state(earth)
         day = self._day + since_s / SECONDS_PER_DAY

@@ -14,12 +14,12 @@ from ocp.astro.lowering import Lowering
 from ocp.solution import Arc, Trajectory, along_path
 from ocp.statement import Array, Statement
 
-_SPARE = 0.02  # of a revolution: with no time to spare at all, the last coast would be on the point of vanishing
+_SPARE = 0.02  # of a revolution, so that the last coast has a positive length
 _LONGEST_PASS = 0.4  # of a revolution
 
 
 def thrust_revolutions(lowering: Lowering, duration_s: float) -> float:
-    """How long the engine must push along the track, after what drag does in `duration_s`. Negative is braking."""
+    """The revolutions of along-track thrust needed, allowing for drag over `duration_s`. Negative is braking."""
     first, last = lowering.radii_km
     share = 1.0 if lowering.end == "circular" else 0.5  # drag lowers the whole orbit, where one side would do
     needed = math.copysign(lowering.hohmann_delta_v_km_s, last - first) + share * lowering.drag_km_s2 * duration_s
@@ -34,7 +34,7 @@ def _needed_revolutions(lowering: Lowering, burn: float) -> float:
 
 
 def sensible_duration_s(lowering: Lowering) -> float:
-    """Time enough for Hohmann's timing of the burns, and a little more."""
+    """The default duration: enough to time the burns as in a Hohmann transfer, and a little more."""
     seconds = 0.0
     for _ in range(4):
         revolutions = _needed_revolutions(lowering, abs(thrust_revolutions(lowering, seconds))) + _SPARE
@@ -43,9 +43,10 @@ def sensible_duration_s(lowering: Lowering) -> float:
 
 
 def _circular_throttle(burn: float, drag: float, middles: Array, step: float) -> Array | None:
-    """The earliest along-track burns that leave the orbit round, by a linear programme; None if time is too short.
+    """The earliest along-track burns that leave the orbit circular, by a linear programme.
 
-    Without drag all such plans cost the same. With it the earliest is the cheapest. `drag` is a share of the thrust.
+    Without drag all such plans cost the same, and with it the earliest is the cheapest. `drag` is a share of the
+    thrust. Returns None if the time is too short.
     """
     effects = np.array([np.ones(len(middles)), np.cos(2 * np.pi * middles), np.sin(2 * np.pi * middles)])
     needed = [abs(burn) / step, *(math.copysign(drag, burn) * effects[1:].sum(axis=1))]
@@ -53,25 +54,25 @@ def _circular_throttle(burn: float, drag: float, middles: Array, step: float) ->
     return plan.x if plan.success else None
 
 
-def _leverage(revolutions_left: Array) -> Array:
-    """The final radius's response to a radial and an along-track impulse, as a share of the largest there is."""
+def _radius_sensitivity(revolutions_left: Array) -> Array:
+    """The final radius's response to a radial and an along-track impulse, as a share of the largest possible."""
     angle = 2 * np.pi * revolutions_left
     return np.column_stack([np.sin(angle), 2 * (1 - np.cos(angle))]) / 4
 
 
 def _radius_throttle(burn: float, middles: Array, step: float) -> Array | None:
-    """The engine runs wherever its leverage is above a threshold, which is lowered until the burns suffice."""
-    leverage = np.linalg.norm(_leverage(middles[::-1]), axis=1)
-    ranked = np.sort(leverage)[::-1]
+    """Thrust wherever the final radius is most sensitive to it, for as long as needed; None if time is short."""
+    sensitivity = np.linalg.norm(_radius_sensitivity(middles[::-1]), axis=1)
+    ranked = np.sort(sensitivity)[::-1]
     enough = int(np.searchsorted(ranked.cumsum() * step, abs(burn)))
     if enough > 0.9 * len(ranked):
         return None
-    is_on = leverage >= min(ranked[enough], 0.9999 * ranked[0])
-    return is_on * min(abs(burn) / (leverage[is_on].sum() * step), 1.0)  # a strong engine needs less than a cell
+    is_on = sensitivity >= min(ranked[enough], 0.9999 * ranked[0])
+    return is_on * min(abs(burn) / (sensitivity[is_on].sum() * step), 1.0)  # a strong engine needs less than a cell
 
 
 def _switches(throttle: Array, step: float) -> list[float]:
-    """When the engine goes on and off, in turn. A part-filled cell moves the switch beside it."""
+    """The times at which the engine goes on and off, in turn. A fractional throttle shifts the adjacent switch."""
     runs = np.flatnonzero(np.diff(throttle > 1e-6, prepend=False, append=False)).reshape(-1, 2)
     switches = []
     for first, stop in runs:
@@ -83,21 +84,22 @@ def _switches(throttle: Array, step: float) -> list[float]:
 class FirstGuess(NamedTuple):
     path: Trajectory
     arcs: tuple[Arc, ...]
-    has_time: bool  # if not, the arcs are no more than one long burn
+    is_feasible: bool  # whether the duration is long enough; if not, the arcs are one long burn
 
 
 def first_guess(lowering: Lowering, statement: Statement, duration_s: float) -> FirstGuess:
+    """The path and the arcs that are optimal for the linearised motion."""
     burn = thrust_revolutions(lowering, duration_s)
-    first = _drawn(lowering, statement, duration_s, burn)
-    if lowering.end != "circular" or not lowering.spacecraft.has_drag or not first.has_time:
+    first = _linearised_guess(lowering, statement, duration_s, burn)
+    if lowering.end != "circular" or not lowering.spacecraft.has_drag or not first.is_feasible:
         return first
-    # Early burns meet other air than that midway, and the arcs can hang on a hundredth of a revolution of thrust.
+    # Drag was taken at the mean altitude. Correct for that, since 0.01 revolution of thrust can change the arcs.
     miss = first.path.states[-1, 0] / statement.end[0] - 1
-    second = _drawn(lowering, statement, duration_s, burn - miss * thrust_revolutions(lowering, 0.0))
-    return second if second.has_time else first
+    second = _linearised_guess(lowering, statement, duration_s, burn - miss * thrust_revolutions(lowering, 0.0))
+    return second if second.is_feasible else first
 
 
-def _drawn(lowering: Lowering, statement: Statement, duration_s: float, burn: float) -> FirstGuess:
+def _linearised_guess(lowering: Lowering, statement: Statement, duration_s: float, burn: float) -> FirstGuess:
     period = lowering.period_s
     revolutions = duration_s / period
     cells = int(np.clip(1000 * revolutions, 500, 10_000))
@@ -114,8 +116,10 @@ def _drawn(lowering: Lowering, statement: Statement, duration_s: float, burn: fl
     times = np.concatenate(pieces)
     controls, states = np.zeros((len(times), 4)), np.tile(statement.start, (len(times), 1))
     controls[:, 0] = np.repeat([on for *_, on in spans], [len(piece) for piece in pieces])
-    aim = _leverage(revolutions - times / period + 1e-9) if lowering.end == "radius" else np.array([[0.0, 1.0]])
-    controls[:, 1:3] = math.copysign(1, burn) * aim / np.linalg.norm(aim, axis=1, keepdims=True)
+    steering = (
+        _radius_sensitivity(revolutions - times / period + 1e-9) if lowering.end == "radius" else np.array([[0.0, 1.0]])
+    )
+    controls[:, 1:3] = math.copysign(1, burn) * steering / np.linalg.norm(steering, axis=1, keepdims=True)
     for _ in range(4):  # the elements change so little that Picard's iteration converges at once
         rates = along_path(statement, Trajectory(times, states, controls))[0]
         states = statement.start + cumulative_trapezoid(rates, times, axis=0, initial=0)

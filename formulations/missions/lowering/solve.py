@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 from functools import partial
 
+from formulations.direct.schemes import COLLOCATION
 from formulations.direct.solver import Aim, resume, solve_direct
 from formulations.missions.lowering.first_guess import first_guess, sensible_duration_s, thrust_revolutions
 from formulations.seeding.methods import DIRECT_METHODS
@@ -23,11 +24,8 @@ def solve_lowering(lowering: Lowering, method: str, seed: LoweringSolution | Non
     revolutions = duration / lowering.period_s
     if lowering.drag_share > 1 and sensible_duration_s(lowering) > 2 * lowering.period_s:
         raise _drag_error(lowering)
-    if (
-        (burn := abs(thrust_revolutions(lowering, 0.0)))
-        < _SHORTEST_BURN * revolutions
-        <= MOST_REVOLUTIONS * _SHORTEST_BURN
-    ):
+    burn = abs(thrust_revolutions(lowering, 0.0))
+    if burn < _SHORTEST_BURN * revolutions <= MOST_REVOLUTIONS * _SHORTEST_BURN:
         raise InputError(
             f"The burns would last {burn * lowering.period_s:.2g} s in all, too brief to resolve in {duration:.0f} s. "
             f"They are impulses: Hohmann's cost is {1000 * lowering.hohmann_delta_v_km_s:.6g} m/s, and `impulsive` "
@@ -72,23 +70,24 @@ def _direct(lowering: Lowering, statement: Statement, method: str, seed: Solutio
             with contextlib.suppress(SolveError):
                 return resume([seed], method, Aim(work=10.0, is_flat=True))[0]
         return solve(stretched(seed.trajectory, duration), seed.method)
-    path, arcs, has_time = first_guess(lowering, statement, duration)
-    if not has_time:
+    path, arcs, is_feasible = first_guess(lowering, statement, duration)
+    if not is_feasible:
         _refuse_if_too_short(lowering, duration)
-    # With time for Hohmann's timing the optimum is all but flat, and a free throttle would settle anywhere.
-    return solve(path, "hohmann", arcs, keep_arcs=has_time, is_warm=has_time)
+    # With enough time the optimum is nearly flat and the throttle ill-determined, so the guess's arcs are imposed.
+    return solve(path, "hohmann", arcs, keep_arcs=is_feasible, is_warm=is_feasible)
 
 
 def _refuse_if_too_short(lowering: Lowering, duration: float) -> None:
-    ample = sensible_duration_s(lowering)
-    if (revolutions := ample / lowering.period_s) > MOST_REVOLUTIONS and duration < 0.5 * ample:
-        raise InfeasibleError(f"The duration of {duration:g} s is far too short: this takes about {ample:.3g} s.")
+    """Raise InfeasibleError if `duration` is below that of a coarse minimum-time solve."""
+    needed = sensible_duration_s(lowering)
+    if (revolutions := needed / lowering.period_s) > MOST_REVOLUTIONS and duration < 0.5 * needed:
+        raise InfeasibleError(f"The duration of {duration:g} s is far too short: this takes about {needed:.3g} s.")
     statement = statement_of(lowering, None)
-    path, density = first_guess(lowering, statement, ample).path, max(1.0, 0.6 * revolutions)
+    path, density = first_guess(lowering, statement, needed).path, max(1.0, 0.6 * revolutions)
     try:
-        least = solve_direct(statement, "direct-collocation", path, "hohmann", density=density, tolerance=1e-3).duration
+        least = solve_direct(statement, COLLOCATION.method, path, "hohmann", density=density, tolerance=1e-3).duration
     except SolveError:
-        return  # the solve itself will tell
+        return  # leave it to the solve itself
     if least > duration:
         raise InfeasibleError(
             f"The duration of {duration:g} s is below the minimum, about {least:.1f} s. Allow more time or more thrust."

@@ -1,6 +1,7 @@
-"""The second search: simulated annealing on the order of the visits, with the best timing of each order on a grid.
+"""Simulated annealing (Kirkpatrick, Gelatt and Vecchi 1983) on the order of a tour's visits.
 
-It shares nothing with the beam search. Its prices are those of two impulses (Shen 2021), all worked out beforehand.
+Each order is timed on a grid by dynamic programming. The legs' costs are two-impulse estimates (Shen 2021), tabulated
+beforehand. It shares neither its costs nor its search with the beam search, so that each checks the other.
 """
 
 from __future__ import annotations
@@ -18,15 +19,15 @@ from ocp.statement import Array
 
 _MOST_PRICES = 10_000_000  # in one table
 _POOLS, _RESTARTS = 6, 48
-_MOVES, _MOST_WORK = 25_000, 8e9  # of one restart; and additions in all
+_MOVES, _MOST_WORK = 25_000, 8e9  # moves in one restart; additions over all restarts
 _NEIGHBOURS = 20
 _HOT, _COLD = 0.12, 0.01  # temperatures, as shares of a leg's mean cost
-_FINE = 30.0  # for each km/s that the engine cannot give in the time
+_PENALTY = 30.0  # for each km/s beyond what the engine can give in the time
 
 
 def annealed_routes(brief: Brief, count: int) -> list[Route]:
-    """The most promising first. It may find none where the stays leave hardly any time to fly."""
-    per_leg = max(4 if brief.visits <= 12 else 2, round(24 / brief.visits))
+    """Up to `count` routes, the cheapest first. There may be none if the stays leave hardly any time to fly."""
+    per_leg = brief.slots_per_leg
     slots = min(math.ceil(per_leg * brief.visits * brief.total_days / brief.flight_days), 400)
     slot_days = brief.total_days / slots
     shortest = int(brief.stay_days / slot_days + 0.2) + 1
@@ -53,8 +54,8 @@ def annealed_routes(brief: Brief, count: int) -> list[Route]:
 
 
 def _pools(brief: Brief, size: int) -> Iterator[Array]:
-    """All the objects; or of too many, those whose planes lie near a few of them halfway through."""
-    cloud, usable = brief.rough, np.flatnonzero(brief.cloud.is_above_floor)
+    """The sets of objects to search: all, or if they are too many, clusters of nearby planes at mid-tour."""
+    cloud, usable = brief.simplified, np.flatnonzero(brief.cloud.is_above_floor)
     if len(usable) <= size:
         yield usable
         return
@@ -67,18 +68,20 @@ def _pools(brief: Brief, size: int) -> Iterator[Array]:
 
 
 def _estimates(brief: Brief, departure: int, targets: Array, day: Array, duration: Array) -> Array:
-    """Edelbaum's steering turns the plane π/2 less well than burns at the nodes, which Gauss's model may make."""
-    cloud, waste = brief.rough, np.pi / 2 if isinstance(brief.cloud, Cloud) else 1.05
+    """The two-impulse estimate of each leg's ΔV with J2 drift, and a penalty if the thrust cannot deliver it.
+
+    Plane changes cost π/2 times as much under Edelbaum's steering as by burns at the nodes, which Gauss's model can
+    make.
+    """
+    cloud, waste = brief.simplified, np.pi / 2 if isinstance(brief.cloud, Cloud) else 1.05
     earth, acceleration = cloud.template.earth, cloud.template.acceleration_km_s_day
     a = earth.radius_km + (cloud.altitudes[departure] + cloud.altitudes[targets]) / 2
     tilts = np.radians(cloud.inclinations[departure]), np.radians(cloud.inclinations[targets])
     speed, sine, cosine = np.sqrt(earth.mu_km3_s2 / a), np.sin(sum(tilts) / 2), np.cos(sum(tilts) / 2)
     spin = -1.5 * earth.j2 * (earth.radius_km / a) ** 2 * speed / a * 86400
     x = waste * np.radians(cloud.gaps(departure, targets, day + duration)) * sine * speed
-    y, z = (
-        speed * (cloud.altitudes[targets] - cloud.altitudes[departure]) / (2 * a),
-        waste * (tilts[1] - tilts[0]) * speed,
-    )
+    y = speed * (cloud.altitudes[targets] - cloud.altitudes[departure]) / (2 * a)
+    z = waste * (tilts[1] - tilts[0]) * speed
     apse, cost = brief.apse_delta_v(departure, targets, day + duration / 2), 0 * x
     for _ in range(2):
         apart = np.maximum(duration - cost / (2 * acceleration), duration / 2)
@@ -90,7 +93,7 @@ def _estimates(brief: Brief, departure: int, targets: Array, day: Array, duratio
             np.sqrt(w**2 + (np.abs(up) + more) ** 2 + out**2) for up, out in ((early, tilt), (y - early, z - tilt))
         )
     cost = cost * (1 + (np.pi / 2 / waste - 1) * np.minimum(cost / (acceleration * duration), 1))
-    return cost + _FINE * np.maximum(cost - acceleration * duration, 0)
+    return cost + _PENALTY * np.maximum(cost - acceleration * duration, 0)
 
 
 def _first_order(
@@ -105,8 +108,8 @@ def _first_order(
 
 
 @compiled
-def _timed(prices: Array, shortest: int, order: Array, costs: Array) -> float:
-    """Fills `costs` with the least for which each visit can be over by each slot."""
+def _best_timing(prices: Array, shortest: int, order: Array, costs: Array) -> float:
+    """The cost of `order` at its best timing. `costs[leg, slot]` gets the least cost of ending that leg then."""
     slots = prices.shape[2]
     for leg in range(len(order)):
         for slot in range(costs.shape[1]):
@@ -121,8 +124,11 @@ def _timed(prices: Array, shortest: int, order: Array, costs: Array) -> float:
 
 
 @compiled
-def _moved(order: Array, trial: Array, nearest: Array, is_required: Array, draw: Array) -> bool:
-    """Reverse a stretch; or take an object out, and put it or a neighbour in anywhere. False if that is no route."""
+def _propose(order: Array, trial: Array, nearest: Array, is_required: Array, draw: Array) -> bool:
+    """Write a random neighbour of `order` into `trial`. Returns False if it visits an object twice.
+
+    The move reverses a stretch, or removes an object and inserts it, or a nearby object, anywhere.
+    """
     count = len(order)
     out, into = int(draw[1] * count), int(draw[2] * count)
     if draw[0] < 0.15:
@@ -153,19 +159,19 @@ def _anneal(
     orders: Array,
     costs: Array,
 ) -> float:
-    """`orders` holds the one in hand, a trial, and the best."""
-    cost = best = _timed(prices, shortest, orders[0], costs)
+    """One run with geometric cooling, which returns the best cost. `orders` holds the current, trial and best."""
+    cost = best = _best_timing(prices, shortest, orders[0], costs)
     for move in range(len(draws)):
-        if not _moved(orders[0], orders[1], nearest, is_required, draws[move]) or not may_start[orders[1, 0]]:
+        if not _propose(orders[0], orders[1], nearest, is_required, draws[move]) or not may_start[orders[1, 0]]:
             continue
         temperature = _HOT * (_COLD / _HOT) ** (move / len(draws)) * best / (orders.shape[1] - 1)
-        trial = _timed(prices, shortest, orders[1], costs)
+        trial = _best_timing(prices, shortest, orders[1], costs)
         if trial < cost - temperature * math.log(draws[move, 4]):
             for place in range(orders.shape[1]):
                 orders[0, place] = orders[1, place]
                 orders[2, place] = orders[1 if trial < best else 2, place]
             cost, best = trial, min(best, trial)
-    _timed(prices, shortest, orders[2], costs)
+    _best_timing(prices, shortest, orders[2], costs)
     return best
 
 
@@ -175,8 +181,7 @@ def _spans(prices: Array, shortest: int, order: Array, costs: Array) -> Array:
     for leg in reversed(range(len(order) - 1)):
         options = np.arange(min(prices.shape[3], end - shortest + 1))
         firsts = end - shortest - options
-        spans.append(
-            shortest + int(np.argmin(costs[leg, firsts] + prices[order[leg], order[leg + 1], firsts, options]))
-        )
+        totals = costs[leg, firsts] + prices[order[leg], order[leg + 1], firsts, options]
+        spans.append(shortest + int(np.argmin(totals)))
         end -= spans[-1]
     return np.array(spans[::-1])

@@ -1,8 +1,9 @@
-"""Which objects to visit, in what order and roughly when: a beam search over a grid of times."""
+"""Beam search for the objects of a tour, their order and their rough times, on a grid of time slots."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -13,26 +14,27 @@ from ocp.statement import Array
 _NEIGHBOURS = 24  # of each object, that the estimate prices
 _EXACT_LEGS = 40_000  # about what can be priced exactly in ten seconds
 
+Partial = tuple[float, tuple[int, ...], tuple[Any, ...]]  # a tour so far: its cost, its objects and their times
 
-class Search:
+
+class BeamSearch:
+    """Extends partial tours one leg at a time, and keeps only the cheapest. Legs are priced on demand."""
+
     def __init__(self, brief: Brief) -> None:
-        self.brief, self.cloud, self.starts, self.visits = brief, brief.rough, brief.starts, brief.visits
+        self.brief, self.cloud, self.starts, self.visits = brief, brief.simplified, brief.starts, brief.visits
         self.flight_days, self.stay_days = brief.flight_days, brief.stay_days
         self.is_usable, self.required = brief.cloud.is_above_floor, np.array(sorted(brief.required), int)
         self.is_required = np.isin(np.arange(len(self.is_usable)), self.required).astype(int)
         self._prices: dict[tuple[str, int, float], tuple[Array, Array]] = {}
-
-    @property
-    def slots(self) -> int:
-        return self.visits * max(round(24 / self.visits), 4 if self.visits <= 12 else 2)
-
-    @property
-    def longest(self) -> int:
-        """The most slots that one leg may take."""
-        return min(self.slots - self.visits + 1, 4 * self.slots // self.visits)
+        self.slots = self.visits * brief.slots_per_leg
+        self.longest = min(self.slots - self.visits + 1, 4 * self.slots // self.visits)  # the most slots for one leg
 
     def routes(self, count: int) -> list[Route]:
-        """The most promising tours. The estimate only proposes the pairs; exact costs rank the tours."""
+        """Up to `count` tours, the cheapest first.
+
+        In a large cloud a first search with the arc-impulse estimate selects the pairs of objects. Exact costs always
+        rank the tours.
+        """
         usable = np.flatnonzero(self.is_usable)
         per_pair = self.slots * self.longest / 2
         if len(usable) ** 2 * per_pair <= _EXACT_LEGS:
@@ -47,26 +49,23 @@ class Search:
         return self._beam("indirect", lambda departure, day: proposed.get(departure, usable[:0]), width=300)[:count]
 
     def _nearest(self, departure: int, day: float) -> Array:
-        """The objects that look cheapest by a crude measure: change of speed and plane, and node left after drift."""
+        """The objects that look cheapest to reach, by altitude, inclination and the node gap after drift."""
         cloud, everyone = self.cloud, np.arange(len(self.cloud.nodes))
         days = self.longest / self.slots * self.flight_days
         gaps = np.abs(cloud.gaps(departure, everyone[:, None], day + np.linspace(0.1, 1, 10) * days)).min(axis=1)
         tilt = np.radians(cloud.inclinations[departure])
-        leverage = (
-            np.radians(7) * days / 4 * np.hypot(7 * np.cos(tilt), 2 / np.pi * np.sin(tilt))
-        )  # J2 turns about 7° a day
+        drift = np.radians(7) * days  # J2 turns a low orbit's node by up to about 7° a day
+        leverage = drift / 4 * np.hypot(7 * np.cos(tilt), 2 / np.pi * np.sin(tilt))
         node = np.radians(gaps) / np.hypot(leverage, 2 / np.pi / max(np.sin(tilt), 0.02))
-        climb, plane = (
-            (cloud.altitudes - cloud.altitudes[departure]) / 14000,
-            np.pi / 2 * (np.radians(cloud.inclinations) - tilt),
-        )
+        climb = (cloud.altitudes - cloud.altitudes[departure]) / 14000
+        plane = np.pi / 2 * (np.radians(cloud.inclinations) - tilt)
         distance = np.sqrt(climb**2 + plane**2 + node**2)
         order = np.argsort(distance, kind="stable")
         nearest = order[(order != departure) & self.is_usable[order]][:_NEIGHBOURS]
         return np.append(nearest, np.setdiff1d(self.required, [*nearest, departure]))
 
     def _price(self, method: str, targets_of: Callable[[int, float], Array], stops: set[tuple[int, float]]) -> None:
-        """For each (object, day) not yet known: its targets, and their ΔV for each number of slots."""
+        """Cache, for each new (object, day), its targets and their ΔV for each number of slots."""
         new = [(stop, targets_of(*stop)) for stop in sorted(stops) if (method, *stop) not in self._prices]
         durations = np.arange(1, self.longest + 1) * self.flight_days / self.slots
         for first in range(0, len(new), 500):
@@ -83,14 +82,13 @@ class Search:
             self._prices |= {(method, *stop): (ends, table) for (stop, ends), table in zip(batch, tables, strict=True)}
 
     def _beam(self, method: str, targets_of: Callable[[int, float], Array], width: int) -> list[Route]:
-        """Keeps the `width` cheapest partial tours that end at each time, with as many required objects to go.
+        """One beam search, with legs priced by `method`.
 
-        Each is (cost, objects, slots at each).
+        Partial tours are grouped by their last slot and by the number of required objects still to visit. About `width`
+        are kept for each slot.
         """
         slot_days = self.flight_days / self.slots
-        beam: list[tuple[float, tuple[int, ...], tuple[int, ...]]] = [
-            (0.0, (int(start),), (0,)) for start in self.starts
-        ]
+        beam: list[Partial] = [(0.0, (int(start),), (0,)) for start in self.starts]
         for leg in range(self.visits):
             stops = [(objects[-1], slots[-1] * slot_days + leg * self.stay_days) for _, objects, slots in beam]
             self._price(method, targets_of, set(stops))
@@ -102,17 +100,8 @@ class Search:
                 missing = len(self.brief.required.difference(objects)) - self.is_required[targets]
                 is_new &= missing < self.visits - leg
                 rows, columns = np.nonzero(np.isfinite(table[:, : latest - slots[-1]]) & is_new[:, None])
-                options.append(
-                    np.array(
-                        [
-                            cost + table[rows, columns],
-                            slots[-1] + columns + 1,
-                            targets[rows],
-                            np.full(len(rows), parent),
-                            missing[rows],
-                        ]
-                    )
-                )
+                totals, arrivals = cost + table[rows, columns], slots[-1] + columns + 1
+                options.append(np.array([totals, arrivals, targets[rows], np.full(len(rows), parent), missing[rows]]))
             costs, *indices = np.concatenate(options, axis=1)
             ends, targets, parents, to_go = (each.astype(int) for each in indices)
             is_last, grown, share = leg == self.visits - 1, [], width / max(len(np.flatnonzero(np.bincount(to_go))), 1)
@@ -123,11 +112,11 @@ class Search:
                 kept = 0
                 for option in here[np.argsort(costs[here], kind="stable")]:
                     _, objects, slots = beam[parents[option]]
-                    # Tours with the same future are rivals. A few are kept, since the grid cannot quite rank them.
-                    future = (frozenset(objects), targets[option])
+                    # Of tours with the same visited set and last object, keep three: the grid ranks them only roughly.
+                    state = (frozenset(objects), targets[option])
                     order = (objects, targets[option])
-                    if order not in seen and (is_last or seen.get(future, 0) < 3):
-                        seen[future], seen[order] = seen.get(future, 0) + 1, 1
+                    if order not in seen and (is_last or seen.get(state, 0) < 3):
+                        seen[state], seen[order] = seen.get(state, 0) + 1, 1
                         grown.append((float(costs[option]), (*objects, int(targets[option])), (*slots, int(end))))
                         if (kept := kept + 1) >= share:
                             break
@@ -138,11 +127,9 @@ class Search:
         return list(best.values())
 
     def quickest(self, width: int = 40) -> list[Route]:
-        """Tours of least-time legs, for when time is too short for the grid. The quickest found comes first."""
+        """A beam search over minimum-time legs, for when no tour fits the grid. The quickest tour comes first."""
         template = self.cloud.template
-        beam: list[tuple[float, tuple[int, ...], tuple[float, ...]]] = [
-            (0.0, (int(start),), ()) for start in self.starts
-        ]
+        beam: list[Partial] = [(0.0, (int(start),), ()) for start in self.starts]
         for leg in range(self.visits):
             options = [
                 (flown, objects, days, int(target))
@@ -157,14 +144,11 @@ class Search:
                 flights + leg * self.stay_days,
             )
             legs["mass"] -= flights * legs["mass_flow"] + leg * self.brief.drop_kg
-            promising = np.argsort(
-                flights + self.cloud.costs(legs, "arc-impulse-mass") / template.acceleration_km_s_day
-            )
+            estimates = self.cloud.costs(legs, "arc-impulse-mass") / template.acceleration_km_s_day
+            promising = np.argsort(flights + estimates)
             promising = promising[legs["mass"][promising] > 0][: 10 * width]
-            grown = []
-            for index, result, status in zip(
-                promising, results := self.cloud.price(legs[promising]), statuses(results), strict=True
-            ):
+            results, grown = self.cloud.price(legs[promising]), []
+            for index, result, status in zip(promising, results, statuses(results), strict=True):
                 flown, objects, days, target = options[index]
                 if status == 0:
                     grown.append((flown + result["duration"], (*objects, target), (*days, result["duration"])))

@@ -1,4 +1,4 @@
-"""From two searches' candidates to one tour, with its legs timed."""
+"""The plan of a tour: two searches propose routes, whose legs' durations are then optimised in two rounds."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 from formulations.missions.edelbaum.cloud import Cloud
 from formulations.missions.tour.annealing import annealed_routes
+from formulations.missions.tour.beam_search import BeamSearch
 from formulations.missions.tour.brief import Brief, Route
 from formulations.missions.tour.gauss_pricing import price_in_gauss
-from formulations.missions.tour.search import Search
-from formulations.missions.tour.timing import Timed, price_route, share_time, with_slack
+from formulations.missions.tour.timing import TimedRoute, price_route, share_time, with_slack
 from ocp.errors import InfeasibleError
 
 PLANNING_STEPS = 4
@@ -19,26 +19,26 @@ SEARCHES = ("beam", "annealing")
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 
-class Rounds(NamedTuple):
-    """For each search, how many routes enter each of two rounds of timing; and the iterations of those."""
+class TimingRounds(NamedTuple):
+    """The routes of (beam search, annealing) that enter the first round and the second, and each round's iterations."""
 
     candidates: tuple[int, int]
     finalists: tuple[int, int]
     iterations: tuple[int, int]
 
 
-_EDELBAUM, _GAUSS = Rounds((40, 10), (6, 2), (12, 60)), Rounds((8, 12), (1, 3), (0, 14))
+_EDELBAUM, _GAUSS = TimingRounds((40, 10), (6, 2), (12, 60)), TimingRounds((8, 12), (1, 3), (0, 14))
 
 
-class Plan(NamedTuple):
-    best: Timed
-    searches: dict[str, float]  # the ΔV of each one's best; infinite if it found none
+class TourPlan(NamedTuple):
+    best: TimedRoute
+    searches: dict[str, float]  # the ΔV of each search's best tour; infinite if it found none
 
 
-def plan(brief: Brief, report: Callable[[int], None], mapper: Mapper = map) -> Plan:
+def plan(brief: Brief, report: Callable[[int], None], mapper: Mapper = map) -> TourPlan:
     """The cheapest tour found. `report` is told how many of the PLANNING_STEPS are done."""
     report(0)
-    is_gauss, search = not isinstance(brief.cloud, Cloud), Search(brief)
+    is_gauss, search = not isinstance(brief.cloud, Cloud), BeamSearch(brief)
     rounds, price = (_GAUSS, price_in_gauss) if is_gauss else (_EDELBAUM, price_route)
     found = [annealed_routes(brief, rounds.candidates[1])]
     report(1)
@@ -51,29 +51,29 @@ def plan(brief: Brief, report: Callable[[int], None], mapper: Mapper = map) -> P
     found.insert(0, routes or stretched[: min(fitting, rounds.candidates[0])])
     report(2)
 
-    def timed(own: Brief, lists: list[list[Route]], iterations: int) -> list[list[Timed]]:
+    def timed(own: Brief, lists: list[list[Route]], iterations: int) -> list[list[TimedRoute]]:
         each = iter(mapper(partial(share_time, own, price, iterations), [route for part in lists for route in part]))
         return [sorted((next(each) for _ in part), key=lambda result: result.rank) for part in lists]
 
-    first = timed(brief if is_gauss else replace(brief, cloud=brief.rough), found, rounds.iterations[0])
+    first = timed(brief if is_gauss else replace(brief, cloud=brief.simplified), found, rounds.iterations[0])
     report(3)
     last = timed(brief, list(map(_finalists, first, rounds.finalists)), rounds.iterations[1])
     costs = [part[0].delta_v if part else math.inf for part in last]
     if math.isinf(min(costs)):
-        raise InfeasibleError(_why_none(brief, bool(routes or fitting), quickest))
+        raise InfeasibleError(_failure_reason(brief, bool(routes or fitting), quickest))
     best = last[costs.index(min(costs))][0]
     report(4)
-    return Plan(best if is_gauss else with_slack(brief, best), dict(zip(SEARCHES, costs, strict=True)))
+    return TourPlan(best if is_gauss else with_slack(brief, best), dict(zip(SEARCHES, costs, strict=True)))
 
 
-def _finalists(ranked: list[Timed], count: int) -> list[Route]:
-    """The best so far; and one that is cheaper still but has too short a leg, which timing may mend."""
+def _finalists(ranked: list[TimedRoute], count: int) -> list[Route]:
+    """The best `count` routes, and the cheapest without its penalties, which new durations may make feasible."""
     priced = [place for place, each in enumerate(ranked) if each.pricing.legs.any()]
     cheapest = min(priced, key=lambda place: ranked[place].pricing.legs.sum(), default=0)
     return [each.route for place, each in enumerate(ranked) if place < count or place == cheapest]
 
 
-def _why_none(brief: Brief, seemed_to_fit: bool, quickest: list[Route]) -> str:
+def _failure_reason(brief: Brief, seemed_to_fit: bool, quickest: list[Route]) -> str:
     tour = f"No tour of {brief.visits} visits"
     if seemed_to_fit:
         return (
