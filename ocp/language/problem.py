@@ -12,16 +12,7 @@ import casadi as ca
 from ocp.errors import InputError, checked_number
 from ocp.language.assembly import statements_of
 from ocp.language.phase import Phase, Stretch
-from ocp.language.symbols import (
-    ANYTHING,
-    Input,
-    State,
-    Symbols,
-    bounds_of,
-    explain_chained_comparisons,
-    optional,
-    range_of,
-)
+from ocp.language.symbols import ANYTHING, Input, State, Symbols, bounds_of, optional, range_of
 from ocp.statement import Control, Statement, initial_name
 from ocp.symbolic.expressions import stack
 
@@ -39,7 +30,6 @@ class Problem(Stretch):
     """
 
     def __init__(self, duration: ValueOrRange = None, *, duration_guess: float | None = None) -> None:
-        explain_chained_comparisons()
         super().__init__(Symbols(), duration, duration_guess)
         self.t = self._symbols.t
         self.guesses: dict[str, Guess] = {}

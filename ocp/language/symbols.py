@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-from functools import cache
 from typing import Any, NamedTuple
 
 import casadi as ca
@@ -138,26 +137,3 @@ def duration_range(what: str, value: Any) -> Range:
     if high <= 0 or -math.inf < low < 0:
         raise InputError(f"{what} cannot be negative; got {value!r}.")
     return max(low, 0.0), high
-
-
-class _NoTruthError(InputError, RuntimeError):
-    """Still the RuntimeError that CasADi raises."""
-
-
-@cache
-def explain_chained_comparisons() -> None:
-    """Python asks for the truth of `0 <= x` in `0 <= x <= 1` before any call of ours sees it."""
-    truth = ca.SX.__bool__
-
-    def explained(expression: ca.SX) -> bool:
-        try:
-            return truth(expression)
-        except RuntimeError:
-            if expression.numel() != 1:
-                raise
-            raise _NoTruthError(
-                f"Cannot compute the truth value of {expression}, which is symbolic. For a range such as 0 <= x <= 1 "
-                "give two inequalities, in a call each. In place of if, min and max use casadi.if_else, fmin and fmax."
-            ) from None
-
-    ca.SX.__bool__ = explained

@@ -1,4 +1,6 @@
 import math
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -75,3 +77,37 @@ def test_a_failed_write_keeps_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(ts.InputError, match="No space left"):
         write_atomically(path, "new")
     assert [(each.name, each.read_text()) for each in tmp_path.iterdir()] == [("result.json", "old")]
+
+
+def test_casadis_classes_are_left_as_they_are():
+    script = """
+import casadi
+kinds = casadi.SX, casadi.MX, casadi.DM, casadi.Function
+before = [dict(vars(kind)) for kind in kinds]
+import twinshot
+problem = twinshot.Problem(duration=1)
+x, u = problem.state("x", 0, 1), problem.control("u")
+problem.dynamics(x=u)
+problem.subject_to(x <= 2)
+problem.minimize(running=u**2)
+problem.statement()
+assert before == [dict(vars(kind)) for kind in kinds]
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)  # this process has made a Problem already
+
+
+@pytest.mark.parametrize("chain", [lambda x: 0 <= x <= 1, lambda x: 1 >= x**2 >= 0, lambda x: x <= 1 and x >= 0])
+def test_a_chained_comparison_is_refused(chain):
+    problem, x, _ = cart()
+    with pytest.raises(RuntimeError, match="truth value"):
+        problem.subject_to(chain(x))
+
+
+def test_a_chain_whose_first_half_casadi_can_decide_keeps_its_meaning():
+    problem, x, u = cart()
+    problem.dynamics(x=u)
+    problem.minimize(running=u**2)
+    problem.subject_to(0 <= x**2 <= 1)
+    assert problem.statement().model.constraint_names == ("sq(x)<=1",)
+    with pytest.raises(ts.InputError, match="one inequality"):
+        problem.subject_to(0 > x**2 > -1)

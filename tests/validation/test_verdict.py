@@ -124,13 +124,6 @@ def test_a_restated_kink_shows_the_users_own_control():
     assert "nan" not in ts.conditions(least_fuel())
 
 
-def test_a_chained_comparison_is_explained():
-    problem = ts.Problem(duration=1)
-    x = problem.state("x", 1)
-    with pytest.raises(ts.InputError, match="two inequalities"):
-        problem.subject_to(0 <= x <= 1)
-
-
 def test_the_hamiltonian_is_held_to_its_time_dependence():
     solution = ts.solve(integrator(lambda x, u, t: (1 + t) * u**2, end=1))
     path = solution.trajectory
