@@ -16,6 +16,7 @@ from ocp.errors import InputError, SolveError, missing_extra
 from ocp.files import write_atomically
 from twinshot import __version__
 from twinshot.files.writing import write_json
+from twinshot.studies.fingerprints import Fingerprints
 from twinshot.studies.workers import Workers
 
 _CONNECT_SECONDS = 15
@@ -111,21 +112,20 @@ def _check_versions(client: Any, workers: list[str]) -> None:
 class ChunkStore:
     """Finished chunks in a folder that belongs to one set of inputs. A chunk's name carries its checksum."""
 
-    def __init__(self, folder: Path, fingerprint: str, former: str) -> None:
-        """`former` is the fingerprint that the same inputs had before NRLMSIS took the geodetic altitude."""
+    def __init__(self, folder: Path, fingerprints: Fingerprints) -> None:
         manifest = folder / "inputs.json"
         try:
             known = json.loads(manifest.read_bytes())["fingerprint"]
         except (OSError, ValueError, KeyError, TypeError):
-            known = fingerprint  # the checksums still tell whose chunks these are
+            known = fingerprints.current  # the checksums still tell whose chunks these are
         self.folder, self.fingerprint = folder, known
-        if known == former != fingerprint:
+        if known == fingerprints.spherical != fingerprints.former:
             logging.getLogger("twinshot").warning(
                 "%s was begun by an earlier version, whose air was up to a quarter denser toward the poles. Its "
                 "finished rows are kept; delete the folder to work them out again.",
                 folder,
             )
-        elif known != fingerprint:
+        elif not known or known not in fingerprints:
             raise InputError(
                 f"{folder} holds an unfinished run with other inputs. Finish that run, delete that folder, or "
                 "choose another output file."

@@ -92,11 +92,7 @@ def matrix(
     if sunk := int((~cloud.is_above_floor).sum()):
         log.warning("%d object(s) are under the floor, so their pairs are infeasible.", sunk)
 
-    store = (
-        ChunkStore(Path(f"{os.fspath(out)}.parts"), job.fingerprint(), job.fingerprint(True))
-        if out is not None
-        else None
-    )
+    store = None if out is None else ChunkStore(Path(f"{os.fspath(out)}.parts"), job.fingerprints())
     chunks = store.finished() if store else {}
     count = -(-job.pairs // job.chunk_size)
     report = progress or (lambda done, total: None)

@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-import hashlib
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
 
 from formulations.missions.edelbaum.cloud import STATUSES, Cloud, statuses
 from formulations.missions.gauss.cloud import GaussCloud
-from ocp.astro.air.atmosphere import STANDARD
 from ocp.errors import InfeasibleError, SolveError, TimeLimitError
 from ocp.statement import Array
-from twinshot.files.writing import FORMAT, csv_text
+from twinshot.files.writing import csv_text
+from twinshot.studies.fingerprints import Fingerprints, fingerprint_of
+from twinshot.studies.former_fingerprints import former_fingerprint
 
 COLUMNS = (
     "departure",
@@ -56,17 +56,27 @@ class Job:
         """About a second's work at most, and the same on every machine."""
         return 20 if self.cloud.template.spacecraft.has_drag and self.method == "indirect" else 250
 
-    def fingerprint(self, is_former: bool = False) -> str:
-        settings = repr((FORMAT, self.cloud.template, self.ids, self.duration_days, self.max_days, self.method))
-        # The first format had none of these fields, and its unfinished runs must still be recognised.
-        settings = settings.replace(", duty_cycle=1.0", "").replace(", model='edelbaum', eclipse=False, epoch=None", "")
-        air = self.cloud.template.air
-        settings = settings.replace(f", atmosphere={self.cloud.template.atmosphere}", "")
-        digest = air.weather and (air.weather.former_digest if is_former else air.weather.digest)
-        settings += repr((air.bands, air.is_linear, digest)) * (air != STANDARD)
-        settings += repr(air.flattening_km) * bool(air.flattening_km and not is_former)
-        orbits = np.array([self.cloud.altitudes, self.cloud.inclinations, self.cloud.nodes])
-        return hashlib.sha256(settings.encode() + orbits.tobytes()).hexdigest()
+    def fingerprints(self) -> Fingerprints:
+        cloud, gauss = self.cloud, self.gauss if isinstance(self, GaussJob) else None
+        template = (gauss or cloud).template
+        current = fingerprint_of(
+            transfer=replace(template, atmosphere=template.air),
+            ids=[str(each) for each in self.ids],
+            altitudes_km=cloud.altitudes,
+            inclinations_deg=cloud.inclinations,
+            nodes_deg=cloud.nodes,
+            eccentricities=gauss and gauss.eccentricities,
+            perigees_deg=gauss and gauss.perigees,
+            duration_days=self.duration_days,
+            max_days=self.max_days,
+            method=self.method,
+        )
+        settings = self.ids, self.duration_days, self.max_days, str(self.method)
+        return Fingerprints(
+            current,
+            former=former_fingerprint(cloud, gauss, settings, is_geodetic=True),
+            spherical=former_fingerprint(cloud, gauss, settings, is_geodetic=False),
+        )
 
     def __call__(self, chunk: int) -> bytes:
         """One chunk's rows, as CSV."""
@@ -106,12 +116,6 @@ class GaussJob(Job):
     @property
     def chunk_size(self) -> int:
         return 4 if self.cloud.template.spacecraft.has_drag else 16
-
-    def fingerprint(self, is_former: bool = False) -> str:
-        shapes = np.array([self.gauss.eccentricities, self.gauss.perigees])
-        return hashlib.sha256(
-            f"{super().fingerprint(is_former)} {self.gauss.template}".encode() + shapes.tobytes()
-        ).hexdigest()
 
     def figures(self, departures: Array, targets: Array) -> tuple[Array, Array]:
         codes, figures = np.zeros(len(departures), int), np.full((4, len(departures)), np.nan)
