@@ -9,24 +9,20 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import casadi as ca
 import numpy as np
 
 from ocp.errors import InputError
-from ocp.language.phase import Phase
+from ocp.language.phase import Phase, ProblemBase
 from ocp.language.symbols import ANYTHING, Range, Relation, State
 from ocp.statement import FINAL_TIME, PHASE_START, Model, Statement, Texts, initial_name
 from ocp.symbolic.expressions import as_steps, entries, stack
 from ocp.symbolic.kinks import without_final_kinks
 from ocp.symbolic.tables import FILLET, as_polynomials
 
-if TYPE_CHECKING:
-    from ocp.language.problem import Problem
 
-
-def statements_of(problem: Problem, fillet: float = FILLET) -> tuple[Statement, ...]:
+def statements_of(problem: ProblemBase, fillet: float = FILLET) -> tuple[Statement, ...]:
     whole = _Whole(problem)
     return tuple(whole.statement(index, fillet) for index in range(len(whole.phases)))
 
@@ -34,11 +30,11 @@ def statements_of(problem: Problem, fillet: float = FILLET) -> tuple[Statement, 
 class _Whole:
     """What the phases share."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: ProblemBase) -> None:
         self.problem, self.symbols = problem, (symbols := problem._symbols)
         self.phases = problem._phases or [Phase(symbols, "", problem.duration, None)]
         _refuse_the_unfinished(problem, self.phases)
-        self.sense = problem._sense or 1.0
+        self.sense = problem._sense
         self.states = symbols.states | symbols.unknowns
         self.at_start, self.at_end = list(problem._at_start), list(problem._at_end)
         self.known: list[tuple[ca.SX, ca.SX]] = []  # symbols that stand for a number
@@ -224,7 +220,7 @@ class _Whole:
                 )
 
 
-def _refuse_the_unfinished(problem: Problem, phases: list[Phase]) -> None:
+def _refuse_the_unfinished(problem: ProblemBase, phases: list[Phase]) -> None:
     symbols = problem._symbols
     if not symbols.states or not symbols.controls:
         raise InputError("A problem needs a state and a control. Add them with state() and control() or direction().")

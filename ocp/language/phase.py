@@ -11,7 +11,7 @@ from ocp.errors import InputError, unknown_name
 from ocp.language.symbols import Relation, Symbols, duration_range, optional
 
 
-class Stretch:
+class PhaseBase:
     def __init__(self, symbols: Symbols, duration: Any, duration_guess: float | None, of: str = "") -> None:
         self._of, self.duration = of, duration
         self.duration_guess = optional(f"duration_guess{of}", duration_guess, None, above=0)
@@ -60,7 +60,7 @@ class Stretch:
         return name
 
 
-class Phase(Stretch):
+class Phase(PhaseBase):
     """One part of a flight, from `Problem.phase`. Its rates replace the problem's; all else adds to the problem's."""
 
     def __init__(self, symbols: Symbols, name: str, duration: Any, duration_guess: float | None) -> None:
@@ -77,3 +77,12 @@ class Phase(Stretch):
         """Add to the problem's objective: `running` over this phase, and `final` at its end, before any jump."""
         self._running += self._symbols.scalar("The running cost", running)
         self._final += self._symbols.without_controls("The final cost", final)
+
+
+class ProblemBase(PhaseBase):
+    """What a `Problem` has been given: all that `assembly` reads."""
+
+    def __init__(self, duration: Any, duration_guess: float | None) -> None:
+        super().__init__(Symbols(), duration, duration_guess)
+        self._phases: list[Phase] = []
+        self._sense = 1.0  # -1 for a maximum

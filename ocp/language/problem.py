@@ -11,8 +11,8 @@ import casadi as ca
 
 from ocp.errors import InputError, checked_number
 from ocp.language.assembly import statements_of
-from ocp.language.phase import Phase, Stretch
-from ocp.language.symbols import ANYTHING, Input, State, Symbols, bounds_of, optional, range_of
+from ocp.language.phase import Phase, ProblemBase
+from ocp.language.symbols import ANYTHING, Input, State, bounds_of, optional, range_of
 from ocp.statement import Control, Statement, initial_name
 from ocp.symbolic.expressions import stack
 
@@ -20,7 +20,7 @@ Guess: TypeAlias = float | Sequence[Any] | Callable[[float], Any] | None
 ValueOrRange: TypeAlias = float | tuple[float | None, float | None] | None
 
 
-class Problem(Stretch):
+class Problem(ProblemBase):
     """States, controls, dynamics and a cost, as CasADi expressions.
 
     `duration` is the final time, or a range for it; without it the final time is free, and `duration_guess` may hint at
@@ -30,11 +30,9 @@ class Problem(Stretch):
     """
 
     def __init__(self, duration: ValueOrRange = None, *, duration_guess: float | None = None) -> None:
-        super().__init__(Symbols(), duration, duration_guess)
+        super().__init__(duration, duration_guess)
         self.t = self._symbols.t
         self.guesses: dict[str, Guess] = {}
-        self._phases: list[Phase] = []
-        self._sense: float | None = None
 
     @property
     def final_time(self) -> ca.SX:

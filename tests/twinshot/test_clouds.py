@@ -216,7 +216,7 @@ def test_a_worker_of_another_version_is_named(catalog, monkeypatch):
         with pytest.raises(ts.InputError, match="has no Twinshot"):
             ts.matrix(catalog, CRAFT, scheduler=cluster.scheduler_address)
         client.run(lambda: __import__("sys").modules.pop("twinshot"))
-        monkeypatch.setattr("twinshot.studies.chunks.__version__", "0.0.1")
+        monkeypatch.setattr("twinshot.__version__", "0.0.1")
         with pytest.raises(ts.InputError, match=r"Install version 0\.0\.1"):
             ts.matrix(catalog, CRAFT, scheduler=cluster.scheduler_address)
 

@@ -8,7 +8,7 @@ from itertools import pairwise
 from ocp.astro.air.atmosphere import Atmosphere, times_the_standard
 from ocp.errors import InputError
 from twinshot.files.headings import Columns
-from twinshot.files.tables import find_header, read_table, without_totals
+from twinshot.files.tables import read_table, without_totals
 from twinshot.files.text import log, read_text
 
 _NUMBER = r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?"
@@ -98,17 +98,17 @@ def read_densities(path: str | os.PathLike[str]) -> Atmosphere:
     """Altitude in km and density in kg/m³: the columns so named, or else the first two."""
     text = re.sub("ρ", "rho", read_text(path, _MOST_MEGABYTES, _COLUMNS), flags=re.IGNORECASE)
     text = re.sub(r"(geometric|mass|total|air|atmospheric|neutral)[ _]+(?=alt|height|dens)", "", text, flags=re.I)
-    if not find_header(text, _COLUMNS):  # its columns may be parted by blanks
+    if not _COLUMNS.find_header(text):  # its columns may be parted by blanks
         tabbed = re.sub(r"(?<=\S) +(?=[^\s(\[])", "\t", re.sub(r"^[ #]+(?=\S)", "", text, flags=re.MULTILINE))
         tabbed = re.sub(r"(?<=[)\]]) +(?=[(\[])", "\t", tabbed)
-        lines, found = [line.strip() for line in tabbed.split("\n")], find_header(tabbed, _COLUMNS)
+        lines, found = [line.strip() for line in tabbed.split("\n")], _COLUMNS.find_header(tabbed)
         # A title in prose may hold the same words, but hardly one for each column.
         if found and any(line.count("\t") == lines[found[0]].count("\t") for line in lines if line[:1].isdigit()):
             text = tabbed
     try:
         if re.search("F10.7_OBS|DATATYPE CssiSpaceWeather", text[:1000]):
             raise InputError("it is space weather, not a table of densities. Give it to --space-weather.")
-        rows = list(_named_rows(text, header, path) if (header := find_header(text, _COLUMNS)) else _plain_rows(text))
+        rows = list(_named_rows(text, header, path) if (header := _COLUMNS.find_header(text)) else _plain_rows(text))
         used = (
             "its columns of altitude and density" if header else "its first two columns, taken as altitude and density,"
         )

@@ -19,6 +19,7 @@ _OTHERS = (
     "rad rads radian radians arcsec m meters metres mi miles nmi nm ft er gcm3 gcm gcc gm3 kgkm3 slugft3 lbft3 lbmft3 "
     "sfu nt radmin degday tt tai tdb gps jd mjd mjd2000"
 )
+_DELIMITERS = ",;\t|"
 _UNITS = frozenset(_OTHERS.split()).union(*_OURS.values())
 
 
@@ -75,6 +76,14 @@ class Columns:
         """A capital letter beside its small one means something else, as the aphelion Q does beside q."""
         capitals = {each.upper() for each in headings if len(each) == 1 and each.islower()}
         return [None if each in capitals else self.name(each) for each in headings]
+
+    def find_header(self, text: str) -> tuple[int, str] | None:
+        """The header's line and the delimiter. Titles and comments may stand above it."""
+        for index, line in enumerate(text.split("\n", 60)[:60]):
+            for delimiter in _DELIMITERS:
+                if len({self.name(cell) for cell in line.split(delimiter)} & self.numbers) >= 2:
+                    return index, delimiter
+        return None
 
     def misfit(self, headings: Collection[str], among: Collection[str] | None = None) -> str | None:
         """What is wrong, if a field comes only in a unit that we do not read."""

@@ -15,7 +15,7 @@ from ocp.astro.orbits.elements import AU_KM
 from ocp.dates import SERIALS, date_order, parse_epoch
 from ocp.errors import InputError
 from twinshot.files.headings import Columns
-from twinshot.files.tables import Entries, find_header, read_table
+from twinshot.files.tables import Entries, read_table
 from twinshot.files.text import log, read_text
 
 _NAMES = {
@@ -94,7 +94,7 @@ def _entries(text: str) -> Entries:
             raise
         except (ValueError, TypeError, KeyError, AttributeError, RecursionError) as error:
             raise InputError(f"its JSON is cut off, or is not the MPC's or the SBDB's ({error}).") from None
-    if header := find_header(text, _COLUMNS):
+    if header := _COLUMNS.find_header(text):
         return read_table(text, *header, _COLUMNS)
     if _COMET_LINE.search(text):
         return ((f"the line of {line[0][:12].strip()}", _comet_fields(line[0])) for line in _COMET_LINE.finditer(text))

@@ -13,7 +13,7 @@ from ocp.astro.air.space_weather import SpaceWeather, date_of, day_number, nrlms
 from ocp.dates import date_order, parse_epoch
 from ocp.errors import InputError
 from twinshot.files.headings import Columns
-from twinshot.files.tables import find_header, read_table, without_totals
+from twinshot.files.tables import read_table, without_totals
 from twinshot.files.text import log, read_text
 
 _COLUMNS = Columns(
@@ -55,7 +55,7 @@ def read_space_weather(path: str | os.PathLike[str]) -> Atmosphere:
 
 
 def _entries(text: str) -> Iterator[tuple[str, dict[str, str]]]:
-    if header := find_header(text, _COLUMNS):
+    if header := _COLUMNS.find_header(text):
         yield from read_table(text, *header, _COLUMNS)
         return
     begun, ended = (len(re.findall(rf"^\s*{word} \w+\s*$", text, re.M | re.I)) for word in ("BEGIN", "END"))

@@ -13,21 +13,11 @@ from twinshot.files.text import log
 
 Entries = Iterator[tuple[str, dict[str, Any]]]  # the place in the file, and the fields
 
-_DELIMITERS = ",;\t|"
 _COMMENT = re.compile(r"#(?!(DIV/0|REF|VALUE|NUM|NULL)!|N/A|NAME\?)")  # those are a spreadsheet's errors
 _TOTALS = re.compile(r"(grand |sub)?totals?:?|sum|average|mean", re.IGNORECASE)
 TOTALS = "it is a row of totals"
 _UNITS = {"km": " ?km$", "deg": " ?(deg|°)$"}
 _COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-
-
-def find_header(text: str, columns: Columns) -> tuple[int, str] | None:
-    """The header's line and the delimiter. Titles and comments may stand above it."""
-    for index, line in enumerate(text.split("\n", 60)[:60]):
-        for delimiter in _DELIMITERS:
-            if len({columns.name(cell) for cell in line.split(delimiter)} & columns.numbers) >= 2:
-                return index, delimiter
-    return None
 
 
 def read_table(text: str, header_line: int, delimiter: str, columns: Columns) -> Entries:

@@ -11,6 +11,7 @@ from typing import Any
 
 from ocp.errors import InputError
 from twinshot.files.headings import Columns
+from twinshot.files.workbooks import sheet_as_text
 
 log = logging.getLogger("twinshot")
 
@@ -39,8 +40,6 @@ def read_text(path: str | os.PathLike[str], most_megabytes: int, columns: Column
         own = f", of {size / 1e6:.4g} MB," if size else ""
         raise InputError(f"{path}{own} is over its kind's limit of {most_megabytes} MB. Check the path, or split it.")
     if raw.startswith(b"PK\x03\x04") and b"xl/workbook.xml" in raw and columns is not None:
-        from twinshot.files.workbooks import sheet_as_text
-
         raw = sheet_as_text(path, raw, most, columns).encode()
     if raw.startswith((b"DAF/", b"NAIF/DAF")):
         raise InputError(f"{path} is a SPICE kernel, which is not read. Export it as a CCSDS OEM.")

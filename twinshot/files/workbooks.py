@@ -2,6 +2,7 @@
 
 import csv
 import io
+import logging
 import warnings
 import zipfile
 from datetime import date
@@ -9,8 +10,8 @@ from typing import Any
 
 from ocp.errors import InputError
 from twinshot.files.headings import Columns
-from twinshot.files.tables import find_header
-from twinshot.files.text import log
+
+log = logging.getLogger("twinshot")
 
 _MOST_COLUMNS = 500
 
@@ -31,7 +32,7 @@ def sheet_as_text(path: object, raw: bytes, most_bytes: int, columns: Columns) -
     except Exception as error:  # openpyxl passes on whatever its parsers raise
         raise InputError(f"{path} is a damaged workbook ({error}). Save it again, or as CSV.") from None
     filled = [name for name, text in sheets.items() if text.strip()]
-    names = [name for name in filled if find_header(sheets[name], columns)] or filled
+    names = [name for name in filled if columns.find_header(sheets[name])] or filled
     if len(names) > 1:
         log.warning("%s has several sheets. Only %r is read, and not %r.", path, *names[:2])
     return sheets[names[0]] if names else ""

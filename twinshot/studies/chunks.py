@@ -14,7 +14,6 @@ from typing import Any
 
 from ocp.errors import InputError, SolveError, missing_extra
 from ocp.files import write_atomically
-from twinshot import __version__
 from twinshot.files.writing import write_json
 from twinshot.studies.fingerprints import Fingerprints
 from twinshot.studies.workers import Workers
@@ -103,10 +102,11 @@ def _check_versions(client: Any, workers: list[str]) -> None:
         except ImportError:
             return None
 
+    ours = version()
     for worker, found in client.run(version, workers=workers, on_error="ignore").items():
-        if found != __version__:
+        if found != ours:
             has = "no Twinshot" if found is None else f"Twinshot {found}"
-            raise InputError(f"The worker {worker} has {has}. Install version {__version__} there, and start it again.")
+            raise InputError(f"The worker {worker} has {has}. Install version {ours} there, and start it again.")
 
 
 class ChunkStore:

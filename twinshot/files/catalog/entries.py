@@ -11,7 +11,7 @@ from twinshot.files.catalog.fields import COLUMNS, check_headings, record_from
 from twinshot.files.catalog.identity import told_apart
 from twinshot.files.catalog.records import Record, Skipped, object_id
 from twinshot.files.formats import EPHEMERIDES, UNREAD, format_of
-from twinshot.files.tables import find_header, read_table
+from twinshot.files.tables import read_table
 from twinshot.files.text import log, read_text
 
 MOST_RECORDS = 500_000
@@ -63,7 +63,7 @@ def _parse(text: str, others: Sequence[str]) -> list[Record | Skipped]:
         entries = omm.read_xml(text)
     elif omm.is_kvn(text):
         entries = omm.read_kvn(text)
-    elif header := find_header(text, COLUMNS):
+    elif header := COLUMNS.find_header(text):
         _refuse_too_many(text.count("\n") - header[0] - 1)
         check_headings(text.split("\n", header[0] + 1)[header[0]], header[1])
         entries = read_table(text, *header, COLUMNS)
