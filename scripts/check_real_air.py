@@ -12,7 +12,7 @@ import twinshot as ts
 from ocp.astro.orbits import frames
 from ocp.dates import julian_day
 from twinshot.files.catalog.entries import read_entries
-from twinshot.files.catalog.records import Record
+from twinshot.files.catalog.records import OrbitRecord
 from twinshot.files.ephemeris.reading import ephemeris_of
 
 _BANDS_KM = (350, 450, 550, 650, 750, 850)
@@ -37,13 +37,13 @@ def forecasts(path: Path, weather: ts.Atmosphere) -> None:
         print(f"{label}\n  {'; '.join(cells)}")
 
 
-def _records(paths: list[Path]) -> Iterator[Record]:
-    return (entry for path in paths for entry in read_entries(path) if isinstance(entry, Record))
+def _records(paths: list[Path]) -> Iterator[OrbitRecord]:
+    return (entry for path in paths for entry in read_entries(path) if isinstance(entry, OrbitRecord))
 
 
 def clouds(paths: list[Path], airs: dict[str, ts.Atmosphere], most: int = 40) -> None:
     """Our decay over 30 days, over that of SGP4's mean orbit."""
-    bands: dict[int, list[tuple[Record, float]]] = {}
+    bands: dict[int, list[tuple[OrbitRecord, float]]] = {}
     for record in _records(paths):
         try:
             first, last = (record.at(record.epoch and record.epoch + timedelta(days)).altitude_km for days in (0, 30))

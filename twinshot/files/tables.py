@@ -15,7 +15,6 @@ Entries = Iterator[tuple[str, dict[str, Any]]]  # the place in the file, and the
 
 _COMMENT = re.compile(r"#(?!(DIV/0|REF|VALUE|NUM|NULL)!|N/A|NAME\?)")  # those are a spreadsheet's errors
 _TOTALS = re.compile(r"(grand |sub)?totals?:?|sum|average|mean", re.IGNORECASE)
-TOTALS = "it is a row of totals"
 _UNITS = {"km": " ?km$", "deg": " ?(deg|°)$"}
 _COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
@@ -41,7 +40,7 @@ def read_table(text: str, header_line: int, delimiter: str, columns: Columns) ->
         if "".join(row[width:]).strip():
             fields["fault"] = f"it has {len(row)} values under {width} headings; quote any value with a {delimiter!r}"
         elif _TOTALS.fullmatch(next(cell for cell in row if cell.strip()).strip()):
-            fields["fault"] = TOTALS
+            fields |= {"fault": "it is a row of totals", "is_totals": True}
         elif len(row) < width and (place, row) == rows[-1] and not text.endswith("\n"):
             fields["fault"] = "the file is cut off in this row"
         entries.append((place, fields))
@@ -56,8 +55,8 @@ def read_table(text: str, header_line: int, delimiter: str, columns: Columns) ->
 
 def without_totals(entries: Entries, path: object) -> Entries:
     for place, fields in entries:
-        if fields.get("fault") == TOTALS:
-            log.warning("%s, %s: %s, and is left out.", path, place, TOTALS)
+        if fields.get("is_totals"):
+            log.warning("%s, %s: %s, and is left out.", path, place, fields["fault"])
         else:
             yield place, fields
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import math
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, fields, replace
 from datetime import date, datetime
 from typing import TYPE_CHECKING
@@ -16,8 +16,16 @@ from ocp.astro.transfers.transfer import EDELBAUM, GAUSS, CircularOrbit
 from ocp.dates import parse_epoch
 from ocp.errors import InputError, checked_number, unknown_name
 from twinshot.files.catalog.entries import read_entries
-from twinshot.files.catalog.identity import are_two
-from twinshot.files.catalog.records import CatalogObject, ObjectId, Record, Skipped, object_id
+from twinshot.files.catalog.identity import are_different_objects
+from twinshot.files.catalog.records import (
+    CatalogObject,
+    Damaged,
+    ObjectId,
+    OrbitRecord,
+    Skipped,
+    TooEccentric,
+    object_id,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,12 +36,11 @@ STRAINING_ECCENTRICITY = 0.01  # about 70 km of swing in altitude, and 50 m/s th
 _STALE_DAYS = 60
 
 
-class _Default(float):
+class _DefaultLimit(float):
     """A limit that the user did not set, and that the gauss model therefore lifts."""
 
 
-MAX_ECCENTRICITY = _Default(0.1)
-_TOO_ECCENTRIC = "too eccentric"
+MAX_ECCENTRICITY = _DefaultLimit(0.1)
 
 
 @dataclass(frozen=True, repr=False)
@@ -75,7 +82,7 @@ class Catalog:
     def with_eccentric(self) -> Catalog:
         """With the objects that only the default limit on eccentricity left out."""
         back = {each.id for each in self._eccentric}
-        skipped = (each for each in self.skipped if not (each.id in back and each.reason.startswith(_TOO_ECCENTRIC)))
+        skipped = (each for each in self.skipped if not (each.id in back and isinstance(each, TooEccentric)))
         return Catalog(self.objects + self._eccentric, tuple(skipped), self.epoch)
 
     def warn_of_eccentricity(self) -> None:
@@ -139,8 +146,8 @@ def read_catalog(
     checked_number("The largest eccentricity", max_eccentricity, within=(0, 1))
     entries = read_entries(path)
     skipped = [entry for entry in entries if isinstance(entry, Skipped)]
-    histories: dict[ObjectId, list[Record]] = {}
-    for record in (entry for entry in entries if isinstance(entry, Record)):
+    histories: dict[ObjectId, list[OrbitRecord]] = {}
+    for record in (entry for entry in entries if isinstance(entry, OrbitRecord)):
         histories.setdefault(record.id, []).append(record)
     newest = {identity: _newest(path, records) for identity, records in histories.items()}
     if ids is not None:
@@ -159,16 +166,19 @@ def read_catalog(
     for record in newest.values():
         try:
             found = _reaching(record, histories[record.id], common)
-            if found.eccentricity > max_eccentricity:
-                eccentric += [found] * isinstance(max_eccentricity, _Default)
-                raise InputError(f"{_TOO_ECCENTRIC}: {found.eccentricity:.4f} is over {max_eccentricity:g}")
-            objects.append(found)
         except InputError as error:
             skipped.append(Skipped(record.id, record.name, record.place, str(error)))
+            continue
+        if found.eccentricity > max_eccentricity:
+            reason = f"too eccentric: {found.eccentricity:.4f} is over {max_eccentricity:g}"
+            skipped.append(TooEccentric(record.id, record.name, record.place, reason))
+            eccentric += [found] * isinstance(max_eccentricity, _DefaultLimit)
+        else:
+            objects.append(found)
     return Catalog(tuple(objects), tuple(skipped), common, tuple(eccentric))
 
 
-def _newest(path: str | os.PathLike[str], records: list[Record]) -> Record:
+def _newest(path: str | os.PathLike[str], records: list[OrbitRecord]) -> OrbitRecord:
     """Of one object's."""
     newest = records[0]
     for record in records[1:]:
@@ -177,13 +187,13 @@ def _newest(path: str | os.PathLike[str], records: list[Record]) -> Record:
                 raise InputError(f"{path}: {newest.place} and {record.place} both give object {record.id}. Remove one.")
         elif record.epoch > newest.epoch:
             newest = record
-        elif record.epoch == newest.epoch and are_two(record, newest):
+        elif record.epoch == newest.epoch and are_different_objects(record, newest):
             places = newest.place, record.place
             log.warning("%s: %s and %s give object %s two orbits at once. The first is used.", path, *places, record.id)
     return newest
 
 
-def _reaching(newest: Record, records: list[Record], epoch: datetime | None) -> CatalogObject:
+def _reaching(newest: OrbitRecord, records: list[OrbitRecord], epoch: datetime | None) -> CatalogObject:
     """By the newest record, or by the nearest where that one does not reach back to `epoch`."""
     try:
         return newest.at(epoch)
@@ -193,13 +203,12 @@ def _reaching(newest: Record, records: list[Record], epoch: datetime | None) -> 
         return min(records, key=lambda each: abs((each.epoch or epoch) - epoch)).at(epoch)
 
 
-def _missing(identity: ObjectId, skipped: Iterable[Skipped], known: list[ObjectId]) -> InputError:
-    skipped = list(skipped)
+def _missing(identity: ObjectId, skipped: Sequence[Skipped], known: list[ObjectId]) -> InputError:
     for entry in skipped:
         if entry.id == identity:
             return InputError(f"Object {identity} ({entry.place}) cannot be used: {entry.reason}.")
     examples = ", ".join(map(str, known[:3]))
-    damaged = [entry for entry in skipped if entry.reason.startswith("damaged")]
+    damaged = [entry for entry in skipped if isinstance(entry, Damaged)]
     doubt = f" Or it may be the one at {damaged[0].place}: {damaged[0].reason}." if damaged else ""
     return InputError(
         f"Object {identity} is not in the catalogue, whose {len(known)} objects include {examples}.{doubt}"

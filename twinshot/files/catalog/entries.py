@@ -8,8 +8,8 @@ from ocp.dates import date_order
 from ocp.errors import InputError
 from twinshot.files.catalog import omm, tle
 from twinshot.files.catalog.fields import COLUMNS, check_headings, record_from
-from twinshot.files.catalog.identity import told_apart
-from twinshot.files.catalog.records import Record, Skipped, object_id
+from twinshot.files.catalog.identity import with_distinct_ids
+from twinshot.files.catalog.records import Damaged, OrbitRecord, Skipped, Unsupported, object_id
 from twinshot.files.formats import EPHEMERIDES, UNREAD, format_of
 from twinshot.files.tables import read_table
 from twinshot.files.text import log, read_text
@@ -18,12 +18,12 @@ MOST_RECORDS = 500_000
 MOST_MEGABYTES = 250  # the whole public catalogue is about 100 MB in its wordiest format
 
 
-def read_entries(path: str | os.PathLike[str]) -> list[Record | Skipped]:
+def read_entries(path: str | os.PathLike[str]) -> list[OrbitRecord | Skipped]:
     """Every entry of the file, of which at least one is sound."""
     return entries_in(read_text(path, MOST_MEGABYTES, COLUMNS), path)
 
 
-def entries_in(text: str, path: str | os.PathLike[str], others: Sequence[str] = ()) -> list[Record | Skipped]:
+def entries_in(text: str, path: str | os.PathLike[str], others: Sequence[str] = ()) -> list[OrbitRecord | Skipped]:
     """`others` are the formats beside these that the caller reads, for the error to list."""
     try:
         entries = _parse(text, others)
@@ -31,12 +31,12 @@ def entries_in(text: str, path: str | os.PathLike[str], others: Sequence[str] = 
         raise InputError(f"Cannot read {path}: {error}") from None
     if not entries:
         raise InputError(f"{path} holds no orbits.")
-    if all(isinstance(entry, Skipped) and entry.reason.startswith(("damaged", "unsupported")) for entry in entries):
+    if all(isinstance(entry, Damaged | Unsupported) for entry in entries):
         assert isinstance(entries[0], Skipped)
         raise InputError(f"{path} holds no usable orbit. At {entries[0].place}: {entries[0].reason}.")
-    for doubt in {entry.doubt for entry in entries if isinstance(entry, Record) and entry.doubt}:
+    for doubt in {entry.doubt for entry in entries if isinstance(entry, OrbitRecord) and entry.doubt}:
         log.warning("%s: %s.", path, doubt)
-    return told_apart(entries)
+    return with_distinct_ids(entries)
 
 
 def _listed(others: Sequence[str]) -> str:
@@ -50,7 +50,7 @@ def _refuse_too_many(count: int) -> None:
         raise InputError(f"it has over {MOST_RECORDS:,} records, which is the limit. Split it, or filter it first.")
 
 
-def _parse(text: str, others: Sequence[str]) -> list[Record | Skipped]:
+def _parse(text: str, others: Sequence[str]) -> list[OrbitRecord | Skipped]:
     # Counting marks is far quicker than parsing, so an outsize file is refused at once.
     _refuse_too_many(max(map(text.count, ("\n1 ", "{", "<omm", "CCSDS_OMM_VERS"))))
     if (form := format_of(text)) in EPHEMERIDES:

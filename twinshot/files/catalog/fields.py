@@ -14,7 +14,7 @@ from ocp.astro.orbits.earth import EARTH
 from ocp.dates import AmbiguousError, julian_day, parse_epoch
 from ocp.errors import InputError, checked_number
 from twinshot.files.catalog.element_sets import SGP4_EPOCH, doubtful_theory, foreign_theory
-from twinshot.files.catalog.records import Mean, ObjectId, Record, Skipped, object_id
+from twinshot.files.catalog.records import Damaged, MeanElements, ObjectId, OrbitRecord, Skipped, Unsupported, object_id
 from twinshot.files.headings import Columns
 from twinshot.files.text import log
 
@@ -74,7 +74,7 @@ def check_headings(line: str, delimiter: str) -> None:
         log.warning("The column %s is not read. If the orbits hold at those times, name it epoch.", dated[0].strip())
 
 
-def record_from(fields: Mapping[str, Any], place: str, row: ObjectId) -> Record | Skipped:
+def record_from(fields: Mapping[str, Any], place: str, row: ObjectId) -> OrbitRecord | Skipped:
     """An object without a catalogue number goes by its designator, its name or its row."""
     name = re.sub(r"^'(?=[=+@-])", "", str(fields.get("name", "")))
     labels = (re.sub(r"^'(?=[=+@-])", "", str(fields.get(key, ""))) for key in ("id", "designator", "name"))
@@ -86,21 +86,21 @@ def record_from(fields: Mapping[str, Any], place: str, row: ObjectId) -> Record 
         if epoch and "microseconds" in fields and not epoch.microsecond:
             epoch += timedelta(microseconds=_number(fields, "microseconds", 0, 999_999))
         if reason := _foreign(fields, epoch):
-            return Skipped(identity, name, place, f"unsupported: {reason}")
+            return Unsupported(identity, name, place, f"unsupported: {reason}")
         decayed = _date(fields, "decay_date")
         if decayed and decayed.time() == time():  # a date alone means some time on that day
             decayed += timedelta(days=1, microseconds=-1)
         if _is_table_row(fields):
-            return Record(identity, name, place, epoch, orbit=_orbit(fields), decayed=decayed)
+            return OrbitRecord(identity, name, place, epoch, orbit=_orbit(fields), decayed=decayed)
         if epoch is None:
             raise InputError("epoch is missing.")
         satellite = _satellite(fields, sum(julian_day(epoch)) - SGP4_EPOCH)
         doubt = doubtful_theory(fields.get("ephemeris_type", 0))
-        return Record(identity, name, place, epoch, satellite, decayed=decayed, doubt=doubt)
+        return OrbitRecord(identity, name, place, epoch, satellite, decayed=decayed, doubt=doubt)
     except AmbiguousError as error:
         raise AmbiguousError(f"{place}: {error}") from None
     except InputError as error:
-        return Skipped(identity, name, place, f"damaged: {str(error).rstrip('.')}")
+        return Damaged(identity, name, place, f"damaged: {str(error).rstrip('.')}")
 
 
 def _is_table_row(fields: Mapping[str, Any]) -> bool:
@@ -137,7 +137,7 @@ def _number(fields: Mapping[str, Any], name: str, low: float, high: float, absen
     return checked_number(name, value, within=(low, high))
 
 
-def _orbit(fields: Mapping[str, Any]) -> Mean:
+def _orbit(fields: Mapping[str, Any]) -> MeanElements:
     if "altitude_km" not in fields and "semi_major_axis_km" in fields:
         altitude = _number(fields, "semi_major_axis_km", EARTH.radius_km, 1e6) - EARTH.radius_km
     else:

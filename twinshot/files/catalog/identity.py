@@ -9,29 +9,29 @@ from datetime import timedelta
 from itertools import pairwise
 
 from ocp.errors import InputError
-from twinshot.files.catalog.records import CatalogObject, ObjectId, Record, Skipped
+from twinshot.files.catalog.records import CatalogObject, ObjectId, OrbitRecord, Skipped
 
 _PLACEHOLDERS = (0, 99999)  # which element sets made before a launch carry
 _PLANE_DEG, _FASTEST_NODE_DEG_DAY = 0.5, 10.0
 _SIZE_KM, _FASTEST_FALL_KM_DAY = 2.0, 500.0
 
 
-def told_apart(entries: list[Record | Skipped]) -> list[Record | Skipped]:
+def with_distinct_ids(entries: list[OrbitRecord | Skipped]) -> list[OrbitRecord | Skipped]:
     """Once two records of a name are seen to be two objects, the name identifies none, and each record is its own."""
-    sharing: dict[ObjectId, list[tuple[int, Record]]] = defaultdict(list)
+    sharing: dict[ObjectId, list[tuple[int, OrbitRecord]]] = defaultdict(list)
     for position, entry in enumerate(entries):
-        if isinstance(entry, Record) and entry.id in (entry.name, *_PLACEHOLDERS):
+        if isinstance(entry, OrbitRecord) and entry.id in (entry.name, *_PLACEHOLDERS):
             sharing[entry.id].append((position, entry))
     apart = list(entries)
     for group in sharing.values():
         records = sorted((each for _, each in group), key=lambda each: each.epoch.timestamp() if each.epoch else 0)
-        if any(are_two(*pair) for pair in pairwise(records)):
+        if any(are_different_objects(*pair) for pair in pairwise(records)):
             for position, record in group[1:]:
                 apart[position] = replace(record, id=f"{record.name or record.id} ({record.place})")
     return apart
 
 
-def are_two(one: Record, other: Record) -> bool:
+def are_different_objects(one: OrbitRecord, other: OrbitRecord) -> bool:
     """Whether no one object could have gone from the one orbit to the other in the time between."""
     try:
         first, last = (_own(each) for each in (one, other))
@@ -45,5 +45,5 @@ def are_two(one: Record, other: Record) -> bool:
     return tilt > _PLANE_DEG or abs(first.altitude_km - last.altitude_km) > _SIZE_KM + _FASTEST_FALL_KM_DAY * days
 
 
-def _own(record: Record) -> CatalogObject:
+def _own(record: OrbitRecord) -> CatalogObject:
     return record.at(record.epoch)

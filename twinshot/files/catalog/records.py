@@ -17,7 +17,7 @@ from ocp.dates import julian_day
 from ocp.errors import InputError
 
 ObjectId = int | str
-Mean = tuple[float, float, float, float, float | None]  # altitude, eccentricity, inclination, node, perigee
+MeanElements = tuple[float, float, float, float, float | None]  # altitude, eccentricity, inclination, node, perigee
 REENTRY_KM = 100.0
 _MOST_RISE = 0.015  # of the semi-major axis, about 100 km in LEO, as drag is undone
 
@@ -57,8 +57,20 @@ class Skipped:
     reason: str
 
 
+class Damaged(Skipped):
+    """An entry that cannot be read."""
+
+
+class Unsupported(Skipped):
+    """An entry in a theory, frame or time scale that is not supported."""
+
+
+class TooEccentric(Skipped):
+    """An object whose eccentricity is over the limit."""
+
+
 @dataclass(frozen=True)
-class Record:
+class OrbitRecord:
     """An element set for SGP4, or an orbit as a table gives it."""
 
     id: ObjectId
@@ -66,7 +78,7 @@ class Record:
     place: str
     epoch: datetime | None
     satellite: Any = None
-    orbit: Mean | None = None
+    orbit: MeanElements | None = None
     decayed: datetime | None = None  # by when, as the catalogue says
     doubt: str | None = None  # of how it was read
 
@@ -90,7 +102,7 @@ class Record:
             raise InputError(f"decayed: its perigee is at {perigee:.0f} km")
         return CatalogObject(self.id, self.name, altitude, eccentricity, inclination, node % 360, argp and argp % 360)
 
-    def _from_sgp4(self, epoch: datetime | None) -> Mean:
+    def _from_sgp4(self, epoch: datetime | None) -> MeanElements:
         assert epoch is not None and self.epoch is not None
         satellite = self.satellite
         is_falling, sizes = epoch > self.epoch and satellite.bstar >= 0, []

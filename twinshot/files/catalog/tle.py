@@ -8,7 +8,7 @@ from sgp4.io import compute_checksum
 
 from ocp.dates import from_julian_day
 from twinshot.files.catalog.element_sets import doubtful_theory, foreign_theory
-from twinshot.files.catalog.records import Record, Skipped, object_id
+from twinshot.files.catalog.records import Damaged, OrbitRecord, Skipped, Unsupported, object_id
 
 _LENGTH = 69
 _ID = r"[ \dA-HJ-NP-Z][ \d]{3}\d"
@@ -80,7 +80,7 @@ def _fault(line: str) -> str | None:
     return None
 
 
-def read_tle(text: str) -> Iterator[Record | Skipped]:
+def read_tle(text: str) -> Iterator[OrbitRecord | Skipped]:
     lines = [(number, line.strip()) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
     name, index = "", 0
     while index < len(lines):
@@ -97,27 +97,27 @@ def read_tle(text: str) -> Iterator[Record | Skipped]:
         yield _entry(name, pair)
         name = ""
     if name and len(lines) > 1 and not _LOOKS_LIKE_A_LINE.fullmatch(lines[0][1]):
-        yield Skipped(None, name, f"line {lines[-1][0]}", "damaged: the file ends on a name with no elements")
+        yield Damaged(None, name, f"line {lines[-1][0]}", "damaged: the file ends on a name with no elements")
 
 
-def _entry(name: str, pair: list[tuple[int, str]]) -> Record | Skipped:
+def _entry(name: str, pair: list[tuple[int, str]]) -> OrbitRecord | Skipped:
     sound = [line for _, line in pair if not _fault(line)]
     identity, place = object_id((sound or [pair[0][1]])[0][2:7]), f"line {pair[0][0]}"
     for number, line in pair:
         if fault := _fault(line):
-            return Skipped(identity, name, f"line {number}", f"damaged TLE line: {fault}")
+            return Damaged(identity, name, f"line {number}", f"damaged TLE line: {fault}")
     if len(pair) == 1:
-        return Skipped(identity, name, place, f"damaged TLE: its line {'2' if sound[0][0] == '1' else '1'} is missing")
+        return Damaged(identity, name, place, f"damaged TLE: its line {'2' if sound[0][0] == '1' else '1'} is missing")
     first, second = sound
     if object_id(second[2:7]) != identity:
-        return Skipped(identity, name, place, f"damaged TLE: its line 2 belongs to object {second[2:7].strip()}")
+        return Damaged(identity, name, place, f"damaged TLE: its line 2 belongs to object {second[2:7].strip()}")
     if reason := foreign_theory(first[62]):
-        return Skipped(identity, name, place, f"unsupported: {reason}")
+        return Unsupported(identity, name, place, f"unsupported: {reason}")
     try:
         satellite = Satrec.twoline2rv(first, second)
         if not (satellite.no_kozai > 0 and satellite.inclo <= 3.1416):
             raise ValueError
         epoch = from_julian_day(satellite.jdsatepoch, satellite.jdsatepochF)
-        return Record(identity, name, place, epoch, satellite, doubt=doubtful_theory(first[62]))
+        return OrbitRecord(identity, name, place, epoch, satellite, doubt=doubtful_theory(first[62]))
     except (ValueError, OverflowError):
-        return Skipped(identity, name, place, "damaged TLE: its elements are out of range")
+        return Damaged(identity, name, place, "damaged TLE: its elements are out of range")

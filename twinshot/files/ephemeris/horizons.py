@@ -11,7 +11,7 @@ from ocp.astro.orbits.ephemeris import Ephemeris, drag_from_bstar
 from ocp.errors import InputError
 from ocp.statement import Array
 from twinshot.files.catalog.element_sets import decay_km_day
-from twinshot.files.catalog.records import Record
+from twinshot.files.catalog.records import OrbitRecord
 from twinshot.files.catalog.tle import read_tle
 from twinshot.files.text import json_documents
 
@@ -89,7 +89,7 @@ def _table(text: str) -> Ephemeris:
     if scale is None or not (np.abs(clock) < 3e10).all():
         raise InputError("its times are not Julian days in TDB, TT or UT.")
     name = re.search(r"Target body name\s*:(.*?)(\{source.*)?$", text, re.IGNORECASE | re.MULTILINE)
-    satellites = [entry.satellite for entry in read_tle(head) if isinstance(entry, Record)]
+    satellites = [entry.satellite for entry in read_tle(head) if isinstance(entry, OrbitRecord)]
     decay = np.full(len(clock), np.nan)
     if satellites:  # its decay holds at its own epoch only
         nearest = np.abs(columns["JD"] - satellites[0].jdsatepoch - satellites[0].jdsatepochF).argmin()
