@@ -50,16 +50,16 @@ def joined(parts: Sequence[Solution]) -> Solution:
         *(np.vstack([getattr(path, name) for path in paths]) for name in ("states", "controls", "costates")),
         shape=paths[0].shape,
     )
-    arcs: list[Arc] = []
-    for start, part in zip(starts.tolist(), plain, strict=True):
-        for arc in part.arcs:
-            arcs.append(replace(arc, start=start + arc.start, end=start + arc.end, phase=part.statement.phase or None))
-    objective = sum(part.objective for part in parts)
+    arcs = tuple(
+        replace(arc, start=start + arc.start, end=start + arc.end, phase=part.statement.phase or None)
+        for start, part in zip(starts.tolist(), plain, strict=True)
+        for arc in part.arcs
+    )
     return PhasedSolution(
         plain[0].statement,
         path,
-        tuple(arcs),
-        objective,
+        arcs,
+        sum(part.objective for part in parts),
         first.method,
         first.seed,
         first.status,

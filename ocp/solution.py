@@ -182,5 +182,5 @@ def html_summary(lines: Iterable[str], table: pd.DataFrame) -> str:
     return f'<div class="tex2jax_ignore mathjax_ignore">{paragraphs}{grid}</div>'
 
 
-def _prefixed(prefix: str, names: tuple[str, ...] | list[str]) -> list[str]:
+def _prefixed(prefix: str, names: Iterable[str]) -> list[str]:
     return [f"{prefix}_{name}" for name in names]

@@ -164,15 +164,8 @@ class Model:
     def __reduce__(self) -> tuple[Any, ...]:
         """Symbols cannot travel to another process, so the functions do, and symbols are made afresh there."""
         names = self.state_names, self.controls, self.constraint_names
-        return _rebuild, (
-            *names,
-            self.along_path,
-            self.at_end,
-            self.key,
-            self.at_edges,
-            self.looked_up,
-            self.path_equations,
-        )
+        functions = self.along_path, self.at_end, self.at_edges, self.looked_up
+        return _rebuild, (names, functions, self.path_equations, self.key)
 
     def __hash__(self) -> int:
         return hash(self.key)
@@ -181,24 +174,13 @@ class Model:
         return isinstance(other, Model) and self.key == other.key
 
 
-def _rebuild(
-    states: tuple[str, ...],
-    controls: tuple[Control, ...],
-    limits: tuple[str, ...],
-    path: ca.Function,
-    end: ca.Function,
-    key: str,
-    edges: ca.Function | None = None,
-    looked_up: ca.Function | None = None,
-    equations: tuple[int, ...] = (),
-) -> Model:
+def _rebuild(names: tuple[Any, ...], functions: Sequence[ca.Function], equations: tuple[int, ...], key: str) -> Model:
+    path, end, edges, looked_up = functions
     x, u, t, p = path.sx_in()
     rates, running_cost, constraints = path(x, u, t, p)
     final_cost, end_conditions = end(x, t, p)
-    rest = (*edges(x, t, p), looked_up(x, u, t, p), equations) if edges and looked_up else ()
-    model = Model(
-        states, controls, limits, x, u, t, p, rates, running_cost, final_cost, constraints, end_conditions, *rest
-    )
+    expressions = rates, running_cost, final_cost, constraints, end_conditions, *edges(x, t, p), looked_up(x, u, t, p)
+    model = Model(*(*names, x, u, t, p, *expressions, equations))
     vars(model)["key"] = key
     return model
 

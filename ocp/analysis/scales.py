@@ -46,7 +46,7 @@ def phase_scales(statements: Sequence[Statement], paths: Sequence[Trajectory]) -
         points, sizes = np.column_stack([path.states, path.controls, path.time]), np.array([*states, *own, time])
         (running_spread, constraints), (final, conditions, end_limits), starts = (
             [_finite(each).mean(axis=0) for each in evaluate(function, len(rows), rows, statement.parameters, sizes)]
-            for function, rows in zip(_spreads(statement.model), (points, points[-1:], points[:1]), strict=True)
+            for function, rows in zip(_variations(statement.model), (points, points[-1:], points[:1]), strict=True)
         )
         part = final[0] + time * _finite(np.abs(running)).mean()
         if path.costates is None:
@@ -67,7 +67,7 @@ def _control_sizes(statement: Statement, path: Trajectory) -> Array:
         return sizes
     arguments = path.states, path.controls, path.time[:, None], statement.parameters
     running, prices = (
-        _finite(np.abs(each)).mean(axis=0) for each in evaluate(_prices(model), len(path.time), *arguments)
+        _finite(np.abs(each)).mean(axis=0) for each in evaluate(_cost_curvatures(model), len(path.time), *arguments)
     )
     natural = np.sqrt(running / np.where(prices > 0, prices, np.inf))
     natural[hamiltonian_of(model).free_angles(statement.lower, statement.upper)] = 1.0
@@ -78,13 +78,13 @@ def _control_sizes(statement: Statement, path: Trajectory) -> Array:
 
 
 @lru_cache(maxsize=256)
-def _prices(model: Model) -> ca.Function:
+def _cost_curvatures(model: Model) -> ca.Function:
     curvatures = ca.densify(ca.diag(ca.hessian(model.running_cost, model.u)[0]))
     return ca.Function("prices", [model.x, model.u, model.t, model.p], [ca.densify(model.running_cost), curvatures])
 
 
 @lru_cache(maxsize=256)
-def _feed(model: Model) -> ca.Function:
+def _state_coupling(model: Model) -> ca.Function:
     """How much each rate changes over the given sizes of the other states."""
     sizes, slopes = ca.SX.sym("size", model.x.numel()), ca.fabs(ca.jacobian(model.rates, model.x))
     change = ca.mtimes(slopes, sizes) - ca.diag(slopes) * sizes
@@ -101,7 +101,7 @@ def _state_scales(
     for statement, path, ranges, own in zip(statements, paths, controls, rates, strict=True):
         drive += _finite(np.abs(own)).mean(axis=0) * (path.duration or 1.0)
         arguments = path.states, path.controls, path.time[:, None], statement.parameters
-        authority = _finite(evaluate(_authority(statement.model), len(path.time), *arguments, ranges)[0])
+        authority = _finite(evaluate(_control_authority(statement.model), len(path.time), *arguments, ranges)[0])
         reach += np.diff(path.time) @ np.minimum(authority[1:], authority[:-1])
     if paths[0].costates is None:  # a guess may barely move a state that the optimum swings widely
         travel = np.maximum(travel, np.minimum(drive, size))
@@ -111,7 +111,9 @@ def _state_scales(
     if paths[0].costates is not None:  # and so is one that only such a state moves
         first, path = statements[0], paths[0]
         arguments = path.states, path.controls, path.time[:, None], first.parameters
-        fed = path.duration * _finite(evaluate(_feed(first.model), len(path.time), *arguments, states)[0]).min(axis=0)
+        fed = path.duration * _finite(
+            evaluate(_state_coupling(first.model), len(path.time), *arguments, states)[0]
+        ).min(axis=0)
         states = np.where(
             np.isnan(first.state_scale) & (np.maximum(size, states) < _NOISE / 100 * fed), 0.02 * fed, states
         )
@@ -133,7 +135,7 @@ def _integral(values: Array, time: Array) -> float:
 
 
 @lru_cache(maxsize=256)
-def _spreads(model: Model) -> list[ca.Function]:
+def _variations(model: Model) -> list[ca.Function]:
     """How much expressions change over the given sizes of the variables: along the path, at its end, at its start."""
     variables = ca.vertcat(model.x, model.u, model.t)
     sizes = ca.SX.sym("size", variables.numel())
@@ -149,7 +151,7 @@ def _spreads(model: Model) -> list[ca.Function]:
 
 
 @lru_cache(maxsize=256)
-def _authority(model: Model) -> ca.Function:
+def _control_authority(model: Model) -> ca.Function:
     """How much each rate changes over the given ranges of the controls that are not throttles."""
     ranges = ca.SX.sym("range", model.u.numel())
     steering = ca.SX(ranges)

@@ -8,14 +8,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 
 import casadi as ca
 import numpy as np
 
 from ocp.errors import InputError
 from ocp.language.phase import Phase, ProblemBase
-from ocp.language.symbols import ANYTHING, Range, Relation, State
+from ocp.language.symbols import ANYTHING, Range, Relation, StateVariable
 from ocp.statement import FINAL_TIME, PHASE_START, Model, Statement, Texts, initial_name
 from ocp.symbolic.expressions import as_steps, entries, stack
 from ocp.symbolic.kinks import without_final_kinks
@@ -23,24 +22,24 @@ from ocp.symbolic.tables import FILLET, as_polynomials
 
 
 def statements_of(problem: ProblemBase, fillet: float = FILLET) -> tuple[Statement, ...]:
-    whole = _Whole(problem)
-    return tuple(whole.statement(index, fillet) for index in range(len(whole.phases)))
+    assembler = _Assembler(problem)
+    return tuple(assembler.statement(index, fillet) for index in range(len(assembler.phases)))
 
 
-class _Whole:
+class _Assembler:
     """What the phases share."""
 
     def __init__(self, problem: ProblemBase) -> None:
         self.problem, self.symbols = problem, (symbols := problem._symbols)
         self.phases = problem._phases or [Phase(symbols, "", problem.duration, None)]
-        _refuse_the_unfinished(problem, self.phases)
+        _check_complete(problem, self.phases)
         self.sense = problem._sense
         self.states = symbols.states | symbols.unknowns
         self.at_start, self.at_end = list(problem._at_start), list(problem._at_end)
         self.known: list[tuple[ca.SX, ca.SX]] = []  # symbols that stand for a number
         self.spans = self._spans()
         self.final, helpers, limits = without_final_kinks(self.sense * problem._final)
-        self.states |= {helper.name(): State(helper) for helper in helpers}
+        self.states |= {helper.name(): StateVariable(helper) for helper in helpers}
         self.at_end += [Relation(limit, False, "a kink in the final cost") for limit in limits]
         self._add_initial_values()
         self._add_clocks()
@@ -77,7 +76,7 @@ class _Whole:
             if state.start[0] == state.start[1]:
                 self.known.append((symbol, ca.SX(state.start[0])))
             else:
-                self.states[initial_name(name)] = State(symbol)
+                self.states[initial_name(name)] = StateVariable(symbol)
                 self.at_start.append(Relation(symbol - state.symbol, True, f"the initial value of {name}"))
 
     def _add_clocks(self) -> None:
@@ -90,14 +89,14 @@ class _Whole:
         if least == most or problem._span[0] == problem._span[1]:
             self.known.append((symbols.final_time, ca.SX(least if least == most else problem._span[0])))
         elif ca.depends_on(stack(inner), symbols.final_time):
-            self.states[FINAL_TIME] = State(symbols.final_time, domain=(0, math.inf))
+            self.states[FINAL_TIME] = StateVariable(symbols.final_time, domain=(0, math.inf))
             self.at_end.append(Relation(symbols.final_time - symbols.t, True, "the final time"))
         else:
             self.known.append((symbols.final_time, symbols.t))
         everything = stack([*inner, self.final, *_values(self.at_end)])
         is_timed = ca.depends_on(everything, stack([symbols.t, symbols.final_time]))
         if is_timed and any(low < high for low, high in self.spans[:-1]):
-            self.states[PHASE_START] = State(ca.SX.sym(PHASE_START), (0.0, 0.0))
+            self.states[PHASE_START] = StateVariable(ca.SX.sym(PHASE_START), (0.0, 0.0))
 
     def statement(self, index: int, fillet: float) -> Statement:
         problem, symbols, phase = self.problem, self.symbols, self.phases[index]
@@ -113,18 +112,16 @@ class _Whole:
         jump = stack([jumps.get(name, state.symbol) for name, state in self.states.items()])
         final, at_end = self.sense * phase._final, list(phase._at_end)
         if is_last:  # the problem's own end comes after the last jump
-            final += ca.substitute(self.final, x, _but_the_clock(jump, x, self.states))
-            at_end += [
-                each._replace(value=ca.substitute(each.value, x, _but_the_clock(jump, x, self.states)))
-                for each in self.at_end
-            ]
+            jumped = stack([phase._jumps.get(name, state.symbol) for name, state in self.states.items()])
+            final += ca.substitute(self.final, x, jumped)
+            at_end += [each._replace(value=ca.substitute(each.value, x, jumped)) for each in self.at_end]
         at_start = [*phase._at_start, *(self.at_start if is_first else [])]
         if twice := problem._constraints.keys() & phase._constraints.keys():
             raise InputError(
                 f"The constraint {min(twice)!r} is given for the problem and for {phase.name!r}. Remove one."
             )
         bounds = np.repeat([control.bounds for control in controls], [c.layout.size for c in controls], axis=0)
-        constraints = problem._constraints | dict(self._beyond_bounds(phase, bounds))
+        constraints = problem._constraints | dict(self._path_constraints(phase, bounds))
         rates = problem._rates | phase._rates
         parts = [
             stack([rates.get(name, ca.SX(0)) for name in self.states]),
@@ -138,8 +135,9 @@ class _Whole:
         whole = stack(parts)
         for symbol, value in [*self.known, (t, t + start)]:
             whole = ca.substitute(whole, symbol, value)
+        scalar_rows = [control.layout.offset for control in controls if not control.layout.is_direction]
         for row in range(len(bounds) if problem._phases else 0):
-            if not ca.depends_on(whole, u[row]) and self._is_scalar(row):
+            if not ca.depends_on(whole, u[row]) and row in scalar_rows:
                 bounds[row] = np.clip(0, *bounds[row])  # an idle control rests
             if bounds[row, 0] == bounds[row, 1]:
                 whole = ca.substitute(whole, u[row], ca.SX(bounds[row, 0]))
@@ -176,7 +174,7 @@ class _Whole:
             _fixed(state.end if is_last and name not in phase._jumps else ANYTHING)
             for name, state in self.states.items()
         ]
-        statement = Statement(
+        return Statement(
             model=model,
             parameters=np.array([value for _, value in parameters]),
             start=np.array([_fixed(state.start if is_first else ANYTHING) for state in states]),
@@ -188,19 +186,14 @@ class _Whole:
             control_scale=np.repeat([control.scale for control in controls], [c.layout.size for c in controls]),
             domain=np.array([state.domain for state in states]),
             sense=self.sense,
-        )
-        texts = Texts(*([each.text for each in sorted(side, key=_is_limit)] for side in (at_start, at_end)))
-        lookup = tuple(each for each, _ in lookups)
-        return replace(
-            statement, phase=phase.name, span=span, unknowns=tuple(symbols.unknowns), texts=texts, lookups=lookup
-        )
-
-    def _is_scalar(self, row: int) -> bool:
-        return any(
-            each.layout.offset == row and not each.layout.is_direction for each in self.symbols.controls.values()
+            phase=phase.name,
+            span=span,
+            unknowns=tuple(symbols.unknowns),
+            texts=Texts(*([each.text for each in sorted(side, key=_is_limit)] for side in (at_start, at_end))),
+            lookups=tuple(each for each, _ in lookups),
         )
 
-    def _beyond_bounds(self, phase: Phase, bounds: np.ndarray) -> Iterator[tuple[str, Relation]]:
+    def _path_constraints(self, phase: Phase, bounds: np.ndarray) -> Iterator[tuple[str, Relation]]:
         """The phase's constraints, but for those that merely narrow a control's `bounds`, which they then do."""
         scalars = [control for control in self.symbols.controls.values() if not control.layout.is_direction]
         for name, relation in phase._constraints.items():
@@ -220,7 +213,7 @@ class _Whole:
                 )
 
 
-def _refuse_the_unfinished(problem: ProblemBase, phases: list[Phase]) -> None:
+def _check_complete(problem: ProblemBase, phases: list[Phase]) -> None:
     symbols = problem._symbols
     if not symbols.states or not symbols.controls:
         raise InputError("A problem needs a state and a control. Add them with state() and control() or direction().")
@@ -247,10 +240,6 @@ def _within(value: ca.SX, span: Range, name: str, unless_fixed: bool = False) ->
         return [] if unless_fixed else [Relation(value - low, True, f"{name} == {low:g}")]
     sides = [(low, low - value, ">="), (high, value - high, "<=")]
     return [Relation(gap, False, f"{name} {sign} {edge:g}") for edge, gap, sign in sides if math.isfinite(edge)]
-
-
-def _but_the_clock(jump: ca.SX, x: ca.SX, states: dict[str, State]) -> ca.SX:
-    return stack([(x if name == PHASE_START else jump)[row] for row, name in enumerate(states)])
 
 
 def _values(relations: list[Relation]) -> list[ca.SX]:

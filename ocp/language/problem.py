@@ -12,7 +12,7 @@ import casadi as ca
 from ocp.errors import InputError, checked_number
 from ocp.language.assembly import statements_of
 from ocp.language.phase import Phase, ProblemBase
-from ocp.language.symbols import ANYTHING, Input, State, bounds_of, optional, range_of
+from ocp.language.symbols import ANYTHING, ControlVariable, StateVariable, bounds_of, optional, range_of
 from ocp.statement import Control, Statement, initial_name
 from ocp.symbolic.expressions import stack
 
@@ -58,7 +58,9 @@ class Problem(ProblemBase):
         low, high = bounds_of(f"domain of {name!r}", *domain)
         if any(most < low or least > high for least, most in (first, last)):
             raise InputError(f"The start and end of {name!r} must lie in its domain, {low:g} to {high:g}.")
-        self._symbols.states[name] = state = State(ca.SX.sym(name), first, last, _scale(name, scale), (low, high))
+        self._symbols.states[name] = state = StateVariable(
+            ca.SX.sym(name), first, last, _scale(name, scale), (low, high)
+        )
         self.guesses[name] = guess
         return state.symbol
 
@@ -101,7 +103,7 @@ class Problem(ProblemBase):
         guess = optional(f"The guess for {name!r}", guess, None)
         sizes = [abs(each) for each in (guess, high - low, low, high) if each and math.isfinite(each)]
         size = _scale(name, sizes[0] if scale is None and sizes else scale)
-        self._symbols.unknowns[name] = unknown = State(ca.SX.sym(name), (low, high), scale=size)
+        self._symbols.unknowns[name] = unknown = StateVariable(ca.SX.sym(name), (low, high), scale=size)
         self.guesses[name] = guess
         return unknown.symbol
 
@@ -157,7 +159,7 @@ class Problem(ProblemBase):
         layout = Control(name, sum(known.layout.size for known in controls.values()), size, is_direction=size > 1)
         for column in (name, *layout.columns):
             self._symbols.claim(column)
-        controls[name] = Input(layout, stack([ca.SX.sym(column) for column in layout.columns]), bounds, scale)
+        controls[name] = ControlVariable(layout, stack([ca.SX.sym(column) for column in layout.columns]), bounds, scale)
         self.guesses[name] = guess
         return controls[name].symbol
 

@@ -20,7 +20,7 @@ _TABLE_PREFIXES = ("costate_", "switching_", "multiplier_")
 
 
 @dataclass(frozen=True)
-class State:
+class StateVariable:
     """An unknown constant is a state too, whose rate is zero. A fixed value is a range of no width."""
 
     symbol: ca.SX
@@ -31,7 +31,7 @@ class State:
 
 
 @dataclass(frozen=True)
-class Input:
+class ControlVariable:
     """A control, scalar or direction."""
 
     layout: Control
@@ -52,10 +52,10 @@ class Relation(NamedTuple):
 class Symbols:
     t: ca.SX = field(default_factory=lambda: ca.SX.sym("t"))
     final_time: ca.SX = field(default_factory=lambda: ca.SX.sym(FINAL_TIME))
-    states: dict[str, State] = field(default_factory=dict)
-    unknowns: dict[str, State] = field(default_factory=dict)
+    states: dict[str, StateVariable] = field(default_factory=dict)
+    unknowns: dict[str, StateVariable] = field(default_factory=dict)
     initials: dict[str, ca.SX] = field(default_factory=dict)  # by their states' names
-    controls: dict[str, Input] = field(default_factory=dict)
+    controls: dict[str, ControlVariable] = field(default_factory=dict)
     parameters: dict[str, tuple[ca.SX, float]] = field(default_factory=dict)
 
     def claim(self, name: str) -> None:
@@ -80,7 +80,11 @@ class Symbols:
             ) from None
         if expression.numel() != 1:
             raise InputError(f"{what} must be a scalar; got shape {expression.shape}. Pick a component, as in d[0].")
-        variables: list[State | Input] = [*self.states.values(), *self.unknowns.values(), *self.controls.values()]
+        variables: list[StateVariable | ControlVariable] = [
+            *self.states.values(),
+            *self.unknowns.values(),
+            *self.controls.values(),
+        ]
         others = [self.t, self.final_time, *self.initials.values(), *(each for each, _ in self.parameters.values())]
         known = stack([*others, *(variable.symbol for variable in variables)])
         listing = ca.Function("listing", [known], [expression], {"allow_free": True})

@@ -8,7 +8,7 @@ KINKS = (ca.OP_FABS, ca.OP_FMIN, ca.OP_FMAX)
 # Constant between their jumps.
 STEPS = (ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_NE, ca.OP_SIGN, ca.OP_FLOOR, ca.OP_CEIL)
 # These jump too, and `as_steps` writes them in terms of the above.
-SAWS = (ca.OP_FMOD, ca.OP_REMAINDER, ca.OP_COPYSIGN)
+SAWTOOTHS = (ca.OP_FMOD, ca.OP_REMAINDER, ca.OP_COPYSIGN)
 
 LOOKUP = "table_cell_"  # how the names of our own look-ups begin
 _LONGEST_NAME = 60
@@ -57,7 +57,7 @@ def found_in(expression: ca.SX, operations: Collection[int]) -> list[ca.SX]:
 
 
 def _rounds_a_lookup(node: ca.SX) -> bool:
-    """See `tables.Table.value`."""
+    """See `tables.PiecewisePolynomial.value`."""
     return node.op() == ca.OP_FLOOR and any(
         each.is_output() and each.dep(0).which_function().name().startswith(LOOKUP) for each in _operands(node.dep(0))
     )
@@ -86,7 +86,7 @@ def applied(node: ca.SX, operands: list[ca.SX]) -> ca.SX:
 
 def as_steps(expression: ca.SX) -> ca.SX:
     def replacement(node: ca.SX, operands: list[ca.SX]) -> ca.SX | None:
-        if node.op() not in SAWS:
+        if node.op() not in SAWTOOTHS:
             return None
         a, b = operands
         if node.op() == ca.OP_COPYSIGN:
@@ -94,7 +94,7 @@ def as_steps(expression: ca.SX) -> ca.SX:
         whole = ca.floor(a / b + 0.5) if node.op() == ca.OP_REMAINDER else ca.floor(a / b) + (a / b < 0)
         return a - b * whole
 
-    return rewritten(expression, replacement) if contains(expression, SAWS) else expression
+    return rewritten(expression, replacement) if contains(expression, SAWTOOTHS) else expression
 
 
 def in_brief(expression: ca.SX) -> str:

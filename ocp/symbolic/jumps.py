@@ -39,7 +39,7 @@ def _steps(model: Model) -> tuple[Model, list[ca.SX], list[ca.SX]]:
     return model, timed, others
 
 
-def _located(values: Callable[[Array], Array], low: Array, high: Array) -> tuple[Array, Array]:
+def _bisected(values: Callable[[Array], Array], low: Array, high: Array) -> tuple[Array, Array]:
     """Each pair of rows moved together, until they lie just either side of where `values` changes."""
     first = values(low)
     for _ in range(50):
@@ -65,7 +65,7 @@ def breaks_in(statement: Statement, duration: float) -> list[float]:
         raise UnsupportedError(
             f"{in_brief(steps[0])} jumps over {_MOST_BREAKS} times. State its mean, or a smooth fit."
         )
-    times = _located(values, grid[changes], grid[changes + 1])[1][:, 0] if len(changes) else np.zeros(0)
+    times = _bisected(values, grid[changes], grid[changes + 1])[1][:, 0] if len(changes) else np.zeros(0)
     return [float(f"{time:.14g}") for time in times[np.diff(times, prepend=0) > 1e-9 * duration]]
 
 
@@ -156,7 +156,7 @@ def jumps_met(statement: Statement, path: Trajectory, scales: Scales) -> list[st
 
         if not (crosses := (values(low) != values(high))[:, 0]).any():
             return np.zeros((0, len(sizes)))
-        low, high = _located(values, low[crosses], high[crosses])
+        low, high = _bisected(values, low[crosses], high[crosses])
         return values(high, equations) - values(low, equations)
 
     avoided = []
@@ -185,7 +185,7 @@ def refuse_a_jump_near_the_end(statement: Statement, path: Trajectory, scales: S
 
         here = np.tile(end, (4 * (count + 1), 1))
         if (crosses := (at(here) != at(aside))[:, 0]).any():
-            low, high = _located(at, here[crosses], aside[crosses])
+            low, high = _bisected(at, here[crosses], aside[crosses])
             changes = at(high, 1) - at(low, 1)
             if (changes[:, 0] < -_JUMP).any() or (
                 np.abs(changes[:, 1:]) > _JUMP * (1 + np.abs(at(low, 1)[:, 1:]))

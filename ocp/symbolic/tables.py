@@ -21,7 +21,7 @@ _MOST_COEFFICIENTS = 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class PiecewisePolynomial:
     key: str
     knots: list[Array]  # for each axis
     degrees: list[int]
@@ -52,7 +52,9 @@ class Table:
         return terms[0]
 
 
-KNOWN: dict[str, Table] = {}  # by key, so that equal tables are one function, and their problems one model
+KNOWN: dict[
+    str, PiecewisePolynomial
+] = {}  # by key, so that equal tables are one function, and their problems one model
 
 
 def _grid_of(function: ca.Function) -> tuple[list[Array], list[int]] | None:
@@ -96,7 +98,7 @@ def _rounded_hats(knots: Array, points: Array, share: float) -> Array:
 
 
 @lru_cache(maxsize=64)
-def _table_of(function: ca.Function, fillet: float) -> Table | None:
+def _table_of(function: ca.Function, fillet: float) -> PiecewisePolynomial | None:
     if "Interpolant" not in function.class_name() or function.n_in() > 1 or (grid := _grid_of(function)) is None:
         return None
     given, degrees = grid
@@ -135,7 +137,7 @@ def _table_of(function: ca.Function, fillet: float) -> Table | None:
     coefficients = (fit @ values).transpose(0, 2, 1).reshape(len(corners), -1)
     cells = np.hstack([corners, 1 / widths, coefficients])
     key = LOOKUP + hashlib.sha256(cells.tobytes()).hexdigest()[:16]
-    return KNOWN.setdefault(key, Table(key, knots, degrees, cells, is_linear))
+    return KNOWN.setdefault(key, PiecewisePolynomial(key, knots, degrees, cells, is_linear))
 
 
 def as_polynomials(expression: ca.SX, fillet: float = FILLET) -> tuple[ca.SX, list[tuple[Lookup, ca.SX]]]:

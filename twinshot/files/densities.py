@@ -9,7 +9,7 @@ from ocp.astro.air.atmosphere import Atmosphere, times_the_standard
 from ocp.errors import InputError
 from twinshot.files.headings import Columns
 from twinshot.files.tables import read_table, without_totals
-from twinshot.files.text import log, read_text
+from twinshot.files.text import errors_prefixed, log, read_text
 
 _NUMBER = r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?"
 
@@ -39,7 +39,9 @@ _MOST_RISE = 10  # of the density, from one altitude to the next
 def _named_rows(text: str, header: tuple[int, str], path: object) -> Iterator[tuple[float, float]]:
     for place, fields in without_totals(read_table(text, *header, _COLUMNS), path):
         try:
-            yield float(fields.get("fault") or fields["altitude_km"]), float(fields["density"])
+            if "fault" in fields:
+                raise ValueError
+            yield float(fields["altitude_km"]), float(fields["density"])
         except (KeyError, ValueError):
             raise InputError(f"{place} needs an altitude and a density, as numbers.") from None
 
@@ -70,7 +72,7 @@ def _plain_rows(text: str) -> Iterator[tuple[float, float]]:
 def _refuse_other_headings(lines: list[str]) -> None:
     """The lines just above the numbers may say that those are something else."""
     for line in lines:
-        fault = _COLUMNS.misfit(re.split(r"[,;\t|]|(?<=\S) +(?=[^\s(\[])", line.lstrip("# ")))
+        fault = _COLUMNS.unit_fault(re.split(r"[,;\t|]|(?<=\S) +(?=[^\s(\[])", line.lstrip("# ")))
         other = None if re.search(r"kg[/_ ]?m", " ".join(lines), re.IGNORECASE) else _OTHER_QUANTITY.search(line)
         if fault or (other and len(line.split()) < 7):  # a longer line is prose
             cause = fault or f"its headings speak of {other and other[0]}"
@@ -105,7 +107,7 @@ def read_densities(path: str | os.PathLike[str]) -> Atmosphere:
         # A title in prose may hold the same words, but hardly one for each column.
         if found and any(line.count("\t") == lines[found[0]].count("\t") for line in lines if line[:1].isdigit()):
             text = tabbed
-    try:
+    with errors_prefixed(f"Cannot use {path}"):
         if re.search("F10.7_OBS|DATATYPE CssiSpaceWeather", text[:1000]):
             raise InputError("it is space weather, not a table of densities. Give it to --space-weather.")
         rows = list(_named_rows(text, header, path) if (header := _COLUMNS.find_header(text)) else _plain_rows(text))
@@ -121,5 +123,3 @@ def read_densities(path: str | os.PathLike[str]) -> Atmosphere:
                 raise InputError(f"its density rises steeply from {low:g} to {high:g} km. Check those two rows.")
         _refuse_other_units(text, rows)
         return Atmosphere.from_table([row[0] for row in rows], [row[1] for row in rows])
-    except InputError as error:
-        raise InputError(f"Cannot use {path}: {error}") from None

@@ -49,7 +49,9 @@ class Columns:
         self._units = {field: unit for unit, each in (units or {}).items() for field in each}
         self.numbers = numbers
         self._meaning = lru_cache(maxsize=4096)(self._read)
-        self._layout = lru_cache(maxsize=64)(lambda headings: (self.names(headings), self.misfit(headings, optional)))
+        self._layout = lru_cache(maxsize=64)(
+            lambda headings: (self.names(headings), self.unit_fault(headings, optional))
+        )
 
     def _read(self, heading: str) -> tuple[str | None, bool]:
         """The field, and whether it is in our unit."""
@@ -85,7 +87,7 @@ class Columns:
                     return index, delimiter
         return None
 
-    def misfit(self, headings: Collection[str], among: Collection[str] | None = None) -> str | None:
+    def unit_fault(self, headings: Collection[str], among: Collection[str] | None = None) -> str | None:
         """What is wrong, if a field comes only in a unit that we do not read."""
         for heading in headings:
             field, is_ours = self._meaning(heading)

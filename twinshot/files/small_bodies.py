@@ -16,7 +16,7 @@ from ocp.dates import SERIALS, date_order, parse_epoch
 from ocp.errors import InputError
 from twinshot.files.headings import Columns
 from twinshot.files.tables import Entries, read_table
-from twinshot.files.text import log, read_text
+from twinshot.files.text import errors_prefixed, log, read_text
 
 _NAMES = {
     "full_name": ("fullname", "targetname", "designationandname"),
@@ -61,12 +61,10 @@ _DIGITS = "0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz"
 def read_small_body(path: str | os.PathLike[str], *, id: str | int | None = None) -> SmallBody:
     """`id` is a number, a name or a designation; a file of one body needs none. Of its records the newest counts."""
     text = read_text(path, 250, _COLUMNS)
-    try:
+    with errors_prefixed(f"Cannot read {path}"):
         every = list(_entries(text))
         order = date_order(str(fields.get(name)) for _, fields in every for name in _DATES)
         entries = [(place, fields) for place, fields in every if id is None or _is_called(fields, str(id))]
-    except InputError as error:
-        raise InputError(f"Cannot read {path}: {error}") from None
     if not entries:
         raise InputError(
             f"{path} holds no body{'' if id is None else f' {id!r}'}. Give its number, name or designation."
@@ -75,10 +73,8 @@ def read_small_body(path: str | os.PathLike[str], *, id: str | int | None = None
         raise InputError(f"{path} holds {len(labels)} such bodies. Choose one by its id, such as {labels[0]!r}.")
     bodies = []
     for place, fields in entries:
-        try:
+        with errors_prefixed(f"{path}, {place}"):
             bodies.append(_body(fields, order))
-        except InputError as error:
-            raise InputError(f"{path}, {place}: {error}") from None
     newest = max(bodies, key=lambda body: body.epoch_mjd)
     _warn_if_rounded(path, entries[bodies.index(newest)][1])
     if len(bodies) > 1:

@@ -14,7 +14,7 @@ from ocp.dates import date_order, parse_epoch
 from ocp.errors import InputError
 from twinshot.files.headings import Columns
 from twinshot.files.tables import read_table, without_totals
-from twinshot.files.text import log, read_text
+from twinshot.files.text import errors_prefixed, log, read_text
 
 _COLUMNS = Columns(
     {
@@ -39,7 +39,7 @@ _TYPICAL_AP = 12.0
 def read_space_weather(path: str | os.PathLike[str]) -> Atmosphere:
     """NRLMSIS by date, from the observed F10.7 and Ap. Where a forecast has no Ap, the mean of the others stands in."""
     text = read_text(path, _MOST_MEGABYTES, _COLUMNS)
-    try:
+    with errors_prefixed(f"Cannot read {path}"):
         # Of two rows for a day the later counts, but an observation always beats a forecast.
         entries = sorted(
             without_totals(_entries(text), path),
@@ -48,8 +48,6 @@ def read_space_weather(path: str | os.PathLike[str]) -> Atmosphere:
         order = date_order(fields.get("epoch", "") for _, fields in entries)
         rows = sorted({(row := _row(place, fields, order))[0]: row for place, fields in entries}.values())
         weather = _daily(np.array(rows).reshape(-1, 4), path)
-    except InputError as error:
-        raise InputError(f"Cannot read {path}: {error}") from None
     nrlmsis()
     return Atmosphere("space weather", weather=weather, flattening_km=FLATTENING_KM)
 

@@ -1,13 +1,16 @@
 """The one place where users' files are decoded, and where their text is made harmless."""
 
 import codecs
+import contextlib
 import json
 import logging
 import os
 import re
 import unicodedata
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
+from xml.etree.ElementTree import ParseError
 
 from ocp.errors import InputError
 from twinshot.files.headings import Columns
@@ -66,6 +69,15 @@ def read_text(path: str | os.PathLike[str], most_megabytes: int, columns: Column
     return unicodedata.normalize("NFC", re.sub(r"\r+\n?", "\n", text))
 
 
+@contextlib.contextmanager
+def errors_prefixed(prefix: str) -> Iterator[None]:
+    """Put the file's name, or the place in it, before any InputError raised within."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{prefix}: {error}") from None
+
+
 def _declared_encoding(raw: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
@@ -86,6 +98,19 @@ def json_documents(text: str) -> list[Any]:
     except (ValueError, RecursionError) as error:
         raise InputError(f"its JSON is cut off or damaged ({error}). Download it again.") from None
     return documents
+
+
+@contextlib.contextmanager
+def xml_body(text: str, kind: str) -> Iterator[str]:
+    """The text of a CCSDS message without its XML declaration. A failure to parse it becomes an InputError."""
+    if re.search("<!(DOCTYPE|ENTITY)", text, re.IGNORECASE):
+        raise InputError(
+            f"it has a DOCTYPE, which an {kind} never does. It may be a saved web page; download it again."
+        )
+    try:
+        yield re.sub(r"^\s*<\?xml[^>]*>", "", text).strip()
+    except ParseError as error:
+        raise InputError(f"its XML is cut off or damaged ({error}). Download it again.") from None
 
 
 def printable(text: object) -> str:

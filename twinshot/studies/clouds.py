@@ -12,7 +12,8 @@ from formulations.missions.gauss.cloud import GaussCloud
 from ocp.astro.spacecraft import Spacecraft
 from ocp.astro.transfers.flight_length import least_days, refuse_a_long_flight
 from ocp.astro.transfers.transfer import GAUSS
-from twinshot.files.catalog.catalog import Catalog, objects_of
+from ocp.errors import InputError
+from twinshot.files.catalog.catalog import Catalog
 
 _SAMPLE = 22
 
@@ -21,7 +22,8 @@ def cloud_of(
     catalog: Catalog, spacecraft: Spacecraft, min_altitude_km: float | None, **settings: Any
 ) -> tuple[Catalog, Cloud | GaussCloud]:
     """`settings` are a `Transfer`'s. The catalogue comes back with the objects that the model takes."""
-    objects_of(catalog)
+    if not isinstance(catalog, Catalog):
+        raise InputError(f"Expected a Catalog, as read_catalog(path) gives; got {catalog!r}.")
     template = template_for(spacecraft, min_altitude_km, epoch=catalog.epoch, **settings)
     catalog = catalog.with_eccentric() if template.model == GAUSS else catalog
     cloud = (GaussCloud if template.model == GAUSS else Cloud).of(catalog.objects, template)

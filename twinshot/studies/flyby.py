@@ -132,12 +132,11 @@ def flyby(
         # The cheapest such leg only keeps the planet company, which patched conics cannot price.
         raise InputError(f"A leg from {itinerary.planet.name} to itself is not modelled. Fly by another planet.")
     first, last = _window_days(window)
+    years = math.inf if max_years is None else checked_number("The flight time (years)", max_years, above=0)
     limits = Limits(
         first,
         last,
-        math.inf
-        if max_years is None
-        else DAYS_PER_YEAR * checked_number("The flight time (years)", max_years, above=0),
+        DAYS_PER_YEAR * years,
         checked_number("The least flyby altitude (km)", min_altitude_km, within=(0, math.inf)),
         int(checked_number("The number of revolutions", revolutions, within=(0, 10))),
         checked_number("The largest ΔV (km/s)", max_delta_v_km_s, above=0, within=(0, 1e4)),

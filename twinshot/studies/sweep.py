@@ -55,7 +55,7 @@ def sweep(
     A flux sets NRLMSIS, with the transfer's own Ap or else 15. A sail's saving then stands beside each answer.
     An epoch is a date, or a number of days after the transfer's own; the elements at departure stay as they are.
     Each exact solve starts from the one before. A point with no solution gets its `status` and `error`, and the
-    sweep goes on. The lower rungs' estimates stand beside each answer. `progress` is called with (done, total).
+    sweep goes on. The lower estimators' estimates stand beside each answer. `progress` is called with (done, total).
     """
     if not isinstance(transfer, Transfer):
         raise InputError(f"Expected a Transfer to sweep; got {transfer!r}.")
@@ -109,12 +109,12 @@ def sweep_of(
         raise unknown_name("method", method, ("auto", *methods))
     if vary in ("days", "epoch", "f107"):  # with another target each point is judged by itself
         refuse_a_long_flight(like)
-    rungs = [each for each in methods if each not in EXACT_METHODS]
+    estimators = [each for each in methods if each not in EXACT_METHODS]
     rows: list[dict[str, Any]] = []
     neighbour = None
     with budget(time_limit_s, is_quiet=progress is not None):
         for value in points:
-            row, solution = _point(partial(transfer_at, value), method, rungs, neighbour)
+            row, solution = _point(partial(transfer_at, value), method, estimators, neighbour)
             if vary == "f107" and like.spacecraft.has_sail:
                 row |= _without_the_sail(transfer_at(value), method, row)
             rows.append({COLUMNS[vary]: value} | row)
@@ -128,23 +128,23 @@ def sweep_of(
 
 
 def _point(
-    stated: Callable[[], Transfer], method: str, rungs: list[str], neighbour: TransferSolution | None
+    stated: Callable[[], Transfer], method: str, estimators: list[str], neighbour: TransferSolution | None
 ) -> tuple[dict[str, Any], TransferSolution | None]:
     transfer = solution = None
-    row: dict[str, Any] = {"status": "solved"}
+    status, reason = "solved", ""
     try:
         current().check()
         transfer = stated()
-        solution = _warm(transfer, method, neighbour) or solve(transfer, method)
+        solution = _warm_started(transfer, method, neighbour) or solve(transfer, method)
     except InputError as error:
-        row = {"status": InfeasibleError.status, "error": str(error)}
+        status, reason = InfeasibleError.status, str(error)
     except SolveError as error:
-        row = {"status": error.status, "error": error.reason}
+        status, reason = error.status, error.reason
     figures = {name: getattr(solution, name, math.nan) for name in (*_FIGURES, *_SPARE_TIME)}
     names = {name: getattr(solution, name, "") for name in ("method", "seed")}
-    estimates = {key: value for each in rungs for key, value in _estimate(transfer, each, solution).items()}
-    last = {"error": row.get("error", ""), "highest_altitude_km": getattr(solution, "highest_altitude_km", math.nan)}
-    return {"status": row["status"]} | figures | names | estimates | last, solution
+    estimates = {key: value for each in estimators for key, value in _estimate(transfer, each, solution).items()}
+    last = {"error": reason, "highest_altitude_km": getattr(solution, "highest_altitude_km", math.nan)}
+    return {"status": status} | figures | names | estimates | last, solution
 
 
 def _without_the_sail(transfer: Transfer, method: str, sailing: dict[str, Any]) -> dict[str, float]:
@@ -154,7 +154,7 @@ def _without_the_sail(transfer: Transfer, method: str, sailing: dict[str, Any]) 
     return figures | {f"sail_saves_{name.rpartition('_')[2]}": row[name] - sailing[name] for name in _FIGURES[1:3]}
 
 
-def _warm(transfer: Transfer, method: str, neighbour: TransferSolution | None) -> TransferSolution | None:
+def _warm_started(transfer: Transfer, method: str, neighbour: TransferSolution | None) -> TransferSolution | None:
     """The indirect answer reached from the neighbour's, if it passes the checks."""
     if neighbour is None or method not in ("auto", "indirect"):
         return None

@@ -145,7 +145,8 @@ def tour(
     `atmosphere` are as for a `Transfer`.
     """
     catalog, cloud = cloud_of(catalog, spacecraft, min_altitude_km, model=model, eclipse=eclipse, atmosphere=atmosphere)
-    refuse_too_many_days(checked_number("The duration (days)", duration_days, above=0))
+    duration_days = checked_number("The duration (days)", duration_days, above=0)
+    refuse_too_many_days(duration_days)
     brief = _brief(catalog, cloud, visits, duration_days, start, stay_days, drop_kg, objects)
     cloud.template.refuse_if_beyond_the_air(brief.total_days)
     report, steps = progress or (lambda done, total: None), PLANNING_STEPS + brief.visits
@@ -198,7 +199,7 @@ def _brief(
     # The start is one of the required objects only where there is no other way.
     starts = np.array(sorted(required)) if len(required) > visits else np.setdiff1d(usable, list(required))
     stay_days = checked_number("The stay (days)", stay_days, within=(0, math.inf))
-    flight_days = checked_number("The duration (days)", duration_days, above=0) - visits * stay_days
+    flight_days = duration_days - visits * stay_days
     if flight_days <= 0:
         raise InputError(f"{visits} stays of {stay_days:g} days leave no time to fly in {duration_days:g} days.")
     mass = cloud.template.spacecraft.mass_kg

@@ -14,7 +14,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, Self, TypeVar
+from typing import Any, TypeVar
 
 from ocp import budget
 from ocp.errors import SolveError, TwinshotError
@@ -46,9 +46,6 @@ class Workers(contextlib.AbstractContextManager["Workers"]):
     def __init__(self, count: int) -> None:
         self.count = 1 if multiprocessing.current_process().daemon else count  # which may start no others
         self._pool: Any = None
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, *error: object) -> None:
         if self._pool is not None:

@@ -125,12 +125,6 @@ class Catalog:
         return f"<Catalog: {len(self)} objects, {len(self.skipped)} skipped>"
 
 
-def objects_of(catalog: Catalog) -> tuple[CatalogObject, ...]:
-    if not isinstance(catalog, Catalog):
-        raise InputError(f"Expected a Catalog, as read_catalog(path) gives; got {catalog!r}.")
-    return catalog.objects
-
-
 def read_catalog(
     path: str | os.PathLike[str],
     *,
@@ -165,7 +159,7 @@ def read_catalog(
     objects, eccentric = [], []
     for record in newest.values():
         try:
-            found = _reaching(record, histories[record.id], common)
+            found = _at_epoch(record, histories[record.id], common)
         except InputError as error:
             skipped.append(Skipped(record.id, record.name, record.place, str(error)))
             continue
@@ -193,7 +187,7 @@ def _newest(path: str | os.PathLike[str], records: list[OrbitRecord]) -> OrbitRe
     return newest
 
 
-def _reaching(newest: OrbitRecord, records: list[OrbitRecord], epoch: datetime | None) -> CatalogObject:
+def _at_epoch(newest: OrbitRecord, records: list[OrbitRecord], epoch: datetime | None) -> CatalogObject:
     """By the newest record, or by the nearest where that one does not reach back to `epoch`."""
     try:
         return newest.at(epoch)

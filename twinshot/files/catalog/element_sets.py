@@ -13,7 +13,7 @@ def _code(ephemeris_type: object) -> str:
     return str(ephemeris_type).strip().removesuffix(".0")
 
 
-def doubtful_theory(ephemeris_type: object) -> str | None:
+def theory_warning(ephemeris_type: object) -> str | None:
     if _code(ephemeris_type) != "2":
         return None
     return (
@@ -22,7 +22,7 @@ def doubtful_theory(ephemeris_type: object) -> str | None:
     )
 
 
-def foreign_theory(ephemeris_type: object) -> str | None:
+def why_unsupported_theory(ephemeris_type: object) -> str | None:
     """Why an element set of this type cannot be used, if it cannot."""
     code = _code(ephemeris_type)
     if code in ("", "0", "1", "2"):  # SGP's and SGP4's, which are published as one

@@ -12,7 +12,7 @@ from twinshot.files.catalog.identity import with_distinct_ids
 from twinshot.files.catalog.records import Damaged, OrbitRecord, Skipped, Unsupported, object_id
 from twinshot.files.formats import EPHEMERIDES, UNREAD, format_of
 from twinshot.files.tables import read_table
-from twinshot.files.text import log, read_text
+from twinshot.files.text import errors_prefixed, log, read_text
 
 MOST_RECORDS = 500_000
 MOST_MEGABYTES = 250  # the whole public catalogue is about 100 MB in its wordiest format
@@ -25,10 +25,8 @@ def read_entries(path: str | os.PathLike[str]) -> list[OrbitRecord | Skipped]:
 
 def entries_in(text: str, path: str | os.PathLike[str], others: Sequence[str] = ()) -> list[OrbitRecord | Skipped]:
     """`others` are the formats beside these that the caller reads, for the error to list."""
-    try:
+    with errors_prefixed(f"Cannot read {path}"):
         entries = _parse(text, others)
-    except InputError as error:
-        raise InputError(f"Cannot read {path}: {error}") from None
     if not entries:
         raise InputError(f"{path} holds no orbits.")
     if all(isinstance(entry, Damaged | Unsupported) for entry in entries):

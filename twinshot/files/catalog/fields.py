@@ -13,7 +13,7 @@ from sgp4.api import WGS72, Satrec
 from ocp.astro.orbits.earth import EARTH
 from ocp.dates import AmbiguousError, julian_day, parse_epoch
 from ocp.errors import InputError, checked_number
-from twinshot.files.catalog.element_sets import SGP4_EPOCH, doubtful_theory, foreign_theory
+from twinshot.files.catalog.element_sets import SGP4_EPOCH, theory_warning, why_unsupported_theory
 from twinshot.files.catalog.records import Damaged, MeanElements, ObjectId, OrbitRecord, Skipped, Unsupported, object_id
 from twinshot.files.headings import Columns
 from twinshot.files.text import log
@@ -67,17 +67,17 @@ def check_headings(line: str, delimiter: str) -> None:
     if not {"altitude_km", "semi_major_axis_km", "mean_motion"} & names:
         missing.append("altitude_km")
     if missing:
-        cause = COLUMNS.misfit(headings) or f"it has no column {' or '.join(missing)}"
+        cause = COLUMNS.unit_fault(headings) or f"it has no column {' or '.join(missing)}"
         raise InputError(f"{cause}. A table needs altitude_km, inclination_deg and raan_deg.")
     dated = [each for each in headings if re.match(r'[\s"]*(epoch|date|time|m?jd|utc)', each, re.IGNORECASE)]
-    if dated and "epoch" not in names and not COLUMNS.misfit(headings, ["epoch"]):
+    if dated and "epoch" not in names and not COLUMNS.unit_fault(headings, ["epoch"]):
         log.warning("The column %s is not read. If the orbits hold at those times, name it epoch.", dated[0].strip())
 
 
 def record_from(fields: Mapping[str, Any], place: str, row: ObjectId) -> OrbitRecord | Skipped:
     """An object without a catalogue number goes by its designator, its name or its row."""
-    name = re.sub(r"^'(?=[=+@-])", "", str(fields.get("name", "")))
-    labels = (re.sub(r"^'(?=[=+@-])", "", str(fields.get(key, ""))) for key in ("id", "designator", "name"))
+    labels = [re.sub(r"^'(?=[=+@-])", "", str(fields.get(key, ""))) for key in ("id", "designator", "name")]
+    name = labels[-1]
     identity = object_id(next((label for label in labels if label and label.upper() not in _NOT_KNOWN), row))
     try:
         if "fault" in fields:
@@ -85,7 +85,7 @@ def record_from(fields: Mapping[str, Any], place: str, row: ObjectId) -> OrbitRe
         epoch = _date(fields, "epoch")
         if epoch and "microseconds" in fields and not epoch.microsecond:
             epoch += timedelta(microseconds=_number(fields, "microseconds", 0, 999_999))
-        if reason := _foreign(fields, epoch):
+        if reason := _why_unsupported(fields, epoch):
             return Unsupported(identity, name, place, f"unsupported: {reason}")
         decayed = _date(fields, "decay_date")
         if decayed and decayed.time() == time():  # a date alone means some time on that day
@@ -95,7 +95,7 @@ def record_from(fields: Mapping[str, Any], place: str, row: ObjectId) -> OrbitRe
         if epoch is None:
             raise InputError("epoch is missing.")
         satellite = _satellite(fields, sum(julian_day(epoch)) - SGP4_EPOCH)
-        doubt = doubtful_theory(fields.get("ephemeris_type", 0))
+        doubt = theory_warning(fields.get("ephemeris_type", 0))
         return OrbitRecord(identity, name, place, epoch, satellite, decayed=decayed, doubt=doubt)
     except AmbiguousError as error:
         raise AmbiguousError(f"{place}: {error}") from None
@@ -116,7 +116,7 @@ def _date(fields: Mapping[str, Any], name: str) -> datetime | None:
     return None if value.lower() in ("null", "none", "nan", "nat") else parse_epoch(value, fields.get("date_order"))
 
 
-def _foreign(fields: Mapping[str, Any], epoch: datetime | None) -> str | None:
+def _why_unsupported(fields: Mapping[str, Any], epoch: datetime | None) -> str | None:
     """Why the numbers do not mean what we would take them to."""
     for name, (keyword, usable) in _MEANINGS.items():
         if str(fields.get(name, usable[0])).upper() not in usable:
@@ -125,7 +125,7 @@ def _foreign(fields: Mapping[str, Any], epoch: datetime | None) -> str | None:
         return f"its REF_FRAME_EPOCH is {fields['frame_epoch']}, and only the frame of its own epoch is supported"
     if "bterm" in fields and not _number(fields, "bstar", -10, 10, absent=0.0) and _number(fields, "bterm", -1e3, 1e3):
         return "it gives BTERM, which belongs to SGP4-XP, and only SGP4 is supported"
-    return foreign_theory(fields.get("ephemeris_type", 0))
+    return why_unsupported_theory(fields.get("ephemeris_type", 0))
 
 
 def _number(fields: Mapping[str, Any], name: str, low: float, high: float, absent: float | None = None) -> float:

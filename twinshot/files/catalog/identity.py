@@ -9,7 +9,7 @@ from datetime import timedelta
 from itertools import pairwise
 
 from ocp.errors import InputError
-from twinshot.files.catalog.records import CatalogObject, ObjectId, OrbitRecord, Skipped
+from twinshot.files.catalog.records import ObjectId, OrbitRecord, Skipped
 
 _PLACEHOLDERS = (0, 99999)  # which element sets made before a launch carry
 _PLANE_DEG, _FASTEST_NODE_DEG_DAY = 0.5, 10.0
@@ -34,7 +34,7 @@ def with_distinct_ids(entries: list[OrbitRecord | Skipped]) -> list[OrbitRecord 
 def are_different_objects(one: OrbitRecord, other: OrbitRecord) -> bool:
     """Whether no one object could have gone from the one orbit to the other in the time between."""
     try:
-        first, last = (_own(each) for each in (one, other))
+        first, last = one.at(one.epoch), other.at(other.epoch)
     except InputError:
         return False
     if one.epoch is None or other.epoch is None:
@@ -43,7 +43,3 @@ def are_different_objects(one: OrbitRecord, other: OrbitRecord) -> bool:
     turn = abs(math.remainder(first.raan_deg - last.raan_deg, 360)) - _FASTEST_NODE_DEG_DAY * days
     tilt = max(turn * math.sin(math.radians(first.inclination_deg)), abs(first.inclination_deg - last.inclination_deg))
     return tilt > _PLANE_DEG or abs(first.altitude_km - last.altitude_km) > _SIZE_KM + _FASTEST_FALL_KM_DAY * days
-
-
-def _own(record: OrbitRecord) -> CatalogObject:
-    return record.at(record.epoch)

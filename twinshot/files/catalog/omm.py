@@ -8,13 +8,13 @@ from xml.etree import ElementTree
 from ocp.errors import InputError
 from twinshot.files.catalog.fields import COLUMNS
 from twinshot.files.tables import Entries
-from twinshot.files.text import json_documents
+from twinshot.files.text import json_documents, xml_body
 
 _UNITS = {"MEAN_MOTION": "rev/day", "SEMI_MAJOR_AXIS": "km", "BSTAR": "1/ER"}
 _UNITS |= dict.fromkeys(("INCLINATION", "RA_OF_ASC_NODE", "ARG_OF_PERICENTER", "MEAN_ANOMALY"), "deg")
 
 
-def _foreign_unit(key: str, unit: str) -> str | None:
+def _unit_fault(key: str, unit: str) -> str | None:
     plain = re.sub(r"^1/\W*earth\W*radi.*", "1/er", unit.strip().lower().replace("revs", "rev"))
     is_standard = key not in _UNITS or plain.startswith(_UNITS[key][:5].lower())
     return None if is_standard else f"its {key} is in {unit}, and the standard's unit is {_UNITS[key]}"
@@ -39,19 +39,15 @@ def read_json(text: str) -> Entries:
 
 
 def read_xml(text: str) -> Entries:
-    if re.search("<!(DOCTYPE|ENTITY)", text, re.IGNORECASE):
-        raise InputError("it has a DOCTYPE, which an OMM never does. It may be a saved web page; download it again.")
-    try:
-        root = ElementTree.fromstring(re.sub(r"^\s*<\?xml[^>]*>", "", text).strip())
-    except ElementTree.ParseError as error:
-        raise InputError(f"its XML is cut off or damaged ({error}). Download it again.") from None
+    with xml_body(text, "OMM") as body:
+        root = ElementTree.fromstring(body)
 
     def tag(element: ElementTree.Element) -> str:
         return element.tag.rpartition("}")[2].lower()
 
     for count, message in enumerate((element for element in root.iter() if tag(element) == "omm"), 1):
         leaves = {element.get("parameter") or tag(element): element.text for element in message.iter()}
-        faults = (_foreign_unit(tag(each).upper(), unit) for each in message.iter() if (unit := each.get("units")))
+        faults = (_unit_fault(tag(each).upper(), unit) for each in message.iter() if (unit := each.get("units")))
         yield f"record {count}", _fields(leaves | {"FAULT": next(filter(None, faults), None)})
 
 
@@ -71,6 +67,6 @@ def read_kvn(text: str) -> Entries:
             yield f"line {first}", _fields(entry)
             entry, first = {}, number
         entry[key] = pair[2] if key == "OBJECT_NAME" else re.sub(r"\[.*\]\s*$", "", pair[2])  # units may follow
-        if (unit := re.search(r"\[(.*)\]\s*$", pair[2])) and (fault := _foreign_unit(key, unit[1])):
+        if (unit := re.search(r"\[(.*)\]\s*$", pair[2])) and (fault := _unit_fault(key, unit[1])):
             entry["FAULT"] = fault
     yield f"line {first}", _fields(entry)

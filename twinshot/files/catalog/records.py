@@ -120,10 +120,5 @@ class OrbitRecord:
                     f"too far from its epoch: SGP4's drag does not reach from {self.epoch:%Y-%m-%d} to {epoch:%Y-%m-%d}"
                 )
         altitude = satellite.am * satellite.radiusearthkm - EARTH.radius_km
-        return (
-            altitude,
-            satellite.em,
-            math.degrees(satellite.im),
-            math.degrees(satellite.Om),
-            math.degrees(satellite.om),
-        )
+        inclination, node, argp = map(math.degrees, (satellite.im, satellite.Om, satellite.om))
+        return altitude, satellite.em, inclination, node, argp

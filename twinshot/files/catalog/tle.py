@@ -7,7 +7,7 @@ from sgp4.api import Satrec
 from sgp4.io import compute_checksum
 
 from ocp.dates import from_julian_day
-from twinshot.files.catalog.element_sets import doubtful_theory, foreign_theory
+from twinshot.files.catalog.element_sets import theory_warning, why_unsupported_theory
 from twinshot.files.catalog.records import Damaged, OrbitRecord, Skipped, Unsupported, object_id
 
 _LENGTH = 69
@@ -111,13 +111,13 @@ def _entry(name: str, pair: list[tuple[int, str]]) -> OrbitRecord | Skipped:
     first, second = sound
     if object_id(second[2:7]) != identity:
         return Damaged(identity, name, place, f"damaged TLE: its line 2 belongs to object {second[2:7].strip()}")
-    if reason := foreign_theory(first[62]):
+    if reason := why_unsupported_theory(first[62]):
         return Unsupported(identity, name, place, f"unsupported: {reason}")
     try:
         satellite = Satrec.twoline2rv(first, second)
         if not (satellite.no_kozai > 0 and satellite.inclo <= 3.1416):
             raise ValueError
         epoch = from_julian_day(satellite.jdsatepoch, satellite.jdsatepochF)
-        return OrbitRecord(identity, name, place, epoch, satellite, doubt=doubtful_theory(first[62]))
+        return OrbitRecord(identity, name, place, epoch, satellite, doubt=theory_warning(first[62]))
     except (ValueError, OverflowError):
         return Damaged(identity, name, place, "damaged TLE: its elements are out of range")

@@ -14,7 +14,7 @@ from ocp.astro.orbits.ephemeris import Ephemeris
 from ocp.dates import parse_epoch
 from ocp.errors import InputError
 from ocp.statement import Array
-from twinshot.files.text import log
+from twinshot.files.text import log, xml_body
 
 STATE = ("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
 STATE_UNITS = ("km", "km", "km", "km/s", "km/s", "km/s")
@@ -107,14 +107,8 @@ def as_kvn(text: str, kind: str) -> str:
     """The key-value form of a message, which may be in XML."""
     if not text.lstrip().startswith("<"):
         return text
-    if re.search("<!(DOCTYPE|ENTITY)", text, re.IGNORECASE):
-        raise InputError(
-            f"it has a DOCTYPE, which an {kind} never does. It may be a saved web page; download it again."
-        )
-    try:
-        return "\n".join(_lines(re.sub(r"^\s*<\?xml[^>]*>", "", text).strip(), kind)) + "\n"
-    except ElementTree.ParseError as error:
-        raise InputError(f"its XML is cut off or damaged ({error}). Download it again.") from None
+    with xml_body(text, kind) as body:
+        return "\n".join(_lines(body, kind)) + "\n"
 
 
 def _lines(text: str, kind: str) -> Iterator[str]:

@@ -57,11 +57,8 @@ def _table(text: str) -> Ephemeris:
         found = re.search(rf"^\s*{name}\s*:([^\n{{]*)", head, re.MULTILINE)
         return found[1].strip() if found else ""
 
-    if "(399)" not in setting("CENTER BODY NAME") or setting("CENTER-SITE NAME") not in (
-        "",
-        "BODY CENTER",
-        "GEOCENTRIC",
-    ):
+    centre, site = setting("CENTER BODY NAME"), setting("CENTER-SITE NAME")
+    if "(399)" not in centre or site not in ("", "BODY CENTER", "GEOCENTRIC"):
         raise InputError("its origin is not the Earth's centre. Ask Horizons for the centre 500@399.")
     if (units := setting("OUTPUT UNITS")[:4]) not in _UNITS:
         raise InputError("it is no table of elements or vectors. Ask Horizons for one of those.")

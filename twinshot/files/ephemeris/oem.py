@@ -43,9 +43,7 @@ def _segment(text: str, first_line: int) -> Ephemeris:
         if words[0] in ("META_STOP", "COVARIANCE_START", "COVARIANCE_STOP"):
             section = "COVARIANCE" if words[0] == "COVARIANCE_START" else "DATA"
         elif section == "META":
-            key, _, value = line.partition("=")
-            if value.strip():
-                keys[key.strip().upper().replace("USABLE", "USEABLE")] = value.strip()
+            keys.update(ccsds.keywords(line))
         elif section == "DATA":
             if keys.get("TIME_SYSTEM", "").upper() in ("MET", "MRT", "SCLK"):  # whose times are no dates
                 frames.instants(0.0, keys["TIME_SYSTEM"])

@@ -13,7 +13,7 @@ from twinshot.files.catalog.fields import COLUMNS
 from twinshot.files.catalog.records import Damaged, ObjectId, OrbitRecord, Skipped, object_id
 from twinshot.files.ephemeris import ccsds, horizons, ocm, oem, opm, starlink, stk
 from twinshot.files.formats import EPHEMERIDES, format_of
-from twinshot.files.text import log, read_text
+from twinshot.files.text import errors_prefixed, log, read_text
 
 _MESSAGES = {"OEM": oem.read, "OPM": opm.read, "OCM": ocm.read}
 
@@ -24,13 +24,11 @@ def read_ephemeris(path: str | os.PathLike[str], *, id: ObjectId | None = None) 
     `id` picks the object from a file of several.
     """
     text = read_text(path, MOST_MEGABYTES, COLUMNS)
-    try:
+    with errors_prefixed(f"Cannot read {path}"):
         if (form := format_of(text)) in _MESSAGES:
             return _MESSAGES[form](ccsds.as_kvn(text, form), id)
         if form in EPHEMERIDES:
             return {"STK": stk, "Starlink": starlink, "Horizons": horizons}[form].read(text)
-    except InputError as error:
-        raise InputError(f"Cannot read {path}: {error}") from None
     return _from_element_sets(path, entries_in(text, path, [*EPHEMERIDES.values()]), id)
 
 

@@ -55,15 +55,12 @@ def read(text: str) -> Ephemeris:
     # The covariance, if any, follows the states.
     body = re.split(r"^[ \t]*(?:Covariance|StateError|BEGIN)", text[table.end() : end.start()], flags=re.M | re.I)[0]
     rows = [line.split() for line in body.split("\n") if line.strip()]
+    km = _KM[choice("DistanceUnit", _KM, "Meters")]
     try:
         if not rows or (form in _SECONDS and any(len(row) != 1 + count for row in rows)):
             raise ValueError
-        states = (
-            np.array([row[-count:][:6] for row in rows], dtype=float) * _KM[choice("DistanceUnit", {**_KM}, "Meters")]
-        )
+        states = km * np.array([row[-count:][:6] for row in rows], dtype=float)
         since = np.array([row[0] for row in rows], dtype=float) if form in _SECONDS else None
-    except InputError:
-        raise
     except ValueError:
         raise InputError(f"each row of its table needs a time and {count} numbers.") from None
     if since is None:
