@@ -1,4 +1,4 @@
-"""What one call may spend, and the line that tells a waiting user how it is going.
+"""The limits on one call's time and work, and its progress messages.
 
 Solvers stop by *work*, which they count themselves, so that a slow machine finds the same answer. Its unit is about a
 second of one core. A user's time limit goes by the clock.
@@ -55,7 +55,7 @@ class Budget:
 
     @contextmanager
     def capped(self, work: float) -> Iterator[None]:
-        """For an attempt that has a better one to fall back on."""
+        """Allow at most `work` more within the block, for an attempt that has another to fall back on."""
         outer, self.most_work = self.most_work, min(self.most_work, self.work_done + work)
         try:
             yield

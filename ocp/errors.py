@@ -12,17 +12,33 @@ if TYPE_CHECKING:
 
 
 class TwinshotError(Exception):
-    """Base of every error that Twinshot raises on purpose."""
+    """The base of every error that Twinshot raises on purpose. Catch it to catch them all."""
 
 
 class InputError(TwinshotError, ValueError):
-    """The input cannot be used. The message names the cause and the fix."""
+    """An argument or a file cannot be used. The message names the cause and the fix. It is also a ValueError."""
 
 
 class SolveError(TwinshotError):
-    """No solution was found. `attempts` lists what was tried, and `last` is the last iterate if there is one.
+    """No solution was found. Unless it is an `InfeasibleError`, one may still exist.
 
-    Where the method converged and its answer was set aside, `last` is that answer, and `checks` are those made on it.
+    Parameters
+    ----------
+    reason
+        Why, in words.
+    attempts
+        What was tried, with a line for each attempt.
+    last
+        The last iterate, or None. If the method converged and its answer was rejected, this is that answer.
+
+    Attributes
+    ----------
+    reason, attempts, last
+        As above.
+    status
+        "failed", or "infeasible" for an `InfeasibleError`.
+    checks
+        The checks that were made on a rejected answer.
     """
 
     status = "failed"
@@ -42,13 +58,21 @@ class SolveError(TwinshotError):
 
 
 class InfeasibleError(SolveError):
-    """The problem has no solution as it is stated."""
+    """The problem has no solution as it is stated. It has the attributes of a `SolveError`."""
 
     status = "infeasible"
 
 
 class NoPathError(SolveError):
-    """One guess led to no feasible path, which is no proof that there is none. `miss` says how near it came."""
+    """One first guess led to no feasible trajectory, which does not prove that there is none.
+
+    Attributes
+    ----------
+    miss
+        How near it came, in words.
+    amount
+        The same as a number, for comparing attempts.
+    """
 
     def __init__(self, reason: str, attempts: Sequence[str], last: Solution | None, miss: str, amount: float) -> None:
         super().__init__(reason, attempts, last)
@@ -56,15 +80,15 @@ class NoPathError(SolveError):
 
 
 class DearerError(InfeasibleError):
-    """The solve was given up because it cannot get under the ceiling set for its cost."""
+    """The solve was abandoned because its cost cannot get under the upper bound that was set for it."""
 
 
 class TimeLimitError(SolveError):
-    """The user's time limit was reached."""
+    """The call's `time_limit_s` was reached. It has the attributes of a `SolveError`."""
 
 
 class UnsupportedError(SolveError):
-    """The problem needs a feature that this method lacks."""
+    """The problem needs a feature that this method lacks. It has the attributes of a `SolveError`."""
 
 
 def checked_number(

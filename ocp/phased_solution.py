@@ -38,6 +38,7 @@ class PhasedSolution(Solution):
 
 
 def joined(parts: Sequence[Solution]) -> Solution:
+    """One solution from those of the phases, without the states and controls that were added to solve them."""
     first, statement = parts[0], parts[0].statement
     is_own = all(name.isidentifier() for name in statement.model.state_names) and not statement.unknowns
     if len(parts) == 1 and is_own and not statement.origin and not statement.phase:

@@ -25,10 +25,18 @@ LOWER, UPPER, INTERIOR = range(3)
 
 @dataclass(frozen=True)
 class Arc:
-    """A stretch of time with one control law.
+    """An interval of time on which the same bounds and constraints are active.
 
-    `controls` says whether each scalar control is at its "lower" or "upper" bound or in the "interior".
-    `constraint` names the path constraint that the arc rides, if any, and `phase` the phase that it lies in.
+    Attributes
+    ----------
+    start, end
+        The times at which it begins and ends.
+    controls
+        For each scalar control by name, "lower" or "upper" if it is at that bound, and otherwise "interior".
+    constraint
+        The name of the path constraint that is active, or None.
+    phase
+        The name of the phase that it lies in, or None in a problem without phases.
     """
 
     start: float
@@ -109,7 +117,32 @@ def along_path(statement: Statement, trajectory: Trajectory) -> list[Array]:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution:
-    """One method's answer: its `objective`, `duration`, `table`, `arcs`, `status`, and the `seed` it started from."""
+    """One method's answer to a problem. Its numbers are in the problem's own units.
+
+    Attributes
+    ----------
+    objective
+        The value of the cost, with the sign in which it was stated.
+    arcs
+        The `Arc`s in order: the switching structure.
+    method
+        The name of the method that found it.
+    seed
+        The first guess that it started from, in words.
+    status
+        "solved", or "unverified" for an answer that the checks could not confirm. The last iterate of a
+        `SolveError` has another status.
+    seconds
+        The time that the solve took, in seconds.
+    notes
+        Remarks and warnings about this answer.
+    starts
+        How many first guesses were tried.
+    optima
+        The distinct objectives that several first guesses led to, the best first.
+    seed_error
+        If the seed was a table, how far its objective, duration and columns were from this answer's.
+    """
 
     statement: Statement
     trajectory: Trajectory
@@ -120,9 +153,9 @@ class Solution:
     status: str = "solved"
     seconds: float = 0.0
     notes: tuple[str, ...] = ()
-    starts: int = 1  # how many first guesses were tried
-    optima: tuple[float, ...] = ()  # the distinct objectives that several of them led to, the best first
-    seed_error: Mapping[str, float] = field(default_factory=dict)  # how far a table given as the seed was off
+    starts: int = 1
+    optima: tuple[float, ...] = ()
+    seed_error: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def parts(self) -> tuple[Solution, ...]:
@@ -131,12 +164,13 @@ class Solution:
 
     @property
     def unknowns(self) -> dict[str, float]:
-        """The best values of the constants that were left to optimise."""
+        """The best value of each constant declared by `Problem.unknown`, by name."""
         names = self.statement.model.state_names
         return {name: float(self.trajectory.states[0, names.index(name)]) for name in self.statement.unknowns}
 
     @property
     def duration(self) -> float:
+        """The final time."""
         return self.trajectory.duration
 
     def columns(self) -> dict[str, Array]:
@@ -157,7 +191,11 @@ class Solution:
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        """Time, states, controls, costates, switching functions, the Hamiltonian and constraint multipliers."""
+        """The trajectory as a DataFrame, with a row for each time. A time appears twice where a control may jump.
+
+        The columns are `time`, the states and the controls; then, where the method gives them, `costate_*`,
+        `switching_*`, `hamiltonian` and the path constraints' `multiplier_*`. A problem with phases also has `phase`.
+        """
         import pandas as pd
 
         return pd.DataFrame(self.columns())
@@ -171,7 +209,7 @@ class Solution:
 
 
 def as_kind(kind: type[S], solution: Solution, **own: Any) -> S:
-    """The engine's answer as a mission's, which has fields of its `own`."""
+    """A copy of `solution` as the subclass `kind`, whose further fields are `own`."""
     return kind(**{each.name: getattr(solution, each.name) for each in fields(Solution)} | own)
 
 

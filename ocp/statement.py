@@ -180,20 +180,21 @@ def _rebuild(names: tuple[Any, ...], functions: Sequence[ca.Function], equations
     rates, running_cost, constraints = path(x, u, t, p)
     final_cost, end_conditions = end(x, t, p)
     expressions = rates, running_cost, final_cost, constraints, end_conditions, *edges(x, t, p), looked_up(x, u, t, p)
-    model = Model(*(*names, x, u, t, p, *expressions, equations))
+    arguments: tuple[Any, ...] = *names, x, u, t, p, *expressions, equations
+    model = Model(*arguments)
     vars(model)["key"] = key
     return model
 
 
 class Texts(NamedTuple):
-    """How the user wrote those at each end: the equations, then the limits."""
+    """The boundary conditions at each end as the user wrote them: the equations, then the inequalities."""
 
     start: Sequence[str] = ()
     end: Sequence[str] = ()
 
 
 class Lookup(NamedTuple):
-    """A table, and its grid's reach in one of its arguments."""
+    """A table's name, and the range of its grid in one of its arguments."""
 
     table: str
     low: float
@@ -202,7 +203,7 @@ class Lookup(NamedTuple):
 
 
 class Restated(NamedTuple):
-    """The statement that another was made from, and the controls of each from the other's."""
+    """The statement before its kinks were removed, and the maps between its controls and the new ones."""
 
     plain: Statement
     to_plain: ca.Function  # (u)

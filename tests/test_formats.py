@@ -50,8 +50,9 @@ def test_a_saved_flight_opens():
     ] == pytest.approx(-1, abs=0.01)
 
 
-def test_an_unfinished_matrix_resumes(tmp_path):
-    shutil.copytree(SAMPLES / "matrix.csv.parts", tmp_path / "matrix.csv.parts")
+@pytest.mark.parametrize("version", ["1", "4"])
+def test_an_unfinished_matrix_resumes(version, tmp_path):
+    shutil.copytree(SAMPLES.with_name(version) / "matrix.csv.parts", tmp_path / "matrix.csv.parts")
     catalog, done = ts.read_catalog(SAMPLES / "catalog.csv"), []
     table = ts.matrix(
         catalog, ts.Spacecraft(150, 0.06, 1800), out=tmp_path / "matrix.csv", progress=lambda *n: done.append(n)

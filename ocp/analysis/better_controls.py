@@ -1,4 +1,4 @@
-"""Whether some other value of a control gives a lower H. Slopes alone cannot tell where H is not convex."""
+"""A search for control values that lower H: the minimum principle itself, where ∂H/∂u = 0 is not enough."""
 
 import numpy as np
 

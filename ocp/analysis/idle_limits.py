@@ -1,7 +1,7 @@
-"""Limits on a state that the equations keep by themselves, as an amount that can run out but never turn negative.
+"""State constraints that the dynamics satisfy by themselves, as for an amount that decays but never turns negative.
 
-A path may tend to such a limit. A solver that enforced it would then lean on it with its own errors. The checks still
-hold every answer to it.
+A trajectory may approach such a limit asymptotically. A solver that enforced it would find it active through its own
+discretisation error, so it is left out of the solve. The checks still hold every answer to it.
 """
 
 from functools import lru_cache

@@ -61,7 +61,7 @@ def phase_scales(statements: Sequence[Statement], paths: Sequence[Trajectory]) -
 
 
 def _control_sizes(statement: Statement, path: Trajectory) -> Array:
-    """One that all but rests at zero is measured by what would matter: a radian, or what its price allows."""
+    """Each control's largest value. One that stays near zero gets a radian, or a size from the cost's curvature."""
     model, sizes = statement.model, np.abs(path.controls).max(axis=0)
     if np.isfinite(statement.upper - statement.lower)[[control.offset for control in model.scalars]].all():
         return sizes
@@ -124,7 +124,7 @@ def _state_scales(
 
 
 def hamiltonian_size(statement: Statement, path: Trajectory, scales: Scales) -> float:
-    """The largest sum of the sizes of its terms, since H itself may be zero."""
+    """A scale for H, which may itself be zero: the largest sum of the magnitudes of its terms."""
     rates, running, _ = along_path(statement, path)
     terms = np.abs(rates * path.costates).sum(axis=1) + np.abs(running[:, 0])
     return max(float(terms.max()), 1e-3 * scales.cost / scales.time)

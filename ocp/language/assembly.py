@@ -27,7 +27,7 @@ def statements_of(problem: ProblemBase, fillet: float = FILLET) -> tuple[Stateme
 
 
 class _Assembler:
-    """What the phases share."""
+    """Builds each phase's statement from the states and conditions that all phases share."""
 
     def __init__(self, problem: ProblemBase) -> None:
         self.problem, self.symbols = problem, (symbols := problem._symbols)
@@ -194,7 +194,7 @@ class _Assembler:
         )
 
     def _path_constraints(self, phase: Phase, bounds: np.ndarray) -> Iterator[tuple[str, Relation]]:
-        """The phase's constraints, but for those that merely narrow a control's `bounds`, which they then do."""
+        """The phase's path constraints. One that only bounds a control narrows `bounds` in place instead."""
         scalars = [control for control in self.symbols.controls.values() if not control.layout.is_direction]
         for name, relation in phase._constraints.items():
             used = ca.symvar(relation.value)

@@ -41,7 +41,7 @@ class ControlVariable:
 
 
 class Relation(NamedTuple):
-    """`value` is zero, or at most zero."""
+    """An equation `value == 0` or an inequality `value <= 0`, with its text as the user wrote it."""
 
     value: ca.SX
     is_equation: bool
@@ -50,6 +50,8 @@ class Relation(NamedTuple):
 
 @dataclass
 class Symbols:
+    """All of one problem's symbols, which its phases share."""
+
     t: ca.SX = field(default_factory=lambda: ca.SX.sym("t"))
     final_time: ca.SX = field(default_factory=lambda: ca.SX.sym(FINAL_TIME))
     states: dict[str, StateVariable] = field(default_factory=dict)
@@ -59,6 +61,7 @@ class Symbols:
     parameters: dict[str, tuple[ca.SX, float]] = field(default_factory=dict)
 
     def claim(self, name: str) -> None:
+        """Raise unless `name` is free for a new symbol."""
         if not isinstance(name, str) or not name.isidentifier():
             raise InputError(f"A name must be a Python identifier such as 'v_x'; got {name!r}.")
         if name in _TAKEN_BY_THE_TABLE or name.startswith(_TABLE_PREFIXES):

@@ -36,7 +36,7 @@ def _operands(node: ca.SX) -> list[ca.SX]:
 
 
 def _nodes(expression: ca.SX) -> Iterator[tuple[ca.SX, list[ca.SX]]]:
-    """Each operation with its operands, after those."""
+    """Each operation with its operands, in topological order."""
     seen: set[int] = set()
     waiting: list[tuple[ca.SX, list[ca.SX] | None]] = [(entry, None) for entry in entries(expression)[::-1]]
     while waiting:
@@ -98,7 +98,7 @@ def as_steps(expression: ca.SX) -> ca.SX:
 
 
 def in_brief(expression: ca.SX) -> str:
-    """For a message."""
+    """The expression's text, shortened for a message."""
     text = str(expression)
     if expression.n_dep() == 2 and text[0] == "(":
         text = text[1:-1]

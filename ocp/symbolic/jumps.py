@@ -33,14 +33,14 @@ def _equations(model: Model) -> ca.SX:
 
 @lru_cache(maxsize=256)
 def _steps(model: Model) -> tuple[Model, list[ca.SX], list[ca.SX]]:
-    """The model whose symbols they are in, those in time alone, and the others."""
+    """The model that owns the symbols, its step functions of time alone, and those of states or controls."""
     steps, moved = found_in(_equations(model), STEPS), ca.vertcat(model.x, model.u)
     timed, others = ([step for step in steps if ca.depends_on(step, moved) == kind] for kind in (False, True))
     return model, timed, others
 
 
 def _bisected(values: Callable[[Array], Array], low: Array, high: Array) -> tuple[Array, Array]:
-    """Each pair of rows moved together, until they lie just either side of where `values` changes."""
+    """Bisect between each pair of rows, until they lie just either side of where `values` changes."""
     first = values(low)
     for _ in range(50):
         middle = (low + high) / 2
@@ -70,7 +70,10 @@ def breaks_in(statement: Statement, duration: float) -> list[float]:
 
 
 def cut_at_breaks(statement: Statement, duration: float, most: float = math.inf) -> list[Statement]:
-    """Its pieces, if it lasts about `duration`. A free duration stays free, up to `most`."""
+    """The statement cut into phases at its jumps in time, if it lasts about `duration`.
+
+    A free duration stays free, up to `most`.
+    """
     model, steps, _ = _steps(statement.model)
     if not steps:
         return [statement]
@@ -135,7 +138,10 @@ def refusal(names: Sequence[str], where: str = "") -> UnsupportedError:
 
 
 def jumps_met(statement: Statement, path: Trajectory, scales: Scales) -> list[str]:
-    """The jumps that the path keeps off. Raises if it crosses one, or is near one beyond which it would cost less."""
+    """The names of the jumps that the path does not reach.
+
+    Raises UnsupportedError if it crosses one, or is near one beyond which it would cost less.
+    """
     model, _, steps = _steps(statement.model)
     if not steps:
         return []
@@ -171,7 +177,7 @@ def jumps_met(statement: Statement, path: Trajectory, scales: Scales) -> list[st
 
 
 def refuse_a_jump_near_the_end(statement: Statement, path: Trajectory, scales: Scales) -> None:
-    """One in the final cost, beyond which that falls; or one in a condition there."""
+    """Raise if the path ends near a jump in an end condition, or near one beyond which the final cost falls."""
     model, count = statement.model, statement.model.x.numel()
     point, end = ca.vertcat(model.x, model.t), np.append(path.states[-1], path.duration)
     values = ca.vertcat(model.final_cost / scales.cost, model.end_conditions, model.end_limits, model.jump)

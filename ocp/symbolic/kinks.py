@@ -1,8 +1,8 @@
-"""`fabs`, `fmin` and `fmax` restated so that nothing has a corner.
+"""`fabs`, `fmin` and `fmax` restated with slack variables, so that the equations are smooth.
 
-Each is a multiple of some |e|. If e is a control less a number, the control is cut there into parts with bounds of
-their own. Otherwise e is the difference of two new controls, neither negative, and |e| their sum. Both are exact where
-a larger |e| costs more, and `is_faithful` tests an answer for that.
+Each is written in terms of some |e|. If e is a control less a number, the control is split there into parts with bounds
+of their own. Otherwise e is the difference of two new controls, neither negative, and |e| their sum. Both forms are
+exact where a larger |e| costs more.
 """
 
 from __future__ import annotations
@@ -55,7 +55,7 @@ def _outermost(marks: list[tuple[ca.SX, ca.SX]]) -> list[tuple[ca.SX, ca.SX]]:
 
 
 def without_final_kinks(cost: ca.SX) -> tuple[ca.SX, list[ca.SX], list[ca.SX]]:
-    """The cost in new unknowns, those, and the limits that keep each at least its |e|."""
+    """The epigraph form of a final cost: the cost with a slack variable for each |e|, those, and their limits."""
     marked, marks = _marked(cost)
     lifted = [(size, inside) for size, inside in _outermost(marks) if _never_falls(marked, size)]
     if not lifted:
@@ -66,7 +66,7 @@ def without_final_kinks(cost: ca.SX) -> tuple[ca.SX, list[ca.SX], list[ca.SX]]:
 
 
 def without_kinks(statement: Statement) -> Statement:
-    """Kinks that fit neither form stay as they are."""
+    """The statement with the kinks of its rates and running cost removed, except those that fit neither form."""
     model, count = statement.model, statement.model.x.numel()
     marked, marks = _marked(ca.vertcat(model.rates, model.running_cost, model.constraints))
     known = model.p, ca.SX(ca.DM(statement.parameters))

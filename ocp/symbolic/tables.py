@@ -22,6 +22,8 @@ _MOST_COEFFICIENTS = 2_000_000
 
 @dataclass(frozen=True, eq=False)
 class PiecewisePolynomial:
+    """An interpolant as a tensor-product polynomial on each cell of its grid."""
+
     key: str
     knots: list[Array]  # for each axis
     degrees: list[int]

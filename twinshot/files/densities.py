@@ -80,7 +80,7 @@ def _refuse_other_headings(lines: list[str]) -> None:
 
 
 def _refuse_other_units(text: str, rows: list[tuple[float, float]]) -> None:
-    """Named anywhere in the file, or shown by air that is like no air of the Earth's."""
+    """Raise if the file names another unit, or names none and its densities are far from the standard's."""
     named = {
         unit[0]: (unit["mass"] + (unit["cc"] or unit["word"] or unit["length"])).lower()
         for unit in _DENSITY_UNIT.finditer(text)

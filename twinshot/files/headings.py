@@ -33,9 +33,10 @@ def is_unit(text: str) -> bool:
 
 
 class Columns:
-    """Our names for fields, each with its spellings in lower case without punctuation; and which are numbers.
+    """The fields that a reader knows, and how a file's headings map to them.
 
-    `units` has each unit's fields. One of the `optional` in another unit is a fault, since its absence is none.
+    `spellings` has each field's headings, in lower case without punctuation. `numbers` are the numeric fields, and
+    `units` has each unit's fields. An `optional` field in another unit is reported, so that it is not taken as absent.
     """
 
     def __init__(
@@ -96,6 +97,7 @@ class Columns:
         return None
 
     def known(self, entry: Mapping[str, Any]) -> dict[str, Any]:
+        """The entry's non-empty values under our names for them, with a "fault" if one is in another unit."""
         names, fault = self._layout(tuple(entry))
         pairs = zip(names, entry.values(), strict=True)
         fields = {name: value.strip() if isinstance(value, str) else value for name, value in pairs if name}

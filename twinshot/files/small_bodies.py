@@ -59,7 +59,26 @@ _DIGITS = "0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz"
 
 
 def read_small_body(path: str | os.PathLike[str], *, id: str | int | None = None) -> SmallBody:
-    """`id` is a number, a name or a designation; a file of one body needs none. Of its records the newest counts."""
+    """Read an asteroid's or a comet's heliocentric elements, as a target for `flyby`.
+
+    Parameters
+    ----------
+    path
+        A file from the Minor Planet Center (MPCORB lines, comet lines or JSON) or from JPL's Small-Body Database
+        (CSV or JSON), or a table with such columns. The elements must refer to the J2000 ecliptic.
+    id
+        The body's number, name or designation. A file of one body needs none.
+
+    Returns
+    -------
+    SmallBody
+        The elements of the body's newest record.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, holds no such body or several, or lacks an element or the epoch.
+    """
     text = read_text(path, 250, _COLUMNS)
     with errors_prefixed(f"Cannot read {path}"):
         every = list(_entries(text))

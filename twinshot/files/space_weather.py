@@ -37,7 +37,26 @@ _TYPICAL_AP = 12.0
 
 
 def read_space_weather(path: str | os.PathLike[str]) -> Atmosphere:
-    """NRLMSIS by date, from the observed F10.7 and Ap. Where a forecast has no Ap, the mean of the others stands in."""
+    """Read CelesTrak's space weather, as an atmosphere that changes with the date.
+
+    The density is NRLMSIS's for each day's observed F10.7, its 81-day mean and Ap. Missing days are interpolated, and a
+    lone spike in F10.7 is replaced, each with a warning. Where a forecast has no Ap, the mean of the others is used.
+
+    Parameters
+    ----------
+    path
+        A file such as SW-All.csv or SW-Last5Years.txt.
+
+    Returns
+    -------
+    Atmosphere
+        The air for the dates that the file covers. A problem that uses it needs an epoch.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, is cut off or has a gap of over 62 days, or the extra `msis` is not installed.
+    """
     text = read_text(path, _MOST_MEGABYTES, _COLUMNS)
     with errors_prefixed(f"Cannot read {path}"):
         # Of two rows for a day the later counts, but an observation always beats a forecast.

@@ -24,9 +24,19 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Campaign:
-    """`phases` are the burns and decays in order, and `decay` the last of them in detail.
+    """A lowering by burns and passive decay, as `campaign` returns it.
 
-    `trade` gives the propellant for other deadlines. `checks` cross-check the first burn and the last.
+    Attributes
+    ----------
+    phases
+        A DataFrame of the burns and decays in order: `kind` ("burn" or "decay"), `start_day`, `duration_days`,
+        `from_altitude_km`, `to_altitude_km`, `delta_v_km_s`, `propellant_kg` and `seed`.
+    decay
+        A DataFrame of the last decay: `time_days` and `altitude_km`.
+    trade
+        A DataFrame of the propellant for other deadlines: `duration_days`, `propellant_kg` and `saved_kg`.
+    checks
+        The `CrossCheck`s of the first burn and the last.
     """
 
     phases: pd.DataFrame
@@ -36,32 +46,37 @@ class Campaign:
 
     @property
     def outcome(self) -> str:
-        """The weakest of the cross-checks'."""
+        """The least certain `CrossCheck.outcome` among the burns that were checked."""
         return weakest_outcome(self.checks)
 
     @property
     def agree(self) -> bool:
+        """Whether the methods agree on every burn that was checked."""
         return all(check.agree for check in self.checks)
 
     @property
     def duration_days(self) -> float:
+        """The time to reach the final altitude, in days."""
         return float(self.phases["duration_days"].sum())
 
     @property
     def delta_v_km_s(self) -> float:
+        """The ΔV of all burns, in km/s."""
         return float(self.phases["delta_v_km_s"].sum())
 
     @property
     def propellant_kg(self) -> float:
+        """The propellant of all burns, in kg."""
         return float(self.phases["propellant_kg"].sum())
 
     @property
     def saved_kg(self) -> float:
-        """Against burning all the way down."""
+        """The propellant saved against burning all the way down, in kg."""
         return max(float(self.trade["propellant_kg"].max()) - self.propellant_kg, 0.0)
 
     @property
     def verdict(self) -> str:
+        """The totals, and any doubt about a burn, in words."""
         burns = int((self.phases["kind"] == "burn").sum())
         return (
             f"{burns} burn{'s' * (burns != 1)} and {self.propellant_kg:.6g} kg reach the target in "
@@ -69,7 +84,18 @@ class Campaign:
         ) + f" {doubt_about(self.checks, 'burn')}".rstrip()
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
-        """Altitude, propellant and the trade against time, as a Matplotlib figure; also saved if `path` is given."""
+        """Draw the altitude, the propellant and the trade against time.
+
+        Parameters
+        ----------
+        path
+            A file to save the figure to, if any.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure.
+        """
         from validation.missions.flight.plots import campaign_figure
         from validation.plots.style import saved
 
@@ -89,7 +115,33 @@ def campaign(
     progress: Callable[[int, int], None] | None = None,
     time_limit_s: float | None = None,
 ) -> Campaign:
-    """Reach the lowering's final altitude within `deadline_days`, with as few burns as drag allows."""
+    """Plan to reach a lower orbit by a deadline, with as few burns as drag allows.
+
+    The burns come first, and the denser air then does the rest. The plan as a whole is not a proven optimum.
+
+    Parameters
+    ----------
+    lowering
+        The spacecraft, the air and both altitudes. It needs a drag area, a circular end and no duration.
+    deadline_days
+        The time allowed, in days; at most 100 years.
+    progress
+        Called with (work done, all work).
+    time_limit_s
+        A limit on the time taken, in seconds.
+
+    Returns
+    -------
+    Campaign
+        The burns and decays, and the trade of propellant against time.
+
+    Raises
+    ------
+    InputError
+        If the lowering or the deadline is not as described above.
+    SolveError
+        If the deadline cannot be met, a burn cannot be solved, or the time limit is reached.
+    """
     import pandas as pd
 
     if not isinstance(lowering, Lowering):

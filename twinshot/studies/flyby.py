@@ -42,9 +42,14 @@ COLUMNS = (
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Flyby:
-    """`missions` are the best of each basin of the grid search, cheapest first.
+    """The missions that `flyby` found.
 
-    `stochastic` is the best that the independent search found, if any.
+    Attributes
+    ----------
+    missions
+        The best `Mission` from each basin of the grid search, the cheapest first.
+    stochastic
+        The best `Mission` of an independent stochastic search, or None if that found none.
     """
 
     missions: tuple[Mission, ...]
@@ -54,11 +59,12 @@ class Flyby:
 
     @property
     def best(self) -> Mission:
+        """The cheapest of `missions`."""
         return self.missions[0]
 
     @cached_property
     def flown_miss(self) -> float:
-        """How far the best mission's legs, integrated, end from their bodies, over the distance from the Sun."""
+        """How far the best mission's integrated legs miss their bodies, over the distance from the Sun."""
         return legs_miss(self.best)
 
     @property
@@ -67,16 +73,17 @@ class Flyby:
 
     @property
     def agree(self) -> bool:
-        """Whether the stochastic search found nothing cheaper, and the legs fly true."""
+        """Whether the stochastic search found nothing cheaper, and the integrated legs reach their bodies."""
         return not self._is_beaten and self.flown_miss <= FLIGHT
 
     @property
     def hohmann_km_s(self) -> tuple[float, float]:
-        """The departure's and the arrival's speeds if the orbits were coplanar circles and the flyby free."""
+        """An estimate of the departure's and the arrival's ΔV in km/s, for coplanar circles and a free flyby."""
         return hohmann_estimate(self._itinerary, self.best.days[0])
 
     @property
     def table(self) -> pd.DataFrame:
+        """A DataFrame with a row for each mission: its ΔV in all and in parts, dates, duration and flyby altitude."""
         import pandas as pd
 
         return pd.DataFrame(
@@ -86,6 +93,7 @@ class Flyby:
 
     @property
     def verdict(self) -> str:
+        """The best mission, and whether the stochastic search agrees, in words."""
         best, other = self.best, self.stochastic
         text = f"The best mission costs {best.delta_v_km_s:.4f} km/s, leaves on {best.departure_date:%Y-%m-%d}"
         text += f" and takes {best.duration_years:.2f} years. The stochastic search "
@@ -98,7 +106,18 @@ class Flyby:
         return text + " Its legs, flown, MISS their bodies." * (self.flown_miss > FLIGHT)
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
-        """Porkchops, the path, the hyperbola and the costs, as a Matplotlib figure; also saved if `path` is given."""
+        """Draw the porkchop plots, the trajectory, the flyby's hyperbola and the costs.
+
+        Parameters
+        ----------
+        path
+            A file to save the figure to, if any.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure.
+        """
         from validation.missions.flyby.plots import flyby_figure
         from validation.plots.style import saved
 
@@ -122,10 +141,43 @@ def flyby(
     revolutions: int = 0,
     max_delta_v_km_s: float = 50.0,
 ) -> Flyby:
-    """Search the `window`, the earliest departure and the latest arrival. Planets go by name.
+    """Find the cheapest missions from a planet, by a powered flyby of another, to a third body.
 
-    `revolutions` is the most whole turns that a leg may make about the Sun. Raises InfeasibleError, which names the
-    limit that binds, if there is no mission.
+    The model is patched conics. The cost is the departure's excess speed, plus the flyby's burn, plus the speed
+    relative to the target at arrival.
+
+    Parameters
+    ----------
+    departure
+        The name of the planet to leave, such as "earth".
+    via
+        The name of the planet to fly by.
+    target
+        The name of a planet, or a `SmallBody`.
+    window
+        Two dates, at most 200 years apart: the earliest departure and the latest arrival.
+    max_years
+        The longest flight time, in years. By default only the window limits it.
+    min_altitude_km
+        The least altitude of the flyby, in km.
+    revolutions
+        The most whole revolutions that a leg may make about the Sun, from 0 to 10.
+    max_delta_v_km_s
+        The largest ΔV that a mission may have, in km/s.
+
+    Returns
+    -------
+    Flyby
+        The missions, the cheapest first.
+
+    Raises
+    ------
+    InputError
+        If a planet is unknown, `via` is also an end, or the window or a limit cannot be used.
+    InfeasibleError
+        If no mission keeps to the limits. The message names the limit that binds.
+    SolveError
+        If only the stochastic search finds a mission.
     """
     itinerary = Itinerary(planet(departure), planet(via), target if isinstance(target, SmallBody) else planet(target))
     if itinerary.planet in (itinerary.home, itinerary.target):

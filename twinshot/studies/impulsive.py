@@ -1,4 +1,4 @@
-"""Impulsive transfers between two orbits, every way we know, checked."""
+"""Impulsive transfers between two orbits, compared and checked."""
 
 from __future__ import annotations
 
@@ -23,7 +23,17 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Impulsive:
-    """`strategies` are in order of cost. `primers` has Lawden's test of each optimised one, by name."""
+    """The transfers that `impulsive` found.
+
+    Attributes
+    ----------
+    strategies
+        Each `Strategy`, the cheapest first.
+    primers
+        Lawden's primer vector test of each optimised strategy, by the strategy's name.
+    min_altitude_km
+        The altitude floor that was applied, in km.
+    """
 
     strategies: tuple[Strategy, ...]
     primers: dict[str, Primer]
@@ -32,6 +42,7 @@ class Impulsive:
 
     @property
     def best(self) -> Strategy:
+        """The strategy of least ΔV."""
         return self.strategies[0]
 
     @property
@@ -41,7 +52,10 @@ class Impulsive:
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        """A row for each strategy. One is on the front if no other is both cheaper and quicker."""
+        """A DataFrame with a row for each strategy: its figures, its miss when integrated, and its primer test.
+
+        `on_front` marks the Pareto front: no other strategy is both cheaper and quicker.
+        """
         import pandas as pd
 
         figures = ("name", "impulses", "delta_v_km_s", "duration_s", "lowest_altitude_km")
@@ -60,6 +74,7 @@ class Impulsive:
 
     @property
     def verdict(self) -> str:
+        """The cheapest strategy, and whether another impulse would help it, in words."""
         best, primer = self.best, self.primers.get(self.best.name)
         text = f"The cheapest is {best.delta_v_km_s:.6f} km/s in {best.duration_s:.1f} s: {best.name}."
         if primer is not None:
@@ -72,7 +87,18 @@ class Impulsive:
         return text + " Some strategies, flown, MISS the end point." * (not self.agree)
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
-        """ΔV against time, the best path and the primers, as a Matplotlib figure; also saved if `path` is given."""
+        """Draw ΔV against time, the best trajectory and the primer vectors' magnitudes.
+
+        Parameters
+        ----------
+        path
+            A file to save the figure to, if any.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure.
+        """
         from validation.missions.impulsive.plots import impulsive_figure
         from validation.plots.style import saved
 
@@ -88,9 +114,30 @@ class Impulsive:
 def impulsive(
     departure: Orbit, target: Orbit, *, min_altitude_km: float | None = None, earth: Earth = EARTH
 ) -> Impulsive:
-    """From the point on `departure` to the point on `target`, under a point mass, with the time left open.
+    """Compare impulsive transfers from a point on one orbit to a point on another.
 
-    `min_altitude_km` is by default 200, or the lower of the two perigees if that is less.
+    The Earth is a point mass, and the transfer time is free.
+
+    Parameters
+    ----------
+    departure, target
+        The orbits, whose true anomalies give the start point and the end point.
+    min_altitude_km
+        The altitude floor, in km. By default it is 200, or the lower perigee's altitude if that is less.
+    earth
+        The Earth's constants.
+
+    Returns
+    -------
+    Impulsive
+        The strategies, the cheapest first, with their checks.
+
+    Raises
+    ------
+    InputError
+        If an end is not a usable `Orbit`, or has its perigee under the floor.
+    SolveError
+        If no strategy keeps above the floor.
     """
     for name, orbit in (("The departure orbit", departure), ("The target orbit", target)):
         if not isinstance(orbit, Orbit):

@@ -56,13 +56,53 @@ def matrix(
     eclipse: bool = False,
     atmosphere: Atmosphere = STANDARD,
 ) -> pd.DataFrame:
-    """A row for each ordered pair, leaving at the catalogue's epoch: least time, or least ΔV in `duration_days`.
+    """Find the cost of the transfer between every ordered pair of a catalogue's objects.
 
-    A pair that needs longer than `duration_days` or `max_days`, or has an orbit under the floor, is "infeasible".
-    With `out`, a CSV file, finished chunks are kept beside it, and the same call resumes after an interruption.
-    `scheduler` is the address of a Dask cluster. `progress` is called with (pairs done, all pairs).
+    Every transfer leaves at the catalogue's epoch.
 
-    The last three are as for a `Transfer`. In the gauss model Edelbaum's answer stands in two more columns.
+    Parameters
+    ----------
+    catalog
+        From `read_catalog`, with 2 to 5,000 objects.
+    spacecraft
+        The spacecraft, which starts each transfer with its full mass.
+    duration_days
+        The duration of each transfer, which is then flown for least ΔV. By default each takes least time.
+    max_days
+        The longest that a least-time transfer may take, in days. It cannot be given with `duration_days`.
+    min_altitude_km
+        The altitude floor, in km. None removes it.
+    method
+        "indirect", or in the edelbaum model one of the estimates "arc-impulse" and "arc-impulse-mass".
+    out
+        A CSV file to write. Finished chunks are kept beside it in a folder ending in `.parts`, so that the same
+        call resumes after an interruption.
+    scheduler
+        The address of a Dask scheduler, whose workers then do the work.
+    threads
+        How many threads or processes to use on this machine. By default one for each core.
+    progress
+        Called with (pairs done, all pairs).
+    time_limit_s
+        A limit on the time taken, in seconds.
+    model, eclipse, atmosphere
+        As for a `Transfer`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each pair: `departure`, `target`, `status`, `delta_v_km_s`, `duration_days`, `propellant_kg`,
+        `lowest_altitude_km` and `raan_turns`. The status is "solved", "failed", or "infeasible" for a pair that
+        needs more time than is allowed or has an orbit under the floor. The gauss model adds Edelbaum's answer as
+        `edelbaum_delta_v_km_s` and `edelbaum_duration_days`.
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be used, the scheduler cannot be reached, or `out` has an unfinished run with other
+        inputs.
+    SolveError
+        If the time limit is reached, or the cluster or a worker process is lost.
     """
     import pandas as pd
 
@@ -130,7 +170,7 @@ def matrix(
 
 
 def against_edelbaum(table: pd.DataFrame) -> dict[str, float]:
-    """How far the lower rung is off, in a matrix of the gauss model."""
+    """The errors of Edelbaum's model in a matrix of the gauss model."""
     errors = (100 * (table["edelbaum_delta_v_km_s"] / table["delta_v_km_s"].where(table["delta_v_km_s"] > 0) - 1)).abs()
     costs = table[["delta_v_km_s", "edelbaum_delta_v_km_s"]].to_numpy(na_value=np.inf).T
     costs = costs.reshape(2, table["departure"].nunique(), -1)

@@ -36,7 +36,7 @@ def pair_positions(count: int, pairs: Array) -> tuple[Array, Array]:
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """In Edelbaum's model. `duration_days` is NaN for least time."""
+    """A matrix in Edelbaum's model. `duration_days` is NaN for least time."""
 
     columns: ClassVar[tuple[str, ...]] = COLUMNS
     is_compiled: ClassVar[bool] = True
@@ -53,7 +53,7 @@ class Job:
 
     @property
     def chunk_size(self) -> int:
-        """About a second's work at most, and the same on every machine."""
+        """The pairs in a chunk: about a second's work at most. Saved chunks rely on it, so it must not change."""
         return 20 if self.cloud.template.spacecraft.has_drag and self.method == "indirect" else 250
 
     def fingerprints(self) -> Fingerprints:
@@ -106,7 +106,7 @@ class Job:
 
 @dataclass(frozen=True, eq=False)
 class GaussJob(Job):
-    """`cloud` is the same one in Edelbaum's model, whose answer goes beside each."""
+    """A matrix in Gauss's model. `cloud` holds the same objects in Edelbaum's, whose answer goes beside each."""
 
     columns: ClassVar[tuple[str, ...]] = (*COLUMNS, "edelbaum_delta_v_km_s", "edelbaum_duration_days")
     is_compiled: ClassVar[bool] = False

@@ -50,12 +50,42 @@ def sweep(
     progress: Callable[[int, int], None] | None = None,
     time_limit_s: float | None = None,
 ) -> pd.DataFrame:
-    """A row for each value of `vary`: "days", "epoch", "f107", or the target's "altitude", "inclination" or "raan".
+    """Solve a transfer for each of several values of one quantity.
 
-    A flux sets NRLMSIS, with the transfer's own Ap or else 15. A sail's saving then stands beside each answer.
-    An epoch is a date, or a number of days after the transfer's own; the elements at departure stay as they are.
-    Each exact solve starts from the one before. A point with no solution gets its `status` and `error`, and the
-    sweep goes on. The lower estimators' estimates stand beside each answer. `progress` is called with (done, total).
+    Where the indirect method is used, each solve starts from the answer before it. A value with no solution gets a row
+    that says why, and the sweep goes on.
+
+    Parameters
+    ----------
+    transfer
+        The transfer to vary.
+    vary
+        "days" for the duration; "altitude" (km), "inclination" (deg) or "raan" (deg) for the target's; "epoch" for
+        the departure date; or "f107" for the solar flux (sfu). A flux sets NRLMSIS, with the transfer's own Ap or
+        else 15.
+    values
+        The values, in the order in which to solve them. An epoch is a date, or a number of days after the
+        transfer's own; the elements at departure stay as they are.
+    method
+        As for `solve`.
+    progress
+        Called after each value with (values done, all values).
+    time_limit_s
+        A limit for the whole sweep, in seconds. Values that it leaves unsolved are "failed".
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each value: the value, `status` ("solved", "infeasible" or "failed"), `delta_v_km_s`,
+        `duration_days`, `propellant_kg`, other figures of the solution, each approximate method's estimate with its
+        error, and in `error` the reason for a failure. A sweep of "f107" with a sail also gives what the sail
+        saves.
+
+    Raises
+    ------
+    InputError
+        If `vary` or `method` is unknown, a value is not a number or a date, the quantity has no effect on this
+        transfer, or the flight is too long to solve.
     """
     if not isinstance(transfer, Transfer):
         raise InputError(f"Expected a Transfer to sweep; got {transfer!r}.")
@@ -102,6 +132,7 @@ def sweep_of(
     progress: Callable[[int, int], None] | None,
     time_limit_s: float | None,
 ) -> pd.DataFrame:
+    """`sweep` for any function from a value to a transfer. `like` is a typical one, which decides the methods."""
     import pandas as pd
 
     methods = kind_of(like).methods(like)

@@ -37,9 +37,19 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Tour:
-    """`objects` are the start and then the visits. `checks` has each leg's cross-check, with its full solutions.
+    """A tour of several objects, as `tour` returns it.
 
-    `searches` has the ΔV of the best tour by each of two independent searches, or None where one found no tour.
+    Attributes
+    ----------
+    objects
+        The ids of the start and then of the visits, in order.
+    start_days
+        The day on which each leg begins, counted from the catalogue's epoch.
+    checks
+        Each leg's `CrossCheck`, which holds its full solutions.
+    searches
+        The ΔV (km/s) of the best tour from each of two independent searches, "beam" and "annealing". It is None
+        where a search found no tour.
     """
 
     objects: tuple[ObjectId, ...]
@@ -49,6 +59,7 @@ class Tour:
 
     @cached_property
     def legs(self) -> pd.DataFrame:
+        """A DataFrame with a row for each leg: its ends, days, ΔV, propellant, initial mass and cross-check outcome."""
         import pandas as pd
 
         figures = ("duration_days", "delta_v_km_s", "propellant_kg", "lowest_altitude_km", "method")
@@ -71,7 +82,11 @@ class Tour:
 
     @property
     def rungs(self) -> dict[str, dict[str, float]]:
-        """For each simpler model, on the legs that it can fly: its ΔV, and how far that and its worst leg are off."""
+        """How each simpler model compares, by its name, on the legs that it can fly.
+
+        Each entry has the number of `legs`, their `delta_v_km_s`, its `error_percent` and the
+        `worst_leg_error_percent`.
+        """
         found = {}
         for rung in self._rungs:
             pairs = [(each.solutions[rung], each.best) for each in self.checks if rung in each.solutions]
@@ -87,23 +102,37 @@ class Tour:
 
     @property
     def delta_v_km_s(self) -> float:
+        """The ΔV of all legs, in km/s."""
         return sum(check.best.delta_v_km_s for check in self.checks)
 
     @property
     def propellant_kg(self) -> float:
+        """The propellant of all legs, in kg."""
         return sum(check.best.propellant_kg for check in self.checks)
 
     @property
     def outcome(self) -> str:
-        """The weakest of the cross-checks'."""
+        """The least certain `CrossCheck.outcome` among the legs."""
         return weakest_outcome(self.checks)
 
     @property
     def agree(self) -> bool:
+        """Whether the methods agree on every leg."""
         return all(check.agree for check in self.checks)
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
-        """The timeline, as a Matplotlib figure; also saved if `path` is given."""
+        """Draw the tour's timeline.
+
+        Parameters
+        ----------
+        path
+            A file to save the figure to, if any.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure.
+        """
         from validation.missions.tour.plots import timeline_figure
         from validation.plots.style import saved
 
@@ -111,6 +140,7 @@ class Tour:
 
     @property
     def verdict(self) -> str:
+        """The totals, and any doubt about a leg, in words."""
         total = f"In all {self.delta_v_km_s:.5f} km/s and {self.propellant_kg:.4f} kg of propellant."
         return f"{total} {doubt_about(self.checks, 'leg') or 'The methods agree on every leg.'}"
 
@@ -138,11 +168,54 @@ def tour(
     objects: Iterable[ObjectId] = (),
     atmosphere: Atmosphere = STANDARD,
 ) -> Tour:
-    """Choose `visits` objects, their order and each leg's duration. The start, chosen too if not given, is no visit.
+    """Choose objects to visit, their order and each leg's duration, for least propellant within a total time.
 
-    Every arrival is followed by a stay of `stay_days` and leaves `drop_kg` behind, and all of it fits in
-    `duration_days`. All of `objects` are visited; without `visits`, no others. `model`, `eclipse` and
-    `atmosphere` are as for a `Transfer`.
+    A beam search and simulated annealing each propose tours, so the result is not a proven optimum. Every leg of the
+    best is then cross-checked.
+
+    Parameters
+    ----------
+    catalog
+        From `read_catalog`. The tour begins at its epoch.
+    spacecraft
+        The spacecraft at the start.
+    visits
+        How many objects to visit, not counting the start. By default those of `objects`, and no others.
+    duration_days
+        The time for all legs and stays, in days.
+    start
+        The id of the object to start from. By default the search chooses it.
+    stay_days
+        The stay after every arrival, in days.
+    min_altitude_km
+        The altitude floor, in km. None removes it.
+    progress
+        Called with (steps done, all steps).
+    time_limit_s
+        A limit on the time taken, in seconds.
+    model, eclipse
+        As for a `Transfer`.
+    drop_kg
+        The mass left at each object visited, in kg.
+    objects
+        The ids of objects that the tour must include.
+    atmosphere
+        As for a `Transfer`.
+
+    Returns
+    -------
+    Tour
+        The objects in order, with each leg's solutions.
+
+    Raises
+    ------
+    InputError
+        If an id is not in the catalogue, or the visits, stays or drops do not fit the catalogue, the time or the
+        mass.
+    InfeasibleError
+        If no tour is found that fits the time.
+    SolveError
+        If a leg cannot be solved, or the time limit is reached.
     """
     catalog, cloud = cloud_of(catalog, spacecraft, min_altitude_km, model=model, eclipse=eclipse, atmosphere=atmosphere)
     duration_days = checked_number("The duration (days)", duration_days, above=0)

@@ -28,7 +28,7 @@ _ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "LOKY_MAX_MEMORY_LEAK_SIZE": "1e12"
 
 
 def _start_worker(parent: int) -> None:
-    """It leaves Ctrl-C and talking to its parent, and does not outlive it."""
+    """Make a worker ignore Ctrl-C, log nothing, and exit when its parent does."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     logging.getLogger("twinshot").disabled = logging.getLogger("twinshot.progress").disabled = True
 
@@ -95,7 +95,7 @@ class Workers(contextlib.AbstractContextManager["Workers"]):
 
 
 def _within(seconds_left: float, time_limit_s: float, work: Callable[[Item], Result], item: Item) -> Result:
-    """Under what is left of the parent's time limit."""
+    """Run `work` under what is left of the parent's time limit."""
     with budget.budget(is_quiet=True) as own:
         if math.isfinite(time_limit_s):
             own.resume(time_limit_s, seconds_left)

@@ -45,7 +45,19 @@ MAX_ECCENTRICITY = _DefaultLimit(0.1)
 
 @dataclass(frozen=True, repr=False)
 class Catalog:
-    """`objects` at `epoch`, and the entries that were `skipped`, each with its reason."""
+    """Objects' mean orbits at one epoch, as `read_catalog` returns them.
+
+    `len(catalog)` counts the objects, and `catalog[id]` gives one, or raises InputError.
+
+    Attributes
+    ----------
+    objects
+        Each usable object, as a `CatalogObject`.
+    skipped
+        Each entry that was left out, as a `Skipped` with its reason.
+    epoch
+        The instant at which the orbits hold, in UTC; None if neither the file nor the call gave one.
+    """
 
     objects: tuple[CatalogObject, ...]
     skipped: tuple[Skipped, ...]
@@ -63,7 +75,25 @@ class Catalog:
         raise _missing(wanted, self.skipped, [candidate.id for candidate in self.objects])
 
     def orbit(self, id: ObjectId, *, model: str = EDELBAUM) -> CircularOrbit | Orbit:
-        """An object's orbit for a transfer in that model. Edelbaum's takes it as circular, and warns if it is not."""
+        """Give an object's orbit as an end for a `Transfer`.
+
+        Parameters
+        ----------
+        id
+            The object's catalogue number, or the label that it has in place of one.
+        model
+            "edelbaum", which takes the orbit as circular and warns if its eccentricity is over 0.01; or "gauss".
+
+        Returns
+        -------
+        CircularOrbit or Orbit
+            A `CircularOrbit` for the edelbaum model, and an `Orbit` for the gauss model.
+
+        Raises
+        ------
+        InputError
+            If the object is absent or was skipped, or the model is unknown.
+        """
         found = (self.with_eccentric() if model == GAUSS else self)[id]
         if model == GAUSS:
             a = EARTH.radius_km + found.altitude_km
@@ -100,7 +130,27 @@ class Catalog:
         inclination_deg: tuple[float, float] = (0, 180),
         name: str = "",
     ) -> Catalog:
-        """The objects within both ranges whose name contains `name`, in any letter case."""
+        """Keep the objects that pass all three filters.
+
+        Parameters
+        ----------
+        altitude_km
+            The least and the greatest mean altitude, in km.
+        inclination_deg
+            The least and the greatest inclination, in degrees.
+        name
+            Text that the object's name must contain, in any letter case.
+
+        Returns
+        -------
+        Catalog
+            A new catalogue, with the same epoch and skipped entries.
+
+        Raises
+        ------
+        InputError
+            If a range does not run from low to high.
+        """
         for label, (low, high) in (("altitude", altitude_km), ("inclination", inclination_deg)):
             if not low <= high:
                 raise InputError(f"The {label} range must run from low to high; got {low:g} to {high:g}.")
@@ -117,6 +167,7 @@ class Catalog:
 
     @property
     def table(self) -> pd.DataFrame:
+        """A DataFrame with a row for each object, and a column for each attribute of a `CatalogObject`."""
         import pandas as pd
 
         return pd.DataFrame(map(asdict, self.objects), columns=[field.name for field in fields(CatalogObject)])
@@ -132,10 +183,33 @@ def read_catalog(
     ids: Iterable[ObjectId] | None = None,
     max_eccentricity: float = MAX_ECCENTRICITY,
 ) -> Catalog:
-    """Read TLEs, an OMM (CSV, JSON, XML, KVN) or a table of orbits, told apart by content.
+    """Read a catalogue of orbits, and bring them all to one epoch.
 
-    Of several records for one object the newest counts. All are brought to `epoch`, by default the latest among them.
-    `ids` keeps only those objects, and fails if one is absent.
+    Of several records for one object the newest counts. An entry that is damaged, unsupported, decayed or too eccentric
+    is listed in the result's `skipped`.
+
+    Parameters
+    ----------
+    path
+        A file of TLEs, an OMM (CSV, JSON, XML or KVN), or a table as text or .xlsx with the columns `altitude_km`,
+        `inclination_deg` and `raan_deg`. The format is told by content.
+    epoch
+        The date, in UTC, to bring the orbits to. By default it is the latest of their own epochs.
+    ids
+        The ids of the only objects to keep.
+    max_eccentricity
+        Objects more eccentric than this are skipped. The default of 0.1 does not apply in the gauss model, but a
+        value that is given does.
+
+    Returns
+    -------
+    Catalog
+        The objects' mean elements.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read or has no sound entry, or one of `ids` is absent.
     """
     checked_number("The largest eccentricity", max_eccentricity, within=(0, 1))
     entries = read_entries(path)
@@ -173,7 +247,7 @@ def read_catalog(
 
 
 def _newest(path: str | os.PathLike[str], records: list[OrbitRecord]) -> OrbitRecord:
-    """Of one object's."""
+    """The newest of one object's records."""
     newest = records[0]
     for record in records[1:]:
         if record.epoch is None or newest.epoch is None:
@@ -188,7 +262,7 @@ def _newest(path: str | os.PathLike[str], records: list[OrbitRecord]) -> OrbitRe
 
 
 def _at_epoch(newest: OrbitRecord, records: list[OrbitRecord], epoch: datetime | None) -> CatalogObject:
-    """By the newest record, or by the nearest where that one does not reach back to `epoch`."""
+    """The object at `epoch`: from its newest record, or from the nearest if that one does not reach back so far."""
     try:
         return newest.at(epoch)
     except InputError:

@@ -104,7 +104,7 @@ def record_from(fields: Mapping[str, Any], place: str, row: ObjectId) -> OrbitRe
 
 
 def _is_table_row(fields: Mapping[str, Any]) -> bool:
-    """Or else it is an element set, whole or not."""
+    """Whether the fields are a plain table's orbit, and not an element set for SGP4."""
     has_size = bool({"altitude_km", "semi_major_axis_km"} & fields.keys())
     if "mean_motion" in fields:
         return has_size and not {"mean_anomaly", "bstar"} & fields.keys()
@@ -117,7 +117,7 @@ def _date(fields: Mapping[str, Any], name: str) -> datetime | None:
 
 
 def _why_unsupported(fields: Mapping[str, Any], epoch: datetime | None) -> str | None:
-    """Why the numbers do not mean what we would take them to."""
+    """The reason, if the record's theory, centre, time scale or frame is not supported."""
     for name, (keyword, usable) in _MEANINGS.items():
         if str(fields.get(name, usable[0])).upper() not in usable:
             return f"its {keyword} is {fields[name]}, and only {usable[0]} is supported"

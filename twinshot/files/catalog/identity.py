@@ -17,7 +17,7 @@ _SIZE_KM, _FASTEST_FALL_KM_DAY = 2.0, 500.0
 
 
 def with_distinct_ids(entries: list[OrbitRecord | Skipped]) -> list[OrbitRecord | Skipped]:
-    """Once two records of a name are seen to be two objects, the name identifies none, and each record is its own."""
+    """The entries, with an id for each record of a name that turns out to belong to several objects."""
     sharing: dict[ObjectId, list[tuple[int, OrbitRecord]]] = defaultdict(list)
     for position, entry in enumerate(entries):
         if isinstance(entry, OrbitRecord) and entry.id in (entry.name, *_PLACEHOLDERS):

@@ -36,7 +36,25 @@ def object_id(text: object) -> ObjectId:
 
 @dataclass(frozen=True)
 class CatalogObject:
-    """An object's mean elements at its catalogue's epoch. The altitude is the semi-major axis less Earth's radius."""
+    """An object's mean elements at its catalogue's epoch.
+
+    Attributes
+    ----------
+    id
+        Its catalogue number; failing that its designator, its name or its row.
+    name
+        Its name, which may be empty.
+    altitude_km
+        The semi-major axis less the Earth's equatorial radius, in km.
+    eccentricity
+        The eccentricity.
+    inclination_deg
+        The inclination, in degrees.
+    raan_deg
+        The right ascension of the ascending node, in degrees.
+    argp_deg
+        The argument of perigee, in degrees; None if a table did not give it.
+    """
 
     id: ObjectId
     name: str
@@ -44,12 +62,24 @@ class CatalogObject:
     eccentricity: float
     inclination_deg: float
     raan_deg: float
-    argp_deg: float | None = None  # a table need not give it
+    argp_deg: float | None = None
 
 
 @dataclass(frozen=True)
 class Skipped:
-    """An entry that was left out. `place` is where it stands in the file."""
+    """An entry of a catalogue that was left out.
+
+    Attributes
+    ----------
+    id
+        The object's id, or None if the entry has none.
+    name
+        The object's name, which may be empty.
+    place
+        Where it stands in the file, such as "line 12".
+    reason
+        Why it was left out, in words.
+    """
 
     id: ObjectId | None
     name: str
@@ -83,7 +113,7 @@ class OrbitRecord:
     doubt: str | None = None  # of how it was read
 
     def at(self, epoch: datetime | None) -> CatalogObject:
-        """Raises InputError if the object is no longer in orbit then."""
+        """The mean elements at `epoch`, by SGP4 or by J2's secular rates. Raises InputError if it cannot be had."""
         if self.decayed and (epoch is None or epoch > self.decayed):
             raise InputError(f"decayed: on {self.decayed:%Y-%m-%d}, says the catalogue")
         altitude, eccentricity, inclination, node, argp = self._from_sgp4(epoch) if self.orbit is None else self.orbit

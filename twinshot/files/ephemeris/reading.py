@@ -19,9 +19,27 @@ _MESSAGES = {"OEM": oem.read, "OPM": opm.read, "OCM": ocm.read}
 
 
 def read_ephemeris(path: str | os.PathLike[str], *, id: ObjectId | None = None) -> Ephemeris:
-    """Read a CCSDS OEM, OPM or OCM; STK's, Starlink's or Horizons' ephemeris; or one object's TLEs or OMMs.
+    """Read one object's states about the Earth, to start `propagate` from or to compare it against.
 
-    `id` picks the object from a file of several.
+    Parameters
+    ----------
+    path
+        A CCSDS OEM, OPM or OCM; an ephemeris from STK, Starlink or JPL Horizons; or TLEs or OMMs, each of which
+        gives SGP4's state at its own epoch. The format is told by content.
+    id
+        Which object to take from a file of several: a catalogue number, or in an OEM, OPM or OCM its name or
+        designator.
+
+    Returns
+    -------
+    Ephemeris
+        The states in order of time, in the GCRF, with any drag data and manoeuvres that the file gives.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, is cut off, has an unsupported centre, frame or time scale, or holds several
+        objects of which `id` names none.
     """
     text = read_text(path, MOST_MEGABYTES, COLUMNS)
     with errors_prefixed(f"Cannot read {path}"):
