@@ -38,6 +38,7 @@ class PhasedSolution(Solution):
 
 
 def joined(parts: Sequence[Solution]) -> Solution:
+    """One solution from those of the phases, without the states and controls that were added to solve them."""
     first, statement = parts[0], parts[0].statement
     is_own = all(name.isidentifier() for name in statement.model.state_names) and not statement.unknowns
     if len(parts) == 1 and is_own and not statement.origin and not statement.phase:
@@ -50,16 +51,16 @@ def joined(parts: Sequence[Solution]) -> Solution:
         *(np.vstack([getattr(path, name) for path in paths]) for name in ("states", "controls", "costates")),
         shape=paths[0].shape,
     )
-    arcs: list[Arc] = []
-    for start, part in zip(starts.tolist(), plain, strict=True):
-        for arc in part.arcs:
-            arcs.append(replace(arc, start=start + arc.start, end=start + arc.end, phase=part.statement.phase or None))
-    objective = sum(part.objective for part in parts)
+    arcs = tuple(
+        replace(arc, start=start + arc.start, end=start + arc.end, phase=part.statement.phase or None)
+        for start, part in zip(starts.tolist(), plain, strict=True)
+        for arc in part.arcs
+    )
     return PhasedSolution(
         plain[0].statement,
         path,
-        tuple(arcs),
-        objective,
+        arcs,
+        sum(part.objective for part in parts),
         first.method,
         first.seed,
         first.status,

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-from functools import cache
 from typing import Any, NamedTuple
 
 import casadi as ca
@@ -21,7 +20,7 @@ _TABLE_PREFIXES = ("costate_", "switching_", "multiplier_")
 
 
 @dataclass(frozen=True)
-class State:
+class StateVariable:
     """An unknown constant is a state too, whose rate is zero. A fixed value is a range of no width."""
 
     symbol: ca.SX
@@ -32,7 +31,7 @@ class State:
 
 
 @dataclass(frozen=True)
-class Input:
+class ControlVariable:
     """A control, scalar or direction."""
 
     layout: Control
@@ -42,7 +41,7 @@ class Input:
 
 
 class Relation(NamedTuple):
-    """`value` is zero, or at most zero."""
+    """An equation `value == 0` or an inequality `value <= 0`, with its text as the user wrote it."""
 
     value: ca.SX
     is_equation: bool
@@ -51,15 +50,18 @@ class Relation(NamedTuple):
 
 @dataclass
 class Symbols:
+    """All of one problem's symbols, which its phases share."""
+
     t: ca.SX = field(default_factory=lambda: ca.SX.sym("t"))
     final_time: ca.SX = field(default_factory=lambda: ca.SX.sym(FINAL_TIME))
-    states: dict[str, State] = field(default_factory=dict)
-    unknowns: dict[str, State] = field(default_factory=dict)
+    states: dict[str, StateVariable] = field(default_factory=dict)
+    unknowns: dict[str, StateVariable] = field(default_factory=dict)
     initials: dict[str, ca.SX] = field(default_factory=dict)  # by their states' names
-    controls: dict[str, Input] = field(default_factory=dict)
+    controls: dict[str, ControlVariable] = field(default_factory=dict)
     parameters: dict[str, tuple[ca.SX, float]] = field(default_factory=dict)
 
     def claim(self, name: str) -> None:
+        """Raise unless `name` is free for a new symbol."""
         if not isinstance(name, str) or not name.isidentifier():
             raise InputError(f"A name must be a Python identifier such as 'v_x'; got {name!r}.")
         if name in _TAKEN_BY_THE_TABLE or name.startswith(_TABLE_PREFIXES):
@@ -81,7 +83,11 @@ class Symbols:
             ) from None
         if expression.numel() != 1:
             raise InputError(f"{what} must be a scalar; got shape {expression.shape}. Pick a component, as in d[0].")
-        variables: list[State | Input] = [*self.states.values(), *self.unknowns.values(), *self.controls.values()]
+        variables: list[StateVariable | ControlVariable] = [
+            *self.states.values(),
+            *self.unknowns.values(),
+            *self.controls.values(),
+        ]
         others = [self.t, self.final_time, *self.initials.values(), *(each for each, _ in self.parameters.values())]
         known = stack([*others, *(variable.symbol for variable in variables)])
         listing = ca.Function("listing", [known], [expression], {"allow_free": True})
@@ -138,26 +144,3 @@ def duration_range(what: str, value: Any) -> Range:
     if high <= 0 or -math.inf < low < 0:
         raise InputError(f"{what} cannot be negative; got {value!r}.")
     return max(low, 0.0), high
-
-
-class _NoTruthError(InputError, RuntimeError):
-    """Still the RuntimeError that CasADi raises."""
-
-
-@cache
-def explain_chained_comparisons() -> None:
-    """Python asks for the truth of `0 <= x` in `0 <= x <= 1` before any call of ours sees it."""
-    truth = ca.SX.__bool__
-
-    def explained(expression: ca.SX) -> bool:
-        try:
-            return truth(expression)
-        except RuntimeError:
-            if expression.numel() != 1:
-                raise
-            raise _NoTruthError(
-                f"Cannot compute the truth value of {expression}, which is symbolic. For a range such as 0 <= x <= 1 "
-                "give two inequalities, in a call each. In place of if, min and max use casadi.if_else, fmin and fmax."
-            ) from None
-
-    ca.SX.__bool__ = explained

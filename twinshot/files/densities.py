@@ -8,8 +8,8 @@ from itertools import pairwise
 from ocp.astro.air.atmosphere import Atmosphere
 from ocp.errors import InputError
 from twinshot.files.headings import Columns
-from twinshot.files.tables import find_header, read_table, without_totals
-from twinshot.files.text import log, read_text
+from twinshot.files.tables import read_table, without_totals
+from twinshot.files.text import errors_prefixed, log, read_text
 
 _NUMBER = r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?"
 
@@ -38,7 +38,9 @@ _MOST_RISE = 10  # of the density, from one altitude to the next
 def _named_rows(text: str, header: tuple[int, str], path: object) -> Iterator[tuple[float, float]]:
     for place, fields in without_totals(read_table(text, *header, _COLUMNS), path):
         try:
-            yield float(fields.get("fault") or fields["altitude_km"]), float(fields["density"])
+            if "fault" in fields:
+                raise ValueError
+            yield float(fields["altitude_km"]), float(fields["density"])
         except (KeyError, ValueError):
             raise InputError(f"{place} needs an altitude and a density, as numbers.") from None
 
@@ -69,7 +71,7 @@ def _plain_rows(text: str) -> Iterator[tuple[float, float]]:
 def _refuse_other_headings(lines: list[str]) -> None:
     """The lines just above the numbers may say that those are something else."""
     for line in lines:
-        fault = _COLUMNS.misfit(re.split(r"[,;\t|]|(?<=\S) +(?=[^\s(\[])", line.lstrip("# ")))
+        fault = _COLUMNS.unit_fault(re.split(r"[,;\t|]|(?<=\S) +(?=[^\s(\[])", line.lstrip("# ")))
         other = None if re.search(r"kg[/_ ]?m", " ".join(lines), re.IGNORECASE) else _OTHER_QUANTITY.search(line)
         if fault or (other and len(line.split()) < 7):  # a longer line is prose
             cause = fault or f"its headings speak of {other and other[0]}"
@@ -93,17 +95,17 @@ def read_densities(path: str | os.PathLike[str]) -> Atmosphere:
     """Altitude in km and density in kg/m³: the columns so named, or else the first two."""
     text = re.sub("ρ", "rho", read_text(path, _MOST_MEGABYTES, _COLUMNS), flags=re.IGNORECASE)
     text = re.sub(r"(geometric|mass|total|air|atmospheric|neutral)[ _]+(?=alt|height|dens)", "", text, flags=re.I)
-    if not find_header(text, _COLUMNS):  # its columns may be parted by blanks
+    if not _COLUMNS.find_header(text):  # its columns may be parted by blanks
         tabbed = re.sub(r"(?<=\S) +(?=[^\s(\[])", "\t", re.sub(r"^[ #]+(?=\S)", "", text, flags=re.MULTILINE))
         tabbed = re.sub(r"(?<=[)\]]) +(?=[(\[])", "\t", tabbed)
-        lines, found = [line.strip() for line in tabbed.split("\n")], find_header(tabbed, _COLUMNS)
+        lines, found = [line.strip() for line in tabbed.split("\n")], _COLUMNS.find_header(tabbed)
         # A title in prose may hold the same words, but hardly one for each column.
         if found and any(line.count("\t") == lines[found[0]].count("\t") for line in lines if line[:1].isdigit()):
             text = tabbed
-    try:
+    with errors_prefixed(f"Cannot use {path}"):
         if re.search("F10.7_OBS|DATATYPE CssiSpaceWeather", text[:1000]):
             raise InputError("it is space weather, not a table of densities. Give it to --space-weather.")
-        rows = list(_named_rows(text, header, path) if (header := find_header(text, _COLUMNS)) else _plain_rows(text))
+        rows = list(_named_rows(text, header, path) if (header := _COLUMNS.find_header(text)) else _plain_rows(text))
         used = (
             "its columns of altitude and density" if header else "its first two columns, taken as altitude and density,"
         )
@@ -116,5 +118,3 @@ def read_densities(path: str | os.PathLike[str]) -> Atmosphere:
                 raise InputError(f"its density rises steeply from {low:g} to {high:g} km. Check those two rows.")
         _refuse_other_units(text)
         return Atmosphere.from_table([row[0] for row in rows], [row[1] for row in rows])
-    except InputError as error:
-        raise InputError(f"Cannot use {path}: {error}") from None

@@ -19,6 +19,7 @@ _OTHERS = (
     "rad rads radian radians arcsec m meters metres mi miles nmi nm ft er gcm3 gcm gcc gm3 kgkm3 slugft3 lbft3 lbmft3 "
     "sfu nt radmin degday tt tai tdb gps jd mjd mjd2000"
 )
+_DELIMITERS = ",;\t|"
 _UNITS = frozenset(_OTHERS.split()).union(*_OURS.values())
 
 
@@ -32,9 +33,10 @@ def is_unit(text: str) -> bool:
 
 
 class Columns:
-    """Our names for fields, each with its spellings in lower case without punctuation; and which are numbers.
+    """The fields that a reader knows, and how a file's headings map to them.
 
-    `units` has each unit's fields. One of the `optional` in another unit is a fault, since its absence is none.
+    `spellings` has each field's headings, in lower case without punctuation. `numbers` are the numeric fields, and
+    `units` has each unit's fields. An `optional` field in another unit is reported, so that it is not taken as absent.
     """
 
     def __init__(
@@ -48,7 +50,9 @@ class Columns:
         self._units = {field: unit for unit, each in (units or {}).items() for field in each}
         self.numbers = numbers
         self._meaning = lru_cache(maxsize=4096)(self._read)
-        self._layout = lru_cache(maxsize=64)(lambda headings: (self.names(headings), self.misfit(headings, optional)))
+        self._layout = lru_cache(maxsize=64)(
+            lambda headings: (self.names(headings), self.unit_fault(headings, optional))
+        )
 
     def _read(self, heading: str) -> tuple[str | None, bool]:
         """The field, and whether it is in our unit."""
@@ -76,7 +80,15 @@ class Columns:
         capitals = {each.upper() for each in headings if len(each) == 1 and each.islower()}
         return [None if each in capitals else self.name(each) for each in headings]
 
-    def misfit(self, headings: Collection[str], among: Collection[str] | None = None) -> str | None:
+    def find_header(self, text: str) -> tuple[int, str] | None:
+        """The header's line and the delimiter. Titles and comments may stand above it."""
+        for index, line in enumerate(text.split("\n", 60)[:60]):
+            for delimiter in _DELIMITERS:
+                if len({self.name(cell) for cell in line.split(delimiter)} & self.numbers) >= 2:
+                    return index, delimiter
+        return None
+
+    def unit_fault(self, headings: Collection[str], among: Collection[str] | None = None) -> str | None:
         """What is wrong, if a field comes only in a unit that we do not read."""
         for heading in headings:
             field, is_ours = self._meaning(heading)
@@ -85,6 +97,7 @@ class Columns:
         return None
 
     def known(self, entry: Mapping[str, Any]) -> dict[str, Any]:
+        """The entry's non-empty values under our names for them, with a "fault" if one is in another unit."""
         names, fault = self._layout(tuple(entry))
         pairs = zip(names, entry.values(), strict=True)
         fields = {name: value.strip() if isinstance(value, str) else value for name, value in pairs if name}

@@ -15,8 +15,8 @@ from ocp.astro.orbits.elements import AU_KM
 from ocp.dates import SERIALS, date_order, parse_epoch
 from ocp.errors import InputError
 from twinshot.files.headings import Columns
-from twinshot.files.tables import Entries, find_header, read_table
-from twinshot.files.text import log, read_text
+from twinshot.files.tables import Entries, read_table
+from twinshot.files.text import errors_prefixed, log, read_text
 
 _NAMES = {
     "full_name": ("fullname", "targetname", "designationandname"),
@@ -59,14 +59,31 @@ _DIGITS = "0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz"
 
 
 def read_small_body(path: str | os.PathLike[str], *, id: str | int | None = None) -> SmallBody:
-    """`id` is a number, a name or a designation; a file of one body needs none. Of its records the newest counts."""
+    """Read an asteroid's or a comet's heliocentric elements, as a target for `flyby`.
+
+    Parameters
+    ----------
+    path
+        A file from the Minor Planet Center (MPCORB lines, comet lines or JSON) or from JPL's Small-Body Database
+        (CSV or JSON), or a table with such columns. The elements must refer to the J2000 ecliptic.
+    id
+        The body's number, name or designation. A file of one body needs none.
+
+    Returns
+    -------
+    SmallBody
+        The elements of the body's newest record.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, holds no such body or several, or lacks an element or the epoch.
+    """
     text = read_text(path, 250, _COLUMNS)
-    try:
+    with errors_prefixed(f"Cannot read {path}"):
         every = list(_entries(text))
         order = date_order(str(fields.get(name)) for _, fields in every for name in _DATES)
         entries = [(place, fields) for place, fields in every if id is None or _is_called(fields, str(id))]
-    except InputError as error:
-        raise InputError(f"Cannot read {path}: {error}") from None
     if not entries:
         raise InputError(
             f"{path} holds no body{'' if id is None else f' {id!r}'}. Give its number, name or designation."
@@ -75,10 +92,8 @@ def read_small_body(path: str | os.PathLike[str], *, id: str | int | None = None
         raise InputError(f"{path} holds {len(labels)} such bodies. Choose one by its id, such as {labels[0]!r}.")
     bodies = []
     for place, fields in entries:
-        try:
+        with errors_prefixed(f"{path}, {place}"):
             bodies.append(_body(fields, order))
-        except InputError as error:
-            raise InputError(f"{path}, {place}: {error}") from None
     newest = max(bodies, key=lambda body: body.epoch_mjd)
     _warn_if_rounded(path, entries[bodies.index(newest)][1])
     if len(bodies) > 1:
@@ -94,7 +109,7 @@ def _entries(text: str) -> Entries:
             raise
         except (ValueError, TypeError, KeyError, AttributeError, RecursionError) as error:
             raise InputError(f"its JSON is cut off, or is not the MPC's or the SBDB's ({error}).") from None
-    if header := find_header(text, _COLUMNS):
+    if header := _COLUMNS.find_header(text):
         return read_table(text, *header, _COLUMNS)
     if _COMET_LINE.search(text):
         return ((f"the line of {line[0][:12].strip()}", _comet_fields(line[0])) for line in _COMET_LINE.finditer(text))

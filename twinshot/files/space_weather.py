@@ -13,8 +13,8 @@ from ocp.astro.air.space_weather import SpaceWeather, date_of, day_number, nrlms
 from ocp.dates import date_order, parse_epoch
 from ocp.errors import InputError
 from twinshot.files.headings import Columns
-from twinshot.files.tables import find_header, read_table, without_totals
-from twinshot.files.text import log, read_text
+from twinshot.files.tables import read_table, without_totals
+from twinshot.files.text import errors_prefixed, log, read_text
 
 _COLUMNS = Columns(
     {
@@ -37,9 +37,28 @@ _TYPICAL_AP = 12.0
 
 
 def read_space_weather(path: str | os.PathLike[str]) -> Atmosphere:
-    """NRLMSIS by date, from the observed F10.7 and Ap. Where a forecast has no Ap, the mean of the others stands in."""
+    """Read CelesTrak's space weather, as an atmosphere that changes with the date.
+
+    The density is NRLMSIS's for each day's observed F10.7, its 81-day mean and Ap. Missing days are interpolated, and a
+    lone spike in F10.7 is replaced, each with a warning. Where a forecast has no Ap, the mean of the others is used.
+
+    Parameters
+    ----------
+    path
+        A file such as SW-All.csv or SW-Last5Years.txt.
+
+    Returns
+    -------
+    Atmosphere
+        The air for the dates that the file covers. A problem that uses it needs an epoch.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, is cut off or has a gap of over 62 days, or the extra `msis` is not installed.
+    """
     text = read_text(path, _MOST_MEGABYTES, _COLUMNS)
-    try:
+    with errors_prefixed(f"Cannot read {path}"):
         # Of two rows for a day the later counts, but an observation always beats a forecast.
         entries = sorted(
             without_totals(_entries(text), path),
@@ -48,14 +67,12 @@ def read_space_weather(path: str | os.PathLike[str]) -> Atmosphere:
         order = date_order(fields.get("epoch", "") for _, fields in entries)
         rows = sorted({(row := _row(place, fields, order))[0]: row for place, fields in entries}.values())
         weather = _daily(np.array(rows).reshape(-1, 4), path)
-    except InputError as error:
-        raise InputError(f"Cannot read {path}: {error}") from None
     nrlmsis()
     return Atmosphere("space weather", weather=weather, flattening_km=FLATTENING_KM)
 
 
 def _entries(text: str) -> Iterator[tuple[str, dict[str, str]]]:
-    if header := find_header(text, _COLUMNS):
+    if header := _COLUMNS.find_header(text):
         yield from read_table(text, *header, _COLUMNS)
         return
     begun, ended = (len(re.findall(rf"^\s*{word} \w+\s*$", text, re.M | re.I)) for word in ("BEGIN", "END"))

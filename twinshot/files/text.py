@@ -1,16 +1,20 @@
 """The one place where users' files are decoded, and where their text is made harmless."""
 
 import codecs
+import contextlib
 import json
 import logging
 import os
 import re
 import unicodedata
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
+from xml.etree.ElementTree import ParseError
 
 from ocp.errors import InputError
 from twinshot.files.headings import Columns
+from twinshot.files.workbooks import sheet_as_text
 
 log = logging.getLogger("twinshot")
 
@@ -39,8 +43,6 @@ def read_text(path: str | os.PathLike[str], most_megabytes: int, columns: Column
         own = f", of {size / 1e6:.4g} MB," if size else ""
         raise InputError(f"{path}{own} is over its kind's limit of {most_megabytes} MB. Check the path, or split it.")
     if raw.startswith(b"PK\x03\x04") and b"xl/workbook.xml" in raw and columns is not None:
-        from twinshot.files.workbooks import sheet_as_text
-
         raw = sheet_as_text(path, raw, most, columns).encode()
     if raw.startswith((b"DAF/", b"NAIF/DAF")):
         raise InputError(f"{path} is a SPICE kernel, which is not read. Export it as a CCSDS OEM.")
@@ -67,6 +69,15 @@ def read_text(path: str | os.PathLike[str], most_megabytes: int, columns: Column
     return unicodedata.normalize("NFC", re.sub(r"\r+\n?", "\n", text))
 
 
+@contextlib.contextmanager
+def errors_prefixed(prefix: str) -> Iterator[None]:
+    """Put the file's name, or the place in it, before any InputError raised within."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{prefix}: {error}") from None
+
+
 def _declared_encoding(raw: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
@@ -87,6 +98,19 @@ def json_documents(text: str) -> list[Any]:
     except (ValueError, RecursionError) as error:
         raise InputError(f"its JSON is cut off or damaged ({error}). Download it again.") from None
     return documents
+
+
+@contextlib.contextmanager
+def xml_body(text: str, kind: str) -> Iterator[str]:
+    """The text of a CCSDS message without its XML declaration. A failure to parse it becomes an InputError."""
+    if re.search("<!(DOCTYPE|ENTITY)", text, re.IGNORECASE):
+        raise InputError(
+            f"it has a DOCTYPE, which an {kind} never does. It may be a saved web page; download it again."
+        )
+    try:
+        yield re.sub(r"^\s*<\?xml[^>]*>", "", text).strip()
+    except ParseError as error:
+        raise InputError(f"its XML is cut off or damaged ({error}). Download it again.") from None
 
 
 def printable(text: object) -> str:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import math
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, fields, replace
 from datetime import date, datetime
 from typing import TYPE_CHECKING
@@ -16,8 +16,16 @@ from ocp.astro.transfers.transfer import EDELBAUM, GAUSS, CircularOrbit
 from ocp.dates import parse_epoch
 from ocp.errors import InputError, checked_number, unknown_name
 from twinshot.files.catalog.entries import read_entries
-from twinshot.files.catalog.identity import are_two
-from twinshot.files.catalog.records import CatalogObject, ObjectId, Record, Skipped, object_id
+from twinshot.files.catalog.identity import are_different_objects
+from twinshot.files.catalog.records import (
+    CatalogObject,
+    Damaged,
+    ObjectId,
+    OrbitRecord,
+    Skipped,
+    TooEccentric,
+    object_id,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,17 +36,28 @@ STRAINING_ECCENTRICITY = 0.01  # about 70 km of swing in altitude, and 50 m/s th
 _STALE_DAYS = 60
 
 
-class _Default(float):
+class _DefaultLimit(float):
     """A limit that the user did not set, and that the gauss model therefore lifts."""
 
 
-MAX_ECCENTRICITY = _Default(0.1)
-_TOO_ECCENTRIC = "too eccentric"
+MAX_ECCENTRICITY = _DefaultLimit(0.1)
 
 
 @dataclass(frozen=True, repr=False)
 class Catalog:
-    """`objects` at `epoch`, and the entries that were `skipped`, each with its reason."""
+    """Objects' mean orbits at one epoch, as `read_catalog` returns them.
+
+    `len(catalog)` counts the objects, and `catalog[id]` gives one, or raises InputError.
+
+    Attributes
+    ----------
+    objects
+        Each usable object, as a `CatalogObject`.
+    skipped
+        Each entry that was left out, as a `Skipped` with its reason.
+    epoch
+        The instant at which the orbits hold, in UTC; None if neither the file nor the call gave one.
+    """
 
     objects: tuple[CatalogObject, ...]
     skipped: tuple[Skipped, ...]
@@ -56,7 +75,25 @@ class Catalog:
         raise _missing(wanted, self.skipped, [candidate.id for candidate in self.objects])
 
     def orbit(self, id: ObjectId, *, model: str = EDELBAUM) -> CircularOrbit | Orbit:
-        """An object's orbit for a transfer in that model. Edelbaum's takes it as circular, and warns if it is not."""
+        """Give an object's orbit as an end for a `Transfer`.
+
+        Parameters
+        ----------
+        id
+            The object's catalogue number, or the label that it has in place of one.
+        model
+            "edelbaum", which takes the orbit as circular and warns if its eccentricity is over 0.01; or "gauss".
+
+        Returns
+        -------
+        CircularOrbit or Orbit
+            A `CircularOrbit` for the edelbaum model, and an `Orbit` for the gauss model.
+
+        Raises
+        ------
+        InputError
+            If the object is absent or was skipped, or the model is unknown.
+        """
         found = (self.with_eccentric() if model == GAUSS else self)[id]
         if model == GAUSS:
             a = EARTH.radius_km + found.altitude_km
@@ -75,7 +112,7 @@ class Catalog:
     def with_eccentric(self) -> Catalog:
         """With the objects that only the default limit on eccentricity left out."""
         back = {each.id for each in self._eccentric}
-        skipped = (each for each in self.skipped if not (each.id in back and each.reason.startswith(_TOO_ECCENTRIC)))
+        skipped = (each for each in self.skipped if not (each.id in back and isinstance(each, TooEccentric)))
         return Catalog(self.objects + self._eccentric, tuple(skipped), self.epoch)
 
     def warn_of_eccentricity(self) -> None:
@@ -93,7 +130,27 @@ class Catalog:
         inclination_deg: tuple[float, float] = (0, 180),
         name: str = "",
     ) -> Catalog:
-        """The objects within both ranges whose name contains `name`, in any letter case."""
+        """Keep the objects that pass all three filters.
+
+        Parameters
+        ----------
+        altitude_km
+            The least and the greatest mean altitude, in km.
+        inclination_deg
+            The least and the greatest inclination, in degrees.
+        name
+            Text that the object's name must contain, in any letter case.
+
+        Returns
+        -------
+        Catalog
+            A new catalogue, with the same epoch and skipped entries.
+
+        Raises
+        ------
+        InputError
+            If a range does not run from low to high.
+        """
         for label, (low, high) in (("altitude", altitude_km), ("inclination", inclination_deg)):
             if not low <= high:
                 raise InputError(f"The {label} range must run from low to high; got {low:g} to {high:g}.")
@@ -110,18 +167,13 @@ class Catalog:
 
     @property
     def table(self) -> pd.DataFrame:
+        """A DataFrame with a row for each object, and a column for each attribute of a `CatalogObject`."""
         import pandas as pd
 
         return pd.DataFrame(map(asdict, self.objects), columns=[field.name for field in fields(CatalogObject)])
 
     def __repr__(self) -> str:
         return f"<Catalog: {len(self)} objects, {len(self.skipped)} skipped>"
-
-
-def objects_of(catalog: Catalog) -> tuple[CatalogObject, ...]:
-    if not isinstance(catalog, Catalog):
-        raise InputError(f"Expected a Catalog, as read_catalog(path) gives; got {catalog!r}.")
-    return catalog.objects
 
 
 def read_catalog(
@@ -131,16 +183,39 @@ def read_catalog(
     ids: Iterable[ObjectId] | None = None,
     max_eccentricity: float = MAX_ECCENTRICITY,
 ) -> Catalog:
-    """Read TLEs, an OMM (CSV, JSON, XML, KVN) or a table of orbits, told apart by content.
+    """Read a catalogue of orbits, and bring them all to one epoch.
 
-    Of several records for one object the newest counts. All are brought to `epoch`, by default the latest among them.
-    `ids` keeps only those objects, and fails if one is absent.
+    Of several records for one object the newest counts. An entry that is damaged, unsupported, decayed or too eccentric
+    is listed in the result's `skipped`.
+
+    Parameters
+    ----------
+    path
+        A file of TLEs, an OMM (CSV, JSON, XML or KVN), or a table as text or .xlsx with the columns `altitude_km`,
+        `inclination_deg` and `raan_deg`. The format is told by content.
+    epoch
+        The date, in UTC, to bring the orbits to. By default it is the latest of their own epochs.
+    ids
+        The ids of the only objects to keep.
+    max_eccentricity
+        Objects more eccentric than this are skipped. The default of 0.1 does not apply in the gauss model, but a
+        value that is given does.
+
+    Returns
+    -------
+    Catalog
+        The objects' mean elements.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read or has no sound entry, or one of `ids` is absent.
     """
     checked_number("The largest eccentricity", max_eccentricity, within=(0, 1))
     entries = read_entries(path)
     skipped = [entry for entry in entries if isinstance(entry, Skipped)]
-    histories: dict[ObjectId, list[Record]] = {}
-    for record in (entry for entry in entries if isinstance(entry, Record)):
+    histories: dict[ObjectId, list[OrbitRecord]] = {}
+    for record in (entry for entry in entries if isinstance(entry, OrbitRecord)):
         histories.setdefault(record.id, []).append(record)
     newest = {identity: _newest(path, records) for identity, records in histories.items()}
     if ids is not None:
@@ -158,18 +233,21 @@ def read_catalog(
     objects, eccentric = [], []
     for record in newest.values():
         try:
-            found = _reaching(record, histories[record.id], common)
-            if found.eccentricity > max_eccentricity:
-                eccentric += [found] * isinstance(max_eccentricity, _Default)
-                raise InputError(f"{_TOO_ECCENTRIC}: {found.eccentricity:.4f} is over {max_eccentricity:g}")
-            objects.append(found)
+            found = _at_epoch(record, histories[record.id], common)
         except InputError as error:
             skipped.append(Skipped(record.id, record.name, record.place, str(error)))
+            continue
+        if found.eccentricity > max_eccentricity:
+            reason = f"too eccentric: {found.eccentricity:.4f} is over {max_eccentricity:g}"
+            skipped.append(TooEccentric(record.id, record.name, record.place, reason))
+            eccentric += [found] * isinstance(max_eccentricity, _DefaultLimit)
+        else:
+            objects.append(found)
     return Catalog(tuple(objects), tuple(skipped), common, tuple(eccentric))
 
 
-def _newest(path: str | os.PathLike[str], records: list[Record]) -> Record:
-    """Of one object's."""
+def _newest(path: str | os.PathLike[str], records: list[OrbitRecord]) -> OrbitRecord:
+    """The newest of one object's records."""
     newest = records[0]
     for record in records[1:]:
         if record.epoch is None or newest.epoch is None:
@@ -177,14 +255,14 @@ def _newest(path: str | os.PathLike[str], records: list[Record]) -> Record:
                 raise InputError(f"{path}: {newest.place} and {record.place} both give object {record.id}. Remove one.")
         elif record.epoch > newest.epoch:
             newest = record
-        elif record.epoch == newest.epoch and are_two(record, newest):
+        elif record.epoch == newest.epoch and are_different_objects(record, newest):
             places = newest.place, record.place
             log.warning("%s: %s and %s give object %s two orbits at once. The first is used.", path, *places, record.id)
     return newest
 
 
-def _reaching(newest: Record, records: list[Record], epoch: datetime | None) -> CatalogObject:
-    """By the newest record, or by the nearest where that one does not reach back to `epoch`."""
+def _at_epoch(newest: OrbitRecord, records: list[OrbitRecord], epoch: datetime | None) -> CatalogObject:
+    """The object at `epoch`: from its newest record, or from the nearest if that one does not reach back so far."""
     try:
         return newest.at(epoch)
     except InputError:
@@ -193,13 +271,12 @@ def _reaching(newest: Record, records: list[Record], epoch: datetime | None) -> 
         return min(records, key=lambda each: abs((each.epoch or epoch) - epoch)).at(epoch)
 
 
-def _missing(identity: ObjectId, skipped: Iterable[Skipped], known: list[ObjectId]) -> InputError:
-    skipped = list(skipped)
+def _missing(identity: ObjectId, skipped: Sequence[Skipped], known: list[ObjectId]) -> InputError:
     for entry in skipped:
         if entry.id == identity:
             return InputError(f"Object {identity} ({entry.place}) cannot be used: {entry.reason}.")
     examples = ", ".join(map(str, known[:3]))
-    damaged = [entry for entry in skipped if entry.reason.startswith("damaged")]
+    damaged = [entry for entry in skipped if isinstance(entry, Damaged)]
     doubt = f" Or it may be the one at {damaged[0].place}: {damaged[0].reason}." if damaged else ""
     return InputError(
         f"Object {identity} is not in the catalogue, whose {len(known)} objects include {examples}.{doubt}"

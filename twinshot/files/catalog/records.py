@@ -17,7 +17,7 @@ from ocp.dates import julian_day
 from ocp.errors import InputError
 
 ObjectId = int | str
-Mean = tuple[float, float, float, float, float | None]  # altitude, eccentricity, inclination, node, perigee
+MeanElements = tuple[float, float, float, float, float | None]  # altitude, eccentricity, inclination, node, perigee
 REENTRY_KM = 100.0
 _MOST_RISE = 0.015  # of the semi-major axis, about 100 km in LEO, as drag is undone
 
@@ -36,7 +36,25 @@ def object_id(text: object) -> ObjectId:
 
 @dataclass(frozen=True)
 class CatalogObject:
-    """An object's mean elements at its catalogue's epoch. The altitude is the semi-major axis less Earth's radius."""
+    """An object's mean elements at its catalogue's epoch.
+
+    Attributes
+    ----------
+    id
+        Its catalogue number; failing that its designator, its name or its row.
+    name
+        Its name, which may be empty.
+    altitude_km
+        The semi-major axis less the Earth's equatorial radius, in km.
+    eccentricity
+        The eccentricity.
+    inclination_deg
+        The inclination, in degrees.
+    raan_deg
+        The right ascension of the ascending node, in degrees.
+    argp_deg
+        The argument of perigee, in degrees; None if a table did not give it.
+    """
 
     id: ObjectId
     name: str
@@ -44,12 +62,24 @@ class CatalogObject:
     eccentricity: float
     inclination_deg: float
     raan_deg: float
-    argp_deg: float | None = None  # a table need not give it
+    argp_deg: float | None = None
 
 
 @dataclass(frozen=True)
 class Skipped:
-    """An entry that was left out. `place` is where it stands in the file."""
+    """An entry of a catalogue that was left out.
+
+    Attributes
+    ----------
+    id
+        The object's id, or None if the entry has none.
+    name
+        The object's name, which may be empty.
+    place
+        Where it stands in the file, such as "line 12".
+    reason
+        Why it was left out, in words.
+    """
 
     id: ObjectId | None
     name: str
@@ -57,8 +87,20 @@ class Skipped:
     reason: str
 
 
+class Damaged(Skipped):
+    """An entry that cannot be read."""
+
+
+class Unsupported(Skipped):
+    """An entry in a theory, frame or time scale that is not supported."""
+
+
+class TooEccentric(Skipped):
+    """An object whose eccentricity is over the limit."""
+
+
 @dataclass(frozen=True)
-class Record:
+class OrbitRecord:
     """An element set for SGP4, or an orbit as a table gives it."""
 
     id: ObjectId
@@ -66,12 +108,12 @@ class Record:
     place: str
     epoch: datetime | None
     satellite: Any = None
-    orbit: Mean | None = None
+    orbit: MeanElements | None = None
     decayed: datetime | None = None  # by when, as the catalogue says
     doubt: str | None = None  # of how it was read
 
     def at(self, epoch: datetime | None) -> CatalogObject:
-        """Raises InputError if the object is no longer in orbit then."""
+        """The mean elements at `epoch`, by SGP4 or by J2's secular rates. Raises InputError if it cannot be had."""
         if self.decayed and (epoch is None or epoch > self.decayed):
             raise InputError(f"decayed: on {self.decayed:%Y-%m-%d}, says the catalogue")
         altitude, eccentricity, inclination, node, argp = self._from_sgp4(epoch) if self.orbit is None else self.orbit
@@ -90,7 +132,7 @@ class Record:
             raise InputError(f"decayed: its perigee is at {perigee:.0f} km")
         return CatalogObject(self.id, self.name, altitude, eccentricity, inclination, node % 360, argp and argp % 360)
 
-    def _from_sgp4(self, epoch: datetime | None) -> Mean:
+    def _from_sgp4(self, epoch: datetime | None) -> MeanElements:
         assert epoch is not None and self.epoch is not None
         satellite = self.satellite
         is_falling, sizes = epoch > self.epoch and satellite.bstar >= 0, []
@@ -108,10 +150,5 @@ class Record:
                     f"too far from its epoch: SGP4's drag does not reach from {self.epoch:%Y-%m-%d} to {epoch:%Y-%m-%d}"
                 )
         altitude = satellite.am * satellite.radiusearthkm - EARTH.radius_km
-        return (
-            altitude,
-            satellite.em,
-            math.degrees(satellite.im),
-            math.degrees(satellite.Om),
-            math.degrees(satellite.om),
-        )
+        inclination, node, argp = map(math.degrees, (satellite.im, satellite.Om, satellite.om))
+        return altitude, satellite.em, inclination, node, argp

@@ -11,7 +11,7 @@ from ocp.astro.orbits.ephemeris import Ephemeris, drag_from_bstar
 from ocp.errors import InputError
 from ocp.statement import Array
 from twinshot.files.catalog.element_sets import decay_km_day
-from twinshot.files.catalog.records import Record
+from twinshot.files.catalog.records import OrbitRecord
 from twinshot.files.catalog.tle import read_tle
 from twinshot.files.text import json_documents
 
@@ -57,11 +57,8 @@ def _table(text: str) -> Ephemeris:
         found = re.search(rf"^\s*{name}\s*:([^\n{{]*)", head, re.MULTILINE)
         return found[1].strip() if found else ""
 
-    if "(399)" not in setting("CENTER BODY NAME") or setting("CENTER-SITE NAME") not in (
-        "",
-        "BODY CENTER",
-        "GEOCENTRIC",
-    ):
+    centre, site = setting("CENTER BODY NAME"), setting("CENTER-SITE NAME")
+    if "(399)" not in centre or site not in ("", "BODY CENTER", "GEOCENTRIC"):
         raise InputError("its origin is not the Earth's centre. Ask Horizons for the centre 500@399.")
     if (units := setting("OUTPUT UNITS")[:4]) not in _UNITS:
         raise InputError("it is no table of elements or vectors. Ask Horizons for one of those.")
@@ -89,7 +86,7 @@ def _table(text: str) -> Ephemeris:
     if scale is None or not (np.abs(clock) < 3e10).all():
         raise InputError("its times are not Julian days in TDB, TT or UT.")
     name = re.search(r"Target body name\s*:(.*?)(\{source.*)?$", text, re.IGNORECASE | re.MULTILINE)
-    satellites = [entry.satellite for entry in read_tle(head) if isinstance(entry, Record)]
+    satellites = [entry.satellite for entry in read_tle(head) if isinstance(entry, OrbitRecord)]
     decay = np.full(len(clock), np.nan)
     if satellites:  # its decay holds at its own epoch only
         nearest = np.abs(columns["JD"] - satellites[0].jdsatepoch - satellites[0].jdsatepochF).argmin()
