@@ -1,86 +1,106 @@
-"""The full force model, written once: point mass, J2, drag in air that turns with the Earth, and thrust."""
+"""The forces on a spacecraft besides the point mass's gravity and the thrust, as terms of a sum.
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+To add a force, write a `Term` here, and let its flag pass it to the propagator's `extra_terms`.
+"""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Protocol
 
 import casadi as ca
 import numpy as np
 
+from ocp.astro.air.atmosphere import Atmosphere, smooth_density
+from ocp.astro.air.smooth_air import PROFILE, profile_of
+from ocp.astro.orbits.earth import SECONDS_PER_DAY, Earth
 from ocp.statement import Array
 
-Density = Callable[[Any], Any]  # in kg/m³, of the altitude
+DATED_NUMBERS = PROFILE  # how many of the terms' numbers change with the date
 
 
-class Forces(NamedTuple):
-    """Numbers or symbols, in km, s and kg. A force is switched off by its number."""
+class Term(Protocol):
+    """One force. Equations are compiled once for equal terms, so a term must be hashable, as a frozen dataclass is."""
 
-    mu: Any
-    radius: Any
-    j2: Any
-    spin: Any
-    drag_area: Any  # the drag coefficient times the area, in m²
-    flattening: Any = 0.0  # the air's, in km
+    def __call__(self, time: Any, position: ca.SX, velocity: ca.SX, mass: Any) -> ca.SX:
+        """The acceleration in km/s², in the equator of date, from symbols in km, s and kg.
 
-
-def perturbation(position: ca.SX, velocity: ca.SX, mass: Any, forces: Forces, density: Density | None) -> ca.SX:
-    """The acceleration from J2 and, in air, from drag."""
-    squared = ca.sumsqr(position)
-    distance = ca.sqrt(squared)
-    polar = 5 * position[2] ** 2 / squared
-    oblateness = 1.5 * forces.j2 * forces.mu * forces.radius**2 / (squared**2 * distance)
-    acceleration = oblateness * position * ca.vertcat(polar - 1, polar - 1, polar - 3)
-    if density is None:
-        return acceleration
-    altitude = distance - forces.radius + forces.flattening * position[2] ** 2 / squared
-    wind = velocity - forces.spin * ca.vertcat(-position[1], position[0], 0)
-    return acceleration - 500 * density(altitude) * forces.drag_area / mass * ca.norm_2(wind) * wind
+        In a dated flight, `time` counts from 2000-01-01 00:00 UTC; otherwise from the start.
+        """
 
 
-def cartesian_rates(position: ca.SX, velocity: ca.SX, acceleration: ca.SX, mu: Any) -> ca.SX:
-    """`acceleration` is all but the point mass's."""
-    squared = ca.sumsqr(position)
-    return ca.vertcat(velocity, acceleration - mu / (squared * ca.sqrt(squared)) * position)
+@dataclass(frozen=True)
+class Oblateness:
+    """The Earth's second zonal harmonic, J2."""
+
+    earth: Earth
+
+    def __call__(self, time: Any, position: ca.SX, velocity: ca.SX, mass: Any) -> ca.SX:
+        earth, squared = self.earth, ca.sumsqr(position)
+        polar = 5 * position[2] ** 2 / squared
+        size = 1.5 * earth.j2 * earth.mu_km3_s2 * earth.radius_km**2 / (squared**2 * ca.sqrt(squared))
+        return size * position * ca.vertcat(polar - 1, polar - 1, polar - 3)
 
 
-def equinoctial_geometry(elements: ca.SX, mu: Any) -> tuple[ca.SX, ca.SX, ca.SX]:
-    """Position, velocity, and the radial, along-track and normal axes as columns, from modified equinoctial elements.
+@dataclass(frozen=True)
+class Drag:
+    """Drag in air that turns with the Earth. Each number may be a symbol."""
 
-    These are p, f, g, h, k and the true longitude (Walker, Ireland and Owens 1985). They are singular only at i = 180°.
-    """
-    p, f, g, h, k, longitude = ca.vertsplit(elements)
-    cosine, sine, size = ca.cos(longitude), ca.sin(longitude), 1 / (1 + h**2 + k**2)
-    first = size * ca.vertcat(1 + h**2 - k**2, 2 * h * k, -2 * k)
-    second = size * ca.vertcat(2 * h * k, 1 - h**2 + k**2, 2 * h)
-    radial, ahead = cosine * first + sine * second, cosine * second - sine * first
-    reach = 1 + f * cosine + g * sine
-    velocity = ca.sqrt(mu / p) * ((f * sine - g * cosine) * radial + reach * ahead)
-    return p / reach * radial, velocity, ca.horzcat(radial, ahead, size * ca.vertcat(2 * k, -2 * h, 1 - h**2 - k**2))
+    radius_km: Any
+    spin_rad_s: Any
+    area_m2: Any  # times the drag coefficient
+    density: Callable[[Any], Any]  # in kg/m³, of the altitude
+    flattening_km: float = 0.0
 
-
-def gauss_rates(elements: ca.SX, acceleration: ca.SX, mu: Any, place: tuple[Any, Any] | None = None) -> ca.SX:
-    """The equinoctial elements' rates under a radial, along-track and normal acceleration.
-
-    `place` is the longitude's cosine and sine, where those are at hand.
-    """
-    p, f, g, h, k, longitude = ca.vertsplit(elements)
-    radial, ahead, normal = ca.vertsplit(acceleration * ca.sqrt(p / mu))
-    cosine, sine = place or (ca.cos(longitude), ca.sin(longitude))
-    reach = 1 + f * cosine + g * sine
-    swing, tip = (h * sine - k * cosine) * normal / reach, (1 + h**2 + k**2) * normal / (2 * reach)
-    return ca.vertcat(
-        2 * p * ahead / reach,
-        radial * sine + ((reach + 1) * cosine + f) * ahead / reach - g * swing,
-        -radial * cosine + ((reach + 1) * sine + g) * ahead / reach + f * swing,
-        tip * cosine,
-        tip * sine,
-        ca.sqrt(mu * p) * (reach / p) ** 2 + swing,
-    )
+    def __call__(self, time: Any, position: ca.SX, velocity: ca.SX, mass: Any) -> ca.SX:
+        squared = ca.sumsqr(position)
+        altitude = ca.sqrt(squared) - self.radius_km + self.flattening_km * position[2] ** 2 / squared
+        wind = velocity - self.spin_rad_s * ca.vertcat(-position[1], position[0], 0)
+        return -(500 * self.density(altitude) * self.area_m2 / mass * ca.norm_2(wind) * wind)
 
 
-def equinoctial_from(elements: Array) -> Array:
-    """From a, e, i, Ω, ω, ν in radians."""
-    a, e, inclination, node, argp, anomaly = elements
-    apse, tilt = node + argp, np.tan(inclination / 2)
-    return np.array(
-        [a * (1 - e**2), e * np.cos(apse), e * np.sin(apse), tilt * np.cos(node), tilt * np.sin(node), apse + anomaly]
-    )
+def total_acceleration(terms: Iterable[Term], time: Any, position: ca.SX, velocity: ca.SX, mass: Any) -> ca.SX:
+    return sum((term(time, position, velocity, mass) for term in terms), ca.SX.zeros(3))
+
+
+@dataclass(frozen=True)
+class ForceModel:
+    """The terms that act in a flight: J2, drag if there is an atmosphere, and any others."""
+
+    earth: Earth
+    atmosphere: Atmosphere | None = None
+    extra_terms: tuple[Term, ...] = ()
+
+    def terms(self, area_m2: ca.SX, dated: ca.SX) -> list[Term]:
+        """The area is a symbol because a sail changes it in flight. `dated` stands for the numbers of `dated_rows`."""
+        earth, air = self.earth, self.atmosphere
+        terms: list[Term] = [Oblateness(earth)]
+        if air:
+            density = partial(smooth_density, ca.vertsplit(dated)) if air.weather else air.density
+            terms.append(Drag(earth.radius_km, earth.spin_rad_s, area_m2, density, air.flattening_km))
+        return [*terms, *self.extra_terms]
+
+    def dated_rows(self, first_day: float, since_s: float, until_s: float) -> Array:
+        """The numbers that change with the date. Each row is the time until which it holds, then the density profile.
+
+        Times are seconds from `first_day`. Raises InputError if `since_s` is beyond the space weather.
+        """
+        if self.atmosphere is None or (weather := self.atmosphere.weather) is None:
+            return np.array([[math.inf]])
+        rows: list[list[float]] = []
+        day = first_day + since_s / SECONDS_PER_DAY + 1e-9
+        weather.refuse_if_beyond(day + 1e-6, "The flight goes on, and its next day")
+        while not rows or (day < weather.end_day and rows[-1][0] < until_s):
+            day, logs = weather.spell(day)
+            rows.append([(day - first_day) * SECONDS_PER_DAY, *profile_of(logs)])
+        return np.array(rows)
+
+
+def Forces(mu: float, radius: float, j2: float, spin: float, drag_area: float) -> Callable[..., Drag]:
+    """With `perturbation`, the form in which a lowering's decay asks for drag. It has no J2."""
+    return partial(Drag, radius, spin, drag_area)
+
+
+def perturbation(position: ca.SX, velocity: ca.SX, mass: Any, forces: Callable[..., Drag], density: Any) -> ca.SX:
+    return forces(density)(0, position, velocity, mass)

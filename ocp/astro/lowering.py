@@ -16,9 +16,10 @@ import numpy as np
 
 from ocp.astro.air.atmosphere import STANDARD, Atmosphere, smooth_density
 from ocp.astro.air.smooth_air import PROFILE
-from ocp.astro.forces import Forces, equinoctial_geometry, gauss_rates, perturbation
+from ocp.astro.forces import Drag, total_acceleration
 from ocp.astro.orbits.earth import EARTH, SECONDS_PER_DAY, Earth
 from ocp.astro.orbits.elements import period_s
+from ocp.astro.orbits.equinoctial import equinoctial_geometry, gauss_rates
 from ocp.astro.spacecraft import Spacecraft
 from ocp.dates import parse_flight_epoch
 from ocp.errors import InputError, checked_number, checked_types, unknown_name
@@ -187,10 +188,10 @@ def _template(end: str, atmosphere: Atmosphere | None, is_dated: bool, flattenin
         density = partial(smooth_density, [problem.parameter(f"air_{k}", 0) for k in range(PROFILE)])
     elements, mass = ca.vertcat(p["first_radius"] + change, *others), p["mass"] - burnt
     position, velocity, axes = equinoctial_geometry(elements, p["mu"])
-    forces = Forces(p["mu"], p["radius"], 0, p["spin"], p["drag_area"], flattening_km)
-    drag = perturbation(position, velocity, mass, forces, density)
+    terms = [Drag(p["radius"], p["spin"], p["drag_area"], density, flattening_km)] if density else []
+    perturbation = total_acceleration(terms, problem.t, position, velocity, mass)
     push = throttle * p["thrust"] / mass
-    rates = ca.vertsplit(gauss_rates(elements, axes.T @ drag + push * direction, p["mu"]))
+    rates = ca.vertsplit(gauss_rates(elements, axes.T @ perturbation + push * direction, p["mu"]))
     problem.dynamics(**dict(zip(("p_change_km", "f", "g", "h", "k", "longitude_rad"), rates, strict=True)))
     problem.dynamics(propellant_kg=throttle * p["mass_flow"])
     if end == "radius":

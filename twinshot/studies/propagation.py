@@ -14,6 +14,7 @@ import numpy as np
 from formulations.missions.flight.histories import history_columns, sample_times
 from formulations.missions.flight.propagator import FORMS, REENTRY_KM, Flown, Propagator
 from ocp.astro.air.atmosphere import STANDARD, Atmosphere
+from ocp.astro.air.space_weather import day_number
 from ocp.astro.orbits import frames
 from ocp.astro.orbits.earth import EARTH, SECONDS_PER_DAY, Earth
 from ocp.astro.orbits.elements import Orbit, elements_from_state, period_s
@@ -176,7 +177,9 @@ def propagate(
         start.refuse_a_coast_through_manoeuvres(frames.instants(frames.clock_of(moment)), seconds)
     model = earth if has_j2 else Earth(**vars(earth) | {"j2": 0.0})
     air = atmosphere if drag else None
-    propagator = Propagator(model, air, form, tolerance, reentry_altitude_km, day=air.day_of(moment) if air else 0.0)
+    if air:
+        air.day_of(moment)  # refuses a date that its space weather lacks
+    propagator = Propagator(model, air, form, tolerance, reentry_altitude_km, day=day_number(moment) if moment else 0.0)
 
     def coast(span: float) -> Flown:
         times = np.linspace(0, span, samples) if samples else sample_times(state, earth, span, _DEFAULT_SAMPLES)

@@ -13,7 +13,7 @@ import numpy as np
 
 from formulations.missions.flight.mean_elements import mean_elements, windowed_coast
 from ocp.astro.air.atmosphere import Atmosphere
-from ocp.astro.forces import Forces, perturbation
+from ocp.astro.forces import Drag
 from ocp.astro.orbits.earth import SECONDS_PER_DAY, Earth
 from ocp.statement import Array, evaluate
 
@@ -31,7 +31,7 @@ class Fit(NamedTuple):
 def _power() -> ca.Function:
     """(state, spin) -> the work that drag does in a second, for a unit density and Cd·A/m."""
     state, spin = ca.SX.sym("state", 6), ca.SX.sym("spin")
-    drag = perturbation(state[:3], state[3:], 1, Forces(1, 1, 0, spin, 1), lambda altitude: 1.0)
+    drag = Drag(1, spin, 1, lambda altitude: 1.0)(0, state[:3], state[3:], 1)
     return ca.Function("power", [state, spin], [ca.dot(state[3:], drag)])
 
 

@@ -5,13 +5,16 @@ from typing import Annotated
 from formulations.machine_code import stepper
 from formulations.machine_code.jit import call, compiled, entry_point
 from formulations.machine_code.record import Record
-from ocp.astro.air.smooth_air import PROFILE
+from ocp.astro.forces import DATED_NUMBERS
 from ocp.statement import Array
 
 SIZE = 8  # six for the orbit, the mass, the time
 TIME = 7
 WATCHED = 9  # position, velocity, mass; the height above the re-entry altitude; the radial speed
-AIR = 18
+CONTROLS = 5  # thrust in newtons; three for its direction; the drag coefficient times the area
+ROW = 1 + 2 * CONTROLS  # of a schedule: the end time, the controls then, and their slopes
+CONSTANTS = 5
+_DATED = ROW + CONSTANTS
 _HEIGHT, _CLIMB = 7, 8
 ARRIVED, REENTERED, STALLED, PAUSED = range(4)
 
@@ -27,14 +30,14 @@ class Flight(Record, stepper.Stepper):
     zeros: Annotated[Array, SIZE]
     error_scale: Annotated[Array, SIZE]
     dense: Annotated[Array, (stepper.DENSE_ROWS, SIZE)]
-    numbers: Annotated[Array, AIR + PROFILE]  # a row of the schedule, the constants, and any dated air
+    numbers: Annotated[Array, _DATED + DATED_NUMBERS]  # a row of the schedule, the constants, and the dated numbers
     watched: Annotated[Array, WATCHED + 3]
     flow: int  # the addresses of the equations
     watch: int
     tolerance: float
     step: float
     segment: int  # of the schedule
-    spell: int  # of the air
+    dated_row: int
     filled: int  # samples so far
 
 
@@ -68,21 +71,21 @@ def _keep(flight: Flight, fraction: float, samples: Array) -> None:
 
 
 @entry_point
-def advance(flight: Flight, schedule: Array, air: Array, times: Array, samples: Array, steps: int) -> int:
-    """Fly on for at most `steps`, filling `samples` at `times`. It also pauses where the rows of `air` end.
+def advance(flight: Flight, schedule: Array, dated: Array, times: Array, samples: Array, steps: int) -> int:
+    """Fly on for at most `steps`, filling `samples` at `times`. It also pauses where the rows of `dated` end.
 
-    A row of `schedule` or of `air` begins with its end time.
+    A row of `schedule` or of `dated` begins with its end time.
     """
     while flight.segment < len(schedule):
-        if flight.spell == len(air):
+        if flight.dated_row == len(dated):
             return PAUSED
-        for column in range(1, air.shape[1]):
-            flight.numbers[AIR + column - 1] = air[flight.spell, column]
+        for column in range(1, dated.shape[1]):
+            flight.numbers[_DATED + column - 1] = dated[flight.dated_row, column]
         for column in range(schedule.shape[1]):
             flight.numbers[column] = schedule[flight.segment, column]
         call(flight.flow, flight.point, flight.numbers, flight.stages[0], 0)
         call(flight.watch, flight.point, flight.numbers, flight.watched, 0)
-        climb, end = flight.watched[_CLIMB], min(schedule[flight.segment, 0], air[flight.spell, 0])
+        climb, end = flight.watched[_CLIMB], min(schedule[flight.segment, 0], dated[flight.dated_row, 0])
         while flight.point[TIME] < end:
             steps -= 1
             if steps < 0:
@@ -113,6 +116,6 @@ def advance(flight: Flight, schedule: Array, air: Array, times: Array, samples: 
                     _keep(flight, contact, samples)
                     return REENTERED
             stepper.accept(flight, SIZE)
-        flight.spell += end == air[flight.spell, 0]
+        flight.dated_row += end == dated[flight.dated_row, 0]
         flight.segment += end == schedule[flight.segment, 0]
     return ARRIVED

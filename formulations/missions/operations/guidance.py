@@ -11,7 +11,7 @@ import numpy as np
 
 from formulations.machine_code.jit import address_of
 from formulations.missions.flight import kernel
-from formulations.missions.flight.propagator import CONTROLS, FLIP, Propagator
+from formulations.missions.flight.propagator import FLIP, Propagator, coast_schedule
 from formulations.missions.operations import look_ahead
 from formulations.missions.operations.flight_plan import SUN, FlightPlan
 from formulations.missions.operations.pilot import FINISHED, MOMENT, MOST_ROWS, Pilot, fly_lap
@@ -20,7 +20,6 @@ from ocp import budget
 from ocp.errors import SolveError
 from ocp.statement import Array
 
-_WIDTH = 1 + 2 * CONTROLS
 _SHORTEST_ARC = 1e-4  # radians: a tenth of a second in LEO
 
 
@@ -62,14 +61,14 @@ class Flying:
         self._turn = FLIP[:3] if propagator.flips(start) else np.ones(3)
         pilot, craft = Pilot.new(), transfer.spacecraft
         pilot["look"], pilot["advance"], pilot["has_eclipses"] = look_ahead.equation(), _advance(), transfer.eclipse
-        pilot["thrust"], pilot["drag_area"] = craft.thrust_n, drag_area_m2
+        pilot["thrust"], pilot["coast_row"] = craft.thrust_n, coast_schedule(1.0, drag_area_m2)[0]
         pilot["numbers"][-2:] = transfer.earth.mu_km3_s2, transfer.earth.radius_km
         axes = plan.moment(0.0, np.zeros(5))[:6].reshape(2, 3)
         pilot["longitude"] = self._first_longitude = math.atan2(axes[1] @ start[:3], axes[0] @ start[:3])
         flight = propagator.launch(start, craft.mass_kg, 1000 * transfer.exhaust_speed_km_s, True)
-        self._air = propagator.air_rows(0.0, plan.seconds + _overtime(plan))
-        self._air[-1, 0] = math.inf  # a trial may outlast it; the flight that is kept is checked
-        self._first = Lap(pilot, flight, np.zeros(5), np.zeros((0, _WIDTH)))
+        self._dated = propagator.forces.dated_rows(propagator.day, 0.0, plan.seconds + _overtime(plan))
+        self._dated[-1, 0] = math.inf  # a trial may outlast it; the flight that is kept is checked
+        self._first = Lap(pilot, flight, np.zeros(5), np.zeros((0, kernel.ROW)))
 
     def as_planned(self) -> Sortie:
         return self.again(Sortie([self._first], None, 0.0, 0.0), 0, np.zeros(5), math.inf)
@@ -84,7 +83,7 @@ class Flying:
         is_least_time = plan.solution.transfer.duration_days is None
         pilot["end"] = plan.seconds + (is_least_time and math.isfinite(fuel_s)) * _overtime(plan)
         pilot["fuel"], outcome = max(fuel_s, pilot["burnt"] + 1e-3), kernel.ARRIVED
-        rows, last_sample = np.empty((MOST_ROWS, _WIDTH)), np.zeros((1, kernel.SIZE))
+        rows, last_sample = np.empty((MOST_ROWS, kernel.ROW)), np.zeros((1, kernel.SIZE))
         while outcome == kernel.ARRIVED:
             if len(laps) % 100 == 0:
                 budget.current().check()
@@ -97,7 +96,12 @@ class Flying:
             pilot["numbers"][: 2 * MOMENT + 2] = *moments.ravel(), *times
             arcs = plan.arcs(lap.seconds + period / 2, lap.trim) if pilot["thrust"] else np.zeros((0, 2))
             outcome = fly_lap(
-                pilot, flight, _stretches(arcs, self._first_longitude + TURN * len(laps)), rows, self._air, last_sample
+                pilot,
+                flight,
+                _stretches(arcs, self._first_longitude + TURN * len(laps)),
+                rows,
+                self._dated,
+                last_sample,
             )
             laps.append(lap._replace(schedule=rows[: pilot["rows"]].copy()))
             if outcome == FINISHED and not is_least_time and flight["point"][kernel.TIME] < pilot["end"] - 1e-6:

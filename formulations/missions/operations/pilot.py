@@ -30,7 +30,7 @@ class Pilot(Record):
     pointing: Annotated[Array, 3]  # now
     no_times: Annotated[Array, 1]
     thrust: float
-    drag_area: float
+    coast_row: Annotated[Array, kernel.ROW]  # gives each row the controls that guidance does not set
     has_eclipses: int
     end: float  # seconds
     fuel: float  # the seconds for which the engine may run; the flight finishes when they are spent
@@ -87,11 +87,13 @@ def _write_row(pilot: Pilot, row: Array, now: float, is_burning: bool) -> None:
     left = min(pilot.end - now, pilot.fuel - pilot.burnt if is_burning else math.inf)
     share = min(left / pilot.seen[SECONDS], 1.0)
     length = max(round(1e6 * (now + share * pilot.seen[SECONDS])) / 1e6 - now, 1e-6)
+    for column in range(len(row)):
+        row[column] = pilot.coast_row[column]
     size = 0.0
     for part in range(3):
         row[2 + part] = pilot.pointing[part] + share * (pilot.seen[POINTING + part] - pilot.pointing[part])
         size += row[2 + part] ** 2
-    row[0], row[1], row[5], row[6], row[10] = now + length, pilot.thrust * is_burning, pilot.drag_area, 0.0, 0.0
+    row[0], row[1] = now + length, pilot.thrust * is_burning
     for part in range(3):
         row[2 + part] /= math.sqrt(size)
         row[7 + part], pilot.pointing[part] = (row[2 + part] - pilot.pointing[part]) / length, row[2 + part]
@@ -99,7 +101,7 @@ def _write_row(pilot: Pilot, row: Array, now: float, is_burning: bool) -> None:
 
 
 @entry_point
-def fly_lap(pilot: Pilot, flight: Flight, stretches: Array, schedule: Array, air: Array, last_sample: Array) -> int:
+def fly_lap(pilot: Pilot, flight: Flight, stretches: Array, schedule: Array, dated: Array, last_sample: Array) -> int:
     """A row of `stretches` is the longitude at which one ends, and whether the plan has the engine on along it."""
     _find_oneself(pilot, flight)
     for stretch in range(len(stretches)):
@@ -124,7 +126,7 @@ def fly_lap(pilot: Pilot, flight: Flight, stretches: Array, schedule: Array, air
             if pilot.rows == len(schedule) or not pilot.seen[SECONDS] > 0:
                 return kernel.STALLED
             _write_row(pilot, schedule[pilot.rows], flight.point[TIME], is_burning)
-            arguments = flight, schedule[: pilot.rows], air, pilot.no_times[:0], last_sample, 1_000_000_000
+            arguments = flight, schedule[: pilot.rows], dated, pilot.no_times[:0], last_sample, 1_000_000_000
             outcome = call_entry_point(pilot.advance, arguments)
             if outcome != ARRIVED:
                 return outcome

@@ -22,8 +22,8 @@ import casadi as ca
 from ocp.astro.air.atmosphere import log_density_by
 from ocp.astro.air.smooth_air import AIR_COUNTS, STANDARD_AIR
 from ocp.astro.edelbaum import DEGREE
-from ocp.astro.forces import equinoctial_geometry, gauss_rates
 from ocp.astro.orbits.earth import SECONDS_PER_DAY
+from ocp.astro.orbits.equinoctial import equinoctial_geometry, gauss_rates
 from ocp.astro.orbits.shadow import ROOTS, Shadow, shadow_of, sun_direction
 from ocp.budget import preparation
 from ocp.language.problem import Problem
