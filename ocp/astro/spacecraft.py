@@ -8,10 +8,29 @@ from ocp.errors import InputError, checked_number
 
 @dataclass(frozen=True)
 class Spacecraft:
-    """`isp_s=math.inf` is constant acceleration. Drag acts if there is an area.
+    """A spacecraft's mass, engine and drag areas.
 
-    With `sail_area_m2` the optimiser switches the frontal area between `area_m2` (sail closed) and it (sail open).
-    The engine runs for at most the share `duty_cycle` of each revolution.
+    Parameters
+    ----------
+    mass_kg
+        The initial mass, in kg.
+    thrust_n
+        The full thrust, in newtons.
+    isp_s
+        The specific impulse, in seconds. With `math.inf` the mass, and so the acceleration, stays constant.
+    area_m2
+        The frontal area, in m², with any sail closed. Drag acts only if there is an area or a sail.
+    sail_area_m2
+        The whole frontal area with a drag sail open, in m². The optimiser then chooses when to open the sail.
+    drag_coefficient
+        The drag coefficient, for either area.
+    duty_cycle
+        The largest share of each revolution for which the engine may run: above 0, and at most 1.
+
+    Raises
+    ------
+    InputError
+        If a value is out of its range, or the sail area is less than `area_m2`.
     """
 
     mass_kg: float
@@ -40,8 +59,10 @@ class Spacecraft:
 
     @property
     def has_sail(self) -> bool:
+        """Whether there is a sail that adds to the area."""
         return self.sail_area_m2 is not None and self.sail_area_m2 > self.area_m2
 
     @property
     def has_drag(self) -> bool:
+        """Whether drag acts: there is an area or a sail."""
         return self.area_m2 > 0 or self.has_sail

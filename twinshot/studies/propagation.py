@@ -17,13 +17,13 @@ from ocp.astro.air.atmosphere import STANDARD, Atmosphere
 from ocp.astro.air.space_weather import day_number
 from ocp.astro.orbits import frames
 from ocp.astro.orbits.earth import EARTH, SECONDS_PER_DAY, Earth
-from ocp.astro.orbits.elements import Orbit, elements_from_state, period_s
+from ocp.astro.orbits.elements import Orbit, period_s, semi_major_axis
 from ocp.astro.orbits.ephemeris import Ephemeris
 from ocp.errors import InputError, checked_number, unknown_name
 from ocp.solution import html_summary
 from ocp.statement import Array
 from twinshot.studies.reentry import Reentry
-from twinshot.studies.starting import set_out
+from twinshot.studies.starting import DragSource, initial_conditions
 from validation.missions.flight.history import against_history
 
 if TYPE_CHECKING:
@@ -36,7 +36,21 @@ _MOST_SAMPLES = 5_000_000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Propagation:
-    """`table` and `final` are in `frame`, the start's own. `errors` holds the comparison with a real history."""
+    """The result of `propagate`.
+
+    Attributes
+    ----------
+    epoch
+        The start, in UTC; None if no date was given.
+    frame
+        The frame of `table` and `final`: the ephemeris's own, or "TEME" for an `Orbit`.
+    drag_m2_kg
+        The Cd·A/m that was flown, in m²/kg; zero without drag.
+    drag_source
+        Where that came from: "given", "file", "record", "fitted", "assumed" or "none".
+    drag_origin
+        The same, as a phrase for a report.
+    """
 
     epoch: datetime | None
     frame: str
@@ -44,29 +58,31 @@ class Propagation:
     _propagator: Propagator
     _flown: Flown  # in the frame of date
     _errors: dict[str, Array] | None
-    drag_source: str  # given, file, record, fitted, assumed or none
-    drag_origin: str  # that in words
+    drag_source: DragSource
+    drag_origin: str
 
     @property
     def reentry(self) -> Reentry | None:
-        """When to expect it, if the model re-enters."""
+        """The range of times in which to expect re-entry, or None if the model stays in orbit."""
         if not self.reentered:
             return None
-        if not self.drag_m2_kg or self.duration_days < self._first_period_days:
+        if not self.drag_m2_kg or self.duration_days < self._first_period_s / SECONDS_PER_DAY:
             return Reentry.at(self.duration_days, self.epoch)
         return Reentry.around(self.duration_days, self.epoch, self._propagator.atmosphere or STANDARD, self.drag_source)
 
     @property
-    def _first_period_days(self) -> float:
+    def _first_period_s(self) -> float:
         mu = self._propagator.earth.mu_km3_s2
-        return float(period_s(mu, elements_from_state(mu, self._flown.states[0])[0])) / SECONDS_PER_DAY
+        return float(period_s(mu, semi_major_axis(mu, self._flown.states[0])))
 
     @property
     def reentered(self) -> bool:
+        """Whether the flight stopped at the re-entry altitude."""
         return self._flown.has_reentered
 
     @property
     def duration_days(self) -> float:
+        """The days flown, which are fewer than were asked for after a re-entry."""
         return float(self._flown.time_s[-1]) / SECONDS_PER_DAY
 
     @property
@@ -81,7 +97,7 @@ class Propagation:
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        """Time, position, velocity, altitude, the osculating elements and their moving means."""
+        """A row for each sample: time, position, velocity, altitude, the osculating elements and their moving means."""
         import pandas as pd
 
         return pd.DataFrame(
@@ -90,27 +106,44 @@ class Propagation:
 
     @property
     def final(self) -> Orbit:
+        """The osculating orbit at the last sample."""
         state = self._in_own_frame(slice(-1, None))[0]
         return Orbit.from_state(state[:3], state[3:], self._propagator.earth)
 
     @property
     def errors(self) -> pd.DataFrame | None:
-        """The real mean elements, in the equator of date, and the model's minus those."""
+        """The comparison with the history given as `against`, or None without one.
+
+        It has the real mean elements in the equator of date, the model's minus those, and the distance between the two.
+        """
         import pandas as pd
 
         return None if self._errors is None else pd.DataFrame(self._errors)
 
     def ground_track(self, duration_days: float = 1.0) -> pd.DataFrame:
-        """Longitude and latitude over the first days. With no epoch, Greenwich starts on the x axis."""
+        """The ground track over the first days. With no epoch, Greenwich starts on the x axis.
+
+        Parameters
+        ----------
+        duration_days
+            The length of the track, in days. It stops at the end of the propagation.
+
+        Returns
+        -------
+        track
+            A table of `time_days`, `longitude_deg` and the geodetic `latitude_deg`.
+
+        Raises
+        ------
+        InputError
+            If the duration is not positive.
+        """
         import pandas as pd
 
         earth, start = self._propagator.earth, self._flown.states[0]
-        seconds = (
-            min(checked_number("The track's duration (days)", duration_days, above=0), self.duration_days)
-            * SECONDS_PER_DAY
-        )
-        period = period_s(earth.mu_km3_s2, Orbit.from_state(start[:3], start[3:], earth).semi_major_axis_km)
-        times = np.linspace(0, seconds, int(np.clip(200 * seconds / period, 2000, 200_000)))
+        days = min(checked_number("The track's duration (days)", duration_days, above=0), self.duration_days)
+        seconds = days * SECONDS_PER_DAY
+        times = np.linspace(0, seconds, int(np.clip(200 * seconds / self._first_period_s, 2000, 200_000)))
         flown = self._propagator.coast(start, times, self.drag_m2_kg)
         greenwich = (frames.sidereal_angle(self._instant) if self.epoch else 0.0) + earth.spin_rad_s * flown.time_s
         longitude, latitude = frames.ground_points(flown.states[:, :3], greenwich, earth.radius_km)
@@ -119,7 +152,18 @@ class Propagation:
         )
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
-        """The elements and their moving means, as a Matplotlib figure; also saved if `path` is given."""
+        """Plot the elements and their moving means.
+
+        Parameters
+        ----------
+        path
+            A file in which to save the figure too.
+
+        Returns
+        -------
+        figure
+            The Matplotlib figure.
+        """
         from validation.missions.flight.plots import elements_figure
         from validation.plots.style import saved
 
@@ -151,13 +195,56 @@ def propagate(
     earth: Earth = EARTH,
     fit_days: float | None = None,
 ) -> Propagation:
-    """Coast under the point mass and `forces`: by default J2, and drag if `drag_m2_kg` or the ephemeris gives it.
+    """Propagate an orbit without thrust, under the point mass, J2 and drag, until an end time or re-entry.
 
-    `drag_m2_kg` is the drag coefficient times the area over the mass. An `Orbit` is in the equator of its `epoch`.
-    An `Ephemeris` gives its first state, or the one nearest `epoch`. `form` is "gauss" or "cartesian".
+    Parameters
+    ----------
+    start
+        An `Orbit`, whose osculating elements are in the equator of `epoch`. Or an `Ephemeris`, which gives its
+        first state, or the one nearest `epoch`.
+    duration_days
+        How long to propagate, in days.
+    forces
+        Which of "j2" and "drag" act; an empty list leaves the point mass alone. By default J2 acts, and so does
+        drag if its size is known. If "drag" is named and its size is not known, 0.022 m²/kg is assumed, with a
+        warning.
+    drag_m2_kg
+        The drag coefficient times the area over the mass, in m²/kg. By default it comes from the ephemeris. From
+        an element set, it is sized so that the first decay is the record's own.
+    atmosphere
+        The air. Space weather needs a date.
+    form
+        "gauss" integrates modified equinoctial elements, and "cartesian" the position and velocity.
+    tolerance
+        The integrator's relative tolerance, from 1e-15 to 1e-4.
+    samples
+        The number of rows in the result's table. By default there are 32 in a revolution, and from about 200 to
+        20,000 in all.
+    reentry_altitude_km
+        The altitude at which the flight stops, in km.
+    epoch
+        The start, in UTC, such as "2026-04-15". For an `Orbit`, the default is the first instant of `against`, or
+        no date.
+    against
+        A real history to compare with. The result's `errors` holds the comparison.
+    earth
+        The Earth's constants.
+    fit_days
+        Fit the drag to this many days of the ephemeris before the start. The start is then the last state by
+        `epoch`, or the last of all.
 
-    From an element set, drag is sized so that the first decay is the record's own. `fit_days` fits it to that many
-    days of the history instead; the start is then the last state by `epoch`, or the last of all.
+    Returns
+    -------
+    propagation
+        The history, the final orbit and any re-entry. A re-entry is a result, not an error.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of its range, the coast would pass a manoeuvre that the ephemeris lists, the fit
+        finds no decay, or the space weather or `against` does not cover the dates.
+    SolveError
+        If the integration stalls.
     """
     if not isinstance(start, Orbit | Ephemeris) or not isinstance(against, Ephemeris | None):
         raise InputError("Start from an Orbit or an Ephemeris, and compare against an Ephemeris.")
@@ -172,24 +259,24 @@ def propagate(
         raise InputError(f"atmosphere must be an Atmosphere; got {atmosphere!r}.")
     if epoch is None and against and isinstance(start, Orbit):
         epoch = frames.utc_of(against.instants[0])
-    moment, state, has_j2, (drag, *origin) = set_out(start, epoch, forces, drag_m2_kg, fit_days, earth, atmosphere)
-    if isinstance(start, Ephemeris) and moment is not None:
-        start.refuse_a_coast_through_manoeuvres(frames.instants(frames.clock_of(moment)), seconds)
-    model = earth if has_j2 else Earth(**vars(earth) | {"j2": 0.0})
-    air = atmosphere if drag else None
+    moment, state, earth, drag = initial_conditions(start, epoch, forces, drag_m2_kg, fit_days, earth, atmosphere)
+    instant = frames.instants(frames.clock_of(moment or frames.J2000))
+    if isinstance(start, Ephemeris):
+        start.refuse_a_coast_through_manoeuvres(instant, seconds)
+    air = atmosphere if drag.m2_kg else None
     if air:
         air.day_of(moment)  # refuses a date that its space weather lacks
-    propagator = Propagator(model, air, form, tolerance, reentry_altitude_km, day=day_number(moment) if moment else 0.0)
+    propagator = Propagator(earth, air, form, tolerance, reentry_altitude_km, day=day_number(moment) if moment else 0.0)
 
     def coast(span: float) -> Flown:
         times = np.linspace(0, span, samples) if samples else sample_times(state, earth, span, _DEFAULT_SAMPLES)
-        return propagator.coast(state, times, drag, until=seconds)
+        return propagator.coast(state, times, drag.m2_kg, until=seconds)
 
     flown = coast(seconds)
     if flown.has_reentered and 0 < flown.time_s[-1] < seconds / 2:  # most of the samples would go unused
         flown = coast(flown.time_s[-1] * (1 - 1e-3 / (samples or _DEFAULT_SAMPLES)))
     errors = None
     if against is not None and moment is not None:
-        errors = against_history(propagator, frames.instants(frames.clock_of(moment)), state, drag, seconds, against)
+        errors = against_history(propagator, instant, state, drag.m2_kg, seconds, against)
     frame = start.frame if isinstance(start, Ephemeris) else frames.OF_DATE
-    return Propagation(moment, frame, drag, propagator, flown, errors, *origin)
+    return Propagation(moment, frame, drag.m2_kg, propagator, flown, errors, drag.source, drag.origin)

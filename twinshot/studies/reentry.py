@@ -7,13 +7,31 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
 from ocp.astro.air.atmosphere import Atmosphere
+from twinshot.studies.starting import DragSource
 
 _CUSTOMARY = 0.2  # of the time left
 
 
 @dataclass(frozen=True)
 class Reentry:
-    """Days count from the start. With no epoch there are no dates."""
+    """The range of times in which to expect a re-entry.
+
+    The range is a rule of thumb, not a probability. It is narrower when drag is measured and the air follows the
+    date.
+
+    Attributes
+    ----------
+    earliest_days
+        The start of the range, in days from the start of the propagation.
+    latest_days
+        The end of the range, likewise.
+    earliest
+        The start as a date in UTC, rounded down to a day or an hour; None without an epoch.
+    latest
+        The end as a date, rounded up. If the orbit itself leads into the air, both dates are that moment.
+    method
+        How the range was chosen, in words.
+    """
 
     earliest_days: float
     latest_days: float
@@ -22,15 +40,12 @@ class Reentry:
     method: str
 
     @classmethod
-    def around(cls, days: float, epoch: datetime | None, atmosphere: Atmosphere, drag_source: str) -> Reentry:
-        """`days` is when the model itself re-enters."""
-        is_measured = drag_source in ("fitted", "record")
-        if atmosphere.weather and drag_source == "fitted":
-            low, high, why = (
-                1 - _CUSTOMARY,
-                1 / (1 - _CUSTOMARY),
-                "drag is fitted to the history and the air follows the date",
-            )
+    def around(cls, days: float, epoch: datetime | None, atmosphere: Atmosphere, drag_source: DragSource) -> Reentry:
+        """The range about `days`, which is when the model itself re-enters."""
+        is_measured = drag_source in (DragSource.FITTED, DragSource.RECORD)
+        if atmosphere.weather and drag_source is DragSource.FITTED:
+            low, high = 1 - _CUSTOMARY, 1 / (1 - _CUSTOMARY)
+            why = "drag is fitted to the history and the air follows the date"
         elif atmosphere.weather or is_measured:
             low, high = 1 / 1.5, 1.5
             why = "drag is not fitted to the history" if atmosphere.weather else "the air does not follow the date"
@@ -49,7 +64,7 @@ class Reentry:
 
     @classmethod
     def at(cls, days: float, epoch: datetime | None) -> Reentry:
-        """Of an orbit that itself leads into the air."""
+        """A range of no width, for an orbit that itself leads into the air."""
         moment = epoch and epoch + timedelta(days=days)
         return cls(days, days, moment, moment, "the orbit itself leads down, so the air's density hardly matters")
 

@@ -5,12 +5,14 @@ from __future__ import annotations
 import logging
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from datetime import date, datetime
+from enum import StrEnum
 from typing import NamedTuple
 
 import numpy as np
 
-from formulations.missions.flight.air_drag import fitted, sinking
+from formulations.missions.flight.air_drag import fit_drag, sinking
 from ocp.astro.air.atmosphere import Atmosphere
 from ocp.astro.air.space_weather import day_number
 from ocp.astro.orbits import frames
@@ -23,30 +25,40 @@ from ocp.statement import Array
 
 log = logging.getLogger("twinshot")
 
-FORCES = ("j2", "drag")
+FORCES = J2, DRAG = "j2", "drag"
 TYPICAL_DRAG_M2_KG = 0.022  # a drag coefficient of 2.2 and 0.01 m²/kg
 MOST_DRAG_M2_KG = 1000.0
-GIVEN, ASSUMED, FROM_THE_FILE, FROM_THE_RECORD, FITTED, NONE = "given", "assumed", "file", "record", "fitted", "none"
 _MOST_FITTED_STATES = 120
 _LEAST_APART_S = 3 * 3600  # nearer element sets are mostly the same one, issued again
 
 
-class Drag(NamedTuple):
-    """Cd·A/m, or NaN if nothing gives it; one of the sources above; and that in words."""
+class DragSource(StrEnum):
+    """Where a propagation's Cd·A/m came from."""
+
+    GIVEN = "given"
+    FILE = "file"
+    RECORD = "record"
+    FITTED = "fitted"
+    ASSUMED = "assumed"
+    NONE = "none"
+
+
+class DragEstimate(NamedTuple):
+    """Cd·A/m, or NaN if nothing gives it, with its source and a phrase for reports."""
 
     m2_kg: float
-    source: str = NONE
+    source: DragSource = DragSource.NONE
     origin: str = ""
 
 
-class Outset(NamedTuple):
+class InitialConditions(NamedTuple):
     epoch: datetime | None
     state: Array  # in the equator of that date
-    has_j2: bool
-    drag: Drag
+    earth: Earth  # without J2 if that is off
+    drag: DragEstimate
 
 
-def set_out(
+def initial_conditions(
     start: Orbit | Ephemeris,
     epoch: str | date | None,
     forces: Iterable[str] | None,
@@ -54,11 +66,12 @@ def set_out(
     fit_days: float | None,
     earth: Earth,
     atmosphere: Atmosphere,
-) -> Outset:
+) -> InitialConditions:
+    """Check `propagate`'s arguments, and find the epoch, the state and the drag that it starts with."""
     names = list(FORCES) if forces is None else [forces] if isinstance(forces, str) else list(forces)
     if unknown := [name for name in names if name not in FORCES]:
         raise unknown_name("force", unknown[0], FORCES)
-    if fit_days is not None and (isinstance(start, Orbit) or drag_m2_kg is not None or "drag" not in names):
+    if fit_days is not None and (isinstance(start, Orbit) or drag_m2_kg is not None or DRAG not in names):
         raise InputError("A fit finds the drag from a file's history. Start from one, with drag on and no area given.")
     moment = None if epoch is None else parse_flight_epoch(epoch)
     if isinstance(start, Orbit):
@@ -68,24 +81,23 @@ def set_out(
         moment, state = frames.utc_of(start.instants[index]), start.of_date(index, earth)
     orbit = Orbit.from_state(state[:3], state[3:], earth)
     # A start above the ground is flown down, wherever its perigee lies.
-    if (
-        not np.linalg.norm(state[:3]) > earth.radius_km
-        or orbit.semi_major_axis_km * (1 - orbit.eccentricity) > earth.radius_km
-    ):
+    perigee = orbit.semi_major_axis_km * (1 - orbit.eccentricity)
+    if not np.linalg.norm(state[:3]) > earth.radius_km or perigee > earth.radius_km:
         orbit.refuse_if_unreal(earth)
-    size = Drag(math.nan)
+    drag = DragEstimate(math.nan)
     if drag_m2_kg is not None:
-        size = Drag(
-            checked_number("The drag figure (m²/kg)", drag_m2_kg, within=(0, MOST_DRAG_M2_KG)), GIVEN, "as given"
-        )
+        given = checked_number("The drag figure (m²/kg)", drag_m2_kg, within=(0, MOST_DRAG_M2_KG))
+        drag = DragEstimate(given, DragSource.GIVEN, "as given")
     elif isinstance(start, Ephemeris) and fit_days is not None:
-        size = _fitted_drag(start, index, checked_number("The fit's days", fit_days, above=0), earth, atmosphere)
-    elif isinstance(start, Ephemeris) and "drag" in names:
-        size = _own_drag(start, index, earth, atmosphere)
-    if math.isnan(size.m2_kg) and forces is not None and "drag" in names:
+        drag = _fitted_drag(start, index, checked_number("The fit's days", fit_days, above=0), earth, atmosphere)
+    elif isinstance(start, Ephemeris) and DRAG in names:
+        drag = _drag_from_file(start, index, earth, atmosphere)
+    if math.isnan(drag.m2_kg) and forces is not None and DRAG in names:
         log.warning("Drag needs a mass and an area. With none given, 0.01 m²/kg and a coefficient of 2.2 are assumed.")
-        size = Drag(TYPICAL_DRAG_M2_KG, ASSUMED, "assumed")
-    return Outset(moment, state, "j2" in names, size if "drag" in names and size.m2_kg > 0 else Drag(0.0))
+        drag = DragEstimate(TYPICAL_DRAG_M2_KG, DragSource.ASSUMED, "assumed")
+    if DRAG not in names or not drag.m2_kg > 0:
+        drag = DragEstimate(0.0)
+    return InitialConditions(moment, state, earth if J2 in names else replace(earth, j2=0.0), drag)
 
 
 def _first_index(start: Ephemeris, moment: datetime | None, is_forecast: bool) -> int:
@@ -100,24 +112,24 @@ def _first_index(start: Ephemeris, moment: datetime | None, is_forecast: bool) -
     return index
 
 
-def _own_drag(start: Ephemeris, index: int, earth: Earth, atmosphere: Atmosphere) -> Drag:
-    """By the latest record up to the start that gives it, or else by the first after it."""
+def _drag_from_file(start: Ephemeris, index: int, earth: Earth, atmosphere: Atmosphere) -> DragEstimate:
+    """Drag from the latest record up to the start that gives it, or else from the first after it."""
     known = np.flatnonzero(~np.isnan(start.decay_km_day))
     known = known if len(known) else np.flatnonzero(~np.isnan(start.drag_m2_kg))
     if not len(known):
-        return Drag(math.nan)
+        return DragEstimate(math.nan)
     row = int(known[max(int(known.searchsorted(index, "right")) - 1, 0)])
     if math.isnan(decay := float(start.decay_km_day[row])):
-        return Drag(float(start.drag_m2_kg[row]), FROM_THE_FILE, "as the file gives it")
+        return DragEstimate(float(start.drag_m2_kg[row]), DragSource.FILE, "as the file gives it")
     moment = frames.utc_of(start.instants[row])
     unit = sinking(start.of_date(row, earth), earth, atmosphere, np.array([atmosphere.day_of(moment)]))[0]
     if not 0 < decay < MOST_DRAG_M2_KG * unit:  # so high up, B* stands for other forces
-        return Drag(math.nan)
+        return DragEstimate(math.nan)
     whose = "the record's own" if row == index else f"that of the record of {moment:%Y-%m-%d}"
-    return Drag(decay / unit, FROM_THE_RECORD, f"so that the decay is {whose}, {decay:.3g} km a day")
+    return DragEstimate(decay / unit, DragSource.RECORD, f"so that the decay is {whose}, {decay:.3g} km a day")
 
 
-def _fitted_drag(start: Ephemeris, index: int, days: float, earth: Earth, atmosphere: Atmosphere) -> Drag:
+def _fitted_drag(start: Ephemeris, index: int, days: float, earth: Earth, atmosphere: Atmosphere) -> DragEstimate:
     first = start.instants[index] - days * SECONDS_PER_DAY
     apart = max(_LEAST_APART_S, (start.instants[index] - max(first, start.instants[0])) / _MOST_FITTED_STATES)
     rows = [index]
@@ -130,7 +142,7 @@ def _fitted_drag(start: Ephemeris, index: int, days: float, earth: Earth, atmosp
         raise InputError(f"The file has no earlier state in {window}. Fit more days, or give a later epoch.")
     atmosphere.day_of(moments[0], "The fit's first day")
     states = np.array([start.of_date(row, earth) for row in rows])
-    drag, manoeuvres = fitted(np.array([day_number(each) for each in moments]), states, earth, atmosphere)
+    drag, manoeuvres = fit_drag(np.array([day_number(each) for each in moments]), states, earth, atmosphere)
     for row in manoeuvres:
         log.warning(
             "A manoeuvre, or a bad record, seems to lie between %s and %s. The fit leaves that step out.",
@@ -142,4 +154,5 @@ def _fitted_drag(start: Ephemeris, index: int, days: float, earth: Earth, atmosp
             "mass and the area."
         )
     span = (moments[-1] - moments[0]).total_seconds() / SECONDS_PER_DAY
-    return Drag(drag, FITTED, f"fitted to {len(rows)} states in the {span:.1f} days before the start")
+    origin = f"fitted to {len(rows)} states in the {span:.1f} days before the start"
+    return DragEstimate(drag, DragSource.FITTED, origin)

@@ -15,6 +15,7 @@ from formulations.missions.flight.mean_elements import mean_elements, windowed_c
 from ocp.astro.air.atmosphere import Atmosphere
 from ocp.astro.forces import Drag
 from ocp.astro.orbits.earth import SECONDS_PER_DAY, Earth
+from ocp.astro.orbits.elements import semi_major_axis
 from ocp.statement import Array, evaluate
 
 _STEPS_IN_A_DAY = 4
@@ -22,7 +23,7 @@ _JUMP_KM, _JUMP_SIGMAS, _JUMP_SHARE = 0.1, 8.0, 1.5  # a manoeuvre is over all t
 _TILT_DEG = 0.02  # likewise, between two states
 
 
-class Fit(NamedTuple):
+class DragFit(NamedTuple):
     drag_m2_kg: float  # NaN if nothing is left to fit
     manoeuvres: Array  # the positions of the states that follow one
 
@@ -39,15 +40,15 @@ def sinking(state: Array, earth: Earth, atmosphere: Atmosphere, days: Array) -> 
     """The mean semi-major axis's loss in km a day, for a Cd·A/m of one, in the air of each of `days`."""
     _, states, weights = windowed_coast(state, earth)
     radii = np.linalg.norm(states[:, :3], axis=1)
-    size = np.average(1 / (2 / radii - (states[:, 3:] ** 2).sum(axis=1) / earth.mu_km3_s2), weights=weights)
+    size = np.average(semi_major_axis(earth.mu_km3_s2, states), weights=weights)
     power = weights / weights.sum() * evaluate(_power(), len(states), states, np.array([earth.spin_rad_s]))[0][:, 0]
     altitudes = radii - earth.radius_km + atmosphere.flattening_km * (states[:, 2] / radii) ** 2
     work = [power @ atmosphere.densities(altitudes, day) for day in days]
     return -2 * size**2 / earth.mu_km3_s2 * SECONDS_PER_DAY * np.array(work)
 
 
-def fitted(days: Array, states: Array, earth: Earth, atmosphere: Atmosphere) -> Fit:
-    """By least squares on the mean semi-major axis, with a new offset after each manoeuvre."""
+def fit_drag(days: Array, states: Array, earth: Earth, atmosphere: Atmosphere) -> DragFit:
+    """Fit Cd·A/m by least squares on the mean semi-major axis, with a new offset after each manoeuvre."""
     means = [mean_elements(state, earth) for state in states]
     fallen = -np.diff([each.altitude_km for each in means])
     expected = np.zeros(len(fallen))
@@ -66,4 +67,4 @@ def fitted(days: Array, states: Array, earth: Earth, atmosphere: Atmosphere) -> 
     for piece in np.unique(pieces):
         centred = x[pieces == piece] - x[pieces == piece].mean()
         total += centred @ y[pieces == piece], centred @ centred
-    return Fit(total[0] / total[1] if total[1] > 0 else np.nan, np.flatnonzero(is_jump) + 1)
+    return DragFit(total[0] / total[1] if total[1] > 0 else np.nan, np.flatnonzero(is_jump) + 1)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from ocp.astro.orbits.earth import SECONDS_PER_DAY, Earth
-from ocp.astro.orbits.elements import ELEMENT_NAMES, elements_from_state, in_degrees, period_s
+from ocp.astro.orbits.elements import ELEMENT_NAMES, elements_from_state, in_degrees, period_s, semi_major_axis
 from ocp.statement import Array
 
 STATE_NAMES = ("x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s")
@@ -13,7 +13,7 @@ _SPARSE_WINDOW = 65  # samples; when they are too few to span a revolution, many
 
 
 def sample_times(state: Array, earth: Earth, seconds: float, most: int) -> Array:
-    revolutions = seconds / period_s(earth.mu_km3_s2, elements_from_state(earth.mu_km3_s2, state)[0])
+    revolutions = seconds / period_s(earth.mu_km3_s2, semi_major_axis(earth.mu_km3_s2, state))
     return np.linspace(0, seconds, int(np.clip(SAMPLES_PER_REVOLUTION * revolutions, 200, most)) + 1)
 
 

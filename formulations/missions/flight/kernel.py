@@ -19,8 +19,8 @@ _HEIGHT, _CLIMB = 7, 8
 ARRIVED, REENTERED, STALLED, PAUSED = range(4)
 
 
-class Flight(Record, stepper.Stepper):
-    """A flight in progress. It can be paused, so that Python hears a Ctrl-C."""
+class FlightState(Record, stepper.Stepper):
+    """An integration in progress. It can be paused, so that Python hears a Ctrl-C."""
 
     point: Annotated[Array, SIZE]
     stage_point: Annotated[Array, SIZE]
@@ -42,14 +42,14 @@ class Flight(Record, stepper.Stepper):
 
 
 @compiled
-def _height_at(flight: Flight, fraction: float) -> float:
+def _height_at(flight: FlightState, fraction: float) -> float:
     stepper.interpolate(flight, fraction, SIZE)
     call(flight.watch, flight.output, flight.numbers, flight.watched, 0)
     return flight.watched[_HEIGHT]
 
 
 @compiled
-def _contact(flight: Flight) -> float:
+def _contact(flight: FlightState) -> float:
     """The fraction of the step at which the height first reaches zero, or 2 if it does not."""
     for index in range(1, 17):
         if _height_at(flight, index / 16) <= 0:
@@ -62,7 +62,7 @@ def _contact(flight: Flight) -> float:
 
 
 @compiled
-def _keep(flight: Flight, fraction: float, samples: Array) -> None:
+def _keep(flight: FlightState, fraction: float, samples: Array) -> None:
     _height_at(flight, fraction)
     for row in range(TIME):
         samples[flight.filled, row] = flight.watched[row]
@@ -71,10 +71,10 @@ def _keep(flight: Flight, fraction: float, samples: Array) -> None:
 
 
 @entry_point
-def advance(flight: Flight, schedule: Array, dated: Array, times: Array, samples: Array, steps: int) -> int:
-    """Fly on for at most `steps`, filling `samples` at `times`. It also pauses where the rows of `dated` end.
+def advance(flight: FlightState, schedule: Array, dated: Array, times: Array, samples: Array, steps: int) -> int:
+    """Integrate for at most `steps` steps, filling `samples` at `times`. It also pauses where `dated` ends.
 
-    A row of `schedule` or of `dated` begins with its end time.
+    Each row of `schedule` and of `dated` begins with the time until which it holds.
     """
     while flight.segment < len(schedule):
         if flight.dated_row == len(dated):
@@ -103,9 +103,8 @@ def advance(flight: Flight, schedule: Array, dated: Array, times: Array, samples
             flight.stage_point[TIME] = end if step == end - now else now + step
             call(flight.watch, flight.stage_point, flight.numbers, flight.watched, 0)
             height, was_falling, climb = flight.watched[_HEIGHT], climb < 0, flight.watched[_CLIMB]
-            may_touch = height <= 0 or (
-                was_falling and climb > 0 and height < climb * step
-            )  # a perigee within the step
+            has_low_perigee = was_falling and climb > 0 and height < climb * step
+            may_touch = height <= 0 or has_low_perigee
             if may_touch or (flight.filled < len(times) and times[flight.filled] <= flight.stage_point[TIME]):
                 stepper.prepare_interpolant(flight, flight.flow, step, SIZE)
                 contact = _contact(flight) if may_touch else 2.0

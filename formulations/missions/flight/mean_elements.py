@@ -13,7 +13,7 @@ import numpy as np
 from formulations.missions.flight.propagator import Propagator
 from ocp.astro.gauss.equations import secular_rates
 from ocp.astro.orbits.earth import SECONDS_PER_DAY, Earth
-from ocp.astro.orbits.elements import Orbit, eccentricity_vector, period_s
+from ocp.astro.orbits.elements import Orbit, eccentricity_vector, period_s, semi_major_axis
 from ocp.astro.transfers.transfer import CircularOrbit, end_of
 from ocp.statement import Array
 
@@ -64,7 +64,7 @@ def turned(vectors: Array, axis: Array, angles: Array | float) -> Array:
 
 
 def windowed_coast(state: Array, earth: Earth) -> tuple[Array, Array, Array]:
-    """Times, states and weights for means over time: a Hann window of four revolutions needs no exact period."""
+    """Times, states and weights of a coast about `state`. A Hann window of four revolutions needs no exact period."""
     mu, propagator = earth.mu_km3_s2, Propagator(earth, form="cartesian", tolerance=1e-12, reentry_km=-earth.radius_km)
     radius, e = float(np.linalg.norm(state[:3])), float(np.linalg.norm(eccentricity_vector(mu, state)))
     bulge = earth.j2 * (earth.radius_km / radius) ** 2 * (1.5 * (state[2] / radius) ** 2 - 0.5)
@@ -77,12 +77,12 @@ def windowed_coast(state: Array, earth: Earth) -> tuple[Array, Array, Array]:
 
 
 def mean_elements(state: Array, earth: Earth) -> MeanElements:
+    """The mean elements of a state, averaged over the four revolutions about it."""
     mu, (times, states, weights) = earth.mu_km3_s2, windowed_coast(state, earth)
     e = float(np.linalg.norm(eccentricity_vector(mu, state)))
     poles = np.cross(states[:, :3], states[:, 3:])
     poles /= np.linalg.norm(poles, axis=1, keepdims=True)
-    a = 1 / (2 / np.linalg.norm(states[:, :3], axis=1) - (states[:, 3:] ** 2).sum(axis=1) / mu)
-    size = float(np.average(a, weights=weights))
+    size = float(np.average(semi_major_axis(mu, states), weights=weights))
     # A vector that turns would shrink in the mean, so the drift is taken out first.
     rates = secular_rates(mu, earth.radius_km, earth.j2, size * (1 - e**2), e**2, poles[len(poles) // 2, 2])
     node_turn, perigee_turn = np.outer(rates, -times / SECONDS_PER_DAY)
@@ -93,14 +93,10 @@ def mean_elements(state: Array, earth: Earth) -> MeanElements:
 
 
 def osculating_state(orbit: CircularOrbit | Orbit, earth: Earth) -> Array:
-    """The state at the ascending node whose mean orbit is `orbit`."""
+    """The state at the ascending node whose mean orbit is `orbit`, by fixed-point iteration."""
     node = math.radians(orbit.raan_deg or 0.0)
-    return state_with(MeanElements.of(orbit, earth), np.array([math.cos(node), math.sin(node), 0.0]), earth)
-
-
-def state_with(wanted: MeanElements, toward: Array, earth: Earth) -> Array:
-    """The state with these mean elements whose position is nearest the direction `toward`."""
-    altitude, pole, apse = wanted
+    toward = np.array([math.cos(node), math.sin(node), 0.0])
+    altitude, pole, apse = wanted = MeanElements.of(orbit, earth)
     for _ in range(12):
         radial = toward - (toward @ pole) * pole
         radial /= np.linalg.norm(radial)

@@ -1,4 +1,4 @@
-"""Flying the force model, in Cartesian or Gauss's form, with or without thrust."""
+"""Propagation in the full dynamics, by Cowell's method or Gauss's variational equations, with or without thrust."""
 
 from __future__ import annotations
 
@@ -37,12 +37,11 @@ class Flown(NamedTuple):
 
 
 def steering(position: ca.SX, velocity: ca.SX, direction: ca.SX, pole: ca.SX) -> tuple[ca.SX, ca.SX]:
-    """Edelbaum's law: the parts along the velocity and the orbit's normal. The latter flips twice a revolution."""
+    """Edelbaum's law: the thrust's parts along the velocity and the normal. The latter flips twice a revolution."""
     normal = ca.cross(position, velocity)
     node = ca.cross(pole, normal) / ca.norm_2(normal) + ca.vertcat(1e-9, 0, 0)  # an equatorial orbit takes the x axis
-    side = direction[1] * ca.dot(position, node) + direction[2] * ca.dot(position, ca.cross(normal, node)) / ca.norm_2(
-        normal
-    )
+    apex = ca.cross(normal, node)
+    side = direction[1] * ca.dot(position, node) + direction[2] * ca.dot(position, apex) / ca.norm_2(normal)
     size = ca.sqrt(ca.sumsqr(direction) + 1e-300)
     return direction[0] / size, ca.sign(side) * ca.sqrt(ca.sumsqr(direction[1:]) + 1e-300) / size
 
@@ -93,6 +92,8 @@ def coast_schedule(seconds: float, drag_area_m2: float) -> Array:
 
 @dataclass(frozen=True)
 class Propagator:
+    """Integrates the point mass, the terms of its `forces` and any thrust, until an end time or re-entry."""
+
     earth: Earth = EARTH
     atmosphere: Atmosphere | None = None
     form: str = GAUSS
@@ -117,8 +118,9 @@ class Propagator:
         """Whether the kernel flies this state turned by `FLIP`."""
         return self.form == GAUSS and bool(np.cross(state[:3], state[3:])[2] < 0)
 
-    def launch(self, state: Array, mass_kg: float, exhaust_speed_m_s: float, has_thrust: bool) -> kernel.Flight:
-        flight, earth = kernel.Flight.new(), self.earth
+    def launch(self, state: Array, mass_kg: float, exhaust_speed_m_s: float, has_thrust: bool) -> kernel.FlightState:
+        """The kernel's record for a flight from this state, with its equations compiled."""
+        flight, earth = kernel.FlightState.new(), self.earth
         thrust = self.steering if has_thrust else None
         flight["flow"], flight["watch"] = _equations(self.forces, self.form, thrust, self.flips(state))
         orbit = state * FLIP if self.flips(state) else state
@@ -133,7 +135,7 @@ class Propagator:
         return flight
 
     def fly(self, state: Array, mass_kg: float, times: Array, schedule: Array, exhaust_speed_m_s: float) -> Flown:
-        """If it re-enters, the last sample is that moment."""
+        """Fly a schedule of controls, sampling at `times`. If it re-enters, the last sample is that moment."""
         height = np.linalg.norm(state[:3]) - self.earth.radius_km - self.reentry_km
         if height <= 0 or not len(schedule):
             return Flown(np.zeros(1), state[None].copy(), np.array([mass_kg]), bool(height <= 0))
@@ -151,9 +153,5 @@ class Propagator:
                 "looser tolerance."
             )
         samples = samples[: flight["filled"]]
-        return Flown(
-            samples[:, kernel.TIME],
-            samples[:, :6] * (FLIP if self.flips(state) else 1),
-            samples[:, 6],
-            outcome == kernel.REENTERED,
-        )
+        states = samples[:, :6] * (FLIP if self.flips(state) else 1)
+        return Flown(samples[:, kernel.TIME], states, samples[:, 6], outcome == kernel.REENTERED)

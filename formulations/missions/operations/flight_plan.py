@@ -1,7 +1,7 @@
-"""A solution as a law for any moment: where round the orbit the engine runs, and which way it points.
+"""An averaged solution as a guidance law: at any time, where on the orbit the engine runs and which way it points.
 
-A trim is five numbers, the weights on the last states. It turns the thrust toward them, and moves the ends of the arcs
-by what the thrust there does for them. To first order that is the least change that moves the last states.
+A trim is five weights on the final states. It turns the thrust toward changing those states, and moves each end of an
+arc in proportion to what thrust there does for them. To first order that is the least change that moves the end.
 """
 
 from __future__ import annotations
@@ -22,18 +22,18 @@ from ocp.astro.orbits.earth import SECONDS_PER_DAY
 from ocp.astro.orbits.elements import period_s
 from ocp.statement import Array, evaluate
 
-_LEAST_MOMENTS, _MOST_MOMENTS = 400, 20_000
+_LEAST_SAMPLES, _MOST_SAMPLES = 400, 20_000
 _INTO_THE_SHADOW = math.radians(4)  # an arc that reaches the planned shadow is left for the true one to end
 _MOST_LEEWAY = 0.5  # radians by which an arc's end moves for a unit trim
 _SLIDE = 0.3  # likewise, of a short arc as a whole
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
-# The columns of a moment. The pilot takes those up to the trim's local weights, which stand in place of the last.
+# The columns of a reference, as guidance takes it. A sample of the plan shares all but the trim, and has the rest.
 AXES, SUN, APSE, WEIGHTS, TRIM = slice(0, 9), slice(9, 12), slice(12, 14), slice(14, 19), slice(19, 24)
 _PERIOD, _SHADOW, _ACCELERATION, _ADJOINT = 19, slice(20, 22), 22, slice(23, 48)
 
 
 class Arcs(NamedTuple):
-    """One revolution's, as (start, end) in rising order; and by how much a trim may move each end, or all of one."""
+    """One revolution's thrust arcs as (start, end), and how far a trim may move each end or a whole arc."""
 
     ends: Array
     leeway: Array
@@ -48,7 +48,7 @@ def _drift_slopes(variant: Variant) -> ca.Function:
 
 @cache
 def _effect() -> ca.Function:
-    """(f, g, weights, longitude) -> the dwell; the local changes; and their change as the thrust turns, by the trim."""
+    """(f, g, weights, longitude) -> the dwell, the local changes per unit ΔV, and their Jacobian by the trim."""
     apse, weights, longitude = ca.SX.sym("apse", 2), ca.SX.sym("weights", 5), ca.SX.sym("longitude")
     place = apse[0], apse[1], ca.cos(longitude), ca.sin(longitude)
     matrix = leverage(*place)
@@ -58,7 +58,7 @@ def _effect() -> ca.Function:
 
 
 class FlightPlan:
-    """Times are seconds from departure. Past the end the last moment holds."""
+    """A solution sampled for guidance. Times are seconds from departure; past the end, the last sample holds."""
 
     def __init__(self, solution: GaussSolution) -> None:
         self.solution, path, setting = solution, solution.trajectory, solution.setting
@@ -67,8 +67,8 @@ class FlightPlan:
         self._halves = np.stack([rows[:, :2], rows[:, 1:]], axis=1).reshape(-1, 2)
         self._starts = path.time[self._halves[:, 0]] * SECONDS_PER_DAY
         self._switchings: dict[int, Switching] = {}
-        moments = np.clip(self.seconds / period_s(mu, path.states[:, 0].min()), _LEAST_MOMENTS, _MOST_MOMENTS)
-        counts = np.ceil(np.ptp(path.time[rows], axis=1) / solution.duration * moments).astype(int) + 2
+        samples = np.clip(self.seconds / period_s(mu, path.states[:, 0].min()), _LEAST_SAMPLES, _MOST_SAMPLES)
+        counts = np.ceil(np.ptp(path.time[rows], axis=1) / solution.duration * samples).astype(int) + 2
         within = np.concatenate([np.linspace(0, 1, count) for count in counts])
         parabola = np.column_stack(
             [(1 - within) * (1 - 2 * within), 4 * within * (1 - within), within * (2 * within - 1)]
@@ -86,7 +86,7 @@ class FlightPlan:
         steps, onward = expm((slopes[1:] + slopes[:-1]) / 2 * np.diff(days, axis=0)[..., None]), [np.eye(5)]
         for step in steps[::-1]:
             onward.append(onward[-1] @ step)
-        self._moments = np.column_stack(
+        self._samples = np.column_stack(
             [
                 frame.axes.transpose(0, 2, 1).reshape(-1, 9),
                 np.einsum("tij,tj->ti", frame.axes, frame.sun),
@@ -102,13 +102,13 @@ class FlightPlan:
     def _at(self, seconds: float) -> Array:
         row = min(max(int(self.times.searchsorted(seconds)), 1), len(self.times) - 1)
         share = (seconds - self.times[row - 1]) / (self.times[row] - self.times[row - 1] + 1e-300)
-        return self._moments[row - 1] + min(max(share, 0), 1) * (self._moments[row] - self._moments[row - 1])
+        return self._samples[row - 1] + min(max(share, 0), 1) * (self._samples[row] - self._samples[row - 1])
 
     def period_s(self, seconds: float) -> float:
         return float(self._at(seconds)[_PERIOD])
 
-    def moment(self, seconds: float, trim: Array) -> Array:
-        """The orbit's own axes, the Sun, f and g, the weights and the trim's."""
+    def reference(self, seconds: float, trim: Array) -> Array:
+        """What guidance follows at this time: the orbit's axes, the Sun, f and g, the weights, and the trim's."""
         known = self._at(seconds)
         if seconds > self.seconds:  # the Sun and the axes move on
             earlier = self._at(self.seconds - known[_PERIOD])
@@ -121,7 +121,7 @@ class FlightPlan:
         return np.split(table[:, 1:], np.searchsorted(table[:, 0], range(1, len(self.solution.trajectory.time))))
 
     def _planned(self, seconds: float, known: Array) -> Arcs:
-        """Those that meet the shadow stop at it."""
+        """The untrimmed arcs at this time. An arc that meets the shadow stops at it."""
         half, solution = max(int(self._starts.searchsorted(seconds)) - 1, 0), self.solution
         first, last = self._halves[half]
         if half not in self._switchings:
@@ -150,7 +150,7 @@ class FlightPlan:
         return Arcs(ends, room * is_inside, slide / (lengths + 1e-9))
 
     def arcs(self, seconds: float, trim: Array) -> Array:
-        """(start, end) of those of the revolution about this moment."""
+        """The trimmed (start, end) of each thrust arc in the revolution centred on this time."""
         known = self._at(seconds)
         ends, leeway, slide = self._planned(seconds, known)
         entry, leaving = known[_SHADOW]
@@ -162,7 +162,7 @@ class FlightPlan:
         return ends + meets * np.array([-1, 1]) * min(_INTO_THE_SHADOW, (leaving - entry) / 2)
 
     def response(self, since: float) -> tuple[Array, Array]:
-        """The last states' change by a trim from this time on, in the averaged model; and by the last burn's length."""
+        """The final states' averaged Jacobians: by a trim from `since` on, and by the last burn's length."""
         clock, spent = self._spent
         times = np.interp(np.linspace(np.interp(since, clock, spent), spent[-1], 101), spent, clock)
         total, last = np.zeros((5, 5)), np.zeros(5)

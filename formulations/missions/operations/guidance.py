@@ -1,4 +1,4 @@
-"""One flight of a plan, revolution by revolution. It can be flown again from any of them, with a trim."""
+"""Guidance: flying a plan revolution by revolution, and flying it again from any revolution with a trim."""
 
 from __future__ import annotations
 
@@ -12,9 +12,9 @@ import numpy as np
 from formulations.machine_code.jit import address_of
 from formulations.missions.flight import kernel
 from formulations.missions.flight.propagator import FLIP, Propagator, coast_schedule
-from formulations.missions.operations import look_ahead
+from formulations.missions.operations import guidance_kernel, look_ahead
 from formulations.missions.operations.flight_plan import SUN, FlightPlan
-from formulations.missions.operations.pilot import FINISHED, MOMENT, MOST_ROWS, Pilot, fly_lap
+from formulations.missions.operations.guidance_kernel import FINISHED, MOST_ROWS, REFERENCE, GuidanceState
 from formulations.missions.operations.switching import TURN
 from ocp import budget
 from ocp.errors import SolveError
@@ -23,11 +23,11 @@ from ocp.statement import Array
 _SHORTEST_ARC = 1e-4  # radians: a tenth of a second in LEO
 
 
-class Lap(NamedTuple):
-    """How things stood as it began, the trim that it flew with, and its rows of the schedule."""
+class GuidedRevolution(NamedTuple):
+    """The guidance and the flight at the start of a revolution, its trim, and its rows of the schedule."""
 
-    pilot: Pilot
-    flight: kernel.Flight
+    guidance: GuidanceState
+    flight: kernel.FlightState
     trim: Array
     schedule: Array
 
@@ -39,86 +39,85 @@ class Lap(NamedTuple):
 @cache
 def _advance() -> int:
     table = np.zeros((1, 1))
-    return address_of(kernel.advance, kernel.Flight.new(), table, table, np.zeros(1), table, 0)
+    return address_of(kernel.advance, kernel.FlightState.new(), table, table, np.zeros(1), table, 0)
 
 
 class Sortie(NamedTuple):
-    """`state` is the last one, and None after a re-entry. `burnt_s` is how long the engine ran."""
+    """One guided flight. `state` is the final one, or None after a re-entry; `burnt_s` is how long the engine ran."""
 
-    laps: list[Lap]
+    revolutions: list[GuidedRevolution]
     state: Array | None
     seconds: float
     burnt_s: float
 
     @property
     def schedule(self) -> Array:
-        return np.vstack([lap.schedule for lap in self.laps])
+        return np.vstack([revolution.schedule for revolution in self.revolutions])
 
 
 class Flying:
+    """Flies a plan in the full dynamics from a given state."""
+
     def __init__(self, plan: FlightPlan, propagator: Propagator, start: Array, drag_area_m2: float) -> None:
         self.plan, transfer = plan, plan.solution.transfer
         self._turn = FLIP[:3] if propagator.flips(start) else np.ones(3)
-        pilot, craft = Pilot.new(), transfer.spacecraft
-        pilot["look"], pilot["advance"], pilot["has_eclipses"] = look_ahead.equation(), _advance(), transfer.eclipse
-        pilot["thrust"], pilot["coast_row"] = craft.thrust_n, coast_schedule(1.0, drag_area_m2)[0]
-        pilot["numbers"][-2:] = transfer.earth.mu_km3_s2, transfer.earth.radius_km
-        axes = plan.moment(0.0, np.zeros(5))[:6].reshape(2, 3)
-        pilot["longitude"] = self._first_longitude = math.atan2(axes[1] @ start[:3], axes[0] @ start[:3])
+        guidance, craft = GuidanceState.new(), transfer.spacecraft
+        guidance["look_ahead"], guidance["advance"] = look_ahead.equation(), _advance()
+        guidance["has_eclipses"] = transfer.eclipse
+        guidance["thrust"], guidance["coast_row"] = craft.thrust_n, coast_schedule(1.0, drag_area_m2)[0]
+        guidance["numbers"][-2:] = transfer.earth.mu_km3_s2, transfer.earth.radius_km
+        axes = plan.reference(0.0, np.zeros(5))[:6].reshape(2, 3)
+        guidance["longitude"] = self._first_longitude = math.atan2(axes[1] @ start[:3], axes[0] @ start[:3])
         flight = propagator.launch(start, craft.mass_kg, 1000 * transfer.exhaust_speed_km_s, True)
-        self._dated = propagator.forces.dated_rows(propagator.day, 0.0, plan.seconds + _overtime(plan))
+        self._dated = propagator.forces.dated_rows(propagator.day, 0.0, plan.seconds + _allowed_overrun(plan))
         self._dated[-1, 0] = math.inf  # a trial may outlast it; the flight that is kept is checked
-        self._first = Lap(pilot, flight, np.zeros(5), np.zeros((0, kernel.ROW)))
+        self._first = GuidedRevolution(guidance, flight, np.zeros(5), np.zeros((0, kernel.ROW)))
 
     def as_planned(self) -> Sortie:
-        return self.again(Sortie([self._first], None, 0.0, 0.0), 0, np.zeros(5), math.inf)
+        return self.reflown(Sortie([self._first], None, 0.0, 0.0), 0, np.zeros(5), math.inf)
 
-    def again(self, earlier: Sortie, first: int, trim: Array, fuel_s: float) -> Sortie:
-        """From the start of a lap, with a trim added to the earlier ones, until the engine has run for `fuel_s`.
+    def reflown(self, earlier: Sortie, first: int, trim: Array, burn_limit_s: float) -> Sortie:
+        """Fly again from revolution `first`, adding `trim` to the earlier trims.
 
-        A flight of least time ends then. One of a fixed duration coasts on, or ends sooner when that is over.
+        The engine stops once it has run for `burn_limit_s`. A flight of least time ends then; one of a fixed duration
+        always ends when that is over.
         """
-        plan, laps = self.plan, earlier.laps[:first]
-        pilot, flight = copy(earlier.laps[first].pilot), copy(earlier.laps[first].flight)
+        plan, revolutions = self.plan, earlier.revolutions[:first]
+        guidance, flight = copy(earlier.revolutions[first].guidance), copy(earlier.revolutions[first].flight)
         is_least_time = plan.solution.transfer.duration_days is None
-        pilot["end"] = plan.seconds + (is_least_time and math.isfinite(fuel_s)) * _overtime(plan)
-        pilot["fuel"], outcome = max(fuel_s, pilot["burnt"] + 1e-3), kernel.ARRIVED
+        guidance["end"] = plan.seconds + (is_least_time and math.isfinite(burn_limit_s)) * _allowed_overrun(plan)
+        guidance["burn_limit"], outcome = max(burn_limit_s, guidance["burnt"] + 1e-3), kernel.ARRIVED
         rows, last_sample = np.empty((MOST_ROWS, kernel.ROW)), np.zeros((1, kernel.SIZE))
         while outcome == kernel.ARRIVED:
-            if len(laps) % 100 == 0:
+            if len(revolutions) % 100 == 0:
                 budget.current().check()
-            pilot["rows"] = flight["segment"] = 0
-            lap = Lap(copy(pilot), copy(flight), earlier.laps[min(len(laps), len(earlier.laps) - 1)].trim + trim, rows)
-            period = plan.period_s(lap.seconds)
-            times = lap.seconds, lap.seconds + period
-            moments = np.array([plan.moment(each, lap.trim) for each in times])
-            moments[:, : SUN.stop] *= np.tile(self._turn, 4)
-            pilot["numbers"][: 2 * MOMENT + 2] = *moments.ravel(), *times
-            arcs = plan.arcs(lap.seconds + period / 2, lap.trim) if pilot["thrust"] else np.zeros((0, 2))
-            outcome = fly_lap(
-                pilot,
-                flight,
-                _stretches(arcs, self._first_longitude + TURN * len(laps)),
-                rows,
-                self._dated,
-                last_sample,
-            )
-            laps.append(lap._replace(schedule=rows[: pilot["rows"]].copy()))
-            if outcome == FINISHED and not is_least_time and flight["point"][kernel.TIME] < pilot["end"] - 1e-6:
-                pilot["thrust"], pilot["fuel"], outcome = 0.0, math.inf, kernel.ARRIVED
+            guidance["rows"] = flight["segment"] = 0
+            whole_trim = earlier.revolutions[min(len(revolutions), len(earlier.revolutions) - 1)].trim + trim
+            revolution = GuidedRevolution(copy(guidance), copy(flight), whole_trim, rows)
+            now, period = revolution.seconds, plan.period_s(revolution.seconds)
+            times = now, now + period
+            references = np.array([plan.reference(each, whole_trim) for each in times])
+            references[:, : SUN.stop] *= np.tile(self._turn, 4)
+            guidance["numbers"][: 2 * REFERENCE + 2] = *references.ravel(), *times
+            arcs = plan.arcs(now + period / 2, whole_trim) if guidance["thrust"] else np.zeros((0, 2))
+            segments = _segments(arcs, self._first_longitude + TURN * len(revolutions))
+            outcome = guidance_kernel.fly_revolution(guidance, flight, segments, rows, self._dated, last_sample)
+            revolutions.append(revolution._replace(schedule=rows[: guidance["rows"]].copy()))
+            if outcome == FINISHED and not is_least_time and flight["point"][kernel.TIME] < guidance["end"] - 1e-6:
+                guidance["thrust"], guidance["burn_limit"], outcome = 0.0, math.inf, kernel.ARRIVED
         seconds = float(flight["point"][kernel.TIME])
         if outcome == kernel.STALLED:
             raise SolveError(f"The flight cannot follow the plan beyond {seconds:.6g} s.")
-        state = pilot["source"][:6] * np.tile(self._turn, 2) if outcome == FINISHED else None
-        return Sortie(laps, state, seconds, float(pilot["burnt"]))
+        state = guidance["source"][:6] * np.tile(self._turn, 2) if outcome == FINISHED else None
+        return Sortie(revolutions, state, seconds, float(guidance["burnt"]))
 
 
-def _overtime(plan: FlightPlan) -> float:
+def _allowed_overrun(plan: FlightPlan) -> float:
     return 0.2 * plan.seconds + 3 * plan.period_s(plan.seconds)
 
 
-def _stretches(arcs: Array, start: float) -> Array:
-    """For one turn from this longitude: where each stretch ends, and whether it is on an arc."""
+def _segments(arcs: Array, start: float) -> Array:
+    """Cut one revolution at its switches. Each row is the longitude where a segment ends, and whether it burns."""
     ends = np.sort(np.append((arcs.ravel() - start) % TURN, TURN))
     ends = ends[np.append(np.diff(ends) > _SHORTEST_ARC, True)]
     middles = (np.append(0, ends[:-1]) + ends)[:, None] / 2 + start

@@ -1,4 +1,4 @@
-"""What the pilot sees a short angle ahead, along the osculating orbit."""
+"""The guidance's prediction a short angle ahead, along the osculating orbit."""
 
 from functools import cache
 
@@ -6,7 +6,7 @@ import casadi as ca
 
 from formulations.machine_code.equations import Equation, compile_functions
 from formulations.missions.operations.flight_plan import APSE, AXES, SUN, TRIM, WEIGHTS
-from formulations.missions.operations.pilot import MOMENT
+from formulations.missions.operations.guidance_kernel import REFERENCE
 from ocp.astro.gauss.equations import leverage
 from ocp.astro.orbits.shadow import depth
 
@@ -17,11 +17,14 @@ def _unit(vector: ca.SX) -> ca.SX:
 
 @cache
 def equation() -> int:
-    """The seconds until then, the longitude, the depth in shadow, and the thrust's direction in the RTN frame."""
-    source, numbers = ca.SX.sym("source", 8), ca.SX.sym("numbers", 2 * MOMENT + 4)
+    """The address of the compiled prediction.
+
+    It gives the seconds to go, the longitude, the depth in shadow, and the thrust's direction in the RTN frame.
+    """
+    source, numbers = ca.SX.sym("source", 8), ca.SX.sym("numbers", 2 * REFERENCE + 4)
     position, velocity, now, angle = source[:3], source[3:6], source[6], source[7]
-    early, late, mu, radius = ca.vertsplit(numbers[2 * MOMENT :])
-    change = (numbers[MOMENT : 2 * MOMENT] - numbers[:MOMENT]) / (late - early)
+    early, late, mu, radius = ca.vertsplit(numbers[2 * REFERENCE :])
+    change = (numbers[REFERENCE : 2 * REFERENCE] - numbers[:REFERENCE]) / (late - early)
     momentum = ca.cross(position, velocity)
     radial, normal, h = _unit(position), _unit(momentum), ca.norm_2(momentum)
     ahead, p = ca.cross(normal, radial), h**2 / mu
@@ -34,12 +37,12 @@ def equation() -> int:
     # The plan's axes turn meanwhile, so the orbit must go that much further.
     arc = angle + ca.dot(change[:3], numbers[3:6]) * seconds_for(angle)
     seconds, cosine, sine = seconds_for(arc), ca.cos(arc), ca.sin(arc)
-    then = numbers[:MOMENT] + change * (now + seconds - early)
+    then = numbers[:REFERENCE] + change * (now + seconds - early)
     axes, sun = ca.reshape(then[AXES], 3, 3), _unit(then[SUN])
     place = _unit((axes.T @ (cosine * radial + sine * ahead))[:2])
     matrix = leverage(*ca.vertsplit(then[APSE]), *ca.vertsplit(place))
     pointing = _unit(_unit(-matrix.T @ then[WEIGHTS]) + matrix.T @ then[TRIM])
     pointing[2] *= ca.sign(ca.dot(axes[:, 2], normal))  # a mirror image's axes are left-handed
     shade = depth(f, g, ca.horzcat(radial, ahead).T @ sun, radius / p, cosine, sine)
-    seen = ca.vertcat(seconds, ca.atan2(place[1], place[0]), shade, pointing)
-    return compile_functions(source, numbers, [Equation(seen, False)])[0]
+    predicted = ca.vertcat(seconds, ca.atan2(place[1], place[0]), shade, pointing)
+    return compile_functions(source, numbers, [Equation(predicted, False)])[0]

@@ -33,7 +33,7 @@ class Switching(NamedTuple):
 
 
 def switching(burns: tuple[Array, Array], shadows: Array) -> Switching:
-    """Each of the two `burns` has rows of first longitude, last longitude and throttle."""
+    """Interpolate thrust arcs between two rows. Each of `burns` has rows of start, end and throttle."""
     lit = TURN - (shadows[:, 1] - shadows[:, 0])
     if all((own[:, 1] - own[:, 0]) @ own[:, 2] > _ALL_THE_LIGHT * span for own, span in zip(burns, lit, strict=True)):
         return Switching(np.array([[0, TURN]]), np.array([[0, TURN]]), False)
@@ -50,7 +50,7 @@ def switching(burns: tuple[Array, Array], shadows: Array) -> Switching:
 
 
 def _within_a_turn(burns: Array, origin: float) -> Array:
-    """From the origin, with an arc that passes it cut in two."""
+    """The burns with longitudes counted from `origin`. An arc that passes it is cut in two."""
     shifted = burns - np.outer(origin + TURN * np.floor((burns[:, 0] - origin) / TURN), [1, 1, 0])
     both = np.vstack([shifted, shifted - [TURN, TURN, 0]])
     both[:, :2] = both[:, :2].clip(0, TURN)
@@ -69,7 +69,10 @@ def _in_the_light(burns: Array, leaving: float, lit: float) -> Array:
 
 
 def _pulses(edges: Array, throttles: Array, has_ends: bool) -> Array:
-    """For both rows, an arc in each cell. It is as long as the cell's throttle asks, and clings to full thrust."""
+    """Pulse-width modulation of part throttle, for both rows.
+
+    Each cell gets one arc, as long as its mean throttle asks, and placed against any neighbouring arc of full thrust.
+    """
     levels = np.select([(throttles > 1 - _NEGLIGIBLE).all(axis=0), (throttles > _NEGLIGIBLE).any(axis=0)], [2, 1])
     burnt = np.column_stack([np.zeros(2), np.cumsum(throttles * np.diff(edges), axis=1)])
     runs = [(level, [piece for piece, _ in run]) for level, run in groupby(enumerate(levels), lambda pair: pair[1])]
@@ -97,7 +100,7 @@ def _pulses(edges: Array, throttles: Array, has_ends: bool) -> Array:
 
 
 def _joined(arcs: Array) -> Array:
-    """With arcs that touch, or nearly, made one that is as long as both and has their centre."""
+    """Merge arcs that touch, or nearly, keeping their total length and their centre."""
     kept: list[Array] = []
     for arc in arcs.transpose(1, 0, 2):
         kept.append(arc)

@@ -1,8 +1,8 @@
-"""The trims that bring a flight onto its target.
+"""Targeting: the trims that bring a flight onto its target.
 
 The miss has a part that grows over the flight, and a part that depends on where in its last revolution the flight
-ends. A trim of the whole flight changes that place by whole turns, so it is aimed by the averaged model and removes
-the first part. Newton's method on the last revolutions then removes the second.
+ends. A trim of the whole flight moves that place by whole turns, so it is computed from the averaged model and removes
+only the first part. Differential correction of the last revolutions then removes the second.
 """
 
 from __future__ import annotations
@@ -19,19 +19,22 @@ from ocp.statement import Array
 
 _ROUNDS = {True: 5, False: 2}  # in least time, and in a fixed one
 _FIRST_TRIMS = 3
-_FAIR = 5  # times the goal, which is enough once a few tails have not met it
-_ASTRAY = 10  # a trim of the whole flight that makes the miss this much larger is dropped
-_TAILS = (24, 8, 3, 80, 250)  # revolutions with thrust
+_ACCEPTABLE = 5  # times the goal, which is enough once a few tails have not met it
+_DIVERGED = 10  # a trim of the whole flight that makes the miss this much larger is dropped
+_TAILS = (24, 8, 3, 80, 250)  # how many of the last revolutions with thrust are corrected, in the order tried
 _ITERATIONS = 25
 _DAMPINGS = (1e-4, 0.1, 0.3, 1.0, 3.0)  # Levenberg's; the slopes are near one
-_NUDGE = 2e-4  # of the thrust's direction, for differences
+_DIFFERENCE_STEP = 2e-4  # of the thrust's direction, for differences
 _MOST_TRIM = 0.4  # likewise, in one step
-_HOPELESS = 3.0  # likewise, in all
-_THRIFTY = 0.003  # of the plan's ΔV: a correction that adds less is not worth bettering
+_MOST_TOTAL_TRIM = 3.0  # likewise, in all
+_CHEAP = 0.003  # of the plan's ΔV: a correction that adds less is not worth bettering
 
 
-class Trial(NamedTuple):
-    """`miss` is in the chart's states. `excess` is the largest miss over what is allowed; infinite after a re-entry."""
+class TrimmedFlight(NamedTuple):
+    """A flight and its miss, in the chart's states.
+
+    `excess` is the largest ratio of a miss to what is allowed; it is infinite after a re-entry.
+    """
 
     sortie: Sortie
     miss: Array
@@ -39,11 +42,29 @@ class Trial(NamedTuple):
     trims: int = 0
 
 
-class Trimming:
-    """`judge` gives a flight's miss and excess."""
+class Correction(NamedTuple):
+    trim: Array
+    burn_s: float | None  # the change in the engine's running time, if that may change
 
-    def __init__(self, flying: Flying, judge: Callable[[Sortie], tuple[Array, float]], goal: float) -> None:
-        self.flying, self.judge, self.goal, solution = flying, judge, goal, flying.plan.solution
+
+class CorrectionGains(NamedTuple):
+    """Matrices that take a wanted change of the final states to a trim, to seconds of burn, and to local weights."""
+
+    trims: Array
+    burns_s: Array | None
+    turns: Array
+
+    def correction(self, change: Array) -> Correction:
+        """The correction for that change, scaled down if it would turn the thrust too far."""
+        change = change * min(1.0, _MOST_TRIM / (np.abs(self.turns @ change).max() + 1e-300))
+        return Correction(self.trims @ change, None if self.burns_s is None else float(self.burns_s @ change))
+
+
+class Trimming:
+    """Searches for trims that bring the excess down to `goal`. `miss_of` gives a flight's miss and excess."""
+
+    def __init__(self, flying: Flying, miss_of: Callable[[Sortie], tuple[Array, float]], goal: float) -> None:
+        self.flying, self.miss_of, self.goal, solution = flying, miss_of, goal, flying.plan.solution
         setting, last = solution.setting, solution.trajectory.states[-1]
         self.is_least_time, self.scale = setting.free[0], setting.scale(solution.delta_v_km_s, 0.0)[:DELTA_V]
         shifts, steps = setting.shifts(last), 1e-4 * np.eye(2)[list(setting.free[1:])]
@@ -54,46 +75,47 @@ class Trimming:
         mean_mass = craft.mass_kg * (-math.expm1(-lightening) / lightening if lightening else 1)
         self.planned_s = 1000 * solution.delta_v_km_s * mean_mass / craft.thrust_n
 
-    def best(self, open_loop: Sortie) -> Trial:
+    def best(self, open_loop: Sortie) -> TrimmedFlight:
         """The cheapest flight that meets the goal, or else the nearest."""
-        best = latest = Trial(open_loop, *self.judge(open_loop))
-        whole = self._aim(open_loop, 0, self.is_least_time)
+        best = latest = TrimmedFlight(open_loop, *self.miss_of(open_loop))
+        whole = self._gains(open_loop, 0, self.is_least_time)
         for attempt in range(_ROUNDS[self.is_least_time]):
-            if best.excess <= (_FAIR if attempt else 1) * self.goal and (attempt > 1 or self._is_thrifty(best)):
+            if best.excess <= (_ACCEPTABLE if attempt else 1) * self.goal and (attempt > 1 or self._is_cheap(best)):
                 break
-            earlier, latest = latest, self._aimed_afresh(latest, whole, attempt)
-            for tried, trial in enumerate(self._with_tails(latest) if latest is not earlier or not attempt else ()):
+            earlier, latest = latest, self._trimmed_from_departure(latest, whole, attempt)
+            trials = self._trimmed_near_arrival(latest) if latest is not earlier or not attempt else ()
+            for tried, trial in enumerate(trials):
                 best = min(best, trial, key=lambda each: (max(each.excess, self.goal), each.sortie.burnt_s))
-                if best.excess <= (_FAIR if tried > 2 else 1) * self.goal and self._is_thrifty(best):
+                if best.excess <= (_ACCEPTABLE if tried > 2 else 1) * self.goal and self._is_cheap(best):
                     return best
         return best
 
-    def _is_thrifty(self, trial: Trial) -> bool:
-        return trial.sortie.burnt_s < (1 + _THRIFTY) * self.planned_s
+    def _is_cheap(self, trial: TrimmedFlight) -> bool:
+        return trial.sortie.burnt_s < (1 + _CHEAP) * self.planned_s
 
-    def _size(self, trial: Trial) -> float:
+    def _size(self, trial: TrimmedFlight) -> float:
         return float(np.linalg.norm(trial.miss / self.scale)) if math.isfinite(trial.excess) else math.inf
 
-    def _aimed_afresh(self, latest: Trial, whole: Aim, attempt: int) -> Trial:
+    def _trimmed_from_departure(self, latest: TrimmedFlight, whole: CorrectionGains, attempt: int) -> TrimmedFlight:
         for _ in range(1 if attempt else _FIRST_TRIMS):
-            trial = self._moved(latest, 0, _bounded(whole, -latest.miss))
-            latest = trial if self._size(trial) < _ASTRAY * self._size(latest) else latest
+            trial = self._corrected(latest, 0, whole.correction(-latest.miss))
+            latest = trial if self._size(trial) < _DIVERGED * self._size(latest) else latest
         if attempt and self.is_least_time:  # where the flight ends in its revolution decides what a trim can do
-            more = Step(np.zeros(5), attempt / 4 * self.flying.plan.period_s(latest.sortie.seconds))
-            return self._moved(latest, len(latest.sortie.laps) - 1, more)
+            more = Correction(np.zeros(5), attempt / 4 * self.flying.plan.period_s(latest.sortie.seconds))
+            return self._corrected(latest, len(latest.sortie.revolutions) - 1, more)
         return latest
 
-    def _with_tails(self, latest: Trial) -> Iterator[Trial]:
+    def _trimmed_near_arrival(self, latest: TrimmedFlight) -> Iterator[TrimmedFlight]:
         yield latest
-        burning = [number for number, lap in enumerate(latest.sortie.laps) if lap.schedule[:, 1].any()] or [0]
+        burning = [number for number, each in enumerate(latest.sortie.revolutions) if each.schedule[:, 1].any()] or [0]
         for first in dict.fromkeys(burning[-min(count, len(burning))] for count in _TAILS):
-            yield (trial := self._converged(latest, first, self.is_least_time))
+            yield (trial := self._differential_correction(latest, first, self.is_least_time))
             if trial.excess > self.goal and not self.is_least_time:
-                yield self._converged(latest, first, True)
+                yield self._differential_correction(latest, first, True)
 
-    def _aim(self, sortie: Sortie, first: int, may_cut_off: bool) -> Aim:
-        """The least trim, and with it the change in the engine's time, for each change of the last states."""
-        plan, since = self.flying.plan, sortie.laps[first].seconds
+    def _gains(self, sortie: Sortie, first: int, may_cut_off: bool) -> CorrectionGains:
+        """The minimum-norm trim from revolution `first` on, and the change of burn time, for a change of the end."""
+        plan, since = self.flying.plan, sortie.revolutions[first].seconds
         response, last_burn = plan.response(max(min(since, plan.seconds - plan.period_s(since)), 0))
         response = response / np.outer(self.scale, self.scale)
         size = np.trace(response) + 1e-300
@@ -102,51 +124,35 @@ class Trimming:
         system = np.block([[response / size + 1e-9 * np.eye(5), others.T], [others, -1e-9 * np.eye(len(others))]])
         inverse = np.linalg.inv(system)[:, :DELTA_V] / self.scale
         trims = inverse[:DELTA_V] / (size * self.scale[:, None])
-        moments = np.linspace(since, plan.seconds, 5)
-        turns = np.vstack([np.column_stack([plan.moment(t, trim)[-5:] for trim in trims.T]) for t in moments])
-        return Aim(trims, inverse[DELTA_V] / burn if may_cut_off else None, turns)
+        times = np.linspace(since, plan.seconds, 5)
+        turns = np.vstack([np.column_stack([plan.reference(t, trim)[-5:] for trim in trims.T]) for t in times])
+        return CorrectionGains(trims, inverse[DELTA_V] / burn if may_cut_off else None, turns)
 
-    def _moved(self, trial: Trial, first: int, step: Step) -> Trial:
-        fuel = math.inf if step.burn_s is None else trial.sortie.burnt_s + step.burn_s
-        sortie = self.flying.again(trial.sortie, first, step.trim, fuel)
-        return Trial(sortie, *self.judge(sortie), trial.trims + 1)
+    def _corrected(self, trial: TrimmedFlight, first: int, step: Correction) -> TrimmedFlight:
+        burn_limit = math.inf if step.burn_s is None else trial.sortie.burnt_s + step.burn_s
+        sortie = self.flying.reflown(trial.sortie, first, step.trim, burn_limit)
+        return TrimmedFlight(sortie, *self.miss_of(sortie), trial.trims + 1)
 
-    def _converged(self, trial: Trial, first: int, may_cut_off: bool) -> Trial:
-        aim = self._aim(trial.sortie, first, may_cut_off)
+    def _differential_correction(self, trial: TrimmedFlight, first: int, may_cut_off: bool) -> TrimmedFlight:
+        """Levenberg-Marquardt on the miss, with a Jacobian by forward differences."""
+        gains = self._gains(trial.sortie, first, may_cut_off)
         weights, size = 1 / self.scale, self._size
-        if not self.is_least_time and np.abs(aim.turns @ trial.miss).max() > _HOPELESS:
+        if not self.is_least_time and np.abs(gains.turns @ trial.miss).max() > _MOST_TOTAL_TRIM:
             return trial
         for _ in range(_ITERATIONS):
-            if trial.excess <= self.goal or first >= len(trial.sortie.laps) or not math.isfinite(trial.excess):
+            if trial.excess <= self.goal or first >= len(trial.sortie.revolutions) or not math.isfinite(trial.excess):
                 break
-            nudges = np.minimum(_NUDGE / (np.abs(aim.turns).max(axis=0) + 1e-300), 0.05 * size(trial) * self.scale)
-            tries = [self._moved(trial, first, _bounded(aim, nudge)) for nudge in np.diag(nudges)]
-            slopes = np.column_stack([each.miss - trial.miss for each in tries]) / nudges
+            largest_turns = np.abs(gains.turns).max(axis=0) + 1e-300
+            increments = np.minimum(_DIFFERENCE_STEP / largest_turns, 0.05 * size(trial) * self.scale)
+            tries = [self._corrected(trial, first, gains.correction(increment)) for increment in np.diag(increments)]
+            slopes = np.column_stack([each.miss - trial.miss for each in tries]) / increments
             if not np.isfinite(slopes).all():
                 break
             left, values, right = np.linalg.svd(weights[:, None] * slopes * self.scale)
             wanted = left.T @ (-weights * trial.miss)
             changes = (self.scale * (right.T @ (wanted * values / (values**2 + each**2))) for each in _DAMPINGS)
-            steps = (self._moved(trial, first, _bounded(aim, change)) for change in changes)
+            steps = (self._corrected(trial, first, gains.correction(change)) for change in changes)
             if (better := next((each for each in steps if size(each) < 0.99 * size(trial)), None)) is None:
                 break
             trial = better
         return trial
-
-
-class Aim(NamedTuple):
-    """Matrices that take a wanted change of the last states to a trim, to seconds of burn, and to local weights."""
-
-    trims: Array
-    burns_s: Array | None
-    turns: Array
-
-
-class Step(NamedTuple):
-    trim: Array
-    burn_s: float | None
-
-
-def _bounded(aim: Aim, change: Array) -> Step:
-    change = change * min(1.0, _MOST_TRIM / (np.abs(aim.turns @ change).max() + 1e-300))
-    return Step(aim.trims @ change, None if aim.burns_s is None else float(aim.burns_s @ change))

@@ -88,10 +88,23 @@ _EXPONENTIAL_BANDS = (
 
 @dataclass(frozen=True)
 class Atmosphere:
-    """Density against altitude. `Atmosphere()` is the 1976 standard; one from `read_space_weather` goes by the date.
+    """The density of the air against altitude.
 
-    NRLMSIS takes the geodetic altitude. Over the poles that is `flattening_km` more than the altitude above the
-    equator's radius.
+    `Atmosphere()` is a smooth fit to the U.S. Standard Atmosphere 1976. For other air, call `exponential`,
+    `from_table` or `msis`; or `read_space_weather`, whose air changes with the date. Those fill in the fields, so
+    do not pass any yourself.
+
+    NRLMSIS is given the geodetic altitude. The others are given the altitude above the equatorial radius.
+
+    Attributes
+    ----------
+    name
+        The kind of air, such as "standard", "exponential", "table" or "msis".
+
+    Raises
+    ------
+    InputError
+        If it is called directly with a name other than "standard".
     """
 
     name: str = "standard"
@@ -111,17 +124,18 @@ class Atmosphere:
 
     @property
     def kind(self) -> int:
-        """Of its smooth formula."""
+        """Which smooth formula stands for this air in the averaged models."""
         return DATED_AIR if self.weather else STEADY_AIR if self.bands else STANDARD_AIR
 
     @property
     def label(self) -> str:
+        """The air's description, for reports."""
         if self.weather:
             return "NRLMSIS with the space weather of each day"
         return "NRLMSIS at F10.7 {:g} and Ap {:g}".format(*self.indices) if self.indices else f"{self.name} atmosphere"
 
     def day_of(self, epoch: Any, what: str = "The start") -> float:
-        """As the space weather counts, which must hold it; zero for steady air."""
+        """The epoch in days from 2000-01-01, or zero for steady air. Raises InputError if the weather lacks it."""
         if self.weather is None:
             return 0.0
         if not isinstance(epoch, datetime):
@@ -140,11 +154,11 @@ class Atmosphere:
         return cls("msis", _bands(list(zip(altitudes_km.tolist(), densities.tolist(), strict=True)), False), **fields)
 
     def smooth(self, day: float = 0.0) -> tuple[float, ...]:
-        """Its numbers for `smooth_air` from that day on, and its flattening; none for the standard, which is smooth."""
+        """The numbers of the smooth fit from that day on, then the flattening. The standard air needs none."""
         return () if self.kind == STANDARD_AIR else (*_smooth(self, day), self.flattening_km)
 
     def fit_error(self, day: float, days: Array, altitudes_km: Array) -> tuple[float, float]:
-        """Along a path, as shares: how far off the smooth formula is in all the air met, and at worst."""
+        """The smooth fit's relative error along a path: in the sum of the densities, and at the worst point."""
         if self.kind == STANDARD_AIR:
             return 0.0, 0.0
         smooth = np.exp(log_density_by(self.smooth(day), altitudes_km, days))
@@ -157,7 +171,7 @@ class Atmosphere:
         return np.array(self.bands)
 
     def densities(self, altitudes_km: Array, day: float = 0.0) -> Array:
-        """`density` for an array, and on any day."""
+        """The densities in kg/m³ at an array of altitudes, on a day as `day_of` counts it."""
         if self.weather:
             return np.exp(smooth_air.log_density(smooth_air.profile_of(self.weather.spell(day)[1]), altitudes_km))
         if not self.bands:
@@ -169,13 +183,43 @@ class Atmosphere:
 
     @classmethod
     def exponential(cls) -> Atmosphere:
+        """The piecewise exponential atmosphere of Vallado's table, after Wertz (1978).
+
+        Returns
+        -------
+        atmosphere
+            Steady air, in 28 bands whose bases run from 0 to 1000 km.
+        """
         return cls("exponential", tuple((base, density, -1 / height) for base, density, height in _EXPONENTIAL_BANDS))
 
     @classmethod
     def from_table(
         cls, altitudes_km: Iterable[float], densities_kg_m3: Iterable[float], *, linear: bool = False
     ) -> Atmosphere:
-        """The logarithm is interpolated, and extended beyond the ends; with `linear`, the density itself."""
+        """An atmosphere interpolated in a table, and extended beyond its ends.
+
+        A warning is logged if the air is over 50 times as dense or as thin as the standard, which suggests wrong
+        units.
+
+        Parameters
+        ----------
+        altitudes_km
+            From 2 to 5000 different altitudes, in km, in any order.
+        densities_kg_m3
+            The density at each, in kg/m³.
+        linear
+            Whether to interpolate the density itself. By default its logarithm is interpolated.
+
+        Returns
+        -------
+        atmosphere
+            Steady air.
+
+        Raises
+        ------
+        InputError
+            If the lengths differ, an altitude repeats, a density is not positive, or the density rises at the top.
+        """
         heights = [checked_number("Each altitude (km)", value) for value in altitudes_km]
         densities = [checked_number("Each density (kg/m³)", value, above=0) for value in densities_kg_m3]
         if len(heights) != len(densities) or not 2 <= len(set(heights)) == len(heights) <= 5000:
@@ -193,33 +237,62 @@ class Atmosphere:
 
     @classmethod
     def msis(cls, f107: float, ap: float) -> Atmosphere:
-        """NRLMSIS for a steady solar flux (sfu) and geomagnetic index, averaged over the globe and the year."""
+        """NRLMSIS for steady solar and geomagnetic activity, averaged over the globe and the year.
+
+        Parameters
+        ----------
+        f107
+            The solar flux F10.7, from 50 to 400 solar flux units.
+        ap
+            The geomagnetic index Ap, from 0 to 400.
+
+        Returns
+        -------
+        atmosphere
+            Steady air.
+
+        Raises
+        ------
+        InputError
+            If an index is out of its range, or the extra `msis` is not installed.
+        """
         indices = (
             checked_number("The solar flux F10.7", f107, within=(50, 400)),
             checked_number("The index Ap", ap, within=(0, 400)),
         )
         dates = np.datetime64("2001-01-15T00:00") + np.arange(8) * np.timedelta64(1096, "h")
         latitudes, altitudes = np.degrees(np.arcsin(np.linspace(-7 / 8, 7 / 8, 8))), np.arange(0.0, 1001, 10)
-        flux, activity = (
-            np.full(len(dates), indices[0]),
-            np.full((len(dates), 7), indices[1]),
-        )  # given, so none are fetched
+        # Every index is given, so none is fetched.
+        flux, activity = np.full(len(dates), indices[0]), np.full((len(dates), 7), indices[1])
         grid = nrlmsis().calculate(dates, np.arange(0, 360, 60), latitudes, altitudes, flux, flux, activity)
         densities = grid[..., 0].mean(axis=(0, 1, 2), dtype=float)
         return cls._by_msis(altitudes, densities, indices=indices, flattening_km=FLATTENING_KM)
 
     def density(self, altitude_km: Any) -> Any:
-        """In kg/m³, for a number or a CasADi symbol."""
+        """The density at one altitude.
+
+        Parameters
+        ----------
+        altitude_km
+            The altitude in km: a number, or an expression in a `Problem`'s symbols.
+
+        Returns
+        -------
+        density
+            In kg/m³. For a number it may be a CasADi scalar, which `float` converts.
+
+        Raises
+        ------
+        InputError
+            If the air changes with the date.
+        """
         if self.weather:
             raise InputError("This air changes with the date, so it has no one density for an altitude.")
         if not self.bands:
             return ca.exp(standard_log_density(altitude_km))
         base, density, slope = ca.vertsplit(_band_at(self.bands, altitude_km))
-        return (
-            ca.fmax(density + slope * (altitude_km - base), 0)
-            if self.is_linear
-            else density * ca.exp(slope * (altitude_km - base))
-        )
+        rise = slope * (altitude_km - base)
+        return ca.fmax(density + rise, 0) if self.is_linear else density * ca.exp(rise)
 
 
 @lru_cache(maxsize=256)

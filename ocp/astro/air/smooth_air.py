@@ -74,12 +74,12 @@ def profile_of(logs: Array, far_slope: float = _FAR_SLOPE) -> Array:
 
 
 def cell_edges_days() -> Array:
-    """Of the spans, even in the series's own angle, whose mean air `dated_numbers` takes. The last never ends."""
+    """Edges of the spans whose mean air `dated_numbers` takes, spaced for Chebyshev's nodes. The last never ends."""
     return _HALFWAY_DAYS * np.tan(np.linspace(0, np.pi / 2, _CELLS + 1)) ** 2
 
 
 def dated_numbers(logs: Array) -> Array:
-    """From a row of log densities for each cell."""
+    """Fit the formula for dated air to a row of log densities for each cell."""
     mean = logs.mean(axis=0)
     drag_band = np.exp(-(((ALTITUDES_KM - 380) / 200) ** 2))  # where the change in time matters most
     activity = np.linalg.svd((logs - mean) * drag_band, full_matrices=False)[0][:, 0]

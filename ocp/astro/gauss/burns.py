@@ -69,7 +69,7 @@ def mean_push(apse: Array, weights: Array, burns: Array) -> Array:
 
 
 def time_share(apse: Array, first: Array, last: Array) -> Array:
-    """Of a revolution, between two longitudes, by Kepler's equation."""
+    """The share of a revolution's time between two longitudes, by Kepler's equation."""
     e, perigee = np.hypot(*apse.T), np.arctan2(apse[:, 1], apse[:, 0])
     bend = e / (1 + np.sqrt(1 - e**2))
 
@@ -119,7 +119,7 @@ def share_in_shadow(apse: Array, shadow: Array, burns: Array) -> Array:
 
 
 def mean_throttles(burns: Array, edges: Array) -> Array:
-    """Between the longitudes in each row of `edges`, which span a revolution at most."""
+    """The mean throttle between neighbouring longitudes in each row of `edges`, which spans a revolution at most."""
     rows, totals = burns[:, 0].astype(int), np.zeros(edges.shape)
     whole = 2 * np.pi * np.floor((burns[:, 1] - edges[rows, 0]) / (2 * np.pi))
     for turns in (whole, whole + 2 * np.pi):
@@ -128,7 +128,7 @@ def mean_throttles(burns: Array, edges: Array) -> Array:
 
 
 def merged(burns: Array) -> Array:
-    """With each run of burns that touch, at one throttle, made one."""
+    """The burns, with each run of them that touch at one throttle merged into one."""
     burns = burns[np.lexsort((burns[:, 1], burns[:, 0]))]
     goes_on = (np.diff(burns[:, [0, 3]], axis=0) == 0).all(axis=1) & (burns[1:, 1] - burns[:-1, 2] < 1e-9)
     joined = burns[np.append(True, ~goes_on)[: len(burns)]]

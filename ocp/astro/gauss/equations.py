@@ -71,13 +71,13 @@ PARAMETER_NAMES = (*Parameters._fields, *(f"air_{k}" for k in range(max(AIR_COUN
 
 
 def secular_rates(mu: Any, radius: Any, j2: Any, p: Any, e_squared: Any, cos_inclination: Any) -> tuple[Any, Any]:
-    """The node's and the perigee's, in radians per day, for numbers, arrays or symbols."""
+    """J2's secular rates of the node and the perigee, in radians per day, for numbers, arrays or symbols."""
     rate = 0.75 * SECONDS_PER_DAY * j2 * (radius / p) ** 2 * (mu / p) ** 0.5 / p * (1 - e_squared) ** 1.5
     return -2 * rate * cos_inclination, rate * (5 * cos_inclination**2 - 1)
 
 
 def leverage(f: Any, g: Any, cosine: Any, sine: Any) -> ca.SX:
-    """The 5 × 3 matrix from a radial, along-track and normal ΔV, in units of √(μ/p), to the local changes."""
+    """Gauss's 5 × 3 matrix from a radial, along-track and normal ΔV in units of √(μ/p) to the local changes."""
     push = ca.SX.sym("push", 3)
     rates = gauss_rates(ca.vertcat(1, f, g, 0, 0, 0), push, 1, (cosine, sine))
     return ca.jacobian(rates[:5] * ca.DM([0.5, 1, 1, 2, 2]), push)
@@ -89,7 +89,7 @@ def dwell(f: Any, g: Any, cosine: Any, sine: Any) -> Any:
     return roundness * roundness**0.5 / (2 * math.pi * (1 + f * cosine + g * sine) ** 2)
 
 
-class Model:
+class GaussModel:
     """The symbols and expressions of one variant."""
 
     def __init__(self, variant: Variant) -> None:
@@ -110,10 +110,8 @@ class Model:
         local, target_node = ca.SX.sym("local", 5), n.target_node + n.node_rate * self.t
         if variant.chart == INCLINED:
             sin_i, cos_i = ca.sin(first * DEGREE), ca.cos(first * DEGREE)
-            turned, axes = (
-                target_node - second * DEGREE,
-                ca.blockcat([[1, 0, 0], [0, cos_i, -sin_i], [0, sin_i, cos_i]]),
-            )
+            turned = target_node - second * DEGREE
+            axes = ca.blockcat([[1, 0, 0], [0, cos_i, -sin_i], [0, sin_i, cos_i]])
             twist, plane = -local[4] * cos_i / sin_i, ca.vertcat(local[3], -local[4] / sin_i) / DEGREE
         else:
             turned, axes = target_node, equinoctial_geometry(ca.vertcat(1, 0, 0, first, second, 0), 1)[2]
@@ -205,8 +203,8 @@ class Model:
 
 
 @cache
-def model_of(variant: Variant) -> Model:
-    return Model(variant)
+def model_of(variant: Variant) -> GaussModel:
+    return GaussModel(variant)
 
 
 @cache

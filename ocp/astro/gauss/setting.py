@@ -13,7 +13,7 @@ import numpy as np
 from ocp.astro.edelbaum import DEGREE
 from ocp.astro.gauss import equations
 from ocp.astro.gauss.equations import DELTA_V, INCLINED, Parameters, Variant
-from ocp.astro.transfers.transfer import CircularOrbit, End, Transfer, end_of, wrap_deg
+from ocp.astro.transfers.transfer import CircularOrbit, TerminalOrbit, Transfer, end_of, wrap_deg
 from ocp.dates import julian_day
 from ocp.statement import Array, Statement, evaluate
 
@@ -32,7 +32,7 @@ class Elements(NamedTuple):
 
 
 class Frame(NamedTuple):
-    """What `Model.local_frame` gives, with a row for each time."""
+    """What `GaussModel.local_frame` gives, with a row for each time."""
 
     unpowered: Array
     from_local: Array
@@ -44,7 +44,7 @@ class Frame(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Setting:
-    """A transfer in one chart, and one way round."""
+    """A transfer as numbers for Gauss's model, in one chart and with one count of the node's turns."""
 
     transfer: Transfer
     chart: str
@@ -55,11 +55,11 @@ class Setting:
         return Variant(self.chart, self.transfer.eclipse, self.transfer.spacecraft.has_drag, self.transfer.air.kind)
 
     @property
-    def model(self) -> equations.Model:
+    def model(self) -> equations.GaussModel:
         return equations.model_of(self.variant)
 
     @cached_property
-    def ends(self) -> tuple[End, End]:
+    def ends(self) -> tuple[TerminalOrbit, TerminalOrbit]:
         """With every angle that is free, or has no meaning, set to a harmless value."""
         first, last = (end_of(orbit, self.transfer.earth) for orbit in (self.transfer.departure, self.transfer.target))
         node = next((node for node in (first.raan_deg, last.raan_deg) if node is not None), 0.0)
@@ -125,7 +125,7 @@ class Setting:
 
     @property
     def floor_km(self) -> float | None:
-        """From the Earth's centre."""
+        """The least perigee radius allowed."""
         floor = self.transfer.min_altitude_km
         return None if floor is None else self.transfer.earth.radius_km + floor
 
@@ -155,7 +155,7 @@ class Setting:
         return evaluate(self.model.arrival, 1, shifts, self.parameters)[0][0]
 
     def shifts(self, state: Array) -> Array:
-        """Of the target's free node and perigee, for a path that ends in `state`."""
+        """The shifts of the target's free node and perigee, in radians, for a path that ends in `state`."""
         node = -state[4] * DEGREE if self.chart == INCLINED else math.atan2(state[4], state[3])
         node *= self.free[1]
         perigee = math.atan2(state[2], state[1]) - self.numbers.target_perigee - node * (self.chart != INCLINED)
@@ -177,7 +177,7 @@ class Setting:
         return new, np.column_stack([weights[:, 0], pairs[:, 0], pairs[:, 1] * turn[:, 2, 2:]])
 
     def scale(self, delta_v: float, days: float) -> Array:
-        """How far so much ΔV can move each state in so many days."""
+        """Typical sizes of the states: how far this ΔV can move each in this many days."""
         n, p = self.numbers, max(end.p_km for end in self.ends)
         turn = min(delta_v / math.sqrt(n.mu / p), 0.5)
         drift = abs(equations.secular_rates(n.mu, n.radius, n.j2, p, 0, 1)[0]) * days
@@ -190,25 +190,17 @@ class Setting:
         return np.array([2 * p * turn, 1.5 * turn, 1.5 * turn, *plane, delta_v])
 
     def statement(self) -> Statement:
-        """At one point of a revolution."""
+        """The optimal-control problem at one longitude of a revolution, before averaging."""
         blank = equations.point_statement(self.variant, self.free[0])
-        end = np.full(DELTA_V + 1, np.nan)
-        return replace(
-            blank,
-            parameters=np.append(self.parameters, 0),
-            start=self.start,
-            end=end,
-            duration=self.transfer.duration_days,
-        )
+        parameters, end = np.append(self.parameters, 0), np.full(DELTA_V + 1, np.nan)
+        return replace(blank, parameters=parameters, start=self.start, end=end, duration=self.transfer.duration_days)
 
 
 def edelbaum_rung(transfer: Transfer) -> Transfer | None:
-    """The same transfer as Edelbaum's model sees it, if both orbits are nearly circular and it can take them."""
+    """The same transfer in Edelbaum's model, or None if the orbits are too eccentric or too far apart in tilt."""
     earth, ends = transfer.earth, [end_of(orbit, transfer.earth) for orbit in (transfer.departure, transfer.target)]
-    if (
-        max(end.eccentricity for end in ends) > NEARLY_CIRCULAR
-        or abs(ends[0].inclination_deg - ends[1].inclination_deg) > 100
-    ):
+    tilt = abs(ends[0].inclination_deg - ends[1].inclination_deg)
+    if max(end.eccentricity for end in ends) > NEARLY_CIRCULAR or tilt > 100:
         return None
     first, last = (
         CircularOrbit(max(end.semi_major_axis_km - earth.radius_km, transfer.min_altitude_km or 0), *end[2:4])

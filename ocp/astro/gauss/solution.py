@@ -18,26 +18,40 @@ CONTROL_NAMES = ("throttle", *(f"weight_{name}" for name in ("p", "f", "g", "til
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class GaussSolution(TransferSolution):
-    """At each time the controls are a revolution's thrust arcs, and five weights that give the direction on them.
+    """A `Transfer` solved in Gauss's averaged model.
 
-    `throttle` is the share of the revolution for which the engine runs. The lowest altitude is the mean perigee's.
+    It has all that a `TransferSolution` has. At each time the controls are one revolution's thrust arcs, and five
+    weights that give the thrust's direction on them. In `table`, `throttle` is the share of the revolution for
+    which the engine runs.
+
+    Attributes
+    ----------
+    chart
+        The states that the solver used: "inclined", with the inclination and the node gap, or "equinoctial".
+    burns
+        A row for each thrust arc: the row of `table` that it belongs to, its first and last longitude, and its
+        throttle. Longitudes are in radians, along the orbit's own axes.
+    hamiltonian
+        The averaged Hamiltonian at each time.
     """
 
     chart: str
-    burns: Array  # see `ocp.astro.burns`
+    burns: Array
     hamiltonian: Array
 
     @cached_property
     def setting(self) -> Setting:
+        """The transfer's numbers in this solution's chart."""
         return Setting(self.transfer, self.chart, self.raan_turns)
 
     @cached_property
     def frame(self) -> Frame:
+        """The orbit's own axes, the Sun and the rates with the engine off, at each time."""
         return self.setting.frame(self.trajectory.states, self.trajectory.time)
 
     @cached_property
     def shadow(self) -> Array:
-        """For each time, the longitudes of entry and exit."""
+        """For each time, the longitudes of entry into the shadow and of exit, in radians; equal if there is none."""
         if not self.transfer.eclipse:
             return np.zeros((len(self.trajectory.time), 2))
         return true_shadow(
@@ -46,7 +60,7 @@ class GaussSolution(TransferSolution):
 
     @cached_property
     def intervals(self) -> Array:
-        """The rows of each interval's start, middle and end."""
+        """For each mesh interval, the rows of `table` at its start, middle and end."""
         firsts = [row for piece in self.trajectory.pieces() for row in range(piece.start, piece.stop - 2, 2)]
         return np.array(firsts, int)[:, None] + np.arange(3)
 
@@ -57,10 +71,12 @@ class GaussSolution(TransferSolution):
 
     @property
     def lowest_altitude_km(self) -> float:
+        """The lowest altitude of the mean perigee, in km."""
         return float(self._apsides_km()[0].min())
 
     @property
     def highest_altitude_km(self) -> float:
+        """The highest altitude of the mean apogee, in km."""
         return float(self._apsides_km()[1].max())
 
     def columns(self) -> dict[str, Array]:

@@ -88,7 +88,34 @@ def planet(name: str | Planet) -> Planet:
 
 @dataclass(frozen=True)
 class SmallBody:
-    """An asteroid or a comet on a fixed ellipse about the Sun, with elements in the J2000 ecliptic."""
+    """An asteroid or a comet on a fixed ellipse about the Sun.
+
+    The elements are heliocentric, in the ecliptic and equinox of J2000.
+
+    Parameters
+    ----------
+    semi_major_axis_au
+        The semi-major axis, in astronomical units.
+    eccentricity
+        The eccentricity, from 0 to less than 1.
+    inclination_deg
+        The inclination, from 0 to 180 degrees.
+    raan_deg
+        The longitude of the ascending node, in degrees.
+    argp_deg
+        The argument of perihelion, in degrees.
+    mean_anomaly_deg
+        The mean anomaly at the epoch, in degrees.
+    epoch_mjd
+        The epoch of the elements, as a modified Julian date in TDB.
+    name
+        What reports and messages call the body.
+
+    Raises
+    ------
+    InputError
+        If the orbit is open, or a value is out of its range.
+    """
 
     semi_major_axis_au: float
     eccentricity: float
@@ -114,6 +141,18 @@ class SmallBody:
         checked_number("The epoch (a modified Julian date, such as 60200)", self.epoch_mjd, within=(-320_000, 420_000))
 
     def states(self, days: Any) -> Array:
+        """The body's heliocentric states, by Kepler's equation.
+
+        Parameters
+        ----------
+        days
+            One modified Julian date in TDB, or an array of them.
+
+        Returns
+        -------
+        states
+            Position in km and velocity in km/s along the last axis, in the J2000 ecliptic.
+        """
         a, e = self.semi_major_axis_au * AU_KM, self.eccentricity
         flown = math.sqrt(SUN_MU_KM3_S2 / a**3) * SECONDS_PER_DAY * (np.asarray(days) - self.epoch_mjd)
         inclination, node, argp = np.radians([self.inclination_deg, self.raan_deg, self.argp_deg])

@@ -78,7 +78,7 @@ class Conic:
         return np.concatenate([np.asarray(radius)[..., None] * direction, velocity], axis=-1)
 
     def seconds(self, start: Array, end: Array) -> float:
-        """Less than a period."""
+        """The time of flight from one direction to another, less than a period."""
         first, sweep = self.anomaly(start), float(angle_about(self.normal, start, end))
         mean = mean_anomaly(self.e, first + sweep) - mean_anomaly(self.e, first)
         return float(mean % (2 * np.pi)) / (2 * np.pi) * self.period_s if sweep > ROUND else 0.0

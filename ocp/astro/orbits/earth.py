@@ -9,7 +9,26 @@ SECONDS_PER_DAY = 86400.0
 
 @dataclass(frozen=True)
 class Earth:
-    """WGS 84 and EGM96 values. `Earth(j2=0)` switches the node's drift off."""
+    """The Earth's constants. The defaults are those of WGS 84 and EGM96.
+
+    Parameters
+    ----------
+    mu_km3_s2
+        The gravitational parameter, in km³/s².
+    radius_km
+        The equatorial radius, in km. Altitudes count from it.
+    j2
+        The second zonal harmonic. Zero switches off the drift of the node and the perigee.
+    spin_rad_s
+        The rate of rotation, in rad/s. The air turns at this rate.
+    g0_m_s2
+        Standard gravity, in m/s², which turns a specific impulse into an exhaust speed.
+
+    Raises
+    ------
+    InputError
+        If a value is not a finite number, or is out of its range.
+    """
 
     mu_km3_s2: float = 398600.4418
     radius_km: float = 6378.137

@@ -39,9 +39,13 @@ def state_from_elements(mu: float, a: Any, e: Any, inclination: Any, node: Any, 
 
 def eccentricity_vector(mu: float, states: Array) -> Array:
     position, velocity = states[..., :3], states[..., 3:6]
-    return np.cross(velocity, np.cross(position, velocity)) / mu - position / np.linalg.norm(
-        position, axis=-1, keepdims=True
-    )
+    radial = position / np.linalg.norm(position, axis=-1, keepdims=True)
+    return np.cross(velocity, np.cross(position, velocity)) / mu - radial
+
+
+def semi_major_axis(mu: float, states: Array) -> Array:
+    """By the vis-viva equation."""
+    return 1 / (2 / np.linalg.norm(states[..., :3], axis=-1) - (states[..., 3:6] ** 2).sum(axis=-1) / mu)
 
 
 def elements_from_state(mu: float, states: Array) -> Array:
@@ -62,11 +66,9 @@ def elements_from_state(mu: float, states: Array) -> Array:
     apse = eccentricity_vector(mu, states)
     e = np.linalg.norm(apse, axis=-1)
     argp = np.where(e > _NEGLIGIBLE, angle_from_node(apse), 0.0)
-    a = 1 / (2 / np.linalg.norm(position, axis=-1) - (velocity**2).sum(axis=-1) / mu)
+    a, e = semi_major_axis(mu, states), np.where(e > _NEGLIGIBLE, e, 0.0)
     angles = [(angle + 1e-13) % (2 * np.pi) - 1e-13 for angle in (node, argp, angle_from_node(position) - argp)]
-    return np.stack(
-        [a, np.where(e > _NEGLIGIBLE, e, 0.0), np.arctan2(sine, pole[..., 2]), *np.maximum(angles, 0)], axis=-1
-    )
+    return np.stack([a, e, np.arctan2(sine, pole[..., 2]), *np.maximum(angles, 0)], axis=-1)
 
 
 def is_equatorial(inclination_deg: float) -> bool:
@@ -100,9 +102,30 @@ def true_anomaly(e: Any, mean: Any) -> Any:
 
 @dataclass(frozen=True)
 class Orbit:
-    """A closed orbit's osculating elements, with the spacecraft's place on it.
+    """A closed orbit's classical elements, with the spacecraft's place on it.
 
-    At an end of a `Transfer` they are mean elements, the place is not used, and None leaves a target's angle free.
+    They are osculating elements, except at an end of a `Transfer`. There they are mean elements at the departure
+    time, and the true anomaly is not used.
+
+    Parameters
+    ----------
+    semi_major_axis_km
+        The semi-major axis, in km from the Earth's centre.
+    eccentricity
+        The eccentricity, from 0 to less than 1.
+    inclination_deg
+        The inclination, from 0 to 180 degrees.
+    raan_deg
+        The right ascension of the ascending node, in degrees. In a `Transfer`, None leaves it free.
+    argp_deg
+        The argument of perigee, in degrees. For a `Transfer`'s target, None leaves it free.
+    true_anomaly_deg
+        The true anomaly, in degrees.
+
+    Raises
+    ------
+    InputError
+        If the orbit is open, or a value is out of its range.
     """
 
     semi_major_axis_km: float
@@ -131,12 +154,31 @@ class Orbit:
     def from_state(
         cls, position_km: Sequence[float] | Array, velocity_km_s: Sequence[float] | Array, earth: Earth = EARTH
     ) -> Orbit:
-        state = np.array(
-            [
-                checked_number("Each part of a state vector", value, within=(-1e12, 1e12))
-                for value in (*position_km, *velocity_km_s)
-            ]
-        )
+        """The osculating orbit through a state vector.
+
+        An equatorial orbit gets a node of zero, and a circular one an argument of perigee of zero.
+
+        Parameters
+        ----------
+        position_km
+            The three parts of the position, in km, in an Earth-centred inertial frame.
+        velocity_km_s
+            The three parts of the velocity, in km/s, in the same frame.
+        earth
+            Gives the gravitational parameter.
+
+        Returns
+        -------
+        orbit
+            The elements, in that frame.
+
+        Raises
+        ------
+        InputError
+            If a vector is not three finite numbers, the velocity is along the position, or the orbit is open.
+        """
+        parts = *position_km, *velocity_km_s
+        state = np.array([checked_number("Each part of a state vector", part, within=(-1e12, 1e12)) for part in parts])
         if len(position_km) != 3 or len(velocity_km_s) != 3 or not np.linalg.norm(np.cross(state[:3], state[3:])) > 0:
             raise InputError(
                 "A state vector needs three numbers of position and three of a velocity that is not along it."
@@ -146,16 +188,17 @@ class Orbit:
 
     @property
     def altitude_km(self) -> float:
-        """The semi-major axis less the Earth's equatorial radius."""
+        """The semi-major axis less the default Earth's equatorial radius, in km."""
         return self.semi_major_axis_km - EARTH.radius_km
 
     @property
     def is_equatorial(self) -> bool:
+        """Whether the inclination is within 1e-6 degrees of 0 or 180."""
         return is_equatorial(self.inclination_deg)
 
     @property
     def elements(self) -> Array:
-        """In km and radians."""
+        """The six elements as an array, in km and radians. Raises InputError if an angle is free."""
         if self.raan_deg is None or self.argp_deg is None:
             raise InputError(
                 "Only a low-thrust transfer's target may leave its node or perigee free. Give both angles."
@@ -163,10 +206,27 @@ class Orbit:
         return np.array(astuple(self), dtype=float) / in_degrees(np.ones(6))
 
     def state(self, earth: Earth = EARTH) -> Array:
-        """Position in km and velocity in km/s."""
+        """The spacecraft's state vector.
+
+        Parameters
+        ----------
+        earth
+            Gives the gravitational parameter.
+
+        Returns
+        -------
+        state
+            Six numbers: the position in km, then the velocity in km/s.
+
+        Raises
+        ------
+        InputError
+            If the node or the perigee is free.
+        """
         return state_from_elements(earth.mu_km3_s2, *self.elements)
 
     def refuse_if_unreal(self, earth: Earth, name: str = "The orbit") -> None:
+        """Raise InputError if the orbit goes inside the Earth or beyond its Hill sphere."""
         is_the_earth = math.isclose(earth.mu_km3_s2, EARTH.mu_km3_s2, rel_tol=0.01)
         if is_the_earth and (apogee := self.semi_major_axis_km * (1 + self.eccentricity)) > _HILL_RADIUS_KM:
             raise InputError(

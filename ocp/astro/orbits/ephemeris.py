@@ -21,10 +21,27 @@ _PER_BSTAR = 12.74162  # m²/kg: twice the inverse of SGP4's reference density
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Ephemeris:
-    """GCRF `states` at rising `instants`, as `frames` counts them. `frame` is the one that the source used.
+    """One object's states over time, as `read_ephemeris` returns them. `len` gives their number.
 
-    `drag_m2_kg` is the drag coefficient times the area over the mass at each instant; NaN where the source has none.
-    An element set gives it only for SGP4's own air; its `decay_km_day` and `mean_size_km` hold for any.
+    Attributes
+    ----------
+    name
+        The object's name.
+    frame
+        The frame that the source used. A propagation reports its results in it.
+    instants
+        The rising times of the states, in SI seconds since 2000-01-01 12:00 TAI.
+    states
+        A row for each instant: position in km and velocity in km/s, always in the GCRF.
+    drag_m2_kg
+        Cd·A/m at each instant, in m²/kg; NaN where the source has none. From an element set it comes from B*, and
+        so holds only for SGP4's own air.
+    decay_km_day
+        An element set's loss of mean semi-major axis, in km a day; NaN where the source has none.
+    mean_size_km
+        An element set's mean semi-major axis, in km; NaN where the source has none.
+    manoeuvres
+        A row for each manoeuvre that the source lists: its first and last instant.
     """
 
     name: str
@@ -32,9 +49,9 @@ class Ephemeris:
     instants: Array
     states: Array
     drag_m2_kg: Array
-    decay_km_day: Array  # of the mean semi-major axis; NaN as above
-    mean_size_km: Array  # that axis itself
-    manoeuvres: Array = field(default_factory=lambda: np.zeros((0, 2)))  # the first and last instant of each
+    decay_km_day: Array
+    mean_size_km: Array
+    manoeuvres: Array = field(default_factory=lambda: np.zeros((0, 2)))
 
     @classmethod
     def of(
@@ -47,7 +64,35 @@ class Ephemeris:
         decay_km_day: Array | float = np.nan,
         mean_size_km: Array | float = np.nan,
     ) -> Ephemeris:
-        """From states in `frame`, in any order. Of several at one instant the last counts."""
+        """Make an ephemeris from states in any order. Of several at one instant, the last is kept.
+
+        Parameters
+        ----------
+        name
+            The object's name.
+        frame
+            The inertial frame of `states`, such as "GCRF", "EME2000" or "TEME".
+        instants
+            The times, in SI seconds since 2000-01-01 12:00 TAI.
+        states
+            A row for each instant: position in km and velocity in km/s.
+        drag_m2_kg
+            Cd·A/m in m²/kg. This and the next two are one number, or one for each instant.
+        decay_km_day
+            The loss of mean semi-major axis, in km a day.
+        mean_size_km
+            SGP4's mean semi-major axis, in km.
+
+        Returns
+        -------
+        ephemeris
+            The states sorted by time, and turned into the GCRF.
+
+        Raises
+        ------
+        InputError
+            If the frame is not supported, or a state or a time is not a finite number of a sensible size.
+        """
         if not (np.abs(states) < 1e12).all() or not (np.abs(instants) < 3e10).all():
             raise InputError("A state or a time is not a finite number of a sensible size.")
         kept = len(instants) - 1 - np.unique(instants[::-1], return_index=True)[1]
@@ -57,12 +102,24 @@ class Ephemeris:
 
     @classmethod
     def joined(cls, parts: Sequence[Ephemeris]) -> Ephemeris:
-        """Of one object, with the first part's name and frame."""
+        """Join several ephemerides of one object.
+
+        Parameters
+        ----------
+        parts
+            The ephemerides. Where two share an instant, the later in this list counts.
+
+        Returns
+        -------
+        ephemeris
+            All their states and manoeuvres, with the first part's name and frame.
+        """
         names = "instants", "states", "drag_m2_kg", "decay_km_day", "mean_size_km", "manoeuvres"
         *histories, manoeuvres = (np.concatenate([getattr(part, name) for part in parts]) for name in names)
         return replace(cls.of(parts[0].name, "GCRF", *histories), frame=parts[0].frame, manoeuvres=manoeuvres)
 
     def refuse_a_coast_through_manoeuvres(self, start: float, seconds: float) -> None:
+        """Raise InputError if a manoeuvre falls within `seconds` after the instant `start`."""
         first, last = self.manoeuvres.T
         # A state at the very instant of an impulse comes before it.
         if (is_met := (first < start + seconds) & ((last > start + 1e-3) | (first > start - 1e-3))).any():
@@ -75,10 +132,24 @@ class Ephemeris:
             )
 
     def of_date(self, row: int, earth: Earth, instant: float | None = None) -> Array:
-        """A state in the equator of its own date, or of `instant`, to fly under J2.
+        """One state in the true equator and mean equinox of date (TEME), ready to propagate under J2.
 
-        SGP4 leaves out J2's terms in the eccentricity, so its state has the wrong energy, by tens of km of size.
-        The speed is set so that the mean motion is the record's.
+        SGP4 leaves out J2's terms in the eccentricity, so an eccentric element set's state has the wrong energy. Its
+        speed is adjusted so that the mean motion is the record's.
+
+        Parameters
+        ----------
+        row
+            The state's position in `states`.
+        earth
+            Gives the constants for that adjustment.
+        instant
+            The date of the frame, counted as `instants` are. By default, the state's own.
+
+        Returns
+        -------
+        state
+            The position in km, then the velocity in km/s.
         """
         turn = frames.rotation_to(frames.OF_DATE, self.instants[row] if instant is None else instant)
         state, mu, size = frames.rotated(turn, self.states[row]), earth.mu_km3_s2, float(self.mean_size_km[row])
@@ -93,6 +164,7 @@ class Ephemeris:
 
     @property
     def duration_days(self) -> float:
+        """The time from the first state to the last, in days."""
         return float(self.instants[-1] - self.instants[0]) / SECONDS_PER_DAY
 
     def __len__(self) -> int:

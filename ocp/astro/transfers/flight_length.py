@@ -6,7 +6,7 @@ import numpy as np
 
 from ocp.astro.gauss.equations import secular_rates
 from ocp.astro.orbits.earth import SECONDS_PER_DAY
-from ocp.astro.transfers.transfer import End, Transfer, end_of
+from ocp.astro.transfers.transfer import TerminalOrbit, Transfer, end_of
 from ocp.errors import InputError
 
 MOST_YEARS = 100
@@ -23,7 +23,7 @@ def refuse_too_many_days(days: float | None) -> None:
 
 
 def refuse_a_long_flight(transfer: Transfer) -> None:
-    """Before any mesh is made, which would grow with the flight."""
+    """Raise InputError if the flight is over the limit. Call it before making a mesh, which grows with the flight."""
     refuse_too_many_days(transfer.duration_days)
     if (days := least_days(transfer)) > MOST_DAYS:
         craft = transfer.spacecraft
@@ -72,7 +72,7 @@ def least_days(transfer: Transfer) -> float:
     return max(days, 2 * gap / (rate + math.sqrt(rate**2 + 2 * growth * gap) + 1e-300))
 
 
-def _drag_km_s_day(transfer: Transfer, end: End) -> float:
+def _drag_km_s_day(transfer: Transfer, end: TerminalOrbit) -> float:
     """At the perigee, with any sail open, and in air ten times as dense, as it is lower down or in a storm."""
     craft, air, earth = transfer.spacecraft, transfer.air, transfer.earth
     density = 10 * float(air.densities(np.array(end.perigee_km - earth.radius_km), air.day_of(transfer.epoch)))

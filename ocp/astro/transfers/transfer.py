@@ -32,7 +32,22 @@ def wrap_deg(angle: Any) -> Any:
 
 @dataclass(frozen=True)
 class CircularOrbit:
-    """Mean elements at the departure time. Without `raan_deg` the node is free."""
+    """A circular orbit, by its mean elements at the departure time.
+
+    Parameters
+    ----------
+    altitude_km
+        The altitude above the equatorial radius, in km.
+    inclination_deg
+        The inclination, from 0 to 180 degrees.
+    raan_deg
+        The right ascension of the ascending node, in degrees. None leaves it free.
+
+    Raises
+    ------
+    InputError
+        If a value is not a finite number, or is out of its range.
+    """
 
     altitude_km: float
     inclination_deg: float
@@ -46,11 +61,12 @@ class CircularOrbit:
 
     @property
     def is_equatorial(self) -> bool:
+        """Whether the inclination is within 1e-6 degrees of 0 or 180."""
         return is_equatorial(self.inclination_deg)
 
 
-class End(NamedTuple):
-    """Either kind of orbit, in the same terms. An angle that is free, or has no meaning, may be None."""
+class TerminalOrbit(NamedTuple):
+    """The elements of a transfer's departure or target, of either class. A free or meaningless angle may be None."""
 
     semi_major_axis_km: float
     eccentricity: float
@@ -71,25 +87,54 @@ class End(NamedTuple):
         return is_equatorial(self.inclination_deg)
 
 
-def end_of(orbit: CircularOrbit | Orbit, earth: Earth) -> End:
+def end_of(orbit: CircularOrbit | Orbit, earth: Earth) -> TerminalOrbit:
     if isinstance(orbit, Orbit):
-        return End(*(getattr(orbit, name) for name in End._fields))
-    return End(earth.radius_km + orbit.altitude_km, 0.0, orbit.inclination_deg, orbit.raan_deg, None)
+        return TerminalOrbit(*(getattr(orbit, name) for name in TerminalOrbit._fields))
+    return TerminalOrbit(earth.radius_km + orbit.altitude_km, 0.0, orbit.inclination_deg, orbit.raan_deg, None)
 
 
-class _Default(str):
+class _AutomaticModel(str):
     """A model that the user did not name. A changed copy of the transfer chooses afresh."""
 
 
 @dataclass(frozen=True)
 class Transfer:
-    """From `departure` to `target`: in least time, or for least propellant if `duration_days` is given.
+    """A low-thrust transfer between two Earth orbits, in dynamics averaged over each revolution.
 
-    The node gap to close is the target's node minus the departure's, wrapped to ±180°, plus `raan_turns` whole
-    turns. Without `raan_turns` the cheapest way round is taken. `min_altitude_km=None` removes the floor.
+    It is solved for least time, or for least propellant if `duration_days` is given. J2 turns the node and the
+    perigee of both orbits, and drag acts on the spacecraft if it has an area.
 
-    `model` is "edelbaum", unless an `Orbit` at either end, a duty cycle or `eclipse` needs "gauss". With `eclipse` the
-    engine is off in the Earth's shadow, and `epoch` is the departure time. Space weather needs that too.
+    Parameters
+    ----------
+    spacecraft
+        The spacecraft at departure.
+    departure
+        The first orbit, in mean elements.
+    target
+        The orbit to reach, in mean elements at the departure time.
+    duration_days
+        The fixed duration, in days. None asks for the least time.
+    min_altitude_km
+        The floor under which the mean perigee may not go, in km. None removes it.
+    raan_turns
+        Whole turns to add to the node gap, `raan_gap_deg`. By default the cheapest way round is taken.
+    earth
+        The Earth's constants.
+    model
+        "edelbaum" for near-circular orbits, or "gauss" for any closed ones. The default is "edelbaum", unless an
+        `Orbit` at either end, a duty cycle or `eclipse` needs "gauss". Only "edelbaum" takes a sail.
+    eclipse
+        Whether the engine is off in the Earth's shadow.
+    epoch
+        The departure time, in UTC, such as "2026-04-15". Eclipses and space weather need it.
+    atmosphere
+        The air, for a spacecraft that has an area.
+
+    Raises
+    ------
+    InputError
+        If a value is out of its range, an orbit is under the floor, the model cannot take the transfer, an epoch
+        or an angle that is needed is missing, or the space weather does not cover the dates.
     """
 
     spacecraft: Spacecraft
@@ -142,8 +187,8 @@ class Transfer:
             "an orbit of five elements": isinstance(self.departure, Orbit) or isinstance(self.target, Orbit),
         }
         need = next((name for name, is_needed in needs.items() if is_needed), None)
-        if self.model is None or isinstance(self.model, _Default):
-            object.__setattr__(self, "model", _Default(GAUSS if need else EDELBAUM))
+        if self.model is None or isinstance(self.model, _AutomaticModel):
+            object.__setattr__(self, "model", _AutomaticModel(GAUSS if need else EDELBAUM))
         elif self.model not in (EDELBAUM, GAUSS):
             raise unknown_name("model", self.model, (EDELBAUM, GAUSS))
         if self.model == EDELBAUM and need:
@@ -167,19 +212,22 @@ class Transfer:
 
     @property
     def air(self) -> Atmosphere:
-        """The atmosphere, if the spacecraft feels it."""
+        """The atmosphere if the spacecraft has drag, and otherwise the standard one."""
         return self.atmosphere if self.spacecraft.has_drag else STANDARD
 
     @property
     def air_numbers(self) -> tuple[float, ...]:
+        """The numbers of the air's smooth fit from the departure on."""
         return self.air.smooth(self.air.day_of(self.epoch))
 
     def refuse_if_beyond_the_air(self, days: float) -> None:
+        """Raise InputError if the space weather does not cover this many days from the departure."""
         if self.air.weather:
             self.air.weather.refuse_if_beyond(self.air.day_of(self.epoch, "The departure") + days, "The arrival")
 
     @property
     def has_free_node(self) -> bool:
+        """Whether there is no node to match, because one is left free or an orbit is equatorial."""
         first, last = self.departure, self.target
         if self.model == GAUSS:  # from the equator, the thrust itself chooses where the node will be
             return last.raan_deg is None or last.is_equatorial or (first.raan_deg is None and not first.is_equatorial)
@@ -187,60 +235,83 @@ class Transfer:
 
     @property
     def raan_gap_deg(self) -> float:
-        """The short way round, at departure; zero if the node is free."""
+        """The target's node minus the departure's, within ±180 degrees; zero if the node is free."""
         if self.target.raan_deg is None or self.departure.raan_deg is None or self.has_free_node:
             return 0.0
         return float(wrap_deg(self.target.raan_deg - self.departure.raan_deg))
 
     @property
     def acceleration_km_s_day(self) -> float:
-        """At full thrust and the initial mass."""
+        """The acceleration at full thrust and the initial mass, in km/s per day."""
         return self.spacecraft.thrust_n / self.spacecraft.mass_kg * SECONDS_PER_DAY / 1000
 
     @property
     def exhaust_speed_km_s(self) -> float:
+        """The engine's exhaust speed, in km/s."""
         return self.spacecraft.isp_s * self.earth.g0_m_s2 / 1000
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class TransferSolution(Solution):
-    """A solved transfer. Time is in days; `objective` is the duration in days, or ΔV in km/s if that is fixed."""
+    """A solved `Transfer`.
+
+    It has all that a `Solution` has. Time is in days. `objective` is the duration in days, or the ΔV in km/s if
+    the duration was fixed.
+
+    Attributes
+    ----------
+    transfer
+        The transfer that was solved.
+    delta_v_km_s
+        The ΔV that the engine gives, in km/s.
+    raan_turns
+        The whole turns that this solution adds to the transfer's node gap.
+    sensitivities
+        The derivatives of the optimum by the target's elements and by the duration, from the costates. A key
+        names the cost and the cause, as `days_per_km` and `delta_v_km_s_per_day` do.
+    cheapest_delta_v_km_s
+        The least ΔV for any duration, in km/s. It is None with drag, and in Gauss's model.
+    cheapest_from_days
+        The duration from which that ΔV suffices, in days; None if it is not known.
+    """
 
     transfer: Transfer
     delta_v_km_s: float
     raan_turns: int = 0
-    # How the optimum changes with the target and the duration, from the costates.
     sensitivities: dict[str, float] = field(default_factory=dict)
-    # Without drag no duration costs less than this, and from this duration on none costs more.
     cheapest_delta_v_km_s: float | None = None
     cheapest_from_days: float | None = None
 
     @property
     def duration_days(self) -> float:
+        """The duration, in days."""
         return self.duration
 
     @property
     def propellant_kg(self) -> float:
+        """The propellant used, in kg."""
         return -self.transfer.spacecraft.mass_kg * math.expm1(-self.delta_v_km_s / self.transfer.exhaust_speed_km_s)
 
     @property
     def lowest_altitude_km(self) -> float:
+        """The lowest mean altitude on the path, in km."""
         return float(self.trajectory.states[:, ALTITUDE].min())
 
     @property
     def highest_altitude_km(self) -> float:
+        """The highest mean altitude on the path, in km."""
         return float(self.trajectory.states[:, ALTITUDE].max())
 
     @property
     def air_fit_errors(self) -> tuple[float, float]:
-        """How far the solver's smooth air is from the atmosphere along this path: in all, and at worst."""
+        """The relative error of the solver's smooth fit to the air along this path: overall, and at the worst point."""
         air, columns = self.transfer.air, self.columns()
         days = np.linspace(0, self.duration, int(np.clip(2 * self.duration, 200, 2000)))
         altitudes = np.interp(days, columns["time"], columns.get("perigee_km", columns["altitude_km"]))
         return air.fit_error(air.day_of(self.transfer.epoch), days, altitudes)
 
     def way_round(self, other: Transfer) -> int:
-        """The turns with which another transfer goes round as this solution does."""
+        """The `raan_turns` with which another transfer goes the same way round as this solution."""
         gap = self.transfer.raan_gap_deg + 360 * self.raan_turns
         return 0 if other.has_free_node else round((gap - other.raan_gap_deg) / 360)
 
