@@ -3,10 +3,14 @@ BIN := .venv/bin
 # Bytecode is written on first import, which is quicker than compiling every installed module.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint warm-cache
+.PHONY: demo docs test lint warm-cache
 
 demo: .venv/installed
 	$(BIN)/twinshot compare examples/ladder.toml --out run
+
+docs: .venv/installed-docs
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning docs site
+	@echo "Open site/index.html"
 
 test: .venv/installed-dev
 	$(MAKE) --no-print-directory -j2 lint warm-cache
@@ -29,6 +33,10 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
+.venv/installed-docs: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[docs]"
+	touch $@ .venv/installed
+
 .venv/installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --no-compile --editable ".[dev]"
-	touch $@ .venv/installed
+	touch $@ .venv/installed .venv/installed-docs
