@@ -13,10 +13,11 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "gener
 
 myst_heading_anchors = 3
 smartquotes = False  # they would turn a flag's two hyphens into a dash
-default_role = "literal"
+default_role = "py:obj"  # a name in backquotes links to its entry, if it has one
 highlight_language = "text"
 
 add_module_names = False
+autodoc_member_order = "groupwise"
 autodoc_typehints = "description"
 autodoc_typehints_description_target = "documented_params"
 autodoc_preserve_defaults = True

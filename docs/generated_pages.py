@@ -11,6 +11,7 @@ from functools import cached_property
 from importlib import import_module
 from itertools import groupby
 from pathlib import Path
+from textwrap import indent
 from typing import Any, get_args
 
 import typer.main
@@ -40,8 +41,7 @@ def python_page(text: str) -> str:
         "Functions": {path: each for path, each in exported.items() if path not in classes},
         "Classes": {path: each for path, each in classes.items() if path not in errors},
         "Errors": errors,
-        # The empty brackets hide the constructor, which users do not call.
-        "Result classes": {f"{each.__module__}.{each.__qualname__}()": each for each in results},
+        "Result classes": {f"{each.__module__}.{each.__qualname__}": each for each in results},
     }
     for title, objects in sections.items():
         text += f"\n## {title}\n"
@@ -53,6 +53,8 @@ def python_page(text: str) -> str:
 def _directive(path: str, documented: Any) -> str:
     if not inspect.isclass(documented):
         return f".. autofunction:: {path}"
+    if "\nParameters\n" not in (inspect.getdoc(documented) or ""):
+        path += "()"  # hides a constructor that users do not call
     lines = [f".. auto{'exception' if issubclass(documented, Exception) else 'class'}:: {path}"]
     members = list(documented.__members__ if issubclass(documented, Enum) else _methods(documented))
     if members:
@@ -147,18 +149,29 @@ def _fill_in(app: Sphinx, page: str, source: list[str]) -> None:
         source[0] = generate(source[0])
 
 
-def _mark_untyped_returns(app: Sphinx, what: str, name: str, obj: Any, options: Any, lines: list[str]) -> None:
-    """Napoleon takes the first line under Returns for a type, but our docstrings leave types to the annotations."""
-
-    def indented(section: re.Match[str]) -> str:
-        body = section[2].splitlines()
-        is_plain = not any(line.startswith(" ") for line in body)
-        return section[1] + ":\n" + "".join(f"    {line}\n" for line in body) if is_plain else section[0]
-
+def _adapt_docstring(app: Sphinx, what: str, name: str, obj: Any, options: Any, lines: list[str]) -> None:
+    """Our docstrings leave types to the annotations. An empty type, a lone colon, stops Napoleon from finding one."""
+    if what == "property" and lines:
+        lines[0] = f": {lines[0]}"
     text = "\n".join([*lines, ""])
-    lines[:] = re.sub(r"^(Returns\n-+\n)((?:.+\n)+)", indented, text, flags=re.MULTILINE).split("\n")
+    text = re.sub(r"^(Returns\n-+\n)((?:.+\n)+)", _untyped_returns, text, flags=re.MULTILINE)
+    text = re.sub(r"^(\w+(?:, \w+)+)\n((?:    .+\n)+)", _entry_for_each_name, text, flags=re.MULTILINE)
+    text = re.sub(r"(`\w+`)s\b", r"\1\\ s", text)  # reStructuredText needs this in a plural such as `Arc`s
+    lines[:] = text.split("\n")
+
+
+def _untyped_returns(section: re.Match[str]) -> str:
+    heading, body = section.groups()
+    if only_entry := re.fullmatch(r"\w+\n((?:    .+\n)+)", body):
+        return f"{heading}:\n{only_entry[1]}"
+    return f"{heading}:\n{indent(body, '    ')}"
+
+
+def _entry_for_each_name(entry: re.Match[str]) -> str:
+    """Napoleon cannot read attributes that share an entry, as in "start, end"."""
+    return "".join(f"{name}\n{entry[2]}" for name in entry[1].split(", "))
 
 
 def setup(app: Sphinx) -> None:
     app.connect("source-read", _fill_in)
-    app.connect("autodoc-process-docstring", _mark_untyped_returns, priority=400)  # before Napoleon
+    app.connect("autodoc-process-docstring", _adapt_docstring, priority=400)  # before Napoleon
