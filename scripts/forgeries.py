@@ -24,7 +24,7 @@ from ocp.phased_solution import joined
 from ocp.solution import Solution, Trajectory, resample
 from ocp.statement import evaluate
 from validation.checks.check import FEASIBILITY
-from validation.given_answer import objective_along
+from validation.external_solution import objective_along
 from validation.suites.cases import textbook
 
 DEARER = 5e-3  # than the optimum: no such answer may pass

@@ -14,7 +14,7 @@ from pathlib import Path
 import pytest
 
 import twinshot as ts
-from twinshot.cli.main import COMMANDS
+from twinshot.cli.main import COMMANDS, options_of
 from twinshot.cli.options import key_of
 
 PINNED = json.loads(Path(__file__).with_name("interface.json").read_text())
@@ -91,7 +91,7 @@ def python_interface():
 
 
 def flags_of(command):
-    return sorted(map(key_of, import_module(f"twinshot.cli.{command}").CommandOptions.model_fields))
+    return sorted(map(key_of, options_of(command).model_fields))
 
 
 def keys_of(value, path=""):

@@ -21,7 +21,6 @@ if TYPE_CHECKING:
     from ocp.errors import InfeasibleError, InputError, SolveError, TwinshotError
     from ocp.language.problem import Problem
     from ocp.solution import Solution
-    from twinshot.derivation import conditions
     from twinshot.files.catalog.catalog import read_catalog
     from twinshot.files.ephemeris.reading import read_ephemeris
     from twinshot.files.small_bodies import read_small_body
@@ -34,11 +33,9 @@ if TYPE_CHECKING:
     from twinshot.studies.propagation import propagate
     from twinshot.studies.sweep import sweep
     from twinshot.studies.tour import tour
-    from validation.checks import check_solution
-    from validation.cross_check import CrossCheck, cross_check
-    from validation.given_answer import verify
+    from validation.api import check_solution, conditions, cross_check, solve, verify
+    from validation.cross_check import CrossCheck
     from validation.missions.operations.replay import replay
-    from validation.solving import solve
 
 # Each name loads on first use, so that `twinshot --help` need not wait for CasADi and Numba.
 _MODULES = {
@@ -54,7 +51,6 @@ _MODULES = {
     "ocp.language.problem": ["Problem"],
     "ocp.solution": ["Solution"],
     "twinshot.files.catalog.catalog": ["read_catalog"],
-    "twinshot.derivation": ["conditions"],
     "twinshot.files.ephemeris.reading": ["read_ephemeris"],
     "twinshot.files.small_bodies": ["read_small_body"],
     "twinshot.files.space_weather": ["read_space_weather"],
@@ -66,10 +62,8 @@ _MODULES = {
     "twinshot.studies.propagation": ["propagate"],
     "twinshot.studies.sweep": ["sweep"],
     "twinshot.studies.tour": ["tour"],
-    "validation.checks": ["check_solution"],
-    "validation.cross_check": ["CrossCheck", "cross_check"],
-    "validation.given_answer": ["verify"],
-    "validation.solving": ["solve"],
+    "validation.api": ["check_solution", "conditions", "cross_check", "solve", "verify"],
+    "validation.cross_check": ["CrossCheck"],
     "validation.missions.operations.replay": ["replay"],
 }
 

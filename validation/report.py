@@ -22,7 +22,7 @@ th, td { padding: 0.15em 0.7em; text-align: right; white-space: pre } th { borde
 
 
 @dataclass(frozen=True)
-class Table:
+class ReportTable:
     """Columns are right-aligned, except those numbered in `left`."""
 
     headings: Sequence[str]
@@ -48,8 +48,8 @@ class Report:
     verdict: str
     passed: bool | None = None
     inputs: Sequence[str] = ()
-    results: Sequence[str | Table] = ()
-    checks: Sequence[Table] = field(default=())  # too long for a terminal
+    results: Sequence[str | ReportTable] = ()
+    checks: Sequence[ReportTable] = field(default=())  # too long for a terminal
     warnings: Sequence[str] = ()  # for standard error; the results repeat them
 
     def html(self, version: str, images: Mapping[str, bytes]) -> str:
@@ -80,5 +80,5 @@ class Report:
         return "\n".join([*lines, "</body></html>\n"])
 
 
-def block_html(block: str | Table) -> str:
-    return block.html() if isinstance(block, Table) else f"<p>{escape(block)}</p>"
+def block_html(block: str | ReportTable) -> str:
+    return block.html() if isinstance(block, ReportTable) else f"<p>{escape(block)}</p>"

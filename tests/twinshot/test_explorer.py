@@ -10,7 +10,7 @@ from itertools import takewhile
 import pytest
 
 import twinshot as ts
-from twinshot.cli.explore import CommandOptions
+from twinshot.cli.explore import ExploreCommand
 from twinshot.explorer.session import Session
 
 _QUIET = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
@@ -18,7 +18,7 @@ _QUIET += ["--disable-component-update", "--disable-sync"]
 
 
 def session_of(path, folder):
-    return Session(CommandOptions.gather([str(path)], {}).scenario(), folder)
+    return Session(ExploreCommand.gather([str(path)], {}).scenario(), folder)
 
 
 def test_newton_steps_lead_from_arc_impulse_to_the_solution(root, tmp_path):
@@ -43,7 +43,7 @@ def test_a_lowering_with_a_free_final_time_finds_its_stationary_point(tmp_path):
     unit = 805.457742
     flags = {"from_altitude": 500, "to_altitude": 499.7, "seconds": 4.479334 * unit, "end": "radius", "area": 1}
     flags |= {"mass": 500, "thrust": 0.025, "isp": 2000, "mu": 398600, "earth_radius": 6371, "g0": 10}
-    session = Session(CommandOptions.gather([], flags).scenario(), tmp_path)
+    session = Session(ExploreCommand.gather([], flags).scenario(), tmp_path)
     session.choose_final_time(is_free=True)
     assert "final Hamiltonian" in session.shot.residuals
     for _ in range(8):

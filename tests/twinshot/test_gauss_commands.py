@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 import twinshot as ts
-from twinshot.cli.explore import CommandOptions
+from twinshot.cli.explore import ExploreCommand
 from twinshot.explorer.session import Session
 
 CRAFT = "--mass 15 --thrust 0.01 --isp 2500"
@@ -80,7 +80,7 @@ def test_a_sweep_of_the_duration_has_the_lower_rungs_beside_it():
 
 def test_the_explorer_changes_model(tmp_path):
     session = Session(
-        CommandOptions(from_="400,51,0", to="600,52,-3", mass=15, thrust=0.01, isp=2500).scenario(), tmp_path
+        ExploreCommand(from_="400,51,0", to="600,52,-3", mass=15, thrust=0.01, isp=2500).scenario(), tmp_path
     )
     session.solve({"eclipse": "true", "epoch": "2026-04-27"})
     assert (session.check.agree, session.check.problem.model, session.shot) == (True, "gauss", None)

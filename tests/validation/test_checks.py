@@ -7,7 +7,8 @@ import pytest
 
 import twinshot as ts
 from validation import suites
-from validation.checks import check_agreement, check_costates
+from validation.checks.agreement import check_costates
+from validation.missions.registry import kind_of
 from validation.suites.rows import Row
 
 
@@ -60,7 +61,7 @@ def test_a_broken_floor_and_a_negative_multiplier_are_caught(good):
 def test_a_wrong_cost_is_caught(good):
     dearer = replace(good, objective=good.objective * 1.001, delta_v_km_s=good.delta_v_km_s * 1.001)
     assert failures(dearer) == {"costs what it says"}
-    assert [check.passed for check in check_agreement(dearer, good)] == [True, False]
+    assert [check.passed for check in kind_of(good).checker.agreement_checks(dearer, good)] == [True, False]
 
 
 def test_a_failed_method_is_not_replaced_by_another(transfer, monkeypatch):

@@ -12,7 +12,9 @@ import twinshot as ts
 from ocp.solution import Trajectory
 from twinshot.cli.solution_output import comparison_report
 from twinshot.files.solutions import comparison_of
-from validation.checks import check_costates
+from validation.checks.agreement import check_costates
+from validation.checks.optimum import optimum_checks
+from validation.missions.edelbaum.kind import EdelbaumChecker
 from validation.suites.rows import Row
 
 
@@ -108,14 +110,12 @@ def test_the_verdict_the_json_and_the_report_name_what_was_not_tested(transfer):
 
 
 def test_an_answer_that_fails_a_check_is_not_called_no_answer(transfer, monkeypatch):
-    from validation import verifying
-
-    def spoiled(solution):
+    def spoiled(_, solution):
         path = solution.trajectory
         is_target = solution.method == "direct-shooting"
-        return ts.check_solution(replace(solution, trajectory=replace(path, costates=(1 + is_target) * path.costates)))
+        return optimum_checks(replace(solution, trajectory=replace(path, costates=(1 + is_target) * path.costates)))
 
-    monkeypatch.setattr(verifying, "check_solution", spoiled)
+    monkeypatch.setattr(EdelbaumChecker, "checks", spoiled)
     check = ts.cross_check(transfer())
     assert check.outcome == "confirmed" and "the answer of direct-shooting fails 'transversality'" in check.verdict
     assert "no answer" not in comparison_report(check, "", []).html("", {}) and "checks pass" not in check.verdict

@@ -10,9 +10,9 @@ import pandas as pd
 import pytest
 
 import twinshot as ts
+from validation.checked_solve import CheckedSolution
 from validation.suites.cases import textbook
 from validation.suites.cases.peers import PEERS
-from validation.verifying import Answer
 
 METHODS = ("direct-shooting", "direct-collocation", "indirect", "auto")
 pytestmark = pytest.mark.filterwarnings("error")
@@ -304,7 +304,7 @@ def test_starts_and_the_outcome_on_the_command_line(cli):
 def test_the_best_of_several_starts_is_not_traded_for_a_worse_indirect_answer(monkeypatch):
     problem = integrator(lambda x, u, t: u**2, end=1)
     worse = ts.solve(integrator(lambda x, u, t: u**2, end=2), "indirect")
-    monkeypatch.setattr("validation.solving.answer_by", lambda *_, **__: Answer(worse, []))
+    monkeypatch.setattr("validation.method_selection.solve_checked", lambda *_, **__: CheckedSolution(worse, [], None))
     best = ts.solve(problem, starts=2)
     assert (best.method, best.objective) == ("direct-collocation", pytest.approx(1))
     assert "went to a worse one" in ts.solve(problem, "indirect", starts=2).notes[-1]

@@ -19,14 +19,14 @@ _COLUMNS = {
 }
 
 
-class CommandOptions(CatalogOptions):
+class CatalogCommand(CatalogOptions):
     example = "twinshot catalog examples/synthetic-debris.tle --altitude 700,800"
     out_files = (".json", ".csv")
 
     out: Path | None = option("Folder for the table and a plot, or one .csv or .json file.", "PATH", panel="Output")
 
 
-def run(options: CommandOptions) -> int:
+def run(options: CatalogCommand) -> int:
     catalog, filtered = options.read()
     epoch = iso(catalog.epoch) if catalog.epoch else None
     objects, skipped = [asdict(each) for each in catalog.objects], [asdict(each) for each in catalog.skipped]

@@ -14,7 +14,7 @@ from twinshot.cli.transfer_options import TransferOptions
 _DEFAULT = {"from_": "400,51,0", "to": "1100,51,10", "mass": 15, "thrust": 0.01, "isp": 2500}
 
 
-class CommandOptions(TransferOptions, LoweringOptions):  # type: ignore[misc]
+class ExploreCommand(TransferOptions, LoweringOptions):  # type: ignore[misc]
     example = "twinshot explore examples/explore.toml --port 5006"
 
     port: int = option("The port on 127.0.0.1; 0 takes any that is free.", "N", 5006, ge=0, le=65535)
@@ -38,7 +38,7 @@ class CommandOptions(TransferOptions, LoweringOptions):  # type: ignore[misc]
         return kind.gather([], values or _DEFAULT)
 
 
-def run(options: CommandOptions) -> int:
+def run(options: ExploreCommand) -> int:
     scenario = options.scenario()
     if find_spec("bokeh") is None:
         raise missing_extra("The explorer", "explore")

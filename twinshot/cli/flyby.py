@@ -10,7 +10,7 @@ from twinshot.cli import terminal
 from twinshot.cli.delivery import deliver
 from twinshot.cli.options import Options, Text, numbers_in, option
 from twinshot.files.writing import write_records
-from validation.report import Report, Table
+from validation.report import Report, ReportTable
 
 if TYPE_CHECKING:
     from formulations.missions.flyby.mission import Mission
@@ -40,7 +40,7 @@ _LEGS = {
 _SHOWN = 8
 
 
-class CommandOptions(Options):
+class FlybyCommand(Options):
     example = "twinshot flyby --via jupiter --to saturn --window 2030-01-01,2060-01-01 --max-years 20 --out run"
 
     from_: str = option("The departure planet.", "PLANET", "earth")
@@ -68,7 +68,7 @@ class CommandOptions(Options):
         return read_small_body(text, id=self.id)
 
 
-def run(options: CommandOptions) -> int:
+def run(options: FlybyCommand) -> int:
     options.require("via", "to", "window")
     target, window = options.target(), str(options.window).split(",")
 
@@ -101,7 +101,7 @@ def run(options: CommandOptions) -> int:
     }
     hyperbola = found.best.hyperbola
     speeds = " and ".join(f"{(each**2).sum() ** 0.5:.4f}" for each in hyperbola.excess_velocities_km_s)
-    results: list[str | Table] = [
+    results: list[str | ReportTable] = [
         terminal.records_table(rows[:_SHOWN], _MISSIONS),
         terminal.records_table(rows[0]["legs"], _LEGS),
         f"The flyby turns by {hyperbola.turn_deg:.2f}°, with excess speeds of {speeds} km/s.",

@@ -12,7 +12,7 @@ from twinshot.cli.delivery import deliver
 from twinshot.cli.model_options import ELEMENTS, EarthOptions
 from twinshot.cli.options import Text, numbers_in, option
 from twinshot.files.writing import write_records
-from validation.report import Report, Table
+from validation.report import Report, ReportTable
 
 if TYPE_CHECKING:
     from formulations.missions.impulsive.strategy import Strategy
@@ -40,7 +40,7 @@ _BURNS = {
 }
 
 
-class CommandOptions(EarthOptions):
+class ImpulsiveCommand(EarthOptions):
     example = "twinshot impulsive --from 7000,0.01,28.5,0,0,0 --to 26560,0.1,55,40,30,0 --out run"
 
     from_: Text | None = option("Departure: a,e,i,raan,argp,nu, or a state that cannot be those.", "KM,E,DEG...")
@@ -83,7 +83,7 @@ class CommandOptions(EarthOptions):
         )[0]
 
 
-def run(options: CommandOptions) -> int:
+def run(options: ImpulsiveCommand) -> int:
     orbits = {"From": options.orbit("from"), "To": options.orbit("to")}
 
     from formulations.missions.impulsive.standard import LATER
@@ -98,7 +98,7 @@ def run(options: CommandOptions) -> int:
         for row in rows
         if row["burns"]
     }
-    results: list[str | Table] = [terminal.records_table(shown, _STRATEGIES)]
+    results: list[str | ReportTable] = [terminal.records_table(shown, _STRATEGIES)]
     results += [tables.pop(row["name"]) for row in rows if row["on_front"] and row["burns"]]
     form = "a {:.3f} km, e {:.5f}, i {:.4f}°, Ω {:.4f}°, ω {:.4f}°, ν {:.4f}°"
     inputs = [f"{name:<5} {form.format(*vars(orbit).values())}" for name, orbit in orbits.items()]
@@ -114,7 +114,7 @@ def run(options: CommandOptions) -> int:
     return deliver(options, report, {"agree": found.agree, "strategies": rows}, write)
 
 
-def _burns(strategy: Strategy, options: CommandOptions) -> list[dict[str, Any]]:
+def _burns(strategy: Strategy, options: ImpulsiveCommand) -> list[dict[str, Any]]:
     """Each with the orbit that follows it."""
     from ocp.astro.orbits.elements import Orbit
 

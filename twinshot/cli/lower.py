@@ -14,7 +14,7 @@ from twinshot.cli.options import Text, option
 from twinshot.cli.solution_output import checks_table, deliver_comparison
 from twinshot.cli.transfer_options import CRAFT, SpacecraftOptions, StartsOptions
 from twinshot.files.writing import write_columns
-from validation.report import Report, Table
+from validation.report import Report, ReportTable
 
 if TYPE_CHECKING:
     from ocp.astro.lowering import Lowering
@@ -68,11 +68,11 @@ class LoweringOptions(SpacecraftOptions, AtmosphereOptions, EarthOptions):
         )
 
 
-class CommandOptions(LoweringOptions, StartsOptions):
+class LowerCommand(LoweringOptions, StartsOptions):
     deadline_days: float | None = option("Chain burns and passive decay, to arrive by then. Needs --area.", "DAYS")
 
 
-def run(options: CommandOptions) -> int:
+def run(options: LowerCommand) -> int:
     lowering = options.problem()
     options.warn_if_air_is_idle(lowering.spacecraft.has_drag)
     if options.deadline_days is None:
@@ -81,7 +81,7 @@ def run(options: CommandOptions) -> int:
         raise InputError("--starts is for one change of altitude, not for a campaign. Leave it or --deadline-days out.")
 
     from twinshot.studies.campaign import campaign
-    from validation.kinds import kind_of
+    from validation.missions.registry import kind_of
 
     with terminal.progress("Burns, all the way down") as progress:
         found = campaign(lowering, options.deadline_days, progress=progress, time_limit_s=options.time_limit)
@@ -92,14 +92,14 @@ def run(options: CommandOptions) -> int:
     gap = [dict.fromkeys(_PHASES) | {"kind": f"({len(phases) - 2 * ends} more)"}]
     shown = phases if len(phases) <= 3 * ends else phases[:ends] + gap + phases[-ends:]
     samples = [*trade[: -1 : max(len(trade) // 8, 1)], trade[-1]]
-    results: list[str | Table] = [
+    results: list[str | ReportTable] = [
         terminal.records_table(shown, _PHASES),
         terminal.records_table(
             samples, _TRADE, "Other deadlines, with burns of this length; longer burns meet nearer ones"
         ),
     ]
     checks = [checks_table(check, f"Burn to {check.best.lowering.to_altitude_km:.4f} km") for check in found.checks]
-    inputs = [*kind_of(lowering).described(lowering), f"By    day {options.deadline_days:g}"]
+    inputs = [*kind_of(lowering).presenter.describe(lowering), f"By    day {options.deadline_days:g}"]
 
     def write(folder: Path) -> dict[str, Any]:
         write_columns(folder / "phases.csv", found.phases)

@@ -1,6 +1,7 @@
 """The `twinshot` command.
 
-A command's module declares `CommandOptions` and `run`, and imports the solvers only in `run`.
+The module of a command such as `solve` declares its options as `SolveCommand`, and a function `run`. It imports the
+solvers only in `run`.
 """
 
 import inspect
@@ -34,6 +35,10 @@ COMMANDS = (
     "explore",
 )
 _INTERRUPTED = {"status": "interrupted", "error": "Interrupted."}
+
+
+def options_of(command: str) -> type[Options]:
+    return getattr(import_module(f"twinshot.cli.{command}"), f"{command.title()}Command")
 
 
 def _command(options: type[Options], run: Callable[[Any], int]) -> Callable[..., None]:
@@ -98,8 +103,7 @@ def build_app() -> typer.Typer:
         """
 
     for name in COMMANDS:
-        module = import_module(f"twinshot.cli.{name}")
-        options = module.CommandOptions
+        module, options = import_module(f"twinshot.cli.{name}"), options_of(name)
         app.command(name, help=module.__doc__, epilog=f"Example: `{options.example}`")(_command(options, module.run))
     return app
 

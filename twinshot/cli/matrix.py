@@ -8,12 +8,12 @@ from twinshot.cli import terminal
 from twinshot.cli.catalog_options import CatalogOptions
 from twinshot.cli.options import option
 from twinshot.cli.transfer_options import ModelOptions
-from validation.report import Table
+from validation.report import ReportTable
 
 _AUDIT_PERCENT = {"edelbaum": 0.1, "gauss": 0.5}
 
 
-class CommandOptions(CatalogOptions, ModelOptions):
+class MatrixCommand(CatalogOptions, ModelOptions):
     example = "twinshot matrix examples/synthetic-debris.tle --mass 150 --thrust 0.06 --isp 1800 --out costs.csv"
     out_files = (".csv",)
 
@@ -26,7 +26,7 @@ class CommandOptions(CatalogOptions, ModelOptions):
     out: Path | None = option("A .csv file, with the heat map beside it; or a folder for both.", "PATH", panel="Output")
 
 
-def run(options: CommandOptions) -> int:
+def run(options: MatrixCommand) -> int:
     craft, floor, catalog = options.spacecraft(), options.floor_km(), options.read_and_warn(options.needs_gauss())
     options.warn_if_air_is_idle(craft.has_drag)
     out = options.out if options.out is None or options.is_out_one_file else options.out / "matrix.csv"
@@ -96,7 +96,7 @@ def _show(document: dict[str, Any], table: Any) -> None:
             [r.departure, r.target, f"{r.delta_v_km_s:.5f}", f"{r.duration_days:.3f}", f"{r.propellant_kg:.4f}"]
             for r in cheapest.itertuples()
         )
-        terminal.show_table(Table(["From", "To", "ΔV\nkm/s", "Δt\ndays", "Propellant\nkg"], list(rows), (0, 1)))
+        terminal.show_table(ReportTable(["From", "To", "ΔV\nkm/s", "Δt\ndays", "Propellant\nkg"], list(rows), (0, 1)))
     if rung := document.get("edelbaum"):
         figures = ("median_error", "worst_error", "wrong_cheapest_target")
         median, most, wrong = (terminal.number(rung[f"{name}_percent"], ".1f") for name in figures)

@@ -15,7 +15,7 @@ from twinshot.cli.model_options import ELEMENTS, AtmosphereOptions, EarthOptions
 from twinshot.cli.options import Positional, Text, numbers_in, option
 from twinshot.cli.transfer_options import BodyOptions
 from twinshot.files.writing import write_columns
-from validation.report import Report, Table
+from validation.report import Report, ReportTable
 
 if TYPE_CHECKING:
     from ocp.astro.air.atmosphere import Atmosphere
@@ -40,7 +40,7 @@ _ERRORS = {
 }
 
 
-class CommandOptions(BodyOptions, AtmosphereOptions, EarthOptions):
+class PropagateCommand(BodyOptions, AtmosphereOptions, EarthOptions):
     example = "twinshot propagate --elements 6778,0.001,51.6,0,0,0 --days 10 --forces j2,drag --mass 500 --area 4"
 
     ephemeris: Annotated[Path | None, Positional()] = option(
@@ -103,7 +103,7 @@ class CommandOptions(BodyOptions, AtmosphereOptions, EarthOptions):
         return int(ratio[1]), int(ratio[2])
 
 
-def run(options: CommandOptions) -> int:
+def run(options: PropagateCommand) -> int:
     from twinshot.files.coastlines import read_coastlines
     from twinshot.files.ephemeris.reading import read_ephemeris
 
@@ -146,7 +146,7 @@ def run(options: CommandOptions) -> int:
         "final": _point(last),
     }
     rows = [[name, format(first[key], form), format(last[key], form)] for key, (name, form) in _ROWS.items()]
-    results: list[str | Table] = [Table([f"Osculating, in {found.frame}", "Start", "End"], rows)]
+    results: list[str | ReportTable] = [ReportTable([f"Osculating, in {found.frame}", "Start", "End"], rows)]
     if found.reentry:
         results.append(f"Re-entry: {found.reentry.method}. The model's own is after {found.duration_days:.3g} days.")
     if ratio:
@@ -186,7 +186,7 @@ def _verdict(found: Propagation) -> str:
     return f"The model is still in orbit after {found.duration_days:.6g} days{when}."
 
 
-def _inputs(found: Propagation, start: Orbit | Ephemeris, options: CommandOptions, air: Atmosphere) -> list[str]:
+def _inputs(found: Propagation, start: Orbit | Ephemeris, options: PropagateCommand, air: Atmosphere) -> list[str]:
     when = f", at {found.epoch:%Y-%m-%d %H:%M:%S} UTC" if found.epoch else ""
     forces = ["point mass", *["J2"] * ("j2" in (options.forces or "j2").lower())]
     if found.drag_m2_kg:
@@ -198,7 +198,7 @@ def _inputs(found: Propagation, start: Orbit | Ephemeris, options: CommandOption
     ]
 
 
-def _add_repeat_track(document: dict[str, Any], ratio: tuple[int, int], start: Any, options: CommandOptions) -> str:
+def _add_repeat_track(document: dict[str, Any], ratio: tuple[int, int], start: Any, options: PropagateCommand) -> str:
     from ocp.astro.orbits.elements import repeat_track_km
 
     plain, oblate = repeat_track_km(*ratio, start["eccentricity"], start["inclination_deg"], options.earth())
@@ -210,7 +210,7 @@ def _add_repeat_track(document: dict[str, Any], ratio: tuple[int, int], start: A
     ) + " At this eccentricity that orbit goes inside the Earth." * bool(is_inside)
 
 
-def _add_errors(document: dict[str, Any], errors: Any) -> list[str | Table]:
+def _add_errors(document: dict[str, Any], errors: Any) -> list[str | ReportTable]:
     from validation.missions.flight.history import LEFT_OUT
 
     if not len(errors):
@@ -221,6 +221,6 @@ def _add_errors(document: dict[str, Any], errors: Any) -> list[str | Table]:
     document["against"] = {"duration_days": days, "final_error": last, "worst_error": worst}
     rows = [[name, f"{last[key]:+.4f}", f"{worst[key]:.4f}"] for key, name in _ERRORS.items()]
     return [
-        Table(["Model minus real", f"Day {days:.2f}", "Worst"], rows),
+        ReportTable(["Model minus real", f"Day {days:.2f}", "Worst"], rows),
         LEFT_OUT,
     ]

@@ -12,10 +12,10 @@ from twinshot.cli.options import Positional, Text, option
 from twinshot.cli.solution_output import warnings_of
 from twinshot.cli.terminal import number
 from twinshot.cli.transfer_options import TransferOptions
-from validation.report import Report, Table
+from validation.report import Report, ReportTable
 
 
-class CommandOptions(TransferOptions):
+class ReplayCommand(TransferOptions):
     example = "twinshot replay --from 400,51,0 --to 1100,51,10 --mass 15 --thrust 0.01 --isp 2500 --correct --out run"
     uses_epoch = True
 
@@ -24,7 +24,7 @@ class CommandOptions(TransferOptions):
     epoch: Text | None = option("Departure time; by default the plan's or the catalogue's, or 2000-01-01T12:00.", "UTC")
 
 
-def run(options: CommandOptions) -> int:
+def run(options: ReplayCommand) -> int:
     from twinshot.files.solutions import load_transfer_solution, result_of, save_solution
 
     saved = load_transfer_solution(options.solution) if options.solution else None
@@ -83,7 +83,7 @@ def run(options: CommandOptions) -> int:
             number(found.eccentricity, ".2e"),
         ],
     ]
-    results: list[str | Table] = [Table(["", f"Averaged ({solution.method})", "Flown"], rows)]
+    results: list[str | ReportTable] = [ReportTable(["", f"Averaged ({solution.method})", "Flown"], rows)]
     if is_gauss:
         trims = f", after {found.corrections} correction(s)" * bool(found.corrections)
         seconds = found.burns["stop_s"] - found.burns["start_s"]

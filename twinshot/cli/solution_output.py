@@ -11,7 +11,7 @@ from ocp.errors import SolveError
 from twinshot.cli import terminal
 from twinshot.cli.delivery import deliver
 from twinshot.cli.transfer_options import SpacecraftOptions
-from validation.report import Report, Table
+from validation.report import Report, ReportTable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,31 +20,31 @@ if TYPE_CHECKING:
     from ocp.astro.transfers.transfer import Transfer
     from validation.checks import Check
     from validation.cross_check import CrossCheck
-    from validation.kinds.kind import Headline
+    from validation.protocols import Headline
 
 _THROTTLE = {"lower": "coast", "upper": "thrust", "interior": "part thrust"}
 _MOST_ARCS = 16
 _SAIL = {"lower": "", "upper": ", sail open", "interior": ", sail part open"}
 
 
-def solution_blocks(outcomes: Mapping[str, Any], reference: Any) -> list[str | Table]:
+def solution_blocks(outcomes: Mapping[str, Any], reference: Any) -> list[str | ReportTable]:
     """Each method's figures, then the arcs and sensitivities of `reference`, then all notes and failures."""
     from ocp.astro.transfers.omissions import OMISSIONS
-    from validation.kinds import kind_of
+    from validation.missions.registry import kind_of
 
-    kind = kind_of(reference)
+    presenter = kind_of(reference).presenter
     others = [note for each in outcomes.values() if not isinstance(each, SolveError) for note in each.notes]
     notes = [*reference.notes, *(note for note in others if not note.startswith(OMISSIONS))]
     notes += [f"{method}: {each}" for method, each in outcomes.items() if isinstance(each, SolveError)]
     return [
-        _methods_table(outcomes, reference, kind.headlines),
-        _arcs_table(reference, kind.time_unit.replace("days", "day")),
-        *kind.remarks(reference),
+        _methods_table(outcomes, reference, presenter.headlines),
+        _arcs_table(reference, presenter.time_unit.replace("days", "day")),
+        *presenter.remarks(reference),
         *(f"Note: {note}" for note in dict.fromkeys(notes)),
     ]
 
 
-def _methods_table(outcomes: Mapping[str, Any], reference: Any, figures: Sequence[Headline]) -> Table:
+def _methods_table(outcomes: Mapping[str, Any], reference: Any, figures: Sequence[Headline]) -> ReportTable:
     def against(solution: Any, name: str) -> str:
         base = getattr(reference, name)
         if solution is reference or not base:
@@ -65,10 +65,10 @@ def _methods_table(outcomes: Mapping[str, Any], reference: Any, figures: Sequenc
         ]
         for method, each in outcomes.items()
     ]
-    return Table(headings, rows, left=(0, len(headings) - 1))
+    return ReportTable(headings, rows, left=(0, len(headings) - 1))
 
 
-def _arcs_table(solution: Any, unit: str) -> Table:
+def _arcs_table(solution: Any, unit: str) -> ReportTable:
     rows = [
         [
             _THROTTLE[arc.controls["throttle"]]
@@ -81,15 +81,15 @@ def _arcs_table(solution: Any, unit: str) -> Table:
     ]
     if len(rows) > _MOST_ARCS:
         rows[_MOST_ARCS // 2 : -_MOST_ARCS // 2] = [[f"({len(rows) - _MOST_ARCS} more)", "", ""]]
-    return Table([f"Arcs ({solution.method})", f"From, {unit}", f"To, {unit}"], rows)
+    return ReportTable([f"Arcs ({solution.method})", f"From, {unit}", f"To, {unit}"], rows)
 
 
-def checks_table(check: CrossCheck, title: str = "") -> Table:
+def checks_table(check: CrossCheck, title: str = "") -> ReportTable:
     rows = [
         [each.method, each.name, terminal.number(each.error, ".1e"), f"{each.tolerance:.0e}", _status(each)]
         for each in check.checks
     ]
-    return Table(["Method", "Check", "Error", "Tolerance", "Status"], rows, (0, 1, 4), title)
+    return ReportTable(["Method", "Check", "Error", "Tolerance", "Status"], rows, (0, 1, 4), title)
 
 
 def _status(check: Check) -> str:
@@ -128,8 +128,8 @@ def deliver_comparison(
 ) -> int:
     from formulations.seeding.methods import EXACT_METHODS
     from twinshot.files.solutions import comparison_of, model_of, result_of
-    from validation.cross_check import cross_check
-    from validation.kinds import kind_of
+    from validation.api import cross_check
+    from validation.missions.registry import kind_of
 
     try:
         check = cross_check(problem, time_limit_s=options.time_limit, starts=starts)
@@ -142,16 +142,18 @@ def deliver_comparison(
                 | result_of(error)
             )
         raise
-    report = comparison_report(check, title, [*sources, *kind_of(problem).described(problem)])
+    report = comparison_report(check, title, [*sources, *kind_of(problem).presenter.describe(problem)])
     return deliver(options, report, comparison_of(check), partial(write_solutions, check.solutions))
 
 
 def write_solutions(solutions: Mapping[str, Any], folder: Path) -> dict[str, Figure]:
-    """Each as JSON and CSV under its key. Returns the plots of them all."""
+    """Save each solution as JSON and CSV under its key, and return their plots. An exact one must come last."""
     from twinshot.files.solutions import save_solution
-    from validation.plots.comparison import page_figures
+    from validation.missions.registry import kind_of
+    from validation.plots.overlay import page_figures
 
     for stem, solution in solutions.items():
         save_solution(solution, folder / f"{stem}.json")
         save_solution(solution, folder / f"{stem}.csv")
-    return page_figures(list(solutions.values()))
+    *_, most_exact = solutions.values()
+    return page_figures(list(solutions.values()), kind_of(most_exact).presenter)

@@ -10,7 +10,7 @@ from twinshot.cli.transfer_options import StartsOptions, TransferOptions
 from validation.report import Report
 
 
-class CommandOptions(TransferOptions, StartsOptions):
+class SolveCommand(TransferOptions, StartsOptions):
     example = "twinshot solve --from 400,51,0 --to 1100,51,10 --mass 15 --thrust 0.01 --isp 2500 --days 30"
     out_files = (".json", ".csv")
 
@@ -27,16 +27,15 @@ class CommandOptions(TransferOptions, StartsOptions):
     )
 
 
-def run(options: CommandOptions) -> int:
+def run(options: SolveCommand) -> int:
     from twinshot.files.solutions import load_transfer_solution, result_of, save_solution, starts_of
 
     seed = load_transfer_solution(options.seed) if options.seed else None
     transfer = options.on_top_of(seed.transfer) if seed and options.from_ is None else options.problem()
     options.warn_if_air_is_idle(transfer.spacecraft.has_drag)
 
-    from twinshot.derivation import conditions
+    from validation.api import conditions, solve
     from validation.missions.edelbaum.kind import transfer_lines
-    from validation.solving import solve
 
     solution = solve(transfer, options.method, seed, time_limit_s=options.time_limit, starts=options.starts)
     derived = {"conditions": conditions(transfer)} if options.conditions else {}

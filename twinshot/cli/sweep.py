@@ -16,7 +16,7 @@ from twinshot.cli.delivery import deliver
 from twinshot.cli.options import option
 from twinshot.cli.transfer_options import TransferOptions
 from twinshot.files.writing import write_records
-from validation.report import Report, Table
+from validation.report import Report, ReportTable
 
 if TYPE_CHECKING:
     from ocp.astro.transfers.transfer import Transfer
@@ -36,7 +36,7 @@ _COLUMNS = {
 _MOST_POINTS = 100_000
 
 
-class CommandOptions(TransferOptions):
+class SweepCommand(TransferOptions):
     example = "twinshot sweep --from 400,51,0 --to 1100,51,10 --mass 15 --thrust 0.01 --isp 2500 --vary days=23:60:38"
 
     vary: str | None = option(
@@ -67,10 +67,10 @@ class CommandOptions(TransferOptions):
         values = [low + (high - low) * index / max(points - 1, 1) for index in range(points)]
         return name, [iso(datetime.fromtimestamp(round(value), UTC)) for value in values] if is_dated else values
 
-    def leaving(self, epoch: str) -> CommandOptions:
+    def leaving(self, epoch: str) -> SweepCommand:
         return self.gather([], {name: getattr(self, name) for name in self.model_fields_set} | {"epoch": epoch})
 
-    def leaving_first(self, epochs: list[str]) -> CommandOptions:
+    def leaving_first(self, epochs: list[str]) -> SweepCommand:
         """On the first date that the space weather reaches. A point on any other fails alone."""
         from ocp.astro.air.space_weather import day_number
 
@@ -80,7 +80,7 @@ class CommandOptions(TransferOptions):
         return self.leaving(next(itertools.compress(epochs, fits), epochs[0]))
 
 
-def run(options: CommandOptions) -> int:
+def run(options: SweepCommand) -> int:
     vary, values = options.points()
     if isinstance(values[0], str) and (options.eclipse or options.catalog or options.space_weather):
         options = options.leaving_first(values)
@@ -118,14 +118,14 @@ def run(options: CommandOptions) -> int:
     solved = sum(row["status"] == "solved" for row in rows)
     form = "" if vary == "epoch" else "g"
     columns = {name: column for name, column in _COLUMNS.items() if name in table}
-    results: list[str | Table] = [terminal.records_table(rows, {varied: (varied, form)} | columns)]
+    results: list[str | ReportTable] = [terminal.records_table(rows, {varied: (varied, form)} | columns)]
     results += [f"At {row[varied]:{form}}: {row['error']}" for row in rows if row["error"]][-1:]
     if vary == "days" and len(spare := table.dropna(subset="cheapest_from_days")):
         results.append(cheapest_line(*spare[["cheapest_delta_v_km_s", "cheapest_from_days"]].iloc[0]))
     inputs = [*options.source_lines(), *transfer_lines(transfer, "least propellant" if vary == "days" else None)]
     inputs.append(f"Vary  {vary} from {rows[0][varied]:{form}} to {rows[-1][varied]:{form}}")
     outcomes = [[f"{row[varied]:{form}}", row["status"], row["error"] or _checked(options.method, row)] for row in rows]
-    checks = Table([varied, "Status", "Checks"], outcomes, (1, 2))
+    checks = ReportTable([varied, "Status", "Checks"], outcomes, (1, 2))
     report = Report(
         f"Sweep of {vary}", f"{solved} of {len(rows)} points solved.", solved > 0, inputs, results, [checks]
     )

@@ -15,7 +15,7 @@ from typing import Any
 
 from twinshot.files.text import printable
 from twinshot.files.writing import json_text
-from validation.report import Report, Table
+from validation.report import Report, ReportTable
 
 _printed_json: list[bool] = []
 
@@ -94,7 +94,7 @@ def number(value: Any, form: str) -> str:
     return "-" if value is None or (isinstance(value, float) and math.isnan(value)) else format(value, form)
 
 
-def show_table(table: Table) -> None:
+def show_table(table: ReportTable) -> None:
     """A narrow window never cuts a number."""
     import rich.table
     from rich import box
@@ -113,12 +113,12 @@ def show_table(table: Table) -> None:
 
 def show_report(report: Report) -> None:
     """The verdict comes last, where the eye lands. A blank line sets each table apart."""
-    before: str | Table | None = None
+    before: str | ReportTable | None = None
     for part in (report.inputs, report.results, [report.verdict]):
         for index, block in enumerate(part):
-            if before is not None and (index == 0 or isinstance(before, Table) or isinstance(block, Table)):
+            if before is not None and (index == 0 or isinstance(before, ReportTable) or isinstance(block, ReportTable)):
                 show()
-            if isinstance(block, Table):
+            if isinstance(block, ReportTable):
                 show_table(block)
             else:
                 show(block)
@@ -127,12 +127,12 @@ def show_report(report: Report) -> None:
 
 def records_table(
     records: Iterable[Mapping[str, Any]], columns: Mapping[str, tuple[str, str]], title: str = ""
-) -> Table:
+) -> ReportTable:
     """`columns` maps a record's key to its heading and number format. A column with no format is text."""
     forms = {key: form for key, (_, form) in columns.items()}
     rows = [[number(record[key], form) for key, form in forms.items()] for record in records]
     left = [index for index, form in enumerate(forms.values()) if not form]
-    return Table([heading for heading, _ in columns.values()], rows, left, title)
+    return ReportTable([heading for heading, _ in columns.values()], rows, left, title)
 
 
 @contextmanager

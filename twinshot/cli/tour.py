@@ -32,7 +32,7 @@ _COLUMNS = {
 }
 
 
-class CommandOptions(CatalogOptions, ModelOptions):
+class TourCommand(CatalogOptions, ModelOptions):
     example = "twinshot tour examples/synthetic-debris.tle --mass 150 --thrust 0.06 --isp 1800 --visits 4 --days 300"
 
     start: Text | None = option("The object to start from. Without it, the best is chosen.", "ID")
@@ -56,7 +56,7 @@ def _quality_lines(found: Tour) -> list[str]:
     return lines
 
 
-def run(options: CommandOptions) -> int:
+def run(options: TourCommand) -> int:
     options.require("catalog", *["visits"] * (not options.objects), "days", "mass", "thrust", "isp")
     assert options.days is not None
     craft, floor, catalog = options.spacecraft(), options.floor_km(), options.read_and_warn(options.needs_gauss())

@@ -11,11 +11,11 @@ from twinshot.cli.delivery import deliver
 from twinshot.cli.options import Options, Positional, option
 from twinshot.cli.terminal import number
 from twinshot.files.writing import write_records
-from validation.report import Report, Table
+from validation.report import Report, ReportTable
 from validation.suites import SUITES, run_suite
 
 
-class CommandOptions(Options):
+class ValidateCommand(Options):
     example = "twinshot validate feduzi textbook"
 
     suites: Annotated[tuple[str, ...], Positional(many=True)] = option(
@@ -23,7 +23,7 @@ class CommandOptions(Options):
     )
 
 
-def run(options: CommandOptions) -> int:
+def run(options: ValidateCommand) -> int:
     names = list(dict.fromkeys(name.lower() for name in options.suites or SUITES))
     if unknown := [name for name in names if name not in SUITES]:
         raise unknown_name("suite", unknown[0], SUITES)
@@ -50,7 +50,7 @@ def run(options: CommandOptions) -> int:
     return deliver(options, report, {"passed": passed, "rows": rows}, write)
 
 
-def _suite(name: str, rows: list[dict[str, Any]]) -> list[str | Table]:
+def _suite(name: str, rows: list[dict[str, Any]]) -> list[str | ReportTable]:
     def cells(row: dict[str, Any]) -> list[str]:
         tolerance = "-" if row["reference"] is None else "+" * row["is_ceiling"] + f"{row['tolerance']:.2g}"
         figures = [number(row["reference"], ".10g"), number(row["computed"], ".10g"), tolerance]
@@ -61,4 +61,4 @@ def _suite(name: str, rows: list[dict[str, Any]]) -> list[str | Table]:
     headings = ["Case", "Method", "Quantity", "Reference", "Computed", "Tolerance", "Status", "Source"]
     notes = dict.fromkeys(f"{row['case']}: {row['note']}." for row in rows if row["note"])
     notes |= dict.fromkeys(f"{row['case']}: {row['known_miss']}." for row in rows if row["status"] == "known miss")
-    return [Table(headings, [cells(row) for row in rows], (0, 1, 2, 6, 7), f"Suite {name}"), *notes]
+    return [ReportTable(headings, [cells(row) for row in rows], (0, 1, 2, 6, 7), f"Suite {name}"), *notes]

@@ -10,10 +10,10 @@ from bokeh.models import ColumnDataSource, GridBox, Range1d
 from bokeh.plotting import figure
 
 from ocp.solution import Solution
-from validation.kinds import kind_of
-from validation.kinds.kind import Quantity
+from validation.missions.registry import kind_of
 from validation.plots import style
-from validation.plots.comparison import history_of, is_comparable
+from validation.plots.overlay import history_of, is_comparable
+from validation.protocols import Quantity
 
 _DASHES = {"-.": "dashdot", "--": "dashed", "-": "solid"}
 _COLUMNS = 3
@@ -41,14 +41,15 @@ class Histories:
 
     def show(self, solutions: Mapping[str, Solution]) -> None:
         *_, last = solutions.values()
+        presenter = kind_of(last).presenter
         tables = {name: solution.columns() for name, solution in solutions.items()}
         quantities = [
-            each for group in kind_of(last).quantities(last).values() for each in group if each.column in last.columns()
+            each for group in presenter.quantities(last).values() for each in group if each.column in last.columns()
         ]
         quantities.append(Quantity("hamiltonian", "Hamiltonian"))
         if self._shape != (shape := (list(solutions), quantities)):
             self._shape = shape
-            self._build(list(solutions), quantities, kind_of(last).time_label)
+            self._build(list(solutions), quantities, presenter.time_label)
         for name, table in tables.items():
             columns = {
                 each.column: history_of(table, each)

@@ -150,7 +150,7 @@ class Page:
             return
         iterate, names = session.iterate(), check.best.statement.model.state_names
         self._fill_group(self.costates, names, [f"Initial costate of {name}" for name in names], shot.costates)
-        unit, switches = session.kind.time_label.removeprefix("Time"), range(1, len(shot.times))
+        unit, switches = session.kind.presenter.time_label.removeprefix("Time"), range(1, len(shot.times))
         titles = [*(f"Switch {k}{unit}" for k in switches), f"Final time{unit}"]
         self._fill_group(self.times, [*(f"switch-{k}" for k in switches), "final-time"], titles, shot.times)
         direct = [method for method in ("direct-collocation", "direct-shooting") if method in check.solutions][:1]

@@ -16,9 +16,8 @@ from twinshot.cli.lower import LoweringOptions
 from twinshot.cli.options import key_of
 from twinshot.cli.transfer_options import TransferOptions
 from twinshot.files.solutions import save_solution
-from validation.checks import check_solution
-from validation.cross_check import cross_check
-from validation.kinds import kind_of
+from validation.api import check_solution, cross_check
+from validation.missions.registry import mission_of
 
 _CONVERGED = 1e-8
 _SPARE_TIME = 1.2  # at exactly the least time, a fixed duration leaves nothing to optimise
@@ -36,9 +35,9 @@ class Session:
         values = {name: getattr(self.options, name) for name in self.options.model_fields_set}
         options = type(self.options).gather([], values | {name: text.strip() or None for name, text in texts.items()})
         self.check = cross_check(options.problem(), time_limit_s=options.time_limit)
-        self.options, self.kind = options, kind_of(self.check.problem)
+        self.options, self.kind = options, mission_of(self.check.problem)
         try:
-            self.shot = self.kind.shot(self.check.best)
+            self.shot = self.kind.stepwise.shot(self.check.best)
         except TwinshotError as error:  # the same orbit twice, say
             self.shot, self.no_shot = None, f"This scenario has no indirect solve to open. {error}"
         return self.check.verdict
@@ -54,8 +53,8 @@ class Session:
         return (self.shot.solution if self.shot else self.check.best).statement.duration is None
 
     def seed(self, from_direct: bool) -> str:
-        analytic = None if from_direct else self.kind.analytic_shot
-        self.shot = analytic(self.check.best) if analytic else self.kind.shot(self.check.direct)
+        analytic = None if from_direct else self.kind.stepwise.analytic_shot(self.check.best)
+        self.shot = analytic or self.kind.stepwise.shot(self.check.direct)
         return f"Seeded from {self.shot.solution.seed}."
 
     def edit(self, costates: Sequence[str], times: Sequence[str]) -> str:
@@ -89,7 +88,7 @@ class Session:
 
     def iterate(self) -> Any:
         """The shot as a solution of the transfer or the lowering, at the shot's own final time."""
-        return self.kind.restated(self._shot.solution, self.check.best)
+        return self.kind.stepwise.restated(self._shot.solution, self.check.best)
 
     def save(self) -> str:
         """The shot if it is a solution, or else the cross-check's best. Earlier saves are kept."""

@@ -10,15 +10,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from formulations.seeding.methods import ARC_IMPULSE_METHODS
 from ocp.astro.lowering import LoweringSolution
 from ocp.astro.transfers.transfer import TransferSolution
 from ocp.errors import InputError, SolveError
 from ocp.solution import LEVELS, Arc, Trajectory
-from ocp.statement import Statement
 from twinshot.files.text import read_text
 from twinshot.files.writing import write_columns, write_json
-from validation.kinds import KINDS, kind_of
-from validation.kinds.kind import Kind
+from validation.missions.edelbaum.kind import EDELBAUM_KIND
+from validation.missions.registry import MISSIONS, mission_of
 from validation.missions.spacecraft_kind import MISSION_FIGURES
 
 if TYPE_CHECKING:
@@ -31,10 +31,6 @@ _FIGURES = (*MISSION_FIGURES, "seed", "seconds")
 _COMMON = ("method", "status", *_FIGURES, "objective", "highest_altitude_km", "notes")
 
 
-def _arc_keys(kind: Kind) -> tuple[str, ...]:
-    return tuple(f"{edge}_{kind.time_unit.replace('days', 'day')}" for edge in ("start", "end"))
-
-
 def result_of(outcome: Saveable | SolveError, method: str | None = None) -> dict[str, Any]:
     """One method's result, as `--json` prints it."""
     if isinstance(outcome, SolveError):
@@ -42,10 +38,10 @@ def result_of(outcome: Saveable | SolveError, method: str | None = None) -> dict
         if hasattr(outcome, "least_days"):
             failure["minimum_days"] = outcome.least_days
         return {"method": method, "status": outcome.status} | dict.fromkeys(_FIGURES) | failure
-    kind = kind_of(outcome)
-    start, end = _arc_keys(kind)
+    serializer = mission_of(outcome).serializer
+    start, end = serializer.arc_keys
     arcs = [{start: a.start, end: a.end, "controls": a.controls, "constraint": a.constraint} for a in outcome.arcs]
-    return {name: getattr(outcome, name) for name in _COMMON} | kind.saved_result(outcome) | {"arcs": arcs}
+    return {name: getattr(outcome, name) for name in _COMMON} | serializer.saved_result(outcome) | {"arcs": arcs}
 
 
 def model_of(problem: object) -> dict[str, str]:
@@ -70,19 +66,31 @@ def comparison_of(check: CrossCheck) -> dict[str, Any]:
 
 
 def save_solution(solution: Saveable, path: str | os.PathLike[str]) -> None:
-    """Write a solved transfer or lowering: its table if `path` ends in .csv, else JSON that `load_solution` reads."""
+    """Write the solution of a transfer or a lowering to a file.
+
+    Parameters
+    ----------
+    solution
+        A solved `Transfer` or `Lowering`. For a `Problem`, use `solution.table.to_csv(path)` instead.
+    path
+        The file to write. If it ends in .csv, it gets the solution's table alone. Otherwise it gets JSON with the
+        problem, the results and the table, which `load_solution` reads.
+
+    Raises
+    ------
+    InputError
+        If `solution` is of another kind, or if the file cannot be written.
+    """
     if not isinstance(solution, Saveable):
         raise InputError(
             "save_solution takes a solved Transfer or Lowering. For a Problem, use solution.table.to_csv(path)."
         )
-    kind = kind_of(solution)
-    columns = {
-        f"time_{kind.time_unit}" if name == "time" else name: values for name, values in solution.columns().items()
-    }
+    serializer = mission_of(solution).serializer
+    columns = {serializer.time_column if name == "time" else name: each for name, each in solution.columns().items()}
     if Path(path).suffix.lower() == ".csv":
         write_columns(path, columns)
         return
-    problem = {"format": kind.saved_format} | kind.saved_problem(solution)
+    problem = serializer.saved_problem(solution)
     write_json(
         path, result_of(solution) | problem | {"end_multipliers": solution.trajectory.end_multipliers, "table": columns}
     )
@@ -95,7 +103,23 @@ def load_transfer_solution(path: str | os.PathLike[str]) -> TransferSolution:
 
 
 def load_solution(path: str | os.PathLike[str]) -> Saveable:
-    """Read a solution saved as JSON, for instance to use it as a seed."""
+    """Read a saved solution, for instance to check it, to replay it or to use it as a seed.
+
+    Parameters
+    ----------
+    path
+        A JSON file that `save_solution` or a command's `--out` wrote.
+
+    Returns
+    -------
+    TransferSolution or LoweringSolution
+        The solution, with the problem that it solves as its `transfer` or `lowering`.
+
+    Raises
+    ------
+    InputError
+        If the file is missing or damaged, holds no solution, or has a newer format than this version reads.
+    """
     text = read_text(path, most_megabytes=100)
     if text.startswith(("time_days,", "time_s,")):
         raise InputError(f"{path} is a solution's table alone. Give the .json file that was saved beside it.")
@@ -117,15 +141,12 @@ def load_solution(path: str | os.PathLike[str]) -> Saveable:
         raise InputError(f"{path} is damaged: {str(error).rstrip('.')}. Solve again to rewrite it.") from None
 
 
-def _solution_from(document: dict[str, Any]) -> Any:
-    kind = next((kind for kind in KINDS if kind.wrote(document)), KINDS[1])
-    statement, own_fields = kind.restored(document)
-    return kind.solution_type(**_solved_parts(document, statement, kind), **own_fields)
-
-
-def _solved_parts(document: dict[str, Any], statement: Statement, kind: Kind) -> dict[str, Any]:
-    table = document["table"]
-    model, time_column, (start, end) = statement.model, f"time_{kind.time_unit}", _arc_keys(kind)
+def _solution_from(document: dict[str, Any]) -> Saveable:
+    # A file that no mission claims is read as a transfer's, so that the error names what it lacks.
+    serializer = next((each for each in MISSIONS if each.serializer.wrote(document)), EDELBAUM_KIND).serializer
+    statement, constructor = serializer.restored(document)
+    table, model, time_column = document["table"], statement.model, serializer.time_column
+    (start, end), (controls, constraints) = serializer.arc_keys, serializer.column_names(statement)
 
     def block(names: Any, prefix: str = "") -> Any:
         if not names:
@@ -135,29 +156,28 @@ def _solved_parts(document: dict[str, Any], statement: Statement, kind: Kind) ->
             raise ValueError("the table's columns must be finite numbers, of equal length")
         return values
 
-    is_estimate = str(document["method"]).startswith("arc-impulse")
+    is_estimate = document["method"] in ARC_IMPULSE_METHODS
     path = Trajectory(
         time=block([time_column])[:, 0],
         states=block(model.state_names),
-        controls=block(kind.control_columns(statement)),
+        controls=block(controls),
         costates=None if is_estimate else block(model.state_names, "costate_"),
-        multipliers=None if is_estimate else block(kind.constraint_names(statement), "multiplier_"),
+        multipliers=None if is_estimate else block(constraints, "multiplier_"),
         end_multipliers=np.array(document["end_multipliers"], dtype=float).reshape(model.end_conditions.numel()),
     )
     arcs = tuple(Arc(float(a[start]), float(a[end]), dict(a["controls"]), a["constraint"]) for a in document["arcs"])
     is_known = all(
-        arc.constraint in (None, *kind.constraint_names(statement))
-        and all(arc.controls[c.name] in LEVELS for c in model.scalars)
+        arc.constraint in (None, *constraints) and all(arc.controls[c.name] in LEVELS for c in model.scalars)
         for arc in arcs
     )
     edges = np.array([0.0, *(arc.end for arc in arcs)])
     if not arcs or not is_known or not (np.diff(path.time) >= 0).all() or not (np.diff(edges) >= 0).all():
         raise ValueError("its arcs or times are not in order")
-    return {
-        "statement": statement,
-        "trajectory": path,
-        "arcs": arcs,
-        "notes": tuple(map(str, document["notes"])),
+    return constructor(
+        statement=statement,
+        trajectory=path,
+        arcs=arcs,
+        notes=tuple(map(str, document["notes"])),
         **{name: float(document[name]) for name in ("objective", "seconds")},
         **{name: str(document[name]) for name in ("method", "seed", "status")},
-    }
+    )

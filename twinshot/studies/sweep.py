@@ -20,9 +20,8 @@ from ocp.astro.transfers.transfer import Transfer, TransferSolution
 from ocp.budget import budget, current
 from ocp.dates import iso, parse_epoch, parse_flight_epoch
 from ocp.errors import InfeasibleError, InputError, SolveError, checked_number, unknown_name
-from validation.checks import check_solution
-from validation.kinds import kind_of
-from validation.solving import solve
+from validation.api import check_solution, solve
+from validation.missions.registry import kind_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -104,7 +103,7 @@ def sweep_of(
 ) -> pd.DataFrame:
     import pandas as pd
 
-    methods = kind_of(like).methods(like)
+    methods = kind_of(like).solver.methods(like)
     if method not in ("auto", *methods):
         raise unknown_name("method", method, ("auto", *methods))
     if vary in ("days", "epoch", "f107"):  # with another target each point is judged by itself
@@ -159,7 +158,7 @@ def _warm(transfer: Transfer, method: str, neighbour: TransferSolution | None) -
     if neighbour is None or method not in ("auto", "indirect"):
         return None
     try:
-        solution = kind_of(transfer).solve(transfer, "indirect", None, neighbour=neighbour)
+        solution = kind_of(transfer).solver.solve(transfer, "indirect", None, neighbour=neighbour)
     except SolveError as error:
         if method == "indirect" or isinstance(error, InfeasibleError):
             raise

@@ -28,7 +28,8 @@ from twinshot.files.catalog.catalog import Catalog
 from twinshot.files.catalog.records import ObjectId
 from twinshot.studies.clouds import cloud_of
 from twinshot.studies.workers import Workers
-from validation.cross_check import CrossCheck, cross_check, doubt_about, weakest_outcome
+from validation.api import cross_check
+from validation.cross_check import CrossCheck, doubt_about, weakest_outcome
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,7 +10,7 @@ import numpy as np
 from ocp.analysis.scales import Scales, hamiltonian_size, phase_scales
 from ocp.solution import Solution, Trajectory, along_path, optimality, resample
 from ocp.statement import Array
-from validation.checks.check import SAME_COSTATES, Check, worst_of
+from validation.checks.check import SAME_COSTATES, Check, CostateCheck, worst_of
 from validation.checks.optimum import first_order_errors
 
 COSTATES = 5e-3
@@ -32,7 +32,7 @@ def check_costates(direct: Solution, indirect: Solution) -> Check:
     are they if both sets meet every condition on the direct path, far more closely than they match each other.
     """
     if len(direct.parts) != len(indirect.parts):
-        return Check(SAME_COSTATES, direct.method, math.inf, COSTATES)
+        return CostateCheck(SAME_COSTATES, direct.method, math.inf, COSTATES)
     scales = phase_scales([part.statement for part in indirect.parts], [part.trajectory for part in indirect.parts])
     size = max(np.abs(indirect.trajectory.costates * scales[0].states).max(), scales[0].cost)
     errors = [_costate_distance(*each) for each in zip(direct.parts, indirect.parts, scales, strict=True)]
@@ -42,7 +42,7 @@ def check_costates(direct: Solution, indirect: Solution) -> Check:
         swapped = [_with_costates_of(*each) for each in zip(direct.parts, indirect.parts, strict=True)]
         worst = max(max(first_order_errors(parts, scales)[0].values()) for parts in (direct.parts, swapped))
         error = min(error, _CONDITIONING * worst)
-    return Check(SAME_COSTATES, direct.method, error, COSTATES)
+    return CostateCheck(SAME_COSTATES, direct.method, error, COSTATES)
 
 
 def _with_costates_of(part: Solution, other: Solution) -> Solution:

@@ -7,11 +7,12 @@ from enum import StrEnum
 
 import numpy as np
 
+from ocp.solution import Solution
 from ocp.statement import Array
 
 
 class Condition(StrEnum):
-    """What an answer is held to by itself. The values are the names that users see."""
+    """A condition that one solution must meet. The values are the names that users see."""
 
     TARGET = "reaches the target"
     COST = "costs what it says"
@@ -33,11 +34,32 @@ FEASIBILITY = Condition.TARGET, Condition.COST, Condition.CONSTRAINTS
 SAME_COSTATES = "costates follow the indirect ones"
 
 
+class CheckStatus(StrEnum):
+    PASS = "pass"
+    FAIL = "fail"
+    UNTESTED = "untested"
+
+    __repr__ = str.__repr__
+
+
 @dataclass(frozen=True)
 class Check:
-    """`error` against `tolerance`, both relative to the problem's scales.
+    """The result of one check on one method's solution.
 
-    A check that could not be made has neither passed nor failed. Its error is NaN, and `reason` says why.
+    A check that could not be made has neither passed nor failed.
+
+    Attributes
+    ----------
+    name
+        What was checked, such as "reaches the target" or "transversality".
+    method
+        The method whose solution was checked, or "table" for another tool's.
+    error
+        How far the condition is from holding, relative to the problem's scales. NaN if the check could not be made.
+    tolerance
+        The largest error that passes.
+    reason
+        Why the check could not be made; empty if it was.
     """
 
     name: str
@@ -49,18 +71,47 @@ class Check:
     def __post_init__(self) -> None:
         object.__setattr__(self, "name", str(self.name))
 
+    def __repr__(self) -> str:  # the subclasses are internal
+        return f"Check({', '.join(f'{name}={value!r}' for name, value in vars(self).items())})"
+
     @property
     def passed(self) -> bool:
+        """Whether the error is within the tolerance."""
         return bool(self.error <= self.tolerance)
 
     @property
     def failed(self) -> bool:
+        """Whether the check was made and did not pass."""
         return not self.passed and not self.reason
 
     @property
-    def status(self) -> str:
-        """ "pass", "fail" or "untested"."""
-        return "pass" if self.passed else "fail" if self.failed else "untested"
+    def status(self) -> CheckStatus:
+        """One of "pass", "fail" and "untested"."""
+        return CheckStatus.PASS if self.passed else CheckStatus.FAIL if self.failed else CheckStatus.UNTESTED
+
+
+class AgreementCheck(Check):
+    """Compares a solution's cost or duration with another method's."""
+
+
+class CostateCheck(Check):
+    """Compares a direct solution's costates with the indirect method's."""
+
+
+class AveragedCheck(Check):
+    """Tests a pointwise condition in the mean over time, because no control attains the optimum."""
+
+
+def check_agreement(
+    solution: Solution, reference: Solution, cost: tuple[str, str, float], tolerance: float
+) -> list[Check]:
+    """Compare two methods' durations and costs. `cost` is its name, its attribute, and the least size it counts as."""
+    checks: list[Check] = []
+    for name, attribute, least in (("time", "duration", 1e-300), cost):
+        ours, theirs = getattr(solution, attribute), getattr(reference, attribute)
+        error = worst_of(abs(ours - theirs) / max(abs(theirs), least))  # an optimum may be zero
+        checks.append(AgreementCheck(f"same {name} as {reference.method}", solution.method, error, tolerance))
+    return checks
 
 
 def untested(name: str, method: str, tolerance: float, reason: object) -> Check:
@@ -68,7 +119,7 @@ def untested(name: str, method: str, tolerance: float, reason: object) -> Check:
 
 
 def untested_in_words(checks: Iterable[Check]) -> str:
-    """Which could not be made, and why; empty if all were."""
+    """Sentences that name the checks that could not be made, and say why. Empty if all were made."""
     names: dict[str, dict[str, None]] = {}
     for check in (each for each in checks if each.reason):
         names.setdefault(check.reason, {})[repr(check.name)] = None

@@ -13,6 +13,7 @@ import casadi as ca
 import numpy as np
 from scipy.ndimage import median_filter
 
+from formulations.seeding.methods import Method
 from ocp.analysis.scales import Scales
 from ocp.solution import Solution, along_path
 from ocp.statement import Array, Model, evaluate
@@ -63,7 +64,7 @@ def costate_errors(part: Solution, scales: Scales) -> CostateErrors:
         turn = late - early + lengths[steps, None, None] * carried.mean(axis=0)
         pushes[steps], residuals[steps] = _along_normals(residuals[steps], sizes * (early + late) / 2, sizes * turn / 2)
     drift, pushed = running_sum(residuals), running_sum(pushes * ~model.is_equation)
-    if part.method != "indirect" and np.isfinite(drift).all():  # a mesh overshoots a jump for a few rows
+    if part.method != Method.INDIRECT and np.isfinite(drift).all():  # a mesh overshoots a jump for a few rows
         drift, pushed = (median_filter(each, (_SMEAR, 1), mode="nearest") for each in (drift, pushed))
     return summed_errors(drift, np.diff(drift, axis=0)[lengths <= 0], pushed)
 

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from formulations.seeding.methods import Method
 from ocp.analysis.scales import Scales, phase_scales
 from ocp.phased_solution import in_plain_terms, joined
 from ocp.solution import Solution, along_path
 from ocp.statement import Array
 from validation.checks.check import FEASIBILITY, Check, Condition, worst_of
-from validation.checks.reflight import fly_again
+from validation.checks.reintegration import reintegrate
 
 FLIGHT = 1e-4
 _LARGEST_COST_SCALE = 5  # times the objective, unless that is next to nothing
@@ -27,7 +28,7 @@ def feasibility_checks(solution: Solution) -> list[Check]:
 
 def cost_size(solution: Solution, scales: Scales) -> float:
     """What an error in the cost is measured against."""
-    least = scales.cost / (300 if solution.method == "indirect" else 20)
+    least = scales.cost / (300 if solution.method == Method.INDIRECT else 20)
     return float(np.clip(_LARGEST_COST_SCALE * abs(solution.objective), least, scales.cost))
 
 
@@ -40,7 +41,7 @@ def _errors(solution: Solution, stages: int) -> dict[Condition, float]:
     cost, start, corrected = 0.0, None, np.zeros(1)
     for part, scales in zip(parts, all_scales, strict=True):
         statement, path, model = part.statement, part.trajectory, part.statement.model
-        flown, running_cost, corrections = fly_again(part, scales, stages, start)
+        flown, running_cost, corrections = reintegrate(part, scales, stages, start)
         final, conditions = (
             v.full().ravel() for v in model.at_end(flown.states[-1], path.duration, statement.parameters)
         )

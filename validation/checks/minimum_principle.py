@@ -8,6 +8,7 @@ from functools import lru_cache
 import casadi as ca
 import numpy as np
 
+from formulations.seeding.methods import Method
 from ocp.analysis.better_controls import savings
 from ocp.analysis.scales import Scales
 from ocp.solution import Optimality, Solution, along_path, optimality
@@ -74,7 +75,7 @@ def _explicit_change(solution: Solution, scales: Scales, found: Optimality) -> A
     is_moving = (drifts != 0) & ~statement.model.holds_control
     is_pushed = (is_moving & (along_path(statement, path)[2] > -BINDS * scales.constraints)).any(axis=1)
     steps = step_integrals(path.time, slopes, np.diff(found.hamiltonian)[:, None])[:, 0]
-    is_instant = (np.diff(path.time) <= 0) | (solution.method != "indirect")  # a mesh smears such a jump
+    is_instant = (np.diff(path.time) <= 0) | (solution.method != Method.INDIRECT)  # a mesh smears such a jump
     steps = np.where(is_instant & (is_pushed[1:] | is_pushed[:-1]), np.diff(found.hamiltonian), steps)
     return running_sum(steps)
 

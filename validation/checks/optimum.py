@@ -10,21 +10,21 @@ from functools import partial
 import numpy as np
 
 from formulations.indirect.obstacles import has_no_optimum
+from formulations.seeding.methods import Method
 from ocp.analysis.better_controls import mean_sizes, savings
 from ocp.analysis.scales import Scales, hamiltonian_size, phase_scales
 from ocp.solution import Solution
 from ocp.symbolic.hamiltonian import hamiltonian_of
 from validation.checks import second_order
-from validation.checks.check import Check, Condition, untested, worst_of
+from validation.checks.check import AveragedCheck, Check, Condition, untested, worst_of
 from validation.checks.costates import costate_errors
 from validation.checks.feasibility import FLIGHT, cost_size, feasibility_checks
 from validation.checks.minimum_principle import duality_gap, pointwise_errors
 from validation.checks.quadrature import trapezoid
-from validation.checks.transversality import End, fitted_edge
+from validation.checks.transversality import PhaseEnd, fitted_edge
 
 EXACT, ON_A_MESH = 1e-5, 5e-3  # a mesh gives costates to fewer digits than states
 GAP = 5e-4
-ON_AVERAGE = ", on average"
 
 
 def optimum_checks(solution: Solution) -> list[Check]:
@@ -32,7 +32,7 @@ def optimum_checks(solution: Solution) -> list[Check]:
     with np.errstate(all="ignore"):
         scales = phase_scales([part.statement for part in parts], [part.trajectory for part in parts])
         optimal = _optimality(solution, scales) if solution.duration > 0 else []
-        if solution.method != "indirect" and any(each.failed for each in optimal) and has_no_optimum(parts):
+        if solution.method != Method.INDIRECT and any(each.failed for each in optimal) and has_no_optimum(parts):
             optimal = _on_average(solution, scales)
         return feasibility_checks(solution) + optimal
 
@@ -47,7 +47,7 @@ def _sizes(parts: Sequence[Solution], scales: Sequence[Scales]) -> tuple[float, 
 @np.errstate(all="ignore")
 def first_order_errors(
     parts: Sequence[Solution], scales: Sequence[Scales]
-) -> tuple[dict[Condition, float], list[tuple[End, End]]]:
+) -> tuple[dict[Condition, float], list[tuple[PhaseEnd, PhaseEnd]]]:
     """The worst error in each necessary condition of first order; and both ends of each phase, with multipliers."""
     errors: dict[Condition, float] = {}
     costate_size, size = _sizes(parts, scales)
@@ -68,7 +68,7 @@ def first_order_errors(
 
 def _optimality(solution: Solution, scales: list[Scales]) -> list[Check]:
     parts, method = solution.parts, solution.method
-    tolerance = EXACT if method == "indirect" else ON_A_MESH
+    tolerance = EXACT if method == Method.INDIRECT else ON_A_MESH
     errors, ends = first_order_errors(parts, scales)
     checks = [Check(name, method, error, tolerance) for name, error in errors.items()]
     found = [savings(part.statement, part.trajectory, own) for part, own in zip(parts, scales, strict=True)]
@@ -94,7 +94,9 @@ def _on_average(solution: Solution, scales: list[Scales]) -> list[Check]:
             worst = np.maximum(error, 0).reshape(len(path.time), -1).max(axis=1)
             means[name] = means.get(name, 0.0) + float(trapezoid(path.time, worst)) / size
     checks = [
-        Check(name + ON_AVERAGE * (name in means), solution.method, worst_of(means.get(name, error)), ON_A_MESH)
+        AveragedCheck(f"{name}, on average", solution.method, worst_of(means[name]), ON_A_MESH)
+        if name in means
+        else Check(name, solution.method, worst_of(error), ON_A_MESH)
         for name, error in first_order_errors(solution.parts, scales)[0].items()
     ]
     pointwise = {

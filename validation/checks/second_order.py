@@ -21,7 +21,7 @@ from ocp.solution import Solution, along_path
 from ocp.statement import Array, Model, evaluate
 from ocp.symbolic.hamiltonian import hamiltonian_of
 from validation.checks.check import Check, Condition, untested
-from validation.checks.transversality import End
+from validation.checks.transversality import PhaseEnd
 
 TOLERANCE = 2e-2
 _SHARES = (1e-3, 5e-3, TOLERANCE, 0.05, 0.1, 0.2, 0.5, 1.0)
@@ -168,7 +168,7 @@ def _minimised(form: Array, kept: int) -> Array | None:
     return None if failed else form[:kept, :kept] - mixed.T @ gains
 
 
-def _at_end(end: End, sizes: Array, cost: float, share: float, is_fixed: Array) -> Array:
+def _at_end(end: PhaseEnd, sizes: Array, cost: float, share: float, is_fixed: Array) -> Array:
     hessian = np.tensordot(end.weights, np.nan_to_num(end.hessians), 1) * sizes * sizes[:, None] / cost
     normals = end.gradients[end.binds] * sizes
     normals = normals / (np.linalg.norm(normals, axis=1, keepdims=True) + 1e-300)
@@ -178,7 +178,7 @@ def _at_end(end: End, sizes: Array, cost: float, share: float, is_fixed: Array) 
 def _is_positive(
     parts: Sequence[Solution],
     scales: Sequence[Scales],
-    ends: Sequence[tuple[End, End]],
+    ends: Sequence[tuple[PhaseEnd, PhaseEnd]],
     steps: list[Steps],
     cost: float,
     share: float,
@@ -197,7 +197,7 @@ def _is_positive(
 
 
 def negative_curvature(
-    parts: Sequence[Solution], scales: Sequence[Scales], ends: Sequence[tuple[End, End]], cost: float
+    parts: Sequence[Solution], scales: Sequence[Scales], ends: Sequence[tuple[PhaseEnd, PhaseEnd]], cost: float
 ) -> float:
     """Raises UntestableError if there is no second variation. Long steps come first, and may only acquit."""
 

@@ -9,6 +9,7 @@ import casadi as ca
 import numpy as np
 from scipy.optimize import lsq_linear
 
+from formulations.seeding.methods import Method
 from ocp.analysis.scales import Scales
 from ocp.solution import Solution, optimality
 from ocp.statement import Array, Model, evaluate
@@ -17,7 +18,7 @@ from ocp.symbolic.expressions import entries, stack
 _BINDS = 1e-4  # of a limit's scale
 
 
-class End(NamedTuple):
+class PhaseEnd(NamedTuple):
     """One end of a phase. Rows: the final cost, the equations, the limits, the path's constraints, the jump."""
 
     gradients: Array  # by row, and by state or time
@@ -41,7 +42,7 @@ def _rows_of(model: Model, is_start: bool) -> ca.Function:
     return ca.Function("end", [point, model.p], [ca.densify(each) for each in outputs])
 
 
-def end_of(part: Solution, scales: Scales, is_start: bool) -> End:
+def end_of(part: Solution, scales: Scales, is_start: bool) -> PhaseEnd:
     model, path, row = part.statement.model, part.trajectory, 0 if is_start else -1
     point = np.append(path.states[row], path.time[row])
     values, gradients, hessians = (
@@ -61,15 +62,17 @@ def end_of(part: Solution, scales: Scales, is_start: bool) -> End:
     # Along an arc that reaches the end, or on a mesh, a share of this multiplier may be in the costates already.
     is_signed[first : on_path.start] = True
     is_signed[on_path] = (
-        ~model.is_equation & (part.method == "indirect") & (not part.arcs or part.arcs[row].constraint is None)
+        ~model.is_equation & (part.method == Method.INDIRECT) & (not part.arcs or part.arcs[row].constraint is None)
     )
     size = len(point)
-    return End(gradients.reshape(-1, size), hessians.reshape(-1, size, size), binds, is_signed, np.eye(len(values))[0])
+    return PhaseEnd(
+        gradients.reshape(-1, size), hessians.reshape(-1, size, size), binds, is_signed, np.eye(len(values))[0]
+    )
 
 
 def fitted_edge(
     before: Solution | None, after: Solution | None, scales: tuple[Scales, Scales], costate_size: float, size: float
-) -> tuple[Array, End | None, End | None]:
+) -> tuple[Array, PhaseEnd | None, PhaseEnd | None]:
     """The scaled errors where `before` ends and `after` starts, and those two ends. `size` is that of H."""
     end = end_of(before, scales[0], False) if before else None
     start = end_of(after, scales[1], True) if after else None

@@ -1,26 +1,33 @@
-"""What the kinds that fly a spacecraft share."""
+"""What transfers and lowerings share in how they are solved, checked, shown and saved."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import asdict, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from formulations.seeding.methods import EXACT_METHODS, RANDOM, TABLE
+from formulations.seeding.methods import EXACT_METHODS, RANDOM, TABLE, Method
 from ocp.astro.air.atmosphere import STANDARD, Atmosphere
 from ocp.astro.air.space_weather import SpaceWeather
 from ocp.astro.orbits.earth import Earth
 from ocp.astro.spacecraft import Spacecraft
 from ocp.astro.transfers.omissions import omissions
+from ocp.astro.transfers.transfer import Transfer
 from ocp.dates import iso
 from ocp.errors import SolveError, checked_number
+from ocp.solution import Solution
 from ocp.statement import Statement
-from validation.kinds.kind import Kind
+from validation.checks.check import Check, check_agreement
+from validation.problem_kind import ProblemChecker, ProblemSolver
+from validation.protocols import SolverPolicy
 
 if TYPE_CHECKING:
     from numpy.random import Generator
+
+    from formulations.indirect.stepwise import Shot
 
 
 AIR_FORMAT = 3  # a transfer in an atmosphere of its own, or a lowering with a date
@@ -29,14 +36,16 @@ _DAYS_BEFORE = 40
 MISSION_FIGURES = ("delta_v_km_s", "duration_days", "propellant_kg", "lowest_altitude_km")
 
 
-class Mission(Kind):
-    """A spacecraft's manoeuvre, which costs ΔV."""
+class SpacecraftSolver(ProblemSolver, ABC):
+    """Solves a spacecraft's manoeuvre, both at once and step by step."""
 
-    figures = MISSION_FIGURES
-    checks_indirect = False
+    policy = SolverPolicy(checks_indirect=False)
 
-    def pieces(self, problem: Any) -> Sequence[Statement]:
-        return [self.statement(problem)]
+    @abstractmethod
+    def statement(self, problem: Any) -> Statement: ...
+
+    @abstractmethod
+    def restated(self, solution: Solution, like: Any) -> Any: ...
 
     def solve(self, problem: Any, method: str, seed: Any, **options: Any) -> Any:
         solution = super().solve(problem, method, seed, **options)
@@ -51,49 +60,66 @@ class Mission(Kind):
         finer = refine([direct], fineness)[0]
         return replace(self.restated(finer, direct), notes=direct.notes, **{self.name: problem})
 
-    def shaken(self, problem: Any, like: Any, random: Generator, size: float = 0.1) -> Any:
+    def perturbed(self, problem: Any, like: Any, random: Generator, size: float = 0.1) -> Any:
         from formulations.seeding.guesses import shaken
 
         return replace(like, trajectory=shaken(like.statement, like.trajectory, random, size), arcs=(), method=RANDOM)
 
     def random_start(self, problem: Any, like: Any, random: Generator) -> Any:
-        return self.shaken(problem, like, random, random.uniform(0.2, 1)) if like and like.duration else None
+        return self.perturbed(problem, like, random, random.uniform(0.2, 1)) if like and like.duration else None
 
-    def from_table(self, problem: Any, table: Any) -> tuple[Any, Callable[[Any], Any]]:
-        """What the table lacks comes from a direct answer."""
+    def seed_from_table(self, problem: Any, table: Any) -> tuple[Any, Callable[[Any], Any]]:
+        """What the table lacks comes from a direct solution."""
         from formulations.seeding.own_problem import stretched
         from formulations.seeding.table_seed import filled_in, read_table, with_seed_error
 
         given = read_table(table, self.statement(problem).model)
-        like = self.solve(problem, "direct-collocation", None)
+        like = self.solve(problem, Method.DIRECT_COLLOCATION, None)
         path = filled_in(given, like.statement.model, stretched(like.trajectory, given.time[-1]))
         seed = replace(like, trajectory=path, arcs=(), method=TABLE)
         return seed, partial(with_seed_error, table=given, statements=[like.statement], paths=[path])
 
-    def why_unverified(self, solution: Any) -> SolveError | None:
+    def failure_cause(self, solution: Any) -> SolveError | None:
         return None
 
-    def cost(self, solution: Any) -> tuple[str, str, float]:
-        return "ΔV", "delta_v_km_s", 1e-5
+    def shot(self, seed: Solution) -> Shot:
+        from formulations.indirect.stepwise import Shot
 
-    def saved_problem(self, solution: Any) -> dict[str, Any]:
-        problem = getattr(solution, self.name)
-        fields = asdict(replace(problem, atmosphere=STANDARD))
-        fields |= {"atmosphere": _saved_air(problem), "epoch": problem.epoch and iso(problem.epoch)}
-        if self.name == "transfer" and problem.air == STANDARD:
-            del fields["atmosphere"]
-        elif "flattening_km" in fields["atmosphere"]:
-            return {"format": GEODETIC_FORMAT, self.name: fields}
-        elif self.name == "transfer" or problem.epoch:
-            return {"format": AIR_FORMAT, self.name: fields}
-        if self.saved_format == 1:  # these came later, and are at their defaults
-            del fields["spacecraft"]["duty_cycle"]
-            fields = {name: value for name, value in fields.items() if name not in ("model", "eclipse", "epoch")}
-        return {self.name: fields}
+        return Shot.from_solution(seed)
+
+    def analytic_shot(self, like: Any) -> Shot | None:
+        return None
+
+
+class SpacecraftChecker(ProblemChecker):
+    """Compares the methods by their ΔV."""
+
+    def agreement_checks(self, solution: Any, reference: Any) -> list[Check]:
+        return check_agreement(solution, reference, ("ΔV", "delta_v_km_s", 1e-5), self.agreement_tolerance)
+
+    def objective_scale(self, solution: Any) -> float:
+        return 0.0
+
+
+def saved_fields(problem: Any, name: str, least_format: int) -> dict[str, Any]:
+    """A transfer or a lowering as plain values under `name`, and the oldest format that can hold it."""
+    fields = asdict(replace(problem, atmosphere=STANDARD))
+    fields |= {"atmosphere": _saved_air(problem), "epoch": problem.epoch and iso(problem.epoch)}
+    is_transfer = isinstance(problem, Transfer)
+    if is_transfer and problem.air == STANDARD:
+        del fields["atmosphere"]
+    elif "flattening_km" in fields["atmosphere"]:
+        return {"format": GEODETIC_FORMAT, name: fields}
+    elif is_transfer or problem.epoch:
+        return {"format": AIR_FORMAT, name: fields}
+    if least_format == 1:  # these came later, and are at their defaults
+        del fields["spacecraft"]["duty_cycle"]
+        fields = {key: value for key, value in fields.items() if key not in ("model", "eclipse", "epoch")}
+    return {"format": least_format, name: fields}
 
 
 def _saved_air(problem: Any) -> dict[str, Any]:
-    """Of space weather, only the days from a little before the start, which give the same air."""
+    """The atmosphere as plain values. Space weather from long before the start is left out, as it has no effect."""
     air = problem.atmosphere if problem.spacecraft.has_drag or not problem.atmosphere.weather else STANDARD
     fields = {"name": air.name, "bands": air.bands, "is_linear": air.is_linear}
     if weather := air.weather:

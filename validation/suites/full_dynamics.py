@@ -13,12 +13,11 @@ from ocp.astro.air.atmosphere import STANDARD, Atmosphere
 from ocp.astro.orbits import frames
 from ocp.astro.orbits.earth import EARTH
 from ocp.astro.orbits.elements import ELEMENT_NAMES, Orbit, elements_from_state, in_degrees, period_s, repeat_track_km
-from validation.cross_check import cross_check
+from validation.api import cross_check, solve
 from validation.missions.flight import history as real
 from validation.missions.operations.gauss_replay import allowed_miss
 from validation.missions.operations.misses import Miss
 from validation.missions.operations.replay import replay
-from validation.solving import solve
 from validation.suites.cases import full_dynamics as cases
 from validation.suites.cases.transfers import feduzi_cases
 from validation.suites.rows import Row, agreement, attempt, figure

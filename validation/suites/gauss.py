@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from validation.cross_check import cross_check
+from validation.api import cross_check
 from validation.suites.cases.many_revolutions import CASES
 from validation.suites.cases.transfers import gauss_cases
 from validation.suites.rows import Row, agreement, attempt, figure

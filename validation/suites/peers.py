@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from validation.cross_check import cross_check
+from validation.api import cross_check
+from validation.cross_check import CrossCheckOutcome
 from validation.suites.cases.peers import PEERS
 from validation.suites.rows import Row, agreement, attempt, figure
 
@@ -22,8 +23,10 @@ def peers() -> Iterator[Row]:
             peer.source,
         )
         if peer.obstacle is None or (check and check.agree):
-            is_known = check is not None and check.outcome == "unconfirmed"
+            is_known = check is not None and check.outcome == CrossCheckOutcome.UNCONFIRMED
             yield replace(agreement(name, check), known_miss=peer.known_miss if is_known else "")
         else:
-            is_explained = check is not None and check.outcome == "unconfirmed" and peer.obstacle in check.verdict
+            is_explained = (
+                check is not None and check.outcome == CrossCheckOutcome.UNCONFIRMED and peer.obstacle in check.verdict
+            )
             yield Row(name, "direct", f"unconfirmed: {peer.obstacle}", 1.0, float(is_explained), 0.0, "cross-check")

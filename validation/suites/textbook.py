@@ -7,7 +7,7 @@ from formulations.seeding.methods import EXACT_METHODS
 from ocp.astro.orbits.earth import Earth
 from ocp.astro.spacecraft import Spacecraft
 from ocp.astro.transfers.transfer import CircularOrbit, Transfer
-from validation.solving import solve
+from validation.api import solve
 from validation.suites.cases import textbook as problems
 from validation.suites.rows import Row, attempt, figure
 

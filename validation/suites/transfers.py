@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from formulations.seeding.methods import ARC_IMPULSE_METHODS, EXACT_METHODS, METHODS
-from validation.cross_check import CrossCheck, cross_check
-from validation.solving import solve
+from validation.api import cross_check, solve
+from validation.cross_check import CrossCheck
 from validation.suites.cases import transfers as cases
 from validation.suites.rows import Row, agreement, attempt, figure
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import twinshot as ts
 from formulations.indirect.structures import likely_structures
-from validation.missions.edelbaum.kind import TransferKind
+from validation.missions.edelbaum.kind import EdelbaumSolver
 from validation.suites.cases import transfers as cases
 
 EXACT = ("direct-shooting", "direct-collocation", "indirect")
@@ -155,9 +155,9 @@ def test_a_thrust_too_strong_to_average_is_flagged(transfer):
 
 
 def test_a_direct_answer_that_fails_its_checks_is_refined(transfer, monkeypatch):
-    good, solve = ts.solve(transfer(), "direct-collocation"), TransferKind.solve
+    good, solve = ts.solve(transfer(), "direct-collocation"), EdelbaumSolver.solve
     flipped = replace(good, trajectory=replace(good.trajectory, costates=-good.trajectory.costates))
-    monkeypatch.setattr(TransferKind, "solve", lambda *given: flipped if given[3] is None else solve(*given))
+    monkeypatch.setattr(EdelbaumSolver, "solve", lambda *given: flipped if given[3] is None else solve(*given))
     again = ts.solve(transfer(), "direct-collocation")
     assert again.status == "solved" and all(check.passed for check in ts.check_solution(again))
     assert (again.method, again.objective) == (good.method, pytest.approx(good.objective, rel=1e-6))
@@ -167,7 +167,7 @@ def test_a_direct_answer_that_cannot_be_mended_is_not_marked_solved(transfer, mo
     good = ts.solve(transfer(), "direct-collocation")
     flipped = replace(good, trajectory=replace(good.trajectory, costates=-good.trajectory.costates))
     for name in ("solve", "refined"):
-        monkeypatch.setattr(TransferKind, name, lambda *_: flipped)
+        monkeypatch.setattr(EdelbaumSolver, name, lambda *_: flipped)
     answer = ts.solve(transfer(), "direct-collocation")
     assert answer.status == "unverified" and "fails these checks" in answer.notes[-1]
 

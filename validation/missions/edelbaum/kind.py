@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, ClassVar
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 from formulations.seeding.methods import METHODS
 from ocp.astro.air.atmosphere import STANDARD
@@ -15,13 +16,22 @@ from ocp.astro.transfers.flight_length import refuse_a_long_flight
 from ocp.astro.transfers.transfer import GAP, CircularOrbit, Transfer, TransferSolution
 from ocp.solution import Solution
 from ocp.statement import Statement
-from validation.kinds.kind import Headline, Quantity
-from validation.missions.spacecraft_kind import Mission, spacecraft_line, with_craft_and_earth
-from validation.report import Table
+from validation.missions.spacecraft_kind import (
+    MISSION_FIGURES,
+    SpacecraftChecker,
+    SpacecraftSolver,
+    saved_fields,
+    spacecraft_line,
+    with_craft_and_earth,
+)
+from validation.problem_kind import ProblemPresenter
+from validation.protocols import Headline, MissionKind, Quantity, SolverPolicy
+from validation.report import ReportTable
 
 if TYPE_CHECKING:
     from formulations.indirect.stepwise import Shot
 
+_CHEAPEST = ("cheapest_delta_v_km_s", "cheapest_from_days")
 _COSTS = {"delta_v_km_s": ("m/s", 1000, 4), "days": ("days", 1, 5)}  # unit, factor, digits
 _PER = {
     "km": "km of target altitude",
@@ -33,41 +43,21 @@ _PER = {
 }
 
 
-class TransferKind(Mission):
+def _statement(transfer: Transfer) -> Statement:
+    return statement_of(transfer, transfer.raan_turns or 0)
+
+
+class EdelbaumSolver(SpacecraftSolver):
     name = "transfer"
-    problem_type = Transfer
-    solution_type: ClassVar[type[Solution]] = TransferSolution
-    seeds_itself, fallback_work = True, 0.0
-    time_unit = "days"
-    headlines = (
-        Headline("ΔV\nkm/s", "delta_v_km_s", ".5f"),
-        Headline("Δt\ndays", "duration", ".4f"),
-        Headline("Propellant\nkg", "propellant_kg", ".4f"),
-        Headline("Lowest\nkm", "lowest_altitude_km", ".1f"),
-        Headline("Highest\nkm", "highest_altitude_km", ".1f"),
-    )
-    plots_differences = True
-    caveat = (
-        "Edelbaum's model leaves out eccentricity and burns on part of an orbit (add --model gauss), "
-        "and the Earth's shadow (add --eclipse)."
-    )
-    saved_details: tuple[str, ...] = ("raan_turns", "cheapest_delta_v_km_s", "cheapest_from_days", "sensitivities")
+    policy = SolverPolicy(checks_indirect=False, seeds_itself=True, fallback_work=0.0)
 
     def methods(self, problem: Transfer) -> Sequence[str]:
         return METHODS
 
     def statement(self, problem: Transfer) -> Statement:
-        return statement_of(problem, problem.raan_turns or 0)
+        return _statement(problem)
 
-    def statements_for_table(self, problem: Transfer, table: Any) -> Sequence[Statement]:
-        """For the way round that the table takes, unless the transfer names one."""
-        from formulations.seeding.table_seed import read_table
-
-        gaps = read_table(table, self.statement(problem).model, "answer").columns.get("raan_gap_deg", [math.nan])
-        turns = round((gaps[0] - problem.raan_gap_deg) / 360) if math.isfinite(gaps[0]) else 0
-        return [statement_of(problem, turns if problem.raan_turns is None else problem.raan_turns)]
-
-    def solver(self) -> Callable[..., Solution]:
+    def load(self) -> Callable[..., Solution]:
         from formulations.missions.edelbaum.solve import solve_transfer
 
         return solve_transfer
@@ -78,14 +68,14 @@ class TransferKind(Mission):
         problem.refuse_if_beyond_the_air(solution.duration)
         return solution
 
-    def reassured(self, indirect: TransferSolution, direct: TransferSolution) -> TransferSolution:
+    def reconciled(self, indirect: TransferSolution, direct: TransferSolution) -> TransferSolution:
         notes = (note for note in indirect.notes if "other way round" not in note or note in direct.notes)
         return replace(indirect, notes=tuple(notes))
 
     def takes_seed(self, seed: object) -> bool:
-        return type(seed) in (TransferSolution, self.solution_type)
+        return type(seed) is TransferSolution
 
-    def analytic_shot(self, like: TransferSolution) -> Shot:
+    def analytic_shot(self, like: TransferSolution) -> Shot | None:
         from formulations.missions.edelbaum.indirect import analytic_shot
 
         return analytic_shot(like)
@@ -97,6 +87,36 @@ class TransferKind(Mission):
 
         transfer = replace(like.transfer, duration_days=solution.statement.duration)
         return transfer_solution(transfer, analyse(legs_of(transfer)[0]), like.raan_turns, solution)
+
+
+class EdelbaumChecker(SpacecraftChecker):
+    def statements_for_table(self, problem: Transfer, table: Any) -> Sequence[Statement]:
+        """For the turns of the node that the table takes, unless the transfer names them."""
+        from formulations.seeding.table_seed import read_table
+
+        gaps = read_table(table, _statement(problem).model, "answer").columns.get("raan_gap_deg", [math.nan])
+        turns = round((gaps[0] - problem.raan_gap_deg) / 360) if math.isfinite(gaps[0]) else 0
+        return [statement_of(problem, turns if problem.raan_turns is None else problem.raan_turns)]
+
+
+class EdelbaumPresenter(ProblemPresenter):
+    time_unit, time_label = "days", "Time (days)"
+    figures: tuple[str, ...] = MISSION_FIGURES
+    headlines: tuple[Headline, ...] = (
+        Headline("ΔV\nkm/s", "delta_v_km_s", ".5f"),
+        Headline("Δt\ndays", "duration", ".4f"),
+        Headline("Propellant\nkg", "propellant_kg", ".4f"),
+        Headline("Lowest\nkm", "lowest_altitude_km", ".1f"),
+        Headline("Highest\nkm", "highest_altitude_km", ".1f"),
+    )
+    differences: Mapping[str, str] = {"delta_v_km_s": "ΔV", "duration": "Δt"}
+    caveat = (
+        "Edelbaum's model leaves out eccentricity and burns on part of an orbit (add --model gauss), "
+        "and the Earth's shadow (add --eclipse)."
+    )
+
+    def statements(self, problem: Transfer) -> Sequence[Statement]:
+        return [_statement(problem)]
 
     def quantities(self, solution: TransferSolution) -> Mapping[str, Sequence[Quantity]]:
         cost = "days" if solution.transfer.duration_days is None else "km/s"
@@ -127,27 +147,20 @@ class TransferKind(Mission):
         cost = f"{solution.delta_v_km_s:.4f} km/s in {solution.duration:.2f} days ({solution.method})"
         return f"{first} to {last}, {gap}\n{cost}"
 
-    def described(self, problem: Transfer) -> list[str]:
+    def describe(self, problem: Transfer) -> list[str]:
         return transfer_lines(problem)
 
-    def remarks(self, solution: TransferSolution) -> Iterator[str | Table]:
+    def remarks(self, solution: TransferSolution) -> Iterator[str | ReportTable]:
         rows, costs = [], {}
         for key, meaning in _PER.items():
             known = {cost: solution.sensitivities.get(f"{cost}_per_{key}") for cost in _COSTS}
             step = 1e-3 if key == "eccentricity" else 1.0
             if values := {_COSTS[cost]: step * value for cost, value in known.items() if value is not None}:
                 costs = values
-                rows.append(
-                    [
-                        meaning,
-                        *(
-                            f"{round(factor * value, digits) + 0.0:+.{digits}f}"
-                            for (_, factor, digits), value in values.items()
-                        ),
-                    ]
-                )
+                cells = [f"{factor * value:+z.{digits}f}" for (_, factor, digits), value in values.items()]
+                rows.append([meaning, *cells])
         if rows:
-            yield Table(["What one more would cost", *(unit for unit, _, _ in costs)], rows)
+            yield ReportTable(["What one more would cost", *(unit for unit, _, _ in costs)], rows)
         if not solution.transfer.has_free_node:
             gap = solution.transfer.raan_gap_deg + 360 * solution.raan_turns
             yield f"It closes a node gap of {gap:.4f}° (--raan-turns {solution.raan_turns})."
@@ -158,24 +171,48 @@ class TransferKind(Mission):
             yield f"The solvers' smooth fit of the air is off by {overall:+.1%} on this path, at most {worst:.1%}."
         yield from filter(None, [self.caveat])
 
+
+class EdelbaumSerializer:
+    time_column, arc_keys = "time_days", ("start_day", "end_day")
+
+    def wrote(self, document: Mapping[str, Any]) -> bool:
+        return "transfer" in document
+
+    def saved_problem(self, solution: Any) -> dict[str, Any]:
+        return saved_fields(solution.transfer, "transfer", 1)
+
+    def column_names(self, statement: Statement) -> tuple[Sequence[str], Sequence[str]]:
+        return statement.model.control_columns, statement.model.constraint_names
+
     def saved_result(self, solution: Any) -> dict[str, Any]:
         result: dict[str, Any] = {"model": str(solution.transfer.model)}
         if solution.transfer.air != STANDARD:
             errors = (100 * each for each in solution.air_fit_errors)
             result["air_fit"] = dict(zip(("error_percent", "worst_error_percent"), errors, strict=True))
-        return result | super().saved_result(solution)
+        return result | {name: getattr(solution, name) for name in ("raan_turns", *_CHEAPEST, "sensitivities")}
 
-    def restored(self, document: dict[str, Any]) -> tuple[Statement, dict[str, Any]]:
+    def restored(self, document: dict[str, Any]) -> tuple[Statement, Callable[..., Any]]:
         fields, turns = with_craft_and_earth(document["transfer"]), int(document["raan_turns"])
         fields |= {name: CircularOrbit(**fields[name]) for name in ("departure", "target")}
         transfer = Transfer(**fields)
-        return statement_of(transfer, turns), {
-            "transfer": transfer,
-            "delta_v_km_s": float(document["delta_v_km_s"]),
-            "raan_turns": turns,
-            "sensitivities": dict(document["sensitivities"]),
-            **{name: document[name] for name in ("cheapest_delta_v_km_s", "cheapest_from_days")},
-        }
+        return statement_of(transfer, turns), partial(
+            TransferSolution,
+            transfer=transfer,
+            delta_v_km_s=float(document["delta_v_km_s"]),
+            raan_turns=turns,
+            sensitivities=dict(document["sensitivities"]),
+            **{name: document[name] for name in _CHEAPEST},
+        )
+
+
+EDELBAUM_KIND = MissionKind(
+    covers=lambda subject: isinstance(subject, Transfer | TransferSolution),
+    solver=EdelbaumSolver(),
+    checker=EdelbaumChecker(),
+    presenter=EdelbaumPresenter(),
+    serializer=EdelbaumSerializer(),
+    stepwise=EdelbaumSolver(),
+)
 
 
 def cheapest_line(delta_v_km_s: float, days: float) -> str:

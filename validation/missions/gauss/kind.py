@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
@@ -13,21 +14,20 @@ from ocp.astro.gauss.equations import EQUINOCTIAL, INCLINED, STATE_NAMES
 from ocp.astro.gauss.setting import Setting, edelbaum_rung, is_clear_of_the_equator
 from ocp.astro.gauss.solution import CONTROL_NAMES, GaussSolution
 from ocp.astro.orbits.elements import Orbit
-from ocp.astro.transfers.transfer import GAUSS, CircularOrbit, Transfer
+from ocp.astro.transfers.transfer import GAUSS, CircularOrbit, Transfer, TransferSolution
 from ocp.dates import iso, parse_epoch
 from ocp.errors import InputError, SolveError
 from ocp.solution import Solution
 from ocp.statement import Statement
-from validation.kinds.kind import Quantity
-from validation.missions.edelbaum.kind import TransferKind, orbit_in_brief
-from validation.missions.spacecraft_kind import with_craft_and_earth
+from validation.missions.edelbaum.kind import EdelbaumPresenter, EdelbaumSerializer, EdelbaumSolver, orbit_in_brief
+from validation.missions.spacecraft_kind import SpacecraftChecker, saved_fields, with_craft_and_earth
+from validation.protocols import MissionKind, Panel, Quantity, SolverPolicy
 
 if TYPE_CHECKING:
     from numpy.random import Generator
 
     from formulations.indirect.stepwise import Shot
     from validation.checks import Check
-    from validation.plots.comparison import Panel
 
 _QUICK_WORK = 3.0
 _STATES = {
@@ -38,33 +38,13 @@ _STATES = {
 }
 
 
-class GaussKind(TransferKind):
-    solution_type = GaussSolution
-    agreement, beaten_by = 1e-3, 5e-4
-    caveat = ""
-    fallback_work = restart_work = np.inf
-    matching_work = 15.0
-    saved_format = 2
-    analytic_shot = None  # type: ignore[assignment]
-
-    def covers(self, subject: object) -> bool:
-        return isinstance(subject, GaussSolution) or (isinstance(subject, Transfer) and subject.model == GAUSS)
-
-    def wrote(self, document: Mapping[str, Any]) -> bool:
-        return document.get("model") == GAUSS
+class GaussSolver(EdelbaumSolver):
+    policy = SolverPolicy(checks_indirect=False, seeds_itself=True, restart_work=np.inf, matching_work=15.0)
 
     def methods(self, problem: Transfer) -> Sequence[str]:
         return EXACT_METHODS if edelbaum_rung(problem) is None else ALL_METHODS
 
-    def conditions(self, problem: Transfer) -> str:
-        from formulations.missions.gauss.printing import describe_conditions
-
-        is_inclined = is_clear_of_the_equator(
-            np.array([problem.departure.inclination_deg, problem.target.inclination_deg])
-        )
-        return describe_conditions(Setting(problem, INCLINED if is_inclined else EQUINOCTIAL, problem.raan_turns or 0))
-
-    def solver(self) -> Callable[..., Solution]:
+    def load(self) -> Callable[..., Solution]:
         from formulations.missions.gauss.solve import solve_gauss
 
         return solve_gauss
@@ -76,16 +56,16 @@ class GaussKind(TransferKind):
             raise SolveError("The mesh is as fine as it gets.")
         return replace(resume(direct, direct.method, fineness), notes=direct.notes)
 
-    def shaken(self, problem: Transfer, like: GaussSolution, random: Generator, size: float = 0.1) -> GaussSolution:
+    def perturbed(self, problem: Transfer, like: GaussSolution, random: Generator, size: float = 0.1) -> GaussSolution:
         from formulations.missions.gauss.guesses import shaken
 
         return shaken(like, random, size)
 
-    def from_table(self, problem: Transfer, table: Any) -> NoReturn:
-        raise InputError("A table cannot seed the gauss model, whose controls are whole revolutions. Give a solution.")
+    def takes_seed(self, seed: object) -> bool:
+        return type(seed) in (TransferSolution, GaussSolution)
 
-    def statements_for_table(self, problem: Transfer, table: Any) -> NoReturn:
-        raise InputError("A table does not hold the burns of the gauss model. Give a saved solution to check_solution.")
+    def seed_from_table(self, problem: Transfer, table: Any) -> NoReturn:
+        raise InputError("A table cannot seed the gauss model, whose controls are whole revolutions. Give a solution.")
 
     def second_start_work(self, first: float) -> float:
         """Shooting takes twice the work of collocation, so on a long solve it starts from that one's answer."""
@@ -94,15 +74,37 @@ class GaussKind(TransferKind):
     def shot(self, seed: Solution) -> Shot:
         raise InputError("The indirect solve of the gauss model cannot be stepped through. Choose the edelbaum model.")
 
+    def analytic_shot(self, like: TransferSolution) -> None:
+        return None
+
+
+class GaussChecker(SpacecraftChecker):
+    agreement_tolerance, cost_tolerance = 1e-3, 5e-4
+
+    def statements_for_table(self, problem: Transfer, table: Any) -> NoReturn:
+        raise InputError("A table does not hold the burns of the gauss model. Give a saved solution to check_solution.")
+
     def checks(self, solution: GaussSolution) -> list[Check]:
-        from validation.missions.gauss.checks.answer import gauss_checks
+        from validation.missions.gauss.checks.optimum import gauss_checks
 
         return gauss_checks(solution)
 
     def costate_check(self, direct: GaussSolution, indirect: GaussSolution) -> Check:
-        from validation.missions.gauss.checks.answer import check_costates
+        from validation.missions.gauss.checks.optimum import check_costates
 
         return check_costates(direct, indirect)
+
+
+class GaussPresenter(EdelbaumPresenter):
+    caveat = ""
+
+    def conditions(self, problem: Transfer) -> str:
+        from formulations.missions.gauss.printing import describe_conditions
+
+        is_inclined = is_clear_of_the_equator(
+            np.array([problem.departure.inclination_deg, problem.target.inclination_deg])
+        )
+        return describe_conditions(Setting(problem, INCLINED if is_inclined else EQUINOCTIAL, problem.raan_turns or 0))
 
     def quantities(self, solution: Any) -> Mapping[str, Sequence[Quantity]]:
         transfer = solution.transfer
@@ -139,8 +141,13 @@ class GaussKind(TransferKind):
         cost = f"{solution.delta_v_km_s:.4f} km/s in {solution.duration:.2f} days ({solution.method}){shadow}"
         return f"{orbit_in_brief(transfer.departure)} to {orbit_in_brief(transfer.target)}\n{cost}"
 
+
+class GaussSerializer(EdelbaumSerializer):
+    def wrote(self, document: Mapping[str, Any]) -> bool:
+        return document.get("model") == GAUSS
+
     def saved_problem(self, solution: GaussSolution) -> dict[str, Any]:
-        saved, epoch = super().saved_problem(solution), solution.transfer.epoch
+        saved, epoch = saved_fields(solution.transfer, "transfer", 2), solution.transfer.epoch
         saved["transfer"] |= {"model": GAUSS, "epoch": epoch and iso(parse_epoch(epoch))}
         rows, first, last, throttle = solution.burns.T
         burns = {
@@ -151,18 +158,12 @@ class GaussKind(TransferKind):
         }
         return saved | {"chart": solution.chart, "burns": burns}
 
-    def control_columns(self, statement: Statement) -> Sequence[str]:
-        return CONTROL_NAMES
+    def column_names(self, statement: Statement) -> tuple[Sequence[str], Sequence[str]]:
+        return CONTROL_NAMES, ("floor",)
 
-    def constraint_names(self, statement: Statement) -> Sequence[str]:
-        return ("floor",)
-
-    def restored(self, document: dict[str, Any]) -> tuple[Statement, dict[str, Any]]:
-        fields, turns, chart = (
-            with_craft_and_earth(document["transfer"]),
-            int(document["raan_turns"]),
-            document["chart"],
-        )
+    def restored(self, document: dict[str, Any]) -> tuple[Statement, Callable[..., Any]]:
+        fields = with_craft_and_earth(document["transfer"])
+        turns, chart = int(document["raan_turns"]), document["chart"]
         for name in ("departure", "target"):
             fields[name] = (Orbit if "eccentricity" in fields[name] else CircularOrbit)(**fields[name])
         transfer, hamiltonian = Transfer(**fields), np.array(document["table"]["hamiltonian"], dtype=float)
@@ -186,4 +187,11 @@ class GaussKind(TransferKind):
             raise ValueError("its chart or its burns do not fit its table")
         own = {"transfer": transfer, "raan_turns": turns, "chart": chart, "burns": burns, "hamiltonian": hamiltonian}
         own |= {"delta_v_km_s": float(document["delta_v_km_s"]), "sensitivities": dict(document["sensitivities"])}
-        return Setting(transfer, chart, turns).statement(), own
+        return Setting(transfer, chart, turns).statement(), partial(GaussSolution, **own)
+
+
+def _covers(subject: object) -> bool:
+    return isinstance(subject, GaussSolution) or (isinstance(subject, Transfer) and subject.model == GAUSS)
+
+
+GAUSS_KIND = MissionKind(_covers, GaussSolver(), GaussChecker(), GaussPresenter(), GaussSerializer(), GaussSolver())

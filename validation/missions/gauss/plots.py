@@ -17,7 +17,7 @@ from ocp.astro.gauss.equations import INCLINED
 from ocp.astro.gauss.solution import GaussSolution
 from ocp.statement import Array
 from validation.plots import style
-from validation.plots.comparison import Panel
+from validation.protocols import Panel
 
 _TIMES, _PLACES = 480, 240
 _COAST, _SHADOW = "#F2F2F2", "#30343F"

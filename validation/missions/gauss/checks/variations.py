@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
+from formulations.seeding.methods import Method
 from ocp.astro.gauss.equations import DELTA_V
 from ocp.astro.gauss.solution import GaussSolution
 from ocp.statement import Array
@@ -55,7 +56,7 @@ def costate_errors(solution: GaussSolution, found: Derivatives, scale: Array) ->
     # Where an eclipse season begins or ends the costates' rates are unbounded, so only their whole change is held.
     has_shadow = solution.shadow[:, 1] > solution.shadow[:, 0]
     is_kept = ~maximum_filter1d(np.append(has_shadow[1:] != has_shadow[:-1], False), 2 * _SEASON_ROWS + 1)
-    if solution.method != "indirect":  # a mesh's costates err one way at its nodes, and the other way between them
+    if solution.method != Method.INDIRECT:  # a mesh's costates err one way at its nodes, and the other way between them
         sums = np.einsum("k,ikj->ij", np.array([1, 4, 1]) / 6, sums[solution.intervals])
         is_kept = is_kept[solution.intervals].all(axis=1)
     is_kept[[0, -1]] = True

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -13,15 +13,12 @@ from matplotlib.figure import Figure
 
 from ocp.solution import Solution
 from ocp.statement import Array
-from validation.kinds import kind_of
-from validation.kinds.kind import Quantity
 from validation.plots import style
-
-Panel = Callable[[Axes], None]
+from validation.protocols import Panel, Presenter, Quantity
 
 
 def history_of(columns: Mapping[str, Array], quantity: Quantity) -> Array:
-    """An idle engine points nowhere, and a wrap is no turn."""
+    """The values to plot: NaN where an angle is undefined, and no line across a jump of 360°."""
     values = columns[quantity.column]
     if quantity.needs_thrust:
         return style.broken_at_wraps(np.where(columns["throttle"] > 1e-4, values, np.nan), quantity.column)
@@ -34,18 +31,18 @@ def history_of(columns: Mapping[str, Array], quantity: Quantity) -> Array:
 
 
 def is_comparable(solution: Solution, best: Solution, quantity: Quantity) -> bool:
-    """Another model's costates and controls mean something else."""
+    """Whether the quantity means the same in both solutions; another model's costates and controls do not."""
     return type(solution) is type(best) or not quantity.column.startswith(("costate_", "throttle", "hamiltonian"))
 
 
 class _Overlay:
     """The solutions, most exact last, so that it is drawn on top and its arcs are the shaded ones."""
 
-    def __init__(self, solutions: Sequence[Solution]) -> None:
+    def __init__(self, solutions: Sequence[Solution], presenter: Presenter) -> None:
         self.solutions = sorted(solutions, key=lambda solution: list(style.METHOD_STYLES).index(solution.method))
         self.columns = [solution.columns() for solution in self.solutions]
         self.best = self.solutions[-1]
-        self.kind = kind_of(self.best)
+        self.presenter = presenter
 
     def history(self, quantity: Quantity, panel: Axes) -> None:
         for solution, columns in zip(self.solutions, self.columns, strict=True):
@@ -53,7 +50,7 @@ class _Overlay:
                 values = history_of(columns, quantity)
                 panel.plot(columns["time"], values, label=solution.method, **style.METHOD_STYLES[solution.method])
         self._shade(panel)
-        style.label(panel, self.kind.time_label, quantity.label)
+        style.label(panel, self.presenter.time_label, quantity.label)
         low, high = panel.get_ylim()
         share = 0.01 if quantity.column.startswith("costate_") else 1e-6
         least = max(share * max(abs(low), abs(high)), quantity.least_range)
@@ -95,34 +92,31 @@ class _Overlay:
     def groups(self) -> dict[str, list[Panel]]:
         groups: dict[str, list[Panel]] = {
             name: [partial(self.history, each) for each in members if each.column in self.columns[-1]]
-            for name, members in self.kind.quantities(self.best).items()
+            for name, members in self.presenter.quantities(self.best).items()
         }
-        groups |= self.kind.panels(self.best)
-        if len(self.solutions) > 1 and self.kind.plots_differences:
-            groups["differences"] = [
-                partial(self.difference, "delta_v_km_s", "ΔV"),
-                partial(self.difference, "duration", "Δt"),
-            ]
+        groups |= self.presenter.panels(self.best)
+        if len(self.solutions) > 1:
+            groups["differences"] = [partial(self.difference, *each) for each in self.presenter.differences.items()]
         return {name: panels for name, panels in groups.items() if panels}
 
     def figure(self, panels: list[Panel], columns: int, **options: Any) -> Figure:
-        figure, axes = style.new_figure(self.kind.title(self.best), len(panels), columns, **options)
+        figure, axes = style.new_figure(self.presenter.title(self.best), len(panels), columns, **options)
         for draw, panel in zip(panels, axes, strict=True):
             draw(panel)
         style.shared_legend(figure)
         return figure
 
 
-def overview_figure(solutions: Sequence[Solution]) -> Figure:
+def overview_figure(solutions: Sequence[Solution], presenter: Presenter) -> Figure:
     """Every panel in one figure."""
-    overlay = _Overlay(solutions)
+    overlay = _Overlay(solutions, presenter)
     panels = [panel for group in overlay.groups().values() for panel in group]
     return overlay.figure(panels, 4 if len(panels) > 9 else 3 if len(panels) > 4 else 2)
 
 
-def page_figures(solutions: Sequence[Solution]) -> dict[str, Figure]:
+def page_figures(solutions: Sequence[Solution], presenter: Presenter) -> dict[str, Figure]:
     """The same panels as figures that fit a page: states, controls, costates and differences."""
-    overlay = _Overlay(solutions)
+    overlay = _Overlay(solutions, presenter)
     sizes = {"spiral": (8.0, 6.5), "arcs": (10.4, 4.0)}
     return {
         name: overlay.figure(panels, 2, size=sizes.get(name, style.PANEL_INCHES))

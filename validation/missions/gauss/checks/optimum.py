@@ -15,12 +15,12 @@ from ocp.astro.gauss.solution import GaussSolution
 from ocp.solution import LEVELS, LOWER, resample
 from ocp.statement import Array
 from validation.checks import second_order
-from validation.checks.check import SAME_COSTATES, Check, Condition, worst_of
+from validation.checks.check import SAME_COSTATES, Check, Condition, CostateCheck, worst_of
 from validation.missions.gauss.checks import variations
 from validation.missions.gauss.checks.derivatives import Derivatives, derivatives_of
 
 FLIGHT = 7e-4
-OPTIMALITY = {"indirect": 1e-3, "direct": 1e-2}
+EXACT, ON_A_MESH = 1e-3, 1e-2
 COSTATES, COSTATE_EQUATIONS = 2e-2, 1e-2
 GAP = 2e-3  # of the cost, that better arcs or better steering could save
 _GRID = 180  # points on the lit arc, among which H is minimised
@@ -37,7 +37,7 @@ def gauss_checks(solution: GaussSolution) -> list[Check]:
     weights = np.einsum("tij,ti->tj", solution.frame.from_local, path.costates[:, :DELTA_V])
     gain, duty_multiplier = _best_gain(solution, weights, path.costates[:, DELTA_V])
     found, scale = derivatives_of(solution, weights, means, duty_multiplier), _scale(solution)
-    usual = OPTIMALITY["direct" if method in DIRECT_METHODS else "indirect"]
+    usual = ON_A_MESH if method in DIRECT_METHODS else EXACT
     tolerances = dict.fromkeys((Condition.SWITCHING, Condition.STATIONARITY), min(usual, GAP))
     tolerances[Condition.TIMED_HAMILTONIAN] = COSTATE_EQUATIONS
     for name, error in _optimality(solution, weights, means, gain, found):
@@ -210,4 +210,4 @@ def check_costates(direct: GaussSolution, indirect: GaussSolution) -> Check:
         distance = np.abs(weights(direct) - resample(times, indirect.trajectory.time, exact))
         distance[_rests_on_floor(direct), :3] = 0  # there only the sum of the floor's multipliers is fixed
         error = (_time_shares(direct) @ distance).max() / np.abs(exact).max()
-    return Check(SAME_COSTATES, direct.method, worst_of(error), COSTATES)
+    return CostateCheck(SAME_COSTATES, direct.method, worst_of(error), COSTATES)

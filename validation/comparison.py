@@ -7,49 +7,49 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from formulations.seeding.methods import DIRECT_METHODS, EXACT_METHODS
+from formulations.seeding.methods import DIRECT_METHODS, EXACT_METHODS, Method
 from ocp.budget import current
 from ocp.errors import InfeasibleError, InputError, SolveError, TimeLimitError, UnsupportedError
-from validation.checks import Check, check_agreement
-from validation.kinds import kind_of
-from validation.starts import best_of_starts
-from validation.verifying import FINENESS, Answer, answer_by, checked
+from validation.checked_solve import FINENESS, CheckedSolution, checked, solve_checked
+from validation.checks import Check
+from validation.multistart import best_of_starts
+from validation.protocols import Task
 
-_MESH_GAIN = 2e-3  # the most by which a coarse mesh flatters a cost
+_MESH_GAIN = 2e-3  # the most by which a coarse mesh understates a cost
 
 
 class Comparison:
-    """Runs on creation. The direct methods never start from the indirect answer."""
+    """Runs all the methods when it is created. The direct methods never start from the indirect answer."""
 
-    def __init__(self, problem: Any, chosen: list[str], seed: Any, starts: int) -> None:
-        self.problem, self.kind, self.spent = problem, kind_of(problem), current()
-        self.answers: dict[str, Answer] = {}
+    def __init__(self, task: Task, chosen: list[str], seed: Any, starts: int) -> None:
+        self.task, self.policy, self.spent = task, task.solver.policy, current()
+        self.answers: dict[str, CheckedSolution] = {}
         self.failures: dict[str, SolveError] = {}
         self._tried: list[Any] = []  # the seeds that the indirect method has had
         self.directs = [method for method in reversed(DIRECT_METHODS) if method in chosen]
         for method in chosen:  # the quick ones first, should time run out
             if method not in EXACT_METHODS:
                 self._attempt(method, None)
-        if self.kind.seeds_itself:
-            with self.spent.capped(self.kind.fallback_work):
-                self._attempt("indirect", None)
+        if self.policy.seeds_itself:
+            with self.spent.capped(self.policy.fallback_work):
+                self._attempt(Method.INDIRECT, None)
         self._solve_directly(seed, starts)
         searched = self.answers.get(self.directs[0])
         self.starts: int = searched.solution.starts if searched else starts
         self.optima: tuple[float, ...] = searched.solution.optima if searched else ()
         self._solve_indirectly()
-        with self.spent.capped(self.kind.restart_work + self._first_work):
-            self._restart_the_beaten()
+        with self.spent.capped(self.policy.restart_work + self._first_work):
+            self._restart_the_dearer()
         self._solve_indirectly()
         if not any(method in self.answers for method in EXACT_METHODS):
-            raise _most_telling(self.failures)
-        self._bring_together()
-        self._set_aside_the_unverified()
+            raise _main_failure(self.failures)
+        self._match_reference()
+        self._reject_unverified()
 
     def _attempt(self, method: str, seed: Any, starts: int = 1) -> None:
         """A new answer replaces the method's last, unless that was better."""
         try:
-            new, old = best_of_starts(self.problem, method, seed, starts), self.answers.get(method)
+            new, old = best_of_starts(self.task, method, seed, starts), self.answers.get(method)
         except SolveError as error:
             earlier = self.failures.get(method)
             says_less = isinstance(earlier, UnsupportedError) or (earlier and earlier.checks and not error.checks)
@@ -58,8 +58,8 @@ class Comparison:
             return
         if (
             old is None
-            or (new.beats(old) and new.can_be_flown)
-            or (old.failed and not new.failed and not old.beats(new))
+            or (new.is_cheaper_than(old) and new.is_feasible)
+            or (old.failed and not new.failed and not old.is_cheaper_than(new))
         ):
             self.answers[method] = new
             self.failures.pop(method, None)
@@ -69,11 +69,11 @@ class Comparison:
         work = self.spent.work_done
         self._attempt(first, seed, starts)
         self._first_work = self.spent.work_done - work if first in self.answers else math.inf
-        work = self.kind.second_start_work(self._first_work) if first in self.answers else math.inf
+        work = self.task.solver.second_start_work(self._first_work) if first in self.answers else math.inf
         for method in others:
             if (
                 isinstance(error := self.failures.get(first), InfeasibleError | UnsupportedError)
-                and not self.kind.seeds_itself
+                and not self.policy.seeds_itself
             ):
                 self.failures[method] = error
                 continue
@@ -81,11 +81,15 @@ class Comparison:
                 with self.spent.capped(work):
                     self._attempt(method, seed)
 
-    def _restart_the_beaten(self) -> None:
+    def _restart_the_dearer(self) -> None:
         """A direct method can fail, or stop in a dearer local optimum, where the other one shows the way."""
         for method, other in (DIRECT_METHODS, DIRECT_METHODS[::-1]):
             own, lead = self.answers.get(method), self.answers.get(other)
-            if method in self.directs and lead and (lead.beats(own) or (own and own.failed and not lead.failed)):
+            if (
+                method in self.directs
+                and lead
+                and (lead.is_cheaper_than(own) or (own and own.failed and not lead.failed))
+            ):
                 self._attempt(method, lead.solution)
 
     def _solve_indirectly(self) -> None:
@@ -93,51 +97,57 @@ class Comparison:
             filter(None, map(self.answers.get, self.directs)), key=lambda each: (bool(each.failed), each.cost)
         ):
             # An extremal need not be the best one: a cheaper direct answer shows where to look.
-            is_needed = direct.beats(own := self.answers.get("indirect")) or (own and own.failed)
+            is_needed = direct.is_cheaper_than(own := self.answers.get(Method.INDIRECT)) or (own and own.failed)
             if is_needed and direct.solution not in self._tried:
                 self._tried.append(direct.solution)
-                self._attempt("indirect", direct.solution)
-        if (own := self.answers.get("indirect")) and (lead := self.answers.get(self.directs[0])):
-            self.answers["indirect"] = own._replace(solution=self.kind.reassured(own.solution, lead.solution))
-        if "indirect" not in self.answers | self.failures:
-            self.failures["indirect"] = SolveError(
+                self._attempt(Method.INDIRECT, direct.solution)
+        if (own := self.answers.get(Method.INDIRECT)) and (lead := self.answers.get(self.directs[0])):
+            self.answers[Method.INDIRECT] = own._replace(
+                solution=self.task.solver.reconciled(own.solution, lead.solution)
+            )
+        if Method.INDIRECT not in self.answers | self.failures:
+            self.failures[Method.INDIRECT] = SolveError(
                 "The indirect method has no seed, because the direct methods failed."
             )
 
     @property
-    def reference(self) -> Answer:
+    def reference(self) -> CheckedSolution:
         answers = [self.answers[method] for method in reversed(EXACT_METHODS) if method in self.answers]
-        if answers[0].solution.method == "indirect":
+        if answers[0].solution.method == Method.INDIRECT:
             return answers[0]
-        return answers[-1] if answers[-1].beats(answers[0]) and not answers[-1].failed else answers[0]
+        return answers[-1] if answers[-1].is_cheaper_than(answers[0]) and not answers[-1].failed else answers[0]
 
-    def against_reference(self, answer: Answer) -> list[Check]:
+    def against_reference(self, answer: CheckedSolution) -> list[Check]:
         solution, reference = answer.solution, self.reference.solution
-        costates = [self.kind.costate_check(solution, reference)] if reference.method == "indirect" else []
-        return check_agreement(solution, reference) + costates if solution.method != reference.method else []
+        costates = [self.task.checker.costate_check(solution, reference)] if reference.method == Method.INDIRECT else []
+        return (
+            self.task.checker.agreement_checks(solution, reference) + costates
+            if solution.method != reference.method
+            else []
+        )
 
-    def _distance(self, answer: Answer) -> float:
+    def _distance(self, answer: CheckedSolution) -> float:
         return answer._replace(checks=[*answer.checks, *self.against_reference(answer)]).excess
 
-    def _bring_together(self) -> None:
-        """A direct answer that is off may be a mirror image, or coarse. Start it from the other, or refine it."""
+    def _match_reference(self) -> None:
+        """Restart or refine a direct solution that differs from the reference: it may be a mirror image, or coarse."""
         for method in sorted(
             self.answers.keys() & set(self.directs), key=lambda each: self._distance(self.answers[each])
         ):
             others = [self.answers[each] for each in self.answers.keys() & set(self.directs) - {method}]
-            with self.spent.capped(self.kind.matching_work), contextlib.suppress(SolveError, InputError):
+            with self.spent.capped(self.policy.matching_work), contextlib.suppress(SolveError, InputError):
                 if self._distance(self.answers[method]) > 1 and others and self._distance(others[0]) <= 1:
-                    self._keep_if_nearer(answer_by(self.problem, method, others[0].solution), self.kind.beaten_by)
+                    restarted = solve_checked(self.task, method, others[0].solution)
+                    self._keep_if_nearer(restarted, self.task.checker.cost_tolerance)
                 for fineness in FINENESS:
                     if self._distance(own := self.answers[method]) <= 1 or own.failed:
                         break
-                    finer = self.kind.refined(self.problem, own.solution, fineness)
-                    if not self._keep_if_nearer(
-                        checked(replace(finer, seed=own.solution.seed, seconds=own.solution.seconds)), _MESH_GAIN
-                    ):
+                    finer = self.task.solver.refined(self.task.problem, own.solution, fineness)
+                    finer = replace(finer, seed=own.solution.seed, seconds=own.solution.seconds)
+                    if not self._keep_if_nearer(checked(self.task.checker, finer), _MESH_GAIN):
                         break
 
-    def _keep_if_nearer(self, new: Answer, dearer_by: float) -> bool:
+    def _keep_if_nearer(self, new: CheckedSolution, dearer_by: float) -> bool:
         """A cheaper answer is never given up for one that merely agrees."""
         old = self.answers[new.solution.method]
         if (
@@ -148,20 +158,20 @@ class Comparison:
             self.answers[new.solution.method] = new
         return is_better
 
-    def _set_aside_the_unverified(self) -> None:
-        """An answer that fails its checks is not compared, unless its path can be flown and is the cheapest."""
+    def _reject_unverified(self) -> None:
+        """Reject each solution that fails its checks, unless it is feasible and the cheapest."""
         exact = {method: answer for method, answer in self.answers.items() if method in EXACT_METHODS}
         if not (passing := [answer for answer in exact.values() if not answer.failed]):
             return
-        best, has_no_least = (
+        best, has_no_optimum = (
             min(passing, key=lambda each: each.cost),
-            isinstance(self.failures.get("indirect"), UnsupportedError),
+            isinstance(self.failures.get(Method.INDIRECT), UnsupportedError),
         )
         for method, answer in exact.items():
-            if answer.failed and (method in DIRECT_METHODS or self.kind.checks_indirect):
-                if has_no_least or not (answer.can_be_flown and answer.beats(best)):
+            if answer.failed and (method in DIRECT_METHODS or self.policy.checks_indirect):
+                if has_no_optimum or not (answer.is_feasible and answer.is_cheaper_than(best)):
                     self.failures[method] = self.answers.pop(method).as_error()
-            elif has_no_least and best.beats(answer):  # every mesh stops somewhere short of such an optimum
+            elif has_no_optimum and best.is_cheaper_than(answer):  # every mesh stops somewhere short of such an optimum
                 reason = f"Its mesh stops further short of the optimum, at {answer.solution.objective:.7g}."
                 self.failures[method] = self.answers.pop(method).as_error(SolveError(reason))
 
@@ -179,7 +189,7 @@ class Comparison:
         ]
 
 
-def _most_telling(failures: dict[str, SolveError]) -> SolveError:
+def _main_failure(failures: dict[str, SolveError]) -> SolveError:
     errors = [failures[method] for method in reversed(EXACT_METHODS) if method in failures]
     for error in errors:
         if isinstance(error, InfeasibleError | TimeLimitError | UnsupportedError):

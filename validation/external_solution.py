@@ -1,11 +1,11 @@
-"""Another tool's answer, checked as it stands."""
+"""Checking another tool's solution, which is given as a table."""
 
 from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -22,28 +22,18 @@ from ocp.solution import Solution, Trajectory, along_path
 from ocp.statement import FINAL_TIME, PHASE_START, Statement, initial_name
 from ocp.symbolic.jumps import breaks_in, cut_at_breaks, jumps_met, refuse_a_jump_near_the_end
 from ocp.symbolic.kinks import without_kinks
-from validation.between_rows import filled_out, rows_of, without_gaps
 from validation.checks.check import Check, Condition, untested
 from validation.checks.estimation import with_costates
 from validation.checks.feasibility import feasibility_checks
 from validation.checks.optimum import ON_A_MESH, optimum_checks
-from validation.kinds import kind_of
-
-if TYPE_CHECKING:
-    from validation.solving import Solvable
+from validation.table_interpolation import filled_out, rows_of, without_gaps
 
 _SAME_TIME = 1e-7  # of the duration
 
 
-def verify(problem: Solvable, table: Any) -> list[Check]:
-    """Check another tool's answer to `problem`, without solving it.
-
-    `table` is a pandas table of `time`, every state, control and unknown, and `phase` unless the phases' durations are
-    fixed. A column `costate_<state>` is tested; costates without one are estimated from the path. Returns the checks
-    that `check_solution` makes on a direct method's answer. Raises InputError if the table cannot be read.
-    """
-    kind = kind_of(problem, is_problem=True)
-    model = (statements := kind.statements_for_table(problem, table))[0].model
+def check_table(statements: Sequence[Statement], table: Any) -> list[Check]:
+    """Check a table of states and controls against a problem's phases, as a direct method's solution is checked."""
+    model = statements[0].model
     names = [name for name in model.state_names if name.isidentifier()]
     given = read_table(table, model, "answer", [f"costate_{name}" for name in names])
     if missing := [name for name in (*names, *model.control_columns) if name not in given.columns]:
@@ -67,7 +57,7 @@ def verify(problem: Solvable, table: Any) -> list[Check]:
 
 
 def _phases(table: GivenTable, statements: Sequence[Statement]) -> Iterator[tuple[Statement, Trajectory]]:
-    """Each on its own clock, with the constant states that the statements add."""
+    """Split the table into phases that each start at time zero, with the constant states that the statements add."""
     model, absent = statements[0].model, np.full(len(table.time), np.nan)
     groups = model.state_names, model.control_columns, [f"costate_{name}" for name in model.state_names]
     whole = Trajectory(table.time, *(np.column_stack([table.columns.get(n, absent) for n in each]) for each in groups))
@@ -111,7 +101,7 @@ def _starts(table: GivenTable, statements: Sequence[Statement]) -> list[float]:
 
 
 def _cut(path: Trajectory, times: Sequence[float]) -> list[Trajectory]:
-    """Each part on its own clock. Unless a cut has a row for each side, the controls there are carried up to it."""
+    """Split a path into parts that start at time zero. At a cut without a row for each side, controls are extended."""
     parts, near = [], _SAME_TIME * path.duration
     for begin, end in itertools.pairwise([0.0, *times, path.duration]):
         inside = np.flatnonzero((path.time > begin + near) & (path.time < end - near))

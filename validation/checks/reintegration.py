@@ -21,7 +21,7 @@ _MOST_STEPS = 2000  # between two rows; a path that falls into dense air never e
 _one_at_a_time = threading.Lock()  # SciPy's compiled integrators keep their state in one place
 
 
-class Flight(NamedTuple):
+class Reintegration(NamedTuple):
     path: Trajectory  # at the solution's own times; NaN from where the flight fails
     running_cost: float
     corrections: Array  # for each state, the summed size of its resets
@@ -46,7 +46,7 @@ def _scaled_rates(model: Model) -> ca.Function:
     return ca.Function("scaled_rates", inputs, [ca.densify(ca.vertcat(rates, running) / scales)])
 
 
-def fly_again(solution: Solution, scales: Scales, stages: int = 1, start: Array | None = None) -> Flight:
+def reintegrate(solution: Solution, scales: Scales, stages: int = 1, start: Array | None = None) -> Reintegration:
     """With several `stages`, the state is reset to the solution's own after each, and after each jump of a control."""
     solution = unwrapped(solution)
     statement, path = solution.statement, solution.trajectory
@@ -88,7 +88,7 @@ def fly_again(solution: Solution, scales: Scales, stages: int = 1, start: Array 
                 flown[row + 1] = values = arrival.copy()
                 if not flight.successful():
                     flown[row:] = np.nan
-                    return Flight(replace(path, states=flown[:, :-1] * scales.states), np.nan, corrections)
+                    return Reintegration(replace(path, states=flown[:, :-1] * scales.states), np.nan, corrections)
             flown[piece.stop :] = values
     flown *= sizes
-    return Flight(replace(path, states=flown[:, :-1]), float(flown[-1, -1]), corrections * scales.states)
+    return Reintegration(replace(path, states=flown[:, :-1]), float(flown[-1, -1]), corrections * scales.states)
