@@ -55,7 +55,7 @@ def judged(case: str, problem: Any, optimum: float | None = None, spoils: bool =
         check = ts.cross_check(problem)
     except ts.SolveError as error:
         return Result(case, "no answer", time.perf_counter() - started, error.reason)
-    seconds, outcome = time.perf_counter() - started, check.outcome
+    seconds, outcome = time.perf_counter() - started, str(check.outcome)
     if optimum is not None and abs(check.best.objective / optimum - 1) > _RIGHT and outcome != "disagree":
         outcome = "WRONG"
     wrong = dict(spoiled(check.best)) if spoils and outcome == "agree" else {}

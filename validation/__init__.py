@@ -1,1 +1,1 @@
-"""Whether an answer is right: checks, comparisons, published cases and plots."""
+"""Whether a solution is right: the cross-check, checks, plots and published cases. `api` is the way in."""

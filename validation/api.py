@@ -14,6 +14,7 @@ from validation.missions.registry import kind_of
 from validation.protocols import Task
 
 Solvable: TypeAlias = Problem | Transfer | Lowering
+Methods: TypeAlias = Iterable[str] | None
 Seed: TypeAlias = Any  # a Solution, a pandas table or None
 
 
@@ -74,38 +75,18 @@ def solve(
 
 @overload
 def cross_check(
-    problem: Transfer,
-    methods: Iterable[str] | None = ...,
-    *,
-    time_limit_s: float | None = ...,
-    starts: int = ...,
-    seed: Seed = ...,
+    problem: Transfer, methods: Methods = ..., *, time_limit_s: float | None = ..., starts: int = ..., seed: Seed = ...
 ) -> CrossCheck[Transfer, TransferSolution]: ...
 @overload
 def cross_check(
-    problem: Lowering,
-    methods: Iterable[str] | None = ...,
-    *,
-    time_limit_s: float | None = ...,
-    starts: int = ...,
-    seed: Seed = ...,
+    problem: Lowering, methods: Methods = ..., *, time_limit_s: float | None = ..., starts: int = ..., seed: Seed = ...
 ) -> CrossCheck[Lowering, LoweringSolution]: ...
 @overload
 def cross_check(
-    problem: Problem,
-    methods: Iterable[str] | None = ...,
-    *,
-    time_limit_s: float | None = ...,
-    starts: int = ...,
-    seed: Seed = ...,
+    problem: Problem, methods: Methods = ..., *, time_limit_s: float | None = ..., starts: int = ..., seed: Seed = ...
 ) -> CrossCheck[Problem, Solution]: ...
 def cross_check(
-    problem: Solvable,
-    methods: Iterable[str] | None = None,
-    *,
-    time_limit_s: float | None = None,
-    starts: int = 1,
-    seed: Seed = None,
+    problem: Solvable, methods: Methods = None, *, time_limit_s: float | None = None, starts: int = 1, seed: Seed = None
 ) -> CrossCheck[Any, Any]:
     """Solve a problem by several methods, and check the exact solutions against each other.
 

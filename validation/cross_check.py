@@ -103,13 +103,9 @@ class CrossCheck(Generic[P, S]):
             CrossCheckOutcome.DISAGREE: "The exact methods DO NOT agree." if differ else "NOT verified.",
         }[self.outcome]
         why = next((_with_its_cause(each) for each in errors if not each.checks or type(each) is not SolveError), "")
-        sentences = (
-            opening,
-            self._shortcomings(),
-            _tally(self.checks),
-            why * (self.outcome != CrossCheckOutcome.CONFIRMED),
-        )
-        return " ".join(filter(None, [*sentences, starts_in_words(self.starts, self.optima)]))
+        why = "" if self.outcome == CrossCheckOutcome.CONFIRMED else why
+        sentences = opening, self._shortcomings(), _tally(self.checks), why, starts_in_words(self.starts, self.optima)
+        return " ".join(filter(None, sentences))
 
     def _shortcomings(self) -> str:
         clauses = []

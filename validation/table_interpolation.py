@@ -1,7 +1,7 @@
-"""What another tool's table means between its rows.
+"""Interpolating another tool's table between its rows.
 
 Its controls may be smooth, straight from row to row, or held until the next row, and they may switch between two rows.
-The table does not say which, but its states do: the reading is taken under which they best obey the equations.
+The table does not say which, but its states do: the interpolant with the smallest defects is chosen.
 """
 
 from __future__ import annotations
@@ -30,7 +30,7 @@ def _end_to_end(paths: list[Trajectory]) -> Trajectory:
 
 
 def without_gaps(path: Trajectory) -> Trajectory:
-    """Many tools have no control or costate at a mesh's last point. A column that has no value at all stays NaN."""
+    """Fill in missing values, such as a control at a mesh's last point. An empty column stays NaN."""
     path = _end_to_end([rows_of(path, piece) for piece in path.pieces()])
     for column in (column for name in _HISTORIES[1:] for column in getattr(path, name).T):
         for piece in path.pieces() if np.isnan(column).any() else ():
@@ -43,7 +43,7 @@ def without_gaps(path: Trajectory) -> Trajectory:
 
 
 def _finer(statement: Statement, path: Trajectory, counts: Array) -> Trajectory:
-    """With each step cut into so many. The table's own rows stay as they are."""
+    """Subdivide each step into `counts` parts. The table's own rows stay as they are."""
     assert path.costates is not None
     rates, pieces = np.nan_to_num(along_path(statement, path)[0], posinf=0, neginf=0), []
     for piece in path.pieces():
@@ -59,7 +59,7 @@ def _finer(statement: Statement, path: Trajectory, counts: Array) -> Trajectory:
 
 
 def _defect(statement: Statement, path: Trajectory, scales: Scales) -> float:
-    """The sum of the steps' misses, by Simpson's rule."""
+    """The sum of the steps' Hermite-Simpson defects."""
     fine = _finer(statement, path, np.full(len(path.time), 2))
     rates = along_path(statement, fine)[0]
     first = np.concatenate([np.arange(piece.start, piece.stop - 1, 2) for piece in fine.pieces()])
@@ -71,7 +71,7 @@ def _defect(statement: Statement, path: Trajectory, scales: Scales) -> float:
 
 
 def _stepwise(path: Trajectory, is_held: bool) -> Trajectory:
-    """Each step as a piece of its own."""
+    """The path with piecewise linear controls, or piecewise constant ones if `is_held`."""
     first = np.flatnonzero(np.diff(path.time) > 0)
     steps = rows_of(path, np.column_stack([first, first + 1]).ravel())
     return replace(steps, controls=np.repeat(path.controls[first], 2, axis=0)) if is_held else steps
@@ -118,7 +118,7 @@ def _switch_in(statement: Statement, step: Trajectory, slopes: Array, scales: Sc
 
 
 def filled_out(statement: Statement, path: Trajectory, scales: Scales) -> Trajectory:
-    """With rows enough for the checks."""
+    """The path under its best interpolant, with enough rows for the checks."""
     readings = [path, _with_switches(statement, path, scales), _stepwise(path, False), _stepwise(path, True)]
     # The plainest is kept unless another is clearly better.
     defects = np.array([_defect(statement, each, scales) for each in readings]) + 1e-9

@@ -16,7 +16,7 @@ import twinshot as ts
 from formulations.missions.flight.mean_elements import mean_elements, osculating_state
 from ocp.astro.orbits.elements import elements_from_state, period_s
 from ocp.astro.orbits.shadow import sun_direction
-from validation.missions.operations.gauss_replay import aimed_off
+from validation.missions.operations.gauss_replay import retargeted
 from validation.missions.operations.misses import Miss, Target
 
 EARTH, CRAFT = ts.Earth(), ts.Spacecraft(150, 0.06, 1800)
@@ -151,6 +151,6 @@ def test_a_new_plan_aims_against_the_miss():
     ours, seconds = mean_elements(flight.states[-1], EARTH), flight.time_s[-1]
     target = Target(LEO, seconds).nearest(ours, seconds)
     higher = ours._replace(altitude_km=target.altitude_km + 3, apse=target.apse, pole=target.pole)
-    aim = aimed_off(solution, higher, target).target
+    aim = retargeted(solution, higher, target).target
     assert (aim.semi_major_axis_km, aim.eccentricity) == pytest.approx((7077, 0.001), rel=1e-5)
     assert aim.raan_deg > LEO.target.raan_deg + 0.03  # the lower orbit drifts faster, to the same node at arrival

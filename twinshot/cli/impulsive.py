@@ -115,7 +115,7 @@ def run(options: ImpulsiveCommand) -> int:
 
 
 def _burns(strategy: Strategy, options: ImpulsiveCommand) -> list[dict[str, Any]]:
-    """Each with the orbit that follows it."""
+    """Each burn, with the orbit that follows it."""
     from ocp.astro.orbits.elements import Orbit
 
     states = [coast.conic.state(coast.start) for coast in strategy.coasts[1:]]

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from formulations.seeding.methods import Method
 from ocp.errors import InputError
 from twinshot.cli import terminal
 from twinshot.cli.catalog_options import CatalogOptions
@@ -80,7 +81,7 @@ def run(options: MatrixCommand) -> int:
         _show(document, table)
     is_refuted = (
         options.audit
-        and options.method == "indirect"
+        and options.method == Method.INDIRECT
         and abs(document["audit"]["worst_difference_percent"]) > _AUDIT_PERCENT[document["model"]]
     )
     return 1 if is_refuted or not counts["solved"] else 0

@@ -55,14 +55,14 @@ class Options(BaseModel):
 
     @field_validator("*", mode="before")
     @classmethod
-    def _no_truth_for_a_number(cls, value: Any, info: ValidationInfo) -> Any:
+    def _refuse_boolean(cls, value: Any, info: ValidationInfo) -> Any:
         if isinstance(value, bool) and cls.model_fields[str(info.field_name)].annotation is not bool:
             raise ValueError("true and false are not values here")
         return value
 
     @classmethod
     def gather(cls, arguments: list[str], flags: dict[str, Any]) -> Self:
-        """From a scenario, then the other arguments, then the flags; the later wins."""
+        """Read the options from a scenario, then the other arguments, then the flags. A later value wins."""
         marks = {
             name: mark for name, f in cls.model_fields.items() for mark in f.metadata if isinstance(mark, Positional)
         }

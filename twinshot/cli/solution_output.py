@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from formulations.seeding.methods import EXACT_METHODS
 from ocp.errors import SolveError
 from twinshot.cli import terminal
 from twinshot.cli.delivery import deliver
@@ -98,8 +99,6 @@ def _status(check: Check) -> str:
 
 def failure_lines(check: CrossCheck) -> list[str]:
     """Why the outcome is not "agree"."""
-    from formulations.seeding.methods import EXACT_METHODS
-
     silent = [method for method in EXACT_METHODS if method in check.failures and not check.failures[method].checks]
     return [f"{method} gave no answer." for method in silent] + [
         f"{each.method} fails the check '{each.name}': {each.error:.1e} against a tolerance of {each.tolerance:.0e}."
@@ -117,16 +116,19 @@ def warnings_of(solution: Any) -> list[str]:
     return [*(note for note in solution.notes if "far off" in note), *left_out]
 
 
+def comparison_blocks(check: CrossCheck) -> list[str | ReportTable]:
+    outcomes = check.solutions | check.failures
+    return solution_blocks({method: outcomes[method] for method in check.methods}, check.best)
+
+
 def comparison_report(check: CrossCheck, title: str, inputs: list[str]) -> Report:
-    outcomes = {method: (check.solutions | check.failures)[method] for method in check.methods}
-    results = [*solution_blocks(outcomes, check.best), *failure_lines(check)]
+    results = [*comparison_blocks(check), *failure_lines(check)]
     return Report(title, check.verdict, check.agree, inputs, results, [checks_table(check)], warnings_of(check.best))
 
 
 def deliver_comparison(
     options: SpacecraftOptions, problem: Transfer | Lowering, title: str, sources: Sequence[str] = (), starts: int = 1
 ) -> int:
-    from formulations.seeding.methods import EXACT_METHODS
     from twinshot.files.solutions import comparison_of, model_of, result_of
     from validation.api import cross_check
     from validation.missions.registry import kind_of

@@ -71,7 +71,7 @@ class SweepCommand(TransferOptions):
         return self.gather([], {name: getattr(self, name) for name in self.model_fields_set} | {"epoch": epoch})
 
     def leaving_first(self, epochs: list[str]) -> SweepCommand:
-        """On the first date that the space weather reaches. A point on any other fails alone."""
+        """The options with the first of `epochs` that the space weather covers. Uncovered points fail one by one."""
         from ocp.astro.air.space_weather import day_number
 
         weather = self.air().weather

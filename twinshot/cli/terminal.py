@@ -50,7 +50,7 @@ def _spell_out(error: UnicodeError) -> tuple[str, int]:
 
 
 def _shown(text: object) -> str:
-    """As it will be printed, so that a table's columns get their true widths."""
+    """The text as it will be printed, so that a table's columns get their true widths."""
     encoding = sys.stdout.encoding or "utf-8"
     return printable(text).encode(encoding, "twinshot").decode(encoding)
 
@@ -95,7 +95,7 @@ def number(value: Any, form: str) -> str:
 
 
 def show_table(table: ReportTable) -> None:
-    """A narrow window never cuts a number."""
+    """Print a table at its full width, so that a narrow window cuts no number."""
     import rich.table
     from rich import box
     from rich.console import Console
@@ -112,7 +112,7 @@ def show_table(table: ReportTable) -> None:
 
 
 def show_report(report: Report) -> None:
-    """The verdict comes last, where the eye lands. A blank line sets each table apart."""
+    """Print the inputs, the results and last the verdict. A blank line sets each table apart."""
     before: str | ReportTable | None = None
     for part in (report.inputs, report.results, [report.verdict]):
         for index, block in enumerate(part):

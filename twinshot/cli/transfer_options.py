@@ -86,7 +86,7 @@ class ModelOptions(FloorOptions, AtmosphereOptions):
         return str(self.model).lower() == "gauss" or self.eclipse or self.duty_cycle < 1
 
     def model_settings(self, air: Atmosphere | None = None) -> dict[str, Any]:
-        """As keywords for a transfer, a matrix or a tour."""
+        """The model, eclipses and atmosphere, as keywords for a transfer, a matrix or a tour."""
         return {"model": self.model and self.model.lower(), "eclipse": self.eclipse, "atmosphere": air or self.air()}
 
 
@@ -190,7 +190,7 @@ class TransferOptions(ModelOptions):
 
     @staticmethod
     def flags_for(transfer: Transfer) -> dict[str, Any]:
-        """What gives a transfer's orbits, model and date without a catalogue."""
+        """The flags that give a transfer's orbits, model and date without a catalogue."""
         flags: dict[str, Any] = {
             name: ",".join(
                 "free" if value is None else str(value) for value in list(vars(orbit).values())[:5]

@@ -13,6 +13,7 @@ from twinshot.cli.terminal import number
 from twinshot.files.writing import write_records
 from validation.report import Report, ReportTable
 from validation.suites import SUITES, run_suite
+from validation.suites.rows import RowStatus
 
 
 class ValidateCommand(Options):
@@ -35,9 +36,10 @@ def run(options: ValidateCommand) -> int:
                 {"suite": name} | asdict(row) | {"status": row.status, "passed": row.passed} for row in run_suite(name)
             ]
     counts = Counter(row["status"] for row in rows)
-    passed = not counts["miss"]  # a known miss is shown, but raises no alarm
-    verdict = f"{counts['pass']} values match, {counts['erratum']} are known errata, {counts['miss']} miss"
-    verdict += f", and {counts['known miss']} more are known to miss." if counts["known miss"] else "."
+    misses, known = counts[RowStatus.MISS], counts[RowStatus.KNOWN_MISS]
+    passed = not misses  # a known miss is shown, but raises no alarm
+    verdict = f"{counts[RowStatus.PASS]} values match, {counts[RowStatus.ERRATUM]} are known errata, {misses} miss"
+    verdict += f", and {known} more are known to miss." if known else "."
     results = [block for name in names for block in _suite(name, [row for row in rows if row["suite"] == name])]
     report = Report("Validation", verdict, passed, [f"Suites: {', '.join(names)}"], results)
 
@@ -60,5 +62,7 @@ def _suite(name: str, rows: list[dict[str, Any]]) -> list[str | ReportTable]:
 
     headings = ["Case", "Method", "Quantity", "Reference", "Computed", "Tolerance", "Status", "Source"]
     notes = dict.fromkeys(f"{row['case']}: {row['note']}." for row in rows if row["note"])
-    notes |= dict.fromkeys(f"{row['case']}: {row['known_miss']}." for row in rows if row["status"] == "known miss")
+    notes |= dict.fromkeys(
+        f"{row['case']}: {row['known_miss']}." for row in rows if row["status"] == RowStatus.KNOWN_MISS
+    )
     return [ReportTable(headings, [cells(row) for row in rows], (0, 1, 2, 6, 7), f"Suite {name}"), *notes]

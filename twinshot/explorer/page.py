@@ -10,9 +10,10 @@ from bokeh.document import Document
 from bokeh.layouts import column, row
 from bokeh.models import Button, Checkbox, Div, RadioButtonGroup, TabPanel, Tabs, TextInput
 
+from formulations.seeding.methods import DIRECT_METHODS, Method
 from ocp.errors import TwinshotError
 from twinshot.cli.options import key_of, metavar_of
-from twinshot.cli.solution_output import solution_blocks
+from twinshot.cli.solution_output import comparison_blocks, solution_blocks
 from twinshot.explorer.charts import ITERATE, Histories, Residuals
 from twinshot.explorer.session import Session
 from validation.plots import style
@@ -138,9 +139,7 @@ class Page:
             )
         self._fill(self.final_time, active=int(session.has_free_time))
         self.methods.show({method: check.solutions[method] for method in check.methods if method in check.solutions})
-        table, *rest = solution_blocks(
-            {method: (check.solutions | check.failures)[method] for method in check.methods}, check.best
-        )
+        table, *rest = comparison_blocks(check)
         lines = [table, *(block for block in rest if isinstance(block, str)), check.verdict]
         self.summary.text = "".join(map(block_html, lines)) + self.methods.key()
         for part in (self.costates, self.times, self.shots.layout, self.residuals.layout):
@@ -153,9 +152,9 @@ class Page:
         unit, switches = session.kind.presenter.time_label.removeprefix("Time"), range(1, len(shot.times))
         titles = [*(f"Switch {k}{unit}" for k in switches), f"Final time{unit}"]
         self._fill_group(self.times, [*(f"switch-{k}" for k in switches), "final-time"], titles, shot.times)
-        direct = [method for method in ("direct-collocation", "direct-shooting") if method in check.solutions][:1]
+        direct = [method for method in reversed(DIRECT_METHODS) if method in check.solutions][:1]
         self.shots.show({method: check.solutions[method] for method in direct} | {ITERATE: iterate})
         self.residuals.show(shot.residuals)
         figures = f"Largest residual {shot.miss:.2e}; ΔV {iterate.delta_v_km_s:.7g} km/s; started from {iterate.seed}"
-        arcs = solution_blocks({"indirect": iterate}, iterate)[1]
+        arcs = solution_blocks({Method.INDIRECT: iterate}, iterate)[1]
         self.state.text = block_html(figures) + block_html(arcs) + self.shots.key()

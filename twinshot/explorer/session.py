@@ -31,7 +31,7 @@ class Session:
         self.solve({})
 
     def solve(self, texts: Mapping[str, str]) -> str:
-        """With these fields changed. An empty one goes back to its default."""
+        """Cross-check the scenario with these fields changed. An empty field goes back to its default."""
         values = {name: getattr(self.options, name) for name in self.options.model_fields_set}
         options = type(self.options).gather([], values | {name: text.strip() or None for name, text in texts.items()})
         self.check = cross_check(options.problem(), time_limit_s=options.time_limit)
@@ -91,7 +91,7 @@ class Session:
         return self.kind.stepwise.restated(self._shot.solution, self.check.best)
 
     def save(self) -> str:
-        """The shot if it is a solution, or else the cross-check's best. Earlier saves are kept."""
+        """Save the shot if it is a solution, or else the cross-check's best. Earlier saves are kept."""
         is_solved = self.shot is not None and self.shot.miss < _CONVERGED
         is_solved = is_solved and not any(check.failed for check in check_solution(self._shot.solution))
         solution = replace(self.iterate(), status="solved") if is_solved else self.check.best

@@ -25,7 +25,7 @@ _SMEAR = 7  # rows
 
 
 class CostateErrors(NamedTuple):
-    """In the unit of the cost."""
+    """The errors in the costate equations and in the jumps, in the unit of the cost."""
 
     equations: Array  # by state: the most by which its costate's change differs from what the equations give
     jumps: Array  # each jump that no constraint explains, and each fall in the sum of a constraint's multiplier
@@ -70,7 +70,7 @@ def costate_errors(part: Solution, scales: Scales) -> CostateErrors:
 
 
 def summed_errors(drift: Array, jumps: Array, pushed: Array) -> CostateErrors:
-    """From the running sums of the residuals and of the multipliers, and the residuals at repeated times."""
+    """The errors, from the running sums of residuals and multipliers, and the residuals at repeated times."""
     return CostateErrors(np.ptp(drift, axis=0), np.append(np.abs(jumps), np.maximum.accumulate(pushed) - pushed))
 
 

@@ -79,7 +79,7 @@ def _linearised(model: Model) -> ca.Function:
 
 
 def _add_phase(fit: _Fit, part: Solution, scales: Scales, duration: float) -> tuple[Array, Array]:
-    """The conditions along it, in scaled variables. Returns the numbers of its costates, and of its multipliers."""
+    """Add a phase's conditions, in scaled variables. Returns the indices of its costates and of its multipliers."""
     statement, path, model = part.statement, part.trajectory, part.statement.model
     rows, count = len(path.time), model.x.numel() + 1
     arguments = path.states, path.controls, path.time[:, None], statement.parameters
@@ -135,7 +135,7 @@ def _add_edge(
     after: tuple[Solution, Scales, Array] | None,
     duration: float,
 ) -> None:
-    """Transversality, where one phase ends and the next starts. Each comes with the numbers of its costates."""
+    """Add the transversality conditions between two phases. Each phase comes with the indices of its costates."""
     scales = (before or after)[1]  # type: ignore[index]
     sizes = np.append(scales.states, duration)
 
@@ -160,7 +160,7 @@ def _add_edge(
 
 
 def with_costates(parts: Sequence[Solution], scales: Sequence[Scales]) -> list[Solution] | None:
-    """With an estimate for each costate that is NaN, and for every multiplier. None if there is none to be had."""
+    """The phases with an estimate for each costate that is NaN, and for every multiplier. None if the fit fails."""
     fit, duration = _Fit(), sum(part.duration for part in parts)
     numbers = [_add_phase(fit, part, own, duration) for part, own in zip(parts, scales, strict=True)]
     phases = [(part, own, costates) for part, own, (costates, _) in zip(parts, scales, numbers, strict=True)]

@@ -1,4 +1,4 @@
-"""Whether an answer can be flown: it reaches the target, costs what it says and keeps the constraints."""
+"""Whether a solution is feasible: it reaches the target, costs what it says and keeps the constraints."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ def cost_size(solution: Solution, scales: Scales) -> float:
 
 
 def _errors(solution: Solution, stages: int) -> dict[Condition, float]:
-    """In the equations as the user wrote them."""
+    """The errors in the target, the cost and the constraints, under the equations as the user wrote them."""
     parts = [in_plain_terms(part) for part in solution.parts]
     all_scales = phase_scales([part.statement for part in parts], [part.trajectory for part in parts])
     misses: list[Array] = []

@@ -20,7 +20,7 @@ from validation.checks.quadrature import running_sum, step_integrals, trapezoid
 
 
 def pointwise_errors(part: Solution, scales: Scales) -> Iterator[tuple[Condition, Array]]:
-    """Each with a row for each time, in the unit of H."""
+    """The error in each pointwise condition, with a row for each time, in the unit of H."""
     statement, path = part.statement, part.trajectory
     model, found = statement.model, optimality(statement, path)
     steady = found.hamiltonian if model.is_autonomous else found.hamiltonian - _explicit_change(part, scales, found)
@@ -81,7 +81,7 @@ def _explicit_change(solution: Solution, scales: Scales, found: Optimality) -> A
 
 
 def _wrong_switching(solution: Solution, found: Optimality, scales: Scales) -> Array:
-    """What moving a linear control to the bound that its switching function asks for would take off H."""
+    """The fall in H if each linear control moved to the bound that its switching function selects."""
     statement = solution.statement
     rows = [control.offset for control in hamiltonian_of(statement.model).switched]
     values = solution.trajectory.controls[:, rows]
@@ -90,7 +90,7 @@ def _wrong_switching(solution: Solution, found: Optimality, scales: Scales) -> A
 
 
 def _room_to_improve(solution: Solution, found: Optimality, scales: Scales) -> Array:
-    """The first-order fall in H open to the directions and the other controls."""
+    """The fall in H, to first order, that a change of the directions and the other controls could give."""
     statement, path = solution.statement, solution.trajectory
     model, falls = statement.model, [np.zeros(len(path.time))]
     for control in model.controls:

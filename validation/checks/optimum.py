@@ -1,4 +1,4 @@
-"""All the checks on one answer, for any model that is stated as plain differential equations."""
+"""All the checks on one solution, for any model that is stated as plain differential equations."""
 
 from __future__ import annotations
 
@@ -38,7 +38,7 @@ def optimum_checks(solution: Solution) -> list[Check]:
 
 
 def _sizes(parts: Sequence[Solution], scales: Sequence[Scales]) -> tuple[float, float]:
-    """Of the scaled costates, and of H."""
+    """The typical sizes of the scaled costates and of H."""
     costates = max(scales[0].cost, *(np.abs(part.trajectory.costates * scales[0].states).max() for part in parts))
     pairs = zip(parts, scales, strict=True)
     return costates, max(hamiltonian_size(part.statement, part.trajectory, own) for part, own in pairs)
@@ -84,7 +84,7 @@ def _optimality(solution: Solution, scales: list[Scales]) -> list[Check]:
 
 
 def _on_average(solution: Solution, scales: list[Scales]) -> list[Check]:
-    """For a path near an impulse or chatter, which no control attains: the conditions cannot hold at every instant."""
+    """The conditions in the mean over time, for an impulsive or chattering optimum that no control attains."""
     means: dict[Condition, float] = {}
     for part, own in zip(solution.parts, scales, strict=True):
         path, is_bounded = part.trajectory, np.isfinite(part.statement.upper - part.statement.lower)

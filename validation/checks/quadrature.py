@@ -10,12 +10,12 @@ def trapezoid(time: Array, values: Array) -> Array:
 
 
 def running_sum(steps: Array) -> Array:
-    """At each row, from zero at the first."""
+    """The cumulative sum at each row, starting from zero."""
     return np.concatenate([np.zeros((1, *steps.shape[1:])), np.cumsum(steps, axis=0)])
 
 
 def step_integrals(time: Array, slopes: Array, changes: Array) -> Array:
-    """Of each column of `slopes`, from each row to the next, by the cubic through the nearest four rows.
+    """The integral of each column of `slopes` over each step, by the cubic through the nearest four rows.
 
     The rows do not fix the integral across a corner, nor between two repeated times with no row between them. There
     it is the nearest to `changes` that the slopes on either side allow.

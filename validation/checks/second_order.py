@@ -78,7 +78,7 @@ def _steps_of(part: Solution, scales: Scales, cost: float, most: float) -> Steps
     at_rows = evaluate(_derivatives(model), len(path.time), *histories, statement.parameters)
 
     def mean(values: Array) -> Array:
-        """Over each step, by the trapezoid on every row."""
+        """The mean over each step, by the trapezoidal rule on every row."""
         areas = np.diff(path.time)[:, None] * (values[1:] + values[:-1]) / 2
         sums = np.vstack([np.zeros(values.shape[1]), np.cumsum(areas, axis=0)])
         return ((sums[last] - sums[first]) / lengths[:, 0]).reshape(
@@ -139,7 +139,7 @@ def midpoint_steps(lengths: Array, flows: Array, hessians: Array, penalties: Arr
 
 
 def swept(form: Array, steps: Steps, share: float) -> Array | None:
-    """The least second variation from the start, given that at the end; None if it is unbounded below."""
+    """The backward Riccati sweep: the quadratic form at the start from that at the end. None if unbounded below."""
     curvatures = steps.curvatures + share * steps.sizes
     for transition, curvature, kept in zip(steps.transitions[::-1], curvatures[::-1], steps.kept[::-1], strict=True):
         own_rows = transition[: len(form)]
@@ -150,7 +150,7 @@ def swept(form: Array, steps: Steps, share: float) -> Array | None:
 
 
 def least_share(is_positive: Callable[[float], bool]) -> float:
-    """Zero where the second variation is positive as it stands."""
+    """The least share of its own terms that makes the second variation positive; zero if it is so already."""
     share = next((share for share in _SHARES if is_positive(share)), 1.0)
     return 0.0 if share == _SHARES[0] else share
 
@@ -199,7 +199,7 @@ def _is_positive(
 def negative_curvature(
     parts: Sequence[Solution], scales: Sequence[Scales], ends: Sequence[tuple[PhaseEnd, PhaseEnd]], cost: float
 ) -> float:
-    """Raises UntestableError if there is no second variation. Long steps come first, and may only acquit."""
+    """Raises UntestableError if there is no second variation. A pass on a coarse grid, tried first, is final."""
 
     def test(most: float) -> Callable[[float], bool]:
         steps = [_steps_of(part, own, cost, most) for part, own in zip(parts, scales, strict=True)]

@@ -1,1 +1,1 @@
-"""Each mission's checks, plots and labels."""
+"""Each mission's checks, plots and labels. `registry` lists those that `solve` and `cross_check` take."""

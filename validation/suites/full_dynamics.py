@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -20,7 +19,7 @@ from validation.missions.operations.misses import Miss
 from validation.missions.operations.replay import replay
 from validation.suites.cases import full_dynamics as cases
 from validation.suites.cases.transfers import feduzi_cases
-from validation.suites.rows import Row, agreement, attempt, figure
+from validation.suites.rows import Row, agreement, attempt, figure, solution_by
 
 _THESIS, _REPORT = "De Angelis 2025", "Coppola and others 2025"
 
@@ -30,22 +29,11 @@ def lowering() -> Iterator[Row]:
         check, mass = attempt(cross_check, case.lowering), case.lowering.spacecraft.mass_kg
         propellant, printed = (mass * (1 - ratio) for ratio in (case.mass_ratio, case.printed_mass_ratio))
         is_erratum, source = abs(printed - propellant) > 1e-3 * propellant, f"{_THESIS}, recomputed"
+        erratum = (printed, "the printed mass is that of a final time near 5.373") if is_erratum else ()
         for method in EXACT_METHODS:
-            solution = check.solutions.get(method) if check else None
-            row = Row(
-                case.name,
-                method,
-                "propellant_kg",
-                propellant,
-                figure(solution, "propellant_kg"),
-                1e-4 * propellant,
-                source,
-            )
-            yield (
-                replace(row, printed=printed, note="the printed mass is that of a final time near 5.373")
-                if is_erratum
-                else row
-            )
+            solution = solution_by(check, method)
+            used = figure(solution, "propellant_kg")
+            yield Row(case.name, method, "propellant_kg", propellant, used, 1e-4 * propellant, source, *erratum)
             ends = [arc.end / cases.TIME_UNIT_S for arc in solution.arcs[:-1]] if solution else []
             ends = ends if len(ends) == len(case.switches) else [math.nan] * len(case.switches)
             for number, (reference, computed) in enumerate(zip(case.switches, ends, strict=True), 1):
@@ -130,7 +118,7 @@ def replays() -> Iterator[Row]:
 
 
 def gauss_replays() -> Iterator[Row]:
-    """The open loop's limits only bound what a revolution of thrust leaves over; it is the figures that tell."""
+    """The open-loop limits are loose: they allow for the effect of one revolution of thrust."""
     for name, transfer, open_limits in cases.gauss_replay_cases():
         solution = attempt(solve, transfer)
         for method, limits in (("open loop", Miss(*open_limits)), ("corrected", allowed_miss(transfer))):

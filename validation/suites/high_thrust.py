@@ -127,17 +127,8 @@ def flyby() -> Iterator[Row]:
     for name, printed, own, tolerance in flyby_values:
         yield Row("table 1.6", "printed dates", name, printed, float(own), tolerance, _COPPOLA)
     note = "the printed total counts the flyby twice, in its legs and again on its own"
-    yield Row(
-        "table 1.8",
-        "printed dates",
-        "years of 365 days",
-        9.2567,
-        mission.duration_days / 365,
-        1e-4,
-        _COPPOLA,
-        9.5055,
-        note,
-    )
+    years = mission.duration_days / 365
+    yield Row("table 1.8", "printed dates", "years of 365 days", 9.2567, years, 1e-4, _COPPOLA, 9.5055, note)
     first, last = (day_of(datetime.fromisoformat(f"{year}-01-01T00:00Z")) for year in (2030, 2060))
     for name, bodies in (
         ("the report's planets", itinerary),

@@ -3,11 +3,19 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from enum import StrEnum
 from typing import Any, TypeVar
 
 from ocp.errors import SolveError
 
 T = TypeVar("T")
+
+
+class RowStatus(StrEnum):
+    PASS = "pass"
+    ERRATUM = "erratum"
+    MISS = "miss"
+    KNOWN_MISS = "known miss"
 
 
 @dataclass(frozen=True)
@@ -39,10 +47,10 @@ class Row:
         return bool((excess if self.is_ceiling else abs(excess)) <= self.tolerance)
 
     @property
-    def status(self) -> str:
+    def status(self) -> RowStatus:
         if not self.passed:
-            return "known miss" if self.known_miss else "miss"
-        return "pass" if self.printed is None else "erratum"
+            return RowStatus.KNOWN_MISS if self.known_miss else RowStatus.MISS
+        return RowStatus.PASS if self.printed is None else RowStatus.ERRATUM
 
 
 def attempt(solver: Callable[..., T], *arguments: Any, **options: Any) -> T | None:
@@ -51,6 +59,11 @@ def attempt(solver: Callable[..., T], *arguments: Any, **options: Any) -> T | No
         return solver(*arguments, **options)
     except SolveError:
         return None
+
+
+def solution_by(check: Any, method: str) -> Any:
+    """A method's solution in a cross-check. None if it has none, or if the whole cross-check failed."""
+    return check.solutions.get(method) if check else None
 
 
 def figure(result: object, name: str) -> float:

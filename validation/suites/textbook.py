@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from formulations.seeding.methods import EXACT_METHODS
+from formulations.seeding.methods import EXACT_METHODS, Method
 from ocp.astro.orbits.earth import Earth
 from ocp.astro.spacecraft import Spacecraft
 from ocp.astro.transfers.transfer import CircularOrbit, Transfer
@@ -11,22 +11,22 @@ from validation.api import solve
 from validation.suites.cases import textbook as problems
 from validation.suites.rows import Row, attempt, figure
 
-# problem, optimum, relative tolerance of the indirect method, methods that apply, source
+# problem, optimum, relative tolerance of the indirect method, source
 _OPTIMA = (
-    (problems.moon_lander, 2 * math.sqrt(17), 1e-6, EXACT_METHODS, "closed form"),
-    (problems.brachistochrone, math.sqrt(math.pi / 32.174), 1e-6, EXACT_METHODS, "closed form"),
-    (problems.orbit_raising, 1.5252777, 1e-6, EXACT_METHODS, "Bryson and Ho's problem, recomputed"),
-    (problems.bryson_denham, 4.0, 1e-6, EXACT_METHODS, "closed form"),
-    (problems.goddard_rocket, 1.01283692, 1e-8, EXACT_METHODS, "Goddard's problem, recomputed"),
-    (problems.earth_to_mars, 603.940, 1e-6, EXACT_METHODS, "standard benchmark, recomputed"),
+    (problems.moon_lander, 2 * math.sqrt(17), 1e-6, "closed form"),
+    (problems.brachistochrone, math.sqrt(math.pi / 32.174), 1e-6, "closed form"),
+    (problems.orbit_raising, 1.5252777, 1e-6, "Bryson and Ho's problem, recomputed"),
+    (problems.bryson_denham, 4.0, 1e-6, "closed form"),
+    (problems.goddard_rocket, 1.01283692, 1e-8, "Goddard's problem, recomputed"),
+    (problems.earth_to_mars, 603.940, 1e-6, "standard benchmark, recomputed"),
 )
 
 
 def textbook() -> Iterator[Row]:
-    for build, optimum, tolerance, methods, source in _OPTIMA:
-        for method in methods:
+    for build, optimum, tolerance, source in _OPTIMA:
+        for method in EXACT_METHODS:
             computed = figure(attempt(solve, build(), method), "objective")
-            allowed = optimum * tolerance * (1 if method == "indirect" else 100)
+            allowed = optimum * tolerance * (1 if method == Method.INDIRECT else 100)
             yield Row(build.__name__.replace("_", " "), method, "objective", optimum, computed, allowed, source)
     earth = Earth(j2=0)
     leo, geo = CircularOrbit(7000 - earth.radius_km, 28.5), CircularOrbit(42166 - earth.radius_km, 0)

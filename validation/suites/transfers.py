@@ -1,13 +1,11 @@
 """Suites for the averaged transfer."""
 
 from collections.abc import Iterator
-from typing import Any
 
 from formulations.seeding.methods import ARC_IMPULSE_METHODS, EXACT_METHODS, METHODS
 from validation.api import cross_check, solve
-from validation.cross_check import CrossCheck
 from validation.suites.cases import transfers as cases
-from validation.suites.rows import Row, agreement, attempt, figure
+from validation.suites.rows import Row, agreement, attempt, figure, solution_by
 
 RECOMPUTED = "recomputed by plain multiple shooting"
 
@@ -15,10 +13,6 @@ _FEDUZI_ERRATA = {
     "5.12": "the thesis's own equations do not give its arc-impulse values",
     "5.13": "the printed arc totals contradict their components; a single arc gives this total",
 }
-
-
-def _solution(check: CrossCheck | None, method: str) -> Any:
-    return check.solutions.get(method) if check else None
 
 
 def feduzi() -> Iterator[Row]:
@@ -30,7 +24,7 @@ def feduzi() -> Iterator[Row]:
             for quantity, column in (("delta_v_km_s", "delta_v_km_s"), ("duration_days", "days")):
                 if (printed := row[f"{prefix}_{column}"]) is None:
                     continue
-                computed, source = figure(_solution(check, method), quantity), "Feduzi 2025"
+                computed, source = figure(solution_by(check, method), quantity), "Feduzi 2025"
                 if is_estimate and row["table"] in _FEDUZI_ERRATA:
                     yield Row(
                         case, method, quantity, None, computed, 0.0, source, printed, _FEDUZI_ERRATA[row["table"]]
@@ -50,21 +44,15 @@ def casalino() -> Iterator[Row]:
         case += ", sail" * transfer.spacecraft.has_sail
         published, recomputed = row["published_propellant_kg"], row["recomputed_propellant_kg"]
         reference = recomputed or published
+        tolerance = max(1e-3, 0.01 * reference)
         # A value printed with one decimal is right if it rounds to it.
-        slack = 0.05 if published == 1.8 else max(1e-3, 0.01 * reference)
+        slack = 0.05 if published == 1.8 else tolerance
         is_erratum = published is not None and abs(published - reference) > slack
+        source = "Casalino and Forestieri 2022" + ", recomputed" * (recomputed is not None)
+        erratum = (published, row["note"] or "the printed value does not reproduce") if is_erratum else ()
         for method in EXACT_METHODS[1:]:
-            yield Row(
-                case,
-                method,
-                "propellant_kg",
-                reference,
-                figure(_solution(check, method), "propellant_kg"),
-                max(1e-3, 0.01 * reference),
-                "Casalino and Forestieri 2022" + ", recomputed" * (recomputed is not None),
-                published if is_erratum else None,
-                (row["note"] or "the printed value does not reproduce") if is_erratum else "",
-            )
+            computed = figure(solution_by(check, method), "propellant_kg")
+            yield Row(case, method, "propellant_kg", reference, computed, tolerance, source, *erratum)
         yield agreement(case, check)
 
 
@@ -72,7 +60,7 @@ def catalog_pairs() -> Iterator[Row]:
     for transfer, row in cases.catalog_pair_cases():
         check, case = attempt(cross_check, transfer), f"{row['departure']} to {row['target']}"
         for quantity, reference in (("delta_v_km_s", row["delta_v_km_s"]), ("duration_days", row["days"])):
-            computed = figure(_solution(check, "indirect"), quantity)
+            computed = figure(solution_by(check, "indirect"), quantity)
             yield Row(case, "indirect", quantity, reference, computed, 2e-3 * reference, RECOMPUTED)
         yield agreement(case, check)
 
@@ -82,13 +70,5 @@ def envelope() -> Iterator[Row]:
         solution, reference = attempt(solve, transfer), row["delta_v_km_s"]
         method, computed = solution.method if solution else "auto", figure(solution, "delta_v_km_s")
         source = RECOMPUTED if reference else "none: plain multiple shooting did not finish"
-        yield Row(
-            f"row {number}",
-            method,
-            "delta_v_km_s",
-            reference,
-            computed,
-            2e-3 * (reference or 0),
-            source,
-            is_ceiling=True,
-        )
+        tolerance = 2e-3 * (reference or 0)
+        yield Row(f"row {number}", method, "delta_v_km_s", reference, computed, tolerance, source, is_ceiling=True)

@@ -96,7 +96,7 @@ def _is_within(longitudes: Array, first: Array, last: Array) -> Array:
 
 
 def _distance_to(marks: Array) -> Array:
-    """In cells round the orbit, for each row."""
+    """The distance round the orbit, in cells, for each row."""
     index, thrice = np.arange(3 * _PLACES), np.tile(marks, 3)
     behind, ahead = (
         index - np.maximum.accumulate(np.where(each, index, -_PLACES), axis=1) for each in (thrice, thrice[:, ::-1])

@@ -22,7 +22,7 @@ _REVERSE = np.array([1, 1, 1, -1, -1, -1])
 
 
 def _coast(earth: Earth, state: Array, times: Array) -> Array:
-    """Backward too."""
+    """Two-body motion, forward or backward in time."""
     if times[-1] < 0:
         return _coast(earth, state * _REVERSE, -times) * _REVERSE
     two_body = Propagator(Earth(earth.mu_km3_s2, earth.radius_km, j2=0), None, "cartesian", 1e-14, -earth.radius_km)
@@ -53,10 +53,20 @@ def legs_miss(mission: Mission) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Primer:
-    """The primer's size, from a revolution before the first burn to a revolution after the last.
+    """The magnitude of Lawden's primer vector along an impulsive transfer.
 
-    `residual` is how far the burns are from Lawden's conditions. It is large where a limit on the radius binds,
-    and the primer then says nothing.
+    On an optimal transfer it is one at each burn, and nowhere larger.
+
+    Attributes
+    ----------
+    time_s
+        The times of the samples, in seconds. They run from a revolution before the first burn, unless the transfer
+        must leave at once, to a revolution after the last.
+    size
+        The primer's magnitude at each time.
+    residual
+        How far the burns are from Lawden's conditions. It is large where a limit on the radius is active, and the
+        primer then says nothing.
     """
 
     time_s: Array = field(repr=False)
@@ -65,15 +75,17 @@ class Primer:
 
     @property
     def peak(self) -> float:
+        """The largest magnitude."""
         return float(self.size.max())
 
     @property
     def another_impulse_helps(self) -> bool | None:
+        """Whether one more impulse would lower the ΔV. None if the `residual` is too large to tell."""
         return None if self.residual > LAWDEN else self.peak > 1 + LAWDEN
 
 
 def _transitions(earth: Earth, state: Array, times: Array, scales: Array) -> Array:
-    """Matrices that carry a scaled change of state along a coast. The primer and its rate move in the same way."""
+    """The scaled state transition matrices along a coast. They also propagate the primer and its rate."""
     nudges = 2e-6 * np.diag(scales)
     columns = [_coast(earth, state + nudge, times) - _coast(earth, state - nudge, times) for nudge in nudges]
     return np.stack(columns, axis=-1) / (4e-6 * scales[:, None])

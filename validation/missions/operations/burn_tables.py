@@ -12,7 +12,7 @@ from ocp.statement import Array
 
 
 def burn_tables(rows: Array, last_s: float, transfer: Transfer, epoch: datetime) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """`rows` are the kernel's, of which the flight reached `last_s`."""
+    """The burns and the steering in the propagator's schedule `rows`, up to the time `last_s` that was flown."""
     craft, instant = transfer.spacecraft, frames.instants(frames.clock_of(epoch))
     starts = np.append(0, rows[:-1, 0])[: len(rows)]
     is_on = (rows[:, 1] > 0) & (starts < last_s)

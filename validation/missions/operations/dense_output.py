@@ -31,7 +31,7 @@ def interpolable(flown: Flown, fly: Callable[[Array], Flown]) -> Flown:
 
 
 def _lagrange(time: Array, values: Array, middles: Array) -> Array:
-    """Through the rows nearest each step."""
+    """Lagrange interpolation through the rows nearest each step."""
     first = np.clip(np.arange(len(middles)) - DEGREE // 2, 0, len(time) - DEGREE - 1)
     total = np.zeros((len(middles), values.shape[1]))
     for own in range(DEGREE + 1):

@@ -27,7 +27,7 @@ _SURE_NODE_DEG = 1.0  # nearer the equator, the node counts by the tilt that it 
 
 
 def allowed_miss(transfer: Transfer, in_leo: bool = False) -> Miss:
-    """After a correction."""
+    """The largest miss that a corrected flight may have."""
     end = end_of(transfer.target, transfer.earth)
     is_low = in_leo or end.p_km / (1 - end.eccentricity) < transfer.earth.radius_km + _LEO_KM
     sine = math.sin(math.radians(end.inclination_deg)) + 1e-12
@@ -67,7 +67,7 @@ def schedule_for(
     return best.sortie.schedule, best.trims
 
 
-def aimed_off(solution: GaussSolution, ours: MeanElements, target: MeanElements) -> Transfer:
+def retargeted(solution: GaussSolution, ours: MeanElements, target: MeanElements) -> Transfer:
     """The solution's transfer, with its target moved against the miss at arrival. Free angles stay free."""
     old, path, earth = solution.transfer, solution.trajectory, solution.transfer.earth
     p, apse, inclination, node = (each[-1] for each in solution.setting.elements(path.states, path.time))

@@ -14,16 +14,27 @@ from ocp.astro.transfers.transfer import GAUSS, Transfer, end_of, wrap_deg
 TOLERANCE = 1e-11  # of a step of a replay
 
 
-class _Three(NamedTuple):
+class _MissTuple(NamedTuple):
     altitude_km: float
     inclination_deg: float
     raan_deg: float | None
 
 
-class Miss(_Three):
-    """The spacecraft's mean elements less the target's, at arrival. The node's is None where it is free.
+class Miss(_MissTuple):
+    """The spacecraft's mean elements minus the target's, at arrival.
 
-    `eccentricity` is the distance between the two eccentricity vectors. As a tuple, a miss is the other three.
+    It unpacks as a tuple of the first three attributes.
+
+    Attributes
+    ----------
+    altitude_km
+        The difference in the mean altitude, in km.
+    inclination_deg
+        The difference in the mean inclination, in degrees.
+    raan_deg
+        The difference in the mean node, in degrees. None if the target's node is free.
+    eccentricity
+        The distance between the two mean eccentricity vectors.
     """
 
     eccentricity: float
@@ -45,13 +56,13 @@ class Miss(_Three):
         return f"{super().__repr__()[:-1]}, eccentricity={self.eccentricity!r})"
 
     def over(self, limit: Miss) -> float:
-        """The largest share of its limit. One whose limit is zero does not count."""
+        """The largest ratio of an element's miss to its limit. An element whose limit is zero is ignored."""
         pairs = zip(self._asdict().values(), limit._asdict().values(), strict=True)
         return max(abs(own / allowed) for own, allowed in pairs if own is not None and allowed)
 
 
 class Target:
-    """It coasts in the same full model, so that its node and perigee drift as they really would."""
+    """The target orbit, propagated in the full dynamics so that its node and perigee drift as they really would."""
 
     def __init__(self, transfer: Transfer, near_s: float) -> None:
         self.transfer, earth = transfer, transfer.earth
@@ -65,7 +76,7 @@ class Target:
         return self._coast(state, np.array([seconds - since])).states[-1]
 
     def nearest(self, ours: MeanElements, seconds: float) -> MeanElements:
-        """Its mean elements at that time, with any free angle as ours."""
+        """The target's mean elements at that time, with each free angle set to the spacecraft's."""
         transfer = self.transfer
         altitude, pole, apse = target = mean_elements(self._at(seconds), transfer.earth)
         end = end_of(transfer.target, transfer.earth)

@@ -1,4 +1,4 @@
-"""An averaged transfer flown in the full dynamics: a third witness, which shares none of the averaging's error."""
+"""An averaged transfer flown in the full dynamics, which measures the error of the averaging."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ from ocp.solution import html_summary
 from ocp.statement import Array
 from validation.api import solve
 from validation.missions.operations.dense_output import interpolable
-from validation.missions.operations.gauss_replay import aimed_off, allowed_miss, schedule_for
+from validation.missions.operations.gauss_replay import allowed_miss, retargeted, schedule_for
 from validation.missions.operations.misses import TOLERANCE, Miss, Target
 
 if TYPE_CHECKING:
@@ -40,21 +40,33 @@ _MOST_SAMPLES = 300_000
 _MOST_REVOLUTIONS = 50_000  # nine years in LEO
 _MOST_PLANS = {EDELBAUM: 20, GAUSS: 3}
 _DRAG_MARGINS = (1.02, 1.05, 1.1, 1.2, 1.4)
-_ASTRAY = 2  # after a new plan that makes the miss this much larger, each further one is longer and worse
+_DIVERGENCE = 2  # after a new plan that makes the miss this much larger, each further one is longer and worse
 
-GONE = Miss(0.1, 0.001, 0.005)  # in Edelbaum's model; corrections aim at a tenth of this
+_EDELBAUM_MISS = Miss(0.1, 0.001, 0.005)  # allowed after corrections, which aim at a tenth of this
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Replay:
-    """`solution` is the one that was flown, after `corrections`. After a re-entry there is no `miss`.
+    """An averaged transfer flown in the full dynamics, as `replay` returns it.
 
-    In Edelbaum's model a correction is a solve with a shifted aim. In Gauss's it is mostly a trim of the burns.
+    Attributes
+    ----------
+    solution
+        The solution that was flown. After corrections it may differ from the one given.
+    miss
+        How far the flight ends from the target. None after a re-entry.
+    eccentricity
+        The mean eccentricity at arrival. None after a re-entry.
+    corrections
+        How many corrections were made. In Edelbaum's model each is a new solve with a shifted target. In Gauss's
+        model most are small changes to the burns.
+    epoch
+        The time of departure, in UTC.
     """
 
     solution: TransferSolution
     miss: Miss | None
-    eccentricity: float | None  # the mean one at arrival
+    eccentricity: float | None
     corrections: int
     flown: Flown
     epoch: datetime
@@ -63,18 +75,21 @@ class Replay:
 
     @property
     def reentered(self) -> bool:
+        """Whether the spacecraft re-entered before the end of the plan."""
         return self.flown.has_reentered
 
     @property
     def duration_days(self) -> float:
+        """The length of the flight, in days."""
         return float(self.flown.time_s[-1]) / SECONDS_PER_DAY
 
     @property
     def propellant_kg(self) -> float:
+        """The propellant used in the flight, in kg."""
         return float(self.flown.mass_kg[0] - self.flown.mass_kg[-1])
 
     def finely(self) -> Flown:
-        """With states enough to interpolate."""
+        """The same flight, sampled finely enough to interpolate."""
         return interpolable(self.flown, self._fly)
 
     @cached_property
@@ -114,11 +129,22 @@ class Replay:
 
     @property
     def steering(self) -> pd.DataFrame:
-        """In Gauss's model, the thrust's direction along each burn: linear in time between rows, then made a unit."""
+        """In Gauss's model, the thrust's direction along each burn: interpolate linearly in time, then normalise."""
         return self._tables[1]
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
-        """The flight over the averaged answer, as a Matplotlib figure; also saved if `path` is given."""
+        """Plot the flown elements over those of the averaged solution.
+
+        Parameters
+        ----------
+        path
+            A file to save the figure to, such as a .png, .pdf or .svg.
+
+        Returns
+        -------
+        Figure
+            The Matplotlib figure.
+        """
         from validation.missions.flight.plots import replay_figure
         from validation.plots.style import saved
 
@@ -126,6 +152,7 @@ class Replay:
 
     @property
     def verdict(self) -> str:
+        """The miss, or the day of re-entry, in a sentence."""
         if self.miss is None:
             return f"In the full dynamics the spacecraft re-enters on day {self.duration_days:.2f}."
         altitude, inclination, node = self.miss
@@ -151,10 +178,40 @@ def replay(
     area_m2: float | None = None,
     drag_coefficient: float | None = None,
 ) -> Replay:
-    """Fly a solution open loop under J2, and drag if it has an area. A `Transfer` is solved first.
+    """Fly an averaged transfer in the full dynamics, and measure how far it misses the target.
 
-    With `correct`, the plan is mended until the miss is gone. `epoch` dates the burns, if the transfer has none.
-    It flies in the transfer's own atmosphere, unless another is given; likewise with its area and drag coefficient.
+    The flight is open loop, under J2, and under drag if the spacecraft has an area. It shares none of the averaging's
+    error, so it tests the model as well as the solution.
+
+    Parameters
+    ----------
+    plan
+        The solution of a transfer, or a `Transfer`, which is solved first.
+    correct
+        Whether to correct the plan and fly it again until the miss is negligible.
+    atmosphere
+        The atmosphere to fly in. By default, the transfer's own.
+    time_limit_s
+        The most time that the solves and corrections may take, in seconds. By default there is no limit.
+    epoch
+        The time of departure in UTC, as a date or as ISO 8601 text. By default the transfer's own, or else
+        2000-01-01T12:00. A plan with eclipses can only leave at its own epoch.
+    area_m2
+        The frontal area to fly with, in m². By default, the spacecraft's own. A plan with a sail takes none.
+    drag_coefficient
+        The drag coefficient to fly with. By default, the spacecraft's own.
+
+    Returns
+    -------
+    Replay
+        The flight and its miss. A re-entry raises no error, so read `reentered`.
+
+    Raises
+    ------
+    InputError
+        If an argument does not suit the plan, or if the flight has more than 50,000 revolutions.
+    SolveError
+        If a solve fails, if the time runs out, or if the corrections do not remove the miss.
     """
     if not isinstance(plan, Transfer | TransferSolution):
         raise InputError(f"Expected a Transfer or its solution to replay; got {plan!r}.")
@@ -194,7 +251,7 @@ def _refuse_a_long_replay(solution: TransferSolution) -> None:
 
 def _replayed(solution: TransferSolution, correct: bool, flown: Callable[..., Replay]) -> Replay:
     transfer = solution.transfer
-    latest, allowed = flown(solution, 0), allowed_miss(transfer) if transfer.model == GAUSS else GONE
+    latest, allowed = flown(solution, 0), allowed_miss(transfer) if transfer.model == GAUSS else _EDELBAUM_MISS
     for margin in _DRAG_MARGINS if correct and transfer.spacecraft.has_drag else ():
         if latest.reentered:  # a small error in density grows on the way down, so plan for denser air
             craft = replace(transfer.spacecraft, drag_coefficient=margin * transfer.spacecraft.drag_coefficient)
@@ -213,10 +270,10 @@ def _replayed(solution: TransferSolution, correct: bool, flown: Callable[..., Re
                     last=best.solution,
                 ) from error
             latest = flown(planned, plans)
-            if latest.miss and latest.miss.over(allowed) > _ASTRAY * best.miss.over(allowed):
+            if latest.miss and latest.miss.over(allowed) > _DIVERGENCE * best.miss.over(allowed):
                 break
         elif best.miss.over(allowed) > 0.1:
-            latest = flown(_aimed_off(latest.solution, miss), latest.corrections + 1)
+            latest = flown(_retargeted(latest.solution, miss), latest.corrections + 1)
         else:
             break
         if latest.miss and latest.miss.over(allowed) < best.miss.over(allowed):
@@ -233,10 +290,10 @@ def _replayed(solution: TransferSolution, correct: bool, flown: Callable[..., Re
 def _planned_again(solution: GaussSolution, transfer: Transfer, flown: Callable[..., Replay]) -> TransferSolution:
     flight = flown(solution, 0, correct=False).flown
     ours, seconds = mean_elements(flight.states[-1], transfer.earth), float(flight.time_s[-1])
-    return solve(aimed_off(solution, ours, Target(transfer, seconds).nearest(ours, seconds)))
+    return solve(retargeted(solution, ours, Target(transfer, seconds).nearest(ours, seconds)))
 
 
-def _aimed_off(solution: TransferSolution, miss: Miss) -> TransferSolution:
+def _retargeted(solution: TransferSolution, miss: Miss) -> TransferSolution:
     old = solution.transfer
     altitude = max(old.target.altitude_km - miss.altitude_km, old.min_altitude_km or 0.0)
     inclination = min(max(old.target.inclination_deg - miss.inclination_deg, 0.0), 180.0)

@@ -31,7 +31,7 @@ _SAMPLES, _ROUNDING = 4, 0.01  # of the shadow, whose edges move as a square roo
 
 
 class Derivatives(NamedTuple):
-    """H's, as means over each half of each interval."""
+    """The Hamiltonian's derivatives, as means over each half of each interval."""
 
     rows: Array  # the first and the last of each half
     by_states: Array
@@ -122,13 +122,13 @@ def derivatives_of(solution: GaussSolution, weights: Array, means: Array, duty_m
     curvatures += by_both.transpose(0, 2, 1) @ hessian[:, :_EDGES, :_EDGES] @ by_both
 
     def sampled(values: Array) -> Array:
-        """By half interval and sample, on the parabola through each interval's rows."""
+        """Samples in each half interval, on the parabola through each interval's rows."""
         fractions = (np.arange(2 * _SAMPLES) + 0.5) / (2 * _SAMPLES)
         basis = np.vander(fractions, 3) @ np.linalg.inv(np.vander([0, 0.5, 1]))
         return np.einsum("sk,ik...->is...", basis, values[intervals]).reshape(-1, _SAMPLES, *values.shape[1:])
 
     def halves(values: Array) -> Array:
-        """By the trapezoid, whose positive weights keep a Hessian's signs."""
+        """Means over half intervals by the trapezoidal rule, whose positive weights keep a Hessian's signs."""
         return values[rows].mean(axis=1)
 
     rows = intervals[:, [0, 1, 1, 2]].reshape(-1, 2)

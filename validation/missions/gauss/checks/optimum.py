@@ -142,7 +142,7 @@ def _best_gain(solution: GaussSolution, weights: Array, threshold: Array) -> tup
 def _optimality(
     solution: GaussSolution, weights: Array, means: Array, gain: Array, found: Derivatives
 ) -> Iterator[tuple[Condition, Array | float]]:
-    """H's errors are means over the flight, and so bound what mending them could save."""
+    """The errors in the minimum principle. Those in H are means over the flight, so they bound the excess cost."""
     setting, path, frame, shares = solution.setting, solution.trajectory, solution.frame, _time_shares(solution)
     assert path.costates is not None and path.multipliers is not None
     costates, threshold, is_least_time = path.costates[:, :DELTA_V], path.costates[:, DELTA_V], setting.free[0]
