@@ -15,7 +15,7 @@ from typing import Any
 
 from twinshot.files.text import printable
 from twinshot.files.writing import json_text
-from validation.report import Report, Table
+from validation.report import Report, ReportTable
 
 _printed_json: list[bool] = []
 
@@ -50,7 +50,7 @@ def _spell_out(error: UnicodeError) -> tuple[str, int]:
 
 
 def _shown(text: object) -> str:
-    """As it will be printed, so that a table's columns get their true widths."""
+    """The text as it will be printed, so that a table's columns get their true widths."""
     encoding = sys.stdout.encoding or "utf-8"
     return printable(text).encode(encoding, "twinshot").decode(encoding)
 
@@ -94,8 +94,8 @@ def number(value: Any, form: str) -> str:
     return "-" if value is None or (isinstance(value, float) and math.isnan(value)) else format(value, form)
 
 
-def show_table(table: Table) -> None:
-    """A narrow window never cuts a number."""
+def show_table(table: ReportTable) -> None:
+    """Print a table at its full width, so that a narrow window cuts no number."""
     import rich.table
     from rich import box
     from rich.console import Console
@@ -112,13 +112,13 @@ def show_table(table: Table) -> None:
 
 
 def show_report(report: Report) -> None:
-    """The verdict comes last, where the eye lands. A blank line sets each table apart."""
-    before: str | Table | None = None
+    """Print the inputs, the results and last the verdict. A blank line sets each table apart."""
+    before: str | ReportTable | None = None
     for part in (report.inputs, report.results, [report.verdict]):
         for index, block in enumerate(part):
-            if before is not None and (index == 0 or isinstance(before, Table) or isinstance(block, Table)):
+            if before is not None and (index == 0 or isinstance(before, ReportTable) or isinstance(block, ReportTable)):
                 show()
-            if isinstance(block, Table):
+            if isinstance(block, ReportTable):
                 show_table(block)
             else:
                 show(block)
@@ -127,12 +127,12 @@ def show_report(report: Report) -> None:
 
 def records_table(
     records: Iterable[Mapping[str, Any]], columns: Mapping[str, tuple[str, str]], title: str = ""
-) -> Table:
+) -> ReportTable:
     """`columns` maps a record's key to its heading and number format. A column with no format is text."""
     forms = {key: form for key, (_, form) in columns.items()}
     rows = [[number(record[key], form) for key, form in forms.items()] for record in records]
     left = [index for index, form in enumerate(forms.values()) if not form]
-    return Table([heading for heading, _ in columns.values()], rows, left, title)
+    return ReportTable([heading for heading, _ in columns.values()], rows, left, title)
 
 
 @contextmanager

@@ -191,7 +191,7 @@ def audit(
     progress: Callable[[int, int], None],
 ) -> dict[str, Any]:
     """Solve a seeded sample of the solved pairs again by a direct method, which tries both ways round itself."""
-    from validation.solving import solve
+    from validation.api import solve
 
     solved = np.flatnonzero(table["status"] == "solved")
     rows = []

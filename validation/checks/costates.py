@@ -13,6 +13,7 @@ import casadi as ca
 import numpy as np
 from scipy.ndimage import median_filter
 
+from formulations.seeding.methods import Method
 from ocp.analysis.scales import Scales
 from ocp.solution import Solution, along_path
 from ocp.statement import Array, Model, evaluate
@@ -24,7 +25,7 @@ _SMEAR = 7  # rows
 
 
 class CostateErrors(NamedTuple):
-    """In the unit of the cost."""
+    """The errors in the costate equations and in the jumps, in the unit of the cost."""
 
     equations: Array  # by state: the most by which its costate's change differs from what the equations give
     jumps: Array  # each jump that no constraint explains, and each fall in the sum of a constraint's multiplier
@@ -63,13 +64,13 @@ def costate_errors(part: Solution, scales: Scales) -> CostateErrors:
         turn = late - early + lengths[steps, None, None] * carried.mean(axis=0)
         pushes[steps], residuals[steps] = _along_normals(residuals[steps], sizes * (early + late) / 2, sizes * turn / 2)
     drift, pushed = running_sum(residuals), running_sum(pushes * ~model.is_equation)
-    if part.method != "indirect" and np.isfinite(drift).all():  # a mesh overshoots a jump for a few rows
+    if part.method != Method.INDIRECT and np.isfinite(drift).all():  # a mesh overshoots a jump for a few rows
         drift, pushed = (median_filter(each, (_SMEAR, 1), mode="nearest") for each in (drift, pushed))
     return summed_errors(drift, np.diff(drift, axis=0)[lengths <= 0], pushed)
 
 
 def summed_errors(drift: Array, jumps: Array, pushed: Array) -> CostateErrors:
-    """From the running sums of the residuals and of the multipliers, and the residuals at repeated times."""
+    """The errors, from the running sums of residuals and multipliers, and the residuals at repeated times."""
     return CostateErrors(np.ptp(drift, axis=0), np.append(np.abs(jumps), np.maximum.accumulate(pushed) - pushed))
 
 

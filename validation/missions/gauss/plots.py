@@ -17,7 +17,7 @@ from ocp.astro.gauss.equations import INCLINED
 from ocp.astro.gauss.solution import GaussSolution
 from ocp.statement import Array
 from validation.plots import style
-from validation.plots.comparison import Panel
+from validation.protocols import Panel
 
 _TIMES, _PLACES = 480, 240
 _COAST, _SHADOW = "#F2F2F2", "#30343F"
@@ -96,7 +96,7 @@ def _is_within(longitudes: Array, first: Array, last: Array) -> Array:
 
 
 def _distance_to(marks: Array) -> Array:
-    """In cells round the orbit, for each row."""
+    """The distance round the orbit, in cells, for each row."""
     index, thrice = np.arange(3 * _PLACES), np.tile(marks, 3)
     behind, ahead = (
         index - np.maximum.accumulate(np.where(each, index, -_PLACES), axis=1) for each in (thrice, thrice[:, ::-1])
