@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import itertools
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from formulations.numerics.equidistribution import lay_nodes
 from ocp.solution import INTERIOR
 from ocp.statement import Array
 
@@ -53,18 +53,6 @@ class Mesh:
 
     def times_at(self, fractions: tuple[float, ...] | Array) -> Array:
         return self.nodes[:-1, None] + self.lengths[:, None] * np.asarray(fractions)
-
-
-def lay_nodes(edges: Array, counts: Array, breaks: Array, least: int) -> Array:
-    """Nodes that follow `counts` intervals between successive `edges`, with a node on each break."""
-    cumulative = np.concatenate([[0], np.cumsum(counts)])
-    stops = np.unique([edges[0], *breaks, edges[-1]])
-    nodes = [stops[:1]]
-    for begin, end in itertools.pairwise(stops):
-        low, high = np.interp([begin, end], edges, cumulative)
-        inner = np.linspace(low, high, max(least, int(np.ceil(high - low - 0.1))) + 1)[1:-1]
-        nodes += [np.interp(inner, cumulative, edges), np.array([end])]
-    return np.concatenate(nodes)
 
 
 def free_mesh(nodes: Array, switched: int) -> Mesh:

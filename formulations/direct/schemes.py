@@ -11,6 +11,7 @@ import casadi as ca
 import numpy as np
 
 from formulations.direct.blocks import Block
+from formulations.numerics.runge_kutta import HERMITE_SIMPSON, RADAU, RK4, rk4_change
 from ocp.statement import Array, Model
 
 POINTS = 3
@@ -51,18 +52,18 @@ def _runge_kutta(
                 change[row] = ca.fmin(change[row], _REACH * (high - first[row]))
         return first + change
 
-    k1, c1 = dynamics(0, first)
-    k2, c2 = dynamics(1, stage(h / 2 * k1))
-    k3, c3 = dynamics(1, stage(h / 2 * k2))
-    k4, c4 = dynamics(2, stage(h * k3))
+    rates, costs = ([each] for each in dynamics(0, first))
+    for point, weight in zip(RK4.half_steps[1:], RK4.matrix.diagonal(-1).tolist(), strict=True):
+        rate, cost = dynamics(point, stage(h * weight * rates[-1]))
+        rates, costs = [*rates, rate], [*costs, cost]
     # Constraints are also held at this midpoint; otherwise the path gains by dipping past them between nodes.
-    middle = (first + last) / 2 + h / 8 * (k1 - k4)
-    defect = last - first - h / 6 * (k1 + 2 * (k2 + k3) + k4)
-    return [defect], h / 6 * (c1 + 2 * (c2 + c3) + c4), [first, middle, last]
+    middle = (first + last) / 2 + h / 8 * (rates[0] - rates[-1])
+    return [last - first - rk4_change(h, rates)], rk4_change(h, costs), [first, middle, last]
 
 
-_RADAU_FRACTIONS = ((4 - math.sqrt(6)) / 10, (4 + math.sqrt(6)) / 10, 1.0)
-_RADAU_WEIGHTS = ((16 - math.sqrt(6)) / 36, (16 + math.sqrt(6)) / 36, 1 / 9)
+_RADAU_FRACTIONS, _RADAU_WEIGHTS = tuple(RADAU.nodes.tolist()), tuple(RADAU.weights.tolist())
+# RK4's two middle stages share their controls, which gives it Simpson's points and weights.
+_SIMPSON_FRACTIONS, _SIMPSON_WEIGHTS = tuple(HERMITE_SIMPSON.nodes.tolist()), tuple(HERMITE_SIMPSON.weights.tolist())
 
 
 def _radau(dynamics: Dynamics, states: list[ca.SX], h: ca.SX) -> tuple[list[ca.SX], ca.SX, list[ca.SX]]:
@@ -77,7 +78,7 @@ def _radau(dynamics: Dynamics, states: list[ca.SX], h: ca.SX) -> tuple[list[ca.S
     return defects, cost, states[1:]
 
 
-SHOOTING = Scheme("direct-shooting", (0.0, 0.5, 1.0), (1 / 6, 2 / 3, 1 / 6), (1.0,), 4, 24, _runge_kutta)
+SHOOTING = Scheme("direct-shooting", _SIMPSON_FRACTIONS, _SIMPSON_WEIGHTS, (1.0,), 4, 24, _runge_kutta)
 COLLOCATION = Scheme("direct-collocation", _RADAU_FRACTIONS, _RADAU_WEIGHTS, _RADAU_FRACTIONS, 5, 16, _radau)
 SCHEMES = {scheme.method: scheme for scheme in (SHOOTING, COLLOCATION)}
 

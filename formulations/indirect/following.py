@@ -48,16 +48,17 @@ class Follower:
         if budget.current().work_done > self.most_work:
             raise SolveError("it used up its share of work")
         self.hold(weight)
-        outcome = nodes.newton(self.problem, self.path, tolerance, iterations)
+        converged = nodes.newton(self.problem, self.path, tolerance, iterations)
         self.problem.anchor, self.problem.anchor_weights = None, 0.0
-        if not outcome.has_converged:
+        if converged is None:
             self._slide = None if self._slide is None else self._slide / 2
             return None
-        self._slide = (outcome.path.points - self.path.points)[:, : len(self.problem.start)] if weight else None
-        self.path, self.shot = outcome.path, outcome.shot
+        self.shot, taken = converged
+        self._slide = (self.shot.path.points - self.path.points)[:, : len(self.problem.start)] if weight else None
+        self.path = self.shot.path
         if np.abs(self.path.points / self.problem.scale)[:, len(self.problem.start) :].max() > _RUNAWAY:
             raise SolveError("the costates grew without bound")
-        return outcome.iterations
+        return taken
 
     def follow(
         self,

@@ -1,13 +1,11 @@
 """Compiled helpers that find things in the records."""
 
 from formulations.indirect.records import END_TIME, Case, Iterate, System, Workspace
+from formulations.machine_code import equations
 from formulations.machine_code.jit import LANES, compiled
 from ocp.solution import INTERIOR
 
-
-@compiled
-def padded(count: int) -> int:
-    return (count + LANES - 1) // LANES * LANES
+padded = compiled(equations.padded)
 
 
 @compiled

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from formulations.indirect.nodes import NodePath, NodeProblem, Shot, stepped
+from formulations.numerics.equidistribution import interval_counts
 from ocp.solution import resample
 from ocp.statement import Array
 
@@ -43,8 +44,7 @@ def pieces_needed(
     wanted = np.sqrt(np.maximum(dips / max(overshoot, 1e-300), 0))
     wanted = np.where(wanted > 1, 1.3 * wanted, 0)
     if errors.sum() > tolerance:
-        needs = errors ** (1 / (_ORDER + 1))
-        counts = needs * (needs.sum() / (0.7 * tolerance)) ** (1 / _ORDER)
+        counts = interval_counts(errors, _ORDER, 0.7 * tolerance)
         wanted = np.maximum(wanted, np.where(errors > tolerance / len(errors), np.maximum(counts, 2), 0))
     if wanted.max() < 1.2:
         return None

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from formulations.indirect.arcs import copy_iterate
+from formulations.indirect.damping import has_shrunk
 from formulations.indirect.records import Case, Iterate, Workspace
 from formulations.indirect.shoot import shoot
 from formulations.machine_code.jit import compiled
@@ -18,6 +19,8 @@ _RIDGE = 1e-10
 _ROUGH = 1e-4  # the accuracy of the first shots
 _NEAR = 0.02  # a step this short may reuse the last Jacobian
 SCAN_SAMPLES = 5
+
+_has_shrunk = compiled(has_shrunk)
 
 
 @compiled
@@ -45,10 +48,8 @@ def newton(
             workspace.miss = (
                 miss if workspace.sample_count else shoot(workspace, case, iterate, accuracy, False, SCAN_SAMPLES)
             )
-            if (
-                solve(workspace, workspace.step) < 30 * tolerance and tolerance < _ROUGH / 100
-            ):  # two more digits for nothing
-                advance(workspace, iterate, workspace.step, 1.0)
+            if solve(workspace, workspace.step) < 30 * tolerance and tolerance < _ROUGH / 100:
+                advance(workspace, iterate, workspace.step, 1.0)  # gains two digits without another shot
             return workspace.miss < np.inf
         size = solve(workspace, workspace.step)
         if has_jacobian:
@@ -75,9 +76,8 @@ def newton(
             workspace.trial = iterate
             advance(workspace, trial, workspace.step, damping)
             new_miss = shoot(workspace, case, trial, accuracy, True, 0)
-            progress = 1 - damping / 4
-            if new_miss < progress * miss or (
-                new_miss < np.inf and solve(workspace, workspace.correction) < progress * size
+            if _has_shrunk(new_miss, miss, damping) or (
+                new_miss < np.inf and _has_shrunk(solve(workspace, workspace.correction), size, damping)
             ):
                 break
             if is_blurred and new_miss < 10 * _ROUGH:

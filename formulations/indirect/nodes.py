@@ -12,21 +12,23 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
 
+from formulations.indirect.damping import damped_step
 from formulations.indirect.layout import padded, sensitivity
 from formulations.machine_code import equations
 from formulations.machine_code.jit import LANES, call_entry_point, combine, compiled, entry_point
 from formulations.machine_code.record import Record
+from formulations.numerics.runge_kutta import RK4
 from ocp import budget
 from ocp.statement import Array
 
 CONE = 3
-_TABLEAU = np.array([[0, 0, 0, 0], [1 / 2, 0, 0, 0], [0, 1 / 2, 0, 0], [0, 0, 1, 0], [1 / 6, 1 / 3, 1 / 3, 1 / 6]])
+_TABLEAU = np.vstack([RK4.matrix, RK4.weights])
 _WORK_PER_STEP, _WORK_PER_SHOT = 4e-5, 3e-4
 _LEAST_DAMPING = 0.01
 _LONGEST_STEP = 1.5  # of the scales
@@ -170,11 +172,15 @@ def jumps(problem: NodeProblem, path: NodePath) -> Array:
 class Shot(NamedTuple):
     """Scaled residuals, in the order start, (step, cone) for each node, arrival; and the blocks of their Jacobian."""
 
+    path: NodePath
     residuals: Array
     ends: Array  # of the steps
     steps: Array
     cone_slopes: Array
     arrival: Array
+
+    def miss(self) -> float:
+        return float(np.abs(self.residuals).sum())
 
 
 def shoot(problem: NodeProblem, path: NodePath) -> Shot:
@@ -189,6 +195,7 @@ def shoot(problem: NodeProblem, path: NodePath) -> Shot:
     defects = np.hstack([(ends + jumps(problem, path) - points[1:]) / scale, path.pushes - projections])
     residuals = np.concatenate([(points[0, :count] - problem.start) / scale[:count], defects.ravel(), conditions])
     return Shot(
+        path,
         residuals - problem.allowance,
         ends,
         slopes * (scale / scale[:, None]),
@@ -200,14 +207,11 @@ def shoot(problem: NodeProblem, path: NodePath) -> Shot:
 class _Factors:
     """A shot's Jacobian as banded LU factors. Columns: the first point, (push, point) for each node, the free."""
 
-    def __init__(self, problem: NodeProblem, path: NodePath, shot: Shot) -> None:
-        count, (steps, size) = len(problem.start), shot.steps.shape[:2]
-        self.below, self.above, total = (
-            count + size - 1,
-            max(size + CONE - count, size - count + len(path.free) - 1),
-            len(shot.residuals),
-        )
-        band = np.zeros((total, 2 * self.below + self.above + 1))
+    def __init__(self, problem: NodeProblem, shot: Shot) -> None:
+        path, count, (steps, size) = shot.path, len(problem.start), shot.steps.shape[:2]
+        self.below = count + size - 1
+        self.above = max(size + CONE - count, size - count + len(path.free) - 1)
+        band = np.zeros((len(shot.residuals), 2 * self.below + self.above + 1))
         depth, stride = band.shape[1], size + CONE
 
         def blocks(row: int, column: int, shape: tuple[int, ...]) -> Array:
@@ -230,44 +234,35 @@ class _Factors:
     def solve(self, residuals: Array) -> Array:
         return -lapack.dgbtrs(self.lu, self.below, self.above, residuals, self.pivots)[0]
 
+    def correction_norm(self, shot: Shot) -> float:
+        return float(np.linalg.norm(self.solve(shot.residuals)))
 
-def _moved(problem: NodeProblem, path: NodePath, step: Array) -> NodePath:
-    size = len(problem.scale)
+
+def _shot_after(problem: NodeProblem, path: NodePath, step: Array, damping: float) -> Shot | None:
+    """The shot after a fraction of Newton's step, or None if the duration is then not positive."""
+    size, step = len(problem.scale), damping * step
     rows = np.concatenate([np.zeros(CONE), step[: len(step) - len(path.free)]]).reshape(-1, size + CONE)
     free = path.free + step[len(step) - len(path.free) :]
-    return path.with_values(path.points + rows[:, CONE:] * problem.scale, path.pushes + rows[1:, :CONE], free)
+    moved = path.with_values(path.points + rows[:, CONE:] * problem.scale, path.pushes + rows[1:, :CONE], free)
+    return shoot(problem, moved) if moved.duration > 0 else None
 
 
-class Outcome(NamedTuple):
-    path: NodePath
-    has_converged: bool
-    iterations: int
-    shot: Shot
+def newton(problem: NodeProblem, path: NodePath, tolerance: float, iterations: int) -> tuple[Shot, int] | None:
+    """Damped Newton's method, until the residuals add up to no more than `tolerance`.
 
-
-def newton(problem: NodeProblem, path: NodePath, tolerance: float, iterations: int) -> Outcome:
-    """Damped, with Deuflhard's test of monotonicity, until the residuals add up to no more than `tolerance`."""
+    Returns the last shot and the number of iterations, or None if it does not converge.
+    """
     with np.errstate(all="ignore"):
         shot, damping = shoot(problem, path), 1.0
         for iteration in range(iterations + 1):
-            miss = np.abs(shot.residuals).sum()
-            if not miss > tolerance or iteration == iterations:
+            if not (miss := shot.miss()) > tolerance or iteration == iterations:
                 break
-            factors = _Factors(problem, path, shot)
+            factors = _Factors(problem, shot)
             step = factors.solve(shot.residuals)
-            size = np.linalg.norm(step)
+            move, norms = partial(_shot_after, problem, shot.path, step), (miss, float(np.linalg.norm(step)))
             damping = min(1.0, 3 * damping, _LONGEST_STEP / np.abs(step).max())
-            while damping > _LEAST_DAMPING:
-                trial = _moved(problem, path, damping * step)
-                if trial.duration > 0:
-                    new, progress = shoot(problem, trial), 1 - damping / 4
-                    if (
-                        np.abs(new.residuals).sum() < progress * miss
-                        or np.linalg.norm(factors.solve(new.residuals)) < progress * size
-                    ):
-                        break
-                damping *= 0.35
-            else:
+            new, damping = damped_step(move, Shot.miss, factors.correction_norm, norms, damping, 0.35, _LEAST_DAMPING)
+            if new is None:
                 break
-            path, shot = trial, new
-    return Outcome(path, bool(miss <= tolerance), iteration, shot)
+            shot = new
+    return (shot, iteration) if miss <= tolerance else None

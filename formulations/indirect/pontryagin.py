@@ -175,6 +175,17 @@ class Conditions:
                     laws[constraint, held] = self._boundary_law(holding[0], constraint, self.switching[held])
         return {kind: law for kind, law in laws.items() if law is not None}
 
+    def throttle_for(self, constraint: int) -> int:
+        """The linear control that can leave its bounds to hold a constraint, or NONE.
+
+        Of several it is the one that multiplies a direction, as an engine's throttle does; failing that, the first.
+        """
+        h = self.hamiltonian
+        steering = ca.vertcat(ca.SX(0, 1), *map(h.slope, h.steered))
+        holders = [held for active, held in self.laws if active == constraint and held != NONE]
+        throttles = [held for held in holders if ca.depends_on(steering, self.model.u[self.scalars[held].offset])]
+        return next(iter(throttles or holders), NONE)
+
     def _strength(self, control: Control) -> ca.SX:
         """The size of a linear control's switching function.
 

@@ -84,6 +84,7 @@ class System(Record):
     control_row: Annotated[Array, MAX_SCALARS, "i8"]
     # By constraint + 1 and held control + 1; -1 if there is none.
     law: Annotated[Array, (MAX_CONSTRAINTS + 1, MAX_SCALARS + 1), "i8"]
+    throttle: Annotated[Array, MAX_CONSTRAINTS, "i8"]  # the scalar control that can hold each constraint, or -1
     flow: Annotated[Array, MAX_LAWS, "i8"]
     watch: Annotated[Array, MAX_LAWS, "i8"]
     junction: int
@@ -112,6 +113,7 @@ class Workspace(Record, Stepper):
     error_scale: Annotated[Array, MAX_POINT]
     dense: Annotated[Array, (DENSE_ROWS, MAX_POINT)]
     # The last shot: a row for each condition, and a column for each unknown, which sits at `slot` in the iterate
+    differentiates: int  # whether it fills in the Jacobian
     rows: int
     columns: int
     slot: Annotated[Array, MAX_UNKNOWNS, "i8"]

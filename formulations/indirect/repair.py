@@ -231,9 +231,9 @@ def close_junctions(workspace: Workspace, case: Case, iterate: Iterate) -> None:
         constraint = iterate.constraint[arc]
         if constraint < 0 or held_control(system, iterate, arc) >= 0 or not _rests(workspace, iterate, arc, constraint):
             continue
-        if _rate_of(workspace, constraint) != 0 and system.scalars > 0 and system.law[constraint + 1, 1] >= 0:
+        if _rate_of(workspace, constraint) != 0 and system.throttle[constraint] >= 0:
             if arc == 0 or iterate.constraint[arc - 1] == constraint:
-                iterate.level[arc, 0] = INTERIOR
+                iterate.level[arc, system.throttle[constraint]] = INTERIOR
             else:
                 iterate.constraint[arc] = -1
     merge_equal_neighbours(iterate)
@@ -322,9 +322,6 @@ def _ride(
     arc = carve(iterate, arc, start if from_start else peak, finish if to_end else peak)
     iterate.constraint[arc] = constraint
     law = select_arc(workspace, iterate, arc)
-    if held < 0 and law >= 0 and is_resting(workspace, law):  # nothing steers here, so a control must leave its bound
-        for control in range(system.scalars):
-            if system.law[constraint + 1, control + 1] >= 0:
-                iterate.level[arc, control] = INTERIOR
-                break
+    if held < 0 and law >= 0 and is_resting(workspace, law) and system.throttle[constraint] >= 0:
+        iterate.level[arc, system.throttle[constraint]] = INTERIOR  # nothing steers here, so it must leave its bound
     return arc

@@ -7,6 +7,7 @@ import numpy as np
 
 from formulations.indirect import records
 from formulations.indirect.driver import FOLLOW, SAMPLE, SETTLE, TIDY, run
+from formulations.indirect.multipoint.solver import NOT_CONVERGED
 from formulations.indirect.pontryagin import conditions_of
 from formulations.indirect.records import Case, Iterate, Workspace
 from formulations.indirect.structures import likely_structures
@@ -19,7 +20,6 @@ from ocp.statement import Statement
 TOLERANCE = 1e-10
 STEP_LIMIT = 20_000
 EFFORT = 1_000_000
-NOT_CONVERGED = "The indirect method did not converge."
 
 
 def solve_indirect(statement: Statement, seed: Solution) -> Solution:
@@ -40,7 +40,7 @@ def solve_indirect(statement: Statement, seed: Solution) -> Solution:
     miss = workspace["miss"]
     status = "solved" if outcome == records.SOLVED else "failed"
     solution = solution_of(statement, workspace, goal, iterate, seed.method, status)
-    if solution is None or status == "failed":
+    if solution is None or outcome != records.SOLVED:
         attempt = f"indirect from {seed.method}: {records.OUTCOMES[outcome]} (largest residual {miss:.1e})"
         raise SolveError(NOT_CONVERGED, [attempt], solution)
     return solution

@@ -46,6 +46,7 @@ def system_of(model: Model) -> System:
         system["is_linear"][index] = control in conditions.hamiltonian.switched
         system["control_row"][index] = control.offset
     system["law"][:] = NONE
+    system["throttle"][: system["constraints"]] = [conditions.throttle_for(k) for k in range(system["constraints"])]
     equations = [Equation(conditions.junction, True), Equation(conditions.terminal, True)]
     for index, ((constraint, held), law) in enumerate(conditions.laws.items()):
         system["law"][constraint + 1, held + 1] = index

@@ -12,6 +12,7 @@ from formulations.indirect.multipoint.laws import Law, law_of
 from formulations.indirect.multipoint.newton import Link, Trial
 from formulations.indirect.multipoint.pieces import STAGES, Piece, Setting, point_fractions
 from formulations.indirect.multipoint.structure import Leg, Timeline
+from formulations.numerics.equidistribution import lay_nodes
 from ocp.analysis.scales import Scales
 from ocp.solution import LOWER, UPPER, Trajectory, admissible, resample
 from ocp.statement import Array, Statement, evaluate
@@ -100,8 +101,7 @@ def _piece(setting: Setting, path: Trajectory, legs: Timeline, index: int, least
     known = np.unique(path.time[(path.time > leg.start) & (path.time < leg.end)])
     known = np.concatenate([[0], (known - leg.start) / length, [1]])
     counts = np.maximum(np.diff(known) * max(least_steps, 1.0), 1 / _ROWS_PER_STEP)
-    progress = np.concatenate([[0], np.cumsum(counts)])
-    mesh = np.interp(np.linspace(0, progress[-1], int(np.ceil(progress[-1] - 0.1)) + 1), progress, known)
+    mesh = lay_nodes(known, counts)
     assert path.costates is not None and path.multipliers is not None
     known_costates = path.costates
 

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from formulations.indirect.damping import damped_step
 from formulations.indirect.multipoint.junctions import Joint
 from formulations.indirect.multipoint.pieces import Piece, Sensitivity
 from ocp import budget
@@ -165,6 +166,12 @@ class _Linearised:
         ]
         return Step(unknowns, stages)
 
+    def residual_norm(self, trial: Trial) -> float:
+        return float(np.linalg.norm(self.miss(trial)))
+
+    def correction_norm(self, trial: Trial) -> float:
+        return self.step(trial).size
+
     def moved(self, step: Step, share: float) -> Trial:
         parts = np.split(share * step.unknowns, self.edges[1:-1])
         pieces = [
@@ -192,8 +199,9 @@ def converge(trial: Trial, is_fresh: bool, tolerance: float = TOLERANCE, iterati
     if is_fresh:
         linear.trial = trial = linear.with_best_multipliers()
     misses = linear.miss(trial)
+    moved: Trial | None
     for iteration in range(iterations):
-        worst, norm = np.abs(misses).max(), np.linalg.norm(misses)
+        worst, norm = np.abs(misses).max(), float(np.linalg.norm(misses))
         if not worst > tolerance or spent.seconds_left <= 0 or spent.work_done > spent.most_work:
             break
         linear = _Linearised(trial, scales) if iteration else linear
@@ -201,16 +209,14 @@ def converge(trial: Trial, is_fresh: bool, tolerance: float = TOLERANCE, iterati
         if not linear.factorise(max(_RIDGE, min(1e-3 * worst, 1e-5))):
             break
         step, share = linear.step(trial), min(1.0, 4 * share)
-        while share > 1e-3:
-            new_misses = linear.miss(moved := linear.moved(step, share))
-            new_norm, progress = np.linalg.norm(new_misses), 1 - share / 4
-            if new_norm < progress * norm or worst < _STALLED:
-                break
-            if new_norm < np.inf and linear.step(moved).size < progress * step.size:
-                break
-            share *= 0.3
+        if worst < _STALLED:
+            moved = linear.moved(step, share)
         else:
+            move, norms = partial(linear.moved, step), (norm, step.size)
+            moved, share = damped_step(move, linear.residual_norm, linear.correction_norm, norms, share, 0.3, 1e-3)
+        if moved is None:
             break
+        new_norm = np.linalg.norm(new_misses := linear.miss(moved))
         is_stalled = worst < _STALLED and not new_norm < 0.5 * norm
         if new_norm < norm or not is_stalled:
             trial, misses = moved, new_misses

@@ -10,30 +10,17 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import legendre
 
 from formulations.indirect.multipoint.laws import Law, solved
+from formulations.numerics.runge_kutta import GAUSS_LEGENDRE, lagrange_integrals, lagrange_values
 from ocp.analysis.scales import Scales
 from ocp.solution import Trajectory, resample
 from ocp.statement import Array, Statement
 
-STAGES = 5
-_ROOTS, _WEIGHTS = legendre.leggauss(STAGES)
-FRACTIONS, WEIGHTS = (_ROOTS + 1) / 2, _WEIGHTS / 2
-_BASIS = np.linalg.inv(np.vander(FRACTIONS, increasing=True))
+FRACTIONS, _TABLEAU, WEIGHTS, _ = GAUSS_LEGENDRE
+STAGES = len(FRACTIONS)
 _DEFECT_TO_ERROR = 0.03
 _ROWS_PER_STEP = 7
-
-
-def _slopes_at(fractions: Array) -> Array:
-    return np.vander(fractions, STAGES, increasing=True) @ _BASIS
-
-
-def _integrals_to(fractions: Array) -> Array:
-    return (np.vander(fractions, STAGES + 1, increasing=True)[:, 1:] / np.arange(1, STAGES + 1)) @ _BASIS
-
-
-_TABLEAU = _integrals_to(FRACTIONS)
 
 
 class Setting(NamedTuple):
@@ -104,7 +91,7 @@ class Piece:
     def at(self, fractions: Array) -> tuple[Array, Array]:
         """Points from the steps' own polynomials, and guesses of their algebraic unknowns."""
         step = np.clip(np.searchsorted(self.mesh, fractions, side="right") - 1, 0, len(self.stages) - 1)
-        weights = _integrals_to((fractions - self.mesh[step]) / self.steps[step, 0, 0])
+        weights = lagrange_integrals(FRACTIONS, (fractions - self.mesh[step]) / self.steps[step, 0, 0])
         points = self.nodes[step] + (weights[:, None] @ (self.steps * self._motion[0])[step])[:, 0]
         return points, resample(fractions, point_fractions(self.mesh), self.algebraic)
 
@@ -114,7 +101,7 @@ class Piece:
         algebraic = self._controls_at(self.nodes, self.at(self.mesh)[1])
         exact = np.column_stack(law.motion(self.nodes, algebraic, statement.parameters))
         inner = np.concatenate([self._motion[0], self._motion[1][..., None]], axis=2)
-        defects = _slopes_at(np.array([0.0, 1.0])) @ inner - np.stack([exact[:-1], exact[1:]], axis=1)
+        defects = lagrange_values(FRACTIONS, np.array([0.0, 1.0])) @ inner - np.stack([exact[:-1], exact[1:]], axis=1)
         errors = _DEFECT_TO_ERROR * np.abs(self.steps * defects / [*sizes, scales.cost]).max(axis=(1, 2))
         return np.nan_to_num(errors, nan=1.0)
 

@@ -16,6 +16,7 @@ from formulations.indirect.multipoint.layout import Outline, binding_limits, lay
 from formulations.indirect.multipoint.newton import Outcome, Trial, converge
 from formulations.indirect.multipoint.pieces import STAGES, Piece
 from formulations.indirect.multipoint.structure import READINGS, Leg, Reading, Timeline
+from formulations.numerics.equidistribution import lay_nodes
 from formulations.seeding.attempts import Attempt, first_success
 from ocp import budget
 from ocp.analysis.scales import Scales, hamiltonian_size, phase_scales
@@ -111,8 +112,7 @@ def _accurate(trial: Trial) -> Outcome:
 
 def _refined(piece: Piece, errors: np.ndarray) -> Piece:
     counts = np.where(errors > _STEP_TOLERANCE, np.ceil(1.2 * (errors / _STEP_TOLERANCE) ** (1 / (STAGES + 1))), 1)
-    progress = np.concatenate([[0], np.cumsum(np.minimum(counts, 6))])
-    return piece.on(np.interp(np.arange(progress[-1] + 1), progress, piece.mesh)) if counts.max() > 1 else piece
+    return piece.on(lay_nodes(piece.mesh, np.minimum(counts, 6))) if counts.max() > 1 else piece
 
 
 def _without_backward_arc(timelines: list[Timeline], pieces: list[list[Piece]]) -> list[Timeline] | None:
@@ -192,7 +192,7 @@ def _mended(
     if not faults:
         return None
     worst = max(faults, key=lambda each: each[0].size)[0]
-    log.debug("  mending %s, %.1e", worst.channel, worst.size)
+    log.debug("  mending ('%s', %d), %.1e", *worst.channel, worst.size)
     for fault, phase in faults:
         if fault.channel == worst.channel and fault.size > 0.01 * worst.size:
             timelines[phase] = fault.mend(timelines[phase])

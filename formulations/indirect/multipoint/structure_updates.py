@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from enum import StrEnum, auto
 from functools import partial
 from typing import NamedTuple
 
@@ -19,9 +20,16 @@ TOLERANCE = 1e-7
 _IDLE_SLOPE = 2e-6  # of H's size: mending less could lower the cost by no more
 
 
+class Inequality(StrEnum):
+    BOUND = auto()  # a control is within its bounds
+    SLOPE = auto()  # H falls toward the bound that a control is on
+    MULTIPLIER = auto()  # an active constraint's multiplier is not negative
+    CONSTRAINT = auto()  # an inactive constraint holds
+
+
 class Fault(NamedTuple):
     size: float  # over its tolerance
-    channel: tuple[str, int]
+    channel: tuple[Inequality, int]
     mend: Callable[[Timeline], Timeline]
 
 
@@ -30,7 +38,7 @@ def faults_on(statement: Statement, leg: Leg, path: Trajectory, scales: Scales, 
     model, mode = statement.model, leg.mode
     assert path.multipliers is not None
 
-    def found(excess: Array, channel: tuple[str, int], mend: Callable[..., Timeline]) -> Iterator[Fault]:
+    def found(excess: Array, channel: tuple[Inequality, int], mend: Callable[..., Timeline]) -> Iterator[Fault]:
         for first, last in runs(excess > 0) if excess.max() > 1 else ():
             peak = first + int(excess[first : last + 1].argmax())
             if excess[peak] > 1:
@@ -46,17 +54,21 @@ def faults_on(statement: Statement, leg: Leg, path: Trajectory, scales: Scales, 
                 (LOWER, statement.lower[row] - path.controls[:, row]),
                 (UPPER, path.controls[:, row] - statement.upper[row]),
             ):
-                yield from found(gap / scale / TOLERANCE, ("bound", index), partial(_pin, statement, index, bound))
+                yield from found(
+                    gap / scale / TOLERANCE, (Inequality.BOUND, index), partial(_pin, statement, index, bound)
+                )
         elif statement.lower[row] < statement.upper[row]:
             pull = slopes[:, row] * (1 if level == UPPER else -1) * scale / size
-            yield from found(pull / _IDLE_SLOPE, ("slope", index), partial(_release, statement, index))
+            yield from found(pull / _IDLE_SLOPE, (Inequality.SLOPE, index), partial(_release, statement, index))
     values = along_path(statement, path)[2] / scales.constraints
     for index in np.flatnonzero(~model.is_equation).tolist():
         if index in mode.active:
             pull = -path.multipliers[:, index] * scales.constraints[index] / size
-            yield from found(pull / _IDLE_SLOPE, ("multiplier", index), partial(_leave, statement, index))
+            yield from found(pull / _IDLE_SLOPE, (Inequality.MULTIPLIER, index), partial(_leave, statement, index))
         else:  # switches beyond a constraint mean nothing, so this outweighs them
-            for fault in found(values[:, index] / TOLERANCE, ("constraint", index), partial(_ride, statement, index)):
+            for fault in found(
+                values[:, index] / TOLERANCE, (Inequality.CONSTRAINT, index), partial(_ride, statement, index)
+            ):
                 yield fault._replace(size=1e3 * fault.size)
 
 

@@ -8,6 +8,7 @@ from formulations.machine_code.jit import compiled, is_given
 from formulations.missions.edelbaum import spiral
 from formulations.missions.edelbaum.impulses import BOTH, converged_plan, geometry_of
 from formulations.missions.edelbaum.leg import Leg, burn_days, speed
+from formulations.missions.edelbaum.records import THROTTLE_CONTROL
 from formulations.missions.edelbaum.spiral import ANGLE_PER_DEGREE
 from ocp.astro.edelbaum import DEGREE
 from ocp.astro.transfers.transfer import ALTITUDE, GAP, INCLINATION, MASS
@@ -30,7 +31,7 @@ def _begin(leg: Leg, iterate: Iterate, along: float, tilt: float, node: float) -
 def add_arc(iterate: Iterate, throttle: int, end: float) -> None:
     for control in range(MAX_SCALARS):
         iterate.level[iterate.arcs, control] = LOWER
-    iterate.level[iterate.arcs, 0] = throttle
+    iterate.level[iterate.arcs, THROTTLE_CONTROL] = throttle
     iterate.constraint[iterate.arcs] = -1
     iterate.value[END_TIME + iterate.arcs] = end
     iterate.arcs += 1

@@ -11,11 +11,9 @@ from formulations.indirect.driver import follow
 from formulations.indirect.layout import start_time
 from formulations.indirect.records import DIVERGED, END_TIME, SOLVED, Workspace
 from formulations.machine_code.jit import compiled
-from formulations.missions.edelbaum.records import Trials
+from formulations.missions.edelbaum.records import SAIL_CONTROL, THROTTLE_CONTROL, Trials
 from ocp.astro.transfers.transfer import GAP
 from ocp.solution import LOWER, UPPER
-
-_SAIL = 1  # among the scalar controls
 
 
 @compiled
@@ -30,13 +28,13 @@ def follow_with_idle_sail(workspace: Workspace, trials: Trials) -> int:
     for edge in range(2 * stalled.arcs - 1, -1, -1):
         arc = edge // 2
         begin, end = start_time(stalled, arc), stalled.value[END_TIME + arc]
-        if stalled.level[arc, 0] != LOWER or stalled.constraint[arc] >= 0 or end - begin < 10 * more:
+        if stalled.level[arc, THROTTLE_CONTROL] != LOWER or stalled.constraint[arc] >= 0 or end - begin < 10 * more:
             continue
         copy_iterate(stalled, iterate)
         for later in range(arc, iterate.arcs):
             iterate.value[END_TIME + later] += more
         new = carve(iterate, arc, end, end + more) if edge % 2 else carve(iterate, arc, begin, begin + more)
-        iterate.level[new, _SAIL] = LOWER + UPPER - iterate.level[new, _SAIL]
+        iterate.level[new, SAIL_CONTROL] = LOWER + UPPER - iterate.level[new, SAIL_CONTROL]
         trials.origin = goal
         trials.origin.duration = days + more
         workspace.effort_left = trials.effort // 2

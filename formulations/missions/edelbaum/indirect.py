@@ -9,8 +9,8 @@ from functools import partial
 import numpy as np
 
 from formulations.indirect import records
-from formulations.indirect.multipoint.solver import solve_multipoint
-from formulations.indirect.solver import NOT_CONVERGED, TOLERANCE, solution_of, solve_indirect
+from formulations.indirect.multipoint.solver import NOT_CONVERGED, solve_multipoint
+from formulations.indirect.solver import TOLERANCE, solution_of, solve_indirect
 from formulations.indirect.stepwise import Shot
 from formulations.indirect.workspace import workspace_for
 from formulations.missions.edelbaum.analytics import Analytics, analyse

@@ -3,6 +3,8 @@
 from formulations.indirect.records import Case, Iterate
 from formulations.machine_code.record import Record
 
+THROTTLE_CONTROL, SAIL_CONTROL = range(2)  # among the scalar controls
+
 
 class Trials(Record):
     """What the attempts on one leg hand to each other."""

@@ -24,18 +24,16 @@ def solve_transfer(
     analytics = analyse(legs_of(transfer)[0])
     refuse_the_impossible(transfer, analytics)
     if is_no_transfer(transfer, analytics) and (transfer.duration_days is None or not transfer.spacecraft.has_drag):
-        solution = no_transfer(transfer, analytics, method)
-    elif seed is not None:
-        solution = _from_seed(transfer, analytics, method, seed)
-    elif method in ARC_IMPULSE_METHODS:
-        solution = estimate(transfer, analytics, method)
-    elif method == "indirect":
-        solution = indirect(transfer, analytics, neighbour if neighbour and _can_follow(neighbour, transfer) else None)
-    else:
-        solution = cheapest_way(
-            transfer, analytics, lambda turns, best: direct_way(transfer, analytics, turns, method, ceiling=best)
-        )
-    return solution
+        return no_transfer(transfer, analytics, method)
+    if seed is not None:
+        return _from_seed(transfer, analytics, method, seed)
+    if method in ARC_IMPULSE_METHODS:
+        return estimate(transfer, analytics, method)
+    if method == "indirect":
+        return indirect(transfer, analytics, neighbour if neighbour and _can_follow(neighbour, transfer) else None)
+    return cheapest_way(
+        transfer, analytics, lambda turns, best: direct_way(transfer, analytics, turns, method, ceiling=best)
+    )
 
 
 def _can_follow(seed: TransferSolution, transfer: Transfer) -> bool:

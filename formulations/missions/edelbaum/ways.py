@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,6 +16,8 @@ from ocp.astro.edelbaum import LEAST_MASS_FRACTION, THROTTLE, statement_of
 from ocp.astro.transfers.transfer import ALTITUDE, MASS, Transfer, TransferSolution
 from ocp.errors import InfeasibleError, SolveError
 from ocp.solution import Trajectory, along_path
+
+Solved = TypeVar("Solved", bound=TransferSolution)
 
 
 class TooShortError(InfeasibleError):
@@ -118,34 +122,54 @@ def full_thrust_delta_v(transfer: Transfer, days: float) -> float:
     return -speed * math.log1p(-gain / speed) if gain < speed else math.inf
 
 
-def cheapest_way(
-    transfer: Transfer, analytics: Analytics, solve_way: Callable[[int, float], TransferSolution]
-) -> TransferSolution:
-    """Solve each way round that could be the cheapest, and keep the best. `solve_way` gets the cost to beat."""
-    best: TransferSolution | None = None
+def cheapest_of(
+    ways: dict[int, Callable[[float], Solved]],
+    is_ruled_out: Callable[[int, Solved | None, dict[int, SolveError]], bool],
+    explained: Callable[[list[SolveError]], SolveError],
+) -> Solved:
+    """Solve each way round in order, and return the cheapest answer. Both models choose their way round here.
+
+    `ways` has, by number of turns, a solve that takes the cost to beat. `is_ruled_out(turns, best, failures)` says
+    whether a way cannot win: it is then not solved, and its failure gets no note. `explained` gives the error to raise
+    if all fail.
+    """
+    best: Solved | None = None
     failures: dict[int, SolveError] = {}
-    for turns in dict.fromkeys(analytics.ways):
-        if best is not None and is_out_of_reach(transfer, turns, best.duration, best.delta_v_km_s):
-            continue
-        least = [error.least_days for error in failures.values() if isinstance(error, TooShortError)]
-        if least and is_out_of_reach(transfer, turns, least[0], full_thrust_delta_v(transfer, least[0])):
+    for turns, solve in ways.items():
+        if is_ruled_out(turns, best, failures):
             continue
         try:
-            solution = solve_way(turns, best.objective if best else math.inf)
+            solution = solve(best.objective if best else math.inf)
         except SolveError as error:
             failures[turns] = error
             continue
         if best is None or solution.objective < best.objective:
             best = solution
-    unsolved = {turns: error for turns, error in failures.items() if not isinstance(error, InfeasibleError)}
     if best is None:
-        raise _explained(transfer, analytics, list(unsolved.values()) or list(failures.values()))
-    open_ways = [turns for turns in unsolved if not is_out_of_reach(transfer, turns, best.duration, best.delta_v_km_s)]
+        raise explained(list(failures.values()))
+    open_ways = [turns for turns in failures if not is_ruled_out(turns, best, failures)]
     notes = [f"The other way round (raan_turns={turns}) was not solved and might be cheaper." for turns in open_ways]
     return replace(best, notes=(*best.notes, *notes))
 
 
+def cheapest_way(
+    transfer: Transfer, analytics: Analytics, solve_way: Callable[[int, float], TransferSolution]
+) -> TransferSolution:
+    """The cheapest way round in Edelbaum's model. `solve_way` takes the turns and the cost to beat."""
+
+    def is_ruled_out(turns: int, best: TransferSolution | None, failures: dict[int, SolveError]) -> bool:
+        least = [error.least_days for error in failures.values() if isinstance(error, TooShortError)]
+        limits = [(best.duration, best.delta_v_km_s)] if best else []
+        limits += [(days, full_thrust_delta_v(transfer, days)) for days in least]
+        is_infeasible = isinstance(failures.get(turns), InfeasibleError)
+        return is_infeasible or any(is_out_of_reach(transfer, turns, *limit) for limit in limits)
+
+    ways: dict[int, Callable[[float], TransferSolution]] = {each: partial(solve_way, each) for each in analytics.ways}
+    return cheapest_of(ways, is_ruled_out, partial(_explained, transfer, analytics))
+
+
 def _explained(transfer: Transfer, analytics: Analytics, errors: list[SolveError]) -> SolveError:
+    errors = [error for error in errors if not isinstance(error, InfeasibleError)] or errors
     if too_short := [error for error in errors if isinstance(error, TooShortError)]:
         return min(too_short, key=lambda error: error.least_days)
     attempts = tuple(attempt for error in errors for attempt in error.attempts)

@@ -9,12 +9,13 @@ from functools import partial
 
 import numpy as np
 
-from formulations.direct.mesh import lay_nodes
 from formulations.direct.settings import IPOPT
 from formulations.missions.gauss.guesses import Guess, from_solution
 from formulations.missions.gauss.results import gauss_solution
 from formulations.missions.gauss.transcription import SCHEMES, Answer, Cells, Easing, Programme
 from formulations.missions.gauss.ways import Way, after_least_time, is_tight
+from formulations.numerics.equidistribution import interval_counts, lay_nodes
+from formulations.numerics.runge_kutta import HERMITE_SIMPSON
 from formulations.seeding.attempts import Attempt, first_success
 from ocp import budget
 from ocp.astro.gauss import burns
@@ -114,7 +115,7 @@ def _passes(
     for passes in range(bool(earlier), _MOST_PASSES):
         if (left := most_work - spent.work_done) <= 0:
             break
-        if len(SCHEMES[method].points) * len(nodes) * cells > _MOST_SIZE:
+        if len(SCHEMES[method].nodes) * len(nodes) * cells > _MOST_SIZE:
             attempts.append(f"{method} from {seed}: {len(nodes) - 1} intervals of {cells} cells are too many")
             break
         easing = _LATER._replace(pull=_LATER.pull / passes**2, rounding=rounding) if passes else _FIRST
@@ -146,9 +147,8 @@ def _passes(
         if passes and is_fine and (is_steady or (is_free and in_time.sum() < _IN_TIME * (1 + passes / 2))):
             return solution
         fine = solution if passes else None
-        needs = in_time**0.25
-        counts = np.clip(needs * (needs.sum() / (0.6 * _IN_TIME)) ** (1 / 3), 1, 2 if passes else 3)
-        nodes = lay_nodes(nodes, counts, np.zeros(0), least=_LEAST_INTERVALS) if in_time.sum() > _IN_TIME else nodes
+        counts = np.clip(interval_counts(in_time, 3, 0.6 * _IN_TIME), 1, 2 if passes else 3)
+        nodes = lay_nodes(nodes, counts, least=_LEAST_INTERVALS) if in_time.sum() > _IN_TIME else nodes
         wanted = cells * np.sqrt(round_the_orbit / (0.7 * _ROUND_THE_ORBIT)) if passes else _CELLS
         cells = int(np.clip(wanted, cells, min(2 * cells, _MOST_CELLS)) if passes else wanted)
         earlier = Cells(answer.days, answer.edges, answer.throttles)
@@ -172,7 +172,7 @@ def _is_coasting(duty: Array) -> Array:
 def _simpson(days: Array) -> Array:
     """The days that each point stands for."""
     shares = np.zeros(len(days))
-    for point, weight in enumerate((1 / 6, 2 / 3, 1 / 6)):
+    for point, weight in enumerate(HERMITE_SIMPSON.weights):
         shares[point : len(days) - 2 + point : 2] += weight * np.diff(days[::2])
     return shares
 

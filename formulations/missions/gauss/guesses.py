@@ -12,6 +12,7 @@ import casadi as ca
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
+from formulations.numerics.equidistribution import equidistribute
 from formulations.seeding.methods import RANDOM
 from ocp.astro.edelbaum import DEGREE
 from ocp.astro.gauss.equations import DELTA_V, INCLINED, dwell, leverage, secular_rates
@@ -43,6 +44,7 @@ class Guess:
     costates: Array | None = None  # for ΔV as the cost, or for the time in days: only an exact answer has them
     floor_multipliers: Array | None = None  # likewise
     primer_sizes: Array | None = None  # where a lower rung's least time tells how they rise and fall about one
+    is_from_least_time: bool = False  # the least time is known to be within the duration
 
     @property
     def duration(self) -> float:
@@ -82,7 +84,7 @@ class Guess:
                 f"A flight of {self.duration:.4g} days would need {counts[-1]:.3g} steps in time, and the limit is "
                 f"{MOST_STEPS}. Solve it in the edelbaum model, or in shorter parts."
             )
-        return np.interp(np.linspace(0, counts[-1], math.ceil(counts[-1]) + 1), counts, self.days / self.duration)
+        return equidistribute(self.days / self.duration, counts, math.ceil(counts[-1]))
 
     def in_chart(self, chart: str) -> Guess:
         old, new = self.setting, replace(self.setting, chart=chart)

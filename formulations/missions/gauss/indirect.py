@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from formulations.indirect import meshes, nodes
-from formulations.indirect.solver import NOT_CONVERGED
+from formulations.indirect.multipoint.solver import NOT_CONVERGED
 from formulations.missions.gauss import revolution
 from formulations.missions.gauss.continuation import Continuation
 from formulations.missions.gauss.direct import direct_way
@@ -38,7 +38,7 @@ def indirect_way(way: Way, neighbour: GaussSolution | None = None, most_days: fl
 
     def attempts() -> Iterator[Attempt[GaussSolution]]:
         transfer = way.transfer
-        if neighbour is not None and neighbour.way_round(transfer) == way.turns:
+        if neighbour is not None and neighbour.delta_v_km_s and neighbour.way_round(transfer) == way.turns:
             yield "from the neighbour", lambda: start(from_solution(transfer, neighbour, "neighbour"))
         for rank, guess in enumerate(way.guesses()):
             yield f"from {guess.name} in the {guess.setting.chart} chart", partial(start, guess)
@@ -56,7 +56,7 @@ def indirect_way(way: Way, neighbour: GaussSolution | None = None, most_days: fl
 def from_guess(guess: Guess, most_days: float | None = None) -> GaussSolution:
     continuation = Continuation(guess) if most_days is None else Pricing(guess, most_days)
     continuation.begin()
-    if is_tight(guess, continuation.path.points[-1, DELTA_V] / _HOPELESS) and not guess.name.startswith("least time"):
+    if is_tight(guess, continuation.path.points[-1, DELTA_V] / _HOPELESS) and not guess.is_from_least_time:
         raise SolveError("the duration looks too short")
     if most_days is not None:
         continuation.finish()

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -41,27 +40,15 @@ def solve_gauss(
         known_cost = seed.objective if seed.transfer == transfer and seed.method in EXACT_METHODS else math.inf
         return seeded(guess, known_cost) if method == "indirect" else solve_direct(guess, method)
     if method == "indirect":
-        return cheapest_way(
-            transfer, partial(indirect_way, neighbour=neighbour if neighbour and neighbour.delta_v_km_s else None)
-        )
-    costs = [math.inf]
-
-    def solve_way(way: Way) -> GaussSolution:
-        solution = direct_way(way, method, min(costs))
-        costs.append(solution.objective)
-        return solution
-
-    return cheapest_way(transfer, solve_way)
+        return cheapest_way(transfer, lambda way, _: indirect_way(way, neighbour))
+    return cheapest_way(transfer, lambda way, ceiling: direct_way(way, method, ceiling))
 
 
 def priced(transfer: Transfer, neighbour: GaussSolution | None = None, most_days: float = math.inf) -> GaussSolution:
     """By the indirect method on a coarse mesh. Its cost and sensitivities serve, but it would fail the checks."""
-    neighbour, quickest = neighbour if neighbour and neighbour.delta_v_km_s else None, [most_days]
 
-    def solve_way(way: Way) -> GaussSolution:
-        solution = indirect_way(way, neighbour, min(quickest))
-        quickest.extend([solution.duration] * (transfer.duration_days is None))
-        return solution
+    def solve_way(way: Way, ceiling: float) -> GaussSolution:
+        return indirect_way(way, neighbour, most_days if transfer.duration_days else min(most_days, ceiling))
 
     return _without_thrust(transfer, "indirect") or cheapest_way(transfer, solve_way)
 
@@ -86,13 +73,8 @@ def _guess_from(transfer: Transfer, seed: TransferSolution) -> Guess:
 def _without_thrust(transfer: Transfer, method: str) -> GaussSolution | None:
     """The answer for a spacecraft that is on the target orbit already, and will stay there."""
     setting = Setting(transfer, EQUINOCTIAL)
-    miss = np.abs(setting.start[:DELTA_V] - setting.target(setting.shifts(setting.start))) / [
-        setting.start[0],
-        1,
-        1,
-        1,
-        1,
-    ]
+    miss = np.abs(setting.start[:DELTA_V] - setting.target(setting.shifts(setting.start)))
+    miss[0] /= setting.start[0]
     if miss.max() > 1e-12 or transfer.raan_turns or (transfer.duration_days and transfer.spacecraft.has_drag):
         return None
     days, states = np.linspace(0, transfer.duration_days or 0, 3), np.tile(setting.start, (3, 1))

@@ -19,6 +19,8 @@ from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 from formulations.direct.blocks import Block, Copies, Optimum, Sums, minimise
 from formulations.direct.unknowns import Unknowns
 from formulations.missions.gauss.guesses import Guess
+from formulations.numerics.equidistribution import equidistribute
+from formulations.numerics.runge_kutta import HERMITE_SIMPSON, RK4
 from ocp.astro.gauss.burns import at_points
 from ocp.astro.gauss.equations import DELTA_V, Variant, dwell, leverage, model_of
 from ocp.astro.orbits.shadow import rounding_for
@@ -32,26 +34,7 @@ _REACH = 1.5  # a bound on the weights, which are a unit vector: it only cuts wi
 _MARGIN = 11  # samples
 _SMOOTHING, _SWING = 1e-3, 0.1  # the price of a zigzag in time, and the size beyond which it grows only linearly
 
-
-class Scheme(NamedTuple):
-    """For one interval. A state is the interval's first plus its length times these weights on the stages' rates."""
-
-    points: tuple[int, ...]  # whose controls each stage takes: 0 the start, 1 the middle, 2 the end
-    stages: tuple[tuple[float, ...], ...]  # none if the stages are the points themselves
-    middle: tuple[float, ...]
-    end: tuple[float, ...]
-
-
-SCHEMES = {
-    # Hermite and Simpson's collocation, and the classical Runge-Kutta step with its own interpolant.
-    "direct-collocation": Scheme((0, 1, 2), (), (5 / 24, 1 / 3, -1 / 24), (1 / 6, 2 / 3, 1 / 6)),
-    "direct-shooting": Scheme(
-        (0, 1, 1, 2),
-        ((1 / 2, 0, 0, 0), (0, 1 / 2, 0, 0), (0, 0, 1, 0)),
-        (5 / 24, 1 / 6, 1 / 6, -1 / 24),
-        (1 / 6, 1 / 3, 1 / 3, 1 / 6),
-    ),
-}
+SCHEMES = {"direct-collocation": HERMITE_SIMPSON, "direct-shooting": RK4}
 
 
 def _mean_direction(middle: ca.SX, change: ca.SX) -> ca.SX:
@@ -263,7 +246,7 @@ def _graded_cells(earlier: Cells, days: Array, geometry: Array, weights: Array, 
     density = 1 + burning / burning.mean(axis=1, keepdims=True) + swings / 2
     density += (1 - throttles.mean(axis=1, keepdims=True)) / 2 * peaks / peaks.mean(axis=1, keepdims=True)
     counts = np.pad(gaussian_filter1d(density, 2.0, mode="wrap").cumsum(axis=1), ((0, 0), (1, 0)))
-    return np.array([np.interp(np.linspace(0, each[-1], cells + 1), each, shares) for each in counts])
+    return np.array([equidistribute(shares, each, cells) for each in counts])
 
 
 class Programme:
@@ -280,9 +263,9 @@ class Programme:
         )
         count, days = len(self.fractions), self.fractions * guess.duration
         # Which evaluation of the rates each stage of each interval is, and the point whose controls each one takes.
-        self.stages = 2 * np.arange(len(self.lengths))[:, None] + self.scheme.points
+        self.stages = 2 * np.arange(len(self.lengths))[:, None] + self.scheme.half_steps
         self.point_of = np.arange(count)
-        if self.scheme.stages:
+        if self.scheme.is_explicit:
             self.point_of, self.stages = self.stages.ravel(), np.arange(self.stages.size).reshape(self.stages.shape)
         self.scale = setting.scale(max(guess.delta_v, 1e-5), guess.duration)
         states, weights = resample(days, guess.days, guess.states), resample(days, guess.days, guess.weights)
@@ -327,7 +310,7 @@ class Programme:
         above[1:-1, 0] = max(lowest, (setting.floor_km or 0) * (1 - self.easing.corner / 4))
         self.states = add(states, np.arange(len(states))[:, None] > 0, self.scale, above, high)
         self.stage_states = self.states[self.point_of]
-        if self.scheme.stages:
+        if self.scheme.is_explicit:
             inner = self.stages[:, 1:]
             self.stage_states[inner] = add(states[self.point_of[inner]], True, self.scale, low, high)
         first = np.array([guess.duration, *guess.shifts])
@@ -396,12 +379,10 @@ class Programme:
         )
         rows, scheme, setting = _Rows(), self.scheme, self.setting
         rates = stage[self.stages, :6].transpose(0, 2, 1)
-        reached = [
-            self.states[1::2],
-            self.states[2::2],
-            *(self.stage_states[inner] for inner in self.stages.T[1:] if scheme.stages),
-        ]
-        for states, weights in zip(reached, (scheme.middle, scheme.end, *scheme.stages), strict=True):
+        reached = [(self.states[1::2], scheme.midpoint), (self.states[2::2], scheme.weights)]
+        if scheme.is_explicit:  # otherwise the stages are the points themselves
+            reached += zip(self.stage_states[self.stages.T[1:]], scheme.matrix[1:], strict=True)
+        for states, weights in reached:
             rows.add(self.scale, rates, self.lengths[:, None, None] * weights, (1, self.states[:-1:2]), (-1, states))
         rows.add(
             self.typical / (2 * np.pi),
@@ -443,7 +424,7 @@ class Programme:
             np.zeros(len(stages)),
             sparse.csr_matrix((np.ones(len(stages)), (self.point_of, range(len(stages))))),
         )
-        np.add.at(shares, self.stages, self.lengths[:, None] * self.scheme.end)
+        np.add.at(shares, self.stages, self.lengths[:, None] * self.scheme.weights)
         point_shares = (by_point @ shares)[:, None]
         stages = by_point @ (shares[:, None] * stages) / point_shares
         edges = stages[:, 8:9] + stages[:, 9:10] * self.edges

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 from formulations.missions.edelbaum.analytics import analyse
 from formulations.missions.edelbaum.indirect import from_analytic_seeds
 from formulations.missions.edelbaum.leg import legs_of
-from formulations.missions.edelbaum.ways import TooShortError, is_out_of_reach, refuse_a_climb_against_drag
+from formulations.missions.edelbaum.ways import TooShortError, cheapest_of, is_out_of_reach, refuse_a_climb_against_drag
 from formulations.missions.gauss import guesses
 from formulations.missions.gauss.guesses import Guess
 from formulations.seeding.attempts import combined
@@ -115,32 +116,29 @@ def _nearest_by_drift(transfer: Transfer) -> list[int]:
     ]
 
 
-def cheapest_way(transfer: Transfer, solve_way: Callable[[Way], GaussSolution]) -> GaussSolution:
-    solutions, errors, notes = [], [], []
-    for way in ways_of(transfer):
-        try:
-            solutions.append(solve_way(way))
-        except SolveError as error:
-            errors.append(error)
-            if not isinstance(error, TooShortError | DearerError):
-                notes.append(f"The other way round (raan_turns={way.turns}) was not solved and might be cheaper.")
-    if solutions:
-        best = min(solutions, key=lambda solution: solution.objective)
-        return replace(best, notes=(*best.notes, *notes))
+def cheapest_way(transfer: Transfer, solve_way: Callable[[Way, float], GaussSolution]) -> GaussSolution:
+    """The cheapest way round in Gauss's model. `solve_way` takes the way and the cost to beat."""
+    return cheapest_of(
+        {way.turns: partial(solve_way, way) for way in ways_of(transfer)},
+        lambda turns, _, failures: isinstance(failures.get(turns), TooShortError | DearerError),
+        _explained,
+    )
+
+
+def _explained(errors: list[SolveError]) -> SolveError:
     if too_short := [error for error in errors if isinstance(error, TooShortError)]:
-        raise min(too_short, key=lambda error: error.least_days)
-    if all(isinstance(error, DearerError) for error in errors):
-        raise errors[0]
-    raise combined(errors)
+        return min(too_short, key=lambda error: error.least_days)
+    return errors[0] if all(isinstance(error, DearerError) for error in errors) else combined(errors)
 
 
 def after_least_time(way: Way, solve_way: Callable[[Way], GaussSolution]) -> Guess:
     """The quickest transfer this way round, slowed to the duration. Raises TooShortError if that is under its own."""
     quickest = replace(way.transfer, duration_days=None, raan_turns=None if way.transfer.has_free_node else way.turns)
-    fastest = cheapest_way(quickest, solve_way)
+    fastest = cheapest_way(quickest, lambda each, _: solve_way(each))
     if fastest.duration > (way.transfer.duration_days or math.inf):
         raise TooShortError(way.transfer, fastest.duration)
-    return guesses.from_solution(way.transfer, fastest, f"least time by {fastest.method}")
+    guess = guesses.from_solution(way.transfer, fastest, f"least time by {fastest.method}")
+    return replace(guess, is_from_least_time=True)
 
 
 def is_tight(guess: Guess, delta_v: float) -> bool:

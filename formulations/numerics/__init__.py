@@ -1,0 +1,1 @@
+"""Numerical building blocks that the direct and the indirect methods share."""
