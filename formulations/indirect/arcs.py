@@ -69,10 +69,8 @@ def _swap_switches(iterate: Iterate, arc: int) -> bool:
     same_constraint = iterate.constraint[arc - 1] == iterate.constraint[arc] == iterate.constraint[arc + 1]
     if opening == closing or min(opening, closing) < 0 or not same_constraint:
         return False
-    iterate.level[arc, opening], iterate.level[arc, closing] = (
-        iterate.level[arc - 1, opening],
-        iterate.level[arc + 1, closing],
-    )
+    iterate.level[arc, opening] = iterate.level[arc - 1, opening]
+    iterate.level[arc, closing] = iterate.level[arc + 1, closing]
     first, second = END_TIME + arc - 1, END_TIME + arc
     iterate.value[first], iterate.value[second] = iterate.value[second], iterate.value[first]
     return True

@@ -10,7 +10,7 @@ from formulations.indirect.shoot import shoot
 from formulations.machine_code.jit import call_entry_point, compiled, entry_point
 from ocp.statement import Array
 
-SETTLE, FOLLOW, SAMPLE, MEND, TIDY, NEWTON_STEP = range(6)
+SETTLE, FOLLOW, SAMPLE, REPAIR, CLOSE_JUNCTIONS, NEWTON_STEP = range(6)
 
 _ROUGH_TOLERANCE = 1e-3
 _STAGE_TOLERANCE = 1e-5
@@ -18,7 +18,7 @@ _STAGE_TOLERANCE = 1e-5
 
 @compiled
 def _settle(workspace: Workspace, case: Case, iterate: Iterate, tolerance: float, iterations: int, repairs: int) -> int:
-    """Converge, mend the arc structure and converge again, until every inequality holds.
+    """Converge, update_arcs the arc structure and converge again, until every inequality holds.
 
     A rough convergence comes first, because a plainly wrong structure is not worth an accurate one.
     """
@@ -137,7 +137,7 @@ def run(
     """The one way in, so that the solver is compiled and loaded once. The functions below name its arguments."""
     if task == SETTLE:
         return _settle(workspace, goal, iterate, tolerance, int(amount), int(limit))
-    if task == TIDY:
+    if task == CLOSE_JUNCTIONS:
         close_junctions(workspace, goal, iterate)
         return SOLVED
     if task == FOLLOW:
@@ -149,7 +149,7 @@ def run(
         factorise(workspace)
         solve(workspace, workspace.step)
         advance(workspace, iterate, workspace.step, amount)
-    return repair(workspace, goal, iterate, limit) if task == MEND else SOLVED
+    return repair(workspace, goal, iterate, limit) if task == REPAIR else SOLVED
 
 
 @compiled
@@ -175,8 +175,8 @@ def follow(
 
 
 @compiled
-def mend(workspace: Workspace, case: Case, iterate: Iterate, tolerance: float, violation: float) -> int:
+def update_arcs(workspace: Workspace, case: Case, iterate: Iterate, tolerance: float, violation: float) -> int:
     """Shoot, and change the arcs where an inequality is broken by more than `violation`, without converging."""
     return call_entry_point(
-        workspace.driver, (workspace, case, case, iterate, MEND, tolerance, 2.0 * SCAN_SAMPLES, violation)
+        workspace.driver, (workspace, case, case, iterate, REPAIR, tolerance, 2.0 * SCAN_SAMPLES, violation)
     )

@@ -23,13 +23,13 @@ _LIGHTEST, _HEAVIEST = 0.5, 300.0  # anchor weights
 _RUNAWAY = 300.0  # costates this far over their scale mean that the target is out of reach
 
 
-class Follower:
+class PathFollower:
     """Holds the last path that converged, and spends at most `work`. `overshoot` is a rough limit for the cone."""
 
     def __init__(self, problem: NodeProblem, path: NodePath, work: float, overshoot: float) -> None:
         self.problem, self.path, self.overshoot = problem, path, overshoot
         self.most_work = budget.current().work_done + work
-        self.shot: nodes.Shot  # of the path, once it has converged
+        self.shot: nodes.NodeShot  # of the path, once it has converged
         self._slide: Array | None = None  # the states' change in the last anchored solve
 
     def hold(self, weight: float) -> None:

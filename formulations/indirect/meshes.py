@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from formulations.indirect.nodes import NodePath, NodeProblem, Shot, stepped
+from formulations.indirect.nodes import NodePath, NodeProblem, NodeShot, stepped
 from formulations.numerics.equidistribution import interval_counts
 from ocp.solution import resample
 from ocp.statement import Array
@@ -64,16 +64,16 @@ def split(problem: NodeProblem, path: NodePath, pieces: Array) -> NodePath:
     points[new] = stepped(problem, path.fractions[parents[new]], (within * lengths[parents])[new], points[new])[0]
     fractions, points = np.append(fractions, 1.0), np.vstack([points, path.points[-1]])
     # The cone's multipliers are spread over the new nodes, and the costates make their jumps there.
-    total = np.cumsum(np.vstack([0 * path.pushes[0], path.pushes]), axis=0)
+    total = np.cumsum(np.vstack([0 * path.multipliers[0], path.multipliers]), axis=0)
     edges = np.append(path.fractions[:-1] + lengths / 2, 1.0)
     spread = resample(np.append((fractions[:-1] + fractions[1:]) / 2, 1.0), edges, total)
     spread[0], spread[-2:] = 0, total[-1]
     moved = spread - total[np.append(parents, -1)]
     points[:, count:-1] += problem.cost_scale * moved @ problem.cone[:, :-1]
-    return replace(path, fractions=fractions, points=points, pushes=np.diff(spread, axis=0))
+    return replace(path, fractions=fractions, points=points, multipliers=np.diff(spread, axis=0))
 
 
-def convexifying(path: NodePath, shot: Shot, weight: float) -> Array:
+def convexifying(path: NodePath, shot: NodeShot, weight: float) -> Array:
     """Anchor weights: `weight` over the whole flight, and as much again as cancels H's concavity in the states."""
     count = shot.steps.shape[1] // 2
     bends = np.nan_to_num(shot.steps[:, count:-1, :count])
@@ -83,7 +83,7 @@ def convexifying(path: NodePath, shot: Shot, weight: float) -> Array:
     return weights
 
 
-def is_minimum(problem: NodeProblem, path: NodePath, shot: Shot) -> bool:
+def is_minimum(problem: NodeProblem, path: NodePath, shot: NodeShot) -> bool:
     """Jacobi's test, by a Riccati sweep from the end: the cost to go stays finite only if no point is conjugate.
 
     The duration and the free unknowns are held, so a saddle in those passes. A minimum that is all but flat may fail.

@@ -40,16 +40,16 @@ class NodePath:
 
     fractions: Array  # of the duration, at each node
     points: Array
-    pushes: Array  # the cone's multipliers, at each node but the first
+    multipliers: Array  # the cone's multipliers, at each node but the first
     free: Array  # unknowns that only the end conditions hold
 
     @property
     def duration(self) -> float:
         return float(self.points[0, -1])
 
-    def with_values(self, points: Array, pushes: Array, free: Array) -> NodePath:
+    def with_values(self, points: Array, multipliers: Array, free: Array) -> NodePath:
         """On the same mesh, whose derived arrays carry over."""
-        path = NodePath(self.fractions, points, pushes, free)
+        path = NodePath(self.fractions, points, multipliers, free)
         vars(path).update(lengths=self.lengths, shares=self.shares)
         return path
 
@@ -161,15 +161,15 @@ def _project_all(vectors: Array, barriers: Array, projections: Array, slopes: Ar
 def jumps(problem: NodeProblem, path: NodePath) -> Array:
     """Of the whole point, at each node but the first."""
     count = len(problem.start)
-    change = np.zeros((len(path.pushes), len(problem.scale)))
-    change[:, count:-1] = problem.cost_scale * path.pushes @ problem.cone[:, :-1]
+    change = np.zeros((len(path.multipliers), len(problem.scale)))
+    change[:, count:-1] = problem.cost_scale * path.multipliers @ problem.cone[:, :-1]
     if problem.anchor is not None:
         distance = (path.points[1:, :count] - problem.anchor[1:]) / problem.scale[:count]
         change[:, count:-1] -= (problem.anchor_weights @ distance[..., None])[..., 0] * problem.scale[count:-1]
     return change
 
 
-class Shot(NamedTuple):
+class NodeShot(NamedTuple):
     """Scaled residuals, in the order start, (step, cone) for each node, arrival; and the blocks of their Jacobian."""
 
     path: NodePath
@@ -183,18 +183,20 @@ class Shot(NamedTuple):
         return float(np.abs(self.residuals).sum())
 
 
-def shoot(problem: NodeProblem, path: NodePath) -> Shot:
+def shoot(problem: NodeProblem, path: NodePath) -> NodeShot:
     count, scale, points = len(problem.start), problem.scale, path.points
     ends, slopes = stepped(problem, path.fractions, path.lengths, points, True)
     shares = path.shares
     slack = points[1:, :count] @ problem.cone[:, :-1].T + problem.cone[:, -1]
     projections, cone_slopes = np.empty(slack.shape), np.empty((*slack.shape, CONE))
-    _project_all(path.pushes - shares[:, None] * slack, problem.barrier * shares**2 + 1e-300, projections, cone_slopes)
+    _project_all(
+        path.multipliers - shares[:, None] * slack, problem.barrier * shares**2 + 1e-300, projections, cone_slopes
+    )
     projections[-1] = cone_slopes[-1] = 0
     conditions, arrival = problem.arrival(path)
-    defects = np.hstack([(ends + jumps(problem, path) - points[1:]) / scale, path.pushes - projections])
+    defects = np.hstack([(ends + jumps(problem, path) - points[1:]) / scale, path.multipliers - projections])
     residuals = np.concatenate([(points[0, :count] - problem.start) / scale[:count], defects.ravel(), conditions])
-    return Shot(
+    return NodeShot(
         path,
         residuals - problem.allowance,
         ends,
@@ -207,7 +209,7 @@ def shoot(problem: NodeProblem, path: NodePath) -> Shot:
 class _Factors:
     """A shot's Jacobian as banded LU factors. Columns: the first point, (push, point) for each node, the free."""
 
-    def __init__(self, problem: NodeProblem, shot: Shot) -> None:
+    def __init__(self, problem: NodeProblem, shot: NodeShot) -> None:
         path, count, (steps, size) = shot.path, len(problem.start), shot.steps.shape[:2]
         self.below = count + size - 1
         self.above = max(size + CONE - count, size - count + len(path.free) - 1)
@@ -234,20 +236,20 @@ class _Factors:
     def solve(self, residuals: Array) -> Array:
         return -lapack.dgbtrs(self.lu, self.below, self.above, residuals, self.pivots)[0]
 
-    def correction_norm(self, shot: Shot) -> float:
+    def correction_norm(self, shot: NodeShot) -> float:
         return float(np.linalg.norm(self.solve(shot.residuals)))
 
 
-def _shot_after(problem: NodeProblem, path: NodePath, step: Array, damping: float) -> Shot | None:
+def _shot_after(problem: NodeProblem, path: NodePath, step: Array, damping: float) -> NodeShot | None:
     """The shot after a fraction of Newton's step, or None if the duration is then not positive."""
     size, step = len(problem.scale), damping * step
     rows = np.concatenate([np.zeros(CONE), step[: len(step) - len(path.free)]]).reshape(-1, size + CONE)
     free = path.free + step[len(step) - len(path.free) :]
-    moved = path.with_values(path.points + rows[:, CONE:] * problem.scale, path.pushes + rows[1:, :CONE], free)
+    moved = path.with_values(path.points + rows[:, CONE:] * problem.scale, path.multipliers + rows[1:, :CONE], free)
     return shoot(problem, moved) if moved.duration > 0 else None
 
 
-def newton(problem: NodeProblem, path: NodePath, tolerance: float, iterations: int) -> tuple[Shot, int] | None:
+def newton(problem: NodeProblem, path: NodePath, tolerance: float, iterations: int) -> tuple[NodeShot, int] | None:
     """Damped Newton's method, until the residuals add up to no more than `tolerance`.
 
     Returns the last shot and the number of iterations, or None if it does not converge.
@@ -261,7 +263,9 @@ def newton(problem: NodeProblem, path: NodePath, tolerance: float, iterations: i
             step = factors.solve(shot.residuals)
             move, norms = partial(_shot_after, problem, shot.path, step), (miss, float(np.linalg.norm(step)))
             damping = min(1.0, 3 * damping, _LONGEST_STEP / np.abs(step).max())
-            new, damping = damped_step(move, Shot.miss, factors.correction_norm, norms, damping, 0.35, _LEAST_DAMPING)
+            new, damping = damped_step(
+                move, NodeShot.miss, factors.correction_norm, norms, damping, 0.35, _LEAST_DAMPING
+            )
             if new is None:
                 break
             shot = new

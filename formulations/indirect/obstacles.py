@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from formulations.indirect.multipoint import structure
-from formulations.indirect.multipoint.laws import Lawless, law_of, orders_of
+from formulations.indirect.multipoint.laws import ImpossibleArc, law_of, orders_of
 from ocp.analysis.better_controls import is_impulsive, savings
 from ocp.analysis.scales import Scales, phase_scales
 from ocp.solution import Solution, optimality
@@ -67,12 +67,12 @@ def _is_held_at_a_maximum(seed: Solution, scales: Scales, control: Control) -> b
 
 def _endless_switches(seed: Solution, scales: Scales) -> Iterator[str]:
     statement, model = seed.statement, seed.statement.model
-    for leg in structure.read(seed, scales, structure.READINGS[0]):
-        if leg.end - leg.start < _MOMENT * seed.duration:
+    for arc in structure.read(seed, scales, structure.READINGS[0]):
+        if arc.end - arc.start < _MOMENT * seed.duration:
             continue
-        if isinstance(law := law_of(statement, leg.mode), Lawless) and law.chatters:
-            yield f"chatters: from time {leg.start:.4g}, {law.reason}, and only chattering reaches such an arc"
-        for index in leg.mode.active:
+        if isinstance(law := law_of(statement, arc.mode), ImpossibleArc) and law.chatters:
+            yield f"chatters: from time {arc.start:.4g}, {law.reason}, and only chattering reaches such an arc"
+        for index in arc.mode.active:
             if orders_of(model)[index] > 2:
                 name = model.constraint_names[index]
                 yield f"chatters: {name!r} is of third order or higher, and only chattering reaches an arc along it"

@@ -19,7 +19,7 @@ from ocp.symbolic.hamiltonian import Entry, hamiltonian_of
 NONE = -1
 
 
-class Law(NamedTuple):
+class ControlLaw(NamedTuple):
     """The equations on one kind of arc."""
 
     controls: ca.SX
@@ -132,16 +132,16 @@ class Conditions:
         symbol = self.model.u[self.scalars[index].offset]
         return ca.substitute(self._along(self.switching[index], self._controls(index)), symbol, ca.SX(0))
 
-    def _law(self, controls: ca.SX, constraint: int, multiplier: ca.SX, authority: ca.SX) -> Law:
+    def _law(self, controls: ca.SX, constraint: int, multiplier: ca.SX, authority: ca.SX) -> ControlLaw:
         model = self.model
         costate_rates = self.costate_rates
         if constraint != NONE:
             costate_rates = costate_rates - multiplier * ca.gradient(model.constraints[constraint], model.x)
         constants = ca.SX.zeros(1 + self.end_multipliers.numel())
         flow = ca.vertcat(model.rates, costate_rates, 1, model.running_cost, constants)
-        return Law(controls, multiplier, authority, ca.substitute(flow, model.u, controls))
+        return ControlLaw(controls, multiplier, authority, ca.substitute(flow, model.u, controls))
 
-    def _boundary_law(self, controls: ca.SX, constraint: int, invariant: ca.SX) -> Law | None:
+    def _boundary_law(self, controls: ca.SX, constraint: int, invariant: ca.SX) -> ControlLaw:
         normal = ca.gradient(self.model.constraints[constraint], self.model.x)
         authority = ca.jtimes(invariant, self.hamiltonian.costates, normal)
         # Where no control acts, as on a coast, the multiplier is not unique; a constant one is then an unknown.
@@ -160,10 +160,10 @@ class Conditions:
         return ca.substitute(self._controls(held), symbol, -offset / slope), slope
 
     @cached_property
-    def laws(self) -> dict[tuple[int, int], Law]:
+    def laws(self) -> dict[tuple[int, int], ControlLaw]:
         """The law for each (active constraint, linear control that is between its bounds)."""
         zero = ca.SX(0)
-        laws: dict[tuple[int, int], Law | None] = {(NONE, NONE): self._law(self._controls(), NONE, zero, zero)}
+        laws = {(NONE, NONE): self._law(self._controls(), NONE, zero, zero)}
         linear = [index for index, control in enumerate(self.scalars) if control in self.hamiltonian.switched]
         for held in linear:
             if singular := self._root_in(held, self._along(self._switching_rate(held), self._controls(held))):
@@ -173,7 +173,7 @@ class Conditions:
             for held in linear:
                 if holding := self._root_in(held, self.constraint_rate(constraint, held)):
                     laws[constraint, held] = self._boundary_law(holding[0], constraint, self.switching[held])
-        return {kind: law for kind, law in laws.items() if law is not None}
+        return laws
 
     def throttle_for(self, constraint: int) -> int:
         """The linear control that can leave its bounds to hold a constraint, or NONE.
@@ -209,20 +209,15 @@ class Conditions:
         value = ca.substitute(h.value, model.u, self._controls())
         return ca.vertcat(*switching, *rates, model.constraints, *constraint_rates, value)
 
-    def watched(self, law: Law) -> ca.SX:
+    def watched(self, law: ControlLaw) -> ca.SX:
         """What is sampled along an arc: switching functions, constraints, multiplier, authority, controls."""
         return ca.vertcat(*self.switching, self.model.constraints, law.multiplier, law.authority, law.controls)
-
-    @cached_property
-    def end_function(self) -> ca.SX:
-        """The final cost with the end conditions adjoined."""
-        return self.model.final_cost + ca.dot(self.end_multipliers, self.model.end_conditions)
 
     @cached_property
     def terminal(self) -> ca.SX:
         """Transversality for each state, the end conditions, what H balances at a free final time; the final cost."""
         model = self.model
-        adjoined = self.end_function
+        adjoined = model.final_cost + ca.dot(self.end_multipliers, model.end_conditions)
         for index in range(model.constraints.numel()):  # a path that ends on a constraint may lean on it
             adjoined += (self.active == index) * self.free_multiplier * model.constraints[index]
         transversality = self.hamiltonian.costates - ca.gradient(adjoined, model.x)

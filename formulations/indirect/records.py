@@ -23,8 +23,8 @@ MAX_POINT = 3 * MAX_STATES + 4
 # Where an iterate keeps its unknowns.
 INITIAL = 0  # a state's costate, or its value if the start is free
 END_MULTIPLIER = INITIAL + MAX_STATES
-LEAN = END_MULTIPLIER + MAX_STATES  # the multiplier of a constraint that the path ends on
-END_TIME = LEAN + 1
+END_CONSTRAINT = END_MULTIPLIER + MAX_STATES  # the multiplier of a constraint that the path ends on
+END_TIME = END_CONSTRAINT + 1
 REST_MULTIPLIER = END_TIME + MAX_ARCS
 NODE = REST_MULTIPLIER + MAX_ARCS  # states and costates at the start of each later arc, if it has its own
 MAX_UNKNOWNS = NODE + 256

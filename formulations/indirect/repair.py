@@ -119,9 +119,9 @@ def repair(workspace: Workspace, case: Case, iterate: Iterate, tolerance: float)
     if channel < system.scalars:
         changed = _switch(workspace, case, iterate, arc, channel, sample, begin, time, end)
     elif iterate.constraint[arc] == channel - system.scalars:
-        changed = _leave(workspace, iterate, arc, begin, end)
+        changed = _deactivate(workspace, iterate, arc, begin, end)
     else:
-        changed = _ride(workspace, case, iterate, arc, channel, begin, time, end)
+        changed = _activate(workspace, case, iterate, arc, channel, begin, time, end)
     if changed < 0 or select_arc(workspace, iterate, changed) < 0:
         return NO_LAW
     merge_equal_neighbours(iterate)
@@ -191,13 +191,8 @@ def _switch(
         sliver = carve(iterate, arc - 1, start - 0.01 * (start - start_time(iterate, arc - 1)), start)
         iterate.level[sliver, control] = new_level
         arc = sliver + 1
-    if (
-        may_spill
-        and end == finish
-        and arc < iterate.arcs - 1
-        and not leads
-        and iterate.constraint[arc + 1] == constraint
-    ):
+    meets_next = end == finish and arc < iterate.arcs - 1
+    if may_spill and meets_next and not leads and iterate.constraint[arc + 1] == constraint:
         sliver = carve(iterate, arc + 1, finish, finish + 0.01 * (iterate.value[END_TIME + arc + 1] - finish))
         iterate.level[sliver, control] = new_level
     arc = carve(iterate, arc, begin, end)
@@ -276,7 +271,7 @@ def _rate_of(workspace: Workspace, constraint: int) -> float:
 
 
 @compiled
-def _leave(workspace: Workspace, iterate: Iterate, arc: int, begin: float, end: float) -> int:
+def _deactivate(workspace: Workspace, iterate: Iterate, arc: int, begin: float, end: float) -> int:
     """Let go of a constraint whose multiplier has the wrong sign."""
     held = held_control(workspace.system, iterate, arc)
     arc = carve(iterate, arc, begin, end)
@@ -287,7 +282,7 @@ def _leave(workspace: Workspace, iterate: Iterate, arc: int, begin: float, end: 
 
 
 @compiled
-def _ride(
+def _activate(
     workspace: Workspace, case: Case, iterate: Iterate, arc: int, channel: int, begin: float, peak: float, end: float
 ) -> int:
     """Put a boundary arc where a constraint is broken."""

@@ -14,10 +14,10 @@ from formulations.indirect.layout import (
     start_time,
 )
 from formulations.indirect.records import (
+    END_CONSTRAINT,
     END_MULTIPLIER,
     END_TIME,
     INITIAL,
-    LEAN,
     MAX_ROWS,
     NODE,
     REST_MULTIPLIER,
@@ -258,7 +258,7 @@ def _arrive(workspace: Workspace, case: Case, iterate: Iterate) -> None:
     constraint = iterate.constraint[iterate.arcs - 1]
     if constraint >= 0:
         scale = case.cost_scale / case.constraint_scale[constraint]
-        _set_unknown(workspace, iterate, 2 * states + 2, LEAN, scale)
+        _set_unknown(workspace, iterate, 2 * states + 2, END_CONSTRAINT, scale)
     if has_free_time:
         count = 2 * (system.scalars + system.constraints) + 1
         call(system.junction, workspace.point, workspace.numbers, workspace.output, _blocks(workspace))

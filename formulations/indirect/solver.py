@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from formulations.indirect import records
-from formulations.indirect.driver import FOLLOW, SAMPLE, SETTLE, TIDY, run
+from formulations.indirect.driver import CLOSE_JUNCTIONS, FOLLOW, SAMPLE, SETTLE, run
 from formulations.indirect.multipoint.solver import NOT_CONVERGED
 from formulations.indirect.pontryagin import conditions_of
 from formulations.indirect.records import Case, Iterate, Workspace
@@ -60,7 +60,7 @@ def _multiple_shooting(workspace: Workspace, case: Case, iterate: Iterate, seed:
     path = seed.trajectory
     for _ in range(16):
         iterate["has_nodes"], workspace["effort_left"] = False, EFFORT // 50
-        run(workspace, case, case, iterate, TIDY, 0.0, 0.0, 0.0)
+        run(workspace, case, case, iterate, CLOSE_JUNCTIONS, 0.0, 0.0, 0.0)
         add_nodes(iterate, path)
         before = np.array([iterate])[0]
         outcome = run(workspace, case, case, iterate, SETTLE, 10 * TOLERANCE, 30.0, 0.0)

@@ -70,14 +70,10 @@ def compile_functions(
     A block has LANES columns for each value. The result's blocks are the Jacobian times the source's.
     """
     is_long = [ca.n_nodes(equation.expression) > longest for equation in equations]
-    addresses = {
-        kind: iter(
-            _load(
-                source, numbers, [each for each, own in zip(equations, is_long, strict=True) if own == kind], not kind
-            )
-        )
-        for kind in set(is_long)
-    }
+    addresses = {}
+    for kind in set(is_long):
+        group = [each for each, own in zip(equations, is_long, strict=True) if own == kind]
+        addresses[kind] = iter(_load(source, numbers, group, optimise=not kind))
     return [next(addresses[kind]) for kind in is_long]
 
 

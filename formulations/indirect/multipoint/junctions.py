@@ -11,7 +11,7 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from formulations.indirect.multipoint.laws import Law
+from formulations.indirect.multipoint.laws import ArcEquations
 from formulations.machine_code.kernel import Kernel
 from ocp.statement import Array, Model, Statement
 from ocp.symbolic.expressions import entries, stack
@@ -19,7 +19,7 @@ from ocp.symbolic.expressions import entries, stack
 START, END = 0, 1
 
 
-class Joint(NamedTuple):
+class JunctionConditions(NamedTuple):
     """`rows` takes the point, algebraic unknowns and parameters of each side, its own multipliers, and given values.
 
     It returns its rows, then their derivatives by each side's point and algebraic unknowns and by its multipliers.
@@ -33,7 +33,7 @@ class Joint(NamedTuple):
 class _Side:
     """Fresh symbols for one side of a joint, in which a law's expressions can be written."""
 
-    def __init__(self, law: Law | None) -> None:
+    def __init__(self, law: ArcEquations | None) -> None:
         self.law = law
         self._old = [law.point, law.algebraic, law.model.p] if law else [ca.SX(0, 1)] * 3
         self.inputs = [ca.SX.sym("side", each.numel()) for each in self._old]
@@ -47,7 +47,7 @@ class _Side:
 
 
 class _Builder:
-    def __init__(self, before: Law | None, after: Law | None) -> None:
+    def __init__(self, before: ArcEquations | None, after: ArcEquations | None) -> None:
         self.before, self.after = _Side(before), _Side(after)
         self.rows: list[ca.SX] = []
         self.multipliers: list[ca.SX] = []
@@ -64,7 +64,7 @@ class _Builder:
             total += self.multipliers[-1] * self.rows[-1]
         return total
 
-    def enter(self, earlier: Law | None) -> ca.SX:
+    def enter(self, earlier: ArcEquations | None) -> ca.SX:
         """Adjoin what the later arc keeps at zero, unless the `earlier` did so too."""
         law = self.after.law
         assert law is not None
@@ -75,16 +75,18 @@ class _Builder:
                 self.rows += map(self.after.of, invariants)
         return self.adjoin(self.after, new)
 
-    def joint(self, given: ca.SX | None = None) -> Joint:
+    def conditions(self, given: ca.SX | None = None) -> JunctionConditions:
         rows = stack([row for each in self.rows for row in entries(each) if not row.is_zero()])
         own, sides = stack(self.multipliers), (self.before.inputs, self.after.inputs)
         slopes = [ca.jacobian(rows, each) for each in (*sides[0][:2], *sides[1][:2], own)]
         inputs = [*sides[0], *sides[1], own, ca.SX(0, 1) if given is None else given]
-        return Joint(Kernel("joint", inputs, [rows, *slopes]), own.numel(), self.signed)
+        return JunctionConditions(Kernel("junction", inputs, [rows, *slopes]), own.numel(), self.signed)
 
 
 @lru_cache(maxsize=1024)
-def junction(before: Law, after: Law, touches: frozenset[int], controls_jump: bool) -> Joint:
+def junction(
+    before: ArcEquations, after: ArcEquations, touches: frozenset[int], controls_jump: bool
+) -> JunctionConditions:
     """Within a phase. H is continuous; where the controls are too that is a double root, so theirs is stated."""
     build = _Builder(before, after)
     a, b = build.before, build.after
@@ -99,7 +101,7 @@ def junction(before: Law, after: Law, touches: frozenset[int], controls_jump: bo
         build.rows.append(a.hamiltonian - b.hamiltonian + ca.gradient(adjoined, b.t))
     elif before is not after:
         build.rows.append(a.u - b.u)
-    return build.joint()
+    return build.conditions()
 
 
 def limits_at(model: Model, side: int) -> ca.SX:
@@ -125,7 +127,12 @@ def given_values(before: Statement | None, after: Statement | None) -> Array:
 
 
 @lru_cache(maxsize=1024)
-def edge(before: Law | None, after: Law | None, is_given: tuple[bool, ...], held: frozenset[tuple[int, int]]) -> Joint:
+def edge(
+    before: ArcEquations | None,
+    after: ArcEquations | None,
+    is_given: tuple[bool, ...],
+    held: frozenset[tuple[int, int]],
+) -> JunctionConditions:
     """Where one phase ends, the next starts, or both. `held` are the limits that bind there."""
     build = _Builder(before, after)
     a, b, given = build.before, build.after, ca.SX.sym("given", len(is_given))
@@ -149,4 +156,4 @@ def edge(before: Law | None, after: Law | None, is_given: tuple[bool, ...], held
         balance = ca.vertcat(a.costates - ca.gradient(cost, a.x), a.hamiltonian + ca.gradient(cost, a.t))
         balance = ca.substitute(balance, onward, arriving) if after else balance
         build.rows += [*fixed_or_free(a.x, balance), a.t - given[-1] if is_given[-1] else balance[-1]]
-    return build.joint(given)
+    return build.conditions(given)

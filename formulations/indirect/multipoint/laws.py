@@ -29,18 +29,18 @@ class Mode(NamedTuple):
     active: frozenset[int]  # the constraints that hold as equations
 
 
-class Lawless(NamedTuple):
+class ImpossibleArc(NamedTuple):
     """Why a kind of arc cannot exist. With `chatters`, a path can only reach it by switching without end."""
 
     reason: str
     chatters: bool = False
 
 
-class _NoLawError(Exception):
+class _ImpossibleArcError(Exception):
     pass
 
 
-class Law:
+class ArcEquations:
     def __init__(
         self, model: Model, pins: tuple[float | None, ...], active: frozenset[int], throttles: tuple[bool, ...]
     ) -> None:
@@ -68,7 +68,7 @@ class Law:
         rows = self._with_singular_controls(rows)
         slopes = ca.jacobian(rows, self.algebraic)
         if ca.sprank(ca.sparsify(slopes).sparsity()) < rows.numel():
-            raise _NoLawError(Lawless("its active constraints leave the controls no single value"))
+            raise _ImpossibleArcError(ImpossibleArc("its active constraints leave the controls no single value"))
 
         self._is_linear = not ca.depends_on(slopes, self.algebraic)
         self._curved = [c.offset for c in model.scalars if h.entries[c.name] is Entry.NONLINEAR]
@@ -93,7 +93,9 @@ class Law:
         chain = [self._held(self.model.constraints[constraint])]
         while not (self._free.numel() and ca.depends_on(chain[-1], self._free)):
             if len(chain) > _HIGHEST_ORDER or chain[-1].is_constant():
-                raise _NoLawError(Lawless(f"no control is free to hold {self.model.constraint_names[constraint]!r}"))
+                raise _ImpossibleArcError(
+                    ImpossibleArc(f"no control is free to hold {self.model.constraint_names[constraint]!r}")
+                )
             chain.append(self.rate_of(chain[-1]))
         return chain
 
@@ -154,7 +156,7 @@ class Law:
                 second -= ca.jtimes(rate, rest, ca.solve(ca.jacobian(rows[others], rest), drift))
             if not ca.depends_on(second, own):
                 reason = f"{model.control_columns[row]!r} would be singular, but to second order or higher"
-                raise _NoLawError(Lawless(reason, chatters=not second.is_constant()))
+                raise _ImpossibleArcError(ImpossibleArc(reason, chatters=not second.is_constant()))
             self.singular[row], rows[row] = [each, rate], second
         return rows
 
@@ -197,14 +199,14 @@ def solved(matrices: Array, sides: Array) -> Array:
 
 
 @lru_cache(maxsize=512)
-def _law(model: Model, *key: tuple[float | None, ...] | frozenset[int]) -> Law | Lawless:
+def _law(model: Model, *key: tuple[float | None, ...] | frozenset[int]) -> ArcEquations | ImpossibleArc:
     try:
-        return Law(model, *key)  # type: ignore[arg-type]
-    except _NoLawError as error:
+        return ArcEquations(model, *key)  # type: ignore[arg-type]
+    except _ImpossibleArcError as error:
         return error.args[0]
 
 
-def law_of(statement: Statement, mode: Mode) -> Law | Lawless:
+def law_of(statement: Statement, mode: Mode) -> ArcEquations | ImpossibleArc:
     rows = [control.offset for control in statement.model.scalars]
     pins = tuple(
         None if level == INTERIOR else float((statement.lower if level == LOWER else statement.upper)[row])

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from formulations.indirect.multipoint import junctions
-from formulations.indirect.multipoint.laws import Law, law_of
-from formulations.indirect.multipoint.newton import Link, Trial
-from formulations.indirect.multipoint.pieces import STAGES, Piece, Setting, point_fractions
-from formulations.indirect.multipoint.structure import Leg, Timeline
+from formulations.indirect.multipoint.laws import ArcEquations, law_of
+from formulations.indirect.multipoint.newton import Link, MultipointIterate
+from formulations.indirect.multipoint.pieces import STAGES, ArcContext, Piece, point_fractions
+from formulations.indirect.multipoint.structure import Subarc, Timeline
 from formulations.numerics.equidistribution import lay_nodes
 from ocp.analysis.scales import Scales
 from ocp.solution import LOWER, UPPER, Trajectory, admissible, resample
@@ -26,7 +26,7 @@ _BINDS = 1e-6
 Held = frozenset[tuple[int, int]]
 
 
-class Outline(NamedTuple):
+class ArcStructure(NamedTuple):
     """For each phase its arcs, and the limits that bind at its edges."""
 
     timelines: list[Timeline]
@@ -46,60 +46,60 @@ def binding_limits(statement: Statement, path: Trajectory, scales: Scales) -> He
 
 
 def lay(
-    statements: Sequence[Statement], paths: Sequence[Trajectory], scales: Sequence[Scales], outline: Outline
-) -> Trial:
-    """Every leg must have a law."""
+    statements: Sequence[Statement], paths: Sequence[Trajectory], scales: Sequence[Scales], outline: ArcStructure
+) -> MultipointIterate:
+    """Every arc must have a law."""
     costates = np.abs(np.vstack([path.costates for path in paths if path.costates is not None])).max(axis=0)
     states = np.maximum(scales[0].states, 1e-4 * np.abs(paths[0].states[0]))  # above round-off
     total = sum(path.duration for path in paths)
     pieces: list[Piece] = []
     links: list[Link] = []
-    for phase, (statement, path, legs) in enumerate(zip(statements, paths, outline.timelines, strict=True)):
+    for phase, (statement, path, arcs) in enumerate(zip(statements, paths, outline.timelines, strict=True)):
         time = max(path.duration, 0.01 * total / len(paths))
         sizes = np.array([*states, *np.maximum(costates, scales[0].cost / states), time, time])
-        for index, leg in enumerate(legs):
-            law = law_of(statement, leg.mode)
-            assert isinstance(law, Law)
-            setting = Setting(phase, statement, law, scales[phase], sizes)
-            piece = _piece(setting, path, legs, index, _FIRST_STEPS * (leg.end - leg.start) / total)
+        for index, arc in enumerate(arcs):
+            law = law_of(statement, arc.mode)
+            assert isinstance(law, ArcEquations)
+            context = ArcContext(phase, statement, law, scales[phase], sizes)
+            piece = _piece(context, path, arcs, index, _FIRST_STEPS * (arc.end - arc.start) / total)
             if index:
-                jumps = _controls_jump(pieces[-1], piece, legs[index - 1], leg)
-                joint = junctions.junction(pieces[-1].setting.law, law, leg.touches, jumps)
-                links.append(Link(joint, np.zeros(0), np.zeros(joint.multipliers)))
+                jumps = _controls_jump(pieces[-1], piece, arcs[index - 1], arc)
+                conditions = junctions.junction(pieces[-1].context.law, law, arc.touches, jumps)
+                links.append(Link(conditions, np.zeros(0), np.zeros(conditions.multipliers)))
             else:
-                links.append(_edge(pieces[-1].setting if pieces else None, setting, outline.held))
+                links.append(_edge(pieces[-1].context if pieces else None, context, outline.held))
             pieces.append(piece)
-    return Trial(pieces, [*links, _edge(pieces[-1].setting, None, outline.held)])
+    return MultipointIterate(pieces, [*links, _edge(pieces[-1].context, None, outline.held)])
 
 
-def _edge(before: Setting | None, after: Setting | None, held: list[Held]) -> Link:
+def _edge(before: ArcContext | None, after: ArcContext | None, held: list[Held]) -> Link:
     binding = set()
-    for side, setting in ((junctions.END, before), (junctions.START, after)):
-        if setting:  # a constraint that the arc rides has its multiplier already
-            model = setting.statement.model
+    for side, context in ((junctions.END, before), (junctions.START, after)):
+        if context:  # a constraint that the arc rides has its multiplier already
+            model = context.statement.model
             own = (model.end_limits if side == junctions.END else model.start_limits).numel()
-            binding |= {key for key in held[setting.phase] if key[0] == side and key[1] - own not in setting.law.chains}
+            binding |= {key for key in held[context.phase] if key[0] == side and key[1] - own not in context.law.chains}
     given = junctions.given_values(before and before.statement, after and after.statement)
     is_given = tuple((~np.isnan(given)).tolist())
-    joint = junctions.edge(before and before.law, after and after.law, is_given, frozenset(binding))
-    return Link(joint, given, np.zeros(joint.multipliers))
+    conditions = junctions.edge(before and before.law, after and after.law, is_given, frozenset(binding))
+    return Link(conditions, given, np.zeros(conditions.multipliers))
 
 
-def _controls_jump(before: Piece, after: Piece, old: Leg, new: Leg) -> bool:
-    model, scales = after.setting.statement.model, after.setting.scales
+def _controls_jump(before: Piece, after: Piece, old: Subarc, new: Subarc) -> bool:
+    model, scales = after.context.statement.model, after.context.scales
     if any({a, b} == {LOWER, UPPER} for a, b in zip(old.mode.levels, new.mode.levels, strict=True)):
         return True
-    if before.setting.law.singular.keys() != after.setting.law.singular.keys():
+    if before.context.law.singular.keys() != after.context.law.singular.keys():
         return True
     gaps, entries = np.abs(before.algebraic[-1] - after.algebraic[0]), hamiltonian_of(model).entries
     return any(gaps[c.offset] > _JUMPS.get(entries[c.name], np.inf) * scales.controls[c.offset] for c in model.scalars)
 
 
-def _piece(setting: Setting, path: Trajectory, legs: Timeline, index: int, least_steps: float) -> Piece:
-    statement, law, leg = setting.statement, setting.law, legs[index]
-    length = leg.end - leg.start
-    known = np.unique(path.time[(path.time > leg.start) & (path.time < leg.end)])
-    known = np.concatenate([[0], (known - leg.start) / length, [1]])
+def _piece(context: ArcContext, path: Trajectory, arcs: Timeline, index: int, least_steps: float) -> Piece:
+    statement, law, arc = context.statement, context.law, arcs[index]
+    length = arc.end - arc.start
+    known = np.unique(path.time[(path.time > arc.start) & (path.time < arc.end)])
+    known = np.concatenate([[0], (known - arc.start) / length, [1]])
     counts = np.maximum(np.diff(known) * max(least_steps, 1.0), 1 / _ROWS_PER_STEP)
     mesh = lay_nodes(known, counts)
     assert path.costates is not None and path.multipliers is not None
@@ -108,7 +108,7 @@ def _piece(setting: Setting, path: Trajectory, legs: Timeline, index: int, least
     # Each multiplier is summed back from where the path leaves its constraint, once for each order.
     sums: dict[int, list[Array]] = {}
     for constraint, chain in law.chains.items():
-        later = (each.start for each in legs[index:] if constraint not in each.mode.active)
+        later = (each.start for each in arcs[index:] if constraint not in each.mode.active)
         is_within = path.time <= next(later, np.inf) + 0.05 * length
         sums[constraint] = [path.multipliers[:, constraint] * is_within]
         for _ in chain[1:]:
@@ -116,8 +116,8 @@ def _piece(setting: Setting, path: Trajectory, legs: Timeline, index: int, least
             sums[constraint].append(np.append(np.cumsum(areas[::-1])[::-1], 0))
 
     def at(fractions: Array) -> tuple[Array, Array]:
-        exact = leg.start + length * fractions
-        times = leg.start + length * np.clip(fractions, 1e-9, 1 - 1e-9)  # a value from this side of a jump
+        exact = arc.start + length * fractions
+        times = arc.start + length * np.clip(fractions, 1e-9, 1 - 1e-9)  # a value from this side of a jump
         states, costates, controls = (
             resample(times, path.time, each) for each in (path.states, known_costates, path.controls)
         )
@@ -132,4 +132,4 @@ def _piece(setting: Setting, path: Trajectory, legs: Timeline, index: int, least
         return points, algebraic
 
     points, guess = at(point_fractions(mesh))
-    return Piece(setting, mesh, at(mesh)[0], points[1:-1].reshape(len(mesh) - 1, STAGES, -1), guess)
+    return Piece(context, mesh, at(mesh)[0], points[1:-1].reshape(len(mesh) - 1, STAGES, -1), guess)

@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from formulations.indirect.damping import damped_step
-from formulations.indirect.multipoint.junctions import Joint
+from formulations.indirect.multipoint.junctions import JunctionConditions
 from formulations.indirect.multipoint.pieces import Piece, Sensitivity
 from ocp import budget
 from ocp.statement import Array
@@ -23,15 +23,15 @@ _WORK_PER_PIECE, _WORK_PER_ENTRY = 1e-3, 4e-6
 
 
 class Link(NamedTuple):
-    """A joint with its numbers. It lies before the piece of the same index, and the last one after all."""
+    """A conditions with its numbers. It lies before the piece of the same index, and the last one after all."""
 
-    joint: Joint
+    conditions: JunctionConditions
     given: Array
     multipliers: Array
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class MultipointIterate:
     pieces: list[Piece]
     links: list[Link]
 
@@ -39,18 +39,18 @@ class Trial:
         return self.pieces[index - 1] if index else None, self.pieces[index] if index < len(self.pieces) else None
 
     @cached_property
-    def joint_values(self) -> list[list[Array]]:
+    def junction_values(self) -> list[list[Array]]:
         values = []
         for index, link in enumerate(self.links):
             arguments: list[Array] = []
             for piece, row in zip(self.sides(index), (-1, 0), strict=True):
-                own = piece and (piece.nodes[row], piece.algebraic[row], piece.setting.statement.parameters)
+                own = piece and (piece.nodes[row], piece.algebraic[row], piece.context.statement.parameters)
                 arguments += own or [np.zeros(0)] * 3
-            values.append([each[0] for each in link.joint.rows(arguments[0][None], *arguments[1:], *link[:0:-1])])
+            values.append([each[0] for each in link.conditions.rows(arguments[0][None], *arguments[1:], *link[:0:-1])])
         return values
 
 
-class Step(NamedTuple):
+class NewtonStep(NamedTuple):
     unknowns: Array  # scaled: each link's multipliers, then the nodes of the piece after it
     stages: list[Array]
 
@@ -60,48 +60,45 @@ class Step(NamedTuple):
 
 
 class _Linearised:
-    def __init__(self, trial: Trial, scales: list[tuple[Array, Array]] | None) -> None:
+    def __init__(self, trial: MultipointIterate, scales: list[tuple[Array, Array]] | None) -> None:
         self.trial, self.sensitivities = trial, [Sensitivity(piece) for piece in trial.pieces]
         widths = [
             size
             for link, piece in zip(trial.links, trial.pieces, strict=False)
-            for size in (link.joint.multipliers, piece.nodes.size)
+            for size in (link.conditions.multipliers, piece.nodes.size)
         ]
-        self.edges = np.cumsum([0, *widths, trial.links[-1].joint.multipliers])
+        self.edges = np.cumsum([0, *widths, trial.links[-1].conditions.multipliers])
         self.scales = scales or [self._scales_of(index) for index in range(len(trial.links))]
 
     def _slopes(self, index: int) -> list[tuple[Array, Array]]:
-        """For each side of a joint: its rows' derivatives by the scaled point, and the size of their terms."""
-        _, *slopes, _ = self.trial.joint_values[index]
+        """For each side of a conditions: its rows' derivatives by the scaled point, and the size of their terms."""
+        _, *slopes, _ = self.trial.junction_values[index]
         sides = []
         for side, piece in enumerate(self.trial.sides(index)):
             direct, indirect = slopes[2 * side : 2 * side + 2]
             if piece is None:
                 sides.append((direct, np.zeros(len(direct))))
                 continue
-            response, sizes = self.sensitivities[index - 1 + side].end_responses[1 - side], piece.setting.sizes
+            response, sizes = self.sensitivities[index - 1 + side].end_responses[1 - side], piece.context.sizes
             terms = (np.abs(direct) + np.abs(indirect) @ np.abs(response)) @ sizes
-            controls = piece.setting.scales.controls
+            controls = piece.context.scales.controls
             sides.append(
                 ((direct + indirect @ response) * sizes, terms + np.abs(indirect[:, : len(controls)]) @ controls)
             )
         return sides
 
     def _scales_of(self, index: int) -> tuple[Array, Array]:
-        """Of a joint's rows and of its multipliers."""
+        """Of a conditions's rows and of its multipliers."""
         rows = np.maximum(*(terms for _, terms in self._slopes(index)))
         rows[~(rows > 0)] = 1.0
-        reach = np.abs(self.trial.joint_values[index][-1] / rows[:, None]).max(axis=0, initial=0)
+        reach = np.abs(self.trial.junction_values[index][-1] / rows[:, None]).max(axis=0, initial=0)
         return rows, 1 / np.where(reach > 0, reach, 1.0)
 
-    def with_best_multipliers(self) -> Trial:
+    def with_best_multipliers(self) -> MultipointIterate:
         links = []
-        for link, values, (rows, own) in zip(self.trial.links, self.trial.joint_values, self.scales, strict=True):
-            if (
-                len(own)
-                and np.isfinite(values[0]).all()
-                and np.isfinite(matrix := values[-1] * own / rows[:, None]).all()
-            ):
+        for link, values, (rows, own) in zip(self.trial.links, self.trial.junction_values, self.scales, strict=True):
+            matrix = values[-1] * own / rows[:, None]
+            if len(own) and np.isfinite(values[0]).all() and np.isfinite(matrix).all():
                 change = np.linalg.lstsq(matrix, -values[0][:, 0] / rows, rcond=1e-6)[0]
                 link = link._replace(multipliers=link.multipliers + own * change)
             links.append(link)
@@ -118,7 +115,7 @@ class _Linearised:
 
         for index, (rows, own) in enumerate(self.scales):
             (before, _), (after, _) = self._slopes(index)
-            slopes = np.hstack([before, self.trial.joint_values[index][-1] * own, after]) / rows[:, None]
+            slopes = np.hstack([before, self.trial.junction_values[index][-1] * own, after]) / rows[:, None]
             place(slopes, row, self.edges[2 * index] - before.shape[1])
             row += len(rows)
             if size := after.shape[1]:
@@ -144,17 +141,17 @@ class _Linearised:
             return False
         return True
 
-    def miss(self, trial: Trial) -> Array:
-        rows = [values[0][:, 0] / rows for values, (rows, _) in zip(trial.joint_values, self.scales, strict=True)]
+    def miss(self, trial: MultipointIterate) -> Array:
+        rows = [values[0][:, 0] / rows for values, (rows, _) in zip(trial.junction_values, self.scales, strict=True)]
         return np.concatenate([*rows, *(part.ravel() for piece in trial.pieces for part in piece.residuals)])
 
-    def step(self, trial: Trial) -> Step:
+    def step(self, trial: MultipointIterate) -> NewtonStep:
         """The change that would cancel the residuals of `trial`."""
         condensed = [
             own.condensed(piece.residuals) for own, piece in zip(self.sensitivities, trial.pieces, strict=True)
         ]
         parts = []
-        for index, (values, (rows, _)) in enumerate(zip(trial.joint_values, self.scales, strict=True)):
+        for index, (values, (rows, _)) in enumerate(zip(trial.junction_values, self.scales, strict=True)):
             parts += [values[0][:, 0] / rows, *(arrivals.ravel() for _, arrivals in condensed[index : index + 1])]
         side = np.zeros(len(self.place))
         side[self.place[: self.rows]] = -np.concatenate(parts)
@@ -164,15 +161,15 @@ class _Linearised:
             own.stage_changes(held, each.reshape(piece.nodes.shape))
             for own, (held, _), each, piece in zip(self.sensitivities, condensed, nodes, trial.pieces, strict=True)
         ]
-        return Step(unknowns, stages)
+        return NewtonStep(unknowns, stages)
 
-    def residual_norm(self, trial: Trial) -> float:
+    def residual_norm(self, trial: MultipointIterate) -> float:
         return float(np.linalg.norm(self.miss(trial)))
 
-    def correction_norm(self, trial: Trial) -> float:
+    def correction_norm(self, trial: MultipointIterate) -> float:
         return self.step(trial).size
 
-    def moved(self, step: Step, share: float) -> Trial:
+    def moved(self, step: NewtonStep, share: float) -> MultipointIterate:
         parts = np.split(share * step.unknowns, self.edges[1:-1])
         pieces = [
             piece.moved(nodes.reshape(piece.nodes.shape), share * stages)
@@ -182,24 +179,26 @@ class _Linearised:
             link._replace(multipliers=link.multipliers + own * change)
             for link, change, (_, own) in zip(self.trial.links, parts[::2], self.scales, strict=True)
         ]
-        return Trial(pieces, links)
+        return MultipointIterate(pieces, links)
 
 
-class Outcome(NamedTuple):
-    trial: Trial
+class NewtonResult(NamedTuple):
+    trial: MultipointIterate
     miss: float
     converged: bool
     multiplier_scales: list[Array]
 
 
-def converge(trial: Trial, is_fresh: bool, tolerance: float = TOLERANCE, iterations: int = 25) -> Outcome:
+def converge(
+    trial: MultipointIterate, is_fresh: bool, tolerance: float = TOLERANCE, iterations: int = 25
+) -> NewtonResult:
     """A trial that `is_fresh` has no multipliers yet."""
     linear = _Linearised(trial, None)
     scales, share, spent = linear.scales, 1.0, budget.current()
     if is_fresh:
         linear.trial = trial = linear.with_best_multipliers()
     misses = linear.miss(trial)
-    moved: Trial | None
+    moved: MultipointIterate | None
     for iteration in range(iterations):
         worst, norm = np.abs(misses).max(), float(np.linalg.norm(misses))
         if not worst > tolerance or spent.seconds_left <= 0 or spent.work_done > spent.most_work:
@@ -223,4 +222,4 @@ def converge(trial: Trial, is_fresh: bool, tolerance: float = TOLERANCE, iterati
         if is_stalled or step.size < 1e-3 * norm:
             break
     worst = float(np.nan_to_num(np.abs(misses).max(), nan=np.inf))
-    return Outcome(trial, worst, worst < max(_STALLED, tolerance), [own for _, own in scales])
+    return NewtonResult(trial, worst, worst < max(_STALLED, tolerance), [own for _, own in scales])

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from formulations.indirect.multipoint.laws import Law, solved
+from formulations.indirect.multipoint.laws import ArcEquations, solved
 from formulations.numerics.runge_kutta import GAUSS_LEGENDRE, lagrange_integrals, lagrange_values
 from ocp.analysis.scales import Scales
 from ocp.solution import Trajectory, resample
@@ -23,27 +23,23 @@ _DEFECT_TO_ERROR = 0.03
 _ROWS_PER_STEP = 7
 
 
-class Setting(NamedTuple):
+class ArcContext(NamedTuple):
     """What stays the same while an arc's values change."""
 
     phase: int
     statement: Statement
-    law: Law
+    law: ArcEquations
     scales: Scales
     sizes: Array  # of a point's values
 
 
 @dataclass(frozen=True, eq=False)
 class Piece:
-    setting: Setting
+    context: ArcContext
     mesh: Array  # from 0 to 1
     nodes: Array  # by node and value
     stages: Array  # by step, stage and value
     guess: Array  # of the algebraic unknowns: at the start, at every stage, at the end
-
-    @property
-    def start(self) -> float:
-        return float(self.nodes[0, -2])
 
     @property
     def length(self) -> float:
@@ -62,12 +58,12 @@ class Piece:
         return self._controls_at(self.points, self.guess)
 
     def _controls_at(self, points: Array, guess: Array) -> Array:
-        _, statement, law, scales, _ = self.setting
+        _, statement, law, scales, _ = self.context
         return law.controls_at(points, guess, statement.parameters, scales.controls)
 
     @cached_property
     def _motion(self) -> tuple[Array, Array]:
-        flow, running = self.setting.law.motion(self.points, self.algebraic, self.setting.statement.parameters)
+        flow, running = self.context.law.motion(self.points, self.algebraic, self.context.statement.parameters)
         return flow[1:-1].reshape(self.stages.shape), running[1:-1].reshape(-1, STAGES)
 
     @property
@@ -77,13 +73,13 @@ class Piece:
     @cached_property
     def residuals(self) -> tuple[Array, Array]:
         """Scaled: of the stages, and of each step's arrival at the next node."""
-        change, sizes = self.steps * self._motion[0], self.setting.sizes
+        change, sizes = self.steps * self._motion[0], self.context.sizes
         arrivals = self.nodes[1:] - self.nodes[:-1] - WEIGHTS @ change
         return (self.stages - self.nodes[:-1, None] - _TABLEAU @ change) / sizes, arrivals / sizes
 
     def moved(self, nodes: Array, stages: Array) -> Piece:
         """By scaled changes."""
-        sizes = self.setting.sizes
+        sizes = self.context.sizes
         return replace(
             self, nodes=self.nodes + nodes * sizes, stages=self.stages + stages * sizes, guess=self.algebraic
         )
@@ -97,7 +93,7 @@ class Piece:
 
     def errors(self) -> Array:
         """For each step, the scaled error within it, from how far its polynomial misses the rates at its ends."""
-        _, statement, law, scales, sizes = self.setting
+        _, statement, law, scales, sizes = self.context
         algebraic = self._controls_at(self.nodes, self.at(self.mesh)[1])
         exact = np.column_stack(law.motion(self.nodes, algebraic, statement.parameters))
         inner = np.concatenate([self._motion[0], self._motion[1][..., None]], axis=2)
@@ -107,11 +103,11 @@ class Piece:
 
     def on(self, mesh: Array) -> Piece:
         points, guess = self.at(point_fractions(mesh))
-        return Piece(self.setting, mesh, self.at(mesh)[0], points[1:-1].reshape(len(mesh) - 1, STAGES, -1), guess)
+        return Piece(self.context, mesh, self.at(mesh)[0], points[1:-1].reshape(len(mesh) - 1, STAGES, -1), guess)
 
     def sampled(self) -> Trajectory:
         """With the costates and multipliers of constraints that are adjoined as they stand, as in every table."""
-        _, statement, law, _, _ = self.setting
+        _, statement, law, _, _ = self.context
         numbers, count, controls = statement.parameters, statement.model.x.numel(), statement.model.u.numel()
         fractions = np.append(self.mesh[:-1, None] + self.steps[:, 0] * np.arange(_ROWS_PER_STEP) / _ROWS_PER_STEP, 1)
         points, guess = self.at(fractions)
@@ -140,7 +136,7 @@ class Sensitivity:
     """How a piece's stages and arrivals follow its nodes, to first order and scaled."""
 
     def __init__(self, piece: Piece) -> None:
-        _, statement, law, _, sizes = piece.setting
+        _, statement, law, _, sizes = piece.context
         slopes, response = law.sensitivities(piece.points, piece.algebraic, statement.parameters)
         self.end_responses = response[[0, -1]]
         count, size = len(piece.stages), len(sizes)

@@ -1,4 +1,4 @@
-"""From a seed with costates to an answer: converge, refine the steps, mend the arcs, and again."""
+"""From a seed with costates to an answer: converge, refine the steps, update the arcs, and again."""
 
 from __future__ import annotations
 
@@ -11,11 +11,11 @@ from functools import partial
 import numpy as np
 
 from formulations.indirect.multipoint import junctions, structure, structure_updates
-from formulations.indirect.multipoint.laws import Lawless, law_of
-from formulations.indirect.multipoint.layout import Outline, binding_limits, lay, limit_gaps
-from formulations.indirect.multipoint.newton import Outcome, Trial, converge
+from formulations.indirect.multipoint.laws import ImpossibleArc, law_of
+from formulations.indirect.multipoint.layout import ArcStructure, binding_limits, lay, limit_gaps
+from formulations.indirect.multipoint.newton import MultipointIterate, NewtonResult, converge
 from formulations.indirect.multipoint.pieces import STAGES, Piece
-from formulations.indirect.multipoint.structure import READINGS, Leg, Reading, Timeline
+from formulations.indirect.multipoint.structure import READINGS, Reading, Subarc, Timeline
 from formulations.numerics.equidistribution import lay_nodes
 from formulations.seeding.attempts import Attempt, first_success
 from ocp import budget
@@ -48,26 +48,20 @@ def solve_multipoint(
             if timelines not in seen:
                 seen.append(timelines)
                 name = f"indirect from {seeds[0].method} on {sum(map(len, timelines))} arcs"
-                yield name, partial(_settled, statements, paths, scales, Outline(timelines, held), seeds[0].method)
+                yield name, partial(_settled, statements, paths, scales, ArcStructure(timelines, held), seeds[0].method)
 
     with budget.budget() as spent, spent.capped(WORK), np.errstate(all="ignore"):
         return first_success(attempts(), NOT_CONVERGED)
 
 
 def _settled(
-    statements: Sequence[Statement], paths: list[Trajectory], scales: list[Scales], outline: Outline, seed: str
+    statements: Sequence[Statement], paths: list[Trajectory], scales: list[Scales], outline: ArcStructure, seed: str
 ) -> list[Solution]:
     for _ in range(_MOST_ROUNDS):
-        _refuse_the_lawless(statements, outline)
-        log.debug(
-            "arcs: %s",
-            [
-                [(round(leg.end, 5), *leg.mode.levels, *map(str, leg.mode.active), *leg.touches) for leg in legs]
-                for legs in outline.timelines
-            ],
-        )
+        _refuse_impossible_arcs(statements, outline)
+        log.debug("arcs: %s", [[_summary(arc) for arc in arcs] for arcs in outline.timelines])
         outcome = _accurate(lay(statements, paths, scales, outline))
-        pieces = [list(own) for _, own in itertools.groupby(outcome.trial.pieces, lambda piece: piece.setting.phase)]
+        pieces = [list(own) for _, own in itertools.groupby(outcome.trial.pieces, lambda piece: piece.context.phase)]
         if (shorter := _without_backward_arc(outline.timelines, pieces)) is not None:
             outline = outline._replace(timelines=shorter)
             continue
@@ -78,20 +72,24 @@ def _settled(
         outline = outline._replace(timelines=[_retimed(*each) for each in zip(outline.timelines, samples, strict=True)])
         if not all(np.isfinite(path.controls).all() for path in paths):
             raise SolveError("H has no minimum in the controls on part of the path")
-        if (mended := _mended(statements, outline, samples, paths, scales, outcome)) is None:
+        if (updated := _updated_structure(statements, outline, samples, paths, scales, outcome)) is None:
             return [_solution(*each, seed) for each in zip(statements, outline.timelines, pieces, paths, strict=True)]
-        outline = mended
+        outline = updated
     raise SolveError("the arc structure did not settle")
 
 
-def _refuse_the_lawless(statements: Sequence[Statement], outline: Outline) -> None:
-    for statement, legs in zip(statements, outline.timelines, strict=True):
-        for leg in legs:
-            if isinstance(law := law_of(statement, leg.mode), Lawless):
-                raise SolveError(f"no arc can run from {leg.start:.4g} to {leg.end:.4g}, since {law.reason}")
+def _summary(arc: Subarc) -> tuple[float | str, ...]:
+    return round(arc.end, 5), *arc.mode.levels, *map(str, arc.mode.active), *arc.touches
 
 
-def _accurate(trial: Trial) -> Outcome:
+def _refuse_impossible_arcs(statements: Sequence[Statement], outline: ArcStructure) -> None:
+    for statement, arcs in zip(statements, outline.timelines, strict=True):
+        for arc in arcs:
+            if isinstance(law := law_of(statement, arc.mode), ImpossibleArc):
+                raise SolveError(f"no arc can run from {arc.start:.4g} to {arc.end:.4g}, since {law.reason}")
+
+
+def _accurate(trial: MultipointIterate) -> NewtonResult:
     outcome = converge(trial, True, _ROUGH)
     for refinements in range(_MOST_REFINEMENTS + 1):
         pieces = outcome.trial.pieces
@@ -118,18 +116,18 @@ def _refined(piece: Piece, errors: np.ndarray) -> Piece:
 def _without_backward_arc(timelines: list[Timeline], pieces: list[list[Piece]]) -> list[Timeline] | None:
     """An arc that Newton's method turns backward, or shrinks to nothing, does not belong."""
     shares = [
-        (piece.length / piece.setting.sizes[-1], phase, index)
+        (piece.length / piece.context.sizes[-1], phase, index)
         for phase, own in enumerate(pieces)
         for index, piece in enumerate(own)
     ]
     share, phase, index = min(shares)
     if not share < 1e-9:
         return None
-    if len(legs := timelines[phase]) == 1:
+    if len(arcs := timelines[phase]) == 1:
         raise SolveError("the time of a phase turned negative")
     return [
         *timelines[:phase],
-        structure.reversed_out(pieces[phase][0].setting.statement, legs, index),
+        structure.resolve_backward_arc(pieces[phase][0].context.statement, arcs, index),
         *timelines[phase + 1 :],
     ]
 
@@ -144,69 +142,69 @@ def _joined(statement: Statement, samples: list[Trajectory]) -> Trajectory:
     return Trajectory(*(np.concatenate([getattr(each, name) for each in samples]) for name in names))
 
 
-def _retimed(legs: Timeline, samples: list[Trajectory]) -> Timeline:
+def _retimed(arcs: Timeline, samples: list[Trajectory]) -> Timeline:
     return [
-        leg._replace(start=float(own.time[0]), end=float(own.time[-1])) for leg, own in zip(legs, samples, strict=True)
+        arc._replace(start=float(own.time[0]), end=float(own.time[-1])) for arc, own in zip(arcs, samples, strict=True)
     ]
 
 
-def _mended(
+def _updated_structure(
     statements: Sequence[Statement],
-    outline: Outline,
+    outline: ArcStructure,
     samples: list[list[Trajectory]],
     paths: list[Trajectory],
     scales: list[Scales],
-    outcome: Outcome,
-) -> Outline | None:
-    """With the worst kind of fault mended wherever it shows; None if there is none."""
+    outcome: NewtonResult,
+) -> ArcStructure | None:
+    """With the worst kind of violation updated wherever it shows; None if there is none."""
     timelines, held = list(outline.timelines), list(outline.held)
     for phase, each in enumerate(zip(statements, paths, scales, strict=True)):
         for side in (junctions.START, junctions.END):
             held[phase] |= {
                 (side, int(k)) for k in np.flatnonzero(limit_gaps(*each, side) > structure_updates.TOLERANCE)
             }
-    places = [(phase, index) for phase, legs in enumerate(timelines) for index in range(len(legs))]
+    places = [(phase, index) for phase, arcs in enumerate(timelines) for index in range(len(arcs))]
     for link, sizes, (phase, index) in zip(
         outcome.trial.links, outcome.multiplier_scales, [*places, (len(held), 0)], strict=True
     ):
-        for key, column in link.joint.signed.items() if held == outline.held else ():
+        for key, column in link.conditions.signed.items() if held == outline.held else ():
             if link.multipliers[column] > -10 * structure_updates.TOLERANCE * sizes[column]:
                 continue
             if index:
-                legs = list(timelines[phase])
-                legs[index] = legs[index]._replace(touches=legs[index].touches - {key[1]})
-                timelines[phase] = structure.merged(legs)
+                arcs = list(timelines[phase])
+                arcs[index] = arcs[index]._replace(touches=arcs[index].touches - {key[1]})
+                timelines[phase] = structure.merged(arcs)
             else:
                 held[phase - (key[0] == junctions.END)] -= {key}
-            return Outline(timelines, held)
+            return ArcStructure(timelines, held)
     if held != outline.held:
-        return Outline(timelines, held)
+        return ArcStructure(timelines, held)
     size = max(hamiltonian_size(*each) for each in zip(statements, paths, scales, strict=True))
-    faults = [
-        (fault, phase)
+    violations = [
+        (violation, phase)
         for phase, index in places
-        for fault in structure_updates.faults_on(
+        for violation in structure_updates.violations_on(
             statements[phase], timelines[phase][index], samples[phase][index], scales[phase], size
         )
     ]
-    if not faults:
+    if not violations:
         return None
-    worst = max(faults, key=lambda each: each[0].size)[0]
+    worst = max(violations, key=lambda each: each[0].size)[0]
     log.debug("  mending ('%s', %d), %.1e", *worst.channel, worst.size)
-    for fault, phase in faults:
-        if fault.channel == worst.channel and fault.size > 0.01 * worst.size:
-            timelines[phase] = fault.mend(timelines[phase])
-    return Outline(timelines, held)
+    for violation, phase in violations:
+        if violation.channel == worst.channel and violation.size > 0.01 * worst.size:
+            timelines[phase] = violation.update(timelines[phase])
+    return ArcStructure(timelines, held)
 
 
-def _solution(statement: Statement, legs: Timeline, pieces: list[Piece], path: Trajectory, seed: str) -> Solution:
+def _solution(statement: Statement, arcs: Timeline, pieces: list[Piece], path: Trajectory, seed: str) -> Solution:
     model = statement.model
 
-    def arc(leg: Leg) -> Arc:
-        levels = {control.name: LEVELS[level] for control, level in zip(model.scalars, leg.mode.levels, strict=True)}
-        ridden = sorted(leg.mode.active - set(model.path_equations))
-        return Arc(leg.start, leg.end, levels, model.constraint_names[ridden[0]] if ridden else None)
+    def as_arc(arc: Subarc) -> Arc:
+        levels = {control.name: LEVELS[level] for control, level in zip(model.scalars, arc.mode.levels, strict=True)}
+        active = sorted(arc.mode.active - set(model.path_equations))
+        return Arc(arc.start, arc.end, levels, model.constraint_names[active[0]] if active else None)
 
     final = float(model.at_end(path.states[-1], path.duration, statement.parameters)[0])
     objective = statement.sense * (sum(piece.cost for piece in pieces) + final)
-    return Solution(statement, path, tuple(map(arc, legs)), objective, "indirect", seed)
+    return Solution(statement, path, tuple(map(as_arc, arcs)), objective, "indirect", seed)

@@ -8,9 +8,9 @@ import numpy as np
 from formulations.machine_code.jit import compiled, entry_point, is_given
 from formulations.machine_code.record import Record
 from formulations.missions.edelbaum import spiral
-from formulations.missions.edelbaum.impulses import Geometry, Plan, best_plan, geometry_of
+from formulations.missions.edelbaum.impulses import Geometry, ImpulsePlan, best_plan, geometry_of
 from formulations.missions.edelbaum.leg import Leg, burn_days, gap_of
-from formulations.missions.edelbaum.spiral import Spare
+from formulations.missions.edelbaum.spiral import FreeGaps
 from ocp.statement import Array
 
 
@@ -20,7 +20,7 @@ class Analytics(NamedTuple):
     least_delta_v: float
     least_burn: float
     ways: tuple[int, int]
-    spare: Spare
+    spare: FreeGaps
     slowest_rate: float  # of the gap, along Edelbaum's transfer
     fastest_rate: float
     geometry: Geometry
@@ -55,7 +55,7 @@ def analyse_way(leg: Leg, turns: int, duration: float, delta_v: float, orbits: A
 
 
 class PlanRow(Record):
-    """A `Plan` and its way round, for arrays of them."""
+    """A `ImpulsePlan` and its way round, for arrays of them."""
 
     delta_v: float
     arrival: float
@@ -67,7 +67,7 @@ class PlanRow(Record):
 
 
 @compiled
-def _cheapest_plan(leg: Leg, with_mass: bool) -> tuple[Plan, int]:
+def _cheapest_plan(leg: Leg, with_mass: bool) -> tuple[ImpulsePlan, int]:
     first, second = spiral.ways_round(leg, spiral.spare(leg, leg.duration))
     best = best_plan(leg, gap_of(leg, first), with_mass)
     if first != second:

@@ -28,7 +28,7 @@ class Geometry(NamedTuple):
     tilt_leverage: float
 
 
-class Plan(NamedTuple):
+class ImpulsePlan(NamedTuple):
     """Thrust for `first_days` from the start and for `last_days` up to `arrival`.
 
     The cost is infinite if none exists.
@@ -69,7 +69,7 @@ def _size(vector: Impulse) -> float:
 
 
 @compiled
-def _timed(leg: Leg, arrival: float, first: Impulse, last: Impulse, with_mass: bool) -> Plan:
+def _timed(leg: Leg, arrival: float, first: Impulse, last: Impulse, with_mass: bool) -> ImpulsePlan:
     """The arcs that deliver two impulses, each at the initial mass or at its own mean mass."""
     first_size, last_size = _size(first), _size(last)
     first_days, last_days = first_size * leg.mass / leg.thrust, last_size * leg.mass / leg.thrust
@@ -77,13 +77,13 @@ def _timed(leg: Leg, arrival: float, first: Impulse, last: Impulse, with_mass: b
         between = math.exp(-first_size * leg.mass_flow / leg.thrust)
         first_days *= (1 + between) / 2
         last_days *= between * (1 + math.exp(-last_size * leg.mass_flow / leg.thrust)) / 2
-    return Plan(first_size + last_size, arrival, first_days, last_days, first, last)
+    return ImpulsePlan(first_size + last_size, arrival, first_days, last_days, first, last)
 
 
 @compiled
 def _needed(
     leg: Leg, shape: Geometry, gap: float, kind: int, with_mass: bool, flight: float, burn: float, share: float
-) -> Plan:
+) -> ImpulsePlan:
     """The plan that closes the gap if thrust lasts `burn` days, `share` of them in the last arc."""
     apart = flight - burn / 2
     x = shape.per_gap_degree * (gap + shape.gap_rate * (flight - share * burn / 2))
@@ -108,7 +108,9 @@ def _narrow(low: float, at_low: float, high: float, at_high: float, new: float, 
 
 
 @compiled
-def _balanced(leg: Leg, shape: Geometry, gap: float, kind: int, with_mass: bool, flight: float, burn: float) -> Plan:
+def _balanced(
+    leg: Leg, shape: Geometry, gap: float, kind: int, with_mass: bool, flight: float, burn: float
+) -> ImpulsePlan:
     """As `_needed`, with the last arc's share of the burn made consistent."""
     share = 0.5 if kind == BOTH else 1.0 if kind == LAST_ONLY else 0.0
     low, at_low, high, at_high = 0.0, 0.5, 1.0, -0.5
@@ -122,7 +124,7 @@ def _balanced(leg: Leg, shape: Geometry, gap: float, kind: int, with_mass: bool,
 
 
 @compiled
-def converged_plan(leg: Leg, shape: Geometry, gap: float, kind: int, with_mass: bool, duration: float) -> Plan:
+def converged_plan(leg: Leg, shape: Geometry, gap: float, kind: int, with_mass: bool, duration: float) -> ImpulsePlan:
     """The shortest burn that is long enough for its own impulses. Without a duration, the burn is the flight."""
     is_fixed = is_given(duration)
     least = _timed(leg, 0.0, (shape.climb, shape.tilt, 0.0), (0.0, 0.0, 0.0), with_mass).first_days
@@ -145,11 +147,11 @@ def converged_plan(leg: Leg, shape: Geometry, gap: float, kind: int, with_mass: 
         high, at_high = burn, needed - burn
         burn = max(1.4 * burn, min(0.02 * needed, 1.0))
         burn = min(burn, duration) if is_fixed else burn
-    return Plan(np.inf, np.inf, 0.0, 0.0, (0.0, 0.0, 0.0), (0.0, 0.0, 0.0))
+    return ImpulsePlan(np.inf, np.inf, 0.0, 0.0, (0.0, 0.0, 0.0), (0.0, 0.0, 0.0))
 
 
 @compiled
-def best_plan(leg: Leg, gap: float, with_mass: bool) -> Plan:
+def best_plan(leg: Leg, gap: float, with_mass: bool) -> ImpulsePlan:
     """The best of two impulses, one at either end, and one after a wait. Each is converged on its own."""
     shape = geometry_of(leg)
     is_fixed = is_given(leg.duration)
@@ -158,7 +160,7 @@ def best_plan(leg: Leg, gap: float, with_mass: bool) -> Plan:
     if shape.per_gap_degree != 0 and (gap != 0 or shape.gap_rate != 0):
         arrival = single.last_days / 2 - gap / shape.gap_rate
     if (arrival == single.last_days and not arrival > leg.duration) or single.last_days <= arrival <= leg.duration:
-        return Plan(single.delta_v, arrival, 0.0, single.last_days, single.first, single.last)
+        return ImpulsePlan(single.delta_v, arrival, 0.0, single.last_days, single.first, single.last)
     best = converged_plan(leg, shape, gap, BOTH, with_mass, leg.duration)
     for kind in range(FIRST_ONLY, LAST_ONLY + 1):
         plan = converged_plan(leg, shape, gap, kind, with_mass, leg.duration)

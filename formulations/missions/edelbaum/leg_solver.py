@@ -3,7 +3,7 @@
 import numpy as np
 
 from formulations.indirect.arcs import copy_iterate, drop_backward_arc
-from formulations.indirect.driver import follow, mend, settle
+from formulations.indirect.driver import follow, settle, update_arcs
 from formulations.indirect.layout import sample_width
 from formulations.indirect.records import BEATEN, DIVERGED, END_TIME, SOLVED, Workspace
 from formulations.machine_code.jit import call, compiled, is_given
@@ -48,7 +48,7 @@ _FIRST_COAST = 2e-5  # by how much the switching function is made to change sign
 _FIRST_SPARE_TIME = 1e-4  # of the least time
 _FIRST_STRETCH = 0.05  # of the least time: the first stride, since the cost falls steeply there
 _EVEN_THRUST = 1e-7  # a switching function that varies by less is constant
-_MEND_TOLERANCE, _MEND_VIOLATION = 1e-8, 1e-9  # fine enough to see that first coast
+_UPDATE_TOLERANCE, _UPDATE_VIOLATION = 1e-8, 1e-9  # fine enough to see that first coast
 
 _SHORT_CUT_EFFORT = 10  # the short cut gets one part in this many
 _SHORT_CUT_WAIT = 0.75  # of the wait that would make the gap free, so that the optimum is still unique
@@ -57,7 +57,7 @@ _SLIVER = 1e-4  # of the time scale: a shorter arc of a seed would only turn bac
 
 
 @compiled
-def seed_for(trials: Trials, leg: Leg, gap: float, free: spiral.Spare, duration: float) -> float:
+def seed_for(trials: Trials, leg: Leg, gap: float, free: spiral.FreeGaps, duration: float) -> float:
     """The analytic guess for this gap, and its ΔV, which is infinite if there is none."""
     least = spiral.least_delta_v(leg)
     if is_given(leg.gap) and not free.least - _ROUND_OFF_DEG <= gap <= free.most + _ROUND_OFF_DEG:
@@ -71,7 +71,7 @@ def seed_for(trials: Trials, leg: Leg, gap: float, free: spiral.Spare, duration:
 
 @compiled
 def _from_own_seed(
-    workspace: Workspace, trials: Trials, leg: Leg, gap: float, free: spiral.Spare, duration: float
+    workspace: Workspace, trials: Trials, leg: Leg, gap: float, free: spiral.FreeGaps, duration: float
 ) -> int:
     estimate = seed_for(trials, leg, gap, free, duration)
     if estimate == np.inf:
@@ -82,7 +82,7 @@ def _from_own_seed(
 
 @compiled
 def _from_nearer_gap(
-    workspace: Workspace, trials: Trials, leg: Leg, gap: float, free: spiral.Spare, duration: float, ceiling: float
+    workspace: Workspace, trials: Trials, leg: Leg, gap: float, free: spiral.FreeGaps, duration: float, ceiling: float
 ) -> int:
     """Seed a gap nearer to those that come free, where the estimate is better, and follow it to the real one."""
     edge = min(max(gap, free.least), free.most)
@@ -113,7 +113,7 @@ def _from_nearer_gap(
 @compiled
 def _least_time(workspace: Workspace, trials: Trials, leg: Leg, gap: float, natural: float, ceiling: float) -> int:
     """Without drag first; then drag and the sail grow from nothing."""
-    free = spiral.Spare(natural, natural, natural, 0.0, 0.0)
+    free = spiral.FreeGaps(natural, natural, natural, 0.0, 0.0)
     outcome = _from_own_seed(workspace, trials, leg, gap, free, np.nan)
     if outcome != SOLVED:
         outcome = _from_nearer_gap(
@@ -163,7 +163,7 @@ def _stretch(workspace: Workspace, trials: Trials, leg: Leg, gap: float) -> int:
     if strongest < weakest * (1 + _EVEN_THRUST):  # as without J2: time buys nothing, so arrive and stay
         add_arc(iterate, LOWER, leg.duration)
         return settle(workspace, trials.goal, iterate, trials.tolerance, _COAST_ITERATIONS, _COAST_REPAIRS)
-    mend(workspace, trials.origin, iterate, _MEND_TOLERANCE, _MEND_VIOLATION)
+    update_arcs(workspace, trials.origin, iterate, _UPDATE_TOLERANCE, _UPDATE_VIOLATION)
     trials.origin.duration = first
     stride = min(1.0, _FIRST_STRETCH * days / (leg.duration - first + 1e-300))
     workspace.reached = iterate
@@ -174,7 +174,7 @@ def _stretch(workspace: Workspace, trials: Trials, leg: Leg, gap: float) -> int:
 
 
 @compiled
-def _drag_by_short_cut(workspace: Workspace, trials: Trials, leg: Leg, gap: float, free: spiral.Spare) -> int:
+def _drag_by_short_cut(workspace: Workspace, trials: Trials, leg: Leg, gap: float, free: spiral.FreeGaps) -> int:
     """Add drag to the drag-free solution, at a duration short enough for that to be far from flat. A brief try."""
     workspace.effort_left = trials.effort // _SHORT_CUT_EFFORT
     burn = burn_days(leg, spiral.least_delta_v(leg))
@@ -195,7 +195,7 @@ def _drag_by_short_cut(workspace: Workspace, trials: Trials, leg: Leg, gap: floa
 
 @compiled
 def _fixed_duration(
-    workspace: Workspace, trials: Trials, leg: Leg, gap: float, free: spiral.Spare, ceiling: float
+    workspace: Workspace, trials: Trials, leg: Leg, gap: float, free: spiral.FreeGaps, ceiling: float
 ) -> int:
     has_drag = leg.sail_area > 0
     has_time = burn_days(leg, spiral.least_delta_v(leg)) <= leg.duration
@@ -205,15 +205,8 @@ def _fixed_duration(
         return SOLVED
     if has_drag and has_time and free.least <= gap <= free.most and leg.to_altitude > leg.from_altitude:
         # A climb with time to spare is nearly flat, which continuation crosses badly, and drag barely bends it.
-        fill_case(
-            workspace.system,
-            trials.goal,
-            leg,
-            gap,
-            leg.duration,
-            seed_for(trials, leg, gap, free, leg.duration),
-            FULL_DRAG,
-        )
+        estimate = seed_for(trials, leg, gap, free, leg.duration)
+        fill_case(workspace.system, trials.goal, leg, gap, leg.duration, estimate, FULL_DRAG)
         drop_backward_arc(trials.iterate, _SLIVER * trials.goal.time_scale)
         if settle(workspace, trials.goal, trials.iterate, trials.tolerance, _DRAG_ITERATIONS, _DRAG_REPAIRS) == SOLVED:
             return SOLVED
@@ -262,11 +255,8 @@ def solve_leg(workspace: Workspace, trials: Trials, leg: Leg, result: Price) -> 
             else:
                 outcome = _least_time(workspace, trials, leg, gap, free.natural, result.duration * _TIE)
         if outcome == SOLVED:
-            delta_v = (
-                workspace.cost
-                if is_fixed
-                else burn_delta_v(leg, trials.iterate.value[END_TIME + trials.iterate.arcs - 1])
-            )
+            arrival = trials.iterate.value[END_TIME + trials.iterate.arcs - 1]
+            delta_v = workspace.cost if is_fixed else burn_delta_v(leg, arrival)
             if delta_v < result.delta_v and (is_fixed or workspace.cost <= leg.most_days):
                 _keep(workspace, trials, result, turns, delta_v)
         if turn == 1:

@@ -19,7 +19,7 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _log_density = compiled(standard_log_density)
 
 
-class Spare(NamedTuple):
+class FreeGaps(NamedTuple):
     """The node gaps that Edelbaum's transfer closes at no extra cost, by pausing on its way."""
 
     natural: float  # the gap closed with no pause
@@ -89,19 +89,19 @@ def _extreme(leg: Leg, sign: float) -> float:
 
 
 @compiled
-def spare(leg: Leg, duration: float) -> Spare:
+def spare(leg: Leg, duration: float) -> FreeGaps:
     natural = natural_gap(leg)
     if not is_given(duration):
-        return Spare(natural, natural, natural, 0.0, 0.0)
+        return FreeGaps(natural, natural, natural, 0.0, 0.0)
     days = max(duration - burn_days(leg, least_delta_v(leg)), 0.0)
     slowest, fastest = _extreme(leg, -1.0), _extreme(leg, 1.0)
-    return Spare(
+    return FreeGaps(
         natural, natural - days * gap_rate(leg, fastest), natural - days * gap_rate(leg, slowest), slowest, fastest
     )
 
 
 @compiled
-def _pause_in_thin_air(leg: Leg, free: Spare, gap: float, duration: float) -> tuple[float, float]:
+def _pause_in_thin_air(leg: Leg, free: FreeGaps, gap: float, duration: float) -> tuple[float, float]:
     """With drag the pauses are no longer all alike: take the one that, with the stay at the target, meets least air."""
     spare_days = duration - burn_days(leg, least_delta_v(leg))
     at_target = math.exp(_log_density(leg.to_altitude))
@@ -121,7 +121,7 @@ def _pause_in_thin_air(leg: Leg, free: Spare, gap: float, duration: float) -> tu
 
 
 @compiled
-def pause(leg: Leg, free: Spare, gap: float, duration: float) -> tuple[float, float]:
+def pause(leg: Leg, free: FreeGaps, gap: float, duration: float) -> tuple[float, float]:
     """Where (as a fraction of ΔV) and for how many days to pause to close `gap`: on the first orbit if time allows."""
     if leg.sail_area > 0 and is_given(leg.gap):
         return _pause_in_thin_air(leg, free, gap, duration)
@@ -135,7 +135,7 @@ def pause(leg: Leg, free: Spare, gap: float, duration: float) -> tuple[float, fl
 
 
 @compiled
-def ways_round(leg: Leg, free: Spare) -> tuple[int, int]:
+def ways_round(leg: Leg, free: FreeGaps) -> tuple[int, int]:
     """The turns worth solving, the likelier first; equal if there is only one.
 
     Cost grows with a gap's distance from those that come free, so only the nearest on either side can win.

@@ -12,10 +12,10 @@ from dataclasses import replace
 import numpy as np
 
 from formulations.indirect import meshes, nodes
-from formulations.indirect.following import ROUGH, Follower
+from formulations.indirect.following import ROUGH, PathFollower
 from formulations.indirect.nodes import CONE, NodePath
 from formulations.missions.gauss.guesses import Guess, lit_share, usable_share
-from formulations.missions.gauss.hamiltonian import STATES, Easing
+from formulations.missions.gauss.hamiltonian import STATES, Homotopy
 from formulations.missions.gauss.shooting import Shooting
 from ocp import budget
 from ocp.astro.gauss.equations import DELTA_V, Parameters
@@ -45,7 +45,7 @@ def _line_of_apsides(apse: Array) -> complex:
     return np.exp(1j * np.angle(next((each for each in apse[[0, -1]] if abs(each) > 1e-6), apse.sum())))
 
 
-class Continuation(Follower):
+class Continuation(PathFollower):
     work = 8.0
 
     def __init__(self, guess: Guess) -> None:
@@ -53,11 +53,8 @@ class Continuation(Follower):
         self.setting = setting = guess.setting
         self.shooting = Shooting(setting, max(guess.delta_v, 1e-5), guess.duration)
         self.is_least_time, lit = setting.free[0], lit_share(setting.transfer)
-        share = (
-            usable_share(setting.transfer)
-            if self.is_least_time
-            else np.trapezoid(guess.throttle, guess.days) / guess.duration
-        )
+        guessed_share = np.trapezoid(guess.throttle, guess.days) / guess.duration
+        share = usable_share(setting.transfer) if self.is_least_time else guessed_share
         # Both costs are weighted so that the primer's size stays near one at every stage.
         self.throttle = float(np.clip(share / lit, 1e-6, 1))
         self.time_weight = setting.numbers.acceleration * share * self.is_least_time
@@ -76,30 +73,27 @@ class Continuation(Follower):
         points = np.column_stack([states, costates[..., 0], 0 * days, np.full(len(days), guess.duration)])
         return NodePath(fractions, points, np.zeros((len(days) - 1, CONE)), guess.shifts)
 
-    def ease(self, stage: float) -> None:
-        soft, self.problem.barrier = (
-            np.exp(np.interp(stage, range(len(each)), each)) for each in (_SOFTNESS, _BARRIER)
+    def set_stage(self, stage: float) -> None:
+        self.stage = stage
+        soft = np.exp(np.interp(stage, range(len(_SOFTNESS)), _SOFTNESS))
+        self.problem.barrier = np.exp(np.interp(stage, range(len(_BARRIER)), _BARRIER))
+        self.homotopy = Homotopy(
+            time_weight=self.time_weight * (1 - soft / 2),
+            price=0.0 if self.is_least_time else 1 - soft,
+            softness=soft / self.throttle ** max(1 - stage / 4, 0),
+            blunting=soft / 2,
+            cap=1 / np.interp(stage, [0, 1], [1 / _UNCAPPED, 1]),
+            duty_give=0.05 * soft * self.throttle,
+            least_rounding=np.interp(stage, *_ROUNDING),
+            rounding_rate=self.rounding_rate,
         )
-        self.stage, self.easing = (
-            stage,
-            Easing(
-                time_weight=self.time_weight * (1 - soft / 2),
-                price=0.0 if self.is_least_time else 1 - soft,
-                softness=soft / self.throttle ** max(1 - stage / 4, 0),
-                blunting=soft / 2,
-                cap=1 / np.interp(stage, [0, 1], [1 / _UNCAPPED, 1]),
-                duty_give=0.05 * soft * self.throttle,
-                least_rounding=np.interp(stage, *_ROUNDING),
-                rounding_rate=self.rounding_rate,
-            ),
-        )
-        self.shooting.ease(self.easing)
+        self.shooting.set_homotopy(self.homotopy)
 
     def hold(self, weight: float) -> None:
         """A free duration is held too, and always in the early stages: the cost swings with it as the orbit turns."""
         self.shooting.expected_days = self.path.duration
         stiffness = self.problem.cost_scale / (self.swing_days * self.path.duration)
-        self.shooting.patience = (max(1 - self.stage / 2, 0) + 2 * weight) * stiffness
+        self.shooting.duration_stiffness = (max(1 - self.stage / 2, 0) + 2 * weight) * stiffness
         super().hold(weight)
 
     def _set_drag(self, share: float) -> None:
@@ -107,7 +101,7 @@ class Continuation(Follower):
 
     def begin(self) -> None:
         """Solve the smooth problem, in the guess's own duration."""
-        self.ease(0.0)
+        self.set_stage(0.0)
         self._set_drag(0.0)
         self.shooting.duration = self.path.duration
         self.settle(iterations=30)
@@ -130,30 +124,32 @@ class Continuation(Follower):
     def begin_at(self, seed: Guess, stage: float) -> None:
         """Converge from an exact answer's own costates and mesh, with little smoothing."""
         assert seed.costates is not None and seed.floor_multipliers is not None
-        self.ease(stage)
+        self.set_stage(stage)
         fractions = np.unique(seed.days)[:: 2 if len(np.unique(seed.days)) % 2 else 1] / seed.duration
         if self.setting.variant.drag:  # an explicit step cannot be as long as collocation's in dense air
             fractions = seed.mesh(_STEP_RAD / 3, len(fractions))
         points = resample(fractions * seed.duration, seed.days, np.hstack([seed.states, seed.costates]))
-        points[:, STATES:] *= self.easing.time_weight or 1.0
+        points[:, STATES:] *= self.homotopy.time_weight or 1.0
         points[:, -1] -= not self.is_least_time
         points = np.column_stack([points, np.full(len(points), seed.duration)])
         self.path = path = NodePath(fractions, points, np.zeros((len(points) - 1, CONE)), seed.shifts)
         if self.per_km:  # the floor's multiplier acts in jumps at the nodes, and a point's costates come after them
             densities = np.interp(fractions[1:] * seed.duration, seed.days, seed.floor_multipliers[:, 0])
-            sizes = densities * (self.easing.time_weight or 1.0) * path.shares * seed.duration
+            sizes = densities * (self.homotopy.time_weight or 1.0) * path.shares * seed.duration
             apse = points[1:, 1:3] / (np.linalg.norm(points[1:, 1:3], axis=1, keepdims=True) + _CIRCULAR)
-            path.pushes[:] = np.column_stack([sizes, -sizes[:, None] * apse]) / (self.problem.cost_scale * self.per_km)
+            path.multipliers[:] = np.column_stack([sizes, -sizes[:, None] * apse]) / (
+                self.problem.cost_scale * self.per_km
+            )
             points[1:] += nodes.jumps(self.problem, path) / 2
         self.settle()
 
     def finish(self) -> None:
         for stage, tolerance, dip_km in _MESHES:
             # With nothing to switch and no floor, the softness fades without a halt on the way.
-            is_plain = self.is_least_time and self.throttle == 1 and self.path.pushes[:, 0].sum() < ROUGH
+            is_plain = self.is_least_time and self.throttle == 1 and self.path.multipliers[:, 0].sum() < ROUGH
             if stage >= self.stage and not (is_plain and stage == _MESHES[1][0]):
                 self.follow(
-                    self.ease, self.stage, stage, 1.0 if self.stage == 0 and not is_plain else stage - self.stage
+                    self.set_stage, self.stage, stage, 1.0 if self.stage == 0 and not is_plain else stage - self.stage
                 )
                 is_last = stage == _MESHES[-1][0]
                 tolerance *= _WITH_DRAG if is_last and self.setting.variant.drag else 1
@@ -164,14 +160,14 @@ class Continuation(Follower):
 
     def sharpen(self) -> None:
         """For a path that lingers where a season begins: a stage more, for the shadow's rounding alone."""
-        self.follow(self.ease, self.stage, self.stage + 1, 1.0)
+        self.follow(self.set_stage, self.stage, self.stage + 1, 1.0)
         self.refine(_MESHES[-1][1] / 2, _MESHES[-1][2] * self.per_km, ROUGH / 10)
         self._polish()
 
     def _polish(self) -> None:
         for _ in range(3):
             self.settle(_TOLERANCE + _TOLERANCE_PER_NODE * len(self.path.fractions))
-            if self.path.pushes[:, 0].sum() < ROUGH:
+            if self.path.multipliers[:, 0].sum() < ROUGH:
                 return
             self.converge(_TOLERANCE / 5, 3)  # on the floor, short steps make small residuals of large misses
             if not self.split(math.inf, 1.3 * _MESHES[-1][2] * self.per_km):
@@ -206,7 +202,7 @@ class Continuation(Follower):
         apse += 0.3 * self.problem.scale[1] * np.sin(np.pi * self.path.fractions) * _line_of_apsides(apse)
         points[:, 1], points[:, 2] = apse.real, apse.imag
         self.path = replace(self.path, points=points)
-        self.follow(self.ease, self.stage, self.stage, 1.0, weight=10.0)
+        self.follow(self.set_stage, self.stage, self.stage, 1.0, weight=10.0)
 
     def _turn_apsides(self, points: Array, apse: Array) -> None:
         line = _line_of_apsides(apse)

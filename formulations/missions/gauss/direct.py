@@ -12,7 +12,7 @@ import numpy as np
 from formulations.direct.settings import IPOPT
 from formulations.missions.gauss.guesses import Guess, from_solution
 from formulations.missions.gauss.results import gauss_solution
-from formulations.missions.gauss.transcription import SCHEMES, Answer, Cells, Easing, Programme
+from formulations.missions.gauss.transcription import SCHEMES, Cells, CellSolution, Programme, Smoothing
 from formulations.missions.gauss.ways import Way, after_least_time, is_tight
 from formulations.numerics.equidistribution import interval_counts, lay_nodes
 from formulations.numerics.runge_kutta import HERMITE_SIMPSON
@@ -41,7 +41,7 @@ _STEADY = 1.5e-4  # a change of cost between passes
 _SLACK_PULL = 1e-5  # the pull's share of the cost: if it is more, the weights had further to go
 _ROUND_THE_ORBIT = 3.5e-4  # the miss if the cells are flown as arcs
 _IN_SHADOW = 6e-4  # of the thrust, because the shadow is rounded
-_FIRST, _LATER = Easing(3e-4, 0.3, 3.0, 0.1), Easing(3e-6, 0.04, 30.0, 0.04)
+_FIRST, _LATER = Smoothing(3e-4, 0.3, 3.0, 0.1), Smoothing(3e-6, 0.04, 30.0, 0.04)
 _OPTIONS = IPOPT | {
     "tol": 1e-5,
     "compl_inf_tol": 2e-5,
@@ -118,8 +118,8 @@ def _passes(
         if len(SCHEMES[method].nodes) * len(nodes) * cells > _MOST_SIZE:
             attempts.append(f"{method} from {seed}: {len(nodes) - 1} intervals of {cells} cells are too many")
             break
-        easing = _LATER._replace(pull=_LATER.pull / passes**2, rounding=rounding) if passes else _FIRST
-        programme = Programme(guess, method, nodes, cells, easing, earlier)
+        smoothing = _LATER._replace(pull=_LATER.pull / passes**2, rounding=rounding) if passes else _FIRST
+        programme = Programme(guess, method, nodes, cells, smoothing, earlier)
         answer = programme.solve(_OPTIONS | (_WARM if passes else _COLD), left)
         status = answer.optimum.status
         mesh = f"{len(nodes) - 1} intervals of {cells} cells"
@@ -177,7 +177,7 @@ def _simpson(days: Array) -> Array:
     return shares
 
 
-def _with_even_multipliers(setting: Setting, answer: Answer) -> Answer:
+def _with_even_multipliers(setting: Setting, answer: CellSolution) -> CellSolution:
     """On a coast along the floor only the multipliers' sum is fixed, and IPOPT's spread shows false switches."""
     days, costates, multipliers = answer.days, answer.costates.copy(), answer.floor_multipliers.copy()
     perigee = answer.states[:, 0] / (1 + np.hypot(answer.states[:, 1], answer.states[:, 2]))
@@ -210,7 +210,7 @@ def _steered_afresh(solution: GaussSolution, is_loose: bool) -> Array:
     )
 
 
-def _solution(guess: Guess, answer: Answer, method: str, seed: str, margin: float) -> GaussSolution:
+def _solution(guess: Guess, answer: CellSolution, method: str, seed: str, margin: float) -> GaussSolution:
     """A cell of part throttle is an arc of full throttle, in its middle but for how much more one neighbour burns."""
     # The barrier leaves every throttle a little off its bound. What that adds up to goes to the cells that switch.
     throttles = np.where(np.abs(answer.throttles - 0.5) > 0.5 - margin, answer.throttles.round(), answer.throttles)
@@ -223,18 +223,13 @@ def _solution(guess: Guess, answer: Answer, method: str, seed: str, margin: floa
     starts = answer.edges[:, :-1] + widths * (1 - throttles) * (1 + after - before) / 2
     rows = np.broadcast_to(np.arange(len(starts))[:, None], starts.shape)
     table = np.stack([rows, starts, starts + widths * throttles, np.ones(starts.shape)], axis=-1)[throttles > 0]
-    path = Trajectory(
-        answer.days,
-        answer.states,
-        np.column_stack([answer.duty, answer.weights]),
-        answer.costates,
-        answer.floor_multipliers,
-    )
+    controls = np.column_stack([answer.duty, answer.weights])
+    path = Trajectory(answer.days, answer.states, controls, answer.costates, answer.floor_multipliers)
     hamiltonian = guess.setting.free[0] + (answer.costates * answer.rates).sum(axis=1)
     return gauss_solution(guess.setting, path, burns.merged(table), hamiltonian, method, seed)
 
 
-def _errors(solution: GaussSolution, answer: Answer, scale: Array) -> tuple[Array, float, float]:
+def _errors(solution: GaussSolution, answer: CellSolution, scale: Array) -> tuple[Array, float, float]:
     """Each interval's error in time; the miss that comes of having cells; the share of the thrust that is in shadow."""
     days, frame = answer.days, solution.frame
     lengths, differences = np.diff(days[::2]), answer.rates / scale

@@ -94,7 +94,7 @@ class Guess:
         )
 
 
-class Outline(NamedTuple):
+class PathShape(NamedTuple):
     """The size and plane of a path. Angles are in radians."""
 
     a: Array
@@ -153,8 +153,8 @@ def from_edelbaum(transfer: Transfer, lower_rung: TransferSolution) -> Guess:
     drifted = cumulative_trapezoid(drift, path.time, initial=0)
     rows = np.column_stack([a, inclination, gap, gap - gap[0] - drifted])
 
-    def circular(days: Array) -> Outline:
-        return Outline(*resample(days * (path.duration / days[-1]), path.time, rows).T)
+    def circular(days: Array) -> PathShape:
+        return PathShape(*resample(days * (path.duration / days[-1]), path.time, rows).T)
 
     # Flown more slowly the same path drifts further, and so no longer closes the gap.
     most_days = path.duration * (1 + _MOST_OVERDRIFT_RAD / max(abs(drifted[-1]), 1e-9))
@@ -171,9 +171,9 @@ def analytic(setting: Setting, stretch: float = 1.0) -> Guess:
     """A straight line in speed and plane, as seen from axes that drift with the orbit."""
     first, last = setting.ends
 
-    def straight(days: Array) -> Outline:
+    def straight(days: Array) -> PathShape:
         speeds = np.interp(days, days[[0, -1]], [first.semi_major_axis_km**-0.5, last.semi_major_axis_km**-0.5])
-        return Outline(
+        return PathShape(
             speeds**-2, np.interp(days, days[[0, -1]], [first.inclination_deg, last.inclination_deg]) * DEGREE
         )
 
@@ -182,7 +182,7 @@ def analytic(setting: Setting, stretch: float = 1.0) -> Guess:
 
 
 def _timed(
-    name: str, setting: Setting, least_days: float, outline: Callable[[Array], Outline], most_days: float = math.inf
+    name: str, setting: Setting, least_days: float, outline: Callable[[Array], PathShape], most_days: float = math.inf
 ) -> Guess:
     transfer = setting.transfer
     if transfer.duration_days is not None:
@@ -214,7 +214,7 @@ def _mean_square() -> ca.Function:
     return ca.Function("mean_square", [apse], [ca.densify(total)], {"cse": True})
 
 
-def _along(name: str, setting: Setting, duration: float, outline: Callable[[Array], Outline]) -> Guess:
+def _along(name: str, setting: Setting, duration: float, outline: Callable[[Array], PathShape]) -> Guess:
     n, (first, last), (_, has_free_node, has_free_perigee) = setting.numbers, setting.ends, setting.free
     days = np.linspace(0, duration, int(np.clip(duration / 2, _LEAST_ROWS, _MOST_ROWS)))
     a, inclination, gap, steered = outline(days)

@@ -16,12 +16,13 @@ from typing import Any, NamedTuple
 import casadi as ca
 
 from formulations.machine_code.equations import Equation, compile_functions
+from formulations.machine_code.record import Record
 from ocp.astro.gauss.equations import DELTA_V, PARAMETER_NAMES, Parameters, Variant, dwell, leverage, model_of
 from ocp.astro.orbits.shadow import ROOTS, Shadow, rounding_for
 from ocp.budget import preparation
 
 
-class Easing(NamedTuple):
+class Homotopy(NamedTuple):
     """The numbers by which continuation moves from an easy problem to the real one."""
 
     time_weight: Any
@@ -37,12 +38,12 @@ class Easing(NamedTuple):
 # A point is the states, the costates, the duration, the fraction of it that has passed, and the step's length as one.
 STATES = 6
 THRESHOLD, EXIT, ENTRY, INPUTS = 7, 8, 9, 10  # in z
-# Where the numbers sit: the parameters, the easing, z, what needs no derivatives (the point's last two, and the
+# Where the numbers sit: the parameters, the homotopy, z, what needs no derivatives (the point's last two, and the
 # shadow's roots), the threshold with the duty cycle's multiplier, and A's series.
 DUTY_CYCLE = Parameters._fields.index("duty_cycle")
-EASING = len(PARAMETER_NAMES)
-SOFTNESS, CAP, DUTY_GIVE = (EASING + Easing._fields.index(name) for name in ("softness", "cap", "duty_give"))
-Z = EASING + len(Easing._fields)
+HOMOTOPY = len(PARAMETER_NAMES)
+SOFTNESS, CAP, DUTY_GIVE = (HOMOTOPY + Homotopy._fields.index(name) for name in ("softness", "cap", "duty_give"))
+Z = HOMOTOPY + len(Homotopy._fields)
 HELD = Z + INPUTS
 RAISED = HELD + 2 + ROOTS
 VALUE = RAISED + 1
@@ -51,7 +52,7 @@ HESSIAN = GRADIENT + INPUTS
 NUMBERS = HESSIAN + INPUTS**2
 
 
-class Integrand(NamedTuple):
+class Integrand(Record):
     """Addresses. Each function takes a longitude's cosine and sine; those in lanes also take a quadrature weight."""
 
     primer: int  # |primer|², and its first two derivatives by longitude
@@ -66,7 +67,7 @@ class Integrand(NamedTuple):
 
 @cache
 @preparation()
-def integrand() -> Integrand:
+def integrand() -> tuple[int, ...]:
     numbers, source = ca.SX.sym("numbers", NUMBERS), ca.SX.sym("source", 3)
     cosine, sine, weight = ca.vertsplit(source)
     f, g, threshold, softness, cap = (numbers[k] for k in (Z, Z + 1, RAISED, SOFTNESS, CAP))
@@ -75,10 +76,8 @@ def integrand() -> Integrand:
     def by_longitude(expression: ca.SX) -> ca.SX:
         return ca.jtimes(expression, source[:2], ca.vertcat(-sine, cosine))
 
-    squared = (
-        ca.sumsqr(leverage(f, g, cosine, sine).T @ z[2:THRESHOLD])
-        + numbers[EASING + Easing._fields.index("blunting")] ** 2
-    )
+    blunting = numbers[HOMOTOPY + Homotopy._fields.index("blunting")]
+    squared = ca.sumsqr(leverage(f, g, cosine, sine).T @ z[2:THRESHOLD]) + blunting**2
     gain, time = ca.sqrt(squared) - threshold, dwell(f, g, cosine, sine)
     full, ramp = time * cap * (softness * cap / 2 - gain), -time * gain**2 / (2 * softness)
     either = ca.if_else(gain > softness * cap, full, ca.if_else(gain > 0, ramp, 0))
@@ -91,10 +90,10 @@ def integrand() -> Integrand:
         shares.append(Equation(ca.vertcat(gradient[-1], hessian[-1, -1]), False, in_lanes=True))
     primer = Equation(ca.vertcat(squared, by_longitude(squared), by_longitude(by_longitude(squared))), False)
     at_edge = Equation(ca.vertcat(either, ca.gradient(either, z), by_longitude(either)), False)
-    return Integrand(*compile_functions(source, numbers, [primer, at_edge, *series, *slopes, *shares], longest=10**6))
+    return tuple(compile_functions(source, numbers, [primer, at_edge, *series, *slopes, *shares], longest=10**6))
 
 
-class Equations(NamedTuple):
+class Equations(Record):
     """Addresses of functions of a point."""
 
     inputs: int  # z, and the numbers that are held
@@ -104,40 +103,38 @@ class Equations(NamedTuple):
 
 @cache
 @preparation()
-def equations_of(variant: Variant) -> Equations:
+def equations_of(variant: Variant) -> tuple[int, ...]:
     model = model_of(variant)
     costates, duration, fraction = ca.SX.sym("costate", STATES), ca.SX.sym("duration"), ca.SX.sym("fraction")
-    easing, series = Easing(*map(ca.SX.sym, Easing._fields)), ca.SX.sym("series", NUMBERS - Z)
-    numbers = ca.vertcat(model.parameters, *easing, series)
+    homotopy, series = Homotopy(*map(ca.SX.sym, Homotopy._fields)), ca.SX.sym("series", NUMBERS - Z)
+    numbers = ca.vertcat(model.parameters, *homotopy, series)
     step, rounding = ca.SX.sym("step"), ca.SX.sym("rounding")
 
     def z_in(shadow: Shadow) -> ca.SX:
         lit = shadow.middle + ca.vertcat(shadow.half_width, 2 * math.pi - shadow.half_width)
         weights = model.from_local.T @ costates[:DELTA_V]
-        return ca.vertcat(model.f, model.g, weights, easing.price + costates[DELTA_V], lit)
+        return ca.vertcat(model.f, model.g, weights, homotopy.price + costates[DELTA_V], lit)
 
     def at(fraction: ca.SX, step: ca.SX, *expressions: ca.SX) -> list[ca.SX]:
-        values = [duration * fraction, rounding_for(easing.least_rounding, easing.rounding_rate * step)]
+        values = [duration * fraction, rounding_for(homotopy.least_rounding, homotopy.rounding_rate * step)]
         return ca.substitute(list(expressions), [model.t, rounding], values)
 
     searched = model.shadow(rounding)
     (inputs,) = at(fraction, step, ca.vertcat(z_in(searched), fraction, step, searched.roots))
     z = z_in(model.shadow(rounding, numbers[HELD + 2 : RAISED]))
-    gradient, hessian = (
-        numbers[GRADIENT:HESSIAN],
-        ca.tril2symm(ca.tril(ca.reshape(numbers[HESSIAN:], INPUTS, INPUTS).T)),
-    )
+    gradient = numbers[GRADIENT:HESSIAN]
+    hessian = ca.tril2symm(ca.tril(ca.reshape(numbers[HESSIAN:], INPUTS, INPUTS).T))
     change = z - numbers[Z:HELD]
     # The change is zero in value, so each series is cut off after the last term that its derivative needs.
     mean = numbers[VALUE] + ca.dot(gradient, change)
-    unpowered = easing.time_weight + ca.dot(costates[:DELTA_V], model.unpowered)
+    unpowered = homotopy.time_weight + ca.dot(costates[:DELTA_V], model.unpowered)
     both = ca.vertcat(model.x, costates)
     seeds = ca.vertcat(1, mean, model.acceleration * (gradient + hessian @ change))
     slopes = ca.jtimes(ca.vertcat(unpowered, model.acceleration, z), both, seeds, True)
     flow = ca.vertcat(duration * slopes[STATES:], -duration * slopes[:STATES], 0, 1, 0)
     flow, value = at(numbers[HELD], numbers[HELD + 1], flow, unpowered + model.acceleration * mean)
     equations = [Equation(inputs, False), Equation(flow, True), Equation(value, True)]
-    return Equations(*compile_functions(ca.vertcat(both, duration, fraction, step), numbers, equations, longest=10**6))
+    return tuple(compile_functions(ca.vertcat(both, duration, fraction, step), numbers, equations, longest=10**6))
 
 
 @cache

@@ -15,7 +15,7 @@ from formulations.missions.gauss.continuation import Continuation
 from formulations.missions.gauss.direct import direct_way
 from formulations.missions.gauss.guesses import Guess, from_solution
 from formulations.missions.gauss.hamiltonian import STATES
-from formulations.missions.gauss.pricing import Pricing
+from formulations.missions.gauss.pricing import CoarseContinuation
 from formulations.missions.gauss.results import gauss_solution
 from formulations.missions.gauss.ways import Way, after_least_time, is_tight
 from formulations.seeding.attempts import Attempt, first_success
@@ -54,7 +54,7 @@ def indirect_way(way: Way, neighbour: GaussSolution | None = None, most_days: fl
 
 
 def from_guess(guess: Guess, most_days: float | None = None) -> GaussSolution:
-    continuation = Continuation(guess) if most_days is None else Pricing(guess, most_days)
+    continuation = Continuation(guess) if most_days is None else CoarseContinuation(guess, most_days)
     continuation.begin()
     if is_tight(guess, continuation.path.points[-1, DELTA_V] / _HOPELESS) and not guess.is_from_least_time:
         raise SolveError("the duration looks too short")
@@ -130,10 +130,10 @@ def _solution(continuation: Continuation, seed: str) -> GaussSolution:
     about, burns = np.zeros((len(rows), 7)), np.empty((len(rows) * revolution.MOST_BURNS, 4))
     count = revolution.describe(problem.memory, problem.evaluate, rows, about, burns)
 
-    easing = continuation.easing
-    unit = easing.time_weight or easing.price  # of the cost, in the continuation's own
+    homotopy = continuation.homotopy
+    unit = homotopy.time_weight or homotopy.price  # of the cost, in the continuation's own
     costates = rows[:, STATES : 2 * STATES] / unit
-    costates[:, DELTA_V] += easing.price / unit
+    costates[:, DELTA_V] += homotopy.price / unit
     densities = jumps[:-1, STATES] / unit / (path.shares[:-1] * path.duration)
     multipliers = np.interp(rows[:, -2], path.fractions[1:-1], densities)[:, None]
     weights = about[:, 2:] / (np.linalg.norm(about[:, 2:], axis=1, keepdims=True) + 1e-300)

@@ -21,7 +21,7 @@ _GAP = STATE_NAMES[INCLINED].index("raan_gap_deg")
 _SWITCHED = 0.1  # of those residuals, where the engine switches and Newton's method must start nearer
 
 
-class Pricing(Continuation):
+class CoarseContinuation(Continuation):
     """A least time is given up once it is clearly over `most_days`."""
 
     work = 3.0
@@ -40,8 +40,8 @@ class Pricing(Continuation):
             costates *= sizes[:, None]
             if self.setting.chart == INCLINED:  # nothing but the shadow depends on the node
                 costates[:, _GAP] = np.median(costates[:, _GAP])
-            self.path = first.with_values(points, first.pushes, first.free)
-            self.ease(1.0)
+            self.path = first.with_values(points, first.multipliers, first.free)
+            self.set_stage(1.0)
             if self.converge(_STEPS[0][1], 12) is not None:
                 return
             self.path = first
@@ -62,8 +62,8 @@ class Pricing(Continuation):
     def _reach(self, stage: float, stride: float, residuals: float) -> None:
         """A mesh that was just refined is not converged first, unless the stride fails."""
         earlier = self.stage
-        self.ease(stage)
+        self.set_stage(stage)
         if stride < stage - earlier or self.converge(residuals, 8) is None:
-            self.ease(earlier)
+            self.set_stage(earlier)
             self.settle(residuals)
-            self.follow(self.ease, earlier, stage, min(stride, 1.0), residuals)
+            self.follow(self.set_stage, earlier, stage, min(stride, 1.0), residuals)

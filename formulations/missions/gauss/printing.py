@@ -15,12 +15,8 @@ def describe_conditions(setting: Setting) -> str:
     slopes, (has_free_time, has_free_node, has_free_perigee) = -ca.gradient(h.value, model.x), setting.free
     lit = "out of the shadow and " * setting.transfer.eclipse
     ends = [f"{name}(0) = {value:.12g}" for name, value in zip(names, setting.start, strict=True)]
-    ends += [
-        f"{name}(T) = {formula(value)}"
-        for name, value in zip(
-            names, ca.vertsplit(setting.model.target(*map(ca.SX.sym, ("node_shift", "perigee_shift")))), strict=False
-        )
-    ]
+    target = ca.vertsplit(setting.model.target(*map(ca.SX.sym, ("node_shift", "perigee_shift"))))
+    ends += [f"{name}(T) = {formula(value)}" for name, value in zip(names, target, strict=False)]
     for angle, is_free in (("node", has_free_node), ("perigee", has_free_perigee)):
         ends.append(
             f"costates(T) · d(states(T))/d({angle}_shift) = 0, because it is free" if is_free else f"{angle}_shift = 0"

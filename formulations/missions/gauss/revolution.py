@@ -25,6 +25,8 @@ from formulations.missions.gauss.hamiltonian import (
     SOFTNESS,
     THRESHOLD,
     VALUE,
+    Equations,
+    Integrand,
     Z,
 )
 from ocp.statement import Array
@@ -45,17 +47,8 @@ MOST_BURNS = 5 * _SAMPLES + 80  # in one revolution
 class Revolution(Record):
     """The equations' addresses, as `Equations` and `Integrand` name them, and the revolution last worked on."""
 
-    inputs: int
-    flow: int
-    hamiltonian: int
-    primer: int
-    at_edge: int
-    on_full: int
-    on_ramp: int
-    full_slopes: int
-    ramp_slopes: int
-    full_share: int
-    ramp_share: int
+    equations: Equations
+    integrand: Integrand
     numbers: Annotated[Array, NUMBERS]
     turn_count: int
     turns: Annotated[Array, (_SAMPLES + 1, 2)]  # longitude and |primer|² at each turning point
@@ -71,7 +64,7 @@ class Revolution(Record):
 @compiled
 def _primer_at(orbit: Revolution, longitude: float) -> float:
     orbit.place[0], orbit.place[1] = math.cos(longitude), math.sin(longitude)
-    call(orbit.primer, orbit.place, orbit.numbers, orbit.values, 0)
+    call(orbit.integrand.primer, orbit.place, orbit.numbers, orbit.values, 0)
     return orbit.values[0]
 
 
@@ -80,7 +73,7 @@ def _find_turns(orbit: Revolution) -> None:
     orbit.turn_count, before = 0, 0.0
     for sample in range(_SAMPLES + 1):
         orbit.place[0], orbit.place[1] = _COSINES[sample], _SINES[sample]
-        call(orbit.primer, orbit.place, orbit.numbers, orbit.values, 0)
+        call(orbit.integrand.primer, orbit.place, orbit.numbers, orbit.values, 0)
         slope = orbit.values[1]
         if slope * before < 0 and abs(slope - before) > 1e-12 * orbit.values[0]:
             high = _STEP * (sample + 0.37)
@@ -211,7 +204,7 @@ def _keep_duty_cycle(orbit: Revolution, guess: float) -> None:
     for edge in range(orbit.edge_count):
         high = max(high, math.sqrt(orbit.edges[edge, 1]))
     for attempt in range(60):
-        _sum_over_arcs(orbit, orbit.full_share, orbit.ramp_share, 2)
+        _sum_over_arcs(orbit, orbit.integrand.full_share, orbit.integrand.ramp_share, 2)
         threshold, excess = numbers[RAISED], orbit.sums[0] - limit - give * (numbers[RAISED] - own)
         if excess < 1e-10 and (attempt == 0 or excess > -1e-10):
             return
@@ -228,7 +221,7 @@ def _add_shadow_edges(orbit: Revolution) -> None:
     for edge in range(EXIT, ENTRY + 1):
         sign = -1.0 if edge == EXIT else 1.0
         orbit.place[0], orbit.place[1] = math.cos(numbers[Z + edge]), math.sin(numbers[Z + edge])
-        call(orbit.at_edge, orbit.place, numbers, orbit.values, 0)
+        call(orbit.integrand.at_edge, orbit.place, numbers, orbit.values, 0)
         numbers[GRADIENT + edge] = sign * orbit.values[0]
         for column in range(EXIT):
             numbers[HESSIAN + edge * INPUTS + column] = sign * orbit.values[1 + column]
@@ -253,7 +246,7 @@ def evaluate(orbit: Revolution, equation: int, point: Array, result: Array, bloc
     """Average at `point`, and then run the flow's or the Hamiltonian's equation there."""
     numbers = orbit.numbers
     last_threshold = numbers[RAISED]
-    call(orbit.inputs, point, numbers, orbit.sums, 0)
+    call(orbit.equations.inputs, point, numbers, orbit.sums, 0)
     for row in range(RAISED - Z):
         if row < INPUTS and not abs(orbit.sums[row]) < 1e9:
             return 1
@@ -266,9 +259,9 @@ def evaluate(orbit: Revolution, equation: int, point: Array, result: Array, bloc
     if numbers[DUTY_CYCLE] < 1:
         _keep_duty_cycle(orbit, last_threshold)
     if blocks:
-        _sum_over_arcs(orbit, orbit.on_full, orbit.on_ramp, _SUMS)
+        _sum_over_arcs(orbit, orbit.integrand.on_full, orbit.integrand.on_ramp, _SUMS)
     else:
-        _sum_over_arcs(orbit, orbit.full_slopes, orbit.ramp_slopes, 1 + EXIT)
+        _sum_over_arcs(orbit, orbit.integrand.full_slopes, orbit.integrand.ramp_slopes, 1 + EXIT)
     for index in range(VALUE, NUMBERS):
         numbers[index] = 0.0
     numbers[VALUE] = orbit.sums[0]
@@ -301,7 +294,7 @@ def describe(orbit: Revolution, evaluate: int, points: Array, about: Array, burn
     """For each point fill `about` with H, the mean throttle and the five weights. Returns how many `burns` it wrote."""
     count, numbers = 0, orbit.numbers
     for row in range(len(points)):
-        call_entry_point(evaluate, (orbit, orbit.hamiltonian, points[row], about[row], 0))
+        call_entry_point(evaluate, (orbit, orbit.equations.hamiltonian, points[row], about[row], 0))
         about[row, 1] = numbers[GRADIENT + THRESHOLD]
         for weight in range(2, THRESHOLD):
             about[row, weight] = numbers[Z + weight]

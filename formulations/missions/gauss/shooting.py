@@ -10,7 +10,7 @@ from formulations.indirect.nodes import CONE, NodePath, NodeProblem
 from formulations.machine_code.equations import padded
 from formulations.machine_code.jit import LANES, address_of
 from formulations.missions.gauss import revolution
-from formulations.missions.gauss.hamiltonian import EASING, STATES, Easing, Z, arrival_of, equations_of, integrand
+from formulations.missions.gauss.hamiltonian import HOMOTOPY, STATES, Homotopy, Z, arrival_of, equations_of, integrand
 from formulations.missions.gauss.revolution import Revolution
 from ocp.astro.gauss.setting import Setting
 from ocp.statement import Array
@@ -29,22 +29,17 @@ class Shooting:
 
     def __init__(self, setting: Setting, delta_v: float, days: float) -> None:
         self.setting, self.duration = setting, setting.transfer.duration_days
-        self.expected_days, self.patience = days, 0.0
+        self.expected_days, self.duration_stiffness = days, 0.0
         self.orbit = orbit = Revolution.new()
-        for name, address in (equations_of(setting.variant)._asdict() | integrand()._asdict()).items():
-            orbit[name] = address
-        orbit["numbers"][:EASING] = setting.parameters
-        self._unknowns, self._conditions, self._jacobian = (
-            np.zeros(SIZE + 2),
-            np.zeros(STATES + 3),
-            np.zeros((STATES + 3, SIZE + 2)),
-        )
+        orbit["equations"], orbit["integrand"] = equations_of(setting.variant), integrand()
+        orbit["numbers"][:HOMOTOPY] = setting.parameters
+        self._unknowns, self._conditions = np.zeros(SIZE + 2), np.zeros(STATES + 3)
+        self._jacobian = np.zeros((STATES + 3, SIZE + 2))
         self._buffer, self._arrive = arrival_of(setting.variant).buffer()
-        for index, (source, result) in enumerate(
-            [(self._unknowns, self._conditions), (setting.parameters, self._jacobian)]
-        ):
-            self._buffer.set_arg(index, source.data)
-            self._buffer.set_res(index, result.data)
+        self._buffer.set_arg(0, self._unknowns.data)
+        self._buffer.set_arg(1, setting.parameters.data)
+        self._buffer.set_res(0, self._conditions.data)
+        self._buffer.set_res(1, self._jacobian.data)
         # A point with the identity for its sensitivities.
         self._point = np.zeros(padded(SIZE + 2) + padded(SIZE) * (SIZE + 2))
         self._point[[padded(SIZE + 2) + (k // LANES * (SIZE + 2) + k) * LANES + k % LANES for k in range(SIZE)]] = 1
@@ -57,19 +52,19 @@ class Shooting:
             cone[0, 0], cone[0, -1], cone[1, 1], cone[2, 2] = 1 / floor, -1, 1, 1
             cone /= min(scale[1], 0.05)
         scales = np.array([*scale, *delta_v / scale, days])
+        flow = int(orbit["equations"]["flow"])
         self.problem = NodeProblem(
-            _evaluate_address(), orbit, int(orbit["flow"]), setting.start, scales, delta_v, self._arrival, cone
+            _evaluate_address(), orbit, flow, setting.start, scales, delta_v, self._arrival, cone
         )
 
-    def ease(self, easing: Easing) -> None:
-        self.orbit["numbers"][EASING:Z] = easing
+    def set_homotopy(self, homotopy: Homotopy) -> None:
+        self.orbit["numbers"][HOMOTOPY:Z] = homotopy
 
     def hamiltonian(self, point: Array, fraction: float, step: float) -> tuple[float, Array]:
         """H and its gradient by the point."""
         self._point[:SIZE], self._point[SIZE : SIZE + 2] = point, (fraction, step)
-        if revolution.evaluate(
-            self.orbit, int(self.orbit["hamiltonian"]), self._point, self._value, padded(SIZE) // LANES
-        ):
+        equation = int(self.orbit["equations"]["hamiltonian"])
+        if revolution.evaluate(self.orbit, equation, self._point, self._value, padded(SIZE) // LANES):
             self._value[:] = np.nan
         return self._value[0], self._value[LANES : LANES + SIZE]
 
@@ -82,8 +77,8 @@ class Shooting:
         sizes = np.array([*scale[: STATES - 1], 1.0, cost / scale[_DURATION], cost, cost])
         if self.duration is None:
             value, gradient = self.hamiltonian(point, 1.0, 1 - path.fractions[-2])
-            value += self.patience * (point[_DURATION] - self.expected_days)
-            jacobian[STATES, _DURATION] -= self.patience
+            value += self.duration_stiffness * (point[_DURATION] - self.expected_days)
+            jacobian[STATES, _DURATION] -= self.duration_stiffness
             conditions[STATES] -= value
             jacobian[STATES, :SIZE] -= gradient
         fixed = {_DURATION: self.duration and point[_DURATION] - self.duration}

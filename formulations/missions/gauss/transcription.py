@@ -32,7 +32,7 @@ _BLUNTING = 2e-3  # of the primer, whose direction would otherwise jump where it
 _SAMPLES, _PEAK = 120, 0.01  # round the orbit, to grade the cells; how far under its top the primer is still at a peak
 _REACH = 1.5  # a bound on the weights, which are a unit vector: it only cuts wild steps short
 _MARGIN = 11  # samples
-_SMOOTHING, _SWING = 1e-3, 0.1  # the price of a zigzag in time, and the size beyond which it grows only linearly
+_ZIGZAG_PRICE, _SWING = 1e-3, 0.1  # the price of a zigzag in time, and the size beyond which it grows only linearly
 
 SCHEMES = {"direct-collocation": HERMITE_SIMPSON, "direct-shooting": RK4}
 
@@ -123,7 +123,7 @@ def _end(variant: Variant, is_least_time: bool) -> Block:
     return Block(ca.vertcat(model.x, free), model.parameters, cost, model.x[:DELTA_V] - model.target(free[1], free[2]))
 
 
-class Easing(NamedTuple):
+class Smoothing(NamedTuple):
     """What makes a first pass easier than the later ones."""
 
     corner: float  # the eccentricity within which the floor's corner is rounded
@@ -140,7 +140,7 @@ class Cells(NamedTuple):
     throttles: Array
 
 
-class Answer(NamedTuple):
+class CellSolution(NamedTuple):
     """IPOPT's, with a row for each end and middle of an interval."""
 
     optimum: Optimum
@@ -190,10 +190,9 @@ class _Rows:
     def sums(self, block_rows: int, unknowns: int) -> Sums:
         def matrix(parts: list[Array], width: int) -> Any:
             rows, columns, values = np.hstack(parts)
-            return sparse.csr_matrix(
-                (values[values != 0], (rows[values != 0].astype(int), columns[values != 0].astype(int))),
-                (self.count, width),
-            )
+            kept = values != 0
+            places = rows[kept].astype(int), columns[kept].astype(int)
+            return sparse.csr_matrix((values[kept], places), (self.count, width))
 
         return Sums(
             matrix(self.of_rows, block_rows),
@@ -253,14 +252,12 @@ class Programme:
     """`nodes` are fractions of the duration."""
 
     def __init__(
-        self, guess: Guess, method: str, nodes: Array, cells: int, easing: Easing, earlier: Cells | None = None
+        self, guess: Guess, method: str, nodes: Array, cells: int, smoothing: Smoothing, earlier: Cells | None = None
     ) -> None:
-        self.guess, self.scheme, self.cells, self.easing = guess, SCHEMES[method], cells, easing
+        self.guess, self.scheme, self.cells, self.smoothing = guess, SCHEMES[method], cells, smoothing
         self.setting = setting = guess.setting
-        self.lengths, self.fractions = (
-            np.diff(nodes),
-            np.interp(np.arange(2 * len(nodes) - 1) / 2, range(len(nodes)), nodes),
-        )
+        self.lengths = np.diff(nodes)
+        self.fractions = np.interp(np.arange(2 * len(nodes) - 1) / 2, range(len(nodes)), nodes)
         count, days = len(self.fractions), self.fractions * guess.duration
         # Which evaluation of the rates each stage of each interval is, and the point whose controls each one takes.
         self.stages = 2 * np.arange(len(self.lengths))[:, None] + self.scheme.half_steps
@@ -273,11 +270,10 @@ class Programme:
         # Cells that are staggered from point to point err on both sides, and so not on average.
         anchors = 2 * np.pi / cells * (0.618 * np.arange(count) % 1)
         if setting.variant.eclipse:
-            anchors = evaluate(_shadow_middle(setting.variant), count, states, days[:, None], setting.parameters)[0][
-                :, 0
-            ]
+            middles = evaluate(_shadow_middle(setting.variant), count, states, days[:, None], setting.parameters)[0]
+            anchors = middles[:, 0]
         steps = np.interp(self.fractions, self.fractions[1::2], self.lengths)
-        rounding = np.array(rounding_for(easing.rounding, ca.DM(0.7 * guess.rounding_rate * steps))).ravel()
+        rounding = np.array(rounding_for(smoothing.rounding, ca.DM(0.7 * guess.rounding_rate * steps))).ravel()
         self.constants = np.column_stack([np.tile(setting.parameters, (count, 1)), self.fractions, anchors, rounding])
         variables = np.column_stack([states, np.full(count, guess.duration), np.zeros((count, 7))])
         geometry = evaluate(_stage(setting.variant).rows, count, variables, self.constants)[0][:, 6:10]
@@ -293,7 +289,7 @@ class Programme:
         if self.has_throttles and earlier is not None:
             throttles = carried_throttles(earlier, days, geometry[:, 2:3] + geometry[:, 3:] * self.edges)
         elif self.has_throttles:
-            throttles = _first_throttles(primers, dwells * geometry[:, 3:] / cells, duty, easing.sharpness)
+            throttles = _first_throttles(primers, dwells * geometry[:, 3:] / cells, duty, smoothing.sharpness)
         means = np.einsum("pk,pkj->pj", throttles * dwells * self.widths, np.dstack([pushes, np.ones(dwells.shape)]))
         self.typical = max(float((throttles * self.widths).sum(axis=1).mean()), 1e-3)
         self._add_unknowns(states, weights, throttles, means, geometry)
@@ -307,7 +303,7 @@ class Programme:
         lowest = (setting.floor_km or 0.1 * setting.numbers.radius) - 60  # iterates must stay out of dense air
         low, high = [lowest, -1, -1, -np.inf, -np.inf, -np.inf], [np.inf, 1, 1, np.inf, np.inf, np.inf]
         above = np.tile(low, (len(states), 1))
-        above[1:-1, 0] = max(lowest, (setting.floor_km or 0) * (1 - self.easing.corner / 4))
+        above[1:-1, 0] = max(lowest, (setting.floor_km or 0) * (1 - self.smoothing.corner / 4))
         self.states = add(states, np.arange(len(states))[:, None] > 0, self.scale, above, high)
         self.stage_states = self.states[self.point_of]
         if self.scheme.is_explicit:
@@ -315,10 +311,8 @@ class Programme:
             self.stage_states[inner] = add(states[self.point_of[inner]], True, self.scale, low, high)
         first = np.array([guess.duration, *guess.shifts])
         self.free = add(first, setting.free, [guess.duration, 1, 1], [0.02 * guess.duration, -np.inf, -np.inf])
-        self.weights, self.throttles = (
-            add(weights, True, 1.0, -_REACH, _REACH),
-            add(throttles, self.has_throttles, 1.0, 0.0, 1.0),
-        )
+        self.weights = add(weights, True, 1.0, -_REACH, _REACH)
+        self.throttles = add(throttles, self.has_throttles, 1.0, 0.0, 1.0)
         self.means = add(means[self.point_of], True, self.typical / (2 * np.pi))
         self.geometry_scale = np.array([*self.scale[1:3], 1, 1])
         self.geometry = add(geometry[self.point_of], [True, True, *[setting.variant.eclipse] * 2], self.geometry_scale)
@@ -345,30 +339,17 @@ class Programme:
         means, gaps = self.means[np.unique(self.point_of, return_index=True)[1]], np.diff(self.fractions)
         spans = gaps[1:] + gaps[:-1]
         differences = np.column_stack([gaps[1:], -spans, gaps[:-1]]) / spans[:, None] * (2 * np.pi / self.typical)
+        points = np.concatenate([self.states[:, :3], self.weights], axis=1)
+        floors = np.tile([setting.floor_km or 1, self.smoothing.corner], (len(self.fractions), 1))
+        pulls = self.smoothing.pull * cost_scale * np.gradient(self.fractions)
+        end = np.concatenate([self.states[-1], self.free])
+        triples = np.concatenate([means[:-2], means[1:-1], means[2:]], axis=1)
         return [
             copies(_stage(setting.variant), stages, self.constants[self.point_of]),
-            copies(
-                _point(),
-                np.concatenate([self.states[:, :3], self.weights], axis=1),
-                np.column_stack(
-                    [
-                        np.tile([setting.floor_km or 1, self.easing.corner], (len(self.fractions), 1)),
-                        self.easing.pull * cost_scale * np.gradient(self.fractions),
-                        self.weights[..., 2],
-                    ]
-                ),
-            ),
-            copies(
-                _end(setting.variant, setting.free[0]),
-                np.concatenate([self.states[-1], self.free])[None],
-                setting.parameters[None],
-            ),
+            copies(_point(), points, np.column_stack([floors, pulls, self.weights[..., 2]])),
+            copies(_end(setting.variant, setting.free[0]), end[None], setting.parameters[None]),
             copies(_cell(not self.has_throttles), cells.reshape(-1, 9, 3), widths.reshape(-1, 1), along),
-            copies(
-                _zigzag(),
-                np.concatenate([means[:-2], means[1:-1], means[2:]], axis=1),
-                np.column_stack([differences, _SMOOTHING * cost_scale * spans / 2]),
-            ),
+            copies(_zigzag(), triples, np.column_stack([differences, _ZIGZAG_PRICE * cost_scale * spans / 2])),
         ]
 
     def _sums(self, groups: list[Copies]) -> Sums:
@@ -384,12 +365,8 @@ class Programme:
             reached += zip(self.stage_states[self.stages.T[1:]], scheme.matrix[1:], strict=True)
         for states, weights in reached:
             rows.add(self.scale, rates, self.lengths[:, None, None] * weights, (1, self.states[:-1:2]), (-1, states))
-        rows.add(
-            self.typical / (2 * np.pi),
-            cell.reshape(-1, self.cells, 6).transpose(0, 2, 1),
-            self.widths[self.point_of, None],
-            (-1, self.means),
-        )
+        by_cell = cell.reshape(-1, self.cells, 6).transpose(0, 2, 1)
+        rows.add(self.typical / (2 * np.pi), by_cell, self.widths[self.point_of, None], (-1, self.means))
         lifted = 4 if setting.variant.eclipse else 2
         rows.add(self.geometry_scale[:lifted], stage[:, 6 : 6 + lifted, None], 1, (-1, self.geometry[:, :lifted]))
         rows.add(self.scale[:DELTA_V], end.T, 1)
@@ -402,7 +379,7 @@ class Programme:
             )
         return rows.sums(edges[-1], self.unknowns.count)
 
-    def solve(self, options: dict[str, Any], work: float) -> Answer:
+    def solve(self, options: dict[str, Any], work: float) -> CellSolution:
         """The cost is scaled so that IPOPT's barrier parameter is about the relative cost of keeping off the bounds."""
         cost_scale = self.guess.duration if self.setting.free[0] else self.scale[DELTA_V]
         groups = self._copies(cost_scale)
@@ -413,26 +390,18 @@ class Programme:
         states, weights, throttles, (duration, *shifts) = (
             Unknowns.values(each, optimum.unknowns) for each in (self.states, self.weights, self.throttles, self.free)
         )
-        stages = evaluate(
-            groups[0].block.rows,
-            len(self.point_of),
-            groups[0].variables(optimum.unknowns),
-            self.constants[self.point_of],
-        )[0]
+        variables = groups[0].variables(optimum.unknowns)
+        stages = evaluate(groups[0].block.rows, len(self.point_of), variables, self.constants[self.point_of])[0]
         # A costate is what a push on the rates would cost, over the share of the time that the push lasts.
-        shares, by_point = (
-            np.zeros(len(stages)),
-            sparse.csr_matrix((np.ones(len(stages)), (self.point_of, range(len(stages))))),
-        )
+        shares = np.zeros(len(stages))
+        by_point = sparse.csr_matrix((np.ones(len(stages)), (self.point_of, range(len(stages)))))
         np.add.at(shares, self.stages, self.lengths[:, None] * self.scheme.weights)
         point_shares = (by_point @ shares)[:, None]
         stages = by_point @ (shares[:, None] * stages) / point_shares
         edges = stages[:, 8:9] + stages[:, 9:10] * self.edges
-        costates, floor = (
-            by_point @ optimum.multipliers[0][:, :6] / point_shares,
-            optimum.multipliers[1][:, 1:] / point_shares,
-        )
-        return Answer(
+        costates = by_point @ optimum.multipliers[0][:, :6] / point_shares
+        floor = optimum.multipliers[1][:, 1:] / point_shares
+        return CellSolution(
             optimum,
             float(np.abs(optimum.rows[0][sums.is_equality]).max()),
             self.fractions * duration,
