@@ -1,6 +1,4 @@
-"""The time mesh, and how it is laid from a wanted density and a set of switches."""
-
-from __future__ import annotations
+"""The time mesh of the direct methods, and the switching structure that is fixed on it."""
 
 from dataclasses import dataclass
 from typing import NamedTuple

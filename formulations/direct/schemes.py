@@ -1,7 +1,5 @@
 """One mesh interval under each transcription. Both carry the controls at three points."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -26,6 +24,8 @@ Step = Callable[[Dynamics, list[ca.SX], ca.SX], tuple[list[ca.SX], ca.SX, list[c
 
 @dataclass(frozen=True)
 class Scheme:
+    """A transcription: multiple shooting by one RK4 step, or Radau IIA collocation (Betts 2010, chapters 3 and 4)."""
+
     method: str
     fractions: tuple[float, ...]  # where the controls sit
     weights: tuple[float, ...]
@@ -176,6 +176,6 @@ def state_equations(model: Model) -> Array:
 
 @lru_cache(maxsize=1)
 def in_order() -> Block:
-    """One time must not pass the next."""
+    """The inequality that keeps one time from passing the next."""
     times = ca.SX.sym("times", 2)
     return Block(times, ca.SX.sym("p", 0), ca.SX(0), times[0] - times[1])

@@ -24,7 +24,7 @@ def split(iterate: Iterate, arc: int, time: float) -> None:
 
 @compiled
 def carve(iterate: Iterate, arc: int, begin: float, end: float) -> int:
-    """Make `begin` to `end` an arc of its own and return its index, or -1 if there is no room for more arcs."""
+    """Make `begin` to `end` an arc of its own. Returns its index, or -1 if there is no room for more arcs."""
     if iterate.arcs + 2 > MAX_ARCS:
         return -1
     if end < iterate.value[END_TIME + arc]:
@@ -59,7 +59,7 @@ def merge_equal_neighbours(iterate: Iterate) -> None:
 
 @compiled
 def _swap_switches(iterate: Iterate, arc: int) -> bool:
-    """If a backward arc lies between switches of two different controls, they have changed places."""
+    """If an arc of negative length lies between switches of two controls, swap the switches and return True."""
     opening = closing = -1
     for control in range(MAX_SCALARS):
         if iterate.level[arc - 1, control] != iterate.level[arc, control]:
@@ -78,7 +78,7 @@ def _swap_switches(iterate: Iterate, arc: int) -> bool:
 
 @compiled
 def drop_backward_arc(iterate: Iterate, least_length: float) -> bool:
-    """Remove the shortest arc if it is under `least_length`: an arc that Newton turns backward does not belong."""
+    """Remove the shortest arc if it is under `least_length`, which may be negative. Returns whether it acted."""
     shortest, length = -1, least_length
     for arc in range(iterate.arcs):
         if iterate.value[END_TIME + arc] - start_time(iterate, arc) < length:

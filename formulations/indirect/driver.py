@@ -1,4 +1,4 @@
-"""The compiled solver: Newton's method with repair of the arcs, and continuation from one case to another."""
+"""Compiled shooting: Newton's method with updates of the arc structure, and continuation from one case to another."""
 
 import numpy as np
 
@@ -18,9 +18,9 @@ _STAGE_TOLERANCE = 1e-5
 
 @compiled
 def _settle(workspace: Workspace, case: Case, iterate: Iterate, tolerance: float, iterations: int, repairs: int) -> int:
-    """Converge, update_arcs the arc structure and converge again, until every inequality holds.
+    """Alternate Newton's method and updates of the arc structure, until every inequality holds.
 
-    A rough convergence comes first, because a plainly wrong structure is not worth an accurate one.
+    Each structure is first converged roughly, so that a plainly wrong one costs little.
     """
     for _ in range(repairs + 1):
         outcome = UNSETTLED
@@ -65,7 +65,7 @@ def _blend(workspace: Workspace, origin: Case, goal: Case, fraction: float) -> C
 
 @compiled
 def _find_tangent(workspace: Workspace, origin: Case, goal: Case, iterate: Iterate, fraction: float) -> None:
-    """How the unknowns move with the fraction, from the Jacobian and residuals that `settle` has just left."""
+    """The unknowns' derivative by the continuation parameter, from the Jacobian and residuals of the last solve."""
     nudge = 1e-5 * max(fraction, 0.01)
     for row in range(workspace.rows):
         workspace.reference_residual[row] = workspace.residual[row]
@@ -93,9 +93,9 @@ def _follow(
     first_stride: float,
     ceiling: float,
 ) -> int:
-    """Carry a solution of `origin` to `goal` through the cases between them.
+    """Continue a solution of `origin` to `goal`, with Euler's predictor and Newton's method as the corrector.
 
-    Gives up as BEATEN once the cost passes `ceiling`, which suits a path along which the cost only grows.
+    Returns BEATEN once the cost passes `ceiling`, so give a finite one only where the cost grows along the way.
     """
     reached, stride, fraction = 0.0, first_stride, 0.0
     have_start = False
@@ -134,7 +134,12 @@ def run(
     amount: float,
     limit: float,
 ) -> int:
-    """The one way in, so that the solver is compiled and loaded once. The functions below name its arguments."""
+    """Do one `task`. This is the only entry point, so that the solver is compiled and loaded once.
+
+    `amount` and `limit` are the iterations and the structure updates for SETTLE; the first stride and the cost's
+    ceiling for FOLLOW; and the samples per step and the violation allowed for REPAIR. `amount` alone is the samples per
+    step for SAMPLE, and the damping for NEWTON_STEP.
+    """
     if task == SETTLE:
         return _settle(workspace, goal, iterate, tolerance, int(amount), int(limit))
     if task == CLOSE_JUNCTIONS:

@@ -1,7 +1,8 @@
-"""Continuation for multiple shooting on nodes, which gets past the folds where a branch of solutions ends.
+"""Continuation for the multiple shooting in `nodes.py`, with proximal-point steps to get past folds.
 
-There it adds a cost on the distance from the last path, which makes the problem convex, and solves again and again as
-that cost fades. Each solve goes downhill, so the path slides into the next minimum.
+At a fold the branch of solutions turns back, and Newton's method fails. A cost is then added on the distance from the
+last path, the anchor, which makes the problem convex. Solving again and again as that cost fades lowers the objective
+each time, until the path reaches the next minimum.
 """
 
 import math
@@ -24,7 +25,10 @@ _RUNAWAY = 300.0  # costates this far over their scale mean that the target is o
 
 
 class PathFollower:
-    """Holds the last path that converged, and spends at most `work`. `overshoot` is a rough limit for the cone."""
+    """The state of a continuation: the problem, and the last path that converged.
+
+    It spends at most `work`. `overshoot` is how far a path may leave the cone between nodes, on the way.
+    """
 
     def __init__(self, problem: NodeProblem, path: NodePath, work: float, overshoot: float) -> None:
         self.problem, self.path, self.overshoot = problem, path, overshoot
@@ -43,7 +47,7 @@ class PathFollower:
                 problem.anchor = problem.anchor + self._slide  # momentum, or a long slope takes hundreds of solves
 
     def converge(self, tolerance: float, iterations: int, weight: float = 0.0) -> int | None:
-        """The iterations that it took, or None if it fails and the path stays as it was."""
+        """Run Newton's method with this anchor `weight`. Returns its iterations, or None if it fails."""
         budget.current().check()
         if budget.current().work_done > self.most_work:
             raise SolveError("it used up its share of work")
@@ -69,7 +73,7 @@ class PathFollower:
         tolerance: float = ROUGH,
         weight: float = 0.0,
     ) -> None:
-        """`move` sets the problem for any number between `first`, which the path solves, and `last`."""
+        """Continue from `first`, which the path solves, to `last`. `move` sets the problem for any value between."""
         reached, anchored = first, 0
         for _ in range(_MOST_SOLVES):
             trial = last if reached + 1.2 * stride >= last else reached + stride
@@ -92,7 +96,7 @@ class PathFollower:
         raise SolveError("continuation stalled")
 
     def settle(self, tolerance: float = ROUGH, iterations: int = 25) -> None:
-        """From a path that need not be close: if Newton's method fails, its residuals are taken away by degrees."""
+        """Converge from a path that need not be close. If Newton's method fails, use a Newton homotopy."""
         if self.converge(tolerance, iterations) is not None:
             return
         with np.errstate(all="ignore"):

@@ -13,7 +13,7 @@ _EDGE = 0.004  # of a step: a sample this near a junction shows a wrong sign tha
 
 @compiled
 def integrate(workspace: Workspace, case: Case, law: int, length: float, blocks: int, tolerance: float) -> bool:
-    """Carry `workspace.point` over `length`, which may be negative. Leaves the final rates in `workspace.stages[0]`."""
+    """Integrate `workspace.point` over `length`, which may be negative. Leaves the final rates in `stages[0]`."""
     system = workspace.system
     flow, values = system.flow[law], padded(system.size)
     width = values + blocks * system.size * LANES

@@ -46,7 +46,7 @@ def select_arc(workspace: Workspace, iterate: Iterate, arc: int) -> int:
 
 @compiled
 def multiplier_row(system: System) -> int:
-    """Of the watched values; the authority and then the controls follow it."""
+    """The multiplier's place among the sampled values. `ControlLaw.authority` and then the controls follow it."""
     return system.scalars + system.constraints
 
 

@@ -1,4 +1,4 @@
-"""What a converged multiple shot says of itself: where it needs more nodes, and whether it is a minimum."""
+"""Mesh refinement and the second-order test, for the multiple shooting in `nodes.py`."""
 
 from dataclasses import replace
 
@@ -29,9 +29,10 @@ def _overshoots(problem: NodeProblem, points: Array) -> Array:
 def pieces_needed(
     problem: NodeProblem, path: NodePath, tolerance: float, overshoot: float, ends: Array
 ) -> Array | None:
-    """For each step, so that their scaled errors add up to `tolerance` and none leaves the cone by `overshoot`.
+    """Into how many pieces to cut each step, by step doubling; None if the mesh is fine enough or would be too large.
 
-    None if that holds already. `ends` is where each step ends.
+    The scaled errors should add up to `tolerance`, and no step should leave the cone by `overshoot`. `ends` is where
+    each step ends.
     """
     lengths, count = path.lengths, len(problem.start)
     middles = midpoints(problem, path)
@@ -84,9 +85,9 @@ def convexifying(path: NodePath, shot: NodeShot, weight: float) -> Array:
 
 
 def is_minimum(problem: NodeProblem, path: NodePath, shot: NodeShot) -> bool:
-    """Jacobi's test, by a Riccati sweep from the end: the cost to go stays finite only if no point is conjugate.
+    """Jacobi's test for conjugate points, by a backward sweep of the Riccati equation (Bryson and Ho, chapter 6).
 
-    The duration and the free unknowns are held, so a saddle in those passes. A minimum that is all but flat may fail.
+    The duration and the free unknowns are held, so a saddle in those passes. A very flat minimum may fail.
     """
     count = len(problem.start)
     steps, shares = shot.steps, path.shares

@@ -1,7 +1,8 @@
-"""Damped Newton's method on a fixed arc structure.
+"""Damped Newton's method for the compiled shooting, on a fixed arc structure.
 
 Steps are least-squares ones, because the conditions need not be square: a path that starts or ends on a constraint
-has a redundant one, and a flat optimum has too few.
+has a redundant one, and a flat optimum has too few. The test for a damped step is `damping.has_shrunk`. The loop round
+it is this module's own, because it is compiled, and because it changes the integrator's accuracy as it goes.
 """
 
 import math
@@ -102,7 +103,7 @@ def advance(workspace: Workspace, iterate: Iterate, step: Array, fraction: float
 
 @compiled
 def factorise(workspace: Workspace) -> None:
-    """Householder's QR of the Jacobian, with rows of equal length and a faint ridge under it."""
+    """Householder's QR factorisation of the Jacobian, with its rows scaled to unit length and Tikhonov's damping."""
     rows, columns = workspace.rows, workspace.columns
     workspace.factored_rows, workspace.factored_columns = rows, columns
     for row in range(rows):

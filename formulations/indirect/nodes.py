@@ -1,10 +1,11 @@
 """Multiple shooting with a node at every step, for long flights whose equations are smooth but for brief corners.
 
-Each step is one of Runge and Kutta's classical method, whose positive weights pass a corner gently, on a mesh that
-stays fixed while Newton's method runs. The Jacobian is banded, so the work grows in step with the number of nodes.
+Each step is one of the classical Runge-Kutta method, whose positive weights keep the error at a corner small. The mesh
+stays fixed while Newton's method runs. The Jacobian is banded, so the work is proportional to the number of nodes.
 
-The states may be held in a cone, s₀ ≥ |(s₁, s₂)|. That is asked at the nodes, where the
-costates jump by its multipliers, so the arcs along it need not be known beforehand.
+The states may be held in a second-order cone, s₀ ≥ |(s₁, s₂)|. That is imposed at the nodes as a smoothed
+complementarity condition, and the costates jump there by its multipliers. So the boundary arcs need not be known
+beforehand.
 """
 
 from __future__ import annotations
@@ -36,7 +37,7 @@ _LONGEST_STEP = 1.5  # of the scales
 
 @dataclass(frozen=True, eq=False)
 class NodePath:
-    """A point is the states, the costates just after any jump, and the duration."""
+    """The unknowns on a mesh. A point is the states, the costates just after any jump, and the duration."""
 
     fractions: Array  # of the duration, at each node
     points: Array
@@ -48,7 +49,7 @@ class NodePath:
         return float(self.points[0, -1])
 
     def with_values(self, points: Array, multipliers: Array, free: Array) -> NodePath:
-        """On the same mesh, whose derived arrays carry over."""
+        """Another path on the same mesh, which shares the cached arrays."""
         path = NodePath(self.fractions, points, multipliers, free)
         vars(path).update(lengths=self.lengths, shares=self.shares)
         return path
@@ -59,16 +60,16 @@ class NodePath:
 
     @cached_property
     def shares(self) -> Array:
-        """Of the duration, that each node but the first stands for. The last is left to the end conditions."""
+        """The trapezoidal weight of each node but the first. The last has none, since the end conditions hold there."""
         return np.append((self.lengths[1:] + self.lengths[:-1]) / 2, 0.0)
 
 
 @dataclass(eq=False)
 class NodeProblem:
-    """`evaluate(memory, flow, point, rates, blocks)` is a compiled entry point that returns 0 if it succeeds.
+    """A boundary-value problem. Its rates are derivatives by the fraction of the duration.
 
-    Its point ends with the fraction of the duration, by which its rates are, and the step's length, to which it may
-    round its corners.
+    `evaluate(memory, flow, point, rates, blocks)` is a compiled entry point that returns 0 if it succeeds. Its point
+    has two more values: the fraction of the duration, and the step's length, over which it may round its corners.
     """
 
     evaluate: int
@@ -137,7 +138,10 @@ def stepped(
 
 @compiled
 def _project(v: Array, barrier: float, projection: Array, slope: Array) -> None:
-    """Onto the cone, rounded so that the result and its excess over `v` have `barrier` as their Jordan product."""
+    """The smoothed projection of `v` onto the cone, and its Jacobian (Fukushima, Luo and Tseng 2002).
+
+    The Jordan product of the projection and of its excess over `v` is `barrier`.
+    """
     across = math.sqrt(v[1] ** 2 + v[2] ** 2)
     low, high = v[0] - across, v[0] + across
     low_root, high_root = math.sqrt(low**2 + 4 * barrier), math.sqrt(high**2 + 4 * barrier)
@@ -159,7 +163,7 @@ def _project_all(vectors: Array, barriers: Array, projections: Array, slopes: Ar
 
 
 def jumps(problem: NodeProblem, path: NodePath) -> Array:
-    """Of the whole point, at each node but the first."""
+    """The jump in the point at each node but the first, from the cone's multipliers and from any anchor."""
     count = len(problem.start)
     change = np.zeros((len(path.multipliers), len(problem.scale)))
     change[:, count:-1] = problem.cost_scale * path.multipliers @ problem.cone[:, :-1]

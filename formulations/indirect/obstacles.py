@@ -1,4 +1,4 @@
-"""Why Pontryagin's conditions have no solution of finitely many arcs near a direct answer, where that can be seen."""
+"""Signs in a direct answer that the optimum is impulsive or chatters, so that no finite list of arcs describes it."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -19,6 +19,7 @@ _MOMENT = 0.02
 
 
 def obstacle_in(seeds: Sequence[Solution]) -> str | None:
+    """Why the indirect method can have no answer near `seeds`, or None."""
     reason = _first(seeds, _unattained) or _first(seeds, _endless_switches)
     return reason and f"The indirect method has no answer, because the optimum {reason}."
 

@@ -1,10 +1,9 @@
-"""Pontryagin's conditions, derived from a model.
+"""Pontryagin's conditions with the controls in closed form, for the compiled shooting.
 
-Path constraints are adjoined directly: costates stay continuous, and on a boundary arc they feel the constraint's
-multiplier, costate' = -∂H/∂x - multiplier ∂g/∂x. The multiplier is whatever keeps the arc's invariant at zero.
+Path constraints are adjoined directly (Jacobson, Lele and Speyer 1971). The costates stay continuous, and on a boundary
+arc costate' = -∂H/∂x - multiplier ∂g/∂x. The multiplier keeps the arc's invariant at zero: the constraint's rate, or
+the switching function of the control that holds the constraint.
 """
-
-from __future__ import annotations
 
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -24,7 +23,9 @@ class ControlLaw(NamedTuple):
 
     controls: ca.SX
     multiplier: ca.SX
-    authority: ca.SX  # the multiplier's grip on the invariant; on a singular arc, negative where the arc can be optimal
+    authority: (
+        ca.SX
+    )  # the multiplier's gain on the invariant's rate; on a singular arc, negative if Kelley's test holds
     flow: ca.SX
 
 
@@ -218,7 +219,7 @@ class Conditions:
         """Transversality for each state, the end conditions, what H balances at a free final time; the final cost."""
         model = self.model
         adjoined = model.final_cost + ca.dot(self.end_multipliers, model.end_conditions)
-        for index in range(model.constraints.numel()):  # a path that ends on a constraint may lean on it
+        for index in range(model.constraints.numel()):  # a path that ends on a constraint has a multiplier for it
             adjoined += (self.active == index) * self.free_multiplier * model.constraints[index]
         transversality = self.hamiltonian.costates - ca.gradient(adjoined, model.x)
         return ca.vertcat(transversality, model.end_conditions, ca.gradient(adjoined, model.t), model.final_cost)

@@ -49,7 +49,7 @@ class Iterate(Record):
     arcs: int
     has_nodes: int  # multiple shooting, for paths too unstable to be shot in one go
     value: Annotated[Array, MAX_UNKNOWNS]  # from INITIAL to NODE, as above
-    constraint: Annotated[Array, MAX_ARCS, "i1"]  # the constraint that each arc rides, or -1
+    constraint: Annotated[Array, MAX_ARCS, "i1"]  # each arc's active constraint, or -1
     level: Annotated[Array, (MAX_ARCS, MAX_SCALARS), "i1"]  # LOWER, UPPER or INTERIOR, by arc and control
 
 

@@ -1,6 +1,7 @@
-"""Finding where a converged shot breaks an inequality, and changing the arc structure to mend it.
+"""Updates of the arc structure for the compiled shooting, where a converged shot violates an inequality.
 
-Each scalar control and each path constraint is a channel with one violation, scaled, and positive where it is wrong.
+Each scalar control and each path constraint is a channel. Its violation is scaled, and positive where it is wrong.
+`multipoint/structure_updates.py` does the same job for arcs with any number of active constraints, in Python.
 """
 
 import numpy as np
@@ -22,7 +23,7 @@ from formulations.indirect.shoot import is_resting, launch
 from formulations.machine_code.jit import call, compiled
 from ocp.solution import INTERIOR, LOWER, UPPER
 
-# Mending a switch that is wrong by less than this could lower the cost by no more, and flat optima are full of them.
+# A switching function may have the wrong sign by this much: a switch there would save no more.
 _IDLE_SWITCH = 2e-6
 
 
@@ -85,7 +86,7 @@ def _peak(workspace: Workspace, case: Case, iterate: Iterate, arc: int, channel:
 
 @compiled
 def repair(workspace: Workspace, case: Case, iterate: Iterate, tolerance: float) -> int:
-    """Mend the worst violation in the samples. Returns SOLVED if there is none, UNSETTLED after a change, or NO_LAW."""
+    """Change the arcs at the worst violation. Returns SOLVED if there is none, UNSETTLED after a change, or NO_LAW."""
     system = workspace.system
     worst, arc, channel, sample, time = 0.0, -1, -1, -1, 0.0
     for each_channel in range(system.scalars + system.constraints):
@@ -215,10 +216,10 @@ def _effect(workspace: Workspace, case: Case, law: int, control: int) -> float:
 
 @compiled
 def close_junctions(workspace: Workspace, case: Case, iterate: Iterate) -> None:
-    """Mend junctions where a control jumps just as a constraint starts or stops being steered along.
+    """Remove junctions at which a control jumps just as the path enters or leaves a constraint that it steers along.
 
-    That is one condition too many. The arc beside the constraint then either lies on it, as a coast does, or is
-    joined to it by another arc.
+    Such a junction has one condition too many. Either the neighbouring arc lies on the constraint too, as a coast can,
+    or another arc is put between them.
     """
     system = workspace.system
     launch(workspace, case, iterate, False)
@@ -258,7 +259,7 @@ def close_junctions(workspace: Workspace, case: Case, iterate: Iterate) -> None:
 
 @compiled
 def _rests(workspace: Workspace, iterate: Iterate, arc: int, constraint: int) -> bool:
-    """Whether nothing would steer along `constraint` with this arc's controls. Any point on the path tells."""
+    """Whether no control would act on `constraint` at this arc's levels. The answer is the same all along the path."""
     select_arc(workspace, iterate, arc)
     law = workspace.system.law[constraint + 1, 0]
     return law >= 0 and is_resting(workspace, law)
@@ -272,7 +273,7 @@ def _rate_of(workspace: Workspace, constraint: int) -> float:
 
 @compiled
 def _deactivate(workspace: Workspace, iterate: Iterate, arc: int, begin: float, end: float) -> int:
-    """Let go of a constraint whose multiplier has the wrong sign."""
+    """Make a constraint inactive where its multiplier has the wrong sign."""
     held = held_control(workspace.system, iterate, arc)
     arc = carve(iterate, arc, begin, end)
     iterate.constraint[arc] = -1
@@ -285,7 +286,7 @@ def _deactivate(workspace: Workspace, iterate: Iterate, arc: int, begin: float, 
 def _activate(
     workspace: Workspace, case: Case, iterate: Iterate, arc: int, channel: int, begin: float, peak: float, end: float
 ) -> int:
-    """Put a boundary arc where a constraint is broken."""
+    """Insert a boundary arc where a constraint is violated. Returns that arc, or -1."""
     system = workspace.system
     constraint = channel - system.scalars
     if iterate.constraint[arc] >= 0:

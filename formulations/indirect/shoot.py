@@ -97,6 +97,7 @@ def is_resting(workspace: Workspace, law: int) -> bool:
 
 @compiled
 def launch(workspace: Workspace, case: Case, iterate: Iterate, differentiate: bool) -> None:
+    """Start a shot: load the case's numbers and scales, and set the initial point."""
     system = workspace.system
     states = system.states
     workspace.differentiates = differentiate
@@ -229,9 +230,9 @@ def _returns(system: System, iterate: Iterate, arc: int) -> bool:
 def _deflate(
     workspace: Workspace, case: Case, first_row: int, row: int, first_column: int, last_column: int, length: float
 ) -> None:
-    """Divide the difference of an arc's two switching conditions by its length.
+    """Deflation: replace the second of an arc's two switching conditions by their divided difference.
 
-    Both hold trivially for an arc of no length at any root of the switching function, which would attract Newton.
+    Otherwise an arc of no length would meet both at any root of the switching function, and attract Newton's method.
     """
     length = np.copysign(max(abs(length) / case.time_scale, 1e-12), length)
     factor = np.sign(length) + 1 / length
@@ -248,6 +249,7 @@ def _deflate(
 
 @compiled
 def _arrive(workspace: Workspace, case: Case, iterate: Iterate) -> None:
+    """Add the end conditions and the transversality conditions, and record the cost."""
     system = workspace.system
     states, ends = system.states, system.end_conditions
     has_free_time = not is_given(case.duration)

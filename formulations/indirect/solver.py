@@ -1,4 +1,4 @@
-"""The indirect method for any problem: from a seed with costates to a converged solution."""
+"""The compiled shooting for any problem that it can take: from a seed with costates to a converged solution."""
 
 import math
 from dataclasses import replace
@@ -47,7 +47,7 @@ def solve_indirect(statement: Statement, seed: Solution) -> Solution:
 
 
 def _settled(workspace: Workspace, case: Case, seed: Solution) -> tuple[int, Iterate]:
-    """The outcome and the iterate: in one shot if that will do, else in several."""
+    """The outcome and the iterate: by single shooting, or by multiple shooting if that fails."""
     iterate, workspace["effort_left"] = iterate_of(seed), EFFORT
     if run(workspace, case, case, iterate, SETTLE, TOLERANCE, 40.0, 12.0) == records.SOLVED:
         return records.SOLVED, iterate
@@ -56,7 +56,7 @@ def _settled(workspace: Workspace, case: Case, seed: Solution) -> tuple[int, Ite
 
 
 def _multiple_shooting(workspace: Workspace, case: Case, iterate: Iterate, seed: Solution) -> int:
-    """Slower than one shot, but errors grow only from node to node. Nodes are laid afresh after each change of arcs."""
+    """Slower than single shooting, but errors grow only between nodes. These are laid again when the arcs change."""
     path = seed.trajectory
     for _ in range(16):
         iterate["has_nodes"], workspace["effort_left"] = False, EFFORT // 50

@@ -1,4 +1,8 @@
-"""The indirect solve taken one step at a time, for a person to watch and steer."""
+"""The indirect solve taken one step at a time, for a person to watch and steer.
+
+It halves a step until the residuals fall, and does not use `damping.py`: the person sees the residuals, and the
+monotonicity test would accept steps that raise them.
+"""
 
 from __future__ import annotations
 
@@ -46,7 +50,7 @@ class Shot:
 
     @classmethod
     def from_solution(cls, seed: Solution) -> Shot:
-        """Any that has costates."""
+        """The shot from a solution's own initial costates and switch times."""
         return cls.of(seed.statement, scales_of(seed.statement, seed.trajectory), iterate_of(seed), seed.method)
 
     @property
@@ -86,7 +90,10 @@ class Shot:
         return run(workspace, case, case, iterate, task, TOLERANCE, amount, limit), iterate
 
     def stepped(self, relaxation: float | None = None) -> tuple[Shot, float]:
-        """That share of Newton's step, and the share. With none, the largest of 1, 1/2, ... that cuts the residuals."""
+        """The shot after a fraction of Newton's step, and that fraction.
+
+        Without a `relaxation` it is the largest of 1, 1/2, 1/4, ... that lowers the residuals.
+        """
         if relaxation is not None:
             relaxation = checked_number("The relaxation", relaxation, above=0, within=(0, 2))
             return self._with(self._run(NEWTON_STEP, relaxation)[1]), relaxation
@@ -102,7 +109,7 @@ class Shot:
         raise SolveError("No share of Newton's step lowers the residuals. Change a value, or take a fresh seed.")
 
     def converged(self) -> Shot:
-        """Newton's method to the end, with arcs added and dropped where the switching functions ask."""
+        """The shot after Newton's method has converged, with arcs added and dropped as needed."""
         outcome, iterate = self._run(SETTLE, 60.0, 12.0)
         if outcome != records.SOLVED:
             raise SolveError(

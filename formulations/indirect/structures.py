@@ -1,4 +1,4 @@
-"""The arc structures that a seed may stand for. A mesh blurs them, and repair brings back what is dropped wrongly."""
+"""Candidate arc structures for a direct seed, whose mesh blurs them. `repair.py` restores an arc dropped wrongly."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -21,7 +21,7 @@ def likely_structures(seed: Solution) -> Iterator[tuple[Arc, ...]]:
 
 
 def _without_slivers(arcs: tuple[Arc, ...]) -> tuple[Arc, ...]:
-    """A junction between two nodes reads as a brief arc, often of a kind that cannot exist."""
+    """Merge very short arcs into the one before. Most are only a junction that falls between two nodes."""
     kept = [arcs[0]]
     for arc in arcs[1:]:
         goes_on = (arc.controls, arc.constraint) == (kept[-1].controls, kept[-1].constraint)
@@ -33,7 +33,7 @@ def _without_slivers(arcs: tuple[Arc, ...]) -> tuple[Arc, ...]:
 
 
 def _on_bounds(seed: Solution, arc: Arc) -> Arc:
-    """A linear control with next to no effect is left between its bounds, which reads as a singular arc."""
+    """Put linear controls on their nearer bounds. IPOPT leaves one with little effect between them, as if singular."""
     statement, path = seed.statement, seed.trajectory
     means = resample(np.linspace(arc.start, arc.end, 11)[1:-1], path.time, path.controls).mean(axis=0)
     levels = dict(arc.controls)

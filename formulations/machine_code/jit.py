@@ -1,4 +1,8 @@
-"""Decorators for the loops that Numba compiles, and the primitives that those loops need."""
+"""Decorators for the loops that Numba compiles, and the primitives that those loops need.
+
+This is the only module that imports Numba. It uses private parts of it (a dispatcher's cache and call template,
+`CompileResult`, the calling convention and the option `_nrt`), so `pyproject.toml` caps Numba's version.
+"""
 
 import math
 import os
@@ -29,7 +33,7 @@ def cores() -> int:
 
 
 def compiled(function: Callable[..., Any]) -> Any:
-    """For a function that only other compiled code calls. Python gets no way in, which halves the compile time."""
+    """Compile a function that only other compiled code calls. It gets no Python wrapper, which halves the time."""
     dispatcher = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
     resolve = dispatcher.get_call_template
     # Left alone, Numba compiles a function again for each constant and each width of integer that it is given.
@@ -48,7 +52,7 @@ def is_given(value: float) -> bool:
 
 
 def entry_point(function: Callable[..., Any]) -> Any:
-    """For a function that Python calls. It is cached on disk together with all that it calls."""
+    """Compile a function that Python calls. It is cached on disk together with all that it calls."""
     dispatcher = numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
     dispatcher._cache = _SealedCache(function)
     dispatcher.compile = preparation()(dispatcher.compile)

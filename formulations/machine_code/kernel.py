@@ -14,7 +14,10 @@ _POINTS_TO_PAY = 30_000  # compiling an operation takes about as long as interpr
 
 
 class Kernel:
-    """The first argument has a row for each point; the others may be shared. Each result is a stack of matrices."""
+    """A function of many points, whose results are stacks of matrices.
+
+    The first argument has a row for each point; the others may have one row for all.
+    """
 
     def __init__(self, name: str, inputs: Sequence[ca.SX], outputs: Sequence[ca.SX]) -> None:
         self._shapes = [each.shape for each in outputs]

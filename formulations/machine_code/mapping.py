@@ -25,14 +25,14 @@ def _address(function: ca.Function) -> int:
 
 
 def run_compiled(function: ca.Function, sources: Array) -> Array:
-    """A row of `sources` holds all its inputs, end to end."""
+    """Evaluate `function` at each row of `sources`, which holds all its inputs end to end."""
     results = np.zeros((len(sources), function.nnz_out(0)))
     _run(_address(function), sources, results)
     return results
 
 
 class CompiledMap(ca.Callback):
-    """For a function of column vectors with one output. It must be kept alive for as long as it is in use."""
+    """A compiled map of a function of column vectors with one output. Keep a reference to it while CasADi uses it."""
 
     def __init__(self, function: ca.Function, count: int) -> None:
         super().__init__()

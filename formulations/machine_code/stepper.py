@@ -1,4 +1,4 @@
-"""The one integrator: steps of Dormand and Prince's adaptive eighth-order method on generated equations.
+"""The adaptive integrator for generated equations: Dormand and Prince's DOP853 (Hairer, Nørsett and Wanner 1993).
 
 A record that is integrated in extends `Stepper`, with arrays of the sizes that it needs.
 """

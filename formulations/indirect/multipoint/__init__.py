@@ -1,1 +1,1 @@
-"""The indirect method for any problem: multiple shooting over arcs whose controls are found numerically."""
+"""The indirect method for any problem, as a multipoint boundary-value problem whose controls are found numerically."""

@@ -1,9 +1,7 @@
-"""The conditions where two arcs meet, and at the ends of a phase.
+"""The junction conditions where two arcs meet, and the boundary conditions of a phase (Bryson and Ho, chapter 3).
 
-Every condition that is true is stated, though some follow from others: Newton's steps are least-squares ones.
+All conditions are stated, though some follow from others, so Newton's steps are least-squares ones.
 """
-
-from __future__ import annotations
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -20,9 +18,10 @@ START, END = 0, 1
 
 
 class JunctionConditions(NamedTuple):
-    """`rows` takes the point, algebraic unknowns and parameters of each side, its own multipliers, and given values.
+    """The conditions at one junction.
 
-    It returns its rows, then their derivatives by each side's point and algebraic unknowns and by its multipliers.
+    `rows` takes the point, algebraic unknowns and parameters of each side, its own multipliers, and given values. It
+    returns the residuals, then their derivatives by each side's point and algebraic unknowns and by its multipliers.
     """
 
     rows: Kernel
@@ -31,7 +30,7 @@ class JunctionConditions(NamedTuple):
 
 
 class _Side:
-    """Fresh symbols for one side of a joint, in which a law's expressions can be written."""
+    """Fresh symbols for one side of a junction, in which an arc's expressions can be written."""
 
     def __init__(self, law: ArcEquations | None) -> None:
         self.law = law
@@ -65,7 +64,7 @@ class _Builder:
         return total
 
     def enter(self, earlier: ArcEquations | None) -> ca.SX:
-        """Adjoin what the later arc keeps at zero, unless the `earlier` did so too."""
+        """Adjoin the tangency conditions of the later arc, but for those that the `earlier` arc already keeps."""
         law = self.after.law
         assert law is not None
         kept = {index: len(chain) - 1 for index, chain in earlier.chains.items()} if earlier else {}
@@ -87,7 +86,11 @@ class _Builder:
 def junction(
     before: ArcEquations, after: ArcEquations, touches: frozenset[int], controls_jump: bool
 ) -> JunctionConditions:
-    """Within a phase. H is continuous; where the controls are too that is a double root, so theirs is stated."""
+    """The conditions between two arcs of one phase.
+
+    H is continuous. Where the controls are continuous too, that condition has a double root, so theirs is stated
+    instead.
+    """
     build = _Builder(before, after)
     a, b = build.before, build.after
     adjoined = build.enter(before)
@@ -133,7 +136,7 @@ def edge(
     is_given: tuple[bool, ...],
     held: frozenset[tuple[int, int]],
 ) -> JunctionConditions:
-    """Where one phase ends, the next starts, or both. `held` are the limits that bind there."""
+    """The conditions where one phase ends, the next starts, or both. `held` are the limits that are active there."""
     build = _Builder(before, after)
     a, b, given = build.before, build.after, ca.SX.sym("given", len(is_given))
 

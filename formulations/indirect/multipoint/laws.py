@@ -6,8 +6,6 @@ runs from 0 to 1, so a point is (states, costates, time, the arc's length). The 
 are (controls, a multiplier for each constraint, one for each direction).
 """
 
-from __future__ import annotations
-
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -25,12 +23,14 @@ _MOST_ITERATIONS = 25
 
 
 class Mode(NamedTuple):
+    """A kind of arc: which bounds and constraints are active."""
+
     levels: tuple[int, ...]  # of each scalar control
     active: frozenset[int]  # the constraints that hold as equations
 
 
 class ImpossibleArc(NamedTuple):
-    """Why a kind of arc cannot exist. With `chatters`, a path can only reach it by switching without end."""
+    """Why a kind of arc cannot exist. With `chatters`, a path could reach it only by infinitely many switches."""
 
     reason: str
     chatters: bool = False
@@ -41,6 +41,11 @@ class _ImpossibleArcError(Exception):
 
 
 class ArcEquations:
+    """The differential-algebraic equations on one kind of arc.
+
+    `pins` has each scalar control's value, or None if it is free. `throttles` marks those that cannot be negative.
+    """
+
     def __init__(
         self, model: Model, pins: tuple[float | None, ...], active: frozenset[int], throttles: tuple[bool, ...]
     ) -> None:
@@ -85,7 +90,7 @@ class ArcEquations:
         return ca.substitute(expression, pinned, stack([ca.SX(pin) for pin in self._pins.values()]))
 
     def rate_of(self, expression: ca.SX) -> ca.SX:
-        """Of a function of the states and time."""
+        """The time derivative of a function of the states and time."""
         return ca.jtimes(expression, ca.vertcat(self.model.x, self.model.t), ca.vertcat(self.rates, 1))
 
     def chain(self, constraint: int) -> list[ca.SX]:
@@ -130,7 +135,7 @@ class ArcEquations:
         return symbol + slope / ca.sqrt(ca.sumsqr(slope) + 1e-200), radial
 
     def _with_singular_controls(self, rows: ca.SX) -> ca.SX:
-        """Where nothing settles a linear control, the second derivative of its switching function must."""
+        """Give each singular control the equation that its switching function's second derivative is zero."""
         model, h = self.model, self.hamiltonian
         steered = ca.SX(model.u)
         for direction in h.steered:
@@ -207,6 +212,7 @@ def _law(model: Model, *key: tuple[float | None, ...] | frozenset[int]) -> ArcEq
 
 
 def law_of(statement: Statement, mode: Mode) -> ArcEquations | ImpossibleArc:
+    """The equations on an arc of this kind, or why there are none."""
     rows = [control.offset for control in statement.model.scalars]
     pins = tuple(
         None if level == INTERIOR else float((statement.lower if level == LOWER else statement.upper)[row])

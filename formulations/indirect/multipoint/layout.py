@@ -1,6 +1,4 @@
-"""A trial answer laid along known paths, for a given sequence of arcs."""
-
-from __future__ import annotations
+"""The first iterate for a given arc structure, interpolated from known paths."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -27,14 +25,14 @@ Held = frozenset[tuple[int, int]]
 
 
 class ArcStructure(NamedTuple):
-    """For each phase its arcs, and the limits that bind at its edges."""
+    """For each phase, its arcs and the limits that are active at its ends."""
 
     timelines: list[Timeline]
     held: list[Held]
 
 
 def limit_gaps(statement: Statement, path: Trajectory, scales: Scales, side: int) -> Array:
-    """Scaled, and positive where broken."""
+    """The limits at one end of a phase: scaled, and positive where they are violated."""
     row, own = (0, scales.start_limits) if side == junctions.START else (-1, scales.end_limits)
     arguments = path.states[row], path.time[[row]], statement.parameters
     return evaluate(junctions.limit_values(statement.model, side), 1, *arguments)[0][0] / [*own, *scales.constraints]
@@ -48,7 +46,7 @@ def binding_limits(statement: Statement, path: Trajectory, scales: Scales) -> He
 def lay(
     statements: Sequence[Statement], paths: Sequence[Trajectory], scales: Sequence[Scales], outline: ArcStructure
 ) -> MultipointIterate:
-    """Every arc must have a law."""
+    """The iterate that follows `paths`. No arc of the `outline` may be an `ImpossibleArc`."""
     costates = np.abs(np.vstack([path.costates for path in paths if path.costates is not None])).max(axis=0)
     states = np.maximum(scales[0].states, 1e-4 * np.abs(paths[0].states[0]))  # above round-off
     total = sum(path.duration for path in paths)
@@ -75,7 +73,7 @@ def lay(
 def _edge(before: ArcContext | None, after: ArcContext | None, held: list[Held]) -> Link:
     binding = set()
     for side, context in ((junctions.END, before), (junctions.START, after)):
-        if context:  # a constraint that the arc rides has its multiplier already
+        if context:  # a constraint that is active on the arc has its multiplier already
             model = context.statement.model
             own = (model.end_limits if side == junctions.END else model.start_limits).numel()
             binding |= {key for key in held[context.phase] if key[0] == side and key[1] - own not in context.law.chains}

@@ -1,7 +1,5 @@
 """Damped Newton's method on a fixed sequence of arcs, with sparse least-squares steps."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -23,7 +21,7 @@ _WORK_PER_PIECE, _WORK_PER_ENTRY = 1e-3, 4e-6
 
 
 class Link(NamedTuple):
-    """A conditions with its numbers. It lies before the piece of the same index, and the last one after all."""
+    """A junction's conditions and numbers. It lies before the piece of the same index; the last lies at the end."""
 
     conditions: JunctionConditions
     given: Array
@@ -32,6 +30,8 @@ class Link(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class MultipointIterate:
+    """All the unknowns: a piece for each arc, and a link for each junction and end."""
+
     pieces: list[Piece]
     links: list[Link]
 
@@ -60,6 +60,8 @@ class NewtonStep(NamedTuple):
 
 
 class _Linearised:
+    """The equations, linearised about one iterate. The stages are condensed out, which leaves the nodes."""
+
     def __init__(self, trial: MultipointIterate, scales: list[tuple[Array, Array]] | None) -> None:
         self.trial, self.sensitivities = trial, [Sensitivity(piece) for piece in trial.pieces]
         widths = [
@@ -71,7 +73,7 @@ class _Linearised:
         self.scales = scales or [self._scales_of(index) for index in range(len(trial.links))]
 
     def _slopes(self, index: int) -> list[tuple[Array, Array]]:
-        """For each side of a conditions: its rows' derivatives by the scaled point, and the size of their terms."""
+        """For each side of a junction: its rows' derivatives by the scaled point, and the size of their terms."""
         _, *slopes, _ = self.trial.junction_values[index]
         sides = []
         for side, piece in enumerate(self.trial.sides(index)):
@@ -88,7 +90,7 @@ class _Linearised:
         return sides
 
     def _scales_of(self, index: int) -> tuple[Array, Array]:
-        """Of a conditions's rows and of its multipliers."""
+        """The scales of a junction's rows and of its multipliers."""
         rows = np.maximum(*(terms for _, terms in self._slopes(index)))
         rows[~(rows > 0)] = 1.0
         reach = np.abs(self.trial.junction_values[index][-1] / rows[:, None]).max(axis=0, initial=0)
@@ -192,7 +194,7 @@ class NewtonResult(NamedTuple):
 def converge(
     trial: MultipointIterate, is_fresh: bool, tolerance: float = TOLERANCE, iterations: int = 25
 ) -> NewtonResult:
-    """A trial that `is_fresh` has no multipliers yet."""
+    """Damped Gauss-Newton iterations. If `is_fresh`, the junctions' multipliers are first fitted by least squares."""
     linear = _Linearised(trial, None)
     scales, share, spent = linear.scales, 1.0, budget.current()
     if is_fresh:

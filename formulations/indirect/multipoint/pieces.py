@@ -1,6 +1,6 @@
-"""One arc of a trial answer: its nodes, and a Gauss-Legendre step from each to the next.
+"""One arc of an iterate, by Gauss-Legendre collocation (Ascher, Mattheij and Russell 1995, chapter 5).
 
-An implicit step keeps its order on stiff equations, and treats growing and fading modes alike.
+The method is implicit and symmetric, so it stays stable on stiff equations and treats growing and decaying modes alike.
 """
 
 from __future__ import annotations
@@ -72,13 +72,13 @@ class Piece:
 
     @cached_property
     def residuals(self) -> tuple[Array, Array]:
-        """Scaled: of the stages, and of each step's arrival at the next node."""
+        """The scaled residuals of the stages, and of each step's arrival at the next node."""
         change, sizes = self.steps * self._motion[0], self.context.sizes
         arrivals = self.nodes[1:] - self.nodes[:-1] - WEIGHTS @ change
         return (self.stages - self.nodes[:-1, None] - _TABLEAU @ change) / sizes, arrivals / sizes
 
     def moved(self, nodes: Array, stages: Array) -> Piece:
-        """By scaled changes."""
+        """The piece after scaled changes to its nodes and stages."""
         sizes = self.context.sizes
         return replace(
             self, nodes=self.nodes + nodes * sizes, stages=self.stages + stages * sizes, guess=self.algebraic
@@ -92,7 +92,7 @@ class Piece:
         return points, resample(fractions, point_fractions(self.mesh), self.algebraic)
 
     def errors(self) -> Array:
-        """For each step, the scaled error within it, from how far its polynomial misses the rates at its ends."""
+        """Each step's scaled error, estimated from its polynomial's defect at both ends."""
         _, statement, law, scales, sizes = self.context
         algebraic = self._controls_at(self.nodes, self.at(self.mesh)[1])
         exact = np.column_stack(law.motion(self.nodes, algebraic, statement.parameters))
@@ -106,7 +106,7 @@ class Piece:
         return Piece(self.context, mesh, self.at(mesh)[0], points[1:-1].reshape(len(mesh) - 1, STAGES, -1), guess)
 
     def sampled(self) -> Trajectory:
-        """With the costates and multipliers of constraints that are adjoined as they stand, as in every table."""
+        """The path, with its costates and multipliers converted to those of direct adjoining, as in every table."""
         _, statement, law, _, _ = self.context
         numbers, count, controls = statement.parameters, statement.model.x.numel(), statement.model.u.numel()
         fractions = np.append(self.mesh[:-1, None] + self.steps[:, 0] * np.arange(_ROWS_PER_STEP) / _ROWS_PER_STEP, 1)

@@ -1,6 +1,4 @@
-"""From a seed with costates to an answer: converge, refine the steps, update the arcs, and again."""
-
-from __future__ import annotations
+"""From a seed with costates to an answer: repeat Newton's method, mesh refinement and updates of the arc structure."""
 
 import itertools
 import logging
@@ -36,7 +34,7 @@ log = logging.getLogger("twinshot.passes")
 def solve_multipoint(
     statements: Sequence[Statement], seeds: Sequence[Solution], readings: Sequence[Reading] = READINGS
 ) -> list[Solution]:
-    """`seeds` solve the same equations, phase by phase, though perhaps with other numbers."""
+    """A solution for each phase. `seeds` solve the same equations, though perhaps with other numbers."""
     paths = [seed.trajectory for seed in seeds]
     scales = phase_scales([seed.statement for seed in seeds], paths)
     held = [binding_limits(seed.statement, seed.trajectory, own) for seed, own in zip(seeds, scales, strict=True)]
@@ -114,7 +112,7 @@ def _refined(piece: Piece, errors: np.ndarray) -> Piece:
 
 
 def _without_backward_arc(timelines: list[Timeline], pieces: list[list[Piece]]) -> list[Timeline] | None:
-    """An arc that Newton's method turns backward, or shrinks to nothing, does not belong."""
+    """The arcs without one whose length has become zero or negative, or None if there is no such arc."""
     shares = [
         (piece.length / piece.context.sizes[-1], phase, index)
         for phase, own in enumerate(pieces)
@@ -156,7 +154,7 @@ def _updated_structure(
     scales: list[Scales],
     outcome: NewtonResult,
 ) -> ArcStructure | None:
-    """With the worst kind of violation updated wherever it shows; None if there is none."""
+    """The structure with the worst kind of violation corrected wherever it occurs; None if every inequality holds."""
     timelines, held = list(outline.timelines), list(outline.held)
     for phase, each in enumerate(zip(statements, paths, scales, strict=True)):
         for side in (junctions.START, junctions.END):

@@ -1,7 +1,5 @@
 """The sequence of arcs in a phase: read from a seed, and edited."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -33,7 +31,7 @@ Timeline = list[Subarc]
 
 
 class Reading(NamedTuple):
-    """How to settle what a mesh leaves in doubt."""
+    """Thresholds by which arcs are read from a direct answer, whose mesh leaves short ones in doubt."""
 
     sliver_rows: int = _FEW_ROWS  # a passage between two other kinds of arc that has no more rows is a blurred junction
     touch_rows: float = _FEW_ROWS  # and such a contact with a constraint of higher order is a touch
@@ -74,7 +72,7 @@ def merged(arcs: Timeline) -> Timeline:
 
 
 def without(arcs: Timeline, index: int) -> Timeline:
-    """Its neighbours share its time."""
+    """The arcs with one removed, whose time goes to its neighbours."""
     before, gone, after = arcs[:index], arcs[index], arcs[index + 1 :]
     time = (gone.start + gone.end) / 2 if before and after else gone.end if before else gone.start
     before[-1:] = [arc._replace(end=time) for arc in before[-1:]]
@@ -83,7 +81,10 @@ def without(arcs: Timeline, index: int) -> Timeline:
 
 
 def resolve_backward_arc(statement: Statement, arcs: Timeline, index: int) -> Timeline:
-    """For a arc that has turned backward: two unrelated switches have changed places, or a contact is but a touch."""
+    """Resolve an arc of negative length: swap its two switches if they are unrelated, or else remove it.
+
+    A boundary arc of a constraint of higher order leaves a touch point behind.
+    """
     if not 0 < index < len(arcs) - 1:
         return without(arcs, index)
     before, own, after = (arc.mode for arc in arcs[index - 1 : index + 2])
@@ -113,6 +114,7 @@ def span_of(time: Array, first: int, last: int) -> tuple[float, float]:
 
 
 def read(seed: Solution, scales: Scales, reading: Reading) -> Timeline:
+    """The arcs that a seed's controls and constraints show."""
     statement, path, model = seed.statement, seed.trajectory, seed.statement.model
     switched, equations = hamiltonian_of(model).switched, frozenset(model.path_equations)
     arcs = []

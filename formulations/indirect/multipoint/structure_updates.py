@@ -1,6 +1,4 @@
-"""Finding where a converged answer breaks an inequality, and changing its arcs to update that."""
-
-from __future__ import annotations
+"""Where a converged answer violates an inequality, and the change of arcs that corrects each violation."""
 
 from collections.abc import Callable, Iterator
 from enum import StrEnum, auto
@@ -26,7 +24,7 @@ from ocp.statement import Array, Statement
 from ocp.symbolic.hamiltonian import hamiltonian_of
 
 TOLERANCE = 1e-7
-_IDLE_SLOPE = 2e-6  # of H's size: mending less could lower the cost by no more
+_IDLE_SLOPE = 2e-6  # of H's size: correcting a smaller violation would save no more than that
 
 
 class Inequality(StrEnum):
@@ -45,7 +43,7 @@ class Violation(NamedTuple):
 def violations_on(
     statement: Statement, arc: Subarc, path: Trajectory, scales: Scales, size: float
 ) -> Iterator[Violation]:
-    """`path` is this arc's alone, and `size` that of H."""
+    """The violations on one arc. `path` covers that arc alone, and `size` is the typical size of H."""
     model, mode = statement.model, arc.mode
     assert path.multipliers is not None
 

@@ -1,1 +1,1 @@
-"""Seeds and routes for the averaged low-thrust transfer."""
+"""Transfers between circular orbits in Edelbaum's averaged model: analytic estimates, seeds and exact solves."""

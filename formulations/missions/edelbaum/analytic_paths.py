@@ -1,7 +1,5 @@
 """Histories of the analytic transfers: arc-impulse's answer, and the direct methods' first guess."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,4 +1,4 @@
-"""What the analytic transfers say about a leg, brought out of compiled code for Python's use."""
+"""The analytic results for a leg, as entry points that Python can call."""
 
 import math
 from typing import Annotated, NamedTuple
@@ -9,13 +9,13 @@ from formulations.machine_code.jit import compiled, entry_point, is_given
 from formulations.machine_code.record import Record
 from formulations.missions.edelbaum import spiral
 from formulations.missions.edelbaum.impulses import Geometry, ImpulsePlan, best_plan, geometry_of
-from formulations.missions.edelbaum.leg import Leg, burn_days, gap_of
+from formulations.missions.edelbaum.leg import LegRow, burn_days, gap_of
 from formulations.missions.edelbaum.spiral import FreeGaps
 from ocp.statement import Array
 
 
 class Analytics(NamedTuple):
-    """Edelbaum's ΔV and days of thrust, the turns worth solving, and the gaps that come free."""
+    """Edelbaum's ΔV and days of thrust, the turns worth solving, and the node gaps that drift closes at no cost."""
 
     least_delta_v: float
     least_burn: float
@@ -27,7 +27,7 @@ class Analytics(NamedTuple):
 
 
 class WayAnalytics(NamedTuple):
-    """One way round."""
+    """Whether one way round is out of reach, and where and for how long Edelbaum's transfer should pause on it."""
 
     is_out_of_reach: bool
     pause_at: float
@@ -35,7 +35,7 @@ class WayAnalytics(NamedTuple):
 
 
 @entry_point
-def analyse(leg: Leg) -> Analytics:
+def analyse(leg: LegRow) -> Analytics:
     delta_v, free = spiral.least_delta_v(leg), spiral.spare(leg, leg.duration)
     rates = spiral.spare(leg, 0.0)
     slowest, fastest = spiral.gap_rate(leg, rates.slowest), spiral.gap_rate(leg, rates.fastest)
@@ -45,8 +45,8 @@ def analyse(leg: Leg) -> Analytics:
 
 
 @entry_point
-def analyse_way(leg: Leg, turns: int, duration: float, delta_v: float, orbits: Array) -> WayAnalytics:
-    """Whether `duration` and `delta_v` are too little, and where to pause. Fills `orbits` along Edelbaum's transfer."""
+def analyse_way(leg: LegRow, turns: int, duration: float, delta_v: float, orbits: Array) -> WayAnalytics:
+    """Analyse one way round, given `duration` and `delta_v` at most. Also fills `orbits` along Edelbaum's transfer."""
     free, gap = spiral.spare(leg, leg.duration), gap_of(leg, turns)
     for row in range(len(orbits)):
         orbits[row, 0], orbits[row, 1] = spiral.orbit_at(leg, row / (len(orbits) - 1))
@@ -55,7 +55,7 @@ def analyse_way(leg: Leg, turns: int, duration: float, delta_v: float, orbits: A
 
 
 class PlanRow(Record):
-    """A `ImpulsePlan` and its way round, for arrays of them."""
+    """An `ImpulsePlan` and its way round, as a row of an array."""
 
     delta_v: float
     arrival: float
@@ -67,7 +67,7 @@ class PlanRow(Record):
 
 
 @compiled
-def _cheapest_plan(leg: Leg, with_mass: bool) -> tuple[ImpulsePlan, int]:
+def _cheapest_plan(leg: LegRow, with_mass: bool) -> tuple[ImpulsePlan, int]:
     first, second = spiral.ways_round(leg, spiral.spare(leg, leg.duration))
     best = best_plan(leg, gap_of(leg, first), with_mass)
     if first != second:

@@ -9,7 +9,7 @@ from formulations.indirect.records import Workspace
 from formulations.indirect.workspace import workspace_for
 from formulations.machine_code.jit import entry_point
 from formulations.missions.edelbaum.cases import OWN_PARAMETERS
-from formulations.missions.edelbaum.leg import Leg, gap_of
+from formulations.missions.edelbaum.leg import LegRow, gap_of
 from formulations.missions.edelbaum.leg_solver import seed_for, solve_leg
 from formulations.missions.edelbaum.records import Price, Trials
 from formulations.missions.edelbaum.spiral import spare
@@ -28,7 +28,7 @@ def _solve_legs(workspace: Workspace, trials: Trials, legs: Array, results: Arra
 
 
 @entry_point
-def analytic_seed(trials: Trials, leg: Leg, turns: int) -> float:
+def analytic_seed(trials: Trials, leg: LegRow, turns: int) -> float:
     """Leave the first guess in `trials.iterate`, and return its ΔV, which is infinite if there is none."""
     return seed_for(trials, leg, gap_of(leg, turns), spare(leg, leg.duration), leg.duration)
 

@@ -1,4 +1,4 @@
-"""A leg's numbers and scales in the indirect solver's terms: the compiled twin of `averaged.statement_of`."""
+"""A leg's numbers and scales as a `Case`. This repeats `ocp.astro.edelbaum.statement_of` in compiled code."""
 
 import math
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from formulations.indirect.records import Case, System
 from formulations.machine_code.jit import compiled, is_given
-from formulations.missions.edelbaum.leg import Leg, burn_days, drift, speed
+from formulations.missions.edelbaum.leg import LegRow, burn_days, drift, speed
 from formulations.missions.edelbaum.spiral import ANGLE_PER_DEGREE
 from ocp.astro.edelbaum import AREA, DEGREE, LEAST_MASS_FRACTION, THROTTLE, Parameters
 from ocp.astro.transfers.transfer import ALTITUDE, GAP, INCLINATION, MASS
@@ -17,7 +17,7 @@ OWN_PARAMETERS = len(Parameters._fields)  # any more are the air's, which `solve
 
 
 @compiled
-def fill_case(system: System, case: Case, leg: Leg, gap: float, duration: float, delta_v: float, drag: int) -> None:
+def fill_case(system: System, case: Case, leg: LegRow, gap: float, duration: float, delta_v: float, drag: int) -> None:
     """`delta_v` is a rough size of the transfer, for the scales. `drag` says which areas act."""
     is_free = not is_given(leg.gap)
     body_area = leg.body_area if drag != NO_DRAG else 0.0

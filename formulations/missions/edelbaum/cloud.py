@@ -29,7 +29,7 @@ STATUSES = ("solved", "infeasible", "failed")
 
 
 def template_for(spacecraft: Spacecraft, min_altitude_km: float | None = DEFAULT_FLOOR_KM, **settings: Any) -> Transfer:
-    """What all of a cloud's transfers share. Its orbits stand for any."""
+    """The settings that all of a cloud's transfers share, as a transfer whose orbits are placeholders."""
     anywhere = CircularOrbit(1e6, 90, 0)
     return Transfer(spacecraft, anywhere, anywhere, min_altitude_km=min_altitude_km, **settings)
 
@@ -147,5 +147,5 @@ def _estimates(legs: Array, method: str) -> Any:
 
 
 def statuses(results: Array) -> Array:
-    """Positions in STATUSES."""
+    """Each result's position in STATUSES."""
     return np.select([results["outcome"] == SOLVED, results["outcome"] == TOO_SHORT], [0, 1], 2)

@@ -7,7 +7,7 @@ from formulations.indirect.records import END_TIME, MAX_SCALARS, NODE, Iterate
 from formulations.machine_code.jit import compiled, is_given
 from formulations.missions.edelbaum import spiral
 from formulations.missions.edelbaum.impulses import BOTH, converged_plan, geometry_of
-from formulations.missions.edelbaum.leg import Leg, burn_days, speed
+from formulations.missions.edelbaum.leg import LegRow, burn_days, speed
 from formulations.missions.edelbaum.records import THROTTLE_CONTROL
 from formulations.missions.edelbaum.spiral import ANGLE_PER_DEGREE
 from ocp.astro.edelbaum import DEGREE
@@ -16,7 +16,7 @@ from ocp.solution import LOWER, UPPER
 
 
 @compiled
-def _begin(leg: Leg, iterate: Iterate, along: float, tilt: float, node: float) -> None:
+def _begin(leg: LegRow, iterate: Iterate, along: float, tilt: float, node: float) -> None:
     """Clear the iterate, and set the costates whose primer vector is the one given."""
     for slot in range(NODE):
         iterate.value[slot] = 0.0
@@ -38,12 +38,12 @@ def add_arc(iterate: Iterate, throttle: int, end: float) -> None:
 
 
 @compiled
-def final_acceleration(leg: Leg, burn: float) -> float:
+def final_acceleration(leg: LegRow, burn: float) -> float:
     return leg.thrust / max(leg.mass - leg.mass_flow * burn, 0.05 * leg.mass)
 
 
 @compiled
-def seed_from_edelbaum(leg: Leg, iterate: Iterate, duration: float, pause_at: float, pause_days: float) -> None:
+def seed_from_edelbaum(leg: LegRow, iterate: Iterate, duration: float, pause_at: float, pause_days: float) -> None:
     """Edelbaum's transfer, with a pause after the fraction `pause_at` of its ΔV. Exact without drag."""
     delta_v = spiral.least_delta_v(leg)
     burn = burn_days(leg, delta_v)
@@ -65,8 +65,8 @@ def seed_from_edelbaum(leg: Leg, iterate: Iterate, duration: float, pause_at: fl
 
 
 @compiled
-def seed_from_impulses(leg: Leg, iterate: Iterate, gap: float, duration: float) -> float:
-    """Arc-impulse's two impulses are samples of a primer vector that is linear in time. Returns its ΔV."""
+def seed_from_impulses(leg: LegRow, iterate: Iterate, gap: float, duration: float) -> float:
+    """Seed the costates from arc-impulse, whose impulses sample a primer vector that is linear in time. Returns ΔV."""
     shape = geometry_of(leg)
     plan = converged_plan(leg, shape, gap, BOTH, True, duration)
     if not 0 < plan.delta_v < math.inf:

@@ -1,7 +1,5 @@
 """A transfer by a direct method, from analytic guesses alone."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Iterator
@@ -107,6 +105,7 @@ def _guesses(
 
 
 def _is_believable(transfer: Transfer, path: Trajectory, burn_days: float) -> bool:
+    """Whether arc-impulse's burns are short enough to show that the duration suffices."""
     lowest = path.states[:, ALTITUDE].min()
     return burn_days < (0.8 if lowest >= (transfer.min_altitude_km or 0) else 0.2) * path.duration
 
@@ -144,7 +143,7 @@ def _straight_line(transfer: Transfer, analytics: Analytics, turns: int, factor:
 
 
 def _within_limits(transfer: Transfer, path: Trajectory) -> Trajectory:
-    """The estimate knows nothing of the floor or the poles."""
+    """Clip a guess, since the analytic estimates ignore the floor and the limits on inclination and mass."""
     states = path.states.copy()
     lowest = transfer.min_altitude_km
     if lowest is None:

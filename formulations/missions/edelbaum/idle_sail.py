@@ -1,7 +1,7 @@
 """Continuation past the duration from which the sail alone can close the node gap.
 
-There the gap's costate reaches zero and the sail's switching function vanishes throughout, so no wrong sign shows where
-the next arc belongs. Any timing of the sail that arrives is optimal, and one more switch is all that it takes.
+There the gap's costate reaches zero and the sail's switching function vanishes throughout, so its sign cannot show
+where the next arc belongs. Any timing of the sail that arrives is then optimal, and one more switch is enough.
 """
 
 import numpy as np
@@ -18,7 +18,7 @@ from ocp.solution import LOWER, UPPER
 
 @compiled
 def follow_with_idle_sail(workspace: Workspace, trials: Trials) -> int:
-    """From where a continuation to `trials.goal` has just stalled, with a short new arc at each end of a coast."""
+    """Resume a stalled continuation to `trials.goal`, trying a short new sail arc at each end of each coast."""
     stalled, iterate, goal = trials.stalled, trials.iterate, trials.goal
     copy_iterate(workspace.reached, stalled)
     days = stalled.value[END_TIME + stalled.arcs - 1]

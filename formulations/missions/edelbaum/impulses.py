@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from formulations.machine_code.jit import compiled, is_given
-from formulations.missions.edelbaum.leg import Leg, drift, speed
+from formulations.missions.edelbaum.leg import LegRow, drift, speed
 from formulations.missions.edelbaum.spiral import ANGLE_PER_DEGREE
 from ocp.astro.edelbaum import DEGREE
 
@@ -43,7 +43,7 @@ class ImpulsePlan(NamedTuple):
 
 
 @compiled
-def geometry_of(leg: Leg) -> Geometry:
+def geometry_of(leg: LegRow) -> Geometry:
     altitude, inclination = (leg.from_altitude + leg.to_altitude) / 2, (leg.from_inclination + leg.to_inclination) / 2
     mean_speed, sine = speed(leg, altitude), math.sin(inclination * DEGREE)
     first_drift = drift(leg, leg.from_altitude, leg.from_inclination)
@@ -69,7 +69,7 @@ def _size(vector: Impulse) -> float:
 
 
 @compiled
-def _timed(leg: Leg, arrival: float, first: Impulse, last: Impulse, with_mass: bool) -> ImpulsePlan:
+def _timed(leg: LegRow, arrival: float, first: Impulse, last: Impulse, with_mass: bool) -> ImpulsePlan:
     """The arcs that deliver two impulses, each at the initial mass or at its own mean mass."""
     first_size, last_size = _size(first), _size(last)
     first_days, last_days = first_size * leg.mass / leg.thrust, last_size * leg.mass / leg.thrust
@@ -82,7 +82,7 @@ def _timed(leg: Leg, arrival: float, first: Impulse, last: Impulse, with_mass: b
 
 @compiled
 def _needed(
-    leg: Leg, shape: Geometry, gap: float, kind: int, with_mass: bool, flight: float, burn: float, share: float
+    leg: LegRow, shape: Geometry, gap: float, kind: int, with_mass: bool, flight: float, burn: float, share: float
 ) -> ImpulsePlan:
     """The plan that closes the gap if thrust lasts `burn` days, `share` of them in the last arc."""
     apart = flight - burn / 2
@@ -109,9 +109,9 @@ def _narrow(low: float, at_low: float, high: float, at_high: float, new: float, 
 
 @compiled
 def _balanced(
-    leg: Leg, shape: Geometry, gap: float, kind: int, with_mass: bool, flight: float, burn: float
+    leg: LegRow, shape: Geometry, gap: float, kind: int, with_mass: bool, flight: float, burn: float
 ) -> ImpulsePlan:
-    """As `_needed`, with the last arc's share of the burn made consistent."""
+    """As `_needed`, with the last arc's share of the burn solved for by the Illinois method."""
     share = 0.5 if kind == BOTH else 1.0 if kind == LAST_ONLY else 0.0
     low, at_low, high, at_high = 0.0, 0.5, 1.0, -0.5
     for _ in range(60):
@@ -124,8 +124,10 @@ def _balanced(
 
 
 @compiled
-def converged_plan(leg: Leg, shape: Geometry, gap: float, kind: int, with_mass: bool, duration: float) -> ImpulsePlan:
-    """The shortest burn that is long enough for its own impulses. Without a duration, the burn is the flight."""
+def converged_plan(
+    leg: LegRow, shape: Geometry, gap: float, kind: int, with_mass: bool, duration: float
+) -> ImpulsePlan:
+    """The plan whose burn time equals the time that its impulses need. Without a duration, thrust never stops."""
     is_fixed = is_given(duration)
     least = _timed(leg, 0.0, (shape.climb, shape.tilt, 0.0), (0.0, 0.0, 0.0), with_mass).first_days
     burn = 0.9 * least
@@ -151,7 +153,7 @@ def converged_plan(leg: Leg, shape: Geometry, gap: float, kind: int, with_mass: 
 
 
 @compiled
-def best_plan(leg: Leg, gap: float, with_mass: bool) -> ImpulsePlan:
+def best_plan(leg: LegRow, gap: float, with_mass: bool) -> ImpulsePlan:
     """The best of two impulses, one at either end, and one after a wait. Each is converged on its own."""
     shape = geometry_of(leg)
     is_fixed = is_given(leg.duration)

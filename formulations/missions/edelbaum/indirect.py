@@ -1,7 +1,5 @@
 """A transfer by the indirect method: the compiled leg solver first, and a direct seed where that fails."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 from functools import partial
@@ -66,7 +64,7 @@ def _kernel(transfer: Transfer, turns: int | None) -> tuple[Price, Trials]:
 def from_analytic_seeds(
     transfer: Transfer, analytics: Analytics, turns: int | None, explains: bool = True
 ) -> TransferSolution:
-    """By the compiled leg solver alone. If it `explains`, a duration that is too short gets the least, by any means."""
+    """Solve by the compiled leg solver alone. With `explains`, the error for too short a duration gives the least."""
     result, trials = _kernel(transfer, turns)
     if result["outcome"] == TOO_SHORT and not explains:
         raise SolveError("The duration is too short.")
@@ -105,7 +103,7 @@ def _any_seed(
 
 
 def analytic_shot(like: TransferSolution) -> Shot:
-    """From arc-impulse, or Edelbaum's transfer if there is time to spare. `like` gives the way round and scales."""
+    """The shot from arc-impulse, or from Edelbaum's transfer if time is ample. `like` gives the turns and scales."""
     trials = Trials.new()
     if math.isinf(analytic_seed(trials, legs_of(like.transfer)[0], like.raan_turns)):
         raise SolveError("Arc-impulse finds no consistent thrust arcs here. Seed from the direct solve.")

@@ -12,7 +12,7 @@ from ocp.astro.transfers.transfer import Transfer
 from ocp.statement import Array
 
 
-class Leg(Record):
+class LegRow(Record):
     """One transfer's numbers. The first are the model's `Parameters`, in their order."""
 
     mu: float
@@ -57,28 +57,28 @@ def legs_of(transfer: Transfer, count: int = 1) -> Array:
         transfer.duration_days or math.nan,
         math.inf,
     )
-    return np.repeat(np.array([row], Leg.dtype), count)
+    return np.repeat(np.array([row], LegRow.dtype), count)
 
 
 @compiled
-def speed(leg: Leg, altitude: float) -> float:
+def speed(leg: LegRow, altitude: float) -> float:
     return math.sqrt(leg.mu / (leg.radius + altitude))
 
 
 @compiled
-def drift(leg: Leg, altitude: float, inclination: float) -> float:
+def drift(leg: LegRow, altitude: float, inclination: float) -> float:
     return _node_drift(leg.mu, leg.radius, leg.j2, altitude, math.cos(inclination * DEGREE))
 
 
 @compiled
-def burn_days(leg: Leg, delta_v: float) -> float:
+def burn_days(leg: LegRow, delta_v: float) -> float:
     """How long full thrust takes to give `delta_v`, from the initial mass."""
     loss = delta_v * leg.mass_flow / leg.thrust
     return delta_v * leg.mass / leg.thrust * (-math.expm1(-loss) / loss if loss > 1e-12 else 1.0)
 
 
 @compiled
-def burn_delta_v(leg: Leg, days: float) -> float:
+def burn_delta_v(leg: LegRow, days: float) -> float:
     """The ΔV of `days` at full thrust; infinite if that burns all the mass."""
     loss = days * leg.mass_flow / leg.mass
     if loss >= 1:
@@ -87,5 +87,5 @@ def burn_delta_v(leg: Leg, days: float) -> float:
 
 
 @compiled
-def gap_of(leg: Leg, turns: int) -> float:
+def gap_of(leg: LegRow, turns: int) -> float:
     return leg.gap + 360 * turns if is_given(leg.gap) else 0.0

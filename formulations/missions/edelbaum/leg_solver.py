@@ -16,7 +16,7 @@ from formulations.missions.edelbaum.costate_seeds import (
     seed_from_impulses,
 )
 from formulations.missions.edelbaum.idle_sail import follow_with_idle_sail
-from formulations.missions.edelbaum.leg import Leg, burn_days, burn_delta_v, gap_of, speed
+from formulations.missions.edelbaum.leg import LegRow, burn_days, burn_delta_v, gap_of, speed
 from formulations.missions.edelbaum.records import Price, Trials
 from ocp.astro.transfers.transfer import ALTITUDE, GAP, MASS
 from ocp.solution import LOWER
@@ -57,7 +57,7 @@ _SLIVER = 1e-4  # of the time scale: a shorter arc of a seed would only turn bac
 
 
 @compiled
-def seed_for(trials: Trials, leg: Leg, gap: float, free: spiral.FreeGaps, duration: float) -> float:
+def seed_for(trials: Trials, leg: LegRow, gap: float, free: spiral.FreeGaps, duration: float) -> float:
     """The analytic guess for this gap, and its ΔV, which is infinite if there is none."""
     least = spiral.least_delta_v(leg)
     if is_given(leg.gap) and not free.least - _ROUND_OFF_DEG <= gap <= free.most + _ROUND_OFF_DEG:
@@ -71,7 +71,7 @@ def seed_for(trials: Trials, leg: Leg, gap: float, free: spiral.FreeGaps, durati
 
 @compiled
 def _from_own_seed(
-    workspace: Workspace, trials: Trials, leg: Leg, gap: float, free: spiral.FreeGaps, duration: float
+    workspace: Workspace, trials: Trials, leg: LegRow, gap: float, free: spiral.FreeGaps, duration: float
 ) -> int:
     estimate = seed_for(trials, leg, gap, free, duration)
     if estimate == np.inf:
@@ -82,9 +82,15 @@ def _from_own_seed(
 
 @compiled
 def _from_nearer_gap(
-    workspace: Workspace, trials: Trials, leg: Leg, gap: float, free: spiral.FreeGaps, duration: float, ceiling: float
+    workspace: Workspace,
+    trials: Trials,
+    leg: LegRow,
+    gap: float,
+    free: spiral.FreeGaps,
+    duration: float,
+    ceiling: float,
 ) -> int:
-    """Seed a gap nearer to those that come free, where the estimate is better, and follow it to the real one."""
+    """Continuation in the node gap, from one that drift nearly closes, where the analytic seed is more accurate."""
     edge = min(max(gap, free.least), free.most)
     size, outcome = 0.0, DIVERGED
     for fraction in _GAP_SHARES:
@@ -111,8 +117,8 @@ def _from_nearer_gap(
 
 
 @compiled
-def _least_time(workspace: Workspace, trials: Trials, leg: Leg, gap: float, natural: float, ceiling: float) -> int:
-    """Without drag first; then drag and the sail grow from nothing."""
+def _least_time(workspace: Workspace, trials: Trials, leg: LegRow, gap: float, natural: float, ceiling: float) -> int:
+    """Solve for least time without drag, and then bring in drag and the sail by continuation."""
     free = spiral.FreeGaps(natural, natural, natural, 0.0, 0.0)
     outcome = _from_own_seed(workspace, trials, leg, gap, free, np.nan)
     if outcome != SOLVED:
@@ -129,7 +135,7 @@ def _least_time(workspace: Workspace, trials: Trials, leg: Leg, gap: float, natu
 
 
 @compiled
-def _add_drag(workspace: Workspace, trials: Trials, leg: Leg, gap: float, duration: float, delta_v: float) -> int:
+def _add_drag(workspace: Workspace, trials: Trials, leg: LegRow, gap: float, duration: float, delta_v: float) -> int:
     for drag in range(BODY_DRAG, FULL_DRAG + 1 if leg.sail_area > leg.body_area else FULL_DRAG):
         fill_case(workspace.system, trials.origin, leg, gap, duration, delta_v, drag - 1)
         fill_case(workspace.system, trials.goal, leg, gap, duration, delta_v, drag)
@@ -140,10 +146,10 @@ def _add_drag(workspace: Workspace, trials: Trials, leg: Leg, gap: float, durati
 
 
 @compiled
-def _stretch(workspace: Workspace, trials: Trials, leg: Leg, gap: float) -> int:
-    """From the least-time solution to the leg's duration.
+def _stretch(workspace: Workspace, trials: Trials, leg: LegRow, gap: float) -> int:
+    """Continuation in the duration, from the least-time solution.
 
-    The two share their costates up to a factor, and a coast opens where thrust does least.
+    At the least time the two problems share their costates up to a factor. A coast opens where the primer is weakest.
     """
     system, iterate = workspace.system, trials.iterate
     days = workspace.cost
@@ -174,8 +180,8 @@ def _stretch(workspace: Workspace, trials: Trials, leg: Leg, gap: float) -> int:
 
 
 @compiled
-def _drag_by_short_cut(workspace: Workspace, trials: Trials, leg: Leg, gap: float, free: spiral.FreeGaps) -> int:
-    """Add drag to the drag-free solution, at a duration short enough for that to be far from flat. A brief try."""
+def _drag_by_short_cut(workspace: Workspace, trials: Trials, leg: LegRow, gap: float, free: spiral.FreeGaps) -> int:
+    """With little effort, add drag to a drag-free solution whose duration is short enough for a unique optimum."""
     workspace.effort_left = trials.effort // _SHORT_CUT_EFFORT
     burn = burn_days(leg, spiral.least_delta_v(leg))
     waited = (free.natural - gap) / (free.natural - (free.least if gap < free.natural else free.most))
@@ -195,7 +201,7 @@ def _drag_by_short_cut(workspace: Workspace, trials: Trials, leg: Leg, gap: floa
 
 @compiled
 def _fixed_duration(
-    workspace: Workspace, trials: Trials, leg: Leg, gap: float, free: spiral.FreeGaps, ceiling: float
+    workspace: Workspace, trials: Trials, leg: LegRow, gap: float, free: spiral.FreeGaps, ceiling: float
 ) -> int:
     has_drag = leg.sail_area > 0
     has_time = burn_days(leg, spiral.least_delta_v(leg)) <= leg.duration
@@ -231,10 +237,11 @@ def _fixed_duration(
 
 
 @compiled
-def solve_leg(workspace: Workspace, trials: Trials, leg: Leg, result: Price) -> None:
+def solve_leg(workspace: Workspace, trials: Trials, leg: LegRow, result: Price) -> None:
     """Solve each way round that could be the cheapest. The winner's iterate and case are left in `trials`.
 
-    A way that fails gets a second turn once the other is solved, since it may then be shown to be dearer.
+    A way that fails is tried again once the other is solved, since it may then be shown to be dearer. This does not use
+    `ways.cheapest_of`, because it is compiled, and so has outcome codes in place of exceptions and solutions.
     """
     is_fixed = is_given(leg.duration)
     free = spiral.spare(leg, leg.duration)

@@ -7,7 +7,7 @@ THROTTLE_CONTROL, SAIL_CONTROL = range(2)  # among the scalar controls
 
 
 class Trials(Record):
-    """What the attempts on one leg hand to each other."""
+    """The working memory that the attempts on one leg share."""
 
     origin: Case  # continuation runs from this case to the goal
     goal: Case

@@ -1,7 +1,5 @@
 """A solver's answer in a mission analyst's terms."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 

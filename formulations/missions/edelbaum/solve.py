@@ -1,7 +1,5 @@
 """Solve a transfer by the method asked for."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 from formulations.missions.edelbaum.analytics import Analytics, analyse

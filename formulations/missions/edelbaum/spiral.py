@@ -1,4 +1,4 @@
-"""Edelbaum's transfer: the cheapest change of altitude and inclination, with the node left to drift.
+"""Edelbaum's transfer (1961): the cheapest change of altitude and inclination, with the node left to drift.
 
 In polar coordinates with the orbital speed as radius and π/2 times the inclination as angle, it is a straight line
 whose length is ΔV. It bounds every other transfer, and tells which ways round are worth solving.
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from formulations.machine_code.jit import compiled, is_given
-from formulations.missions.edelbaum.leg import Leg, burn_days, burn_delta_v, drift, speed
+from formulations.missions.edelbaum.leg import LegRow, burn_days, burn_delta_v, drift, speed
 from ocp.astro.air.atmosphere import standard_log_density
 from ocp.astro.edelbaum import DEGREE
 
@@ -30,19 +30,19 @@ class FreeGaps(NamedTuple):
 
 
 @compiled
-def _end_point(leg: Leg) -> tuple[float, float]:
+def _end_point(leg: LegRow) -> tuple[float, float]:
     angle = min(max((leg.to_inclination - leg.from_inclination) * ANGLE_PER_DEGREE, -math.pi), math.pi)
     return speed(leg, leg.to_altitude) * math.cos(angle), speed(leg, leg.to_altitude) * math.sin(angle)
 
 
 @compiled
-def least_delta_v(leg: Leg) -> float:
+def least_delta_v(leg: LegRow) -> float:
     x, y = _end_point(leg)
     return math.hypot(x - speed(leg, leg.from_altitude), y)
 
 
 @compiled
-def heading(leg: Leg) -> tuple[float, float]:
+def heading(leg: LegRow) -> tuple[float, float]:
     """The thrust's along-track and inclination components at the start."""
     x, y = _end_point(leg)
     length = least_delta_v(leg) + 1e-300
@@ -50,7 +50,7 @@ def heading(leg: Leg) -> tuple[float, float]:
 
 
 @compiled
-def orbit_at(leg: Leg, fraction: float) -> tuple[float, float]:
+def orbit_at(leg: LegRow, fraction: float) -> tuple[float, float]:
     """Altitude and inclination after `fraction` of the ΔV."""
     x, y = _end_point(leg)
     x, y = (1 - fraction) * speed(leg, leg.from_altitude) + fraction * x, fraction * y
@@ -58,13 +58,13 @@ def orbit_at(leg: Leg, fraction: float) -> tuple[float, float]:
 
 
 @compiled
-def gap_rate(leg: Leg, fraction: float) -> float:
+def gap_rate(leg: LegRow, fraction: float) -> float:
     altitude, inclination = orbit_at(leg, fraction)
     return leg.target_drift - drift(leg, altitude, inclination) if fraction < 1 else 0.0
 
 
 @compiled
-def natural_gap(leg: Leg) -> float:
+def natural_gap(leg: LegRow) -> float:
     delta_v = least_delta_v(leg)
     days, total = burn_days(leg, delta_v), 0.0
     for node in range(len(_NODES)):
@@ -74,7 +74,7 @@ def natural_gap(leg: Leg) -> float:
 
 
 @compiled
-def _extreme(leg: Leg, sign: float) -> float:
+def _extreme(leg: LegRow, sign: float) -> float:
     """The fraction at which `sign` times the gap's rate is greatest."""
     best, most, width = 0.0, sign * gap_rate(leg, 0.0), 1 / 8
     for index in range(1, 9):
@@ -89,7 +89,7 @@ def _extreme(leg: Leg, sign: float) -> float:
 
 
 @compiled
-def spare(leg: Leg, duration: float) -> FreeGaps:
+def spare(leg: LegRow, duration: float) -> FreeGaps:
     natural = natural_gap(leg)
     if not is_given(duration):
         return FreeGaps(natural, natural, natural, 0.0, 0.0)
@@ -101,8 +101,8 @@ def spare(leg: Leg, duration: float) -> FreeGaps:
 
 
 @compiled
-def _pause_in_thin_air(leg: Leg, free: FreeGaps, gap: float, duration: float) -> tuple[float, float]:
-    """With drag the pauses are no longer all alike: take the one that, with the stay at the target, meets least air."""
+def _pause_in_thin_air(leg: LegRow, free: FreeGaps, gap: float, duration: float) -> tuple[float, float]:
+    """The pause that, with the stay at the target, has the least integral of the air's density over time."""
     spare_days = duration - burn_days(leg, least_delta_v(leg))
     at_target = math.exp(_log_density(leg.to_altitude))
     best = free.fastest if gap < free.natural else free.slowest
@@ -121,7 +121,7 @@ def _pause_in_thin_air(leg: Leg, free: FreeGaps, gap: float, duration: float) ->
 
 
 @compiled
-def pause(leg: Leg, free: FreeGaps, gap: float, duration: float) -> tuple[float, float]:
+def pause(leg: LegRow, free: FreeGaps, gap: float, duration: float) -> tuple[float, float]:
     """Where (as a fraction of ΔV) and for how many days to pause to close `gap`: on the first orbit if time allows."""
     if leg.sail_area > 0 and is_given(leg.gap):
         return _pause_in_thin_air(leg, free, gap, duration)
@@ -135,7 +135,7 @@ def pause(leg: Leg, free: FreeGaps, gap: float, duration: float) -> tuple[float,
 
 
 @compiled
-def ways_round(leg: Leg, free: FreeGaps) -> tuple[int, int]:
+def ways_round(leg: LegRow, free: FreeGaps) -> tuple[int, int]:
     """The turns worth solving, the likelier first; equal if there is only one.
 
     Cost grows with a gap's distance from those that come free, so only the nearest on either side can win.
@@ -151,7 +151,7 @@ def ways_round(leg: Leg, free: FreeGaps) -> tuple[int, int]:
 
 
 @compiled
-def is_out_of_reach(leg: Leg, gap: float, duration: float, delta_v: float) -> bool:
+def is_out_of_reach(leg: LegRow, gap: float, duration: float, delta_v: float) -> bool:
     """Whether no path of this duration and ΔV can close `gap`: a cheap bound that saves solving the far way round."""
     slices = 12
     first, last = speed(leg, leg.from_altitude), speed(leg, leg.to_altitude)

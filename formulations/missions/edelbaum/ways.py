@@ -1,6 +1,7 @@
-"""What every method shares about a transfer: which ways round to solve, and why none may be possible."""
+"""Which way round is cheapest, and why a transfer may be impossible.
 
-from __future__ import annotations
+A way round is the number of whole turns that are added to the node gap. Each is a separate local optimum.
+"""
 
 import math
 from collections.abc import Callable

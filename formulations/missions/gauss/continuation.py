@@ -1,10 +1,9 @@
-"""The indirect solve of one way round: from a smooth problem, which converges from a rough guess, to the real one.
+"""The indirect solve of one way round, by a homotopy from least energy to least time or propellant.
 
-The first problem minimises the squared acceleration, with no cap on it and no drag. It is nearly linear. Drag then
-grows, the cap comes down to the engine's thrust, and the softness, the floor's barrier and the shadow's rounding fade.
+The first problem minimises the squared acceleration, with no cap on it and no drag, and is nearly linear. Drag then
+grows and the cap comes down to the engine's thrust. Last, the quadratic term of the cost (Bertrand and Epenoy 2002),
+the floor's barrier and the shadow's rounding fade.
 """
-
-from __future__ import annotations
 
 import math
 from dataclasses import replace
@@ -41,7 +40,7 @@ _DRAG = Parameters._fields.index("drag_m2_kg")
 
 
 def _line_of_apsides(apse: Array) -> complex:
-    """The departure's, which an eccentric path gets for nothing; or else the target's, or the path's own."""
+    """The direction of the departure's perigee; if that is circular, the target's; or else the path's mean."""
     return np.exp(1j * np.angle(next((each for each in apse[[0, -1]] if abs(each) > 1e-6), apse.sum())))
 
 
@@ -90,7 +89,7 @@ class Continuation(PathFollower):
         self.shooting.set_homotopy(self.homotopy)
 
     def hold(self, weight: float) -> None:
-        """A free duration is held too, and always in the early stages: the cost swings with it as the orbit turns."""
+        """Also anchor a free duration, and always do so in the early stages, since the cost oscillates with it."""
         self.shooting.expected_days = self.path.duration
         stiffness = self.problem.cost_scale / (self.swing_days * self.path.duration)
         self.shooting.duration_stiffness = (max(1 - self.stage / 2, 0) + 2 * weight) * stiffness
@@ -159,7 +158,7 @@ class Continuation(PathFollower):
         self._polish()
 
     def sharpen(self) -> None:
-        """For a path that lingers where a season begins: a stage more, for the shadow's rounding alone."""
+        """Take a stage that only narrows the shadow's rounding, for a path that lingers at a season's start."""
         self.follow(self.set_stage, self.stage, self.stage + 1, 1.0)
         self.refine(_MESHES[-1][1] / 2, _MESHES[-1][2] * self.per_km, ROUGH / 10)
         self._polish()
@@ -179,10 +178,10 @@ class Continuation(PathFollower):
         return self.path.duration if self.is_least_time else float(self.path.points[-1, DELTA_V])
 
     def leave_saddle(self, tolerance: float, dip_km: float) -> None:
-        """Between circular orbits the circular path is always an extremal. If it is no minimum, push it off.
+        """If the path fails Jacobi's test, perturb it and solve again, keeping the result only if it is cheaper.
 
-        An eccentric path may have its line of apsides any way round at almost the same cost. If that is no minimum
-        either, turn it to where the ends have theirs.
+        Between circular orbits the circular path is always an extremal, so eccentricity is added first. An eccentric
+        path costs almost the same for any line of apsides, so that line is then turned to match the ends.
         """
         for move in (self._push_off, self._turn_apsides):
             if meshes.is_minimum(self.problem, self.path, self.shot):

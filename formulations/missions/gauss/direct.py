@@ -1,7 +1,5 @@
 """A transfer by a direct method: solve, refine in time and round the orbit, and solve again."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -96,7 +94,7 @@ def solve_direct(guess: Guess, method: str, ceiling: float = math.inf) -> GaussS
 
 
 def resume(seed: GaussSolution, method: str, fineness: float = 1.0) -> GaussSolution:
-    """From a direct answer to the same transfer, on its mesh and with its burns. `fineness` divides the tolerances."""
+    """Refine a direct answer to the same transfer, from its mesh and its burns. `fineness` divides the tolerances."""
     time, (entry, leaving) = seed.trajectory.time, seed.shadow.T
     edges = np.linspace(leaving, entry + 2 * np.pi, _MOST_CELLS + 1).T
     cells = Cells(time, edges, burns.mean_throttles(seed.burns, edges))
@@ -107,7 +105,7 @@ def resume(seed: GaussSolution, method: str, fineness: float = 1.0) -> GaussSolu
 def _passes(
     guess: Guess, method: str, nodes: Array, earlier: Cells | None, ceiling: float, fineness: float
 ) -> GaussSolution:
-    """Without `earlier` burns the first pass is a rough one."""
+    """Solve and refine until the errors are within tolerance. Without `earlier` burns the first pass is a rough one."""
     spent, seed = budget.current(), guess.name
     most_work = min(spent.work_done + WORK, spent.most_work)
     cells, attempts = min(int(_CELLS * fineness), _MOST_CELLS) if earlier else _FIRST_CELLS, []
@@ -170,7 +168,7 @@ def _is_coasting(duty: Array) -> Array:
 
 
 def _simpson(days: Array) -> Array:
-    """The days that each point stands for."""
+    """Each point's weight in Simpson's rule, in days."""
     shares = np.zeros(len(days))
     for point, weight in enumerate(HERMITE_SIMPSON.weights):
         shares[point : len(days) - 2 + point : 2] += weight * np.diff(days[::2])
@@ -178,7 +176,10 @@ def _simpson(days: Array) -> Array:
 
 
 def _with_even_multipliers(setting: Setting, answer: CellSolution) -> CellSolution:
-    """On a coast along the floor only the multipliers' sum is fixed, and IPOPT's spread shows false switches."""
+    """Spread the floor's multipliers evenly over each coast along it.
+
+    Only their sum is determined there, and IPOPT's own distribution would show false switches.
+    """
     days, costates, multipliers = answer.days, answer.costates.copy(), answer.floor_multipliers.copy()
     perigee = answer.states[:, 0] / (1 + np.hypot(answer.states[:, 1], answer.states[:, 2]))
     is_resting = _is_coasting(answer.duty) & (perigee < (setting.floor_km or 0) + 1)
@@ -196,10 +197,10 @@ def _with_even_multipliers(setting: Setting, answer: CellSolution) -> CellSoluti
 
 
 def _steered_afresh(solution: GaussSolution, is_loose: bool) -> Array:
-    """The weights. With the engine off nothing moves them, so there the pass's own multipliers point the way.
+    """The steering weights for the next pass: from the costates on a coast, where the cost does not determine them.
 
-    They do so throughout if the weights are still loose: a short burn fixes one direction only, and weights that are
-    wrong for the rest of the orbit would hold it in the wrong place.
+    If `is_loose` they all come from the costates. A short burn fixes one direction only, and weights that are wrong for
+    the rest of the orbit would hold it in the wrong place.
     """
     path = solution.trajectory
     assert path.costates is not None
@@ -211,7 +212,7 @@ def _steered_afresh(solution: GaussSolution, is_loose: bool) -> Array:
 
 
 def _solution(guess: Guess, answer: CellSolution, method: str, seed: str, margin: float) -> GaussSolution:
-    """A cell of part throttle is an arc of full throttle, in its middle but for how much more one neighbour burns."""
+    """Turn the cells into burns. A cell at part throttle becomes a shorter full burn, nearer its busier neighbour."""
     # The barrier leaves every throttle a little off its bound. What that adds up to goes to the cells that switch.
     throttles = np.where(np.abs(answer.throttles - 0.5) > 0.5 - margin, answer.throttles.round(), answer.throttles)
     room, widths = throttles * (1 - throttles), np.diff(answer.edges, axis=1)
@@ -230,7 +231,7 @@ def _solution(guess: Guess, answer: CellSolution, method: str, seed: str, margin
 
 
 def _errors(solution: GaussSolution, answer: CellSolution, scale: Array) -> tuple[Array, float, float]:
-    """Each interval's error in time; the miss that comes of having cells; the share of the thrust that is in shadow."""
+    """Each interval's error in time; the miss from having cells in place of arcs; the share of thrust in shadow."""
     days, frame = answer.days, solution.frame
     lengths, differences = np.diff(days[::2]), answer.rates / scale
     for order in range(1, 5):

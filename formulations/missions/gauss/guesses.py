@@ -56,7 +56,7 @@ class Guess:
 
     @cached_property
     def turning(self) -> tuple[Array, Array]:
-        """In radians a day: the fastest of the angles that the equations hold, and the Sun's against the plane."""
+        """Rates in radians a day: of the fastest angle in the equations, and of the Sun's angle to the plane."""
         setting, n = self.setting, self.setting.numbers
         p, apse, inclination, _ = setting.elements(self.states, self.days)
         node, perigee = secular_rates(n.mu, n.radius, n.j2, p, np.abs(apse) ** 2, np.cos(inclination))
@@ -95,7 +95,7 @@ class Guess:
 
 
 class PathShape(NamedTuple):
-    """The size and plane of a path. Angles are in radians."""
+    """The semi-major axis and plane along a guessed path. Angles are in radians."""
 
     a: Array
     inclination: Array
@@ -114,7 +114,7 @@ def usable_share(transfer: Transfer) -> float:
 
 
 def from_solution(transfer: Transfer, seed: GaussSolution, name: str | None = None) -> Guess:
-    """An exact answer to this transfer or one like it, bent to fit the ends and the duration."""
+    """A guess from an exact answer to this transfer or a similar one, adjusted to fit the ends and the duration."""
     turns = seed.way_round(transfer) if transfer.raan_turns is None else transfer.raan_turns
     setting, path = Setting(transfer, seed.chart, turns), seed.trajectory
     is_same_aim = (seed.transfer.duration_days is None) == (transfer.duration_days is None)
@@ -132,7 +132,7 @@ def from_solution(transfer: Transfer, seed: GaussSolution, name: str | None = No
 
 
 def shaken(like: GaussSolution, random: np.random.Generator, size: float) -> GaussSolution:
-    """With random bumps on its elements and weights. Those on the eccentricity lead off a path that stays circular."""
+    """A randomly perturbed copy. Its eccentricity is perturbed too, so that a solve can leave a circular extremal."""
     path = like.trajectory
     travel = np.ptp(path.states, axis=0) * (np.arange(path.states.shape[1]) < DELTA_V)
     travel[1:3] = np.maximum(travel[1:3], min(travel[0] / path.states[0, 0], 0.1))

@@ -23,7 +23,7 @@ from ocp.budget import preparation
 
 
 class Homotopy(NamedTuple):
-    """The numbers by which continuation moves from an easy problem to the real one."""
+    """The parameters by which continuation moves from an easy problem to the real one."""
 
     time_weight: Any
     price: Any  # of ΔV
@@ -53,7 +53,7 @@ NUMBERS = HESSIAN + INPUTS**2
 
 
 class Integrand(Record):
-    """Addresses. Each function takes a longitude's cosine and sine; those in lanes also take a quadrature weight."""
+    """The addresses of functions of a longitude's cosine and sine. Those in lanes also take a quadrature weight."""
 
     primer: int  # |primer|², and its first two derivatives by longitude
     at_edge: int  # A's integrand, its gradient by z, and its derivative by longitude
@@ -68,6 +68,7 @@ class Integrand(Record):
 @cache
 @preparation()
 def integrand() -> tuple[int, ...]:
+    """Compile the functions of `Integrand`, and return their addresses in its order."""
     numbers, source = ca.SX.sym("numbers", NUMBERS), ca.SX.sym("source", 3)
     cosine, sine, weight = ca.vertsplit(source)
     f, g, threshold, softness, cap = (numbers[k] for k in (Z, Z + 1, RAISED, SOFTNESS, CAP))
@@ -104,6 +105,7 @@ class Equations(Record):
 @cache
 @preparation()
 def equations_of(variant: Variant) -> tuple[int, ...]:
+    """Compile the functions of `Equations`, and return their addresses in its order."""
     model = model_of(variant)
     costates, duration, fraction = ca.SX.sym("costate", STATES), ca.SX.sym("duration"), ca.SX.sym("fraction")
     homotopy, series = Homotopy(*map(ca.SX.sym, Homotopy._fields)), ca.SX.sym("series", NUMBERS - Z)

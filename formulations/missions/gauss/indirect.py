@@ -1,7 +1,5 @@
 """A transfer by the indirect method: continuation from each guess in turn, and a direct seed where those fail."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -33,7 +31,7 @@ _HOPELESS = 1.2  # times the ΔV that the duration allows: the smooth problem's 
 
 
 def indirect_way(way: Way, neighbour: GaussSolution | None = None, most_days: float | None = None) -> GaussSolution:
-    """With `most_days`, which may be infinite, it only prices the transfer, and never waits for a direct seed."""
+    """Solve one way round. With `most_days`, even infinite, the mesh is coarse and no direct seed is tried."""
     start, afresh = partial(from_guess, most_days=most_days), partial(indirect_way, most_days=most_days)
 
     def attempts() -> Iterator[Attempt[GaussSolution]]:
@@ -108,7 +106,7 @@ def _finished(continuation: Continuation, seed: str) -> GaussSolution:
 
 
 def _share_in_shadow(solution: GaussSolution) -> float:
-    """Of the thrust, because the shadow is rounded."""
+    """The share of the thrust that falls in the true shadow, because the solver's shadow is rounded."""
     path = solution.trajectory
     if not solution.transfer.eclipse:
         return 0.0

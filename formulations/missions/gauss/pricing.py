@@ -1,9 +1,7 @@
-"""The indirect solve where only the price is wanted, of very many transfers: from nearer, and on a coarser mesh.
+"""A quicker indirect solve for very many transfers, where only the cost is wanted: fewer stages, and a coarser mesh.
 
 Most of a full solve's nodes keep the path within 0.1 km of the floor between them, which changes the cost very little.
 """
-
-from __future__ import annotations
 
 import numpy as np
 
@@ -60,7 +58,7 @@ class CoarseContinuation(Continuation):
         self.settle(share * _RESIDUALS)
 
     def _reach(self, stage: float, stride: float, residuals: float) -> None:
-        """A mesh that was just refined is not converged first, unless the stride fails."""
+        """Go to `stage` in one stride. If that fails, converge on the present mesh first and take shorter ones."""
         earlier = self.stage
         self.set_stage(stage)
         if stride < stage - earlier or self.converge(residuals, 8) is None:

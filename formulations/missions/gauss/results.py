@@ -1,7 +1,5 @@
 """A method's histories as a mission analyst's result."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from itertools import groupby

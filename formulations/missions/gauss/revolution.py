@@ -1,4 +1,4 @@
-"""The mean over one revolution, compiled: find the thrust arcs, and put a few Gauss points on each.
+"""The mean over one revolution, compiled: find the thrust arcs, and integrate each by Gauss-Legendre quadrature.
 
 The primer's size rises and falls a few times round the orbit. Between its turning points it crosses each level once at
 most, so no arc is missed however short it is. `hamiltonian.py` says what is being summed.
@@ -45,7 +45,7 @@ MOST_BURNS = 5 * _SAMPLES + 80  # in one revolution
 
 
 class Revolution(Record):
-    """The equations' addresses, as `Equations` and `Integrand` name them, and the revolution last worked on."""
+    """The equations' addresses, and the working memory for one revolution."""
 
     equations: Equations
     integrand: Integrand
@@ -230,7 +230,7 @@ def _add_shadow_edges(orbit: Revolution) -> None:
 
 @compiled
 def _eliminate_multiplier(orbit: Revolution) -> None:
-    """The duty cycle's multiplier moves with z, which bends A by a term of rank one."""
+    """Eliminate the duty cycle's multiplier, which depends on z, by a Schur complement of A's Hessian."""
     numbers, column = orbit.numbers, orbit.values
     multiplier, give = numbers[RAISED] - numbers[Z + THRESHOLD], numbers[DUTY_GIVE]
     numbers[VALUE] -= multiplier * (numbers[DUTY_CYCLE] * numbers[CAP] + give * multiplier / 2)

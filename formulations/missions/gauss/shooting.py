@@ -1,7 +1,5 @@
 """A transfer as a boundary-value problem for the engine's multiple shooting."""
 
-from __future__ import annotations
-
 from functools import cache
 
 import numpy as np
@@ -25,7 +23,7 @@ def _evaluate_address() -> int:
 
 
 class Shooting:
-    """`duration` is what the arrival holds the duration to, or None to leave it free."""
+    """A transfer as a `NodeProblem`. `duration` is the value that the end conditions impose, or None if it is free."""
 
     def __init__(self, setting: Setting, delta_v: float, days: float) -> None:
         self.setting, self.duration = setting, setting.transfer.duration_days

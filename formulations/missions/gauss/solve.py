@@ -1,7 +1,5 @@
 """Solve a transfer in Gauss's model by the method asked for."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 
@@ -54,7 +52,7 @@ def priced(transfer: Transfer, neighbour: GaussSolution | None = None, most_days
 
 
 def _estimate(transfer: Transfer, method: str) -> TransferSolution:
-    """A lower rung's answer, to the transfer as that rung sees it."""
+    """The answer of a simpler model or method, for the circular orbits that approximate this transfer's."""
     circular = edelbaum_rung(transfer)
     assert circular is not None
     solution = solve_transfer(circular, "indirect" if method == EDELBAUM else method)

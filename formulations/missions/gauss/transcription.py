@@ -3,9 +3,10 @@
 At each end and middle of an interval the controls are a unit vector of five weights, which give the directions, and a
 throttle for each cell of the lit arc. The cells move with the shadow, so its edges are exact. Each evaluation of the
 rates has its states, its means over the cells and its shadow as unknowns of their own, which keeps every block small.
-"""
 
-from __future__ import annotations
+This stays apart from `direct/transcription.py`, whose rates are one expression of a point. Here they are a sum over up
+to 130 cells, and a block of that size would have a dense Hessian.
+"""
 
 import math
 from functools import cache
@@ -38,7 +39,7 @@ SCHEMES = {"direct-collocation": HERMITE_SIMPSON, "direct-shooting": RK4}
 
 
 def _mean_direction(middle: ca.SX, change: ca.SX) -> ca.SX:
-    """Of a vector that runs from `middle - change` to `middle + change`; of unit length if it turns only a little."""
+    """The mean direction of a vector from `middle - change` to `middle + change`; a unit vector if it turns little."""
     size = sum(ca.sqrt(ca.sumsqr(middle + side * change) + _BLUNTING**2) for side in (-1, 1)) / 2
     reach = ca.sqrt(ca.sumsqr(change) + _BLUNTING**2 / 2)
     gain = ca.atanh(reach / size) * size / reach
@@ -124,7 +125,7 @@ def _end(variant: Variant, is_least_time: bool) -> Block:
 
 
 class Smoothing(NamedTuple):
-    """What makes a first pass easier than the later ones."""
+    """How much a pass smooths the problem. The first pass smooths it more than the later ones."""
 
     corner: float  # the eccentricity within which the floor's corner is rounded
     rounding: float  # the least, of the shadow
@@ -141,7 +142,7 @@ class Cells(NamedTuple):
 
 
 class CellSolution(NamedTuple):
-    """IPOPT's, with a row for each end and middle of an interval."""
+    """IPOPT's solution on one mesh of cells, with a row for each end and middle of an interval."""
 
     optimum: Optimum
     defect: float  # the largest, scaled
@@ -202,7 +203,7 @@ class _Rows:
 
 
 def _first_throttles(primers: Array, dwells: Array, duty: Array, sharpness: float) -> Array:
-    """On where the primer is largest, for the given share of each revolution."""
+    """Guessed throttles: on where the primer is largest, for the share `duty` of each revolution."""
     sizes = np.linalg.norm(primers, axis=-1)
     sizes /= sizes.max(axis=1, keepdims=True)
     level = np.full((len(duty), 1), 0.5)
@@ -249,7 +250,7 @@ def _graded_cells(earlier: Cells, days: Array, geometry: Array, weights: Array, 
 
 
 class Programme:
-    """`nodes` are fractions of the duration."""
+    """The nonlinear programme on a mesh whose `nodes` are fractions of the duration, with `cells` round the orbit."""
 
     def __init__(
         self, guess: Guess, method: str, nodes: Array, cells: int, smoothing: Smoothing, earlier: Cells | None = None
@@ -380,7 +381,7 @@ class Programme:
         return rows.sums(edges[-1], self.unknowns.count)
 
     def solve(self, options: dict[str, Any], work: float) -> CellSolution:
-        """The cost is scaled so that IPOPT's barrier parameter is about the relative cost of keeping off the bounds."""
+        """Run IPOPT, with the cost scaled so that the barrier parameter is about the barrier's share of the cost."""
         cost_scale = self.guess.duration if self.setting.free[0] else self.scale[DELTA_V]
         groups = self._copies(cost_scale)
         cost_scale /= len(self.fractions) * (self.cells * self.typical if self.has_throttles else 1)

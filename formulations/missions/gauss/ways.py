@@ -1,7 +1,5 @@
 """Which ways round are worth solving, and the guesses for each. Both families of method start from these."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -29,12 +27,14 @@ _TIME_MARGIN, _DELTA_V_MARGIN = 1.3, 1.7
 
 
 class Way(NamedTuple):
+    """One way round. `lower_rung` is its solution in Edelbaum's model, if there is one."""
+
     transfer: Transfer
     turns: int
     lower_rung: TransferSolution | None
 
     def guesses(self) -> Iterator[Guess]:
-        """The most promising first."""
+        """The first guesses, with the most promising first."""
         ends = Setting(self.transfer, INCLINED).ends
         inclinations = np.array([end.inclination_deg for end in ends])
         is_inclined = is_clear_of_the_equator(inclinations)
@@ -66,7 +66,7 @@ def _lower_rung(circular: Transfer) -> TransferSolution | None:
 
 
 def ways_of(transfer: Transfer) -> Iterator[Way]:
-    """The likeliest first. A way that Edelbaum's model finds far dearer than another is left out."""
+    """The ways worth solving, the likeliest first. One that Edelbaum's model finds far dearer is left out."""
     if (circular := edelbaum_rung(transfer)) is None:
         return iter(Way(transfer, turns, None) for turns in _nearest_by_drift(transfer))
     thrust = transfer.spacecraft.thrust_n * guesses.usable_share(transfer)
