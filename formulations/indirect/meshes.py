@@ -1,10 +1,11 @@
-"""What a converged multiple shot says of itself: where it needs more nodes, and whether it is a minimum."""
+"""Mesh refinement and the second-order test, for the multiple shooting in `nodes.py`."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from formulations.indirect.nodes import NodePath, NodeProblem, Shot, stepped
+from formulations.indirect.nodes import NodePath, NodeProblem, NodeShot, stepped
+from formulations.numerics.equidistribution import interval_counts
 from ocp.solution import resample
 from ocp.statement import Array
 
@@ -28,9 +29,10 @@ def _overshoots(problem: NodeProblem, points: Array) -> Array:
 def pieces_needed(
     problem: NodeProblem, path: NodePath, tolerance: float, overshoot: float, ends: Array
 ) -> Array | None:
-    """For each step, so that their scaled errors add up to `tolerance` and none leaves the cone by `overshoot`.
+    """Into how many pieces to cut each step, by step doubling; None if the mesh is fine enough or would be too large.
 
-    None if that holds already. `ends` is where each step ends.
+    The scaled errors should add up to `tolerance`, and no step should leave the cone by `overshoot`. `ends` is where
+    each step ends.
     """
     lengths, count = path.lengths, len(problem.start)
     middles = midpoints(problem, path)
@@ -43,8 +45,7 @@ def pieces_needed(
     wanted = np.sqrt(np.maximum(dips / max(overshoot, 1e-300), 0))
     wanted = np.where(wanted > 1, 1.3 * wanted, 0)
     if errors.sum() > tolerance:
-        needs = errors ** (1 / (_ORDER + 1))
-        counts = needs * (needs.sum() / (0.7 * tolerance)) ** (1 / _ORDER)
+        counts = interval_counts(errors, _ORDER, 0.7 * tolerance)
         wanted = np.maximum(wanted, np.where(errors > tolerance / len(errors), np.maximum(counts, 2), 0))
     if wanted.max() < 1.2:
         return None
@@ -64,16 +65,16 @@ def split(problem: NodeProblem, path: NodePath, pieces: Array) -> NodePath:
     points[new] = stepped(problem, path.fractions[parents[new]], (within * lengths[parents])[new], points[new])[0]
     fractions, points = np.append(fractions, 1.0), np.vstack([points, path.points[-1]])
     # The cone's multipliers are spread over the new nodes, and the costates make their jumps there.
-    total = np.cumsum(np.vstack([0 * path.pushes[0], path.pushes]), axis=0)
+    total = np.cumsum(np.vstack([0 * path.multipliers[0], path.multipliers]), axis=0)
     edges = np.append(path.fractions[:-1] + lengths / 2, 1.0)
     spread = resample(np.append((fractions[:-1] + fractions[1:]) / 2, 1.0), edges, total)
     spread[0], spread[-2:] = 0, total[-1]
     moved = spread - total[np.append(parents, -1)]
     points[:, count:-1] += problem.cost_scale * moved @ problem.cone[:, :-1]
-    return replace(path, fractions=fractions, points=points, pushes=np.diff(spread, axis=0))
+    return replace(path, fractions=fractions, points=points, multipliers=np.diff(spread, axis=0))
 
 
-def convexifying(path: NodePath, shot: Shot, weight: float) -> Array:
+def convexifying(path: NodePath, shot: NodeShot, weight: float) -> Array:
     """Anchor weights: `weight` over the whole flight, and as much again as cancels H's concavity in the states."""
     count = shot.steps.shape[1] // 2
     bends = np.nan_to_num(shot.steps[:, count:-1, :count])
@@ -83,10 +84,10 @@ def convexifying(path: NodePath, shot: Shot, weight: float) -> Array:
     return weights
 
 
-def is_minimum(problem: NodeProblem, path: NodePath, shot: Shot) -> bool:
-    """Jacobi's test, by a Riccati sweep from the end: the cost to go stays finite only if no point is conjugate.
+def is_minimum(problem: NodeProblem, path: NodePath, shot: NodeShot) -> bool:
+    """Jacobi's test for conjugate points, by a backward sweep of the Riccati equation (Bryson and Ho, chapter 6).
 
-    The duration and the free unknowns are held, so a saddle in those passes. A minimum that is all but flat may fail.
+    The duration and the free unknowns are held, so a saddle in those passes. A very flat minimum may fail.
     """
     count = len(problem.start)
     steps, shares = shot.steps, path.shares

@@ -1,7 +1,8 @@
-"""Damped Newton's method on a fixed arc structure.
+"""Damped Newton's method for the compiled shooting, on a fixed arc structure.
 
 Steps are least-squares ones, because the conditions need not be square: a path that starts or ends on a constraint
-has a redundant one, and a flat optimum has too few.
+has a redundant one, and a flat optimum has too few. The test for a damped step is `damping.has_shrunk`. The loop round
+it is this module's own, because it is compiled, and because it changes the integrator's accuracy as it goes.
 """
 
 import math
@@ -9,6 +10,7 @@ import math
 import numpy as np
 
 from formulations.indirect.arcs import copy_iterate
+from formulations.indirect.damping import has_shrunk
 from formulations.indirect.records import Case, Iterate, Workspace
 from formulations.indirect.shoot import shoot
 from formulations.machine_code.jit import compiled
@@ -18,6 +20,8 @@ _RIDGE = 1e-10
 _ROUGH = 1e-4  # the accuracy of the first shots
 _NEAR = 0.02  # a step this short may reuse the last Jacobian
 SCAN_SAMPLES = 5
+
+_has_shrunk = compiled(has_shrunk)
 
 
 @compiled
@@ -45,10 +49,8 @@ def newton(
             workspace.miss = (
                 miss if workspace.sample_count else shoot(workspace, case, iterate, accuracy, False, SCAN_SAMPLES)
             )
-            if (
-                solve(workspace, workspace.step) < 30 * tolerance and tolerance < _ROUGH / 100
-            ):  # two more digits for nothing
-                advance(workspace, iterate, workspace.step, 1.0)
+            if solve(workspace, workspace.step) < 30 * tolerance and tolerance < _ROUGH / 100:
+                advance(workspace, iterate, workspace.step, 1.0)  # gains two digits without another shot
             return workspace.miss < np.inf
         size = solve(workspace, workspace.step)
         if has_jacobian:
@@ -75,9 +77,8 @@ def newton(
             workspace.trial = iterate
             advance(workspace, trial, workspace.step, damping)
             new_miss = shoot(workspace, case, trial, accuracy, True, 0)
-            progress = 1 - damping / 4
-            if new_miss < progress * miss or (
-                new_miss < np.inf and solve(workspace, workspace.correction) < progress * size
+            if _has_shrunk(new_miss, miss, damping) or (
+                new_miss < np.inf and _has_shrunk(solve(workspace, workspace.correction), size, damping)
             ):
                 break
             if is_blurred and new_miss < 10 * _ROUGH:
@@ -102,7 +103,7 @@ def advance(workspace: Workspace, iterate: Iterate, step: Array, fraction: float
 
 @compiled
 def factorise(workspace: Workspace) -> None:
-    """Householder's QR of the Jacobian, with rows of equal length and a faint ridge under it."""
+    """Householder's QR factorisation of the Jacobian, with its rows scaled to unit length and Tikhonov's damping."""
     rows, columns = workspace.rows, workspace.columns
     workspace.factored_rows, workspace.factored_columns = rows, columns
     for row in range(rows):

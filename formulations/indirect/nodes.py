@@ -1,10 +1,11 @@
 """Multiple shooting with a node at every step, for long flights whose equations are smooth but for brief corners.
 
-Each step is one of Runge and Kutta's classical method, whose positive weights pass a corner gently, on a mesh that
-stays fixed while Newton's method runs. The Jacobian is banded, so the work grows in step with the number of nodes.
+Each step is one of the classical Runge-Kutta method, whose positive weights keep the error at a corner small. The mesh
+stays fixed while Newton's method runs. The Jacobian is banded, so the work is proportional to the number of nodes.
 
-The states may be held in a cone, s₀ ≥ |(s₁, s₂)|. That is asked at the nodes, where the
-costates jump by its multipliers, so the arcs along it need not be known beforehand.
+The states may be held in a second-order cone, s₀ ≥ |(s₁, s₂)|. That is imposed at the nodes as a smoothed
+complementarity condition, and the costates jump there by its multipliers. So the boundary arcs need not be known
+beforehand.
 """
 
 from __future__ import annotations
@@ -12,21 +13,23 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
 
+from formulations.indirect.damping import damped_step
 from formulations.indirect.layout import padded, sensitivity
 from formulations.machine_code import equations
 from formulations.machine_code.jit import LANES, call_entry_point, combine, compiled, entry_point
 from formulations.machine_code.record import Record
+from formulations.numerics.runge_kutta import RK4
 from ocp import budget
 from ocp.statement import Array
 
 CONE = 3
-_TABLEAU = np.array([[0, 0, 0, 0], [1 / 2, 0, 0, 0], [0, 1 / 2, 0, 0], [0, 0, 1, 0], [1 / 6, 1 / 3, 1 / 3, 1 / 6]])
+_TABLEAU = np.vstack([RK4.matrix, RK4.weights])
 _WORK_PER_STEP, _WORK_PER_SHOT = 4e-5, 3e-4
 _LEAST_DAMPING = 0.01
 _LONGEST_STEP = 1.5  # of the scales
@@ -34,20 +37,20 @@ _LONGEST_STEP = 1.5  # of the scales
 
 @dataclass(frozen=True, eq=False)
 class NodePath:
-    """A point is the states, the costates just after any jump, and the duration."""
+    """The unknowns on a mesh. A point is the states, the costates just after any jump, and the duration."""
 
     fractions: Array  # of the duration, at each node
     points: Array
-    pushes: Array  # the cone's multipliers, at each node but the first
+    multipliers: Array  # the cone's multipliers, at each node but the first
     free: Array  # unknowns that only the end conditions hold
 
     @property
     def duration(self) -> float:
         return float(self.points[0, -1])
 
-    def with_values(self, points: Array, pushes: Array, free: Array) -> NodePath:
-        """On the same mesh, whose derived arrays carry over."""
-        path = NodePath(self.fractions, points, pushes, free)
+    def with_values(self, points: Array, multipliers: Array, free: Array) -> NodePath:
+        """Another path on the same mesh, which shares the cached arrays."""
+        path = NodePath(self.fractions, points, multipliers, free)
         vars(path).update(lengths=self.lengths, shares=self.shares)
         return path
 
@@ -57,16 +60,16 @@ class NodePath:
 
     @cached_property
     def shares(self) -> Array:
-        """Of the duration, that each node but the first stands for. The last is left to the end conditions."""
+        """The trapezoidal weight of each node but the first. The last has none, since the end conditions hold there."""
         return np.append((self.lengths[1:] + self.lengths[:-1]) / 2, 0.0)
 
 
 @dataclass(eq=False)
 class NodeProblem:
-    """`evaluate(memory, flow, point, rates, blocks)` is a compiled entry point that returns 0 if it succeeds.
+    """A boundary-value problem. Its rates are derivatives by the fraction of the duration.
 
-    Its point ends with the fraction of the duration, by which its rates are, and the step's length, to which it may
-    round its corners.
+    `evaluate(memory, flow, point, rates, blocks)` is a compiled entry point that returns 0 if it succeeds. Its point
+    has two more values: the fraction of the duration, and the step's length, over which it may round its corners.
     """
 
     evaluate: int
@@ -135,7 +138,10 @@ def stepped(
 
 @compiled
 def _project(v: Array, barrier: float, projection: Array, slope: Array) -> None:
-    """Onto the cone, rounded so that the result and its excess over `v` have `barrier` as their Jordan product."""
+    """The smoothed projection of `v` onto the cone, and its Jacobian (Fukushima, Luo and Tseng 2002).
+
+    The Jordan product of the projection and of its excess over `v` is `barrier`.
+    """
     across = math.sqrt(v[1] ** 2 + v[2] ** 2)
     low, high = v[0] - across, v[0] + across
     low_root, high_root = math.sqrt(low**2 + 4 * barrier), math.sqrt(high**2 + 4 * barrier)
@@ -157,38 +163,45 @@ def _project_all(vectors: Array, barriers: Array, projections: Array, slopes: Ar
 
 
 def jumps(problem: NodeProblem, path: NodePath) -> Array:
-    """Of the whole point, at each node but the first."""
+    """The jump in the point at each node but the first, from the cone's multipliers and from any anchor."""
     count = len(problem.start)
-    change = np.zeros((len(path.pushes), len(problem.scale)))
-    change[:, count:-1] = problem.cost_scale * path.pushes @ problem.cone[:, :-1]
+    change = np.zeros((len(path.multipliers), len(problem.scale)))
+    change[:, count:-1] = problem.cost_scale * path.multipliers @ problem.cone[:, :-1]
     if problem.anchor is not None:
         distance = (path.points[1:, :count] - problem.anchor[1:]) / problem.scale[:count]
         change[:, count:-1] -= (problem.anchor_weights @ distance[..., None])[..., 0] * problem.scale[count:-1]
     return change
 
 
-class Shot(NamedTuple):
+class NodeShot(NamedTuple):
     """Scaled residuals, in the order start, (step, cone) for each node, arrival; and the blocks of their Jacobian."""
 
+    path: NodePath
     residuals: Array
     ends: Array  # of the steps
     steps: Array
     cone_slopes: Array
     arrival: Array
 
+    def miss(self) -> float:
+        return float(np.abs(self.residuals).sum())
 
-def shoot(problem: NodeProblem, path: NodePath) -> Shot:
+
+def shoot(problem: NodeProblem, path: NodePath) -> NodeShot:
     count, scale, points = len(problem.start), problem.scale, path.points
     ends, slopes = stepped(problem, path.fractions, path.lengths, points, True)
     shares = path.shares
     slack = points[1:, :count] @ problem.cone[:, :-1].T + problem.cone[:, -1]
     projections, cone_slopes = np.empty(slack.shape), np.empty((*slack.shape, CONE))
-    _project_all(path.pushes - shares[:, None] * slack, problem.barrier * shares**2 + 1e-300, projections, cone_slopes)
+    _project_all(
+        path.multipliers - shares[:, None] * slack, problem.barrier * shares**2 + 1e-300, projections, cone_slopes
+    )
     projections[-1] = cone_slopes[-1] = 0
     conditions, arrival = problem.arrival(path)
-    defects = np.hstack([(ends + jumps(problem, path) - points[1:]) / scale, path.pushes - projections])
+    defects = np.hstack([(ends + jumps(problem, path) - points[1:]) / scale, path.multipliers - projections])
     residuals = np.concatenate([(points[0, :count] - problem.start) / scale[:count], defects.ravel(), conditions])
-    return Shot(
+    return NodeShot(
+        path,
         residuals - problem.allowance,
         ends,
         slopes * (scale / scale[:, None]),
@@ -200,14 +213,11 @@ def shoot(problem: NodeProblem, path: NodePath) -> Shot:
 class _Factors:
     """A shot's Jacobian as banded LU factors. Columns: the first point, (push, point) for each node, the free."""
 
-    def __init__(self, problem: NodeProblem, path: NodePath, shot: Shot) -> None:
-        count, (steps, size) = len(problem.start), shot.steps.shape[:2]
-        self.below, self.above, total = (
-            count + size - 1,
-            max(size + CONE - count, size - count + len(path.free) - 1),
-            len(shot.residuals),
-        )
-        band = np.zeros((total, 2 * self.below + self.above + 1))
+    def __init__(self, problem: NodeProblem, shot: NodeShot) -> None:
+        path, count, (steps, size) = shot.path, len(problem.start), shot.steps.shape[:2]
+        self.below = count + size - 1
+        self.above = max(size + CONE - count, size - count + len(path.free) - 1)
+        band = np.zeros((len(shot.residuals), 2 * self.below + self.above + 1))
         depth, stride = band.shape[1], size + CONE
 
         def blocks(row: int, column: int, shape: tuple[int, ...]) -> Array:
@@ -230,44 +240,37 @@ class _Factors:
     def solve(self, residuals: Array) -> Array:
         return -lapack.dgbtrs(self.lu, self.below, self.above, residuals, self.pivots)[0]
 
+    def correction_norm(self, shot: NodeShot) -> float:
+        return float(np.linalg.norm(self.solve(shot.residuals)))
 
-def _moved(problem: NodeProblem, path: NodePath, step: Array) -> NodePath:
-    size = len(problem.scale)
+
+def _shot_after(problem: NodeProblem, path: NodePath, step: Array, damping: float) -> NodeShot | None:
+    """The shot after a fraction of Newton's step, or None if the duration is then not positive."""
+    size, step = len(problem.scale), damping * step
     rows = np.concatenate([np.zeros(CONE), step[: len(step) - len(path.free)]]).reshape(-1, size + CONE)
     free = path.free + step[len(step) - len(path.free) :]
-    return path.with_values(path.points + rows[:, CONE:] * problem.scale, path.pushes + rows[1:, :CONE], free)
+    moved = path.with_values(path.points + rows[:, CONE:] * problem.scale, path.multipliers + rows[1:, :CONE], free)
+    return shoot(problem, moved) if moved.duration > 0 else None
 
 
-class Outcome(NamedTuple):
-    path: NodePath
-    has_converged: bool
-    iterations: int
-    shot: Shot
+def newton(problem: NodeProblem, path: NodePath, tolerance: float, iterations: int) -> tuple[NodeShot, int] | None:
+    """Damped Newton's method, until the residuals add up to no more than `tolerance`.
 
-
-def newton(problem: NodeProblem, path: NodePath, tolerance: float, iterations: int) -> Outcome:
-    """Damped, with Deuflhard's test of monotonicity, until the residuals add up to no more than `tolerance`."""
+    Returns the last shot and the number of iterations, or None if it does not converge.
+    """
     with np.errstate(all="ignore"):
         shot, damping = shoot(problem, path), 1.0
         for iteration in range(iterations + 1):
-            miss = np.abs(shot.residuals).sum()
-            if not miss > tolerance or iteration == iterations:
+            if not (miss := shot.miss()) > tolerance or iteration == iterations:
                 break
-            factors = _Factors(problem, path, shot)
+            factors = _Factors(problem, shot)
             step = factors.solve(shot.residuals)
-            size = np.linalg.norm(step)
+            move, norms = partial(_shot_after, problem, shot.path, step), (miss, float(np.linalg.norm(step)))
             damping = min(1.0, 3 * damping, _LONGEST_STEP / np.abs(step).max())
-            while damping > _LEAST_DAMPING:
-                trial = _moved(problem, path, damping * step)
-                if trial.duration > 0:
-                    new, progress = shoot(problem, trial), 1 - damping / 4
-                    if (
-                        np.abs(new.residuals).sum() < progress * miss
-                        or np.linalg.norm(factors.solve(new.residuals)) < progress * size
-                    ):
-                        break
-                damping *= 0.35
-            else:
+            new, damping = damped_step(
+                move, NodeShot.miss, factors.correction_norm, norms, damping, 0.35, _LEAST_DAMPING
+            )
+            if new is None:
                 break
-            path, shot = trial, new
-    return Outcome(path, bool(miss <= tolerance), iteration, shot)
+            shot = new
+    return (shot, iteration) if miss <= tolerance else None

@@ -23,8 +23,8 @@ MAX_POINT = 3 * MAX_STATES + 4
 # Where an iterate keeps its unknowns.
 INITIAL = 0  # a state's costate, or its value if the start is free
 END_MULTIPLIER = INITIAL + MAX_STATES
-LEAN = END_MULTIPLIER + MAX_STATES  # the multiplier of a constraint that the path ends on
-END_TIME = LEAN + 1
+END_CONSTRAINT = END_MULTIPLIER + MAX_STATES  # the multiplier of a constraint that the path ends on
+END_TIME = END_CONSTRAINT + 1
 REST_MULTIPLIER = END_TIME + MAX_ARCS
 NODE = REST_MULTIPLIER + MAX_ARCS  # states and costates at the start of each later arc, if it has its own
 MAX_UNKNOWNS = NODE + 256
@@ -49,7 +49,7 @@ class Iterate(Record):
     arcs: int
     has_nodes: int  # multiple shooting, for paths too unstable to be shot in one go
     value: Annotated[Array, MAX_UNKNOWNS]  # from INITIAL to NODE, as above
-    constraint: Annotated[Array, MAX_ARCS, "i1"]  # the constraint that each arc rides, or -1
+    constraint: Annotated[Array, MAX_ARCS, "i1"]  # each arc's active constraint, or -1
     level: Annotated[Array, (MAX_ARCS, MAX_SCALARS), "i1"]  # LOWER, UPPER or INTERIOR, by arc and control
 
 
@@ -84,6 +84,7 @@ class System(Record):
     control_row: Annotated[Array, MAX_SCALARS, "i8"]
     # By constraint + 1 and held control + 1; -1 if there is none.
     law: Annotated[Array, (MAX_CONSTRAINTS + 1, MAX_SCALARS + 1), "i8"]
+    throttle: Annotated[Array, MAX_CONSTRAINTS, "i8"]  # the scalar control that can hold each constraint, or -1
     flow: Annotated[Array, MAX_LAWS, "i8"]
     watch: Annotated[Array, MAX_LAWS, "i8"]
     junction: int
@@ -112,6 +113,7 @@ class Workspace(Record, Stepper):
     error_scale: Annotated[Array, MAX_POINT]
     dense: Annotated[Array, (DENSE_ROWS, MAX_POINT)]
     # The last shot: a row for each condition, and a column for each unknown, which sits at `slot` in the iterate
+    differentiates: int  # whether it fills in the Jacobian
     rows: int
     columns: int
     slot: Annotated[Array, MAX_UNKNOWNS, "i8"]

@@ -1,4 +1,4 @@
-"""The indirect method for any problem: from a seed with costates to a converged solution."""
+"""The compiled shooting for any problem that it can take: from a seed with costates to a converged solution."""
 
 import math
 from dataclasses import replace
@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from formulations.indirect import records
-from formulations.indirect.driver import FOLLOW, SAMPLE, SETTLE, TIDY, run
+from formulations.indirect.driver import CLOSE_JUNCTIONS, FOLLOW, SAMPLE, SETTLE, run
+from formulations.indirect.multipoint.solver import NOT_CONVERGED
 from formulations.indirect.pontryagin import conditions_of
 from formulations.indirect.records import Case, Iterate, Workspace
 from formulations.indirect.structures import likely_structures
@@ -19,7 +20,6 @@ from ocp.statement import Statement
 TOLERANCE = 1e-10
 STEP_LIMIT = 20_000
 EFFORT = 1_000_000
-NOT_CONVERGED = "The indirect method did not converge."
 
 
 def solve_indirect(statement: Statement, seed: Solution) -> Solution:
@@ -40,14 +40,14 @@ def solve_indirect(statement: Statement, seed: Solution) -> Solution:
     miss = workspace["miss"]
     status = "solved" if outcome == records.SOLVED else "failed"
     solution = solution_of(statement, workspace, goal, iterate, seed.method, status)
-    if solution is None or status == "failed":
+    if solution is None or outcome != records.SOLVED:
         attempt = f"indirect from {seed.method}: {records.OUTCOMES[outcome]} (largest residual {miss:.1e})"
         raise SolveError(NOT_CONVERGED, [attempt], solution)
     return solution
 
 
 def _settled(workspace: Workspace, case: Case, seed: Solution) -> tuple[int, Iterate]:
-    """The outcome and the iterate: in one shot if that will do, else in several."""
+    """The outcome and the iterate: by single shooting, or by multiple shooting if that fails."""
     iterate, workspace["effort_left"] = iterate_of(seed), EFFORT
     if run(workspace, case, case, iterate, SETTLE, TOLERANCE, 40.0, 12.0) == records.SOLVED:
         return records.SOLVED, iterate
@@ -56,11 +56,11 @@ def _settled(workspace: Workspace, case: Case, seed: Solution) -> tuple[int, Ite
 
 
 def _multiple_shooting(workspace: Workspace, case: Case, iterate: Iterate, seed: Solution) -> int:
-    """Slower than one shot, but errors grow only from node to node. Nodes are laid afresh after each change of arcs."""
+    """Slower than single shooting, but errors grow only between nodes. These are laid again when the arcs change."""
     path = seed.trajectory
     for _ in range(16):
         iterate["has_nodes"], workspace["effort_left"] = False, EFFORT // 50
-        run(workspace, case, case, iterate, TIDY, 0.0, 0.0, 0.0)
+        run(workspace, case, case, iterate, CLOSE_JUNCTIONS, 0.0, 0.0, 0.0)
         add_nodes(iterate, path)
         before = np.array([iterate])[0]
         outcome = run(workspace, case, case, iterate, SETTLE, 10 * TOLERANCE, 30.0, 0.0)

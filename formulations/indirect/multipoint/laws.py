@@ -6,8 +6,6 @@ runs from 0 to 1, so a point is (states, costates, time, the arc's length). The 
 are (controls, a multiplier for each constraint, one for each direction).
 """
 
-from __future__ import annotations
-
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -25,22 +23,29 @@ _MOST_ITERATIONS = 25
 
 
 class Mode(NamedTuple):
+    """A kind of arc: which bounds and constraints are active."""
+
     levels: tuple[int, ...]  # of each scalar control
     active: frozenset[int]  # the constraints that hold as equations
 
 
-class Lawless(NamedTuple):
-    """Why a kind of arc cannot exist. With `chatters`, a path can only reach it by switching without end."""
+class ImpossibleArc(NamedTuple):
+    """Why a kind of arc cannot exist. With `chatters`, a path could reach it only by infinitely many switches."""
 
     reason: str
     chatters: bool = False
 
 
-class _NoLawError(Exception):
+class _ImpossibleArcError(Exception):
     pass
 
 
-class Law:
+class ArcEquations:
+    """The differential-algebraic equations on one kind of arc.
+
+    `pins` has each scalar control's value, or None if it is free. `throttles` marks those that cannot be negative.
+    """
+
     def __init__(
         self, model: Model, pins: tuple[float | None, ...], active: frozenset[int], throttles: tuple[bool, ...]
     ) -> None:
@@ -68,7 +73,7 @@ class Law:
         rows = self._with_singular_controls(rows)
         slopes = ca.jacobian(rows, self.algebraic)
         if ca.sprank(ca.sparsify(slopes).sparsity()) < rows.numel():
-            raise _NoLawError(Lawless("its active constraints leave the controls no single value"))
+            raise _ImpossibleArcError(ImpossibleArc("its active constraints leave the controls no single value"))
 
         self._is_linear = not ca.depends_on(slopes, self.algebraic)
         self._curved = [c.offset for c in model.scalars if h.entries[c.name] is Entry.NONLINEAR]
@@ -85,7 +90,7 @@ class Law:
         return ca.substitute(expression, pinned, stack([ca.SX(pin) for pin in self._pins.values()]))
 
     def rate_of(self, expression: ca.SX) -> ca.SX:
-        """Of a function of the states and time."""
+        """The time derivative of a function of the states and time."""
         return ca.jtimes(expression, ca.vertcat(self.model.x, self.model.t), ca.vertcat(self.rates, 1))
 
     def chain(self, constraint: int) -> list[ca.SX]:
@@ -93,7 +98,9 @@ class Law:
         chain = [self._held(self.model.constraints[constraint])]
         while not (self._free.numel() and ca.depends_on(chain[-1], self._free)):
             if len(chain) > _HIGHEST_ORDER or chain[-1].is_constant():
-                raise _NoLawError(Lawless(f"no control is free to hold {self.model.constraint_names[constraint]!r}"))
+                raise _ImpossibleArcError(
+                    ImpossibleArc(f"no control is free to hold {self.model.constraint_names[constraint]!r}")
+                )
             chain.append(self.rate_of(chain[-1]))
         return chain
 
@@ -128,7 +135,7 @@ class Law:
         return symbol + slope / ca.sqrt(ca.sumsqr(slope) + 1e-200), radial
 
     def _with_singular_controls(self, rows: ca.SX) -> ca.SX:
-        """Where nothing settles a linear control, the second derivative of its switching function must."""
+        """Give each singular control the equation that its switching function's second derivative is zero."""
         model, h = self.model, self.hamiltonian
         steered = ca.SX(model.u)
         for direction in h.steered:
@@ -154,7 +161,7 @@ class Law:
                 second -= ca.jtimes(rate, rest, ca.solve(ca.jacobian(rows[others], rest), drift))
             if not ca.depends_on(second, own):
                 reason = f"{model.control_columns[row]!r} would be singular, but to second order or higher"
-                raise _NoLawError(Lawless(reason, chatters=not second.is_constant()))
+                raise _ImpossibleArcError(ImpossibleArc(reason, chatters=not second.is_constant()))
             self.singular[row], rows[row] = [each, rate], second
         return rows
 
@@ -197,14 +204,15 @@ def solved(matrices: Array, sides: Array) -> Array:
 
 
 @lru_cache(maxsize=512)
-def _law(model: Model, *key: tuple[float | None, ...] | frozenset[int]) -> Law | Lawless:
+def _law(model: Model, *key: tuple[float | None, ...] | frozenset[int]) -> ArcEquations | ImpossibleArc:
     try:
-        return Law(model, *key)  # type: ignore[arg-type]
-    except _NoLawError as error:
+        return ArcEquations(model, *key)  # type: ignore[arg-type]
+    except _ImpossibleArcError as error:
         return error.args[0]
 
 
-def law_of(statement: Statement, mode: Mode) -> Law | Lawless:
+def law_of(statement: Statement, mode: Mode) -> ArcEquations | ImpossibleArc:
+    """The equations on an arc of this kind, or why there are none."""
     rows = [control.offset for control in statement.model.scalars]
     pins = tuple(
         None if level == INTERIOR else float((statement.lower if level == LOWER else statement.upper)[row])

@@ -1,6 +1,6 @@
-"""One arc of a trial answer: its nodes, and a Gauss-Legendre step from each to the next.
+"""One arc of an iterate, by Gauss-Legendre collocation (Ascher, Mattheij and Russell 1995, chapter 5).
 
-An implicit step keeps its order on stiff equations, and treats growing and fading modes alike.
+The method is implicit and symmetric, so it stays stable on stiff equations and treats growing and decaying modes alike.
 """
 
 from __future__ import annotations
@@ -10,53 +10,36 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import legendre
 
-from formulations.indirect.multipoint.laws import Law, solved
+from formulations.indirect.multipoint.laws import ArcEquations, solved
+from formulations.numerics.runge_kutta import GAUSS_LEGENDRE, lagrange_integrals, lagrange_values
 from ocp.analysis.scales import Scales
 from ocp.solution import Trajectory, resample
 from ocp.statement import Array, Statement
 
-STAGES = 5
-_ROOTS, _WEIGHTS = legendre.leggauss(STAGES)
-FRACTIONS, WEIGHTS = (_ROOTS + 1) / 2, _WEIGHTS / 2
-_BASIS = np.linalg.inv(np.vander(FRACTIONS, increasing=True))
+FRACTIONS, _TABLEAU, WEIGHTS, _ = GAUSS_LEGENDRE
+STAGES = len(FRACTIONS)
 _DEFECT_TO_ERROR = 0.03
 _ROWS_PER_STEP = 7
 
 
-def _slopes_at(fractions: Array) -> Array:
-    return np.vander(fractions, STAGES, increasing=True) @ _BASIS
-
-
-def _integrals_to(fractions: Array) -> Array:
-    return (np.vander(fractions, STAGES + 1, increasing=True)[:, 1:] / np.arange(1, STAGES + 1)) @ _BASIS
-
-
-_TABLEAU = _integrals_to(FRACTIONS)
-
-
-class Setting(NamedTuple):
+class ArcContext(NamedTuple):
     """What stays the same while an arc's values change."""
 
     phase: int
     statement: Statement
-    law: Law
+    law: ArcEquations
     scales: Scales
     sizes: Array  # of a point's values
 
 
 @dataclass(frozen=True, eq=False)
 class Piece:
-    setting: Setting
+    context: ArcContext
     mesh: Array  # from 0 to 1
     nodes: Array  # by node and value
     stages: Array  # by step, stage and value
     guess: Array  # of the algebraic unknowns: at the start, at every stage, at the end
-
-    @property
-    def start(self) -> float:
-        return float(self.nodes[0, -2])
 
     @property
     def length(self) -> float:
@@ -75,12 +58,12 @@ class Piece:
         return self._controls_at(self.points, self.guess)
 
     def _controls_at(self, points: Array, guess: Array) -> Array:
-        _, statement, law, scales, _ = self.setting
+        _, statement, law, scales, _ = self.context
         return law.controls_at(points, guess, statement.parameters, scales.controls)
 
     @cached_property
     def _motion(self) -> tuple[Array, Array]:
-        flow, running = self.setting.law.motion(self.points, self.algebraic, self.setting.statement.parameters)
+        flow, running = self.context.law.motion(self.points, self.algebraic, self.context.statement.parameters)
         return flow[1:-1].reshape(self.stages.shape), running[1:-1].reshape(-1, STAGES)
 
     @property
@@ -89,14 +72,14 @@ class Piece:
 
     @cached_property
     def residuals(self) -> tuple[Array, Array]:
-        """Scaled: of the stages, and of each step's arrival at the next node."""
-        change, sizes = self.steps * self._motion[0], self.setting.sizes
+        """The scaled residuals of the stages, and of each step's arrival at the next node."""
+        change, sizes = self.steps * self._motion[0], self.context.sizes
         arrivals = self.nodes[1:] - self.nodes[:-1] - WEIGHTS @ change
         return (self.stages - self.nodes[:-1, None] - _TABLEAU @ change) / sizes, arrivals / sizes
 
     def moved(self, nodes: Array, stages: Array) -> Piece:
-        """By scaled changes."""
-        sizes = self.setting.sizes
+        """The piece after scaled changes to its nodes and stages."""
+        sizes = self.context.sizes
         return replace(
             self, nodes=self.nodes + nodes * sizes, stages=self.stages + stages * sizes, guess=self.algebraic
         )
@@ -104,27 +87,27 @@ class Piece:
     def at(self, fractions: Array) -> tuple[Array, Array]:
         """Points from the steps' own polynomials, and guesses of their algebraic unknowns."""
         step = np.clip(np.searchsorted(self.mesh, fractions, side="right") - 1, 0, len(self.stages) - 1)
-        weights = _integrals_to((fractions - self.mesh[step]) / self.steps[step, 0, 0])
+        weights = lagrange_integrals(FRACTIONS, (fractions - self.mesh[step]) / self.steps[step, 0, 0])
         points = self.nodes[step] + (weights[:, None] @ (self.steps * self._motion[0])[step])[:, 0]
         return points, resample(fractions, point_fractions(self.mesh), self.algebraic)
 
     def errors(self) -> Array:
-        """For each step, the scaled error within it, from how far its polynomial misses the rates at its ends."""
-        _, statement, law, scales, sizes = self.setting
+        """Each step's scaled error, estimated from its polynomial's defect at both ends."""
+        _, statement, law, scales, sizes = self.context
         algebraic = self._controls_at(self.nodes, self.at(self.mesh)[1])
         exact = np.column_stack(law.motion(self.nodes, algebraic, statement.parameters))
         inner = np.concatenate([self._motion[0], self._motion[1][..., None]], axis=2)
-        defects = _slopes_at(np.array([0.0, 1.0])) @ inner - np.stack([exact[:-1], exact[1:]], axis=1)
+        defects = lagrange_values(FRACTIONS, np.array([0.0, 1.0])) @ inner - np.stack([exact[:-1], exact[1:]], axis=1)
         errors = _DEFECT_TO_ERROR * np.abs(self.steps * defects / [*sizes, scales.cost]).max(axis=(1, 2))
         return np.nan_to_num(errors, nan=1.0)
 
     def on(self, mesh: Array) -> Piece:
         points, guess = self.at(point_fractions(mesh))
-        return Piece(self.setting, mesh, self.at(mesh)[0], points[1:-1].reshape(len(mesh) - 1, STAGES, -1), guess)
+        return Piece(self.context, mesh, self.at(mesh)[0], points[1:-1].reshape(len(mesh) - 1, STAGES, -1), guess)
 
     def sampled(self) -> Trajectory:
-        """With the costates and multipliers of constraints that are adjoined as they stand, as in every table."""
-        _, statement, law, _, _ = self.setting
+        """The path, with its costates and multipliers converted to those of direct adjoining, as in every table."""
+        _, statement, law, _, _ = self.context
         numbers, count, controls = statement.parameters, statement.model.x.numel(), statement.model.u.numel()
         fractions = np.append(self.mesh[:-1, None] + self.steps[:, 0] * np.arange(_ROWS_PER_STEP) / _ROWS_PER_STEP, 1)
         points, guess = self.at(fractions)
@@ -153,7 +136,7 @@ class Sensitivity:
     """How a piece's stages and arrivals follow its nodes, to first order and scaled."""
 
     def __init__(self, piece: Piece) -> None:
-        _, statement, law, _, sizes = piece.setting
+        _, statement, law, _, sizes = piece.context
         slopes, response = law.sensitivities(piece.points, piece.algebraic, statement.parameters)
         self.end_responses = response[[0, -1]]
         count, size = len(piece.stages), len(sizes)

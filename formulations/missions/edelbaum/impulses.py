@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from formulations.machine_code.jit import compiled, is_given
-from formulations.missions.edelbaum.leg import Leg, drift, speed
+from formulations.missions.edelbaum.leg import LegRow, drift, speed
 from formulations.missions.edelbaum.spiral import ANGLE_PER_DEGREE
 from ocp.astro.edelbaum import DEGREE
 
@@ -28,7 +28,7 @@ class Geometry(NamedTuple):
     tilt_leverage: float
 
 
-class Plan(NamedTuple):
+class ImpulsePlan(NamedTuple):
     """Thrust for `first_days` from the start and for `last_days` up to `arrival`.
 
     The cost is infinite if none exists.
@@ -43,7 +43,7 @@ class Plan(NamedTuple):
 
 
 @compiled
-def geometry_of(leg: Leg) -> Geometry:
+def geometry_of(leg: LegRow) -> Geometry:
     altitude, inclination = (leg.from_altitude + leg.to_altitude) / 2, (leg.from_inclination + leg.to_inclination) / 2
     mean_speed, sine = speed(leg, altitude), math.sin(inclination * DEGREE)
     first_drift = drift(leg, leg.from_altitude, leg.from_inclination)
@@ -69,7 +69,7 @@ def _size(vector: Impulse) -> float:
 
 
 @compiled
-def _timed(leg: Leg, arrival: float, first: Impulse, last: Impulse, with_mass: bool) -> Plan:
+def _timed(leg: LegRow, arrival: float, first: Impulse, last: Impulse, with_mass: bool) -> ImpulsePlan:
     """The arcs that deliver two impulses, each at the initial mass or at its own mean mass."""
     first_size, last_size = _size(first), _size(last)
     first_days, last_days = first_size * leg.mass / leg.thrust, last_size * leg.mass / leg.thrust
@@ -77,13 +77,13 @@ def _timed(leg: Leg, arrival: float, first: Impulse, last: Impulse, with_mass: b
         between = math.exp(-first_size * leg.mass_flow / leg.thrust)
         first_days *= (1 + between) / 2
         last_days *= between * (1 + math.exp(-last_size * leg.mass_flow / leg.thrust)) / 2
-    return Plan(first_size + last_size, arrival, first_days, last_days, first, last)
+    return ImpulsePlan(first_size + last_size, arrival, first_days, last_days, first, last)
 
 
 @compiled
 def _needed(
-    leg: Leg, shape: Geometry, gap: float, kind: int, with_mass: bool, flight: float, burn: float, share: float
-) -> Plan:
+    leg: LegRow, shape: Geometry, gap: float, kind: int, with_mass: bool, flight: float, burn: float, share: float
+) -> ImpulsePlan:
     """The plan that closes the gap if thrust lasts `burn` days, `share` of them in the last arc."""
     apart = flight - burn / 2
     x = shape.per_gap_degree * (gap + shape.gap_rate * (flight - share * burn / 2))
@@ -108,8 +108,10 @@ def _narrow(low: float, at_low: float, high: float, at_high: float, new: float, 
 
 
 @compiled
-def _balanced(leg: Leg, shape: Geometry, gap: float, kind: int, with_mass: bool, flight: float, burn: float) -> Plan:
-    """As `_needed`, with the last arc's share of the burn made consistent."""
+def _balanced(
+    leg: LegRow, shape: Geometry, gap: float, kind: int, with_mass: bool, flight: float, burn: float
+) -> ImpulsePlan:
+    """As `_needed`, with the last arc's share of the burn solved for by the Illinois method."""
     share = 0.5 if kind == BOTH else 1.0 if kind == LAST_ONLY else 0.0
     low, at_low, high, at_high = 0.0, 0.5, 1.0, -0.5
     for _ in range(60):
@@ -122,8 +124,10 @@ def _balanced(leg: Leg, shape: Geometry, gap: float, kind: int, with_mass: bool,
 
 
 @compiled
-def converged_plan(leg: Leg, shape: Geometry, gap: float, kind: int, with_mass: bool, duration: float) -> Plan:
-    """The shortest burn that is long enough for its own impulses. Without a duration, the burn is the flight."""
+def converged_plan(
+    leg: LegRow, shape: Geometry, gap: float, kind: int, with_mass: bool, duration: float
+) -> ImpulsePlan:
+    """The plan whose burn time equals the time that its impulses need. Without a duration, thrust never stops."""
     is_fixed = is_given(duration)
     least = _timed(leg, 0.0, (shape.climb, shape.tilt, 0.0), (0.0, 0.0, 0.0), with_mass).first_days
     burn = 0.9 * least
@@ -145,11 +149,11 @@ def converged_plan(leg: Leg, shape: Geometry, gap: float, kind: int, with_mass: 
         high, at_high = burn, needed - burn
         burn = max(1.4 * burn, min(0.02 * needed, 1.0))
         burn = min(burn, duration) if is_fixed else burn
-    return Plan(np.inf, np.inf, 0.0, 0.0, (0.0, 0.0, 0.0), (0.0, 0.0, 0.0))
+    return ImpulsePlan(np.inf, np.inf, 0.0, 0.0, (0.0, 0.0, 0.0), (0.0, 0.0, 0.0))
 
 
 @compiled
-def best_plan(leg: Leg, gap: float, with_mass: bool) -> Plan:
+def best_plan(leg: LegRow, gap: float, with_mass: bool) -> ImpulsePlan:
     """The best of two impulses, one at either end, and one after a wait. Each is converged on its own."""
     shape = geometry_of(leg)
     is_fixed = is_given(leg.duration)
@@ -158,7 +162,7 @@ def best_plan(leg: Leg, gap: float, with_mass: bool) -> Plan:
     if shape.per_gap_degree != 0 and (gap != 0 or shape.gap_rate != 0):
         arrival = single.last_days / 2 - gap / shape.gap_rate
     if (arrival == single.last_days and not arrival > leg.duration) or single.last_days <= arrival <= leg.duration:
-        return Plan(single.delta_v, arrival, 0.0, single.last_days, single.first, single.last)
+        return ImpulsePlan(single.delta_v, arrival, 0.0, single.last_days, single.first, single.last)
     best = converged_plan(leg, shape, gap, BOTH, with_mass, leg.duration)
     for kind in range(FIRST_ONLY, LAST_ONLY + 1):
         plan = converged_plan(leg, shape, gap, kind, with_mass, leg.duration)

@@ -1,7 +1,5 @@
 """A transfer by a direct method: solve, refine in time and round the orbit, and solve again."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -9,12 +7,13 @@ from functools import partial
 
 import numpy as np
 
-from formulations.direct.mesh import lay_nodes
 from formulations.direct.settings import IPOPT
 from formulations.missions.gauss.guesses import Guess, from_solution
 from formulations.missions.gauss.results import gauss_solution
-from formulations.missions.gauss.transcription import SCHEMES, Answer, Cells, Easing, Programme
+from formulations.missions.gauss.transcription import SCHEMES, Cells, CellSolution, Programme, Smoothing
 from formulations.missions.gauss.ways import Way, after_least_time, is_tight
+from formulations.numerics.equidistribution import interval_counts, lay_nodes
+from formulations.numerics.runge_kutta import HERMITE_SIMPSON
 from formulations.seeding.attempts import Attempt, first_success
 from ocp import budget
 from ocp.astro.gauss import burns
@@ -40,7 +39,7 @@ _STEADY = 1.5e-4  # a change of cost between passes
 _SLACK_PULL = 1e-5  # the pull's share of the cost: if it is more, the weights had further to go
 _ROUND_THE_ORBIT = 3.5e-4  # the miss if the cells are flown as arcs
 _IN_SHADOW = 6e-4  # of the thrust, because the shadow is rounded
-_FIRST, _LATER = Easing(3e-4, 0.3, 3.0, 0.1), Easing(3e-6, 0.04, 30.0, 0.04)
+_FIRST, _LATER = Smoothing(3e-4, 0.3, 3.0, 0.1), Smoothing(3e-6, 0.04, 30.0, 0.04)
 _OPTIONS = IPOPT | {
     "tol": 1e-5,
     "compl_inf_tol": 2e-5,
@@ -95,7 +94,7 @@ def solve_direct(guess: Guess, method: str, ceiling: float = math.inf) -> GaussS
 
 
 def resume(seed: GaussSolution, method: str, fineness: float = 1.0) -> GaussSolution:
-    """From a direct answer to the same transfer, on its mesh and with its burns. `fineness` divides the tolerances."""
+    """Refine a direct answer to the same transfer, from its mesh and its burns. `fineness` divides the tolerances."""
     time, (entry, leaving) = seed.trajectory.time, seed.shadow.T
     edges = np.linspace(leaving, entry + 2 * np.pi, _MOST_CELLS + 1).T
     cells = Cells(time, edges, burns.mean_throttles(seed.burns, edges))
@@ -106,7 +105,7 @@ def resume(seed: GaussSolution, method: str, fineness: float = 1.0) -> GaussSolu
 def _passes(
     guess: Guess, method: str, nodes: Array, earlier: Cells | None, ceiling: float, fineness: float
 ) -> GaussSolution:
-    """Without `earlier` burns the first pass is a rough one."""
+    """Solve and refine until the errors are within tolerance. Without `earlier` burns the first pass is a rough one."""
     spent, seed = budget.current(), guess.name
     most_work = min(spent.work_done + WORK, spent.most_work)
     cells, attempts = min(int(_CELLS * fineness), _MOST_CELLS) if earlier else _FIRST_CELLS, []
@@ -114,11 +113,11 @@ def _passes(
     for passes in range(bool(earlier), _MOST_PASSES):
         if (left := most_work - spent.work_done) <= 0:
             break
-        if len(SCHEMES[method].points) * len(nodes) * cells > _MOST_SIZE:
+        if len(SCHEMES[method].nodes) * len(nodes) * cells > _MOST_SIZE:
             attempts.append(f"{method} from {seed}: {len(nodes) - 1} intervals of {cells} cells are too many")
             break
-        easing = _LATER._replace(pull=_LATER.pull / passes**2, rounding=rounding) if passes else _FIRST
-        programme = Programme(guess, method, nodes, cells, easing, earlier)
+        smoothing = _LATER._replace(pull=_LATER.pull / passes**2, rounding=rounding) if passes else _FIRST
+        programme = Programme(guess, method, nodes, cells, smoothing, earlier)
         answer = programme.solve(_OPTIONS | (_WARM if passes else _COLD), left)
         status = answer.optimum.status
         mesh = f"{len(nodes) - 1} intervals of {cells} cells"
@@ -146,9 +145,8 @@ def _passes(
         if passes and is_fine and (is_steady or (is_free and in_time.sum() < _IN_TIME * (1 + passes / 2))):
             return solution
         fine = solution if passes else None
-        needs = in_time**0.25
-        counts = np.clip(needs * (needs.sum() / (0.6 * _IN_TIME)) ** (1 / 3), 1, 2 if passes else 3)
-        nodes = lay_nodes(nodes, counts, np.zeros(0), least=_LEAST_INTERVALS) if in_time.sum() > _IN_TIME else nodes
+        counts = np.clip(interval_counts(in_time, 3, 0.6 * _IN_TIME), 1, 2 if passes else 3)
+        nodes = lay_nodes(nodes, counts, least=_LEAST_INTERVALS) if in_time.sum() > _IN_TIME else nodes
         wanted = cells * np.sqrt(round_the_orbit / (0.7 * _ROUND_THE_ORBIT)) if passes else _CELLS
         cells = int(np.clip(wanted, cells, min(2 * cells, _MOST_CELLS)) if passes else wanted)
         earlier = Cells(answer.days, answer.edges, answer.throttles)
@@ -170,15 +168,18 @@ def _is_coasting(duty: Array) -> Array:
 
 
 def _simpson(days: Array) -> Array:
-    """The days that each point stands for."""
+    """Each point's weight in Simpson's rule, in days."""
     shares = np.zeros(len(days))
-    for point, weight in enumerate((1 / 6, 2 / 3, 1 / 6)):
+    for point, weight in enumerate(HERMITE_SIMPSON.weights):
         shares[point : len(days) - 2 + point : 2] += weight * np.diff(days[::2])
     return shares
 
 
-def _with_even_multipliers(setting: Setting, answer: Answer) -> Answer:
-    """On a coast along the floor only the multipliers' sum is fixed, and IPOPT's spread shows false switches."""
+def _with_even_multipliers(setting: Setting, answer: CellSolution) -> CellSolution:
+    """Spread the floor's multipliers evenly over each coast along it.
+
+    Only their sum is determined there, and IPOPT's own distribution would show false switches.
+    """
     days, costates, multipliers = answer.days, answer.costates.copy(), answer.floor_multipliers.copy()
     perigee = answer.states[:, 0] / (1 + np.hypot(answer.states[:, 1], answer.states[:, 2]))
     is_resting = _is_coasting(answer.duty) & (perigee < (setting.floor_km or 0) + 1)
@@ -196,10 +197,10 @@ def _with_even_multipliers(setting: Setting, answer: Answer) -> Answer:
 
 
 def _steered_afresh(solution: GaussSolution, is_loose: bool) -> Array:
-    """The weights. With the engine off nothing moves them, so there the pass's own multipliers point the way.
+    """The steering weights for the next pass: from the costates on a coast, where the cost does not determine them.
 
-    They do so throughout if the weights are still loose: a short burn fixes one direction only, and weights that are
-    wrong for the rest of the orbit would hold it in the wrong place.
+    If `is_loose` they all come from the costates. A short burn fixes one direction only, and weights that are wrong for
+    the rest of the orbit would hold it in the wrong place.
     """
     path = solution.trajectory
     assert path.costates is not None
@@ -210,8 +211,8 @@ def _steered_afresh(solution: GaussSolution, is_loose: bool) -> Array:
     )
 
 
-def _solution(guess: Guess, answer: Answer, method: str, seed: str, margin: float) -> GaussSolution:
-    """A cell of part throttle is an arc of full throttle, in its middle but for how much more one neighbour burns."""
+def _solution(guess: Guess, answer: CellSolution, method: str, seed: str, margin: float) -> GaussSolution:
+    """Turn the cells into burns. A cell at part throttle becomes a shorter full burn, nearer its busier neighbour."""
     # The barrier leaves every throttle a little off its bound. What that adds up to goes to the cells that switch.
     throttles = np.where(np.abs(answer.throttles - 0.5) > 0.5 - margin, answer.throttles.round(), answer.throttles)
     room, widths = throttles * (1 - throttles), np.diff(answer.edges, axis=1)
@@ -223,19 +224,14 @@ def _solution(guess: Guess, answer: Answer, method: str, seed: str, margin: floa
     starts = answer.edges[:, :-1] + widths * (1 - throttles) * (1 + after - before) / 2
     rows = np.broadcast_to(np.arange(len(starts))[:, None], starts.shape)
     table = np.stack([rows, starts, starts + widths * throttles, np.ones(starts.shape)], axis=-1)[throttles > 0]
-    path = Trajectory(
-        answer.days,
-        answer.states,
-        np.column_stack([answer.duty, answer.weights]),
-        answer.costates,
-        answer.floor_multipliers,
-    )
+    controls = np.column_stack([answer.duty, answer.weights])
+    path = Trajectory(answer.days, answer.states, controls, answer.costates, answer.floor_multipliers)
     hamiltonian = guess.setting.free[0] + (answer.costates * answer.rates).sum(axis=1)
     return gauss_solution(guess.setting, path, burns.merged(table), hamiltonian, method, seed)
 
 
-def _errors(solution: GaussSolution, answer: Answer, scale: Array) -> tuple[Array, float, float]:
-    """Each interval's error in time; the miss that comes of having cells; the share of the thrust that is in shadow."""
+def _errors(solution: GaussSolution, answer: CellSolution, scale: Array) -> tuple[Array, float, float]:
+    """Each interval's error in time; the miss from having cells in place of arcs; the share of thrust in shadow."""
     days, frame = answer.days, solution.frame
     lengths, differences = np.diff(days[::2]), answer.rates / scale
     for order in range(1, 5):

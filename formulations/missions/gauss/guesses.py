@@ -12,6 +12,7 @@ import casadi as ca
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
+from formulations.numerics.equidistribution import equidistribute
 from formulations.seeding.methods import RANDOM
 from ocp.astro.edelbaum import DEGREE
 from ocp.astro.gauss.equations import DELTA_V, INCLINED, dwell, leverage, secular_rates
@@ -43,6 +44,7 @@ class Guess:
     costates: Array | None = None  # for ΔV as the cost, or for the time in days: only an exact answer has them
     floor_multipliers: Array | None = None  # likewise
     primer_sizes: Array | None = None  # where a lower rung's least time tells how they rise and fall about one
+    is_from_least_time: bool = False  # the least time is known to be within the duration
 
     @property
     def duration(self) -> float:
@@ -54,7 +56,7 @@ class Guess:
 
     @cached_property
     def turning(self) -> tuple[Array, Array]:
-        """In radians a day: the fastest of the angles that the equations hold, and the Sun's against the plane."""
+        """Rates in radians a day: of the fastest angle in the equations, and of the Sun's angle to the plane."""
         setting, n = self.setting, self.setting.numbers
         p, apse, inclination, _ = setting.elements(self.states, self.days)
         node, perigee = secular_rates(n.mu, n.radius, n.j2, p, np.abs(apse) ** 2, np.cos(inclination))
@@ -82,7 +84,7 @@ class Guess:
                 f"A flight of {self.duration:.4g} days would need {counts[-1]:.3g} steps in time, and the limit is "
                 f"{MOST_STEPS}. Solve it in the edelbaum model, or in shorter parts."
             )
-        return np.interp(np.linspace(0, counts[-1], math.ceil(counts[-1]) + 1), counts, self.days / self.duration)
+        return equidistribute(self.days / self.duration, counts, math.ceil(counts[-1]))
 
     def in_chart(self, chart: str) -> Guess:
         old, new = self.setting, replace(self.setting, chart=chart)
@@ -92,8 +94,8 @@ class Guess:
         )
 
 
-class Outline(NamedTuple):
-    """The size and plane of a path. Angles are in radians."""
+class PathShape(NamedTuple):
+    """The semi-major axis and plane along a guessed path. Angles are in radians."""
 
     a: Array
     inclination: Array
@@ -112,7 +114,7 @@ def usable_share(transfer: Transfer) -> float:
 
 
 def from_solution(transfer: Transfer, seed: GaussSolution, name: str | None = None) -> Guess:
-    """An exact answer to this transfer or one like it, bent to fit the ends and the duration."""
+    """A guess from an exact answer to this transfer or a similar one, adjusted to fit the ends and the duration."""
     turns = seed.way_round(transfer) if transfer.raan_turns is None else transfer.raan_turns
     setting, path = Setting(transfer, seed.chart, turns), seed.trajectory
     is_same_aim = (seed.transfer.duration_days is None) == (transfer.duration_days is None)
@@ -130,7 +132,7 @@ def from_solution(transfer: Transfer, seed: GaussSolution, name: str | None = No
 
 
 def shaken(like: GaussSolution, random: np.random.Generator, size: float) -> GaussSolution:
-    """With random bumps on its elements and weights. Those on the eccentricity lead off a path that stays circular."""
+    """A randomly perturbed copy. Its eccentricity is perturbed too, so that a solve can leave a circular extremal."""
     path = like.trajectory
     travel = np.ptp(path.states, axis=0) * (np.arange(path.states.shape[1]) < DELTA_V)
     travel[1:3] = np.maximum(travel[1:3], min(travel[0] / path.states[0, 0], 0.1))
@@ -151,8 +153,8 @@ def from_edelbaum(transfer: Transfer, lower_rung: TransferSolution) -> Guess:
     drifted = cumulative_trapezoid(drift, path.time, initial=0)
     rows = np.column_stack([a, inclination, gap, gap - gap[0] - drifted])
 
-    def circular(days: Array) -> Outline:
-        return Outline(*resample(days * (path.duration / days[-1]), path.time, rows).T)
+    def circular(days: Array) -> PathShape:
+        return PathShape(*resample(days * (path.duration / days[-1]), path.time, rows).T)
 
     # Flown more slowly the same path drifts further, and so no longer closes the gap.
     most_days = path.duration * (1 + _MOST_OVERDRIFT_RAD / max(abs(drifted[-1]), 1e-9))
@@ -169,9 +171,9 @@ def analytic(setting: Setting, stretch: float = 1.0) -> Guess:
     """A straight line in speed and plane, as seen from axes that drift with the orbit."""
     first, last = setting.ends
 
-    def straight(days: Array) -> Outline:
+    def straight(days: Array) -> PathShape:
         speeds = np.interp(days, days[[0, -1]], [first.semi_major_axis_km**-0.5, last.semi_major_axis_km**-0.5])
-        return Outline(
+        return PathShape(
             speeds**-2, np.interp(days, days[[0, -1]], [first.inclination_deg, last.inclination_deg]) * DEGREE
         )
 
@@ -180,7 +182,7 @@ def analytic(setting: Setting, stretch: float = 1.0) -> Guess:
 
 
 def _timed(
-    name: str, setting: Setting, least_days: float, outline: Callable[[Array], Outline], most_days: float = math.inf
+    name: str, setting: Setting, least_days: float, outline: Callable[[Array], PathShape], most_days: float = math.inf
 ) -> Guess:
     transfer = setting.transfer
     if transfer.duration_days is not None:
@@ -212,7 +214,7 @@ def _mean_square() -> ca.Function:
     return ca.Function("mean_square", [apse], [ca.densify(total)], {"cse": True})
 
 
-def _along(name: str, setting: Setting, duration: float, outline: Callable[[Array], Outline]) -> Guess:
+def _along(name: str, setting: Setting, duration: float, outline: Callable[[Array], PathShape]) -> Guess:
     n, (first, last), (_, has_free_node, has_free_perigee) = setting.numbers, setting.ends, setting.free
     days = np.linspace(0, duration, int(np.clip(duration / 2, _LEAST_ROWS, _MOST_ROWS)))
     a, inclination, gap, steered = outline(days)

@@ -1,7 +1,5 @@
 """A transfer by the indirect method: continuation from each guess in turn, and a direct seed where those fail."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -9,13 +7,13 @@ from functools import partial
 import numpy as np
 
 from formulations.indirect import meshes, nodes
-from formulations.indirect.solver import NOT_CONVERGED
+from formulations.indirect.multipoint.solver import NOT_CONVERGED
 from formulations.missions.gauss import revolution
 from formulations.missions.gauss.continuation import Continuation
 from formulations.missions.gauss.direct import direct_way
 from formulations.missions.gauss.guesses import Guess, from_solution
 from formulations.missions.gauss.hamiltonian import STATES
-from formulations.missions.gauss.pricing import Pricing
+from formulations.missions.gauss.pricing import CoarseContinuation
 from formulations.missions.gauss.results import gauss_solution
 from formulations.missions.gauss.ways import Way, after_least_time, is_tight
 from formulations.seeding.attempts import Attempt, first_success
@@ -33,12 +31,12 @@ _HOPELESS = 1.2  # times the ΔV that the duration allows: the smooth problem's 
 
 
 def indirect_way(way: Way, neighbour: GaussSolution | None = None, most_days: float | None = None) -> GaussSolution:
-    """With `most_days`, which may be infinite, it only prices the transfer, and never waits for a direct seed."""
+    """Solve one way round. With `most_days`, even infinite, the mesh is coarse and no direct seed is tried."""
     start, afresh = partial(from_guess, most_days=most_days), partial(indirect_way, most_days=most_days)
 
     def attempts() -> Iterator[Attempt[GaussSolution]]:
         transfer = way.transfer
-        if neighbour is not None and neighbour.way_round(transfer) == way.turns:
+        if neighbour is not None and neighbour.delta_v_km_s and neighbour.way_round(transfer) == way.turns:
             yield "from the neighbour", lambda: start(from_solution(transfer, neighbour, "neighbour"))
         for rank, guess in enumerate(way.guesses()):
             yield f"from {guess.name} in the {guess.setting.chart} chart", partial(start, guess)
@@ -54,9 +52,9 @@ def indirect_way(way: Way, neighbour: GaussSolution | None = None, most_days: fl
 
 
 def from_guess(guess: Guess, most_days: float | None = None) -> GaussSolution:
-    continuation = Continuation(guess) if most_days is None else Pricing(guess, most_days)
+    continuation = Continuation(guess) if most_days is None else CoarseContinuation(guess, most_days)
     continuation.begin()
-    if is_tight(guess, continuation.path.points[-1, DELTA_V] / _HOPELESS) and not guess.name.startswith("least time"):
+    if is_tight(guess, continuation.path.points[-1, DELTA_V] / _HOPELESS) and not guess.is_from_least_time:
         raise SolveError("the duration looks too short")
     if most_days is not None:
         continuation.finish()
@@ -108,7 +106,7 @@ def _finished(continuation: Continuation, seed: str) -> GaussSolution:
 
 
 def _share_in_shadow(solution: GaussSolution) -> float:
-    """Of the thrust, because the shadow is rounded."""
+    """The share of the thrust that falls in the true shadow, because the solver's shadow is rounded."""
     path = solution.trajectory
     if not solution.transfer.eclipse:
         return 0.0
@@ -130,10 +128,10 @@ def _solution(continuation: Continuation, seed: str) -> GaussSolution:
     about, burns = np.zeros((len(rows), 7)), np.empty((len(rows) * revolution.MOST_BURNS, 4))
     count = revolution.describe(problem.memory, problem.evaluate, rows, about, burns)
 
-    easing = continuation.easing
-    unit = easing.time_weight or easing.price  # of the cost, in the continuation's own
+    homotopy = continuation.homotopy
+    unit = homotopy.time_weight or homotopy.price  # of the cost, in the continuation's own
     costates = rows[:, STATES : 2 * STATES] / unit
-    costates[:, DELTA_V] += easing.price / unit
+    costates[:, DELTA_V] += homotopy.price / unit
     densities = jumps[:-1, STATES] / unit / (path.shares[:-1] * path.duration)
     multipliers = np.interp(rows[:, -2], path.fractions[1:-1], densities)[:, None]
     weights = about[:, 2:] / (np.linalg.norm(about[:, 2:], axis=1, keepdims=True) + 1e-300)

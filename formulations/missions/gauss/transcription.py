@@ -3,9 +3,10 @@
 At each end and middle of an interval the controls are a unit vector of five weights, which give the directions, and a
 throttle for each cell of the lit arc. The cells move with the shadow, so its edges are exact. Each evaluation of the
 rates has its states, its means over the cells and its shadow as unknowns of their own, which keeps every block small.
-"""
 
-from __future__ import annotations
+This stays apart from `direct/transcription.py`, whose rates are one expression of a point. Here they are a sum over up
+to 130 cells, and a block of that size would have a dense Hessian.
+"""
 
 import math
 from functools import cache
@@ -19,6 +20,8 @@ from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 from formulations.direct.blocks import Block, Copies, Optimum, Sums, minimise
 from formulations.direct.unknowns import Unknowns
 from formulations.missions.gauss.guesses import Guess
+from formulations.numerics.equidistribution import equidistribute
+from formulations.numerics.runge_kutta import HERMITE_SIMPSON, RK4
 from ocp.astro.gauss.burns import at_points
 from ocp.astro.gauss.equations import DELTA_V, Variant, dwell, leverage, model_of
 from ocp.astro.orbits.shadow import rounding_for
@@ -30,32 +33,13 @@ _BLUNTING = 2e-3  # of the primer, whose direction would otherwise jump where it
 _SAMPLES, _PEAK = 120, 0.01  # round the orbit, to grade the cells; how far under its top the primer is still at a peak
 _REACH = 1.5  # a bound on the weights, which are a unit vector: it only cuts wild steps short
 _MARGIN = 11  # samples
-_SMOOTHING, _SWING = 1e-3, 0.1  # the price of a zigzag in time, and the size beyond which it grows only linearly
+_ZIGZAG_PRICE, _SWING = 1e-3, 0.1  # the price of a zigzag in time, and the size beyond which it grows only linearly
 
-
-class Scheme(NamedTuple):
-    """For one interval. A state is the interval's first plus its length times these weights on the stages' rates."""
-
-    points: tuple[int, ...]  # whose controls each stage takes: 0 the start, 1 the middle, 2 the end
-    stages: tuple[tuple[float, ...], ...]  # none if the stages are the points themselves
-    middle: tuple[float, ...]
-    end: tuple[float, ...]
-
-
-SCHEMES = {
-    # Hermite and Simpson's collocation, and the classical Runge-Kutta step with its own interpolant.
-    "direct-collocation": Scheme((0, 1, 2), (), (5 / 24, 1 / 3, -1 / 24), (1 / 6, 2 / 3, 1 / 6)),
-    "direct-shooting": Scheme(
-        (0, 1, 1, 2),
-        ((1 / 2, 0, 0, 0), (0, 1 / 2, 0, 0), (0, 0, 1, 0)),
-        (5 / 24, 1 / 6, 1 / 6, -1 / 24),
-        (1 / 6, 1 / 3, 1 / 3, 1 / 6),
-    ),
-}
+SCHEMES = {"direct-collocation": HERMITE_SIMPSON, "direct-shooting": RK4}
 
 
 def _mean_direction(middle: ca.SX, change: ca.SX) -> ca.SX:
-    """Of a vector that runs from `middle - change` to `middle + change`; of unit length if it turns only a little."""
+    """The mean direction of a vector from `middle - change` to `middle + change`; a unit vector if it turns little."""
     size = sum(ca.sqrt(ca.sumsqr(middle + side * change) + _BLUNTING**2) for side in (-1, 1)) / 2
     reach = ca.sqrt(ca.sumsqr(change) + _BLUNTING**2 / 2)
     gain = ca.atanh(reach / size) * size / reach
@@ -140,8 +124,8 @@ def _end(variant: Variant, is_least_time: bool) -> Block:
     return Block(ca.vertcat(model.x, free), model.parameters, cost, model.x[:DELTA_V] - model.target(free[1], free[2]))
 
 
-class Easing(NamedTuple):
-    """What makes a first pass easier than the later ones."""
+class Smoothing(NamedTuple):
+    """How much a pass smooths the problem. The first pass smooths it more than the later ones."""
 
     corner: float  # the eccentricity within which the floor's corner is rounded
     rounding: float  # the least, of the shadow
@@ -157,8 +141,8 @@ class Cells(NamedTuple):
     throttles: Array
 
 
-class Answer(NamedTuple):
-    """IPOPT's, with a row for each end and middle of an interval."""
+class CellSolution(NamedTuple):
+    """IPOPT's solution on one mesh of cells, with a row for each end and middle of an interval."""
 
     optimum: Optimum
     defect: float  # the largest, scaled
@@ -207,10 +191,9 @@ class _Rows:
     def sums(self, block_rows: int, unknowns: int) -> Sums:
         def matrix(parts: list[Array], width: int) -> Any:
             rows, columns, values = np.hstack(parts)
-            return sparse.csr_matrix(
-                (values[values != 0], (rows[values != 0].astype(int), columns[values != 0].astype(int))),
-                (self.count, width),
-            )
+            kept = values != 0
+            places = rows[kept].astype(int), columns[kept].astype(int)
+            return sparse.csr_matrix((values[kept], places), (self.count, width))
 
         return Sums(
             matrix(self.of_rows, block_rows),
@@ -220,7 +203,7 @@ class _Rows:
 
 
 def _first_throttles(primers: Array, dwells: Array, duty: Array, sharpness: float) -> Array:
-    """On where the primer is largest, for the given share of each revolution."""
+    """Guessed throttles: on where the primer is largest, for the share `duty` of each revolution."""
     sizes = np.linalg.norm(primers, axis=-1)
     sizes /= sizes.max(axis=1, keepdims=True)
     level = np.full((len(duty), 1), 0.5)
@@ -263,26 +246,24 @@ def _graded_cells(earlier: Cells, days: Array, geometry: Array, weights: Array, 
     density = 1 + burning / burning.mean(axis=1, keepdims=True) + swings / 2
     density += (1 - throttles.mean(axis=1, keepdims=True)) / 2 * peaks / peaks.mean(axis=1, keepdims=True)
     counts = np.pad(gaussian_filter1d(density, 2.0, mode="wrap").cumsum(axis=1), ((0, 0), (1, 0)))
-    return np.array([np.interp(np.linspace(0, each[-1], cells + 1), each, shares) for each in counts])
+    return np.array([equidistribute(shares, each, cells) for each in counts])
 
 
 class Programme:
-    """`nodes` are fractions of the duration."""
+    """The nonlinear programme on a mesh whose `nodes` are fractions of the duration, with `cells` round the orbit."""
 
     def __init__(
-        self, guess: Guess, method: str, nodes: Array, cells: int, easing: Easing, earlier: Cells | None = None
+        self, guess: Guess, method: str, nodes: Array, cells: int, smoothing: Smoothing, earlier: Cells | None = None
     ) -> None:
-        self.guess, self.scheme, self.cells, self.easing = guess, SCHEMES[method], cells, easing
+        self.guess, self.scheme, self.cells, self.smoothing = guess, SCHEMES[method], cells, smoothing
         self.setting = setting = guess.setting
-        self.lengths, self.fractions = (
-            np.diff(nodes),
-            np.interp(np.arange(2 * len(nodes) - 1) / 2, range(len(nodes)), nodes),
-        )
+        self.lengths = np.diff(nodes)
+        self.fractions = np.interp(np.arange(2 * len(nodes) - 1) / 2, range(len(nodes)), nodes)
         count, days = len(self.fractions), self.fractions * guess.duration
         # Which evaluation of the rates each stage of each interval is, and the point whose controls each one takes.
-        self.stages = 2 * np.arange(len(self.lengths))[:, None] + self.scheme.points
+        self.stages = 2 * np.arange(len(self.lengths))[:, None] + self.scheme.half_steps
         self.point_of = np.arange(count)
-        if self.scheme.stages:
+        if self.scheme.is_explicit:
             self.point_of, self.stages = self.stages.ravel(), np.arange(self.stages.size).reshape(self.stages.shape)
         self.scale = setting.scale(max(guess.delta_v, 1e-5), guess.duration)
         states, weights = resample(days, guess.days, guess.states), resample(days, guess.days, guess.weights)
@@ -290,11 +271,10 @@ class Programme:
         # Cells that are staggered from point to point err on both sides, and so not on average.
         anchors = 2 * np.pi / cells * (0.618 * np.arange(count) % 1)
         if setting.variant.eclipse:
-            anchors = evaluate(_shadow_middle(setting.variant), count, states, days[:, None], setting.parameters)[0][
-                :, 0
-            ]
+            middles = evaluate(_shadow_middle(setting.variant), count, states, days[:, None], setting.parameters)[0]
+            anchors = middles[:, 0]
         steps = np.interp(self.fractions, self.fractions[1::2], self.lengths)
-        rounding = np.array(rounding_for(easing.rounding, ca.DM(0.7 * guess.rounding_rate * steps))).ravel()
+        rounding = np.array(rounding_for(smoothing.rounding, ca.DM(0.7 * guess.rounding_rate * steps))).ravel()
         self.constants = np.column_stack([np.tile(setting.parameters, (count, 1)), self.fractions, anchors, rounding])
         variables = np.column_stack([states, np.full(count, guess.duration), np.zeros((count, 7))])
         geometry = evaluate(_stage(setting.variant).rows, count, variables, self.constants)[0][:, 6:10]
@@ -310,7 +290,7 @@ class Programme:
         if self.has_throttles and earlier is not None:
             throttles = carried_throttles(earlier, days, geometry[:, 2:3] + geometry[:, 3:] * self.edges)
         elif self.has_throttles:
-            throttles = _first_throttles(primers, dwells * geometry[:, 3:] / cells, duty, easing.sharpness)
+            throttles = _first_throttles(primers, dwells * geometry[:, 3:] / cells, duty, smoothing.sharpness)
         means = np.einsum("pk,pkj->pj", throttles * dwells * self.widths, np.dstack([pushes, np.ones(dwells.shape)]))
         self.typical = max(float((throttles * self.widths).sum(axis=1).mean()), 1e-3)
         self._add_unknowns(states, weights, throttles, means, geometry)
@@ -324,18 +304,16 @@ class Programme:
         lowest = (setting.floor_km or 0.1 * setting.numbers.radius) - 60  # iterates must stay out of dense air
         low, high = [lowest, -1, -1, -np.inf, -np.inf, -np.inf], [np.inf, 1, 1, np.inf, np.inf, np.inf]
         above = np.tile(low, (len(states), 1))
-        above[1:-1, 0] = max(lowest, (setting.floor_km or 0) * (1 - self.easing.corner / 4))
+        above[1:-1, 0] = max(lowest, (setting.floor_km or 0) * (1 - self.smoothing.corner / 4))
         self.states = add(states, np.arange(len(states))[:, None] > 0, self.scale, above, high)
         self.stage_states = self.states[self.point_of]
-        if self.scheme.stages:
+        if self.scheme.is_explicit:
             inner = self.stages[:, 1:]
             self.stage_states[inner] = add(states[self.point_of[inner]], True, self.scale, low, high)
         first = np.array([guess.duration, *guess.shifts])
         self.free = add(first, setting.free, [guess.duration, 1, 1], [0.02 * guess.duration, -np.inf, -np.inf])
-        self.weights, self.throttles = (
-            add(weights, True, 1.0, -_REACH, _REACH),
-            add(throttles, self.has_throttles, 1.0, 0.0, 1.0),
-        )
+        self.weights = add(weights, True, 1.0, -_REACH, _REACH)
+        self.throttles = add(throttles, self.has_throttles, 1.0, 0.0, 1.0)
         self.means = add(means[self.point_of], True, self.typical / (2 * np.pi))
         self.geometry_scale = np.array([*self.scale[1:3], 1, 1])
         self.geometry = add(geometry[self.point_of], [True, True, *[setting.variant.eclipse] * 2], self.geometry_scale)
@@ -362,30 +340,17 @@ class Programme:
         means, gaps = self.means[np.unique(self.point_of, return_index=True)[1]], np.diff(self.fractions)
         spans = gaps[1:] + gaps[:-1]
         differences = np.column_stack([gaps[1:], -spans, gaps[:-1]]) / spans[:, None] * (2 * np.pi / self.typical)
+        points = np.concatenate([self.states[:, :3], self.weights], axis=1)
+        floors = np.tile([setting.floor_km or 1, self.smoothing.corner], (len(self.fractions), 1))
+        pulls = self.smoothing.pull * cost_scale * np.gradient(self.fractions)
+        end = np.concatenate([self.states[-1], self.free])
+        triples = np.concatenate([means[:-2], means[1:-1], means[2:]], axis=1)
         return [
             copies(_stage(setting.variant), stages, self.constants[self.point_of]),
-            copies(
-                _point(),
-                np.concatenate([self.states[:, :3], self.weights], axis=1),
-                np.column_stack(
-                    [
-                        np.tile([setting.floor_km or 1, self.easing.corner], (len(self.fractions), 1)),
-                        self.easing.pull * cost_scale * np.gradient(self.fractions),
-                        self.weights[..., 2],
-                    ]
-                ),
-            ),
-            copies(
-                _end(setting.variant, setting.free[0]),
-                np.concatenate([self.states[-1], self.free])[None],
-                setting.parameters[None],
-            ),
+            copies(_point(), points, np.column_stack([floors, pulls, self.weights[..., 2]])),
+            copies(_end(setting.variant, setting.free[0]), end[None], setting.parameters[None]),
             copies(_cell(not self.has_throttles), cells.reshape(-1, 9, 3), widths.reshape(-1, 1), along),
-            copies(
-                _zigzag(),
-                np.concatenate([means[:-2], means[1:-1], means[2:]], axis=1),
-                np.column_stack([differences, _SMOOTHING * cost_scale * spans / 2]),
-            ),
+            copies(_zigzag(), triples, np.column_stack([differences, _ZIGZAG_PRICE * cost_scale * spans / 2])),
         ]
 
     def _sums(self, groups: list[Copies]) -> Sums:
@@ -396,19 +361,13 @@ class Programme:
         )
         rows, scheme, setting = _Rows(), self.scheme, self.setting
         rates = stage[self.stages, :6].transpose(0, 2, 1)
-        reached = [
-            self.states[1::2],
-            self.states[2::2],
-            *(self.stage_states[inner] for inner in self.stages.T[1:] if scheme.stages),
-        ]
-        for states, weights in zip(reached, (scheme.middle, scheme.end, *scheme.stages), strict=True):
+        reached = [(self.states[1::2], scheme.midpoint), (self.states[2::2], scheme.weights)]
+        if scheme.is_explicit:  # otherwise the stages are the points themselves
+            reached += zip(self.stage_states[self.stages.T[1:]], scheme.matrix[1:], strict=True)
+        for states, weights in reached:
             rows.add(self.scale, rates, self.lengths[:, None, None] * weights, (1, self.states[:-1:2]), (-1, states))
-        rows.add(
-            self.typical / (2 * np.pi),
-            cell.reshape(-1, self.cells, 6).transpose(0, 2, 1),
-            self.widths[self.point_of, None],
-            (-1, self.means),
-        )
+        by_cell = cell.reshape(-1, self.cells, 6).transpose(0, 2, 1)
+        rows.add(self.typical / (2 * np.pi), by_cell, self.widths[self.point_of, None], (-1, self.means))
         lifted = 4 if setting.variant.eclipse else 2
         rows.add(self.geometry_scale[:lifted], stage[:, 6 : 6 + lifted, None], 1, (-1, self.geometry[:, :lifted]))
         rows.add(self.scale[:DELTA_V], end.T, 1)
@@ -421,8 +380,8 @@ class Programme:
             )
         return rows.sums(edges[-1], self.unknowns.count)
 
-    def solve(self, options: dict[str, Any], work: float) -> Answer:
-        """The cost is scaled so that IPOPT's barrier parameter is about the relative cost of keeping off the bounds."""
+    def solve(self, options: dict[str, Any], work: float) -> CellSolution:
+        """Run IPOPT, with the cost scaled so that the barrier parameter is about the barrier's share of the cost."""
         cost_scale = self.guess.duration if self.setting.free[0] else self.scale[DELTA_V]
         groups = self._copies(cost_scale)
         cost_scale /= len(self.fractions) * (self.cells * self.typical if self.has_throttles else 1)
@@ -432,26 +391,18 @@ class Programme:
         states, weights, throttles, (duration, *shifts) = (
             Unknowns.values(each, optimum.unknowns) for each in (self.states, self.weights, self.throttles, self.free)
         )
-        stages = evaluate(
-            groups[0].block.rows,
-            len(self.point_of),
-            groups[0].variables(optimum.unknowns),
-            self.constants[self.point_of],
-        )[0]
+        variables = groups[0].variables(optimum.unknowns)
+        stages = evaluate(groups[0].block.rows, len(self.point_of), variables, self.constants[self.point_of])[0]
         # A costate is what a push on the rates would cost, over the share of the time that the push lasts.
-        shares, by_point = (
-            np.zeros(len(stages)),
-            sparse.csr_matrix((np.ones(len(stages)), (self.point_of, range(len(stages))))),
-        )
-        np.add.at(shares, self.stages, self.lengths[:, None] * self.scheme.end)
+        shares = np.zeros(len(stages))
+        by_point = sparse.csr_matrix((np.ones(len(stages)), (self.point_of, range(len(stages)))))
+        np.add.at(shares, self.stages, self.lengths[:, None] * self.scheme.weights)
         point_shares = (by_point @ shares)[:, None]
         stages = by_point @ (shares[:, None] * stages) / point_shares
         edges = stages[:, 8:9] + stages[:, 9:10] * self.edges
-        costates, floor = (
-            by_point @ optimum.multipliers[0][:, :6] / point_shares,
-            optimum.multipliers[1][:, 1:] / point_shares,
-        )
-        return Answer(
+        costates = by_point @ optimum.multipliers[0][:, :6] / point_shares
+        floor = optimum.multipliers[1][:, 1:] / point_shares
+        return CellSolution(
             optimum,
             float(np.abs(optimum.rows[0][sums.is_equality]).max()),
             self.fractions * duration,
