@@ -26,7 +26,7 @@ LEAST_MASS_FRACTION = 1e-3
 THROTTLE, DIRECTION, AREA = 0, slice(1, 4), 4  # columns of the control vector
 
 
-class Variant(NamedTuple):
+class EdelbaumVariant(NamedTuple):
     """What changes the equations. Everything else is a number passed to them."""
 
     free_node: bool = False
@@ -35,7 +35,7 @@ class Variant(NamedTuple):
     air: int = STANDARD_AIR
 
 
-class Parameters(NamedTuple):
+class EdelbaumParameters(NamedTuple):
     mu: Any
     radius: Any
     j2: Any
@@ -55,7 +55,7 @@ def node_drift_deg_day(mu: Any, radius: Any, j2: Any, altitude_km: Any, cos_incl
     return -1.5 * j2 * (radius / a) ** 2 * (mu / a) ** 0.5 / a * cos_inclination * (SECONDS_PER_DAY / DEGREE)
 
 
-def averaged_problem(variant: Variant) -> Problem:
+def averaged_problem(variant: EdelbaumVariant) -> Problem:
     """The model's equations. `statement_of` puts a transfer's numbers in place of the ones here."""
     problem = Problem()
     altitude, inclination, _, mass = (
@@ -63,7 +63,7 @@ def averaged_problem(variant: Variant) -> Problem:
     )
     throttle = problem.control("throttle", lower=0, upper=1)
     direction = problem.direction("direction", 3)
-    p = Parameters(*(problem.parameter(name, 0) for name in Parameters._fields))
+    p = EdelbaumParameters(*(problem.parameter(name, 0) for name in EdelbaumParameters._fields))
     air = [problem.parameter(f"air_{k}", 0) for k in range(AIR_COUNTS[variant.air])]
 
     a = p.radius + altitude
@@ -95,21 +95,21 @@ def averaged_problem(variant: Variant) -> Problem:
 
 
 @cache
-def template(variant: Variant) -> Statement:
+def template(variant: EdelbaumVariant) -> Statement:
     return averaged_problem(variant).statement()
 
 
-def variant_of(transfer: Transfer) -> Variant:
-    return Variant(
+def variant_of(transfer: Transfer) -> EdelbaumVariant:
+    return EdelbaumVariant(
         transfer.has_free_node, transfer.spacecraft.has_drag, transfer.spacecraft.has_sail, transfer.air.kind
     )
 
 
-def parameters_of(transfer: Transfer) -> Parameters:
+def parameters_of(transfer: Transfer) -> EdelbaumParameters:
     earth, craft, target = transfer.earth, transfer.spacecraft, transfer.target
     gravity = earth.mu_km3_s2, earth.radius_km, earth.j2
     thrust = transfer.acceleration_km_s_day * craft.mass_kg
-    return Parameters(
+    return EdelbaumParameters(
         *gravity,
         spin=earth.spin_rad_s,
         thrust=thrust,

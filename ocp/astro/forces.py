@@ -95,12 +95,3 @@ class ForceModel:
             day, logs = weather.spell(day)
             rows.append([(day - first_day) * SECONDS_PER_DAY, *profile_of(logs)])
         return np.array(rows)
-
-
-def Forces(mu: float, radius: float, j2: float, spin: float, drag_area: float) -> Callable[..., Drag]:
-    """With `perturbation`, the form in which a lowering's decay asks for drag. It has no J2."""
-    return partial(Drag, radius, spin, drag_area)
-
-
-def perturbation(position: ca.SX, velocity: ca.SX, mass: Any, forces: Callable[..., Drag], density: Any) -> ca.SX:
-    return forces(density)(0, position, velocity, mass)

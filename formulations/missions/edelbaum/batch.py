@@ -13,7 +13,7 @@ from formulations.missions.edelbaum.leg import LegRow, gap_of
 from formulations.missions.edelbaum.leg_solver import seed_for, solve_leg
 from formulations.missions.edelbaum.records import Price, Trials
 from formulations.missions.edelbaum.spiral import spare
-from ocp.astro.edelbaum import Variant, template
+from ocp.astro.edelbaum import EdelbaumVariant, template
 from ocp.statement import Array
 
 STEP_LIMIT = 1000
@@ -34,7 +34,7 @@ def analytic_seed(trials: Trials, leg: LegRow, turns: int) -> float:
 
 
 def solve_legs(
-    variant: Variant, legs: Array, air: Sequence[float], tolerance: float = 1e-7, trials: Trials | None = None
+    variant: EdelbaumVariant, legs: Array, air: Sequence[float], tolerance: float = 1e-7, trials: Trials | None = None
 ) -> Array:
     """A result record for each leg. The GIL is released, and a leg's result does not depend on its neighbours."""
     with _deriving:

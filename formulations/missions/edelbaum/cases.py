@@ -8,12 +8,12 @@ from formulations.indirect.records import Case, System
 from formulations.machine_code.jit import compiled, is_given
 from formulations.missions.edelbaum.leg import LegRow, burn_days, drift, speed
 from formulations.missions.edelbaum.spiral import ANGLE_PER_DEGREE
-from ocp.astro.edelbaum import AREA, DEGREE, LEAST_MASS_FRACTION, THROTTLE, Parameters
+from ocp.astro.edelbaum import AREA, DEGREE, LEAST_MASS_FRACTION, THROTTLE, EdelbaumParameters
 from ocp.astro.transfers.transfer import ALTITUDE, GAP, INCLINATION, MASS
 
 NO_DRAG, BODY_DRAG, FULL_DRAG = range(3)
 
-OWN_PARAMETERS = len(Parameters._fields)  # any more are the air's, which `solve_legs` has put in place
+OWN_PARAMETERS = len(EdelbaumParameters._fields)  # any more are the air's, which `solve_legs` has put in place
 
 
 @compiled

@@ -17,7 +17,7 @@ from formulations.missions.gauss.guesses import Guess, lit_share, usable_share
 from formulations.missions.gauss.hamiltonian import STATES, Homotopy
 from formulations.missions.gauss.shooting import Shooting
 from ocp import budget
-from ocp.astro.gauss.equations import DELTA_V, Parameters
+from ocp.astro.gauss.equations import DELTA_V, GaussParameters
 from ocp.errors import SolveError
 from ocp.solution import resample
 from ocp.statement import Array
@@ -36,7 +36,7 @@ _WITH_DRAG = 0.3  # of the last tolerance: drag's errors are all in altitude, an
 _STEP_RAD, _LEAST_STEPS = 0.7, 12
 _TOLERANCE, _TOLERANCE_PER_NODE = 1e-5, 1e-7  # the sum of the residuals; the quadrature's own noise is near the second
 _CIRCULAR = 1e-5
-_DRAG = Parameters._fields.index("drag_m2_kg")
+_DRAG = GaussParameters._fields.index("drag_m2_kg")
 
 
 def _line_of_apsides(apse: Array) -> complex:

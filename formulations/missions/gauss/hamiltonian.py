@@ -17,7 +17,7 @@ import casadi as ca
 
 from formulations.machine_code.equations import Equation, compile_functions
 from formulations.machine_code.record import Record
-from ocp.astro.gauss.equations import DELTA_V, PARAMETER_NAMES, Parameters, Variant, dwell, leverage, model_of
+from ocp.astro.gauss.equations import DELTA_V, PARAMETER_NAMES, GaussParameters, GaussVariant, dwell, leverage, model_of
 from ocp.astro.orbits.shadow import ROOTS, Shadow, rounding_for
 from ocp.budget import preparation
 
@@ -40,7 +40,7 @@ STATES = 6
 THRESHOLD, EXIT, ENTRY, INPUTS = 7, 8, 9, 10  # in z
 # Where the numbers sit: the parameters, the homotopy, z, what needs no derivatives (the point's last two, and the
 # shadow's roots), the threshold with the duty cycle's multiplier, and A's series.
-DUTY_CYCLE = Parameters._fields.index("duty_cycle")
+DUTY_CYCLE = GaussParameters._fields.index("duty_cycle")
 HOMOTOPY = len(PARAMETER_NAMES)
 SOFTNESS, CAP, DUTY_GIVE = (HOMOTOPY + Homotopy._fields.index(name) for name in ("softness", "cap", "duty_give"))
 Z = HOMOTOPY + len(Homotopy._fields)
@@ -104,7 +104,7 @@ class Equations(Record):
 
 @cache
 @preparation()
-def equations_of(variant: Variant) -> tuple[int, ...]:
+def equations_of(variant: GaussVariant) -> tuple[int, ...]:
     """Compile the functions of `Equations`, and return their addresses in its order."""
     model = model_of(variant)
     costates, duration, fraction = ca.SX.sym("costate", STATES), ca.SX.sym("duration"), ca.SX.sym("fraction")
@@ -141,7 +141,7 @@ def equations_of(variant: Variant) -> tuple[int, ...]:
 
 @cache
 @preparation()
-def arrival_of(variant: Variant) -> ca.Function:
+def arrival_of(variant: GaussVariant) -> ca.Function:
     """(states, costates, duration and the two shifts; parameters) -> conditions and their Jacobian, row by row.
 
     They are the misses; ΔV's costate; what H must equal at a free final time; and what a free angle's costate is.

@@ -23,7 +23,7 @@ from formulations.missions.gauss.guesses import Guess
 from formulations.numerics.equidistribution import equidistribute
 from formulations.numerics.runge_kutta import HERMITE_SIMPSON, RK4
 from ocp.astro.gauss.burns import at_points
-from ocp.astro.gauss.equations import DELTA_V, Variant, dwell, leverage, model_of
+from ocp.astro.gauss.equations import DELTA_V, GaussVariant, dwell, leverage, model_of
 from ocp.astro.orbits.shadow import rounding_for
 from ocp.budget import preparation
 from ocp.solution import resample
@@ -66,7 +66,7 @@ def _cell(never_idles: bool) -> Block:
 
 @cache
 @preparation()
-def _stage(variant: Variant) -> Block:
+def _stage(variant: GaussVariant) -> Block:
     """(states, duration, means, lit length) -> rates by the fraction; f, g, the lit arc's start and length; duty."""
     model = model_of(variant)
     duration, means, span = ca.SX.sym("duration"), ca.SX.sym("mean", 6), ca.SX.sym("span")
@@ -84,7 +84,7 @@ def _stage(variant: Variant) -> Block:
 
 
 @cache
-def _shadow_middle(variant: Variant) -> ca.Function:
+def _shadow_middle(variant: GaussVariant) -> ca.Function:
     return model_of(variant).function(model_of(variant).shadow(ca.SX(0.1)).middle)
 
 
@@ -118,7 +118,7 @@ def _zigzag() -> Block:
 
 
 @cache
-def _end(variant: Variant, is_least_time: bool) -> Block:
+def _end(variant: GaussVariant, is_least_time: bool) -> Block:
     model, free = model_of(variant), ca.SX.sym("free", 3)
     cost = free[0] if is_least_time else model.x[DELTA_V]
     return Block(ca.vertcat(model.x, free), model.parameters, cost, model.x[:DELTA_V] - model.target(free[1], free[2]))

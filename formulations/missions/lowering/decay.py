@@ -9,7 +9,7 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from formulations.missions.flight.propagator import Propagator
-from ocp.astro.forces import Forces, perturbation
+from ocp.astro.forces import Drag
 from ocp.astro.lowering import Lowering
 from ocp.astro.orbits.earth import SECONDS_PER_DAY, Earth
 from ocp.astro.orbits.elements import Orbit, elements_from_state
@@ -23,8 +23,8 @@ class Decay:
         self.lowering, craft, earth = lowering, lowering.spacecraft, lowering.earth
         self.drag_area = craft.drag_coefficient * craft.area_m2
         state = ca.SX.sym("state", 6)
-        forces = Forces(earth.mu_km3_s2, earth.radius_km, 0, earth.spin_rad_s, self.drag_area)
-        power = ca.dot(state[3:], perturbation(state[:3], state[3:], 1, forces, lambda altitude: 1.0))
+        drag = Drag(earth.radius_km, earth.spin_rad_s, self.drag_area, lambda altitude: 1.0)
+        power = ca.dot(state[3:], drag(0, state[:3], state[3:], 1))
         sink_rate = ca.Function("sink_rate", [state], [-2 * ca.sumsqr(state[:3]) / earth.mu_km3_s2 * power])
         self._altitudes = np.linspace(
             lowering.to_altitude_km, lowering.from_altitude_km, 500 if lowering.atmosphere.weather else 4000

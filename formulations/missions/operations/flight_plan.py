@@ -16,7 +16,7 @@ from scipy.linalg import expm
 
 from formulations.missions.operations.switching import TURN, Switching, switching
 from ocp.astro.gauss import burns
-from ocp.astro.gauss.equations import DELTA_V, Variant, dwell, leverage, model_of
+from ocp.astro.gauss.equations import DELTA_V, GaussVariant, dwell, leverage, model_of
 from ocp.astro.gauss.solution import GaussSolution
 from ocp.astro.orbits.earth import SECONDS_PER_DAY
 from ocp.astro.orbits.elements import period_s
@@ -41,7 +41,7 @@ class Arcs(NamedTuple):
 
 
 @cache
-def _drift_slopes(variant: Variant) -> ca.Function:
+def _drift_slopes(variant: GaussVariant) -> ca.Function:
     model = model_of(variant)
     return model.function(ca.jacobian(model.unpowered, model.x[:DELTA_V]))
 

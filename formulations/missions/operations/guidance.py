@@ -1,4 +1,4 @@
-"""Guidance: flying a plan revolution by revolution, and flying it again from any revolution with a trim."""
+"""Guidance: guidance a plan revolution by revolution, and guidance it again from any revolution with a trim."""
 
 from __future__ import annotations
 
@@ -42,7 +42,7 @@ def _advance() -> int:
     return address_of(kernel.advance, kernel.FlightState.new(), table, table, np.zeros(1), table, 0)
 
 
-class Sortie(NamedTuple):
+class GuidedFlight(NamedTuple):
     """One guided flight. `state` is the final one, or None after a re-entry; `burnt_s` is how long the engine ran."""
 
     revolutions: list[GuidedRevolution]
@@ -55,7 +55,7 @@ class Sortie(NamedTuple):
         return np.vstack([revolution.schedule for revolution in self.revolutions])
 
 
-class Flying:
+class Guidance:
     """Flies a plan in the full dynamics from a given state."""
 
     def __init__(self, plan: FlightPlan, propagator: Propagator, start: Array, drag_area_m2: float) -> None:
@@ -73,10 +73,10 @@ class Flying:
         self._dated[-1, 0] = math.inf  # a trial may outlast it; the flight that is kept is checked
         self._first = GuidedRevolution(guidance, flight, np.zeros(5), np.zeros((0, kernel.ROW)))
 
-    def as_planned(self) -> Sortie:
-        return self.reflown(Sortie([self._first], None, 0.0, 0.0), 0, np.zeros(5), math.inf)
+    def as_planned(self) -> GuidedFlight:
+        return self.reflown(GuidedFlight([self._first], None, 0.0, 0.0), 0, np.zeros(5), math.inf)
 
-    def reflown(self, earlier: Sortie, first: int, trim: Array, burn_limit_s: float) -> Sortie:
+    def reflown(self, earlier: GuidedFlight, first: int, trim: Array, burn_limit_s: float) -> GuidedFlight:
         """Fly again from revolution `first`, adding `trim` to the earlier trims.
 
         The engine stops once it has run for `burn_limit_s`. A flight of least time ends then; one of a fixed duration
@@ -109,7 +109,7 @@ class Flying:
         if outcome == kernel.STALLED:
             raise SolveError(f"The flight cannot follow the plan beyond {seconds:.6g} s.")
         state = guidance["source"][:6] * np.tile(self._turn, 2) if outcome == FINISHED else None
-        return Sortie(revolutions, state, seconds, float(guidance["burnt"]))
+        return GuidedFlight(revolutions, state, seconds, float(guidance["burnt"]))
 
 
 def _allowed_overrun(plan: FlightPlan) -> float:

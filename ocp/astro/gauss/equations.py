@@ -38,7 +38,7 @@ DELTA_V = 5
 _DRAG_POINTS = 10
 
 
-class Variant(NamedTuple):
+class GaussVariant(NamedTuple):
     """What changes the equations. Everything else is a number passed to them."""
 
     chart: str
@@ -47,7 +47,7 @@ class Variant(NamedTuple):
     air: int = STANDARD_AIR
 
 
-class Parameters(NamedTuple):
+class GaussParameters(NamedTuple):
     mu: Any
     radius: Any
     j2: Any
@@ -67,7 +67,7 @@ class Parameters(NamedTuple):
     perigee_rate: Any
 
 
-PARAMETER_NAMES = (*Parameters._fields, *(f"air_{k}" for k in range(max(AIR_COUNTS))))
+PARAMETER_NAMES = (*GaussParameters._fields, *(f"air_{k}" for k in range(max(AIR_COUNTS))))
 
 
 def secular_rates(mu: Any, radius: Any, j2: Any, p: Any, e_squared: Any, cos_inclination: Any) -> tuple[Any, Any]:
@@ -92,11 +92,11 @@ def dwell(f: Any, g: Any, cosine: Any, sine: Any) -> Any:
 class GaussModel:
     """The symbols and expressions of one variant."""
 
-    def __init__(self, variant: Variant) -> None:
+    def __init__(self, variant: GaussVariant) -> None:
         self.variant = variant
         self.x = ca.vertcat(*map(ca.SX.sym, STATE_NAMES[variant.chart]))
         self.t = ca.SX.sym("t")
-        self.numbers = n = Parameters(*map(ca.SX.sym, Parameters._fields))
+        self.numbers = n = GaussParameters(*map(ca.SX.sym, GaussParameters._fields))
         self.parameters = ca.vertcat(*n, *map(ca.SX.sym, PARAMETER_NAMES[len(n) :]))
         p, e_x, e_y, first, second, delta_v = ca.vertsplit(self.x)
         cosine, sine = ca.cos(n.perigee_rate * self.t), ca.sin(n.perigee_rate * self.t)
@@ -203,13 +203,13 @@ class GaussModel:
 
 
 @cache
-def model_of(variant: Variant) -> GaussModel:
+def model_of(variant: GaussVariant) -> GaussModel:
     return GaussModel(variant)
 
 
 @cache
 @preparation()
-def point_statement(variant: Variant, is_least_time: bool) -> Statement:
+def point_statement(variant: GaussVariant, is_least_time: bool) -> Statement:
     """The problem at one longitude. The model's rates are the mean of its own, weighted by `dwell`."""
     model, problem = model_of(variant), Problem()
     names = STATE_NAMES[variant.chart]

@@ -12,7 +12,7 @@ import numpy as np
 
 from ocp.astro.edelbaum import DEGREE
 from ocp.astro.gauss import equations
-from ocp.astro.gauss.equations import DELTA_V, INCLINED, Parameters, Variant
+from ocp.astro.gauss.equations import DELTA_V, INCLINED, GaussParameters, GaussVariant
 from ocp.astro.transfers.transfer import CircularOrbit, TerminalOrbit, Transfer, end_of, wrap_deg
 from ocp.dates import julian_day
 from ocp.statement import Array, Statement, evaluate
@@ -51,8 +51,10 @@ class Setting:
     raan_turns: int = 0
 
     @property
-    def variant(self) -> Variant:
-        return Variant(self.chart, self.transfer.eclipse, self.transfer.spacecraft.has_drag, self.transfer.air.kind)
+    def variant(self) -> GaussVariant:
+        return GaussVariant(
+            self.chart, self.transfer.eclipse, self.transfer.spacecraft.has_drag, self.transfer.air.kind
+        )
 
     @property
     def model(self) -> equations.GaussModel:
@@ -84,12 +86,12 @@ class Setting:
         return -1 if self.chart != INCLINED and sum(end.inclination_deg for end in self.ends) > 180 else 1
 
     @cached_property
-    def numbers(self) -> Parameters:
+    def numbers(self) -> GaussParameters:
         transfer, last = self.transfer, self.ends[1]
         earth, craft = transfer.earth, transfer.spacecraft
         gravity = earth.mu_km3_s2, earth.radius_km, earth.j2
         inclination = (90 + self.sense * (last.inclination_deg - 90)) * DEGREE
-        return Parameters(
+        return GaussParameters(
             *gravity,
             earth.spin_rad_s,
             transfer.acceleration_km_s_day,

@@ -10,8 +10,8 @@ import numpy as np
 from formulations.missions.flight.mean_elements import MeanElements, mean_elements
 from formulations.missions.flight.propagator import Propagator
 from formulations.missions.operations.flight_plan import FlightPlan
-from formulations.missions.operations.guidance import Flying, Sortie
-from formulations.missions.operations.trimming import Trimming
+from formulations.missions.operations.guidance import Guidance, GuidedFlight
+from formulations.missions.operations.targeting import Targeting
 from ocp.astro.gauss.equations import DELTA_V, secular_rates
 from ocp.astro.gauss.setting import Elements
 from ocp.astro.gauss.solution import GaussSolution
@@ -44,8 +44,8 @@ def schedule_for(
     if not solution.delta_v_km_s:
         coast = [solution.duration * SECONDS_PER_DAY, 0, 0, 1, 0, drag_area, 0, 0, 0, 0, 0]
         return np.array([coast], float)[: solution.duration > 0], 0
-    flying = Flying(FlightPlan(solution), propagator, start, drag_area)
-    open_loop = flying.as_planned()
+    guidance = Guidance(FlightPlan(solution), propagator, start, drag_area)
+    open_loop = guidance.as_planned()
     if not correct or open_loop.state is None:
         return open_loop.schedule, 0
 
@@ -54,17 +54,17 @@ def schedule_for(
         elements = p, mean.from_node, math.radians(mean.inclination_deg), math.radians(node_deg)
         return setting.states(Elements(*(np.array([each]) for each in elements)), np.zeros(1), np.array([days]))[0]
 
-    def judge(sortie: Sortie) -> tuple[Array, float]:
-        if sortie.state is None:
+    def judge(flight: GuidedFlight) -> tuple[Array, float]:
+        if flight.state is None:
             return np.full(DELTA_V, np.nan), math.inf
-        ours, days = mean_elements(sortie.state, transfer.earth), sortie.seconds / SECONDS_PER_DAY
-        aim = target.nearest(ours, sortie.seconds)
+        ours, days = mean_elements(flight.state, transfer.earth), flight.seconds / SECONDS_PER_DAY
+        aim = target.nearest(ours, flight.seconds)
         node = aim.raan_deg + wrap_deg(ours.raan_deg - aim.raan_deg)
         miss = states(ours, node, days) - states(aim, aim.raan_deg, days)
         return miss[:DELTA_V], target.miss(ours, aim).over(allowed_miss(transfer, in_leo=True))
 
-    best = Trimming(flying, judge, AIM).best(open_loop)
-    return best.sortie.schedule, best.trims
+    best = Targeting(guidance, judge, AIM).best(open_loop)
+    return best.flight.schedule, best.trims
 
 
 def retargeted(solution: GaussSolution, ours: MeanElements, target: MeanElements) -> Transfer:

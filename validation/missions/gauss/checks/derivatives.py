@@ -16,7 +16,7 @@ import numpy as np
 from scipy import sparse
 
 from ocp.astro.gauss import burns
-from ocp.astro.gauss.equations import DELTA_V, Variant, dwell, leverage, model_of
+from ocp.astro.gauss.equations import DELTA_V, GaussVariant, dwell, leverage, model_of
 from ocp.astro.gauss.solution import GaussSolution
 from ocp.astro.orbits.shadow import ROOTS, rounding_for
 from ocp.budget import preparation
@@ -54,7 +54,7 @@ def _at_longitude() -> ca.Function:
 
 @cache
 @preparation()
-def _chain_rule(variant: Variant) -> ca.Function:
+def _chain_rule(variant: GaussVariant) -> ca.Function:
     """With A to first order in all of z but the edges -> H's gradient and Hessian, and z's Jacobian."""
     model, costates = model_of(variant), ca.SX.sym("costate", STATES)
     offset, slopes = ca.SX.sym("offset"), ca.SX.sym("slope", _EDGES)
@@ -67,7 +67,7 @@ def _chain_rule(variant: Variant) -> ca.Function:
 
 @cache
 @preparation()
-def _shadow_edges(variant: Variant) -> ca.Function:
+def _shadow_edges(variant: GaussVariant) -> ca.Function:
     """-> for the exit and the entry, the gradient by the states and the time, and the Hessian by the states."""
     model, rounding, roots = model_of(variant), ca.SX.sym("rounding"), ca.SX.sym("root", ROOTS)
     shadow = model.shadow(rounding, roots)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from formulations.missions.operations.guidance import Flying, Sortie
+from formulations.missions.operations.guidance import Guidance, GuidedFlight
 from ocp.astro.gauss.equations import DELTA_V
 from ocp.statement import Array
 
@@ -36,7 +36,7 @@ class TrimmedFlight(NamedTuple):
     `excess` is the largest ratio of a miss to what is allowed; it is infinite after a re-entry.
     """
 
-    sortie: Sortie
+    flight: GuidedFlight
     miss: Array
     excess: float
     trims: int = 0
@@ -60,11 +60,11 @@ class CorrectionGains(NamedTuple):
         return Correction(self.trims @ change, None if self.burns_s is None else float(self.burns_s @ change))
 
 
-class Trimming:
+class Targeting:
     """Searches for trims that bring the excess down to `goal`. `miss_of` gives a flight's miss and excess."""
 
-    def __init__(self, flying: Flying, miss_of: Callable[[Sortie], tuple[Array, float]], goal: float) -> None:
-        self.flying, self.miss_of, self.goal, solution = flying, miss_of, goal, flying.plan.solution
+    def __init__(self, guidance: Guidance, miss_of: Callable[[GuidedFlight], tuple[Array, float]], goal: float) -> None:
+        self.guidance, self.miss_of, self.goal, solution = guidance, miss_of, goal, guidance.plan.solution
         setting, last = solution.setting, solution.trajectory.states[-1]
         self.is_least_time, self.scale = setting.free[0], setting.scale(solution.delta_v_km_s, 0.0)[:DELTA_V]
         shifts, steps = setting.shifts(last), 1e-4 * np.eye(2)[list(setting.free[1:])]
@@ -75,7 +75,7 @@ class Trimming:
         mean_mass = craft.mass_kg * (-math.expm1(-lightening) / lightening if lightening else 1)
         self.planned_s = 1000 * solution.delta_v_km_s * mean_mass / craft.thrust_n
 
-    def best(self, open_loop: Sortie) -> TrimmedFlight:
+    def best(self, open_loop: GuidedFlight) -> TrimmedFlight:
         """The cheapest flight that meets the goal, or else the nearest."""
         best = latest = TrimmedFlight(open_loop, *self.miss_of(open_loop))
         whole = self._gains(open_loop, 0, self.is_least_time)
@@ -85,13 +85,13 @@ class Trimming:
             earlier, latest = latest, self._trimmed_from_departure(latest, whole, attempt)
             trials = self._trimmed_near_arrival(latest) if latest is not earlier or not attempt else ()
             for tried, trial in enumerate(trials):
-                best = min(best, trial, key=lambda each: (max(each.excess, self.goal), each.sortie.burnt_s))
+                best = min(best, trial, key=lambda each: (max(each.excess, self.goal), each.flight.burnt_s))
                 if best.excess <= (_ACCEPTABLE if tried > 2 else 1) * self.goal and self._is_cheap(best):
                     return best
         return best
 
     def _is_cheap(self, trial: TrimmedFlight) -> bool:
-        return trial.sortie.burnt_s < (1 + _CHEAP) * self.planned_s
+        return trial.flight.burnt_s < (1 + _CHEAP) * self.planned_s
 
     def _size(self, trial: TrimmedFlight) -> float:
         return float(np.linalg.norm(trial.miss / self.scale)) if math.isfinite(trial.excess) else math.inf
@@ -101,21 +101,21 @@ class Trimming:
             trial = self._corrected(latest, 0, whole.correction(-latest.miss))
             latest = trial if self._size(trial) < _DIVERGED * self._size(latest) else latest
         if attempt and self.is_least_time:  # where the flight ends in its revolution decides what a trim can do
-            more = Correction(np.zeros(5), attempt / 4 * self.flying.plan.period_s(latest.sortie.seconds))
-            return self._corrected(latest, len(latest.sortie.revolutions) - 1, more)
+            more = Correction(np.zeros(5), attempt / 4 * self.guidance.plan.period_s(latest.flight.seconds))
+            return self._corrected(latest, len(latest.flight.revolutions) - 1, more)
         return latest
 
     def _trimmed_near_arrival(self, latest: TrimmedFlight) -> Iterator[TrimmedFlight]:
         yield latest
-        burning = [number for number, each in enumerate(latest.sortie.revolutions) if each.schedule[:, 1].any()] or [0]
+        burning = [number for number, each in enumerate(latest.flight.revolutions) if each.schedule[:, 1].any()] or [0]
         for first in dict.fromkeys(burning[-min(count, len(burning))] for count in _TAILS):
             yield (trial := self._differential_correction(latest, first, self.is_least_time))
             if trial.excess > self.goal and not self.is_least_time:
                 yield self._differential_correction(latest, first, True)
 
-    def _gains(self, sortie: Sortie, first: int, may_cut_off: bool) -> CorrectionGains:
+    def _gains(self, flight: GuidedFlight, first: int, may_cut_off: bool) -> CorrectionGains:
         """The minimum-norm trim from revolution `first` on, and the change of burn time, for a change of the end."""
-        plan, since = self.flying.plan, sortie.revolutions[first].seconds
+        plan, since = self.guidance.plan, flight.revolutions[first].seconds
         response, last_burn = plan.response(max(min(since, plan.seconds - plan.period_s(since)), 0))
         response = response / np.outer(self.scale, self.scale)
         size = np.trace(response) + 1e-300
@@ -129,18 +129,18 @@ class Trimming:
         return CorrectionGains(trims, inverse[DELTA_V] / burn if may_cut_off else None, turns)
 
     def _corrected(self, trial: TrimmedFlight, first: int, step: Correction) -> TrimmedFlight:
-        burn_limit = math.inf if step.burn_s is None else trial.sortie.burnt_s + step.burn_s
-        sortie = self.flying.reflown(trial.sortie, first, step.trim, burn_limit)
-        return TrimmedFlight(sortie, *self.miss_of(sortie), trial.trims + 1)
+        burn_limit = math.inf if step.burn_s is None else trial.flight.burnt_s + step.burn_s
+        flight = self.guidance.reflown(trial.flight, first, step.trim, burn_limit)
+        return TrimmedFlight(flight, *self.miss_of(flight), trial.trims + 1)
 
     def _differential_correction(self, trial: TrimmedFlight, first: int, may_cut_off: bool) -> TrimmedFlight:
         """Levenberg-Marquardt on the miss, with a Jacobian by forward differences."""
-        gains = self._gains(trial.sortie, first, may_cut_off)
+        gains = self._gains(trial.flight, first, may_cut_off)
         weights, size = 1 / self.scale, self._size
         if not self.is_least_time and np.abs(gains.turns @ trial.miss).max() > _MOST_TOTAL_TRIM:
             return trial
         for _ in range(_ITERATIONS):
-            if trial.excess <= self.goal or first >= len(trial.sortie.revolutions) or not math.isfinite(trial.excess):
+            if trial.excess <= self.goal or first >= len(trial.flight.revolutions) or not math.isfinite(trial.excess):
                 break
             largest_turns = np.abs(gains.turns).max(axis=0) + 1e-300
             increments = np.minimum(_DIFFERENCE_STEP / largest_turns, 0.05 * size(trial) * self.scale)
