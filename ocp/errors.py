@@ -63,6 +63,10 @@ class InfeasibleError(SolveError):
     status = "infeasible"
 
 
+class NotConvergedError(SolveError):
+    """Every attempt of a method failed. Its `attempts` say why."""
+
+
 class NoPathError(SolveError):
     """One first guess led to no feasible trajectory, which does not prove that there is none.
 

@@ -70,7 +70,7 @@ def joined(parts: Sequence[Solution]) -> Solution:
 
 
 def in_plain_terms(part: Solution) -> Solution:
-    """With the controls that the user declared, in place of those that a restatement made of them."""
+    """With the controls that the user declared, in place of those that a reformulation made of them."""
     if (origin := part.statement.origin) is None:
         return part
     plain, path = origin.plain, part.trajectory

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
 
-# The states and controls that a restatement adds have names that are no identifiers, and tables leave them out.
+# The states and controls that a reformulation adds have names that are no identifiers, and tables leave them out.
 FINAL_TIME, PHASE_START = "final time", "phase start"
 PART = ", "  # between the name of a whole and that of its part
 

@@ -24,8 +24,8 @@ from timing import show_ratio, timed
 import twinshot as ts
 from formulations.machine_code.jit import cores
 from formulations.missions.edelbaum.cloud import Cloud, template_for
-from formulations.missions.tour.brief import Brief, Route
-from formulations.missions.tour.timing import price_route, share_time
+from formulations.missions.tour.problem import Route, TourProblem
+from formulations.missions.tour.timing import optimise_durations, price_route
 from twinshot.files.catalog.catalog import Catalog
 from twinshot.studies.matrix import audit
 
@@ -126,10 +126,10 @@ def tour_study(path: Path) -> None:
     for centre in (0, 30, 60):
         near = np.argsort(np.abs(cloud.gaps(centre, np.arange(len(catalog)), 0.0)))[:5]
         few = replace(catalog, objects=tuple(catalog.objects[index] for index in near))
-        small = Brief(Cloud.of(few.objects, template_for(CRAFT)), np.arange(5), 3, 300)
+        small = TourProblem(Cloud.of(few.objects, template_for(CRAFT)), np.arange(5), 3, 300)
         timings = [np.array(shares) * 50.0 for shares in ((2, 2, 2), (4, 1, 1), (1, 4, 1), (1, 1, 4))]
         routes = (Route(order, timing) for order in itertools.permutations(range(5), 4) for timing in timings)
-        exhaustive = min(share_time(small, price_route, 40, route).delta_v for route in routes)
+        exhaustive = min(optimise_durations(small, price_route, 40, route).delta_v for route in routes)
         found = ts.tour(few, CRAFT, visits=3, duration_days=300).delta_v_km_s
         print(f"3 visits among 5: {found:.6f} km/s; every order from four timings: {exhaustive:.6f} km/s")
 

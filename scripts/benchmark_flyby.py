@@ -7,7 +7,7 @@ from lamberthub import izzo2015
 from timing import show_ratio, timed
 
 from formulations.missions.flyby.mission import Itinerary
-from formulations.missions.flyby.search import Limits, Search
+from formulations.missions.flyby.search import FlybySearch, Limits
 from ocp.astro.orbits.bodies import PLANETS, SUN_MU_KM3_S2
 from validation.suites.cases.high_thrust import ASTEROID_523649
 
@@ -17,12 +17,12 @@ SAMPLE = 5000
 
 
 def whole_search(threads: int | None) -> float:
-    search = Search(ITINERARY, LIMITS)
+    search = FlybySearch(ITINERARY, LIMITS)
     return search.allowed(search.missions(search.basins(search.grid(threads))))[0].delta_v_km_s
 
 
 def main() -> None:
-    search = Search(ITINERARY, LIMITS)
+    search = FlybySearch(ITINERARY, LIMITS)
     pairs = []
     for starts, ends in zip(search.axes, search.axes[1:], strict=False):
         days = ends[:, 0] - starts[:, :1]

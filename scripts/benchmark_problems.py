@@ -17,7 +17,7 @@ from timing import timed
 
 import twinshot as ts
 from formulations.seeding.guesses import first_guesses
-from formulations.seeding.restating import Restatement
+from formulations.seeding.reformulation import Reformulation
 from ocp.analysis.scales import scales_of
 from validation.suites.cases.peers import PEERS
 from validation.suites.cases.peers.processes import hypersensitive
@@ -59,9 +59,9 @@ def ours(name: str) -> ts.Solution:
 
 
 def scaled_of(name: str, answer: ts.Solution) -> Scaled:
-    restatement = Restatement(PEERS[name].build())
-    guess = next(first_guesses(restatement.hints)).paths[0]
-    return Scaled(restatement.stated[0], guess, scales_of(answer.statement, answer.trajectory))
+    reformulation = Reformulation(PEERS[name].build())
+    guess = next(first_guesses(reformulation.hints)).paths[0]
+    return Scaled(reformulation.stated[0], guess, scales_of(answer.statement, answer.trajectory))
 
 
 def theirs(tool: str, scaled: Scaled, optimum: float) -> tuple[float, bool]:

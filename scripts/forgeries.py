@@ -15,7 +15,7 @@ from random_transfers import random_everyday_transfers, random_gauss_transfers, 
 
 import twinshot as ts
 from formulations.direct.refinement import mesh_like
-from formulations.direct.solver import Aim, Start, solve_phases
+from formulations.direct.solver import SolveOptions, Start, solve_phases
 from formulations.missions.gauss.results import gauss_solution
 from ocp.analysis.scales import Scales, phase_scales
 from ocp.astro.gauss.equations import DELTA_V
@@ -82,7 +82,9 @@ def _forged(best: Solution, change: Callable[..., tuple[ca.SX, ca.SX]], random: 
         changed = replace(model, rates=rates, constraints=limits, running_cost=model.running_cost + cost)
         statements.append(replace(part.statement, model=changed))
         to_true.append(ca.Function("to_true", [model.x, model.u], [controls]))
-    found = solve_phases(statements, _METHOD, Start("forged", paths, [mesh_like(each, 2) for each in parts]), Aim(5.0))
+    found = solve_phases(
+        statements, _METHOD, Start("forged", paths, [mesh_like(each, 2) for each in parts]), SolveOptions(5.0)
+    )
     forged = []
     for part, other, function in zip(parts, found, to_true, strict=True):
         path = other.trajectory

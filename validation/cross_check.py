@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from formulations.seeding.methods import ALL_METHODS, DIRECT_METHODS, EXACT_METHODS, Method
 from ocp.budget import budget
-from ocp.errors import InputError, SolveError
+from ocp.errors import InputError, NotConvergedError, SolveError
 from ocp.solution import Solution, html_summary
 from validation.checked_solve import CheckedSolution
 from validation.checks.check import AgreementCheck, Check, CostateCheck, untested_in_words
@@ -203,7 +203,7 @@ def _tally(checks: Sequence[Check]) -> str:
 
 
 def _with_its_cause(error: SolveError) -> str:
-    is_bare = type(error) is SolveError and error.reason.endswith("did not converge.") and error.attempts
+    is_bare = isinstance(error, NotConvergedError) and error.attempts
     return f"{error.reason} It tried {error.attempts[0].rstrip('.')}." if is_bare else error.reason
 
 

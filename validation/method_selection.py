@@ -8,7 +8,7 @@ from typing import Any
 from formulations.seeding.attempts import first_success
 from formulations.seeding.methods import ALL_METHODS, DIRECT_METHODS, EXACT_METHODS, Method
 from ocp.budget import budget
-from ocp.errors import InputError, SolveError, UnsupportedError, unknown_name
+from ocp.errors import InputError, NotConvergedError, SolveError, UnsupportedError, unknown_name
 from ocp.solution import Solution
 from validation.checked_solve import UNVERIFIED, CheckedSolution, solve_checked
 from validation.multistart import best_of_starts, checked_starts, starts_in_words
@@ -90,7 +90,7 @@ def _first_passing(attempts: list[tuple[str, Callable[[], Solution]]]) -> Soluti
             "No method gave an answer that passes the checks.",
         )
     except SolveError as error:
-        if type(error) is not SolveError or len(errors) < 2:
+        if type(error) not in (SolveError, NotConvergedError) or len(errors) < 2:
             raise
         kind = UnsupportedError if isinstance(errors[1], UnsupportedError) else SolveError
         raise kind(f"{error.reason} {errors[1].reason}", error.attempts, error.last) from None

@@ -53,27 +53,29 @@ class ProblemSolver:
         return isinstance(seed, Solution)
 
     def seed_from_table(self, problem: Any, table: Any) -> tuple[Any, Callable[[Any], Any]]:
-        from formulations.seeding.restating import Restatement
-        from formulations.seeding.table_seed import read_table, sketch_from, with_seed_error
+        from formulations.seeding.reformulation import Reformulation
+        from formulations.seeding.table_seed import guess_from_table, read_table, with_seed_error
 
-        hints = Restatement(problem).hints
-        sketch = sketch_from(given := read_table(table, hints.model), hints)
+        hints = Reformulation(problem).hints
+        sketch = guess_from_table(given := read_table(table, hints.model), hints)
         return sketch, partial(with_seed_error, table=given, statements=hints.statements, paths=sketch.paths)
 
     def perturbed(self, problem: Any, like: Any, random: Generator) -> Any:
-        from formulations.seeding.guesses import shaken
-        from formulations.seeding.restating import Restatement
+        from formulations.seeding.guesses import perturbed
+        from formulations.seeding.reformulation import Reformulation
 
-        restatement = Restatement(problem)
-        sketch = restatement.sketch_of(like)
-        paths = [shaken(*each, random, 0.1) for each in zip(restatement.hints.statements, sketch.paths, strict=True)]
+        reformulation = Reformulation(problem)
+        sketch = reformulation.guess_of(like)
+        paths = [
+            perturbed(*each, random, 0.1) for each in zip(reformulation.hints.statements, sketch.paths, strict=True)
+        ]
         return sketch._replace(name=like.seed, paths=paths)
 
     def random_start(self, problem: Any, like: Any, random: Generator) -> Any:
         from formulations.seeding.guesses import random_guess
-        from formulations.seeding.restating import Restatement
+        from formulations.seeding.reformulation import Reformulation
 
-        return random_guess(Restatement(problem).hints, random)
+        return random_guess(Reformulation(problem).hints, random)
 
     def second_start_work(self, first: float) -> float:
         return min(1.0 + first, 2.5)
@@ -128,10 +130,10 @@ class ProblemPresenter:
     def statements(self, problem: Any) -> Sequence[Statement]:
         """The phases as the solvers are given them."""
         from formulations.seeding.guesses import first_guesses
-        from formulations.seeding.restating import Restatement
+        from formulations.seeding.reformulation import Reformulation
 
-        restatement = Restatement(problem)
-        return restatement.statements_for(next(first_guesses(restatement.hints)).paths)
+        reformulation = Reformulation(problem)
+        return reformulation.statements_for(next(first_guesses(reformulation.hints)).paths)
 
     def conditions(self, problem: Any) -> str:
         from formulations.indirect.printing import describe_conditions

@@ -6,15 +6,13 @@ import numpy as np
 
 from formulations.direct.schemes import COLLOCATION, POINTS, rate_slopes
 from formulations.direct.transcription import MeshSolution
+from formulations.numerics.runge_kutta import RADAU, rk4_change
 from ocp.solution import Trajectory, admissible, along_path
 from ocp.statement import Array, Statement, evaluate
 
 _SUBSTEPS = 4
 _SUSPECT = 1e-7
 _NEWTON_STEPS = 6
-_FRACTIONS = np.array(COLLOCATION.fractions)
-_POWERS = np.arange(1, POINTS + 1)
-_RADAU = _FRACTIONS[:, None] ** _POWERS / _POWERS @ np.linalg.inv(np.vander(_FRACTIONS, increasing=True))
 
 
 def state_jacobians(statement: Statement, path: Trajectory) -> Array:
@@ -63,7 +61,7 @@ class _Reintegration:
             k1 = self.slopes(substep, values, True)
             k2 = self.slopes(substep + 0.5, values + h / 2 * k1)
             k3 = self.slopes(substep + 0.5, values + h / 2 * k2)
-            values = values + h / 6 * (k1 + 2 * (k2 + k3) + self.slopes(substep + 1, values + h * k3))
+            values = values + rk4_change(h, (k1, k2, k3, self.slopes(substep + 1, values + h * k3)))
         return self._errors(values)
 
     def by_radau(self) -> Array:
@@ -73,13 +71,13 @@ class _Reintegration:
             self.slopes(substep, values, True)
             stages = np.stack([values] * POINTS, axis=1)
             for _ in range(_NEWTON_STEPS):
-                at = [(substep + fraction, stages[:, k]) for k, fraction in enumerate(_FRACTIONS)]
+                at = [(substep + fraction, stages[:, k]) for k, fraction in enumerate(RADAU.nodes)]
                 rates = np.stack([self.slopes(*point) for point in at], axis=1)
                 slopes = np.stack([self.jacobians(*point) for point in at], axis=1)
-                coupling = np.einsum("ij,cjab->ciajb", _RADAU, slopes).reshape(count, POINTS * size, -1)
-                residuals = (values[:, None] + self.step[..., None] * (_RADAU @ rates) - stages).reshape(count, -1, 1)
+                coupling = np.einsum("ij,cjab->ciajb", RADAU.matrix, slopes).reshape(count, POINTS * size, -1)
+                residuals = values[:, None] + self.step[..., None] * (RADAU.matrix @ rates) - stages
                 matrix = np.eye(POINTS * size) - self.step[..., None] * coupling
-                stages = stages + np.linalg.solve(matrix, residuals).reshape(stages.shape)
+                stages = stages + np.linalg.solve(matrix, residuals.reshape(count, -1, 1)).reshape(stages.shape)
             values = stages[:, -1]
         return self._errors(values)
 

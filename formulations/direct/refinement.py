@@ -11,8 +11,9 @@ import numpy as np
 
 from formulations.direct import postprocessing
 from formulations.direct.error_estimate import fastest_rates, state_jacobians
-from formulations.direct.mesh import HELD, Mesh, Schedule, free_mesh, lay_nodes, pinned_mesh
+from formulations.direct.mesh import HELD, Mesh, Schedule, free_mesh, pinned_mesh
 from formulations.direct.transcription import MeshSolution, Shape
+from formulations.numerics.equidistribution import lay_nodes
 from ocp.analysis.better_controls import is_impulsive
 from ocp.solution import INTERIOR, LEVELS, Arc, Solution, Trajectory, resample
 from ocp.statement import Array, Statement

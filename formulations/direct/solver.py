@@ -50,7 +50,7 @@ class Start(NamedTuple):
     least_share: float = 0.0  # the first pass's lower bound on a free duration, as a share of its guess
 
 
-class Aim(NamedTuple):
+class SolveOptions(NamedTuple):
     """The accuracy that a solve must reach, and the work that it may spend.
 
     `is_flat` says that the cost barely changes near the optimum, so that warm starts must lower the barrier parameter
@@ -87,10 +87,10 @@ def solve_direct(
     """
     mesh = first_mesh(statement, density * SCHEMES[method].first_intervals, guess.duration, arcs, keep_arcs)
     start = Start(seed, [guess], [mesh], is_warm)
-    return solve_phases([statement], method, start, Aim(work, ceiling, tolerance, is_flat))[0]
+    return solve_phases([statement], method, start, SolveOptions(work, ceiling, tolerance, is_flat))[0]
 
 
-def resume(seeds: Sequence[Solution], method: str, aim: Aim) -> list[Solution]:
+def resume(seeds: Sequence[Solution], method: str, aim: SolveOptions) -> list[Solution]:
     """Solve by `method` from another answer to the same statements, on a mesh like that answer's."""
     density = SCHEMES[method].first_intervals / COLLOCATION.first_intervals
     meshes = [mesh_like(seed, density, True, method == SHOOTING.method) for seed in seeds]
@@ -103,13 +103,13 @@ def refine(parts: Sequence[Solution], fineness: float) -> list[Solution]:
     """Solve again on a mesh that is finer everywhere, and to a tighter tolerance."""
     meshes = [mesh_like(part, 1.6, keep_arcs=True) for part in parts]
     start = Start(parts[0].seed, [part.trajectory for part in parts], meshes, True, Shape(parts[0].trajectory.shape))
-    aim = Aim(tolerance=TOLERANCE / fineness**3, is_flat=True, fineness=fineness)
+    aim = SolveOptions(tolerance=TOLERANCE / fineness**3, is_flat=True, fineness=fineness)
     return solve_phases([part.statement for part in parts], parts[0].method, start, aim)
 
 
 @budget.budget()
 @np.errstate(all="ignore")
-def solve_phases(statements: Sequence[Statement], method: str, start: Start, aim: Aim) -> list[Solution]:
+def solve_phases(statements: Sequence[Statement], method: str, start: Start, aim: SolveOptions) -> list[Solution]:
     """Solve and refine until the error is within the tolerance and the switching structure has converged.
 
     A pass that fails is repeated with safer settings: shooting whose stages stay in the states' domain, then a cold

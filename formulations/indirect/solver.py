@@ -13,7 +13,7 @@ from formulations.indirect.records import Case, Iterate, Workspace
 from formulations.indirect.structures import likely_structures
 from formulations.indirect.workspace import add_nodes, case_of, iterate_of, sampled_path, workspace_for
 from ocp.analysis.scales import scales_of
-from ocp.errors import SolveError, UnsupportedError
+from ocp.errors import NotConvergedError, UnsupportedError
 from ocp.solution import Solution
 from ocp.statement import Statement
 
@@ -42,7 +42,7 @@ def solve_indirect(statement: Statement, seed: Solution) -> Solution:
     solution = solution_of(statement, workspace, goal, iterate, seed.method, status)
     if solution is None or outcome != records.SOLVED:
         attempt = f"indirect from {seed.method}: {records.OUTCOMES[outcome]} (largest residual {miss:.1e})"
-        raise SolveError(NOT_CONVERGED, [attempt], solution)
+        raise NotConvergedError(NOT_CONVERGED, [attempt], solution)
     return solution
 
 

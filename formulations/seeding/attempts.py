@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from typing import TypeVar
 
 from ocp.budget import budget
-from ocp.errors import InfeasibleError, SolveError
+from ocp.errors import InfeasibleError, NotConvergedError, SolveError
 
 T = TypeVar("T")
 Attempt = tuple[str, Callable[[], T]]  # its name, for the progress line, and the call
@@ -50,7 +50,7 @@ def combined(errors: list[SolveError], reason: str | None = None) -> SolveError:
     """
     tried = [line for error in errors for line in error.attempts]
     if reason is not None:
-        return SolveError(reason, tried, next((error.last for error in reversed(errors) if error.last), None))
+        return NotConvergedError(reason, tried, next((error.last for error in reversed(errors) if error.last), None))
     chosen = next((error for error in errors if isinstance(error, InfeasibleError)), errors[0])
-    kind = InfeasibleError if isinstance(chosen, InfeasibleError) else SolveError
+    kind = next(kind for kind in (InfeasibleError, NotConvergedError, SolveError) if isinstance(chosen, kind))
     return kind(chosen.reason, tried, chosen.last)

@@ -21,7 +21,7 @@ from ocp.symbolic.hamiltonian import Entry, hamiltonian_of
 Paths = list[Trajectory]
 
 
-class Sketch(NamedTuple):
+class InitialGuess(NamedTuple):
     """An initial guess, and the name that the answer reports as its seed."""
 
     name: str
@@ -82,7 +82,7 @@ def _typical_duration(low: float, high: float) -> float:
     return math.sqrt(low * high) if low > 0 else high / 2
 
 
-def first_guesses(hints: Hints) -> Iterator[Sketch]:
+def first_guesses(hints: Hints) -> Iterator[InitialGuess]:
     """Straight lines and simulations for a range of durations, the most promising first."""
     statements = hints.statements
     states = (name for name in hints.model.state_names if name not in statements[0].unknowns)
@@ -101,12 +101,12 @@ def first_guesses(hints: Hints) -> Iterator[Sketch]:
             # A state with a free end would stay constant on the line, and a speed of zero leaves its sign open.
             pairs = zip(line, flown, strict=True)
             line = [replace(a, states=np.where(np.isnan(hints.last), b.states, a.states)) for a, b in pairs]
-        guesses = [Sketch("user's guess" if has_hints else "straight line", line)]
+        guesses = [InitialGuess("user's guess" if has_hints else "straight line", line)]
         if flown is not None:
             # Over a known duration a simulation is usually the better guess, as for an orbit.
             is_preferred = (is_timed or len(line) > 1) and not has_hints
             is_worse = _violating_share(statements, flown) > _violating_share(statements, line) + 0.5
-            guesses.insert(0 if is_preferred and not is_worse else 1, Sketch("simulation", flown))
+            guesses.insert(0 if is_preferred and not is_worse else 1, InitialGuess("simulation", flown))
         yield from guesses
 
 
@@ -119,7 +119,7 @@ def _violating_share(statements: Sequence[Statement], paths: Paths) -> float:
     return float(np.concatenate(list(broken)).mean())
 
 
-def random_guess(hints: Hints, random: np.random.Generator) -> Sketch:
+def random_guess(hints: Hints, random: np.random.Generator) -> InitialGuess:
     """A guess with random controls and durations. Its states are simulated, or else a randomly perturbed line."""
     line = straight_line(hints, likely_durations(hints, math.exp(random.uniform(-1.2, 1.2)), random))
     tried = []
@@ -141,7 +141,7 @@ def random_guess(hints: Hints, random: np.random.Generator) -> Sketch:
     shift = np.isnan(hints.statements[0].start) * size * random.normal(size=len(size)) / 2
     tried = [_in_domain(hints, replace(path, states=path.states + shift)) for path in tried]
     if random.random() < 0.7 and (flown := simulated(hints, tried)) is not None:
-        return Sketch(RANDOM, flown)
+        return InitialGuess(RANDOM, flown)
     edges = np.cumsum([0, *(path.duration for path in line)])
     waves = random.normal(size=(3, len(size))) * size / np.arange(1, 4)[:, None]
     bumps = [
@@ -150,10 +150,10 @@ def random_guess(hints: Hints, random: np.random.Generator) -> Sketch:
     ]
     moves = np.array([not rate.is_zero() for rate in ca.vertsplit(hints.model.rates)])
     corrected = [replace(path, states=path.states + moves * bump) for path, bump in zip(tried, bumps, strict=True)]
-    return Sketch(RANDOM, [_in_domain(hints, path) for path in corrected])
+    return InitialGuess(RANDOM, [_in_domain(hints, path) for path in corrected])
 
 
-def shaken(statement: Statement, path: Trajectory, random: np.random.Generator, size: float) -> Trajectory:
+def perturbed(statement: Statement, path: Trajectory, random: np.random.Generator, size: float) -> Trajectory:
     """`path` with smooth random perturbations of `size` times the scales, which vanish at both ends."""
     scales = scales_of(statement, path)
     waves = np.sin(np.pi * np.outer(path.time / path.duration, [1, 2, 3])) / [1, 2, 3]

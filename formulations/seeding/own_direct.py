@@ -12,11 +12,11 @@ import numpy as np
 from formulations.direct.mesh import Mesh
 from formulations.direct.refinement import first_mesh
 from formulations.direct.schemes import COLLOCATION, SCHEMES
-from formulations.direct.solver import Aim, Start, resume, solve_phases
+from formulations.direct.solver import SolveOptions, Start, resume, solve_phases
 from formulations.direct.transcription import Shape, shapes_for
 from formulations.seeding.attempts import Attempt, first_success
-from formulations.seeding.guesses import Paths, Sketch, count_extrema, first_guesses, random_guess
-from formulations.seeding.restating import Parts, Restatement, check_table_ranges
+from formulations.seeding.guesses import InitialGuess, Paths, count_extrema, first_guesses, random_guess
+from formulations.seeding.reformulation import Parts, Reformulation, check_table_ranges
 from ocp import budget
 from ocp.errors import InfeasibleError, NoPathError, SolveError, TimeLimitError, UnsupportedError
 from ocp.phased_solution import joined
@@ -27,7 +27,7 @@ from ocp.symbolic.tables import FILLET
 
 _WORK = 40.0  # after which no further guess is tried
 _RANDOM_GUESSES = 12
-_ACCURATE = Aim()
+_ACCURATE = SolveOptions()
 _FILLETS = 0.3, 0.02, FILLET
 _CLEAR_VIOLATION = 1e-3  # of a scale
 _DENSER = 6.0
@@ -35,14 +35,14 @@ _LEAST_INTERVALS, _INTERVALS_PER_EXTREMUM = 4, 2.5
 _LEAST_SHARE = 0.3  # of the guessed duration; one that collapses before the path is feasible never recovers
 
 
-def from_guesses(restatement: Restatement, method: str) -> Parts:
+def from_guesses(reformulation: Reformulation, method: str) -> Parts:
     """Solve with no seed. Collocation tries each guess in turn; shooting tries one, then collocation's answer."""
-    hints, errors = restatement.hints, []
-    is_linear = all(map(_is_linear, restatement.stated))
+    hints, errors = reformulation.hints, []
+    is_linear = all(map(_is_linear, reformulation.stated))
 
-    def attempt(sketch: Sketch, density: float) -> Parts:
+    def attempt(initial: InitialGuess, density: float) -> Parts:
         try:
-            return from_sketch(restatement, method, sketch, density)
+            return from_guess(reformulation, method, initial, density)
         except SolveError as error:
             errors.append(error)
             if is_linear and len(errors) == 2 and _is_clearly_infeasible(errors):
@@ -54,74 +54,82 @@ def from_guesses(restatement: Restatement, method: str) -> Parts:
         first = next(guesses)
         rest = itertools.chain(guesses, (random_guess(hints, random) for _ in range(_RANDOM_GUESSES)))
         yield f"from {first.name}", partial(attempt, first, 1.0)
-        for index, sketch in enumerate(rest):
+        for index, initial in enumerate(rest):
             if index == (0 if is_linear else 1):
                 yield f"from {first.name}, on a finer mesh", partial(attempt, first, _DENSER)
-            yield f"from {sketch.name}", partial(attempt, sketch, 1.0 + index % 2)
+            yield f"from {initial.name}", partial(attempt, initial, 1.0 + index % 2)
 
     if method != COLLOCATION.method and not is_linear:
         try:
-            return from_sketch(restatement, method, next(first_guesses(hints)))
+            return from_guess(reformulation, method, next(first_guesses(hints)))
         except UnsupportedError:
             raise
         except SolveError as error:  # collocation is implicit, so it is stable on a coarse mesh
             budget.current().check(error)
-            return from_solution(restatement, method, joined(from_guesses(restatement, COLLOCATION.method)))
+            return from_solution(reformulation, method, joined(from_guesses(reformulation, COLLOCATION.method)))
     try:
         return first_success(attempts(), final=(InfeasibleError, UnsupportedError), work=_WORK)
     except (InfeasibleError, UnsupportedError, TimeLimitError):
         raise
     except SolveError as error:
-        raise _explained(restatement, error, errors) from None
+        raise _explained(reformulation, error, errors) from None
 
 
-def from_solution(restatement: Restatement, method: str, seed: Solution) -> Parts:
+def from_solution(reformulation: Reformulation, method: str, seed: Solution) -> Parts:
     """Solve from an earlier answer: on a mesh like its own if it solves the same problem, or else on a fresh one."""
-    parts, sketch = restatement.parts_of(seed), restatement.sketch_of(seed)
-    attempts: list[Attempt[Parts]] = [("on a fresh mesh", partial(from_sketch, restatement, method, sketch))]
-    if restatement.is_solved_by(seed):
-        attempts.insert(0, ("on its mesh", partial(resume, parts, method, Aim())))
+    parts, initial = reformulation.parts_of(seed), reformulation.guess_of(seed)
+    attempts: list[Attempt[Parts]] = [("on a fresh mesh", partial(from_guess, reformulation, method, initial))]
+    if reformulation.is_solved_by(seed):
+        attempts.insert(0, ("on its mesh", partial(resume, parts, method, SolveOptions())))
     return first_success(attempts, final=(UnsupportedError,))
 
 
-def from_sketch(
-    restatement: Restatement, method: str, sketch: Sketch, density: float = 1.0, aim: Aim = _ACCURATE
+def from_guess(
+    reformulation: Reformulation,
+    method: str,
+    initial: InitialGuess,
+    density: float = 1.0,
+    aim: SolveOptions = _ACCURATE,
 ) -> Parts:
     """Solve from one guess, with each shape of the controls in turn. `density` multiplies the first intervals."""
-    if restatement.fillet == FILLET and any(lookup.is_linear for each in restatement.stated for lookup in each.lookups):
+    if reformulation.fillet == FILLET and any(
+        lookup.is_linear for each in reformulation.stated for lookup in each.lookups
+    ):
         # Continuation on the rounding of a table's corners, among which IPOPT cannot converge on a coarse mesh.
-        parts = from_sketch(replace(restatement, fillet=_FILLETS[0]), method, sketch, max(density, _DENSER / 2), aim)
+        parts = from_guess(replace(reformulation, fillet=_FILLETS[0]), method, initial, max(density, _DENSER / 2), aim)
         for fillet in _FILLETS[1:]:
-            statements = replace(restatement, fillet=fillet).statements_for(restatement.sketch_of(joined(parts)).paths)
+            statements = replace(reformulation, fillet=fillet).statements_for(
+                reformulation.guess_of(joined(parts)).paths
+            )
             parts = [replace(part, statement=each) for part, each in zip(parts, statements, strict=True)]
             parts = resume(parts, method, aim)
-        return [replace(part, seed=sketch.name) for part in parts]
+        return [replace(part, seed=initial.name) for part in parts]
 
-    solve = partial(_across_breaks, restatement, method, sketch, density, aim)
-    shapes = shapes_for([each.model for each in restatement.stated])
+    solve = partial(_across_breaks, reformulation, method, initial, density, aim)
+    shapes = shapes_for([each.model for each in reformulation.stated])
     attempts = [(f"with {shape.value} controls", partial(solve, shape)) for shape in shapes]
     return first_success(attempts, final=(NoPathError, UnsupportedError))
 
 
 def _across_breaks(
-    restatement: Restatement, method: str, sketch: Sketch, density: float, aim: Aim, shape: Shape
+    reformulation: Reformulation, method: str, initial: InitialGuess, density: float, aim: SolveOptions, shape: Shape
 ) -> Parts:
     """Solve with the phases cut at the times where the dynamics are discontinuous.
 
     With a free duration, the number of such times before the end is unknown. So the solve is repeated until the number
     that it assumed is the number that it finds.
     """
-    last, paths, most = restatement.stated[-1], sketch.paths, math.inf
+    last, paths, most = reformulation.stated[-1], initial.paths, math.inf
     seen: list[int] = []
     while True:
-        statements, guesses = restatement.cut(paths, most)
+        statements, guesses = reformulation.cut(paths, most)
         may_give_up = shape is not shapes_for([each.model for each in statements])[-1]
         meshes = _first_meshes(statements, guesses, density * SCHEMES[method].first_intervals)
-        start = Start(sketch.name, guesses, meshes, False, shape, _LEAST_SHARE)
+        start = Start(initial.name, guesses, meshes, False, shape, _LEAST_SHARE)
         parts = solve_phases(statements, method, start, aim._replace(may_give_up=may_give_up))
         if last.duration or math.isfinite(most):
             return parts
-        assumed, found = breaks_in(last, paths[-1].duration), restatement.sketch_of(joined(parts)).paths
+        assumed, found = breaks_in(last, paths[-1].duration), reformulation.guess_of(joined(parts)).paths
         duration = found[-1].duration
         if assumed and parts[-1].duration < 1e-3 * guesses[-1].duration:
             duration = (assumed[-1] + [0.0, *assumed][-2]) / 2
@@ -153,12 +161,12 @@ def _is_linear(statement: Statement) -> bool:
     return bool(statement.duration) and not model.directions and is_linear and not roughness(model)
 
 
-def _explained(restatement: Restatement, error: SolveError, errors: list[SolveError]) -> SolveError:
+def _explained(reformulation: Reformulation, error: SolveError, errors: list[SolveError]) -> SolveError:
     """`error`, with its likely cause: nonsmooth equations, infeasibility, or a path that leaves a table."""
-    statements = restatement.statements_for(next(first_guesses(restatement.hints)).paths)
+    statements = reformulation.statements_for(next(first_guesses(reformulation.hints)).paths)
     if names := [name for each in statements for name in roughness(each.model)]:
         return SolveError(f"{error.reason} {refusal(names).reason}", error.attempts, error.last)
-    advice = _excess_conditions(restatement.stated)
+    advice = _excess_conditions(reformulation.stated)
     if advice or any(isinstance(each, NoPathError) for each in errors):
         found = _no_path(errors, is_proven=False, advice=advice)
         found.attempts = error.attempts

@@ -5,79 +5,82 @@ from dataclasses import replace
 from functools import partial
 
 from formulations.direct.schemes import COLLOCATION
-from formulations.direct.solver import Aim, refine
+from formulations.direct.solver import SolveOptions, refine
 from formulations.indirect.multipoint.solver import NOT_CONVERGED, solve_multipoint
 from formulations.indirect.multipoint.structure import READINGS
 from formulations.indirect.obstacles import obstacle_in
 from formulations.seeding.attempts import Attempt, T, first_success
-from formulations.seeding.guesses import Sketch, first_guesses
-from formulations.seeding.methods import DIRECT_METHODS
-from formulations.seeding.own_direct import from_guesses, from_sketch, from_solution
-from formulations.seeding.restating import Parts, Restatement, SmoothingError
+from formulations.seeding.guesses import InitialGuess, first_guesses
+from formulations.seeding.methods import DIRECT_METHODS, Method
+from formulations.seeding.own_direct import from_guess, from_guesses, from_solution
+from formulations.seeding.reformulation import Parts, Reformulation, SmoothingError
 from ocp.budget import current
 from ocp.errors import InfeasibleError, SolveError, UnsupportedError
 from ocp.language.problem import Problem
 from ocp.solution import Solution, Trajectory
 from ocp.statement import Statement
 
-_COARSE, _QUICK_WORK = Aim(tolerance=3e-2, settles=False), 3.0
+_COARSE, _QUICK_WORK = SolveOptions(tolerance=3e-2, settles=False), 3.0
 
 
-def solve_problem(problem: Problem, method: str, seed: Solution | Sketch | None = None) -> Solution:
+def solve_problem(problem: Problem, method: str, seed: Solution | InitialGuess | None = None) -> Solution:
     """Solve by `method`. If the smooth reformulation of a kink proves not to be exact, solve without it."""
-    restatement = Restatement(problem)
+    reformulation = Reformulation(problem)
     if isinstance(seed, Solution):
-        restatement = restatement.like(seed)
+        reformulation = reformulation.like(seed)
     try:
-        return restatement.finished(_solved(restatement, method, seed))
+        return reformulation.finished(_solved(reformulation, method, seed))
     except SmoothingError:
-        restatement = replace(restatement, smooths=False)
-        seed = restatement.sketch_of(seed) if isinstance(seed, Solution) else seed
-        return restatement.finished(_solved(restatement, method, seed))
+        reformulation = replace(reformulation, smooths=False)
+        seed = reformulation.guess_of(seed) if isinstance(seed, Solution) else seed
+        return reformulation.finished(_solved(reformulation, method, seed))
 
 
 def refine_problem(problem: Problem, solution: Solution, fineness: float) -> Solution:
     """Solve a direct answer again on a finer mesh."""
-    restatement = Restatement(problem).like(solution)
-    return restatement.finished(refine(restatement.parts_of(solution), fineness))
+    reformulation = Reformulation(problem).like(solution)
+    return reformulation.finished(refine(reformulation.parts_of(solution), fineness))
 
 
-def _solved(restatement: Restatement, method: str, seed: Solution | Sketch | None) -> Parts:
+def _solved(reformulation: Reformulation, method: str, seed: Solution | InitialGuess | None) -> Parts:
     def direct(method: str) -> Parts:
         if seed is None:
-            return restatement.checked(from_guesses(restatement, method))
-        if isinstance(seed, Sketch):
-            return restatement.checked(from_sketch(restatement, method, seed))
-        return restatement.checked(from_solution(restatement, method, seed))
+            return reformulation.checked(from_guesses(reformulation, method))
+        if isinstance(seed, InitialGuess):
+            return reformulation.checked(from_guess(reformulation, method, seed))
+        return reformulation.checked(from_solution(reformulation, method, seed))
 
     def converge(seeds: Parts) -> Parts:
         return _indirect([each.statement for each in seeds], seeds)
 
     def attempts() -> Iterator[Attempt[Parts]]:
         if seed is None:
-            yield "from a coarse mesh", partial(_from_a_coarse_mesh, restatement)
+            yield "from a coarse mesh", partial(_from_a_coarse_mesh, reformulation)
         if not isinstance(seed, Solution):
             yield from from_direct(direct, converge)
             return
-        seeds, statements = restatement.parts_of(seed), restatement.statements_for(restatement.sketch_of(seed).paths)
+        seeds, statements = (
+            reformulation.parts_of(seed),
+            reformulation.statements_for(reformulation.guess_of(seed).paths),
+        )
         if [each.model for each in statements] == [each.statement.model for each in seeds]:
             yield f"from {seed.method}", partial(_indirect, statements, seeds)
-        if not restatement.is_solved_by(seed):
+        if not reformulation.is_solved_by(seed):
             yield from from_direct(direct, converge)
 
-    if method != "indirect":
+    if method != Method.INDIRECT:
         return direct(method)
     advice = " A guess or a scale for the states may help." * (seed is None)
     return first_success(attempts(), NOT_CONVERGED + advice, final=(InfeasibleError, UnsupportedError, SmoothingError))
 
 
-def _from_a_coarse_mesh(restatement: Restatement) -> Parts:
+def _from_a_coarse_mesh(reformulation: Reformulation) -> Parts:
     """The quickest attempt at an indirect solve: multiple shooting from a coarse collocation's arcs."""
     with current().capped(_QUICK_WORK):
         try:
-            seeds = from_sketch(restatement, COLLOCATION.method, next(first_guesses(restatement.hints)), aim=_COARSE)
+            seeds = from_guess(reformulation, COLLOCATION.method, next(first_guesses(reformulation.hints)), aim=_COARSE)
             if not obstacle_in(seeds):
-                return restatement.checked(solve_multipoint([each.statement for each in seeds], seeds, READINGS[:1]))
+                return reformulation.checked(solve_multipoint([each.statement for each in seeds], seeds, READINGS[:1]))
         except UnsupportedError:
             pass  # a finer mesh will tell
     raise SolveError("The arcs are in doubt.")

@@ -8,7 +8,7 @@ import casadi as ca
 import numpy as np
 from scipy.integrate import simpson
 
-from formulations.seeding.guesses import Hints, Sketch, likely_durations, straight_line
+from formulations.seeding.guesses import Hints, InitialGuess, likely_durations, straight_line
 from formulations.seeding.methods import TABLE
 from ocp.errors import InputError
 from ocp.solution import Solution, Trajectory, along_path
@@ -103,11 +103,11 @@ def _durations(table: GivenTable, hints: Hints) -> list[float]:
     return (shares * table.time[-1] / shares.sum()).tolist()
 
 
-def sketch_from(table: GivenTable, hints: Hints) -> Sketch:
+def guess_from_table(table: GivenTable, hints: Hints) -> InitialGuess:
     durations = _durations(table, hints)
     line = straight_line(hints, durations, np.linspace(0, 1, max(101, 2 * len(table.time) // len(durations))))
     starts = np.cumsum([0, *durations])
-    return Sketch(TABLE, [filled_in(table, hints.model, *each) for each in zip(line, starts, strict=False)])
+    return InitialGuess(TABLE, [filled_in(table, hints.model, *each) for each in zip(line, starts, strict=False)])
 
 
 def _cost(table: GivenTable, statements: Sequence[Statement], paths: Sequence[Trajectory]) -> float | None:

@@ -8,7 +8,7 @@ import numpy as np
 
 import twinshot as ts
 from formulations.missions.gauss.ways import ways_of
-from ocp.astro.gauss.equations import dwell, leverage
+from ocp.astro.gauss.equations import control_matrix, dwell
 from ocp.astro.orbits.shadow import depth
 from ocp.solution import resample
 
@@ -29,7 +29,7 @@ class PlainGauss:
         for cell in range(cells):
             place = model.f, model.g, math.cos(2 * math.pi * cell / cells), math.sin(2 * math.pi * cell / cells)
             primer, share = (
-                -leverage(*place).T @ controls[:5],
+                -control_matrix(*place).T @ controls[:5],
                 controls[5 + cell] * dwell(*place) * 2 * math.pi / cells,
             )
             if transfer.eclipse:
@@ -37,7 +37,7 @@ class PlainGauss:
                 share *= 0.5 - 0.5 * ca.tanh(
                     depth(*place[:2], model.sun, size, *place[2:]) * cells / (math.pi * size**2)
                 )
-            mean += share * ca.vertcat(leverage(*place) @ primer / ca.sqrt(ca.sumsqr(primer) + 1e-6), 1)
+            mean += share * ca.vertcat(control_matrix(*place) @ primer / ca.sqrt(ca.sumsqr(primer) + 1e-6), 1)
         push = model.acceleration * mean
         rates = model.function(ca.vertcat(model.unpowered + model.from_local @ push[:5], push[5]), more=(controls,))
 

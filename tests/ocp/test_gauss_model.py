@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 import twinshot as ts
 from ocp.astro import edelbaum
 from ocp.astro.gauss import burns
-from ocp.astro.gauss.equations import EQUINOCTIAL, INCLINED, dwell, leverage
-from ocp.astro.gauss.setting import Elements, Setting
+from ocp.astro.gauss.equations import EQUINOCTIAL, INCLINED, control_matrix, dwell
+from ocp.astro.gauss.setting import Elements, GaussSetting
 from ocp.astro.orbits.elements import elements_from_state, state_from_elements, true_anomaly
 from ocp.astro.orbits.shadow import shadow_of, sun_direction
 from ocp.solution import Trajectory, along_path
@@ -23,7 +23,7 @@ EARTH, NOW = ts.Earth(), np.zeros(1)
 
 
 def setting_of(orbit, chart, area=0.0, **options):
-    return Setting(ts.Transfer(ts.Spacecraft(100, 0.1, 2000, area), orbit, orbit, model="gauss", **options), chart)
+    return GaussSetting(ts.Transfer(ts.Spacecraft(100, 0.1, 2000, area), orbit, orbit, model="gauss", **options), chart)
 
 
 @pytest.mark.parametrize(
@@ -39,7 +39,7 @@ def test_a_small_impulse_changes_the_states_as_in_cartesian_coordinates(chart, i
     a, e, i, node, argp, _ = elements_from_state(EARTH.mu_km3_s2, state[None]).T
     after = setting.states(Elements(a * (1 - e**2), e * np.exp(1j * argp), i, node), NOW, NOW)[0]
     place = radial @ frame.axes[0]
-    local = np.array(ca.evalf(leverage(*frame.apse[0], *place[:2]))) @ (push * [1, 1, setting.sense])
+    local = np.array(ca.evalf(control_matrix(*frame.apse[0], *place[:2]))) @ (push * [1, 1, setting.sense])
     assert (after - setting.start)[:5] == pytest.approx(frame.from_local[0] @ local, rel=1e-4)
 
 
@@ -50,7 +50,7 @@ def test_edelbaums_steering_gives_edelbaums_rates():
     frame = setting.frame(setting.start[None], NOW)
     mean = np.mean(
         [
-            np.array(ca.evalf(leverage(0, 0, math.cos(u), math.sin(u))))
+            np.array(ca.evalf(control_matrix(0, 0, math.cos(u), math.sin(u))))
             @ [0, math.cos(yaw), math.sin(yaw) * np.sign(math.cos(u))]
             for u in longitudes
         ],

@@ -16,8 +16,8 @@ from distributed import Client, LocalCluster
 
 import twinshot as ts
 from formulations.missions.edelbaum.cloud import Cloud, template_for
-from formulations.missions.tour.brief import Brief, Route
-from formulations.missions.tour.timing import price_route, share_time
+from formulations.missions.tour.problem import Route, TourProblem
+from formulations.missions.tour.timing import optimise_durations, price_route
 
 PATH = Path(__file__).parents[2] / "examples" / "synthetic-debris.tle"
 CRAFT = ts.Spacecraft(150, 0.06, 1800)
@@ -123,7 +123,7 @@ def test_an_audit_reports_the_worst_difference(cli):
 
 def test_the_costates_give_a_tours_gradient(catalog):
     cloud, route = Cloud.of(catalog.objects, template_for(CRAFT)), Route((0, 1, 2, 3), np.array([40.0, 45.0, 50.0]))
-    priced = price_route(brief := Brief(cloud, np.arange(1), 3, 135, 3.0, 10.0), route)
+    priced = price_route(brief := TourProblem(cloud, np.arange(1), 3, 135, 3.0, 10.0), route)
     assert priced.is_feasible
     for leg, step in enumerate(0.01 * np.eye(3)):
         more, less = (price_route(brief, route._replace(durations=route.durations + s)).delta_v for s in (step, -step))
@@ -132,11 +132,11 @@ def test_the_costates_give_a_tours_gradient(catalog):
 
 def test_a_tour_equals_exhaustive_search(catalog):
     found = ts.tour(few(catalog, 5), CRAFT, visits=3, duration_days=150, start=90001, stay_days=5)
-    brief = Brief(Cloud.of(few(catalog, 5).objects, template_for(CRAFT)), np.arange(1), 3, 135, 5)
+    brief = TourProblem(Cloud.of(few(catalog, 5).objects, template_for(CRAFT)), np.arange(1), 3, 135, 5)
     timings = [22.5 * np.array(shares) for shares in ((2, 2, 2), (4, 1, 1), (1, 4, 1), (1, 1, 4))]
     routes = [Route((0, *order), timing) for order in itertools.permutations(range(1, 5), 3) for timing in timings]
     assert found.delta_v_km_s == pytest.approx(
-        min(share_time(brief, price_route, 40, route).delta_v for route in routes), rel=1e-5
+        min(optimise_durations(brief, price_route, 40, route).delta_v for route in routes), rel=1e-5
     )
     assert found.agree
 

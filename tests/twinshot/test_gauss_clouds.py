@@ -14,9 +14,9 @@ from distributed import LocalCluster
 import twinshot as ts
 from formulations.missions.edelbaum.cloud import template_for
 from formulations.missions.gauss.cloud import GaussCloud
-from formulations.missions.tour.brief import Brief, Route
 from formulations.missions.tour.gauss_pricing import price_in_gauss
 from formulations.missions.tour.plan import plan
+from formulations.missions.tour.problem import Route, TourProblem
 
 PATH = Path(__file__).parents[2] / "examples" / "synthetic-debris.tle"
 CRAFT = ts.Spacecraft(150, 0.06, 1800)
@@ -99,7 +99,7 @@ def test_a_killed_run_resumes_to_the_same_table_and_no_other_model_takes_it_up(c
 
 def test_the_hamiltonian_gives_a_tours_gradient(catalog):
     cloud = GaussCloud.of(catalog.objects, template_for(CRAFT, eclipse=True, epoch=catalog.epoch))
-    brief, route = Brief(cloud, np.arange(1), 2, 100, 3.0), Route((0, 1, 2), np.array([60.0, 40.0]))
+    brief, route = TourProblem(cloud, np.arange(1), 2, 100, 3.0), Route((0, 1, 2), np.array([60.0, 40.0]))
     for slope, step in zip(price_in_gauss(brief, route).gradient, 0.3 * np.eye(2), strict=True):
         more, less = (
             price_in_gauss(brief, route._replace(durations=route.durations + s)).delta_v for s in (step, -step)
@@ -123,5 +123,5 @@ def test_a_tour_is_priced_on_drifted_orbits_and_dates(cli, catalog):
 def test_a_cheap_route_with_too_short_a_leg_is_still_timed():
     catalog = ts.read_catalog(PATH)
     cloud = GaussCloud.of(catalog.objects, template_for(CRAFT, eclipse=True, epoch=catalog.epoch))
-    found = plan(Brief(cloud, np.array([23]), 2, 27, 4, 10, frozenset({5, 7})), lambda _: None)
+    found = plan(TourProblem(cloud, np.array([23]), 2, 27, 4, 10, frozenset({5, 7})), lambda _: None)
     assert found.searches == pytest.approx({"beam": 0.149, "annealing": 0.149}, abs=1e-3)  # the other order costs 0.372

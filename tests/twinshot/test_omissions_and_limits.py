@@ -102,7 +102,7 @@ def test_nrlmsis_gets_the_geodetic_height(inclination):
     heights = 300 + 21.385 * (np.sin(np.radians(inclination)) * np.sin(np.linspace(0, np.pi, 90, endpoint=False))) ** 2
     spherical = ts.Atmosphere.from_table(grid := np.arange(200.0, 400, 5), air.densities(grid))
 
-    def sinking(atmosphere):
+    def decay_rate(atmosphere):
         start = ts.Orbit(6678.137, 0, inclination, 0, 0)
         flight = ts.propagate(start, 0.25, forces=["drag"], drag_m2_kg=0.005, atmosphere=atmosphere)
         return np.ptp(flight.table["semi_major_axis_km"])
@@ -118,6 +118,6 @@ def test_nrlmsis_gets_the_geodetic_height(inclination):
 
     expected = air.densities(heights).mean() / air.densities(np.array(300.0))
     assert expected < 0.9
-    assert sinking(air) / sinking(spherical) == pytest.approx(expected, rel=0.01)
+    assert decay_rate(air) / decay_rate(spherical) == pytest.approx(expected, rel=0.01)
     for model in ("edelbaum", "gauss"):
         assert cost(air, model) / cost(spherical, model) == pytest.approx(expected, rel=0.03)

@@ -9,7 +9,7 @@ from ocp.errors import InputError
 from twinshot.cli.delivery import deliver
 from twinshot.cli.model_options import AtmosphereOptions
 from twinshot.cli.options import Positional, Text, option
-from twinshot.cli.solution_output import warnings_of
+from twinshot.cli.solution_output import omissions_of, warnings_of
 from twinshot.cli.terminal import number
 from twinshot.cli.transfer_options import TransferOptions
 from validation.report import Report, ReportTable
@@ -45,7 +45,6 @@ def run(options: ReplayCommand) -> int:
     air = options.air() if saved and options.names_its_air else transfer.atmosphere
 
     from ocp.astro.air.atmosphere import STANDARD
-    from ocp.astro.transfers.omissions import DRAG_IS_OFF
     from validation.missions.edelbaum.kind import transfer_lines
     from validation.missions.operations.replay import replay
 
@@ -91,9 +90,8 @@ def run(options: ReplayCommand) -> int:
         results.append(f"{len(seconds)} burn(s){trims}.{lengths}")
     elif found.corrections:
         results.append(f"After {found.corrections} correction(s) it aims at{transfer_lines(solution.transfer)[1][5:]}.")
-    notes = list(dict.fromkeys([*solution.notes, *(warnings := warnings_of(solution))]))
-    if craft.has_drag:  # in this flight, even if not in the plan
-        notes, warnings = ([each for each in own if not each.startswith(DRAG_IS_OFF)] for own in (notes, warnings))
+    warnings = warnings_of(solution, craft)  # the flight may have drag even if the plan had none
+    notes = dict.fromkeys([*(note for note in solution.notes if note not in omissions_of(solution)), *warnings])
     results += [f"Note: {note}" for note in notes]
 
     def write(folder: Path) -> dict[str, Any]:

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from ocp.astro.lowering import Lowering
+    from ocp.astro.spacecraft import Spacecraft
     from ocp.astro.transfers.transfer import Transfer
     from validation.checks import Check
     from validation.cross_check import CrossCheck
@@ -30,12 +31,12 @@ _SAIL = {"lower": "", "upper": ", sail open", "interior": ", sail part open"}
 
 def solution_blocks(outcomes: Mapping[str, Any], reference: Any) -> list[str | ReportTable]:
     """Each method's figures, then the arcs and sensitivities of `reference`, then all notes and failures."""
-    from ocp.astro.transfers.omissions import OMISSIONS
     from validation.missions.registry import kind_of
 
     presenter = kind_of(reference).presenter
-    others = [note for each in outcomes.values() if not isinstance(each, SolveError) for note in each.notes]
-    notes = [*reference.notes, *(note for note in others if not note.startswith(OMISSIONS))]
+    notes = list(reference.notes)
+    for other in (each for each in outcomes.values() if not isinstance(each, SolveError)):
+        notes += [note for note in other.notes if note not in omissions_of(other)]  # the reference's stand for all
     notes += [f"{method}: {each}" for method, each in outcomes.items() if isinstance(each, SolveError)]
     return [
         _methods_table(outcomes, reference, presenter.headlines),
@@ -107,13 +108,23 @@ def failure_lines(check: CrossCheck) -> list[str]:
     ]
 
 
-def warnings_of(solution: Any) -> list[str]:
-    """What casts doubt on the model itself. A solution from an earlier version may not have it in its notes."""
+def omissions_of(solution: Any, spacecraft: Spacecraft | None = None) -> list[str]:
+    """What the model leaves out that matters to this path, if it is flown by its own spacecraft or by another."""
     from ocp.astro.transfers.omissions import omissions
 
-    craft = (getattr(solution, "transfer", None) or solution.lowering).spacecraft
-    left_out = omissions(craft, solution.lowest_altitude_km, solution.highest_altitude_km) if solution.duration else ()
-    return [*(note for note in solution.notes if "far off" in note), *left_out]
+    craft = spacecraft or (getattr(solution, "transfer", None) or solution.lowering).spacecraft
+    return list(
+        omissions(craft, solution.lowest_altitude_km, solution.highest_altitude_km) if solution.duration else ()
+    )
+
+
+def warnings_of(solution: Any, spacecraft: Spacecraft | None = None) -> list[str]:
+    """What casts doubt on the model itself. A solution from an earlier version may not have it in its notes."""
+    from formulations.missions.gauss.results import averaging_doubts
+    from ocp.astro.gauss.solution import GaussSolution
+
+    doubts = averaging_doubts(solution.setting, solution.trajectory) if isinstance(solution, GaussSolution) else ()
+    return [*doubts, *omissions_of(solution, spacecraft)]
 
 
 def comparison_blocks(check: CrossCheck) -> list[str | ReportTable]:

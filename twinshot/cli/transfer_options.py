@@ -161,9 +161,10 @@ class TransferOptions(ModelOptions):
         if self.catalog is None:
             return None
         from twinshot.files.catalog.catalog import read_catalog
+        from twinshot.files.catalog.records import Damaged
 
         catalog = read_catalog(self.catalog, epoch=self.epoch, ids=self._ids(), max_eccentricity=1)
-        for entry in [entry for entry in catalog.skipped if entry.reason.startswith("damaged")][:5]:
+        for entry in [entry for entry in catalog.skipped if isinstance(entry, Damaged)][:5]:
             log.warning("%s, %s: %s.", self.catalog, entry.place, entry.reason)
         return catalog
 

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 from formulations.missions.flyby.grid import Grid
 from formulations.missions.flyby.mission import Itinerary, Mission, hohmann_estimate
-from formulations.missions.flyby.search import Limits, Search
+from formulations.missions.flyby.search import FlybySearch, Limits
 from ocp.astro.orbits.approaches import bending_approach
 from ocp.astro.orbits.bodies import DAYS_PER_YEAR, EPHEMERIS_YEARS, SmallBody, day_of, moment_of, planet
 from ocp.astro.transfers.transfer import DEFAULT_FLOOR_KM
@@ -193,7 +193,7 @@ def flyby(
         int(checked_number("The number of revolutions", revolutions, within=(0, 10))),
         checked_number("The largest ΔV (km/s)", max_delta_v_km_s, above=0, within=(0, 1e4)),
     )
-    search = Search(itinerary, limits)
+    search = FlybySearch(itinerary, limits)
     grid = search.grid()
     found, others = search.missions(search.basins(grid)), search.missions(search.stochastic())
     missions, rivals = search.allowed(found), search.allowed(others)

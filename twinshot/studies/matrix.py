@@ -15,7 +15,7 @@ import numpy as np
 from formulations.machine_code.jit import cores
 from formulations.missions.edelbaum.cloud import STATUSES, Cloud
 from formulations.missions.gauss.cloud import GaussCloud
-from formulations.seeding.methods import ARC_IMPULSE_METHODS
+from formulations.seeding.methods import ARC_IMPULSE_METHODS, Method
 from ocp.astro.air.atmosphere import STANDARD, Atmosphere
 from ocp.astro.spacecraft import Spacecraft
 from ocp.astro.transfers.flight_length import refuse_too_many_days
@@ -120,7 +120,7 @@ def matrix(
     if isinstance(cloud, Cloud):
         job = Job(cloud, *settings)
         catalog.warn_of_eccentricity()
-    elif method == "indirect":
+    elif method == Method.INDIRECT:
         job = GaussJob(cloud.circular, *settings, cloud)
     else:
         raise InputError(f"{method} estimates the edelbaum model only. Leave out the method, or what needs gauss.")

@@ -10,6 +10,7 @@ import numpy as np
 
 from formulations.missions.edelbaum.cloud import STATUSES, Cloud, statuses
 from formulations.missions.gauss.cloud import GaussCloud
+from formulations.seeding.methods import Method
 from ocp.errors import InfeasibleError, SolveError, TimeLimitError
 from ocp.statement import Array
 from twinshot.files.writing import csv_text
@@ -54,7 +55,7 @@ class Job:
     @property
     def chunk_size(self) -> int:
         """The pairs in a chunk: about a second's work at most. Saved chunks rely on it, so it must not change."""
-        return 20 if self.cloud.template.spacecraft.has_drag and self.method == "indirect" else 250
+        return 20 if self.cloud.template.spacecraft.has_drag and self.method == Method.INDIRECT else 250
 
     def fingerprints(self) -> Fingerprints:
         cloud, gauss = self.cloud, self.gauss if isinstance(self, GaussJob) else None

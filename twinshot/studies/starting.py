@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from formulations.missions.flight.air_drag import fit_drag, sinking
+from formulations.missions.flight.air_drag import decay_rate, fit_drag
 from ocp.astro.air.atmosphere import Atmosphere
 from ocp.astro.air.space_weather import day_number
 from ocp.astro.orbits import frames
@@ -122,7 +122,7 @@ def _drag_from_file(start: Ephemeris, index: int, earth: Earth, atmosphere: Atmo
     if math.isnan(decay := float(start.decay_km_day[row])):
         return DragEstimate(float(start.drag_m2_kg[row]), DragSource.FILE, "as the file gives it")
     moment = frames.utc_of(start.instants[row])
-    unit = sinking(start.of_date(row, earth), earth, atmosphere, np.array([atmosphere.day_of(moment)]))[0]
+    unit = decay_rate(start.of_date(row, earth), earth, atmosphere, np.array([atmosphere.day_of(moment)]))[0]
     if not 0 < decay < MOST_DRAG_M2_KG * unit:  # so high up, B* stands for other forces
         return DragEstimate(math.nan)
     whose = "the record's own" if row == index else f"that of the record of {moment:%Y-%m-%d}"

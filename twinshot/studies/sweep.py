@@ -11,7 +11,7 @@ from datetime import timedelta
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from formulations.seeding.methods import EXACT_METHODS
+from formulations.seeding.methods import EXACT_METHODS, Method
 from ocp.astro.air.atmosphere import Atmosphere
 from ocp.astro.orbits.elements import Orbit
 from ocp.astro.transfers.flight_length import refuse_a_long_flight, refuse_too_many_days
@@ -191,7 +191,7 @@ def _warm_started(transfer: Transfer, method: str, neighbour: TransferSolution |
     try:
         solution = kind_of(transfer).solver.solve(transfer, "indirect", None, neighbour=neighbour)
     except SolveError as error:
-        if method == "indirect" or isinstance(error, InfeasibleError):
+        if method == Method.INDIRECT or isinstance(error, InfeasibleError):
             raise
         return None
     return None if any(check.failed for check in check_solution(solution)) else solution

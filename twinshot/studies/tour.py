@@ -15,8 +15,8 @@ import numpy as np
 from formulations.machine_code.jit import cores
 from formulations.missions.edelbaum.cloud import Cloud
 from formulations.missions.gauss.cloud import GaussCloud
-from formulations.missions.tour.brief import Brief
 from formulations.missions.tour.plan import PLANNING_STEPS, plan
+from formulations.missions.tour.problem import TourProblem
 from ocp.astro.air.atmosphere import STANDARD, Atmosphere
 from ocp.astro.spacecraft import Spacecraft
 from ocp.astro.transfers.flight_length import refuse_too_many_days
@@ -221,28 +221,30 @@ def tour(
     catalog, cloud = cloud_of(catalog, spacecraft, min_altitude_km, model=model, eclipse=eclipse, atmosphere=atmosphere)
     duration_days = checked_number("The duration (days)", duration_days, above=0)
     refuse_too_many_days(duration_days)
-    brief = _brief(catalog, cloud, visits, duration_days, start, stay_days, drop_kg, objects)
-    cloud.template.refuse_if_beyond_the_air(brief.total_days)
-    report, steps = progress or (lambda done, total: None), PLANNING_STEPS + brief.visits
+    problem = _problem(catalog, cloud, visits, duration_days, start, stay_days, drop_kg, objects)
+    cloud.template.refuse_if_beyond_the_air(problem.total_days)
+    report, steps = progress or (lambda done, total: None), PLANNING_STEPS + problem.visits
     # Edelbaum's legs are done before another process could start.
     workers = Workers(cores() if isinstance(cloud, GaussCloud) else 1)
     with budget(time_limit_s, is_quiet=progress is not None), workers:
-        (route, pricing), searches = plan(brief, lambda done: report(done, steps), workers.map)
+        (route, pricing), searches = plan(problem, lambda done: report(done, steps), workers.map)
         ids = tuple(catalog.objects[index].id for index in route.objects)
         for identity in ids:
             catalog.orbit(identity, model=str(cloud.template.model))  # warns of eccentric ones
-        days, durations = brief.start_days(route.durations).tolist(), route.durations.tolist()
-        legs = list(map(cloud.transfer, route.objects, route.objects[1:], days, durations, brief.masses(pricing.legs)))
+        days, durations = problem.start_days(route.durations).tolist(), route.durations.tolist()
+        legs = list(
+            map(cloud.transfer, route.objects, route.objects[1:], days, durations, problem.masses(pricing.legs))
+        )
         checks = {}
         # The longest take longest, so they start first.
         for leg, check in workers.each(lambda leg: cross_check(legs[leg]), np.argsort(-route.durations).tolist()):
             checks[leg] = check
             report(PLANNING_STEPS + len(checks), steps)
     found = {name: cost if math.isfinite(cost) else None for name, cost in searches.items()}
-    return Tour(ids, tuple(days), tuple(checks[leg] for leg in range(brief.visits)), found)
+    return Tour(ids, tuple(days), tuple(checks[leg] for leg in range(problem.visits)), found)
 
 
-def _brief(
+def _problem(
     catalog: Catalog,
     cloud: Cloud | GaussCloud,
     visits: int | None,
@@ -251,7 +253,7 @@ def _brief(
     stay_days: float,
     drop_kg: float,
     objects: Iterable[ObjectId],
-) -> Brief:
+) -> TourProblem:
     def position(identity: ObjectId) -> int:
         index = catalog.objects.index(catalog[identity])
         cloud.transfer(index, index, 0.0, None)  # refuses one under the floor
@@ -280,4 +282,4 @@ def _brief(
     if visits * checked_number("The mass dropped (kg)", drop_kg, within=(0, math.inf)) >= mass:
         raise InputError(f"{visits} drops of {drop_kg:g} kg leave nothing of {mass:g} kg. Drop less, or start heavier.")
     starts = starts if start is None else np.array([position(start)])
-    return Brief(cloud, starts, int(visits), flight_days, stay_days, float(drop_kg), required)
+    return TourProblem(cloud, starts, int(visits), flight_days, stay_days, float(drop_kg), required)

@@ -61,9 +61,11 @@ class SpacecraftSolver(ProblemSolver, ABC):
         return replace(self.restated(finer, direct), notes=direct.notes, **{self.name: problem})
 
     def perturbed(self, problem: Any, like: Any, random: Generator, size: float = 0.1) -> Any:
-        from formulations.seeding.guesses import shaken
+        from formulations.seeding.guesses import perturbed
 
-        return replace(like, trajectory=shaken(like.statement, like.trajectory, random, size), arcs=(), method=RANDOM)
+        return replace(
+            like, trajectory=perturbed(like.statement, like.trajectory, random, size), arcs=(), method=RANDOM
+        )
 
     def random_start(self, problem: Any, like: Any, random: Generator) -> Any:
         return self.perturbed(problem, like, random, random.uniform(0.2, 1)) if like and like.duration else None

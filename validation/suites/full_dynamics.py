@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from formulations.missions.flight.air_drag import sinking
+from formulations.missions.flight.air_drag import decay_rate
 from formulations.missions.flight.propagator import FORMS, Propagator
 from formulations.seeding.methods import EXACT_METHODS
 from ocp.astro.air.atmosphere import STANDARD, Atmosphere
@@ -89,7 +89,7 @@ def history() -> Iterator[Row]:
     for source, states in cases.real_objects().items():
         instant, seconds = states.instants[0], states.instants[-1] - states.instants[0]
         start = frames.rotated(frames.rotation_to(frames.OF_DATE, instant), states.states[0])
-        by_decay = states.decay_km_day[0] / sinking(start, EARTH, STANDARD, np.zeros(1))[0]
+        by_decay = states.decay_km_day[0] / decay_rate(start, EARTH, STANDARD, np.zeros(1))[0]
         drag = float(np.fmax(states.drag_m2_kg[0], by_decay))
         errors = real.against_history(Propagator(atmosphere=STANDARD), instant, start, drag, seconds, states)
         case, note = (

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from formulations.missions.flyby.mission import Itinerary, mission_on
-from formulations.missions.flyby.search import Limits, Search
+from formulations.missions.flyby.search import FlybySearch, Limits
 from formulations.missions.impulsive.all_strategies import THREE, TWO, all_strategies
 from formulations.missions.impulsive.lambert import lambert
 from formulations.missions.impulsive.strategy import Ends, Strategy
@@ -134,7 +134,7 @@ def flyby() -> Iterator[Row]:
         ("the report's planets", itinerary),
         ("ERFA's planets", Itinerary(PLANETS["earth"], PLANETS["jupiter"], itinerary.target)),
     ):
-        search = Search(bodies, Limits(first, last, 25 * DAYS_PER_YEAR, 5000, 0, 50))
+        search = FlybySearch(bodies, Limits(first, last, 25 * DAYS_PER_YEAR, 5000, 0, 50))
         for method, points in (("grid", search.basins(search.grid())), ("stochastic", search.stochastic())):
             best = next(iter(search.allowed(search.missions(points))), None)
             note = "the report's optimum is not a minimum; a distant flyby is far cheaper"

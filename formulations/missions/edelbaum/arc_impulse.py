@@ -8,6 +8,7 @@ from formulations.missions.edelbaum.analytics import Analytics, plans_for
 from formulations.missions.edelbaum.leg import legs_of
 from formulations.missions.edelbaum.results import transfer_solution
 from formulations.missions.edelbaum.ways import TooShortError
+from formulations.seeding.methods import Method
 from ocp.astro.edelbaum import statement_of
 from ocp.astro.transfers.transfer import ALTITUDE, Transfer, TransferSolution
 from ocp.errors import SolveError
@@ -15,7 +16,7 @@ from ocp.solution import Solution
 
 
 def estimate(transfer: Transfer, analytics: Analytics, method: str) -> TransferSolution:
-    with_mass = method == "arc-impulse-mass"
+    with_mass = method == Method.ARC_IMPULSE_MASS
     plan = plans_for(legs_of(transfer), with_mass)[0]
     if math.isinf(plan["delta_v"]):
         quickest = plans_for(legs_of(replace(transfer, duration_days=None)), with_mass)[0]["arrival"]

@@ -18,6 +18,7 @@ from formulations.missions.edelbaum.batch import solve_legs
 from formulations.missions.edelbaum.leg import legs_of
 from formulations.missions.edelbaum.leg_solver import TOO_SHORT
 from formulations.missions.edelbaum.records import Price
+from formulations.seeding.methods import Method
 from ocp import budget
 from ocp.astro.edelbaum import DEGREE, node_drift_deg_day, variant_of
 from ocp.astro.spacecraft import Spacecraft
@@ -123,7 +124,9 @@ class Cloud:
             if (chosen := is_legal & ~is_there & (is_free == free_node)).any():
                 variant = variant_of(self.template)._replace(free_node=free_node)
                 results[chosen] = (
-                    solve_legs(variant, legs[chosen], air) if method == "indirect" else _estimates(legs[chosen], method)
+                    solve_legs(variant, legs[chosen], air)
+                    if method == Method.INDIRECT
+                    else _estimates(legs[chosen], method)
                 )
         return results
 
@@ -137,7 +140,7 @@ class Cloud:
 
 
 def _estimates(legs: Array, method: str) -> Any:
-    plans, results = plans_for(legs, with_mass=method == "arc-impulse-mass"), np.zeros(len(legs), Price.dtype)
+    plans, results = plans_for(legs, with_mass=method == Method.ARC_IMPULSE_MASS), np.zeros(len(legs), Price.dtype)
     results["duration"] = np.where(np.isnan(legs["duration"]), plans["arrival"], legs["duration"])
     results["outcome"] = np.where(
         np.isfinite(plans["delta_v"]) & (results["duration"] <= legs["most_days"]), SOLVED, TOO_SHORT

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from formulations.direct.solver import Aim, resume, solve_direct
+from formulations.direct.solver import SolveOptions, resume, solve_direct
 from formulations.missions.edelbaum.analytic_paths import AnalyticPath, arc_impulse_path, edelbaum_path
 from formulations.missions.edelbaum.analytics import Analytics, analyse, plans_for
 from formulations.missions.edelbaum.leg import legs_of
@@ -57,7 +57,7 @@ def direct_way(
 
     attempts: Iterator[Attempt[Solution]] = ((f"from {guess[0]}", partial(attempt, *guess)) for guess in guesses)
     if seed is not None and knows_arcs:
-        own, aim = replace(seed, statement=statement), Aim(WORK / 3, is_flat=True)
+        own, aim = replace(seed, statement=statement), SolveOptions(WORK / 3, is_flat=True)
         attempts = itertools.chain([("on its mesh", lambda: resume([own], method, aim)[0])], attempts)
     with budget() as spent, spent.capped(_RIVAL_WORK if math.isfinite(ceiling) else math.inf):
         solution = first_success(attempts, f"{method} did not converge.", final=(DearerError,), work=WORK)

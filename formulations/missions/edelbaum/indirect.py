@@ -25,7 +25,7 @@ from formulations.seeding.own_problem import from_direct
 from ocp.analysis.scales import scales_of
 from ocp.astro.edelbaum import statement_of, variant_of
 from ocp.astro.transfers.transfer import Transfer, TransferSolution
-from ocp.errors import InfeasibleError, SolveError
+from ocp.errors import InfeasibleError, NotConvergedError, SolveError
 from ocp.solution import Solution
 
 
@@ -82,7 +82,7 @@ def from_analytic_seeds(
     attempt = (
         f"indirect from the analytic seeds, then by continuation (raan_turns={turns}): {records.OUTCOMES[outcome]}"
     )
-    raise SolveError(NOT_CONVERGED, [attempt])
+    raise NotConvergedError(NOT_CONVERGED, [attempt])
 
 
 def _any_seed(

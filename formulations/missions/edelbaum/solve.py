@@ -9,7 +9,7 @@ from formulations.missions.edelbaum.indirect import indirect, seeded
 from formulations.missions.edelbaum.leg import legs_of
 from formulations.missions.edelbaum.results import no_transfer
 from formulations.missions.edelbaum.ways import cheapest_way, is_no_transfer, refuse_the_impossible
-from formulations.seeding.methods import ARC_IMPULSE_METHODS
+from formulations.seeding.methods import ARC_IMPULSE_METHODS, Method
 from ocp.astro.edelbaum import variant_of
 from ocp.astro.transfers.transfer import Transfer, TransferSolution
 from ocp.errors import InputError
@@ -27,7 +27,7 @@ def solve_transfer(
         return _from_seed(transfer, analytics, method, seed)
     if method in ARC_IMPULSE_METHODS:
         return estimate(transfer, analytics, method)
-    if method == "indirect":
+    if method == Method.INDIRECT:
         return indirect(transfer, analytics, neighbour if neighbour and _can_follow(neighbour, transfer) else None)
     return cheapest_way(
         transfer, analytics, lambda turns, best: direct_way(transfer, analytics, turns, method, ceiling=best)
@@ -45,7 +45,7 @@ def _from_seed(transfer: Transfer, analytics: Analytics, method: str, seed: Tran
     if variant_of(seed.transfer)[:3] != variant_of(transfer)[:3] or seed.duration == 0:
         raise InputError("The seed must match the transfer in drag, sail and free node, and must take some time.")
     turns = seed.way_round(transfer) if transfer.raan_turns is None else transfer.raan_turns
-    if method != "indirect":
+    if method != Method.INDIRECT:
         return direct_way(transfer, analytics, turns, method, seed)
     if seed.method in ARC_IMPULSE_METHODS:  # the leg solver starts from just that
         one_way = replace(transfer, raan_turns=turns)

@@ -14,7 +14,7 @@ import numpy as np
 from formulations.missions.edelbaum.analytics import Analytics, analyse_way
 from formulations.missions.edelbaum.leg import legs_of
 from ocp.astro.edelbaum import LEAST_MASS_FRACTION, THROTTLE, statement_of
-from ocp.astro.transfers.transfer import ALTITUDE, MASS, Transfer, TransferSolution
+from ocp.astro.transfers.transfer import ALTITUDE, MASS, Transfer, TransferSolution, UnsolvedWayNote
 from ocp.errors import InfeasibleError, SolveError
 from ocp.solution import Trajectory, along_path
 
@@ -149,8 +149,8 @@ def cheapest_of(
     if best is None:
         raise explained(list(failures.values()))
     open_ways = [turns for turns in failures if not is_ruled_out(turns, best, failures)]
-    notes = [f"The other way round (raan_turns={turns}) was not solved and might be cheaper." for turns in open_ways]
-    return replace(best, notes=(*best.notes, *notes))
+    note = "The other way round (raan_turns={}) was not solved and might be cheaper."
+    return replace(best, notes=(*best.notes, *(UnsolvedWayNote(note.format(turns)) for turns in open_ways)))
 
 
 def cheapest_way(

@@ -36,7 +36,7 @@ def _power() -> ca.Function:
     return ca.Function("power", [state, spin], [ca.dot(state[3:], drag)])
 
 
-def sinking(state: Array, earth: Earth, atmosphere: Atmosphere, days: Array) -> Array:
+def decay_rate(state: Array, earth: Earth, atmosphere: Atmosphere, days: Array) -> Array:
     """The mean semi-major axis's loss in km a day, for a Cd·A/m of one, in the air of each of `days`."""
     _, states, weights = windowed_coast(state, earth)
     radii = np.linalg.norm(states[:, :3], axis=1)
@@ -54,7 +54,7 @@ def fit_drag(days: Array, states: Array, earth: Earth, atmosphere: Atmosphere) -
     expected = np.zeros(len(fallen))
     for row, length in enumerate(np.diff(days)):
         shares = (np.arange(count := int(_STEPS_IN_A_DAY * length) + 1) + 0.5) / count
-        rates = (sinking(state, earth, atmosphere, days[row] + shares * length) for state in states[row : row + 2])
+        rates = (decay_rate(state, earth, atmosphere, days[row] + shares * length) for state in states[row : row + 2])
         expected[row] = length * np.mean(next(rates) ** (1 - shares) * next(rates) ** shares)
     order = np.argsort(ratios := fallen / (expected + 1e-300))
     typical = max(ratios[order][np.cumsum(expected[order]).searchsorted(expected.sum() / 2)], 0) * expected

@@ -38,7 +38,7 @@ def _table(body: Body, days: Array) -> Array:
     return np.column_stack([days, body.states(days)])
 
 
-class Search:
+class FlybySearch:
     def __init__(self, itinerary: Itinerary, limits: Limits) -> None:
         self.itinerary, self.limits, planet = itinerary, limits, itinerary.planet
         first, last = limits[:2]
@@ -130,7 +130,7 @@ class Search:
         """The error for a search that found no mission. It blames the altitude if there is one without that limit."""
         most, altitude = self.limits.max_delta_v_km_s, self.limits.min_altitude_km
         planet = self.itinerary.planet
-        free = Search(self.itinerary, self.limits._replace(min_altitude_km=-0.999 * planet.radius_km))
+        free = FlybySearch(self.itinerary, self.limits._replace(min_altitude_km=-0.999 * planet.radius_km))
         if missions := free.allowed(free.missions(free.basins(free.grid()))):
             return InfeasibleError(
                 f"No mission: the least flyby altitude of {altitude:g} km binds. The best without it would pass "

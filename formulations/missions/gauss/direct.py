@@ -18,9 +18,9 @@ from formulations.seeding.attempts import Attempt, first_success
 from ocp import budget
 from ocp.astro.gauss import burns
 from ocp.astro.gauss.equations import DELTA_V
-from ocp.astro.gauss.setting import Setting
+from ocp.astro.gauss.setting import GaussSetting
 from ocp.astro.gauss.solution import GaussSolution
-from ocp.errors import DearerError, SolveError
+from ocp.errors import DearerError, NotConvergedError, SolveError
 from ocp.solution import Trajectory, resample
 from ocp.statement import Array
 
@@ -127,7 +127,7 @@ def _passes(
         if status not in ("Solve_Succeeded", "Solved_To_Acceptable_Level") and not is_seed:
             if fine is not None:
                 break
-            raise SolveError(f"{method} did not converge.", attempts)
+            raise NotConvergedError(f"{method} did not converge.", attempts)
         answer = _with_even_multipliers(guess.setting, answer)
         for margin in _NEAR_A_BOUND:
             solution = _solution(guess, answer, method, seed, margin)
@@ -175,7 +175,7 @@ def _simpson(days: Array) -> Array:
     return shares
 
 
-def _with_even_multipliers(setting: Setting, answer: CellSolution) -> CellSolution:
+def _with_even_multipliers(setting: GaussSetting, answer: CellSolution) -> CellSolution:
     """Spread the floor's multipliers evenly over each coast along it.
 
     Only their sum is determined there, and IPOPT's own distribution would show false switches.

@@ -15,8 +15,8 @@ from scipy.integrate import cumulative_trapezoid
 from formulations.numerics.equidistribution import equidistribute
 from formulations.seeding.methods import RANDOM
 from ocp.astro.edelbaum import DEGREE
-from ocp.astro.gauss.equations import DELTA_V, INCLINED, dwell, leverage, secular_rates
-from ocp.astro.gauss.setting import Elements, Setting
+from ocp.astro.gauss.equations import DELTA_V, INCLINED, control_matrix, dwell, secular_rates
+from ocp.astro.gauss.setting import Elements, GaussSetting
 from ocp.astro.gauss.solution import GaussSolution
 from ocp.astro.transfers.transfer import ALTITUDE, GAP, INCLINATION, Transfer, TransferSolution
 from ocp.errors import SolveError
@@ -35,7 +35,7 @@ class Guess:
     """Histories at rising `days`. The thrust points along −(leverageᵀ weights), which has a size of about one."""
 
     name: str
-    setting: Setting
+    setting: GaussSetting
     days: Array
     states: Array
     weights: Array
@@ -105,7 +105,7 @@ class PathShape(NamedTuple):
 
 def lit_share(transfer: Transfer) -> float:
     """Roughly how much of a revolution is out of the shadow, averaged over the seasons."""
-    size = max(transfer.earth.radius_km / end.semi_major_axis_km for end in Setting(transfer, INCLINED).ends)
+    size = max(transfer.earth.radius_km / end.semi_major_axis_km for end in GaussSetting(transfer, INCLINED).ends)
     return 1 - 0.35 * size**2 * transfer.eclipse
 
 
@@ -116,7 +116,7 @@ def usable_share(transfer: Transfer) -> float:
 def from_solution(transfer: Transfer, seed: GaussSolution, name: str | None = None) -> Guess:
     """A guess from an exact answer to this transfer or a similar one, adjusted to fit the ends and the duration."""
     turns = seed.way_round(transfer) if transfer.raan_turns is None else transfer.raan_turns
-    setting, path = Setting(transfer, seed.chart, turns), seed.trajectory
+    setting, path = GaussSetting(transfer, seed.chart, turns), seed.trajectory
     is_same_aim = (seed.transfer.duration_days is None) == (transfer.duration_days is None)
     days = path.time * (transfer.duration_days or path.duration) / path.duration
     shifts = seed.setting.shifts(path.states[-1]) * setting.free[1:]
@@ -131,7 +131,7 @@ def from_solution(transfer: Transfer, seed: GaussSolution, name: str | None = No
     return Guess(name or seed.method, setting, days, states, weights, throttle, shifts, *duals)
 
 
-def shaken(like: GaussSolution, random: np.random.Generator, size: float) -> GaussSolution:
+def perturbed(like: GaussSolution, random: np.random.Generator, size: float) -> GaussSolution:
     """A randomly perturbed copy. Its eccentricity is perturbed too, so that a solve can leave a circular extremal."""
     path = like.trajectory
     travel = np.ptp(path.states, axis=0) * (np.arange(path.states.shape[1]) < DELTA_V)
@@ -144,7 +144,7 @@ def shaken(like: GaussSolution, random: np.random.Generator, size: float) -> Gau
 
 def from_edelbaum(transfer: Transfer, lower_rung: TransferSolution) -> Guess:
     """Edelbaum's path, with the change of eccentricity spread evenly along it."""
-    setting, path = Setting(transfer, INCLINED, lower_rung.raan_turns), lower_rung.trajectory
+    setting, path = GaussSetting(transfer, INCLINED, lower_rung.raan_turns), lower_rung.trajectory
     n = setting.numbers
 
     a, inclination, gap = n.radius + path.states[:, ALTITUDE], *path.states[:, [INCLINATION, GAP]].T * DEGREE
@@ -167,7 +167,7 @@ def from_edelbaum(transfer: Transfer, lower_rung: TransferSolution) -> Guess:
     return replace(guess, primer_sizes=sizes / (sizes.mean() + 1e-300))
 
 
-def analytic(setting: Setting, stretch: float = 1.0) -> Guess:
+def analytic(setting: GaussSetting, stretch: float = 1.0) -> Guess:
     """A straight line in speed and plane, as seen from axes that drift with the orbit."""
     first, last = setting.ends
 
@@ -182,7 +182,11 @@ def analytic(setting: Setting, stretch: float = 1.0) -> Guess:
 
 
 def _timed(
-    name: str, setting: Setting, least_days: float, outline: Callable[[Array], PathShape], most_days: float = math.inf
+    name: str,
+    setting: GaussSetting,
+    least_days: float,
+    outline: Callable[[Array], PathShape],
+    most_days: float = math.inf,
 ) -> Guess:
     transfer = setting.transfer
     if transfer.duration_days is not None:
@@ -207,14 +211,14 @@ def _blended(first: complex, last: complex, turn: Array, is_free: bool) -> tuple
 
 @cache
 def _mean_square() -> ca.Function:
-    """(f, g) -> the mean of leverage × leverageᵀ round the orbit, roughly."""
+    """(f, g) -> the mean of control_matrix × leverageᵀ round the orbit, roughly."""
     apse, places = ca.SX.sym("apse", 2), [(math.cos(angle), math.sin(angle)) for angle in np.arange(12) * np.pi / 6]
-    terms = [(dwell(apse[0], apse[1], *place), leverage(apse[0], apse[1], *place)) for place in places]
+    terms = [(dwell(apse[0], apse[1], *place), control_matrix(apse[0], apse[1], *place)) for place in places]
     total = sum(share * matrix @ matrix.T for share, matrix in terms) / sum(share for share, _ in terms)
     return ca.Function("mean_square", [apse], [ca.densify(total)], {"cse": True})
 
 
-def _along(name: str, setting: Setting, duration: float, outline: Callable[[Array], PathShape]) -> Guess:
+def _along(name: str, setting: GaussSetting, duration: float, outline: Callable[[Array], PathShape]) -> Guess:
     n, (first, last), (_, has_free_node, has_free_perigee) = setting.numbers, setting.ends, setting.free
     days = np.linspace(0, duration, int(np.clip(duration / 2, _LEAST_ROWS, _MOST_ROWS)))
     a, inclination, gap, steered = outline(days)

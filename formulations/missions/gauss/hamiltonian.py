@@ -17,7 +17,15 @@ import casadi as ca
 
 from formulations.machine_code.equations import Equation, compile_functions
 from formulations.machine_code.record import Record
-from ocp.astro.gauss.equations import DELTA_V, PARAMETER_NAMES, GaussParameters, GaussVariant, dwell, leverage, model_of
+from ocp.astro.gauss.equations import (
+    DELTA_V,
+    PARAMETER_NAMES,
+    GaussParameters,
+    GaussVariant,
+    control_matrix,
+    dwell,
+    model_of,
+)
 from ocp.astro.orbits.shadow import ROOTS, Shadow, rounding_for
 from ocp.budget import preparation
 
@@ -78,7 +86,7 @@ def integrand() -> tuple[int, ...]:
         return ca.jtimes(expression, source[:2], ca.vertcat(-sine, cosine))
 
     blunting = numbers[HOMOTOPY + Homotopy._fields.index("blunting")]
-    squared = ca.sumsqr(leverage(f, g, cosine, sine).T @ z[2:THRESHOLD]) + blunting**2
+    squared = ca.sumsqr(control_matrix(f, g, cosine, sine).T @ z[2:THRESHOLD]) + blunting**2
     gain, time = ca.sqrt(squared) - threshold, dwell(f, g, cosine, sine)
     full, ramp = time * cap * (softness * cap / 2 - gain), -time * gain**2 / (2 * softness)
     either = ca.if_else(gain > softness * cap, full, ca.if_else(gain > 0, ramp, 0))

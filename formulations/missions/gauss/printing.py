@@ -4,11 +4,11 @@ import casadi as ca
 
 from formulations.indirect.printing import as_text, formula
 from ocp.astro.gauss.equations import DELTA_V, STATE_NAMES
-from ocp.astro.gauss.setting import Setting
+from ocp.astro.gauss.setting import GaussSetting
 from ocp.symbolic.hamiltonian import hamiltonian_of
 
 
-def describe_conditions(setting: Setting) -> str:
+def describe_conditions(setting: GaussSetting) -> str:
     statement, names = setting.statement(), STATE_NAMES[setting.chart]
     h = hamiltonian_of(statement.model)
     model, (throttle, direction) = h.model, h.model.controls

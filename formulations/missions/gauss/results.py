@@ -8,7 +8,7 @@ import numpy as np
 
 from ocp.astro.edelbaum import DEGREE
 from ocp.astro.gauss.equations import DELTA_V, secular_rates
-from ocp.astro.gauss.setting import Elements, Setting
+from ocp.astro.gauss.setting import Elements, GaussSetting
 from ocp.astro.gauss.solution import GaussSolution
 from ocp.astro.orbits.earth import SECONDS_PER_DAY
 from ocp.solution import LEVELS, LOWER, UPPER, Arc, Trajectory
@@ -19,7 +19,7 @@ _ON_THE_FLOOR_KM = 0.5
 
 
 def gauss_solution(
-    setting: Setting, path: Trajectory, burns: Array, hamiltonian: Array, method: str, seed: str
+    setting: GaussSetting, path: Trajectory, burns: Array, hamiltonian: Array, method: str, seed: str
 ) -> GaussSolution:
     transfer, delta_v = setting.transfer, float(path.states[-1, DELTA_V])
     return GaussSolution(
@@ -29,7 +29,7 @@ def gauss_solution(
         path.duration if transfer.duration_days is None else delta_v,
         method,
         seed,
-        notes=tuple(_doubts(setting, path)),
+        notes=tuple(averaging_doubts(setting, path)),
         transfer=transfer,
         delta_v_km_s=delta_v,
         raan_turns=_turns(setting, path),
@@ -40,7 +40,7 @@ def gauss_solution(
     )
 
 
-def _turns(setting: Setting, path: Trajectory) -> int:
+def _turns(setting: GaussSetting, path: Trajectory) -> int:
     """Equinoctial states do not hold the way round, so it is read from the path."""
     if setting.transfer.has_free_node or setting.ends[0].is_equatorial:
         return 0
@@ -48,7 +48,7 @@ def _turns(setting: Setting, path: Trajectory) -> int:
     return setting.raan_turns + round((gaps[0] - gaps[-1] - setting.gap_deg) / 360)
 
 
-def _arcs(setting: Setting, path: Trajectory) -> tuple[Arc, ...]:
+def _arcs(setting: GaussSetting, path: Trajectory) -> tuple[Arc, ...]:
     """A stretch of time counts as thrust if the engine runs on some part of each revolution."""
     throttle = path.controls[:, 0]
     levels = np.where(throttle > 2e-3 * throttle.max(), UPPER, LOWER)
@@ -64,7 +64,8 @@ def _arcs(setting: Setting, path: Trajectory) -> tuple[Arc, ...]:
     return tuple(arcs)
 
 
-def _doubts(setting: Setting, path: Trajectory) -> Iterator[str]:
+def averaging_doubts(setting: GaussSetting, path: Trajectory) -> Iterator[str]:
+    """A note, if the flight has too few revolutions."""
     e = np.hypot(path.states[:, 1], path.states[:, 2])
     motion = np.sqrt(setting.numbers.mu * ((1 - e**2) / path.states[:, 0]) ** 3) * SECONDS_PER_DAY / (2 * np.pi)
     if 0 < (revolutions := np.trapezoid(motion, path.time)) < _FEW_REVOLUTIONS:
@@ -74,7 +75,7 @@ def _doubts(setting: Setting, path: Trajectory) -> Iterator[str]:
         )
 
 
-def _sensitivities(setting: Setting, path: Trajectory, per_day: float) -> dict[str, float]:
+def _sensitivities(setting: GaussSetting, path: Trajectory, per_day: float) -> dict[str, float]:
     """Moving the target moves the end state, and changes the drift of its node and perigee over the whole flight."""
     assert path.costates is not None
     n, days, last = setting.numbers, path.time[-1:], setting.ends[1]

@@ -10,7 +10,7 @@ from formulations.machine_code.jit import LANES, address_of
 from formulations.missions.gauss import revolution
 from formulations.missions.gauss.hamiltonian import HOMOTOPY, STATES, Homotopy, Z, arrival_of, equations_of, integrand
 from formulations.missions.gauss.revolution import Revolution
-from ocp.astro.gauss.setting import Setting
+from ocp.astro.gauss.setting import GaussSetting
 from ocp.statement import Array
 
 SIZE = 2 * STATES + 1  # of a node's point
@@ -25,7 +25,7 @@ def _evaluate_address() -> int:
 class Shooting:
     """A transfer as a `NodeProblem`. `duration` is the value that the end conditions impose, or None if it is free."""
 
-    def __init__(self, setting: Setting, delta_v: float, days: float) -> None:
+    def __init__(self, setting: GaussSetting, delta_v: float, days: float) -> None:
         self.setting, self.duration = setting, setting.transfer.duration_days
         self.expected_days, self.duration_stiffness = days, 0.0
         self.orbit = orbit = Revolution.new()

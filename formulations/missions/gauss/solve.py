@@ -11,9 +11,9 @@ from formulations.missions.gauss.guesses import Guess, from_solution
 from formulations.missions.gauss.indirect import indirect_way, seeded
 from formulations.missions.gauss.results import gauss_solution
 from formulations.missions.gauss.ways import Way, cheapest_way
-from formulations.seeding.methods import DIRECT_METHODS, EXACT_METHODS
+from formulations.seeding.methods import DIRECT_METHODS, EXACT_METHODS, Method
 from ocp.astro.gauss.equations import DELTA_V, EQUINOCTIAL
-from ocp.astro.gauss.setting import Setting, edelbaum_rung
+from ocp.astro.gauss.setting import GaussSetting, as_edelbaum
 from ocp.astro.gauss.solution import GaussSolution
 from ocp.astro.transfers.transfer import EDELBAUM, Transfer, TransferSolution
 from ocp.errors import InputError
@@ -36,8 +36,8 @@ def solve_gauss(
             assert isinstance(seed, GaussSolution)
             return resume(seed, method)
         known_cost = seed.objective if seed.transfer == transfer and seed.method in EXACT_METHODS else math.inf
-        return seeded(guess, known_cost) if method == "indirect" else solve_direct(guess, method)
-    if method == "indirect":
+        return seeded(guess, known_cost) if method == Method.INDIRECT else solve_direct(guess, method)
+    if method == Method.INDIRECT:
         return cheapest_way(transfer, lambda way, _: indirect_way(way, neighbour))
     return cheapest_way(transfer, lambda way, ceiling: direct_way(way, method, ceiling))
 
@@ -53,7 +53,7 @@ def priced(transfer: Transfer, neighbour: GaussSolution | None = None, most_days
 
 def _estimate(transfer: Transfer, method: str) -> TransferSolution:
     """The answer of a simpler model or method, for the circular orbits that approximate this transfer's."""
-    circular = edelbaum_rung(transfer)
+    circular = as_edelbaum(transfer)
     assert circular is not None
     solution = solve_transfer(circular, "indirect" if method == EDELBAUM else method)
     return replace(solution, method=method, notes=())
@@ -70,7 +70,7 @@ def _guess_from(transfer: Transfer, seed: TransferSolution) -> Guess:
 
 def _without_thrust(transfer: Transfer, method: str) -> GaussSolution | None:
     """The answer for a spacecraft that is on the target orbit already, and will stay there."""
-    setting = Setting(transfer, EQUINOCTIAL)
+    setting = GaussSetting(transfer, EQUINOCTIAL)
     miss = np.abs(setting.start[:DELTA_V] - setting.target(setting.shifts(setting.start)))
     miss[0] /= setting.start[0]
     if miss.max() > 1e-12 or transfer.raan_turns or (transfer.duration_days and transfer.spacecraft.has_drag):

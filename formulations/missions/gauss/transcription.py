@@ -23,7 +23,7 @@ from formulations.missions.gauss.guesses import Guess
 from formulations.numerics.equidistribution import equidistribute
 from formulations.numerics.runge_kutta import HERMITE_SIMPSON, RK4
 from ocp.astro.gauss.burns import at_points
-from ocp.astro.gauss.equations import DELTA_V, GaussVariant, dwell, leverage, model_of
+from ocp.astro.gauss.equations import DELTA_V, GaussVariant, control_matrix, dwell, model_of
 from ocp.astro.orbits.shadow import rounding_for
 from ocp.budget import preparation
 from ocp.solution import resample
@@ -56,11 +56,11 @@ def _cell(never_idles: bool) -> Block:
     """
     variables, width = ca.SX.sym("cell", 9), ca.SX.sym("width")
     place = variables[0], variables[1], ca.cos(variables[7]), ca.sin(variables[7])
-    primer = -leverage(*place).T @ variables[2:7]
+    primer = -control_matrix(*place).T @ variables[2:7]
     direction = primer / ca.sqrt(ca.sumsqr(primer) + _BLUNTING**2)
     if never_idles:
         direction = _mean_direction(primer, ca.jacobian(primer, variables[7]) * width / 2)
-    push = leverage(*place) @ direction
+    push = control_matrix(*place) @ direction
     return Block(variables, width, ca.SX(0), variables[8] * dwell(*place) * ca.vertcat(push, 1), is_compiled=True)
 
 

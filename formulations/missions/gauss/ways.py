@@ -16,7 +16,7 @@ from formulations.missions.gauss import guesses
 from formulations.missions.gauss.guesses import Guess
 from formulations.seeding.attempts import combined
 from ocp.astro.gauss.equations import EQUINOCTIAL, INCLINED
-from ocp.astro.gauss.setting import Setting, edelbaum_rung, is_clear_of_the_equator
+from ocp.astro.gauss.setting import GaussSetting, as_edelbaum, is_clear_of_the_equator
 from ocp.astro.gauss.solution import GaussSolution
 from ocp.astro.transfers.transfer import INCLINATION, MOST_TURNS, Transfer, TransferSolution
 from ocp.errors import DearerError, InputError, SolveError, TimeLimitError
@@ -35,7 +35,7 @@ class Way(NamedTuple):
 
     def guesses(self) -> Iterator[Guess]:
         """The first guesses, with the most promising first."""
-        ends = Setting(self.transfer, INCLINED).ends
+        ends = GaussSetting(self.transfer, INCLINED).ends
         inclinations = np.array([end.inclination_deg for end in ends])
         is_inclined = is_clear_of_the_equator(inclinations)
         if self.lower_rung is not None and not any(end.is_equatorial for end in ends):
@@ -45,7 +45,7 @@ class Way(NamedTuple):
             )
         charts = (INCLINED, EQUINOCTIAL) if is_inclined else (EQUINOCTIAL,)
         for stretch in (1.0, 3.0) if self.transfer.duration_days is None else (1.0,):
-            yield from (guesses.analytic(Setting(self.transfer, chart, self.turns), stretch) for chart in charts)
+            yield from (guesses.analytic(GaussSetting(self.transfer, chart, self.turns), stretch) for chart in charts)
 
 
 def _lower_rung(circular: Transfer) -> TransferSolution | None:
@@ -67,11 +67,11 @@ def _lower_rung(circular: Transfer) -> TransferSolution | None:
 
 def ways_of(transfer: Transfer) -> Iterator[Way]:
     """The ways worth solving, the likeliest first. One that Edelbaum's model finds far dearer is left out."""
-    if (circular := edelbaum_rung(transfer)) is None:
+    if (circular := as_edelbaum(transfer)) is None:
         return iter(Way(transfer, turns, None) for turns in _nearest_by_drift(transfer))
     thrust = transfer.spacecraft.thrust_n * guesses.usable_share(transfer)
     circular = replace(circular, spacecraft=replace(circular.spacecraft, thrust_n=thrust))
-    first, last = Setting(transfer, INCLINED).ends
+    first, last = GaussSetting(transfer, INCLINED).ends
     if transfer.spacecraft.has_drag:  # at the mean altitude, where the drag is no more than an eccentric orbit's
         strongest = replace(circular.spacecraft, thrust_n=transfer.spacecraft.thrust_n * transfer.spacecraft.duty_cycle)
         refuse_a_climb_against_drag(replace(circular, spacecraft=strongest))
@@ -105,7 +105,7 @@ def _candidates(circular: Transfer) -> list[int]:
 def _nearest_by_drift(transfer: Transfer) -> list[int]:
     if transfer.raan_turns is not None or transfer.has_free_node:
         return [transfer.raan_turns or 0]
-    setting = Setting(transfer, INCLINED)
+    setting = GaussSetting(transfer, INCLINED)
     if not is_clear_of_the_equator(np.array([end.inclination_deg for end in setting.ends])):
         return [0]
     costs = {turns: guesses.analytic(replace(setting, raan_turns=turns)).delta_v for turns in range(-3, 4)}

@@ -12,7 +12,7 @@ from scipy.optimize import brentq
 
 from formulations.missions.delays import delayed
 from formulations.missions.lowering.decay import Decay
-from formulations.missions.lowering.first_guess import sensible_duration_s, thrust_revolutions
+from formulations.missions.lowering.first_guess import default_duration_s, thrust_revolutions
 from formulations.missions.lowering.solve import solve_lowering
 from ocp.astro.lowering import Lowering, LoweringSolution
 from ocp.errors import SolveError
@@ -114,7 +114,7 @@ class Chain:
 
         def lateness(altitude: float) -> float:
             share = (start.altitude_km - altitude) / (start.altitude_km - end.altitude_km)
-            time = start.time_s + sensible_duration_s(self._step(start, altitude))
+            time = start.time_s + default_duration_s(self._step(start, altitude))
             mass = start.mass_kg + share * (end.mass_kg - start.mass_kg)
             return min(self.arrival_s(Point(time, altitude, mass)) - deadline_s, 1e30)
 

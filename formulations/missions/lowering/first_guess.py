@@ -33,7 +33,7 @@ def _needed_revolutions(lowering: Lowering, burn: float) -> float:
     return passes - 0.5 + 0.6 * burn / passes
 
 
-def sensible_duration_s(lowering: Lowering) -> float:
+def default_duration_s(lowering: Lowering) -> float:
     """The default duration: enough to time the burns as in a Hohmann transfer, and a little more."""
     seconds = 0.0
     for _ in range(4):

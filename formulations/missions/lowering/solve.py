@@ -6,9 +6,9 @@ import contextlib
 from functools import partial
 
 from formulations.direct.schemes import COLLOCATION
-from formulations.direct.solver import Aim, resume, solve_direct
-from formulations.missions.lowering.first_guess import first_guess, sensible_duration_s, thrust_revolutions
-from formulations.seeding.methods import DIRECT_METHODS
+from formulations.direct.solver import SolveOptions, resume, solve_direct
+from formulations.missions.lowering.first_guess import default_duration_s, first_guess, thrust_revolutions
+from formulations.seeding.methods import DIRECT_METHODS, Method
 from formulations.seeding.own_problem import indirect, stretched
 from ocp.astro.lowering import Lowering, LoweringSolution, statement_of
 from ocp.errors import InfeasibleError, InputError, SolveError
@@ -20,9 +20,9 @@ _SHORTEST_BURN = 1e-4  # of the duration
 
 
 def solve_lowering(lowering: Lowering, method: str, seed: LoweringSolution | None = None) -> LoweringSolution:
-    duration = lowering.duration_s or sensible_duration_s(lowering)
+    duration = lowering.duration_s or default_duration_s(lowering)
     revolutions = duration / lowering.period_s
-    if lowering.drag_share > 1 and sensible_duration_s(lowering) > 2 * lowering.period_s:
+    if lowering.drag_share > 1 and default_duration_s(lowering) > 2 * lowering.period_s:
         raise _drag_error(lowering)
     burn = abs(thrust_revolutions(lowering, 0.0))
     if burn < _SHORTEST_BURN * revolutions <= MOST_REVOLUTIONS * _SHORTEST_BURN:
@@ -41,7 +41,7 @@ def solve_lowering(lowering: Lowering, method: str, seed: LoweringSolution | Non
     if seed is not None and seed.statement.model != statement.model:
         raise InputError("The seed must match the lowering in its end condition, drag and atmosphere.")
     try:
-        if method != "indirect":
+        if method != Method.INDIRECT:
             solution = _direct(lowering, statement, method, seed)
         else:
             solution = indirect(statement, seed, partial(_direct, lowering, statement))
@@ -68,7 +68,7 @@ def _direct(lowering: Lowering, statement: Statement, method: str, seed: Solutio
     if seed is not None:
         if seed.method != method and seed.method in DIRECT_METHODS and statement.has_numbers_of(seed.statement):
             with contextlib.suppress(SolveError):
-                return resume([seed], method, Aim(work=10.0, is_flat=True))[0]
+                return resume([seed], method, SolveOptions(work=10.0, is_flat=True))[0]
         return solve(stretched(seed.trajectory, duration), seed.method)
     path, arcs, is_feasible = first_guess(lowering, statement, duration)
     if not is_feasible:
@@ -79,7 +79,7 @@ def _direct(lowering: Lowering, statement: Statement, method: str, seed: Solutio
 
 def _refuse_if_too_short(lowering: Lowering, duration: float) -> None:
     """Raise InfeasibleError if `duration` is below that of a coarse minimum-time solve."""
-    needed = sensible_duration_s(lowering)
+    needed = default_duration_s(lowering)
     if (revolutions := needed / lowering.period_s) > MOST_REVOLUTIONS and duration < 0.5 * needed:
         raise InfeasibleError(f"The duration of {duration:g} s is far too short: this takes about {needed:.3g} s.")
     statement = statement_of(lowering, None)

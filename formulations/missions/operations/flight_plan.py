@@ -15,8 +15,9 @@ import numpy as np
 from scipy.linalg import expm
 
 from formulations.missions.operations.switching import TURN, Switching, switching
+from formulations.numerics.equidistribution import equidistribute
 from ocp.astro.gauss import burns
-from ocp.astro.gauss.equations import DELTA_V, GaussVariant, dwell, leverage, model_of
+from ocp.astro.gauss.equations import DELTA_V, GaussVariant, control_matrix, dwell, model_of
 from ocp.astro.gauss.solution import GaussSolution
 from ocp.astro.orbits.earth import SECONDS_PER_DAY
 from ocp.astro.orbits.elements import period_s
@@ -51,7 +52,7 @@ def _effect() -> ca.Function:
     """(f, g, weights, longitude) -> the dwell, the local changes per unit ΔV, and their Jacobian by the trim."""
     apse, weights, longitude = ca.SX.sym("apse", 2), ca.SX.sym("weights", 5), ca.SX.sym("longitude")
     place = apse[0], apse[1], ca.cos(longitude), ca.sin(longitude)
-    matrix = leverage(*place)
+    matrix = control_matrix(*place)
     push = -matrix @ matrix.T @ weights / ca.sqrt(ca.sumsqr(matrix.T @ weights) + 1e-300)
     outputs = [dwell(*place), push, ca.densify(matrix @ matrix.T - push @ push.T)]
     return ca.Function("effect", [apse, weights, longitude], outputs, {"cse": True})
@@ -164,7 +165,7 @@ class FlightPlan:
     def response(self, since: float) -> tuple[Array, Array]:
         """The final states' averaged Jacobians: by a trim from `since` on, and by the last burn's length."""
         clock, spent = self._spent
-        times = np.interp(np.linspace(np.interp(since, clock, spent), spent[-1], 101), spent, clock)
+        times = equidistribute(clock, spent, 100, np.array([np.interp(since, clock, spent), spent[-1]]))
         total, last = np.zeros((5, 5)), np.zeros(5)
         for seconds, length in zip((times[1:] + times[:-1]) / 2, np.diff(times), strict=True):
             known = self._at(seconds)

@@ -7,7 +7,7 @@ import casadi as ca
 from formulations.machine_code.equations import Equation, compile_functions
 from formulations.missions.operations.flight_plan import APSE, AXES, SUN, TRIM, WEIGHTS
 from formulations.missions.operations.guidance_kernel import REFERENCE
-from ocp.astro.gauss.equations import leverage
+from ocp.astro.gauss.equations import control_matrix
 from ocp.astro.orbits.shadow import depth
 
 
@@ -40,7 +40,7 @@ def equation() -> int:
     then = numbers[:REFERENCE] + change * (now + seconds - early)
     axes, sun = ca.reshape(then[AXES], 3, 3), _unit(then[SUN])
     place = _unit((axes.T @ (cosine * radial + sine * ahead))[:2])
-    matrix = leverage(*ca.vertsplit(then[APSE]), *ca.vertsplit(place))
+    matrix = control_matrix(*ca.vertsplit(then[APSE]), *ca.vertsplit(place))
     pointing = _unit(_unit(-matrix.T @ then[WEIGHTS]) + matrix.T @ then[TRIM])
     pointing[2] *= ca.sign(ca.dot(axes[:, 2], normal))  # a mirror image's axes are left-handed
     shade = depth(f, g, ca.horzcat(radial, ahead).T @ sun, radius / p, cosine, sine)

@@ -13,7 +13,7 @@ import numpy as np
 
 from formulations.machine_code.jit import compiled, entry_point
 from formulations.missions.edelbaum.cloud import Cloud
-from formulations.missions.tour.brief import Brief, Route
+from formulations.missions.tour.problem import Route, TourProblem
 from ocp import budget
 from ocp.statement import Array
 
@@ -25,55 +25,59 @@ _HOT, _COLD = 0.12, 0.01  # temperatures, as shares of a leg's mean cost
 _PENALTY = 30.0  # for each km/s beyond what the engine can give in the time
 
 
-def annealed_routes(brief: Brief, count: int) -> list[Route]:
+def annealed_routes(problem: TourProblem, count: int) -> list[Route]:
     """Up to `count` routes, the cheapest first. There may be none if the stays leave hardly any time to fly."""
-    per_leg = brief.slots_per_leg
-    slots = min(math.ceil(per_leg * brief.visits * brief.total_days / brief.flight_days), 400)
-    slot_days = brief.total_days / slots
-    shortest = int(brief.stay_days / slot_days + 0.2) + 1
-    spans = np.arange(shortest, min(shortest + 4 * per_leg, slots - shortest * (brief.visits - 1) + 1))
+    per_leg = problem.slots_per_leg
+    slots = min(math.ceil(per_leg * problem.visits * problem.total_days / problem.flight_days), 400)
+    slot_days = problem.total_days / slots
+    shortest = int(problem.stay_days / slot_days + 0.2) + 1
+    spans = np.arange(shortest, min(shortest + 4 * per_leg, slots - shortest * (problem.visits - 1) + 1))
     if not len(spans):
         return []
-    pools = list(_pools(brief, max(math.isqrt(_MOST_PRICES // (slots * len(spans))), brief.visits + 2)))
+    pools = list(_pools(problem, max(math.isqrt(_MOST_PRICES // (slots * len(spans))), problem.visits + 2)))
     random, found = np.random.default_rng(0), {}
     for pool in pools:
-        days = slot_days * np.arange(slots)[:, None], slot_days * spans - brief.stay_days
-        prices = np.array([_estimates(brief, departure, pool[:, None, None], *days) for departure in pool], np.float32)
+        days = slot_days * np.arange(slots)[:, None], slot_days * spans - problem.stay_days
+        prices = np.array(
+            [_estimates(problem, departure, pool[:, None, None], *days) for departure in pool], np.float32
+        )
         nearest = np.argsort(prices.min(axis=(2, 3)), axis=1, kind="stable")[:, : _NEIGHBOURS + 1].copy()
-        may_start, is_required = np.isin(pool, brief.starts), np.isin(pool, list(brief.required))
-        moves = min(_MOVES, 30 * len(pool) * brief.visits, _MOST_WORK // (_RESTARTS * brief.visits * prices[0, 0].size))
-        costs = np.zeros((brief.visits + 1, slots + spans[-1] + 1), np.float32)
+        may_start, is_required = np.isin(pool, problem.starts), np.isin(pool, list(problem.required))
+        moves = min(
+            _MOVES, 30 * len(pool) * problem.visits, _MOST_WORK // (_RESTARTS * problem.visits * prices[0, 0].size)
+        )
+        costs = np.zeros((problem.visits + 1, slots + spans[-1] + 1), np.float32)
         for _ in range(_RESTARTS // len(pools)):
             budget.current().check()
-            orders = np.tile(_first_order(brief.visits, nearest, may_start, is_required, random), (3, 1))
+            orders = np.tile(_first_order(problem.visits, nearest, may_start, is_required, random), (3, 1))
             draws = random.random((int(moves), 5))
             cost = _anneal(prices, shortest, nearest, may_start, is_required, draws, orders, costs)
-            durations = slot_days * _spans(prices, shortest, orders[2], costs) - brief.stay_days
-            found[tuple(pool[orders[2]].tolist())] = cost, durations * brief.flight_days / durations.sum()
+            durations = slot_days * _spans(prices, shortest, orders[2], costs) - problem.stay_days
+            found[tuple(pool[orders[2]].tolist())] = cost, durations * problem.flight_days / durations.sum()
     return [Route(objects, found[objects][1]) for objects in sorted(found, key=lambda key: found[key][0])[:count]]
 
 
-def _pools(brief: Brief, size: int) -> Iterator[Array]:
+def _pools(problem: TourProblem, size: int) -> Iterator[Array]:
     """The sets of objects to search: all, or if they are too many, clusters of nearby planes at mid-tour."""
-    cloud, usable = brief.simplified, np.flatnonzero(brief.cloud.is_above_floor)
+    cloud, usable = problem.simplified, np.flatnonzero(problem.cloud.is_above_floor)
     if len(usable) <= size:
         yield usable
         return
-    fixed = np.array([*brief.required, *brief.starts[: len(brief.starts) == 1]], int)
-    by_node = usable[np.argsort(cloud.gaps(usable[0], usable, brief.total_days / 2))]
+    fixed = np.array([*problem.required, *problem.starts[: len(problem.starts) == 1]], int)
+    by_node = usable[np.argsort(cloud.gaps(usable[0], usable, problem.total_days / 2))]
     for centres in [fixed] if len(fixed) else by_node[:: -(-len(usable) // _POOLS), None]:
-        gaps = np.abs(cloud.gaps(centres[:, None], usable, brief.total_days / 2))
+        gaps = np.abs(cloud.gaps(centres[:, None], usable, problem.total_days / 2))
         distance = (gaps + 30 * np.abs(cloud.inclinations[usable] - cloud.inclinations[centres, None])).min(axis=0)
         yield np.union1d(usable[np.argsort(distance, kind="stable")[:size]], fixed)
 
 
-def _estimates(brief: Brief, departure: int, targets: Array, day: Array, duration: Array) -> Array:
+def _estimates(problem: TourProblem, departure: int, targets: Array, day: Array, duration: Array) -> Array:
     """The two-impulse estimate of each leg's ΔV with J2 drift, and a penalty if the thrust cannot deliver it.
 
     Plane changes cost π/2 times as much under Edelbaum's steering as by burns at the nodes, which Gauss's model can
     make.
     """
-    cloud, waste = brief.simplified, np.pi / 2 if isinstance(brief.cloud, Cloud) else 1.05
+    cloud, waste = problem.simplified, np.pi / 2 if isinstance(problem.cloud, Cloud) else 1.05
     earth, acceleration = cloud.template.earth, cloud.template.acceleration_km_s_day
     a = earth.radius_km + (cloud.altitudes[departure] + cloud.altitudes[targets]) / 2
     tilts = np.radians(cloud.inclinations[departure]), np.radians(cloud.inclinations[targets])
@@ -82,7 +86,7 @@ def _estimates(brief: Brief, departure: int, targets: Array, day: Array, duratio
     x = waste * np.radians(cloud.gaps(departure, targets, day + duration)) * sine * speed
     y = speed * (cloud.altitudes[targets] - cloud.altitudes[departure]) / (2 * a)
     z = waste * (tilts[1] - tilts[0]) * speed
-    apse, cost = brief.apse_delta_v(departure, targets, day + duration / 2), 0 * x
+    apse, cost = problem.apse_delta_v(departure, targets, day + duration / 2), 0 * x
     for _ in range(2):
         apart = np.maximum(duration - cost / (2 * acceleration), duration / 2)
         m, n = 7 * waste * spin * cosine * apart * sine, spin * apart * sine**2

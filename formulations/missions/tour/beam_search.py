@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from formulations.missions.edelbaum.cloud import statuses
-from formulations.missions.tour.brief import Brief, Route
+from formulations.missions.tour.problem import Route, TourProblem
 from ocp.statement import Array
 
 _NEIGHBOURS = 24  # of each object, that the estimate prices
@@ -20,13 +20,13 @@ Partial = tuple[float, tuple[int, ...], tuple[Any, ...]]  # a tour so far: its c
 class BeamSearch:
     """Extends partial tours one leg at a time, and keeps only the cheapest. Legs are priced on demand."""
 
-    def __init__(self, brief: Brief) -> None:
-        self.brief, self.cloud, self.starts, self.visits = brief, brief.simplified, brief.starts, brief.visits
-        self.flight_days, self.stay_days = brief.flight_days, brief.stay_days
-        self.is_usable, self.required = brief.cloud.is_above_floor, np.array(sorted(brief.required), int)
+    def __init__(self, problem: TourProblem) -> None:
+        self.problem, self.cloud, self.starts, self.visits = problem, problem.simplified, problem.starts, problem.visits
+        self.flight_days, self.stay_days = problem.flight_days, problem.stay_days
+        self.is_usable, self.required = problem.cloud.is_above_floor, np.array(sorted(problem.required), int)
         self.is_required = np.isin(np.arange(len(self.is_usable)), self.required).astype(int)
         self._prices: dict[tuple[str, int, float], tuple[Array, Array]] = {}
-        self.slots = self.visits * brief.slots_per_leg
+        self.slots = self.visits * problem.slots_per_leg
         self.longest = min(self.slots - self.visits + 1, 4 * self.slots // self.visits)  # the most slots for one leg
 
     def routes(self, count: int) -> list[Route]:
@@ -77,7 +77,7 @@ class BeamSearch:
             fits = (days + durations <= self.flight_days + (self.visits - 1) * self.stay_days + 1e-6).ravel()
             costs = np.full(len(legs), np.inf)
             costs[fits] = self.cloud.costs(legs[fits], method)
-            costs = np.hypot(costs.reshape(-1, self.longest), self.brief.apse_delta_v(departures, targets, days))
+            costs = np.hypot(costs.reshape(-1, self.longest), self.problem.apse_delta_v(departures, targets, days))
             tables = np.split(costs, np.cumsum(counts)[:-1])
             self._prices |= {(method, *stop): (ends, table) for (stop, ends), table in zip(batch, tables, strict=True)}
 
@@ -97,7 +97,7 @@ class BeamSearch:
             for parent, ((cost, objects, slots), stop) in enumerate(zip(beam, stops, strict=True)):
                 targets, table = self._prices[method, *stop]
                 is_new = (targets[:, None] != objects).all(axis=1)
-                missing = len(self.brief.required.difference(objects)) - self.is_required[targets]
+                missing = len(self.problem.required.difference(objects)) - self.is_required[targets]
                 is_new &= missing < self.visits - leg
                 rows, columns = np.nonzero(np.isfinite(table[:, : latest - slots[-1]]) & is_new[:, None])
                 totals, arrivals = cost + table[rows, columns], slots[-1] + columns + 1
@@ -135,7 +135,7 @@ class BeamSearch:
                 (flown, objects, days, int(target))
                 for flown, objects, days in beam
                 for target in self._nearest(objects[-1], flown + leg * self.stay_days)
-                if target not in objects and len(self.brief.required - {*objects, target}) < self.visits - leg
+                if target not in objects and len(self.problem.required - {*objects, target}) < self.visits - leg
             ]
             flights = np.array([option[0] for option in options])
             legs = self.cloud.legs(
@@ -143,7 +143,7 @@ class BeamSearch:
                 np.array([option[3] for option in options], int),
                 flights + leg * self.stay_days,
             )
-            legs["mass"] -= flights * legs["mass_flow"] + leg * self.brief.drop_kg
+            legs["mass"] -= flights * legs["mass_flow"] + leg * self.problem.drop_kg
             estimates = self.cloud.costs(legs, "arc-impulse-mass") / template.acceleration_km_s_day
             promising = np.argsort(flights + estimates)
             promising = promising[legs["mass"][promising] > 0][: 10 * width]

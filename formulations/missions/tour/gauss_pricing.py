@@ -8,7 +8,7 @@ import numpy as np
 
 from formulations.missions.edelbaum.ways import TooShortError
 from formulations.missions.gauss.solve import priced
-from formulations.missions.tour.brief import Brief, Route
+from formulations.missions.tour.problem import Route, TourProblem
 from formulations.missions.tour.timing import PENALTY, RouteCost, failed_cost
 from ocp.astro.gauss.solution import GaussSolution
 from ocp.budget import budget
@@ -16,13 +16,13 @@ from ocp.errors import SolveError
 from ocp.statement import evaluate
 
 
-def price_in_gauss(brief: Brief, route: Route) -> RouteCost:
+def price_in_gauss(problem: TourProblem, route: Route) -> RouteCost:
     """Solve the legs in turn. The gradient includes the delay to later legs, but not the change in their mass."""
-    count, cloud = len(route.durations), brief.cloud
+    count, cloud = len(route.durations), problem.cloud
     costs, by_start, by_end = np.zeros((3, count))
     penalties, penalty = 0.0, PENALTY * cloud.template.acceleration_km_s_day
-    for leg, (day, duration) in enumerate(zip(brief.start_days(route.durations), route.durations, strict=True)):
-        if (mass := brief.masses(costs[:leg])[-1]) <= brief.drop_kg:
+    for leg, (day, duration) in enumerate(zip(problem.start_days(route.durations), route.durations, strict=True)):
+        if (mass := problem.masses(costs[:leg])[-1]) <= problem.drop_kg:
             return failed_cost(count)
         transfer = cloud.transfer(route.objects[leg], route.objects[leg + 1], float(day), float(duration), mass)
         with budget(is_quiet=True) as spent:
@@ -41,7 +41,7 @@ def price_in_gauss(brief: Brief, route: Route) -> RouteCost:
         costs[leg], by_start[leg], by_end[leg] = solution.delta_v_km_s, penalty, -penalty
         penalties += penalty * max(solution.duration - duration, 1e-9)
     later = np.cumsum((by_start + by_end)[::-1])[::-1]
-    return RouteCost(costs.sum() + penalties, later - by_start, not penalties and brief.masses(costs)[-1] > 0, costs)
+    return RouteCost(costs.sum() + penalties, later - by_start, not penalties and problem.masses(costs)[-1] > 0, costs)
 
 
 def _time_sensitivities(solution: GaussSolution) -> tuple[float, float]:

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 from formulations.missions.edelbaum.cloud import Cloud
 from formulations.missions.tour.annealing import annealed_routes
 from formulations.missions.tour.beam_search import BeamSearch
-from formulations.missions.tour.brief import Brief, Route
 from formulations.missions.tour.gauss_pricing import price_in_gauss
-from formulations.missions.tour.timing import TimedRoute, price_route, share_time, with_slack
+from formulations.missions.tour.problem import Route, TourProblem
+from formulations.missions.tour.timing import TimedRoute, optimise_durations, price_route, with_slack
 from ocp.errors import InfeasibleError
 
 PLANNING_STEPS = 4
@@ -35,35 +35,37 @@ class TourPlan(NamedTuple):
     searches: dict[str, float]  # the ΔV of each search's best tour; infinite if it found none
 
 
-def plan(brief: Brief, report: Callable[[int], None], mapper: Mapper = map) -> TourPlan:
+def plan(problem: TourProblem, report: Callable[[int], None], mapper: Mapper = map) -> TourPlan:
     """The cheapest tour found. `report` is told how many of the PLANNING_STEPS are done."""
     report(0)
-    is_gauss, search = not isinstance(brief.cloud, Cloud), BeamSearch(brief)
+    is_gauss, search = not isinstance(problem.cloud, Cloud), BeamSearch(problem)
     rounds, price = (_GAUSS, price_in_gauss) if is_gauss else (_EDELBAUM, price_route)
-    found = [annealed_routes(brief, rounds.candidates[1])]
+    found = [annealed_routes(problem, rounds.candidates[1])]
     report(1)
     quickest = [] if (routes := search.routes(rounds.candidates[0])) else search.quickest()
     stretched = [
-        route._replace(durations=route.durations * brief.flight_days / route.durations.sum()) for route in quickest
+        route._replace(durations=route.durations * problem.flight_days / route.durations.sum()) for route in quickest
     ]
     # In Gauss's model the searches' times are estimates, so a route that seems a little slow is tried too.
-    fitting = sum(route.durations.sum() <= brief.flight_days * (1.3 if is_gauss else 1) for route in quickest)
+    fitting = sum(route.durations.sum() <= problem.flight_days * (1.3 if is_gauss else 1) for route in quickest)
     found.insert(0, routes or stretched[: min(fitting, rounds.candidates[0])])
     report(2)
 
-    def timed(own: Brief, lists: list[list[Route]], iterations: int) -> list[list[TimedRoute]]:
-        each = iter(mapper(partial(share_time, own, price, iterations), [route for part in lists for route in part]))
+    def timed(own: TourProblem, lists: list[list[Route]], iterations: int) -> list[list[TimedRoute]]:
+        each = iter(
+            mapper(partial(optimise_durations, own, price, iterations), [route for part in lists for route in part])
+        )
         return [sorted((next(each) for _ in part), key=lambda result: result.rank) for part in lists]
 
-    first = timed(brief if is_gauss else replace(brief, cloud=brief.simplified), found, rounds.iterations[0])
+    first = timed(problem if is_gauss else replace(problem, cloud=problem.simplified), found, rounds.iterations[0])
     report(3)
-    last = timed(brief, list(map(_finalists, first, rounds.finalists)), rounds.iterations[1])
+    last = timed(problem, list(map(_finalists, first, rounds.finalists)), rounds.iterations[1])
     costs = [part[0].delta_v if part else math.inf for part in last]
     if math.isinf(min(costs)):
-        raise InfeasibleError(_failure_reason(brief, bool(routes or fitting), quickest))
+        raise InfeasibleError(_failure_reason(problem, bool(routes or fitting), quickest))
     best = last[costs.index(min(costs))][0]
     report(4)
-    return TourPlan(best if is_gauss else with_slack(brief, best), dict(zip(SEARCHES, costs, strict=True)))
+    return TourPlan(best if is_gauss else with_slack(problem, best), dict(zip(SEARCHES, costs, strict=True)))
 
 
 def _finalists(ranked: list[TimedRoute], count: int) -> list[Route]:
@@ -73,13 +75,13 @@ def _finalists(ranked: list[TimedRoute], count: int) -> list[Route]:
     return [each.route for place, each in enumerate(ranked) if place < count or place == cheapest]
 
 
-def _failure_reason(brief: Brief, seemed_to_fit: bool, quickest: list[Route]) -> str:
-    tour = f"No tour of {brief.visits} visits"
+def _failure_reason(problem: TourProblem, seemed_to_fit: bool, quickest: list[Route]) -> str:
+    tour = f"No tour of {problem.visits} visits"
     if seemed_to_fit:
         return (
-            f"{tour} was found that can be flown in {brief.total_days:g} days with this drag, shadow and mass. Allow "
+            f"{tour} was found that can be flown in {problem.total_days:g} days with this drag, shadow and mass. Allow "
             "more time or fewer visits."
         )
-    stays = brief.visits * brief.stay_days
+    stays = problem.visits * problem.stay_days
     least = f" The quickest found takes {quickest[0].durations.sum() + stays:.2f} days." if quickest else ""
-    return f"{tour} fits in {brief.total_days:g} days.{least} Allow more time or fewer visits."
+    return f"{tour} fits in {problem.total_days:g} days.{least} Allow more time or fewer visits."

@@ -11,7 +11,7 @@ from scipy.special import exprel
 
 from formulations.indirect.records import SOLVED
 from formulations.missions.edelbaum.cloud import Cloud
-from formulations.missions.tour.brief import Brief, Route
+from formulations.missions.tour.problem import Route, TourProblem
 from ocp.statement import Array
 
 PENALTY = 30.0  # a missing day counts as this many days of thrust
@@ -43,22 +43,22 @@ def failed_cost(count: int) -> RouteCost:
     return RouteCost(1e3, np.zeros(count), False, np.zeros(count))
 
 
-def price_route(brief: Brief, route: Route) -> RouteCost:
+def price_route(problem: TourProblem, route: Route) -> RouteCost:
     """A route's ΔV in Edelbaum's model, and its gradient by the legs' durations.
 
     The gradient includes the delay to the later legs, and the change in their mass.
     """
-    cloud, departures, targets = brief.cloud, np.array(route.objects[:-1]), np.array(route.objects[1:])
+    cloud, departures, targets = problem.cloud, np.array(route.objects[:-1]), np.array(route.objects[1:])
     assert isinstance(cloud, Cloud)
-    days = brief.start_days(route.durations)
+    days = problem.start_days(route.durations)
     legs = cloud.legs(departures, targets, days, route.durations)
     gap_rates = cloud.drifts[targets] - cloud.drifts[departures]
     exhaust_speed, count = cloud.template.exhaust_speed_km_s, len(legs)
     costs, gradient, is_feasible = np.zeros(count), np.zeros(count), True
     for index in range(count):
         leg = legs[index : index + 1]
-        leg["mass"] = brief.masses(costs[:index])[-1]
-        if leg["mass"][0] <= brief.drop_kg:
+        leg["mass"] = problem.masses(costs[:index])[-1]
+        if leg["mass"][0] <= problem.drop_kg:
             return failed_cost(count)
         result = cloud.price(leg, day=days[index])[0]
         cost, per_day, per_gap, per_kg = (
@@ -76,29 +76,31 @@ def price_route(brief: Brief, route: Route) -> RouteCost:
         gradient[:index] += per_gap * gap_rates[index]
         gradient[index] += per_day
         costs[index] = cost
-    return RouteCost(costs.sum(), gradient, is_feasible and brief.masses(costs)[-1] > 0, costs)
+    return RouteCost(costs.sum(), gradient, is_feasible and problem.masses(costs)[-1] > 0, costs)
 
 
-def with_slack(brief: Brief, timed: TimedRoute) -> TimedRoute:
+def with_slack(problem: TourProblem, timed: TimedRoute) -> TimedRoute:
     """Lengthen each leg that is at its minimum duration, where its costates are not unique.
 
     The time is taken from the leg with the longest coast.
     """
-    template, durations, costs = brief.cloud.template, timed.route.durations, timed.pricing.legs
-    shares = np.array(brief.masses(costs)[:-1]) / template.spacecraft.mass_kg
+    template, durations, costs = problem.cloud.template, timed.route.durations, timed.pricing.legs
+    shares = np.array(problem.masses(costs)[:-1]) / template.spacecraft.mass_kg
     burns = costs * shares / template.acceleration_km_s_day * exprel(-costs / template.exhaust_speed_km_s)
     more = _SLACK * durations * (burns > (1 - _SLACK) * durations)
     more[(durations - burns).argmax()] -= more.sum()
     relaxed = timed.route._replace(durations=durations + more)
-    if (relaxed.durations > 0).all() and (pricing := price_route(brief, relaxed)).is_feasible:
+    if (relaxed.durations > 0).all() and (pricing := price_route(problem, relaxed)).is_feasible:
         return TimedRoute(relaxed, pricing)
     return timed
 
 
-def share_time(brief: Brief, price: Callable[[Brief, Route], RouteCost], iterations: int, route: Route) -> TimedRoute:
+def optimise_durations(
+    problem: TourProblem, price: Callable[[TourProblem, Route], RouteCost], iterations: int, route: Route
+) -> TimedRoute:
     """Optimise the legs' durations from the route's own, by SciPy's SLSQP (Kraft 1988). Returns the best tried."""
-    tried = [TimedRoute(route, price(brief, route))]
-    mean, count = brief.flight_days / len(route.durations), len(route.durations)
+    tried = [TimedRoute(route, price(problem, route))]
+    mean, count = problem.flight_days / len(route.durations), len(route.durations)
     scale = min(tried[0].pricing.delta_v, tried[0].pricing.legs.sum()) / count + 1e-9
 
     def cost(shares: Array) -> tuple[float, Array]:
@@ -106,7 +108,7 @@ def share_time(brief: Brief, price: Callable[[Brief, Route], RouteCost], iterati
         if len(tried) > 2 * iterations + 4:  # SLSQP's line search stalls where the cost is not smooth
             raise StopIteration
         if not np.allclose(trial.durations, tried[-1].route.durations, rtol=1e-13, atol=0):
-            tried.append(TimedRoute(trial, price(brief, trial)))
+            tried.append(TimedRoute(trial, price(problem, trial)))
         return tried[-1].pricing.delta_v / scale, tried[-1].pricing.gradient * mean / scale
 
     in_time = {"type": "ineq", "fun": lambda shares: count - shares.sum(), "jac": lambda shares: -np.ones(count)}

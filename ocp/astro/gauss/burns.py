@@ -10,7 +10,7 @@ from functools import cache
 import casadi as ca
 import numpy as np
 
-from ocp.astro.gauss.equations import dwell, leverage
+from ocp.astro.gauss.equations import control_matrix, dwell
 from ocp.astro.orbits.shadow import depth
 from ocp.statement import Array, evaluate
 
@@ -24,8 +24,8 @@ _SEARCH = 16  # steps in each round of the search for the shadow
 def _point() -> ca.Function:
     apse, weights, longitude = ca.SX.sym("apse", 2), ca.SX.sym("weights", 5), ca.SX.sym("longitude")
     place = apse[0], apse[1], ca.cos(longitude), ca.sin(longitude)
-    primer = -leverage(*place).T @ weights
-    push = leverage(*place) @ primer / ca.sqrt(ca.sumsqr(primer) + 1e-300)
+    primer = -control_matrix(*place).T @ weights
+    push = control_matrix(*place) @ primer / ca.sqrt(ca.sumsqr(primer) + 1e-300)
     return ca.Function("point", [apse, weights, longitude], [primer, push, dwell(*place)], {"cse": True})
 
 

@@ -76,7 +76,7 @@ def secular_rates(mu: Any, radius: Any, j2: Any, p: Any, e_squared: Any, cos_inc
     return -2 * rate * cos_inclination, rate * (5 * cos_inclination**2 - 1)
 
 
-def leverage(f: Any, g: Any, cosine: Any, sine: Any) -> ca.SX:
+def control_matrix(f: Any, g: Any, cosine: Any, sine: Any) -> ca.SX:
     """Gauss's 5 × 3 matrix from a radial, along-track and normal ΔV in units of √(μ/p) to the local changes."""
     push = ca.SX.sym("push", 3)
     rates = gauss_rates(ca.vertcat(1, f, g, 0, 0, 0), push, 1, (cosine, sine))
@@ -164,7 +164,9 @@ class GaussModel:
             x, y = math.cos(angle) + a, math.sin(angle) + b
             step = (1 - a**2 - b**2) / (x**2 + y**2)
             cosine, sine = step * x + a, step * y + b
-            total += step * dwell(f, g, cosine, sine) * (leverage(f, g, cosine, sine) @ self.drag_at(cosine, sine))
+            total += (
+                step * dwell(f, g, cosine, sine) * (control_matrix(f, g, cosine, sine) @ self.drag_at(cosine, sine))
+            )
         return self.drift + self.from_local @ total * (2 * math.pi / _DRAG_POINTS)
 
     def target(self, node_shift: Any, perigee_shift: Any) -> ca.SX:
@@ -219,7 +221,7 @@ def point_statement(variant: GaussVariant, is_least_time: bool) -> Statement:
     longitude = problem.parameter("longitude", 0)
     place = ca.cos(longitude), ca.sin(longitude)
     push = throttle * model.acceleration * direction + (model.drag_at(*place) if variant.drag else 0)
-    change = model.drift + model.from_local @ (leverage(model.f, model.g, *place) @ push)
+    change = model.drift + model.from_local @ (control_matrix(model.f, model.g, *place) @ push)
     rates = ca.vertcat(change, throttle * model.acceleration)
     rates = ca.substitute(
         rates, ca.vertcat(model.x, model.t, model.parameters), ca.vertcat(states, problem.t, parameters)

@@ -43,7 +43,7 @@ class Frame(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Setting:
+class GaussSetting:
     """A transfer as numbers for Gauss's model, in one chart and with one count of the node's turns."""
 
     transfer: Transfer
@@ -169,7 +169,7 @@ class Setting:
         )
         return Frame(unpowered, from_local.reshape(-1, 5, 5), acceleration[:, 0], sun, axes.reshape(-1, 3, 3), apse)
 
-    def recharted(self, other: Setting, states: Array, days: Array, weights: Array) -> tuple[Array, Array]:
+    def recharted(self, other: GaussSetting, states: Array, days: Array, weights: Array) -> tuple[Array, Array]:
         """States, and weights on the local changes, in the chart of `other`."""
         if other.chart == self.chart:
             return states, weights
@@ -198,7 +198,7 @@ class Setting:
         return replace(blank, parameters=parameters, start=self.start, end=end, duration=self.transfer.duration_days)
 
 
-def edelbaum_rung(transfer: Transfer) -> Transfer | None:
+def as_edelbaum(transfer: Transfer) -> Transfer | None:
     """The same transfer in Edelbaum's model, or None if the orbits are too eccentric or too far apart in tilt."""
     earth, ends = transfer.earth, [end_of(orbit, transfer.earth) for orbit in (transfer.departure, transfer.target)]
     tilt = abs(ends[0].inclination_deg - ends[1].inclination_deg)

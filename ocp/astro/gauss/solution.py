@@ -9,7 +9,7 @@ import numpy as np
 
 from ocp.astro.gauss.burns import time_share, true_shadow
 from ocp.astro.gauss.equations import DELTA_V, STATE_NAMES
-from ocp.astro.gauss.setting import Frame, Setting
+from ocp.astro.gauss.setting import Frame, GaussSetting
 from ocp.astro.transfers.transfer import TransferSolution
 from ocp.statement import Array
 
@@ -40,9 +40,9 @@ class GaussSolution(TransferSolution):
     hamiltonian: Array
 
     @cached_property
-    def setting(self) -> Setting:
+    def setting(self) -> GaussSetting:
         """The transfer's numbers in this solution's chart."""
-        return Setting(self.transfer, self.chart, self.raan_turns)
+        return GaussSetting(self.transfer, self.chart, self.raan_turns)
 
     @cached_property
     def frame(self) -> Frame:

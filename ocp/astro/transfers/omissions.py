@@ -7,17 +7,16 @@ from ocp.astro.spacecraft import Spacecraft
 LOW_KM = 350.0  # here the standard air takes 0.4 m/s a day from a spacecraft of 0.01 m²/kg
 # Above this a month of the Moon and the Sun moves most orbits by more than a corrected replay may miss by.
 HIGH_KM = 9000.0
-OMISSIONS = DRAG_IS_OFF, MOON_MATTERS = "Drag is off", "The Moon and the Sun are left out"
 
 
 def omissions(craft: Spacecraft, lowest_km: float, highest_km: float) -> Iterator[str]:
     if lowest_km < LOW_KM and not craft.has_drag:
         yield (
-            f"{DRAG_IS_OFF}, yet the path goes down to {lowest_km:.0f} km, where it matters. Give the spacecraft an "
+            f"Drag is off, yet the path goes down to {lowest_km:.0f} km, where it matters. Give the spacecraft an "
             "area, or raise the minimum altitude."
         )
     if highest_km > HIGH_KM:
         yield (
-            f"{MOON_MATTERS}, yet the path climbs to {highest_km:,.0f} km, where they matter. Expect to correct for "
-            "them in flight."
+            f"The Moon and the Sun are left out, yet the path climbs to {highest_km:,.0f} km, where they matter. "
+            "Expect to correct for them in flight."
         )

@@ -327,3 +327,7 @@ class TransferSolution(Solution):
         return (
             f"<TransferSolution {self.method}, {self.status}: {self.delta_v_km_s:.6f} km/s, {self.duration:.5f} days>"
         )
+
+
+class UnsolvedWayNote(str):
+    """A solution's note that another way round the node gap might be cheaper."""

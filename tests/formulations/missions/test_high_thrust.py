@@ -6,7 +6,7 @@ from lamberthub import izzo2015
 
 import twinshot as ts
 from formulations.missions.flyby.mission import Itinerary
-from formulations.missions.flyby.search import Limits, Search
+from formulations.missions.flyby.search import FlybySearch, Limits
 from ocp.astro.orbits.bodies import PLANETS
 
 MU = 398600.4418
@@ -117,7 +117,7 @@ def test_the_same_orbit_needs_no_burn():
 @pytest.mark.parametrize("revolutions", [0, 1])
 def test_pruning_loses_no_mission(revolutions):
     itinerary = Itinerary(*(PLANETS[name] for name in ("earth", "venus", "mars")))
-    search = Search(itinerary, Limits(63000, 64500, 1200, 200, revolutions, 50))
+    search = FlybySearch(itinerary, Limits(63000, 64500, 1200, 200, revolutions, 50))
     search.axes = [axis[::8].copy() for axis in search.axes]
     days = np.stack(np.meshgrid(*(axis[:, 0] for axis in search.axes), indexing="ij"), axis=-1)
     every = search.priced(days.reshape(-1, 3), 2.0)[:, 0].reshape(days.shape[:3])

@@ -13,7 +13,7 @@ from ocp.astro.air.atmosphere import STANDARD
 from ocp.astro.edelbaum import statement_of
 from ocp.astro.orbits.elements import Orbit
 from ocp.astro.transfers.flight_length import refuse_a_long_flight
-from ocp.astro.transfers.transfer import GAP, CircularOrbit, Transfer, TransferSolution
+from ocp.astro.transfers.transfer import GAP, CircularOrbit, Transfer, TransferSolution, UnsolvedWayNote
 from ocp.solution import Solution
 from ocp.statement import Statement
 from validation.missions.spacecraft_kind import (
@@ -69,7 +69,7 @@ class EdelbaumSolver(SpacecraftSolver):
         return solution
 
     def reconciled(self, indirect: TransferSolution, direct: TransferSolution) -> TransferSolution:
-        notes = (note for note in indirect.notes if "other way round" not in note or note in direct.notes)
+        notes = (note for note in indirect.notes if not isinstance(note, UnsolvedWayNote) or note in direct.notes)
         return replace(indirect, notes=tuple(notes))
 
     def takes_seed(self, seed: object) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 
 from formulations.seeding.methods import ALL_METHODS, EXACT_METHODS
 from ocp.astro.gauss.equations import EQUINOCTIAL, INCLINED, STATE_NAMES
-from ocp.astro.gauss.setting import Setting, edelbaum_rung, is_clear_of_the_equator
+from ocp.astro.gauss.setting import GaussSetting, as_edelbaum, is_clear_of_the_equator
 from ocp.astro.gauss.solution import CONTROL_NAMES, GaussSolution
 from ocp.astro.orbits.elements import Orbit
 from ocp.astro.transfers.transfer import GAUSS, CircularOrbit, Transfer, TransferSolution
@@ -42,7 +42,7 @@ class GaussSolver(EdelbaumSolver):
     policy = SolverPolicy(checks_indirect=False, seeds_itself=True, restart_work=np.inf, matching_work=15.0)
 
     def methods(self, problem: Transfer) -> Sequence[str]:
-        return EXACT_METHODS if edelbaum_rung(problem) is None else ALL_METHODS
+        return EXACT_METHODS if as_edelbaum(problem) is None else ALL_METHODS
 
     def load(self) -> Callable[..., Solution]:
         from formulations.missions.gauss.solve import solve_gauss
@@ -57,9 +57,9 @@ class GaussSolver(EdelbaumSolver):
         return replace(resume(direct, direct.method, fineness), notes=direct.notes)
 
     def perturbed(self, problem: Transfer, like: GaussSolution, random: Generator, size: float = 0.1) -> GaussSolution:
-        from formulations.missions.gauss.guesses import shaken
+        from formulations.missions.gauss.guesses import perturbed
 
-        return shaken(like, random, size)
+        return perturbed(like, random, size)
 
     def takes_seed(self, seed: object) -> bool:
         return type(seed) in (TransferSolution, GaussSolution)
@@ -104,7 +104,9 @@ class GaussPresenter(EdelbaumPresenter):
         is_inclined = is_clear_of_the_equator(
             np.array([problem.departure.inclination_deg, problem.target.inclination_deg])
         )
-        return describe_conditions(Setting(problem, INCLINED if is_inclined else EQUINOCTIAL, problem.raan_turns or 0))
+        return describe_conditions(
+            GaussSetting(problem, INCLINED if is_inclined else EQUINOCTIAL, problem.raan_turns or 0)
+        )
 
     def quantities(self, solution: Any) -> Mapping[str, Sequence[Quantity]]:
         transfer = solution.transfer
@@ -187,7 +189,7 @@ class GaussSerializer(EdelbaumSerializer):
             raise ValueError("its chart or its burns do not fit its table")
         own = {"transfer": transfer, "raan_turns": turns, "chart": chart, "burns": burns, "hamiltonian": hamiltonian}
         own |= {"delta_v_km_s": float(document["delta_v_km_s"]), "sensitivities": dict(document["sensitivities"])}
-        return Setting(transfer, chart, turns).statement(), partial(GaussSolution, **own)
+        return GaussSetting(transfer, chart, turns).statement(), partial(GaussSolution, **own)
 
 
 def _covers(subject: object) -> bool:

@@ -43,9 +43,9 @@ _QUANTITIES = {
 
 
 def _statement(lowering: Lowering) -> Statement:
-    from formulations.missions.lowering.first_guess import sensible_duration_s
+    from formulations.missions.lowering.first_guess import default_duration_s
 
-    return statement_of(lowering, lowering.duration_s or sensible_duration_s(lowering))
+    return statement_of(lowering, lowering.duration_s or default_duration_s(lowering))
 
 
 class LoweringSolver(SpacecraftSolver):

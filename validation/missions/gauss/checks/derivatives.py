@@ -16,7 +16,7 @@ import numpy as np
 from scipy import sparse
 
 from ocp.astro.gauss import burns
-from ocp.astro.gauss.equations import DELTA_V, GaussVariant, dwell, leverage, model_of
+from ocp.astro.gauss.equations import DELTA_V, GaussVariant, control_matrix, dwell, model_of
 from ocp.astro.gauss.solution import GaussSolution
 from ocp.astro.orbits.shadow import ROOTS, rounding_for
 from ocp.budget import preparation
@@ -44,7 +44,7 @@ def _at_longitude() -> ca.Function:
     """(z without the edges, longitude) -> dwell, s, the primer's size; gradients of s and of dwell × s; its Hessian."""
     point = ca.SX.sym("z", _EDGES + 1)
     place, weights = (point[0], point[1], ca.cos(point[-1]), ca.sin(point[-1])), point[2:_THRESHOLD]
-    size = ca.sqrt(ca.sumsqr(leverage(*place).T @ weights) + 1e-6 * ca.sumsqr(weights) + 1e-100)
+    size = ca.sqrt(ca.sumsqr(control_matrix(*place).T @ weights) + 1e-6 * ca.sumsqr(weights) + 1e-100)
     switching = point[_THRESHOLD] - size
     hessian, gradient = ca.hessian(dwell(*place) * switching, point[:_EDGES])
     slopes = ca.gradient(switching, point), ca.vertcat(gradient, ca.jacobian(dwell(*place) * switching, point[-1]))

@@ -71,7 +71,7 @@ def costate_errors(solution: GaussSolution, found: Derivatives, scale: Array) ->
     is_kept = ~_is_at_a_seasons_edge(solution)
     if solution.method != Method.INDIRECT:  # a mesh's costates err one way at its nodes, and the other way between them
         sums = np.einsum("k,ikj->ij", np.array([1, 4, 1]) / 6, sums[solution.intervals])
-        is_kept = is_kept[solution.intervals].all(axis=1)
+        is_kept = is_kept[solution.intervals].min(axis=1)
     is_kept[[0, -1]] = True
     sums = sums[is_kept]
     return summed_errors(sums[:, :-1], (residuals * scale)[np.diff(path.time) <= 0], sums[:, -1])

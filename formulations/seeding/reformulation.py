@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from formulations.seeding.guesses import Hints, Paths, Sketch, hints_of, restated
+from formulations.seeding.guesses import Hints, InitialGuess, Paths, hints_of, restated
 from ocp.analysis.angles import unwrapped, without_angle_bounds, wrapped
 from ocp.analysis.scales import phase_scales
 from ocp.errors import InputError, SolveError, UnsupportedError
@@ -31,7 +31,7 @@ class SmoothingError(SolveError):
 
 
 @dataclass(frozen=True, eq=False)
-class Restatement:
+class Reformulation:
     """A problem with its phases cut at discontinuities in time, and with its kinks reformulated if `smooths`."""
 
     problem: Problem
@@ -46,7 +46,7 @@ class Restatement:
     def hints(self) -> Hints:
         return hints_of(self.problem, [without_angle_bounds(each) for each in self.stated])
 
-    def like(self, seed: Solution) -> Restatement:
+    def like(self, seed: Solution) -> Reformulation:
         """The reformulation that `seed` was solved in. Raises InputError if the seed has other equations."""
         phases = [list(own) for _, own in itertools.groupby(seed.parts, lambda part: part.statement.phase)]
         own = replace(self, smooths=any(part.statement.origin for part in seed.parts))
@@ -60,7 +60,7 @@ class Restatement:
 
     def is_solved_by(self, seed: Solution) -> bool:
         """Whether `seed` is an answer to this very problem, with the same numbers."""
-        statements, parts = self.statements_for(self.sketch_of(seed).paths), self.parts_of(seed)
+        statements, parts = self.statements_for(self.guess_of(seed).paths), self.parts_of(seed)
         return len(statements) == len(parts) and all(
             own.model == part.statement.model and own.has_numbers_of(part.statement)
             for own, part in zip(statements, parts, strict=True)
@@ -92,9 +92,9 @@ class Restatement:
     def parts_of(self, solution: Solution) -> list[Solution]:
         return [unwrapped(part) for part in solution.parts]
 
-    def sketch_of(self, solution: Solution) -> Sketch:
+    def guess_of(self, solution: Solution) -> InitialGuess:
         phases = itertools.groupby(self.parts_of(solution), lambda part: part.statement.phase)
-        return Sketch(solution.method, [joined(list(own)).trajectory for _, own in phases])
+        return InitialGuess(solution.method, [joined(list(own)).trajectory for _, own in phases])
 
     def checked(self, parts: Parts) -> Parts:
         """Return `parts` if they satisfy the original equations; otherwise raise SmoothingError."""

@@ -22,7 +22,7 @@ class Route(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Brief:
+class TourProblem:
     """A tour of `visits` legs whose flights last `flight_days` in all. A stay and a drop of mass follow each leg.
 
     Objects are indices into the cloud. The route begins at one of `starts`, and includes all that are `required`.
