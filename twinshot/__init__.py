@@ -33,8 +33,8 @@ if TYPE_CHECKING:
     from twinshot.studies.propagation import propagate
     from twinshot.studies.sweep import sweep
     from twinshot.studies.tour import tour
-    from validation.api import check_solution, conditions, cross_check, solve, verify
     from validation.cross_check import CrossCheck
+    from validation.missions.api import check_solution, conditions, cross_check, solve, verify
     from validation.missions.operations.replay import replay
 
 # Each name loads on first use, so that `twinshot --help` need not wait for CasADi and Numba.
@@ -62,7 +62,7 @@ _MODULES = {
     "twinshot.studies.propagation": ["propagate"],
     "twinshot.studies.sweep": ["sweep"],
     "twinshot.studies.tour": ["tour"],
-    "validation.api": ["check_solution", "conditions", "cross_check", "solve", "verify"],
+    "validation.missions.api": ["check_solution", "conditions", "cross_check", "solve", "verify"],
     "validation.cross_check": ["CrossCheck"],
     "validation.missions.operations.replay": ["replay"],
 }

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from formulations.attempts import first_success
 from formulations.indirect.obstacles import has_no_optimum
-from formulations.seeding.attempts import first_success
-from formulations.seeding.methods import DIRECT_METHODS, EXACT_METHODS, RANDOM, TABLE, Method
+from formulations.methods import DIRECT_METHODS, EXACT_METHODS, RANDOM, TABLE, Method
 from ocp.budget import budget
 from ocp.errors import SolveError, TimeLimitError
 from ocp.solution import Solution

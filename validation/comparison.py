@@ -7,7 +7,7 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from formulations.seeding.methods import DIRECT_METHODS, EXACT_METHODS, Method
+from formulations.methods import DIRECT_METHODS, EXACT_METHODS, Method
 from ocp.budget import current
 from ocp.errors import InfeasibleError, InputError, SolveError, TimeLimitError, UnsupportedError
 from validation.checked_solve import FINENESS, CheckedSolution, checked, solve_checked

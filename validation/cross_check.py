@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
-from formulations.seeding.methods import ALL_METHODS, DIRECT_METHODS, EXACT_METHODS, Method
+from formulations.methods import ALL_METHODS, DIRECT_METHODS, EXACT_METHODS, Method
 from ocp.budget import budget
 from ocp.errors import InputError, NotConvergedError, SolveError
 from ocp.solution import Solution, html_summary

@@ -11,16 +11,16 @@ import casadi as ca
 import numpy as np
 from scipy.integrate import simpson
 
+from formulations.methods import TABLE
 from formulations.seeding.guesses import restated
-from formulations.seeding.methods import TABLE
 from formulations.seeding.table_seed import GivenTable, read_table
 from ocp.analysis.angles import unwrapped, without_angle_bounds
+from ocp.analysis.jumps import breaks_in, cut_at_breaks, jumps_met, refuse_a_jump_near_the_end
 from ocp.analysis.scales import phase_scales
 from ocp.errors import InputError, UnsupportedError
 from ocp.phased_solution import joined
 from ocp.solution import Solution, Trajectory, along_path
 from ocp.statement import FINAL_TIME, PHASE_START, Statement, initial_name
-from ocp.symbolic.jumps import breaks_in, cut_at_breaks, jumps_met, refuse_a_jump_near_the_end
 from ocp.symbolic.kinks import without_kinks
 from validation.checks.check import Check, Condition, untested
 from validation.checks.estimation import with_costates

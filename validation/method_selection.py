@@ -5,8 +5,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from formulations.seeding.attempts import first_success
-from formulations.seeding.methods import ALL_METHODS, DIRECT_METHODS, EXACT_METHODS, Method
+from formulations.attempts import first_success
+from formulations.methods import ALL_METHODS, DIRECT_METHODS, EXACT_METHODS, Method
 from ocp.budget import budget
 from ocp.errors import InputError, NotConvergedError, SolveError, UnsupportedError, unknown_name
 from ocp.solution import Solution

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from formulations.seeding.attempts import first_success
+from formulations.attempts import first_success
 from ocp.budget import budget
 from ocp.errors import InputError, SolveError, TimeLimitError, UnsupportedError
 from validation.checked_solve import CheckedSolution, solve_checked

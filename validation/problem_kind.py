@@ -9,7 +9,8 @@ from typing import Any
 
 from numpy.random import Generator
 
-from formulations.seeding.methods import EXACT_METHODS, Method
+from formulations.methods import EXACT_METHODS, Method
+from ocp.analysis.jumps import refusal, roughness
 from ocp.analysis.scales import phase_scales
 from ocp.budget import budget, preparation
 from ocp.errors import SolveError, UnsupportedError
@@ -17,7 +18,6 @@ from ocp.language.assembly import statements_of
 from ocp.language.problem import Problem
 from ocp.solution import Solution
 from ocp.statement import Statement
-from ocp.symbolic.jumps import refusal, roughness
 from validation.checks.check import Check, check_agreement
 from validation.protocols import Headline, Kind, Panel, Quantity, SolverPolicy
 from validation.report import ReportTable

@@ -20,12 +20,12 @@ from formulations.direct.refinement import MOST_INTERVALS, ROUGH, TOLERANCE, fir
 from formulations.direct.schemes import COLLOCATION, SCHEMES, SHOOTING, guarded_shooting
 from formulations.direct.transcription import Formulation, MeshSolution, Shape, solve_on_meshes
 from ocp import budget
+from ocp.analysis.jumps import roughness
 from ocp.analysis.scales import phase_scales
 from ocp.errors import DearerError, NoPathError, SolveError
 from ocp.phased_solution import joined
 from ocp.solution import INTERIOR, Arc, Solution, Trajectory
 from ocp.statement import Statement
-from ocp.symbolic.jumps import roughness
 
 log = logging.getLogger("twinshot.passes")
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from formulations.seeding.methods import RANDOM
+from formulations.methods import RANDOM
 from ocp.analysis.scales import scales_of
 from ocp.errors import InputError
 from ocp.language.problem import Guess, Problem

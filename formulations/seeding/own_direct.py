@@ -9,20 +9,20 @@ from functools import partial
 import casadi as ca
 import numpy as np
 
+from formulations.attempts import Attempt, first_success
 from formulations.direct.mesh import Mesh
 from formulations.direct.refinement import first_mesh
 from formulations.direct.schemes import COLLOCATION, SCHEMES
 from formulations.direct.solver import SolveOptions, Start, resume, solve_phases
 from formulations.direct.transcription import Shape, shapes_for
-from formulations.seeding.attempts import Attempt, first_success
 from formulations.seeding.guesses import InitialGuess, Paths, count_extrema, first_guesses, random_guess
 from formulations.seeding.reformulation import Parts, Reformulation, check_table_ranges
 from ocp import budget
+from ocp.analysis.jumps import breaks_in, refusal, roughness
 from ocp.errors import InfeasibleError, NoPathError, SolveError, TimeLimitError, UnsupportedError
 from ocp.phased_solution import joined
 from ocp.solution import Solution
 from ocp.statement import Statement
-from ocp.symbolic.jumps import breaks_in, refusal, roughness
 from ocp.symbolic.tables import FILLET
 
 _WORK = 40.0  # after which no further guess is tried

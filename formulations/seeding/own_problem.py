@@ -4,14 +4,14 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
+from formulations.attempts import Attempt, T, first_success
 from formulations.direct.schemes import COLLOCATION
 from formulations.direct.solver import SolveOptions, refine
 from formulations.indirect.multipoint.solver import NOT_CONVERGED, solve_multipoint
 from formulations.indirect.multipoint.structure import READINGS
 from formulations.indirect.obstacles import obstacle_in
-from formulations.seeding.attempts import Attempt, T, first_success
+from formulations.methods import DIRECT_METHODS, Method
 from formulations.seeding.guesses import InitialGuess, first_guesses
-from formulations.seeding.methods import DIRECT_METHODS, Method
 from formulations.seeding.own_direct import from_guess, from_guesses, from_solution
 from formulations.seeding.reformulation import Parts, Reformulation, SmoothingError
 from ocp.budget import current

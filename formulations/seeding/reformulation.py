@@ -12,6 +12,7 @@ import numpy as np
 
 from formulations.seeding.guesses import Hints, InitialGuess, Paths, hints_of, restated
 from ocp.analysis.angles import unwrapped, without_angle_bounds, wrapped
+from ocp.analysis.jumps import breaks_in, cut_at_breaks, jumps_met, refuse_a_jump_near_the_end
 from ocp.analysis.scales import phase_scales
 from ocp.errors import InputError, SolveError, UnsupportedError
 from ocp.language.assembly import statements_of
@@ -19,7 +20,6 @@ from ocp.language.problem import Problem
 from ocp.phased_solution import in_plain_terms, joined
 from ocp.solution import Solution, Trajectory, along_path, resample
 from ocp.statement import Statement, evaluate
-from ocp.symbolic.jumps import breaks_in, cut_at_breaks, jumps_met, refuse_a_jump_near_the_end
 from ocp.symbolic.kinks import without_kinks
 from ocp.symbolic.tables import FILLET
 

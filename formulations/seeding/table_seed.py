@@ -8,8 +8,8 @@ import casadi as ca
 import numpy as np
 from scipy.integrate import simpson
 
+from formulations.methods import TABLE
 from formulations.seeding.guesses import Hints, InitialGuess, likely_durations, straight_line
-from formulations.seeding.methods import TABLE
 from ocp.errors import InputError
 from ocp.solution import Solution, Trajectory, along_path
 from ocp.statement import Array, Model, Statement

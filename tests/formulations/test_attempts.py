@@ -4,7 +4,7 @@ import time
 import pytest
 
 import twinshot as ts
-from formulations.seeding.attempts import first_success
+from formulations.attempts import first_success
 from ocp import budget
 
 

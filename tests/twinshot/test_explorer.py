@@ -11,7 +11,7 @@ import pytest
 
 import twinshot as ts
 from twinshot.cli.explore import ExploreCommand
-from twinshot.explorer.session import Session
+from twinshot.cli.explorer.session import Session
 
 _QUIET = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
 _QUIET += ["--disable-component-update", "--disable-sync"]

@@ -5,7 +5,7 @@ import pytest
 
 import twinshot as ts
 from twinshot.cli.explore import ExploreCommand
-from twinshot.explorer.session import Session
+from twinshot.cli.explorer.session import Session
 
 CRAFT = "--mass 15 --thrust 0.01 --isp 2500"
 ORBITS = f"--from 6900,0.004,51,20,40 --to 7100,0.01,51.5,18,200 {CRAFT}"

@@ -43,8 +43,8 @@ def run(options: ExploreCommand) -> int:
     if find_spec("bokeh") is None:
         raise missing_extra("The explorer", "explore")
 
-    from twinshot.explorer.server import serve
-    from twinshot.explorer.session import Session
+    from twinshot.cli.explorer.server import serve
+    from twinshot.cli.explorer.session import Session
 
     def announce(url: str) -> None:
         terminal.say(f"The explorer is at {url} and Ctrl-C stops it.")

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from formulations.seeding.methods import Method
+from formulations.methods import Method
 from ocp.errors import InputError
 from twinshot.cli import terminal
 from twinshot.cli.catalog_options import CatalogOptions

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from formulations.seeding.methods import EXACT_METHODS
+from formulations.methods import EXACT_METHODS
 from ocp.errors import SolveError
 from twinshot.cli import terminal
 from twinshot.cli.delivery import deliver
@@ -141,7 +141,7 @@ def deliver_comparison(
     options: SpacecraftOptions, problem: Transfer | Lowering, title: str, sources: Sequence[str] = (), starts: int = 1
 ) -> int:
     from twinshot.files.solutions import comparison_of, model_of, result_of
-    from validation.api import cross_check
+    from validation.missions.api import cross_check
     from validation.missions.registry import kind_of
 
     try:

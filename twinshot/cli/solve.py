@@ -34,7 +34,7 @@ def run(options: SolveCommand) -> int:
     transfer = options.on_top_of(seed.transfer) if seed and options.from_ is None else options.problem()
     options.warn_if_air_is_idle(transfer.spacecraft.has_drag)
 
-    from validation.api import conditions, solve
+    from validation.missions.api import conditions, solve
     from validation.missions.edelbaum.kind import transfer_lines
 
     solution = solve(transfer, options.method, seed, time_limit_s=options.time_limit, starts=options.starts)

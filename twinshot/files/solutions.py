@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from formulations.seeding.methods import ARC_IMPULSE_METHODS
+from formulations.methods import ARC_IMPULSE_METHODS
 from ocp.astro.lowering import LoweringSolution
 from ocp.astro.transfers.transfer import TransferSolution
 from ocp.errors import InputError, SolveError

@@ -15,8 +15,8 @@ from ocp.astro.orbits.earth import SECONDS_PER_DAY
 from ocp.budget import budget
 from ocp.errors import InputError, checked_number
 from ocp.solution import html_summary
-from validation.api import cross_check
 from validation.cross_check import CrossCheck, doubt_about, weakest_outcome
+from validation.missions.api import cross_check
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,8 +9,8 @@ import numpy as np
 
 from formulations.missions.edelbaum.cloud import Cloud, template_for
 from formulations.missions.gauss.cloud import GaussCloud
+from ocp.astro.flight_length import least_days, refuse_a_long_flight
 from ocp.astro.spacecraft import Spacecraft
-from ocp.astro.transfers.flight_length import least_days, refuse_a_long_flight
 from ocp.astro.transfers.transfer import GAUSS
 from ocp.errors import InputError
 from twinshot.files.catalog.catalog import Catalog

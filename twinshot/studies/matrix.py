@@ -13,12 +13,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from formulations.machine_code.jit import cores
+from formulations.methods import ARC_IMPULSE_METHODS, Method
 from formulations.missions.edelbaum.cloud import STATUSES, Cloud
 from formulations.missions.gauss.cloud import GaussCloud
-from formulations.seeding.methods import ARC_IMPULSE_METHODS, Method
 from ocp.astro.air.atmosphere import STANDARD, Atmosphere
+from ocp.astro.flight_length import refuse_too_many_days
 from ocp.astro.spacecraft import Spacecraft
-from ocp.astro.transfers.flight_length import refuse_too_many_days
 from ocp.astro.transfers.omissions import LOW_KM, omissions
 from ocp.astro.transfers.transfer import DEFAULT_FLOOR_KM
 from ocp.budget import budget
@@ -191,7 +191,7 @@ def audit(
     progress: Callable[[int, int], None],
 ) -> dict[str, Any]:
     """Solve a seeded sample of the solved pairs again by a direct method, which tries both ways round itself."""
-    from validation.api import solve
+    from validation.missions.api import solve
 
     solved = np.flatnonzero(table["status"] == "solved")
     rows = []

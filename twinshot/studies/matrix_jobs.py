@@ -8,9 +8,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from formulations.methods import Method
 from formulations.missions.edelbaum.cloud import STATUSES, Cloud, statuses
 from formulations.missions.gauss.cloud import GaussCloud
-from formulations.seeding.methods import Method
 from ocp.errors import InfeasibleError, SolveError, TimeLimitError
 from ocp.statement import Array
 from twinshot.files.writing import csv_text

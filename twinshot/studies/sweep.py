@@ -11,16 +11,16 @@ from datetime import timedelta
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from formulations.seeding.methods import EXACT_METHODS, Method
+from formulations.methods import EXACT_METHODS, Method
 from ocp.astro.air.atmosphere import Atmosphere
+from ocp.astro.flight_length import refuse_a_long_flight, refuse_too_many_days
 from ocp.astro.orbits.elements import Orbit
-from ocp.astro.transfers.flight_length import refuse_a_long_flight, refuse_too_many_days
 from ocp.astro.transfers.omissions import omissions
 from ocp.astro.transfers.transfer import Transfer, TransferSolution
 from ocp.budget import budget, current
 from ocp.dates import iso, parse_epoch, parse_flight_epoch
 from ocp.errors import InfeasibleError, InputError, SolveError, checked_number, unknown_name
-from validation.api import check_solution, solve
+from validation.missions.api import check_solution, solve
 from validation.missions.registry import kind_of
 
 if TYPE_CHECKING:

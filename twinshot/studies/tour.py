@@ -18,8 +18,8 @@ from formulations.missions.gauss.cloud import GaussCloud
 from formulations.missions.tour.plan import PLANNING_STEPS, plan
 from formulations.missions.tour.problem import TourProblem
 from ocp.astro.air.atmosphere import STANDARD, Atmosphere
+from ocp.astro.flight_length import refuse_too_many_days
 from ocp.astro.spacecraft import Spacecraft
-from ocp.astro.transfers.flight_length import refuse_too_many_days
 from ocp.astro.transfers.transfer import DEFAULT_FLOOR_KM, EDELBAUM, GAUSS
 from ocp.budget import budget
 from ocp.errors import InputError, checked_number
@@ -28,8 +28,8 @@ from twinshot.files.catalog.catalog import Catalog
 from twinshot.files.catalog.records import ObjectId
 from twinshot.studies.clouds import cloud_of
 from twinshot.studies.workers import Workers
-from validation.api import cross_check
 from validation.cross_check import CrossCheck, doubt_about, weakest_outcome
+from validation.missions.api import cross_check
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -13,7 +13,7 @@ import casadi as ca
 import numpy as np
 from scipy.ndimage import median_filter
 
-from formulations.seeding.methods import Method
+from formulations.methods import Method
 from ocp.analysis.scales import Scales
 from ocp.solution import Solution, along_path
 from ocp.statement import Array, Model, evaluate

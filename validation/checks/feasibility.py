@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from formulations.seeding.methods import Method
+from formulations.methods import Method
 from ocp.analysis.scales import Scales, phase_scales
 from ocp.phased_solution import in_plain_terms, joined
 from ocp.solution import Solution, along_path

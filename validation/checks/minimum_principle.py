@@ -8,7 +8,7 @@ from functools import lru_cache
 import casadi as ca
 import numpy as np
 
-from formulations.seeding.methods import Method
+from formulations.methods import Method
 from ocp.analysis.better_controls import savings
 from ocp.analysis.scales import Scales
 from ocp.solution import Optimality, Solution, along_path, optimality

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from formulations.indirect.obstacles import has_no_optimum
-from formulations.seeding.methods import Method
+from formulations.methods import Method
 from ocp.analysis.better_controls import mean_sizes, savings
 from ocp.analysis.scales import Scales, hamiltonian_size, phase_scales
 from ocp.solution import Solution

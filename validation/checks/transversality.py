@@ -9,7 +9,7 @@ import casadi as ca
 import numpy as np
 from scipy.optimize import lsq_linear
 
-from formulations.seeding.methods import Method
+from formulations.methods import Method
 from ocp.analysis.scales import Scales
 from ocp.solution import Solution, optimality
 from ocp.statement import Array, Model, evaluate

@@ -9,7 +9,7 @@ from dataclasses import asdict, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from formulations.seeding.methods import EXACT_METHODS, RANDOM, TABLE, Method
+from formulations.methods import EXACT_METHODS, RANDOM, TABLE, Method
 from ocp.astro.air.atmosphere import STANDARD, Atmosphere
 from ocp.astro.air.space_weather import SpaceWeather
 from ocp.astro.orbits.earth import Earth

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.dates import ConciseDateFormatter
 from matplotlib.figure import Figure
 
-from formulations.seeding.methods import ALL_METHODS
+from formulations.methods import ALL_METHODS
 from validation.plots import style
 
 if TYPE_CHECKING:

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from formulations.methods import EXACT_METHODS
 from formulations.missions.flight.air_drag import decay_rate
 from formulations.missions.flight.propagator import FORMS, Propagator
-from formulations.seeding.methods import EXACT_METHODS
 from ocp.astro.air.atmosphere import STANDARD, Atmosphere
 from ocp.astro.orbits import frames
 from ocp.astro.orbits.earth import EARTH
 from ocp.astro.orbits.elements import ELEMENT_NAMES, Orbit, elements_from_state, in_degrees, period_s, repeat_track_km
-from validation.api import cross_check, solve
+from validation.missions.api import cross_check, solve
 from validation.missions.flight import history as real
 from validation.missions.operations.gauss_replay import allowed_miss
 from validation.missions.operations.misses import Miss

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from validation.api import cross_check
+from validation.missions.api import cross_check
 from validation.suites.cases.many_revolutions import CASES
 from validation.suites.cases.transfers import gauss_cases
 from validation.suites.rows import Row, agreement, attempt, figure, solution_by

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from validation.api import cross_check
 from validation.cross_check import CrossCheckOutcome
+from validation.missions.api import cross_check
 from validation.suites.cases.peers import PEERS
 from validation.suites.rows import Row, agreement, attempt, figure
 

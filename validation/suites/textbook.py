@@ -3,11 +3,11 @@
 import math
 from collections.abc import Iterator
 
-from formulations.seeding.methods import EXACT_METHODS, Method
+from formulations.methods import EXACT_METHODS, Method
 from ocp.astro.orbits.earth import Earth
 from ocp.astro.spacecraft import Spacecraft
 from ocp.astro.transfers.transfer import CircularOrbit, Transfer
-from validation.api import solve
+from validation.missions.api import solve
 from validation.suites.cases import textbook as problems
 from validation.suites.rows import Row, attempt, figure
 

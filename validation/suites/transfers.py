@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from formulations.seeding.methods import ARC_IMPULSE_METHODS, EXACT_METHODS, METHODS
-from validation.api import cross_check, solve
+from formulations.methods import ARC_IMPULSE_METHODS, EXACT_METHODS, METHODS
+from validation.missions.api import cross_check, solve
 from validation.suites.cases import transfers as cases
 from validation.suites.rows import Row, agreement, attempt, figure, solution_by
 

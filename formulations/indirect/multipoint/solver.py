@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from formulations.attempts import Attempt, first_success
 from formulations.indirect.multipoint import junctions, structure, structure_updates
 from formulations.indirect.multipoint.laws import ImpossibleArc, law_of
 from formulations.indirect.multipoint.layout import ArcStructure, binding_limits, lay, limit_gaps
@@ -15,7 +16,6 @@ from formulations.indirect.multipoint.newton import MultipointIterate, NewtonRes
 from formulations.indirect.multipoint.pieces import STAGES, Piece
 from formulations.indirect.multipoint.structure import READINGS, Reading, Subarc, Timeline
 from formulations.numerics.equidistribution import lay_nodes
-from formulations.seeding.attempts import Attempt, first_success
 from ocp import budget
 from ocp.analysis.scales import Scales, hamiltonian_size, phase_scales
 from ocp.errors import SolveError

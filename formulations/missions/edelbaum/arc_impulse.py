@@ -3,12 +3,12 @@
 import math
 from dataclasses import replace
 
+from formulations.methods import Method
 from formulations.missions.edelbaum.analytic_paths import arc_impulse_path
 from formulations.missions.edelbaum.analytics import Analytics, plans_for
 from formulations.missions.edelbaum.leg import legs_of
 from formulations.missions.edelbaum.results import transfer_solution
 from formulations.missions.edelbaum.ways import TooShortError
-from formulations.seeding.methods import Method
 from ocp.astro.edelbaum import statement_of
 from ocp.astro.transfers.transfer import ALTITUDE, Transfer, TransferSolution
 from ocp.errors import SolveError

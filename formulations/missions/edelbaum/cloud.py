@@ -12,13 +12,13 @@ import numpy as np
 
 from formulations.indirect.records import SOLVED
 from formulations.machine_code.jit import cores
+from formulations.methods import Method
 from formulations.missions.delays import delayed
 from formulations.missions.edelbaum.analytics import plans_for
 from formulations.missions.edelbaum.batch import solve_legs
 from formulations.missions.edelbaum.leg import legs_of
 from formulations.missions.edelbaum.leg_solver import TOO_SHORT
 from formulations.missions.edelbaum.records import Price
-from formulations.seeding.methods import Method
 from ocp import budget
 from ocp.astro.edelbaum import DEGREE, node_drift_deg_day, variant_of
 from ocp.astro.spacecraft import Spacecraft

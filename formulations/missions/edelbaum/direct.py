@@ -8,14 +8,14 @@ from functools import partial
 
 import numpy as np
 
+from formulations.attempts import Attempt, first_success
 from formulations.direct.solver import SolveOptions, resume, solve_direct
+from formulations.methods import EXACT_METHODS
 from formulations.missions.edelbaum.analytic_paths import AnalyticPath, arc_impulse_path, edelbaum_path
 from formulations.missions.edelbaum.analytics import Analytics, analyse, plans_for
 from formulations.missions.edelbaum.leg import legs_of
 from formulations.missions.edelbaum.results import transfer_solution
 from formulations.missions.edelbaum.ways import TooShortError, comes_free, full_thrust_delta_v
-from formulations.seeding.attempts import Attempt, first_success
-from formulations.seeding.methods import EXACT_METHODS
 from ocp.astro.edelbaum import THROTTLE, statement_of
 from ocp.astro.transfers.transfer import ALTITUDE, GAP, INCLINATION, MASS, Transfer, TransferSolution
 from ocp.budget import budget

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from formulations.attempts import Attempt, first_success
 from formulations.indirect import records
 from formulations.indirect.multipoint.solver import NOT_CONVERGED, solve_multipoint
 from formulations.indirect.solver import TOLERANCE, solution_of, solve_indirect
@@ -20,7 +21,6 @@ from formulations.missions.edelbaum.leg_solver import SEEDS, TOO_SHORT
 from formulations.missions.edelbaum.records import Price, Trials
 from formulations.missions.edelbaum.results import transfer_solution
 from formulations.missions.edelbaum.ways import TooShortError, cheapest_way
-from formulations.seeding.attempts import Attempt, first_success
 from formulations.seeding.own_problem import from_direct
 from ocp.analysis.scales import scales_of
 from ocp.astro.edelbaum import statement_of, variant_of

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from formulations.methods import ARC_IMPULSE_METHODS, Method
 from formulations.missions.edelbaum.analytics import Analytics, analyse
 from formulations.missions.edelbaum.arc_impulse import estimate
 from formulations.missions.edelbaum.direct import direct_way
@@ -9,7 +10,6 @@ from formulations.missions.edelbaum.indirect import indirect, seeded
 from formulations.missions.edelbaum.leg import legs_of
 from formulations.missions.edelbaum.results import no_transfer
 from formulations.missions.edelbaum.ways import cheapest_way, is_no_transfer, refuse_the_impossible
-from formulations.seeding.methods import ARC_IMPULSE_METHODS, Method
 from ocp.astro.edelbaum import variant_of
 from ocp.astro.transfers.transfer import Transfer, TransferSolution
 from ocp.errors import InputError

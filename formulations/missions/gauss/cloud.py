@@ -15,10 +15,10 @@ import numpy as np
 from formulations.missions.delays import delayed
 from formulations.missions.edelbaum.cloud import Cloud
 from formulations.missions.gauss.solve import priced
+from ocp.astro.flight_length import MOST_DAYS, least_days
 from ocp.astro.gauss.equations import secular_rates
 from ocp.astro.gauss.solution import GaussSolution
 from ocp.astro.orbits.elements import Orbit
-from ocp.astro.transfers.flight_length import MOST_DAYS, least_days
 from ocp.astro.transfers.transfer import GAUSS, Transfer
 from ocp.budget import budget
 from ocp.errors import InfeasibleError, InputError

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from formulations.attempts import Attempt, first_success
 from formulations.direct.settings import IPOPT
 from formulations.missions.gauss.guesses import Guess, from_solution
 from formulations.missions.gauss.results import gauss_solution
@@ -14,7 +15,6 @@ from formulations.missions.gauss.transcription import SCHEMES, Cells, CellSoluti
 from formulations.missions.gauss.ways import Way, after_least_time, is_tight
 from formulations.numerics.equidistribution import interval_counts, lay_nodes
 from formulations.numerics.runge_kutta import HERMITE_SIMPSON
-from formulations.seeding.attempts import Attempt, first_success
 from ocp import budget
 from ocp.astro.gauss import burns
 from ocp.astro.gauss.equations import DELTA_V

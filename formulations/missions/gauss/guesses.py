@@ -12,8 +12,8 @@ import casadi as ca
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
+from formulations.methods import RANDOM
 from formulations.numerics.equidistribution import equidistribute
-from formulations.seeding.methods import RANDOM
 from ocp.astro.edelbaum import DEGREE
 from ocp.astro.gauss.equations import DELTA_V, INCLINED, control_matrix, dwell, secular_rates
 from ocp.astro.gauss.setting import Elements, GaussSetting

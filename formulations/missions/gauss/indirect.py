@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from formulations.attempts import Attempt, first_success
 from formulations.indirect import meshes, nodes
 from formulations.indirect.multipoint.solver import NOT_CONVERGED
 from formulations.missions.gauss import revolution
@@ -16,7 +17,6 @@ from formulations.missions.gauss.hamiltonian import STATES
 from formulations.missions.gauss.pricing import CoarseContinuation
 from formulations.missions.gauss.results import gauss_solution
 from formulations.missions.gauss.ways import Way, after_least_time, is_tight
-from formulations.seeding.attempts import Attempt, first_success
 from ocp.astro.gauss.burns import merged, share_in_shadow
 from ocp.astro.gauss.equations import DELTA_V
 from ocp.astro.gauss.solution import GaussSolution

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from formulations.methods import DIRECT_METHODS, EXACT_METHODS, Method
 from formulations.missions.edelbaum.solve import solve_transfer
 from formulations.missions.gauss.direct import direct_way, resume, solve_direct
 from formulations.missions.gauss.guesses import Guess, from_solution
 from formulations.missions.gauss.indirect import indirect_way, seeded
 from formulations.missions.gauss.results import gauss_solution
 from formulations.missions.gauss.ways import Way, cheapest_way
-from formulations.seeding.methods import DIRECT_METHODS, EXACT_METHODS, Method
 from ocp.astro.gauss.equations import DELTA_V, EQUINOCTIAL
 from ocp.astro.gauss.setting import GaussSetting, as_edelbaum
 from ocp.astro.gauss.solution import GaussSolution

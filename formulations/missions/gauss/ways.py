@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from formulations.attempts import combined
 from formulations.missions.edelbaum.analytics import analyse
 from formulations.missions.edelbaum.indirect import from_analytic_seeds
 from formulations.missions.edelbaum.leg import legs_of
 from formulations.missions.edelbaum.ways import TooShortError, cheapest_of, is_out_of_reach, refuse_a_climb_against_drag
 from formulations.missions.gauss import guesses
 from formulations.missions.gauss.guesses import Guess
-from formulations.seeding.attempts import combined
 from ocp.astro.gauss.equations import EQUINOCTIAL, INCLINED
 from ocp.astro.gauss.setting import GaussSetting, as_edelbaum, is_clear_of_the_equator
 from ocp.astro.gauss.solution import GaussSolution

@@ -7,8 +7,8 @@ from functools import partial
 
 from formulations.direct.schemes import COLLOCATION
 from formulations.direct.solver import SolveOptions, resume, solve_direct
+from formulations.methods import DIRECT_METHODS, Method
 from formulations.missions.lowering.first_guess import default_duration_s, first_guess, thrust_revolutions
-from formulations.seeding.methods import DIRECT_METHODS, Method
 from formulations.seeding.own_problem import indirect, stretched
 from ocp.astro.lowering import Lowering, LoweringSolution, statement_of
 from ocp.errors import InfeasibleError, InputError, SolveError

@@ -8,11 +8,11 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from formulations.seeding.methods import METHODS
+from formulations.methods import METHODS
 from ocp.astro.air.atmosphere import STANDARD
 from ocp.astro.edelbaum import statement_of
+from ocp.astro.flight_length import refuse_a_long_flight
 from ocp.astro.orbits.elements import Orbit
-from ocp.astro.transfers.flight_length import refuse_a_long_flight
 from ocp.astro.transfers.transfer import GAP, CircularOrbit, Transfer, TransferSolution, UnsolvedWayNote
 from ocp.solution import Solution
 from ocp.statement import Statement

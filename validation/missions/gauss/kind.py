@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
-from formulations.seeding.methods import ALL_METHODS, EXACT_METHODS
+from formulations.methods import ALL_METHODS, EXACT_METHODS
 from ocp.astro.gauss.equations import EQUINOCTIAL, INCLINED, STATE_NAMES
 from ocp.astro.gauss.setting import GaussSetting, as_edelbaum, is_clear_of_the_equator
 from ocp.astro.gauss.solution import CONTROL_NAMES, GaussSolution

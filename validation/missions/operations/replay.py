@@ -27,7 +27,7 @@ from ocp.dates import parse_flight_epoch
 from ocp.errors import InfeasibleError, InputError, SolveError
 from ocp.solution import html_summary
 from ocp.statement import Array
-from validation.api import solve
+from validation.missions.api import solve
 from validation.missions.operations.dense_output import interpolable
 from validation.missions.operations.gauss_replay import allowed_miss, retargeted, schedule_for
 from validation.missions.operations.misses import TOLERANCE, Miss, Target

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from formulations.seeding.methods import DIRECT_METHODS
+from formulations.methods import DIRECT_METHODS
 from ocp.astro.gauss import burns
 from ocp.astro.gauss.equations import DELTA_V
 from ocp.astro.gauss.solution import GaussSolution

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from formulations.seeding.methods import Method
+from formulations.methods import Method
 from ocp.astro.gauss.equations import DELTA_V
 from ocp.astro.gauss.solution import GaussSolution
 from ocp.astro.orbits.shadow import depth

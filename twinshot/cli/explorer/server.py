@@ -18,8 +18,8 @@ from tornado.ioloop import IOLoop
 from tornado.netutil import bind_sockets
 
 from ocp.errors import InputError
-from twinshot.explorer.page import Page
-from twinshot.explorer.session import Session
+from twinshot.cli.explorer.page import Page
+from twinshot.cli.explorer.session import Session
 
 _LOOPBACK = "127.0.0.1"
 

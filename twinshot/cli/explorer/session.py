@@ -16,7 +16,7 @@ from twinshot.cli.lower import LoweringOptions
 from twinshot.cli.options import key_of
 from twinshot.cli.transfer_options import TransferOptions
 from twinshot.files.solutions import save_solution
-from validation.api import check_solution, cross_check
+from validation.missions.api import check_solution, cross_check
 from validation.missions.registry import mission_of
 
 _CONVERGED = 1e-8

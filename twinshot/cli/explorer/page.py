@@ -10,12 +10,12 @@ from bokeh.document import Document
 from bokeh.layouts import column, row
 from bokeh.models import Button, Checkbox, Div, RadioButtonGroup, TabPanel, Tabs, TextInput
 
-from formulations.seeding.methods import DIRECT_METHODS, Method
+from formulations.methods import DIRECT_METHODS, Method
 from ocp.errors import TwinshotError
+from twinshot.cli.explorer.charts import ITERATE, Histories, Residuals
+from twinshot.cli.explorer.session import Session
 from twinshot.cli.options import key_of, metavar_of
 from twinshot.cli.solution_output import comparison_blocks, solution_blocks
-from twinshot.explorer.charts import ITERATE, Histories, Residuals
-from twinshot.explorer.session import Session
 from validation.plots import style
 from validation.report import STYLE, block_html
 
