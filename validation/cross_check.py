@@ -173,8 +173,7 @@ class CrossCheck(Generic[P, S]):
 
         Returns
         -------
-        Figure
-            The Matplotlib figure.
+        The Matplotlib figure.
         """
         from validation.plots.overlay import overview_figure
         from validation.plots.style import saved

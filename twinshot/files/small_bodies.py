@@ -71,8 +71,7 @@ def read_small_body(path: str | os.PathLike[str], *, id: str | int | None = None
 
     Returns
     -------
-    SmallBody
-        The elements of the body's newest record.
+    The elements of the body's newest record.
 
     Raises
     ------

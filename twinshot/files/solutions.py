@@ -112,8 +112,7 @@ def load_solution(path: str | os.PathLike[str]) -> Saveable:
 
     Returns
     -------
-    TransferSolution or LoweringSolution
-        The solution, with the problem that it solves as its `transfer` or `lowering`.
+    The solution, with the problem that it solves as its `transfer` or `lowering`.
 
     Raises
     ------

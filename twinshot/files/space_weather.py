@@ -49,8 +49,7 @@ def read_space_weather(path: str | os.PathLike[str]) -> Atmosphere:
 
     Returns
     -------
-    Atmosphere
-        The air for the dates that the file covers. A problem that uses it needs an epoch.
+    The air for the dates that the file covers. A problem that uses it needs an epoch.
 
     Raises
     ------

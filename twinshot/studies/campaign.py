@@ -94,8 +94,7 @@ class Campaign:
 
         Returns
         -------
-        matplotlib.figure.Figure
-            The figure.
+        The figure.
         """
         from validation.missions.flight.plots import campaign_figure
         from validation.plots.style import saved
@@ -133,8 +132,7 @@ def campaign(
 
     Returns
     -------
-    Campaign
-        The burns and decays, and the trade of propellant against time.
+    The burns and decays, and the trade of propellant against time.
 
     Raises
     ------

@@ -115,8 +115,7 @@ class Flyby:
 
         Returns
         -------
-        matplotlib.figure.Figure
-            The figure.
+        The figure.
         """
         from validation.missions.flyby.plots import flyby_figure
         from validation.plots.style import saved
@@ -167,8 +166,7 @@ def flyby(
 
     Returns
     -------
-    Flyby
-        The missions, the cheapest first.
+    The missions, the cheapest first.
 
     Raises
     ------

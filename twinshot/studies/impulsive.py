@@ -96,8 +96,7 @@ class Impulsive:
 
         Returns
         -------
-        matplotlib.figure.Figure
-            The figure.
+        The figure.
         """
         from validation.missions.impulsive.plots import impulsive_figure
         from validation.plots.style import saved
@@ -129,8 +128,7 @@ def impulsive(
 
     Returns
     -------
-    Impulsive
-        The strategies, the cheapest first, with their checks.
+    The strategies, the cheapest first, with their checks.
 
     Raises
     ------

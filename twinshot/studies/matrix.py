@@ -90,11 +90,10 @@ def matrix(
 
     Returns
     -------
-    pandas.DataFrame
-        A row for each pair: `departure`, `target`, `status`, `delta_v_km_s`, `duration_days`, `propellant_kg`,
-        `lowest_altitude_km` and `raan_turns`. The status is "solved", "failed", or "infeasible" for a pair that
-        needs more time than is allowed or has an orbit under the floor. The gauss model adds Edelbaum's answer as
-        `edelbaum_delta_v_km_s` and `edelbaum_duration_days`.
+    A row for each pair: `departure`, `target`, `status`, `delta_v_km_s`, `duration_days`, `propellant_kg`,
+    `lowest_altitude_km` and `raan_turns`. The status is "solved", "failed", or "infeasible" for a pair that
+    needs more time than is allowed or has an orbit under the floor. The gauss model adds Edelbaum's answer as
+    `edelbaum_delta_v_km_s` and `edelbaum_duration_days`.
 
     Raises
     ------

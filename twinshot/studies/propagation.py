@@ -130,8 +130,7 @@ class Propagation:
 
         Returns
         -------
-        track
-            A table of `time_days`, `longitude_deg` and the geodetic `latitude_deg`.
+        A table of `time_days`, `longitude_deg` and the geodetic `latitude_deg`.
 
         Raises
         ------
@@ -161,8 +160,7 @@ class Propagation:
 
         Returns
         -------
-        figure
-            The Matplotlib figure.
+        The Matplotlib figure.
         """
         from validation.missions.flight.plots import elements_figure
         from validation.plots.style import saved
@@ -235,8 +233,7 @@ def propagate(
 
     Returns
     -------
-    propagation
-        The history, the final orbit and any re-entry. A re-entry is a result, not an error.
+    The history, the final orbit and any re-entry. A re-entry is a result, not an error.
 
     Raises
     ------

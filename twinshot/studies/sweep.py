@@ -74,11 +74,10 @@ def sweep(
 
     Returns
     -------
-    pandas.DataFrame
-        A row for each value: the value, `status` ("solved", "infeasible" or "failed"), `delta_v_km_s`,
-        `duration_days`, `propellant_kg`, other figures of the solution, each approximate method's estimate with its
-        error, and in `error` the reason for a failure. A sweep of "f107" with a sail also gives what the sail
-        saves.
+    A row for each value: the value, `status` ("solved", "infeasible" or "failed"), `delta_v_km_s`,
+    `duration_days`, `propellant_kg`, other figures of the solution, each approximate method's estimate with its
+    error, and in `error` the reason for a failure. A sweep of "f107" with a sail also gives what the sail
+    saves.
 
     Raises
     ------

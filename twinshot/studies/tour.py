@@ -131,8 +131,7 @@ class Tour:
 
         Returns
         -------
-        matplotlib.figure.Figure
-            The figure.
+        The figure.
         """
         from validation.missions.tour.plots import timeline_figure
         from validation.plots.style import saved
@@ -205,8 +204,7 @@ def tour(
 
     Returns
     -------
-    Tour
-        The objects in order, with each leg's solutions.
+    The objects in order, with each leg's solutions.
 
     Raises
     ------

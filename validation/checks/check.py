@@ -35,6 +35,8 @@ SAME_COSTATES = "costates follow the indirect ones"
 
 
 class CheckStatus(StrEnum):
+    """Whether a check passed, failed, or could not be made."""
+
     PASS = "pass"
     FAIL = "fail"
     UNTESTED = "untested"

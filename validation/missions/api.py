@@ -54,10 +54,9 @@ def solve(
 
     Returns
     -------
-    Solution
-        A `TransferSolution` for a `Transfer`, and a `LoweringSolution` for a `Lowering`. Its `method` says which
-        method gave it. If you name a method, and its solution fails a check, the `status` is "unverified" and the
-        `notes` name the check. The indirect solution of a `Transfer` or a `Lowering` is checked only under "auto".
+    A `TransferSolution` for a `Transfer`, and a `LoweringSolution` for a `Lowering`. Its `method` says which
+    method gave it. If you name a method, and its solution fails a check, the `status` is "unverified" and the
+    `notes` name the check. The indirect solution of a `Transfer` or a `Lowering` is checked only under "auto".
 
     Raises
     ------
@@ -109,8 +108,7 @@ def cross_check(
 
     Returns
     -------
-    CrossCheck
-        Each method's solution or error, the checks, and the outcome. Disagreement raises no error, so read `outcome`.
+    Each method's solution or error, the checks, and the outcome. Disagreement raises no error, so read `outcome`.
 
     Raises
     ------
@@ -139,8 +137,7 @@ def check_solution(solution: Solution) -> list[Check]:
 
     Returns
     -------
-    list of Check
-        One for each condition that applies. A check that fails raises no error.
+    One for each condition that applies. A check that fails raises no error.
 
     Raises
     ------
@@ -164,9 +161,8 @@ def verify(problem: Solvable, table: Any) -> list[Check]:
 
     Returns
     -------
-    list of Check
-        The checks that `check_solution` makes on a direct method's solution. If no costates can be estimated, only
-        feasibility is checked, and the costate equations are listed as untested.
+    The checks that `check_solution` makes on a direct method's solution. If no costates can be estimated, only
+    feasibility is checked, and the costate equations are listed as untested.
 
     Raises
     ------
@@ -188,8 +184,7 @@ def conditions(problem: Solvable) -> str:
 
     Returns
     -------
-    str
-        The Hamiltonian, the costate equations, the control law, and the transversality and constraint conditions.
+    The Hamiltonian, the costate equations, the control law, and the transversality and constraint conditions.
 
     Raises
     ------

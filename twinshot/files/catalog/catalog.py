@@ -86,8 +86,7 @@ class Catalog:
 
         Returns
         -------
-        CircularOrbit or Orbit
-            A `CircularOrbit` for the edelbaum model, and an `Orbit` for the gauss model.
+        A `CircularOrbit` for the edelbaum model, and an `Orbit` for the gauss model.
 
         Raises
         ------
@@ -143,8 +142,7 @@ class Catalog:
 
         Returns
         -------
-        Catalog
-            A new catalogue, with the same epoch and skipped entries.
+        A new catalogue, with the same epoch and skipped entries.
 
         Raises
         ------
@@ -203,8 +201,7 @@ def read_catalog(
 
     Returns
     -------
-    Catalog
-        The objects' mean elements.
+    The objects' mean elements.
 
     Raises
     ------

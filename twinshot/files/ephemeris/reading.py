@@ -32,8 +32,7 @@ def read_ephemeris(path: str | os.PathLike[str], *, id: ObjectId | None = None) 
 
     Returns
     -------
-    Ephemeris
-        The states in order of time, in the GCRF, with any drag data and manoeuvres that the file gives.
+    The states in order of time, in the GCRF, with any drag data and manoeuvres that the file gives.
 
     Raises
     ------

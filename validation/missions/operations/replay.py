@@ -142,8 +142,7 @@ class Replay:
 
         Returns
         -------
-        Figure
-            The Matplotlib figure.
+        The Matplotlib figure.
         """
         from validation.missions.flight.plots import replay_figure
         from validation.plots.style import saved
@@ -203,8 +202,7 @@ def replay(
 
     Returns
     -------
-    Replay
-        The flight and its miss. A re-entry raises no error, so read `reentered`.
+    The flight and its miss. A re-entry raises no error, so read `reentered`.
 
     Raises
     ------
