@@ -238,6 +238,9 @@ class Statement:
         return self.duration == other.duration and all(np.array_equal(*pair, equal_nan=True) for pair in pairs)
 
 
+_MOST_ROWS = 256  # in one map, whose sparsity patterns take far more memory than its numbers
+
+
 @lru_cache(maxsize=2048)
 def _mapped(function: ca.Function, rows: int) -> ca.Function:
     return function.map(rows)
@@ -245,14 +248,15 @@ def _mapped(function: ca.Function, rows: int) -> ca.Function:
 
 def evaluate(function: ca.Function, rows: int, *arguments: Array) -> list[Array]:
     """`function` at many points. A 2-D argument has a row for each point, a 1-D one is shared; results have rows."""
-    buffer, run = _mapped(function, rows).buffer()
     inputs = [np.empty((rows, function.nnz_in(k))) for k in range(len(arguments))]
     for array, argument in zip(inputs, arguments, strict=True):
         array[:] = argument
     outputs = [np.zeros((rows, function.nnz_out(k))) for k in range(function.n_out())]
-    for k, array in enumerate(inputs):
-        buffer.set_arg(k, array.data)
-    for k, array in enumerate(outputs):
-        buffer.set_res(k, array.data)
-    run()
+    for first in range(0, rows, _MOST_ROWS):
+        buffer, run = _mapped(function, min(rows - first, _MOST_ROWS)).buffer()
+        for k, array in enumerate(inputs):
+            buffer.set_arg(k, array[first:].data)
+        for k, array in enumerate(outputs):
+            buffer.set_res(k, array[first:].data)
+        run()
     return outputs

@@ -8,6 +8,7 @@ import pytest
 import twinshot as ts
 from ocp.astro.air.atmosphere import standard_log_density
 from ocp.files import write_atomically
+from ocp.statement import evaluate
 
 
 def cart():
@@ -111,3 +112,9 @@ def test_a_chain_whose_first_half_casadi_can_decide_keeps_its_meaning():
     assert problem.statement().model.constraint_names == ("sq(x)<=1",)
     with pytest.raises(ts.InputError, match="one inequality"):
         problem.subject_to(0 > x**2 > -1)
+
+
+@pytest.mark.parametrize("rows", [1, 256, 257, 1000])
+def test_many_points_are_evaluated_in_batches(rows):
+    x, p, points = ca.SX.sym("x", 2), ca.SX.sym("p"), np.arange(2.0 * rows).reshape(rows, 2)
+    assert np.array_equal(evaluate(ca.Function("f", [x, p], [p * x]), rows, points, np.array([3.0]))[0], 3 * points)
