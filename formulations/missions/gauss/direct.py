@@ -32,7 +32,7 @@ _IN_TIME = 1e-3  # the sum of the intervals' errors, which mostly cancel
 _NEAR_A_BOUND = (1e-3, 1e-4, 1e-5)  # a throttle counts as on it within the widest of these that leaves no miss
 _CLEARLY_DEARER = (1.2, 1.05)  # than another way round: on the first mesh, and on any other
 _NEARLY_FEASIBLE = 0.1
-_MOST_SIZE = 130_000  # cells at all stages, which take about 1.2 GB
+_MOST_SIZE = 130_000  # cells at all stages, with which a process takes about 1.4 GB
 _CIRCULAR = 1e-4
 _COASTING = 0.02  # of the largest share of a revolution with thrust
 _STEADY = 1.5e-4  # a change of cost between passes
@@ -98,7 +98,12 @@ def resume(seed: GaussSolution, method: str, fineness: float = 1.0) -> GaussSolu
     time, (entry, leaving) = seed.trajectory.time, seed.shadow.T
     edges = np.linspace(leaving, entry + 2 * np.pi, _MOST_CELLS + 1).T
     cells = Cells(time, edges, burns.mean_throttles(seed.burns, edges))
-    return _passes(from_solution(seed.transfer, seed), method, time[::2] / seed.duration, cells, math.inf, fineness)
+    nodes, has_shadow = time[::2] / seed.duration, (leaving > entry)[seed.intervals]
+    if fineness > 1:  # where a season begins or ends the costates' rates are unbounded, which the states do not show
+        is_edge = has_shadow.any(axis=1) & ~has_shadow.all(axis=1)
+        counts = np.maximum(1 + 3 * is_edge, 1 + (np.convolve(is_edge, np.ones(3), "same") > 0))
+        nodes = np.interp(np.arange(counts.sum() + 1), np.append(0, np.cumsum(counts)), nodes)
+    return _passes(from_solution(seed.transfer, seed), method, nodes, cells, math.inf, fineness)
 
 
 @budget.budget()

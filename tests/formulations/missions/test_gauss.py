@@ -248,3 +248,11 @@ def test_the_circular_extremal_of_case_a_is_no_minimum(monkeypatch):
     monkeypatch.setattr("formulations.missions.gauss.continuation.Continuation.leave_saddle", lambda *_: None)
     saddle = ts.solve(replace(CASE_A, duration_days=50), "indirect")
     assert [check.name for check in ts.check_solution(saddle) if not check.passed] == ["no nearby path is cheaper"]
+
+
+def test_a_direct_answer_is_refined_where_an_eclipse_season_ends():
+    """On the first mesh its costates miss their equations by 2 %, across the last season's end."""
+    from random_transfers import random_gauss_transfers
+
+    transfer, _ = list(random_gauss_transfers(22, 2030))[21]
+    assert ts.cross_check(transfer, ["direct-collocation", "indirect"]).agree
