@@ -2,6 +2,7 @@ import math
 import subprocess
 import sys
 
+import casadi as ca
 import numpy as np
 import pytest
 
