@@ -6,7 +6,7 @@ import numpy as np
 
 from ocp.astro.gauss.equations import secular_rates
 from ocp.astro.orbits.earth import SECONDS_PER_DAY
-from ocp.astro.transfers.transfer import TerminalOrbit, Transfer, end_of
+from ocp.astro.transfers.transfer import TerminalOrbit, Transfer
 from ocp.errors import InputError
 
 MOST_YEARS = 100
@@ -38,7 +38,7 @@ def refuse_a_long_flight(transfer: Transfer) -> None:
 def least_days(transfer: Transfer) -> float:
     """A rough figure, on the low side: each element is changed as if it were the only one, and drag helps if it can."""
     craft, earth = transfer.spacecraft, transfer.earth
-    first, last = (end_of(orbit, earth) for orbit in (transfer.departure, transfer.target))
+    first, last = transfer.ends
     speeds = [math.sqrt(earth.mu_km3_s2 / end.semi_major_axis_km) for end in (first, last)]
     slowest = min(
         speed * math.sqrt((1 - end.eccentricity) / (1 + end.eccentricity))

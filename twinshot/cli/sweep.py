@@ -145,10 +145,9 @@ def _checked(method: str, row: dict[str, Any]) -> str:
 
 def _in_brief(transfer: Transfer, varied: str) -> str:
     """One line for the plot's title, without the target's number that varies."""
-    from ocp.astro.transfers.transfer import end_of
     from validation.missions.edelbaum.kind import orbit_in_brief
 
-    last = end_of(transfer.target, transfer.earth)
+    last = transfer.ends[1]
     target = {
         "altitude": f"{last.semi_major_axis_km - transfer.earth.radius_km:.0f} km",
         "inclination": f"{last.inclination_deg:.2f}°",

@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 
 AIR_FORMAT = 3  # a transfer in an atmosphere of its own, or a lowering with a date
 GEODETIC_FORMAT = 4  # in air that takes the geodetic altitude
+_TARGETING = ("rendezvous", "standoff_km", "phase_turns", "longitude_deg", "local_time_h", "max_altitude_km")
 _DAYS_BEFORE = 40
 MISSION_FIGURES = ("delta_v_km_s", "duration_days", "propellant_kg", "lowest_altitude_km")
 
@@ -108,6 +109,9 @@ def saved_fields(problem: Any, name: str, least_format: int) -> dict[str, Any]:
     fields = asdict(replace(problem, atmosphere=STANDARD))
     fields |= {"atmosphere": _saved_air(problem), "epoch": problem.epoch and iso(problem.epoch)}
     is_transfer = isinstance(problem, Transfer)
+    if is_transfer:
+        unset = [each for each in _TARGETING if fields[each] == getattr(Transfer, each)]
+        fields = {key: value for key, value in fields.items() if key not in unset}
     if is_transfer and problem.air == STANDARD:
         del fields["atmosphere"]
     elif "flattening_km" in fields["atmosphere"]:

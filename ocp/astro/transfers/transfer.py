@@ -65,6 +65,27 @@ class CircularOrbit:
         return is_equatorial(self.inclination_deg)
 
 
+@dataclass(frozen=True)
+class Disposal:
+    """As a `Transfer`'s target: any orbit whose mean perigee is this low.
+
+    Parameters
+    ----------
+    perigee_km
+        The altitude of the mean perigee, in km.
+
+    Raises
+    ------
+    InputError
+        If the altitude is negative, or is not a finite number.
+    """
+
+    perigee_km: float
+
+    def __post_init__(self) -> None:
+        checked_number("The perigee for disposal (km)", self.perigee_km, within=(0, 1e6))
+
+
 class TerminalOrbit(NamedTuple):
     """The elements of a transfer's departure or target, of either class. A free or meaningless angle may be None."""
 
@@ -77,6 +98,10 @@ class TerminalOrbit(NamedTuple):
     @property
     def perigee_km(self) -> float:
         return self.semi_major_axis_km * (1 - self.eccentricity)
+
+    @property
+    def apogee_km(self) -> float:
+        return self.semi_major_axis_km * (1 + self.eccentricity)
 
     @property
     def p_km(self) -> float:
@@ -139,7 +164,7 @@ class Transfer:
 
     spacecraft: Spacecraft
     departure: CircularOrbit | Orbit
-    target: CircularOrbit | Orbit
+    target: CircularOrbit | Orbit | Disposal
     _: KW_ONLY
     duration_days: float | None = None
     min_altitude_km: float | None = DEFAULT_FLOOR_KM
@@ -149,12 +174,19 @@ class Transfer:
     eclipse: bool = False
     epoch: str | date | None = None
     atmosphere: Atmosphere = STANDARD
+    rendezvous: bool = False
+    standoff_km: float = 0.0
+    phase_turns: int | None = None
+    longitude_deg: float | None = None
+    local_time_h: float | None = None
+    max_altitude_km: float | None = None
 
     def __post_init__(self) -> None:
         checked_types(self, spacecraft=Spacecraft, earth=Earth, eclipse=bool, atmosphere=Atmosphere)
-        for name in ("departure", "target"):
-            if not isinstance(orbit := getattr(self, name), CircularOrbit | Orbit):
-                raise InputError(f"{name} must be a CircularOrbit or an Orbit; got {orbit!r}.")
+        if not isinstance(self.departure, CircularOrbit | Orbit):
+            raise InputError(f"departure must be a CircularOrbit or an Orbit; got {self.departure!r}.")
+        if not isinstance(self.target, CircularOrbit | Orbit | Disposal):
+            raise InputError(f"target must be a CircularOrbit, an Orbit or a Disposal; got {self.target!r}.")
         if self.epoch is not None:
             object.__setattr__(self, "epoch", parse_flight_epoch(self.epoch))
         self._choose_model()
@@ -171,8 +203,7 @@ class Transfer:
         if self.min_altitude_km is None:
             return
         floor = checked_number("The minimum altitude (km)", self.min_altitude_km, within=(0, math.inf))
-        for name, orbit in (("departure", self.departure), ("target", self.target)):
-            end = end_of(orbit, self.earth)
+        for name, end in zip(("departure", "target"), self.ends, strict=True):
             if (perigee := end.perigee_km - self.earth.radius_km) < floor - 1e-9:
                 where = "orbit's perigee" if end.eccentricity else "orbit"
                 raise InputError(
@@ -184,6 +215,10 @@ class Transfer:
         needs = {
             "an eclipse": self.eclipse,
             "a duty cycle": self.spacecraft.duty_cycle < 1,
+            "a rendezvous": self.rendezvous,
+            "a longitude": self.longitude_deg is not None,
+            "a ceiling": self.max_altitude_km is not None,
+            "a disposal": isinstance(self.target, Disposal),
             "an orbit of five elements": isinstance(self.departure, Orbit) or isinstance(self.target, Orbit),
         }
         need = next((name for name, is_needed in needs.items() if is_needed), None)
@@ -211,6 +246,21 @@ class Transfer:
                 orbit.refuse_if_unreal(self.earth, name)
 
     @property
+    def ends(self) -> tuple[TerminalOrbit, TerminalOrbit]:
+        """The departure's and the target's elements. For a disposal, the nearest orbit with so low a perigee."""
+        first = end_of(self.departure, self.earth)
+        if not isinstance(self.target, Disposal):
+            return first, end_of(self.target, self.earth)
+        perigee = min(self.earth.radius_km + self.target.perigee_km, first.perigee_km)
+        a = (perigee + first.apogee_km) / 2
+        return first, TerminalOrbit(a, 1 - perigee / a, first.inclination_deg, None, None)
+
+    @property
+    def matches_phase(self) -> bool:
+        """Whether the place along the orbit must be matched too, as for a rendezvous or a longitude."""
+        return self.rendezvous or self.longitude_deg is not None
+
+    @property
     def air(self) -> Atmosphere:
         """The atmosphere if the spacecraft has drag, and otherwise the standard one."""
         return self.atmosphere if self.spacecraft.has_drag else STANDARD
@@ -228,7 +278,7 @@ class Transfer:
     @property
     def has_free_node(self) -> bool:
         """Whether there is no node to match, because one is left free or an orbit is equatorial."""
-        first, last = self.departure, self.target
+        first, last = self.ends
         if self.model == GAUSS:  # from the equator, the thrust itself chooses where the node will be
             return last.raan_deg is None or last.is_equatorial or (first.raan_deg is None and not first.is_equatorial)
         return any(orbit.raan_deg is None or orbit.is_equatorial for orbit in (first, last))
@@ -236,9 +286,8 @@ class Transfer:
     @property
     def raan_gap_deg(self) -> float:
         """The target's node minus the departure's, within ±180 degrees; zero if the node is free."""
-        if self.target.raan_deg is None or self.departure.raan_deg is None or self.has_free_node:
-            return 0.0
-        return float(wrap_deg(self.target.raan_deg - self.departure.raan_deg))
+        first, last = (end.raan_deg for end in self.ends)
+        return 0.0 if first is None or last is None or self.has_free_node else float(wrap_deg(last - first))
 
     @property
     def acceleration_km_s_day(self) -> float:
