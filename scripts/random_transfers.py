@@ -12,6 +12,7 @@ import numpy as np
 
 import twinshot as ts
 from ocp.astro.air.atmosphere import STANDARD
+from ocp.astro.orbits.elements import geostationary_km
 
 _FLOOR_DRAG = 0.02  # m/s² for each m²/kg at 200 km, rounded up
 
@@ -128,3 +129,48 @@ def random_orbit_raisings(count: int, seed: int) -> Iterator[tuple[ts.Transfer, 
         craft = ts.Spacecraft(2000, 2000 * random.uniform(1e-4, 5e-4), random.uniform(1500, 3000))
         orbits = ts.Orbit((low + high) / 2, (high - low) / (high + low), *angles), ts.Orbit(42164, 0, 0)
         yield ts.Transfer(craft, *orbits, **_dated(random)), random.uniform(1.05, 2) if index % 2 else None
+
+
+def random_rendezvous(count: int, seed: int) -> Iterator[tuple[ts.Transfer, float | None]]:
+    """Rendezvous with a random phase, of which two in three have 1.1 to 6 times their least time.
+
+    Of every ten, four are between neighbours in a cloud of debris and two are everyday manoeuvres. One each spreads a
+    constellation along its plane, moves along the geostationary ring,
+    reaches it from a transfer orbit, and crosses LEO.
+    """
+    random = np.random.default_rng([seed, 2])
+    everyday, raisings = random_everyday_transfers(count, seed), random_orbit_raisings(count, seed)
+    far, geo = random_gauss_transfers(count, seed), ts.Orbit(geostationary_km(ts.Earth()), 0, 0)
+
+    def placed(orbit: Any) -> ts.Orbit:
+        return replace(orbit, true_anomaly_deg=random.uniform(0, 360))
+
+    def debris() -> ts.Transfer:
+        a, inclination, node = random.uniform(6900, 7400), random.uniform(30, 110), random.uniform(0, 360)
+        first, last = (
+            ts.Orbit(
+                a + random.uniform(-80, 80),
+                random.uniform(0, 0.008),
+                inclination + random.uniform(-0.15, 0.15),
+                node + random.uniform(-1.5, 1.5),
+                random.uniform(0, 360),
+            )
+            for _ in range(2)
+        )
+        mass, duty_cycle = random.uniform(100, 1000), random.uniform(0.3, 0.9) if random.random() < 0.2 else 1.0
+        area = mass * random.uniform(0.002, 0.02) * (random.random() < 0.2)
+        craft = ts.Spacecraft(mass, mass * random.uniform(1e-4, 6e-4), 1800, area, duty_cycle=duty_cycle)
+        return ts.Transfer(craft, first, last, **_dated(random))
+
+    for index in range(count):
+        kind = index % 10
+        if kind in (7, 8):
+            transfer = next(raisings)[0]
+            transfer = replace(transfer, departure=geo if kind == 7 else transfer.departure, target=geo)
+            transfer = replace(transfer, departure=placed(transfer.departure), longitude_deg=random.uniform(-180, 180))
+        else:
+            transfer = debris() if kind < 4 else next(far if kind == 9 else everyday)[0]
+            target = replace(transfer.departure, raan_deg=None) if kind == 6 else transfer.target
+            transfer = replace(transfer, departure=placed(transfer.departure), target=placed(target), rendezvous=True)
+        stretch = math.exp(random.uniform(math.log(1.1), math.log(2 if kind > 7 else 6)))
+        yield transfer, stretch if index % 3 else None

@@ -100,6 +100,7 @@ class Quantity(NamedTuple):
     least_range: float = 1e-9  # either side of its middle, so that round-off does not fill the panel
     needs_thrust: bool = False  # undefined while the engine is off
     floor: float | None = None
+    ceiling: float | None = None
 
 
 class Headline(NamedTuple):
@@ -155,7 +156,7 @@ class Serializer(Protocol):
     def saved_problem(self, solution: Any) -> dict[str, Any]:
         """The problem, and the oldest format that can hold it."""
 
-    def column_names(self, statement: Statement) -> tuple[Sequence[str], Sequence[str]]:
+    def column_names(self, statement: Statement, document: Mapping[str, Any]) -> tuple[Sequence[str], Sequence[str]]:
         """The names of the controls and of the path constraints in the saved table."""
 
     def restored(self, document: dict[str, Any]) -> tuple[Statement, Callable[..., Any]]:

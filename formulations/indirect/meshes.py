@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from formulations.indirect.nodes import NodePath, NodeProblem, NodeShot, stepped
+from formulations.indirect.nodes import CONE, NodePath, NodeProblem, NodeShot, stepped
 from formulations.numerics.equidistribution import interval_counts
 from ocp.solution import resample
 from ocp.statement import Array
@@ -23,7 +23,7 @@ def midpoints(problem: NodeProblem, path: NodePath) -> Array:
 
 def _overshoots(problem: NodeProblem, points: Array) -> Array:
     slack = points[:, : len(problem.start)] @ problem.cone[:, :-1].T + problem.cone[:, -1]
-    return np.hypot(slack[:, 1], slack[:, 2]) - slack[:, 0]
+    return (np.hypot(slack[:, 1::CONE], slack[:, 2::CONE]) - slack[:, ::CONE]).max(axis=1)
 
 
 def pieces_needed(
@@ -93,7 +93,7 @@ def is_minimum(problem: NodeProblem, path: NodePath, shot: NodeShot) -> bool:
     steps, shares = shot.steps, path.shares
     cone = problem.cone[:, :-1] * problem.scale[:count]
     stiffness = shares[:, None, None] * np.linalg.solve(
-        np.eye(3) - (1 - shares[:, None, None] / _END_STIFFNESS) * shot.cone_slopes, shot.cone_slopes
+        np.eye(len(cone)) - (1 - shares[:, None, None] / _END_STIFFNESS) * shot.cone_slopes, shot.cone_slopes
     )
     added = cone.T @ stiffness @ cone + problem.anchor_weights
     held = shot.arrival[:, :count][np.abs(shot.arrival[:, count : -1 - len(path.free)]).sum(axis=1) == 0]

@@ -3,7 +3,7 @@
 Each step is one of the classical Runge-Kutta method, whose positive weights keep the error at a corner small. The mesh
 stays fixed while Newton's method runs. The Jacobian is banded, so the work is proportional to the number of nodes.
 
-The states may be held in a second-order cone, s₀ ≥ |(s₁, s₂)|. That is imposed at the nodes as a smoothed
+The states may be held in second-order cones, s₀ ≥ |(s₁, s₂)|. Each is imposed at the nodes as a smoothed
 complementarity condition, and the costates jump there by its multipliers. So the boundary arcs need not be known
 beforehand.
 """
@@ -41,7 +41,7 @@ class NodePath:
 
     fractions: Array  # of the duration, at each node
     points: Array
-    multipliers: Array  # the cone's multipliers, at each node but the first
+    multipliers: Array  # the cones' multipliers, side by side, at each node but the first
     free: Array  # unknowns that only the end conditions hold
 
     @property
@@ -80,7 +80,7 @@ class NodeProblem:
     cost_scale: float
     # The scaled end conditions, and their Jacobian by the last point and the free unknowns
     arrival: Callable[[NodePath], tuple[Array, Array]]
-    cone: Array  # (CONE, states + 1): the scaled s is this matrix times the states and a one
+    cone: Array  # CONE rows for each cone: its scaled s is this matrix times the states and a one
     barrier: float = 0.0  # what the cone may add to the scaled cost, by being kept at a distance
     # A cost on the scaled distance from some states, as a matrix at each node but the first.
     anchor: Array | None = None
@@ -159,7 +159,9 @@ def _project(v: Array, barrier: float, projection: Array, slope: Array) -> None:
 @entry_point
 def _project_all(vectors: Array, barriers: Array, projections: Array, slopes: Array) -> None:
     for node in range(len(vectors)):
-        _project(vectors[node], barriers[node], projections[node], slopes[node])
+        for first in range(0, vectors.shape[1], CONE):
+            own = slice(first, first + CONE)
+            _project(vectors[node, own], barriers[node], projections[node, own], slopes[node, own, own])
 
 
 def jumps(problem: NodeProblem, path: NodePath) -> Array:
@@ -192,7 +194,7 @@ def shoot(problem: NodeProblem, path: NodePath) -> NodeShot:
     ends, slopes = stepped(problem, path.fractions, path.lengths, points, True)
     shares = path.shares
     slack = points[1:, :count] @ problem.cone[:, :-1].T + problem.cone[:, -1]
-    projections, cone_slopes = np.empty(slack.shape), np.empty((*slack.shape, CONE))
+    projections, cone_slopes = np.empty(slack.shape), np.zeros((*slack.shape, len(problem.cone)))
     _project_all(
         path.multipliers - shares[:, None] * slack, problem.barrier * shares**2 + 1e-300, projections, cone_slopes
     )
@@ -215,10 +217,10 @@ class _Factors:
 
     def __init__(self, problem: NodeProblem, shot: NodeShot) -> None:
         path, count, (steps, size) = shot.path, len(problem.start), shot.steps.shape[:2]
-        self.below = count + size - 1
-        self.above = max(size + CONE - count, size - count + len(path.free) - 1)
+        self.below, pushes = count + size - 1, len(problem.cone)
+        self.above = max(size + pushes - count, size - count + len(path.free) - 1)
         band = np.zeros((len(shot.residuals), 2 * self.below + self.above + 1))
-        depth, stride = band.shape[1], size + CONE
+        depth, stride = band.shape[1], size + pushes
 
         def blocks(row: int, column: int, shape: tuple[int, ...]) -> Array:
             """A view of the matrix's blocks that start here, and one node further each time."""
@@ -229,11 +231,11 @@ class _Factors:
         diagonal = self.below + self.above
         band[:count, diagonal] = 1
         blocks(count, 0, shot.steps.shape)[:] = shot.steps
-        band[size : size + steps * stride].reshape(steps, stride, depth)[:, CONE:, diagonal + count - stride] = -1
-        blocks(2 * count, size, (steps, count, CONE))[:] = cone.T
+        band[size : size + steps * stride].reshape(steps, stride, depth)[:, pushes:, diagonal + count - stride] = -1
+        blocks(2 * count, size, (steps, count, pushes))[:] = cone.T
         blocks(2 * count, stride, (steps, count, count))[:] = -problem.anchor_weights
-        blocks(count + size, size, shot.cone_slopes.shape)[:] = np.eye(CONE) - shot.cone_slopes
-        blocks(count + size, stride, (steps, CONE, count))[:] = shares * (shot.cone_slopes @ cone)
+        blocks(count + size, size, shot.cone_slopes.shape)[:] = np.eye(pushes) - shot.cone_slopes
+        blocks(count + size, stride, (steps, pushes, count))[:] = shares * (shot.cone_slopes @ cone)
         blocks(count + steps * stride, steps * stride, (1, *shot.arrival.shape))[:] = shot.arrival
         self.lu, self.pivots, _ = lapack.dgbtrf(band.T, self.below, self.above, overwrite_ab=True)
 
@@ -246,10 +248,11 @@ class _Factors:
 
 def _shot_after(problem: NodeProblem, path: NodePath, step: Array, damping: float) -> NodeShot | None:
     """The shot after a fraction of Newton's step, or None if the duration is then not positive."""
-    size, step = len(problem.scale), damping * step
-    rows = np.concatenate([np.zeros(CONE), step[: len(step) - len(path.free)]]).reshape(-1, size + CONE)
+    size, pushes, step = len(problem.scale), len(problem.cone), damping * step
+    rows = np.concatenate([np.zeros(pushes), step[: len(step) - len(path.free)]]).reshape(-1, size + pushes)
     free = path.free + step[len(step) - len(path.free) :]
-    moved = path.with_values(path.points + rows[:, CONE:] * problem.scale, path.multipliers + rows[1:, :CONE], free)
+    points, multipliers = path.points + rows[:, pushes:] * problem.scale, path.multipliers + rows[1:, :pushes]
+    moved = path.with_values(points, multipliers, free)
     return shoot(problem, moved) if moved.duration > 0 else None
 
 

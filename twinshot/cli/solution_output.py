@@ -75,7 +75,7 @@ def _arcs_table(solution: Any, unit: str) -> ReportTable:
         [
             _THROTTLE[arc.controls["throttle"]]
             + _SAIL[arc.controls.get("area_m2", "lower")]
-            + ", on the floor" * (arc.constraint is not None),
+            + f", on the {arc.constraint}" * (arc.constraint is not None),
             f"{arc.start:.3f}",
             f"{arc.end:.3f}",
         ]

@@ -145,7 +145,7 @@ def _solution_from(document: dict[str, Any]) -> Saveable:
     serializer = next((each for each in MISSIONS if each.serializer.wrote(document)), EDELBAUM_KIND).serializer
     statement, constructor = serializer.restored(document)
     table, model, time_column = document["table"], statement.model, serializer.time_column
-    (start, end), (controls, constraints) = serializer.arc_keys, serializer.column_names(statement)
+    (start, end), (controls, constraints) = serializer.arc_keys, serializer.column_names(statement, document)
 
     def block(names: Any, prefix: str = "") -> Any:
         if not names:

@@ -15,6 +15,7 @@ class Condition(StrEnum):
     """A condition that one solution must meet. The values are the names that users see."""
 
     TARGET = "reaches the target"
+    PHASE = "matches the phase, in degrees"
     COST = "costs what it says"
     CONSTRAINTS = "keeps the constraints"
     COSTATE_EQUATIONS = "costate equations"
@@ -30,7 +31,7 @@ class Condition(StrEnum):
     SECOND_ORDER = "no nearby path is cheaper"
 
 
-FEASIBILITY = Condition.TARGET, Condition.COST, Condition.CONSTRAINTS
+FEASIBILITY = Condition.TARGET, Condition.COST, Condition.CONSTRAINTS, Condition.PHASE
 SAME_COSTATES = "costates follow the indirect ones"
 
 

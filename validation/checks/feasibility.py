@@ -77,4 +77,4 @@ def _errors(solution: Solution, stages: int) -> dict[Condition, float]:
         abs(cost - solution.statement.sense * solution.objective) / cost_size(solution, all_scales[0]),
         np.concatenate(excess, axis=None),
     ]
-    return dict(zip(FEASIBILITY, map(worst_of, errors), strict=True))
+    return dict(zip(FEASIBILITY, map(worst_of, errors), strict=False))

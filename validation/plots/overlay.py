@@ -62,6 +62,8 @@ class _Overlay:
             panel.set_ylim(-0.05, 1.05)
         if quantity.floor is not None and quantity.floor > low - 0.2 * (high - low):
             panel.axhline(quantity.floor, color="black", linewidth=0.8, linestyle=":", label="floor")
+        if quantity.ceiling is not None and quantity.ceiling < high + 0.2 * (high - low):
+            panel.axhline(quantity.ceiling, color="black", linewidth=0.8, linestyle="-.", label="ceiling")
 
     def _shade(self, panel: Axes) -> None:
         for before, arc in itertools.pairwise(self.best.arcs):

@@ -127,12 +127,13 @@ def cheapest_of(
     ways: dict[int, Callable[[float], Solved]],
     is_ruled_out: Callable[[int, Solved | None, dict[int, SolveError]], bool],
     explained: Callable[[list[SolveError]], SolveError],
+    name: str = "raan_turns",
 ) -> Solved:
     """Solve each way round in order, and return the cheapest answer. Both models choose their way round here.
 
     `ways` has, by number of turns, a solve that takes the cost to beat. `is_ruled_out(turns, best, failures)` says
     whether a way cannot win: it is then not solved, and its failure gets no note. `explained` gives the error to raise
-    if all fail.
+    if all fail. `name` is the argument that asks for a number of turns.
     """
     best: Solved | None = None
     failures: dict[int, SolveError] = {}
@@ -149,7 +150,7 @@ def cheapest_of(
     if best is None:
         raise explained(list(failures.values()))
     open_ways = [turns for turns in failures if not is_ruled_out(turns, best, failures)]
-    note = "The other way round (raan_turns={}) was not solved and might be cheaper."
+    note = f"The other way round ({name}={{}}) was not solved and might be cheaper."
     return replace(best, notes=(*best.notes, *(UnsolvedWayNote(note.format(turns)) for turns in open_ways)))
 
 

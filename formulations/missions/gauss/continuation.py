@@ -14,7 +14,7 @@ from formulations.indirect import meshes, nodes
 from formulations.indirect.following import ROUGH, PathFollower
 from formulations.indirect.nodes import CONE, NodePath
 from formulations.missions.gauss.guesses import Guess, lit_share, usable_share
-from formulations.missions.gauss.hamiltonian import STATES, Homotopy
+from formulations.missions.gauss.hamiltonian import Homotopy
 from formulations.missions.gauss.shooting import Shooting
 from ocp import budget
 from ocp.astro.gauss.equations import DELTA_V, GaussParameters
@@ -59,7 +59,7 @@ class Continuation(PathFollower):
         self.time_weight = setting.numbers.acceleration * share * self.is_least_time
         self.stage, self.rounding_rate = 0.0, guess.rounding_rate
         self.swing_days = 1 / np.hypot(guess.turning[0].mean(), 2 / guess.duration)
-        self.per_km = self.shooting.problem.cone[0, 0]
+        self.count, self.per_km = len(setting.start), np.abs(self.shooting.problem.cone[:, 0]).max()
         self.first_sizes = np.maximum(guess.throttle / (lit * self.throttle), 0.05)  # of the primer
         super().__init__(self.shooting.problem, self._first_path(guess), self.work, _FIRST_MESH[1] * self.per_km)
 
@@ -70,7 +70,7 @@ class Continuation(PathFollower):
         weights = resample(days, guess.days, guess.weights * self.first_sizes[:, None])
         costates = np.linalg.solve(self.setting.frame(states, days).from_local.transpose(0, 2, 1), weights[..., None])
         points = np.column_stack([states, costates[..., 0], 0 * days, np.full(len(days), guess.duration)])
-        return NodePath(fractions, points, np.zeros((len(days) - 1, CONE)), guess.shifts)
+        return NodePath(fractions, points, np.zeros((len(days) - 1, len(self.shooting.problem.cone))), guess.shifts)
 
     def set_stage(self, stage: float) -> None:
         self.stage = stage
@@ -122,30 +122,32 @@ class Continuation(PathFollower):
 
     def begin_at(self, seed: Guess, stage: float) -> None:
         """Converge from an exact answer's own costates and mesh, with little smoothing."""
-        assert seed.costates is not None and seed.floor_multipliers is not None
+        assert seed.costates is not None and seed.multipliers is not None
         self.set_stage(stage)
         fractions = np.unique(seed.days)[:: 2 if len(np.unique(seed.days)) % 2 else 1] / seed.duration
         if self.setting.variant.drag:  # an explicit step cannot be as long as collocation's in dense air
             fractions = seed.mesh(_STEP_RAD / 3, len(fractions))
         points = resample(fractions * seed.duration, seed.days, np.hstack([seed.states, seed.costates]))
-        points[:, STATES:] *= self.homotopy.time_weight or 1.0
+        points[:, self.count :] *= self.homotopy.time_weight or 1.0
         points[:, -1] -= not self.is_least_time
         points = np.column_stack([points, np.full(len(points), seed.duration)])
-        self.path = path = NodePath(fractions, points, np.zeros((len(points) - 1, CONE)), seed.shifts)
-        if self.per_km:  # the floor's multiplier acts in jumps at the nodes, and a point's costates come after them
-            densities = np.interp(fractions[1:] * seed.duration, seed.days, seed.floor_multipliers[:, 0])
-            sizes = densities * (self.homotopy.time_weight or 1.0) * path.shares * seed.duration
-            apse = points[1:, 1:3] / (np.linalg.norm(points[1:, 1:3], axis=1, keepdims=True) + _CIRCULAR)
-            path.multipliers[:] = np.column_stack([sizes, -sizes[:, None] * apse]) / (
-                self.problem.cost_scale * self.per_km
-            )
-            points[1:] += nodes.jumps(self.problem, path) / 2
+        multipliers = np.zeros((len(points) - 1, len(self.problem.cone)))
+        self.path = path = NodePath(fractions, points, multipliers, seed.shifts)
+        apse = points[1:, 1:3] / (np.linalg.norm(points[1:, 1:3], axis=1, keepdims=True) + _CIRCULAR)
+        # A limit's multiplier acts in jumps at the nodes, and a point's costates come after them.
+        for first, own in zip(range(0, len(self.problem.cone), CONE), seed.multipliers.T, strict=False):
+            if per_km := abs(self.problem.cone[first, 0]):
+                densities = np.interp(fractions[1:] * seed.duration, seed.days, own)
+                sizes = densities * (self.homotopy.time_weight or 1.0) * path.shares * seed.duration
+                pushes = np.column_stack([sizes, -sizes[:, None] * apse])
+                multipliers[:, first : first + CONE] = pushes / (self.problem.cost_scale * per_km)
+        points[1:] += nodes.jumps(self.problem, path) / 2
         self.settle()
 
     def finish(self) -> None:
         for stage, tolerance, dip_km in _MESHES:
             # With nothing to switch and no floor, the softness fades without a halt on the way.
-            is_plain = self.is_least_time and self.throttle == 1 and self.path.multipliers[:, 0].sum() < ROUGH
+            is_plain = self.is_least_time and self.throttle == 1 and self.path.multipliers[:, ::CONE].sum() < ROUGH
             if stage >= self.stage and not (is_plain and stage == _MESHES[1][0]):
                 self.follow(
                     self.set_stage, self.stage, stage, 1.0 if self.stage == 0 and not is_plain else stage - self.stage
@@ -166,7 +168,7 @@ class Continuation(PathFollower):
     def _polish(self) -> None:
         for _ in range(3):
             self.settle(_TOLERANCE + _TOLERANCE_PER_NODE * len(self.path.fractions))
-            if self.path.multipliers[:, 0].sum() < ROUGH:
+            if self.path.multipliers[:, ::CONE].sum() < ROUGH:
                 return
             self.converge(_TOLERANCE / 5, 3)  # on the floor, short steps make small residuals of large misses
             if not self.split(math.inf, 1.3 * _MESHES[-1][2] * self.per_km):
@@ -208,8 +210,8 @@ class Continuation(PathFollower):
         angle = np.angle(line) - np.angle(apse.sum())
         if math.cos(angle) < 0:
             turn = np.array([[math.cos(angle), math.sin(angle)], [-math.sin(angle), math.cos(angle)]])
-            for pair in (slice(1, 3), slice(STATES + 1, STATES + 3)):
+            for pair in (slice(1, 3), slice(self.count + 1, self.count + 3)):
                 points[:, pair] = points[:, pair] @ turn
             shift = np.angle(line * apse[-1].conjugate()) * self.setting.free[2]
-            self.path = replace(self.path, points=points, free=self.path.free + np.array([0, shift]))
+            self.path = replace(self.path, points=points, free=self.path.free + shift * np.eye(len(self.path.free))[1])
             self.settle()

@@ -9,9 +9,10 @@ import numpy as np
 
 from formulations.attempts import Attempt, first_success
 from formulations.direct.settings import IPOPT
+from formulations.missions.gauss.cells import Cells
 from formulations.missions.gauss.guesses import Guess, from_solution
 from formulations.missions.gauss.results import gauss_solution
-from formulations.missions.gauss.transcription import SCHEMES, Cells, CellSolution, Programme, Smoothing
+from formulations.missions.gauss.transcription import SCHEMES, CellSolution, Programme, Smoothing
 from formulations.missions.gauss.ways import Way, after_least_time, is_tight
 from formulations.numerics.equidistribution import interval_counts, lay_nodes
 from formulations.numerics.runge_kutta import HERMITE_SIMPSON
@@ -103,7 +104,7 @@ def resume(seed: GaussSolution, method: str, fineness: float = 1.0) -> GaussSolu
         is_edge = has_shadow.any(axis=1) & ~has_shadow.all(axis=1)
         counts = np.maximum(1 + 3 * is_edge, 1 + (np.convolve(is_edge, np.ones(3), "same") > 0))
         nodes = np.interp(np.arange(counts.sum() + 1), np.append(0, np.cumsum(counts)), nodes)
-    return _passes(from_solution(seed.transfer, seed), method, nodes, cells, math.inf, fineness)
+    return _passes(from_solution(seed.transfer, seed), method, nodes, cells, math.inf, fineness).with_phase_free(seed)
 
 
 @budget.budget()
@@ -181,13 +182,12 @@ def _simpson(days: Array) -> Array:
 
 
 def _with_even_multipliers(setting: GaussSetting, answer: CellSolution) -> CellSolution:
-    """Spread the floor's multipliers evenly over each coast along it.
+    """Spread a limit's multipliers evenly over each coast along it.
 
     Only their sum is determined there, and IPOPT's own distribution would show false switches.
     """
-    days, costates, multipliers = answer.days, answer.costates.copy(), answer.floor_multipliers.copy()
-    perigee = answer.states[:, 0] / (1 + np.hypot(answer.states[:, 1], answer.states[:, 2]))
-    is_resting = _is_coasting(answer.duty) & (perigee < (setting.floor_km or 0) + 1)
+    days, costates, multipliers = answer.days, answer.costates.copy(), answer.multipliers.copy()
+    is_resting = _is_coasting(answer.duty) & (setting.room_km(answer.states) < 1)
     for first, stop in np.flatnonzero(np.diff(is_resting, prepend=False, append=False)).reshape(-1, 2):
         ends = [max(first - 1, 0), min(stop, len(days) - 1)]
         # Along the line of apsides, with which the costates of e turn.
@@ -197,8 +197,8 @@ def _with_even_multipliers(setting: GaussSetting, answer: CellSolution) -> CellS
         own, turned = resample(days[first:stop], days[ends], known).T
         turned *= line[first:stop]
         costates[first:stop, :3] = np.column_stack([own.real, turned.real, turned.imag])
-        multipliers[first:stop] = np.average(multipliers[first:stop, 0], weights=_simpson(days)[first:stop])
-    return answer._replace(costates=costates, floor_multipliers=multipliers)
+        multipliers[first:stop] = np.average(multipliers[first:stop], axis=0, weights=_simpson(days)[first:stop])
+    return answer._replace(costates=costates, multipliers=multipliers)
 
 
 def _steered_afresh(solution: GaussSolution, is_loose: bool) -> Array:
@@ -230,7 +230,7 @@ def _solution(guess: Guess, answer: CellSolution, method: str, seed: str, margin
     rows = np.broadcast_to(np.arange(len(starts))[:, None], starts.shape)
     table = np.stack([rows, starts, starts + widths * throttles, np.ones(starts.shape)], axis=-1)[throttles > 0]
     controls = np.column_stack([answer.duty, answer.weights])
-    path = Trajectory(answer.days, answer.states, controls, answer.costates, answer.floor_multipliers)
+    path = Trajectory(answer.days, answer.states, controls, answer.costates, answer.multipliers)
     hamiltonian = guess.setting.free[0] + (answer.costates * answer.rates).sum(axis=1)
     return gauss_solution(guess.setting, path, burns.merged(table), hamiltonian, method, seed)
 

@@ -15,7 +15,7 @@ from scipy.integrate import cumulative_trapezoid
 from formulations.methods import RANDOM
 from formulations.numerics.equidistribution import equidistribute
 from ocp.astro.edelbaum import DEGREE
-from ocp.astro.gauss.equations import DELTA_V, INCLINED, control_matrix, dwell, secular_rates
+from ocp.astro.gauss.equations import DELTA_V, INCLINED, PHASE, control_matrix, dwell, secular_rates
 from ocp.astro.gauss.setting import Elements, GaussSetting
 from ocp.astro.gauss.solution import GaussSolution
 from ocp.astro.transfers.transfer import ALTITUDE, GAP, INCLINATION, Transfer, TransferSolution
@@ -40,9 +40,9 @@ class Guess:
     states: Array
     weights: Array
     throttle: Array  # the mean over a revolution
-    shifts: Array  # of the target's free node and perigee
+    shifts: Array  # of the target, where it is free
     costates: Array | None = None  # for ΔV as the cost, or for the time in days: only an exact answer has them
-    floor_multipliers: Array | None = None  # likewise
+    multipliers: Array | None = None  # of the limits, likewise
     primer_sizes: Array | None = None  # where a lower rung's least time tells how they rise and fall about one
     is_from_least_time: bool = False  # the least time is known to be within the duration
 
@@ -58,7 +58,7 @@ class Guess:
     def turning(self) -> tuple[Array, Array]:
         """Rates in radians a day: of the fastest angle in the equations, and of the Sun's angle to the plane."""
         setting, n = self.setting, self.setting.numbers
-        p, apse, inclination, _ = setting.elements(self.states, self.days)
+        p, apse, inclination, *_ = setting.elements(self.states, self.days)
         node, perigee = secular_rates(n.mu, n.radius, n.j2, p, np.abs(apse) ** 2, np.cos(inclination))
         rates = [perigee, *[node - setting.sense * n.node_rate] * (setting.chart != INCLINED)]
         sun = (np.abs(node - _SUN_RAD_DAY) * np.sin(inclination) + 0.4 * _SUN_RAD_DAY) * setting.transfer.eclipse
@@ -89,9 +89,8 @@ class Guess:
     def in_chart(self, chart: str) -> Guess:
         old, new = self.setting, replace(self.setting, chart=chart)
         states, weights = old.recharted(new, self.states, self.days, self.weights)
-        return replace(
-            self, setting=new, states=states, weights=weights, shifts=self.shifts * [old.sense * new.sense, 1]
-        )
+        shifts = new.shifts(states) if new.variant.disposal else self.shifts * [old.sense * new.sense, 1]
+        return replace(self, setting=new, states=states, weights=weights, shifts=shifts)
 
 
 class PathShape(NamedTuple):
@@ -114,18 +113,28 @@ def usable_share(transfer: Transfer) -> float:
 
 
 def from_solution(transfer: Transfer, seed: GaussSolution, name: str | None = None) -> Guess:
-    """A guess from an exact answer to this transfer or a similar one, adjusted to fit the ends and the duration."""
+    """A guess from an exact answer to this transfer or a similar one, adjusted to fit the ends and the duration.
+
+    If the transfer has a phase, the seed must have one too.
+    """
     turns = seed.way_round(transfer) if transfer.raan_turns is None else transfer.raan_turns
     setting, path = GaussSetting(transfer, seed.chart, turns), seed.trajectory
+    if transfer.matches_phase:
+        nearest = round((setting.start[PHASE] - path.states[0, PHASE]) / 360)
+        setting = replace(setting, phase_turns=nearest if transfer.phase_turns is None else transfer.phase_turns)
+    elif seed.transfer.matches_phase:
+        kept = [*range(PHASE), DELTA_V]
+        costates = None if path.costates is None else path.costates[:, kept]
+        path = replace(path, states=path.states[:, kept], controls=path.controls[:, :-1], costates=costates)
     is_same_aim = (seed.transfer.duration_days is None) == (transfer.duration_days is None)
     days = path.time * (transfer.duration_days or path.duration) / path.duration
-    shifts = seed.setting.shifts(path.states[-1]) * setting.free[1:]
+    is_alike = not (setting.variant.disposal or seed.setting.variant.disposal)
+    shifts = (seed.setting if is_alike else setting).shifts(path.states) * setting.free[1:]
     miss = np.append(setting.target(shifts) - path.states[-1, :DELTA_V], 0)
     share = (days / days[-1])[:, None]
     states = path.states + (1 - share) * (setting.start - path.states[0]) + share * miss
     weights = path.controls[:, 1:]
-    squares = evaluate(_mean_square(), len(days), states[:, 1:3])[0].reshape(-1, 5, 5)
-    weights = weights / np.sqrt(np.einsum("ti,tij,tj->t", weights, squares, weights))[:, None]
+    weights = weights / primer_size(weights, mean_squares(states))[:, None]
     throttle = path.controls[:, 0] * min(path.duration / days[-1], 1)
     duals = (path.costates, path.multipliers) if is_same_aim else ()
     return Guess(name or seed.method, setting, days, states, weights, throttle, shifts, *duals)
@@ -134,11 +143,13 @@ def from_solution(transfer: Transfer, seed: GaussSolution, name: str | None = No
 def perturbed(like: GaussSolution, random: np.random.Generator, size: float) -> GaussSolution:
     """A randomly perturbed copy. Its eccentricity is perturbed too, so that a solve can leave a circular extremal."""
     path = like.trajectory
-    travel = np.ptp(path.states, axis=0) * (np.arange(path.states.shape[1]) < DELTA_V)
+    travel = np.append(np.ptp(path.states[:, :DELTA_V], axis=0), 0)
     travel[1:3] = np.maximum(travel[1:3], min(travel[0] / path.states[0, 0], 0.1))
     arch = size * np.sin(np.pi * path.time / path.duration)[:, None]
     states = path.states + arch * travel * random.uniform(-0.5, 0.5, len(travel))
-    controls = path.controls + arch * np.abs(path.controls[:, 1:]).max() * np.append(0, random.normal(size=5))
+    controls = path.controls + arch * np.abs(path.controls[:, 1:]).max() * np.append(
+        0, random.normal(size=len(travel) - 1)
+    )
     return replace(like, trajectory=Trajectory(path.time, states, controls), method=RANDOM)
 
 
@@ -210,16 +221,33 @@ def _blended(first: complex, last: complex, turn: Array, is_free: bool) -> tuple
 
 
 @cache
-def _mean_square() -> ca.Function:
-    """(f, g) -> the mean of control_matrix × leverageᵀ round the orbit, roughly."""
+def _mean_square(count: int) -> ca.Function:
     apse, places = ca.SX.sym("apse", 2), [(math.cos(angle), math.sin(angle)) for angle in np.arange(12) * np.pi / 6]
-    terms = [(dwell(apse[0], apse[1], *place), control_matrix(apse[0], apse[1], *place)) for place in places]
+    terms = [(dwell(apse[0], apse[1], *place), control_matrix(apse[0], apse[1], *place, count)) for place in places]
     total = sum(share * matrix @ matrix.T for share, matrix in terms) / sum(share for share, _ in terms)
     return ca.Function("mean_square", [apse], [ca.densify(total)], {"cse": True})
 
 
+def mean_squares(states: Array) -> Array:
+    """For each state, the mean of Gauss's matrix times its transpose round the orbit, roughly."""
+    count = states.shape[1] - 1
+    return evaluate(_mean_square(count), len(states), states[:, 1:3])[0].reshape(-1, count, count)
+
+
+def primer_size(weights: Array, squares: Array) -> Array:
+    """Its root mean square round the orbit."""
+    return np.sqrt(np.einsum("ti,tij,tj->t", weights, squares, weights))
+
+
+def within_limits(setting: GaussSetting, p: Array, e: Array) -> Array:
+    """The semi-latus rectum, moved so that the orbit is under any ceiling and above the floor."""
+    for ceiling in setting.limits[1:]:
+        p = np.minimum(p, ceiling.radius_km * (1 - e))
+    return np.maximum(p, (setting.floor_km or 0.2 * setting.numbers.radius) * (1 + e))
+
+
 def _along(name: str, setting: GaussSetting, duration: float, outline: Callable[[Array], PathShape]) -> Guess:
-    n, (first, last), (_, has_free_node, has_free_perigee) = setting.numbers, setting.ends, setting.free
+    n, (first, last), (has_free_node, has_free_perigee) = setting.numbers, setting.ends, setting.free[1:3]
     days = np.linspace(0, duration, int(np.clip(duration / 2, _LEAST_ROWS, _MOST_ROWS)))
     a, inclination, gap, steered = outline(days)
     e = np.linspace(first.eccentricity, last.eccentricity, len(days))
@@ -244,7 +272,7 @@ def _along(name: str, setting: GaussSetting, duration: float, outline: Callable[
     apse, push, perigee_shift = _blended(
         complex(*setting.start[1:3]), target, perigee_turn - n.perigee_rate * days, has_free_perigee
     )
-    states[:, 0] = np.maximum(a * (1 - np.abs(apse) ** 2), (setting.floor_km or 0.2 * n.radius) * (1 + np.abs(apse)))
+    states[:, 0] = within_limits(setting, a * (1 - np.abs(apse) ** 2), np.abs(apse))
     states[:, 1], states[:, 2], states[0] = apse.real, apse.imag, setting.start
     frame = setting.frame(states, days)
     needed = np.gradient(states[:, :DELTA_V], days, axis=0) - frame.unpowered
@@ -253,11 +281,12 @@ def _along(name: str, setting: GaussSetting, duration: float, outline: Callable[
         needed[:, 4] = np.gradient(steered, days) / DEGREE
     local = np.linalg.solve(frame.from_local, needed[..., None])[..., 0]
     # Thrust in proportion to the primer makes these changes with the least mean square.
-    squares = evaluate(_mean_square(), len(days), states[:, 1:3])[0].reshape(-1, 5, 5)
+    squares = mean_squares(states)
     steering = -np.linalg.solve(squares, local[..., None])[..., 0]
     effort = np.sqrt(np.abs(steering * local).sum(axis=1)) + 1e-9 * n.acceleration
     states[:, DELTA_V] = cumulative_trapezoid(effort, days, initial=0)
     steering += 0.05 * steering.mean(axis=0) + 1e-9 * n.acceleration  # a coast steers as the thrust beside it does
-    weights = steering / np.sqrt(np.einsum("ti,tij,tj->t", steering, squares, steering))[:, None]
+    weights = steering / primer_size(steering, squares)[:, None]
     throttle = effort / n.acceleration * np.exp(-np.minimum(states[:, DELTA_V] * n.per_exhaust_speed, 3))
-    return Guess(name, setting, days, states, weights, throttle, np.array([node_shift, perigee_shift]))
+    shifts = setting.shifts(states) if setting.variant.disposal else np.array([node_shift, perigee_shift])
+    return Guess(name, setting, days, states, weights, throttle, shifts)

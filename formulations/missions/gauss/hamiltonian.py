@@ -3,10 +3,10 @@
     H = time weight + costates · unpowered rates + acceleration × A(z)
 
 A is the mean over a revolution of the least of (threshold − |primer|) τ + softness τ²/2, for a throttle τ between zero
-and a cap. The softness turns each switch into a ramp; continuation takes it to almost nothing. A depends on ten numbers
-z: f, g, the five local weights, the threshold, and where the orbit leaves and enters the shadow. `revolution.py` finds
-its arcs and sums A's value, gradient and Hessian. The equations here then take A's Taylor series in its place, which
-leaves their own first derivatives exact.
+and a cap. The softness turns each switch into a ramp; continuation takes it to almost nothing. A depends on the numbers
+z: f, g, the five or six local weights, the threshold, and where the orbit leaves and enters the shadow. `revolution.py`
+finds its arcs and sums A's value, gradient and Hessian. The equations here then take A's Taylor series in its place,
+which leaves their own first derivatives exact.
 """
 
 import math
@@ -44,8 +44,7 @@ class Homotopy(NamedTuple):
 
 
 # A point is the states, the costates, the duration, the fraction of it that has passed, and the step's length as one.
-STATES = 6
-THRESHOLD, EXIT, ENTRY, INPUTS = 7, 8, 9, 10  # in z
+WEIGHTS, INPUTS = 2, 11  # where they begin in z, and the room for it
 # Where the numbers sit: the parameters, the homotopy, z, what needs no derivatives (the point's last two, and the
 # shadow's roots), the threshold with the duty cycle's multiplier, and A's series.
 DUTY_CYCLE = GaussParameters._fields.index("duty_cycle")
@@ -75,25 +74,25 @@ class Integrand(Record):
 
 @cache
 @preparation()
-def integrand() -> tuple[int, ...]:
-    """Compile the functions of `Integrand`, and return their addresses in its order."""
+def integrand(count: int) -> tuple[int, ...]:
+    """Compile the functions of `Integrand` for `count` weights, and return their addresses in its order."""
     numbers, source = ca.SX.sym("numbers", NUMBERS), ca.SX.sym("source", 3)
     cosine, sine, weight = ca.vertsplit(source)
     f, g, threshold, softness, cap = (numbers[k] for k in (Z, Z + 1, RAISED, SOFTNESS, CAP))
-    z = ca.vertcat(numbers[Z : Z + THRESHOLD], threshold)
+    z = ca.vertcat(numbers[Z : Z + WEIGHTS + count], threshold)
 
     def by_longitude(expression: ca.SX) -> ca.SX:
         return ca.jtimes(expression, source[:2], ca.vertcat(-sine, cosine))
 
     blunting = numbers[HOMOTOPY + Homotopy._fields.index("blunting")]
-    squared = ca.sumsqr(control_matrix(f, g, cosine, sine).T @ z[2:THRESHOLD]) + blunting**2
+    squared = ca.sumsqr(control_matrix(f, g, cosine, sine, count).T @ z[WEIGHTS:-1]) + blunting**2
     gain, time = ca.sqrt(squared) - threshold, dwell(f, g, cosine, sine)
     full, ramp = time * cap * (softness * cap / 2 - gain), -time * gain**2 / (2 * softness)
     either = ca.if_else(gain > softness * cap, full, ca.if_else(gain > 0, ramp, 0))
     series, slopes, shares = [], [], []
     for term in (weight * full, weight * ramp):
         hessian, gradient = ca.hessian(term, z)
-        triangle = [hessian[row, column] for row in range(EXIT) for column in range(row + 1)]
+        triangle = [hessian[row, column] for row in range(z.numel()) for column in range(row + 1)]
         series.append(Equation(ca.vertcat(term, gradient, *triangle), False, in_lanes=True))
         slopes.append(Equation(ca.vertcat(term, gradient), False, in_lanes=True))
         shares.append(Equation(ca.vertcat(gradient[-1], hessian[-1, -1]), False, in_lanes=True))
@@ -114,8 +113,8 @@ class Equations(Record):
 @preparation()
 def equations_of(variant: GaussVariant) -> tuple[int, ...]:
     """Compile the functions of `Equations`, and return their addresses in its order."""
-    model = model_of(variant)
-    costates, duration, fraction = ca.SX.sym("costate", STATES), ca.SX.sym("duration"), ca.SX.sym("fraction")
+    model, count = model_of(variant), len(variant.state_names)
+    costates, duration, fraction = ca.SX.sym("costate", count), ca.SX.sym("duration"), ca.SX.sym("fraction")
     homotopy, series = Homotopy(*map(ca.SX.sym, Homotopy._fields)), ca.SX.sym("series", NUMBERS - Z)
     numbers = ca.vertcat(model.parameters, *homotopy, series)
     step, rounding = ca.SX.sym("step"), ca.SX.sym("rounding")
@@ -130,18 +129,19 @@ def equations_of(variant: GaussVariant) -> tuple[int, ...]:
         return ca.substitute(list(expressions), [model.t, rounding], values)
 
     searched = model.shadow(rounding)
-    (inputs,) = at(fraction, step, ca.vertcat(z_in(searched), fraction, step, searched.roots))
     z = z_in(model.shadow(rounding, numbers[HELD + 2 : RAISED]))
-    gradient = numbers[GRADIENT:HESSIAN]
-    hessian = ca.tril2symm(ca.tril(ca.reshape(numbers[HESSIAN:], INPUTS, INPUTS).T))
-    change = z - numbers[Z:HELD]
+    used = z.numel()
+    (inputs,) = at(fraction, step, ca.vertcat(z_in(searched), *[0] * (INPUTS - used), fraction, step, searched.roots))
+    gradient = numbers[GRADIENT : GRADIENT + used]
+    hessian = ca.tril2symm(ca.tril(ca.reshape(numbers[HESSIAN:], INPUTS, INPUTS).T[:used, :used]))
+    change = z - numbers[Z : Z + used]
     # The change is zero in value, so each series is cut off after the last term that its derivative needs.
     mean = numbers[VALUE] + ca.dot(gradient, change)
     unpowered = homotopy.time_weight + ca.dot(costates[:DELTA_V], model.unpowered)
     both = ca.vertcat(model.x, costates)
     seeds = ca.vertcat(1, mean, model.acceleration * (gradient + hessian @ change))
     slopes = ca.jtimes(ca.vertcat(unpowered, model.acceleration, z), both, seeds, True)
-    flow = ca.vertcat(duration * slopes[STATES:], -duration * slopes[:STATES], 0, 1, 0)
+    flow = ca.vertcat(duration * slopes[count:], -duration * slopes[:count], 0, 1, 0)
     flow, value = at(numbers[HELD], numbers[HELD + 1], flow, unpowered + model.acceleration * mean)
     equations = [Equation(inputs, False), Equation(flow, True), Equation(value, True)]
     return tuple(compile_functions(ca.vertcat(both, duration, fraction, step), numbers, equations, longest=10**6))
@@ -150,13 +150,13 @@ def equations_of(variant: GaussVariant) -> tuple[int, ...]:
 @cache
 @preparation()
 def arrival_of(variant: GaussVariant) -> ca.Function:
-    """(states, costates, duration and the two shifts; parameters) -> conditions and their Jacobian, row by row.
+    """(states, costates, duration and shifts; parameters) -> conditions and their Jacobian, row by row.
 
-    They are the misses; ΔV's costate; what H must equal at a free final time; and what a free angle's costate is.
+    They are the misses; ΔV's costate; what H must equal at a free final time; and what a free shift's costate is.
     """
     model = model_of(variant)
-    costates, free = ca.SX.sym("costate", STATES), ca.SX.sym("free", 3)
-    target = model.target(*ca.vertsplit(free[1:]))
+    costates, free = ca.SX.sym("costate", model.x.numel()), ca.SX.sym("free", 1 + variant.shift_count)
+    target = model.target(free[1:])
     slopes = ca.gradient(ca.dot(costates[:DELTA_V], target), free)
     conditions = ca.vertcat(model.x[:DELTA_V] - target, costates[DELTA_V], slopes)
     unknowns = ca.vertcat(model.x, costates, free)

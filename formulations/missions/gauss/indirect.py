@@ -13,7 +13,6 @@ from formulations.missions.gauss import revolution
 from formulations.missions.gauss.continuation import Continuation
 from formulations.missions.gauss.direct import direct_way
 from formulations.missions.gauss.guesses import Guess, from_solution
-from formulations.missions.gauss.hamiltonian import STATES
 from formulations.missions.gauss.pricing import CoarseContinuation
 from formulations.missions.gauss.results import gauss_solution
 from formulations.missions.gauss.ways import Way, after_least_time, is_tight
@@ -36,7 +35,7 @@ def indirect_way(way: Way, neighbour: GaussSolution | None = None, most_days: fl
 
     def attempts() -> Iterator[Attempt[GaussSolution]]:
         transfer = way.transfer
-        if neighbour is not None and neighbour.delta_v_km_s and neighbour.way_round(transfer) == way.turns:
+        if neighbour and neighbour.delta_v_km_s and neighbour.way_round(transfer) == way.turns and not way.phasing:
             yield "from the neighbour", lambda: start(from_solution(transfer, neighbour, "neighbour"))
         for rank, guess in enumerate(way.guesses()):
             yield f"from {guess.name} in the {guess.setting.chart} chart", partial(start, guess)
@@ -115,7 +114,7 @@ def _share_in_shadow(solution: GaussSolution) -> float:
 
 
 def _solution(continuation: Continuation, seed: str) -> GaussSolution:
-    """A row for each node and each step's middle; two for a node at which the floor makes the costates jump."""
+    """A row for each node and each step's middle; two for a node at which a limit makes the costates jump."""
     problem, path, setting = continuation.problem, continuation.path, continuation.setting
     jumps, lengths = nodes.jumps(problem, path), path.lengths
     points = np.stack([path.points[:-1], meshes.midpoints(problem, path), path.points[1:] - jumps], axis=1)
@@ -125,17 +124,19 @@ def _solution(continuation: Continuation, seed: str) -> GaussSolution:
     rows = np.concatenate(
         [points, fractions[..., None], np.broadcast_to(lengths[:, None, None], (*fractions.shape, 1))], axis=2
     )[kept]
-    about, burns = np.zeros((len(rows), 7)), np.empty((len(rows) * revolution.MOST_BURNS, 4))
+    states = continuation.count
+    about, burns = np.zeros((len(rows), states + 1)), np.empty((len(rows) * revolution.MOST_BURNS, 4))
     count = revolution.describe(problem.memory, problem.evaluate, rows, about, burns)
 
     homotopy = continuation.homotopy
     unit = homotopy.time_weight or homotopy.price  # of the cost, in the continuation's own
-    costates = rows[:, STATES : 2 * STATES] / unit
+    costates = rows[:, states : 2 * states] / unit
     costates[:, DELTA_V] += homotopy.price / unit
-    densities = jumps[:-1, STATES] / unit / (path.shares[:-1] * path.duration)
-    multipliers = np.interp(rows[:, -2], path.fractions[1:-1], densities)[:, None]
+    pushes = problem.cost_scale * path.multipliers[:-1, :: nodes.CONE] * np.abs(problem.cone[:: nodes.CONE, 0])
+    densities = pushes.T / unit / (path.shares[:-1] * path.duration)
+    multipliers = np.column_stack([np.interp(rows[:, -2], path.fractions[1:-1], each) for each in densities])
     weights = about[:, 2:] / (np.linalg.norm(about[:, 2:], axis=1, keepdims=True) + 1e-300)
     trajectory = Trajectory(
-        rows[:, -2] * path.duration, rows[:, :STATES], np.column_stack([about[:, 1], weights]), costates, multipliers
+        rows[:, -2] * path.duration, rows[:, :states], np.column_stack([about[:, 1], weights]), costates, multipliers
     )
     return gauss_solution(setting, trajectory, merged(burns[:count]), about[:, 0] / unit, "indirect", seed)

@@ -7,7 +7,6 @@ import numpy as np
 
 from formulations.missions.gauss.continuation import Continuation
 from formulations.missions.gauss.guesses import Guess
-from formulations.missions.gauss.hamiltonian import STATES
 from ocp.astro.gauss.equations import DELTA_V, INCLINED, STATE_NAMES
 from ocp.errors import DearerError
 
@@ -33,7 +32,7 @@ class CoarseContinuation(Continuation):
         guess, first = self.guess, self.path
         if guess.primer_sizes is not None:
             days, points = first.fractions * guess.duration, first.points.copy()
-            costates = points[:, STATES : STATES + DELTA_V]
+            costates = points[:, self.count : -1][:, :DELTA_V]
             sizes = np.interp(days, guess.days, guess.primer_sizes / self.first_sizes)
             costates *= sizes[:, None]
             if self.setting.chart == INCLINED:  # nothing but the shadow depends on the node

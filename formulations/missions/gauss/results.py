@@ -2,26 +2,30 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
 
 from ocp.astro.edelbaum import DEGREE
-from ocp.astro.gauss.equations import DELTA_V, secular_rates
+from ocp.astro.gauss.equations import DELTA_V, EQUINOCTIAL, PHASE, latitude_rate, secular_rates
 from ocp.astro.gauss.setting import Elements, GaussSetting
 from ocp.astro.gauss.solution import GaussSolution
 from ocp.astro.orbits.earth import SECONDS_PER_DAY
+from ocp.astro.orbits.elements import Orbit, mean_anomaly
+from ocp.astro.transfers.transfer import Transfer
 from ocp.solution import LEVELS, LOWER, UPPER, Arc, Trajectory
 from ocp.statement import Array
 
 _FEW_REVOLUTIONS = 10
-_ON_THE_FLOOR_KM = 0.5
+_ON_A_LIMIT_KM = 0.5
 
 
 def gauss_solution(
     setting: GaussSetting, path: Trajectory, burns: Array, hamiltonian: Array, method: str, seed: str
 ) -> GaussSolution:
     transfer, delta_v = setting.transfer, float(path.states[-1, DELTA_V])
+    per_day, setting = float(hamiltonian[-1]), _as_flown(setting, path)
     return GaussSolution(
         setting.statement(),
         path,
@@ -32,35 +36,55 @@ def gauss_solution(
         notes=tuple(averaging_doubts(setting, path)),
         transfer=transfer,
         delta_v_km_s=delta_v,
-        raan_turns=_turns(setting, path),
-        sensitivities=_sensitivities(setting, path, float(hamiltonian[-1])) if path.duration else {},
+        raan_turns=setting.raan_turns,
+        phase_turns=setting.phase_turns,
+        sensitivities=_sensitivities(setting, path, per_day) if path.duration else {},
         chart=setting.chart,
         burns=burns,
         hamiltonian=hamiltonian,
     )
 
 
-def _turns(setting: GaussSetting, path: Trajectory) -> int:
-    """Equinoctial states do not hold the way round, so it is read from the path."""
-    if setting.transfer.has_free_node or setting.ends[0].is_equatorial:
-        return 0
-    gaps = (setting.target_node(path.time) - setting.elements(path.states, path.time).node) / DEGREE
-    return setting.raan_turns + round((gaps[0] - gaps[-1] - setting.gap_deg) / 360)
+def without_thrust(transfer: Transfer, method: str) -> GaussSolution | None:
+    """The answer for a spacecraft that is at its target already, and will stay there."""
+    setting = GaussSetting(transfer, EQUINOCTIAL)
+    miss = np.abs(setting.start[:DELTA_V] - setting.target(setting.shifts(setting.start)))
+    miss[0], miss[PHASE:] = miss[0] / setting.start[0], miss[PHASE:] / 360
+    sinks = transfer.duration_days and transfer.spacecraft.has_drag
+    if miss.max() > 1e-12 or transfer.raan_turns or transfer.phase_turns or sinks:
+        return None
+    days, states = np.linspace(0, transfer.duration_days or 0, 3), np.tile(setting.start, (3, 1))
+    controls = np.tile(np.eye(len(setting.start))[1], (3, 1))
+    path = Trajectory(days, states, controls, 0 * states, np.zeros((3, len(setting.limits))))
+    solution = gauss_solution(setting, path, np.zeros((0, 4)), 0 * days, method, "none")
+    reason = "The perigee is that low already" if setting.variant.disposal else "The two orbits are the same"
+    return replace(solution, sensitivities={}, notes=(f"{reason}, so there is nothing to do.",))
+
+
+def _as_flown(setting: GaussSetting, path: Trajectory) -> GaussSetting:
+    """Equinoctial states do not hold the way round, so it is read from the path. The phase's turns count from it."""
+    turns = 0
+    if not setting.transfer.has_free_node and not setting.ends[0].is_equatorial:
+        gaps = (setting.target_node(path.time) - setting.elements(path.states, path.time).node) / DEGREE
+        turns = setting.raan_turns + round((gaps[0] - gaps[-1] - setting.gap_deg) / 360)
+    if turns == setting.raan_turns:
+        return setting
+    setting = replace(setting, raan_turns=turns, phase_turns=0)
+    gained = round((setting.start[PHASE] - path.states[0, PHASE]) / 360) if setting.variant.phase else 0
+    return replace(setting, phase_turns=gained)
 
 
 def _arcs(setting: GaussSetting, path: Trajectory) -> tuple[Arc, ...]:
     """A stretch of time counts as thrust if the engine runs on some part of each revolution."""
     throttle = path.controls[:, 0]
     levels = np.where(throttle > 2e-3 * throttle.max(), UPPER, LOWER)
-    perigee = path.states[:, 0] / (1 + np.hypot(path.states[:, 1], path.states[:, 2]))
-    is_low = perigee < (setting.floor_km or 0) + _ON_THE_FLOOR_KM
+    rooms = np.array([limit.room_km(path.states) for limit in setting.limits])
+    limits = np.where(rooms.min(axis=0) < _ON_A_LIMIT_KM, [setting.limits[k].name for k in rooms.argmin(axis=0)], "")
     edges = np.concatenate([[0], (path.time[1:] + path.time[:-1]) / 2, [path.duration]])
     arcs, row = [], 0
-    for (level, on_floor), run in groupby(zip(levels, is_low, strict=True)):
+    for (level, limit), run in groupby(zip(levels, limits, strict=True)):
         first, row = row, row + len(list(run))
-        arcs.append(
-            Arc(float(edges[first]), float(edges[row]), {"throttle": LEVELS[level]}, "floor" if on_floor else None)
-        )
+        arcs.append(Arc(float(edges[first]), float(edges[row]), {"throttle": LEVELS[level]}, str(limit) or None))
     return tuple(arcs)
 
 
@@ -79,30 +103,38 @@ def _sensitivities(setting: GaussSetting, path: Trajectory, per_day: float) -> d
     """Moving the target moves the end state, and changes the drift of its node and perigee over the whole flight."""
     assert path.costates is not None
     n, days, last = setting.numbers, path.time[-1:], setting.ends[1]
-    _, apse, _, node = (values[-1] for values in setting.elements(path.states, path.time))
+    _, apse, _, node = (values[-1] for values in setting.elements(path.states, path.time)[:4])
+    transfer, gravity, cos_target = setting.transfer, (n.mu, n.radius, n.j2), math.cos(last.inclination_deg * DEGREE)
 
-    def end_state(a: float, e: float, inclination: float, node_shift: float, perigee_shift: float) -> Array:
-        rates = secular_rates(n.mu, n.radius, n.j2, a * (1 - e**2), e**2, math.cos(inclination * DEGREE))
-        own = secular_rates(
-            n.mu, n.radius, n.j2, last.p_km, last.eccentricity**2, math.cos(last.inclination_deg * DEGREE)
-        )
-        turned = np.angle(apse) + perigee_shift * DEGREE + (rates[1] - own[1]) * days
-        moved = node + node_shift * DEGREE + (rates[0] - own[0]) * days
-        return setting.states(
-            Elements(a * (1 - e**2) + 0 * days, e * np.exp(1j * turned), inclination * DEGREE + 0 * days, moved),
-            days,
-            days,
-        )[0]
+    anomaly = transfer.target.true_anomaly_deg * DEGREE if isinstance(transfer.target, Orbit) else 0.0
+
+    def turned(a: float, e: float, inclination: float) -> Array:
+        """How far such a target's node, perigee and mean argument of latitude move in the flight."""
+        shape = a * (1 - e**2), e**2, math.cos(inclination * DEGREE)
+        node_rate, perigee_rate = secular_rates(*gravity, *shape)
+        rates = node_rate * (transfer.local_time_h is None), perigee_rate, latitude_rate(*gravity, *shape)
+        return np.outer(rates, days) + np.array([[0], [0], [mean_anomaly(e, anomaly)]])
+
+    def end_state(a: float, e: float, inclination: float, node_shift: float, argp_shift: float, lead: float) -> Array:
+        shifts = DEGREE * np.array([[node_shift * (not transfer.has_free_node)], [argp_shift], [argp_shift + lead]])
+        node_turn, argp_turn, latitude_turn = turned(a, e, inclination) - turned(*last[:3]) + shifts
+        phase = latitude_turn + cos_target * node_turn
+        phase -= (math.cos(inclination * DEGREE) - cos_target) * (node - setting.target_node(days)) * setting.free[1]
+        moved = e * np.exp(1j * (np.angle(apse) + argp_turn)), inclination * DEGREE + 0 * days, node + node_turn
+        return setting.states(Elements(a * (1 - e**2) + 0 * days, *moved, phase), days, days)[0]
 
     # An element on its own boundary, as an equatorial orbit's inclination is, has no derivative.
-    names = {"km": True, "eccentricity": last.eccentricity > 0, "inclination_deg": not last.is_equatorial}
-    names |= {"raan_deg": not last.is_equatorial, "argp_deg": last.eccentricity > 0}
-    target, changes = np.array([*last[:3], 0, 0]), {}
-    for step, (name, exists) in zip(np.diag([1e-3, 1e-7, 1e-5, 1e-5, 1e-5]), names.items(), strict=True):
+    names = {"km": transfer.longitude_deg is None, "eccentricity": last.eccentricity > 0}
+    names |= {"inclination_deg": not last.is_equatorial, "raan_deg": not last.is_equatorial}
+    names |= {"argp_deg": last.eccentricity > 0, "phase_deg": setting.variant.phase}
+    target, changes = np.array([*last[:3], 0, 0, 0]), {}
+    for step, (name, exists) in zip(np.diag([1e-3, 1e-7, 1e-5, 1e-5, 1e-5, 1e-5]), names.items(), strict=True):
         if exists:
             changes[f"per_{name}"] = (
                 path.costates[-1] @ (end_state(*target - step) - end_state(*target + step)) / (2 * step.sum())
             )
+    if setting.variant.disposal:  # only its perigee is given
+        changes = {"per_km": -path.costates[-1, 0] * (1 + abs(apse))}
     if setting.transfer.duration_days is not None:
         return {f"delta_v_km_s_{name}": float(value) for name, value in (changes | {"per_day": per_day}).items()}
     costs = {"days": 1.0}

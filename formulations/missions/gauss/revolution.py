@@ -15,16 +15,14 @@ from formulations.missions.gauss.hamiltonian import (
     CAP,
     DUTY_CYCLE,
     DUTY_GIVE,
-    ENTRY,
-    EXIT,
     GRADIENT,
     HESSIAN,
     INPUTS,
     NUMBERS,
     RAISED,
     SOFTNESS,
-    THRESHOLD,
     VALUE,
+    WEIGHTS,
     Equations,
     Integrand,
     Z,
@@ -38,7 +36,7 @@ _COSINES, _SINES = (wave(_STEP * (np.arange(_SAMPLES + 1) + 0.37)) for wave in (
 _NODES, _WEIGHTS = np.hstack([np.polynomial.legendre.leggauss(count) for count in (LANES, 2 * LANES)])
 _SHORT, _LONG = 0.5, 1.8
 _DEEP, _CROWDING = 0.02, (0.04, 0.2)  # of the largest |primer|²; of the way from the least to it
-_SUMS = 1 + EXIT + EXIT * (EXIT + 1) // 2
+_MOST_SUMS = (INPUTS - 1) * INPUTS // 2  # the value, gradient and Hessian by all of z but the shadow's edges
 # In a table of burns a ramp is cut into cells, each of two halves at part throttle, unless it is as brief as a switch.
 _RAMP_CELL, _BRIEF_RAMP = math.radians(12), math.radians(2)
 MOST_BURNS = 5 * _SAMPLES + 80  # in one revolution
@@ -50,6 +48,9 @@ class Revolution(Record):
     equations: Equations
     integrand: Integrand
     numbers: Annotated[Array, NUMBERS]
+    threshold: int  # where these three are in z, after the weights
+    exit: int
+    entry: int
     turn_count: int
     turns: Annotated[Array, (_SAMPLES + 1, 2)]  # longitude and |primer|² at each turning point
     edge_count: int
@@ -58,7 +59,7 @@ class Revolution(Record):
     arcs: Annotated[Array, (4 * _SAMPLES + 8, 3)]  # start, end, and 0 at full throttle or ±1 on a ramp up or down
     place: Annotated[Array, 3 * LANES]
     values: Annotated[Array, 12]
-    sums: Annotated[Array, _SUMS * LANES]
+    sums: Annotated[Array, _MOST_SUMS * LANES]
 
 
 @compiled
@@ -95,8 +96,8 @@ def _find_turns(orbit: Revolution) -> None:
 def _find_edges(orbit: Revolution, is_shaded: bool) -> None:
     """From the shadow's exit to its entry, or else once round from the first turning point."""
     count, turns, edges = orbit.turn_count, orbit.turns, orbit.edges
-    first = orbit.numbers[Z + EXIT] if is_shaded else turns[0, 0] if count else 0.0
-    last = orbit.numbers[Z + ENTRY] if is_shaded else first + 2 * math.pi
+    first = orbit.numbers[Z + orbit.exit] if is_shaded else turns[0, 0] if count else 0.0
+    last = orbit.numbers[Z + orbit.entry] if is_shaded else first + 2 * math.pi
     edges[0, 0], edges[0, 1] = first, _primer_at(orbit, first)
     orbit.edge_count = 1
     whole = 2 * math.pi * math.floor(first / (2 * math.pi) - 1)
@@ -199,7 +200,7 @@ def _sum_over_arcs(orbit: Revolution, on_full: int, on_ramp: int, count: int) ->
 def _keep_duty_cycle(orbit: Revolution, guess: float) -> None:
     """Raise the threshold until the engine's share of the revolution is within the limit."""
     numbers = orbit.numbers
-    limit, give, own = numbers[DUTY_CYCLE] * numbers[CAP], numbers[DUTY_GIVE], numbers[Z + THRESHOLD]
+    limit, give, own = numbers[DUTY_CYCLE] * numbers[CAP], numbers[DUTY_GIVE], numbers[Z + orbit.threshold]
     low, high = own, own
     for edge in range(orbit.edge_count):
         high = max(high, math.sqrt(orbit.edges[edge, 1]))
@@ -218,27 +219,27 @@ def _keep_duty_cycle(orbit: Revolution, guess: float) -> None:
 def _add_shadow_edges(orbit: Revolution) -> None:
     """Leibniz's rule: the shadow's edges are limits of the integral."""
     numbers = orbit.numbers
-    for edge in range(EXIT, ENTRY + 1):
-        sign = -1.0 if edge == EXIT else 1.0
+    for edge in range(orbit.exit, orbit.entry + 1):
+        sign = -1.0 if edge == orbit.exit else 1.0
         orbit.place[0], orbit.place[1] = math.cos(numbers[Z + edge]), math.sin(numbers[Z + edge])
         call(orbit.integrand.at_edge, orbit.place, numbers, orbit.values, 0)
         numbers[GRADIENT + edge] = sign * orbit.values[0]
-        for column in range(EXIT):
+        for column in range(orbit.exit):
             numbers[HESSIAN + edge * INPUTS + column] = sign * orbit.values[1 + column]
-        numbers[HESSIAN + edge * INPUTS + edge] = sign * orbit.values[1 + EXIT]
+        numbers[HESSIAN + edge * INPUTS + edge] = sign * orbit.values[1 + orbit.exit]
 
 
 @compiled
 def _eliminate_multiplier(orbit: Revolution) -> None:
     """Eliminate the duty cycle's multiplier, which depends on z, by a Schur complement of A's Hessian."""
     numbers, column = orbit.numbers, orbit.values
-    multiplier, give = numbers[RAISED] - numbers[Z + THRESHOLD], numbers[DUTY_GIVE]
+    multiplier, give = numbers[RAISED] - numbers[Z + orbit.threshold], numbers[DUTY_GIVE]
     numbers[VALUE] -= multiplier * (numbers[DUTY_CYCLE] * numbers[CAP] + give * multiplier / 2)
-    for row in range(INPUTS):
-        column[row] = numbers[HESSIAN + max(row, THRESHOLD) * INPUTS + min(row, THRESHOLD)]
-    for row in range(INPUTS):
+    for row in range(orbit.entry + 1):
+        column[row] = numbers[HESSIAN + max(row, orbit.threshold) * INPUTS + min(row, orbit.threshold)]
+    for row in range(orbit.entry + 1):
         for other in range(row + 1):
-            numbers[HESSIAN + row * INPUTS + other] -= column[row] * column[other] / (column[THRESHOLD] - give)
+            numbers[HESSIAN + row * INPUTS + other] -= column[row] * column[other] / (column[orbit.threshold] - give)
 
 
 @entry_point
@@ -251,27 +252,29 @@ def evaluate(orbit: Revolution, equation: int, point: Array, result: Array, bloc
         if row < INPUTS and not abs(orbit.sums[row]) < 1e9:
             return 1
         numbers[Z + row] = orbit.sums[row]
-    numbers[RAISED] = numbers[Z + THRESHOLD]
-    is_shaded = numbers[Z + ENTRY] - numbers[Z + EXIT] < 2 * math.pi - 1e-13
+    numbers[RAISED] = numbers[Z + orbit.threshold]
+    is_shaded = numbers[Z + orbit.entry] - numbers[Z + orbit.exit] < 2 * math.pi - 1e-13
     _find_turns(orbit)
     _find_edges(orbit, is_shaded)
     _find_arcs(orbit)
     if numbers[DUTY_CYCLE] < 1:
         _keep_duty_cycle(orbit, last_threshold)
     if blocks:
-        _sum_over_arcs(orbit, orbit.integrand.on_full, orbit.integrand.on_ramp, _SUMS)
+        _sum_over_arcs(
+            orbit, orbit.integrand.on_full, orbit.integrand.on_ramp, (orbit.exit + 1) * (orbit.exit + 2) // 2
+        )
     else:
-        _sum_over_arcs(orbit, orbit.integrand.full_slopes, orbit.integrand.ramp_slopes, 1 + EXIT)
+        _sum_over_arcs(orbit, orbit.integrand.full_slopes, orbit.integrand.ramp_slopes, 1 + orbit.exit)
     for index in range(VALUE, NUMBERS):
         numbers[index] = 0.0
     numbers[VALUE] = orbit.sums[0]
-    for row in range(EXIT):
+    for row in range(orbit.exit):
         numbers[GRADIENT + row] = orbit.sums[1 + row]
         for column in range(row + 1 if blocks else 0):
-            numbers[HESSIAN + row * INPUTS + column] = orbit.sums[1 + EXIT + row * (row + 1) // 2 + column]
+            numbers[HESSIAN + row * INPUTS + column] = orbit.sums[1 + orbit.exit + row * (row + 1) // 2 + column]
     if is_shaded:
         _add_shadow_edges(orbit)
-    if numbers[RAISED] > numbers[Z + THRESHOLD]:
+    if numbers[RAISED] > numbers[Z + orbit.threshold]:
         _eliminate_multiplier(orbit)
     call(equation, point, numbers, result, blocks)
     return 0
@@ -291,12 +294,12 @@ def _throttle_at(orbit: Revolution, longitude: float) -> float:
 
 @entry_point
 def describe(orbit: Revolution, evaluate: int, points: Array, about: Array, burns: Array) -> int:
-    """For each point fill `about` with H, the mean throttle and the five weights. Returns how many `burns` it wrote."""
+    """For each point fill `about` with H, the mean throttle and the weights. Returns how many `burns` it wrote."""
     count, numbers = 0, orbit.numbers
     for row in range(len(points)):
         call_entry_point(evaluate, (orbit, orbit.equations.hamiltonian, points[row], about[row], 0))
-        about[row, 1] = numbers[GRADIENT + THRESHOLD]
-        for weight in range(2, THRESHOLD):
+        about[row, 1] = numbers[GRADIENT + orbit.threshold]
+        for weight in range(WEIGHTS, orbit.threshold):
             about[row, weight] = numbers[Z + weight]
         for arc in range(orbit.arc_count):
             start, end, ramp = orbit.arcs[arc, 0], orbit.arcs[arc, 1], orbit.arcs[arc, 2]

@@ -1,6 +1,6 @@
 """The nonlinear programme on one mesh, in time and round the orbit.
 
-At each end and middle of an interval the controls are a unit vector of five weights, which give the directions, and a
+At each end and middle of an interval the controls are a unit vector of weights, which give the directions, and a
 throttle for each cell of the lit arc. The cells move with the shadow, so its edges are exact. Each evaluation of the
 rates has its states, its means over the cells and its shadow as unknowns of their own, which keeps every block small.
 
@@ -9,136 +9,37 @@ to 130 cells, and a block of that size would have a dense Hessian.
 """
 
 import math
-from functools import cache
 from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
 from scipy import sparse
-from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
 from formulations.direct.blocks import Block, Copies, Optimum, Sums, minimise
 from formulations.direct.unknowns import Unknowns
+from formulations.missions.gauss import blocks
+from formulations.missions.gauss.cells import Cells, carried_throttles, first_throttles, graded_cells
 from formulations.missions.gauss.guesses import Guess
-from formulations.numerics.equidistribution import equidistribute
 from formulations.numerics.runge_kutta import HERMITE_SIMPSON, RK4
 from ocp.astro.gauss.burns import at_points
-from ocp.astro.gauss.equations import DELTA_V, GaussVariant, control_matrix, dwell, model_of
+from ocp.astro.gauss.equations import DELTA_V
 from ocp.astro.orbits.shadow import rounding_for
-from ocp.budget import preparation
 from ocp.solution import resample
 from ocp.statement import Array, evaluate
 
-_BLUNTING = 2e-3  # of the primer, whose direction would otherwise jump where it passes through zero
-_SAMPLES, _PEAK = 120, 0.01  # round the orbit, to grade the cells; how far under its top the primer is still at a peak
 _REACH = 1.5  # a bound on the weights, which are a unit vector: it only cuts wild steps short
-_MARGIN = 11  # samples
-_ZIGZAG_PRICE, _SWING = 1e-3, 0.1  # the price of a zigzag in time, and the size beyond which it grows only linearly
+_ZIGZAG_PRICE = 1e-3
 
 SCHEMES = {"direct-collocation": HERMITE_SIMPSON, "direct-shooting": RK4}
-
-
-def _mean_direction(middle: ca.SX, change: ca.SX) -> ca.SX:
-    """The mean direction of a vector from `middle - change` to `middle + change`; a unit vector if it turns little."""
-    size = sum(ca.sqrt(ca.sumsqr(middle + side * change) + _BLUNTING**2) for side in (-1, 1)) / 2
-    reach = ca.sqrt(ca.sumsqr(change) + _BLUNTING**2 / 2)
-    gain = ca.atanh(reach / size) * size / reach
-    mean = (gain * middle + (1 - gain) * ca.dot(middle, change) / reach**2 * change) / size
-    return mean * (1 + ca.sumsqr(ca.cross(middle, change)) / (6 * size**4))
-
-
-@cache
-def _cell(never_idles: bool) -> Block:
-    """(f, g, weights, longitude, throttle; width) -> the local changes and the throttle, each times the dwell.
-
-    An engine that never idles turns right round where the primer passes through zero. The direction at a cell's middle
-    would jump as that point moves, so the mean over the cell is taken.
-    """
-    variables, width = ca.SX.sym("cell", 9), ca.SX.sym("width")
-    place = variables[0], variables[1], ca.cos(variables[7]), ca.sin(variables[7])
-    primer = -control_matrix(*place).T @ variables[2:7]
-    direction = primer / ca.sqrt(ca.sumsqr(primer) + _BLUNTING**2)
-    if never_idles:
-        direction = _mean_direction(primer, ca.jacobian(primer, variables[7]) * width / 2)
-    push = control_matrix(*place) @ direction
-    return Block(variables, width, ca.SX(0), variables[8] * dwell(*place) * ca.vertcat(push, 1), is_compiled=True)
-
-
-@cache
-@preparation()
-def _stage(variant: GaussVariant) -> Block:
-    """(states, duration, means, lit length) -> rates by the fraction; f, g, the lit arc's start and length; duty."""
-    model = model_of(variant)
-    duration, means, span = ca.SX.sym("duration"), ca.SX.sym("mean", 6), ca.SX.sym("span")
-    fraction, anchor, rounding = own = ca.SX.sym("fraction"), ca.SX.sym("anchor"), ca.SX.sym("rounding")
-    shadow = model.shadow(rounding)
-    # With no shadow the cells stay where they were laid.
-    shift = shadow.presence * ca.atan2(ca.sin(shadow.middle - anchor), ca.cos(shadow.middle - anchor))
-    push = model.acceleration * span * means
-    rates = duration * ca.vertcat(model.unpowered + model.from_local @ push[:DELTA_V], push[DELTA_V])
-    lit = anchor + shift + shadow.half_width, 2 * (math.pi - shadow.half_width)
-    rows = ca.substitute(ca.vertcat(rates, model.f, model.g, *lit, span * means[DELTA_V]), model.t, duration * fraction)
-    return Block(
-        ca.vertcat(model.x, duration, means, span), ca.vertcat(model.parameters, *own), ca.SX(0), rows, is_compiled=True
-    )
-
-
-@cache
-def _shadow_middle(variant: GaussVariant) -> ca.Function:
-    return model_of(variant).function(model_of(variant).shadow(ca.SX(0.1)).middle)
-
-
-@cache
-def _point() -> Block:
-    """(p, eccentricity vector, weights) -> the weights' length; the depth under the floor, with its corner rounded.
-
-    The floor is a cone, on whose norm Newton's method overshoots. As a square over a line (Vanderbei and Shanno 1998)
-    it does not. The cost is a faint pull toward the guessed weights, without which those of a coast would be
-    undetermined.
-    """
-    variables, floor, corner = ca.SX.sym("point", 8), ca.SX.sym("floor"), ca.SX.sym("corner")
-    room = ca.fmax(variables[0] / floor - 1 + corner / 2, corner / 8)  # the most eccentricity that this p allows
-    depth = floor * ((ca.sumsqr(variables[1:3]) + corner**2) / room - room) / 2
-    pull, guessed = ca.SX.sym("pull"), ca.SX.sym("guessed", 5)
-    cost = pull * ca.sumsqr(variables[3:] - guessed)
-    return Block(
-        variables, ca.vertcat(floor, corner, pull, guessed), cost, ca.vertcat(ca.sumsqr(variables[3:]) - 1, depth)
-    )
-
-
-@cache
-def _zigzag() -> Block:
-    """(the means at three points in a row) -> a cost on their second difference.
-
-    With time to spare the optimum is flat, and controls that swing from point to point gain by the quadrature's error.
-    """
-    means, weights, price = ca.SX.sym("mean", 6, 3), ca.SX.sym("weight", 3), ca.SX.sym("price")
-    cost = 2 * price * _SWING * (ca.sqrt(ca.sumsqr(means @ weights) + _SWING**2) - _SWING)  # a true switch pays little
-    return Block(ca.vec(means), ca.vertcat(weights, price), cost, ca.SX(0, 1))
-
-
-@cache
-def _end(variant: GaussVariant, is_least_time: bool) -> Block:
-    model, free = model_of(variant), ca.SX.sym("free", 3)
-    cost = free[0] if is_least_time else model.x[DELTA_V]
-    return Block(ca.vertcat(model.x, free), model.parameters, cost, model.x[:DELTA_V] - model.target(free[1], free[2]))
 
 
 class Smoothing(NamedTuple):
     """How much a pass smooths the problem. The first pass smooths it more than the later ones."""
 
-    corner: float  # the eccentricity within which the floor's corner is rounded
+    corner: float  # the eccentricity within which a limit's corner is rounded
     rounding: float  # the least, of the shadow
     sharpness: float  # of the guessed switches
     pull: float  # toward the guessed weights, as a share of the cost
-
-
-class Cells(NamedTuple):
-    """The throttle round the orbit, with a row for each time."""
-
-    days: Array
-    edges: Array  # longitudes
-    throttles: Array
 
 
 class CellSolution(NamedTuple):
@@ -154,7 +55,7 @@ class CellSolution(NamedTuple):
     edges: Array  # the cells' longitudes
     duty: Array
     costates: Array
-    floor_multipliers: Array
+    multipliers: Array  # of the limits
     shifts: Array
 
 
@@ -202,53 +103,6 @@ class _Rows:
         )
 
 
-def _first_throttles(primers: Array, dwells: Array, duty: Array, sharpness: float) -> Array:
-    """Guessed throttles: on where the primer is largest, for the share `duty` of each revolution."""
-    sizes = np.linalg.norm(primers, axis=-1)
-    sizes /= sizes.max(axis=1, keepdims=True)
-    level = np.full((len(duty), 1), 0.5)
-    for step in 0.5 ** np.arange(20):
-        throttles = 0.5 + 0.5 * np.tanh(sharpness * (sizes - level))
-        level += step * np.sign((throttles * dwells).sum(axis=1) - duty)[:, None]
-    return throttles
-
-
-def carried_throttles(earlier: Cells, days: Array, edges: Array) -> Array:
-    """An earlier pass's burns in new cells, kept a little off their bounds."""
-
-    def from_row(row: int, wanted: Array) -> Array:
-        old = earlier.edges[row]
-        burnt = np.append(0, np.cumsum(earlier.throttles[row] * np.diff(old)))
-        turns, within = np.divmod(wanted - old[0], 2 * np.pi)
-        return np.diff(turns * burnt[-1] + np.interp(within, old - old[0], burnt)) / np.diff(wanted)
-
-    rows, shares = np.divmod(np.interp(days, earlier.days, range(len(earlier.days))), 1)
-    throttles = [
-        (1 - share) * from_row(row, wanted) + share * from_row(min(row + 1, len(earlier.days) - 1), wanted)
-        for row, share, wanted in zip(rows.astype(int), shares, edges, strict=True)
-    ]
-
-    return np.clip(throttles, 0.01 * np.mean(throttles), 0.99)
-
-
-def _graded_cells(earlier: Cells, days: Array, geometry: Array, weights: Array, cells: int) -> Array:
-    """The cells' edges as shares of the lit arc.
-
-    They crowd where the engine ran and where the thrust swings round; and if it idles, where the primer peaks.
-    """
-    shares = np.linspace(0, 1, _SAMPLES + 1)
-    edges = geometry[:, 2:3] + geometry[:, 3:] * shares
-    primers = at_points(geometry[:, :2], weights, edges)[0]
-    sizes, throttles = np.linalg.norm(primers, axis=-1) + 1e-300, carried_throttles(earlier, days, edges)
-    peaks = np.exp((sizes[:, 1:] / sizes.max(axis=1, keepdims=True) - 1) / _PEAK)
-    swings = throttles * np.linalg.norm(np.diff(primers / sizes[..., None], axis=1), axis=-1) * _SAMPLES / (2 * np.pi)
-    burning = maximum_filter1d(throttles, _MARGIN, mode="wrap")  # a switch must not fall in a wide cell
-    density = 1 + burning / burning.mean(axis=1, keepdims=True) + swings / 2
-    density += (1 - throttles.mean(axis=1, keepdims=True)) / 2 * peaks / peaks.mean(axis=1, keepdims=True)
-    counts = np.pad(gaussian_filter1d(density, 2.0, mode="wrap").cumsum(axis=1), ((0, 0), (1, 0)))
-    return np.array([equidistribute(shares, each, cells) for each in counts])
-
-
 class Programme:
     """The nonlinear programme on a mesh whose `nodes` are fractions of the duration, with `cells` round the orbit."""
 
@@ -271,18 +125,20 @@ class Programme:
         # Cells that are staggered from point to point err on both sides, and so not on average.
         anchors = 2 * np.pi / cells * (0.618 * np.arange(count) % 1)
         if setting.variant.eclipse:
-            middles = evaluate(_shadow_middle(setting.variant), count, states, days[:, None], setting.parameters)[0]
+            middles = evaluate(blocks.shadow_middle(setting.variant), count, states, days[:, None], setting.parameters)[
+                0
+            ]
             anchors = middles[:, 0]
         steps = np.interp(self.fractions, self.fractions[1::2], self.lengths)
         rounding = np.array(rounding_for(smoothing.rounding, ca.DM(0.7 * guess.rounding_rate * steps))).ravel()
         self.constants = np.column_stack([np.tile(setting.parameters, (count, 1)), self.fractions, anchors, rounding])
-        variables = np.column_stack([states, np.full(count, guess.duration), np.zeros((count, 7))])
-        geometry = evaluate(_stage(setting.variant).rows, count, variables, self.constants)[0][:, 6:10]
+        variables = np.column_stack([states, np.full(count, guess.duration), np.zeros((count, len(self.scale) + 1))])
+        geometry = evaluate(blocks.stage(setting.variant).rows, count, variables, self.constants)[0][:, -5:-1]
         # In least time the engine never idles, unless a duty cycle makes it.
         self.has_throttles = not setting.free[0] or setting.numbers.duty_cycle < 1
         self.edges = np.tile(np.linspace(0, 1, cells + 1), (count, 1))
         if earlier is not None:
-            self.edges = _graded_cells(earlier, days, geometry, weights, cells)
+            self.edges = graded_cells(earlier, days, geometry, weights, cells)
         self.middles, self.widths = (self.edges[:, 1:] + self.edges[:, :-1]) / 2, np.diff(self.edges)
         primers, pushes, dwells = at_points(geometry[:, :2], weights, geometry[:, 2:3] + geometry[:, 3:] * self.middles)
         duty = np.minimum(np.interp(days, guess.days, guess.throttle), 0.98 * setting.numbers.duty_cycle)
@@ -290,7 +146,7 @@ class Programme:
         if self.has_throttles and earlier is not None:
             throttles = carried_throttles(earlier, days, geometry[:, 2:3] + geometry[:, 3:] * self.edges)
         elif self.has_throttles:
-            throttles = _first_throttles(primers, dwells * geometry[:, 3:] / cells, duty, smoothing.sharpness)
+            throttles = first_throttles(primers, dwells * geometry[:, 3:] / cells, duty, smoothing.sharpness)
         means = np.einsum("pk,pkj->pj", throttles * dwells * self.widths, np.dstack([pushes, np.ones(dwells.shape)]))
         self.typical = max(float((throttles * self.widths).sum(axis=1).mean()), 1e-3)
         self._add_unknowns(states, weights, throttles, means, geometry)
@@ -302,16 +158,20 @@ class Programme:
             return self.unknowns.add(values, np.broadcast_to(is_free, values.shape), scale, values, lower, upper)
 
         lowest = (setting.floor_km or 0.1 * setting.numbers.radius) - 60  # iterates must stay out of dense air
-        low, high = [lowest, -1, -1, -np.inf, -np.inf, -np.inf], [np.inf, 1, 1, np.inf, np.inf, np.inf]
-        above = np.tile(low, (len(states), 1))
+        unbounded = np.full(len(self.scale) - 3, np.inf)
+        low, high = [lowest, -1, -1, *-unbounded], [np.inf, 1, 1, *unbounded]
+        above, below = (np.tile(each, (len(states), 1)) for each in (low, high))
+        for ceiling in setting.limits[1:]:
+            below[1:-1, 0] = ceiling.radius_km * (1 + self.smoothing.corner / 4)
         above[1:-1, 0] = max(lowest, (setting.floor_km or 0) * (1 - self.smoothing.corner / 4))
-        self.states = add(states, np.arange(len(states))[:, None] > 0, self.scale, above, high)
+        self.states = add(states, np.arange(len(states))[:, None] > 0, self.scale, above, below)
         self.stage_states = self.states[self.point_of]
         if self.scheme.is_explicit:
             inner = self.stages[:, 1:]
             self.stage_states[inner] = add(states[self.point_of[inner]], True, self.scale, low, high)
-        first = np.array([guess.duration, *guess.shifts])
-        self.free = add(first, setting.free, [guess.duration, 1, 1], [0.02 * guess.duration, -np.inf, -np.inf])
+        first, sizes = np.array([guess.duration, *guess.shifts]), [guess.duration, 1, 1, *self.scale[1:3]]
+        least = [0.02 * guess.duration, -np.inf, -np.inf, -setting.numbers.target_eccentricity, -np.inf]
+        self.free = add(first, setting.free, sizes[: len(first)], least[: len(first)])
         self.weights = add(weights, True, 1.0, -_REACH, _REACH)
         self.throttles = add(throttles, self.has_throttles, 1.0, 0.0, 1.0)
         self.means = add(means[self.point_of], True, self.typical / (2 * np.pi))
@@ -326,14 +186,14 @@ class Programme:
             shape = len(quantities), block.rows.numel_out(0)
             return Copies(block, gather, offset, np.ones(shape), np.ones(shape, bool), parameters)
 
-        setting, count = self.setting, len(self.point_of)
+        setting, count, weight_count = self.setting, len(self.point_of), self.weights.shape[1]
         shared = np.concatenate([self.geometry[:, :2], self.weights[self.point_of], self.geometry[:, 2:3]], axis=1)
         cells = np.concatenate(
             [np.repeat(shared[:, None], self.cells, axis=1), self.throttles[self.point_of, :, None]], axis=2
         )
         along = np.zeros(cells.shape)
         middles, widths = self.middles[self.point_of], self.widths[self.point_of] * self.geometry[:, 3:, 2]
-        along[:, :, 7] = self.geometry[:, None, 3] * np.dstack([np.ones(middles.shape), middles, middles])
+        along[:, :, -2] = self.geometry[:, None, 3] * np.dstack([np.ones(middles.shape), middles, middles])
         stages = np.concatenate(
             [self.stage_states, np.tile(self.free[:1], (count, 1, 1)), self.means, self.geometry[:, 3:]], axis=1
         )
@@ -341,16 +201,23 @@ class Programme:
         spans = gaps[1:] + gaps[:-1]
         differences = np.column_stack([gaps[1:], -spans, gaps[:-1]]) / spans[:, None] * (2 * np.pi / self.typical)
         points = np.concatenate([self.states[:, :3], self.weights], axis=1)
-        floors = np.tile([setting.floor_km or 1, self.smoothing.corner], (len(self.fractions), 1))
+        _, sides, limits = zip(*setting.limits, strict=True)
+        radii = np.tile([*np.nan_to_num(limits, nan=1), self.smoothing.corner], (len(self.fractions), 1))
         pulls = self.smoothing.pull * cost_scale * np.gradient(self.fractions)
         end = np.concatenate([self.states[-1], self.free])
         triples = np.concatenate([means[:-2], means[1:-1], means[2:]], axis=1)
         return [
-            copies(_stage(setting.variant), stages, self.constants[self.point_of]),
-            copies(_point(), points, np.column_stack([floors, pulls, self.weights[..., 2]])),
-            copies(_end(setting.variant, setting.free[0]), end[None], setting.parameters[None]),
-            copies(_cell(not self.has_throttles), cells.reshape(-1, 9, 3), widths.reshape(-1, 1), along),
-            copies(_zigzag(), triples, np.column_stack([differences, _ZIGZAG_PRICE * cost_scale * spans / 2])),
+            copies(blocks.stage(setting.variant), stages, self.constants[self.point_of]),
+            copies(blocks.point(weight_count, sides), points, np.column_stack([radii, pulls, self.weights[..., 2]])),
+            copies(blocks.end(setting.variant, setting.free[0]), end[None], setting.parameters[None]),
+            copies(
+                blocks.cell(not self.has_throttles, weight_count), np.concatenate(cells), widths.reshape(-1, 1), along
+            ),
+            copies(
+                blocks.zigzag(weight_count),
+                triples,
+                np.column_stack([differences, _ZIGZAG_PRICE * cost_scale * spans / 2]),
+            ),
         ]
 
     def _sums(self, groups: list[Copies]) -> Sums:
@@ -359,24 +226,27 @@ class Programme:
             first + np.arange(g.row_scale.size).reshape(g.row_scale.shape)
             for first, g in zip(edges, groups[:4], strict=False)
         )
-        rows, scheme, setting = _Rows(), self.scheme, self.setting
-        rates = stage[self.stages, :6].transpose(0, 2, 1)
+        rows, scheme, setting, count = _Rows(), self.scheme, self.setting, len(self.scale)
+        rates = stage[self.stages, :count].transpose(0, 2, 1)
         reached = [(self.states[1::2], scheme.midpoint), (self.states[2::2], scheme.weights)]
         if scheme.is_explicit:  # otherwise the stages are the points themselves
             reached += zip(self.stage_states[self.stages.T[1:]], scheme.matrix[1:], strict=True)
         for states, weights in reached:
             rows.add(self.scale, rates, self.lengths[:, None, None] * weights, (1, self.states[:-1:2]), (-1, states))
-        by_cell = cell.reshape(-1, self.cells, 6).transpose(0, 2, 1)
+        by_cell = cell.reshape(-1, self.cells, count).transpose(0, 2, 1)
         rows.add(self.typical / (2 * np.pi), by_cell, self.widths[self.point_of, None], (-1, self.means))
         lifted = 4 if setting.variant.eclipse else 2
-        rows.add(self.geometry_scale[:lifted], stage[:, 6 : 6 + lifted, None], 1, (-1, self.geometry[:, :lifted]))
+        rows.add(
+            self.geometry_scale[:lifted], stage[:, count : count + lifted, None], 1, (-1, self.geometry[:, :lifted])
+        )
         rows.add(self.scale[:DELTA_V], end.T, 1)
         rows.add(1.0, point[:, :1], 1)
-        if setting.floor_km is not None:
-            rows.add(min(self.scale[0], 300.0), point[1:-1, 1:], 1, is_equality=False)
+        for column, limit in enumerate(setting.limits, 1):
+            if math.isfinite(limit.radius_km):
+                rows.add(min(self.scale[0], 300.0), point[1:-1, column, None], 1, is_equality=False)
         if (duty := setting.numbers.duty_cycle) < 1:
             rows.add(
-                duty, stage[np.unique(self.point_of, return_index=True)[1], 10:], 1, offset=-duty, is_equality=False
+                duty, stage[np.unique(self.point_of, return_index=True)[1], -1:], 1, offset=-duty, is_equality=False
             )
         return rows.sums(edges[-1], self.unknowns.count)
 
@@ -399,20 +269,20 @@ class Programme:
         np.add.at(shares, self.stages, self.lengths[:, None] * self.scheme.weights)
         point_shares = (by_point @ shares)[:, None]
         stages = by_point @ (shares[:, None] * stages) / point_shares
-        edges = stages[:, 8:9] + stages[:, 9:10] * self.edges
-        costates = by_point @ optimum.multipliers[0][:, :6] / point_shares
-        floor = optimum.multipliers[1][:, 1:] / point_shares
+        edges = stages[:, -3:-2] + stages[:, -2:-1] * self.edges
+        costates = by_point @ optimum.multipliers[0][:, : len(self.scale)] / point_shares
+        limits = optimum.multipliers[1][:, 1:] / point_shares
         return CellSolution(
             optimum,
             float(np.abs(optimum.rows[0][sums.is_equality]).max()),
             self.fractions * duration,
             states,
-            stages[:, :6] / duration,
+            stages[:, : len(self.scale)] / duration,
             weights,
             throttles,
             edges,
-            stages[:, 10],
+            stages[:, -1],
             costates,
-            floor / duration,
+            limits / duration,
             np.array(shifts),
         )

@@ -15,26 +15,36 @@ from formulations.missions.edelbaum.leg import legs_of
 from formulations.missions.edelbaum.ways import TooShortError, cheapest_of, is_out_of_reach, refuse_a_climb_against_drag
 from formulations.missions.gauss import guesses
 from formulations.missions.gauss.guesses import Guess
+from formulations.missions.gauss.phasing import Phasing
+from formulations.missions.gauss.results import without_thrust
 from ocp.astro.gauss.equations import EQUINOCTIAL, INCLINED
-from ocp.astro.gauss.setting import GaussSetting, as_edelbaum, is_clear_of_the_equator
+from ocp.astro.gauss.setting import GaussSetting, as_edelbaum, is_clear_of_the_equator, with_free_phase
 from ocp.astro.gauss.solution import GaussSolution
-from ocp.astro.transfers.transfer import INCLINATION, MOST_TURNS, Transfer, TransferSolution
+from ocp.astro.transfers.transfer import INCLINATION, MOST_TURNS, Transfer, TransferSolution, UnsolvedWayNote
 from ocp.errors import DearerError, InputError, SolveError, TimeLimitError
 
 # The most by which this model is seen to undercut Edelbaum's between circular orbits: by luck with the seasons,
 # and by burning at the nodes alone, which saves a factor of π/2.
 _TIME_MARGIN, _DELTA_V_MARGIN = 1.3, 1.7
+_NEGLIGIBLE = 1e-4  # of the cost: no method resolves less
 
 
 class Way(NamedTuple):
-    """One way round. `lower_rung` is its solution in Edelbaum's model, if there is one."""
+    """One way round. `lower_rung` is its solution in Edelbaum's model, if there is one.
+
+    A rendezvous's way also has its `phasing`, and its transfer names the phase's turns.
+    """
 
     transfer: Transfer
     turns: int
     lower_rung: TransferSolution | None
+    phasing: Phasing | None = None
 
     def guesses(self) -> Iterator[Guess]:
         """The first guesses, with the most promising first."""
+        if self.phasing:
+            yield self.phasing.guess(self.transfer.phase_turns or 0)
+            return
         ends = GaussSetting(self.transfer, INCLINED).ends
         inclinations = np.array([end.inclination_deg for end in ends])
         is_inclined = is_clear_of_the_equator(inclinations)
@@ -84,7 +94,8 @@ def ways_of(transfer: Transfer) -> Iterator[Way]:
         if ways and math.isfinite(most) and is_out_of_reach(circular, turns, days, most):
             continue
         ways.append(Way(transfer, turns, rung := _lower_rung(replace(circular, raan_turns=turns))))
-        most = min(most, math.hypot(margin * rung.delta_v_km_s, apse_delta_v)) if rung else most
+        if rung and transfer.max_altitude_km is None:  # Edelbaum's model knows no ceiling
+            most = min(most, math.hypot(margin * rung.delta_v_km_s, apse_delta_v))
     costs = [way.lower_rung.delta_v_km_s if way.lower_rung else math.inf for way in ways]
     ranked = sorted(zip(costs, ways, strict=True), key=lambda pair: pair[0])
     return iter(way for cost, way in ranked if cost <= most)
@@ -118,11 +129,57 @@ def _nearest_by_drift(transfer: Transfer) -> list[int]:
 
 def cheapest_way(transfer: Transfer, solve_way: Callable[[Way, float], GaussSolution]) -> GaussSolution:
     """The cheapest way round in Gauss's model. `solve_way` takes the way and the cost to beat."""
-    return cheapest_of(
-        {way.turns: partial(solve_way, way) for way in ways_of(transfer)},
-        lambda turns, _, failures: isinstance(failures.get(turns), TooShortError | DearerError),
-        _explained,
+    free = with_free_phase(transfer) if transfer.matches_phase else transfer
+
+    def solved(way: Way, ceiling: float) -> GaussSolution:
+        solution = solve_way(way, ceiling)
+        return solution if free is transfer else cheapest_phase(transfer, solution, solve_way, ceiling)
+
+    try:
+        if free is not transfer and (idle := without_thrust(free, "")) is not None:
+            return cheapest_phase(transfer, idle, solve_way)
+        return cheapest_of({way.turns: partial(solved, way) for way in ways_of(free)}, _has_lost, _explained)
+    except TooShortError as error:
+        if free is transfer:
+            raise
+        least = cheapest_way(replace(transfer, duration_days=None), solve_way).duration  # of any number of turns
+        raise TooShortError(transfer, least if least > (transfer.duration_days or 0) else error.least_days) from None
+
+
+def cheapest_phase(
+    transfer: Transfer, free: GaussSolution, solve_way: Callable[[Way, float], GaussSolution], ceiling: float = math.inf
+) -> GaussSolution:
+    """The rendezvous that gains the cheaper of the whole numbers of turns on either side of the `free` answer's."""
+    if free.objective > ceiling:
+        raise DearerError("A cheaper solution is known.")
+    phasing, margin = Phasing(transfer, free), _DELTA_V_MARGIN if transfer.duration_days else _TIME_MARGIN
+
+    def solved(turns: int, best_cost: float) -> GaussSolution:
+        way = Way(replace(transfer, phase_turns=turns), free.raan_turns, None, phasing)
+        solution = solve_way(way, min(best_cost, ceiling))
+        if solution.objective > (1 - _NEGLIGIBLE) * best_cost:  # so that all methods break a tie alike
+            raise DearerError("A cheaper solution is known.")
+        return solution
+
+    def is_ruled_out(turns: int, best: GaussSolution | None, failures: dict[int, SolveError]) -> bool:
+        return _has_lost(turns, best, failures) or (
+            best is not None
+            and (
+                best.objective < (1 + _NEGLIGIBLE) * free.objective
+                or phasing.estimate(turns) > margin * max(best.objective, phasing.estimate(phasing.candidates[0]))
+            )
+        )
+
+    ways: dict[int, Callable[[float], GaussSolution]] = {each: partial(solved, each) for each in phasing.candidates}
+    best = cheapest_of(ways, is_ruled_out, _explained, "phase_turns")
+    notes = (*best.notes, *(note for note in free.notes if isinstance(note, UnsolvedWayNote)))
+    return replace(
+        best, transfer=transfer, notes=notes, phase_free_delta_v_km_s=free.delta_v_km_s, phase_free_days=free.duration
     )
+
+
+def _has_lost(turns: int, _: GaussSolution | None, failures: dict[int, SolveError]) -> bool:
+    return isinstance(failures.get(turns), TooShortError | DearerError)
 
 
 def _explained(errors: list[SolveError]) -> SolveError:

@@ -17,7 +17,7 @@ from scipy.linalg import expm
 from formulations.missions.operations.switching import TURN, Switching, switching
 from formulations.numerics.equidistribution import equidistribute
 from ocp.astro.gauss import burns
-from ocp.astro.gauss.equations import DELTA_V, GaussVariant, control_matrix, dwell, model_of
+from ocp.astro.gauss.equations import DELTA_V, control_matrix, dwell
 from ocp.astro.gauss.solution import GaussSolution
 from ocp.astro.orbits.earth import SECONDS_PER_DAY
 from ocp.astro.orbits.elements import period_s
@@ -39,12 +39,6 @@ class Arcs(NamedTuple):
     ends: Array
     leeway: Array
     slide: Array
-
-
-@cache
-def _drift_slopes(variant: GaussVariant) -> ca.Function:
-    model = model_of(variant)
-    return model.function(ca.jacobian(model.unpowered, model.x[:DELTA_V]))
 
 
 @cache
@@ -75,15 +69,17 @@ class FlightPlan:
             [(1 - within) * (1 - 2 * within), 4 * within * (1 - within), within * (2 * within - 1)]
         )
         known = np.column_stack([path.time, path.states, path.controls[:, 1:]])[np.repeat(rows, counts, axis=0)]
-        days, states, weights = np.split(np.einsum("tk,tkj->tj", parabola, known), [1, DELTA_V + 2], axis=1)
+        days, states, weights = np.split(
+            np.einsum("tk,tkj->tj", parabola, known), [1, 1 + path.states.shape[1]], axis=1
+        )
         self.times, frame = days[:, 0] * SECONDS_PER_DAY, setting.frame(states, days[:, 0])
         shadow = np.zeros((len(days), 2))
         if solution.transfer.eclipse:
             shadow = burns.true_shadow(frame.apse, frame.sun, setting.numbers.radius / states[:, 0])
             shadow += (np.unwrap(shadow[:, 0]) - shadow[:, 0])[:, None]
         # How a local change at each moment moves the last states, through the drift that it alters.
-        slopes = evaluate(_drift_slopes(setting.variant), len(days), states, days, setting.parameters)[0]
-        slopes = slopes.reshape(-1, 5, 5).transpose(0, 2, 1)
+        slopes = evaluate(setting.model.drift_slopes, len(days), states, days, setting.parameters)[0]
+        slopes = slopes.reshape(-1, 5, 5)
         steps, onward = expm((slopes[1:] + slopes[:-1]) / 2 * np.diff(days, axis=0)[..., None]), [np.eye(5)]
         for step in steps[::-1]:
             onward.append(onward[-1] @ step)

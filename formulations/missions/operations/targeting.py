@@ -67,8 +67,7 @@ class Targeting:
         self.guidance, self.miss_of, self.goal, solution = guidance, miss_of, goal, guidance.plan.solution
         setting, last = solution.setting, solution.trajectory.states[-1]
         self.is_least_time, self.scale = setting.free[0], setting.scale(solution.delta_v_km_s, 0.0)[:DELTA_V]
-        shifts, steps = setting.shifts(last), 1e-4 * np.eye(2)[list(setting.free[1:])]
-        free = [setting.target(shifts + step) - setting.target(shifts - step) for step in steps]
+        free = setting.tangents(setting.shifts(last), 1e-4)
         self.free = [each / np.linalg.norm(each / self.scale) for each in free]
         craft, exhaust_speed = solution.transfer.spacecraft, solution.transfer.exhaust_speed_km_s
         lightening = solution.delta_v_km_s / exhaust_speed
@@ -120,13 +119,13 @@ class Targeting:
         response = response / np.outer(self.scale, self.scale)
         size = np.trace(response) + 1e-300
         burn = np.linalg.norm(last_burn / self.scale) + 1e-300
-        others = np.reshape([*[last_burn / burn] * may_cut_off, *self.free], (-1, DELTA_V)) / self.scale
+        others = np.reshape([*[last_burn / burn] * may_cut_off, *self.free], (-1, len(self.scale))) / self.scale
         system = np.block([[response / size + 1e-9 * np.eye(5), others.T], [others, -1e-9 * np.eye(len(others))]])
-        inverse = np.linalg.inv(system)[:, :DELTA_V] / self.scale
-        trims = inverse[:DELTA_V] / (size * self.scale[:, None])
+        inverse = np.linalg.inv(system)[:, : len(self.scale)] / self.scale
+        trims = inverse[: len(self.scale)] / (size * self.scale[:, None])
         times = np.linspace(since, plan.seconds, 5)
         turns = np.vstack([np.column_stack([plan.reference(t, trim)[-5:] for trim in trims.T]) for t in times])
-        return CorrectionGains(trims, inverse[DELTA_V] / burn if may_cut_off else None, turns)
+        return CorrectionGains(trims, inverse[len(self.scale)] / burn if may_cut_off else None, turns)
 
     def _corrected(self, trial: TrimmedFlight, first: int, step: Correction) -> TrimmedFlight:
         burn_limit = math.inf if step.burn_s is None else trial.flight.burnt_s + step.burn_s

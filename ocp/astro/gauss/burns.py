@@ -21,21 +21,22 @@ _SEARCH = 16  # steps in each round of the search for the shadow
 
 
 @cache
-def _point() -> ca.Function:
-    apse, weights, longitude = ca.SX.sym("apse", 2), ca.SX.sym("weights", 5), ca.SX.sym("longitude")
+def _point(count: int) -> ca.Function:
+    apse, weights, longitude = ca.SX.sym("apse", 2), ca.SX.sym("weights", count), ca.SX.sym("longitude")
     place = apse[0], apse[1], ca.cos(longitude), ca.sin(longitude)
-    primer = -control_matrix(*place).T @ weights
-    push = control_matrix(*place) @ primer / ca.sqrt(ca.sumsqr(primer) + 1e-300)
+    primer = -control_matrix(*place, count).T @ weights
+    push = control_matrix(*place, count) @ primer / ca.sqrt(ca.sumsqr(primer) + 1e-300)
     return ca.Function("point", [apse, weights, longitude], [primer, push, dwell(*place)], {"cse": True})
 
 
 def at_points(apse: Array, weights: Array, longitudes: Array) -> tuple[Array, Array, Array]:
     """For each row of `longitudes` and each of its points: the primer, the local changes for a unit ΔV, the dwell."""
+    shape, count = longitudes.shape, weights.shape[1]
     if not longitudes.size:
-        return np.zeros((*longitudes.shape, 3)), np.zeros((*longitudes.shape, 5)), np.zeros(longitudes.shape)
+        return np.zeros((*shape, 3)), np.zeros((*shape, count)), np.zeros(shape)
     repeated = (np.repeat(values, longitudes.shape[1], axis=0) for values in (apse, weights))
-    primer, push, time = evaluate(_point(), longitudes.size, *repeated, longitudes.reshape(-1, 1))
-    return primer.reshape(*longitudes.shape, 3), push.reshape(*longitudes.shape, 5), time.reshape(longitudes.shape)
+    primer, push, time = evaluate(_point(count), longitudes.size, *repeated, longitudes.reshape(-1, 1))
+    return primer.reshape(*shape, 3), push.reshape(*shape, count), time.reshape(shape)
 
 
 def panels(apse: Array, weights: Array, burns: Array) -> Array:
@@ -58,12 +59,12 @@ def panels(apse: Array, weights: Array, burns: Array) -> Array:
 
 
 def mean_push(apse: Array, weights: Array, burns: Array) -> Array:
-    """For each time, the mean over a revolution of the five local changes and of the throttle."""
+    """For each time, the mean over a revolution of the local changes and of the throttle."""
     rows, first, last, throttle = panels(apse, weights, burns).T
     rows, length = rows.astype(int), last - first
     _, push, time = at_points(apse[rows], weights[rows], first[:, None] + length[:, None] * (_NODES + 1) / 2)
     time = time * _WEIGHTS * (throttle * length / 2)[:, None]
-    means = np.zeros((len(apse), 6))
+    means = np.zeros((len(apse), weights.shape[1] + 1))
     np.add.at(means, rows, np.column_stack([np.einsum("nk,nkj->nj", time, push), time.sum(axis=1)]))
     return means
 

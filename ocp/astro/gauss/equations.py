@@ -8,7 +8,9 @@ plane. A chart turns those into its own states, which turn with the target's nod
 - `equinoctial`: p, the eccentricity vector, h and k, which pass through the equator. A retrograde
   transfer is flown as its mirror image.
 
-The sixth state is ΔV, which serves for any specific impulse.
+A rendezvous adds a sixth local quantity, the part of the mean anomaly's change that radial thrust alone makes, and a
+sixth state: the phase Δu + cos i ΔΩ by which the spacecraft leads the target, or in the equinoctial chart its lead in
+mean longitude. The last state is always ΔV, which serves for any specific impulse.
 """
 
 from __future__ import annotations
@@ -34,7 +36,9 @@ STATE_NAMES = {
     INCLINED: ("p_km", "e_x", "e_y", "inclination_deg", "raan_gap_deg", "delta_v_km_s"),
     EQUINOCTIAL: ("p_km", "e_x", "e_y", "h", "k", "delta_v_km_s"),
 }
-DELTA_V = 5
+_PHASE_NAMES = {INCLINED: "phase_deg", EQUINOCTIAL: "longitude_lead_deg"}
+ELEMENTS = PHASE = 5  # how many states give the orbit, and so where the phase is
+DELTA_V = -1
 _DRAG_POINTS = 10
 
 
@@ -45,6 +49,23 @@ class GaussVariant(NamedTuple):
     eclipse: bool = False
     drag: bool = False
     air: int = STANDARD_AIR
+    phase: bool = False
+    disposal: bool = False
+
+    @property
+    def state_names(self) -> tuple[str, ...]:
+        *elements, delta_v = STATE_NAMES[self.chart]
+        return *elements, *[_PHASE_NAMES[self.chart]] * self.phase, delta_v
+
+    @property
+    def weight_count(self) -> int:
+        """How many local quantities there are, each of which has a weight in the steering."""
+        return ELEMENTS + self.phase
+
+    @property
+    def shift_count(self) -> int:
+        """How many numbers move the target: see `GaussModel.target`."""
+        return 4 if self.disposal else 2
 
 
 class GaussParameters(NamedTuple):
@@ -76,11 +97,19 @@ def secular_rates(mu: Any, radius: Any, j2: Any, p: Any, e_squared: Any, cos_inc
     return -2 * rate * cos_inclination, rate * (5 * cos_inclination**2 - 1)
 
 
-def control_matrix(f: Any, g: Any, cosine: Any, sine: Any) -> ca.SX:
-    """Gauss's 5 × 3 matrix from a radial, along-track and normal ΔV in units of √(μ/p) to the local changes."""
+def latitude_rate(mu: Any, radius: Any, j2: Any, p: Any, e_squared: Any, cos_inclination: Any) -> Any:
+    """The rate of the mean argument of latitude under J2, in radians per day."""
+    motion = SECONDS_PER_DAY * (mu / p) ** 0.5 / p * (1 - e_squared) ** 1.5
+    shape = (1 - e_squared) ** 0.5 * (3 * cos_inclination**2 - 1) + 5 * cos_inclination**2 - 1
+    return motion * (1 + 0.75 * j2 * (radius / p) ** 2 * shape)
+
+
+def control_matrix(f: Any, g: Any, cosine: Any, sine: Any, count: int = ELEMENTS) -> ca.SX:
+    """Gauss's matrix from a radial, along-track and normal ΔV in units of √(μ/p) to `count` local changes."""
     push = ca.SX.sym("push", 3)
     rates = gauss_rates(ca.vertcat(1, f, g, 0, 0, 0), push, 1, (cosine, sine))
-    return ca.jacobian(rates[:5] * ca.DM([0.5, 1, 1, 2, 2]), push)
+    lag = -2 * (1 - f**2 - g**2) ** 0.5 / (1 + f * cosine + g * sine) * push[0]
+    return ca.jacobian(ca.vertcat(rates[:5] * ca.DM([0.5, 1, 1, 2, 2]), lag)[:count], push)
 
 
 def dwell(f: Any, g: Any, cosine: Any, sine: Any) -> Any:
@@ -94,11 +123,11 @@ class GaussModel:
 
     def __init__(self, variant: GaussVariant) -> None:
         self.variant = variant
-        self.x = ca.vertcat(*map(ca.SX.sym, STATE_NAMES[variant.chart]))
+        self.x = ca.vertcat(*map(ca.SX.sym, variant.state_names))
         self.t = ca.SX.sym("t")
         self.numbers = n = GaussParameters(*map(ca.SX.sym, GaussParameters._fields))
         self.parameters = ca.vertcat(*n, *map(ca.SX.sym, PARAMETER_NAMES[len(n) :]))
-        p, e_x, e_y, first, second, delta_v = ca.vertsplit(self.x)
+        p, e_x, e_y, first, second, *_, delta_v = ca.vertsplit(self.x)
         cosine, sine = ca.cos(n.perigee_rate * self.t), ca.sin(n.perigee_rate * self.t)
         apse_axes = ca.blockcat([[cosine, -sine], [sine, cosine]])
         self.p: ca.SX = p
@@ -107,7 +136,7 @@ class GaussModel:
         self.lightening = ca.exp(delta_v * n.per_exhaust_speed)  # the initial mass over the present one
         self.acceleration = n.acceleration * self.lightening
         self.speed = ca.sqrt(n.mu / p)
-        local, target_node = ca.SX.sym("local", 5), n.target_node + n.node_rate * self.t
+        local, target_node = ca.SX.sym("local", variant.weight_count), n.target_node + n.node_rate * self.t
         if variant.chart == INCLINED:
             sin_i, cos_i = ca.sin(first * DEGREE), ca.cos(first * DEGREE)
             turned = target_node - second * DEGREE
@@ -115,7 +144,7 @@ class GaussModel:
             twist, plane = -local[4] * cos_i / sin_i, ca.vertcat(local[3], -local[4] / sin_i) / DEGREE
         else:
             turned, axes = target_node, equinoctial_geometry(ca.vertcat(1, 0, 0, first, second, 0), 1)[2]
-            twist, plane = first * local[4] - second * local[3], (1 + first**2 + second**2) / 2 * local[3:]
+            twist, plane = first * local[4] - second * local[3], (1 + first**2 + second**2) / 2 * local[3:5]
         node_rate, perigee_rate = secular_rates(n.mu, n.radius, n.j2, p, e_x**2 + e_y**2, axes[2, 2])
         ahead, perigee_rate = node_rate - n.node_rate, perigee_rate - n.perigee_rate
         if variant.chart == INCLINED:
@@ -124,7 +153,15 @@ class GaussModel:
             plane_drift, perigee_rate = ahead * ca.vertcat(-second, first), perigee_rate + ahead
         self.drift = ca.vertcat(0, -perigee_rate * e_y, perigee_rate * e_x, plane_drift)
         changes = ca.vertcat(2 * p * local[0], apse_axes.T @ local[1:3] + twist * ca.vertcat(-e_y, e_x), plane)
-        self.from_local = ca.jacobian(changes, local) / self.speed  # the first five states' change for each km/s
+        if variant.phase:
+            gravity, cos_target = (n.mu, n.radius, n.j2), ca.cos(n.target_inclination)
+            lead = latitude_rate(*gravity, p, e_x**2 + e_y**2, axes[2, 2])
+            lead -= latitude_rate(*gravity, n.target_p, n.target_eccentricity**2, cos_target)
+            pushed = local[5] + twist + (self.f * local[2] - self.g * local[1]) / (1 + ca.sqrt(1 - e_x**2 - e_y**2))
+            if variant.chart == INCLINED:
+                ahead, pushed = cos_target * ahead, pushed + cos_target * local[4] / sin_i
+            self.drift, changes = ca.vertcat(self.drift, (lead + ahead) / DEGREE), ca.vertcat(changes, pushed / DEGREE)
+        self.from_local = ca.jacobian(changes, local) / self.speed  # the states' change for each km/s
         cosine, sine = ca.cos(turned), ca.sin(turned)
         self.pole = axes[2, :].T  # the Earth's axis, along the orbit's own
         # The orbit's own axes as columns. In the mirror image they are left-handed, and so stay true to it.
@@ -153,38 +190,45 @@ class GaussModel:
 
     @cached_property
     def unpowered(self) -> ca.SX:
-        """The first five states' rates with the engine off: the drift, and drag averaged over a revolution."""
+        """The rates of all states but ΔV with the engine off: the drift, and drag averaged over a revolution."""
         if not self.variant.drag:
             return self.drift
         # Even steps are drawn toward the perigee, where the air is, by a Möbius map that has no corner at e = 0.
-        f, g, total = self.f, self.g, ca.SX.zeros(5)
+        f, g, total = self.f, self.g, ca.SX.zeros(self.variant.weight_count)
         pull = 8 / ca.sqrt(1 + 160 * (f**2 + g**2))
         a, b = pull * f, pull * g
         for angle in (2 * math.pi * (k + 0.5) / _DRAG_POINTS for k in range(_DRAG_POINTS)):
             x, y = math.cos(angle) + a, math.sin(angle) + b
             step = (1 - a**2 - b**2) / (x**2 + y**2)
             cosine, sine = step * x + a, step * y + b
-            total += (
-                step * dwell(f, g, cosine, sine) * (control_matrix(f, g, cosine, sine) @ self.drag_at(cosine, sine))
-            )
+            matrix = control_matrix(f, g, cosine, sine, total.numel())
+            total += step * dwell(f, g, cosine, sine) * (matrix @ self.drag_at(cosine, sine))
         return self.drift + self.from_local @ total * (2 * math.pi / _DRAG_POINTS)
 
-    def target(self, node_shift: Any, perigee_shift: Any) -> ca.SX:
-        """The target's first five states. The shifts, in radians, are zero unless that angle is free."""
-        n = self.numbers
-        perigee = n.target_perigee + perigee_shift
+    def target(self, shifts: ca.SX) -> ca.SX:
+        """All the target's states but ΔV. The shifts of its node and perigee, in radians, are zero unless free.
+
+        A disposal fixes only the height of the perigee, so it also has shifts of the eccentricity and the tilt.
+        """
+        n, node_shift, perigee = self.numbers, shifts[0], self.numbers.target_perigee + shifts[1]
+        p, e, tilt, lead = n.target_p, n.target_eccentricity, 0, 0
+        if self.variant.disposal:
+            p, e, tilt = p * (1 + shifts[2] / (1 + e)), e + shifts[2], shifts[3]
         if self.variant.chart == INCLINED:
-            plane = ca.vertcat(n.target_inclination, -node_shift) / DEGREE
+            plane = ca.vertcat(n.target_inclination + tilt, -node_shift) / DEGREE
+        elif self.variant.disposal:  # h and k themselves, since an angle is singular on the equator
+            plane = ca.vertcat(tilt, node_shift)
         else:
             perigee += node_shift
             plane = ca.tan(n.target_inclination / 2) * ca.vertcat(ca.cos(node_shift), ca.sin(node_shift))
-        return ca.vertcat(n.target_p, n.target_eccentricity * ca.vertcat(ca.cos(perigee), ca.sin(perigee)), plane)
+            lead = (1 - ca.cos(n.target_inclination)) * node_shift / DEGREE
+        return ca.vertcat(p, e * ca.vertcat(ca.cos(perigee), ca.sin(perigee)), plane, lead)[: self.variant.weight_count]
 
     @cached_property
     def arrival(self) -> ca.Function:
-        """(the two shifts, parameters) -> `target`."""
-        shifts = ca.SX.sym("shift", 2)
-        return ca.Function("target", [shifts, self.parameters], [ca.densify(self.target(shifts[0], shifts[1]))])
+        """(the shifts, parameters) -> `target`."""
+        shifts = ca.SX.sym("shift", self.variant.shift_count)
+        return ca.Function("target", [shifts, self.parameters], [ca.densify(self.target(shifts))])
 
     def function(self, *outputs: ca.SX, more: tuple[ca.SX, ...] = ()) -> ca.Function:
         """Of the states, the time, the parameters and any `more`."""
@@ -193,8 +237,13 @@ class GaussModel:
 
     @cached_property
     def drifting(self) -> ca.Function:
-        """-> all six states' rates under J2 alone."""
+        """-> all the states' rates under J2 alone."""
         return self.function(ca.vertcat(self.drift, 0))
+
+    @cached_property
+    def drift_slopes(self) -> ca.Function:
+        """-> the Jacobian of `unpowered` by all states but ΔV, row by row."""
+        return self.function(ca.jacobian(self.unpowered, self.x[:DELTA_V]).T)
 
     @cached_property
     def local_frame(self) -> ca.Function:
@@ -214,14 +263,14 @@ def model_of(variant: GaussVariant) -> GaussModel:
 def point_statement(variant: GaussVariant, is_least_time: bool) -> Statement:
     """The problem at one longitude. The model's rates are the mean of its own, weighted by `dwell`."""
     model, problem = model_of(variant), Problem()
-    names = STATE_NAMES[variant.chart]
+    names = variant.state_names
     states = ca.vertcat(*map(problem.state, names))
     throttle, direction = problem.control("throttle", 0, 1), problem.direction("direction", 3)
     parameters = ca.vertcat(*(problem.parameter(name, 0) for name in PARAMETER_NAMES))
     longitude = problem.parameter("longitude", 0)
     place = ca.cos(longitude), ca.sin(longitude)
     push = throttle * model.acceleration * direction + (model.drag_at(*place) if variant.drag else 0)
-    change = model.drift + model.from_local @ (control_matrix(model.f, model.g, *place) @ push)
+    change = model.drift + model.from_local @ (control_matrix(model.f, model.g, *place, variant.weight_count) @ push)
     rates = ca.vertcat(change, throttle * model.acceleration)
     rates = ca.substitute(
         rates, ca.vertcat(model.x, model.t, model.parameters), ca.vertcat(states, problem.t, parameters)

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ocp.astro.gauss.burns import time_share, true_shadow
-from ocp.astro.gauss.equations import DELTA_V, STATE_NAMES
+from ocp.astro.gauss.equations import DELTA_V
 from ocp.astro.gauss.setting import Frame, GaussSetting
 from ocp.astro.transfers.transfer import TransferSolution
 from ocp.statement import Array
 
-CONTROL_NAMES = ("throttle", *(f"weight_{name}" for name in ("p", "f", "g", "tilt_1", "tilt_2")))
+CONTROL_NAMES = ("throttle", *(f"weight_{name}" for name in ("p", "f", "g", "tilt_1", "tilt_2", "phase")))
+
+PHASE_FREE = ("phase_free_delta_v_km_s", "phase_free_days")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -21,8 +23,8 @@ class GaussSolution(TransferSolution):
     """A `Transfer` solved in Gauss's averaged model.
 
     It has all that a `TransferSolution` has. At each time the controls are one revolution's thrust arcs, and five
-    weights that give the thrust's direction on them. In `table`, `throttle` is the share of the revolution for
-    which the engine runs.
+    weights that give the thrust's direction on them; a rendezvous has six. In `table`, `throttle` is the share of the
+    revolution for which the engine runs, and a rendezvous's `phase_deg` is the spacecraft's lead on the point to reach.
 
     Attributes
     ----------
@@ -33,16 +35,25 @@ class GaussSolution(TransferSolution):
         throttle. Longitudes are in radians, along the orbit's own axes.
     hamiltonian
         The averaged Hamiltonian at each time.
+    phase_turns
+        Where the phase is matched, the whole revolutions gained on the target beyond the short phase gap.
+    phase_free_delta_v_km_s
+        Where the phase is matched, the ΔV of the same transfer with the phase free, in km/s; None if not known.
+    phase_free_days
+        Likewise, its duration in days.
     """
 
     chart: str
     burns: Array
     hamiltonian: Array
+    phase_turns: int = 0
+    phase_free_delta_v_km_s: float | None = None
+    phase_free_days: float | None = None
 
     @cached_property
     def setting(self) -> GaussSetting:
         """The transfer's numbers in this solution's chart."""
-        return GaussSetting(self.transfer, self.chart, self.raan_turns)
+        return GaussSetting(self.transfer, self.chart, self.raan_turns, self.phase_turns)
 
     @cached_property
     def frame(self) -> Frame:
@@ -64,6 +75,18 @@ class GaussSolution(TransferSolution):
         firsts = [row for piece in self.trajectory.pieces() for row in range(piece.start, piece.stop - 2, 2)]
         return np.array(firsts, int)[:, None] + np.arange(3)
 
+    def with_phase_free(self, other: TransferSolution) -> GaussSolution:
+        """With the figures for a free phase that another answer to the same transfer has."""
+        return replace(self, **{name: getattr(other, name, None) for name in PHASE_FREE})
+
+    def integrated(self, rates: Array) -> Array:
+        """The integral of one rate from departure to each row, by Simpson's rule."""
+        rows, time = self.intervals, self.trajectory.time
+        steps = np.zeros(len(time))
+        halves = np.array([[5, 8, -1], [-1, 8, 5]]) / 24
+        steps[rows[:, 1:]] = rates[rows] @ halves.T * np.ptp(time[rows], axis=1, keepdims=True)
+        return steps.cumsum()
+
     def _apsides_km(self) -> tuple[Array, Array]:
         states, radius = self.trajectory.states, self.transfer.earth.radius_km
         e = np.hypot(states[:, 1], states[:, 2])
@@ -83,7 +106,7 @@ class GaussSolution(TransferSolution):
         """The mean elements and the controls; then the chart's own states and their costates."""
         path, transfer, (perigee, apogee) = self.trajectory, self.transfer, self._apsides_km()
         assert path.costates is not None and path.multipliers is not None
-        _, apse, inclination, node = self.setting.elements(path.states, path.time)
+        _, apse, inclination, node, phase = self.setting.elements(path.states, path.time)
         columns = {
             "time": path.time,
             "semi_major_axis_km": transfer.earth.radius_km + (perigee + apogee) / 2,
@@ -98,7 +121,12 @@ class GaussSolution(TransferSolution):
             "mass_kg": transfer.spacecraft.mass_kg * np.exp(-path.states[:, DELTA_V] / transfer.exhaust_speed_km_s),
             "shadow_fraction": time_share(self.frame.apse, *self.shadow.T),
         }
-        columns |= zip(CONTROL_NAMES, path.controls.T, strict=True)
-        columns |= zip(STATE_NAMES[self.chart], path.states.T, strict=True)
-        columns |= zip((f"costate_{name}" for name in STATE_NAMES[self.chart]), path.costates.T, strict=True)
-        return columns | {"hamiltonian": self.hamiltonian, "multiplier_floor": path.multipliers[:, 0]}
+        if phase is not None:
+            columns["phase_deg"] = np.degrees(phase)
+        names = self.setting.variant.state_names
+        columns |= zip(CONTROL_NAMES, path.controls.T, strict=False)
+        columns |= zip(names, path.states.T, strict=True)
+        columns |= zip((f"costate_{name}" for name in names), path.costates.T, strict=True)
+        columns["hamiltonian"] = self.hamiltonian
+        columns |= zip((f"multiplier_{limit.name}" for limit in self.setting.limits), path.multipliers.T, strict=True)
+        return columns

@@ -39,6 +39,7 @@ _PER = {
     "raan_deg": "degree of target node",
     "eccentricity": "0.001 of target eccentricity",
     "argp_deg": "degree of target perigee",
+    "phase_deg": "degree that the target is ahead",
     "day": "day of duration",
 }
 
@@ -181,7 +182,7 @@ class EdelbaumSerializer:
     def saved_problem(self, solution: Any) -> dict[str, Any]:
         return saved_fields(solution.transfer, "transfer", 1)
 
-    def column_names(self, statement: Statement) -> tuple[Sequence[str], Sequence[str]]:
+    def column_names(self, statement: Statement, document: Mapping[str, Any]) -> tuple[Sequence[str], Sequence[str]]:
         return statement.model.control_columns, statement.model.constraint_names
 
     def saved_result(self, solution: Any) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, NoReturn
@@ -12,9 +12,9 @@ import numpy as np
 from formulations.methods import ALL_METHODS, EXACT_METHODS
 from ocp.astro.gauss.equations import EQUINOCTIAL, INCLINED, STATE_NAMES
 from ocp.astro.gauss.setting import GaussSetting, as_edelbaum, is_clear_of_the_equator
-from ocp.astro.gauss.solution import CONTROL_NAMES, GaussSolution
+from ocp.astro.gauss.solution import CONTROL_NAMES, PHASE_FREE, GaussSolution
 from ocp.astro.orbits.elements import Orbit
-from ocp.astro.transfers.transfer import GAUSS, CircularOrbit, Transfer, TransferSolution
+from ocp.astro.transfers.transfer import GAUSS, CircularOrbit, Disposal, Transfer, TransferSolution
 from ocp.dates import iso, parse_epoch
 from ocp.errors import InputError, SolveError
 from ocp.solution import Solution
@@ -22,6 +22,7 @@ from ocp.statement import Statement
 from validation.missions.edelbaum.kind import EdelbaumPresenter, EdelbaumSerializer, EdelbaumSolver, orbit_in_brief
 from validation.missions.spacecraft_kind import SpacecraftChecker, saved_fields, with_craft_and_earth
 from validation.protocols import MissionKind, Panel, Quantity, SolverPolicy
+from validation.report import ReportTable
 
 if TYPE_CHECKING:
     from numpy.random import Generator
@@ -34,6 +35,8 @@ _STATES = {
     "p_km": "p (km)",
     "inclination_deg": "inclination (deg)",
     "raan_gap_deg": "node gap (deg)",
+    "phase_deg": "phase (deg)",
+    "longitude_lead_deg": "lead in longitude (deg)",
     "delta_v_km_s": "ΔV (km/s)",
 }
 
@@ -42,7 +45,9 @@ class GaussSolver(EdelbaumSolver):
     policy = SolverPolicy(checks_indirect=False, seeds_itself=True, restart_work=np.inf, matching_work=15.0)
 
     def methods(self, problem: Transfer) -> Sequence[str]:
-        return EXACT_METHODS if as_edelbaum(problem) is None else ALL_METHODS
+        """The estimates know no phase, ceiling or disposal, and only near-circular orbits."""
+        is_plain = not (problem.matches_phase or problem.max_altitude_km or isinstance(problem.target, Disposal))
+        return ALL_METHODS if is_plain and as_edelbaum(problem) is not None else EXACT_METHODS
 
     def load(self) -> Callable[..., Solution]:
         from formulations.missions.gauss.solve import solve_gauss
@@ -101,12 +106,14 @@ class GaussPresenter(EdelbaumPresenter):
     def conditions(self, problem: Transfer) -> str:
         from formulations.missions.gauss.printing import describe_conditions
 
-        is_inclined = is_clear_of_the_equator(
-            np.array([problem.departure.inclination_deg, problem.target.inclination_deg])
-        )
-        return describe_conditions(
-            GaussSetting(problem, INCLINED if is_inclined else EQUINOCTIAL, problem.raan_turns or 0)
-        )
+        is_inclined = is_clear_of_the_equator(np.array([end.inclination_deg for end in problem.ends]))
+        turns = problem.raan_turns or 0, problem.phase_turns or 0
+        return describe_conditions(GaussSetting(problem, INCLINED if is_inclined else EQUINOCTIAL, *turns))
+
+    def remarks(self, solution: Any) -> Iterator[str | ReportTable]:
+        if solution.transfer.matches_phase:
+            yield _phase_line(solution)
+        yield from super().remarks(solution)
 
     def quantities(self, solution: Any) -> Mapping[str, Sequence[Quantity]]:
         transfer = solution.transfer
@@ -118,17 +125,18 @@ class GaussPresenter(EdelbaumPresenter):
             Quantity("altitude_km", "Altitude of the semi-major axis (km)", 1e-3),
             Quantity("eccentricity", "Eccentricity", 1e-6),
             Quantity("perigee_km", "Perigee altitude (km)", 1e-3, floor=transfer.min_altitude_km),
-            Quantity("apogee_km", "Apogee altitude (km)", 1e-3),
+            Quantity("apogee_km", "Apogee altitude (km)", 1e-3, ceiling=transfer.max_altitude_km),
             Quantity("inclination_deg", "Inclination (deg)", 1e-4),
             Quantity(*node, 1e-4),
             Quantity("argp_deg", "Argument of perigee (deg)", 1e-4),
             Quantity("mass_kg", "Mass (kg)", 1e-6),
         ]
+        states += [Quantity("phase_deg", "Lead on the target (deg)", 1e-3)] * transfer.matches_phase
         controls = [Quantity("throttle", "Share of a revolution with thrust")]
         controls += [Quantity("shadow_fraction", "Share of a revolution in shadow", 0.01)] * transfer.eclipse
         costates = [
             Quantity(f"costate_{name}", f"λ of {_STATES.get(name, name)}, in {cost}", 1e-7)
-            for name in STATE_NAMES[solution.chart]
+            for name in solution.setting.variant.state_names
         ]
         return {"states": states, "controls": controls, "costates": costates}
 
@@ -142,6 +150,16 @@ class GaussPresenter(EdelbaumPresenter):
         shadow = f", with eclipses from {transfer.epoch:%Y-%m-%d}" if transfer.eclipse else ""
         cost = f"{solution.delta_v_km_s:.4f} km/s in {solution.duration:.2f} days ({solution.method}){shadow}"
         return f"{orbit_in_brief(transfer.departure)} to {orbit_in_brief(transfer.target)}\n{cost}"
+
+
+def _phase_line(solution: GaussSolution) -> str:
+    lead, turns = solution.setting.phase_deg, solution.phase_turns
+    line = f"It {'gains' if lead < 0 else 'loses'} {abs(lead):.2f}° on the target (--phase-turns {turns})."
+    delta_v, days = solution.phase_free_delta_v_km_s, solution.phase_free_days
+    if delta_v is None or days is None:
+        return line
+    longer = f" and {solution.duration - days:z.3f} days" * (solution.transfer.duration_days is None)
+    return f"{line} Matching the phase costs {1000 * (solution.delta_v_km_s - delta_v):z.3f} m/s{longer}."
 
 
 class GaussSerializer(EdelbaumSerializer):
@@ -160,8 +178,13 @@ class GaussSerializer(EdelbaumSerializer):
         }
         return saved | {"chart": solution.chart, "burns": burns}
 
-    def column_names(self, statement: Statement) -> tuple[Sequence[str], Sequence[str]]:
-        return CONTROL_NAMES, ("floor",)
+    def saved_result(self, solution: Any) -> dict[str, Any]:
+        names = ("phase_turns", *PHASE_FREE) if solution.transfer.matches_phase else ()
+        return super().saved_result(solution) | {name: getattr(solution, name) for name in names}
+
+    def column_names(self, statement: Statement, document: Mapping[str, Any]) -> tuple[Sequence[str], Sequence[str]]:
+        has_ceiling = document["transfer"].get("max_altitude_km") is not None
+        return CONTROL_NAMES[: len(statement.start)], ("floor", "ceiling")[: 1 + has_ceiling]
 
     def restored(self, document: dict[str, Any]) -> tuple[Statement, Callable[..., Any]]:
         fields = with_craft_and_earth(document["transfer"])
@@ -189,7 +212,12 @@ class GaussSerializer(EdelbaumSerializer):
             raise ValueError("its chart or its burns do not fit its table")
         own = {"transfer": transfer, "raan_turns": turns, "chart": chart, "burns": burns, "hamiltonian": hamiltonian}
         own |= {"delta_v_km_s": float(document["delta_v_km_s"]), "sensitivities": dict(document["sensitivities"])}
-        return GaussSetting(transfer, chart, turns).statement(), partial(GaussSolution, **own)
+        if transfer.matches_phase:
+            own |= {name: None if document[name] is None else float(document[name]) for name in PHASE_FREE}
+            own["phase_turns"] = int(document["phase_turns"])
+        return GaussSetting(transfer, chart, turns, own.get("phase_turns", 0)).statement(), partial(
+            GaussSolution, **own
+        )
 
 
 def _covers(subject: object) -> bool:

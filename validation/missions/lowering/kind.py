@@ -119,7 +119,7 @@ class LoweringSerializer:
     def saved_problem(self, solution: LoweringSolution) -> dict[str, Any]:
         return saved_fields(solution.lowering, "lowering", 1)
 
-    def column_names(self, statement: Statement) -> tuple[Sequence[str], Sequence[str]]:
+    def column_names(self, statement: Statement, document: Mapping[str, Any]) -> tuple[Sequence[str], Sequence[str]]:
         return statement.model.control_columns, statement.model.constraint_names
 
     def restored(self, document: dict[str, Any]) -> tuple[Statement, Callable[..., Any]]:

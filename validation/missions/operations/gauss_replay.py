@@ -56,7 +56,7 @@ def schedule_for(
 
     def judge(flight: GuidedFlight) -> tuple[Array, float]:
         if flight.state is None:
-            return np.full(DELTA_V, np.nan), math.inf
+            return np.full(setting.variant.weight_count, np.nan), math.inf
         ours, days = mean_elements(flight.state, transfer.earth), flight.seconds / SECONDS_PER_DAY
         aim = target.nearest(ours, flight.seconds)
         node = aim.raan_deg + wrap_deg(ours.raan_deg - aim.raan_deg)
@@ -70,7 +70,7 @@ def schedule_for(
 def retargeted(solution: GaussSolution, ours: MeanElements, target: MeanElements) -> Transfer:
     """The solution's transfer, with its target moved against the miss at arrival. Free angles stay free."""
     old, path, earth = solution.transfer, solution.trajectory, solution.transfer.earth
-    p, apse, inclination, node = (each[-1] for each in solution.setting.elements(path.states, path.time))
+    p, apse, inclination, node = (each[-1] for each in solution.setting.elements(path.states, path.time)[:4])
     angles = np.degrees([inclination, node, np.angle(apse)]).tolist()
     planned = MeanElements.of(Orbit(p / (1 - abs(apse) ** 2), abs(apse), *angles), earth)
     aim = MeanElements(
@@ -85,7 +85,7 @@ def retargeted(solution: GaussSolution, ours: MeanElements, target: MeanElements
     )
     at_arrival = [math.radians(aim.raan_deg), np.angle(aim.from_node)]
     first_node, first_argp = (np.degrees(at_arrival - np.multiply(rates, solution.duration)) % 360).tolist()
-    _, has_free_node, has_free_perigee = solution.setting.free
+    _, has_free_node, has_free_perigee = solution.setting.free[:3]
     new = Orbit(
         a, e, aim.inclination_deg, None if has_free_node else first_node, None if has_free_perigee else first_argp
     )

@@ -10,7 +10,7 @@ from scipy.integrate import solve_ivp
 
 from formulations.methods import DIRECT_METHODS
 from ocp.astro.gauss import burns
-from ocp.astro.gauss.equations import DELTA_V
+from ocp.astro.gauss.equations import DELTA_V, PHASE
 from ocp.astro.gauss.solution import GaussSolution
 from ocp.solution import LEVELS, LOWER, resample
 from ocp.statement import Array
@@ -24,13 +24,16 @@ EXACT, ON_A_MESH = 1e-3, 1e-2
 COSTATES, COSTATE_EQUATIONS = 2e-2, 1e-2
 GAP = 2e-3  # of the cost, that better arcs or better steering could save
 _GRID = 180  # points on the lit arc, among which H is minimised
-_FLOOR_KM = 300.0  # the scale of a dip under the floor
+_LIMIT_KM = 300.0  # the scale of a dip under the floor, or a rise over the ceiling
+PHASE_DEG = 0.5
 
 
 def gauss_checks(solution: GaussSolution) -> list[Check]:
     method, path = solution.method, solution.trajectory
     means = burns.mean_push(solution.frame.apse, path.controls[:, 1:], solution.burns)
     checks = [Check(name, method, worst_of(error), FLIGHT) for name, error in _feasibility(solution, means)]
+    if solution.transfer.matches_phase:
+        checks.append(Check(Condition.PHASE, method, worst_of(_phase_errors(solution, means)), PHASE_DEG))
     if not len(solution.burns):  # nothing costs less than nothing
         return checks
     assert path.costates is not None
@@ -75,7 +78,7 @@ def _flown(solution: GaussSolution, means: Array) -> Array:
     Drag is not worked out again on the flown path, since on the floor that would amplify any error without bound.
     """
     setting, path, model = solution.setting, solution.trajectory, solution.setting.model
-    state, time, rates = np.zeros(DELTA_V + 1), np.zeros(1), np.zeros(DELTA_V + 1)
+    state, time, rates = np.zeros(len(setting.start)), np.zeros(1), np.zeros(len(setting.start))
     buffer, run = model.drifting.buffer()
     for index, array in enumerate((state, time, setting.parameters)):
         buffer.set_arg(index, array.data)
@@ -106,7 +109,7 @@ def _flown(solution: GaussSolution, means: Array) -> Array:
 def _feasibility(solution: GaussSolution, means: Array) -> Iterator[tuple[Condition, Array | float]]:
     setting, transfer, scale = solution.setting, solution.transfer, _scale(solution)
     path, flown, shares = solution.trajectory, _flown(solution, means), _time_shares(solution)
-    misses = (flown[-1, :DELTA_V] - setting.target(setting.shifts(flown[-1]))) / scale[:DELTA_V]
+    misses = (flown[-1, :DELTA_V] - setting.target(setting.shifts(flown))) / scale[:DELTA_V]
     strays = (flown - path.states[np.append(0, solution.intervals[:, 2])]) / scale
     lateness = 1 - solution.duration / transfer.duration_days if transfer.duration_days else 0.0
     yield Condition.TARGET, np.abs([*misses, lateness, np.abs(strays).max()])
@@ -118,9 +121,20 @@ def _feasibility(solution: GaussSolution, means: Array) -> Iterator[tuple[Condit
     yield Condition.COST, np.abs([*errors, shares @ (path.controls[:, 0] - means[:, DELTA_V]) / thrusting])
     in_shadow = burns.share_in_shadow(solution.frame.apse, solution.shadow, solution.burns)
     overtime = np.maximum(means[:, DELTA_V] - transfer.spacecraft.duty_cycle, 0)
-    dip = 0.0 if transfer.min_altitude_km is None else transfer.min_altitude_km - solution.lowest_altitude_km
-    excess = shares @ in_shadow / thrusting, shares @ overtime / thrusting, dip / _FLOOR_KM
+    dip = max(-setting.room_km(path.states).min(), 0.0)
+    excess = shares @ in_shadow / thrusting, shares @ overtime / thrusting, dip / _LIMIT_KM
     yield Condition.CONSTRAINTS, np.concatenate([excess, throttles - 1, -throttles])
+
+
+def _phase_errors(solution: GaussSolution, means: Array) -> Array:
+    """In degrees: the phase at both ends, and its change against the integral of its rate along the table's own rows.
+
+    The flown phase is held only to its scale, which on a long flight is many turns. This holds it to the degree.
+    """
+    setting, phase = solution.setting, solution.trajectory.states[:, PHASE]
+    rates = solution.frame.unpowered[:, PHASE] + _thrust_rates(solution, means)[:, PHASE]
+    aim = setting.target(setting.shifts(solution.trajectory.states))[PHASE]
+    return np.abs([phase[0] - setting.start[PHASE], phase[-1] - aim, phase[0] + solution.integrated(rates)[-1] - aim])
 
 
 def _best_gain(solution: GaussSolution, weights: Array, threshold: Array) -> tuple[Array, Array]:
@@ -168,23 +182,22 @@ def _optimality(
     )
     yield Condition.STATIONARITY, shares @ np.abs(thrust_terms.sum(axis=1) - steered) / cost_rate
     yield Condition.TRANSVERSALITY, _transversality(solution, terms[-1].sum() / size)
-    if setting.floor_km is not None:
-        yield Condition.MULTIPLIERS, shares @ np.maximum(-path.multipliers, 0) * _FLOOR_KM / size
+    if setting.floor_km is not None or len(setting.limits) > 1:
+        yield Condition.MULTIPLIERS, shares @ np.maximum(-path.multipliers, 0) * _LIMIT_KM / size
 
 
 def _transversality(solution: GaussSolution, last_hamiltonian: float) -> Array:
     setting, path, scale = solution.setting, solution.trajectory, _scale(solution)
     assert path.costates is not None
-    last, shifts = path.costates[-1], setting.shifts(path.states[-1])
+    last, shifts = path.costates[-1], setting.shifts(path.states)
     size = _costate_size(solution)
     errors = [(last[DELTA_V] - (not setting.free[0])) * scale[DELTA_V] / size, last_hamiltonian * setting.free[0]]
-    for step in 1e-6 * np.eye(2)[list(setting.free[1:])]:
-        along = (setting.target(shifts + step) - setting.target(shifts - step)) / scale[:DELTA_V]
-        errors.append(last[:DELTA_V] * scale[:DELTA_V] @ along / max(np.linalg.norm(along), 2e-6) / size)
+    for along in setting.tangents(shifts) / scale[:DELTA_V]:
+        errors.append(last[:DELTA_V] * scale[:DELTA_V] @ along / max(np.linalg.norm(along), 1.0) / size)
     return np.abs(errors)
 
 
-def _rests_on_floor(solution: GaussSolution) -> Array:
+def _rests_on_a_limit(solution: GaussSolution) -> Array:
     resting = np.zeros(len(solution.trajectory.time), bool)
     for arc in solution.arcs:
         if arc.constraint and arc.controls["throttle"] == LEVELS[LOWER]:
@@ -201,13 +214,13 @@ def check_costates(direct: GaussSolution, indirect: GaussSolution) -> Check:
         local = np.einsum("tij,ti->tj", solution.frame.from_local, path.costates[:, :DELTA_V])
         local = solution.setting.recharted(indirect.setting, path.states, path.time, local)[1]
         if any(solution.setting.free[1:]):  # by symmetry, optima that differ in a free angle may cost the same
-            local = np.column_stack([local[:, 0], np.hypot(local[:, 1::2], local[:, 2::2])])
+            local = np.column_stack([local[:, 0], np.hypot(local[:, 1:PHASE:2], local[:, 2:PHASE:2]), local[:, PHASE:]])
         return np.column_stack([local, path.costates[:, DELTA_V]])
 
     error = 0.0
     if indirect.delta_v_km_s and direct.delta_v_km_s:
         exact, times = weights(indirect), direct.trajectory.time * indirect.duration / direct.duration
         distance = np.abs(weights(direct) - resample(times, indirect.trajectory.time, exact))
-        distance[_rests_on_floor(direct), :3] = 0  # there only the sum of the floor's multipliers is fixed
+        distance[_rests_on_a_limit(direct), :3] = 0  # there only the sum of the limit's multipliers is fixed
         error = (_time_shares(direct) @ distance).max() / np.abs(exact).max()
     return CostateCheck(SAME_COSTATES, direct.method, worst_of(error), COSTATES)
