@@ -15,7 +15,7 @@ class Condition(StrEnum):
     """A condition that one solution must meet. The values are the names that users see."""
 
     TARGET = "reaches the target"
-    PHASE = "matches the phase, in degrees"
+    PHASE = "matches the phase"
     COST = "costs what it says"
     CONSTRAINTS = "keeps the constraints"
     COSTATE_EQUATIONS = "costate equations"

@@ -17,7 +17,7 @@ from formulations.missions.gauss.guesses import Guess, lit_share, usable_share
 from formulations.missions.gauss.hamiltonian import Homotopy
 from formulations.missions.gauss.shooting import Shooting
 from ocp import budget
-from ocp.astro.gauss.equations import DELTA_V, GaussParameters
+from ocp.astro.gauss.equations import GaussParameters
 from ocp.errors import SolveError
 from ocp.solution import resample
 from ocp.statement import Array
@@ -176,8 +176,12 @@ class Continuation(PathFollower):
         self.settle(_TOLERANCE + _TOLERANCE_PER_NODE * len(self.path.fractions))
 
     @property
+    def delta_v(self) -> float:
+        return float(self.path.points[-1, self.count - 1])
+
+    @property
     def cost(self) -> float:
-        return self.path.duration if self.is_least_time else float(self.path.points[-1, DELTA_V])
+        return self.path.duration if self.is_least_time else self.delta_v
 
     def leave_saddle(self, tolerance: float, dip_km: float) -> None:
         """If the path fails Jacobi's test, perturb it and solve again, keeping the result only if it is cheaper.

@@ -53,7 +53,7 @@ def indirect_way(way: Way, neighbour: GaussSolution | None = None, most_days: fl
 def from_guess(guess: Guess, most_days: float | None = None) -> GaussSolution:
     continuation = Continuation(guess) if most_days is None else CoarseContinuation(guess, most_days)
     continuation.begin()
-    if is_tight(guess, continuation.path.points[-1, DELTA_V] / _HOPELESS) and not guess.is_from_least_time:
+    if is_tight(guess, continuation.delta_v / _HOPELESS) and not guess.is_from_least_time:
         raise SolveError("the duration looks too short")
     if most_days is not None:
         continuation.finish()

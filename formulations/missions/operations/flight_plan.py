@@ -69,9 +69,7 @@ class FlightPlan:
             [(1 - within) * (1 - 2 * within), 4 * within * (1 - within), within * (2 * within - 1)]
         )
         known = np.column_stack([path.time, path.states, path.controls[:, 1:]])[np.repeat(rows, counts, axis=0)]
-        days, states, weights = np.split(
-            np.einsum("tk,tkj->tj", parabola, known), [1, 1 + path.states.shape[1]], axis=1
-        )
+        days, states, weights = np.split(np.einsum("tk,tkj->tj", parabola, known), [1, 1 + len(setting.start)], axis=1)
         self.times, frame = days[:, 0] * SECONDS_PER_DAY, setting.frame(states, days[:, 0])
         shadow = np.zeros((len(days), 2))
         if solution.transfer.eclipse:

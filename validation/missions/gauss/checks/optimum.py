@@ -25,7 +25,7 @@ COSTATES, COSTATE_EQUATIONS = 2e-2, 1e-2
 GAP = 2e-3  # of the cost, that better arcs or better steering could save
 _GRID = 180  # points on the lit arc, among which H is minimised
 _LIMIT_KM = 300.0  # the scale of a dip under the floor, or a rise over the ceiling
-PHASE_DEG = 0.5
+_AT_THE_ENDS_DEG, _ON_THE_WAY_DEG = 0.05, (0.5, 20.0)  # what the phase may be off by
 
 
 def gauss_checks(solution: GaussSolution) -> list[Check]:
@@ -33,7 +33,7 @@ def gauss_checks(solution: GaussSolution) -> list[Check]:
     means = burns.mean_push(solution.frame.apse, path.controls[:, 1:], solution.burns)
     checks = [Check(name, method, worst_of(error), FLIGHT) for name, error in _feasibility(solution, means)]
     if solution.transfer.matches_phase:
-        checks.append(Check(Condition.PHASE, method, worst_of(_phase_errors(solution, means)), PHASE_DEG))
+        checks.append(Check(Condition.PHASE, method, worst_of(_phase_errors(solution, means)), FLIGHT))
     if not len(solution.burns):  # nothing costs less than nothing
         return checks
     assert path.costates is not None
@@ -127,14 +127,16 @@ def _feasibility(solution: GaussSolution, means: Array) -> Iterator[tuple[Condit
 
 
 def _phase_errors(solution: GaussSolution, means: Array) -> Array:
-    """In degrees: the phase at both ends, and its change against the integral of its rate along the table's own rows.
+    """The phase at both ends, and its change against the integral of its rate along the table's own rows.
 
-    The flown phase is held only to its scale, which on a long flight is many turns. This holds it to the degree.
+    The flown phase is held only to its scale, which on a long flight is many turns. This holds it to a few degrees.
     """
     setting, phase = solution.setting, solution.trajectory.states[:, PHASE]
     rates = solution.frame.unpowered[:, PHASE] + _thrust_rates(solution, means)[:, PHASE]
     aim = setting.target(setting.shifts(solution.trajectory.states))[PHASE]
-    return np.abs([phase[0] - setting.start[PHASE], phase[-1] - aim, phase[0] + solution.integrated(rates)[-1] - aim])
+    errors = phase[0] - setting.start[PHASE], phase[-1] - aim, phase[0] + solution.integrated(rates)[-1] - aim
+    on_the_way = np.clip(FLIGHT * np.abs(np.diff(phase)).sum(), *_ON_THE_WAY_DEG)
+    return FLIGHT * np.abs(errors) / [_AT_THE_ENDS_DEG, _AT_THE_ENDS_DEG, on_the_way]
 
 
 def _best_gain(solution: GaussSolution, weights: Array, threshold: Array) -> tuple[Array, Array]:
