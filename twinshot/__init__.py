@@ -12,6 +12,7 @@ keep_apart()
 if TYPE_CHECKING:
     from formulations.missions.impulsive.lambert import lambert
     from ocp.astro.air.atmosphere import Atmosphere
+    from ocp.astro.forces import Forces
     from ocp.astro.lowering import Lowering
     from ocp.astro.orbits.bodies import SmallBody
     from ocp.astro.orbits.earth import Earth
@@ -41,6 +42,7 @@ if TYPE_CHECKING:
 _MODULES = {
     "formulations.missions.impulsive.lambert": ["lambert"],
     "ocp.astro.air.atmosphere": ["Atmosphere"],
+    "ocp.astro.forces": ["Forces"],
     "ocp.astro.orbits.bodies": ["SmallBody"],
     "ocp.astro.orbits.earth": ["Earth"],
     "ocp.astro.orbits.elements": ["Orbit"],
@@ -72,6 +74,7 @@ __all__ = [
     "CircularOrbit",
     "CrossCheck",
     "Earth",
+    "Forces",
     "InfeasibleError",
     "InputError",
     "Lowering",

@@ -1,16 +1,18 @@
-"""Propagate an orbit under J2 and drag, and hold it against a real history."""
+"""Propagate an orbit under J2 or the real forces, with drag, and hold it against a real history."""
 
 from __future__ import annotations
 
 import math
 import re
+from dataclasses import asdict, replace
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from ocp.dates import iso
-from ocp.errors import InputError, checked_number
+from ocp.errors import InputError, checked_number, unknown_name
 from twinshot.cli.delivery import deliver
+from twinshot.cli.force_options import ForceOptions
 from twinshot.cli.model_options import ELEMENTS, AtmosphereOptions, EarthOptions
 from twinshot.cli.options import Positional, Text, numbers_in, option
 from twinshot.cli.transfer_options import BodyOptions
@@ -19,6 +21,7 @@ from validation.report import Report, ReportTable
 
 if TYPE_CHECKING:
     from ocp.astro.air.atmosphere import Atmosphere
+    from ocp.astro.forces import Forces
     from ocp.astro.orbits.elements import Orbit
     from ocp.astro.orbits.ephemeris import Ephemeris
     from twinshot.studies.propagation import Propagation
@@ -40,7 +43,7 @@ _ERRORS = {
 }
 
 
-class PropagateCommand(BodyOptions, AtmosphereOptions, EarthOptions):
+class PropagateCommand(BodyOptions, AtmosphereOptions, EarthOptions, ForceOptions):
     example = "twinshot propagate --elements 6778,0.001,51.6,0,0,0 --days 10 --forces j2,drag --mass 500 --area 4"
 
     ephemeris: Annotated[Path | None, Positional()] = option(
@@ -95,6 +98,28 @@ class PropagateCommand(BodyOptions, AtmosphereOptions, EarthOptions):
         mass = checked_number("The mass (kg)", self.mass, above=0)
         return checked_number("The drag coefficient", self.cd, above=0) * self.area / mass
 
+    def force_arguments(self) -> dict[str, Any]:
+        """Those of `propagate` that choose its forces. Beside real ones, --forces can only leave J2 or drag out."""
+        names = self.forces and [name.strip() for name in self.forces.lower().split(",") if name.strip() != "none"]
+        earth, real = self.earth(), self.real_forces()
+        if real is None:
+            return {"forces": names, "earth": earth, "drag_m2_kg": self.drag_m2_kg()}
+
+        from twinshot.studies.starting import DRAG, FORCES, J2
+
+        names = list(FORCES) if names is None else names
+        if unknown := [name for name in names if name not in FORCES]:
+            raise unknown_name("force", unknown[0], FORCES)
+        if J2 not in names and self.gravity is not None:
+            raise InputError("--gravity includes J2, which --forces leaves out. Add j2 to --forces, or drop one flag.")
+        drag = self.drag_m2_kg()
+        return {
+            "forces": real,
+            "earth": earth if J2 in names else replace(earth, j2=0.0),
+            "drag_m2_kg": drag if DRAG in names else 0.0,
+            "area_m2_kg": drag / self.cd if drag and real.reflectivity else None,
+        }
+
     def repeat_ratio(self) -> tuple[int, int] | None:
         if self.repeat is None:
             return None
@@ -112,15 +137,12 @@ def run(options: PropagateCommand) -> int:
     coastlines = read_coastlines(options.coastlines) if options.coastlines else []
     if history is None:
         options.require("days")
-    forces = options.forces and [name.strip() for name in options.forces.lower().split(",") if name.strip() != "none"]
 
     from twinshot.studies.propagation import propagate
 
     found = propagate(
         start,
         history.duration_days if options.days is None and history else options.days or 0.0,
-        forces=forces,
-        drag_m2_kg=options.drag_m2_kg(),
         atmosphere=air,
         form=options.form.lower(),
         tolerance=options.tolerance,
@@ -128,8 +150,8 @@ def run(options: PropagateCommand) -> int:
         reentry_altitude_km=options.reentry_altitude,
         epoch=options.epoch,
         against=history,
-        earth=options.earth(),
         fit_days=options.fit_days,
+        **options.force_arguments(),
     )
     options.warn_if_air_is_idle(bool(found.drag_m2_kg))
     first, last = found.table.iloc[0], found.table.iloc[-1]
@@ -138,6 +160,7 @@ def run(options: PropagateCommand) -> int:
         "duration_days": found.duration_days,
         "epoch": found.epoch and iso(found.epoch),
         "frame": found.frame,
+        "forces": found.forces and asdict(found.forces),
         "drag_m2_kg": found.drag_m2_kg,
         "drag_source": found.drag_source,
         "reentry": found.reentry
@@ -152,7 +175,7 @@ def run(options: PropagateCommand) -> int:
     if ratio:
         results.append(_add_repeat_track(document, ratio, first, options))
     if found.errors is not None:
-        results += _add_errors(document, found.errors)
+        results += _add_errors(document, found.errors, found.forces)
 
     def write(folder: Path) -> dict[str, Any]:
         from validation.missions.flight.plots import ground_track_figure, history_figure
@@ -187,8 +210,12 @@ def _verdict(found: Propagation) -> str:
 
 
 def _inputs(found: Propagation, start: Orbit | Ephemeris, options: PropagateCommand, air: Atmosphere) -> list[str]:
+    from ocp.astro.forces import names_of
+
     when = f", at {found.epoch:%Y-%m-%d %H:%M:%S} UTC" if found.epoch else ""
     forces = ["point mass", *["J2"] * ("j2" in (options.forces or "j2").lower())]
+    if found.forces:
+        forces = [*forces * (options.gravity is None), *names_of(found.forces)]
     if found.drag_m2_kg:
         forces.append(f"drag ({air.label})")
     return [
@@ -210,8 +237,8 @@ def _add_repeat_track(document: dict[str, Any], ratio: tuple[int, int], start: A
     ) + " At this eccentricity that orbit goes inside the Earth." * bool(is_inside)
 
 
-def _add_errors(document: dict[str, Any], errors: Any) -> list[str | ReportTable]:
-    from validation.missions.flight.history import LEFT_OUT
+def _add_errors(document: dict[str, Any], errors: Any, forces: Forces | None) -> list[str | ReportTable]:
+    from validation.missions.flight.history import left_out
 
     if not len(errors):
         return ["The model re-enters before the history's first state, so there is nothing to compare."]
@@ -222,5 +249,5 @@ def _add_errors(document: dict[str, Any], errors: Any) -> list[str | ReportTable
     rows = [[name, f"{last[key]:+.4f}", f"{worst[key]:.4f}"] for key, name in _ERRORS.items()]
     return [
         ReportTable(["Model minus real", f"Day {days:.2f}", "Worst"], rows),
-        LEFT_OUT,
+        left_out(forces),
     ]

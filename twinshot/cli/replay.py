@@ -1,12 +1,14 @@
 """Fly an averaged transfer in the full dynamics, and report the miss."""
 
-from dataclasses import replace
+import math
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated, Any
 
 from ocp.dates import iso
 from ocp.errors import InputError
 from twinshot.cli.delivery import deliver
+from twinshot.cli.force_options import ForceOptions
 from twinshot.cli.model_options import AtmosphereOptions
 from twinshot.cli.options import Positional, Text, option
 from twinshot.cli.solution_output import omissions_of, warnings_of
@@ -15,7 +17,7 @@ from twinshot.cli.transfer_options import TransferOptions
 from validation.report import Report, ReportTable
 
 
-class ReplayCommand(TransferOptions):
+class ReplayCommand(TransferOptions, ForceOptions):
     example = "twinshot replay --from 400,51,0 --to 1100,51,10 --mass 15 --thrust 0.01 --isp 2500 --correct --out run"
     uses_epoch = True
 
@@ -45,6 +47,8 @@ def run(options: ReplayCommand) -> int:
     air = options.air() if saved and options.names_its_air else transfer.atmosphere
 
     from ocp.astro.air.atmosphere import STANDARD
+    from ocp.astro.forces import names_of
+    from ocp.astro.transfers.omissions import omissions
     from validation.missions.edelbaum.kind import transfer_lines
     from validation.missions.operations.replay import replay
 
@@ -54,6 +58,7 @@ def run(options: ReplayCommand) -> int:
         atmosphere=air,
         time_limit_s=options.time_limit,
         epoch=options.epoch or (options.objects and options.objects.epoch) or None,
+        forces=options.real_forces(),
         **drag,
     )
     solution, (lowest, highest) = found.solution, found.table["altitude_km"].agg(["min", "max"])
@@ -66,6 +71,7 @@ def run(options: ReplayCommand) -> int:
         "corrections": found.corrections,
         "epoch": iso(found.epoch),
         "atmosphere": air.label if craft.has_drag else None,
+        "forces": found.forces and asdict(found.forces),
         "solution": result_of(solution),
     }
     is_gauss = transfer.model == "gauss"
@@ -91,6 +97,8 @@ def run(options: ReplayCommand) -> int:
     elif found.corrections:
         results.append(f"After {found.corrections} correction(s) it aims at{transfer_lines(solution.transfer)[1][5:]}.")
     warnings = warnings_of(solution, craft)  # the flight may have drag even if the plan had none
+    if found.forces and found.forces.sun_moon:
+        warnings = [each for each in warnings if each not in omissions(craft, math.inf, solution.highest_altitude_km)]
     notes = dict.fromkeys([*(note for note in solution.notes if note not in omissions_of(solution)), *warnings])
     results += [f"Note: {note}" for note in notes]
 
@@ -105,6 +113,7 @@ def run(options: ReplayCommand) -> int:
         f"Flown from {found.epoch:%Y-%m-%d %H:%M:%S} UTC"
         + f"; {craft.area_m2:g} m²" * bool(drag)
         + f"; {air.label}" * craft.has_drag
+        + (f"; {', '.join(names_of(found.forces))}" if found.forces else "")
     )
     inputs = [*options.source_lines(), *transfer_lines(transfer), flown]
     report = Report(

@@ -28,6 +28,12 @@ def write_flight(folder: Path, flight: Replay, transfer: Transfer) -> None:
         write_columns(folder / "steering.csv", flight.steering)
     else:
         write_columns(folder / "thrust.csv", flight.schedule)
+    if forces := flight.forces:  # the pole moves, and EGM2008 has its own constants
+        stale = ["POLE_X", "POLE_Y", "POLE_Z", *["GM", "RADIUS", "J2"] * (forces.gravity_degree is not None)]
+        real = {"EGM2008_DEGREE": forces.gravity_degree, "SUN_MOON": forces.sun_moon}
+        sunlight = {"SOLAR_RAD_AREA": forces.reflectivity and craft.area_m2, "SOLAR_RAD_COEFF": forces.reflectivity}
+        known = (comments | real | sunlight).items()
+        comments = {key: value for key, value in known if key not in stale and value is not None}
     write_oem(oem, Ephemeris.of(_NAME, "GCRF", start + flown.time_s, states), comments)
     if is_over_a_replay:  # the other model's plan must not pass for this flight's
         for name in ("thrust.csv",) if transfer.model == GAUSS else ("burns.csv", "steering.csv"):

@@ -15,6 +15,7 @@ from formulations.missions.flight.histories import history_columns, sample_times
 from formulations.missions.flight.propagator import FORMS, REENTRY_KM, Flown, Propagator
 from ocp.astro.air.atmosphere import STANDARD, Atmosphere
 from ocp.astro.air.space_weather import day_number
+from ocp.astro.forces import Forces, check_forces
 from ocp.astro.orbits import frames
 from ocp.astro.orbits.earth import EARTH, SECONDS_PER_DAY, Earth
 from ocp.astro.orbits.elements import Orbit, period_s, semi_major_axis
@@ -23,7 +24,7 @@ from ocp.errors import InputError, checked_number, unknown_name
 from ocp.solution import html_summary
 from ocp.statement import Array
 from twinshot.studies.reentry import Reentry
-from twinshot.studies.starting import DragSource, initial_conditions
+from twinshot.studies.starting import MOST_DRAG_M2_KG, DragSource, initial_conditions
 from validation.missions.flight.history import against_history
 
 if TYPE_CHECKING:
@@ -69,6 +70,11 @@ class Propagation:
         if not self.drag_m2_kg or self.duration_days < self._first_period_s / SECONDS_PER_DAY:
             return Reentry.at(self.duration_days, self.epoch)
         return Reentry.around(self.duration_days, self.epoch, self._propagator.atmosphere or STANDARD, self.drag_source)
+
+    @property
+    def forces(self) -> Forces | None:
+        """The real forces that were flown; None under J2 and drag alone."""
+        return self._propagator.forces
 
     @property
     def _first_period_s(self) -> float:
@@ -181,7 +187,7 @@ def propagate(
     start: Orbit | Ephemeris,
     duration_days: float,
     *,
-    forces: Iterable[str] | None = None,
+    forces: Forces | Iterable[str] | None = None,
     drag_m2_kg: float | None = None,
     atmosphere: Atmosphere = STANDARD,
     form: str = "gauss",
@@ -192,8 +198,9 @@ def propagate(
     against: Ephemeris | None = None,
     earth: Earth = EARTH,
     fit_days: float | None = None,
+    area_m2_kg: float | None = None,
 ) -> Propagation:
-    """Propagate an orbit without thrust, under the point mass, J2 and drag, until an end time or re-entry.
+    """Propagate an orbit without thrust, under J2 or the real forces, and drag, until an end time or re-entry.
 
     Parameters
     ----------
@@ -205,7 +212,7 @@ def propagate(
     forces
         Which of "j2" and "drag" act; an empty list leaves the point mass alone. By default J2 acts, and so does
         drag if its size is known. If "drag" is named and its size is not known, 0.022 m²/kg is assumed, with a
-        warning.
+        warning. Or a `Forces`, which takes the place of J2 and needs a date; drag then acts if its size is known.
     drag_m2_kg
         The drag coefficient times the area over the mass, in m²/kg. By default it comes from the ephemeris. From
         an element set, it is sized so that the first decay is the record's own.
@@ -230,6 +237,8 @@ def propagate(
     fit_days
         Fit the drag to this many days of the ephemeris before the start. The start is then the last state by
         `epoch`, or the last of all.
+    area_m2_kg
+        The area that sunlight presses on, over the mass, in m²/kg. It goes with a reflectivity in `forces`.
 
     Returns
     -------
@@ -239,7 +248,8 @@ def propagate(
     ------
     InputError
         If an argument is out of its range, the coast would pass a manoeuvre that the ephemeris lists, the fit
-        finds no decay, or the space weather or `against` does not cover the dates.
+        finds no decay, the space weather or `against` does not cover the dates, or a `Forces` lacks its date or
+        its area or contradicts `earth`.
     SolveError
         If the integration stalls.
     """
@@ -256,14 +266,21 @@ def propagate(
         raise InputError(f"atmosphere must be an Atmosphere; got {atmosphere!r}.")
     if epoch is None and against and isinstance(start, Orbit):
         epoch = frames.utc_of(against.instants[0])
-    moment, state, earth, drag = initial_conditions(start, epoch, forces, drag_m2_kg, fit_days, earth, atmosphere)
+    real, names = (forces, None) if isinstance(forces, Forces) else (None, forces)
+    area = 0.0 if area_m2_kg is None else checked_number("The area (m²/kg)", area_m2_kg, within=(0, MOST_DRAG_M2_KG))
+    if area and not (real and real.reflectivity):
+        raise InputError("area_m2_kg is for sunlight. Give forces a reflectivity; or, for drag, give drag_m2_kg.")
+    if real:
+        check_forces(real, earth, epoch is not None or isinstance(start, Ephemeris), area > 0)
+    moment, state, earth, drag = initial_conditions(start, epoch, names, drag_m2_kg, fit_days, earth, atmosphere)
     instant = frames.instants(frames.clock_of(moment or frames.J2000))
     if isinstance(start, Ephemeris):
         start.refuse_a_coast_through_manoeuvres(instant, seconds)
     air = atmosphere if drag.m2_kg else None
     if air:
         air.day_of(moment)  # refuses a date that its space weather lacks
-    propagator = Propagator(earth, air, form, tolerance, reentry_altitude_km, day=day_number(moment) if moment else 0.0)
+    day = day_number(moment) if moment else 0.0
+    propagator = Propagator(earth, air, form, tolerance, reentry_altitude_km, day=day, forces=real, sunlit_area_m2=area)
 
     def coast(span: float) -> Flown:
         times = np.linspace(0, span, samples) if samples else sample_times(state, earth, span, _DEFAULT_SAMPLES)

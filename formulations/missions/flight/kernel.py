@@ -10,12 +10,12 @@ from ocp.statement import Array
 
 SIZE = 8  # six for the orbit, the mass, the time
 TIME = 7
-WATCHED = 9  # position, velocity, mass; the height above the re-entry altitude; the radial speed
+WATCHED = 10  # position, velocity, mass; the height above the re-entry altitude; the radial speed; the longest step
 CONTROLS = 5  # thrust in newtons; three for its direction; the drag coefficient times the area
 ROW = 1 + 2 * CONTROLS  # of a schedule: the end time, the controls then, and their slopes
-CONSTANTS = 5
+CONSTANTS = 6
 _DATED = ROW + CONSTANTS
-_HEIGHT, _CLIMB = 7, 8
+_HEIGHT, _CLIMB, _LONGEST = 7, 8, 9
 ARRIVED, REENTERED, STALLED, PAUSED = range(4)
 
 
@@ -31,7 +31,7 @@ class FlightState(Record, stepper.Stepper):
     error_scale: Annotated[Array, SIZE]
     dense: Annotated[Array, (stepper.DENSE_ROWS, SIZE)]
     numbers: Annotated[Array, _DATED + DATED_NUMBERS]  # a row of the schedule, the constants, and the dated numbers
-    watched: Annotated[Array, WATCHED + 3]
+    watched: Annotated[Array, WATCHED + 2]
     flow: int  # the addresses of the equations
     watch: int
     tolerance: float
@@ -86,15 +86,16 @@ def advance(flight: FlightState, schedule: Array, dated: Array, times: Array, sa
         call(flight.flow, flight.point, flight.numbers, flight.stages[0], 0)
         call(flight.watch, flight.point, flight.numbers, flight.watched, 0)
         climb, end = flight.watched[_CLIMB], min(schedule[flight.segment, 0], dated[flight.dated_row, 0])
+        longest = flight.watched[_LONGEST]
         while flight.point[TIME] < end:
             steps -= 1
             if steps < 0:
                 return PAUSED
             now = flight.point[TIME]
-            step = stepper.fitted(flight.step, end - now)
+            step = stepper.fitted(min(flight.step, longest), end - now)
             stepper.try_step(flight, flight.flow, step, SIZE, 0)
             error = stepper.step_error(flight, step, SIZE, TIME, SIZE) / flight.tolerance
-            if error > 1 or step >= flight.step:  # a step cut short by the segment's end says little about the next
+            if error > 1 or step >= flight.step:  # a step that was cut short says little about the next
                 flight.step = step * stepper.growth(error)
             if error > 1:
                 if now + flight.step == now:
@@ -103,6 +104,7 @@ def advance(flight: FlightState, schedule: Array, dated: Array, times: Array, sa
             flight.stage_point[TIME] = end if step == end - now else now + step
             call(flight.watch, flight.stage_point, flight.numbers, flight.watched, 0)
             height, was_falling, climb = flight.watched[_HEIGHT], climb < 0, flight.watched[_CLIMB]
+            longest = flight.watched[_LONGEST]
             has_low_perigee = was_falling and climb > 0 and height < climb * step
             may_touch = height <= 0 or has_low_perigee
             if may_touch or (flight.filled < len(times) and times[flight.filled] <= flight.stage_point[TIME]):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -14,10 +14,12 @@ from formulations.machine_code.equations import Equation, compile_functions
 from formulations.missions.flight import kernel
 from formulations.missions.flight.kernel import CONTROLS, ROW
 from ocp.astro.air.atmosphere import Atmosphere
-from ocp.astro.forces import DATED_NUMBERS, ForceModel, Term, total_acceleration
+from ocp.astro.forces import DATED_NUMBERS, ForceModel, Forces, Term, longest_step, total_acceleration
 from ocp.astro.orbits.earth import EARTH, SECONDS_PER_DAY, Earth
 from ocp.astro.orbits.elements import elements_from_state
 from ocp.astro.orbits.equinoctial import equinoctial_from, equinoctial_geometry, gauss_rates
+from ocp.astro.orbits.penumbra import penumbra_depth
+from ocp.astro.orbits.sky import sun_positions
 from ocp.errors import SolveError
 from ocp.statement import Array
 
@@ -26,6 +28,7 @@ REENTRY_KM = 100.0
 # The direction's three controls: Edelbaum's along-track, inclination and node parts; or radial, transverse and normal.
 YAW, RTN = "yaw", "RTN"
 _STEPS_BETWEEN_SIGNALS = 300_000  # so that Ctrl-C is heard
+_LONGEST_OPTIMISED = 20_000  # operations: gravity to about degree 45
 FLIP = np.array([1, -1, -1, 1, -1, -1])  # half a turn about x, which makes a retrograde orbit prograde
 
 
@@ -51,12 +54,12 @@ def _equations(forces: ForceModel, form: str, thrust: str | None, is_flipped: bo
     """The addresses of the compiled rates and of the values that the kernel watches."""
     point, row = ca.SX.sym("point", kernel.SIZE), ca.SX.sym("row", ROW)
     constants, dated = ca.SX.sym("constant", kernel.CONSTANTS), ca.SX.sym("dated", DATED_NUMBERS)
-    mu, radius, exhaust_speed, reentry, start_s = ca.vertsplit(constants)
+    mu, radius, exhaust_speed, reentry, start_s, reflecting = ca.vertsplit(constants)
     orbit, mass, time = point[:6], point[6], point[kernel.TIME]
     controls = row[1 : 1 + CONTROLS] + row[1 + CONTROLS :] * (time - row[0])
     position, velocity, axes = equinoctial_geometry(orbit, mu) if form == GAUSS else (orbit[:3], orbit[3:], None)
     turn = ca.DM(FLIP[:3] if is_flipped else np.ones(3))  # the terms always see the true frame
-    terms = forces.terms(controls[-1], dated)
+    terms = forces.terms(start_s + time, controls[-1], reflecting, dated)
     acceleration = turn * total_acceleration(terms, start_s + time, turn * position, turn * velocity, mass)
     normal, radial = (each / ca.norm_2(each) for each in (ca.cross(position, velocity), position))
     if thrust == YAW:
@@ -72,9 +75,10 @@ def _equations(forces: ForceModel, form: str, thrust: str | None, is_flipped: bo
         rates = gauss_rates(orbit, axes.T @ acceleration, mu)
     distance = ca.norm_2(position)
     watched = ca.vertcat(position, velocity, mass, distance - radius - reentry, ca.dot(position, velocity) / distance)
+    watched = ca.vertcat(watched, longest_step(terms, turn * position, turn * velocity))
     flow = ca.vertcat(rates, -controls[0] / exhaust_speed, 1)
     numbers = ca.vertcat(row, constants, dated)
-    return compile_functions(point, numbers, [Equation(flow, False), Equation(watched, False)])
+    return compile_functions(point, numbers, [Equation(flow, False), Equation(watched, False)], _LONGEST_OPTIMISED)
 
 
 def schedule_of(times: Array, controls: Array) -> Array:
@@ -92,7 +96,10 @@ def coast_schedule(seconds: float, drag_area_m2: float) -> Array:
 
 @dataclass(frozen=True)
 class Propagator:
-    """Integrates the point mass, the terms of its `forces` and any thrust, until an end time or re-entry."""
+    """Integrates the point mass, the terms of its `model` and any thrust, until an end time or re-entry.
+
+    States are in the TEME of `day`, held fixed. Times are SI seconds from the start, which is `elapsed_s` after `day`.
+    """
 
     earth: Earth = EARTH
     atmosphere: Atmosphere | None = None
@@ -100,12 +107,29 @@ class Propagator:
     tolerance: float = 1e-13
     reentry_km: float = REENTRY_KM
     steering: str = YAW
-    day: float = 0.0  # of the start, from 2000-01-01 00:00 UTC
+    day: float = 0.0  # from 2000-01-01 00:00 UTC
     extra_terms: tuple[Term, ...] = ()
+    forces: Forces | None = None  # in place of J2 about the z axis
+    sunlit_area_m2: float = 0.0  # a coast flies one kilogram, so for it this is in m²/kg
+    elapsed_s: float = 0.0
 
     @property
-    def forces(self) -> ForceModel:
-        return ForceModel(self.earth, self.atmosphere, self.extra_terms)
+    def model(self) -> ForceModel:
+        return ForceModel(self.earth, self.atmosphere, self.extra_terms, self.forces)
+
+    def after(self, seconds: float) -> Propagator:
+        """The propagator that takes a flight up again so much later, in the same frame."""
+        return replace(self, elapsed_s=self.elapsed_s + seconds)
+
+    def dated_rows(self, since_s: float, until_s: float) -> Array:
+        """The kernel's table of the numbers that change with the date."""
+        rows = self.model.dated_rows(self.day, self.elapsed_s + since_s, self.elapsed_s + until_s)
+        rows[:, 0] -= self.elapsed_s
+        return rows
+
+    def penumbra_depth(self, times: Array, positions: Array) -> Array:
+        """For each time and row, the angle in radians by which the Earth overlaps the Sun. It is zero at the edge."""
+        return penumbra_depth(positions.T, sun_positions(self.day, self.elapsed_s + times).T, self.earth.radius_km)
 
     def coast(self, state: Array, times: Array, drag_m2_kg: float = 0.0, until: float = 0.0) -> Flown:
         """States at `times`, in seconds from now. `drag_m2_kg` includes the drag coefficient.
@@ -122,14 +146,16 @@ class Propagator:
         """The kernel's record for a flight from this state, with its equations compiled."""
         flight, earth = kernel.FlightState.new(), self.earth
         thrust = self.steering if has_thrust else None
-        flight["flow"], flight["watch"] = _equations(self.forces, self.form, thrust, self.flips(state))
+        flight["flow"], flight["watch"] = _equations(self.model.generic, self.form, thrust, self.flips(state))
         orbit = state * FLIP if self.flips(state) else state
         scales = np.repeat(np.linalg.norm(state.reshape(2, 3), axis=1), 3)
         if self.form == GAUSS:
             orbit = equinoctial_from(elements_from_state(earth.mu_km3_s2, orbit))
             scales = np.array([orbit[0], 1, 1, 1, 1, 10])
         flight["point"][:7], flight["error_scale"][:7] = [*orbit, mass_kg], [*scales, mass_kg]
-        constants = earth.mu_km3_s2, earth.radius_km, exhaust_speed_m_s, self.reentry_km, self.day * SECONDS_PER_DAY
+        start_s = self.day * SECONDS_PER_DAY + self.elapsed_s
+        reflecting = self.sunlit_area_m2 * ((self.forces and self.forces.reflectivity) or 0.0)
+        constants = earth.mu_km3_s2, earth.radius_km, exhaust_speed_m_s, self.reentry_km, start_s, reflecting
         flight["numbers"][ROW : ROW + kernel.CONSTANTS] = constants
         flight["tolerance"], flight["step"] = self.tolerance, 30.0
         return flight
@@ -145,7 +171,7 @@ class Propagator:
         while outcome == kernel.PAUSED:
             if flight["dated_row"] == len(dated):  # a little at a time, since the flight may soon end
                 now, flight["dated_row"] = flight["point"][kernel.TIME], 0
-                dated = self.forces.dated_rows(self.day, now, min(now + 30 * SECONDS_PER_DAY, schedule[-1, 0]))
+                dated = self.dated_rows(now, min(now + 30 * SECONDS_PER_DAY, schedule[-1, 0]))
             outcome = kernel.advance(flight, schedule, dated, times, samples, _STEPS_BETWEEN_SIGNALS)
         if outcome == kernel.STALLED:
             raise SolveError(

@@ -69,7 +69,7 @@ class Guidance:
         axes = plan.reference(0.0, np.zeros(5))[:6].reshape(2, 3)
         guidance["longitude"] = self._first_longitude = math.atan2(axes[1] @ start[:3], axes[0] @ start[:3])
         flight = propagator.launch(start, craft.mass_kg, 1000 * transfer.exhaust_speed_km_s, True)
-        self._dated = propagator.forces.dated_rows(propagator.day, 0.0, plan.seconds + _allowed_overrun(plan))
+        self._dated = propagator.dated_rows(0.0, plan.seconds + _allowed_overrun(plan))
         self._dated[-1, 0] = math.inf  # a trial may outlast it; the flight that is kept is checked
         self._first = GuidedRevolution(guidance, flight, np.zeros(5), np.zeros((0, kernel.ROW)))
 

@@ -55,6 +55,11 @@ def instants(clock: Any, scale: str = "UTC") -> Any:
     return clock - _AHEAD_OF_TAI[scale] - wobble
 
 
+def terrestrial_days(instant: Any) -> Any:
+    """Days of TT since J2000, as ERFA takes them."""
+    return (np.asarray(instant) + _AHEAD_OF_TAI["TT"]) / SECONDS_PER_DAY
+
+
 def utc_clock(instant: Any) -> Any:
     return instant - _leap_seconds(instant - _leap_seconds(instant))
 
@@ -77,7 +82,7 @@ def rotation_to(frame: str, instant: Any) -> Array:
         raise InputError(
             f"The frame {frame!r} is not supported{why}. Give states in an inertial frame: {', '.join(_FRAMES)}."
         )
-    return np.asarray(_FRAMES[frame]((np.asarray(instant) + _AHEAD_OF_TAI["TT"]) / SECONDS_PER_DAY))
+    return np.asarray(_FRAMES[frame](terrestrial_days(instant)))
 
 
 def rotated(rotation: Array, states: Array) -> Array:

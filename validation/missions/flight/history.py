@@ -4,6 +4,7 @@ import numpy as np
 
 from formulations.missions.flight.mean_elements import mean_elements
 from formulations.missions.flight.propagator import Propagator
+from ocp.astro.forces import Forces
 from ocp.astro.orbits import frames
 from ocp.astro.orbits.earth import SECONDS_PER_DAY, Earth
 from ocp.astro.orbits.elements import elements_from_state
@@ -13,11 +14,21 @@ from ocp.errors import InputError
 from ocp.statement import Array
 
 QUANTITIES = ("altitude_km", "inclination_deg", "raan_deg")
-LEFT_OUT = (
-    "The model leaves out gravity beyond J2, the Sun and the Moon, radiation pressure, manoeuvres, and the air's "
-    "change with daylight, latitude and, unless space weather drives it, solar activity."
-)
 _MOST_POINTS = 300
+
+
+def left_out(forces: Forces | None) -> str:
+    degree = forces and forces.gravity_degree
+    names = ["gravity beyond " + ("J2" if degree is None else f"degree {degree}")]
+    names += ["the Sun and the Moon"] * (not (forces and forces.sun_moon))
+    names += ["radiation pressure"] * (not (forces and forces.reflectivity))
+    return (
+        f"The model leaves out {', '.join(names)}, manoeuvres, and the air's change with daylight, latitude and, "
+        "unless space weather drives it, solar activity."
+    )
+
+
+LEFT_OUT = left_out(None)
 
 
 def _quantities(state: Array, earth: Earth) -> list[float]:

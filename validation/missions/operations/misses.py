@@ -9,6 +9,7 @@ import numpy as np
 
 from formulations.missions.flight.mean_elements import NORTH, MeanElements, mean_elements, osculating_state, turned
 from formulations.missions.flight.propagator import Propagator
+from ocp.astro.forces import Forces
 from ocp.astro.transfers.transfer import GAUSS, Transfer, end_of, wrap_deg
 
 TOLERANCE = 1e-11  # of a step of a replay
@@ -62,18 +63,24 @@ class Miss(_MissTuple):
 
 
 class Target:
-    """The target orbit, propagated in the full dynamics so that its node and perigee drift as they really would."""
+    """The target orbit, propagated in the full dynamics so that its node and perigee drift as they really would.
 
-    def __init__(self, transfer: Transfer, near_s: float) -> None:
+    One without a node of its own, such as GEO, is no body's orbit. It stays as it was asked for, so it feels J2 alone.
+    """
+
+    def __init__(self, transfer: Transfer, near_s: float, forces: Forces | None = None, day: float = 0.0) -> None:
         self.transfer, earth = transfer, transfer.earth
-        self._coast = Propagator(earth, tolerance=TOLERANCE / 100, reentry_km=-earth.radius_km).coast
+        forces = None if transfer.has_free_node or transfer.target.is_equatorial else forces
+        self._propagator = Propagator(
+            earth, tolerance=TOLERANCE / 100, reentry_km=-earth.radius_km, day=day, forces=forces
+        )
         self._since = 0.0
         self._start = self._state = osculating_state(transfer.target, earth)
         self._state, self._since = self._at(0.98 * near_s), 0.98 * near_s
 
     def _at(self, seconds: float) -> np.ndarray:
         since, state = (self._since, self._state) if seconds >= self._since else (0.0, self._start)
-        return self._coast(state, np.array([seconds - since])).states[-1]
+        return self._propagator.after(since).coast(state, np.array([seconds - since])).states[-1]
 
     def nearest(self, ours: MeanElements, seconds: float) -> MeanElements:
         """The target's mean elements at that time, with each free angle set to the spacecraft's."""

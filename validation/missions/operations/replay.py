@@ -17,6 +17,7 @@ from formulations.missions.flight.propagator import RTN, Flown, Propagator, sche
 from ocp.astro.air.atmosphere import STANDARD, Atmosphere
 from ocp.astro.air.space_weather import day_number
 from ocp.astro.edelbaum import AREA, DIRECTION, THROTTLE, parameters_of
+from ocp.astro.forces import Forces, check_forces
 from ocp.astro.gauss.solution import GaussSolution
 from ocp.astro.orbits import frames
 from ocp.astro.orbits.earth import SECONDS_PER_DAY
@@ -62,6 +63,8 @@ class Replay:
         model most are small changes to the burns.
     epoch
         The time of departure, in UTC.
+    forces
+        The real forces that were flown; None under J2 and drag alone.
     """
 
     solution: TransferSolution
@@ -72,6 +75,7 @@ class Replay:
     epoch: datetime
     _rows: Array  # of the schedule that the kernel flew
     _fly: Callable[[Array], Flown]  # the same flight, at any times
+    forces: Forces | None = None
 
     @property
     def reentered(self) -> bool:
@@ -176,11 +180,12 @@ def replay(
     epoch: str | date | None = None,
     area_m2: float | None = None,
     drag_coefficient: float | None = None,
+    forces: Forces | None = None,
 ) -> Replay:
     """Fly an averaged transfer in the full dynamics, and measure how far it misses the target.
 
-    The flight is open loop, under J2, and under drag if the spacecraft has an area. It shares none of the averaging's
-    error, so it tests the model as well as the solution.
+    The flight is open loop, under J2 or the real forces, and under drag if the spacecraft has an area. It shares none
+    of the averaging's error, so it tests the model as well as the solution.
 
     Parameters
     ----------
@@ -199,6 +204,9 @@ def replay(
         The frontal area to fly with, in m². By default, the spacecraft's own. A plan with a sail takes none.
     drag_coefficient
         The drag coefficient to fly with. By default, the spacecraft's own.
+    forces
+        The real forces to fly in, in place of J2 alone. They need an epoch. A target whose node is given coasts in
+        them too, without sunlight.
 
     Returns
     -------
@@ -228,12 +236,18 @@ def replay(
         raise InputError(f"atmosphere must be an Atmosphere; got {air!r}.")
     if craft.has_drag:
         air.day_of((epoch or transfer.epoch) and moment)
+    if forces is not None:
+        check_forces(forces, transfer.earth, bool(epoch or transfer.epoch), craft.has_drag)
+        if forces.reflectivity and craft.has_sail:
+            raise InputError("Sunlight's pressure on a sail is not modelled. Leave the reflectivity out.")
     with budget(time_limit_s):
         solution = solve(plan) if isinstance(plan, Transfer) else plan
         _refuse_a_long_replay(solution)
         real = replace(transfer, spacecraft=craft, atmosphere=STANDARD)
         return _replayed(
-            solution, correct, partial(_flown, transfer=real, atmosphere=air, epoch=moment, correct=correct)
+            solution,
+            correct,
+            partial(_flown, transfer=real, atmosphere=air, epoch=moment, correct=correct, forces=forces),
         )
 
 
@@ -286,9 +300,10 @@ def _replayed(solution: TransferSolution, correct: bool, flown: Callable[..., Re
 
 
 def _planned_again(solution: GaussSolution, transfer: Transfer, flown: Callable[..., Replay]) -> TransferSolution:
-    flight = flown(solution, 0, correct=False).flown
-    ours, seconds = mean_elements(flight.states[-1], transfer.earth), float(flight.time_s[-1])
-    return solve(retargeted(solution, ours, Target(transfer, seconds).nearest(ours, seconds)))
+    found = flown(solution, 0, correct=False)
+    ours, seconds = mean_elements(found.flown.states[-1], transfer.earth), float(found.flown.time_s[-1])
+    target = Target(transfer, seconds, found.forces, day_number(found.epoch))
+    return solve(retargeted(solution, ours, target.nearest(ours, seconds)))
 
 
 def _retargeted(solution: TransferSolution, miss: Miss) -> TransferSolution:
@@ -311,11 +326,13 @@ def _flown(
     atmosphere: Atmosphere,
     epoch: datetime,
     correct: bool,
+    forces: Forces | None,
 ) -> Replay:
     """By the spacecraft of `transfer`, and toward its target, whatever the solution's own are."""
     craft, earth, path = transfer.spacecraft, transfer.earth, solution.trajectory
     propagator = Propagator(earth, atmosphere if craft.has_drag else None, tolerance=TOLERANCE, day=day_number(epoch))
-    target = Target(transfer, solution.duration * SECONDS_PER_DAY)
+    propagator = replace(propagator, forces=forces, sunlit_area_m2=craft.area_m2)
+    target = Target(transfer, solution.duration * SECONDS_PER_DAY, forces, propagator.day)
     if isinstance(solution, GaussSolution):
         propagator = replace(propagator, steering=RTN)
         start = osculating_state(Orbit(*solution.setting.ends[0]), earth)
@@ -337,7 +354,7 @@ def _flown(
     )
     flown = fly(times)
     if flown.has_reentered:
-        return Replay(solution, None, None, corrections, flown, epoch, rows, fly)
+        return Replay(solution, None, None, corrections, flown, epoch, rows, fly, forces)
     ours = mean_elements(flown.states[-1], earth)
     miss = target.miss(ours, target.nearest(ours, seconds))
-    return Replay(solution, miss, ours.eccentricity, corrections, flown, epoch, rows, fly)
+    return Replay(solution, miss, ours.eccentricity, corrections, flown, epoch, rows, fly, forces)
