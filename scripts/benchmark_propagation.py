@@ -1,11 +1,15 @@
-"""Propagation against SciPy's DOP853 with a Python right-hand side, and against heyoka, at equal accuracy."""
+"""Propagation against SciPy's DOP853 with a Python right-hand side, heyoka and satkit."""
 
 import math
 import tracemalloc
 from collections.abc import Callable
+from datetime import UTC, datetime
+from functools import partial
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
+from peers.satkit_flight import satkit_flight
 from scipy.integrate import solve_ivp
 from timing import show_ratio, timed
 
@@ -72,7 +76,26 @@ def at_goal(fly: Callable[[float], Any], truth: Any) -> tuple[float, str]:
     return timed(lambda: fly(tolerance), 3)[0], f"tolerance {tolerance:.0e}, error {1000 * error:.2f} m"
 
 
+def against_satkit() -> None:
+    """Thirty days in the real forces, without drag. satkit's tolerance is the looser, and good to a metre in LEO."""
+    epoch, sunlit = datetime(2026, 3, 10, tzinfo=UTC), ts.Forces(reflectivity=1.3)
+    for name, orbit, forces in (
+        ("at 500 km", ts.Orbit(6878, 0.001, 97.4, 20, 30, 40), ts.Forces()),
+        ("at 500 km, with sunlight", ts.Orbit(6878, 0.001, 97.4, 20, 30, 40), sunlit),
+        ("in GEO, with sunlight", ts.Orbit(42164, 0, 0.1), sunlit),
+        ("on 295 × 60,000 km, with sunlight", ts.Orbit(36525.6, 0.8173, 22.5, 10, 180), sunlit),
+    ):
+        area = 0.02 if forces.reflectivity else 0.0
+        fly = partial(ts.propagate, orbit, 30, forces=forces, epoch=epoch, area_m2_kg=area, samples=2)
+        judge = partial(satkit_flight, epoch, orbit.state(), 30 * 86400, forces, frame="TEME", area_m2=area)
+        (seconds, found), (theirs, _) = timed(fly, 3), timed(partial(judge, tolerance=1e-12), 3)
+        apart = np.linalg.norm(found.final.state()[:3] - judge(tolerance=1e-14)[:3])
+        show_ratio(f"Thirty days {name}", "satkit", seconds, theirs, 1, f"They end {apart:.3f} km apart.")
+
+
 def main() -> None:
+    if find_spec("satkit"):
+        against_satkit()
     heyoka = heyoka_flight()
     truth = heyoka(1e-18) if heyoka else ours("gauss")(1e-15)
     slow, detail = at_goal(scipy, truth)

@@ -25,7 +25,7 @@ from ocp.statement import Array
 DATED_NUMBERS = PROFILE + SKY_NUMBERS  # how many of the terms' numbers change with the date
 SUN_MU_KM3_S2, MOON_MU_KM3_S2 = 132712440041.279, 4902.800118  # of DE440
 _LIGHT_KM_S = 299792.458
-_SUNLIGHT_N_M2 = 1361 / (1000 * _LIGHT_KM_S)  # at 1 au, from the IAU's nominal irradiance
+_SUNLIGHT_N_M2 = 1367 / (1000 * _LIGHT_KM_S)  # at 1 au: the customary value, to which reflectivities are fitted
 _LOVE_NUMBER = 0.30  # k2
 
 

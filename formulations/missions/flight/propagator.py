@@ -28,7 +28,7 @@ REENTRY_KM = 100.0
 # The direction's three controls: Edelbaum's along-track, inclination and node parts; or radial, transverse and normal.
 YAW, RTN = "yaw", "RTN"
 _STEPS_BETWEEN_SIGNALS = 300_000  # so that Ctrl-C is heard
-_LONGEST_OPTIMISED = 20_000  # operations: gravity to about degree 45
+_LONGEST_OPTIMISED = 100_000  # operations: even gravity of degree 70 repays optimising
 FLIP = np.array([1, -1, -1, 1, -1, -1])  # half a turn about x, which makes a retrograde orbit prograde
 
 
