@@ -16,8 +16,12 @@ import numpy as np
 import pandas as pd
 
 _G0_M_S2 = 9.80665
-_MOST_TURN = math.radians(2)  # of the thrust within a piece
-_LONGEST_PIECE_S = 300.0
+_MOST_TURN = math.radians(7)  # of the thrust within a piece
+_LONGEST_PIECE_S = 900.0
+# satkit's thrust is a constant acceleration. One for each half of a piece, mixed so from the true ones at the Gauss
+# nodes, is right to fourth order (Blanes and Moan 2006). The mean alone would miss GEO by 300 km.
+_NODES = 0.5 + np.array([-1, 1]) * math.sqrt(3) / 6
+_HALVES = 0.5 + np.array([[1, -1], [-1, 1]]) * math.sqrt(3) / 3
 
 
 @cache
@@ -37,21 +41,20 @@ def offline_satkit() -> Any:
 
 
 def _pieces(burns: pd.DataFrame, steering: pd.DataFrame | None) -> Iterator[tuple[float, float, float, Any]]:
-    """Start, stop, thrust and mean direction. satkit's thrust is constant, so a burn is cut where it turns."""
+    """Start, stop, thrust, and the thrust's direction at the two Gauss nodes."""
     axes = ["radial", "transverse", "normal"]
     samples = {} if steering is None else dict(list(steering.groupby("burn")))
     for _, burn in burns.iterrows():
-        times, pointing = np.array([burn["start_s"], burn["stop_s"]]), None
         if steering is None:
-            pointing = np.tile(burn[axes].to_numpy(float), (2, 1))
+            times, pointing = [burn["start_s"], burn["stop_s"]], np.tile(burn[axes].to_numpy(float), (2, 1))
         else:
-            times, pointing = samples[burn["burn"]]["time_s"].to_numpy(), samples[burn["burn"]][axes].to_numpy()
+            times, pointing = samples[burn["burn"]]["time_s"].tolist(), samples[burn["burn"]][axes].to_numpy()
         for (start, stop), (first, last) in zip(pairwise(times), pairwise(pointing), strict=True):
             count = math.ceil(max(np.linalg.norm(last - first) / _MOST_TURN, (stop - start) / _LONGEST_PIECE_S))
             for early, late in pairwise(np.linspace(0, 1, count + 1)):
-                gauss = first + np.outer((early + late + np.array([-1, 1]) * (late - early) / 3**0.5) / 2, last - first)
-                mean = (gauss / np.linalg.norm(gauss, axis=1, keepdims=True)).mean(axis=0)
-                yield start + early * (stop - start), start + late * (stop - start), burn["thrust_n"], mean
+                directions = first + np.outer(early + _NODES * (late - early), last - first)
+                directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+                yield start + early * (stop - start), start + late * (stop - start), burn["thrust_n"], directions
 
 
 def satkit_flight(
@@ -76,10 +79,11 @@ def satkit_flight(
     """
     satkit = offline_satkit()
     start = satkit.time.from_datetime(epoch)
+    date = start.to_jd(satkit.timescale.TT), 0.0
     to_gcrf = {
         "GCRF": np.eye(3),
         "EME2000": erfa.bp00(erfa.DJ00, 0.0)[0].T,
-        "TEME": satkit.frametransform.qteme2gcrf(start).to_rotation_matrix(),
+        "TEME": erfa.rz(erfa.ee06a(*date), erfa.pnm06a(*date)).T,  # satkit's own is 0.3" from this
     }[frame]
     settings = satkit.propsettings(
         abs_error=1e4 * tolerance,
@@ -105,9 +109,12 @@ def satkit_flight(
 
     settings.precompute_terms(at(0), at(seconds))
     point, now = 1000 * (np.reshape(state, (2, 3)) @ to_gcrf.T).ravel(), 0.0
-    for first, stop, thrust, direction in () if burns is None else _pieces(burns, steering):
-        if (stop := min(stop, seconds)) > first:
-            spent = thrust * (stop - first) / (_G0_M_S2 * isp_s)
-            point, middle = flown(point, now, first, mass_kg), mass_kg - spent / 2
-            point, now, mass_kg = flown(point, first, stop, middle, thrust / middle * direction), stop, mass_kg - spent
+    for first, stop, thrust, directions in () if burns is None else _pieces(burns, steering):
+        if stop > seconds + 1e-5:
+            raise ValueError(f"A burn goes on after the flight's end at {seconds} s.")
+        spent, middle = thrust * (stop - first) / (_G0_M_S2 * isp_s), (first + stop) / 2
+        early, late = _HALVES @ (thrust * directions / (mass_kg - spent * _NODES[:, None]))
+        point = flown(flown(point, now, first, mass_kg), first, middle, mass_kg, early)
+        now, mass_kg = stop, mass_kg - spent
+        point = flown(point, middle, stop, mass_kg, late)
     return (flown(point, now, seconds, mass_kg).reshape(2, 3) @ to_gcrf).ravel() / 1000

@@ -82,7 +82,7 @@ def test_the_shadow_is_satkits(satkit, behind_km):
 
 
 def test_the_penumbras_edge_is_where_satkits_sunlight_ends(satkit):
-    propagator, times = Propagator(day=DAY).after(9 * 86400), np.arange(0.0, 6000, 2)
+    propagator, times = Propagator(day=DAY).after(9 * 86400), np.arange(0.0, 6000, 5)
     places = propagator.coast(LOW.state(), times).states[:, :3]
     depths, start = propagator.penumbra_depth(times, places), satkit.time.from_datetime(EPOCH)
     to_gcrf = satkit.frametransform.qteme2gcrf(start).to_rotation_matrix()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import re
 from dataclasses import asdict, replace
@@ -153,6 +154,8 @@ def run(options: PropagateCommand) -> int:
         fit_days=options.fit_days,
         **options.force_arguments(),
     )
+    if found.forces and "drag" in (options.forces or "").lower() and not found.drag_m2_kg:
+        logging.getLogger("twinshot").warning("Drag needs --mass and --area. With none given, it is left out.")
     options.warn_if_air_is_idle(bool(found.drag_m2_kg))
     first, last = found.table.iloc[0], found.table.iloc[-1]
     document: dict[str, Any] = {

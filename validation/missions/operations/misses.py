@@ -70,7 +70,7 @@ class Target:
 
     def __init__(self, transfer: Transfer, near_s: float, forces: Forces | None = None, day: float = 0.0) -> None:
         self.transfer, earth = transfer, transfer.earth
-        forces = None if transfer.has_free_node or transfer.target.is_equatorial else forces
+        forces = None if transfer.has_free_node or end_of(transfer.target, earth).is_equatorial else forces
         self._propagator = Propagator(
             earth, tolerance=TOLERANCE / 100, reentry_km=-earth.radius_km, day=day, forces=forces
         )
