@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from ocp.astro.orbits.earth import Earth
     from ocp.astro.orbits.elements import Orbit
     from ocp.astro.spacecraft import Spacecraft
-    from ocp.astro.transfers.transfer import CircularOrbit, Transfer
+    from ocp.astro.transfers.transfer import CircularOrbit, Disposal, Transfer
     from ocp.errors import InfeasibleError, InputError, SolveError, TwinshotError
     from ocp.language.problem import Problem
     from ocp.solution import Solution
@@ -46,7 +46,7 @@ _MODULES = {
     "ocp.astro.orbits.elements": ["Orbit"],
     "ocp.astro.lowering": ["Lowering"],
     "ocp.astro.spacecraft": ["Spacecraft"],
-    "ocp.astro.transfers.transfer": ["CircularOrbit", "Transfer"],
+    "ocp.astro.transfers.transfer": ["CircularOrbit", "Disposal", "Transfer"],
     "ocp.errors": ["InfeasibleError", "InputError", "SolveError", "TwinshotError"],
     "ocp.language.problem": ["Problem"],
     "ocp.solution": ["Solution"],
@@ -71,6 +71,7 @@ __all__ = [
     "Atmosphere",
     "CircularOrbit",
     "CrossCheck",
+    "Disposal",
     "Earth",
     "InfeasibleError",
     "InputError",

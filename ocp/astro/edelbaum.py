@@ -17,7 +17,7 @@ import numpy as np
 from ocp.astro.air.atmosphere import log_density_by
 from ocp.astro.air.smooth_air import AIR_COUNTS, STANDARD_AIR
 from ocp.astro.orbits.earth import SECONDS_PER_DAY
-from ocp.astro.transfers.transfer import Transfer
+from ocp.astro.transfers.transfer import SUN_DEG_DAY, Transfer, target_orbit
 from ocp.language.problem import Problem
 from ocp.statement import Statement
 
@@ -106,9 +106,10 @@ def variant_of(transfer: Transfer) -> EdelbaumVariant:
 
 
 def parameters_of(transfer: Transfer) -> EdelbaumParameters:
-    earth, craft, target = transfer.earth, transfer.spacecraft, transfer.target
+    earth, craft, target = transfer.earth, transfer.spacecraft, target_orbit(transfer)
     gravity = earth.mu_km3_s2, earth.radius_km, earth.j2
     thrust = transfer.acceleration_km_s_day * craft.mass_kg
+    drift = node_drift_deg_day(*gravity, target.altitude_km, math.cos(target.inclination_deg * DEGREE))
     return EdelbaumParameters(
         *gravity,
         spin=earth.spin_rad_s,
@@ -117,7 +118,7 @@ def parameters_of(transfer: Transfer) -> EdelbaumParameters:
         drag_coefficient=craft.drag_coefficient,
         body_area=craft.area_m2,
         floor=-earth.radius_km if transfer.min_altitude_km is None else transfer.min_altitude_km,
-        target_drift=node_drift_deg_day(*gravity, target.altitude_km, math.cos(target.inclination_deg * DEGREE)),
+        target_drift=drift if transfer.local_time_h is None else SUN_DEG_DAY,
         time_weight=float(transfer.duration_days is None),
     )
 
@@ -126,7 +127,7 @@ def statement_of(transfer: Transfer, raan_turns: int) -> Statement:
     """The transfer as an optimal-control problem, for one way round."""
     variant, craft = variant_of(transfer), transfer.spacecraft
     blank = template(variant)
-    departure, target = transfer.departure, transfer.target
+    departure, target = transfer.departure, target_orbit(transfer)
     lower, upper = blank.lower.copy(), blank.upper.copy()
     if variant.sail:
         lower[AREA], upper[AREA] = craft.area_m2, craft.sail_area_m2

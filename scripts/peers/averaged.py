@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import twinshot as ts
+from ocp.astro.transfers.transfer import target_orbit
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class Scaled:
 
 
 def scaled(transfer: ts.Transfer, days: float, turns: int = 0) -> Scaled:
-    earth, first, last = transfer.earth, transfer.departure, transfer.target
+    earth, first, last = transfer.earth, transfer.departure, target_orbit(transfer)
     radius = earth.radius_km + first.altitude_km
     speed = math.sqrt(earth.mu_km3_s2 / radius)
     gain = transfer.acceleration_km_s_day * days

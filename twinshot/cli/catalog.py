@@ -27,17 +27,22 @@ class CatalogCommand(CatalogOptions):
 
 
 def run(options: CatalogCommand) -> int:
+    from twinshot.files.catalog.records import row_of
+
     catalog, filtered = options.read()
     epoch = iso(catalog.epoch) if catalog.epoch else None
-    objects, skipped = [asdict(each) for each in catalog.objects], [asdict(each) for each in catalog.skipped]
+    objects, skipped = [row_of(each) for each in catalog.objects], [asdict(each) for each in catalog.skipped]
     document = {"epoch": epoch, "objects": objects, "skipped": skipped, "filtered_out": filtered}
     if out := options.out:
         kind = out.suffix.lower()
         if kind != ".json":
             write_csv(
                 out if kind == ".csv" else out / "catalog.csv",
-                [*_COLUMNS, "epoch", "argp_deg"],
-                ([*(row[name] for name in _COLUMNS), epoch, row["argp_deg"]] for row in objects),
+                [*_COLUMNS, "epoch", "argp_deg", "mean_anomaly_deg"],
+                (
+                    [*(row[name] for name in _COLUMNS), epoch, row["argp_deg"], row["mean_anomaly_deg"]]
+                    for row in objects
+                ),
             )
         if kind != ".csv":
             write_json(out if kind == ".json" else out / "summary.json", document)

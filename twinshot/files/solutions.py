@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 Saveable = TransferSolution | LoweringSolution
 
-SOLUTION_FORMATS = (1, 2, 3, 4)
+SOLUTION_FORMATS = (1, 2, 3, 4, 5)
 _FIGURES = (*MISSION_FIGURES, "seed", "seconds")
 _COMMON = ("method", "status", *_FIGURES, "objective", "highest_altitude_km", "notes")
 

@@ -13,9 +13,10 @@ from formulations.methods import EXACT_METHODS, RANDOM, TABLE, Method
 from ocp.astro.air.atmosphere import STANDARD, Atmosphere
 from ocp.astro.air.space_weather import SpaceWeather
 from ocp.astro.orbits.earth import Earth
+from ocp.astro.orbits.elements import Orbit, with_real_state
 from ocp.astro.spacecraft import Spacecraft
 from ocp.astro.transfers.omissions import omissions
-from ocp.astro.transfers.transfer import Transfer
+from ocp.astro.transfers.transfer import CircularOrbit, Disposal, Transfer
 from ocp.dates import iso
 from ocp.errors import SolveError, checked_number
 from ocp.solution import Solution
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
 
 AIR_FORMAT = 3  # a transfer in an atmosphere of its own, or a lowering with a date
 GEODETIC_FORMAT = 4  # in air that takes the geodetic altitude
+TARGETS_FORMAT = 5  # a transfer that sets any of `_TARGETING`, or a disposal
 _TARGETING = ("rendezvous", "standoff_km", "phase_turns", "longitude_deg", "local_time_h", "max_altitude_km")
 _DAYS_BEFORE = 40
 MISSION_FIGURES = ("delta_v_km_s", "duration_days", "propellant_kg", "lowest_altitude_km")
@@ -112,6 +114,14 @@ def saved_fields(problem: Any, name: str, least_format: int) -> dict[str, Any]:
     if is_transfer:
         unset = [each for each in _TARGETING if fields[each] == getattr(Transfer, each)]
         fields = {key: value for key, value in fields.items() if key not in unset}
+        for end in ("departure", "target"):
+            fields[end].pop("real_state", None)
+            if problem.matches_phase and (state := getattr(getattr(problem, end), "real_state", None)):
+                fields[end]["real_state"] = state
+        if len(unset) < len(_TARGETING) or isinstance(problem.target, Disposal):
+            if problem.air == STANDARD:
+                del fields["atmosphere"]
+            return {"format": TARGETS_FORMAT, name: fields}
     if is_transfer and problem.air == STANDARD:
         del fields["atmosphere"]
     elif "flattening_km" in fields["atmosphere"]:
@@ -158,3 +168,18 @@ def with_craft_and_earth(fields: dict[str, Any]) -> dict[str, Any]:
     spacecraft = Spacecraft(**craft | {"isp_s": math.inf if craft["isp_s"] is None else craft["isp_s"]})
     air = _restored_air(fields["atmosphere"]) if "atmosphere" in fields else STANDARD
     return fields | {"spacecraft": spacecraft, "earth": Earth(**fields["earth"]), "atmosphere": air}
+
+
+def restored_transfer(fields: dict[str, Any]) -> Transfer:
+    """The transfer whose `saved_fields` these are."""
+    ends = {name: dict(fields[name]) for name in ("departure", "target")}
+    if fields.get("local_time_h") is not None and "real_state" not in ends["target"]:
+        ends["target"]["raan_deg"] = None  # so that the node follows the local time again
+    return Transfer(**with_craft_and_earth(fields | {name: _restored_end(end) for name, end in ends.items()}))
+
+
+def _restored_end(fields: dict[str, Any]) -> CircularOrbit | Orbit | Disposal:
+    if "eccentricity" not in fields:
+        return (Disposal if "perigee_km" in fields else CircularOrbit)(**fields)
+    state = fields.pop("real_state", None)
+    return with_real_state(Orbit(**fields), state)

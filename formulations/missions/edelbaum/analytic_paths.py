@@ -8,7 +8,7 @@ from formulations.missions.edelbaum.analytics import Analytics, PlanRow, analyse
 from formulations.missions.edelbaum.leg import legs_of
 from formulations.missions.edelbaum.spiral import ANGLE_PER_DEGREE
 from ocp.astro.edelbaum import DEGREE, node_drift_deg_day
-from ocp.astro.transfers.transfer import ALTITUDE, GAP, INCLINATION, Transfer
+from ocp.astro.transfers.transfer import ALTITUDE, GAP, INCLINATION, Transfer, target_orbit
 from ocp.solution import Arc, Trajectory, resample
 from ocp.statement import Array
 
@@ -55,7 +55,7 @@ def _first_state(transfer: Transfer, turns: int) -> Array:
 def arc_impulse_path(transfer: Transfer, analytics: Analytics, plan: PlanRow) -> AnalyticPath:
     """Each impulse spread evenly over its arc. The gap follows the method's own linear drift, so it closes."""
     earth, shape = transfer.earth, analytics.geometry
-    a = earth.radius_km + (transfer.departure.altitude_km + transfer.target.altitude_km) / 2
+    a = earth.radius_km + (transfer.departure.altitude_km + target_orbit(transfer).altitude_km) / 2
     speed = np.sqrt(earth.mu_km3_s2 / a)
     per_node = 1 / shape.per_gap_degree if shape.per_gap_degree else 0.0
     per_impulse = np.array([2 * a / speed, 1 / (speed * ANGLE_PER_DEGREE), -per_node, 0])

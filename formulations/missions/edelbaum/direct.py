@@ -17,7 +17,7 @@ from formulations.missions.edelbaum.leg import legs_of
 from formulations.missions.edelbaum.results import transfer_solution
 from formulations.missions.edelbaum.ways import TooShortError, comes_free, full_thrust_delta_v
 from ocp.astro.edelbaum import THROTTLE, statement_of
-from ocp.astro.transfers.transfer import ALTITUDE, GAP, INCLINATION, MASS, Transfer, TransferSolution
+from ocp.astro.transfers.transfer import ALTITUDE, GAP, INCLINATION, MASS, Transfer, TransferSolution, target_orbit
 from ocp.budget import budget
 from ocp.errors import DearerError, SolveError
 from ocp.solution import Arc, Solution, Trajectory
@@ -39,7 +39,7 @@ def direct_way(
     statement = statement_of(transfer, turns)
     if math.isfinite(ceiling):
         # The far way round often tends to the equator, where IPOPT crawls. Such a path cannot beat the other way.
-        ends = transfer.departure.inclination_deg, transfer.target.inclination_deg
+        ends = transfer.departure.inclination_deg, target_orbit(transfer).inclination_deg
         statement.domain[INCLINATION] = min(ends) / 10, 180 - (180 - max(ends)) / 10
     if transfer.spacecraft.has_drag and transfer.min_altitude_km is not None:
         statement.domain[ALTITUDE, 0] = transfer.min_altitude_km - _UNDER_THE_FLOOR_KM
@@ -148,7 +148,7 @@ def _within_limits(transfer: Transfer, path: Trajectory) -> Trajectory:
     lowest = transfer.min_altitude_km
     if lowest is None:
         lowest = 100.0 if transfer.spacecraft.has_drag else -0.3 * transfer.earth.radius_km
-    ends = transfer.departure.inclination_deg, transfer.target.inclination_deg
+    ends = transfer.departure.inclination_deg, target_orbit(transfer).inclination_deg
     states[:, ALTITUDE] = np.maximum(states[:, ALTITUDE], min(lowest, transfer.departure.altitude_km))
     states[:, INCLINATION] = np.clip(states[:, INCLINATION], min(ends) / 2, (180 + max(ends)) / 2)
     states[:, MASS] = np.maximum(states[:, MASS], 0.05 * transfer.spacecraft.mass_kg)

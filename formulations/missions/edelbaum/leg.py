@@ -8,7 +8,7 @@ from formulations.machine_code.jit import compiled, is_given
 from formulations.machine_code.record import Record
 from ocp.astro import edelbaum
 from ocp.astro.edelbaum import DEGREE
-from ocp.astro.transfers.transfer import Transfer
+from ocp.astro.transfers.transfer import Transfer, target_orbit
 from ocp.statement import Array
 
 
@@ -43,7 +43,7 @@ _node_drift = compiled(edelbaum.node_drift_deg_day)
 
 def legs_of(transfer: Transfer, count: int = 1) -> Array:
     """An array of `count` copies of the transfer."""
-    craft, departure, target = transfer.spacecraft, transfer.departure, transfer.target
+    craft, departure, target = transfer.spacecraft, transfer.departure, target_orbit(transfer)
     row = (
         *edelbaum.parameters_of(transfer),
         craft.sail_area_m2 if craft.has_sail else craft.area_m2,

@@ -10,7 +10,7 @@ from formulations.missions.edelbaum.analytics import Analytics
 from formulations.missions.edelbaum.ways import cheapest_from_days, comes_free, full_thrust_delta_v
 from ocp.astro.edelbaum import DEGREE, DIRECTION, node_drift_deg_day, parameters_of, statement_of
 from ocp.astro.orbits.earth import SECONDS_PER_DAY
-from ocp.astro.transfers.transfer import ALTITUDE, GAP, INCLINATION, MASS, Transfer, TransferSolution
+from ocp.astro.transfers.transfer import ALTITUDE, GAP, INCLINATION, MASS, Transfer, TransferSolution, target_orbit
 from ocp.solution import Solution, as_kind, optimality
 
 _MOST_PUSH = 5e-3  # about 200 m/s in each revolution of a low orbit
@@ -24,7 +24,7 @@ def transfer_solution(
         delta_v = max(solution.objective, 0.0) if is_fixed else full_thrust_delta_v(transfer, solution.duration)
     has_drag = transfer.spacecraft.has_drag
     notes = list(solution.notes)
-    if transfer.departure.is_equatorial or transfer.target.is_equatorial:
+    if transfer.departure.is_equatorial or target_orbit(transfer).is_equatorial:
         notes.append("An equatorial orbit has no node, so the node is left free.")
     if transfer.duration_days is not None and not has_drag and comes_free(transfer, analytics, turns):
         notes.append("There is time to spare: in Edelbaum's model nothing costs less, and other timings cost the same.")
@@ -59,11 +59,11 @@ def no_transfer(transfer: Transfer, analytics: Analytics, method: str) -> Transf
 
 def _sensitivities(transfer: Transfer, solution: Solution) -> dict[str, float]:
     """Moving the target moves the end state, and changes its node's drift over the whole flight."""
-    path, target, p = solution.trajectory, transfer.target, parameters_of(transfer)
+    path, target, p = solution.trajectory, target_orbit(transfer), parameters_of(transfer)
     if path.costates is None:
         return {}
     final = path.costates[-1]
-    per_drift = final[GAP] * path.duration
+    per_drift = final[GAP] * path.duration if transfer.local_time_h is None else 0.0  # the Sun sets the pace
     drift_per_km = -3.5 * p.target_drift / (p.radius + target.altitude_km)
     sine = math.sin(target.inclination_deg * DEGREE)
     drift_per_degree = node_drift_deg_day(p.mu, p.radius, p.j2, target.altitude_km, -sine * DEGREE)

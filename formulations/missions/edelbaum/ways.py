@@ -14,7 +14,7 @@ import numpy as np
 from formulations.missions.edelbaum.analytics import Analytics, analyse_way
 from formulations.missions.edelbaum.leg import legs_of
 from ocp.astro.edelbaum import LEAST_MASS_FRACTION, THROTTLE, statement_of
-from ocp.astro.transfers.transfer import ALTITUDE, MASS, Transfer, TransferSolution, UnsolvedWayNote
+from ocp.astro.transfers.transfer import ALTITUDE, MASS, Transfer, TransferSolution, UnsolvedWayNote, target_orbit
 from ocp.errors import InfeasibleError, SolveError
 from ocp.solution import Trajectory, along_path
 
@@ -91,7 +91,7 @@ def most_delta_v(transfer: Transfer) -> float:
 
 
 def refuse_the_impossible(transfer: Transfer, analytics: Analytics) -> None:
-    departure, target = transfer.departure, transfer.target
+    departure, target = transfer.departure, target_orbit(transfer)
     if abs(target.inclination_deg - departure.inclination_deg) >= math.degrees(2):
         raise SolveError(
             "Beyond a plane change of 114.6° the optimum climbs to infinite altitude, where the model does not "
@@ -107,7 +107,7 @@ def refuse_the_impossible(transfer: Transfer, analytics: Analytics) -> None:
 
 def refuse_a_climb_against_drag(transfer: Transfer) -> None:
     altitude_km = transfer.departure.altitude_km
-    if transfer.target.altitude_km >= altitude_km and sinks_at(transfer, altitude_km):
+    if target_orbit(transfer).altitude_km >= altitude_km and sinks_at(transfer, altitude_km):
         raise _drag_error(altitude_km, "cannot climb or hold the floor against drag")
 
 

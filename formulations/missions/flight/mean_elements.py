@@ -13,7 +13,15 @@ import numpy as np
 from formulations.missions.flight.propagator import Propagator
 from ocp.astro.gauss.equations import secular_rates
 from ocp.astro.orbits.earth import SECONDS_PER_DAY, Earth
-from ocp.astro.orbits.elements import Orbit, eccentricity_vector, period_s, semi_major_axis
+from ocp.astro.orbits.elements import (
+    Orbit,
+    eccentricity_vector,
+    mean_anomaly,
+    period_s,
+    semi_major_axis,
+    true_anomaly,
+    with_real_state,
+)
 from ocp.astro.transfers.transfer import CircularOrbit, end_of
 from ocp.statement import Array
 
@@ -78,6 +86,11 @@ def windowed_coast(state: Array, earth: Earth) -> tuple[Array, Array, Array]:
 
 def mean_elements(state: Array, earth: Earth) -> MeanElements:
     """The mean elements of a state, averaged over the four revolutions about it."""
+    return _averaged(state, earth)[0]
+
+
+def _averaged(state: Array, earth: Earth) -> tuple[MeanElements, Array]:
+    """The mean elements, and the unit vector that lies the mean anomaly past the perigee."""
     mu, (times, states, weights) = earth.mu_km3_s2, windowed_coast(state, earth)
     e = float(np.linalg.norm(eccentricity_vector(mu, state)))
     poles = np.cross(states[:, :3], states[:, 3:])
@@ -89,23 +102,83 @@ def mean_elements(state: Array, earth: Earth) -> MeanElements:
     apses = turned(turned(eccentricity_vector(mu, states), poles, perigee_turn), NORTH, node_turn)
     pole, apse = (np.average(each, axis=0, weights=weights) for each in (turned(poles, NORTH, node_turn), apses))
     pole /= np.linalg.norm(pole)
-    return MeanElements(size - earth.radius_km, pole, apse - (apse @ pole) * pole)
+    radials, own_apses = (
+        states[:, :3] / np.linalg.norm(states[:, :3], axis=1, keepdims=True),
+        eccentricity_vector(mu, states),
+    )
+    anomalies = _angle(own_apses, radials, poles)
+    places = turned(radials, poles, mean_anomaly(np.linalg.norm(own_apses, axis=1), anomalies) - anomalies)
+    origin = _in_plane(state[:3], pole)
+    # The window is symmetric, so the steady motion drops out of the mean.
+    angle = np.average(np.unwrap(_angle(origin, turned(places, NORTH, node_turn), pole)), weights=weights)
+    return MeanElements(size - earth.radius_km, pole, apse - (apse @ pole) * pole), turned(origin, pole, angle)
+
+
+def mean_orbit(state: Array, earth: Earth) -> Orbit:
+    """The mean orbit of a state, with the mean place on it. It carries the state."""
+    mean, place = _averaged(state, earth)
+    keplerian = _state_toward(_radial_at(place, mean), mean, earth)
+    return with_real_state(Orbit.from_state(keplerian[:3], keplerian[3:], earth), state)
+
+
+def start_state(orbit: CircularOrbit | Orbit, earth: Earth) -> Array:
+    """The orbit's real state, or else the state that has its mean elements and its mean place.
+
+    An angle that is free counts as zero, and a circular orbit's place is its node.
+    """
+    if not isinstance(orbit, Orbit):
+        return _state_with(orbit, earth, 0.0)
+    if orbit.real_state is not None:
+        return np.array(orbit.real_state)
+    anomaly = mean_anomaly(orbit.eccentricity, math.radians(orbit.true_anomaly_deg))
+    return _state_with(orbit, earth, math.radians(orbit.argp_deg or 0.0) + anomaly)
 
 
 def osculating_state(orbit: CircularOrbit | Orbit, earth: Earth) -> Array:
-    """The state at the ascending node whose mean orbit is `orbit`, by fixed-point iteration."""
+    """The state at the ascending node whose mean orbit is `orbit`."""
+    return _state_with(orbit, earth, None)
+
+
+def _state_with(orbit: CircularOrbit | Orbit, earth: Earth, latitude: float | None) -> Array:
+    """By fixed-point iteration: at a mean argument of latitude, or with None at the node."""
     node = math.radians(orbit.raan_deg or 0.0)
     toward = np.array([math.cos(node), math.sin(node), 0.0])
-    altitude, pole, apse = wanted = MeanElements.of(orbit, earth)
+    guess = wanted = MeanElements.of(orbit, earth)
+    place = wanted_place = turned(toward, wanted.pole, latitude or 0.0)
     for _ in range(12):
-        radial = toward - (toward @ pole) * pole
-        radial /= np.linalg.norm(radial)
+        radial = _in_plane(toward, guess.pole) if latitude is None else _radial_at(place, guess)
+        state = _state_toward(radial, guess, earth)
+        found, found_place = _averaged(state, earth)
+        errors = [own - other for own, other in zip(wanted, found, strict=True)]  # type: ignore[operator]
+        lag = 0.0 if latitude is None else float(_angle(found_place, wanted_place, wanted.pole))
+        altitude, pole, apse = guess
         p = (earth.radius_km + altitude) * (1 - apse @ apse)
-        velocity = math.sqrt(earth.mu_km3_s2 / p) * np.cross(pole, radial + apse)
-        state = np.concatenate([p / (1 + apse @ radial) * radial, velocity])
-        errors = [own - other for own, other in zip(wanted, mean_elements(state, earth), strict=True)]  # type: ignore[operator]
-        if max(abs(errors[0]) / p, *np.abs(errors[1]), *np.abs(errors[2])) < 1e-10:
+        if max(abs(errors[0]) / p, *np.abs(errors[1]), *np.abs(errors[2]), abs(lag)) < 1e-10:
             break
-        altitude, pole = altitude + errors[0], (pole + errors[1]) / np.linalg.norm(pole + errors[1])
-        apse = apse + errors[2] - ((apse + errors[2]) @ pole) * pole
+        pole, apse = (pole + errors[1]) / np.linalg.norm(pole + errors[1]), apse + errors[2]
+        guess = MeanElements(altitude + errors[0], pole, apse - (apse @ pole) * pole)
+        place = turned(_in_plane(place, pole), pole, lag)
     return state
+
+
+def _state_toward(radial: Array, elements: MeanElements, earth: Earth) -> Array:
+    """The state on the Keplerian orbit of these elements, in a direction in its plane."""
+    altitude, pole, apse = elements
+    p = (earth.radius_km + altitude) * (1 - apse @ apse)
+    velocity = math.sqrt(earth.mu_km3_s2 / p) * np.cross(pole, radial + apse)
+    return np.concatenate([p / (1 + apse @ radial) * radial, velocity])
+
+
+def _radial_at(place: Array, elements: MeanElements) -> Array:
+    """The direction of the spacecraft whose mean anomaly points at `place`."""
+    anomaly = _angle(elements.apse, place, elements.pole)
+    return turned(place, elements.pole, true_anomaly(elements.eccentricity, anomaly) - anomaly)
+
+
+def _angle(first: Array, second: Array, axis: Array) -> Array:
+    return np.arctan2((np.cross(first, second) * axis).sum(axis=-1), (first * second).sum(axis=-1))
+
+
+def _in_plane(vector: Array, pole: Array) -> Array:
+    projected = vector - (vector @ pole) * pole
+    return projected / np.linalg.norm(projected)

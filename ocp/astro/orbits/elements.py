@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass, field, replace
+from datetime import date
 from typing import Any
 
 import numpy as np
 
 from ocp.astro.orbits.earth import EARTH, Earth
+from ocp.astro.orbits.sun_synchronous import greenwich_deg, resolve_inclination
+from ocp.dates import parse_flight_epoch
 from ocp.errors import InputError, checked_number
 from ocp.statement import Array
 
@@ -100,12 +103,19 @@ def true_anomaly(e: Any, mean: Any) -> Any:
     return np.arctan2(np.sqrt(1 - e**2) * np.sin(eccentric), np.cos(eccentric) - e)
 
 
+class _UnknownPlace(float):
+    """A true anomaly that stands in for one that the source did not give."""
+
+
+NO_PLACE = _UnknownPlace(0.0)
+
+
 @dataclass(frozen=True)
 class Orbit:
     """A closed orbit's classical elements, with the spacecraft's place on it.
 
     They are osculating elements, except at an end of a `Transfer`. There they are mean elements at the departure
-    time, and the true anomaly is not used.
+    time, and the true anomaly counts only in a rendezvous or on the way to a longitude.
 
     Parameters
     ----------
@@ -114,13 +124,19 @@ class Orbit:
     eccentricity
         The eccentricity, from 0 to less than 1.
     inclination_deg
-        The inclination, from 0 to 180 degrees.
+        The inclination, from 0 to 180 degrees; or "sso", for the one that is sun-synchronous.
     raan_deg
         The right ascension of the ascending node, in degrees. In a `Transfer`, None leaves it free.
     argp_deg
         The argument of perigee, in degrees. For a `Transfer`'s target, None leaves it free.
     true_anomaly_deg
-        The true anomaly, in degrees.
+        The true anomaly, in degrees. It counts from the node if the perigee is free.
+
+    Attributes
+    ----------
+    real_state
+        For the mean orbit of an object from element sets or an ephemeris, its position in km and velocity in km/s,
+        in the equator of the date (TEME). A rendezvous is flown from it. Otherwise None, as in a changed copy.
 
     Raises
     ------
@@ -134,12 +150,13 @@ class Orbit:
     raan_deg: float | None = 0.0
     argp_deg: float | None = 0.0
     true_anomaly_deg: float = 0.0
+    real_state: tuple[float, ...] | None = field(default=None, init=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         for name in ELEMENT_NAMES:
             if name in _MAY_BE_FREE and str(getattr(self, name)).lower() in ("none", "free"):
                 object.__setattr__(self, name, None)
-            else:
+            elif name != "inclination_deg":
                 checked_number(name, getattr(self, name))
         if self.eccentricity >= 1 or self.semi_major_axis_km <= 0:
             raise InputError(
@@ -148,7 +165,36 @@ class Orbit:
             )
         checked_number("The semi-major axis (km)", self.semi_major_axis_km, within=(0, 1e12))
         checked_number("The eccentricity", self.eccentricity, within=(0, 1))
+        resolve_inclination(self, lambda earth: (self.semi_major_axis_km, self.eccentricity))
+        checked_number("inclination_deg", self.inclination_deg)
         checked_number("The inclination (deg)", self.inclination_deg, within=(0, 180))
+
+    @classmethod
+    def at_longitude(cls, longitude_deg: float, epoch: str | date, earth: Earth = EARTH) -> Orbit:
+        """A place on the geostationary orbit, in mean elements, as a `Transfer`'s departure.
+
+        Parameters
+        ----------
+        longitude_deg
+            The longitude, in degrees east.
+        epoch
+            The transfer's departure time, in UTC.
+        earth
+            The Earth's constants.
+
+        Returns
+        -------
+        orbit
+            The geostationary orbit, with the true anomaly that is over this longitude at the epoch.
+
+        Raises
+        ------
+        InputError
+            If the longitude is not from -360 to 360, or the epoch is not a date.
+        """
+        checked_number("The longitude (deg)", longitude_deg, within=(-360, 360))
+        place = (greenwich_deg(parse_flight_epoch(epoch)) + longitude_deg) % 360
+        return cls(geostationary_km(earth), 0.0, 0.0, true_anomaly_deg=place)
 
     @classmethod
     def from_state(
@@ -203,7 +249,7 @@ class Orbit:
             raise InputError(
                 "Only a low-thrust transfer's target may leave its node or perigee free. Give both angles."
             )
-        return np.array(astuple(self), dtype=float) / in_degrees(np.ones(6))
+        return np.array([getattr(self, name) for name in ELEMENT_NAMES], dtype=float) / in_degrees(np.ones(6))
 
     def state(self, earth: Earth = EARTH) -> Array:
         """The spacecraft's state vector.
@@ -237,6 +283,21 @@ class Orbit:
                 f"{name} goes inside the Earth: its perigee is {perigee:.1f} km from the centre. The semi-major axis "
                 f"counts from the centre, so add {earth.radius_km:g} km to an altitude."
             )
+
+
+def has_place(orbit: object) -> bool:
+    return isinstance(orbit, Orbit) and not isinstance(orbit.true_anomaly_deg, _UnknownPlace)
+
+
+def with_real_state(orbit: Orbit, state: Sequence[float] | Array | None) -> Orbit:
+    """A copy of a mean orbit that carries the object's state."""
+    if state is None:
+        return orbit
+    if len(state) != 6:
+        raise InputError(f"A real state is six numbers; got {len(state)}.")
+    copy = replace(orbit)
+    object.__setattr__(copy, "real_state", tuple(checked_number("Each part of a real state", part) for part in state))
+    return copy
 
 
 def geostationary_km(earth: Earth) -> float:

@@ -6,14 +6,21 @@ import math
 import numbers
 from dataclasses import KW_ONLY, dataclass, field
 from datetime import date
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from ocp.astro.air.atmosphere import STANDARD, Atmosphere
 from ocp.astro.orbits.earth import EARTH, SECONDS_PER_DAY, Earth
-from ocp.astro.orbits.elements import Orbit, is_equatorial
+from ocp.astro.orbits.elements import Orbit
+from ocp.astro.orbits.sun_synchronous import SUN_DEG_DAY as SUN_DEG_DAY
+from ocp.astro.orbits.sun_synchronous import about
 from ocp.astro.spacecraft import Spacecraft
+from ocp.astro.transfers import targets
+from ocp.astro.transfers.ends import CircularOrbit as CircularOrbit
+from ocp.astro.transfers.ends import Disposal as Disposal
+from ocp.astro.transfers.ends import TerminalOrbit as TerminalOrbit
+from ocp.astro.transfers.ends import end_of as end_of
+from ocp.astro.transfers.ends import wrap_deg as wrap_deg
 from ocp.dates import parse_flight_epoch
 from ocp.errors import InputError, checked_number, checked_types, unknown_name
 from ocp.solution import Solution
@@ -22,100 +29,8 @@ from ocp.statement import Array
 ALTITUDE, INCLINATION, GAP, MASS = range(4)
 DEFAULT_FLOOR_KM = 200.0
 MOST_TURNS = 999
+MOST_PHASE_TURNS = 99_999
 EDELBAUM, GAUSS = "edelbaum", "gauss"
-
-
-def wrap_deg(angle: Any) -> Any:
-    """An angle, or an array of them, brought into (-180, 180]."""
-    return angle - 360 * np.ceil(angle / 360 - 0.5)
-
-
-@dataclass(frozen=True)
-class CircularOrbit:
-    """A circular orbit, by its mean elements at the departure time.
-
-    Parameters
-    ----------
-    altitude_km
-        The altitude above the equatorial radius, in km.
-    inclination_deg
-        The inclination, from 0 to 180 degrees.
-    raan_deg
-        The right ascension of the ascending node, in degrees. None leaves it free.
-
-    Raises
-    ------
-    InputError
-        If a value is not a finite number, or is out of its range.
-    """
-
-    altitude_km: float
-    inclination_deg: float
-    raan_deg: float | None = None
-
-    def __post_init__(self) -> None:
-        checked_number("The altitude (km)", self.altitude_km, within=(0, 1e6))
-        checked_number("The inclination (deg)", self.inclination_deg, within=(0, 180))
-        if self.raan_deg is not None:
-            checked_number("The node (deg)", self.raan_deg)
-
-    @property
-    def is_equatorial(self) -> bool:
-        """Whether the inclination is within 1e-6 degrees of 0 or 180."""
-        return is_equatorial(self.inclination_deg)
-
-
-@dataclass(frozen=True)
-class Disposal:
-    """As a `Transfer`'s target: any orbit whose mean perigee is this low.
-
-    Parameters
-    ----------
-    perigee_km
-        The altitude of the mean perigee, in km.
-
-    Raises
-    ------
-    InputError
-        If the altitude is negative, or is not a finite number.
-    """
-
-    perigee_km: float
-
-    def __post_init__(self) -> None:
-        checked_number("The perigee for disposal (km)", self.perigee_km, within=(0, 1e6))
-
-
-class TerminalOrbit(NamedTuple):
-    """The elements of a transfer's departure or target, of either class. A free or meaningless angle may be None."""
-
-    semi_major_axis_km: float
-    eccentricity: float
-    inclination_deg: float
-    raan_deg: float | None
-    argp_deg: float | None
-
-    @property
-    def perigee_km(self) -> float:
-        return self.semi_major_axis_km * (1 - self.eccentricity)
-
-    @property
-    def apogee_km(self) -> float:
-        return self.semi_major_axis_km * (1 + self.eccentricity)
-
-    @property
-    def p_km(self) -> float:
-        return self.perigee_km * (1 + self.eccentricity)
-
-    @property
-    def is_equatorial(self) -> bool:
-        return is_equatorial(self.inclination_deg)
-
-
-def end_of(orbit: CircularOrbit | Orbit, earth: Earth) -> TerminalOrbit:
-    if isinstance(orbit, Orbit):
-        return TerminalOrbit(*(getattr(orbit, name) for name in TerminalOrbit._fields))
-    return TerminalOrbit(earth.radius_km + orbit.altitude_km, 0.0, orbit.inclination_deg, orbit.raan_deg, None)
 
 
 class _AutomaticModel(str):
@@ -134,9 +49,10 @@ class Transfer:
     spacecraft
         The spacecraft at departure.
     departure
-        The first orbit, in mean elements.
+        The first orbit, in mean elements. Where the phase is matched, the spacecraft starts at an `Orbit`'s true
+        anomaly, or at a `CircularOrbit`'s node.
     target
-        The orbit to reach, in mean elements at the departure time.
+        The orbit to reach, in mean elements at the departure time; or a `Disposal`.
     duration_days
         The fixed duration, in days. None asks for the least time.
     min_altitude_km
@@ -147,19 +63,36 @@ class Transfer:
         The Earth's constants.
     model
         "edelbaum" for near-circular orbits, or "gauss" for any closed ones. The default is "edelbaum", unless an
-        `Orbit` at either end, a duty cycle or `eclipse` needs "gauss". Only "edelbaum" takes a sail.
+        `Orbit` at either end, a duty cycle, `eclipse`, a rendezvous, a longitude, a ceiling or a `Disposal` needs
+        "gauss". Only "edelbaum" takes a sail.
     eclipse
         Whether the engine is off in the Earth's shadow.
     epoch
-        The departure time, in UTC, such as "2026-04-15". Eclipses and space weather need it.
+        The departure time, in UTC, such as "2026-04-15". Eclipses, space weather, a longitude and a local time need it.
     atmosphere
         The air, for a spacecraft that has an area.
+    rendezvous
+        Whether to arrive at the target itself, which coasts from its true anomaly, and not only on its orbit.
+    standoff_km
+        How far behind the target a rendezvous stops, in km along the track. A negative distance is ahead of it.
+    phase_turns
+        The whole revolutions to gain on the target, beyond the short phase gap, in a rendezvous or on the way to a
+        longitude. By default the cheapest number is taken.
+    longitude_deg
+        The longitude to reach on a geostationary target, in degrees east. A target within 10 km of the
+        geostationary altitude is moved to it.
+    local_time_h
+        The mean solar time of the target's ascending node at arrival, in hours: 10.5 is 10:30. Leave the target's
+        node free. It becomes the node that has this local time at departure, and then turns with the mean Sun.
+    max_altitude_km
+        The ceiling over which the mean apogee may not go, in km.
 
     Raises
     ------
     InputError
-        If a value is out of its range, an orbit is under the floor, the model cannot take the transfer, an epoch
-        or an angle that is needed is missing, or the space weather does not cover the dates.
+        If a value is out of its range, an orbit is under the floor or over the ceiling, two demands contradict each
+        other, the model cannot take the transfer, an epoch or an angle that is needed is missing, or the space
+        weather does not cover the dates.
     """
 
     spacecraft: Spacecraft
@@ -182,7 +115,7 @@ class Transfer:
     max_altitude_km: float | None = None
 
     def __post_init__(self) -> None:
-        checked_types(self, spacecraft=Spacecraft, earth=Earth, eclipse=bool, atmosphere=Atmosphere)
+        checked_types(self, spacecraft=Spacecraft, earth=Earth, eclipse=bool, atmosphere=Atmosphere, rendezvous=bool)
         if not isinstance(self.departure, CircularOrbit | Orbit):
             raise InputError(f"departure must be a CircularOrbit or an Orbit; got {self.departure!r}.")
         if not isinstance(self.target, CircularOrbit | Orbit | Disposal):
@@ -190,26 +123,48 @@ class Transfer:
         if self.epoch is not None:
             object.__setattr__(self, "epoch", parse_flight_epoch(self.epoch))
         self._choose_model()
+        self._resolve_ends()
+        self._refuse_contradictions()
         if self.duration_days is not None:
             checked_number("The duration (days)", self.duration_days, above=0)
         self.refuse_if_beyond_the_air(self.duration_days or 0.0)
-        turns = self.raan_turns
-        if turns is not None and (
-            isinstance(turns, bool) or not isinstance(turns, numbers.Integral) or abs(turns) > MOST_TURNS
-        ):
-            raise InputError(
-                f"The node's turns must be a whole number of at most {MOST_TURNS} either way; got {turns!r}."
-            )
-        if self.min_altitude_km is None:
-            return
-        floor = checked_number("The minimum altitude (km)", self.min_altitude_km, within=(0, math.inf))
-        for name, end in zip(("departure", "target"), self.ends, strict=True):
-            if (perigee := end.perigee_km - self.earth.radius_km) < floor - 1e-9:
-                where = "orbit's perigee" if end.eccentricity else "orbit"
+        for name, turns, most in (("node", self.raan_turns, MOST_TURNS), ("phase", self.phase_turns, MOST_PHASE_TURNS)):
+            if turns is not None and (
+                isinstance(turns, bool) or not isinstance(turns, numbers.Integral) or abs(turns) > most
+            ):
                 raise InputError(
-                    f"The {name} {where}, at {perigee:g} km, is under the {floor:g} km floor. "
-                    "Raise the orbit, or lower the minimum altitude."
+                    f"The {name}'s turns must be a whole number of at most {most} either way; got {turns!r}."
                 )
+        targets.refuse_ends_out_of_the_band(
+            self.ends, self.target, self.min_altitude_km, self.max_altitude_km, self.earth
+        )
+
+    def _resolve_ends(self) -> None:
+        """Work out what depends on the Earth and the date: "sso", a longitude's orbit and a local time's node."""
+        epoch = None if self.epoch is None else parse_flight_epoch(self.epoch)
+        target = targets.without_derived_node(about(self.target, self.earth))
+        if self.longitude_deg is not None:
+            target = targets.at_longitude(target, self.longitude_deg, epoch, self.earth)
+        if self.local_time_h is not None:
+            target = targets.at_local_time(target, self.local_time_h, epoch)
+        object.__setattr__(self, "departure", about(self.departure, self.earth))
+        object.__setattr__(self, "target", target)
+
+    def _refuse_contradictions(self) -> None:
+        has_longitude, has_local_time = self.longitude_deg is not None, self.local_time_h is not None
+        if checked_number("The standoff (km)", self.standoff_km) and not self.rendezvous:
+            fix = "Move the longitude instead." if has_longitude else "Ask for one, or leave the standoff out."
+            raise InputError(f"A standoff goes with a rendezvous{', not with a longitude' * has_longitude}. {fix}")
+        if self.phase_turns is not None and not self.matches_phase:
+            raise InputError("The phase's turns go with a rendezvous or a longitude. Ask for one, or leave them out.")
+        if self.rendezvous and has_longitude:
+            raise InputError("A longitude and a rendezvous each name the place to reach. Leave one of them out.")
+        if self.rendezvous:
+            targets.refuse_a_target_that_cannot_be_met(self.target, self.standoff_km, has_local_time, self.earth)
+        if (self.matches_phase or has_local_time) and self.departure.raan_deg is None:
+            aim = "A rendezvous" if self.rendezvous else "A longitude" if has_longitude else "A local time"
+            if not self.departure.is_equatorial:
+                raise InputError(f"{aim} depends on the departure's node, so that cannot be free. Give it.")
 
     def _choose_model(self) -> None:
         needs = {
@@ -298,6 +253,11 @@ class Transfer:
     def exhaust_speed_km_s(self) -> float:
         """The engine's exhaust speed, in km/s."""
         return self.spacecraft.isp_s * self.earth.g0_m_s2 / 1000
+
+
+def target_orbit(transfer: Transfer) -> CircularOrbit | Orbit:
+    """The target; for a disposal, the nearest orbit with so low a perigee."""
+    return Orbit(*transfer.ends[1]) if isinstance(transfer.target, Disposal) else transfer.target
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -6,11 +6,10 @@ import logging
 import math
 import os
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 from typing import TYPE_CHECKING
 
-from ocp.astro.orbits.earth import EARTH
 from ocp.astro.orbits.elements import Orbit
 from ocp.astro.transfers.transfer import EDELBAUM, GAUSS, CircularOrbit
 from ocp.dates import parse_epoch
@@ -18,6 +17,7 @@ from ocp.errors import InputError, checked_number, unknown_name
 from twinshot.files.catalog.entries import read_entries
 from twinshot.files.catalog.identity import are_different_objects
 from twinshot.files.catalog.records import (
+    OBJECT_COLUMNS,
     CatalogObject,
     Damaged,
     ObjectId,
@@ -25,6 +25,8 @@ from twinshot.files.catalog.records import (
     Skipped,
     TooEccentric,
     object_id,
+    orbit_of,
+    row_of,
 )
 
 if TYPE_CHECKING:
@@ -86,7 +88,7 @@ class Catalog:
 
         Returns
         -------
-        A `CircularOrbit` for the edelbaum model, and an `Orbit` for the gauss model.
+        A `CircularOrbit` for the edelbaum model, and for the gauss model an `Orbit` with the object's place.
 
         Raises
         ------
@@ -95,8 +97,7 @@ class Catalog:
         """
         found = (self.with_eccentric() if model == GAUSS else self)[id]
         if model == GAUSS:
-            a = EARTH.radius_km + found.altitude_km
-            return Orbit(a, found.eccentricity, found.inclination_deg, found.raan_deg, found.argp_deg)
+            return orbit_of(found)
         if model != EDELBAUM:
             raise unknown_name("model", model, (EDELBAUM, GAUSS))
         if found.eccentricity > STRAINING_ECCENTRICITY:
@@ -165,10 +166,10 @@ class Catalog:
 
     @property
     def table(self) -> pd.DataFrame:
-        """A DataFrame with a row for each object, and a column for each attribute of a `CatalogObject`."""
+        """A DataFrame with a row for each object, and a column for each element of a `CatalogObject`."""
         import pandas as pd
 
-        return pd.DataFrame(map(asdict, self.objects), columns=[field.name for field in fields(CatalogObject)])
+        return pd.DataFrame(map(row_of, self.objects), columns=OBJECT_COLUMNS)
 
     def __repr__(self) -> str:
         return f"<Catalog: {len(self)} objects, {len(self.skipped)} skipped>"

@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from datetime import datetime, time, timedelta
 from typing import Any
 
 from sgp4.api import WGS72, Satrec
 
 from ocp.astro.orbits.earth import EARTH
+from ocp.astro.orbits.elements import mean_anomaly
 from ocp.dates import AmbiguousError, julian_day, parse_epoch
 from ocp.errors import InputError, checked_number
 from twinshot.files.catalog.element_sets import SGP4_EPOCH, theory_warning, why_unsupported_theory
@@ -31,6 +33,7 @@ _SPELLINGS = {
     "mean_motion": ("meanmotion",),
     "arg_of_pericenter": ("argofpericenter", "argpdeg", "argp", "argofperigee", "argumentofperigee"),
     "mean_anomaly": ("meananomaly",),
+    "true_anomaly": ("trueanomaly",),
     "bstar": ("bstar",),
     "decay_date": ("decaydate", "userdefineddecaydate"),
     "theory": ("meanelementtheory",),
@@ -52,12 +55,15 @@ _MEANINGS = {
 }
 _UNITS = {
     "km": ("altitude_km", "semi_major_axis_km"),
-    "degrees": ("inclination_deg", "raan_deg", "arg_of_pericenter", "mean_anomaly"),
+    "degrees": ("inclination_deg", "raan_deg", "arg_of_pericenter", "mean_anomaly", "true_anomaly"),
     "rev/day": ("mean_motion",),
     "UTC": ("epoch",),
 }
 COLUMNS = Columns(
-    _SPELLINGS, frozenset([*list(_SPELLINGS)[4:13], "microseconds"]), _UNITS, optional=("epoch", "arg_of_pericenter")
+    _SPELLINGS,
+    frozenset([*list(_SPELLINGS)[4:14], "microseconds"]),
+    _UNITS,
+    optional=("epoch", "arg_of_pericenter"),
 )
 
 
@@ -91,7 +97,9 @@ def record_from(fields: Mapping[str, Any], place: str, row: ObjectId) -> OrbitRe
         if decayed and decayed.time() == time():  # a date alone means some time on that day
             decayed += timedelta(days=1, microseconds=-1)
         if _is_table_row(fields):
-            return OrbitRecord(identity, name, place, epoch, orbit=_orbit(fields), decayed=decayed)
+            orbit = _orbit(fields)
+            anomaly = _mean_anomaly_deg(fields, orbit[1])
+            return OrbitRecord(identity, name, place, epoch, orbit=orbit, decayed=decayed, mean_anomaly_deg=anomaly)
         if epoch is None:
             raise InputError("epoch is missing.")
         satellite = _satellite(fields, sum(julian_day(epoch)) - SGP4_EPOCH)
@@ -145,6 +153,15 @@ def _orbit(fields: Mapping[str, Any]) -> MeanElements:
     shape = _number(fields, "eccentricity", 0, 0.999, absent=0.0)
     argp = _number(fields, "arg_of_pericenter", -360, 360) if fields.get("arg_of_pericenter") is not None else None
     return altitude, shape, _number(fields, "inclination_deg", 0, 180), _number(fields, "raan_deg", -360, 360), argp
+
+
+def _mean_anomaly_deg(fields: Mapping[str, Any], eccentricity: float) -> float | None:
+    """None if the row has no usable anomaly. Only a rendezvous needs one, so the row still counts."""
+    with suppress(InputError):
+        return _number(fields, "mean_anomaly", -360, 360)
+    with suppress(InputError):
+        return math.degrees(mean_anomaly(eccentricity, math.radians(_number(fields, "true_anomaly", -360, 360))))
+    return None
 
 
 def _satellite(fields: Mapping[str, Any], epoch: float) -> Satrec:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
 from datetime import datetime
 from typing import Any
 
@@ -12,7 +12,8 @@ import numpy as np
 
 from ocp.astro.edelbaum import node_drift_deg_day
 from ocp.astro.gauss.equations import secular_rates
-from ocp.astro.orbits.earth import EARTH
+from ocp.astro.orbits.earth import EARTH, SECONDS_PER_DAY
+from ocp.astro.orbits.elements import NO_PLACE, Orbit, true_anomaly, with_real_state
 from ocp.dates import julian_day
 from ocp.errors import InputError
 
@@ -54,6 +55,10 @@ class CatalogObject:
         The right ascension of the ascending node, in degrees.
     argp_deg
         The argument of perigee, in degrees; None if a table did not give it.
+    mean_anomaly_deg
+        The mean anomaly, in degrees, from the node if there is no perigee; None if a table did not give it.
+    real_state
+        SGP4's position in km and velocity in km/s, in TEME; None for a row of a table.
     """
 
     id: ObjectId
@@ -63,6 +68,23 @@ class CatalogObject:
     inclination_deg: float
     raan_deg: float
     argp_deg: float | None = None
+    mean_anomaly_deg: float | None = None
+    real_state: tuple[float, ...] | None = field(default=None, compare=False, repr=False)
+
+
+OBJECT_COLUMNS = [each.name for each in fields(CatalogObject) if each.repr]
+
+
+def row_of(found: CatalogObject) -> dict[str, Any]:
+    return {name: getattr(found, name) for name in OBJECT_COLUMNS}
+
+
+def orbit_of(found: CatalogObject) -> Orbit:
+    """The object's mean orbit, with its place and its real state where they are known."""
+    e, mean = found.eccentricity, found.mean_anomaly_deg
+    place = NO_PLACE if mean is None else math.degrees(true_anomaly(e, math.radians(mean))) % 360
+    a = EARTH.radius_km + found.altitude_km
+    return with_real_state(Orbit(a, e, found.inclination_deg, found.raan_deg, found.argp_deg, place), found.real_state)
 
 
 @dataclass(frozen=True)
@@ -111,12 +133,17 @@ class OrbitRecord:
     orbit: MeanElements | None = None
     decayed: datetime | None = None  # by when, as the catalogue says
     doubt: str | None = None  # of how it was read
+    mean_anomaly_deg: float | None = None  # with `orbit`
 
     def at(self, epoch: datetime | None) -> CatalogObject:
         """The mean elements at `epoch`, by SGP4 or by J2's secular rates. Raises InputError if it cannot be had."""
         if self.decayed and (epoch is None or epoch > self.decayed):
             raise InputError(f"decayed: on {self.decayed:%Y-%m-%d}, says the catalogue")
         altitude, eccentricity, inclination, node, argp = self._from_sgp4(epoch) if self.orbit is None else self.orbit
+        anomaly, state = self.mean_anomaly_deg, None
+        if self.orbit is None and epoch:
+            _, position, velocity = self.satellite.sgp4(*julian_day(epoch))
+            anomaly, state = math.degrees(self.satellite.mm), (*position, *velocity)
         if self.orbit is not None and self.epoch and epoch:
             cosine = math.cos(math.radians(inclination))
             drift = node_drift_deg_day(EARTH.mu_km3_s2, EARTH.radius_km, EARTH.j2, altitude, cosine)
@@ -125,12 +152,16 @@ class OrbitRecord:
             p = (EARTH.radius_km + altitude) * (1 - eccentricity**2)
             turn = secular_rates(EARTH.mu_km3_s2, EARTH.radius_km, EARTH.j2, p, eccentricity**2, cosine)[1] * days
             argp = argp if argp is None else argp + math.degrees(turn)
+            if anomaly is not None:
+                motion = _mean_motion_rad_day(EARTH.radius_km + altitude, eccentricity, cosine)
+                anomaly += math.degrees(motion * days + turn * (argp is None))
         if inclination < 0:  # the Sun and the Moon may tip a geostationary plane through the equator
             inclination, node, argp = -inclination, node + 180, None if argp is None else argp - 180
         perigee = (EARTH.radius_km + altitude) * (1 - eccentricity) - EARTH.radius_km
         if not perigee >= REENTRY_KM:
             raise InputError(f"decayed: its perigee is at {perigee:.0f} km")
-        return CatalogObject(self.id, self.name, altitude, eccentricity, inclination, node % 360, argp and argp % 360)
+        angles = node % 360, argp and argp % 360, anomaly and anomaly % 360
+        return CatalogObject(self.id, self.name, altitude, eccentricity, inclination, *angles, state)
 
     def _from_sgp4(self, epoch: datetime | None) -> MeanElements:
         assert epoch is not None and self.epoch is not None
@@ -152,3 +183,9 @@ class OrbitRecord:
         altitude = satellite.am * satellite.radiusearthkm - EARTH.radius_km
         inclination, node, argp = map(math.degrees, (satellite.im, satellite.Om, satellite.om))
         return altitude, satellite.em, inclination, node, argp
+
+
+def _mean_motion_rad_day(a: float, e: float, cos_inclination: float) -> float:
+    """The secular rate of the mean anomaly under J2."""
+    bulge = 0.75 * EARTH.j2 * (EARTH.radius_km / a) ** 2 / (1 - e**2) ** 1.5 * (3 * cos_inclination**2 - 1)
+    return math.sqrt(EARTH.mu_km3_s2 / a**3) * SECONDS_PER_DAY * (1 + bulge)

@@ -12,17 +12,27 @@ from formulations.methods import METHODS
 from ocp.astro.air.atmosphere import STANDARD
 from ocp.astro.edelbaum import statement_of
 from ocp.astro.flight_length import refuse_a_long_flight
-from ocp.astro.orbits.elements import Orbit
-from ocp.astro.transfers.transfer import GAP, CircularOrbit, Transfer, TransferSolution, UnsolvedWayNote
+from ocp.astro.orbits.elements import Orbit, geostationary_km
+from ocp.astro.orbits.sun_synchronous import SunSynchronousInclination, greenwich_deg, local_time_text
+from ocp.astro.transfers.transfer import (
+    GAP,
+    CircularOrbit,
+    Disposal,
+    Transfer,
+    TransferSolution,
+    UnsolvedWayNote,
+    wrap_deg,
+)
+from ocp.dates import parse_epoch
 from ocp.solution import Solution
 from ocp.statement import Statement
 from validation.missions.spacecraft_kind import (
     MISSION_FIGURES,
     SpacecraftChecker,
     SpacecraftSolver,
+    restored_transfer,
     saved_fields,
     spacecraft_line,
-    with_craft_and_earth,
 )
 from validation.problem_kind import ProblemPresenter
 from validation.protocols import Headline, MissionKind, Quantity, SolverPolicy
@@ -142,7 +152,7 @@ class EdelbaumPresenter(ProblemPresenter):
 
     def title(self, solution: TransferSolution) -> str:
         transfer = solution.transfer
-        first, last = map(orbit_in_brief, (transfer.departure, transfer.target))
+        first, last = ends_in_brief(transfer)
         gap = "free node" if transfer.has_free_node else f"node gap {solution.trajectory.states[0, GAP]:.2f}°"
         cost = f"{solution.delta_v_km_s:.4f} km/s in {solution.duration:.2f} days ({solution.method})"
         return f"{first} to {last}, {gap}\n{cost}"
@@ -192,9 +202,7 @@ class EdelbaumSerializer:
         return result | {name: getattr(solution, name) for name in ("raan_turns", *_CHEAPEST, "sensitivities")}
 
     def restored(self, document: dict[str, Any]) -> tuple[Statement, Callable[..., Any]]:
-        fields, turns = with_craft_and_earth(document["transfer"]), int(document["raan_turns"])
-        fields |= {name: CircularOrbit(**fields[name]) for name in ("departure", "target")}
-        transfer = Transfer(**fields)
+        transfer, turns = restored_transfer(document["transfer"]), int(document["raan_turns"])
         return statement_of(transfer, turns), partial(
             TransferSolution,
             transfer=transfer,
@@ -219,34 +227,85 @@ def cheapest_line(delta_v_km_s: float, days: float) -> str:
     return f"Cheapest possible: {delta_v_km_s:.5f} km/s in Edelbaum's model, from a duration of {days:.2f} days on."
 
 
-def orbit_in_brief(orbit: CircularOrbit | Orbit) -> str:
+def orbit_in_brief(orbit: CircularOrbit | Orbit | Disposal) -> str:
+    if isinstance(orbit, Disposal):
+        return f"a perigee of {orbit.perigee_km:g} km"
     if isinstance(orbit, Orbit):
         return f"a {orbit.semi_major_axis_km:.0f} km, e {orbit.eccentricity:.4f}, {orbit.inclination_deg:.2f}°"
     return f"{orbit.altitude_km:.0f} km, {orbit.inclination_deg:.2f}°"
 
 
-def _orbit_line(orbit: CircularOrbit | Orbit) -> str:
+def ends_in_brief(transfer: Transfer) -> tuple[str, str]:
+    first, last = orbit_in_brief(transfer.departure), orbit_in_brief(transfer.target)
+    if (longitude := departure_longitude_deg(transfer)) is not None:
+        first = f"GEO at {_east_or_west(longitude)}"
+    if transfer.longitude_deg is not None:
+        last = f"GEO at {_east_or_west(transfer.longitude_deg)}"
+    if transfer.local_time_h is not None:
+        last += f", node at {local_time_text(transfer.local_time_h)}"
+    return first, last + ", rendezvous" * transfer.rendezvous
+
+
+def departure_longitude_deg(transfer: Transfer) -> float | None:
+    """None unless the transfer matches the phase and leaves from the geostationary orbit on a known date."""
+    orbit, first = transfer.departure, transfer.ends[0]
+    if not (transfer.matches_phase and transfer.epoch and transfer.earth.spin_rad_s):
+        return None
+    if first.eccentricity or first.inclination_deg or abs(first[0] - geostationary_km(transfer.earth)) > 1e-6:
+        return None
+    place = (first.raan_deg or 0.0) + (first.argp_deg or 0.0) + getattr(orbit, "true_anomaly_deg", 0.0)
+    return float(wrap_deg(place - greenwich_deg(parse_epoch(transfer.epoch))))
+
+
+def _east_or_west(longitude_deg: float) -> str:
+    east = round(float(wrap_deg(longitude_deg)), 4)
+    return f"{abs(east):.7g}° {'W' if east < 0 else 'E'}"
+
+
+def _orbit_line(orbit: CircularOrbit | Orbit, with_place: bool) -> str:
     def angle(degrees: float | None) -> str:
         return "free" if degrees is None else f"{degrees:.4f}°"
 
-    plane = f"inclination {orbit.inclination_deg:.4f}°, node {angle(orbit.raan_deg)}"
-    if isinstance(orbit, Orbit):
-        return (
-            f"a {orbit.semi_major_axis_km:.3f} km, e {orbit.eccentricity:.6f}, {plane}, perigee {angle(orbit.argp_deg)}"
-        )
-    return f"{orbit.altitude_km:.3f} km, {plane}"
+    remark = " (sun-synchronous)" * isinstance(orbit.inclination_deg, SunSynchronousInclination)
+    plane = f"inclination {orbit.inclination_deg:.4f}°{remark}, node {angle(orbit.raan_deg)}"
+    if not isinstance(orbit, Orbit):
+        return f"{orbit.altitude_km:.3f} km, {plane}" + ", at the node" * with_place
+    shape = f"a {orbit.semi_major_axis_km:.3f} km, e {orbit.eccentricity:.6f}"
+    place = f", true anomaly {angle(orbit.true_anomaly_deg)}" * with_place
+    return f"{shape}, {plane}, perigee {angle(orbit.argp_deg)}{place}"
+
+
+def _target_line(transfer: Transfer) -> str:
+    if isinstance(transfer.target, Disposal):
+        return f"any orbit with its perigee at {transfer.target.perigee_km:g} km"
+    parts = [_orbit_line(transfer.target, transfer.rendezvous)]
+    if transfer.longitude_deg is not None:
+        parts = [ends_in_brief(transfer)[1]]
+    if transfer.local_time_h is not None:
+        parts.append(f"the node at {local_time_text(transfer.local_time_h)} mean solar time on arrival")
+    if transfer.rendezvous:
+        behind = transfer.standoff_km
+        parts.append("rendezvous" + f", {abs(behind):g} km {'behind' if behind > 0 else 'ahead'}" * bool(behind))
+    if transfer.phase_turns is not None:
+        parts.append(f"phase turns {transfer.phase_turns}")
+    return "; ".join(parts)
 
 
 def transfer_lines(transfer: Transfer, aim: str | None = None) -> list[str]:
     if aim is None:
         aim = "least time" if transfer.duration_days is None else f"least propellant in {transfer.duration_days:g} days"
-    floor = "no floor" if transfer.min_altitude_km is None else f"floor at {transfer.min_altitude_km:g} km"
-    shadow = f"; no thrust in shadow, leaving {transfer.epoch:%Y-%m-%d %H:%M} UTC" if transfer.eclipse else ""
+    band = "no floor" if transfer.min_altitude_km is None else f"floor at {transfer.min_altitude_km:g} km"
+    band += "" if transfer.max_altitude_km is None else f"; ceiling at {transfer.max_altitude_km:g} km"
+    is_dated = transfer.epoch and (transfer.eclipse or transfer.matches_phase or transfer.local_time_h is not None)
+    shadow = "no thrust in shadow, " * transfer.eclipse
+    leaving = f"; {shadow}leaving {transfer.epoch:%Y-%m-%d %H:%M} UTC" if is_dated else ""
     air = f"; {transfer.air.label}" * transfer.spacecraft.has_drag
     air += f" from {transfer.epoch:%Y-%m-%d}" if transfer.air.weather else ""
+    is_from_geo = departure_longitude_deg(transfer) is not None
+    first = ends_in_brief(transfer)[0] if is_from_geo else _orbit_line(transfer.departure, transfer.matches_phase)
     return [
-        f"From  {_orbit_line(transfer.departure)}",
-        f"To    {_orbit_line(transfer.target)}",
-        f"{spacecraft_line(transfer.spacecraft)}; {aim}; {floor}",
-        f"Model {transfer.model}{shadow}{air}",
+        f"From  {first}",
+        f"To    {_target_line(transfer)}",
+        f"{spacecraft_line(transfer.spacecraft)}; {aim}; {band}",
+        f"Model {transfer.model}{leaving}{air}",
     ]

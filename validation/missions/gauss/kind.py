@@ -13,14 +13,13 @@ from formulations.methods import ALL_METHODS, EXACT_METHODS
 from ocp.astro.gauss.equations import EQUINOCTIAL, INCLINED, STATE_NAMES
 from ocp.astro.gauss.setting import GaussSetting, as_edelbaum, is_clear_of_the_equator
 from ocp.astro.gauss.solution import CONTROL_NAMES, GaussSolution
-from ocp.astro.orbits.elements import Orbit
-from ocp.astro.transfers.transfer import GAUSS, CircularOrbit, Transfer, TransferSolution
+from ocp.astro.transfers.transfer import GAUSS, Transfer, TransferSolution
 from ocp.dates import iso, parse_epoch
 from ocp.errors import InputError, SolveError
 from ocp.solution import Solution
 from ocp.statement import Statement
 from validation.missions.edelbaum.kind import EdelbaumPresenter, EdelbaumSerializer, EdelbaumSolver, orbit_in_brief
-from validation.missions.spacecraft_kind import SpacecraftChecker, saved_fields, with_craft_and_earth
+from validation.missions.spacecraft_kind import SpacecraftChecker, restored_transfer, saved_fields
 from validation.protocols import MissionKind, Panel, Quantity, SolverPolicy
 
 if TYPE_CHECKING:
@@ -164,11 +163,9 @@ class GaussSerializer(EdelbaumSerializer):
         return CONTROL_NAMES, ("floor",)
 
     def restored(self, document: dict[str, Any]) -> tuple[Statement, Callable[..., Any]]:
-        fields = with_craft_and_earth(document["transfer"])
+        transfer = restored_transfer(document["transfer"])
         turns, chart = int(document["raan_turns"]), document["chart"]
-        for name in ("departure", "target"):
-            fields[name] = (Orbit if "eccentricity" in fields[name] else CircularOrbit)(**fields[name])
-        transfer, hamiltonian = Transfer(**fields), np.array(document["table"]["hamiltonian"], dtype=float)
+        hamiltonian = np.array(document["table"]["hamiltonian"], dtype=float)
         burns = np.array(
             [document["burns"][name] for name in ("row", "start_deg", "end_deg", "throttle")], dtype=float
         ).T
