@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from twinshot.files.solutions import load_solution, save_solution
     from twinshot.files.space_weather import read_space_weather
     from twinshot.studies.campaign import campaign
+    from twinshot.studies.ephemeris_ends import orbit_at
     from twinshot.studies.flyby import flyby
     from twinshot.studies.impulsive import impulsive
     from twinshot.studies.matrix import matrix
@@ -56,6 +57,7 @@ _MODULES = {
     "twinshot.files.space_weather": ["read_space_weather"],
     "twinshot.files.solutions": ["load_solution", "save_solution"],
     "twinshot.studies.campaign": ["campaign"],
+    "twinshot.studies.ephemeris_ends": ["orbit_at"],
     "twinshot.studies.flyby": ["flyby"],
     "twinshot.studies.impulsive": ["impulsive"],
     "twinshot.studies.matrix": ["matrix"],
@@ -93,6 +95,7 @@ __all__ = [
     "lambert",
     "load_solution",
     "matrix",
+    "orbit_at",
     "propagate",
     "read_catalog",
     "read_ephemeris",

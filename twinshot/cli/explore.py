@@ -28,7 +28,7 @@ class ExploreCommand(TransferOptions, LoweringOptions):  # type: ignore[misc]
             raise InputError(
                 f"{self.spelling(min(foreign))} belongs to a {other}. Give a transfer or a lowering, not both."
             )
-        if self.catalog is not None:  # the page edits orbits, so objects are looked up once, here
+        if self.catalog is not None or self.paths:  # the page edits orbits, so objects are looked up once, here
             values = {name: value for name, value in values.items() if name not in ("catalog", "epoch")}
             values |= self.flags_for(TransferOptions.problem(self))
         if Path(self.atmosphere).is_file():  # a saved scenario lies in another folder

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, time
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
 
@@ -28,10 +28,10 @@ def option(description: str, metavar: str, default: Any = None, *, panel: str | 
 
 
 def _as_text(value: Any) -> Any:
-    """A scenario may give as a list, a number or a date what a flag gives as text."""
+    """A scenario may give as a list, a number, a date or a time what a flag gives as text."""
     if isinstance(value, list):
         return ",".join(str(_as_text(item)) for item in value)
-    if isinstance(value, date):
+    if isinstance(value, date | time):
         return value.isoformat()
     return str(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
 
@@ -99,7 +99,7 @@ class Options(BaseModel):
             if metavar_of(cls, name).endswith("FILE") and isinstance(value, str):
                 beside = os.path.join(path.parent, value)
                 is_surely_file = metavar_of(cls, name) == "FILE" and not os.path.exists(value)
-                value = beside if os.path.exists(beside) or is_surely_file else value
+                value = beside if os.path.isfile(beside) or is_surely_file else value
             values[name] = value
         return values
 

@@ -1,4 +1,4 @@
-"""Solve a transfer over a range of durations or of target orbits."""
+"""Solve a transfer over a range of durations, dates or targets."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ocp.astro.orbits.sun_synchronous import SunSynchronousInclination, local_time_text
 from ocp.dates import iso, parse_flight_epoch
 from ocp.errors import InputError, unknown_name
 from twinshot.cli import terminal
@@ -34,14 +35,16 @@ _COLUMNS = {
     "status": ("Status", ""),
 }
 _MOST_POINTS = 100_000
+_FLAGS = ("standoff", "longitude", "local-time", "max-altitude", "to-perigee")  # that a sweep sets by itself
 
 
 class SweepCommand(TransferOptions):
     example = "twinshot sweep --from 400,51,0 --to 1100,51,10 --mass 15 --thrust 0.01 --isp 2500 --vary days=23:60:38"
 
     vary: str | None = option(
-        "days, epoch (the departure date), f107 (the solar flux), or the target's altitude (km), inclination or raan "
-        "(deg), from FIRST to LAST in COUNT even steps.",
+        "days, epoch (the departure date), f107 (the solar flux), the target's altitude (km), inclination, raan or "
+        "true-anomaly (deg), or the flag standoff, longitude, local-time (hours), max-altitude or to-perigee, from "
+        "FIRST to LAST in COUNT even steps.",
         "NAME=FIRST:LAST:COUNT",
     )
     method: str = option("As for solve.", "NAME", "auto")
@@ -49,7 +52,7 @@ class SweepCommand(TransferOptions):
     def points(self) -> tuple[str, list[Any]]:
         self.require("vary")
         name, _, limits = str(self.vary).partition("=")
-        name = {"date": "epoch"}.get(name.strip().lower(), name.strip().lower())
+        name = {"date": "epoch"}.get(name := name.strip().lower().replace("_", "-"), name)
         try:
             ends, _, count = limits.rpartition(":")
             is_dated = name == "epoch" and re.search(r"\d{4}-", ends)
@@ -62,13 +65,17 @@ class SweepCommand(TransferOptions):
                 f"--vary must look like days=10:40:31 or epoch=2026-01-01:2026-12-27:25, with 1 to {_MOST_POINTS} "
                 f"points; got {self.vary!r}."
             ) from None
-        if name not in (known := ("days", "altitude", "inclination", "raan", "epoch", "f107")):
+        if name not in (known := ("days", "altitude", "inclination", "raan", "epoch", "f107", "true-anomaly", *_FLAGS)):
             raise unknown_name("quantity to vary", name, known)
         values = [low + (high - low) * index / max(points - 1, 1) for index in range(points)]
         return name, [iso(datetime.fromtimestamp(round(value), UTC)) for value in values] if is_dated else values
 
+    def changed(self, flag: str, value: Any) -> SweepCommand:
+        given = {name: getattr(self, name) for name in self.model_fields_set}
+        return self.gather([], given | {flag.replace("-", "_"): value})
+
     def leaving(self, epoch: str) -> SweepCommand:
-        return self.gather([], {name: getattr(self, name) for name in self.model_fields_set} | {"epoch": epoch})
+        return self.changed("epoch", epoch)
 
     def leaving_first(self, epochs: list[str]) -> SweepCommand:
         """The options with the first of `epochs` that the space weather covers. Uncovered points fail one by one."""
@@ -82,24 +89,28 @@ class SweepCommand(TransferOptions):
 
 def run(options: SweepCommand) -> int:
     vary, values = options.points()
-    if isinstance(values[0], str) and (options.eclipse or options.catalog or options.space_weather):
+    has_dated_end = options.catalog or options.paths or options.local_time or options.longitude is not None
+    if isinstance(values[0], str) and (options.eclipse or options.space_weather or has_dated_end):
         options = options.leaving_first(values)
     if vary == "f107" and options.atmosphere.lower() in ("standard", "msis") and not options.space_weather:
         from twinshot.studies.sweep import MODERATE_AP
 
         ap = MODERATE_AP if options.ap is None else options.ap
         options = options.model_copy(update={"atmosphere": "msis", "f107": values[0], "ap": ap})
-    transfer = options.problem()
+    if vary in _FLAGS:
+        from twinshot.studies.sweep import first_sound
+
+        transfer = first_sound(lambda value: options.changed(vary, value).problem(), values)
+    else:
+        transfer = options.problem()
     options.warn_if_air_is_idle(transfer.spacecraft.has_drag)
 
     from twinshot.studies.sweep import sweep, sweep_of
     from validation.missions.edelbaum.kind import cheapest_line, transfer_lines
 
     with terminal.progress("Sweep") as progress:
-        if (
-            vary == "epoch" and options.objects is not None and options.objects.epoch
-        ):  # their orbits drift with the date
-            start = options.objects.epoch
+        if vary == "epoch" and (options.files or (options.objects is not None and options.objects.epoch)):
+            start = parse_flight_epoch(options.departure_time() or "")  # the objects' orbits drift with the date
             dates = [value if isinstance(value, str) else iso(start + timedelta(days=value)) for value in values]
             table = sweep_of(
                 lambda date: options.leaving(date).problem(transfer.atmosphere),
@@ -145,13 +156,23 @@ def _checked(method: str, row: dict[str, Any]) -> str:
 
 def _in_brief(transfer: Transfer, varied: str) -> str:
     """One line for the plot's title, without the target's number that varies."""
-    from validation.missions.edelbaum.kind import orbit_in_brief
+    from ocp.astro.transfers.transfer import Disposal, target_orbit
+    from validation.missions.edelbaum.kind import ends_in_brief
 
+    first, whole = ends_in_brief(transfer)
+    if isinstance(transfer.target, Disposal) or transfer.longitude_deg is not None:
+        unnumbered = {"to-perigee": "a low perigee", "longitude": "GEO"}
+        return f"{first} to {unnumbered.get(varied, whole)}"
     last = transfer.ends[1]
     target = {
         "altitude": f"{last.semi_major_axis_km - transfer.earth.radius_km:.0f} km",
         "inclination": f"{last.inclination_deg:.2f}°",
     }
     target["raan"] = "free node" if transfer.has_free_node else f"node gap {transfer.raan_gap_deg:.2f}°"
+    if transfer.local_time_h is not None:
+        del target["raan"]
+        target["local-time"] = f"node at {local_time_text(transfer.local_time_h)}"
+    if isinstance(target_orbit(transfer).inclination_deg, SunSynchronousInclination):
+        target["inclination"] = "sun-synchronous"
     fixed = ", ".join(text for name, text in target.items() if name != varied and (name, varied) != ("raan", "epoch"))
-    return f"{orbit_in_brief(transfer.departure)} to {fixed}"
+    return f"{first} to {fixed}" + ", rendezvous" * transfer.rendezvous

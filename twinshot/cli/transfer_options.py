@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from dataclasses import replace
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
@@ -13,21 +14,17 @@ from ocp.dates import iso, parse_epoch
 from ocp.errors import InputError
 from twinshot.cli.model_options import AtmosphereOptions
 from twinshot.cli.options import Options, Text, numbers_in, option
+from twinshot.cli.orbit_text import hours_in, names_a_file, orbit_in, text_of
 
 if TYPE_CHECKING:
     from ocp.astro.air.atmosphere import Atmosphere
     from ocp.astro.orbits.elements import Orbit
+    from ocp.astro.orbits.ephemeris import Ephemeris
     from ocp.astro.spacecraft import Spacecraft
-    from ocp.astro.transfers.transfer import CircularOrbit, Transfer
+    from ocp.astro.transfers.transfer import CircularOrbit, Disposal, Transfer
     from twinshot.files.catalog.catalog import Catalog
 
 log = logging.getLogger("twinshot")
-
-_ORBIT = (
-    "altitude,inclination,node in km and degrees, such as 400,51,0; or a,e,inclination,node,perigee; or geo. "
-    "Only the node and the perigee may be free, and a catalogue number needs --catalog"
-)
-
 
 CRAFT = ("mass", "thrust", "isp", "area", "cd")
 
@@ -106,54 +103,110 @@ class TransferOptions(ModelOptions):
         *CRAFT,
         "sail_area",
         "duty_cycle",
+        "rendezvous",
+        "standoff",
+        "phase_turns",
+        "longitude",
+        "from_longitude",
+        "local_time",
+        "max_altitude",
+        "to_perigee",
     )
     duration_field: ClassVar[str] = "days"
     has_least_time: ClassVar[bool] = True
 
     from_: Text | None = option(
-        "Departure: altitude, inclination, node; or mean a, e, inclination, node, perigee; or a catalogue number.",
-        "KM,DEG,DEG",
+        "Departure: altitude, inclination, node; or mean a, e, inclination, node, perigee and perhaps true anomaly; "
+        "or geo, a catalogue number or an ephemeris. The inclination may be sso.",
+        "KM,DEG,DEG|FILE",
     )
-    to: Text | None = option("Target, likewise, or geo. Its node and perigee may be free.", "KM,DEG,DEG")
+    to: Text | None = option("Target, likewise. Its node and perigee may be free.", "KM,DEG,DEG|FILE")
     catalog: Path | None = option("TLEs, an OMM or a table of orbits.", "FILE")
     epoch: Text | None = option(
-        "Departure time, for eclipses, space weather or a catalogue; by default the later of the two objects' epochs.",
+        "Departure time, for eclipses, space weather, a longitude, a local time or a catalogue; by default the later "
+        "of the two objects' epochs, or an ephemeris's last.",
         "UTC",
     )
     days: float | None = option("Duration, for least propellant. Without it: least time.", "DAYS")
     raan_turns: int | None = option("Whole turns added to the short node gap. Without it: the cheaper way round.", "N")
     no_j2: bool = option("Switch off the drift of the nodes.", "", False)
 
+    rendezvous: bool = option("Arrive at the target itself, and not only on its orbit.", "", False, panel="Target")
+    standoff: float = option("Stop this far behind the target of a rendezvous.", "KM", 0.0, panel="Target")
+    phase_turns: int | None = option(
+        "Whole revolutions gained on the target, beyond the short phase gap. Without it: the cheapest number.",
+        "N",
+        panel="Target",
+    )
+    longitude: float | None = option("With --to geo: the longitude to reach, east.", "DEG", panel="Target")
+    from_longitude: float | None = option("With --from geo: the longitude to leave, east.", "DEG", panel="Target")
+    local_time: Text | None = option(
+        "The mean solar time of the target's ascending node, at arrival.", "HH:MM", panel="Target"
+    )
+    max_altitude: float | None = option("A ceiling over the mean apogee.", "KM", panel="Target")
+    to_perigee: float | None = option("In place of --to: any orbit with so low a perigee.", "KM", panel="Target")
+
     def problem(self, air: Atmosphere | None = None) -> Transfer:
         from ocp.astro.transfers.transfer import Transfer
 
-        self.require("from_", "to", "mass", "thrust", "isp")
+        self.require("from_", *["to"] * (self.to_perigee is None), "mass", "thrust", "isp")
         air, earth = air or self.air(), Earth(j2=0) if self.no_j2 else EARTH
-        is_dated = self._is_gauss() or air.weather is not None
+        is_dated = self._is_gauss() or air.weather is not None or self.local_time is not None or bool(self.files)
+        has_idle_epoch = self.epoch is not None and not (self.uses_epoch or is_dated)
+        if not self._ids() and (self.catalog is not None or has_idle_epoch):
+            raise InputError(
+                "--catalog and --epoch go with catalogue numbers, as in --catalog debris.tle --from 36083 --to 35806. "
+                "--epoch also goes with --eclipse, --space-weather, --longitude, --local-time and an ephemeris."
+            )
         return Transfer(
             self.spacecraft(),
-            *self._orbits(is_dated, earth),
+            self._departure(earth),
+            self._target(earth),
             duration_days=self.days,
             min_altitude_km=self.floor_km(),
             raan_turns=self.raan_turns,
             earth=earth,
             **self.model_settings(air),
-            epoch=self._departure_time() if is_dated else None,
+            epoch=self.departure_time() if is_dated else None,
+            rendezvous=self.rendezvous,
+            standoff_km=self.standoff,
+            phase_turns=self.phase_turns,
+            longitude_deg=self.longitude,
+            local_time_h=None if self.local_time is None else hours_in(self.local_time),
+            max_altitude_km=self.max_altitude,
         )
 
     def _is_gauss(self) -> bool:
-        has_elements = any(str(text).count(",") == 4 for text in (self.from_, self.to))
-        return self.needs_gauss() or has_elements
+        has_elements = any(str(text).count(",") in (4, 5) for text in (self.from_, self.to))
+        has_target = self.rendezvous or {self.longitude, self.max_altitude, self.to_perigee} != {None}
+        has_file = bool(self.files) and str(self.model).lower() != "edelbaum"
+        return self.needs_gauss() or has_elements or has_target or has_file
 
-    def _departure_time(self) -> str | datetime | None:
-        return self.epoch or (self.objects.epoch if self.objects is not None else None)
+    def departure_time(self) -> str | datetime | None:
+        """--epoch; or else the date of the departure's file or catalogue; or else the target's."""
+        if self.from_ in self._ids() or not self.files:
+            return self.epoch or (self.objects.epoch if self.objects is not None else None) or self._files_time()
+        return self.epoch or self._files_time()
+
+    def _files_time(self) -> datetime | None:
+        return next((ephemeris.last_epoch for ephemeris in self.files.values()), None)
 
     def _ids(self) -> list[str]:
-        return [
-            text
-            for text in (self.from_, self.to)
-            if self.catalog is not None and text and "," not in text and text.lower() != "geo"
-        ]
+        texts = (text for text in (self.from_, self.to) if self.catalog is not None and text)
+        return [text for text in texts if "," not in text and text.lower() != "geo" and text not in self.paths]
+
+    @property
+    def paths(self) -> list[str]:
+        """The files that --from and --to name."""
+        return [text for text in (self.from_, self.to) if text and names_a_file(text, self.catalog is not None)]
+
+    @cached_property
+    def files(self) -> dict[str, Ephemeris]:
+        if not self.paths:
+            return {}
+        from twinshot.files.ephemeris.reading import read_ephemeris
+
+        return {path: read_ephemeris(path) for path in self.paths}
 
     @cached_property
     def objects(self) -> Catalog | None:
@@ -163,41 +216,73 @@ class TransferOptions(ModelOptions):
         from twinshot.files.catalog.catalog import read_catalog
         from twinshot.files.catalog.records import Damaged
 
-        catalog = read_catalog(self.catalog, epoch=self.epoch, ids=self._ids(), max_eccentricity=1)
+        epoch = self.epoch or (self._files_time() if self.from_ in self.files else None)
+        catalog = read_catalog(self.catalog, epoch=epoch, ids=self._ids(), max_eccentricity=1)
         for entry in [entry for entry in catalog.skipped if isinstance(entry, Damaged)][:5]:
             log.warning("%s, %s: %s.", self.catalog, entry.place, entry.reason)
         return catalog
 
     def source_lines(self) -> list[str]:
-        if self.catalog is None or self.objects is None:
-            return []
-        names = " and ".join(f"{each.id} {each.name}".strip() for each in self.objects.objects)
-        when = f", at {self.objects.epoch:%Y-%m-%d %H:%M} UTC" if self.objects.epoch else ""
-        return [f"{names}, in {self.catalog.name}{when}"]
+        sources = [f"{ephemeris.name}, in {Path(path).name}" for path, ephemeris in self.files.items()]
+        if self.catalog is not None and self.objects is not None:
+            names = " and ".join(f"{each.id} {each.name}".strip() for each in self.objects.objects)
+            sources.insert(int(self.from_ in self.files), f"{names}, in {self.catalog.name}")
+        time = self.departure_time()
+        return [line + (f", at {parse_epoch(time):%Y-%m-%d %H:%M} UTC" if time else "") for line in sources]
 
-    def _orbits(self, is_dated: bool, earth: Earth) -> list[CircularOrbit | Orbit]:
-        given = {"--from": str(self.from_), "--to": str(self.to)}
-        ids = self._ids()
-        if not ids and (self.catalog is not None or (self.epoch is not None and not (self.uses_epoch or is_dated))):
-            raise InputError(
-                "--catalog and --epoch go with catalogue numbers, as in --catalog debris.tle --from 36083 --to 35806. "
-                "--epoch also goes with --eclipse and --space-weather."
-            )
-        if (catalog := self.objects) is not None:
-            orbits = {
-                identity: catalog.orbit(identity, model="gauss" if self._is_gauss() else "edelbaum") for identity in ids
-            }
-        return [orbits[text] if text in ids else _orbit_in(text, flag, earth) for flag, text in given.items()]
+    def _departure(self, earth: Earth) -> CircularOrbit | Orbit:
+        from ocp.astro.orbits.elements import Orbit
+
+        is_geo, matches_phase = str(self.from_).lower() == "geo", self.rendezvous or self.longitude is not None
+        if self.from_longitude is None:
+            if is_geo and matches_phase:
+                raise InputError("--from geo has no place to start from. Give one, with --from-longitude.")
+            return self._orbit(str(self.from_), "--from", earth)
+        if not is_geo:
+            raise InputError("--from-longitude is a place on the geostationary orbit, so it goes with --from geo.")
+        if not matches_phase:
+            raise InputError("--from-longitude goes with --longitude or --rendezvous. Add one, or leave it out.")
+        if (time := self.departure_time()) is None:
+            raise InputError("A longitude needs a date, to turn the Earth. Give an epoch, such as 2026-04-15.")
+        return Orbit.at_longitude(self.from_longitude, time, earth)
+
+    def _target(self, earth: Earth) -> CircularOrbit | Orbit | Disposal:
+        from ocp.astro.transfers.transfer import Disposal
+
+        if self.to_perigee is None:
+            return self._orbit(str(self.to), "--to", earth)
+        if self.to is not None:
+            raise InputError("--to-perigee takes the place of --to. Leave one of them out.")
+        return Disposal(self.to_perigee)
+
+    def _orbit(self, text: str, flag: str, earth: Earth) -> CircularOrbit | Orbit:
+        if self.objects is not None and text in self._ids():
+            return self.objects.orbit(text, model="gauss" if self._is_gauss() else "edelbaum")
+        if text not in self.files:
+            return orbit_in(text, flag, earth)
+        from twinshot.studies.ephemeris_ends import as_circular, orbit_at
+
+        orbit = orbit_at(self.files[text], self.departure_time(), earth=earth)
+        return orbit if self._is_gauss() else as_circular(orbit, self.files[text].name, earth)
 
     @staticmethod
     def flags_for(transfer: Transfer) -> dict[str, Any]:
-        """The flags that give a transfer's orbits, model and date without a catalogue."""
+        """The flags that give a transfer's ends, model and date without a catalogue or a file."""
+        from ocp.astro.transfers.targets import without_derived_node
+        from ocp.astro.transfers.transfer import Disposal, departure_longitude_deg
+
+        target, longitude = without_derived_node(transfer.target), departure_longitude_deg(transfer)
         flags: dict[str, Any] = {
-            name: ",".join(
-                "free" if value is None else str(value) for value in list(vars(orbit).values())[:5]
-            ).removesuffix(",free" * (len(vars(orbit)) == 3))
-            for name, orbit in (("from_", transfer.departure), ("to", transfer.target))
+            "from_": text_of(transfer.departure) if longitude is None else "geo",
+            "from_longitude": longitude,
+            **({"to_perigee": target.perigee_km} if isinstance(target, Disposal) else {"to": text_of(target)}),
+            "rendezvous": transfer.rendezvous or None,
+            "standoff": transfer.standoff_km or None,
+            "longitude": transfer.longitude_deg,
+            "local_time": None if transfer.local_time_h is None else str(transfer.local_time_h),
+            "max_altitude": transfer.max_altitude_km,
         }
+        flags = {name: value for name, value in flags.items() if value is not None}
         if transfer.model == "gauss":
             flags |= {"model": "gauss", "eclipse": transfer.eclipse, "epoch": None}
         return flags | ({"epoch": iso(parse_epoch(transfer.epoch))} if transfer.epoch else {})
@@ -213,22 +298,15 @@ class TransferOptions(ModelOptions):
             "no_j2": transfer.earth.j2 == 0,
         }
         everything = {**saved, **saved_too, **limits, **self.flags_for(transfer)}
-        taken = {name: value for name, value in everything.items() if name not in self.model_fields_set}
+        replaced = self.model_fields_set | ({"to", "to_perigee"} if self.to or self.to_perigee is not None else set())
+        taken = {name: value for name, value in everything.items() if name not in replaced}
         air = self.air() if self.names_its_air else transfer.atmosphere
-        if transfer.model != "gauss" and not air.weather:  # the saved date was only for the saved air
-            taken.pop("epoch", None)
-        return self.model_copy(update=taken).problem(air)
-
-
-def _orbit_in(text: str, flag: str, earth: Earth) -> CircularOrbit | Orbit:
-    from ocp.astro.orbits.elements import Orbit, geostationary_km
-    from ocp.astro.transfers.transfer import CircularOrbit
-
-    parts = [part.strip() for part in text.lower().split(",")]
-    if parts == ["geo"]:
-        return CircularOrbit(geostationary_km(earth) - earth.radius_km, 0.0)
-    is_free = [part == "free" and place >= (3 if len(parts) == 5 else 2) for place, part in enumerate(parts)]
-    known = ",".join("0" if free else part for part, free in zip(parts, is_free, strict=True))
-    numbers = numbers_in(known, flag, _ORBIT, (2, 3, 5), typed=text)
-    values: list[Any] = [None if free else number for number, free in zip(numbers, is_free, strict=True)]
-    return (Orbit if len(parts) == 5 else CircularOrbit)(*values)
+        if transfer.model != "gauss" and not air.weather and transfer.local_time_h is None:
+            taken.pop("epoch", None)  # the saved date was only for the saved air
+        stated = self.model_copy(update=taken).problem(air)
+        # Flags cannot carry an end's real state.
+        ends = {name: getattr(transfer, name) for name in ("departure", "target")}
+        kept = {
+            name: end for name, end in ends.items() if getattr(end, "real_state", None) and end == getattr(stated, name)
+        }
+        return replace(stated, **kept)

@@ -6,6 +6,7 @@ import logging
 import math
 import numbers
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from datetime import timedelta
 from functools import partial
@@ -16,7 +17,7 @@ from ocp.astro.air.atmosphere import Atmosphere
 from ocp.astro.flight_length import refuse_a_long_flight, refuse_too_many_days
 from ocp.astro.orbits.elements import Orbit
 from ocp.astro.transfers.omissions import omissions
-from ocp.astro.transfers.transfer import Transfer, TransferSolution
+from ocp.astro.transfers.transfer import Disposal, Transfer, TransferSolution, departure_longitude_deg
 from ocp.budget import budget, current
 from ocp.dates import iso, parse_epoch, parse_flight_epoch
 from ocp.errors import InfeasibleError, InputError, SolveError, checked_number, unknown_name
@@ -34,7 +35,14 @@ COLUMNS = {
     "raan": "raan_deg",
     "epoch": "epoch",
     "f107": "f107_sfu",
+    "true-anomaly": "true_anomaly_deg",
+    "standoff": "standoff_km",
+    "longitude": "longitude_deg",
+    "local-time": "local_time_h",
+    "max-altitude": "max_altitude_km",
+    "to-perigee": "perigee_km",
 }
+_DEMANDS = ("standoff", "longitude", "local-time", "max-altitude", "to-perigee")  # the transfer may lack these
 MODERATE_AP = 15.0
 _FIGURES = ("delta_v_km_s", "duration_days", "propellant_kg", "lowest_altitude_km", "raan_turns", "seconds")
 _SPARE_TIME = ("cheapest_delta_v_km_s", "cheapest_from_days")
@@ -61,10 +69,11 @@ def sweep(
     vary
         "days" for the duration; "altitude" (km), "inclination" (deg) or "raan" (deg) for the target's; "epoch" for
         the departure date; or "f107" for the solar flux (sfu). A flux sets NRLMSIS, with the transfer's own Ap or
-        else 15.
+        else 15. Also "true-anomaly" (deg) for the target of a rendezvous, "standoff" (km), "longitude" (deg),
+        "local-time" (hours), "max-altitude" (km), and "to-perigee" (km) for a `Disposal`.
     values
         The values, in the order in which to solve them. An epoch is a date, or a number of days after the
-        transfer's own; the elements at departure stay as they are.
+        transfer's own; the elements at departure stay as they are, and a geostationary departure keeps its longitude.
     method
         As for `solve`.
     progress
@@ -87,12 +96,9 @@ def sweep(
     """
     if not isinstance(transfer, Transfer):
         raise InputError(f"Expected a Transfer to sweep; got {transfer!r}.")
-    if vary not in COLUMNS:
+    if (vary := str(vary).replace("_", "-")) not in COLUMNS:
         raise unknown_name("quantity to vary", vary, COLUMNS)
-    if vary == "epoch" and not transfer.eclipse and not transfer.air.weather:
-        raise InputError("The date matters only to eclipses, space weather and a catalogue's orbits. Give one of them.")
-    if vary == "f107" and not (transfer.spacecraft.has_drag and transfer.atmosphere.name in ("standard", "msis")):
-        raise InputError("The solar flux sets the air for drag. Give an area, and no other atmosphere than msis.")
+    _refuse_an_idle_sweep(transfer, vary)
     points = [
         _epoch(transfer, value) if vary == "epoch" else checked_number(f"Each value of {vary}", value)
         for value in values
@@ -101,7 +107,38 @@ def sweep(
         _varied(transfer, vary, value)
     if vary == "days":
         refuse_too_many_days(max(points, default=0.0))  # type: ignore[arg-type]
-    return sweep_of(partial(_varied, transfer, vary), transfer, vary, points, method, progress, time_limit_s)
+    transfer_at = partial(_varied, transfer, vary)
+    like = first_sound(transfer_at, points) if vary in _DEMANDS and points else transfer
+    return sweep_of(transfer_at, like, vary, points, method, progress, time_limit_s)
+
+
+def _refuse_an_idle_sweep(transfer: Transfer, vary: str) -> None:
+    has_longitude, has_local_time = transfer.longitude_deg is not None, transfer.local_time_h is not None
+    if vary == "epoch" and not (transfer.eclipse or transfer.air.weather or has_longitude or has_local_time):
+        raise InputError(
+            "The date matters only to eclipses, space weather, a longitude, a local time and a catalogue's orbits. "
+            "Give one of them."
+        )
+    if vary == "f107" and not (transfer.spacecraft.has_drag and transfer.atmosphere.name in ("standard", "msis")):
+        raise InputError("The solar flux sets the air for drag. Give an area, and no other atmosphere than msis.")
+    if vary in ("true-anomaly", "standoff") and not transfer.rendezvous:
+        raise InputError(f"The {vary.replace('-', ' ')} matters only in a rendezvous. Ask for one.")
+    if vary in ("altitude", "inclination", "raan") and isinstance(transfer.target, Disposal):
+        raise InputError(f"A disposal has no {vary} to vary. Vary to-perigee instead.")
+    if vary in ("altitude", "inclination", "raan") and has_longitude:
+        raise InputError(f"A longitude fixes the target's {vary}. Vary longitude instead.")
+    if vary == "raan" and has_local_time:
+        raise InputError("A local time fixes the target's node. Vary local-time instead.")
+    if vary == "to-perigee" and not isinstance(transfer.target, Disposal):
+        raise InputError("Only a disposal has a perigee to vary. Make the target a Disposal.")
+
+
+def first_sound(transfer_at: Callable[[Any], Transfer], points: Sequence[Any]) -> Transfer:
+    """The transfer at the first, the last or the middle point. If all three are refused, the input is bad."""
+    for value in (points[0], points[-1], points[len(points) // 2]):
+        with suppress(InputError):
+            return transfer_at(value)
+    return transfer_at(points[0])
 
 
 def _epoch(transfer: Transfer, value: Any) -> str:
@@ -112,8 +149,14 @@ def _epoch(transfer: Transfer, value: Any) -> str:
 
 
 def _varied(base: Transfer, vary: str, value: Any) -> Transfer:
-    if vary in ("days", "epoch"):
-        return replace(base, duration_days=value) if vary == "days" else replace(base, epoch=value)
+    if vary == "days":
+        return replace(base, duration_days=value)
+    if vary == "epoch":
+        longitude = departure_longitude_deg(base)
+        departure = base.departure if longitude is None else Orbit.at_longitude(longitude, value, base.earth)
+        return replace(base, epoch=value, departure=departure)
+    if vary in _DEMANDS and vary != "to-perigee":
+        return replace(base, **{COLUMNS[vary]: value})
     if vary == "f107":
         return replace(base, atmosphere=Atmosphere.msis(value, (base.atmosphere.indices or (0, MODERATE_AP))[1]))
     if vary == "altitude" and isinstance(base.target, Orbit):

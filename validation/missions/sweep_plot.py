@@ -21,6 +21,12 @@ _AXES = {
     "raan_deg": "Target node (deg)",
     "epoch": "Departure date",
     "f107_sfu": "Solar flux F10.7 (sfu)",
+    "true_anomaly_deg": "Target true anomaly at departure (deg)",
+    "standoff_km": "Standoff behind the target (km)",
+    "longitude_deg": "Target longitude (deg east)",
+    "local_time_h": "Local time of the target's node (hours)",
+    "max_altitude_km": "Ceiling (km)",
+    "perigee_km": "Perigee for disposal (km)",
 }
 
 

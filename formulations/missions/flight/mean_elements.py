@@ -71,9 +71,19 @@ def turned(vectors: Array, axis: Array, angles: Array | float) -> Array:
     return along + (vectors - along) * cosine + np.cross(axis, vectors) * sine
 
 
+def _under_j2(earth: Earth) -> Propagator:
+    return Propagator(earth, form="cartesian", tolerance=1e-12, reentry_km=-earth.radius_km)
+
+
+def coasted(state: Array, seconds: float, earth: Earth) -> Array:
+    """The state after a coast under J2, or for a negative time before it."""
+    sense = _REVERSE if seconds < 0 else 1
+    return _under_j2(earth).coast(state * sense, np.array([0.0, abs(seconds)])).states[-1] * sense
+
+
 def windowed_coast(state: Array, earth: Earth) -> tuple[Array, Array, Array]:
     """Times, states and weights of a coast about `state`. A Hann window of four revolutions needs no exact period."""
-    mu, propagator = earth.mu_km3_s2, Propagator(earth, form="cartesian", tolerance=1e-12, reentry_km=-earth.radius_km)
+    mu, propagator = earth.mu_km3_s2, _under_j2(earth)
     radius, e = float(np.linalg.norm(state[:3])), float(np.linalg.norm(eccentricity_vector(mu, state)))
     bulge = earth.j2 * (earth.radius_km / radius) ** 2 * (1.5 * (state[2] / radius) ** 2 - 0.5)
     size = 1 / (2 * (1 - bulge) / radius - state[3:] @ state[3:] / mu)  # from the energy, which J2 conserves

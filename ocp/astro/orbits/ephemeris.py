@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 
 import numpy as np
 
@@ -166,6 +167,11 @@ class Ephemeris:
     def duration_days(self) -> float:
         """The time from the first state to the last, in days."""
         return float(self.instants[-1] - self.instants[0]) / SECONDS_PER_DAY
+
+    @property
+    def last_epoch(self) -> datetime:
+        """The time of the last state, in UTC."""
+        return frames.utc_of(self.instants[-1])
 
     def __len__(self) -> int:
         return len(self.instants)

@@ -11,9 +11,9 @@ import numpy as np
 
 from ocp.astro.air.atmosphere import STANDARD, Atmosphere
 from ocp.astro.orbits.earth import EARTH, SECONDS_PER_DAY, Earth
-from ocp.astro.orbits.elements import Orbit
+from ocp.astro.orbits.elements import Orbit, geostationary_km
 from ocp.astro.orbits.sun_synchronous import SUN_DEG_DAY as SUN_DEG_DAY
-from ocp.astro.orbits.sun_synchronous import about
+from ocp.astro.orbits.sun_synchronous import about, greenwich_deg
 from ocp.astro.spacecraft import Spacecraft
 from ocp.astro.transfers import targets
 from ocp.astro.transfers.ends import CircularOrbit as CircularOrbit
@@ -258,6 +258,17 @@ class Transfer:
 def target_orbit(transfer: Transfer) -> CircularOrbit | Orbit:
     """The target; for a disposal, the nearest orbit with so low a perigee."""
     return Orbit(*transfer.ends[1]) if isinstance(transfer.target, Disposal) else transfer.target
+
+
+def departure_longitude_deg(transfer: Transfer) -> float | None:
+    """None unless the transfer matches the phase and leaves from the geostationary orbit on a known date."""
+    orbit, first = transfer.departure, transfer.ends[0]
+    if not (transfer.matches_phase and transfer.epoch and transfer.earth.spin_rad_s):
+        return None
+    if first.eccentricity or first.inclination_deg or abs(first[0] - geostationary_km(transfer.earth)) > 1e-6:
+        return None
+    place = (first.raan_deg or 0.0) + (first.argp_deg or 0.0) + getattr(orbit, "true_anomaly_deg", 0.0)
+    return float(wrap_deg(place - greenwich_deg(parse_flight_epoch(transfer.epoch))))
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -22,7 +22,8 @@ from validation.report import STYLE, block_html
 _SIDE = 270
 _UNITS = {"thrust": " (N)", "area": " (m²)", "sail_area": " (m²)", "end": " (circular or radius)", "cd": ""}
 _UNITS |= {"days": " (empty: least time)", "raan_turns": " (empty: the cheaper way round)"}
-_UNITS |= {"model": " (edelbaum or gauss)", "eclipse": " (true or false)", "epoch": " (UTC, for eclipses)"}
+_UNITS |= {"model": " (edelbaum or gauss)", "eclipse": " (true or false)", "epoch": " (UTC)"}
+_UNITS |= {"rendezvous": " (true or false)", "phase_turns": " (empty: the cheapest)"}
 _UNITS |= dict.fromkeys(("from_", "to"), " (km,deg,deg or a,e,i,node,perigee)")
 
 

@@ -34,6 +34,8 @@ class Session:
         """Cross-check the scenario with these fields changed. An empty field goes back to its default."""
         values = {name: getattr(self.options, name) for name in self.options.model_fields_set}
         options = type(self.options).gather([], values | {name: text.strip() or None for name, text in texts.items()})
+        if isinstance(options, TransferOptions) and options.paths:
+            raise InputError("This page takes orbits as numbers. Give a file to twinshot explore itself.")
         self.check = cross_check(options.problem(), time_limit_s=options.time_limit)
         self.options, self.kind = options, mission_of(self.check.problem)
         try:

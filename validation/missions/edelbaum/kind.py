@@ -12,8 +12,8 @@ from formulations.methods import METHODS
 from ocp.astro.air.atmosphere import STANDARD
 from ocp.astro.edelbaum import statement_of
 from ocp.astro.flight_length import refuse_a_long_flight
-from ocp.astro.orbits.elements import Orbit, geostationary_km
-from ocp.astro.orbits.sun_synchronous import SunSynchronousInclination, greenwich_deg, local_time_text
+from ocp.astro.orbits.elements import Orbit
+from ocp.astro.orbits.sun_synchronous import SunSynchronousInclination, local_time_text
 from ocp.astro.transfers.transfer import (
     GAP,
     CircularOrbit,
@@ -21,9 +21,9 @@ from ocp.astro.transfers.transfer import (
     Transfer,
     TransferSolution,
     UnsolvedWayNote,
+    departure_longitude_deg,
     wrap_deg,
 )
-from ocp.dates import parse_epoch
 from ocp.solution import Solution
 from ocp.statement import Statement
 from validation.missions.spacecraft_kind import (
@@ -244,17 +244,6 @@ def ends_in_brief(transfer: Transfer) -> tuple[str, str]:
     if transfer.local_time_h is not None:
         last += f", node at {local_time_text(transfer.local_time_h)}"
     return first, last + ", rendezvous" * transfer.rendezvous
-
-
-def departure_longitude_deg(transfer: Transfer) -> float | None:
-    """None unless the transfer matches the phase and leaves from the geostationary orbit on a known date."""
-    orbit, first = transfer.departure, transfer.ends[0]
-    if not (transfer.matches_phase and transfer.epoch and transfer.earth.spin_rad_s):
-        return None
-    if first.eccentricity or first.inclination_deg or abs(first[0] - geostationary_km(transfer.earth)) > 1e-6:
-        return None
-    place = (first.raan_deg or 0.0) + (first.argp_deg or 0.0) + getattr(orbit, "true_anomaly_deg", 0.0)
-    return float(wrap_deg(place - greenwich_deg(parse_epoch(transfer.epoch))))
 
 
 def _east_or_west(longitude_deg: float) -> str:
