@@ -87,6 +87,7 @@ def python_interface():
     names |= {name: getattr(import_module(module), name) for module, each in RESULTS.items() for name in each}
     found = {name: members(each) if inspect.isclass(each) else arguments(each) for name, each in names.items()}
     inputs = ("CircularOrbit", "Earth", "Lowering", "Orbit", "Problem", "SmallBody", "Spacecraft", "Transfer")
+    inputs += ("Disposal",)
     return found | {f"{name}()": arguments(names[name]) for name in inputs}
 
 

@@ -153,15 +153,7 @@ class Ephemeris:
             The position in km, then the velocity in km/s.
         """
         turn = frames.rotation_to(frames.OF_DATE, self.instants[row] if instant is None else instant)
-        state, mu, size = frames.rotated(turn, self.states[row]), earth.mu_km3_s2, float(self.mean_size_km[row])
-        if math.isnan(size) or (orbit := elements_from_state(mu, state))[1] < _NEARLY_CIRCULAR:
-            return state
-        size *= (mu / _SGP4_MU) ** (1 / 3)
-        radius, oblateness = np.linalg.norm(state[:3]), earth.j2 * earth.radius_km**2
-        mean = oblateness / (size**3 * (1 - orbit[1] ** 2) ** 1.5) * (0.5 - 0.75 * math.sin(orbit[2]) ** 2)
-        here = oblateness / radius**3 * (0.5 - 1.5 * (state[2] / radius) ** 2)
-        speed = math.sqrt(mu * (2 / radius - 1 / size + 2 * (here - mean)))
-        return np.append(state[:3], state[3:] * speed / np.linalg.norm(state[3:]))
+        return with_mean_motion(frames.rotated(turn, self.states[row]), float(self.mean_size_km[row]), earth)
 
     @property
     def duration_days(self) -> float:
@@ -178,6 +170,19 @@ class Ephemeris:
 
     def __repr__(self) -> str:
         return f"<Ephemeris of {self.name}: {len(self)} states over {self.duration_days:.3f} days, from {self.frame}>"
+
+
+def with_mean_motion(state: Array, size: float, earth: Earth) -> Array:
+    """SGP4's state, at the speed that gives it under J2 the mean motion of SGP4's semi-major axis, `size`."""
+    mu = earth.mu_km3_s2
+    if math.isnan(size) or (orbit := elements_from_state(mu, state))[1] < _NEARLY_CIRCULAR:
+        return state
+    size *= (mu / _SGP4_MU) ** (1 / 3)
+    radius, oblateness = np.linalg.norm(state[:3]), earth.j2 * earth.radius_km**2
+    mean = oblateness / (size**3 * (1 - orbit[1] ** 2) ** 1.5) * (0.5 - 0.75 * math.sin(orbit[2]) ** 2)
+    here = oblateness / radius**3 * (0.5 - 1.5 * (state[2] / radius) ** 2)
+    speed = math.sqrt(mu * (2 / radius - 1 / size + 2 * (here - mean)))
+    return np.append(state[:3], state[3:] * speed / np.linalg.norm(state[3:]))
 
 
 def drag_from_bstar(bstar: Array | float) -> Array:

@@ -14,6 +14,7 @@ from ocp.astro.edelbaum import node_drift_deg_day
 from ocp.astro.gauss.equations import secular_rates
 from ocp.astro.orbits.earth import EARTH, SECONDS_PER_DAY
 from ocp.astro.orbits.elements import NO_PLACE, Orbit, true_anomaly, with_real_state
+from ocp.astro.orbits.ephemeris import with_mean_motion
 from ocp.dates import julian_day
 from ocp.errors import InputError
 
@@ -84,7 +85,8 @@ def orbit_of(found: CatalogObject) -> Orbit:
     e, mean = found.eccentricity, found.mean_anomaly_deg
     place = NO_PLACE if mean is None else math.degrees(true_anomaly(e, math.radians(mean))) % 360
     a = EARTH.radius_km + found.altitude_km
-    return with_real_state(Orbit(a, e, found.inclination_deg, found.raan_deg, found.argp_deg, place), found.real_state)
+    state = None if found.real_state is None else with_mean_motion(np.array(found.real_state), a, EARTH)
+    return with_real_state(Orbit(a, e, found.inclination_deg, found.raan_deg, found.argp_deg, place), state)
 
 
 @dataclass(frozen=True)
