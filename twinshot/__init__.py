@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from ocp.astro.orbits.earth import Earth
     from ocp.astro.orbits.elements import Orbit
     from ocp.astro.spacecraft import Spacecraft
-    from ocp.astro.transfers.transfer import CircularOrbit, Transfer
+    from ocp.astro.transfers.transfer import CircularOrbit, Disposal, Transfer
     from ocp.errors import InfeasibleError, InputError, SolveError, TwinshotError
     from ocp.language.problem import Problem
     from ocp.solution import Solution
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from twinshot.files.solutions import load_solution, save_solution
     from twinshot.files.space_weather import read_space_weather
     from twinshot.studies.campaign import campaign
+    from twinshot.studies.ephemeris_ends import orbit_at
     from twinshot.studies.flyby import flyby
     from twinshot.studies.impulsive import impulsive
     from twinshot.studies.matrix import matrix
@@ -48,7 +49,7 @@ _MODULES = {
     "ocp.astro.orbits.elements": ["Orbit"],
     "ocp.astro.lowering": ["Lowering"],
     "ocp.astro.spacecraft": ["Spacecraft"],
-    "ocp.astro.transfers.transfer": ["CircularOrbit", "Transfer"],
+    "ocp.astro.transfers.transfer": ["CircularOrbit", "Disposal", "Transfer"],
     "ocp.errors": ["InfeasibleError", "InputError", "SolveError", "TwinshotError"],
     "ocp.language.problem": ["Problem"],
     "ocp.solution": ["Solution"],
@@ -58,6 +59,7 @@ _MODULES = {
     "twinshot.files.space_weather": ["read_space_weather"],
     "twinshot.files.solutions": ["load_solution", "save_solution"],
     "twinshot.studies.campaign": ["campaign"],
+    "twinshot.studies.ephemeris_ends": ["orbit_at"],
     "twinshot.studies.flyby": ["flyby"],
     "twinshot.studies.impulsive": ["impulsive"],
     "twinshot.studies.matrix": ["matrix"],
@@ -73,6 +75,7 @@ __all__ = [
     "Atmosphere",
     "CircularOrbit",
     "CrossCheck",
+    "Disposal",
     "Earth",
     "Forces",
     "InfeasibleError",
@@ -95,6 +98,7 @@ __all__ = [
     "lambert",
     "load_solution",
     "matrix",
+    "orbit_at",
     "propagate",
     "read_catalog",
     "read_ephemeris",

@@ -14,6 +14,7 @@ from ocp.astro.edelbaum import DEGREE
 from ocp.astro.gauss import equations
 from ocp.astro.gauss.equations import DELTA_V, INCLINED, PHASE, GaussParameters, GaussVariant
 from ocp.astro.orbits.elements import Orbit, mean_anomaly
+from ocp.astro.orbits.sun_synchronous import SUN_DEG_DAY
 from ocp.astro.transfers.transfer import GAUSS, CircularOrbit, Disposal, TerminalOrbit, Transfer, wrap_deg
 from ocp.dates import julian_day
 from ocp.statement import Array, Statement, evaluate
@@ -124,7 +125,7 @@ class GaussSetting:
             inclination,
             self.sense * (last.raan_deg or 0) * DEGREE,
             (last.argp_deg or 0) * DEGREE,
-            rates[0] if transfer.local_time_h is None else self.sense * 360 / 365.2422 * DEGREE,
+            rates[0] if transfer.local_time_h is None else self.sense * SUN_DEG_DAY * DEGREE,
             rates[1],
         )
 
