@@ -7,6 +7,7 @@ each time, until the path reaches the next minimum.
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,14 @@ _LIGHTEST, _HEAVIEST = 0.5, 300.0  # anchor weights
 _RUNAWAY = 300.0  # costates this far over their scale mean that the target is out of reach
 
 
+class _Secant(NamedTuple):
+    """The last point but one of a continuation."""
+
+    move: Callable[[float], None]
+    value: float
+    path: NodePath
+
+
 class PathFollower:
     """The state of a continuation: the problem, and the last path that converged.
 
@@ -34,6 +43,7 @@ class PathFollower:
         self.problem, self.path, self.overshoot = problem, path, overshoot
         self.most_work = budget.current().work_done + work
         self.shot: nodes.NodeShot  # of the path, once it has converged
+        self._secant: _Secant | None = None
         self._slide: Array | None = None  # the states' change in the last anchored solve
 
     def hold(self, weight: float) -> None:
@@ -46,13 +56,15 @@ class PathFollower:
             if self._slide is not None and self._slide.shape == problem.anchor.shape:
                 problem.anchor = problem.anchor + self._slide  # momentum, or a long slope takes hundreds of solves
 
-    def converge(self, tolerance: float, iterations: int, weight: float = 0.0) -> int | None:
-        """Run Newton's method with this anchor `weight`. Returns its iterations, or None if it fails."""
+    def converge(
+        self, tolerance: float, iterations: int, weight: float = 0.0, start: NodePath | None = None
+    ) -> int | None:
+        """Run Newton's method with this anchor `weight`, from the path or a `start`. Returns its iterations, or None."""
         budget.current().check()
         if budget.current().work_done > self.most_work:
             raise SolveError("it used up its share of work")
         self.hold(weight)
-        converged = nodes.newton(self.problem, self.path, tolerance, iterations)
+        converged = nodes.newton(self.problem, start or self.path, tolerance, iterations)
         self.problem.anchor, self.problem.anchor_weights = None, 0.0
         if converged is None:
             self._slide = None if self._slide is None else self._slide / 2
@@ -73,12 +85,20 @@ class PathFollower:
         tolerance: float = ROUGH,
         weight: float = 0.0,
     ) -> None:
-        """Continue from `first`, which the path solves, to `last`. `move` sets the problem for any value between."""
-        reached, anchored = first, 0
+        """Continue from `first`, which the path solves, to `last`. `move` sets the problem for any value between.
+
+        Once a step has failed, each starts from a secant predictor.
+        """
+        reached, anchored, has_failed = first, 0, False
+        self._secant = self._secant if self._secant and self._secant.move == move else None
         for _ in range(_MOST_SOLVES):
             trial = last if reached + 1.2 * stride >= last else reached + stride
             move(trial)
-            iterations = self.converge(tolerance, _ITERATIONS, weight)
+            latest, start = self.path, self._predicted(reached, trial) if has_failed and not weight else None
+            iterations = self.converge(tolerance, _ITERATIONS, weight, start)
+            has_failed |= iterations is None
+            if iterations is not None:
+                self._secant = _Secant(move, reached, latest) if trial > reached and not weight else None
             if iterations is None and trial - reached > _SHORT_STRIDE:
                 stride = 0.35 * (trial - reached)
             elif iterations is None:
@@ -95,10 +115,23 @@ class PathFollower:
                 weight = 0.0 if weight < _LIGHTEST / 5 else weight / (4 if iterations < _QUICK else 1.5)
         raise SolveError("continuation stalled")
 
+    def measure(self, value: float) -> float:
+        """The function of the continuation's parameter in which the path is most nearly linear."""
+        return value
+
+    def _predicted(self, reached: float, trial: float) -> NodePath | None:
+        if not (secant := self._secant) or secant.path.fractions is not self.path.fractions or secant.value >= reached:
+            return None
+        earlier, now, later = map(self.measure, (secant.value, reached, trial))
+        return self.path.extrapolated(secant.path, (later - now) / (now - earlier)) if now != earlier else None
+
     def settle(self, tolerance: float = ROUGH, iterations: int = 25) -> None:
-        """Converge from a path that need not be close. If Newton's method fails, use a Newton homotopy."""
-        if self.converge(tolerance, iterations) is not None:
-            return
+        """Converge from a path that need not be close."""
+        if self.converge(tolerance, iterations) is None:
+            self.recover(tolerance)
+
+    def recover(self, tolerance: float) -> None:
+        """Converge where Newton's method has failed, by a Newton homotopy."""
         with np.errstate(all="ignore"):
             misses = nodes.shoot(self.problem, self.path).residuals
         if not math.isfinite(size := np.abs(misses).sum()):

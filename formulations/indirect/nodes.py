@@ -54,6 +54,11 @@ class NodePath:
         vars(path).update(lengths=self.lengths, shares=self.shares)
         return path
 
+    def extrapolated(self, earlier: NodePath, share: float) -> NodePath:
+        """This path, moved on by a share of its change from an earlier one on the same mesh."""
+        pairs = (self.points, earlier.points), (self.multipliers, earlier.multipliers), (self.free, earlier.free)
+        return self.with_values(*(new + share * (new - old) for new, old in pairs))
+
     @cached_property
     def lengths(self) -> Array:
         return np.diff(self.fractions)

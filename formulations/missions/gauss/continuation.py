@@ -5,6 +5,7 @@ grows and the cap comes down to the engine's thrust. Last, the quadratic term of
 the floor's barrier and the shadow's rounding fade.
 """
 
+import contextlib
 import math
 from dataclasses import replace
 
@@ -23,6 +24,8 @@ from ocp.solution import resample
 from ocp.statement import Array
 
 _SADDLE_WORK = 1.0
+_RETREAT = 1.5  # stages
+_ABRUPT, _REFINEMENTS = 0.3, 2  # a change of the mean throttle from step to step, as a share of the largest
 # The stages, between which the logarithms are interpolated. At the last the softness costs under 1e-4 of the optimum.
 _SOFTNESS = np.log([1.0, 0.5, 0.1, 0.02, 4e-3, 8e-4])
 _BARRIER = np.log([1e-2, 1e-2, 2e-3, 2e-4, 2e-5, 2e-6])
@@ -42,6 +45,10 @@ _DRAG = GaussParameters._fields.index("drag_m2_kg")
 def _line_of_apsides(apse: Array) -> complex:
     """The direction of the departure's perigee; if that is circular, the target's; or else the path's mean."""
     return np.exp(1j * np.angle(next((each for each in apse[[0, -1]] if abs(each) > 1e-6), apse.sum())))
+
+
+def _softness(stage: float) -> float:
+    return np.exp(np.interp(stage, range(len(_SOFTNESS)), _SOFTNESS))
 
 
 class Continuation(PathFollower):
@@ -74,7 +81,7 @@ class Continuation(PathFollower):
 
     def set_stage(self, stage: float) -> None:
         self.stage = stage
-        soft = np.exp(np.interp(stage, range(len(_SOFTNESS)), _SOFTNESS))
+        soft = _softness(stage)
         self.problem.barrier = np.exp(np.interp(stage, range(len(_BARRIER)), _BARRIER))
         self.homotopy = Homotopy(
             time_weight=self.time_weight * (1 - soft / 2),
@@ -94,6 +101,41 @@ class Continuation(PathFollower):
         stiffness = self.problem.cost_scale / (self.swing_days * self.path.duration)
         self.shooting.duration_stiffness = (max(1 - self.stage / 2, 0) + 2 * weight) * stiffness
         super().hold(weight)
+
+    def measure(self, value: float) -> float:
+        return _softness(value) if self.stage and np.isscalar(self.problem.allowance) else value
+
+    def advance(self, stage: float, stride: float, tolerance: float = ROUGH) -> None:
+        """Follow the stages. If that stalls where the engine switches abruptly, refine the mesh there and try again."""
+        first = self.stage
+        for retries in range(_REFINEMENTS, -1, -1):
+            path = self.path
+            try:
+                return self.follow(self.set_stage, first, stage, stride, tolerance)
+            except SolveError:
+                throttles = np.diff(path.points[:, self.count - 1]) / path.lengths
+                is_abrupt = np.abs(np.diff(throttles)) > _ABRUPT * throttles.max()
+                if not retries or not is_abrupt.any() or budget.current().work_done > self.most_work:
+                    raise
+            self.set_stage(first)
+            self.path = meshes.split(self.problem, path, 1 + 2 * (np.convolve(is_abrupt, np.ones(2)) > 0))
+            self.settle(tolerance)
+
+    def recover(self, tolerance: float) -> None:
+        """Go back to a softer stage, and return from there.
+
+        On a circular orbit the engine switches all round it at once. A new mesh may have no point on so brief a ramp,
+        and then Newton's method sees no way to move the switch.
+        """
+        path, stage = self.path, self.stage
+        if _MESHES[0][0] < stage <= _MESHES[-1][0] and not (self.is_least_time and self.throttle == 1):
+            self.set_stage(stage - _RETREAT)
+            if self.converge(ROUGH, 12) is not None:
+                with contextlib.suppress(SolveError):
+                    return self.advance(stage, _RETREAT / 2, tolerance)
+            self.path = path
+            self.set_stage(stage)
+        return super().recover(tolerance)
 
     def _set_drag(self, share: float) -> None:
         self.shooting.orbit["numbers"][_DRAG] = share**2 * self.setting.numbers.drag_m2_kg
@@ -149,9 +191,7 @@ class Continuation(PathFollower):
             # With nothing to switch and no floor, the softness fades without a halt on the way.
             is_plain = self.is_least_time and self.throttle == 1 and self.path.multipliers[:, ::CONE].sum() < ROUGH
             if stage >= self.stage and not (is_plain and stage == _MESHES[1][0]):
-                self.follow(
-                    self.set_stage, self.stage, stage, 1.0 if self.stage == 0 and not is_plain else stage - self.stage
-                )
+                self.advance(stage, 1.0 if self.stage == 0 and not is_plain else stage - self.stage)
                 is_last = stage == _MESHES[-1][0]
                 tolerance *= _WITH_DRAG if is_last and self.setting.variant.drag else 1
                 self.refine(tolerance, dip_km * self.per_km, ROUGH / 10 if is_last else ROUGH)

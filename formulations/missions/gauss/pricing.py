@@ -63,4 +63,4 @@ class CoarseContinuation(Continuation):
         if stride < stage - earlier or self.converge(residuals, 8) is None:
             self.set_stage(earlier)
             self.settle(residuals)
-            self.follow(self.set_stage, earlier, stage, min(stride, 1.0), residuals)
+            self.advance(stage, min(stride, 1.0), residuals)

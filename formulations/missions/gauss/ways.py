@@ -171,7 +171,7 @@ def cheapest_phase(
         )
 
     ways: dict[int, Callable[[float], GaussSolution]] = {each: partial(solved, each) for each in phasing.candidates}
-    best = cheapest_of(ways, is_ruled_out, _explained, "phase_turns")
+    best = cheapest_of(ways, is_ruled_out, _explained_unless_open, "phase_turns")
     notes = (*best.notes, *(note for note in free.notes if isinstance(note, UnsolvedWayNote)))
     return replace(
         best, transfer=transfer, notes=notes, phase_free_delta_v_km_s=free.delta_v_km_s, phase_free_days=free.duration
@@ -186,6 +186,11 @@ def _explained(errors: list[SolveError]) -> SolveError:
     if too_short := [error for error in errors if isinstance(error, TooShortError)]:
         return min(too_short, key=lambda error: error.least_days)
     return errors[0] if all(isinstance(error, DearerError) for error in errors) else combined(errors)
+
+
+def _explained_unless_open(errors: list[SolveError]) -> SolveError:
+    """A duration that is too short for one number of turns says nothing of another that did not converge."""
+    return _explained([error for error in errors if not isinstance(error, TooShortError | DearerError)] or errors)
 
 
 def after_least_time(way: Way, solve_way: Callable[[Way], GaussSolution]) -> Guess:

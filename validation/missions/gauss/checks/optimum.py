@@ -135,7 +135,7 @@ def _phase_errors(solution: GaussSolution, means: Array) -> Array:
     rates = solution.frame.unpowered[:, PHASE] + _thrust_rates(solution, means)[:, PHASE]
     aim = setting.target(setting.shifts(solution.trajectory.states))[PHASE]
     errors = phase[0] - setting.start[PHASE], phase[-1] - aim, phase[0] + solution.integrated(rates)[-1] - aim
-    on_the_way = np.clip(FLIGHT * np.abs(np.diff(phase)).sum(), *_ON_THE_WAY_DEG)
+    on_the_way = np.clip(FLIGHT * _scale(solution)[PHASE], *_ON_THE_WAY_DEG)
     return FLIGHT * np.abs(errors) / [_AT_THE_ENDS_DEG, _AT_THE_ENDS_DEG, on_the_way]
 
 
