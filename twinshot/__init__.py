@@ -12,6 +12,7 @@ keep_apart()
 if TYPE_CHECKING:
     from formulations.missions.impulsive.lambert import lambert
     from ocp.astro.air.atmosphere import Atmosphere
+    from ocp.astro.burn_rules import BurnRules
     from ocp.astro.lowering import Lowering
     from ocp.astro.orbits.bodies import SmallBody
     from ocp.astro.orbits.earth import Earth
@@ -41,6 +42,7 @@ if TYPE_CHECKING:
 _MODULES = {
     "formulations.missions.impulsive.lambert": ["lambert"],
     "ocp.astro.air.atmosphere": ["Atmosphere"],
+    "ocp.astro.burn_rules": ["BurnRules"],
     "ocp.astro.orbits.bodies": ["SmallBody"],
     "ocp.astro.orbits.earth": ["Earth"],
     "ocp.astro.orbits.elements": ["Orbit"],
@@ -69,6 +71,7 @@ _MODULES = {
 
 __all__ = [
     "Atmosphere",
+    "BurnRules",
     "CircularOrbit",
     "CrossCheck",
     "Earth",
