@@ -83,7 +83,7 @@ class BurnRules:
                 "A duty window needs a duty cycle under 1. Give --duty-cycle (the spacecraft's duty_cycle), "
                 "or leave out --duty-window (duty_window_s)."
             )
-        if window_s is not None and self.min_burn_s > duty_cycle * window_s:
+        if window_s is not None and self.min_burn_s / window_s > duty_cycle:
             raise InputError(
                 f"The shortest burn, {self.min_burn_s:g} s, is longer than the {duty_cycle * window_s:.9g} s that a "
                 f"duty cycle of {duty_cycle:g} allows in a window of {window_s:g} s. "

@@ -33,7 +33,7 @@ _UNREAD = ("COVARIANCEMATRIX", "COV", "OD", "USER", "USERDEFINEDPARAMETERS")
 
 def in_unit(name: str, given: str | None, unit: str) -> float:
     """The factor that takes a number from the `given` unit to the standard's."""
-    factors = {unit: 1.0, **_FACTORS.get(unit, {})}
+    factors = {unit.lower(): 1.0, **_FACTORS.get(unit, {})}
     if (plain := (given or unit).strip().lower()) not in factors and unit != "n/a":
         raise InputError(f"its {name} is in {given}, and the standard's unit is {unit}. Convert it.")
     return factors.get(plain, 1.0)
@@ -65,6 +65,11 @@ def drag_m2_kg(keys: Mapping[str, str], mass: str, area: str, coefficient: str) 
 
 def clock(text: str) -> float:
     return frames.clock_of(parse_epoch(text.replace(":59:60", ":59:59")))
+
+
+def written_name(name: str) -> str:
+    """As one line of printable ASCII, without the square brackets that a reader would take for units."""
+    return re.sub(r"[^ -~]", "?", name).replace("[", "(").replace("]", ")")[:200].strip() or "UNKNOWN"
 
 
 def refuse_another_centre(centre: str) -> None:

@@ -26,7 +26,7 @@ _TYPES = {
 }
 
 
-class _Block(NamedTuple):
+class Block(NamedTuple):
     name: str
     keys: dict[str, str]
     rows: list[list[str]]
@@ -36,7 +36,7 @@ def read(text: str, wanted: object = None) -> Ephemeris:
     return Ephemeris.joined([_message(each) for each in ccsds.messages_in(text, wanted)])
 
 
-def _blocks(text: str) -> Iterator[_Block]:
+def _blocks(text: str) -> Iterator[Block]:
     parts = re.split(r"^[ \t]*([A-Z]+)_(START|STOP)[ \t]*$", text, flags=re.MULTILINE | re.IGNORECASE)
     marks = [(name.upper(), side.upper()) for name, side in zip(parts[1::3], parts[2::3], strict=True)]
     for index in range(0, len(marks), 2):
@@ -44,14 +44,20 @@ def _blocks(text: str) -> Iterator[_Block]:
         if marks[index : index + 2] != [(name, "START"), (name, "STOP")]:
             raise InputError(f"its {name} block is cut off, or does not run from {name}_START to {name}_STOP.")
         rows = [line.split() for line in body.split("\n") if "=" not in line]
-        yield _Block(name, dict(ccsds.keywords(body)), [row for row in rows if row and row[0].upper() != "COMMENT"])
+        yield Block(name, dict(ccsds.keywords(body)), [row for row in rows if row and row[0].upper() != "COMMENT"])
 
 
-def _message(text: str) -> Ephemeris:
+def blocks_and_keys(text: str) -> tuple[list[Block], dict[str, str]]:
+    """A message's blocks, and the keywords that hold for all of them."""
     blocks = list(_blocks(text))
     keys = {
         key: value for block in blocks if block.name in ("META", "PHYS", "PERT") for key, value in block.keys.items()
     }
+    return blocks, keys
+
+
+def _message(text: str) -> Ephemeris:
+    blocks, keys = blocks_and_keys(text)
     trajectories = [block for block in blocks if block.name == "TRAJ"]
     if not trajectories:
         raise InputError("it has no trajectory, from TRAJ_START to TRAJ_STOP.")
@@ -63,13 +69,13 @@ def _message(text: str) -> Ephemeris:
     found = Ephemeris.joined(
         [_trajectory(block, kind, keys) for block, kind in zip(trajectories, kinds, strict=True) if kind in _TYPES]
     )
-    spans = [span for block in blocks if block.name == "MAN" for span in _manoeuvres(block, keys)]
+    spans = [ManoeuvreLines(block, keys).spans() for block in blocks if block.name == "MAN" and block.rows]
     drag = ccsds.drag_m2_kg(keys, "WET_MASS", "DRAG_CONST_AREA", "DRAG_COEFF_NOM")
-    return replace(found, drag_m2_kg=np.full(len(found), drag), manoeuvres=np.reshape(spans, (-1, 2)))
+    return replace(found, drag_m2_kg=np.full(len(found), drag), manoeuvres=np.vstack([np.zeros((0, 2)), *spans]))
 
 
-def _instants(times: list[str], keys: dict[str, str]) -> Array:
-    """Each is a date, or seconds from EPOCH_TZERO."""
+def _instants(times: list[str], keys: dict[str, str], since: float = 0.0) -> Array:
+    """Each is a date, or seconds from EPOCH_TZERO. Counted from an instant `since` near them, they lose no digit."""
     scale, offset = keys.get("TIME_SYSTEM", "UTC").upper(), 0.0
     if scale == "UT1" and "UT1MUTC_AT_TZERO" in keys:
         scale, offset = "UTC", ccsds.number(keys, "UT1MUTC_AT_TZERO", "s")
@@ -84,10 +90,10 @@ def _instants(times: list[str], keys: dict[str, str]) -> Array:
     clocks, later = np.array(
         [(zero, float(each)) if own else (ccsds.clock(each), ":59:60" in each) for each, own in pairs]
     ).T
-    return frames.instants(clocks - offset, scale) + later
+    return frames.instants(clocks - offset, scale) - since + later
 
 
-def _trajectory(block: _Block, kind: str, keys: dict[str, str]) -> Ephemeris:
+def _trajectory(block: Block, kind: str, keys: dict[str, str]) -> Ephemeris:
     own, (count, units) = block.keys, _TYPES[kind]
     ccsds.refuse_another_centre(own.get("CENTER_NAME", "EARTH"))
     if (averaging := own.get("ORB_AVERAGING", "OSCULATING").upper()) != "OSCULATING":
@@ -121,13 +127,37 @@ def _trajectory(block: _Block, kind: str, keys: dict[str, str]) -> Ephemeris:
     return ccsds.in_frame(name, frame, frozen, instants[is_usable], states[is_usable])
 
 
-def _manoeuvres(block: _Block, keys: dict[str, str]) -> Iterator[tuple[float, float]]:
-    names = [name.strip() for name in block.keys.get("MAN_COMPOSITION", "").upper().split(",")]
-    # The units leave out the times, which come first.
-    units = dict(zip(names[::-1], block.keys.get("MAN_UNITS", "").strip("[] ").split(",")[::-1], strict=False))
-    for row in block.rows:
-        if len(row) != len(names):
-            raise InputError(f"a manoeuvre has {len(row)} values, and its MAN_COMPOSITION names {len(names)}.")
-        start, given = float(_instants(row[:1], keys)[0]), dict(zip(names, row, strict=True))
-        seconds = ccsds.number(given, "MAN_DURA", "s", 0.0) * ccsds.in_unit("MAN_DURA", units.get("MAN_DURA"), "s")
-        yield start, start + seconds
+class ManoeuvreLines:
+    """The lines of a manoeuvre block, by the names in its MAN_COMPOSITION."""
+
+    def __init__(self, block: Block, keys: dict[str, str]) -> None:
+        names = [name.strip() for name in block.keys.get("MAN_COMPOSITION", "").upper().split(",")]
+        if odd := [row for row in block.rows if len(row) != len(names)]:
+            raise InputError(f"a manoeuvre has {len(odd[0])} values, and its MAN_COMPOSITION names {len(names)}.")
+        # The units leave out the times, which come first.
+        units = block.keys.get("MAN_UNITS", "").strip("[] ").split(",")
+        self._units = dict(zip(names[::-1], units[::-1], strict=False))
+        self._times, self._keys = [row[0] for row in block.rows], keys
+        self.columns = dict(zip(names, zip(*block.rows, strict=True), strict=True))
+        self.lengths_s = self.numbers("MAN_DURA", "s", 0.0)
+        flags = self.columns.get("THR_INTERP", [""] * len(block.rows))
+        self.is_interpolated = np.array([flag.upper() == "ON" for flag in flags])
+
+    def starts(self, since: float = 0.0) -> Array:
+        """In seconds from the instant `since`."""
+        return _instants(self._times, self._keys, since)
+
+    def numbers(self, name: str, unit: str, absent: float = np.nan) -> Array:
+        if name not in self.columns:
+            return np.full(len(self._times), absent)
+        numbers = np.array([ccsds.number({name: text}, name, unit) for text in self.columns[name]])
+        if not np.isfinite(numbers).all():
+            raise InputError(f"a manoeuvre's {name} is not a finite number.")
+        return numbers * ccsds.in_unit(name, self._units.get(name), unit)
+
+    def spans(self) -> Array:
+        """The first and last instant of each manoeuvre. Lines whose thrust turns from one into the next are one."""
+        starts = self.starts()
+        stops = starts + self.lengths_s
+        is_last = np.append(~self.is_interpolated[:-1] | (np.abs(starts[1:] - stops[:-1]) > 1e-3), True)
+        return np.column_stack([starts[np.roll(is_last, 1)], stops[is_last]])

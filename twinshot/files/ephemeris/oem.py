@@ -106,7 +106,7 @@ def write_oem(path: str | os.PathLike[str], ephemeris: Ephemeris, comments: Mapp
     states = frames.rotated(frames.rotation_to("EME2000", 0.0), ephemeris.states)
     times = frames.utc_texts(ephemeris.instants)
     kept = np.flatnonzero(np.append(times[1:] > times[:-1], True))
-    name = re.sub(r"[^ -~]", "?", ephemeris.name)[:200].strip() or "UNKNOWN"
+    name = ccsds.written_name(ephemeris.name)
     header = [
         "CCSDS_OEM_VERS = 2.0",
         f"CREATION_DATE = {datetime.now(UTC):%Y-%m-%dT%H:%M:%S}",

@@ -1,0 +1,1 @@
+"""Plans that an operator can upload: the checks of their rules, and their figures."""
