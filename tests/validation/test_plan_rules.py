@@ -131,6 +131,8 @@ def test_the_margin_is_timed_from_the_cone_on_both_sides():
         for span in ((entry - margin - 700, entry - margin), (leaving + margin, leaving + margin + 700)):
             found = checked(*tables([np.round(span, 6)]))[Rule.SHADOW_MARGIN]
             assert (found.worst, found.passed) == (pytest.approx(margin, abs=0.02), margin > 30)
+    just_inside = checked(*tables([np.round([entry + 1, entry + 2], 6)]))[Rule.SHADOW_MARGIN]
+    assert just_inside.worst == pytest.approx(-2, abs=0.02)
     for span in ((2500, 3200), (1000, 5000)):  # wholly within the shadow, and right through it
         assert checked(*tables([span]))[Rule.SHADOW_MARGIN].worst < -1000
 

@@ -54,7 +54,7 @@ def written(flown, tmp_path):
 
 def accepted(path):
     message = pytest.importorskip("ccsds_ndm").Ocm.from_file(str(path))
-    assert not message.validate(strict=False)
+    message.validate()
     return message.segment
 
 

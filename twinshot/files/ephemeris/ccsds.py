@@ -35,7 +35,7 @@ def in_unit(name: str, given: str | None, unit: str) -> float:
     """The factor that takes a number from the `given` unit to the standard's."""
     factors = {unit.lower(): 1.0, **_FACTORS.get(unit, {})}
     if (plain := (given or unit).strip().lower()) not in factors and unit != "n/a":
-        raise InputError(f"its {name} is in {given}, and the standard's unit is {unit}. Convert it.")
+        raise InputError(f"its {name} is in {str(given).strip()}, and the standard's unit is {unit}. Convert it.")
     return factors.get(plain, 1.0)
 
 
@@ -68,8 +68,8 @@ def clock(text: str) -> float:
 
 
 def written_name(name: str) -> str:
-    """As one line of printable ASCII, without the square brackets that a reader would take for units."""
-    return re.sub(r"[^ -~]", "?", name).replace("[", "(").replace("]", ")")[:200].strip() or "UNKNOWN"
+    """As one line of printable ASCII."""
+    return re.sub(r"[^ -~]", "?", name)[:200].strip() or "UNKNOWN"
 
 
 def refuse_another_centre(centre: str) -> None:

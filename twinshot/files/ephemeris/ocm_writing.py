@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
 from itertools import chain, pairwise
 from typing import TYPE_CHECKING
@@ -45,7 +45,7 @@ def write_ocm(
     craft, earth = transfer.spacecraft, transfer.earth
     first, last = frames.utc_texts(ephemeris.instants[[0, -1]])
     header = f"CCSDS_OCM_VERS = 3.0\nCREATION_DATE = {datetime.now(UTC):%Y-%m-%dT%H:%M:%S}\nORIGINATOR = TWINSHOT\n"
-    name = ccsds.written_name(ephemeris.name)
+    name = ccsds.written_name(ephemeris.name).replace("[", "(").replace("]", ")")  # square brackets mark units
     physical = {"DRAG_CONST_AREA": f"{craft.area_m2} [m**2]", "DRAG_COEFF_NOM": craft.drag_coefficient}
     physical = (physical if craft.has_drag else {}) | {"WET_MASS": f"{craft.mass_kg} [kg]"}
     if reflectivity is not None:
@@ -68,7 +68,7 @@ def write_ocm(
     write_atomically(path, map(str.encode, texts))
 
 
-def _block(name: str, keys: dict[str, object], form: str = "", rows: Array | None = None) -> Iterator[str]:
+def _block(name: str, keys: Mapping[str, object], form: str = "", rows: Array | None = None) -> Iterator[str]:
     yield f"\n{name}_START\n" + "".join(f"{key} = {value}\n" for key, value in keys.items())
     if rows is not None:
         yield from (form.format(*row.tolist()) for row in rows)
@@ -79,7 +79,7 @@ def _trajectory(ephemeris: Ephemeris) -> Iterator[str]:
     seconds = (ephemeris.instants - ephemeris.instants[0]).round(6)
     rows = np.column_stack([seconds, frames.rotated(frames.rotation_to("EME2000", 0.0), ephemeris.states)])
     rows = rows[np.diff(seconds, append=np.inf) > 0]
-    keys: dict[str, object] = {
+    keys = {
         "TRAJ_BASIS": "PREDICTED",
         "INTERPOLATION": "LAGRANGE",
         "INTERPOLATION_DEGREE": max(min(7, len(rows) - 1), 1),

@@ -1,6 +1,7 @@
 """A plan's figures, and the table of its rules."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,11 +20,11 @@ from validation.plots.style import BLUE, GREEN, GREY, ORANGE, RED, THRUST_SHADE,
 from validation.report import ReportTable
 
 _DAYS = "Time (days)"
+_AXES = {"s": "Seconds", "deg/s": "Degrees a second", "": "Share of the time"}
 _SHADOW = {"color": "0.78", "linewidth": 0}
 _CLOSE_REVOLUTIONS = 3
 _LEAST_TILT = np.sin(np.radians(2))  # nearer the equator, the node is no steady mark
 _LAST_SHARE = 0.1  # of the flight, in the close-up of the arrival
-_MOST_LONGITUDES = 4000
 
 
 def rules_table(checks: Sequence[RuleCheck]) -> ReportTable:
@@ -49,8 +50,9 @@ def rules_figure(checks: Sequence[RuleCheck]) -> Figure:
     figure, panels = new_figure(f"Burn rules: {kept} of {len(checks)} hold", len(checks), size=(5.2, 2.6))
     last_day = max(check.times_s.max(initial=1) for check in checks) / SECONDS_PER_DAY
     for panel, check in zip(panels, checks, strict=True):
-        name, unit = check.rule.capitalize(), f" ({check.rule.unit})" * bool(check.rule.unit)
-        panel.set_title(name + unit, fontsize=10, loc="left", color="black" if check.passed else RED)
+        label(panel, _DAYS * (panel in panels[-2:]), _AXES[check.rule.unit])
+        panel.set_title(check.rule.capitalize(), fontsize=10, color="black" if check.passed else RED)
+        panel.ticklabel_format(style="plain")
         panel.set_xlim(-0.02 * last_day, 1.02 * last_day)
         if check.limit is not None:
             panel.axhline(check.limit, color=GREY, linestyle="--", linewidth=1, label="limit")
@@ -60,17 +62,20 @@ def rules_figure(checks: Sequence[RuleCheck]) -> Figure:
             continue
         days, is_finite = check.times_s / SECONDS_PER_DAY, np.isfinite(check.values)
         panel.plot(days, check.values, ".", color=BLUE, markersize=2 if len(days) > 300 else 4)
-        worst = {"marker": "o", "fillstyle": "none", "linestyle": "", "color": GREEN if check.passed else RED}
+        worst: dict[str, Any] = {"marker": "o", "mfc": "none", "ls": "", "color": GREEN if check.passed else RED}
         worst["label"] = "worst, within its limit" if check.passed else "worst, beyond its limit"
         if is_finite.all():
             panel.plot(check.time_s / SECONDS_PER_DAY, check.worst, **worst)
         else:  # an instant turn is off any scale
             panel.plot(check.time_s / SECONDS_PER_DAY, 1, transform=panel.get_xaxis_transform(), clip_on=False, **worst)
-        near = max(abs(check.limit or 0), abs(check.worst), 1)
-        if check.rule.is_lower_limit and check.values.max() > 30 * near:  # or the worst is lost on the axis
-            panel.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(near)))
-    for panel in panels[-2:]:
-        label(panel, _DAYS, "")
+        # Far values would crowd those near the limit against the axis.
+        near = max(check.limit or 0, check.values.min(), 1)
+        if check.rule.unit == "s" and check.values.max() > 30 * near:
+            least = np.floor(np.log10(near))
+            panel.set_yscale("symlog", linthresh=10**least, linscale=1.5)
+            decades = 10 ** np.arange(least, 10, 1 + (check.values.max() > 1e4 * near))
+            low, high = panel.get_ylim()
+            panel.set_yticks([tick for tick in (*-decades, 0, *decades) if low <= tick <= high])
     shared_legend(figure)
     return figure
 
@@ -118,7 +123,7 @@ def _revolutions(flight: Ephemeris) -> tuple[Array, str]:
     return np.concatenate([[before], edges, [after]]), "the ascending node" if is_tilted else "right ascension 0°"
 
 
-def _draw_by_revolution(panel: Axes, spans: Array, edges: Array, unit_s: float, **style: object) -> None:
+def _draw_by_revolution(panel: Axes, spans: Array, edges: Array, unit_s: float, **style: Any) -> None:
     cuts = np.union1d(spans, edges)
     is_within = np.searchsorted(spans.ravel(), (cuts[1:] + cuts[:-1]) / 2) % 2 == 1
     first, last = cuts[:-1][is_within], cuts[1:][is_within]
@@ -143,15 +148,14 @@ def distance_figure(flight: Ephemeris, target: Ephemeris) -> Figure:
 
 
 def longitude_figure(flight: Ephemeris, longitude_deg: float) -> Figure:
-    """How far east the spacecraft has yet to go, to be over `longitude_deg`."""
-    last_part = np.searchsorted(flight.instants, flight.instants[-1] - _LAST_SHARE * np.ptp(flight.instants))
-    rows = np.union1d(*(np.linspace(first, len(flight) - 1, _MOST_LONGITUDES).astype(int) for first in (0, last_part)))
-    instants = flight.instants[rows]
-    x, y = frames.rotated(frames.rotation_to(frames.OF_DATE, instants), flight.states[rows]).T[:2]
-    to_go = wrap_deg(longitude_deg - np.degrees(np.arctan2(y, x) - [*map(frames.sidereal_angle, instants)]))
+    """How far east the spacecraft has yet to go, to be over `longitude_deg`. It counts whole turns too."""
+    seconds, arrival = flight.instants - flight.instants[0], flight.instants[-1]
+    x, y = frames.rotated(frames.rotation_to(frames.OF_DATE, arrival), flight.states).T[:2]
+    greenwich = frames.sidereal_angle(arrival) + EARTH.spin_rad_s * (seconds - seconds[-1])
+    to_go = longitude_deg - np.degrees(np.unwrap(np.arctan2(y, x)) - greenwich)
+    to_go += wrap_deg(to_go[-1]) - to_go[-1]
     title = f"The flight ends {abs(to_go[-1]):.3f}° from the longitude {longitude_deg:g}° E"
-    to_go[:-1][np.abs(np.diff(to_go)) > 180] = np.nan  # where it wraps round
-    return _to_go_figure(title, (instants - instants[0]) / SECONDS_PER_DAY, to_go, "Longitude to go, eastward (deg)")
+    return _to_go_figure(title, seconds / SECONDS_PER_DAY, to_go, "Longitude to go, eastward (deg)")
 
 
 def _to_go_figure(title: str, days: Array, values: Array, name: str) -> Figure:

@@ -256,7 +256,7 @@ def _turns_in_gaps(directions: Array, ticks: Array, rows: Array) -> _Measured:
 
 
 def _margins(spans: Array, ephemeris: Ephemeris, earth: Earth, margin_s: float) -> _Measured:
-    """The time from each burn to the nearest pass through the penumbra. It is negative if they overlap."""
+    """The time from each burn to the nearest pass of the penumbra. Under zero, it is the shift to clear it."""
     if not len(spans):
         return np.zeros(0), np.zeros(0), np.zeros(0, int)
     if len(ephemeris) < 2 or interpolation_error_s(ephemeris) > _CROSSING_ERROR_S:
@@ -265,9 +265,9 @@ def _margins(spans: Array, ephemeris: Ephemeris, earth: Earth, margin_s: float) 
     beyond = np.maximum([margin_s - starts[0], stops[-1] + margin_s - ephemeris.duration_days * SECONDS_PER_DAY], 0)
     if beyond.max() > SECONDS_PER_DAY:
         raise _UnreadableError("the margin reaches more than a day beyond the ephemeris")
-    entries, exits = penumbra_passes(ephemeris, earth, *beyond).T
-    # Of the passes that begin before a burn's middle, the last is the nearest; of the others, the first.
-    following = np.searchsorted(entries, (starts + stops) / 2)
-    margins = np.minimum(starts - np.append(-np.inf, exits)[following], np.append(entries, np.inf)[following] - stops)
+    passes = np.vstack([[-np.inf, -np.inf], penumbra_passes(ephemeris, earth, *beyond), [np.inf, np.inf]])
+    # The nearest is the last to begin before the burn's middle, or the one after that.
+    near = passes[np.searchsorted(passes[:, 0], (starts + stops) / 2) - np.array([[1], [0]])]
+    margins = np.maximum(starts - near[..., 1], near[..., 0] - stops).min(axis=0)
     rows = np.flatnonzero(np.isfinite(margins))
     return margins[rows], spans[rows, 0], rows
