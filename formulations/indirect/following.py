@@ -59,7 +59,7 @@ class PathFollower:
     def converge(
         self, tolerance: float, iterations: int, weight: float = 0.0, start: NodePath | None = None
     ) -> int | None:
-        """Run Newton's method with this anchor `weight`, from the path or a `start`. Returns its iterations, or None."""
+        """Run Newton's method with this anchor `weight`, from the path or `start`. Returns its iterations, or None."""
         budget.current().check()
         if budget.current().work_done > self.most_work:
             raise SolveError("it used up its share of work")
