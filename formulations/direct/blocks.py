@@ -6,6 +6,7 @@ Derivatives are taken once for a block, not for the whole mesh, so building a pr
 from __future__ import annotations
 
 from dataclasses import dataclass
+from enum import Enum, auto
 from typing import Any, NamedTuple
 
 import casadi as ca
@@ -89,10 +90,28 @@ class Sums(NamedTuple):
     is_equality: Array
 
 
-class Optimum(NamedTuple):
-    """IPOPT's last iterate and its return status, whether it converged or not."""
+class Termination(Enum):
+    """How a run of IPOPT ended."""
 
-    status: str
+    CONVERGED = auto()
+    INFEASIBLE = auto()
+    INTERRUPTED = auto()
+    FAILED = auto()
+
+
+_TERMINATIONS = {
+    "Solve_Succeeded": Termination.CONVERGED,
+    "Solved_To_Acceptable_Level": Termination.CONVERGED,
+    "Infeasible_Problem_Detected": Termination.INFEASIBLE,
+    "NonIpopt_Exception_Thrown": Termination.INTERRUPTED,  # how CasADi reports Ctrl-C
+}
+
+
+class Optimum(NamedTuple):
+    """IPOPT's last iterate, whether it converged or not."""
+
+    termination: Termination
+    status: str  # in IPOPT's own words, for messages
     unknowns: Array
     cost: float
     rows: list[Array]  # scaled, for each group of copies; or the sums
@@ -204,10 +223,11 @@ def minimise(
         slack[np.concatenate([group.ignored.ravel() for group in groups])] = np.inf
     lower = np.where(is_equality, -slack, -np.inf)
     found = solver(x0=first, lbx=bounds[:, 0], ubx=bounds[:, 1], lbg=lower, ubg=slack)
-    if solver.stats()["return_status"] == "NonIpopt_Exception_Thrown":  # how CasADi reports Ctrl-C
+    stats = solver.stats()
+    if (termination := _TERMINATIONS.get(stats["return_status"], Termination.FAILED)) is Termination.INTERRUPTED:
         raise KeyboardInterrupt
-    refactorised = np.count_nonzero(solver.stats().get("iterations", {}).get("regularization_size", ()))
-    spent.work_done += iteration_work * (solver.stats()["iter_count"] + refactorised + _SET_UP_ITERATIONS)
+    refactorised = np.count_nonzero(stats.get("iterations", {}).get("regularization_size", ()))
+    spent.work_done += iteration_work * (stats["iter_count"] + refactorised + _SET_UP_ITERATIONS)
 
     def by_group(name: str) -> list[Array]:
         values = found[name].full().ravel()
@@ -217,10 +237,11 @@ def minimise(
         return [parts[group].reshape(group.row_scale.shape) for group in given]
 
     return Optimum(
-        status=solver.stats()["return_status"],
+        termination=termination,
+        status=stats["return_status"],
         unknowns=found["x"].full().ravel(),
         cost=float(found["f"]) * cost_scale,
         rows=[found["g"].full().ravel()] if sums else by_group("g"),
         multipliers=[part * cost_scale / group.row_scale for part, group in zip(by_group("lam_g"), given, strict=True)],
-        iterations=solver.stats()["iter_count"],
+        iterations=stats["iter_count"],
     )

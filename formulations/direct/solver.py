@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from formulations.direct import postprocessing, settings
+from formulations.direct.blocks import Termination
 from formulations.direct.error_estimate import interval_errors
 from formulations.direct.mesh import Mesh, free_mesh
 from formulations.direct.refinement import MOST_INTERVALS, ROUGH, TOLERANCE, first_mesh, mesh_like, next_mesh
@@ -143,8 +144,9 @@ def solve_phases(statements: Sequence[Statement], method: str, start: Start, aim
             f"{method} from {seed} on {intervals} intervals: {found[0].status} ({found[0].iterations} iterations)"
         )
         log.debug("%s, cost %.9g", attempts[-1], cost)
-        is_degenerate |= not found[0].converged or found[0].iterations > _USUAL_ITERATIONS
-        if not found[0].converged:
+        has_failed = found[0].termination is not Termination.CONVERGED
+        is_degenerate |= has_failed or found[0].iterations > _USUAL_ITERATIONS
+        if has_failed:
             last = [_solution(each, seed) for each in found]
             if form.scheme is SHOOTING and np.isfinite(domain).any():
                 form = form._replace(
@@ -229,7 +231,7 @@ def _solution(found: MeshSolution, seed: str) -> Solution:
 def _failure(found: list[MeshSolution], attempts: list[str], last: Solution) -> SolveError:
     """The error for a pass that did not converge. It names the condition with the largest violation."""
     name, amount = max((item for each in found for item in each.violations.items()), key=lambda item: item[1])
-    if not found[0].is_infeasible:
+    if found[0].termination is not Termination.INFEASIBLE:
         return SolveError(f"IPOPT did not converge; {name} is off by {amount:.1e} of its scale.", attempts, last)
     binding = {
         repr(name): None

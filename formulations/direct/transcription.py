@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from formulations.direct.blocks import Copies, Optimum, minimise
+from formulations.direct.blocks import Copies, Optimum, Termination, minimise
 from formulations.direct.mesh import Mesh
 from formulations.direct.schemes import POINTS, Scheme, ends_of, in_order, interval_of, state_equations
 from formulations.direct.unknowns import Unknowns
@@ -72,6 +72,7 @@ class MeshSolution:
     shape: Shape
     mesh: Mesh
     scales: Scales
+    termination: Termination
     status: str
     iterations: int
     cost: float  # of this phase
@@ -84,14 +85,6 @@ class MeshSolution:
     point_multipliers: Array  # the same, but point by point for the constraints that involve a control
     end_multipliers: Array
     violations: dict[str, float]  # scaled, by what is violated
-
-    @property
-    def converged(self) -> bool:
-        return self.status in ("Solve_Succeeded", "Solved_To_Acceptable_Level")
-
-    @property
-    def is_infeasible(self) -> bool:
-        return self.status == "Infeasible_Problem_Detected"
 
     def at_points(self) -> Trajectory:
         """A row for each point of each interval."""
@@ -300,6 +293,7 @@ class _Phase:
             shape=self.form.shape,
             mesh=moved,
             scales=scales,
+            termination=optimum.termination,
             status=optimum.status,
             iterations=optimum.iterations,
             cost=float(costs.sum() + float(model.at_end(node_states[-1], moved.nodes[-1], statement.parameters)[0])),
