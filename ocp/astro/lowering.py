@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from dataclasses import KW_ONLY, dataclass, replace
 from datetime import date
+from enum import StrEnum
 from functools import cached_property, lru_cache, partial
 
 import casadi as ca
@@ -27,7 +28,6 @@ from ocp.language.problem import Problem
 from ocp.solution import Solution
 from ocp.statement import Array, Statement
 
-ENDS = CIRCULAR, RADIUS = "circular", "radius"
 _ELEMENTS = ("p_change_km", "f", "g", "h", "k", "longitude_rad")
 _PARAMETERS = (
     "mu",
@@ -41,6 +41,13 @@ _PARAMETERS = (
     "mass_flow",
     "time_weight",
 )
+
+
+class LoweringEnd(StrEnum):
+    """What is fixed at the end of a lowering. Each is equal to the name that users give."""
+
+    CIRCULAR = "circular"
+    RADIUS = "radius"
 
 
 @dataclass(frozen=True)
@@ -82,7 +89,7 @@ class Lowering:
     to_altitude_km: float
     _: KW_ONLY
     duration_s: float | None = None
-    end: str = CIRCULAR
+    end: str = LoweringEnd.CIRCULAR.value
     inclination_deg: float = 0.0
     atmosphere: Atmosphere = STANDARD
     earth: Earth = EARTH
@@ -101,8 +108,8 @@ class Lowering:
             raise InputError("The two altitudes are the same to 0.1 m, so there is nothing to optimise.")
         if self.duration_s is not None:
             checked_number("The duration (s)", self.duration_s, above=0)
-        if self.end not in ENDS:
-            raise unknown_name("end", self.end, ENDS)
+        if self.end not in list(LoweringEnd):
+            raise unknown_name("end", self.end, map(str, LoweringEnd))
         if self.spacecraft.duty_cycle < 1:
             raise InputError("A lowering has no duty cycle. Leave it out, or solve a Transfer.")
         if self.spacecraft.has_sail:
@@ -152,7 +159,8 @@ class Lowering:
         """The ΔV of Hohmann's transfer without drag, in km/s: only its first impulse if `end` is "radius"."""
         (first, last), mu = self.radii_km, self.earth.mu_km3_s2
         leave = math.sqrt(mu / first) * abs(math.sqrt(2 * last / (first + last)) - 1)
-        return leave + (self.end == CIRCULAR) * math.sqrt(mu / last) * abs(1 - math.sqrt(2 * first / (first + last)))
+        arrive = math.sqrt(mu / last) * abs(1 - math.sqrt(2 * first / (first + last)))
+        return leave + arrive if self.end == LoweringEnd.CIRCULAR else leave
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -232,7 +240,7 @@ def _template(end: str, atmosphere: Atmosphere | None, is_dated: bool, flattenin
     rates = ca.vertsplit(gauss_rates(elements, axes.T @ perturbation + push * direction, p["mu"]))
     problem.dynamics(**dict(zip(_ELEMENTS, rates, strict=True)))
     problem.dynamics(propellant_kg=throttle * p["mass_flow"])
-    if end == RADIUS:
+    if end == LoweringEnd.RADIUS:
         f, g, _, _, longitude = others
         swing = f * ca.cos(longitude) + g * ca.sin(longitude)
         problem.at_end(change - p["last_radius"] * swing == p["last_radius"] - p["first_radius"])
@@ -253,7 +261,7 @@ def statement_of(lowering: Lowering, duration_s: float | None) -> Statement:
     parameters += lowering.air.smooth()[:PROFILE] if is_dated else ()
     size = abs(last - first)
     swing = size / first
-    if lowering.end == CIRCULAR:
+    if is_circular := lowering.end == LoweringEnd.CIRCULAR:
         swing = min(swing, 4 * thrust / craft.mass_kg * first**2 / earth.mu_km3_s2)
     propellant = craft.mass_kg * lowering.hohmann_delta_v_km_s / lowering.exhaust_speed_km_s or 1.0
     steady_air = lowering.air if craft.has_drag and not is_dated else None
@@ -261,7 +269,7 @@ def statement_of(lowering: Lowering, duration_s: float | None) -> Statement:
         _template(lowering.end, steady_air, is_dated, lowering.air.flattening_km),
         parameters=np.array(parameters, dtype=float),
         start=np.array([0, 0, 0, math.tan(math.radians(inclination) / 2), 0, 0, 0]),
-        end=np.array([*([last - first, 0, 0] if lowering.end == CIRCULAR else [math.nan] * 3), *[math.nan] * 4]),
+        end=np.array([*([last - first, 0, 0] if is_circular else [math.nan] * 3), *[math.nan] * 4]),
         duration=duration_s,
         state_scale=np.array([size, *[max(swing, 0.2 * size / first)] * 4, 1.0, propellant]),
     )

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from formulations.missions.lowering.campaign import plan
 from formulations.missions.lowering.chain import Point
-from ocp.astro.lowering import Lowering
+from ocp.astro.lowering import Lowering, LoweringEnd
 from ocp.astro.orbits.earth import SECONDS_PER_DAY
 from ocp.budget import budget
 from ocp.errors import InputError, checked_number
@@ -148,7 +148,7 @@ def campaign(
     deadline = SECONDS_PER_DAY * checked_number("The deadline (days)", deadline_days, above=0, within=(0, 36525))
     if not lowering.spacecraft.has_drag or lowering.to_altitude_km > lowering.from_altitude_km:
         raise InputError("A campaign lets drag do part of the work, so it needs an area and a lower final altitude.")
-    if lowering.duration_s is not None or lowering.end != "circular":
+    if lowering.duration_s is not None or lowering.end != LoweringEnd.CIRCULAR:
         raise InputError("A campaign times its own burns, and ends circular. Leave out the duration and the end.")
     with budget(time_limit_s, is_quiet=progress is not None):
         found = plan(lowering, deadline, progress or (lambda done, total: None))

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.optimize import linprog
 
-from ocp.astro.lowering import Lowering
+from ocp.astro.lowering import Lowering, LoweringEnd
 from ocp.solution import Arc, Trajectory, along_path
 from ocp.statement import Array, Statement
 
@@ -21,13 +21,14 @@ _LONGEST_PASS = 0.4  # of a revolution
 def thrust_revolutions(lowering: Lowering, duration_s: float) -> float:
     """The revolutions of along-track thrust needed, allowing for drag over `duration_s`. Negative is braking."""
     first, last = lowering.radii_km
-    share = 1.0 if lowering.end == "circular" else 0.5  # drag lowers the whole orbit, where one side would do
+    # Drag lowers the whole orbit, where for a radius one side would do.
+    share = 1.0 if lowering.end == LoweringEnd.CIRCULAR else 0.5
     needed = math.copysign(lowering.hohmann_delta_v_km_s, last - first) + share * lowering.drag_km_s2 * duration_s
     return needed * 1000 * lowering.spacecraft.mass_kg / lowering.spacecraft.thrust_n / lowering.period_s
 
 
 def _needed_revolutions(lowering: Lowering, burn: float) -> float:
-    if lowering.end == "circular":  # whole revolutions leave the orbit round; the rest is split between two sides
+    if lowering.end == LoweringEnd.CIRCULAR:  # whole revolutions keep it round; the rest goes on two sides
         return math.floor(burn) + 0.5 + burn % 1 / 2
     passes = max(math.ceil(burn / _LONGEST_PASS), 1)
     return passes - 0.5 + 0.6 * burn / passes
@@ -91,7 +92,7 @@ def first_guess(lowering: Lowering, statement: Statement, duration_s: float) -> 
     """The path and the arcs that are optimal for the linearised motion."""
     burn = thrust_revolutions(lowering, duration_s)
     first = _linearised_guess(lowering, statement, duration_s, burn)
-    if lowering.end != "circular" or not lowering.spacecraft.has_drag or not first.is_feasible:
+    if lowering.end != LoweringEnd.CIRCULAR or not lowering.spacecraft.has_drag or not first.is_feasible:
         return first
     # Drag was taken at the mean altitude. Correct for that, since 0.01 revolution of thrust can change the arcs.
     miss = first.path.states[-1, 0] / statement.end[0] - 1
@@ -105,7 +106,7 @@ def _linearised_guess(lowering: Lowering, statement: Statement, duration_s: floa
     cells = int(np.clip(1000 * revolutions, 500, 10_000))
     step = revolutions / cells
     middles = step * (np.arange(cells) + 0.5)
-    if lowering.end == "circular":
+    if lowering.end == LoweringEnd.CIRCULAR:
         throttle = _circular_throttle(burn, lowering.drag_share, middles, step)
     else:
         throttle = _radius_throttle(burn, middles, step)
@@ -117,7 +118,9 @@ def _linearised_guess(lowering: Lowering, statement: Statement, duration_s: floa
     controls, states = np.zeros((len(times), 4)), np.tile(statement.start, (len(times), 1))
     controls[:, 0] = np.repeat([on for *_, on in spans], [len(piece) for piece in pieces])
     steering = (
-        _radius_sensitivity(revolutions - times / period + 1e-9) if lowering.end == "radius" else np.array([[0.0, 1.0]])
+        _radius_sensitivity(revolutions - times / period + 1e-9)
+        if lowering.end == LoweringEnd.RADIUS
+        else np.array([[0.0, 1.0]])
     )
     controls[:, 1:3] = math.copysign(1, burn) * steering / np.linalg.norm(steering, axis=1, keepdims=True)
     for _ in range(4):  # the elements change so little that Picard's iteration converges at once

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from ocp.astro.lowering import Lowering, LoweringSolution, statement_of
+from ocp.astro.lowering import Lowering, LoweringEnd, LoweringSolution, statement_of
 from ocp.errors import checked_number
 from ocp.solution import Solution, as_kind
 from ocp.statement import Statement
@@ -100,9 +100,10 @@ class LoweringPresenter(ProblemPresenter):
     def describe(self, problem: Lowering) -> list[str]:
         air = problem.atmosphere.label if problem.spacecraft.has_drag else "no drag"
         air += f"; from {problem.epoch:%Y-%m-%d}" if problem.epoch else ""
+        shape = "circular" if problem.end == LoweringEnd.CIRCULAR else "on any orbit"
         return [
             f"From  {problem.from_altitude_km:.10g} km, circular, inclination {problem.inclination_deg:g}°",
-            f"To    {problem.to_altitude_km:.10g} km, {'circular' if problem.end == 'circular' else 'on any orbit'}",
+            f"To    {problem.to_altitude_km:.10g} km, {shape}",
             f"{spacecraft_line(problem.spacecraft)}; least propellant; {air}",
         ]
 
