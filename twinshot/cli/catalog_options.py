@@ -54,7 +54,7 @@ class CatalogOptions(Options):
 
     def read_and_warn(self, keeps_eccentric: bool = False) -> Catalog:
         catalog = self.read(keeps_eccentric)[0]
-        if reasons := Counter(entry.reason.split(":")[0] for entry in catalog.skipped):
-            counts = ", ".join(f"{count} {reason}" for reason, count in reasons.items())
+        if causes := Counter(entry.cause for entry in catalog.skipped):
+            counts = ", ".join(f"{count} {cause}" for cause, count in causes.items())
             logging.getLogger("twinshot").warning("Skipped %s. `twinshot catalog` lists them.", counts)
         return catalog

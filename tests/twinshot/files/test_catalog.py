@@ -12,6 +12,7 @@ from sgp4.exporter import export_omm
 from sgp4.io import fix_checksum
 
 import twinshot as ts
+from twinshot.cli.catalog_options import CatalogOptions
 
 LINES = (Path(__file__).parents[3] / "examples" / "synthetic-debris.tle").read_text().splitlines()[:9]
 TLE = "\n".join(LINES) + "\n"
@@ -138,6 +139,13 @@ def test_the_newest_record_counts_and_the_unusable_are_listed(read):
         90002: "too eccentric",
         90003: "decayed",
     }
+
+
+def test_the_skipped_are_counted_by_their_cause(tmp_path, caplog):
+    decayed = [record | {"MEAN_MOTION": 16.7} for record in OMM[1:]]
+    (path := tmp_path / "objects.json").write_text(json.dumps([OMM[0], *decayed, {"NORAD_CAT_ID": 7}]))
+    CatalogOptions(catalog=path).read_and_warn()
+    assert "Skipped 1 damaged, 2 decayed." in caplog.text
 
 
 def test_names_stay_text(cli):

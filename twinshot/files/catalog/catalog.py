@@ -20,6 +20,7 @@ from twinshot.files.catalog.identity import are_different_objects
 from twinshot.files.catalog.records import (
     CatalogObject,
     Damaged,
+    NoOrbitError,
     ObjectId,
     OrbitRecord,
     Skipped,
@@ -231,12 +232,12 @@ def read_catalog(
     for record in newest.values():
         try:
             found = _at_epoch(record, histories[record.id], common)
-        except InputError as error:
-            skipped.append(Skipped(record.id, record.name, record.place, str(error)))
+        except NoOrbitError as error:
+            skipped.append(error.kind.because(record.id, record.name, record.place, error.detail))
             continue
         if found.eccentricity > max_eccentricity:
-            reason = f"too eccentric: {found.eccentricity:.4f} is over {max_eccentricity:g}"
-            skipped.append(TooEccentric(record.id, record.name, record.place, reason))
+            detail = f"{found.eccentricity:.4f} is over {max_eccentricity:g}"
+            skipped.append(TooEccentric.because(record.id, record.name, record.place, detail))
             eccentric += [found] * isinstance(max_eccentricity, _DefaultLimit)
         else:
             objects.append(found)

@@ -86,7 +86,7 @@ def record_from(fields: Mapping[str, Any], place: str, row: ObjectId) -> OrbitRe
         if epoch and "microseconds" in fields and not epoch.microsecond:
             epoch += timedelta(microseconds=_number(fields, "microseconds", 0, 999_999))
         if reason := _why_unsupported(fields, epoch):
-            return Unsupported(identity, name, place, f"unsupported: {reason}")
+            return Unsupported.because(identity, name, place, reason)
         decayed = _date(fields, "decay_date")
         if decayed and decayed.time() == time():  # a date alone means some time on that day
             decayed += timedelta(days=1, microseconds=-1)
@@ -100,7 +100,7 @@ def record_from(fields: Mapping[str, Any], place: str, row: ObjectId) -> OrbitRe
     except AmbiguousError as error:
         raise AmbiguousError(f"{place}: {error}") from None
     except InputError as error:
-        return Damaged(identity, name, place, f"damaged: {str(error).rstrip('.')}")
+        return Damaged.because(identity, name, place, str(error).rstrip("."))
 
 
 def _is_table_row(fields: Mapping[str, Any]) -> bool:

@@ -6,7 +6,7 @@ import math
 import re
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -86,17 +86,54 @@ class Skipped:
     place: str
     reason: str
 
+    cause: ClassVar[str]  # how the reason begins
+
+    @classmethod
+    def because(cls, identity: ObjectId | None, name: str, place: str, detail: str) -> Self:
+        return cls(identity, name, place, f"{cls.cause}: {detail}")
+
 
 class Damaged(Skipped):
     """An entry that cannot be read."""
+
+    cause = "damaged"
+
+
+class DamagedTle(Damaged):
+    cause = "damaged TLE"
+
+
+class DamagedTleLine(Damaged):
+    cause = "damaged TLE line"
 
 
 class Unsupported(Skipped):
     """An entry in a theory, frame or time scale that is not supported."""
 
+    cause = "unsupported"
+
 
 class TooEccentric(Skipped):
-    """An object whose eccentricity is over the limit."""
+    cause = "too eccentric"
+
+
+class Decayed(Skipped):
+    cause = "decayed"
+
+
+class TooFarFromEpoch(Skipped):
+    cause = "too far from its epoch"
+
+
+class NoOrbitError(InputError):
+    """A sound record gives no orbit at the epoch that was asked for."""
+
+    def __init__(self, kind: type[Skipped], detail: str) -> None:
+        super().__init__(kind, detail)
+        self.kind, self.detail = kind, detail
+
+    def __str__(self) -> str:
+        return f"{self.kind.cause}: {self.detail}"
 
 
 @dataclass(frozen=True)
@@ -113,9 +150,9 @@ class OrbitRecord:
     doubt: str | None = None  # of how it was read
 
     def at(self, epoch: datetime | None) -> CatalogObject:
-        """The mean elements at `epoch`, by SGP4 or by J2's secular rates. Raises InputError if it cannot be had."""
+        """The mean elements at `epoch`, by SGP4 or by J2's secular rates. Raises NoOrbitError if there are none."""
         if self.decayed and (epoch is None or epoch > self.decayed):
-            raise InputError(f"decayed: on {self.decayed:%Y-%m-%d}, says the catalogue")
+            raise NoOrbitError(Decayed, f"on {self.decayed:%Y-%m-%d}, says the catalogue")
         altitude, eccentricity, inclination, node, argp = self._from_sgp4(epoch) if self.orbit is None else self.orbit
         if self.orbit is not None and self.epoch and epoch:
             cosine = math.cos(math.radians(inclination))
@@ -129,7 +166,7 @@ class OrbitRecord:
             inclination, node, argp = -inclination, node + 180, None if argp is None else argp - 180
         perigee = (EARTH.radius_km + altitude) * (1 - eccentricity) - EARTH.radius_km
         if not perigee >= REENTRY_KM:
-            raise InputError(f"decayed: its perigee is at {perigee:.0f} km")
+            raise NoOrbitError(Decayed, f"its perigee is at {perigee:.0f} km")
         return CatalogObject(self.id, self.name, altitude, eccentricity, inclination, node % 360, argp and argp % 360)
 
     def _from_sgp4(self, epoch: datetime | None) -> MeanElements:
@@ -142,12 +179,12 @@ class OrbitRecord:
             sizes.append(satellite.am * satellite.radiusearthkm)
             rise, is_down = sizes[-1] - sizes[0], error or not satellite.am * (1 - satellite.em) > 1
             if (is_down and (is_falling or share == 0)) or (is_falling and satellite.bstar and rise > 0.01 * sizes[0]):
-                raise InputError(f"decayed: SGP4 has it re-enter before {epoch:%Y-%m-%d}")
+                raise NoOrbitError(Decayed, f"SGP4 has it re-enter before {epoch:%Y-%m-%d}")
             should_rise = satellite.method == "n" and (satellite.bstar > 0) == (epoch < self.epoch)
             has_turned = should_rise and sizes[-1] < max(sizes) - 0.5
             if not is_falling and (is_down or has_turned or rise > _MOST_RISE * sizes[0]):
-                raise InputError(
-                    f"too far from its epoch: SGP4's drag does not reach from {self.epoch:%Y-%m-%d} to {epoch:%Y-%m-%d}"
+                raise NoOrbitError(
+                    TooFarFromEpoch, f"SGP4's drag does not reach from {self.epoch:%Y-%m-%d} to {epoch:%Y-%m-%d}"
                 )
         altitude = satellite.am * satellite.radiusearthkm - EARTH.radius_km
         inclination, node, argp = map(math.degrees, (satellite.im, satellite.Om, satellite.om))

@@ -8,7 +8,15 @@ from sgp4.io import compute_checksum
 
 from ocp.dates import from_julian_day
 from twinshot.files.catalog.element_sets import theory_warning, why_unsupported_theory
-from twinshot.files.catalog.records import Damaged, OrbitRecord, Skipped, Unsupported, object_id
+from twinshot.files.catalog.records import (
+    Damaged,
+    DamagedTle,
+    DamagedTleLine,
+    OrbitRecord,
+    Skipped,
+    Unsupported,
+    object_id,
+)
 
 _LENGTH = 69
 _ID = r"[ \dA-HJ-NP-Z][ \d]{3}\d"
@@ -97,7 +105,7 @@ def read_tle(text: str) -> Iterator[OrbitRecord | Skipped]:
         yield _entry(name, pair)
         name = ""
     if name and len(lines) > 1 and not _LOOKS_LIKE_A_LINE.fullmatch(lines[0][1]):
-        yield Damaged(None, name, f"line {lines[-1][0]}", "damaged: the file ends on a name with no elements")
+        yield Damaged.because(None, name, f"line {lines[-1][0]}", "the file ends on a name with no elements")
 
 
 def _entry(name: str, pair: list[tuple[int, str]]) -> OrbitRecord | Skipped:
@@ -105,14 +113,14 @@ def _entry(name: str, pair: list[tuple[int, str]]) -> OrbitRecord | Skipped:
     identity, place = object_id((sound or [pair[0][1]])[0][2:7]), f"line {pair[0][0]}"
     for number, line in pair:
         if fault := _fault(line):
-            return Damaged(identity, name, f"line {number}", f"damaged TLE line: {fault}")
+            return DamagedTleLine.because(identity, name, f"line {number}", fault)
     if len(pair) == 1:
-        return Damaged(identity, name, place, f"damaged TLE: its line {'2' if sound[0][0] == '1' else '1'} is missing")
+        return DamagedTle.because(identity, name, place, f"its line {'2' if sound[0][0] == '1' else '1'} is missing")
     first, second = sound
     if object_id(second[2:7]) != identity:
-        return Damaged(identity, name, place, f"damaged TLE: its line 2 belongs to object {second[2:7].strip()}")
+        return DamagedTle.because(identity, name, place, f"its line 2 belongs to object {second[2:7].strip()}")
     if reason := why_unsupported_theory(first[62]):
-        return Unsupported(identity, name, place, f"unsupported: {reason}")
+        return Unsupported.because(identity, name, place, reason)
     try:
         satellite = Satrec.twoline2rv(first, second)
         if not (satellite.no_kozai > 0 and satellite.inclo <= 3.1416):
@@ -120,4 +128,4 @@ def _entry(name: str, pair: list[tuple[int, str]]) -> OrbitRecord | Skipped:
         epoch = from_julian_day(satellite.jdsatepoch, satellite.jdsatepochF)
         return OrbitRecord(identity, name, place, epoch, satellite, doubt=theory_warning(first[62]))
     except (ValueError, OverflowError):
-        return Damaged(identity, name, place, "damaged TLE: its elements are out of range")
+        return DamagedTle.because(identity, name, place, "its elements are out of range")
