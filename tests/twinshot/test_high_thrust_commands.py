@@ -111,3 +111,9 @@ def test_a_state_vector_is_told_from_elements(cli):
     assert [(each["impulses"], round(each["delta_v_km_s"], 3)) for each in strategies[:2]] == [(3, 4.81), (2, 5.053)]
     burns = pd.read_csv("run/burns.csv").groupby("name")["delta_v_km_s"].sum()
     assert burns[strategies[0]["name"]] == pytest.approx(strategies[0]["delta_v_km_s"])
+
+
+def test_slower_crossings_are_saved_but_not_printed(cli, root):
+    printed = cli(f"impulsive {root}/examples/impulsive.toml --out run").out
+    assert "bitangent PA, plane, apse" in printed and "slower" not in printed
+    assert "bitangent PA, plane, apse, slower crossing" in set(pd.read_csv("run/strategies.csv")["name"])

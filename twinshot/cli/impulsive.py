@@ -86,13 +86,13 @@ class ImpulsiveCommand(EarthOptions):
 def run(options: ImpulsiveCommand) -> int:
     orbits = {"From": options.orbit("from"), "To": options.orbit("to")}
 
-    from formulations.missions.impulsive.standard import LATER
     from twinshot.studies.impulsive import impulsive
 
     found = impulsive(orbits["From"], orbits["To"], min_altitude_km=options.floor_km(), earth=options.earth())
     summary = found.table.to_dict("records")
     rows = [row | {"burns": _burns(each, options)} for row, each in zip(summary, found.strategies, strict=True)]
-    shown = [row | {"front": "yes" * row["on_front"]} for row in rows if not row["name"].endswith(LATER)]
+    quickest = (row for row, each in zip(rows, found.strategies, strict=True) if not each._is_slower_crossing)
+    shown = [row | {"front": "yes" * row["on_front"]} for row in quickest]
     tables = {
         row["name"]: terminal.records_table(row["burns"], _BURNS, f"Burns: {row['name']}")
         for row in rows

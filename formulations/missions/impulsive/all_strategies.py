@@ -41,7 +41,7 @@ def all_strategies(ends: Ends, min_altitude_km: float) -> list[Strategy]:
             distinct.setdefault(figures, each)
     found = list(distinct.values())
     if any(each.impulses == 0 for each in found):
-        return [replace(min(found, key=lambda each: each.impulses), name="coast")]
+        return [replace(min(found, key=lambda each: each.impulses), name="coast", _is_slower_crossing=False)]
     for name, impulses, at_once in ((SECANT, 2, True), (TWO, 2, False), (THREE, 3, False)):
         best = cheapest(ends, name, impulses, radii, found, at_once)
         fewer = [each for each in found if each.impulses <= 2 and (not at_once or each.burns[0].time_s == 0)]
@@ -49,5 +49,5 @@ def all_strategies(ends: Ends, min_altitude_km: float) -> list[Strategy]:
         if best and (rival is None or best.delta_v_km_s < rival.delta_v_km_s - _WORTH_A_BURN_KM_S):
             found.append(best)
         elif best and rival and impulses == 2:  # the optimiser confirms a closed form, which is the more exact
-            found.append(replace(rival, name=name))
+            found.append(replace(rival, name=name, _is_slower_crossing=False))
     return sorted(found, key=lambda each: (round(each.delta_v_km_s, 7), each.name != TWO, each.duration_s))

@@ -19,7 +19,6 @@ from ocp.astro.orbits.conic import ROUND, Conic, angle_about
 from ocp.statement import Array
 
 FORMS = ("PA", "AP", "PP", "AA")
-LATER = ", slower crossing"
 
 
 class Manoeuvre(StrEnum):
@@ -80,7 +79,7 @@ def standard_strategies(ends: Ends) -> Iterator[Strategy]:
         quickest, *others = sorted(variants, key=lambda each: each.duration_s)
         yield quickest
         if others and others[-1].duration_s > quickest.duration_s + 1e-3:
-            yield replace(others[-1], name=name + LATER)
+            yield replace(others[-1], name=f"{name}, slower crossing", _is_slower_crossing=True)
 
 
 def parking_strategy(ends: Ends) -> Strategy:

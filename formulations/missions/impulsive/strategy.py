@@ -72,6 +72,7 @@ class Strategy:
     lowest_altitude_km: float
     burns: tuple[Burn, ...] = field(repr=False)
     coasts: tuple[Coast, ...] = field(repr=False)  # one before each burn, and one after the last
+    _is_slower_crossing: bool = field(default=False, repr=False)  # a quicker strategy has the same manoeuvres
 
     @property
     def impulses(self) -> int:
