@@ -204,6 +204,13 @@ def test_a_sliver_in_the_seed_does_not_stop_the_indirect_method():
     assert [arc.controls["area_m2"] for arc in solution.arcs] == ["upper", "interior", "lower"]
 
 
+def test_a_path_that_only_the_compiled_multiple_shooting_converges():
+    craft = ts.Spacecraft(912.9219, 0.23841944, 3492.3492, 7.87763, 144.96739)
+    orbits = ts.CircularOrbit(1416.6044, 85.015863, 0), ts.CircularOrbit(913.99189, 87.661329, 131.77705)
+    direct = ts.solve(problem := ts.Transfer(craft, *orbits, raan_turns=0), "direct-collocation")
+    assert ts.solve(problem, "indirect", direct).duration_days == pytest.approx(direct.duration_days, rel=1e-6)
+
+
 def test_a_sail_left_between_its_bounds_is_also_tried_on_them(transfer):
     direct = ts.solve(transfer(craft=SAIL), "direct-collocation")
     blurred = tuple(replace(arc, controls={**arc.controls, "area_m2": "interior"}) for arc in direct.arcs)
