@@ -115,7 +115,6 @@ def saved_fields(problem: Any, name: str, least_format: int) -> dict[str, Any]:
         unset = [each for each in _TARGETING if fields[each] == getattr(Transfer, each)]
         fields = {key: value for key, value in fields.items() if key not in unset}
         for end in ("departure", "target"):
-            fields[end].pop("real_state", None)
             if problem.matches_phase and (state := getattr(getattr(problem, end), "real_state", None)):
                 fields[end]["real_state"] = state
         if len(unset) < len(_TARGETING) or isinstance(problem.target, Disposal):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
 
@@ -132,12 +132,6 @@ class Orbit:
     true_anomaly_deg
         The true anomaly, in degrees. It counts from the node if the perigee is free.
 
-    Attributes
-    ----------
-    real_state
-        For the mean orbit of an object from element sets or an ephemeris, its position in km and velocity in km/s,
-        in the equator of the date (TEME). A rendezvous is flown from it. Otherwise None, as in a changed copy.
-
     Raises
     ------
     InputError
@@ -150,7 +144,6 @@ class Orbit:
     raan_deg: float | None = 0.0
     argp_deg: float | None = 0.0
     true_anomaly_deg: float = 0.0
-    real_state: tuple[float, ...] | None = field(default=None, init=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         for name in ELEMENT_NAMES:
@@ -233,6 +226,15 @@ class Orbit:
             return cls(*in_degrees(elements_from_state(earth.mu_km3_s2, state)).tolist())
 
     @property
+    def real_state(self) -> tuple[float, ...] | None:
+        """The object's position in km and velocity in km/s, in the equator of the date (TEME), or None.
+
+        The mean orbit from an element set or an ephemeris has one, and a rendezvous is flown from it. A changed copy
+        has none.
+        """
+        return getattr(self, "_real_state", None)  # no field, so that `asdict` and `astuple` give the elements alone
+
+    @property
     def altitude_km(self) -> float:
         """The semi-major axis less the default Earth's equatorial radius, in km."""
         return self.semi_major_axis_km - EARTH.radius_km
@@ -296,7 +298,7 @@ def with_real_state(orbit: Orbit, state: Sequence[float] | Array | None) -> Orbi
     if len(state) != 6:
         raise InputError(f"A real state is six numbers; got {len(state)}.")
     copy = replace(orbit)
-    object.__setattr__(copy, "real_state", tuple(checked_number("Each part of a real state", part) for part in state))
+    object.__setattr__(copy, "_real_state", tuple(checked_number("Each part of a real state", part) for part in state))
     return copy
 
 

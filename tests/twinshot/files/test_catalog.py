@@ -12,6 +12,7 @@ from sgp4.exporter import export_omm
 from sgp4.io import fix_checksum
 
 import twinshot as ts
+from twinshot.files.catalog.records import row_of
 
 LINES = (Path(__file__).parents[3] / "examples" / "synthetic-debris.tle").read_text().splitlines()[:9]
 TLE = "\n".join(LINES) + "\n"
@@ -61,7 +62,7 @@ def read(tmp_path):
 
 
 def same(catalog, other):
-    return [astuple(each) for each in catalog.objects] == [pytest.approx(astuple(each)) for each in other.objects]
+    return [row_of(each) for each in catalog.objects] == [pytest.approx(row_of(each)) for each in other.objects]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
@@ -87,7 +88,7 @@ def test_long_catalogue_numbers(read):
 
 def test_a_plain_table(read):
     european = "Nodes\nID;Name;Altitude (km);Inclination [deg];RAAN\n1;Débris;1.200,5;74,25;10\n2;B;710;74;12,5\n"
-    assert astuple(read(TABLE)[1]) == (1, "Débris", 1200.5, 0, 74.25, 10, None)
+    assert astuple(read(TABLE)[1])[:7] == (1, "Débris", 1200.5, 0, 74.25, 10, None)
     assert same(read(european.encode("cp1252")), read(TABLE))
 
 
@@ -181,7 +182,7 @@ def test_any_damage_gives_a_result_or_a_clear_error(tmp_path_factory, text, wher
 def test_a_spreadsheets_habits(read):
     rows = "A,７００.５ km,74.25°,10 deg,15 Jan 2026\nB,700.5,74.25,10,2026-Jan-15\nTotal,1401,148.5,20,\n"
     catalog = read("id,altitude_km,inclination_deg,raan_deg,epoch\n" + rows)
-    assert [astuple(each)[2:] for each in catalog.objects] == [(700.5, 0, 74.25, 10, None)] * 2
+    assert [astuple(each)[2:7] for each in catalog.objects] == [(700.5, 0, 74.25, 10, None)] * 2
     assert [each.reason for each in catalog.skipped] == ["damaged: it is a row of totals"]
 
 
