@@ -28,6 +28,7 @@ _COLUMNS = {
     "propellant_kg": ("Propellant\nkg", ".4f"),
     "lowest_altitude_km": ("Lowest\nkm", ".1f"),
     "highest_altitude_km": ("Highest\nkm", ".1f"),
+    "phase_turns": ("Phase\nturns", ".0f"),
     "sail_saves_kg": ("Sail saves\nkg", ".4f"),
     "sail_saves_days": ("Sail saves\ndays", ".3f"),
     "arc_impulse_mass_error_percent": ("Estimate's\nerror, %", "+.1f"),

@@ -45,6 +45,7 @@ COLUMNS = {
 _DEMANDS = ("standoff", "longitude", "local-time", "max-altitude", "to-perigee")  # the transfer may lack these
 MODERATE_AP = 15.0
 _FIGURES = ("delta_v_km_s", "duration_days", "propellant_kg", "lowest_altitude_km", "raan_turns", "seconds")
+_PHASE = ("phase_turns", "phase_free_delta_v_km_s", "phase_free_days")
 _SPARE_TIME = ("cheapest_delta_v_km_s", "cheapest_from_days")
 
 
@@ -59,8 +60,8 @@ def sweep(
 ) -> pd.DataFrame:
     """Solve a transfer for each of several values of one quantity.
 
-    Where the indirect method is used, each solve starts from the answer before it. A value with no solution gets a row
-    that says why, and the sweep goes on.
+    Where the indirect method is used, each solve starts from the answer before it, unless it has to choose the phase's
+    turns. A value with no solution gets a row that says why, and the sweep goes on.
 
     Parameters
     ----------
@@ -86,7 +87,7 @@ def sweep(
     A row for each value: the value, `status` ("solved", "infeasible" or "failed"), `delta_v_km_s`,
     `duration_days`, `propellant_kg`, other figures of the solution, each approximate method's estimate with its
     error, and in `error` the reason for a failure. A sweep of "f107" with a sail also gives what the sail
-    saves.
+    saves, and one that matches the phase gives `phase_turns` and the figures with the phase free.
 
     Raises
     ------
@@ -187,6 +188,8 @@ def sweep_of(
     with budget(time_limit_s, is_quiet=progress is not None):
         for value in points:
             row, solution = _point(partial(transfer_at, value), method, estimators, neighbour)
+            if like.matches_phase:
+                row |= {name: getattr(solution, name, math.nan) for name in _PHASE}
             if vary == "f107" and like.spacecraft.has_sail:
                 row |= _without_the_sail(transfer_at(value), method, row)
             rows.append({COLUMNS[vary]: value} | row)
@@ -229,6 +232,8 @@ def _without_the_sail(transfer: Transfer, method: str, sailing: dict[str, Any]) 
 def _warm_started(transfer: Transfer, method: str, neighbour: TransferSolution | None) -> TransferSolution | None:
     """The indirect answer reached from the neighbour's, if it passes the checks."""
     if neighbour is None or method not in ("auto", "indirect"):
+        return None
+    if transfer.matches_phase and transfer.phase_turns is None:  # the neighbour's turns may no longer be the cheapest
         return None
     try:
         solution = kind_of(transfer).solver.solve(transfer, "indirect", None, neighbour=neighbour)
