@@ -85,6 +85,18 @@ def test_a_solution_in_dated_air_opens_with_it_and_seeds(version, name, tmp_path
     assert ts.solve(getattr(seed, name), "indirect", seed).delta_v_km_s == pytest.approx(seed.delta_v_km_s, rel=1e-4)
 
 
+@pytest.mark.parametrize("name", ["rendezvous", "slot", "local-time", "disposal"])
+def test_a_solution_with_a_target_opens_whole_and_seeds(name, tmp_path):
+    sample = SAMPLES.with_name("5") / f"{name}.json"
+    seed = ts.load_solution(sample)
+    ts.save_solution(seed, tmp_path / "again.json")
+    old, new = (json.loads(path.read_text()) for path in (sample, tmp_path / "again.json"))
+    for column, values in old.pop("table").items():
+        assert new["table"][column] == pytest.approx(values, rel=1e-8, abs=1e-8)
+    assert (new["format"], new["transfer"], new.get("phase_turns")) == (5, old["transfer"], old.get("phase_turns"))
+    assert ts.solve(seed.transfer, "indirect", seed).objective == pytest.approx(seed.objective, rel=1e-4)
+
+
 def test_an_unfinished_gauss_matrix_resumes(tmp_path):
     shutil.copytree(SAMPLES.with_name("3"), tmp_path, dirs_exist_ok=True)
     catalog, done = ts.read_catalog(tmp_path / "catalog.csv"), []

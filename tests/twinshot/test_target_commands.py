@@ -167,3 +167,11 @@ def test_a_sweep_keeps_the_orbit_sun_synchronous_and_sets_its_own_flag(cli):
     rows = cli(f"{flags} {DATE} --vary local-time=10.5:11:2").json["rows"]
     assert [(row["local_time_h"], row["status"]) for row in rows] == [(10.5, "solved"), (11, "solved")]
     assert rows[0]["duration_days"] < rows[1]["duration_days"]
+
+
+def test_a_sweep_of_the_date_leaves_from_the_same_longitude():
+    ends = ts.Orbit.at_longitude(0, START), ts.CircularOrbit.geostationary()
+    slot = ts.Transfer(ts.Spacecraft(2000, 0.35, 2000), *ends, longitude_deg=19.2, epoch=START, duration_days=20)
+    table = ts.sweep(slot, "epoch", [0, 0.5])
+    assert table["phase_turns"].tolist() == [0, 0]
+    assert table["delta_v_km_s"].tolist() == pytest.approx([0.0055, 0.0055], rel=0.01)

@@ -17,7 +17,7 @@ from ocp.astro.air.atmosphere import Atmosphere
 from ocp.astro.flight_length import refuse_a_long_flight, refuse_too_many_days
 from ocp.astro.orbits.elements import Orbit
 from ocp.astro.transfers.omissions import omissions
-from ocp.astro.transfers.transfer import Disposal, Transfer, TransferSolution, departure_longitude_deg
+from ocp.astro.transfers.transfer import Disposal, Transfer, TransferSolution, UnsolvedWayNote, departure_longitude_deg
 from ocp.budget import budget, current
 from ocp.dates import iso, parse_epoch, parse_flight_epoch
 from ocp.errors import InfeasibleError, InputError, SolveError, checked_number, unknown_name
@@ -26,6 +26,8 @@ from validation.missions.registry import kind_of
 
 if TYPE_CHECKING:
     import pandas as pd
+
+log = logging.getLogger("twinshot")
 
 # What can vary, and the column that holds its value.
 COLUMNS = {
@@ -60,8 +62,8 @@ def sweep(
 ) -> pd.DataFrame:
     """Solve a transfer for each of several values of one quantity.
 
-    Where the indirect method is used, each solve starts from the answer before it, unless it has to choose the phase's
-    turns. A value with no solution gets a row that says why, and the sweep goes on.
+    Where the indirect method is used, each solve starts from the answer before it. A value with no solution gets a row
+    that says why, and the sweep goes on.
 
     Parameters
     ----------
@@ -192,13 +194,15 @@ def sweep_of(
                 row |= {name: getattr(solution, name, math.nan) for name in _PHASE}
             if vary == "f107" and like.spacecraft.has_sail:
                 row |= _without_the_sail(transfer_at(value), method, row)
+            for note in (each for each in getattr(solution, "notes", ()) if isinstance(each, UnsolvedWayNote)):
+                log.warning("At %s: %s", value, note)
             rows.append({COLUMNS[vary]: value} | row)
             neighbour = solution or neighbour
             if progress:
                 progress(len(rows), len(points))
     if len(table := pd.DataFrame(rows)):
         for note in omissions(like.spacecraft, table["lowest_altitude_km"].min(), table["highest_altitude_km"].max()):
-            logging.getLogger("twinshot").warning("%s", note)
+            log.warning("%s", note)
     return table
 
 
@@ -232,8 +236,6 @@ def _without_the_sail(transfer: Transfer, method: str, sailing: dict[str, Any]) 
 def _warm_started(transfer: Transfer, method: str, neighbour: TransferSolution | None) -> TransferSolution | None:
     """The indirect answer reached from the neighbour's, if it passes the checks."""
     if neighbour is None or method not in ("auto", "indirect"):
-        return None
-    if transfer.matches_phase and transfer.phase_turns is None:  # the neighbour's turns may no longer be the cheapest
         return None
     try:
         solution = kind_of(transfer).solver.solve(transfer, "indirect", None, neighbour=neighbour)
