@@ -194,8 +194,8 @@ def sweep_of(
                 row |= {name: getattr(solution, name, math.nan) for name in _PHASE}
             if vary == "f107" and like.spacecraft.has_sail:
                 row |= _without_the_sail(transfer_at(value), method, row)
-            for note in (each for each in getattr(solution, "notes", ()) if isinstance(each, UnsolvedWayNote)):
-                log.warning("At %s: %s", value, note)
+            for doubt in (each for each in getattr(solution, "notes", ()) if isinstance(each, UnsolvedWayNote)):
+                log.warning("At %s: %s", value, doubt)
             rows.append({COLUMNS[vary]: value} | row)
             neighbour = solution or neighbour
             if progress:
