@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from formulations.attempts import Attempt, first_success
+from formulations.direct.blocks import Termination
 from formulations.direct.settings import IPOPT
 from formulations.missions.gauss.cells import Cells
 from formulations.missions.gauss.guesses import Guess, from_solution
@@ -130,7 +131,7 @@ def _passes(
         attempts.append(f"{method} from {seed} on {mesh}: {status} ({answer.optimum.iterations} iterations)")
         # The first pass gives only a seed, and on a long flight it can creep from season to season without end.
         is_seed = not passes and answer.defect < _NEARLY_FEASIBLE
-        if status not in ("Solve_Succeeded", "Solved_To_Acceptable_Level") and not is_seed:
+        if answer.optimum.termination is not Termination.CONVERGED and not is_seed:
             if fine is not None:
                 break
             raise NotConvergedError(f"{method} did not converge.", attempts)

@@ -54,7 +54,7 @@ class Shooting:
         scales = np.array([*scale, *delta_v / scale, days])
         flow = int(orbit["equations"]["flow"])
         self.problem = NodeProblem(
-            _evaluate_address(), orbit, flow, setting.start, scales, delta_v, self._arrival, np.vstack(cones)
+            _evaluate_address(), orbit, flow, setting.start, scales, delta_v, self._arrival, np.concatenate(cones)
         )
 
     def set_homotopy(self, homotopy: Homotopy) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -77,7 +78,8 @@ class GaussSolution(TransferSolution):
 
     def with_phase_free(self, other: TransferSolution) -> GaussSolution:
         """With the figures for a free phase that another answer to the same transfer has."""
-        return replace(self, **{name: getattr(other, name, None) for name in PHASE_FREE})
+        figures: dict[str, Any] = {name: getattr(other, name, None) for name in PHASE_FREE}
+        return replace(self, **figures)
 
     def integrated(self, rates: Array) -> Array:
         """The integral of one rate from departure to each row, by Simpson's rule."""

@@ -18,7 +18,7 @@ from ocp.dates import iso, parse_epoch
 from ocp.errors import InputError, SolveError
 from ocp.solution import Solution
 from ocp.statement import Statement
-from validation.missions.edelbaum.kind import EdelbaumPresenter, EdelbaumSerializer, EdelbaumSolver, orbit_in_brief
+from validation.missions.edelbaum.kind import EdelbaumPresenter, EdelbaumSerializer, EdelbaumSolver, ends_in_brief
 from validation.missions.spacecraft_kind import SpacecraftChecker, restored_transfer, saved_fields
 from validation.protocols import MissionKind, Panel, Quantity, SolverPolicy
 from validation.report import ReportTable
@@ -148,7 +148,7 @@ class GaussPresenter(EdelbaumPresenter):
         transfer = solution.transfer
         shadow = f", with eclipses from {transfer.epoch:%Y-%m-%d}" if transfer.eclipse else ""
         cost = f"{solution.delta_v_km_s:.4f} km/s in {solution.duration:.2f} days ({solution.method}){shadow}"
-        return f"{orbit_in_brief(transfer.departure)} to {orbit_in_brief(transfer.target)}\n{cost}"
+        return " to ".join(ends_in_brief(transfer)) + f"\n{cost}"
 
 
 def _phase_line(solution: GaussSolution) -> str:
