@@ -174,3 +174,25 @@ def random_rendezvous(count: int, seed: int) -> Iterator[tuple[ts.Transfer, floa
             transfer = replace(transfer, departure=placed(transfer.departure), target=placed(target), rendezvous=True)
         stretch = math.exp(random.uniform(math.log(1.1), math.log(2 if kind > 7 else 6)))
         yield transfer, stretch if index % 3 else None
+
+
+def random_limited_transfers(count: int, seed: int) -> Iterator[tuple[ts.Transfer, float | None]]:
+    """In turn: a band of 4 to 30 km kept against drag; a node gap closed under a ceiling; and two disposals."""
+    random = np.random.default_rng([seed, 3])
+    for index in range(count):
+        mass, inclination, kind = random.uniform(50, 500), random.uniform(0, 110), index % 4
+        area = mass * random.uniform(0.003, 0.015) * (kind == 0 or random.random() < 0.3)
+        craft = ts.Spacecraft(mass, mass * random.uniform(1e-4, 5e-4), 1500, area)
+        height, stretch = random.uniform(*(380, 500) if kind == 0 else (600, 1100)), random.uniform(1.1, 3)
+        first, dated = ts.CircularOrbit(height, inclination, 0), _dated(random)
+        if kind == 0:
+            half, days = random.uniform(2, 15), random.uniform(20, 90)
+            band = {"min_altitude_km": height - half, "max_altitude_km": height + half, "duration_days": days}
+            yield ts.Transfer(craft, first, replace(first, raan_deg=None), **band, **dated), None
+        elif kind == 1:
+            last = ts.CircularOrbit(height + random.uniform(-100, 100), inclination, random.uniform(-15, 15))
+            ceiling = max(height, last.altitude_km) + random.uniform(10, 100)
+            yield ts.Transfer(craft, first, last, max_altitude_km=ceiling, **dated), stretch if index % 8 > 3 else None
+        else:
+            perigee = ts.Disposal(random.uniform(200, 400))
+            yield ts.Transfer(craft, first, perigee, **dated), stretch if kind == 3 else None

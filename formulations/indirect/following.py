@@ -94,7 +94,7 @@ class PathFollower:
         for _ in range(_MOST_SOLVES):
             trial = last if reached + 1.2 * stride >= last else reached + stride
             move(trial)
-            latest, start = self.path, self._predicted(reached, trial) if has_failed and not weight else None
+            latest, start = self.path, self.predicted(reached, trial) if has_failed else None
             iterations = self.converge(tolerance, _ITERATIONS, weight, start)
             has_failed |= iterations is None
             if iterations is not None:
@@ -119,7 +119,8 @@ class PathFollower:
         """The function of the continuation's parameter in which the path is most nearly linear."""
         return value
 
-    def _predicted(self, reached: float, trial: float) -> NodePath | None:
+    def predicted(self, reached: float, trial: float) -> NodePath | None:
+        """The path at `trial` by the secant through the last two, if they were on this mesh."""
         if not (secant := self._secant) or secant.path.fractions is not self.path.fractions or secant.value >= reached:
             return None
         earlier, now, later = map(self.measure, (secant.value, reached, trial))

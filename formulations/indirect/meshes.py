@@ -15,6 +15,7 @@ _ORDER = 4
 _COSTATE_WEIGHT = 0.05  # an error in the costates changes the cost only by its square
 _MOST_PIECES = 6
 _END_STIFFNESS = 1e3
+_INSTANT = 1e-5  # of a step
 
 
 def midpoints(problem: NodeProblem, path: NodePath) -> Array:
@@ -24,6 +25,15 @@ def midpoints(problem: NodeProblem, path: NodePath) -> Array:
 def _overshoots(problem: NodeProblem, points: Array) -> Array:
     slack = points[:, : len(problem.start)] @ problem.cone[:, :-1].T + problem.cone[:, -1]
     return (np.hypot(slack[:, 1::CONE], slack[:, 2::CONE]) - slack[:, ::CONE]).max(axis=1)
+
+
+def _simpson(problem: NodeProblem, path: NodePath, middles: Array, ends: Array) -> Array:
+    """Where each step ends by Simpson's rule on its rates."""
+    total, starts = path.points[:-1].copy(), path.fractions[:-1]
+    for points, share, weight in ((path.points[:-1], 0, 1), (middles, 0.5, 4), (ends, 1, 1)):
+        moved = stepped(problem, starts + share * path.lengths, _INSTANT * path.lengths, points)[0]
+        total += weight / 6 * (moved - points) / _INSTANT
+    return total
 
 
 def pieces_needed(
@@ -38,6 +48,11 @@ def pieces_needed(
     middles = midpoints(problem, path)
     halved = stepped(problem, path.fractions[:-1] + lengths / 2, lengths / 2, middles)[0]
     misses = np.abs(halved - ends) / problem.scale
+    if problem.chatters:  # a pulse at each node is as good on any mesh, so long as quadrature of the rates sees it too
+        is_held = np.maximum(_overshoots(problem, path.points[:-1]), _overshoots(problem, ends)) > -overshoot
+        misses[is_held] = np.minimum(misses, np.abs(_simpson(problem, path, middles, ends) - ends) / problem.scale)[
+            is_held
+        ]
     misses[:, count:] *= _COSTATE_WEIGHT
     errors = np.nan_to_num(misses.max(axis=1), nan=1.0)
     own = np.maximum(_overshoots(problem, path.points), 0)  # of the nodes themselves, which more of them would not mend

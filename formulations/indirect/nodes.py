@@ -86,6 +86,7 @@ class NodeProblem:
     # The scaled end conditions, and their Jacobian by the last point and the free unknowns
     arrival: Callable[[NodePath], tuple[Array, Array]]
     cone: Array  # CONE rows for each cone: its scaled s is this matrix times the states and a one
+    chatters: bool = False  # whether a control may hold a cone by a pulse at each node
     barrier: float = 0.0  # what the cone may add to the scaled cost, by being kept at a distance
     # A cost on the scaled distance from some states, as a matrix at each node but the first.
     anchor: Array | None = None

@@ -80,10 +80,13 @@ class Continuation(PathFollower):
         return NodePath(fractions, points, np.zeros((len(days) - 1, len(self.shooting.problem.cone))), guess.shifts)
 
     def set_stage(self, stage: float) -> None:
-        self.stage = stage
-        soft = _softness(stage)
+        self.stage, self.homotopy = stage, self._homotopy(stage)
         self.problem.barrier = np.exp(np.interp(stage, range(len(_BARRIER)), _BARRIER))
-        self.homotopy = Homotopy(
+        self.shooting.set_homotopy(self.homotopy)
+
+    def _homotopy(self, stage: float) -> Homotopy:
+        soft = _softness(stage)
+        return Homotopy(
             time_weight=self.time_weight * (1 - soft / 2),
             price=0.0 if self.is_least_time else 1 - soft,
             softness=soft / self.throttle ** max(1 - stage / 4, 0),
@@ -93,7 +96,6 @@ class Continuation(PathFollower):
             least_rounding=np.interp(stage, *_ROUNDING),
             rounding_rate=self.rounding_rate,
         )
-        self.shooting.set_homotopy(self.homotopy)
 
     def hold(self, weight: float) -> None:
         """Also anchor a free duration, and always do so in the early stages, since the cost oscillates with it."""
@@ -102,8 +104,24 @@ class Continuation(PathFollower):
         self.shooting.duration_stiffness = (max(1 - self.stage / 2, 0) + 2 * weight) * stiffness
         super().hold(weight)
 
+    @property
+    def _follows_stages(self) -> bool:
+        return bool(self.stage) and np.isscalar(self.problem.allowance)
+
     def measure(self, value: float) -> float:
-        return _softness(value) if self.stage and np.isscalar(self.problem.allowance) else value
+        return _softness(value) if self._follows_stages else value
+
+    def predicted(self, reached: float, trial: float) -> NodePath | None:
+        """Without a secant, the costates are scaled to keep the mean throttle, which a rising price would cut off."""
+        if (secant := super().predicted(reached, trial)) or self.is_least_time or not self._follows_stages:
+            return secant
+        old, new = (
+            math.sqrt(abs((each.price + each.softness * self.throttle) ** 2 - each.blunting**2))
+            for each in map(self._homotopy, (reached, trial))
+        )
+        points = self.path.points.copy()
+        points[:, self.count : -1] *= new / old
+        return self.path.with_values(points, self.path.multipliers * new / old, self.path.free)
 
     def advance(self, stage: float, stride: float, tolerance: float = ROUGH) -> None:
         """Follow the stages. If that stalls where the engine switches abruptly, refine the mesh there and try again."""

@@ -52,9 +52,17 @@ class Shooting:
                 cone[0, 0], cone[0, -1], cone[1, 1], cone[2, 2] = side / radius, -side, 1, 1
                 cone /= min(scale[1], 0.05)
         scales = np.array([*scale, *delta_v / scale, days])
-        flow = int(orbit["equations"]["flow"])
+        flow, keeps_a_band = int(orbit["equations"]["flow"]), variant.drag and len(cones) > 1
         self.problem = NodeProblem(
-            _evaluate_address(), orbit, flow, setting.start, scales, delta_v, self._arrival, np.concatenate(cones)
+            _evaluate_address(),
+            orbit,
+            flow,
+            setting.start,
+            scales,
+            delta_v,
+            self._arrival,
+            np.concatenate(cones),
+            keeps_a_band,
         )
 
     def set_homotopy(self, homotopy: Homotopy) -> None:

@@ -23,6 +23,7 @@ FLIGHT = 7e-4
 EXACT, ON_A_MESH = 1e-3, 1e-2
 COSTATES, COSTATE_EQUATIONS = 2e-2, 1e-2
 GAP = 2e-3  # of the cost, that better arcs or better steering could save
+_RAISE = 4e-4  # of the threshold
 _GRID = 180  # points on the lit arc, among which H is minimised
 _LIMIT_KM = 300.0  # the scale of a dip under the floor, or a rise over the ceiling
 _AT_THE_ENDS_DEG, _ON_THE_WAY_DEG = 0.05, (0.5, 20.0)  # what the phase may be off by
@@ -178,10 +179,13 @@ def _optimality(
     steered = frame.acceleration * (
         (weights * best_steered[:, :DELTA_V]).sum(axis=1) + threshold * best_steered[:, DELTA_V]
     )
-    yield (
-        Condition.SWITCHING,
-        abs(shares @ (steered - frame.acceleration * gain)) / cost_rate,
-    )
+    gap = abs(shares @ (steered - frame.acceleration * gain)) / cost_rate
+    if gap > _RAISE and not is_least_time:
+        # Any costates bound the excess cost. Where the engine seldom runs, slightly smaller ones bound it far closer.
+        raised = _RAISE * threshold * best_steered[:, DELTA_V]
+        raised -= _best_gain(solution, weights, (1 + _RAISE) * threshold)[0]
+        gap = min(gap, abs(shares @ (steered + frame.acceleration * raised)) / cost_rate)
+    yield Condition.SWITCHING, gap
     yield Condition.STATIONARITY, shares @ np.abs(thrust_terms.sum(axis=1) - steered) / cost_rate
     yield Condition.TRANSVERSALITY, _transversality(solution, terms[-1].sum() / size)
     if setting.floor_km is not None or len(setting.limits) > 1:
