@@ -13,6 +13,7 @@ SUITES = {
     "envelope": "transfers",
     "gauss": "gauss",
     "many-revolutions": "gauss",
+    "rendezvous": "rendezvous",
     "textbook": "textbook",
     "peers": "peers",
     "lowering": "full_dynamics",

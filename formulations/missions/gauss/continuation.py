@@ -211,7 +211,7 @@ class Continuation(PathFollower):
             if stage >= self.stage and not (is_plain and stage == _MESHES[1][0]):
                 self.advance(stage, 1.0 if self.stage == 0 and not is_plain else stage - self.stage)
                 is_last = stage == _MESHES[-1][0]
-                tolerance *= _WITH_DRAG if is_last and self.setting.variant.drag else 1
+                tolerance *= _WITH_DRAG if is_last and self.setting.variant.drag and not self.problem.chatters else 1
                 self.refine(tolerance, dip_km * self.per_km, ROUGH / 10 if is_last else ROUGH)
                 if stage == _MESHES[0][0]:
                     self.leave_saddle(tolerance, dip_km)

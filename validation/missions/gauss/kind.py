@@ -130,14 +130,15 @@ class GaussPresenter(EdelbaumPresenter):
             Quantity("argp_deg", "Argument of perigee (deg)", 1e-4),
             Quantity("mass_kg", "Mass (kg)", 1e-6),
         ]
-        states += [Quantity("phase_deg", "Lead on the target (deg)", 1e-3)] * transfer.matches_phase
+        lead = Quantity("phase_deg", "Lead on the target (deg)", 1e-3)
         controls = [Quantity("throttle", "Share of a revolution with thrust")]
         controls += [Quantity("shadow_fraction", "Share of a revolution in shadow", 0.01)] * transfer.eclipse
         costates = [
             Quantity(f"costate_{name}", f"λ of {_STATES.get(name, name)}, in {cost}", 1e-7)
             for name in solution.setting.variant.state_names
         ]
-        return {"states": states, "controls": controls, "costates": costates}
+        phase = [lead, states[0]] * transfer.matches_phase  # the altitude is what makes it drift
+        return {"states": states, "phase": phase, "controls": controls, "costates": costates}
 
     def panels(self, solution: GaussSolution) -> Mapping[str, list[Panel]]:
         from validation.missions.gauss.plots import revolution_panels

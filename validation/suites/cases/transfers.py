@@ -6,6 +6,7 @@ catalog_pairs.csv: real fragments, with elements derived from CelesTrak's TLEs; 
 envelope.csv: random transfers; answers recomputed, good to about 0.1 % and possibly only locally optimal.
 gauss.csv: transfers in Gauss's model, with J2 and no drag; answers recomputed, good to 0.1 %, or 0.5 % for the kinds
 duty-cycle and floor, and possibly only locally optimal.
+rendezvous.csv: transfers that match the phase; answers recomputed on a coarse mesh, good to about 1 %.
 
 Recomputed values are model-computed by a separate program and are not published.
 """
@@ -20,7 +21,7 @@ from ocp.astro.transfers.transfer import CircularOrbit, Transfer
 
 Case = tuple[Transfer, dict[str, Any]]
 
-_TEXT_COLUMNS = ("table", "note", "catalog", "departure", "target", "kind", "shadow_from")
+_TEXT_COLUMNS = ("table", "note", "catalog", "departure", "target", "kind", "shadow_from", "from", "to")
 
 
 def _rows(name: str) -> list[dict[str, Any]]:
@@ -88,3 +89,14 @@ def gauss_cases() -> list[Case]:
         )
 
     return [(transfer(row), row) for row in _rows("gauss.csv")]
+
+
+def rendezvous_cases() -> list[Case]:
+    def transfer(row: dict[str, Any]) -> Transfer:
+        ends: list[list[Any]] = [
+            [None if each == "free" else float(each) for each in row[end].split(",")] for end in ("from", "to")
+        ]
+        craft = Spacecraft(row["mass_kg"], row["thrust_n"], row["isp_s"])
+        return Transfer(craft, Orbit(*ends[0]), Orbit(*ends[1]), duration_days=row["fixed_days"], rendezvous=True)
+
+    return [(transfer(row), row) for row in _rows("rendezvous.csv")]
