@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from ocp.astro.orbits.earth import Earth
     from ocp.astro.orbits.elements import Orbit
     from ocp.astro.spacecraft import Spacecraft
-    from ocp.astro.transfers.transfer import CircularOrbit, Transfer
+    from ocp.astro.transfers.transfer import CircularOrbit, Disposal, Transfer
     from ocp.errors import InfeasibleError, InputError, SolveError, TwinshotError
     from ocp.language.problem import Problem
     from ocp.solution import Solution
@@ -48,7 +48,7 @@ _MODULES = {
     "ocp.astro.orbits.elements": ["Orbit"],
     "ocp.astro.lowering": ["Lowering"],
     "ocp.astro.spacecraft": ["Spacecraft"],
-    "ocp.astro.transfers.transfer": ["CircularOrbit", "Transfer"],
+    "ocp.astro.transfers.transfer": ["CircularOrbit", "Disposal", "Transfer"],
     "ocp.errors": ["InfeasibleError", "InputError", "SolveError", "TwinshotError"],
     "ocp.language.problem": ["Problem"],
     "ocp.solution": ["Solution"],
@@ -74,6 +74,7 @@ __all__ = [
     "BurnRules",
     "CircularOrbit",
     "CrossCheck",
+    "Disposal",
     "Earth",
     "InfeasibleError",
     "InputError",
