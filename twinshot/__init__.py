@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from formulations.missions.impulsive.lambert import lambert
     from ocp.astro.air.atmosphere import Atmosphere
     from ocp.astro.burn_rules import BurnRules
+    from ocp.astro.forces import Forces
     from ocp.astro.lowering import Lowering
     from ocp.astro.orbits.bodies import SmallBody
     from ocp.astro.orbits.earth import Earth
@@ -43,6 +44,7 @@ _MODULES = {
     "formulations.missions.impulsive.lambert": ["lambert"],
     "ocp.astro.air.atmosphere": ["Atmosphere"],
     "ocp.astro.burn_rules": ["BurnRules"],
+    "ocp.astro.forces": ["Forces"],
     "ocp.astro.orbits.bodies": ["SmallBody"],
     "ocp.astro.orbits.earth": ["Earth"],
     "ocp.astro.orbits.elements": ["Orbit"],
@@ -76,6 +78,7 @@ __all__ = [
     "CrossCheck",
     "Disposal",
     "Earth",
+    "Forces",
     "InfeasibleError",
     "InputError",
     "Lowering",
