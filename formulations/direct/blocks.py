@@ -15,7 +15,7 @@ from scipy import sparse
 from ocp import budget
 from ocp.statement import Array
 
-_QUIET = {
+QUIET = {
     "print_time": False,
     "show_eval_warnings": False,
     "calc_lam_p": False,
@@ -100,7 +100,7 @@ class Optimum(NamedTuple):
     iterations: int
 
 
-def _matrix(matrix: Any) -> ca.DM:
+def casadi_matrix(matrix: Any) -> ca.DM:
     matrix = sparse.csc_matrix(matrix)
     matrix.sum_duplicates()
     return ca.DM(ca.Sparsity(*matrix.shape, matrix.indptr.tolist(), matrix.indices.tolist()), matrix.data)
@@ -143,8 +143,8 @@ def minimise(
     edges = np.cumsum([0, *(group.row_scale.size for group in groups)])
     multipliers = ca.MX.sym("multipliers", len(sums.offset) if sums else int(edges[-1]))
     inverse_scale = ca.DM(1 / np.concatenate([group.row_scale.ravel() for group in groups]))
-    by_copy = (ca.mtimes(_matrix(sums.of_rows.T), multipliers) if sums else multipliers) * inverse_scale
-    gather = _matrix(sparse.vstack([group.gather for group in groups]))
+    by_copy = (ca.mtimes(casadi_matrix(sums.of_rows.T), multipliers) if sums else multipliers) * inverse_scale
+    gather = casadi_matrix(sparse.vstack([group.gather for group in groups]))
     variables = ca.mtimes(gather, unknowns) + np.concatenate([group.offset for group in groups])
     cost, gradients, rows, jacobians, hessians, kept_alive = ca.MX(0), [], [], [], [], []
 
@@ -176,7 +176,7 @@ def minimise(
     jacobian = ca.mtimes(ca.diag(inverse_scale), ca.mtimes(ca.diagcat(*jacobians), gather))
     is_equality = sums.is_equality if sums else np.concatenate([group.is_equality.ravel() for group in groups])
     if sums:
-        of_rows, of_unknowns = _matrix(sums.of_rows), _matrix(sums.of_unknowns)
+        of_rows, of_unknowns = casadi_matrix(sums.of_rows), casadi_matrix(sums.of_unknowns)
         all_rows = ca.mtimes(of_rows, all_rows) + ca.mtimes(of_unknowns, unknowns) + sums.offset
         jacobian = ca.mtimes(of_rows, jacobian) + of_unknowns
     derivatives = {
@@ -196,7 +196,7 @@ def minimise(
         "max_iter": int(np.clip(work / iteration_work, 1, options["max_iter"])),
         "max_wall_time": float(np.clip(spent.seconds_left, 1e-6, _SECONDS_PER_WORK * max(work, 1))),
     }
-    settings = _QUIET | derivatives | {f"ipopt.{name}": value for name, value in options.items()}
+    settings = QUIET | derivatives | {f"ipopt.{name}": value for name, value in options.items()}
     solver = ca.nlpsol("direct", "ipopt", {"x": unknowns, "p": nothing, "f": cost, "g": all_rows}, settings)
     # A constant row, such as a constraint on a fixed end, is relaxed: if active, its multiplier would be arbitrary.
     slack = np.where(np.bincount(jacobian.sparsity().row(), minlength=len(is_equality)) == 0, _CONSTANT_ROW_SLACK, 0.0)

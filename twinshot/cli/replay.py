@@ -11,13 +11,14 @@ from twinshot.cli.delivery import deliver
 from twinshot.cli.force_options import ForceOptions
 from twinshot.cli.model_options import AtmosphereOptions
 from twinshot.cli.options import Positional, Text, option
+from twinshot.cli.rule_options import RuleOptions
 from twinshot.cli.solution_output import omissions_of, warnings_of
 from twinshot.cli.terminal import number
 from twinshot.cli.transfer_options import TransferOptions
 from validation.report import Report, ReportTable
 
 
-class ReplayCommand(TransferOptions, ForceOptions):
+class ReplayCommand(TransferOptions, ForceOptions, RuleOptions):
     example = "twinshot replay --from 400,51,0 --to 1100,51,10 --mass 15 --thrust 0.01 --isp 2500 --correct --out run"
     uses_epoch = True
 
@@ -59,6 +60,7 @@ def run(options: ReplayCommand) -> int:
         time_limit_s=options.time_limit,
         epoch=options.epoch or (options.objects and options.objects.epoch) or None,
         forces=options.real_forces(),
+        rules=options.rules_if_given(),
         **drag,
     )
     solution, (lowest, highest) = found.solution, found.table["altitude_km"].agg(["min", "max"])

@@ -26,7 +26,7 @@ from ocp.astro.transfers.transfer import CircularOrbit, end_of
 from ocp.statement import Array
 
 NORTH = np.array([0.0, 0.0, 1.0])
-_REVERSE = np.array([1, 1, 1, -1, -1, -1])
+REVERSE = np.array([1, 1, 1, -1, -1, -1])
 _SAMPLES = 48  # in a circular revolution; an eccentric one has as many for its quick pass of the perigee
 _MOST_SAMPLES = 20_000
 
@@ -77,7 +77,7 @@ def _under_j2(earth: Earth) -> Propagator:
 
 def coasted(state: Array, seconds: float, earth: Earth) -> Array:
     """The state after a coast under J2, or for a negative time before it."""
-    sense = _REVERSE if seconds < 0 else 1
+    sense = REVERSE if seconds < 0 else 1
     return _under_j2(earth).coast(state * sense, np.array([0.0, abs(seconds)])).states[-1] * sense
 
 
@@ -89,7 +89,7 @@ def windowed_coast(state: Array, earth: Earth) -> tuple[Array, Array, Array]:
     size = 1 / (2 * (1 - bulge) / radius - state[3:] @ state[3:] / mu)  # from the energy, which J2 conserves
     count = min(round(_SAMPLES / max(1 - e, 1e-3) ** 1.5), _MOST_SAMPLES)
     times = np.linspace(0, 2 * period_s(mu, size), 2 * count + 1)
-    past = propagator.coast(state * _REVERSE, times).states[:0:-1] * _REVERSE  # gravity is the same backward
+    past = propagator.coast(state * REVERSE, times).states[:0:-1] * REVERSE  # gravity is the same backward
     states, times = np.vstack([past, propagator.coast(state, times).states]), np.append(-times[:0:-1], times)
     return times, states, np.cos(np.pi / 2 * times / times[-1]) ** 2
 

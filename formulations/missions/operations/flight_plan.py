@@ -70,14 +70,15 @@ class FlightPlan:
         )
         known = np.column_stack([path.time, path.states, path.controls[:, 1:]])[np.repeat(rows, counts, axis=0)]
         days, states, weights = np.split(np.einsum("tk,tkj->tj", parabola, known), [1, 1 + len(setting.start)], axis=1)
-        self.times, frame = days[:, 0] * SECONDS_PER_DAY, setting.frame(states, days[:, 0])
+        self.times, self.states, self.weights = days[:, 0] * SECONDS_PER_DAY, states, weights
+        self.frame = frame = setting.frame(states, days[:, 0])
         shadow = np.zeros((len(days), 2))
         if solution.transfer.eclipse:
             shadow = burns.true_shadow(frame.apse, frame.sun, setting.numbers.radius / states[:, 0])
             shadow += (np.unwrap(shadow[:, 0]) - shadow[:, 0])[:, None]
-        # How a local change at each moment moves the last states, through the drift that it alters.
+        # How a local change at each moment moves the last elements, through the drift that it alters.
         slopes = evaluate(setting.model.drift_slopes, len(days), states, days, setting.parameters)[0]
-        slopes = slopes.reshape(-1, 5, 5)
+        slopes = slopes.reshape(frame.from_local.shape)[:, :5, :5]
         steps, onward = expm((slopes[1:] + slopes[:-1]) / 2 * np.diff(days, axis=0)[..., None]), [np.eye(5)]
         for step in steps[::-1]:
             onward.append(onward[-1] @ step)
@@ -86,11 +87,11 @@ class FlightPlan:
                 frame.axes.transpose(0, 2, 1).reshape(-1, 9),
                 np.einsum("tij,tj->ti", frame.axes, frame.sun),
                 frame.apse,
-                weights,
+                weights[:, :5],
                 period_s(mu, states[:, 0] / (1 - (frame.apse**2).sum(axis=1))),
                 shadow,
                 frame.acceleration,
-                (np.array(onward[::-1]) @ frame.from_local).transpose(0, 2, 1).reshape(-1, 25),
+                (np.array(onward[::-1]) @ frame.from_local[:, :5, :5]).transpose(0, 2, 1).reshape(-1, 25),
             ]
         )
 

@@ -1,4 +1,4 @@
-"""Guidance: guidance a plan revolution by revolution, and guidance it again from any revolution with a trim."""
+"""Guidance: fly a plan revolution by revolution, and fly it again from any revolution with a trim."""
 
 from __future__ import annotations
 
@@ -15,12 +15,10 @@ from formulations.missions.flight.propagator import FLIP, Propagator, coast_sche
 from formulations.missions.operations import guidance_kernel, look_ahead
 from formulations.missions.operations.flight_plan import SUN, FlightPlan
 from formulations.missions.operations.guidance_kernel import FINISHED, MOST_ROWS, REFERENCE, GuidanceState
-from formulations.missions.operations.switching import TURN
+from formulations.missions.operations.switching import TURN, segments
 from ocp import budget
 from ocp.errors import SolveError
 from ocp.statement import Array
-
-_SHORTEST_ARC = 1e-4  # radians: a tenth of a second in LEO
 
 
 class GuidedRevolution(NamedTuple):
@@ -37,7 +35,7 @@ class GuidedRevolution(NamedTuple):
 
 
 @cache
-def _advance() -> int:
+def advance_address() -> int:
     table = np.zeros((1, 1))
     return address_of(kernel.advance, kernel.FlightState.new(), table, table, np.zeros(1), table, 0)
 
@@ -62,7 +60,7 @@ class Guidance:
         self.plan, transfer = plan, plan.solution.transfer
         self._turn = FLIP[:3] if propagator.flips(start) else np.ones(3)
         guidance, craft = GuidanceState.new(), transfer.spacecraft
-        guidance["look_ahead"], guidance["advance"] = look_ahead.equation(), _advance()
+        guidance["look_ahead"], guidance["advance"] = look_ahead.equation(), advance_address()
         guidance["has_eclipses"] = transfer.eclipse
         guidance["thrust"], guidance["coast_row"] = craft.thrust_n, coast_schedule(1.0, drag_area_m2)[0]
         guidance["numbers"][-2:] = transfer.earth.mu_km3_s2, transfer.earth.radius_km
@@ -100,8 +98,8 @@ class Guidance:
             references[:, : SUN.stop] *= np.tile(self._turn, 4)
             guidance["numbers"][: 2 * REFERENCE + 2] = *references.ravel(), *times
             arcs = plan.arcs(now + period / 2, whole_trim) if guidance["thrust"] else np.zeros((0, 2))
-            segments = _segments(arcs, self._first_longitude + TURN * len(revolutions))
-            outcome = guidance_kernel.fly_revolution(guidance, flight, segments, rows, self._dated, last_sample)
+            cuts = segments(arcs, self._first_longitude + TURN * len(revolutions))
+            outcome = guidance_kernel.fly_revolution(guidance, flight, cuts, rows, self._dated, last_sample)
             revolutions.append(revolution._replace(schedule=rows[: guidance["rows"]].copy()))
             if outcome == FINISHED and not is_least_time and flight["point"][kernel.TIME] < guidance["end"] - 1e-6:
                 guidance["thrust"], guidance["burn_limit"], outcome = 0.0, math.inf, kernel.ARRIVED
@@ -114,13 +112,3 @@ class Guidance:
 
 def _allowed_overrun(plan: FlightPlan) -> float:
     return 0.2 * plan.seconds + 3 * plan.period_s(plan.seconds)
-
-
-def _segments(arcs: Array, start: float) -> Array:
-    """Cut one revolution at its switches. Each row is the longitude where a segment ends, and whether it burns."""
-    ends = np.sort(np.append((arcs.ravel() - start) % TURN, TURN))
-    ends = ends[np.append(np.diff(ends) > _SHORTEST_ARC, True)]
-    middles = (np.append(0, ends[:-1]) + ends)[:, None] / 2 + start
-    is_on = ((middles - arcs[:, 0]) % TURN < arcs[:, 1] - arcs[:, 0]).any(axis=1)
-    is_switch = np.append(is_on[1:] != is_on[:-1], True)
-    return np.column_stack([start + ends[is_switch], is_on[is_switch]])

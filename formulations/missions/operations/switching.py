@@ -15,6 +15,7 @@ from ocp.statement import Array
 
 TURN = 2 * math.pi
 _LONGEST_CELL = math.radians(60)  # that holds one pulse
+_SHORTEST_ARC = 1e-4  # radians: a tenth of a second in LEO
 _NEGLIGIBLE = 1e-4  # of a throttle
 _NARROW_GAP = math.radians(0.2)  # between an arc and the shadow, which the solvers round
 _ALL_THE_LIGHT = 0.998
@@ -114,3 +115,13 @@ def _joined(arcs: Array) -> Array:
             share = 0.0 if holds[0] else 1.0 if holds[1] else lengths[:, 1].sum() / (lengths.sum() + 1e-300)
             kept[-2:] = [np.column_stack([early[:, 0] + share * gaps, late[:, 1] - (1 - share) * gaps])]
     return np.stack(kept, axis=1) if kept else arcs
+
+
+def segments(arcs: Array, start: float) -> Array:
+    """Cut one revolution at its switches. Each row is the longitude where a segment ends, and whether it burns."""
+    ends = np.sort(np.append((arcs.ravel() - start) % TURN, TURN))
+    ends = ends[np.append(np.diff(ends) > _SHORTEST_ARC, True)]
+    middles = (np.append(0, ends[:-1]) + ends)[:, None] / 2 + start
+    is_on = ((middles - arcs[:, 0]) % TURN < arcs[:, 1] - arcs[:, 0]).any(axis=1)
+    is_switch = np.append(is_on[1:] != is_on[:-1], True)
+    return np.column_stack([start + ends[is_switch], is_on[is_switch]])

@@ -21,7 +21,7 @@ SPAN_S = 2 * SECONDS_PER_DAY  # of one fit, which follows the Moon to 0.1 km
 _NODES = np.polynomial.chebyshev.chebpts1(6)
 _FITTED = 9  # the Sun; the Moon; the x and y of the Earth's axis, and its angle of rotation
 SKY_NUMBERS = 3 + _FITTED * len(_NODES)  # first the span's middle, and the x and y of polar motion
-_ROTATION_RAD_S = 2 * math.pi * 1.00273781191135448 / SECONDS_PER_DAY
+ROTATION_RAD_S = 2 * math.pi * 1.00273781191135448 / SECONDS_PER_DAY
 
 
 class Sky(NamedTuple):
@@ -64,7 +64,7 @@ def sky_fit(day: float, span: int) -> Array:
         sun, moon = -erfa.epv00(*terrestrial)[0]["p"], erfa.moon98(*terrestrial)["p"]
     axes = erfa.c2t00b(*terrestrial, frames.J2000_JULIAN_DAY, (clock + seconds) / SECONDS_PER_DAY, 0, 0) @ to_flight.T
     angle = np.arctan2(axes[:, 0, 1] - axes[:, 1, 0], axes[:, 0, 0] + axes[:, 1, 1])
-    steady = _ROTATION_RAD_S * SPAN_S / 2 * _NODES
+    steady = ROTATION_RAD_S * SPAN_S / 2 * _NODES
     values = [AU_KM * sun @ to_flight.T, AU_KM * moon @ to_flight.T, axes[:, 2, :2], np.unwrap(angle - steady) + steady]
     polynomials = np.linalg.solve(np.vander(_NODES), np.column_stack(values))
     middle = day * SECONDS_PER_DAY + (span + 0.5) * SPAN_S

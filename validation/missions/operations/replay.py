@@ -12,17 +12,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from formulations.missions.flight.histories import history_columns, sample_times
-from formulations.missions.flight.mean_elements import mean_elements, osculating_state
+from formulations.missions.flight.mean_elements import mean_elements, osculating_state, start_state
 from formulations.missions.flight.propagator import RTN, Flown, Propagator, schedule_of
+from formulations.missions.plan.flying import Flyer
 from ocp.astro.air.atmosphere import STANDARD, Atmosphere
 from ocp.astro.air.space_weather import day_number
+from ocp.astro.burn_rules import BurnRules
 from ocp.astro.edelbaum import AREA, DIRECTION, THROTTLE, parameters_of
 from ocp.astro.forces import Forces, check_forces
 from ocp.astro.gauss.solution import GaussSolution
 from ocp.astro.orbits import frames
 from ocp.astro.orbits.earth import SECONDS_PER_DAY
 from ocp.astro.orbits.elements import Orbit, period_s
-from ocp.astro.transfers.transfer import EDELBAUM, GAUSS, CircularOrbit, Transfer, TransferSolution
+from ocp.astro.transfers.transfer import EDELBAUM, GAUSS, CircularOrbit, Disposal, Transfer, TransferSolution
 from ocp.budget import budget
 from ocp.dates import parse_flight_epoch
 from ocp.errors import InfeasibleError, InputError, SolveError
@@ -30,8 +32,10 @@ from ocp.solution import html_summary
 from ocp.statement import Array
 from validation.missions.api import solve
 from validation.missions.operations.dense_output import interpolable
-from validation.missions.operations.gauss_replay import allowed_miss, retargeted, schedule_for
+from validation.missions.operations.gauss_replay import allowed_miss, departure_of, retargeted, schedule_for
 from validation.missions.operations.misses import TOLERANCE, Miss, Target
+from validation.missions.operations.moving_targets import target_of
+from validation.missions.operations.planning import arriving, as_planned
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -76,6 +80,7 @@ class Replay:
     _rows: Array  # of the schedule that the kernel flew
     _fly: Callable[[Array], Flown]  # the same flight, at any times
     forces: Forces | None = None
+    _target: Target | None = None
 
     @property
     def reentered(self) -> bool:
@@ -158,11 +163,22 @@ class Replay:
         """The miss, or the day of re-entry, in a sentence."""
         if self.miss is None:
             return f"In the full dynamics the spacecraft re-enters on day {self.duration_days:.2f}."
-        altitude, inclination, node = self.miss
+        miss, transfer = self.miss, self.solution.transfer
+        if miss.longitude_deg is not None:
+            return (
+                f"The flight ends {miss.longitude_deg:+z.4f}° from the longitude, and drifts by "
+                f"{miss.drift_deg_day:+z.4f}° a day."
+            )
+        if miss.distance_km is not None:
+            aim = f"the point {transfer.standoff_km:g} km behind the target" if transfer.standoff_km else "the target"
+            return f"The flight ends {miss.distance_km:,.3f} km and {miss.speed_m_s:,.3f} m/s from {aim}."
+        if isinstance(transfer.target, Disposal):
+            return f"The flight misses by {miss.altitude_km:+z.4f} km in perigee."
+        altitude, inclination, node = miss
         in_node = "" if node is None else f", {node:+z.5f}° in node"
         shape = f", {self.miss.eccentricity:.1e} in eccentricity" * (self.solution.transfer.model == GAUSS)
         plane = f"{inclination:+z.5f}° in inclination{in_node}"
-        return f"The flight misses by {altitude:+z.4f} km in altitude{shape}, {plane}."
+        return f"The flight misses by {altitude:+z.4f} km in altitude{shape}, {plane}. The phase is not matched."
 
     def __repr__(self) -> str:
         return f"<Replay: {self.verdict}>"
@@ -181,11 +197,13 @@ def replay(
     area_m2: float | None = None,
     drag_coefficient: float | None = None,
     forces: Forces | None = None,
+    rules: BurnRules | None = None,
 ) -> Replay:
     """Fly an averaged transfer in the full dynamics, and measure how far it misses the target.
 
     The flight is open loop, under J2 or the real forces, and under drag if the spacecraft has an area. It shares none
-    of the averaging's error, so it tests the model as well as the solution.
+    of the averaging's error, so it tests the model as well as the solution. A rendezvous starts from the spacecraft's
+    real place, and so does a flight in Gauss's model with rules or the real forces. Others start at the ascending node.
 
     Parameters
     ----------
@@ -199,7 +217,8 @@ def replay(
         The most time that the solves and corrections may take, in seconds. By default there is no limit.
     epoch
         The time of departure in UTC, as a date or as ISO 8601 text. By default the transfer's own, or else
-        2000-01-01T12:00. A plan with eclipses can only leave at its own epoch.
+        2000-01-01T12:00. A plan with eclipses, a longitude, a local time or a real object to meet can only leave at
+        its own epoch.
     area_m2
         The frontal area to fly with, in m². By default, the spacecraft's own. A plan with a sail takes none.
     drag_coefficient
@@ -207,6 +226,8 @@ def replay(
     forces
         The real forces to fly in, in place of J2 alone. They need an epoch. A target whose node is given coasts in
         them too, without sunlight.
+    rules
+        The rules that the burns must keep, in Gauss's model. By default there are none.
 
     Returns
     -------
@@ -216,6 +237,8 @@ def replay(
     ------
     InputError
         If an argument does not suit the plan, or if the flight has more than 50,000 revolutions.
+    InfeasibleError
+        If the rules leave too little thrust to correct the flight. The error names the rule that binds.
     SolveError
         If a solve fails, if the time runs out, or if the corrections do not remove the miss.
     """
@@ -227,11 +250,9 @@ def replay(
     if area_m2 is not None and transfer.spacecraft.has_sail:
         raise InputError("This plan opens and closes a sail, so it has areas of its own. Leave the area out.")
     moment = parse_flight_epoch(epoch or transfer.epoch or frames.J2000)
-    if transfer.eclipse and moment != transfer.epoch:
-        raise InputError(
-            f"This plan's eclipses are those from {transfer.epoch:%Y-%m-%d %H:%M:%S}, so it cannot leave at another "
-            "time. Leave the epoch out, or solve it again for that one."
-        )
+    _refuse_another_departure(transfer, moment)
+    if rules is not None:
+        check_rules_for(rules, transfer)
     if not isinstance(air := atmosphere or transfer.atmosphere, Atmosphere):
         raise InputError(f"atmosphere must be an Atmosphere; got {air!r}.")
     if craft.has_drag:
@@ -244,11 +265,47 @@ def replay(
         solution = solve(plan) if isinstance(plan, Transfer) else plan
         _refuse_a_long_replay(solution)
         real = replace(transfer, spacecraft=craft, atmosphere=STANDARD)
+        if isinstance(solution, GaussSolution) and (forces or rules or _has_an_operators_target(transfer)):
+            flight = flown_from_a_table(solution, real, _propagator(real, air, moment, forces), moment, rules, correct)
+            if correct and flight.miss and flight.miss.over(allowed_miss(transfer)) > 1:
+                reason = f"{flight.corrections} corrections did not remove the miss. {flight.verdict}"
+                raise SolveError(f"{reason} Allow more days, or ease the burn rules.", last=solution)
+            return flight
         return _replayed(
             solution,
             correct,
             partial(_flown, transfer=real, atmosphere=air, epoch=moment, correct=correct, forces=forces),
         )
+
+
+def check_rules_for(rules: BurnRules, transfer: Transfer) -> None:
+    if not isinstance(rules, BurnRules):
+        raise InputError(f"rules must be BurnRules; got {rules!r}.")
+    if transfer.model != GAUSS:
+        raise InputError("Only the gauss model plans single burns, so only it takes burn rules. Choose it.")
+    rules.refuse_if_unfit_for(transfer)
+
+
+def _refuse_another_departure(transfer: Transfer, moment: datetime) -> None:
+    ends = transfer.departure, transfer.target
+    dated = {
+        "eclipses are those": transfer.eclipse,
+        "longitude is reckoned": transfer.longitude_deg is not None,
+        "local time is reckoned": transfer.local_time_h is not None,
+        "objects are placed": transfer.rendezvous and any(getattr(end, "real_state", None) for end in ends),
+    }
+    what = next((words for words, is_so in dated.items() if is_so), None)
+    if what and transfer.epoch and moment != transfer.epoch:
+        raise InputError(
+            f"This plan's {what} from {transfer.epoch:%Y-%m-%d %H:%M:%S}, so it cannot leave at another "
+            "time. Leave the epoch out, or solve it again for that one."
+        )
+
+
+def _has_an_operators_target(transfer: Transfer) -> bool:
+    """Whether it has more to meet than the five elements, which are all that `Targeting` trims."""
+    has_limit = transfer.local_time_h is not None or transfer.max_altitude_km is not None
+    return transfer.matches_phase or has_limit or isinstance(transfer.target, Disposal)
 
 
 def _refuse_a_long_replay(solution: TransferSolution) -> None:
@@ -308,15 +365,45 @@ def _planned_again(solution: GaussSolution, transfer: Transfer, flown: Callable[
 
 def _retargeted(solution: TransferSolution, miss: Miss) -> TransferSolution:
     old = solution.transfer
+    assert isinstance(old.target, CircularOrbit)
     altitude = max(old.target.altitude_km - miss.altitude_km, old.min_altitude_km or 0.0)
     inclination = min(max(old.target.inclination_deg - miss.inclination_deg, 0.0), 180.0)
     new = replace(old, target=CircularOrbit(altitude, inclination, old.target.raan_deg), raan_turns=None)
-    if miss.raan_deg is not None and old.target.raan_deg is not None:
+    if miss.raan_deg is not None and old.local_time_h is not None:
+        new = replace(
+            new, target=replace(new.target, raan_deg=None), local_time_h=(old.local_time_h - miss.raan_deg / 15) % 24
+        )
+        new = replace(new, raan_turns=solution.way_round(new))
+    elif miss.raan_deg is not None and old.target.raan_deg is not None:
         # The shifted aim drifts at another rate, which must not move the node that the spacecraft ends on.
         stray = (parameters_of(new).target_drift - parameters_of(old).target_drift) * solution.duration
         new = replace(new, target=replace(new.target, raan_deg=old.target.raan_deg - miss.raan_deg - stray))
         new = replace(new, raan_turns=solution.way_round(new))
     return solve(new)
+
+
+def _propagator(transfer: Transfer, atmosphere: Atmosphere, epoch: datetime, forces: Forces | None) -> Propagator:
+    craft, air = transfer.spacecraft, atmosphere if transfer.spacecraft.has_drag else None
+    day = day_number(epoch)
+    return Propagator(transfer.earth, air, tolerance=TOLERANCE, day=day, forces=forces, sunlit_area_m2=craft.area_m2)
+
+
+def flown_from_a_table(
+    solution: GaussSolution,
+    transfer: Transfer,
+    propagator: Propagator,
+    epoch: datetime,
+    rules: BurnRules | None,
+    correct: bool,
+) -> Replay:
+    """From the spacecraft's real place. What is returned is the flight of the tables, by their times."""
+    propagator = replace(propagator, steering=RTN, tolerance=TOLERANCE / 100)
+    if isinstance(transfer.target, Disposal) and not transfer.spacecraft.has_drag:
+        propagator = replace(propagator, reentry_km=min(propagator.reentry_km, transfer.target.perigee_km - 50))
+    flyer = Flyer(transfer, propagator, start_state(departure_of(solution), transfer.earth), rules)
+    target = target_of(transfer, solution.duration * SECONDS_PER_DAY, propagator)
+    flight, corrections = arriving(solution, flyer, target) if correct else (as_planned(solution, flyer), 0)
+    return _by_time(solution, target, propagator, flyer.start, flight.schedule(), corrections, epoch)
 
 
 def _flown(
@@ -330,8 +417,7 @@ def _flown(
 ) -> Replay:
     """By the spacecraft of `transfer`, and toward its target, whatever the solution's own are."""
     craft, earth, path = transfer.spacecraft, transfer.earth, solution.trajectory
-    propagator = Propagator(earth, atmosphere if craft.has_drag else None, tolerance=TOLERANCE, day=day_number(epoch))
-    propagator = replace(propagator, forces=forces, sunlit_area_m2=craft.area_m2)
+    propagator = _propagator(transfer, atmosphere, epoch, forces)
     target = Target(transfer, solution.duration * SECONDS_PER_DAY, forces, propagator.day)
     if isinstance(solution, GaussSolution):
         propagator = replace(propagator, steering=RTN)
@@ -347,7 +433,20 @@ def _flown(
             area * craft.drag_coefficient,
         )
         rows = schedule_of(path.time * SECONDS_PER_DAY, np.column_stack(controls))
-    seconds = float(rows[:, 0].max(initial=0))
+    return _by_time(solution, target, propagator, start, rows, corrections, epoch)
+
+
+def _by_time(
+    solution: TransferSolution,
+    target: Target,
+    propagator: Propagator,
+    start: Array,
+    rows: Array,
+    corrections: int,
+    epoch: datetime,
+) -> Replay:
+    transfer, forces, seconds = target.transfer, propagator.forces, float(rows[:, 0].max(initial=0))
+    craft, earth = transfer.spacecraft, transfer.earth
     times = sample_times(start, earth, seconds, _MOST_SAMPLES)
     fly = partial(
         propagator.fly, start, craft.mass_kg, schedule=rows, exhaust_speed_m_s=1000 * transfer.exhaust_speed_km_s
@@ -355,6 +454,5 @@ def _flown(
     flown = fly(times)
     if flown.has_reentered:
         return Replay(solution, None, None, corrections, flown, epoch, rows, fly, forces)
-    ours = mean_elements(flown.states[-1], earth)
-    miss = target.miss(ours, target.nearest(ours, seconds))
-    return Replay(solution, miss, ours.eccentricity, corrections, flown, epoch, rows, fly, forces)
+    miss, eccentricity = target.miss_of(flown.states[-1], seconds), mean_elements(flown.states[-1], earth).eccentricity
+    return Replay(solution, miss, eccentricity, corrections, flown, epoch, rows, fly, forces, target)

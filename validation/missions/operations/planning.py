@@ -1,0 +1,178 @@
+"""From a solution in Gauss's model to a table of burns that keeps the rules and arrives.
+
+What is large is left to the averaged model, which absorbs it at the least cost: the thrust that the rules take away,
+by solving for a weaker engine, and most of the miss, by moving the aim. The rest is corrected on the table itself.
+"""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from formulations.missions.flight.mean_elements import mean_elements
+from formulations.missions.operations.flight_plan import FlightPlan
+from formulations.missions.plan.correction import corrected, table_change, within_the_rules
+from formulations.missions.plan.flying import Flyer, TableFlight
+from formulations.missions.plan.seeds import solved_again
+from ocp import budget
+from ocp.astro.gauss.solution import GaussSolution
+from ocp.astro.transfers.transfer import Transfer
+from ocp.errors import InfeasibleError, SolveError, TimeLimitError
+from validation.missions.operations.gauss_replay import retargeted
+from validation.missions.operations.misses import Target
+
+_RESERVES = (0.003, 0.012, 0.05)  # of the thrust, kept for the correction; each is tried if the one before fails
+_MOST_AIMS = 4  # for each reserve
+_MOST_DERATINGS = 3
+_CHEAP = 0.002  # of the thrust: a correction that wastes less is not worth a new aim
+_LEAST_KEPT = 0.02  # of the impulse; rules that leave less are refused
+_DENSER = 1.1  # the air for the next plan, after a re-entry
+_LIFTED = {
+    "min_burn_s": (0.0, "the shortest burn, of {:g} s", "Lower --min-burn"),
+    "max_burn_s": (None, "the longest burn, of {:g} s", "Raise --max-burn"),
+    "min_gap_s": (0.0, "the shortest gap, of {:g} s", "Lower --min-gap"),
+    "duty_window_s": (None, "the duty cycle in any window of {:g} s", "Raise --duty-window or --duty-cycle"),
+    "max_turn_rate_deg_s": (None, "the greatest turn rate, of {:g}° a second", "Raise --max-turn-rate"),
+    "shadow_margin_s": (0.0, "the margin from the shadow, of {:g} s", "Lower --shadow-margin"),
+}
+
+log = logging.getLogger("twinshot.passes")
+
+
+def as_planned(solution: GaussSolution, flyer: Flyer) -> TableFlight:
+    """The solution's own burns, as far as the rules allow, with no correction."""
+    plan = FlightPlan(solution)
+    trial = flyer.fly(flyer.lay_out(plan).table)
+    return trial if trial.has_reentered else within_the_rules(flyer.fly(flyer.lay_out(plan, (plan, trial)).table))
+
+
+def arriving(solution: GaussSolution, flyer: Flyer, target: Target) -> tuple[TableFlight, int]:
+    """The flight that keeps the rules and ends nearest its target, and how many corrections that took."""
+    search = _Search(solution, flyer, target)
+    for reserve in _RESERVES:
+        if not search.keep_in_reserve(reserve) and reserve > _RESERVES[0]:
+            break
+        search.aim_and_correct()
+        if search.least <= 1:
+            break
+    assert search.best is not None
+    return within_the_rules(search.best), search.corrections
+
+
+class _Search:
+    """The solution in hand, which may be for a weaker engine and another aim, and the best flight so far."""
+
+    def __init__(self, solution: GaussSolution, flyer: Flyer, target: Target) -> None:
+        self.flyer, self.target, self.optimum = flyer, target, FlightPlan(solution)
+        self.plan, self.least, self.corrections, self._reserve = self.optimum, math.inf, 0, 0.0
+        self.best: TableFlight | None = None
+        self._earlier: tuple[FlightPlan, TableFlight] | None = None
+
+    def _solve(self, transfer: Transfer) -> None:
+        self.plan = FlightPlan(solved_again(transfer, self.plan.solution))
+
+    def _derate(self, share: float) -> None:
+        transfer = self.plan.solution.transfer
+        craft = replace(transfer.spacecraft, thrust_n=share * transfer.spacecraft.thrust_n)
+        with _doing(f"solving with {craft.thrust_n / self.flyer.transfer.spacecraft.thrust_n:.1%} of the thrust"):
+            self._solve(replace(transfer, spacecraft=craft))
+
+    def keep_in_reserve(self, reserve: float) -> bool:
+        """Solve for the thrust that the rules leave, less the reserve. False if the duration allows no reserve."""
+        spare, self._reserve = (1 - reserve) / (1 - self._reserve), reserve
+        for _ in range(_MOST_DERATINGS):
+            kept = min(self.flyer.lay_out(self.plan, self._earlier).impulse_kept, 1.0)
+            log.debug("The rules keep %.4f of the impulse.", kept)
+            if kept * spare > 1 - reserve / 2 or not self.plan.solution.delta_v_km_s:
+                break
+            if kept < _LEAST_KEPT and (rule := binding_rule(self.optimum, self.flyer)):
+                raise InfeasibleError(f"The burn rules leave almost no thrust. {rule}")
+            try:
+                self._derate(max(kept, _LEAST_KEPT) * spare)
+            except TimeLimitError:
+                raise
+            except SolveError as error:
+                rule = binding_rule(self.optimum, self.flyer)
+                if isinstance(error, InfeasibleError) and kept < 0.99 and rule and self.best is None:
+                    raise InfeasibleError(
+                        f"The burn rules leave too little thrust for this transfer. {rule}"
+                    ) from error
+                return False
+            spare = 1.0
+        return True
+
+    def aim_and_correct(self) -> None:
+        """Move the aim until the rest is cheap to correct, or no longer falls, and then correct it."""
+        trials = []
+        for aim in range(_MOST_AIMS + 1):
+            with _doing(f"flying aim {aim + 1}"):
+                flight = self.flyer.fly(self.flyer.lay_out(self.plan, self._earlier).table)
+                change = None if flight.has_reentered else table_change(flight, self.target.errors)
+            waste = (
+                math.inf if change is None else change.waste_s / (np.diff(flight.burns_s).sum() + 1) + change.share_left
+            )
+            log.debug("Aim %d: %d burns; correcting would waste %.2g.", aim, len(flight.table.burns), waste)
+            trials.append((waste, flight, change))
+            if waste < _CHEAP + 2e-3 or aim == _MOST_AIMS or not self._aim_again(flight):
+                break
+        _, flight, change = min(trials[::-1], key=lambda trial: trial[0])
+        with _doing("correcting the burns"):
+            flight, size, steps = corrected(flight, self.target.errors, change)
+        self.corrections += len(trials) - 1 + steps
+        if self.best is None or size < self.least:
+            self.best, self.least = flight, size
+
+    def _aim_again(self, flight: TableFlight) -> bool:
+        solution, target = self.plan.solution, self.target
+        if flight.has_reentered:  # a small error in density grows on the way down, so plan for denser air
+            if not (craft := solution.transfer.spacecraft).has_drag:
+                return False
+            denser = replace(craft, drag_coefficient=_DENSER * craft.drag_coefficient)
+            transfer = replace(solution.transfer, spacecraft=denser)
+        else:
+            state, seconds, self._earlier = flight.state_of(flight.last_point), flight.seconds, (self.plan, flight)
+            ours = mean_elements(state, solution.transfer.earth)
+            log.debug("%s", target.miss_of(state, seconds))
+            transfer = retargeted(solution, ours, target.nearest(ours, seconds), target.lead(state, ours, seconds))
+        try:
+            with _doing("solving for a new aim"):
+                self._solve(transfer)
+        except TimeLimitError:
+            raise
+        except SolveError as error:
+            log.debug("The new aim was not solved: %s", error)
+            return False
+        return True
+
+
+def binding_rule(plan: FlightPlan, flyer: Flyer) -> str:
+    """A sentence on the rule whose lifting would give back the most thrust. It is empty if none takes any."""
+
+    def kept(**lifted: float | None) -> float:
+        layout = replace(flyer, rules=flyer.rules and replace(flyer.rules, **lifted)).lay_out(plan)  # type: ignore[arg-type]
+        return min(layout.impulse_kept, 1.0) * layout.steering_kept
+
+    gains = {name: kept(**{name: free}) for name, (free, *_) in _LIFTED.items() if getattr(flyer.rules, name, None)}
+    if not gains or gains[name := max(gains, key=gains.__getitem__)] < (left := kept()) + 1e-3:
+        return ""
+    _, rule, fix = _LIFTED[name]
+    more_time = ", or allow more days" * (flyer.duration_s is not None and left > _LEAST_KEPT)
+    return (
+        f"The one that binds is {rule.format(getattr(flyer.rules, name))}: {left:.0%} of the optimum's thrust is left "
+        f"with it, and {gains[name]:.0%} without. {fix} ({name}){more_time}."
+    )
+
+
+@contextmanager
+def _doing(what: str) -> Iterator[None]:
+    """Names the work in hand, for the lines of progress."""
+    (doing := budget.current().doing).append(what)
+    try:
+        yield
+    finally:
+        doing.pop()
