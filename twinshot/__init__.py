@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     from validation.cross_check import CrossCheck
     from validation.missions.api import check_solution, conditions, cross_check, solve, verify
     from validation.missions.operations.replay import replay
+    from validation.missions.plan.burn_plan import plan
 
 # Each name loads on first use, so that `twinshot --help` need not wait for CasADi and Numba.
 _MODULES = {
@@ -71,6 +72,7 @@ _MODULES = {
     "validation.missions.api": ["check_solution", "conditions", "cross_check", "solve", "verify"],
     "validation.cross_check": ["CrossCheck"],
     "validation.missions.operations.replay": ["replay"],
+    "validation.missions.plan.burn_plan": ["plan"],
 }
 
 __all__ = [
@@ -102,6 +104,7 @@ __all__ = [
     "load_solution",
     "matrix",
     "orbit_at",
+    "plan",
     "propagate",
     "read_catalog",
     "read_ephemeris",

@@ -22,6 +22,7 @@ from twinshot.cli.options import Options, Positional, key_of
 COMMANDS = (
     "compare",
     "solve",
+    "plan",
     "sweep",
     "validate",
     "catalog",

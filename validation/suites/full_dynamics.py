@@ -22,6 +22,7 @@ from validation.suites.cases.transfers import feduzi_cases
 from validation.suites.rows import Row, agreement, attempt, figure, solution_by
 
 _THESIS, _REPORT = "De Angelis 2025", "Coppola and others 2025"
+_ELEMENTS = *Miss._fields, "eccentricity"
 
 
 def lowering() -> Iterator[Row]:
@@ -124,7 +125,7 @@ def gauss_replays() -> Iterator[Row]:
         for method, limits in (("open loop", Miss(*open_limits)), ("corrected", allowed_miss(transfer))):
             flight = solution and attempt(replay, solution, correct=method == "corrected")
             for quantity, limit in limits._asdict().items():
-                if quantity != "raan_deg" or not transfer.has_free_node:
+                if quantity in _ELEMENTS and (quantity != "raan_deg" or not transfer.has_free_node):
                     miss = figure(flight and flight.miss, quantity)
                     yield Row(name, method, f"miss in {quantity}", 0.0, miss, limit, "the target")
         more = 100 * (figure(flight, "propellant_kg") / figure(solution, "propellant_kg") - 1)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,9 @@ from ocp.astro.gauss.equations import DELTA_V
 from ocp.statement import Array
 
 _SAME_PLACE = math.radians(30)  # within which arcs of different revolutions share their savings
-_OVER_THE_SHORTEST = 1.15  # a saved-up burn has room to shrink
+_ROOM_S = 20.0  # by which a saved-up burn is over the shortest, so that it can shrink
+_PATIENCE = 6  # times the shortest burn: how far savings may run either way under a full duty window
+_REPAID = 0.01  # of an arc, which may make up for what such a window cut from earlier ones
 _MOST_SPREAD = 1.25  # of an arc that is cut in pieces
 
 
@@ -79,23 +82,65 @@ def _joined(arcs: Iterator[WantedArc], gap: float) -> list[WantedArc]:
     return joined
 
 
+@dataclass
+class _Place:
+    """A part of the orbit where the solution thrusts on every revolution, for now."""
+
+    longitude: float
+    time: float = 0.0  # of its last arc
+    wanted: float = 0.0  # seconds, on that arc
+    saved: float = 0.0  # seconds that were wanted and not fired; negative if too many were
+    is_firing: bool = False
+
+
 def laid_out(arcs: Iterator[WantedArc], track: Track, limits: TimeLimits, daylight: Daylight) -> Array:
     """The start and stop of each burn, in seconds."""
-    timeline, shortest = Timeline(limits), min(_OVER_THE_SHORTEST * limits.shortest, limits.longest)
-    places: list[float] = []
-    savings: list[float] = []
-    joined = [arc._replace(start=part[0], stop=part[1], seconds=arc.seconds * (part[1] - part[0]) / (arc[1] - arc[0]))
-              for arc in _joined(arcs, limits.gap) for part in daylight.pieces(arc.start, arc.stop)]  # fmt: skip
-    for arc, place in zip(joined, track.longitude_at([(arc.start + arc.stop) / 2 for arc in joined]), strict=True):
-        apart = [abs(math.remainder(place - each, TURN)) for each in places]
-        if min(apart, default=math.inf) > _SAME_PLACE:
-            places.append(place), savings.append(0.0), apart.append(0.0)  # type: ignore[func-returns-value]
-        own = apart.index(min(apart))
-        places[own], seconds = place, savings[own] + arc.seconds
-        if seconds >= shortest / 2:
-            seconds -= _fire(timeline, arc, max(seconds, shortest), *daylight.around((arc.start + arc.stop) / 2))
-        savings[own] = min(seconds, shortest)
+    timeline, shortest = Timeline(limits), min(limits.shortest + _ROOM_S, 1.3 * limits.shortest, limits.longest)
+    lit = [
+        arc._replace(start=start, stop=stop, seconds=arc.seconds * (stop - start) / (arc.stop - arc.start))
+        for arc in _joined(arcs, limits.gap)
+        for start, stop in daylight.pieces(arc.start, arc.stop)
+    ]
+    middles = np.array([(arc.start + arc.stop) / 2 for arc in lit])
+    longitudes, places = track.longitude_at(middles), list[_Place]()
+    periods = track.time_at((longitudes + TURN).clip(None, track.longitudes[-1])) - middles
+    patience = min(_PATIENCE * shortest, sum(arc.seconds for arc in lit) / 100)
+    for arc, middle, longitude, period in zip(lit, *np.array([middles, longitudes, periods]).tolist(), strict=True):
+        place = _place_at(longitude, places)
+        place.longitude, place.time, place.wanted = longitude, middle, arc.seconds
+        place.saved += arc.seconds
+        current = [each for each in places if each.time > middle - 1.05 * period]
+        short = [each for each in current if each.wanted < shortest]
+        total = sum(each.wanted for each in current)
+        # Under a full duty window every change of pattern loses thrust. So a short arc then fires in long runs, and the
+        # others make room for it.
+        is_full = limits.window and total + shortest > period * (1 - limits.rest / limits.window)
+        is_full = is_full and len(short) < len(current)
+        hysteresis = patience if is_full else 0.0
+        if arc.seconds < shortest:
+            place.is_firing = place.saved >= shortest / 2 + (-hysteresis if place.is_firing else hysteresis)
+            seconds = max(shortest, place.saved * (not is_full)) * place.is_firing
+        elif is_full:
+            lent = sum(each.wanted - shortest * each.is_firing for each in short)
+            lent *= arc.seconds / (total - sum(each.wanted for each in short))
+            repaid = min(place.saved - arc.seconds, _REPAID * arc.seconds)
+            seconds, place.is_firing = max(arc.seconds + lent + repaid, shortest), True
+            place.saved += lent
+        else:
+            seconds, place.is_firing = max(place.saved, shortest), True
+        if seconds:
+            place.saved -= _fire(timeline, arc, seconds, *daylight.around(middle))
+        place.saved = min(place.saved, shortest + hysteresis)
     return timeline.burns
+
+
+def _place_at(longitude: float, places: list[_Place]) -> _Place:
+    """The nearest of the places, or a new one that is added to them."""
+    apart = [abs(math.remainder(longitude - each.longitude, TURN)) for each in places]
+    if min(apart, default=math.inf) > _SAME_PLACE:
+        places.append(_Place(longitude))
+        return places[-1]
+    return places[apart.index(min(apart))]
 
 
 def _fire(timeline: Timeline, arc: WantedArc, seconds: float, dawn: float, dusk: float) -> float:
@@ -113,5 +158,5 @@ def _fire(timeline: Timeline, arc: WantedArc, seconds: float, dawn: float, dusk:
     total, width, count = max(map(shape, range(1, most + 1)), key=lambda each: each[0])
     first, slot = min(max((arc.start + arc.stop - width) / 2, dawn), dusk - width), (width + gap) / count
     starts = first + slot * np.arange(count) + (slot - gap - total / count) / 2
-    late = total / count + gap + 0.1 * min(total / count, limits.shortest + 3000)
+    late = total / count + limits.gap + 0.05 * min(total / count, 3000)
     return sum(timeline.add(start, total / count, dawn, min(start + late, dusk)) for start in starts.tolist())

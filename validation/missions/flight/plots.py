@@ -10,7 +10,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from ocp.astro.gauss.equations import secular_rates
-from ocp.astro.transfers.transfer import TransferSolution, end_of
+from ocp.astro.orbits.sun_synchronous import SUN_DEG_DAY
+from ocp.astro.transfers.transfer import TransferSolution
 from ocp.statement import Array
 from validation.plots import style
 
@@ -78,7 +79,7 @@ def ground_track_figure(track: pd.DataFrame, coastlines: Sequence[Array]) -> Fig
 
 def replay_figure(table: pd.DataFrame, solution: TransferSolution, title: str) -> Figure:
     transfer, planned, days = solution.transfer, solution.columns(), table["time_days"]
-    earth, first_gap, end = transfer.earth, planned["raan_gap_deg"][0], end_of(transfer.target, transfer.earth)
+    earth, first_gap, end = transfer.earth, planned["raan_gap_deg"][0], transfer.ends[1]
     radius, shape = earth.radius_km, (end.p_km, end.eccentricity**2, np.cos(np.radians(end.inclination_deg)))
     flown = {
         "altitude_km": [table[f"{kind}semi_major_axis_km"] - radius for kind in ("", "mean_")],
@@ -89,6 +90,7 @@ def replay_figure(table: pd.DataFrame, solution: TransferSolution, title: str) -
     if not transfer.has_free_node and not transfer.departure.is_equatorial:
         turned = np.unwrap(table["raan_deg"], period=360) - table["raan_deg"].iloc[0]
         drift = np.degrees(secular_rates(earth.mu_km3_s2, radius, earth.j2, *shape)[0])
+        drift = drift if transfer.local_time_h is None else SUN_DEG_DAY
         flown["raan_gap_deg"] = [first_gap + drift * days - turned, np.nan * days]
         labels.append("Node gap to the target (deg)")
     figure, panels = style.new_figure(title, len(flown))

@@ -1,10 +1,13 @@
 """A flight sampled finely enough that an ephemeris of it can be interpolated."""
 
 from collections.abc import Callable
+from datetime import datetime
 
 import numpy as np
 
 from formulations.missions.flight.propagator import Flown
+from ocp.astro.orbits import frames
+from ocp.astro.orbits.ephemeris import Ephemeris
 from ocp.statement import Array
 
 DEGREE = 7  # of Lagrange's polynomial, as the ephemeris's header asks
@@ -20,14 +23,22 @@ def interpolable(flown: Flown, fly: Callable[[Array], Flown]) -> Flown:
     for _ in range(_MOST_HALVINGS if len(flown.time_s) > DEGREE else 0):
         time = flown.time_s
         middles = (time[1:] + time[:-1]) / 2
-        true = fly(middles).states[: len(middles), :3]
-        misses = np.linalg.norm(_lagrange(time, flown.states[:, :3], middles) - true, axis=1) > _ERROR_KM
-        if not misses.any():
+        true = fly(middles)
+        misses = np.linalg.norm(_lagrange(time, flown.states[:, :3], middles) - true.states[: len(middles), :3], axis=1)
+        if not (misses > _ERROR_KM).any():
             break
         # Its neighbours are halved too, since a polynomial swings where the steps change abruptly.
-        is_halved = np.convolve(misses, np.ones(5), "same") > 0
-        flown = fly(np.union1d(time[: len(time) - flown.has_reentered], middles[is_halved]))
+        rows = np.flatnonzero(np.convolve(misses > _ERROR_KM, np.ones(5), "same"))
+        columns = (np.insert(own, rows + 1, more[rows], axis=0) for own, more in zip(flown[:3], true[:3], strict=True))
+        flown = Flown(*columns, flown.has_reentered)  # type: ignore[arg-type, call-arg]
     return flown
+
+
+def ephemeris_of(name: str, flown: Flown, epoch: datetime) -> Ephemeris:
+    """A flight that left at `epoch`, taken out of that date's frame."""
+    start = frames.instants(frames.clock_of(epoch))
+    states = frames.unrotated(frames.rotation_to(frames.OF_DATE, start), flown.states)
+    return Ephemeris.of(name, "GCRF", start + flown.time_s, states)
 
 
 def _lagrange(time: Array, values: Array, middles: Array) -> Array:

@@ -30,6 +30,7 @@ _RESERVES = (0.003, 0.012, 0.05)  # of the thrust, kept for the correction; each
 _MOST_AIMS = 4  # for each reserve
 _MOST_DERATINGS = 3
 _CHEAP = 0.002  # of the thrust: a correction that wastes less is not worth a new aim
+_NEARLY_ALL = 0.97  # of the impulse; a new aim makes up for a smaller loss than this
 _LEAST_KEPT = 0.02  # of the impulse; rules that leave less are refused
 _DENSER = 1.1  # the air for the next plan, after a re-entry
 _LIFTED = {
@@ -88,7 +89,7 @@ class _Search:
         for _ in range(_MOST_DERATINGS):
             kept = min(self.flyer.lay_out(self.plan, self._earlier).impulse_kept, 1.0)
             log.debug("The rules keep %.4f of the impulse.", kept)
-            if kept * spare > 1 - reserve / 2 or not self.plan.solution.delta_v_km_s:
+            if (spare == 1 and kept > _NEARLY_ALL) or not self.plan.solution.delta_v_km_s:
                 break
             if kept < _LEAST_KEPT and (rule := binding_rule(self.optimum, self.flyer)):
                 raise InfeasibleError(f"The burn rules leave almost no thrust. {rule}")

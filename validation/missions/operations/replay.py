@@ -24,6 +24,7 @@ from ocp.astro.gauss.solution import GaussSolution
 from ocp.astro.orbits import frames
 from ocp.astro.orbits.earth import SECONDS_PER_DAY
 from ocp.astro.orbits.elements import Orbit, period_s
+from ocp.astro.orbits.ephemeris import Ephemeris
 from ocp.astro.transfers.transfer import EDELBAUM, GAUSS, CircularOrbit, Disposal, Transfer, TransferSolution
 from ocp.budget import budget
 from ocp.dates import parse_flight_epoch
@@ -31,7 +32,7 @@ from ocp.errors import InfeasibleError, InputError, SolveError
 from ocp.solution import html_summary
 from ocp.statement import Array
 from validation.missions.api import solve
-from validation.missions.operations.dense_output import interpolable
+from validation.missions.operations.dense_output import ephemeris_of, interpolable
 from validation.missions.operations.gauss_replay import allowed_miss, departure_of, retargeted, schedule_for
 from validation.missions.operations.misses import TOLERANCE, Miss, Target
 from validation.missions.operations.moving_targets import target_of
@@ -41,7 +42,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-_MOST_SAMPLES = 300_000
+FLIGHT_NAME = "TWINSHOT REPLAY"
+MOST_SAMPLES = 300_000
 _MOST_REVOLUTIONS = 50_000  # nine years in LEO
 _MOST_PLANS = {EDELBAUM: 20, GAUSS: 3}
 _DRAG_MARGINS = (1.02, 1.05, 1.1, 1.2, 1.4)
@@ -100,6 +102,11 @@ class Replay:
     def finely(self) -> Flown:
         """The same flight, sampled finely enough to interpolate."""
         return interpolable(self.flown, self._fly)
+
+    @cached_property
+    def ephemeris(self) -> Ephemeris:
+        """The flown path, sampled finely enough to interpolate."""
+        return ephemeris_of(FLIGHT_NAME, self.finely(), self.epoch)
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -263,10 +270,10 @@ def replay(
             raise InputError("Sunlight's pressure on a sail is not modelled. Leave the reflectivity out.")
     with budget(time_limit_s):
         solution = solve(plan) if isinstance(plan, Transfer) else plan
-        _refuse_a_long_replay(solution)
+        refuse_a_long_replay(solution)
         real = replace(transfer, spacecraft=craft, atmosphere=STANDARD)
         if isinstance(solution, GaussSolution) and (forces or rules or _has_an_operators_target(transfer)):
-            flight = flown_from_a_table(solution, real, _propagator(real, air, moment, forces), moment, rules, correct)
+            flight = flown_from_a_table(solution, real, air, moment, forces, rules, correct)
             if correct and flight.miss and flight.miss.over(allowed_miss(transfer)) > 1:
                 reason = f"{flight.corrections} corrections did not remove the miss. {flight.verdict}"
                 raise SolveError(f"{reason} Allow more days, or ease the burn rules.", last=solution)
@@ -308,7 +315,7 @@ def _has_an_operators_target(transfer: Transfer) -> bool:
     return transfer.matches_phase or has_limit or isinstance(transfer.target, Disposal)
 
 
-def _refuse_a_long_replay(solution: TransferSolution) -> None:
+def refuse_a_long_replay(solution: TransferSolution) -> None:
     columns, earth = solution.columns(), solution.transfer.earth
     periods = period_s(earth.mu_km3_s2, earth.radius_km + columns["altitude_km"])
     if (revolutions := np.trapezoid(SECONDS_PER_DAY / periods, columns["time"])) > _MOST_REVOLUTIONS:
@@ -391,13 +398,14 @@ def _propagator(transfer: Transfer, atmosphere: Atmosphere, epoch: datetime, for
 def flown_from_a_table(
     solution: GaussSolution,
     transfer: Transfer,
-    propagator: Propagator,
+    atmosphere: Atmosphere,
     epoch: datetime,
+    forces: Forces | None,
     rules: BurnRules | None,
     correct: bool,
 ) -> Replay:
     """From the spacecraft's real place. What is returned is the flight of the tables, by their times."""
-    propagator = replace(propagator, steering=RTN, tolerance=TOLERANCE / 100)
+    propagator = replace(_propagator(transfer, atmosphere, epoch, forces), steering=RTN, tolerance=TOLERANCE / 100)
     if isinstance(transfer.target, Disposal) and not transfer.spacecraft.has_drag:
         propagator = replace(propagator, reentry_km=min(propagator.reentry_km, transfer.target.perigee_km - 50))
     flyer = Flyer(transfer, propagator, start_state(departure_of(solution), transfer.earth), rules)
@@ -447,7 +455,7 @@ def _by_time(
 ) -> Replay:
     transfer, forces, seconds = target.transfer, propagator.forces, float(rows[:, 0].max(initial=0))
     craft, earth = transfer.spacecraft, transfer.earth
-    times = sample_times(start, earth, seconds, _MOST_SAMPLES)
+    times = sample_times(start, earth, seconds, MOST_SAMPLES)
     fly = partial(
         propagator.fly, start, craft.mass_kg, schedule=rows, exhaust_speed_m_s=1000 * transfer.exhaust_speed_km_s
     )
