@@ -38,8 +38,7 @@ log = logging.getLogger("twinshot.passes")
 
 class TableChange(NamedTuple):
     table: BurnTable
-    waste_s: float
-    share_left: float  # of the miss, as predicted
+    waste: float  # as a share of the thrust; to which is added the share of the miss that it is predicted to leave
 
 
 def errors_of(flight: TableFlight, errors: Errors, point: Array | None = None) -> Array:
@@ -75,7 +74,10 @@ def table_change(flight: TableFlight, errors: Errors) -> TableChange | None:
         table, waste, left = found[0], waste + found[1], predicted(found[0])
         if np.abs(left).max() < max(GOAL, 2e-3 * np.abs(miss).max()):
             break
-    return TableChange(table, waste, float(np.abs(left).max() / max(np.abs(miss).max(), 1)))
+    burnt = np.diff(flight.burns_s).sum()
+    if flyer.duration_s is None:  # thrust that is taken out would better have made the flight shorter
+        waste += max(burnt - np.diff(track.time_at(table.burns)).sum(), 0)
+    return TableChange(table, float(waste / (burnt + 1) + np.abs(left).max() / max(np.abs(miss).max(), 1)))
 
 
 def _changed(

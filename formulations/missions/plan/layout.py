@@ -24,7 +24,6 @@ from ocp.statement import Array
 _SAME_PLACE = math.radians(30)  # within which arcs of different revolutions share their savings
 _ROOM_S = 20.0  # by which a saved-up burn is over the shortest, so that it can shrink
 _PATIENCE = 6  # times the shortest burn: how far savings may run either way under a full duty window
-_REPAID = 0.01  # of an arc, which may make up for what such a window cut from earlier ones
 _MOST_SPREAD = 1.25  # of an arc that is cut in pieces
 
 
@@ -111,11 +110,10 @@ def laid_out(arcs: Iterator[WantedArc], track: Track, limits: TimeLimits, daylig
         place.saved += arc.seconds
         current = [each for each in places if each.time > middle - 1.05 * period]
         short = [each for each in current if each.wanted < shortest]
-        total = sum(each.wanted for each in current)
+        total, most = sum(each.wanted for each in current), limits.most_in(period)
         # Under a full duty window every change of pattern loses thrust. So a short arc then fires in long runs, and the
         # others make room for it.
-        is_full = limits.window and total + shortest > period * (1 - limits.rest / limits.window)
-        is_full = is_full and len(short) < len(current)
+        is_full = total + shortest > most and len(short) < len(current)
         hysteresis = patience if is_full else 0.0
         if arc.seconds < shortest:
             place.is_firing = place.saved >= shortest / 2 + (-hysteresis if place.is_firing else hysteresis)
@@ -123,7 +121,7 @@ def laid_out(arcs: Iterator[WantedArc], track: Track, limits: TimeLimits, daylig
         elif is_full:
             lent = sum(each.wanted - shortest * each.is_firing for each in short)
             lent *= arc.seconds / (total - sum(each.wanted for each in short))
-            repaid = min(place.saved - arc.seconds, _REPAID * arc.seconds)
+            repaid = min(place.saved - arc.seconds, most - total)
             seconds, place.is_firing = max(arc.seconds + lent + repaid, shortest), True
             place.saved += lent
         else:

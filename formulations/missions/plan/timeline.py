@@ -39,6 +39,13 @@ class TimeLimits(NamedTuple):
         gap = max(rules.min_gap_s, 1.0) + guard
         return cls(shortest, longest - inset, gap, window, rest, 1.0 if window else duty_cycle, guard)
 
+    def most_in(self, period: float) -> float:
+        """The thrust that the window allows in each revolution, if all are alike; infinite if it spans much less."""
+        if self.window < 0.8 * period:
+            return math.inf
+        (whole, part), most = divmod(self.window, period), self.window - self.rest
+        return max((most - part) / whole if whole else 0.0, most / (whole + 1))
+
     def least_duration(self, burns: Array) -> float:
         """Of a flight that has these burns."""
         rested = np.diff(burns).sum() / self.duty_cycle + self.guard if self.duty_cycle < 1 else 0.0

@@ -12,8 +12,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
-import numpy as np
-
 from formulations.missions.flight.mean_elements import mean_elements
 from formulations.missions.operations.flight_plan import FlightPlan
 from formulations.missions.plan.correction import corrected, table_change, within_the_rules
@@ -29,7 +27,7 @@ from validation.missions.operations.misses import Target
 _RESERVES = (0.003, 0.012, 0.05)  # of the thrust, kept for the correction; each is tried if the one before fails
 _MOST_AIMS = 4  # for each reserve
 _MOST_DERATINGS = 3
-_CHEAP = 0.002  # of the thrust: a correction that wastes less is not worth a new aim
+_CHEAP = 0.004  # of the thrust: a correction that wastes less is not worth a new aim
 _NEARLY_ALL = 0.97  # of the impulse; a new aim makes up for a smaller loss than this
 _LEAST_KEPT = 0.02  # of the impulse; rules that leave less are refused
 _DENSER = 1.1  # the air for the next plan, after a re-entry
@@ -114,12 +112,10 @@ class _Search:
             with _doing(f"flying aim {aim + 1}"):
                 flight = self.flyer.fly(self.flyer.lay_out(self.plan, self._earlier).table)
                 change = None if flight.has_reentered else table_change(flight, self.target.errors)
-            waste = (
-                math.inf if change is None else change.waste_s / (np.diff(flight.burns_s).sum() + 1) + change.share_left
-            )
+            waste = math.inf if change is None else change.waste
             log.debug("Aim %d: %d burns; correcting would waste %.2g.", aim, len(flight.table.burns), waste)
             trials.append((waste, flight, change))
-            if waste < _CHEAP + 2e-3 or aim == _MOST_AIMS or not self._aim_again(flight):
+            if waste < _CHEAP or aim == _MOST_AIMS or not self._aim_again(flight):
                 break
         _, flight, change = min(trials[::-1], key=lambda trial: trial[0])
         with _doing("correcting the burns"):
