@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ocp.solution import INTERIOR, LEVELS, LOWER, UPPER, Arc, Solution, Trajectory, resample
-from ocp.statement import Array, evaluate
+from ocp.statement import NO_CONTROL, Array, evaluate
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class PhasedSolution(Solution):
-    """`statement` is the first phase's, and `trajectory` runs through all of them."""
+    """`statement` is the first phase's, and `trajectory` runs through all of them, from time zero."""
 
     solved_parts: tuple[Solution, ...]
 
@@ -25,8 +25,9 @@ class PhasedSolution(Solution):
         tables = [in_plain_terms(part).columns() for part in self.parts]
         added = [name for name in self.statement.model.state_names if not name.isidentifier()]
         hidden = {prefix + name for name in (*added, *self.statement.unknowns) for prefix in ("", "costate_")}
+        hidden |= {NO_CONTROL, f"switching_{NO_CONTROL}"}
         names = dict.fromkeys(name for table in tables for name in table if name not in hidden)
-        columns = {"time": self.trajectory.time}
+        columns = {"time": self.statement.start_time + self.trajectory.time}
         if self.statement.phase:
             columns["phase"] = np.repeat(
                 [part.statement.phase for part in self.parts], [len(t["time"]) for t in tables]
@@ -40,7 +41,8 @@ class PhasedSolution(Solution):
 def joined(parts: Sequence[Solution]) -> Solution:
     """One solution from those of the phases, without the states and controls that were added to solve them."""
     first, statement = parts[0], parts[0].statement
-    is_own = all(name.isidentifier() for name in statement.model.state_names) and not statement.unknowns
+    names = *statement.model.state_names, *statement.model.control_columns
+    is_own = all(name.isidentifier() for name in names) and not statement.unknowns and not statement.start_time
     if len(parts) == 1 and is_own and not statement.origin and not statement.phase:
         return first
     plain = [in_plain_terms(part) for part in parts]
@@ -52,8 +54,14 @@ def joined(parts: Sequence[Solution]) -> Solution:
         shape=paths[0].shape,
     )
     arcs = tuple(
-        replace(arc, start=start + arc.start, end=start + arc.end, phase=part.statement.phase or None)
-        for start, part in zip(starts.tolist(), plain, strict=True)
+        replace(
+            arc,
+            start=start + arc.start,
+            end=start + arc.end,
+            controls={name: level for name, level in arc.controls.items() if name != NO_CONTROL},
+            phase=part.statement.phase or None,
+        )
+        for start, part in zip((statement.start_time + starts).tolist(), plain, strict=True)
         for arc in part.arcs
     )
     return PhasedSolution(

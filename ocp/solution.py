@@ -170,7 +170,7 @@ class Solution:
 
     @property
     def duration(self) -> float:
-        """The final time."""
+        """How long the flight lasts."""
         return self.trajectory.duration
 
     def columns(self) -> dict[str, Array]:

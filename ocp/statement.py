@@ -17,11 +17,17 @@ Array: TypeAlias = NDArray[Any]
 
 # The states and controls that a reformulation adds have names that are no identifiers, and tables leave them out.
 FINAL_TIME, PHASE_START = "final time", "phase start"
+INTEGRAL = "integral "  # and its number
+NO_CONTROL = "no control"  # stays at zero, since the solvers need one
 PART = ", "  # between the name of a whole and that of its part
 
 
 def initial_name(state: str) -> str:
     return f"initial({state})"
+
+
+def component_names(vector: str, size: int) -> list[str]:
+    return [f"{vector}_{k + 1}" for k in range(size)]
 
 
 def _nothing() -> ca.SX:
@@ -43,7 +49,7 @@ class Control:
 
     @property
     def columns(self) -> list[str]:
-        return [f"{self.name}_{k + 1}" for k in range(self.size)] if self.is_direction else [self.name]
+        return component_names(self.name, self.size) if self.is_direction else [self.name]
 
 
 @dataclass(frozen=True, eq=False)
@@ -231,6 +237,9 @@ class Statement:
     texts: Texts = Texts()  # noqa: RUF009
     lookups: tuple[Lookup, ...] = ()  # for each of the model's table arguments
     origin: Restated | None = None
+    start_time: float = 0.0  # on the user's clock, of the first phase
+    algebraics: tuple[str, ...] = ()  # the controls that equations fix
+    vectors: tuple[tuple[str, ...], ...] = ()  # the names of each one's components
 
     def has_numbers_of(self, other: Statement) -> bool:
         names = "parameters", "start", "end", "lower", "upper"

@@ -1,7 +1,8 @@
 """A `Problem` as a statement for each phase.
 
 Whatever couples distant times becomes a constant state: an unknown, an initial value, the final time, and the time at
-which a phase begins. Each phase then runs on its own clock from zero, and is tied to its neighbours alone.
+which a phase begins. Each phase then runs on its own clock from zero, and is tied to its neighbours alone. An integral
+becomes a state that starts at zero, unless it only adds to the cost.
 """
 
 from __future__ import annotations
@@ -14,9 +15,9 @@ import numpy as np
 
 from ocp.errors import InputError
 from ocp.language.phase import Phase, ProblemBase
-from ocp.language.symbols import ANYTHING, Range, Relation, StateVariable
-from ocp.statement import FINAL_TIME, PHASE_START, Model, Statement, Texts, initial_name
-from ocp.symbolic.expressions import as_steps, entries, stack
+from ocp.language.symbols import ANYTHING, ControlVariable, Range, Relation, StateVariable
+from ocp.statement import FINAL_TIME, NO_CONTROL, PHASE_START, Array, Control, Model, Statement, Texts, initial_name
+from ocp.symbolic.expressions import STEPS, as_steps, entries, found_in, stack
 from ocp.symbolic.kinks import without_final_kinks
 from ocp.symbolic.tables import FILLET, as_polynomials
 
@@ -35,10 +36,18 @@ class _Assembler:
         _check_complete(problem, self.phases)
         self.sense = problem._sense
         self.states = symbols.states | symbols.unknowns
+        self.controls = list(symbols.controls.values()) or [
+            ControlVariable(Control(NO_CONTROL, 0), ca.SX.sym(NO_CONTROL), (0.0, 0.0), 1.0)
+        ]
+        self.t, self.final_time = ca.SX.sym("t"), ca.SX.sym(FINAL_TIME)  # since the start, unlike the user's
         self.at_start, self.at_end = list(problem._at_start), list(problem._at_end)
-        self.known: list[tuple[ca.SX, ca.SX]] = []  # symbols that stand for a number
+        # Symbols that stand for something else, in the order in which they are replaced
+        self.known = [
+            (symbols.t, self.t + symbols.start_time),
+            (symbols.final_time, self.final_time + symbols.start_time),
+        ]
         self.spans = self._spans()
-        self.final, helpers, limits = without_final_kinks(self.sense * problem._final)
+        self.final, helpers, limits = without_final_kinks(self.sense * self._add_integrals())
         self.states |= {helper.name(): StateVariable(helper) for helper in helpers}
         self.at_end += [Relation(limit, False, "a kink in the final cost") for limit in limits]
         self._add_initial_values()
@@ -67,8 +76,24 @@ class _Assembler:
                 )
         elif free:
             total = (low if low > least or low == high else -math.inf), (high if high < most else math.inf)
-            self.at_end += _within(self.symbols.t, total, "the duration")
+            self.at_end += _within(self.t, total, "the duration")
         return spans
+
+    def _add_integrals(self) -> ca.SX:
+        """Return the final cost without the integrals that simply add to it, whose weights are kept."""
+        final, numbers = self.problem._final, stack([symbol for symbol, _ in self.symbols.parameters.values()])
+        elsewhere = _values(self.at_end) + [
+            each for phase in self.phases for each in (phase._final, *_values(phase._at_end))
+        ]
+        self.weights: dict[str, ca.SX] = {}
+        for name, symbol in self.symbols.integrals.items():
+            weight = ca.gradient(final, symbol)
+            is_linear = all(ca.depends_on(numbers, each) for each in ca.symvar(weight))
+            if is_linear and not ca.depends_on(stack(found_in(final, STEPS)), symbol):
+                self.weights[name], final = weight, ca.substitute(final, symbol, ca.SX(0))
+            if ca.depends_on(stack([final, *elsewhere]), symbol):
+                self.states[name] = StateVariable(symbol, (0.0, 0.0))
+        return final
 
     def _add_initial_values(self) -> None:
         for name, symbol in self.symbols.initials.items():
@@ -87,21 +112,21 @@ class _Assembler:
             inner += _values([*phase._constraints.values(), *phase._at_start, *phase._at_end])
         least, most = np.sum(self.spans, axis=0)
         if least == most or problem._span[0] == problem._span[1]:
-            self.known.append((symbols.final_time, ca.SX(least if least == most else problem._span[0])))
+            self.known.append((self.final_time, ca.SX(least if least == most else problem._span[0])))
         elif ca.depends_on(stack(inner), symbols.final_time):
-            self.states[FINAL_TIME] = StateVariable(symbols.final_time, domain=(0, math.inf))
-            self.at_end.append(Relation(symbols.final_time - symbols.t, True, "the final time"))
+            self.states[FINAL_TIME] = StateVariable(self.final_time, domain=(0, math.inf))
+            self.at_end.append(Relation(self.final_time - self.t, True, "the final time"))
         else:
-            self.known.append((symbols.final_time, symbols.t))
+            self.known.append((self.final_time, self.t))
         everything = stack([*inner, self.final, *_values(self.at_end)])
-        is_timed = ca.depends_on(everything, stack([symbols.t, symbols.final_time]))
+        is_timed = ca.depends_on(everything, stack([symbols.t, symbols.final_time, self.t, self.final_time]))
         if is_timed and any(low < high for low, high in self.spans[:-1]):
             self.states[PHASE_START] = StateVariable(ca.SX.sym(PHASE_START), (0.0, 0.0))
 
     def statement(self, index: int, fillet: float) -> Statement:
         problem, symbols, phase = self.problem, self.symbols, self.phases[index]
-        is_first, is_last, t = index == 0, index == len(self.phases) - 1, symbols.t
-        states, controls = list(self.states.values()), list(symbols.controls.values())
+        is_first, is_last, t = index == 0, index == len(self.phases) - 1, self.t
+        states, controls = list(self.states.values()), self.controls
         x, u = stack([state.symbol for state in states]), stack([control.symbol for control in controls])
         parameters = list(symbols.parameters.values())
         start = self.states[PHASE_START].symbol if PHASE_START in self.states else ca.SX(0)
@@ -123,9 +148,10 @@ class _Assembler:
         bounds = np.repeat([control.bounds for control in controls], [c.layout.size for c in controls], axis=0)
         constraints = problem._constraints | dict(self._path_constraints(phase, bounds))
         rates = problem._rates | phase._rates
+        running = sum(weight * rates.get(name, 0) for name, weight in self.weights.items())
         parts = [
             stack([rates.get(name, ca.SX(0)) for name in self.states]),
-            self.sense * (problem._running + phase._running),
+            self.sense * (problem._running + phase._running + running),
             stack(_values(list(constraints.values()))),
             final,
             stack(_values(at_start)),
@@ -191,6 +217,9 @@ class _Assembler:
             unknowns=tuple(symbols.unknowns),
             texts=Texts(*([each.text for each in sorted(side, key=_is_limit)] for side in (at_start, at_end))),
             lookups=tuple(each for each, _ in lookups),
+            start_time=problem._start_time,
+            algebraics=tuple(control.layout.name for control in controls if control.is_algebraic),
+            vectors=tuple(map(tuple, symbols.vectors.values())),
         )
 
     def _path_constraints(self, phase: Phase, bounds: np.ndarray) -> Iterator[tuple[str, Relation]]:
@@ -215,23 +244,60 @@ class _Assembler:
 
 def _check_complete(problem: ProblemBase, phases: list[Phase]) -> None:
     symbols = problem._symbols
-    if not symbols.states or not symbols.controls:
-        raise InputError("A problem needs a state and a control. Add them with state() and control() or direction().")
+    if not symbols.states:
+        raise InputError("A problem needs a state. Add one with state().")
     if problem._phases and "phase" in symbols.names:
         raise InputError("With phases, the name 'phase' is a column of the solution's table. Choose another.")
     freedom = sum(control.layout.size - control.layout.is_direction for control in symbols.controls.values())
     for phase in phases:
         where = f" in the phase {phase.name!r}" * bool(phase.name)
         if missing := [name for name in symbols.states if name not in problem._rates | phase._rates]:
+            wholes = {part: name for name, own in symbols.vectors.items() if set(own) <= set(missing) for part in own}
+            missing = list(dict.fromkeys(wholes.get(name, name) for name in missing))
             raise InputError(f"No rate is given for {', '.join(missing)}{where}. Call dynamics({missing[0]}=...).")
         equations = [name for name, each in (problem._constraints | phase._constraints).items() if each.is_equation]
+        if loose := _loose_algebraics(problem, phase):
+            raise InputError(
+                f"No equation fixes the algebraic variable {loose[0]!r}{where}. Give subject_to() an equation for each "
+                "algebraic variable; or, if it is free to choose, declare it with control()."
+            )
         if len(equations) > freedom:
             raise InputError(
                 f"There are more conditions than freedom{where}: {len(equations)} equations along the path "
-                f"({', '.join(equations)}) for {freedom} free control{'s' * (freedom > 1)}. Remove an equation."
+                f"({', '.join(equations)}) for {freedom} free control{'s' * (freedom != 1)}. Remove an equation, "
+                "or declare the variable that it fixes with algebraic()."
             )
     if all(each._running.is_zero() and each._final.is_constant() for each in (problem, *phases)):
         raise InputError("The problem has no cost. Call minimize() or maximize().")
+
+
+def _loose_algebraics(problem: ProblemBase, phase: Phase) -> list[str]:
+    """The algebraic variables that are left over when each is matched with an equation that can fix it.
+
+    An equation can fix one that it holds. If it holds no control, it can also fix one that its time derivatives hold.
+    """
+    symbols, rates = problem._symbols, problem._rates | phase._rates
+    algebraics = {name: each.symbol for name, each in symbols.controls.items() if each.is_algebraic}
+    if not algebraics:
+        return []
+    relations = list((problem._constraints | phase._constraints).values())
+    if problem._phases:  # a phase need not fix one that it does not use
+        used = stack([*rates.values(), problem._running, phase._running, *_values(relations)])
+        algebraics = {name: symbol for name, symbol in algebraics.items() if ca.depends_on(used, symbol)}
+    x, z = stack([state.symbol for state in symbols.states.values()]), stack(algebraics.values())
+    u = stack([each.symbol for each in symbols.controls.values() if not each.is_algebraic])
+    f, g = stack([rates[name] for name in symbols.states]), _of_kind(relations, True)
+    reached, coupling = _pattern(g, x) & ~_pattern(g, u).any(axis=1, keepdims=True), _pattern(f, x)
+    while (further := reached @ coupling & ~reached).any():
+        reached |= further
+    fixes = _pattern(g, z) | reached @ _pattern(f, z)
+    ranks = [ca.sprank(ca.sparsify(ca.DM(1.0 * fixes[:, : k + 1]))) if fixes.size else 0 for k in range(z.numel())]
+    return [name for name, gain in zip(algebraics, np.diff([0, *ranks]), strict=True) if not gain]
+
+
+def _pattern(values: ca.SX, symbols: ca.SX) -> Array:
+    """For each value and symbol, whether the one holds the other."""
+    return ca.DM(ca.jacobian_sparsity(values, symbols), 1).full().reshape(values.numel(), symbols.numel()) > 0
 
 
 def _within(value: ca.SX, span: Range, name: str, unless_fixed: bool = False) -> list[Relation]:

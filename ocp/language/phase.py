@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import casadi as ca
 
 from ocp.errors import InputError, unknown_name
 from ocp.language.symbols import Relation, Symbols, duration_range, optional
+from ocp.statement import INTEGRAL, component_names
+from ocp.symbolic.expressions import entries, stack
 
 
 class PhaseBase:
@@ -43,17 +46,18 @@ class PhaseBase:
         ----------
         **rates
             Each state's rate under the state's name: a number, or an expression of states, controls and time.
+            A vector's rate is a vector of its size, or one number for all components.
 
         Raises
         ------
         InputError
-            If a name is not a state's, or a rate is not a scalar in this problem's symbols.
+            If a name is not a state's, or a rate has the wrong size or is not in this problem's symbols.
         """
         for name, rate in rates.items():
-            self._rates[self._state(name)] = self._symbols.scalar(f"The rate of {name!r}", rate)
+            self._rates.update(self._by_component(name, f"The rate of {name!r}", rate))
 
-    def subject_to(self, inequality: Any, name: str | None = None) -> None:
-        """Add a path constraint, which holds at every instant.
+    def subject_to(self, inequality: Any, name: Any = None, *more: Any) -> None:
+        """Add path constraints, which hold at every instant, as in `subject_to(r <= limits, u[0] + z == 0)`.
 
         Give a range as two constraints. Python cannot pass on a chained comparison such as `0 <= x <= 1`: CasADi raises
         a RuntimeError, "Cannot compute the truth value", before this method is called.
@@ -61,58 +65,111 @@ class PhaseBase:
         Parameters
         ----------
         inequality
-            One inequality such as `x + u <= 2`, or one equation. `<` counts as `<=`.
+            An inequality such as `x + u <= 2`, an equation, or a list of them. `<` counts as `<=`. One between vectors
+            holds for each component, unless its limit is infinite.
         name
-            The constraint's name in the solution's arcs and table. By default it is the constraint's own text.
+            The constraint's name in the solution's arcs and table; several become `name_1`, `name_2` and so on. By
+            default it is the constraint's own text. A second constraint may stand here instead.
+        *more
+            Further constraints, and last their name if they have one.
 
         Raises
         ------
         InputError
-            If it is not one inequality or equation in this problem's symbols, or its name is in use.
+            If one is not an inequality or an equation in this problem's symbols, or its name is in use.
         """
-        relation = self._symbols.relation("subject_to", inequality, "A constraint", may_hold_controls=True)
-        if (label := name or relation.text) in self._constraints:
-            raise InputError(f"The constraint {label!r} is given twice. Remove one, or give it another name.")
-        self._constraints[label] = relation
+        given = [inequality, *[name] * (name is not None), *more]
+        name = given.pop() if len(given) > 1 and isinstance(given[-1], str) else None
+        relations = list(self._symbols.relations("subject_to", given, "A constraint"))
+        labels = component_names(name, len(relations)) if name and len(relations) > 1 else [name] * len(relations)
+        for label, relation in zip(labels, relations, strict=True):
+            if relation is None:
+                continue
+            if (label := label or relation.text) in self._constraints:
+                raise InputError(f"The constraint {label!r} is given twice. Remove one, or give it another name.")
+            self._constraints[label] = relation
 
-    def at_start(self, equation: Any) -> None:
-        """Add a boundary condition at the start.
+    def at_start(self, equation: Any, *more: Any) -> None:
+        """Add boundary conditions at the start.
 
         Parameters
         ----------
-        equation
-            One equation or inequality in states and time, such as `x**2 + y**2 == 1`.
+        equation, *more
+            Equations or inequalities in states and time, between scalars or vectors, such as `x**2 + y**2 == 1`.
 
         Raises
         ------
         InputError
-            If it is not one equation or inequality in this problem's symbols, or holds a control.
+            If one is not an equation or an inequality in this problem's symbols, or holds a control or an integral.
         """
-        self._at_start.append(self._symbols.relation("at_start", equation, "A start condition"))
+        found = self._symbols.relations("at_start", (equation, *more), "A start condition", controls=False)
+        self._at_start += list(filter(None, found))
 
-    def at_end(self, equation: Any) -> None:
-        """Add a boundary condition at the end.
+    def at_end(self, equation: Any, *more: Any) -> None:
+        """Add boundary conditions at the end.
 
         A phase's condition holds before its jump, and the problem's after the last jump.
 
         Parameters
         ----------
-        equation
-            One equation or inequality in states and time, such as `v**2 * r == 1`.
+        equation, *more
+            Equations or inequalities in states, integrals and time, between scalars or vectors, such as
+            `v**2 * r == 1`.
 
         Raises
         ------
         InputError
-            If it is not one equation or inequality in this problem's symbols, or holds a control.
+            If one is not an equation or an inequality in this problem's symbols, or holds a control.
         """
-        self._at_end.append(self._symbols.relation("at_end", equation, "An end condition"))
+        found = self._symbols.relations("at_end", (equation, *more), "An end condition", controls=False, integrals=True)
+        self._at_end += list(filter(None, found))
 
-    def _state(self, name: str) -> str:
-        if name in self._symbols.unknowns:
+    def integral(self, integrand: Any) -> ca.SX:
+        """Refer to an integral over time, as in `at_end(problem.integral(u**2) <= 4)`.
+
+        A problem's integral runs over the whole flight, and a phase's over that phase. In a phase's end condition or
+        final cost, either runs only as far as that end.
+
+        Parameters
+        ----------
+        integrand
+            A scalar or a vector, in states, controls and time.
+
+        Returns
+        -------
+        casadi.SX
+            The integral, which may stand in `at_end` and in the `final` term of a cost.
+
+        Raises
+        ------
+        InputError
+            If the integrand is not in this problem's symbols, or holds an integral.
+        """
+        integrals, own = self._symbols.integrals, []
+        for rate in entries(self._symbols.column("An integrand", integrand)):
+            self._rates[name := f"{INTEGRAL}{len(integrals) + 1}"] = rate
+            own.append(integrals.setdefault(name, ca.SX.sym(name)))
+        return stack(own)
+
+    def _by_component(self, name: str, what: str, value: Any, **allowed: bool) -> Iterator[tuple[str, ca.SX]]:
+        """The name of each of a state's components, and its entry in `value`."""
+        symbols = self._symbols
+        names = symbols.vectors.get(name, [name])
+        if names[0] in symbols.unknowns:
             raise InputError(f"{name!r} is an unknown constant, and cannot change. Declare it with state().")
-        if name not in self._symbols.states:
-            raise unknown_name("state", name, self._symbols.states)
-        return name
+        if names[0] in symbols.controls:
+            raise InputError(f"{name!r} is not a state, so it has no rate or jump. Declare it with state().")
+        if names[0] not in symbols.states:
+            wholes = {part: whole for whole, parts in symbols.vectors.items() for part in parts}
+            raise unknown_name("state", name, dict.fromkeys(wholes.get(each, each) for each in symbols.states))
+        column = symbols.column(what, value, **allowed)
+        if column.is_scalar() and column.is_constant():
+            column = ca.repmat(column, len(names))
+        if (count := column.numel()) != len(names):
+            wanted = f"have {len(names)} entries" if name in symbols.vectors else "be a scalar"
+            advice = "Give one for each component" if name in symbols.vectors else "Pick a component, as in d[0]"
+            raise InputError(f"{what} must {wanted}; it has {count}. {advice}, or declare {name!r} with size={count}.")
+        return zip(names, entries(column), strict=True)
 
 
 class Phase(PhaseBase):
@@ -142,10 +199,11 @@ class Phase(PhaseBase):
         Raises
         ------
         InputError
-            If a name is not a state's, or a value is not a scalar in this problem's symbols or holds a control.
+            If a name is not a state's, or a value has the wrong size, is not in this problem's symbols or holds a
+            control.
         """
         for name, value in values.items():
-            self._jumps[self._state(name)] = self._symbols.without_controls(f"The jump in {name!r}", value)
+            self._jumps.update(self._by_component(name, f"The jump in {name!r}", value, controls=False))
 
     def cost(self, running: Any = 0, final: Any = 0) -> None:
         """Add terms to the problem's objective. They are maximised if the problem's is.
@@ -163,7 +221,7 @@ class Phase(PhaseBase):
             If a term is not a scalar in this problem's symbols, or `final` holds a control.
         """
         self._running += self._symbols.scalar("The running cost", running)
-        self._final += self._symbols.without_controls("The final cost", final)
+        self._final += self._symbols.scalar("The final cost", final, controls=False, integrals=True)
 
 
 class ProblemBase(PhaseBase):
@@ -173,3 +231,4 @@ class ProblemBase(PhaseBase):
         super().__init__(Symbols(), duration, duration_guess)
         self._phases: list[Phase] = []
         self._sense = 1.0  # -1 for a maximum
+        self._start_time = 0.0
