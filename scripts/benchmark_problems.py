@@ -21,7 +21,9 @@ from formulations.seeding.reformulation import Reformulation
 from ocp.analysis.scales import scales_of
 from validation.suites.cases.peers import PEERS
 from validation.suites.cases.peers.processes import hypersensitive
+from validation.suites.cases.users import USERS
 
+CASES = PEERS | USERS
 PROBLEMS = (
     "brachistochrone_wall",
     "bryson_max_range",
@@ -55,11 +57,11 @@ def afresh(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any, float
 
 
 def ours(name: str) -> ts.Solution:
-    return ts.solve(PEERS[name].build())
+    return ts.solve(CASES[name].build())
 
 
 def scaled_of(name: str, answer: ts.Solution) -> Scaled:
-    reformulation = Reformulation(PEERS[name].build())
+    reformulation = Reformulation(CASES[name].build())
     guess = next(first_guesses(reformulation.hints)).paths[0]
     return Scaled(reformulation.stated[0], guess, scales_of(answer.statement, answer.trajectory))
 
@@ -134,10 +136,10 @@ def growth() -> None:
         )
 
 
-def cross_checks() -> None:
+def cross_checks(names: list[str]) -> None:
     times = []
-    for name, peer in sorted(PEERS.items()):
-        seconds, outcome, _ = afresh(partial(_cross_checked, name, peer.starts))
+    for name in names:
+        seconds, outcome, _ = afresh(partial(_cross_checked, name, CASES[name].starts))
         times.append(seconds)
         print(f"{name:24}{seconds:6.1f} s  {outcome}", flush=True)
     print(
@@ -146,14 +148,17 @@ def cross_checks() -> None:
 
 
 def _cross_checked(name: str, starts: int) -> str:
-    check, peer = ts.cross_check(PEERS[name].build(), starts=starts), PEERS[name]
+    try:
+        check, peer = ts.cross_check(CASES[name].build(), starts=starts), CASES[name]
+    except ts.SolveError as error:
+        return f"no answer: {error.reason}"
     return check.outcome + ", NOT to its tolerance" * (abs(check.best.objective / peer.optimum - 1) > peer.tolerance)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=("peers", "growth", "cross-checks"))
-    parser.add_argument("--problems", nargs="+", default=list(PROBLEMS), choices=PROBLEMS)
+    parser.add_argument("--only", choices=("peers", "growth", "cross-checks", "users"))
+    parser.add_argument("--problems", nargs="+", choices=CASES, metavar="NAME", help="of the peers or the users")
     options = parser.parse_args()
     logging.disable(logging.ERROR)
     warnings.simplefilter("ignore")
@@ -161,9 +166,10 @@ def main() -> None:
         PEERS["final_time_in_dynamics"].build() if options.only == "growth" else forced(2.0)
     )  # loads every library
     parts: dict[str, Callable[[], None]] = {
-        "peers": partial(beside_the_peers, options.problems),
+        "peers": partial(beside_the_peers, options.problems or list(PROBLEMS)),
         "growth": growth,
-        "cross-checks": cross_checks,
+        "cross-checks": partial(cross_checks, options.problems or sorted(PEERS)),
+        "users": partial(cross_checks, options.problems or sorted(USERS)),
     }
     if options.only in (None, "peers"):
         scaled = Scaled(warm_up.statement, warm_up.trajectory, scales_of(warm_up.statement, warm_up.trajectory))

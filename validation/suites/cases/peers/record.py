@@ -29,10 +29,16 @@ PEERS: dict[str, Peer] = {}
 
 
 def peer(
-    optimum: float, tolerance: float, source: str, starts: int = 1, obstacle: str | None = None, known_miss: str = ""
+    optimum: float,
+    tolerance: float,
+    source: str,
+    starts: int = 1,
+    obstacle: str | None = None,
+    known_miss: str = "",
+    cases: dict[str, Peer] = PEERS,
 ) -> Callable[[Build], Build]:
     def register(build: Build) -> Build:
-        PEERS[build.__name__] = Peer(build, optimum, tolerance, source, starts, obstacle, known_miss)
+        cases[build.__name__] = Peer(build, optimum, tolerance, source, starts, obstacle, known_miss)
         return build
 
     return register
