@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -21,6 +22,8 @@ from ocp.statement import Statement
 from validation.checks.check import Check, check_agreement
 from validation.protocols import Headline, Kind, Panel, Quantity, SolverPolicy
 from validation.report import ReportTable
+
+_MOST_PANELS = 4  # for one vector
 
 
 class ProblemSolver:
@@ -146,7 +149,12 @@ class ProblemPresenter:
     def quantities(self, solution: Any) -> Mapping[str, Sequence[Quantity]]:
         names = [name for name in solution.columns() if name not in ("time", "phase", "hamiltonian")]
         shown = [name for name in names if not name.startswith("multiplier_")]
-        return {"all": [Quantity(name, name, 1e-6 if name.startswith("costate_") else 1e-9) for name in shown]}
+        found = {name: Quantity(name, name, 1e-6 if name.startswith("costate_") else 1e-9) for name in shown}
+        for vector, prefix in itertools.product(solution.statement.vectors, ("", "costate_", "switching_")):
+            if len(own := tuple(prefix + name for name in vector if prefix + name in found)) > _MOST_PANELS:
+                found[own[0]] = found[own[0]]._replace(label=f"{own[0]} (dark) to {own[-1]}", components=own)
+                found = {name: each for name, each in found.items() if name not in own[1:]}
+        return {"all": list(found.values())}
 
     def panels(self, solution: Any) -> Mapping[str, list[Panel]]:
         return {}

@@ -101,6 +101,7 @@ class Quantity(NamedTuple):
     needs_thrust: bool = False  # undefined while the engine is off
     floor: float | None = None
     ceiling: float | None = None
+    components: tuple[str, ...] = ()  # the columns of a long vector, which share the panel
 
 
 class Headline(NamedTuple):

@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -46,7 +47,12 @@ class _Overlay:
 
     def history(self, quantity: Quantity, panel: Axes) -> None:
         for solution, columns in zip(self.solutions, self.columns, strict=True):
-            if quantity.column in columns and is_comparable(solution, self.best, quantity):
+            if quantity.components and quantity.column in columns:
+                shades = colormaps["viridis"](np.linspace(0, 0.9, len(quantity.components)))
+                for name, shade in zip(quantity.components, shades, strict=True):
+                    own = style.METHOD_STYLES[solution.method] | {"color": shade, "linewidth": 0.8}
+                    panel.plot(columns["time"], columns[name], **own)
+            elif quantity.column in columns and is_comparable(solution, self.best, quantity):
                 values = history_of(columns, quantity)
                 panel.plot(columns["time"], values, label=solution.method, **style.METHOD_STYLES[solution.method])
         self._shade(panel)
