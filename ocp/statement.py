@@ -17,7 +17,7 @@ Array: TypeAlias = NDArray[Any]
 
 # The states and controls that a reformulation adds have names that are no identifiers, and tables leave them out.
 FINAL_TIME, PHASE_START = "final time", "phase start"
-INTEGRAL = "integral "  # and its number
+INTEGRAL, KINK = "integral ", "kink "  # and a number
 NO_CONTROL = "no control"  # stays at zero, since the solvers need one
 PART = ", "  # between the name of a whole and that of its part
 

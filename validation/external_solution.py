@@ -13,14 +13,14 @@ from scipy.integrate import simpson
 
 from formulations.methods import TABLE
 from formulations.seeding.guesses import restated
-from formulations.seeding.table_seed import GivenTable, read_table
+from formulations.seeding.table_seed import GivenTable, read_table, with_integrals
 from ocp.analysis.angles import unwrapped, without_angle_bounds
 from ocp.analysis.jumps import breaks_in, cut_at_breaks, jumps_met, refuse_a_jump_near_the_end
 from ocp.analysis.scales import phase_scales
 from ocp.errors import InputError, UnsupportedError
 from ocp.phased_solution import joined
 from ocp.solution import Solution, Trajectory, along_path
-from ocp.statement import FINAL_TIME, PHASE_START, Statement, initial_name
+from ocp.statement import FINAL_TIME, INTEGRAL, KINK, PHASE_START, Statement, initial_name
 from ocp.symbolic.kinks import without_kinks
 from validation.checks.check import Check, Condition, untested
 from validation.checks.estimation import with_costates
@@ -36,13 +36,18 @@ def check_table(statements: Sequence[Statement], table: Any) -> list[Check]:
     model = statements[0].model
     names = [name for name in model.state_names if name.isidentifier()]
     given = read_table(table, model, "answer", [f"costate_{name}" for name in names])
-    if missing := [name for name in (*names, *model.control_columns) if name not in given.columns]:
+    if missing := [
+        name for name in (*names, *model.control_columns) if name.isidentifier() and name not in given.columns
+    ]:
         raise InputError(
             f"The answer has no column {', '.join(map(repr, missing))}. Give one for every state and control, and a "
             "constant one for each unknown."
         )
     with np.errstate(all="ignore"):
-        parts = [part for each in _phases(given, statements) for part in _pieces(*each)]
+        pieces, filled = zip(*(piece for each in _phases(given, statements) for piece in _pieces(*each)), strict=True)
+        paths = with_integrals(pieces, filled)
+        _set_slacks(pieces[-1], paths)
+        parts = [_without_kinks(*each) for each in zip(pieces, paths, strict=True)]
         scales = phase_scales([part.statement for part in parts], [part.trajectory for part in parts])
         try:
             for part, own in zip(parts, scales, strict=True):
@@ -71,15 +76,17 @@ def _phases(table: GivenTable, statements: Sequence[Statement]) -> Iterator[tupl
         for name, column in zip(model.state_names, path.states.T, strict=True):
             if not name.isidentifier():
                 column[:] = constants.get(name, 0.0)
-    # The rest stand for kinks in the final cost, and are as small as their limits allow.
-    last, end = statements[-1], (paths[-1].states[-1].copy(), paths[-1].duration, statements[-1].parameters)
-    limits = last.model.at_edges(*end)[2].full().ravel()
-    for row, name in enumerate(model.state_names):
-        if not name.isidentifier() and name not in constants:
+    return zip(statements, paths, strict=True)
+
+
+def _set_slacks(last: Statement, paths: Sequence[Trajectory]) -> None:
+    """Make the states that stand for kinks in the final cost as small as their limits allow."""
+    limits = last.model.at_edges(paths[-1].states[-1], paths[-1].duration, last.parameters)[2].full().ravel()
+    for row, name in enumerate(last.model.state_names):
+        if name.startswith(KINK):
             is_held = ca.which_depends(last.model.end_limits, last.model.x[row], 1, True)
             for path in paths:
                 path.states[:, row] = limits[is_held].max()
-    return zip(statements, paths, strict=True)
 
 
 def _starts(table: GivenTable, statements: Sequence[Statement]) -> list[float]:
@@ -119,8 +126,8 @@ def _cut(path: Trajectory, times: Sequence[float]) -> list[Trajectory]:
     return parts
 
 
-def _pieces(statement: Statement, path: Trajectory) -> Iterator[Solution]:
-    """A phase as the solvers would be given it: cut where its equations jump in time, and with no kinks."""
+def _pieces(statement: Statement, path: Trajectory) -> Iterator[tuple[Statement, Trajectory]]:
+    """A phase as the solvers would be given it: cut where its equations jump in time."""
     idle = statement.lower == statement.upper
     path = replace(path, controls=np.where(idle & np.isnan(path.controls), statement.lower, path.controls))
     if np.isnan(path.states).any() or np.isnan(path.controls).any():
@@ -130,9 +137,14 @@ def _pieces(statement: Statement, path: Trajectory) -> Iterator[Solution]:
     for plain, own in zip(pieces, _cut(path, breaks_in(statement, path.duration)), strict=True):
         if len(pieces) > 1 and statement.duration and plain is pieces[-1]:  # or a wrong duration would pass unseen
             plain = replace(plain, duration=own.duration + statement.duration - path.duration)
-        own = filled_out(plain, own, phase_scales([plain], [replace(own, costates=None)])[0])
-        smooth = without_kinks(plain)
-        yield Solution(smooth, restated(smooth, own), (), objective_along(plain, own), TABLE, TABLE)
+        scales = phase_scales([plain], [replace(own, costates=None)])[0]
+        is_integral = [name.startswith(INTEGRAL) for name in plain.model.state_names]  # and has no values yet
+        yield plain, filled_out(plain, own, replace(scales, states=np.where(is_integral, np.inf, scales.states)))
+
+
+def _without_kinks(plain: Statement, path: Trajectory) -> Solution:
+    smooth = without_kinks(plain)
+    return Solution(smooth, restated(smooth, path), (), objective_along(plain, path), TABLE, TABLE)
 
 
 def objective_along(statement: Statement, path: Trajectory) -> float:

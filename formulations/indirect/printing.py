@@ -9,7 +9,7 @@ import numpy as np
 from formulations.indirect.multipoint.laws import orders_of
 from formulations.indirect.pontryagin import NONE, Conditions, conditions_of
 from ocp.errors import UnsupportedError
-from ocp.statement import Model, Statement, evaluate
+from ocp.statement import NO_CONTROL, Model, Statement, evaluate
 from ocp.symbolic.expressions import entries
 from ocp.symbolic.hamiltonian import Entry, Hamiltonian, hamiltonian_of
 
@@ -25,6 +25,8 @@ def describe_conditions(statements: Sequence[Statement]) -> str:
             where = f"{where}, piece {index + 1}" if where else f"Piece {index + 1}"
         sections |= {f"{where}: {title}" if where else title: lines for title, lines in own.items()}
     clocks = "\n\nIn each phase t runs from 0 to its own duration T." * (len(statements) > 1)
+    if statements[0].start_time:
+        clocks += "\n\nHere t starts at 0, so the problem's own time is t + start_time."
     return as_text(sections) + clocks
 
 
@@ -44,7 +46,7 @@ def _sections(statement: Statement, is_first: bool) -> dict[str, list[str]]:
         "Hamiltonian, which the controls minimise": [f"H = {formula(h.value)}"],
         "State equations": [f"{name}' = {formula(model.rates[k])}" for k, name in states],
         "Costate equations": [f"costate_{name}' = {formula(costate_rates[k])}" for k, name in states],
-        "Control law": list(_control_law(h, closed)),
+        "Control law": list(_control_law(h, closed, statement.algebraics)),
         "Transversality": [*_at_the_start(model, statement, is_first), *_at_the_end(model, statement)],
         "On a path constraint": list(_boundary_arcs(model, closed)),
         "Parameters": [f"{model.p[k]} = {value:.12g}" for k, value in enumerate(statement.parameters)],
@@ -75,10 +77,14 @@ def formula(expression: ca.SX) -> str:
     return text if len(text) <= _LONGEST else f"[an expression of {ca.n_nodes(expression)} operations]"
 
 
-def _control_law(h: Hamiltonian, closed: Conditions | None) -> Iterator[str]:
+def _control_law(h: Hamiltonian, closed: Conditions | None, algebraics: Sequence[str]) -> Iterator[str]:
     for control in h.model.controls:
         name = control.name
-        if control in h.steered:
+        if name == NO_CONTROL:
+            yield "there is no control"
+        elif name in algebraics:
+            yield f"{name} is fixed by the path's equations, whose multipliers keep {formula(h.slope(control))} = 0"
+        elif control in h.steered:
             yield f"{name} = primer / |primer|, a unit vector, with the throttles taken as open:"
             yield from (f"  primer_{k + 1} = {formula(part)}" for k, part in enumerate(ca.vertsplit(h.primer(control))))
         elif h.entries[name] is Entry.LINEAR:

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
-from scipy.integrate import simpson
+from scipy.integrate import cumulative_simpson, cumulative_trapezoid, simpson, trapezoid
 
 from formulations.methods import TABLE
 from formulations.seeding.guesses import Hints, InitialGuess, likely_durations, straight_line
 from ocp.errors import InputError
 from ocp.solution import Solution, Trajectory, along_path
-from ocp.statement import Array, Model, Statement
+from ocp.statement import INTEGRAL, Array, Model, Statement
 
 _TIME_COLUMNS = ("time", "time_days", "time_s")
 
@@ -107,26 +107,50 @@ def guess_from_table(table: GivenTable, hints: Hints) -> InitialGuess:
     durations = _durations(table, hints)
     line = straight_line(hints, durations, np.linspace(0, 1, max(101, 2 * len(table.time) // len(durations))))
     starts = np.cumsum([0, *durations])
-    return InitialGuess(TABLE, [filled_in(table, hints.model, *each) for each in zip(line, starts, strict=False)])
+    paths = [filled_in(table, hints.model, *each) for each in zip(line, starts, strict=False)]
+    return InitialGuess(TABLE, with_integrals(hints.statements, paths))
+
+
+def _is_even(times: Array) -> bool:
+    """Whether the rows are spaced evenly enough for Simpson's rule."""
+    return len(times) > 2 and np.abs(np.diff(np.log(np.diff(times)))).max() < 3
+
+
+def with_integrals(statements: Sequence[Statement], paths: Sequence[Trajectory]) -> list[Trajectory]:
+    """The paths with the states that stand for integrals, which no table holds, found by quadrature."""
+    rows = [row for row, name in enumerate(statements[0].model.state_names) if name.startswith(INTEGRAL)]
+    if not rows:
+        return list(paths)
+    total, found = np.zeros(len(rows)), []
+    for statement, path in zip(statements, paths, strict=True):
+        states, integrands = path.states.copy(), along_path(statement, path)[0][:, rows]
+        for piece in path.pieces():
+            rule = cumulative_simpson if _is_even(path.time[piece]) else cumulative_trapezoid
+            states[piece, rows] = total + rule(integrands[piece], x=path.time[piece], axis=0, initial=0)
+            total = states[piece][-1, rows]
+        found.append(replace(path, states=states))
+    return found
 
 
 def _cost(table: GivenTable, statements: Sequence[Statement], paths: Sequence[Trajectory]) -> float | None:
     """The objective along the table's own rows; None if the table lacks a column that the cost depends on."""
-    total, start = 0.0, 0.0
+    total, start, owns = 0.0, 0.0, []
     for statement, path in zip(statements, paths, strict=True):
         model = statement.model
         used = {each.name() for each in ca.symvar(ca.vertcat(model.running_cost, model.final_cost))}
+        integrals = [k for k, name in enumerate(model.state_names) if name.startswith(INTEGRAL) and name in used]
+        used |= {each.name() for other in statements for k in integrals for each in ca.symvar(other.model.rates[k])}
         lacking = used & {*model.state_names, *model.control_columns} - set(table.columns)
         if any(name.isidentifier() for name in lacking):
             return None
         times = np.unique(np.clip(table.time - start, 0, path.duration))
         states, controls = (np.tile(each[0], (len(times), 1)) for each in (path.states, path.controls))
-        own = filled_in(table, model, Trajectory(times, states, controls), start)
-        running = along_path(statement, own)[1][:, 0]
-        is_even = len(times) > 2 and np.abs(np.diff(np.log(np.diff(times)))).max() < 3  # as Simpson's rule needs
-        total += simpson(running, x=times) if is_even else np.diff(times) @ (running[1:] + running[:-1]) / 2
-        total += float(model.at_end(own.states[-1], path.duration, statement.parameters)[0])
+        owns.append(filled_in(table, model, Trajectory(times, states, controls), start))
         start += path.duration
+    for statement, path, own in zip(statements, paths, with_integrals(statements, owns), strict=True):
+        running = along_path(statement, own)[1][:, 0]
+        total += simpson(running, x=own.time) if _is_even(own.time) else trapezoid(running, own.time)
+        total += float(statement.model.at_end(own.states[-1], path.duration, statement.parameters)[0])
     return statements[0].sense * float(total)
 
 

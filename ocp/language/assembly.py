@@ -8,7 +8,7 @@ becomes a state that starts at zero, unless it only adds to the cost.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import casadi as ca
 import numpy as np
@@ -52,6 +52,7 @@ class _Assembler:
         self.at_end += [Relation(limit, False, "a kink in the final cost") for limit in limits]
         self._add_initial_values()
         self._add_clocks()
+        self._drop_zeros()
         for name, state in self.states.items():
             self.at_start += _within(state.symbol, state.start, name, unless_fixed=True)
             self.at_end += _within(state.symbol, state.end, name, unless_fixed=name not in self.phases[-1]._jumps)
@@ -122,6 +123,18 @@ class _Assembler:
         is_timed = ca.depends_on(everything, stack([symbols.t, symbols.final_time, self.t, self.final_time]))
         if is_timed and any(low < high for low, high in self.spans[:-1]):
             self.states[PHASE_START] = StateVariable(ca.SX.sym(PHASE_START), (0.0, 0.0))
+
+    def _drop_zeros(self) -> None:
+        """Leave out a vector parameter's zeros if they cut a rate or a constraint off from a state or a control."""
+        variables = stack([*(each.symbol for each in self.states.values()), *(each.symbol for each in self.controls)])
+        for zeros in self.symbols.zeros:
+            owners = self.problem, *self.phases
+            along = stack(
+                [each for own in owners for each in (*own._rates.values(), *_values(own._constraints.values()))]
+            )
+            without = ca.substitute(along, zeros, none := ca.SX.zeros(zeros.shape))
+            if (_pattern(along, variables) != _pattern(without, variables)).any():
+                self.known.append((zeros, none))
 
     def statement(self, index: int, fillet: float) -> Statement:
         problem, symbols, phase = self.problem, self.symbols, self.phases[index]
@@ -308,7 +321,7 @@ def _within(value: ca.SX, span: Range, name: str, unless_fixed: bool = False) ->
     return [Relation(gap, False, f"{name} {sign} {edge:g}") for edge, gap, sign in sides if math.isfinite(edge)]
 
 
-def _values(relations: list[Relation]) -> list[ca.SX]:
+def _values(relations: Iterable[Relation]) -> list[ca.SX]:
     return [relation.value for relation in relations]
 
 

@@ -274,8 +274,8 @@ class Problem(ProblemBase):
         name
             A Python identifier.
         value
-            The constant's value. A matrix's zeros are left out of the equations, so only matrices with the same
-            zeros share them.
+            The constant's value. A matrix's zeros are left out of the equations, and so are those of a vector of
+            coefficients. Only problems with the same such zeros share their equations.
 
         Returns
         -------
@@ -299,6 +299,8 @@ class Problem(ProblemBase):
         for own, place in zip(names, map(tuple, places.tolist()), strict=True):
             self._symbols.parameters[own] = (symbol := ca.SX.sym(own)), float(values[place])
             matrix[(*place, 0, 0)[:2]] = symbol
+        if values.ndim == 1 and values.size > 1 and not values.all():
+            self._symbols.zeros.append(matrix[np.flatnonzero(values == 0).tolist()])
         return matrix
 
     def unknown(

@@ -66,6 +66,7 @@ class Symbols:
     parameters: dict[str, tuple[ca.SX, float]] = field(default_factory=dict)
     integrals: dict[str, ca.SX] = field(default_factory=dict)
     vectors: dict[str, list[str]] = field(default_factory=dict)  # the names of their components
+    zeros: list[ca.SX] = field(default_factory=list)  # of each vector parameter
     start_time: ca.SX = field(default_factory=lambda: ca.SX(0))
     names: set[str] = field(default_factory=set)
 

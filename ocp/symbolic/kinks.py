@@ -14,7 +14,7 @@ from dataclasses import replace
 import casadi as ca
 import numpy as np
 
-from ocp.statement import PART, Control, Restated, Statement
+from ocp.statement import KINK, PART, Control, Restated, Statement
 from ocp.symbolic.expressions import KINKS, entries, found_in, rewritten, stack
 
 
@@ -25,7 +25,7 @@ def _marked(expression: ca.SX) -> tuple[ca.SX, list[tuple[ca.SX, ca.SX]]]:
     def replacement(node: ca.SX, operands: list[ca.SX]) -> ca.SX | None:
         if node.op() not in KINKS:
             return None
-        size = ca.SX.sym(f"kink {len(marks) + 1}")
+        size = ca.SX.sym(f"{KINK}{len(marks) + 1}")
         marks.append((size, operands[0] if len(operands) == 1 else operands[0] - operands[1]))
         return size if len(operands) == 1 else (sum(operands) + (size if node.op() == ca.OP_FMAX else -size)) / 2
 
