@@ -22,10 +22,14 @@ Paths = list[Trajectory]
 
 
 class InitialGuess(NamedTuple):
-    """An initial guess, and the name that the answer reports as its seed."""
+    """An initial guess, and the name that the answer reports as its seed.
+
+    For a guess of one phase, `counts` may say how many intervals collocation needs at first up to each of its rows.
+    """
 
     name: str
     paths: Paths
+    counts: Array | None = None
 
 
 _FRACTIONS = np.linspace(0, 1, 101)
@@ -48,6 +52,12 @@ class Hints:
     @property
     def model(self) -> Model:
         return self.statements[0].model
+
+    @property
+    def has_path(self) -> bool:
+        """Whether the user has guessed any state."""
+        states = (name for name in self.model.state_names if name not in self.statements[0].unknowns)
+        return any(self.values.get(name) is not None for name in states)
 
 
 def hints_of(problem: Problem, statements: Sequence[Statement]) -> Hints:
@@ -85,8 +95,7 @@ def _typical_duration(low: float, high: float) -> float:
 def first_guesses(hints: Hints) -> Iterator[InitialGuess]:
     """Straight lines and simulations for a range of durations, the most promising first."""
     statements = hints.statements
-    states = (name for name in hints.model.state_names if name not in statements[0].unknowns)
-    has_hints = any(hints.values.get(name) is not None for name in states)
+    has_hints = hints.has_path
     is_timed = all(each.duration for each in statements)
     seen: list[list[float]] = []
     for factor in _DURATION_FACTORS:
@@ -108,6 +117,18 @@ def first_guesses(hints: Hints) -> Iterator[InitialGuess]:
             is_worse = _violating_share(statements, flown) > _violating_share(statements, line) + 0.5
             guesses.insert(0 if is_preferred and not is_worse else 1, InitialGuess("simulation", flown))
         yield from guesses
+
+
+def steady_flights(hints: Hints) -> Iterator[InitialGuess]:
+    """Simulations with every control held near its upper bound, and then near its lower one."""
+    line = straight_line(hints, likely_durations(hints, 1.0))
+    for side in (1, -1):
+        held = []
+        for statement, path in zip(hints.statements, line, strict=True):
+            width = statement.upper - statement.lower
+            reach = np.where(np.isfinite(width), 0.4 * width, np.nan_to_num(statement.control_scale, nan=1.0))
+            held.append(replace(path, controls=admissible(statement, path.controls + side * reach)))
+        yield InitialGuess("constant controls", simulated(hints, held) or held)
 
 
 def _violating_share(statements: Sequence[Statement], paths: Paths) -> float:

@@ -10,11 +10,12 @@ import casadi as ca
 import numpy as np
 
 from formulations.attempts import Attempt, first_success
-from formulations.direct.mesh import Mesh
+from formulations.direct.mesh import Mesh, free_mesh
 from formulations.direct.refinement import first_mesh
 from formulations.direct.schemes import COLLOCATION, SCHEMES
 from formulations.direct.solver import SolveOptions, Start, resume, solve_phases
 from formulations.direct.transcription import Shape, shapes_for
+from formulations.numerics.equidistribution import lay_nodes
 from formulations.seeding.guesses import InitialGuess, Paths, count_extrema, first_guesses, random_guess
 from formulations.seeding.reformulation import Parts, Reformulation, check_table_ranges
 from ocp import budget
@@ -23,12 +24,13 @@ from ocp.errors import InfeasibleError, NoPathError, SolveError, TimeLimitError,
 from ocp.phased_solution import joined
 from ocp.solution import Solution
 from ocp.statement import Statement
+from ocp.symbolic.hamiltonian import hamiltonian_of
 from ocp.symbolic.tables import FILLET
 
 _WORK = 40.0  # after which no further guess is tried
 _RANDOM_GUESSES = 12
 _ACCURATE = SolveOptions()
-_FILLETS = 0.3, 0.02, FILLET
+FILLETS = 0.3, 0.02, FILLET
 _CLEAR_VIOLATION = 1e-3  # of a scale
 _DENSER = 6.0
 _LEAST_INTERVALS, _INTERVALS_PER_EXTREMUM = 4, 2.5
@@ -38,14 +40,14 @@ _LEAST_SHARE = 0.3  # of the guessed duration; one that collapses before the pat
 def from_guesses(reformulation: Reformulation, method: str) -> Parts:
     """Solve with no seed. Collocation tries each guess in turn; shooting tries one, then collocation's answer."""
     hints, errors = reformulation.hints, []
-    is_linear = all(map(_is_linear, reformulation.stated))
+    are_linear = all(map(is_linear, reformulation.stated))
 
     def attempt(initial: InitialGuess, density: float) -> Parts:
         try:
             return from_guess(reformulation, method, initial, density)
         except SolveError as error:
             errors.append(error)
-            if is_linear and len(errors) == 2 and _is_clearly_infeasible(errors):
+            if are_linear and len(errors) == 2 and _is_clearly_infeasible(errors):
                 raise _no_path(errors, is_proven=True) from None
             raise
 
@@ -55,11 +57,11 @@ def from_guesses(reformulation: Reformulation, method: str) -> Parts:
         rest = itertools.chain(guesses, (random_guess(hints, random) for _ in range(_RANDOM_GUESSES)))
         yield f"from {first.name}", partial(attempt, first, 1.0)
         for index, initial in enumerate(rest):
-            if index == (0 if is_linear else 1):
+            if index == (0 if are_linear else 1):
                 yield f"from {first.name}, on a finer mesh", partial(attempt, first, _DENSER)
             yield f"from {initial.name}", partial(attempt, initial, 1.0 + index % 2)
 
-    if method != COLLOCATION.method and not is_linear:
+    if method != COLLOCATION.method and not are_linear:
         try:
             return from_guess(reformulation, method, next(first_guesses(hints)))
         except UnsupportedError:
@@ -96,8 +98,8 @@ def from_guess(
         lookup.is_linear for each in reformulation.stated for lookup in each.lookups
     ):
         # Continuation on the rounding of a table's corners, among which IPOPT cannot converge on a coarse mesh.
-        parts = from_guess(replace(reformulation, fillet=_FILLETS[0]), method, initial, max(density, _DENSER / 2), aim)
-        for fillet in _FILLETS[1:]:
+        parts = from_guess(replace(reformulation, fillet=FILLETS[0]), method, initial, max(density, _DENSER / 2), aim)
+        for fillet in FILLETS[1:]:
             statements = replace(reformulation, fillet=fillet).statements_for(
                 reformulation.guess_of(joined(parts)).paths
             )
@@ -124,7 +126,7 @@ def _across_breaks(
     while True:
         statements, guesses = reformulation.cut(paths, most)
         may_give_up = shape is not shapes_for([each.model for each in statements])[-1]
-        meshes = _first_meshes(statements, guesses, density * SCHEMES[method].first_intervals)
+        meshes = first_meshes(statements, guesses, initial, density * SCHEMES[method].first_intervals)
         start = Start(initial.name, guesses, meshes, False, shape, _LEAST_SHARE)
         parts = solve_phases(statements, method, start, aim._replace(may_give_up=may_give_up))
         if last.duration or math.isfinite(most):
@@ -143,8 +145,11 @@ def _across_breaks(
         budget.current().check()
 
 
-def _first_meshes(statements: Sequence[Statement], guesses: Paths, intervals: float) -> list[Mesh]:
-    """Uniform meshes, with more intervals for a longer phase and for dynamics that oscillate."""
+def first_meshes(statements: Sequence[Statement], guesses: Paths, initial: InitialGuess, intervals: float) -> list[Mesh]:
+    """The guess's own mesh, or uniform ones with more intervals for a longer phase and for dynamics that oscillate."""
+    if initial.counts is not None and len(guesses) == 1 and len(guesses[0].time) == len(initial.counts):
+        counts = np.diff(initial.counts) * intervals / COLLOCATION.first_intervals
+        return [free_mesh(lay_nodes(guesses[0].time, counts), len(hamiltonian_of(statements[0].model).switched))]
     total, meshes = sum(guess.duration for guess in guesses), []
     for statement, guess in zip(statements, guesses, strict=True):
         share = max(guess.duration / total, 0.5 / len(guesses)) * math.sqrt(len(guesses))
@@ -153,12 +158,12 @@ def _first_meshes(statements: Sequence[Statement], guesses: Paths, intervals: fl
     return meshes
 
 
-def _is_linear(statement: Statement) -> bool:
+def is_linear(statement: Statement) -> bool:
     """Whether all the conditions are linear. The feasible set is then convex, and local infeasibility is global."""
     model = statement.model
     conditions = model.rates, model.constraints, model.end_conditions, *model.at_edges(model.x, model.t, model.p)
-    is_linear = ca.is_linear(ca.vertcat(*conditions), ca.vertcat(model.x, model.u))
-    return bool(statement.duration) and not model.directions and is_linear and not roughness(model)
+    are_linear = ca.is_linear(ca.vertcat(*conditions), ca.vertcat(model.x, model.u))
+    return bool(statement.duration) and not model.directions and are_linear and not roughness(model)
 
 
 def _explained(reformulation: Reformulation, error: SolveError, errors: list[SolveError]) -> SolveError:

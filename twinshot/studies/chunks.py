@@ -16,7 +16,7 @@ from ocp.errors import InputError, SolveError, missing_extra
 from ocp.files import write_atomically
 from twinshot.files.writing import write_json
 from twinshot.studies.fingerprints import Fingerprints
-from twinshot.studies.workers import Workers
+from formulations.workers import Workers
 
 _CONNECT_SECONDS = 15
 

@@ -27,7 +27,7 @@ from ocp.solution import html_summary
 from twinshot.files.catalog.catalog import Catalog
 from twinshot.files.catalog.records import ObjectId
 from twinshot.studies.clouds import cloud_of
-from twinshot.studies.workers import Workers
+from formulations.workers import Workers
 from validation.cross_check import CrossCheck, doubt_about, weakest_outcome
 from validation.missions.api import cross_check
 

@@ -1,0 +1,55 @@
+"""A quick solve by collocation on a coarse mesh, good enough to rank one first guess against another."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from formulations.direct import postprocessing, settings
+from formulations.direct.blocks import Termination
+from formulations.direct.error_estimate import interval_errors
+from formulations.direct.mesh import Mesh, free_mesh
+from formulations.direct.schemes import COLLOCATION
+from formulations.direct.transcription import Formulation, MeshSolution, solve_on_meshes
+from formulations.numerics.equidistribution import interval_counts, lay_nodes
+from ocp import budget
+from ocp.solution import Trajectory
+from ocp.statement import Statement
+
+TOLERANCE = 3e-2  # the sum of the intervals' errors: with more, a path may gain by stepping over a close approach
+_PASSES = 4
+_LEAST_SHARE = 0.3  # of a guessed duration, on the first pass
+
+
+@np.errstate(all="ignore")
+def solve_coarsely(
+    statements: Sequence[Statement],
+    meshes: Sequence[Mesh],
+    guesses: Sequence[Trajectory],
+    work: float,
+    ceiling: float = np.inf,
+) -> list[MeshSolution] | None:
+    """Refine only where the error asks for it. None if IPOPT fails, or if a mesh that is too coarse costs `ceiling`."""
+    spent, form = budget.current(), Formulation(COLLOCATION, least_share=_LEAST_SHARE)
+    most_work = min(spent.work_done + work, spent.most_work)
+    for _ in range(_PASSES):
+        if (left := most_work - spent.work_done) <= 0:
+            break
+        found = solve_on_meshes(statements, form, meshes, guesses, settings.IPOPT | settings.SEARCH, left)
+        if found[0].termination is not Termination.CONVERGED:
+            break
+        found = [postprocessing.with_unwrapped_angles(each) for each in found]
+        errors = [interval_errors(each) for each in found]
+        if (is_exact := form.exact_directions or not any(map(postprocessing.relaxation_matters, found))) and sum(
+            each.sum() for each in errors
+        ) < TOLERANCE:
+            return found
+        if sum(each.cost for each in found) > ceiling:
+            break
+        form = form._replace(least_share=0.0, exact_directions=form.exact_directions or not is_exact)
+        counts = (interval_counts(each, COLLOCATION.order, TOLERANCE / 30 / len(errors)) for each in errors)
+        meshes = [
+            free_mesh(lay_nodes(each.mesh.nodes, np.clip(own, 0.9, 4)), each.mesh.pins.shape[1])
+            for each, own in zip(found, counts, strict=True)
+        ]
+        guesses = [postprocessing.trajectory_of(each) for each in found]
+    return None

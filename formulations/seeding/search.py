@@ -1,0 +1,211 @@
+"""The search for the best optimum of a user's problem: guesses that differ in kind, each solved on a coarse mesh.
+
+It stops early while all guesses lead to one optimum. Once they differ, it goes on until the best has been met several
+times, or its work is spent.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from formulations.direct.coarse import solve_coarsely
+from formulations.direct.postprocessing import trajectory_of
+from formulations.seeding.coasts import Coasts
+from formulations.seeding.guesses import InitialGuess, first_guesses, random_guess, steady_flights
+from formulations.seeding.own_direct import FILLETS, first_meshes, is_linear
+from formulations.seeding.reformulation import Reformulation
+from ocp import budget
+from ocp.analysis.scales import phase_scales
+from ocp.phased_solution import joined
+from ocp.solution import Solution, Trajectory, resample
+from ocp.statement import Statement
+
+_SEED = 2026
+_LEAST_STARTS, _MOST_STARTS = 3, 40
+_WORK, _MOST_WORK, _WORK_EACH = 10.0, 25.0, 3.5  # once the best has been met twice; in any case; for one guess
+_INTERVALS = 8
+_SAME_COST, _SAME_PATH = 0.06, 0.15  # of the scales: what a coarse mesh may be off by
+_HOPELESS = 1.0  # of the best's scale: a guess that is so much dearer is not refined
+_FINALISTS = 3
+_POOL_WORK = 4.0  # less is not worth starting other processes for
+
+
+class LocalOptimum(NamedTuple):
+    """Where a guess has led. `guess` is that path, with its mesh; `cost` is always minimised."""
+
+    guess: InitialGuess
+    cost: float
+    scale: float  # of the cost
+    sizes: np.ndarray  # of the states
+
+    def is_like(self, other: LocalOptimum) -> bool:
+        if abs(self.cost - other.cost) > _SAME_COST * max(self.scale, other.scale):
+            return False
+        fractions = np.linspace(0, 1, 41)
+        apart = [
+            np.append(
+                np.abs(_sampled(own, fractions) - _sampled(theirs, fractions)).mean(axis=0) / self.sizes,
+                (own.duration - theirs.duration) / sum(path.duration for path in self.guess.paths),
+            )
+            for own, theirs in zip(self.guess.paths, other.guess.paths, strict=True)
+        ]
+        return bool(np.abs(apart).max() < _SAME_PATH)
+
+
+def _sampled(path: Trajectory, fractions: np.ndarray) -> np.ndarray:
+    return resample(fractions * path.duration, path.time, path.states)
+
+
+def optimum_of(reformulation: Reformulation, solution: Solution, name: str) -> LocalOptimum:
+    parts = solution.parts
+    scales = phase_scales([part.statement for part in parts], [part.trajectory for part in parts])[0]
+    guess = reformulation.guess_of(solution)._replace(name=name)
+    return LocalOptimum(guess, parts[0].statement.sense * solution.objective, scales.cost, scales.states)
+
+
+def _coarse_optimum(
+    reformulation: Reformulation, ceiling: float, initial: InitialGuess, density: float = 1.0
+) -> LocalOptimum | None:
+    statements, guesses = reformulation.cut(initial.paths)
+    meshes = first_meshes(statements, guesses, initial, density * _INTERVALS)
+    if (found := solve_coarsely(statements, meshes, guesses, density * _WORK_EACH, ceiling)) is None:
+        return None
+    parts = [
+        Solution(each.statement, trajectory_of(each), (), each.statement.sense * each.cost, "", "") for each in found
+    ]
+    optimum = optimum_of(reformulation, joined(parts), initial.name)
+    if len(found) > 1:
+        return optimum
+    nodes = found[0].mesh.nodes
+    counts = 2 * np.interp(optimum.guess.paths[0].time, nodes, range(len(nodes)))
+    return optimum._replace(guess=optimum.guess._replace(counts=counts))
+
+
+def has_one_optimum(statements: Sequence[Statement]) -> bool:
+    """Whether the problem is plainly convex: linear conditions, and a cost that is a convex quadratic."""
+    for statement in statements:
+        model = statement.model
+        cost, variables = model.running_cost + model.final_cost, ca.vertcat(model.x, model.u)
+        if not (is_linear(statement) and ca.is_quadratic(cost, variables)):
+            return False
+        hessians = [ca.hessian(each, variables)[0] for each in (model.running_cost, model.final_cost)]
+        curvature = ca.Function("curvature", [model.t, model.p], [ca.diagcat(*hessians)], {"allow_free": True})
+        if curvature.has_free():
+            return False
+        for time in np.linspace(0, statement.duration or 0, 7):
+            if (values := np.linalg.eigvalsh(curvature(time, statement.parameters).full()))[0] < -1e-12 * values[-1]:
+                return False
+    return True
+
+
+class Search:
+    """The guesses tried so far, and the distinct optima that they led to, the cheapest first."""
+
+    def __init__(self, reformulation: Reformulation) -> None:
+        self.reformulation = reformulation
+        is_cornered = any(lookup.is_linear for each in reformulation.stated for lookup in each.lookups)
+        self._rounded = replace(reformulation, fillet=FILLETS[0]) if is_cornered else reformulation
+        self.optima: list[LocalOptimum] = []
+        self.usual: LocalOptimum | None = None  # where the first guess leads
+        self.tried = 0
+        self._hits: list[int] = []
+        self._shifts = 0
+        self._guesses = self._all_guesses()
+
+    def _all_guesses(self) -> Iterator[InitialGuess]:
+        """The usual first guess, and then two pairs of coasts to each guess of another kind."""
+        hints, random = self.reformulation.hints, np.random.default_rng(_SEED)
+        usual = first_guesses(hints)
+        yield next(usual)
+        coasts = Coasts(hints)
+        self._shifts, blends = len(coasts.shifts), coasts.guesses(random)
+        mixed = itertools.chain.from_iterable(itertools.zip_longest(usual, steady_flights(hints)))
+        others = itertools.chain(filter(None, mixed), iter(partial(random_guess, hints, random), None))
+        for count in itertools.chain([1], itertools.repeat(4)):
+            yield from itertools.islice(blends, count)
+            yield next(others)
+
+    def add_usual(self, solution: Solution) -> None:
+        """Count an answer from the first guess, which then is not solved again."""
+        self.usual = optimum_of(self.reformulation, solution, next(self._guesses).name)
+        self._add(self.usual)
+
+    def _add(self, found: LocalOptimum | None) -> None:
+        self.tried += 1
+        if found is None:
+            return
+        same = next((index for index, each in enumerate(self.optima) if each.is_like(found)), None)
+        if same is None:
+            self.optima.append(found)
+            self._hits.append(1)
+        else:
+            self._hits[same] += 1
+        ranked = sorted(zip(self.optima, self._hits, strict=True), key=lambda pair: pair[0].cost)
+        self.optima, self._hits = (list(each) for each in zip(*ranked, strict=True))
+
+    def _is_done(self, work: float) -> bool:
+        if not self.optima:
+            return work > _MOST_WORK or self.tried >= _MOST_STARTS / 4
+        best = self.optima[0]
+        hits = sum(
+            count
+            for each, count in zip(self.optima, self._hits, strict=True)
+            if each.cost < best.cost + 0.01 * best.scale  # as a mirror image does
+        )
+        if hits == sum(self._hits) and self.tried >= _LEAST_STARTS + (self.tried - hits) * min(self._shifts, 2):
+            return hits > 1 or self.tried >= 2 * _LEAST_STARTS
+        is_wide = self.tried >= 2 * _LEAST_STARTS + min(self._shifts, 8) * (not self.reformulation.stated[0].duration)
+        return (is_wide and hits >= (2 if work > _WORK else 3)) or work > _MOST_WORK or self.tried >= _MOST_STARTS
+
+    def run(self, starts: int | None = None) -> None:
+        """Go on to `starts` guesses in all; by default, for as long as that seems to pay."""
+        spent = budget.current()
+        first_work, first_tried = spent.work_done, self.tried
+        while spent.seconds_left > 0 and spent.work_done < spent.most_work:
+            work = spent.work_done - first_work
+            if self.tried >= starts if starts else self._is_done(work):
+                break
+            if starts and work / max(self.tried - first_tried, 1) * (starts - self.tried) > _POOL_WORK:
+                return self._on_all_cores(starts)
+            is_listed = starts or not self.optima
+            ceiling = math.inf if is_listed else self.optima[0].cost + _HOPELESS * self.optima[0].scale
+            spent.doing.append(f"searching, start {self.tried + 1}")
+            try:
+                self._add(found := _coarse_optimum(self._rounded, ceiling, next(self._guesses)))
+            finally:
+                spent.doing.pop()
+            self.usual = found if self.tried == 1 else self.usual
+        return None if starts else self._rank_finalists()
+
+    def _on_all_cores(self, starts: int) -> None:
+        from formulations.workers import Workers
+
+        guesses = list(itertools.islice(self._guesses, starts - self.tried))
+        with Workers(min(len(os.sched_getaffinity(0)), len(guesses))) as workers:
+            found = dict(workers.each(partial(_numbered, self._rounded.problem, self._rounded.fillet, guesses), range(len(guesses))))
+        for index in range(len(guesses)):  # in order, so that the answer does not depend on the cores
+            self._add(found[index])
+
+    def _rank_finalists(self) -> None:
+        """Solve those that are too close to call on meshes twice as fine."""
+        best = self.optima[0] if self.optima else None
+        close = [each for each in self.optima if best and each.cost < best.cost + 2 * _SAME_COST * best.scale]
+        if len(close) < 2 or close[-1].cost < close[0].cost + 1e-3 * close[0].scale:
+            return
+        for index, each in enumerate(close[:_FINALISTS]):
+            if each is not self.usual and (finer := _coarse_optimum(self._rounded, math.inf, each.guess, 2.0)):
+                self.optima[index] = finer
+        self.optima.sort(key=lambda each: each.cost)
+
+
+def _numbered(problem, fillet, guesses, index):
+    return _coarse_optimum(Reformulation(problem, fillet=fillet), math.inf, guesses[index])
