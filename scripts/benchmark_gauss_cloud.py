@@ -1,4 +1,4 @@
-"""A real debris cloud in Gauss's model, with eclipses: the whole matrix, and a tour.
+"""A real debris cloud in Gauss's model, with eclipses: the whole matrix, and a tour with and without the phase.
 
 Give it CelesTrak's TLE file of the Iridium 33 debris.
 """
@@ -6,6 +6,7 @@ Give it CelesTrak's TLE file of the Iridium 33 debris.
 import argparse
 import logging
 import math
+import resource
 import statistics
 from functools import partial
 from pathlib import Path
@@ -56,8 +57,16 @@ def sample_study(catalog: Catalog, compared: int = 150, raced: int = 12) -> None
 
 
 def tour_study(catalog: Catalog) -> None:
-    seconds, tour = timed(partial(ts.tour, catalog, CRAFT, visits=10, duration_days=720, eclipse=True))
-    print(f"10 visits in 720 days, in {seconds:.0f} s. {tour.verdict}\n{tour.searches}\n{tour.rungs}")
+    """The memory is that of the largest process so far, on Linux."""
+    plan, times = partial(ts.tour, catalog, CRAFT, visits=10, duration_days=720, eclipse=True), []
+    for rendezvous in (False, True):
+        seconds, tour = timed(partial(plan, rendezvous=rendezvous))
+        peak = max(resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+        print(f"10 visits in 720 days, {rendezvous=}, in {seconds:.0f} s and {peak * 1024e-9:.2f} GB (target 1.5).")
+        print(f"{tour}\n{tour.searches}\n{tour.rungs}")
+        times.append(seconds)
+    ratio = times[1] / times[0]
+    print(f"With the phase it takes {ratio:.2f} times as long, target 2 {'met' if ratio <= 2 else 'MISSED'}")
 
 
 if __name__ == "__main__":

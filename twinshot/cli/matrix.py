@@ -7,14 +7,14 @@ from formulations.methods import Method
 from ocp.errors import InputError
 from twinshot.cli import terminal
 from twinshot.cli.catalog_options import CatalogOptions
+from twinshot.cli.cloud_options import CloudOptions
 from twinshot.cli.options import option
-from twinshot.cli.transfer_options import ModelOptions
 from validation.report import ReportTable
 
 _AUDIT_PERCENT = {"edelbaum": 0.1, "gauss": 0.5}
 
 
-class MatrixCommand(CatalogOptions, ModelOptions):
+class MatrixCommand(CatalogOptions, CloudOptions):
     example = "twinshot matrix examples/synthetic-debris.tle --mass 150 --thrust 0.06 --isp 1800 --out costs.csv"
     out_files = (".csv",)
 
@@ -36,11 +36,11 @@ def run(options: MatrixCommand) -> int:
 
     from formulations.missions.edelbaum.cloud import STATUSES
     from twinshot.studies.clouds import cloud_of
-    from twinshot.studies.matrix import against_edelbaum, audit, matrix
+    from twinshot.studies.matrix import against_edelbaum, audit, cost_of_the_phase, matrix
 
     with terminal.progress("Pairs") as report:
         limits: dict[str, Any] = {"duration_days": options.days, "max_days": options.max_days, "min_altitude_km": floor}
-        limits |= (settings := options.model_settings())
+        limits |= (settings := options.cloud_settings())
         machines: dict[str, Any] = {
             "scheduler": options.scheduler,
             "threads": options.threads,
@@ -58,6 +58,8 @@ def run(options: MatrixCommand) -> int:
     }
     if document["model"] == "gauss":
         document["edelbaum"] = against_edelbaum(table)
+    if options.rendezvous:
+        document["phase"] = cost_of_the_phase(table, is_least_time=options.days is None)
     if out:
         from validation.missions.tour.plots import matrix_figure
         from validation.plots.style import save_figure
@@ -65,7 +67,8 @@ def run(options: MatrixCommand) -> int:
         aim = "Least-time" if options.days is None else f"{options.days:g}-day"
         model = f"{cloud.template.model} model" + ", with eclipses" * options.eclipse
         model += f", duty cycle {craft.duty_cycle:g}" * (craft.duty_cycle < 1)
-        title = f"{aim} transfers among {len(catalog)} objects\n({options.method}, {model})"
+        kind = "rendezvous" if options.rendezvous else "transfers"
+        title = f"{aim} {kind} among {len(catalog)} objects\n({options.method}, {model})"
         ids = [each.id for each in catalog.objects]
         save_figure(
             matrix_figure(title, ids, cloud.nodes, table["delta_v_km_s"].to_numpy(), "ΔV (km/s)"),
@@ -98,6 +101,10 @@ def _show(document: dict[str, Any], table: Any) -> None:
             for r in cheapest.itertuples()
         )
         terminal.show_table(ReportTable(["From", "To", "ΔV\nkm/s", "Δt\ndays", "Propellant\nkg"], list(rows), (0, 1)))
+    if (phase := document.get("phase")) and len(cheapest):
+        median, most = (terminal.number(phase[f"{name}_percent"], "z.1f") for name in ("median", "worst"))
+        cost = "time" if phase["cost"] == "duration_days" else "ΔV"
+        terminal.show(f"Matching the phase adds a median {median} % to the {cost}, and at most {most} %.")
     if rung := document.get("edelbaum"):
         figures = ("median_error", "worst_error", "wrong_cheapest_target")
         median, most, wrong = (terminal.number(rung[f"{name}_percent"], ".1f") for name in figures)

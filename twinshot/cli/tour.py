@@ -9,10 +9,10 @@ from ocp.astro.transfers.omissions import omissions
 from ocp.dates import iso
 from twinshot.cli import terminal
 from twinshot.cli.catalog_options import CatalogOptions
+from twinshot.cli.cloud_options import CloudOptions
 from twinshot.cli.delivery import deliver
 from twinshot.cli.options import Text, option
 from twinshot.cli.solution_output import checks_table, failure_lines
-from twinshot.cli.transfer_options import ModelOptions
 from twinshot.files.writing import write_records
 from validation.report import Report
 
@@ -23,16 +23,18 @@ _COLUMNS = {
     "departure": ("From", ""),
     "target": ("To", ""),
     "name": ("Name", ""),
-    "start_day": ("Leaves\nday", ".2f"),
+    "start_day": ("Leaves\nday", "z.2f"),
     "duration_days": ("Δt\ndays", ".2f"),
     "delta_v_km_s": ("ΔV\nkm/s", ".5f"),
+    "phase_m_s": ("Of it, phase\nm/s", "z.2f"),
+    "phase_turns": ("Phase\nturns", "d"),
     "propellant_kg": ("Propellant\nkg", ".4f"),
     "lowest_altitude_km": ("Lowest\nkm", ".0f"),
     "agree": ("Methods\nagree", ""),
 }
 
 
-class TourCommand(CatalogOptions, ModelOptions):
+class TourCommand(CatalogOptions, CloudOptions):
     example = "twinshot tour examples/synthetic-debris.tle --mass 150 --thrust 0.06 --isp 1800 --visits 4 --days 300"
 
     start: Text | None = option("The object to start from. Without it, the best is chosen.", "ID")
@@ -62,6 +64,7 @@ def run(options: TourCommand) -> int:
     craft, floor, catalog = options.spacecraft(), options.floor_km(), options.read_and_warn(options.needs_gauss())
     options.warn_if_air_is_idle(craft.has_drag)
 
+    from twinshot.files.solutions import save_solution
     from twinshot.studies.tour import tour
     from validation.missions.spacecraft_kind import spacecraft_line
 
@@ -78,7 +81,7 @@ def run(options: TourCommand) -> int:
             time_limit_s=options.time_limit,
             drop_kg=options.drop_kg,
             objects=[each.strip() for each in (options.objects or "").split(",") if each.strip()],
-            **options.model_settings(),
+            **options.cloud_settings(),
         )
     legs = found.legs.to_dict("records")
     document = {
@@ -98,10 +101,16 @@ def run(options: TourCommand) -> int:
         spacecraft_line(craft) + (f"; day 0 is {catalog.epoch:%Y-%m-%d %H:%M} UTC" if catalog.epoch else ""),
         f"In the {document['model']} model"
         + ", with eclipses" * options.eclipse
+        + ", meeting each object" * options.rendezvous
+        + f" at a standoff of {options.standoff:g} km" * bool(options.standoff)
         + f"; {found.checks[0].best.transfer.air.label}" * craft.has_drag
         + f"; {options.drop_kg:g} kg are left at each visit" * bool(options.drop_kg),
     ]
-    table = terminal.records_table((leg | {"name": catalog[leg["target"]].name} for leg in legs), _COLUMNS)
+    rows = [leg | {"name": catalog[leg["target"]].name} for leg in legs]
+    if options.rendezvous:
+        for row in rows:
+            row["phase_m_s"] = 1000 * (row["delta_v_km_s"] - row["phase_free_delta_v_km_s"])
+    table = terminal.records_table(rows, {name: column for name, column in _COLUMNS.items() if name in rows[0]})
     checks = [checks_table(check, f"Leg to {leg['target']}") for leg, check in zip(legs, found.checks, strict=True)]
 
     failures = [
@@ -116,6 +125,9 @@ def run(options: TourCommand) -> int:
 
     def write(folder: Path) -> dict[str, Any]:
         write_records(folder / "tour.csv", legs)
+        if options.rendezvous:
+            for number, check in enumerate(found.checks, 1):
+                save_solution(check.best, folder / f"leg-{number}.json")
         return {"tour": found.plot()}
 
     return deliver(

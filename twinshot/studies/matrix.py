@@ -28,7 +28,7 @@ from twinshot.files.catalog.catalog import Catalog
 from twinshot.files.writing import csv_text
 from twinshot.studies.chunks import ChunkStore, run_chunks
 from twinshot.studies.clouds import cloud_of
-from twinshot.studies.matrix_jobs import GaussJob, Job, pair_positions
+from twinshot.studies.matrix_jobs import TURNS, GaussJob, Job, RendezvousJob, pair_positions
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -55,6 +55,8 @@ def matrix(
     model: str | None = None,
     eclipse: bool = False,
     atmosphere: Atmosphere = STANDARD,
+    rendezvous: bool = False,
+    standoff_km: float = 0.0,
 ) -> pd.DataFrame:
     """Find the cost of the transfer between every ordered pair of a catalogue's objects.
 
@@ -87,13 +89,18 @@ def matrix(
         A limit on the time taken, in seconds.
     model, eclipse, atmosphere
         As for a `Transfer`.
+    rendezvous
+        Whether each transfer leaves from one object itself and arrives at the other. It needs the gauss model.
+    standoff_km
+        How far behind the target a rendezvous stops, in km along the track.
 
     Returns
     -------
     A row for each pair: `departure`, `target`, `status`, `delta_v_km_s`, `duration_days`, `propellant_kg`,
     `lowest_altitude_km` and `raan_turns`. The status is "solved", "failed", or "infeasible" for a pair that
     needs more time than is allowed or has an orbit under the floor. The gauss model adds Edelbaum's answer as
-    `edelbaum_delta_v_km_s` and `edelbaum_duration_days`.
+    `edelbaum_delta_v_km_s` and `edelbaum_duration_days`. A rendezvous adds `phase_turns`, and the answer with the
+    phase free as `phase_free_delta_v_km_s` and `phase_free_days`.
 
     Raises
     ------
@@ -113,14 +120,23 @@ def matrix(
     most = math.inf if max_days is None else checked_number("The longest duration (days)", max_days, above=0)
     refuse_too_many_days(duration_days)
     threads = cores() if threads is None else int(checked_number("The number of threads", threads, within=(1, 4096)))
-    catalog, cloud = cloud_of(catalog, spacecraft, min_altitude_km, model=model, eclipse=eclipse, atmosphere=atmosphere)
+    catalog, cloud = cloud_of(
+        catalog,
+        spacecraft,
+        min_altitude_km,
+        model=model,
+        eclipse=eclipse,
+        atmosphere=atmosphere,
+        rendezvous=rendezvous,
+        standoff_km=standoff_km,
+    )
     cloud.template.refuse_if_beyond_the_air(duration_days or 0.0)
     settings = tuple(each.id for each in catalog.objects), days, most, method
     if isinstance(cloud, Cloud):
         job = Job(cloud, *settings)
         catalog.warn_of_eccentricity()
     elif method == Method.INDIRECT:
-        job = GaussJob(cloud.circular, *settings, cloud)
+        job = (RendezvousJob if rendezvous else GaussJob)(cloud.circular, *settings, cloud)
     else:
         raise InputError(f"{method} estimates the edelbaum model only. Leave out the method, or what needs gauss.")
     if len(catalog) > MOST_OBJECTS:
@@ -156,7 +172,8 @@ def matrix(
         write_atomically(out, parts)
         store.discard()
 
-    kinds = dict.fromkeys(job.columns[3:], "float64") | {"status": pd.CategoricalDtype(STATUSES), "raan_turns": "Int64"}
+    kinds: dict[str, Any] = {name: "Int64" if name in TURNS else "float64" for name in job.columns[3:]}
+    kinds["status"] = pd.CategoricalDtype(STATUSES)
     table = pd.read_csv(io.BytesIO(b"".join(parts)), usecols=job.columns[2:], dtype=kinds)
     ids = np.array(job.ids, dtype=np.int64 if all(isinstance(each, int) for each in job.ids) else object)
     for column, positions in enumerate(pair_positions(len(ids), np.arange(job.pairs))):
@@ -180,6 +197,13 @@ def against_edelbaum(table: pd.DataFrame) -> dict[str, float]:
         "wrong_cheapest_target_percent": 100 * float(np.mean(picks[0] != picks[1])) if picks.size else math.nan,
         "wrongly_feasible_pairs": int(table["edelbaum_delta_v_km_s"][table["status"] == "infeasible"].count()),
     }
+
+
+def cost_of_the_phase(table: pd.DataFrame, is_least_time: bool) -> dict[str, Any]:
+    """What the phase adds to the cost that a matrix of rendezvous minimises."""
+    cost, free = ("duration_days", "phase_free_days") if is_least_time else ("delta_v_km_s", "phase_free_delta_v_km_s")
+    added = (100 * (table[cost] / table[free].where(table[free] > 0) - 1)).dropna()
+    return {"cost": cost, "median_percent": float(added.median()), "worst_percent": float(added.max())}
 
 
 def audit(

@@ -11,6 +11,7 @@ import numpy as np
 from formulations.methods import Method
 from formulations.missions.edelbaum.cloud import STATUSES, Cloud, statuses
 from formulations.missions.gauss.cloud import GaussCloud
+from ocp.astro.gauss.solution import PHASE_FREE
 from ocp.errors import InfeasibleError, SolveError, TimeLimitError
 from ocp.statement import Array
 from twinshot.files.writing import csv_text
@@ -27,6 +28,7 @@ COLUMNS = (
     "lowest_altitude_km",
     "raan_turns",
 )
+TURNS = ("raan_turns", "phase_turns")  # the columns of whole numbers
 
 
 def pair_positions(count: int, pairs: Array) -> tuple[Array, Array]:
@@ -71,6 +73,7 @@ class Job:
             duration_days=self.duration_days,
             max_days=self.max_days,
             method=self.method,
+            **({"mean_anomalies_deg": gauss.anomalies} if gauss and template.rendezvous else {}),
         )
         settings = self.ids, self.duration_days, self.max_days, str(self.method)
         return Fingerprints(
@@ -85,16 +88,17 @@ class Job:
 
     def rows(self, pairs: Array) -> bytes:
         departures, targets = pair_positions(len(self.ids), pairs)
-        codes, (delta_v, duration, lowest, turns, *others) = self.figures(departures, targets)
+        codes, (delta_v, duration, *others) = self.figures(departures, targets)
         template = self.cloud.template
         template.refuse_if_beyond_the_air(np.nan_to_num(duration).max())
         propellant = -template.spacecraft.mass_kg * np.expm1(-delta_v / template.exhaust_speed_km_s)
-        figures = np.column_stack([delta_v, duration, propellant, lowest, turns, *others]).round(9)
+        figures = np.column_stack([delta_v, duration, propellant, *others]).round(9)
         rows = zip(departures.tolist(), targets.tolist(), codes.tolist(), figures.tolist(), strict=True)
-        return csv_text(
-            (self.ids[i], self.ids[j], STATUSES[code], *numbers[:4], None if code else int(numbers[4]), *numbers[5:])
-            for i, j, code, numbers in rows
-        ).encode()
+        lines = [[self.ids[i], self.ids[j], STATUSES[code], *numbers] for i, j, code, numbers in rows]
+        for place in (self.columns.index(name) for name in TURNS if name in self.columns):
+            for line in lines:
+                line[place] = None if math.isnan(line[place]) else int(line[place])
+        return csv_text(lines).encode()
 
     def figures(self, departures: Array, targets: Array) -> tuple[Array, Array]:
         """Positions in STATUSES; and rows of ΔV, duration, lowest altitude and turns, which are NaN unless solved."""
@@ -111,6 +115,7 @@ class GaussJob(Job):
 
     columns: ClassVar[tuple[str, ...]] = (*COLUMNS, "edelbaum_delta_v_km_s", "edelbaum_duration_days")
     is_compiled: ClassVar[bool] = False
+    of_the_phase: ClassVar[tuple[str, ...]] = ()  # the solution's attributes that fill the last columns
 
     gauss: GaussCloud
 
@@ -119,7 +124,7 @@ class GaussJob(Job):
         return 4 if self.cloud.template.spacecraft.has_drag else 16
 
     def figures(self, departures: Array, targets: Array) -> tuple[Array, Array]:
-        codes, figures = np.zeros(len(departures), int), np.full((4, len(departures)), np.nan)
+        codes, figures = np.zeros(len(departures), int), np.full((4 + len(self.of_the_phase), len(departures)), np.nan)
         duration = None if math.isnan(self.duration_days) else self.duration_days
         for row, pair in enumerate(zip(departures.tolist(), targets.tolist(), strict=True)):
             try:
@@ -131,5 +136,17 @@ class GaussJob(Job):
                 continue
             # The floor holds at the coarse mesh's nodes, and the dips between them are its error.
             lowest = max(found.lowest_altitude_km, self.gauss.template.min_altitude_km or -math.inf)
-            figures[:, row] = found.delta_v_km_s, found.duration, lowest, found.raan_turns
-        return codes, np.vstack([figures, super().figures(departures, targets)[1][:2]])
+            figures[:4, row] = found.delta_v_km_s, found.duration, lowest, found.raan_turns
+            figures[4:, row] = [getattr(found, name) for name in self.of_the_phase]
+        return codes, np.vstack([figures[:4], super().figures(departures, targets)[1][:2], figures[4:]])
+
+
+class RendezvousJob(GaussJob):
+    """A matrix in Gauss's model in which each transfer arrives at the object itself."""
+
+    of_the_phase = ("phase_turns", *PHASE_FREE)
+    columns = (*GaussJob.columns, *of_the_phase)
+
+    @property
+    def chunk_size(self) -> int:
+        return 1 if self.cloud.template.spacecraft.has_drag else 4

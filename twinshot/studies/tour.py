@@ -6,7 +6,7 @@ import math
 import numbers
 import os
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -60,13 +60,18 @@ class Tour:
 
     @cached_property
     def legs(self) -> pd.DataFrame:
-        """A DataFrame with a row for each leg: its ends, days, ΔV, propellant, initial mass and cross-check outcome."""
+        """A DataFrame with a row for each leg: its ends, days, ΔV, propellant, initial mass and cross-check outcome.
+
+        A rendezvous adds `phase_turns`, and `phase_free_delta_v_km_s` for the same leg with the phase free.
+        """
         import pandas as pd
 
         figures = ("duration_days", "delta_v_km_s", "propellant_kg", "lowest_altitude_km", "method")
+        of_the_phase = ("phase_turns", "phase_free_delta_v_km_s") * self.checks[0].problem.rendezvous
         return pd.DataFrame(
             {"departure": departure, "target": target, "start_day": day}
             | {name: getattr(check.best, name) for name in figures}
+            | {name: getattr(check.best, name) for name in of_the_phase}
             | {"agree": check.agree, "outcome": check.outcome, "mass_kg": check.best.transfer.spacecraft.mass_kg}
             | {
                 f"{rung.replace('-', '_')}_delta_v_km_s": getattr(check.solutions.get(rung), "delta_v_km_s", math.nan)
@@ -79,6 +84,8 @@ class Tour:
 
     @property
     def _rungs(self) -> tuple[str, ...]:
+        if self.checks[0].problem.rendezvous:  # the simpler models know no phase
+            return ()
         return ("arc-impulse", EDELBAUM) if self.checks[0].best.transfer.model == GAUSS else ("arc-impulse",)
 
     @property
@@ -86,7 +93,7 @@ class Tour:
         """How each simpler model compares, by its name, on the legs that it can fly.
 
         Each entry has the number of `legs`, their `delta_v_km_s`, its `error_percent` and the
-        `worst_leg_error_percent`.
+        `worst_leg_error_percent`. None of them can fly a rendezvous.
         """
         found = {}
         for rung in self._rungs:
@@ -167,6 +174,8 @@ def tour(
     drop_kg: float = 0.0,
     objects: Iterable[ObjectId] = (),
     atmosphere: Atmosphere = STANDARD,
+    rendezvous: bool = False,
+    standoff_km: float = 0.0,
 ) -> Tour:
     """Choose objects to visit, their order and each leg's duration, for least propellant within a total time.
 
@@ -201,6 +210,10 @@ def tour(
         The ids of objects that the tour must include.
     atmosphere
         As for a `Transfer`.
+    rendezvous
+        Whether each leg leaves from one object itself and arrives at the next. It needs the gauss model.
+    standoff_km
+        How far behind each object a rendezvous stops, in km along the track. The next leg leaves from there.
 
     Returns
     -------
@@ -216,7 +229,16 @@ def tour(
     SolveError
         If a leg cannot be solved, or the time limit is reached.
     """
-    catalog, cloud = cloud_of(catalog, spacecraft, min_altitude_km, model=model, eclipse=eclipse, atmosphere=atmosphere)
+    catalog, cloud = cloud_of(
+        catalog,
+        spacecraft,
+        min_altitude_km,
+        model=model,
+        eclipse=eclipse,
+        atmosphere=atmosphere,
+        rendezvous=rendezvous,
+        standoff_km=standoff_km,
+    )
     duration_days = checked_number("The duration (days)", duration_days, above=0)
     refuse_too_many_days(duration_days)
     problem = _problem(catalog, cloud, visits, duration_days, start, stay_days, drop_kg, objects)
@@ -233,6 +255,9 @@ def tour(
         legs = list(
             map(cloud.transfer, route.objects, route.objects[1:], days, durations, problem.masses(pricing.legs))
         )
+        if rendezvous:  # the objects' real states are known at the epoch only
+            first, second = (catalog.orbit(each, model=GAUSS) for each in ids[:2])
+            legs[0] = replace(legs[0], departure=first, target=second)
         checks = {}
         # The longest take longest, so they start first.
         for leg, check in workers.each(lambda leg: cross_check(legs[leg]), np.argsort(-route.durations).tolist()):

@@ -16,14 +16,16 @@ from formulations.missions.delays import delayed
 from formulations.missions.edelbaum.cloud import Cloud
 from formulations.missions.gauss.solve import priced
 from ocp.astro.flight_length import MOST_DAYS, least_days
-from ocp.astro.gauss.equations import secular_rates
+from ocp.astro.gauss.equations import latitude_rate, secular_rates
+from ocp.astro.gauss.setting import with_free_phase
 from ocp.astro.gauss.solution import GaussSolution
-from ocp.astro.orbits.elements import Orbit
+from ocp.astro.orbits.elements import Orbit, true_anomaly
 from ocp.astro.transfers.transfer import GAUSS, Transfer
 from ocp.budget import budget
 from ocp.errors import InfeasibleError, InputError
 from ocp.statement import Array
 
+_ROUNDING_DAYS = 1e-9
 _solving = threading.Lock()  # CasADi's functions are not safe to share among a cluster worker's threads
 
 
@@ -35,6 +37,7 @@ class GaussCloud:
     circular: Cloud
     eccentricities: Array
     perigees: Array  # their arguments, in degrees
+    anomalies: Array | None = None  # the mean ones, in degrees, for a rendezvous
 
     @classmethod
     def of(cls, orbits: Sequence[Any], template: Transfer) -> GaussCloud:
@@ -45,7 +48,19 @@ class GaussCloud:
                 "Add the column argp_deg, or use the edelbaum model."
             )
         shapes = np.array([(each.eccentricity, each.argp_deg or 0.0) for each in orbits]).reshape(-1, 2).T
-        return cls(replace(template, model=GAUSS), Cloud.of(orbits, template), *shapes)
+        if not template.rendezvous:
+            return cls(replace(template, model=GAUSS), Cloud.of(orbits, template), *shapes)
+        if unknown := [each.id for each in orbits if each.mean_anomaly_deg is None]:
+            raise InputError(
+                f"Object {unknown[0]} has no place on its orbit, which a rendezvous needs. Add the column "
+                "mean_anomaly_deg, or use element sets."
+            )
+        circular = Cloud.of(orbits, replace(with_free_phase(template), target=template.departure))
+        anomalies = np.array([each.mean_anomaly_deg for each in orbits])
+        return cls(replace(template, model=GAUSS), circular, shapes[0], shapes[1], anomalies)
+
+    def with_free_phase(self) -> GaussCloud:
+        return replace(self, template=with_free_phase(self.template), anomalies=None)
 
     @property
     def nodes(self) -> Array:
@@ -57,10 +72,11 @@ class GaussCloud:
 
     @cached_property
     def rates(self) -> Array:
-        """Of each node, and of each perigee, in degrees a day."""
+        """Of each node, each perigee and each mean argument of latitude, in degrees a day."""
         earth, squares = self.template.earth, self.eccentricities**2
+        gravity = earth.mu_km3_s2, earth.radius_km, earth.j2
         shape = self.sizes * (1 - squares), squares, np.cos(np.radians(self.circular.inclinations))
-        return np.degrees(secular_rates(earth.mu_km3_s2, earth.radius_km, earth.j2, *shape))
+        return np.degrees([*secular_rates(*gravity, *shape), latitude_rate(*gravity, *shape)])
 
     @cached_property
     def is_above_floor(self) -> Array:
@@ -73,19 +89,25 @@ class GaussCloud:
             1j * np.radians(self.perigees[objects] + self.rates[1, objects] * day)
         )
 
+    def orbit(self, k: int, day: float, behind_km: float = 0.0) -> Orbit:
+        """An object's mean orbit on that day. For a rendezvous it has the object's place, or one so far behind."""
+        e, angles = self.eccentricities[k], ([self.nodes[k], self.perigees[k]] + self.rates[:2, k] * day) % 360
+        if self.anomalies is not None:
+            mean = math.radians(self.anomalies[k] + (self.rates[2, k] - self.rates[1, k]) * day)
+            place = true_anomaly(e, (mean - behind_km / self.sizes[k]) % math.tau)
+            angles = np.append(angles, math.degrees(place) % 360)
+        return Orbit(*map(float, (self.sizes[k], e, self.circular.inclinations[k], *angles)))
+
     def transfer(
         self, departure: int, target: int, day: float, duration: float | None, mass: float | None = None
     ) -> Transfer:
-        def orbit(k: int) -> Orbit:
-            angles = ([self.nodes[k], self.perigees[k]] + self.rates[:, k] * day) % 360
-            return Orbit(*map(float, (self.sizes[k], self.eccentricities[k], self.circular.inclinations[k], *angles)))
-
+        """One that leaves after day 0 follows another, so it starts at the standoff where that one stopped."""
         old = delayed(self.template, timedelta(day))
         return replace(
             old,
             spacecraft=replace(old.spacecraft, mass_kg=mass or old.spacecraft.mass_kg),
-            departure=orbit(departure),
-            target=orbit(target),
+            departure=self.orbit(departure, day, old.standoff_km if day > _ROUNDING_DAYS else 0.0),
+            target=self.orbit(target, day),
             duration_days=duration,
         )
 

@@ -19,7 +19,7 @@ from ocp.statement import evaluate
 def price_in_gauss(problem: TourProblem, route: Route) -> RouteCost:
     """Solve the legs in turn. The gradient includes the delay to later legs, but not the change in their mass."""
     count, cloud = len(route.durations), problem.cloud
-    costs, by_start, by_end = np.zeros((3, count))
+    costs, by_start, by_end, missing = np.zeros((4, count))
     penalties, penalty = 0.0, PENALTY * cloud.template.acceleration_km_s_day
     for leg, (day, duration) in enumerate(zip(problem.start_days(route.durations), route.durations, strict=True)):
         if (mass := problem.masses(costs[:leg])[-1]) <= problem.drop_kg:
@@ -39,9 +39,11 @@ def price_in_gauss(problem: TourProblem, route: Route) -> RouteCost:
         except SolveError:
             return failed_cost(count)
         costs[leg], by_start[leg], by_end[leg] = solution.delta_v_km_s, penalty, -penalty
-        penalties += penalty * max(solution.duration - duration, 1e-9)
+        missing[leg] = max(solution.duration - duration, 1e-9)
+        penalties += penalty * missing[leg]
     later = np.cumsum((by_start + by_end)[::-1])[::-1]
-    return RouteCost(costs.sum() + penalties, later - by_start, not penalties and problem.masses(costs)[-1] > 0, costs)
+    is_feasible = not penalties and problem.masses(costs)[-1] > 0
+    return RouteCost(costs.sum() + penalties, later - by_start, is_feasible, costs, missing)
 
 
 def _time_sensitivities(solution: GaussSolution) -> tuple[float, float]:

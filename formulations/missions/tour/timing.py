@@ -23,6 +23,7 @@ class RouteCost(NamedTuple):
     gradient: Array  # by each leg's duration
     is_feasible: bool
     legs: Array  # each one's ΔV
+    missing_days: Array | None = None  # by which each leg is too short, in Gauss's model
 
 
 class TimedRoute(NamedTuple):
