@@ -12,6 +12,7 @@ keep_apart()
 if TYPE_CHECKING:
     from formulations.missions.impulsive.lambert import lambert
     from ocp.astro.air.atmosphere import Atmosphere
+    from ocp.astro.burn_rules import BurnRules
     from ocp.astro.forces import Forces
     from ocp.astro.lowering import Lowering
     from ocp.astro.orbits.bodies import SmallBody
@@ -44,6 +45,7 @@ _MODULES = {
     "formulations.missions.impulsive.lambert": ["lambert"],
     "ocp.astro.air.atmosphere": ["Atmosphere"],
     "ocp.astro.forces": ["Forces"],
+    "ocp.astro.burn_rules": ["BurnRules"],
     "ocp.astro.orbits.bodies": ["SmallBody"],
     "ocp.astro.orbits.earth": ["Earth"],
     "ocp.astro.orbits.elements": ["Orbit"],
@@ -73,6 +75,7 @@ _MODULES = {
 
 __all__ = [
     "Atmosphere",
+    "BurnRules",
     "CircularOrbit",
     "CrossCheck",
     "Disposal",
