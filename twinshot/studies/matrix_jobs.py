@@ -94,7 +94,7 @@ class Job:
         propellant = -template.spacecraft.mass_kg * np.expm1(-delta_v / template.exhaust_speed_km_s)
         figures = np.column_stack([delta_v, duration, propellant, *others]).round(9)
         rows = zip(departures.tolist(), targets.tolist(), codes.tolist(), figures.tolist(), strict=True)
-        lines = [[self.ids[i], self.ids[j], STATUSES[code], *numbers] for i, j, code, numbers in rows]
+        lines: list[list[Any]] = [[self.ids[i], self.ids[j], STATUSES[code], *numbers] for i, j, code, numbers in rows]
         for place in (self.columns.index(name) for name in TURNS if name in self.columns):
             for line in lines:
                 line[place] = None if math.isnan(line[place]) else int(line[place])
