@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import casadi as ca
 import numpy as np
@@ -47,6 +48,7 @@ class _Assembler:
             (symbols.final_time, self.final_time + symbols.start_time),
         ]
         self.spans = self._spans()
+        self.weights: dict[str, ca.SX] = {}  # of the integrals that join the running cost
         self.final, helpers, limits = without_final_kinks(self.sense * self._add_integrals())
         self.states |= {helper.name(): StateVariable(helper) for helper in helpers}
         self.at_end += [Relation(limit, False, "a kink in the final cost") for limit in limits]
@@ -81,20 +83,27 @@ class _Assembler:
         return spans
 
     def _add_integrals(self) -> ca.SX:
-        """Return the final cost without the integrals that simply add to it, whose weights are kept."""
-        final, numbers = self.problem._final, stack([symbol for symbol, _ in self.symbols.parameters.values()])
-        elsewhere = _values(self.at_end) + [
-            each for phase in self.phases for each in (phase._final, *_values(phase._at_end))
-        ]
-        self.weights: dict[str, ca.SX] = {}
-        for name, symbol in self.symbols.integrals.items():
-            weight = ca.gradient(final, symbol)
-            is_linear = all(ca.depends_on(numbers, each) for each in ca.symvar(weight))
-            if is_linear and not ca.depends_on(stack(found_in(final, STEPS)), symbol):
+        """Return the final cost without the integrals that simply add to it. The others become states."""
+        final = self.problem._final
+        conditions = _values([*self.at_end, *(each for phase in self.phases for each in phase._at_end)])
+        for name, state in self.symbols.integrals.items():
+            weight = ca.gradient(final, symbol := state.symbol)
+            if self._number(weight) is not None and not ca.depends_on(stack(found_in(final, STEPS)), symbol):
                 self.weights[name], final = weight, ca.substitute(final, symbol, ca.SX(0))
-            if ca.depends_on(stack([final, *elsewhere]), symbol):
-                self.states[name] = StateVariable(symbol, (0.0, 0.0))
+            if ca.depends_on(stack([final, *(phase._final for phase in self.phases)]), symbol):
+                self.states[name] = state
+            elif own := [each for each in conditions if ca.depends_on(each, symbol)]:
+                limits = [self._number(ca.substitute(g, symbol, ca.SX(0)) / ca.gradient(g, symbol)) for g in own]
+                sizes = [abs(each) for each in limits if each and math.isfinite(each)]
+                is_sized = math.isnan(state.scale) and len(sizes) == len(own)
+                self.states[name] = replace(state, scale=max(sizes)) if is_sized else state
         return final
+
+    def _number(self, expression: ca.SX) -> float | None:
+        """Its value, if it holds no symbols but parameters."""
+        parameters = self.symbols.parameters.values()
+        symbols, values = stack([each for each, _ in parameters]), stack([ca.SX(each) for _, each in parameters])
+        return float(value) if (value := ca.substitute(expression, symbols, values)).is_constant() else None
 
     def _add_initial_values(self) -> None:
         for name, symbol in self.symbols.initials.items():

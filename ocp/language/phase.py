@@ -9,7 +9,7 @@ from typing import Any
 import casadi as ca
 
 from ocp.errors import InputError, unknown_name
-from ocp.language.symbols import Relation, Symbols, duration_range, optional
+from ocp.language.symbols import Relation, StateVariable, Symbols, duration_range, optional
 from ocp.statement import INTEGRAL, component_names
 from ocp.symbolic.expressions import entries, stack
 
@@ -124,7 +124,7 @@ class PhaseBase:
         found = self._symbols.relations("at_end", (equation, *more), "An end condition", controls=False, integrals=True)
         self._at_end += list(filter(None, found))
 
-    def integral(self, integrand: Any) -> ca.SX:
+    def integral(self, integrand: Any, *, scale: float | None = None) -> ca.SX:
         """Refer to an integral over time, as in `at_end(problem.integral(u**2) <= 4)`.
 
         A problem's integral runs over the whole flight, and a phase's over that phase. In a phase's end condition or
@@ -134,6 +134,9 @@ class PhaseBase:
         ----------
         integrand
             A scalar or a vector, in states, controls and time.
+        scale
+            The integral's likely size. By default it is the number that an end condition compares it with, or else it
+            is read from the trajectory.
 
         Returns
         -------
@@ -143,12 +146,14 @@ class PhaseBase:
         Raises
         ------
         InputError
-            If the integrand is not in this problem's symbols, or holds an integral.
+            If the integrand is not in this problem's symbols, or holds an integral, or the scale is not positive.
         """
         integrals, own = self._symbols.integrals, []
+        size = optional("The scale of an integral", scale, math.nan, above=0)
         for rate in entries(self._symbols.column("An integrand", integrand)):
             self._rates[name := f"{INTEGRAL}{len(integrals) + 1}"] = rate
-            own.append(integrals.setdefault(name, ca.SX.sym(name)))
+            own.append(ca.SX.sym(name))
+            integrals[name] = StateVariable(own[-1], (0.0, 0.0), scale=size)
         return stack(own)
 
     def _by_component(self, name: str, what: str, value: Any, **allowed: bool) -> Iterator[tuple[str, ca.SX]]:

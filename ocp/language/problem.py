@@ -14,6 +14,7 @@ import numpy as np
 from ocp.errors import InputError, checked_number
 from ocp.language.assembly import statements_of
 from ocp.language.components import array_of, divided, divided_guess, listed, names_of
+from ocp.language.functions import expanded
 from ocp.language.phase import Phase, ProblemBase
 from ocp.language.symbols import (
     ANYTHING,
@@ -27,7 +28,6 @@ from ocp.language.symbols import (
 )
 from ocp.statement import Array, Control, Statement, component_names, initial_name
 from ocp.symbolic.expressions import stack
-from ocp.symbolic.functions import expanded
 
 Guess: TypeAlias = float | Sequence[Any] | Callable[[float], Any] | None
 ValueOrRange: TypeAlias = float | tuple[float | None, float | None] | None

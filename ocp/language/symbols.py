@@ -11,9 +11,9 @@ import casadi as ca
 import numpy as np
 
 from ocp.errors import InputError, checked_number
+from ocp.language.functions import inlined
 from ocp.statement import FINAL_TIME, Control
 from ocp.symbolic.expressions import entries, stack
-from ocp.symbolic.functions import inlined
 
 Range = tuple[float, float]
 ANYTHING: Range = (-math.inf, math.inf)
@@ -64,7 +64,7 @@ class Symbols:
     initials: dict[str, ca.SX] = field(default_factory=dict)  # by their states' names
     controls: dict[str, ControlVariable] = field(default_factory=dict)
     parameters: dict[str, tuple[ca.SX, float]] = field(default_factory=dict)
-    integrals: dict[str, ca.SX] = field(default_factory=dict)
+    integrals: dict[str, StateVariable] = field(default_factory=dict)
     vectors: dict[str, list[str]] = field(default_factory=dict)  # the names of their components
     zeros: list[ca.SX] = field(default_factory=list)  # of each vector parameter
     start_time: ca.SX = field(default_factory=lambda: ca.SX(0))
@@ -88,8 +88,9 @@ class Symbols:
             *self.states.values(),
             *self.unknowns.values(),
             *self.controls.values(),
+            *self.integrals.values(),
         ]
-        others = [*self.initials.values(), *self.integrals.values(), *(each for each, _ in self.parameters.values())]
+        others = [*self.initials.values(), *(each for each, _ in self.parameters.values())]
         known = stack([self.t, self.final_time, *others, *(variable.symbol for variable in variables)])
         listing = ca.Function("listing", [known], [expression], {"allow_free": True})
         if listing.has_free():
@@ -97,7 +98,7 @@ class Symbols:
         constants = (k for k in range(listing.n_instructions()) if listing.instruction_id(k) == ca.OP_CONST)
         if any(math.isnan(listing.instruction_constant(k)) for k in constants):
             raise InputError(f"{what} contains NaN. For symbols use casadi.sin, casadi.sqrt and so on, not math's.")
-        if not integrals and ca.depends_on(expression, stack(self.integrals.values())):
+        if not integrals and ca.depends_on(expression, stack([each.symbol for each in self.integrals.values()])):
             raise InputError(
                 f"{what} uses an integral, which is known only at the end. Use it in at_end() or in a cost's final=. "
                 "For a running total, declare a state whose rate is the integrand."

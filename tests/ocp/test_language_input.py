@@ -124,6 +124,14 @@ def test_matrices_with_the_same_zeros_share_a_model():
     assert rates.full().ravel().tolist() == (matrix @ [1, 2, 3]).tolist()
 
 
+def test_an_integral_is_sized_by_its_limit():
+    problem, _, u = point()
+    problem.at_end(problem.integral(u[0] ** 2) / 2 <= problem.parameter("most", 1e9))
+    problem.at_end(problem.integral(u[1], scale=3) == 1)
+    problem.integral(u[2])  # unused
+    assert problem.statement().state_scale[3:].tolist() == [2e9, 3]
+
+
 def test_a_target_may_move_through_zero():
     def build(target):
         problem, r, u = point()

@@ -50,7 +50,7 @@ class _Overlay:
             if quantity.components and quantity.column in columns:
                 shades = colormaps["viridis"](np.linspace(0, 0.9, len(quantity.components)))
                 for name, shade in zip(quantity.components, shades, strict=True):
-                    own = style.METHOD_STYLES[solution.method] | {"color": shade, "linewidth": 0.8}
+                    own: dict[str, Any] = style.METHOD_STYLES[solution.method] | {"color": shade, "linewidth": 0.8}
                     panel.plot(columns["time"], columns[name], **own)
             elif quantity.column in columns and is_comparable(solution, self.best, quantity):
                 values = history_of(columns, quantity)
