@@ -5,11 +5,9 @@ import casadi as ca
 import twinshot as ts
 
 day = ts.Problem(duration=24)
-charge, power = day.state("charge"), day.control("power", -2, 2)
+charge, power = day.state("charge", lower=0, upper=6), day.control("power", -2, 2)
 price = ca.if_else(ca.logic_and(day.t > 17, day.t < 21), 0.4, 0.1)
 day.dynamics(charge=power)
-day.subject_to(charge >= 0)
-day.subject_to(charge <= 6)
 day.at_end(charge == day.initial(charge))
 day.minimize(running=price * power + 0.01 * power**2)
 

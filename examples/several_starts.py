@@ -5,10 +5,9 @@ import math
 import twinshot as ts
 
 crawl = ts.Problem()
-x, y = crawl.state("x", 1, math.cos(2.5)), crawl.state("y", 0, math.sin(2.5))
-along, way = crawl.state("along", 0, 1), crawl.direction("way", 3)
-crawl.dynamics(x=way[0], y=way[1], along=way[2])
-crawl.subject_to(x**2 + y**2 == 1, "pipe")
+r = crawl.state("r", start=[1, 0, 0], end=[math.cos(2.5), math.sin(2.5), 1], size=3)
+crawl.dynamics(r=crawl.direction("way", 3))
+crawl.subject_to(r[0] ** 2 + r[1] ** 2 == 1, "pipe")
 crawl.minimize(final=crawl.final_time)
 
 check = ts.cross_check(crawl, starts=12)

@@ -214,6 +214,7 @@ def test_a_mistake_is_named(mistake, message):
         "least_fuel",
         "periodic",
         "phases",
+        "quadrotor",
         "seed_from_yapss",
         "several_starts",
         "state_constraint",

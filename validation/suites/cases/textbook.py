@@ -62,13 +62,11 @@ def goddard_rocket() -> Problem:
 def earth_to_mars() -> Problem:
     """A rendezvous for least propellant, in km, s and kg, with no guess and no scales."""
     trip = Problem(duration=348.795 * 86400)
-    positions = {"x": (-140699693, -172682023), "y": (-51614428, 176959469), "z": (980, 7948912)}
-    velocities = {"vx": (9.774596, -16.427384), "vy": (-28.07828, -14.860506), "vz": (4.337725e-4, 0.0921486)}
-    r, v = (ca.vertcat(*(trip.state(name, *ends) for name, ends in group.items())) for group in (positions, velocities))
+    r = trip.state("r", [-140699693, -51614428, 980], [-172682023, 176959469, 7948912], size=3)
+    v = trip.state("v", [9.774596, -28.07828, 4.337725e-4], [-16.427384, -14.860506, 0.0921486], size=3)
     mass = trip.state("mass", start=1000)
     thrust = trip.control("thrust", lower=0, upper=0.5)
     acceleration = -132712440018 * r / ca.norm_2(r) ** 3 + thrust / mass / 1000 * trip.direction("d", 3)
-    trip.dynamics(x=v[0], y=v[1], z=v[2], vx=acceleration[0], vy=acceleration[1], vz=acceleration[2])
-    trip.dynamics(mass=-thrust / (2000 * 9.80665))
+    trip.dynamics(r=v, v=acceleration, mass=-thrust / (2000 * 9.80665))
     trip.maximize(final=mass)
     return trip

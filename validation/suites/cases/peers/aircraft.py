@@ -16,38 +16,26 @@ _DEGREE, _GRAVITY = math.pi / 180, 32.174
 def dynamic_soaring() -> Problem:
     """The least shear in which a glider can fly a closed loop for ever. The guess is a tilted ellipse."""
     glider, turn = Problem(duration=(10, 30), duration_guess=24), np.linspace(0, 2 * math.pi, 25)
-    loop = 600 * (np.cos(turn) - 1), -200 * np.sin(turn), 420 * (1 - np.cos(turn))
-    east, north, height = (
-        glider.state(name, 0, 0, guess=list(row)) for name, row in zip(("east", "north", "height"), loop, strict=True)
-    )
-    speed, climb = glider.state("speed", guess=150), glider.state("climb")
-    heading, shear = glider.state("heading", guess=list(turn)), glider.unknown("shear", guess=0.08)
+    loop = np.column_stack([600 * (np.cos(turn) - 1), -200 * np.sin(turn), 420 * (1 - np.cos(turn))])
+    height = glider.state("place", 0, 0, guess=loop, size=3, lower=[-1500, -1000, 0], upper=[1500, 1000, 1000])[2]
+    speed = glider.state("speed", guess=150, lower=10, upper=350)
+    climb = glider.state("climb", lower=-75 * _DEGREE, upper=75 * _DEGREE)
+    heading = glider.state("heading", guess=turn, lower=-225 * _DEGREE, upper=225 * _DEGREE)
+    shear = glider.unknown("shear", guess=0.08)
     lifting = glider.control("lifting", 0, 1.5, guess=0.5)
     bank = glider.control("bank", -75 * _DEGREE, 75 * _DEGREE, guess=45 * _DEGREE)
     pressure = 0.002378 / 2 * speed**2 * 45.09703 / 5.6  # times the wing's area, over the mass
     level, rising = speed * ca.cos(climb), speed * ca.sin(climb)
     lift, gust = pressure * lifting, shear * rising
     glider.dynamics(
-        east=level * ca.sin(heading) + shear * height,
-        north=level * ca.cos(heading),
-        height=rising,
+        place=[level * ca.sin(heading) + shear * height, level * ca.cos(heading), rising],
         speed=-pressure * (0.00873 + 0.045 * lifting**2)
         - 32.2 * ca.sin(climb)
         - gust * ca.cos(climb) * ca.sin(heading),
         climb=(lift * ca.cos(bank) - 32.2 * ca.cos(climb) + gust * ca.sin(climb) * ca.sin(heading)) / speed,
         heading=(lift * ca.sin(bank) - gust * ca.cos(heading)) / level,
     )
-    for name, (value, least, most) in {
-        "load": (lift / 32.2, -2, 5),
-        "east": (east, -1500, 1500),
-        "north": (north, -1000, 1000),
-        "height": (height, 0, 1000),
-        "speed": (speed, 10, 350),
-        "climb": (climb, -75 * _DEGREE, 75 * _DEGREE),
-        "heading": (heading, -225 * _DEGREE, 225 * _DEGREE),
-    }.items():
-        glider.subject_to(value >= least, f"least {name}")
-        glider.subject_to(value <= most, f"most {name}")
+    glider.subject_to([lift / 32.2 >= -2, lift / 32.2 <= 5], "load")
     for value, gain in ((speed, 0), (climb, 0), (heading, 2 * math.pi)):
         glider.at_end(value == glider.initial(value) + gain)
     glider.minimize(final=shear)
@@ -163,11 +151,10 @@ def _interceptor_tables() -> dict[str, ca.Function]:
 @peer(320.45, 1e-4, "YAPSS")
 def time_to_climb() -> Problem:
     jet, table = Problem(), _interceptor_tables()
-    height, speed = (
-        jet.state("height", 0, 65600, domain=(-2000, 69000)),
-        jet.state("speed", 424.26, 968.148, domain=(1, 2000)),
-    )
-    climb, mass = jet.state("climb", 0, 0), jet.state("mass", 42000 / _GRAVITY, domain=(10, math.inf))
+    height = jet.state("height", 0, 65600, domain=(-2000, 69000), lower=0)
+    speed = jet.state("speed", 424.26, 968.148, domain=(1, 2000))
+    climb = jet.state("climb", 0, 0, lower=-40 * _DEGREE, upper=40 * _DEGREE)
+    mass = jet.state("mass", 42000 / _GRAVITY, domain=(10, math.inf))
     attack, mach = jet.control("attack", -math.pi / 4, math.pi / 4), speed / table["sound"](height)
     pressure, thrust = 530 * table["density"](height) / 2 * speed**2, table["thrust"](ca.vertcat(mach, height))
     lift = pressure * table["lift_slope"](mach) * attack
@@ -178,8 +165,5 @@ def time_to_climb() -> Problem:
         climb=(thrust * ca.sin(attack) + lift) / (mass * speed) - _GRAVITY * ca.cos(climb) / speed,
         mass=-thrust / (1600 * _GRAVITY),
     )
-    jet.subject_to(height >= 0, "ground")
-    jet.subject_to(climb <= 40 * _DEGREE, "steepest climb")
-    jet.subject_to(climb >= -40 * _DEGREE, "steepest dive")
     jet.minimize(final=jet.t)
     return jet

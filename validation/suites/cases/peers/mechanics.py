@@ -43,10 +43,9 @@ def fuller() -> Problem:
 @peer(19.4, 1e-2, "CTDirect.jl", obstacle="chatter")
 def robbins() -> Problem:
     body = Problem(duration=10)
-    height, speed, gain = body.state("height", 1, 0), body.state("speed", -2, 0), body.state("gain", 0, 0)
+    height, speed, gain = body.state("height", 1, 0, lower=0), body.state("speed", -2, 0), body.state("gain", 0, 0)
     jerk = body.control("jerk")
     body.dynamics(height=speed, speed=gain, gain=jerk)
-    body.subject_to(height >= 0, "floor")
     body.minimize(running=jerk**2 / 2 + 3 * height)
     return body
 
@@ -55,11 +54,9 @@ def robbins() -> Problem:
 def rocket_car() -> Problem:
     """Burning mass makes it nimbler, so at the speed limit it pays to throttle to and fro."""
     car = Problem()
-    _, speed, mass = car.state("distance", 0, 10), car.state("speed", 0, 0), car.state("mass", 1)
+    _, speed, mass = car.state("distance", 0, 10), car.state("speed", 0, 0, lower=-0.1, upper=1.7), car.state("mass", 1)
     thrust = car.control("thrust", -1.1, 1.1)
     car.dynamics(distance=speed, speed=(thrust - speed**2 / 5) / mass, mass=-(thrust**2) / 100)
-    car.subject_to(speed <= 1.7, "limit")
-    car.subject_to(speed >= -0.1, "reverse")
     car.minimize(final=car.t)
     return car
 
@@ -68,9 +65,10 @@ def rocket_car() -> Problem:
 def hanging_chain() -> Problem:
     """The distance across is the time."""
     chain = Problem(duration=1)
-    height, _, slope = chain.state("height", 1, 3), chain.state("length", 0, 4), chain.control("slope")
+    height, slope = chain.state("height", 1, 3), chain.control("slope")
     link = ca.sqrt(slope**2 + 1)
-    chain.dynamics(height=slope, length=link)
+    chain.dynamics(height=slope)
+    chain.at_end(chain.integral(link) == 4)
     chain.minimize(running=link * height)
     return chain
 
@@ -79,24 +77,20 @@ def hanging_chain() -> Problem:
 def newton_nose() -> Problem:
     """The radius is the time. The best nose has a flat tip, and so a corner."""
     nose = Problem(duration=1)
-    height, slope = nose.state("height"), nose.state("slope")
+    _, slope = nose.state("height", lower=0, upper=1), nose.state("slope", upper=0)
     nose.dynamics(height=slope, slope=nose.control("curvature", upper=0))
-    nose.subject_to(height <= 1, "tip")
-    nose.subject_to(height >= 0, "base")
-    nose.subject_to(slope <= 0, "falling")
     nose.minimize(running=8 * nose.t / (slope**2 + 1))
     return nose
 
 
 @peer(9.1409362, 1e-5, "MAPTOR, after COPS")
 def robot_arm() -> Problem:
+    """The joints set the arm's length, its azimuth and its polar angle."""
     arm = Problem()
-    ends = {"length": (4.5, 4.5), "azimuth": (0, 2 * math.pi / 3), "polar": (math.pi / 4, math.pi / 4)}
-    length, _, polar = (arm.state(name, *values) for name, values in ends.items())
-    moment = (length**3 + (5 - length) ** 3) / 3
-    for name, inertia in zip(ends, (5, moment * ca.sin(polar) ** 2, moment), strict=True):
-        rate, drive = arm.state(f"{name}_rate", 0, 0), arm.control(f"{name}_drive", -1, 1)
-        arm.dynamics(**{name: rate, f"{name}_rate": drive / inertia})
+    joints = arm.state("joints", [4.5, 0, math.pi / 4], [4.5, 2 * math.pi / 3, math.pi / 4], size=3)
+    moment = (joints[0] ** 3 + (5 - joints[0]) ** 3) / 3
+    inertia = ca.vertcat(5, moment * ca.sin(joints[2]) ** 2, moment)
+    arm.dynamics(joints=arm.state("rates", 0, 0, size=3), rates=arm.control("drive", -1, 1, size=3) / inertia)
     arm.minimize(final=arm.t)
     return arm
 
@@ -108,9 +102,8 @@ def spheroid_geodesic() -> Problem:
     latitudes, longitudes = np.radians([[40.6413, 51.47], [-73.7781, -0.4543]])
     ends = np.array([np.cos(latitudes) * np.cos(longitudes), np.cos(latitudes) * np.sin(longitudes), np.sin(latitudes)])
     flight = Problem(duration=(3, 10))
-    place = ca.vertcat(*(flight.state(name, *row) for name, row in zip("xyz", radii[:, None] * ends, strict=True)))
-    course = flight.direction("course", 3)
-    flight.dynamics(x=900 * course[0], y=900 * course[1], z=900 * course[2])
+    place = flight.state("place", *radii * ends.T, size=3)
+    flight.dynamics(place=900 * flight.direction("course", 3))
     flight.subject_to(ca.sumsqr(place / radii) == 1, "surface")
     flight.minimize(final=900 * flight.t)
     return flight

@@ -8,15 +8,14 @@ import casadi as ca
 from ocp.language.problem import Problem
 from validation.suites.cases.peers.record import peer
 
-_ELEMENTS = "p", "f", "g", "h", "k", "longitude"
 _SUN = 1.32712440018e20
 _EARTH = 149654984885.8576, -0.003159967920532, 0.016705492433629, 7.081860749e-6, 2.59372025e-6, 0.240005388978809
 _VENUS = 108204221662.18526, -0.004499485159298, 0.005049416150669, 0.006838004167958, 0.02883146394395
 
 
-def _equinoctial_rates(elements: Sequence[ca.SX], acceleration: ca.SX, mu: float) -> dict[str, ca.SX]:
+def _equinoctial_rates(elements: ca.SX, acceleration: ca.SX, mu: float) -> ca.SX:
     """Walker, Ireland and Owens 1985; the acceleration is radial, transverse and normal."""
-    p, f, g, h, k, longitude = elements
+    p, f, g, h, k, longitude = ca.vertsplit(elements)
     cos, sin = ca.cos(longitude), ca.sin(longitude)
     ratio, tilt, size = 1 + f * cos + g * sin, h * sin - k * cos, (1 + h**2 + k**2) / 2
     rows = [
@@ -29,7 +28,7 @@ def _equinoctial_rates(elements: Sequence[ca.SX], acceleration: ca.SX, mu: float
     ]
     rates = ca.sqrt(p / mu) / ratio * ca.mtimes(ca.blockcat(rows), acceleration)
     rates[5] += ca.sqrt(mu * p) * (ratio / p) ** 2
-    return dict(zip(_ELEMENTS, ca.vertsplit(rates), strict=True))
+    return rates
 
 
 def _rendezvous(
@@ -37,11 +36,11 @@ def _rendezvous(
 ) -> Problem:
     """For least propellant. `engine` is the mass, the thrust and the exhaust speed."""
     flight, (full, thrust, exhaust) = Problem(duration=duration), engine
-    elements = [flight.state(*each) for each in zip(_ELEMENTS, start, end, strict=True)]
+    elements = flight.state("elements", start, end, size=6)
     mass = flight.state("mass", full, domain=(full / 20, math.inf))
     force = thrust * flight.control("throttle", 0, 1)
     flight.dynamics(
-        mass=-force / exhaust, **_equinoctial_rates(elements, force / mass * flight.direction("aim", 3), mu)
+        mass=-force / exhaust, elements=_equinoctial_rates(elements, force / mass * flight.direction("aim", 3), mu)
     )
     flight.maximize(final=mass)
     return flight
@@ -51,8 +50,9 @@ def _rendezvous(
 def betts_low_thrust() -> Problem:
     """To a Molniya-like orbit under J2 to J4, in feet, pounds and seconds. From full thrust it takes eight turns."""
     mu, radius, flight = 1.407645794e16, 20925662.73, Problem()
-    p = flight.state("p", 21837080.052835, 40007346.015232, domain=(1e7, math.inf))
-    f, g, h, k, longitude = map(flight.state, _ELEMENTS[1:], (0, 0, -0.25396764647494, 0, math.pi))
+    start, end = [21837080.052835, 0, 0, -0.25396764647494, 0, math.pi], [40007346.015232, *[None] * 5]
+    elements = flight.state("elements", start, end, size=6, domain=[(1e7, None), *[(None, None)] * 5])
+    p, f, g, h, k, longitude = ca.vertsplit(elements)
     weight = flight.state("weight", 1, domain=(0.01, math.inf))
     thrust = 4.446618e-3 * (1 + flight.unknown("trim_percent", -50, 0, guess=0) / 100)
     cos, sin, spread = ca.cos(longitude), ca.sin(longitude), 1 + h**2 + k**2
@@ -67,11 +67,9 @@ def betts_low_thrust() -> Problem:
     oblate = ca.vertcat(ca.gradient(potential, r), ca.gradient(potential, z) / r * north[1:])
     oblate = ca.substitute(oblate, ca.vertcat(r, z), ca.vertcat(p / (1 + f * cos + g * sin), north[0]))
     acceleration = oblate + 32.174 * thrust / weight * flight.direction("aim", 3)
-    flight.dynamics(weight=-thrust / 450, **_equinoctial_rates((p, f, g, h, k, longitude), acceleration, mu))
-    flight.at_end(f**2 + g**2 == 0.73550320568829**2)
-    flight.at_end(h**2 + k**2 == 0.61761258786099**2)
-    flight.at_end(f * h + g * k == 0)
-    flight.at_end(g * h - k * f <= 0)
+    flight.dynamics(weight=-thrust / 450, elements=_equinoctial_rates(elements, acceleration, mu))
+    flight.at_end(f**2 + g**2 == 0.73550320568829**2, h**2 + k**2 == 0.61761258786099**2)
+    flight.at_end(f * h + g * k == 0, g * h - k * f <= 0)
     flight.maximize(final=weight)
     return flight
 
@@ -101,9 +99,9 @@ def earth_venus_2() -> Problem:
 def gto_geo_60n() -> Problem:
     """Megametres, hours and kilograms."""
     flight, thrust = Problem(), 60 * 3600**2 / 1e6
-    elements = list(map(flight.state, _ELEMENTS, (11.625, 0.75, 0, 0.0612, 0, math.pi), (42.165, 0, 0, 0, 0, None)))
+    elements = flight.state("elements", [11.625, 0.75, 0, 0.0612, 0, math.pi], [42.165, 0, 0, 0, 0, None], size=6)
     acceleration = thrust / (1500 - 0.0142 * thrust * flight.t) * flight.direction("aim", 3)
-    flight.dynamics(**_equinoctial_rates(elements, acceleration, 5165.8620912))
+    flight.dynamics(elements=_equinoctial_rates(elements, acceleration, 5165.8620912))
     flight.minimize(final=flight.t)
     return flight
 
@@ -111,19 +109,14 @@ def gto_geo_60n() -> Problem:
 @peer(1259.9009, 1e-5, "pykep")
 def pykep_easy() -> Problem:
     """A rendezvous in 250 days, in Cartesian SI units."""
-    ends = {
-        "x": (34110913367.783306, -159018773159.22266),
-        "y": (-139910016918.87585, -18832495968.945133),
-        "z": (-14037825669.025244, 15781467087.350443),
-        "vx": (29090.9902134693, 2781.182556622003),
-        "vy": (10000.390168313803, -28898.40730995848),
-        "vz": (1003.3858682643288, -483.4533989771214),
-    }
     flight = Problem(duration=250 * 86400)
-    r, v = ca.vertsplit(ca.vertcat(*(flight.state(name, *values) for name, values in ends.items())), 3)
+    start = 34110913367.783306, -139910016918.87585, -14037825669.025244
+    r = flight.state("r", start, (-159018773159.22266, -18832495968.945133, 15781467087.350443), size=3)
+    start = 29090.9902134693, 10000.390168313803, 1003.3858682643288
+    v = flight.state("v", start, (2781.182556622003, -28898.40730995848, -483.4533989771214), size=3)
     mass, force = flight.state("mass", 1500, domain=(75, math.inf)), 0.6 * flight.control("throttle", 0, 1)
     gain = force / mass * flight.direction("aim", 3) - _SUN * r / ca.norm_2(r) ** 3
-    flight.dynamics(mass=-force / (9.80665 * 3000), **dict(zip(ends, ca.vertsplit(ca.vertcat(v, gain)), strict=True)))
+    flight.dynamics(r=v, v=gain, mass=-force / (9.80665 * 3000))
     flight.maximize(final=mass)
     return flight
 
@@ -141,6 +134,5 @@ def two_burn_orbit_raise() -> Problem:
     for burn in (departure, arrival):
         burn.dynamics(out=lift + gain * ca.sin(pitch), along=swing + gain * ca.cos(pitch), gain=gain**2 / 1.5)
         burn.cost(running=gain)
-    departure.subject_to(pitch <= math.pi / 6)
-    departure.subject_to(pitch >= -math.pi / 6)
+    departure.subject_to(pitch <= math.pi / 6, pitch >= -math.pi / 6)
     return flight

@@ -12,20 +12,14 @@ from validation.suites.cases.peers.record import peer
 def bioreactor_30_days() -> Problem:
     """Algae grow by day and feed a digester. A day is ten units of time."""
     plant = Problem(duration=300)
-    algae, food, biomass = (
-        plant.state("algae", (0.05, 0.25)),
-        plant.state("food", (0.5, 5)),
-        plant.state("biomass", (0.5, 3)),
-    )
-    flow = plant.control("flow", 0, 1)
+    algae, food = plant.state("algae", (0.05, 0.25), lower=0), plant.state("food", (0.5, 5), lower=0)
+    biomass, flow = plant.state("biomass", (0.5, 3), lower=0.001), plant.control("flow", 0, 1)
     daylight, growth = ca.fmax(ca.sin(math.pi * plant.t / 5), 0) ** 2, food / (10 * food + 0.5)
     plant.dynamics(
         algae=algae * (daylight / (algae + 1) - flow - 0.005),
         food=flow * (algae - food) - growth * biomass,
         biomass=biomass * (growth - flow),
     )
-    for amount, least in ((algae, 0), (food, 0), (biomass, 0.001)):
-        plant.subject_to(amount >= least)
     plant.maximize(running=growth * biomass / 3)
     return plant
 
@@ -45,8 +39,9 @@ def catalyst_mixing() -> Problem:
 @peer(-0.3755057, 1e-4, "PSOPT")
 def energy_budget() -> Problem:
     system = Problem(duration=1)
-    level, _, drive = system.state("level", 1, 0), system.state("spent", 0, 10), system.control("drive", -4, 4)
-    system.dynamics(level=drive - ca.sin(level), spent=drive**2)
+    level, drive = system.state("level", 1, 0), system.control("drive", -4, 4)
+    system.dynamics(level=drive - ca.sin(level))
+    system.at_end(system.integral(drive**2) == 10)
     system.minimize(running=level)
     return system
 

@@ -16,10 +16,9 @@ def delta_iii_ascent() -> Problem:
     mu, radius, spin = 3.986012e14, 6378145.0, ca.DM([0, 0, 7.29211585e-5])
     pad = radius * ca.DM([math.cos(math.radians(28.5)), 0, math.sin(math.radians(28.5))])
     ascent = Problem()
-    r = ca.vertcat(*(ascent.state(name, float(pad[k])) for k, name in enumerate(("x", "y", "z"))))
-    v = ca.vertcat(*(ascent.state(name, float(ca.cross(spin, pad)[k])) for k, name in enumerate(("vx", "vy", "vz"))))
+    r, v = ascent.state("r", pad, size=3), ascent.state("v", ca.cross(spin, pad), size=3)
     mass, aim = ascent.state("mass", 301454), ascent.direction("aim", 3)
-    ascent.dynamics(x=v[0], y=v[1], z=v[2])
+    ascent.dynamics(r=v)
     distance, wind = ca.norm_2(r), v - ca.cross(spin, r)
     airspeed = ca.sqrt(ca.sumsqr(wind) + 1e-6)  # with a derivative on the pad too
     drag = math.pi * 1.225 * ca.exp((radius - distance) / 7200) * airspeed * wind
@@ -32,15 +31,13 @@ def delta_iii_ascent() -> Problem:
         ("second stage", (0, 700), upper, 0),
     ):
         phase, gain = ascent.phase(name, seconds), (thrust * aim - drag) / mass - mu * r / distance**3
-        phase.dynamics(vx=gain[0], vy=gain[1], vz=gain[2], mass=-flow)
+        phase.dynamics(v=gain, mass=-flow)
         phase.jump(mass=mass - dropped)
     ascent.subject_to(distance >= radius, "ground")
     axes = Rotation.from_euler("ZXZ", [269.8, 28.5, 130.5], degrees=True).as_matrix().T
     momentum = ca.mtimes(axes, ca.cross(r, v))
     apse = ca.mtimes(axes, ca.cross(v, ca.cross(r, v)) / mu - r / distance)
-    wanted = 0, 0, math.sqrt(mu * 24361140 * (1 - 0.7308**2)), 0.7308, 0
-    for value, goal in zip(ca.vertsplit(ca.vertcat(momentum, apse[:2])), wanted, strict=True):
-        ascent.at_end(value == goal)
+    ascent.at_end(momentum == [0, 0, math.sqrt(mu * 24361140 * (1 - 0.7308**2))], apse[:2] == [0.7308, 0])
     ascent.maximize(final=mass)
     return ascent
 
@@ -60,10 +57,9 @@ def engine_sizing() -> Problem:
 @peer(1.01257, 1e-5, "CTDirect.jl")
 def goddard_speed_limit() -> Problem:
     rocket = Problem()
-    radius, speed, mass = rocket.state("radius", 1), rocket.state("speed", 0), rocket.state("mass", 1, 0.6)
+    radius, speed, mass = rocket.state("radius", 1), rocket.state("speed", 0, upper=0.1), rocket.state("mass", 1, 0.6)
     throttle, drag = rocket.control("throttle", 0, 1), 310 * speed**2 * ca.exp(500 * (1 - radius))
     rocket.dynamics(radius=speed, speed=(3.5 * throttle - drag) / mass - radius**-2, mass=-7 * throttle)
-    rocket.subject_to(speed <= 0.1, "limit")
     rocket.maximize(final=radius)
     return rocket
 
@@ -71,11 +67,9 @@ def goddard_speed_limit() -> Problem:
 @peer(0.5545709, 1e-6, "PSOPT")
 def linear_tangent() -> Problem:
     rocket = Problem()
-    rocket.state("downrange", 0)
-    rocket.state("height", 0, 5)
-    ahead, up = rocket.state("ahead", 0, 45), rocket.state("up", 0, 0)
+    _, v = rocket.state("r", 0, [None, 5], size=2), rocket.state("v", 0, [45, 0], size=2)
     angle = rocket.control("angle", -math.pi / 2, math.pi / 2)
-    rocket.dynamics(downrange=ahead, height=up, ahead=100 * ca.cos(angle), up=100 * ca.sin(angle))
+    rocket.dynamics(r=v, v=100 * ca.vertcat(ca.cos(angle), ca.sin(angle)))
     rocket.minimize(final=rocket.t)
     return rocket
 
