@@ -10,7 +10,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from ocp.errors import InputError
+from ocp.errors import InputError, checked_number
 from ocp.statement import Array, component_names
 
 
@@ -66,12 +66,15 @@ def _component(guess: Callable[[float], Any], size: int, index: int, time: float
     return values[index % len(values)]
 
 
-def array_of(what: str, value: Any) -> Array:
-    """A vector or a matrix of finite numbers."""
+def array_of(name: str, value: Any) -> Array:
+    """A parameter's value as a matrix of finite numbers, in which a vector is a column."""
+    what, value = f"Parameter {name!r}", value.toarray() if hasattr(value, "toarray") else value
+    if listed(value) is None:
+        return np.array([[checked_number(what, value)]])
     try:
-        values = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
+        values = np.asarray(value)
     except ValueError:
-        raise InputError(f"The rows of {what} differ in length. Give them all the same.") from None
+        raise InputError(f"The rows of the parameter {name!r} differ in length. Give them all the same.") from None
     if values.dtype.kind not in "iuf" or values.ndim > 2 or not values.size or not np.isfinite(values).all():
-        raise InputError(f"The value of {what} must be a number, a vector or a matrix, and finite; got {value!r}.")
-    return values.astype(float)
+        raise InputError(f"{what} must be a finite number, or a vector or a matrix of them; got {value!r}.")
+    return values.astype(float).reshape(len(values), -1)

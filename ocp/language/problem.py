@@ -287,20 +287,21 @@ class Problem(ProblemBase):
         InputError
             If the name is in use or reserved, or the value is not made of finite numbers.
         """
-        if listed(value) is None and not hasattr(value, "nnz"):
-            values = np.array(checked_number(f"Parameter {name!r}", value))
-        else:
-            values = array_of(f"the parameter {name!r}", value)
+        values = array_of(name, value)
         # Zeros show which states a control drives, and keep a large system sparse.
-        places = np.argwhere(values) if values.ndim == 2 and values.size > 1 else np.argwhere(np.isfinite(values))
-        names = ["_".join([name, *map(str, place + 1)]) if values.size > 1 else name for place in places]
+        is_matrix = min(values.shape) > 1
+        places = np.argwhere((values != 0) | (not is_matrix)).tolist()
+        if is_matrix:
+            names = [f"{name}_{row + 1}_{column + 1}" for row, column in places]
+        else:
+            names = names_of(name, values.size if values.size > 1 else None)
         self._symbols.claim(name, names)
-        matrix = ca.SX.zeros(*values.shape or (1,))
-        for own, place in zip(names, map(tuple, places.tolist()), strict=True):
-            self._symbols.parameters[own] = (symbol := ca.SX.sym(own)), float(values[place])
-            matrix[(*place, 0, 0)[:2]] = symbol
-        if values.ndim == 1 and values.size > 1 and not values.all():
-            self._symbols.zeros.append(matrix[np.flatnonzero(values == 0).tolist()])
+        matrix = ca.SX.zeros(*values.shape)
+        for own, (row, column) in zip(names, places, strict=True):
+            matrix[row, column] = symbol = ca.SX.sym(own)
+            self._symbols.parameters[own] = symbol, float(values[row, column])
+        if not is_matrix and values.size > 1 and not values.all():
+            self._symbols.zeros.append(ca.vec(matrix[np.flatnonzero(values == 0).tolist()]))
         return matrix
 
     def unknown(

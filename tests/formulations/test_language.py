@@ -132,4 +132,4 @@ def test_a_long_vector_shares_a_panel():
     problem = pickle.loads(pickle.dumps(USERS["heat_rod_40"].build(5)))
     panels = ts.cross_check(problem).plot().axes
     assert [each.get_ylabel().split()[0] for each in panels] == ["x_1", "u", "costate_x_1"]
-    assert len(panels[0].lines) == 5
+    assert len(panels[0].lines) == 5 * 3  # for each method

@@ -40,6 +40,8 @@ def point():
         (lambda p, r, u: p.control("w", [0, 0], size=3), "2 entries, but size=3"),
         (lambda p, r, u: p.parameter("A", [[1, 2], [3]]), "differ in length"),
         (lambda p, r, u: p.parameter("A", [1, math.nan]), "finite"),
+        (lambda p, r, u: p.parameter("A", r), "must be a number"),
+        (lambda p, r, u: p.state("v", r, size=3), "must be a"),
         (lambda p, r, u: p.dynamics(r=u[:2]), "must have 3 entries; it has 2"),
         (lambda p, r, u: p.dynamics(r=u[0]), "must have 3 entries; it has 1"),
         (lambda p, r, u: p.dynamics(r=p.parameter("A", np.eye(3)) * r), "3 by 3 matrix.*A @ x"),
@@ -138,7 +140,7 @@ def test_a_target_may_move_through_zero():
         problem.dynamics(r=problem.parameter("target", target) - r + u)
         return problem.statement().model
 
-    assert build([0, 0, 1]) == build([1, 2, 3])
+    assert build([0, 0, 1]) == build(ca.DM([1, 0, 3]))
 
 
 @pytest.mark.parametrize(
