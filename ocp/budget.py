@@ -28,6 +28,7 @@ class Budget:
     work_done: float = 0.0
     most_work: float = math.inf  # where the attempt in hand must stop
     doing: list[str] = field(default_factory=list)  # the attempts in hand, outermost first
+    searches: dict[int, Any] = field(default_factory=dict)  # for first guesses, by the id of their problem
     is_quiet: bool = False  # where a progress bar speaks instead
     _started: float = field(default_factory=time.perf_counter)
     _paused_at: float | None = None

@@ -13,7 +13,7 @@ from formulations.attempts import first_success
 from formulations.indirect.obstacles import has_no_optimum
 from formulations.methods import DIRECT_METHODS, EXACT_METHODS, RANDOM, TABLE, Method
 from ocp.budget import budget
-from ocp.errors import SolveError, TimeLimitError
+from ocp.errors import SolveError
 from ocp.solution import Solution
 from validation.checks.check import FEASIBILITY, AveragedCheck, Check, Condition, untested_in_words
 from validation.protocols import Checker, Task
@@ -105,9 +105,7 @@ def _improved(task: Task, answer: CheckedSolution) -> CheckedSolution:
             else:
                 solution = solver.refined(problem, answer.solution, fineness)
             answer = checked(checker, solution)
-        except TimeLimitError:
-            raise
-        except SolveError:
+        except SolveError:  # out of time too: the best so far is then returned, as unverified
             break
         log.debug("refined: %s", [(check.name, f"{check.error:.1e}") for check in answer.checks if check.failed])
         best = min(best, answer, key=lambda each: (not each.is_feasible, each.excess))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from formulations.methods import DIRECT_METHODS, EXACT_METHODS, Method
@@ -15,6 +16,7 @@ from validation.checks import Check
 from validation.multistart import best_of_starts
 from validation.protocols import Task
 
+_LEAST_WORK = 30.0  # for the other methods, however long the first has taken
 _MESH_GAIN = 2e-3  # the most by which a coarse mesh understates a cost
 
 
@@ -33,23 +35,29 @@ class Comparison:
         if self.policy.seeds_itself:
             with self.spent.capped(self.policy.fallback_work):
                 self._attempt(Method.INDIRECT, None)
-        self._solve_directly(seed, starts)
-        searched = self.answers.get(self.directs[0])
+        work = self.spent.work_done
+        self._attempt(self.directs[0], seed, starts)
+        searched, used = self.answers.get(self.directs[0]), self.spent.work_done - work
+        self._first_work = used if searched else math.inf
         self.starts: int = searched.solution.starts if searched else starts
         self.optima: tuple[float, ...] = searched.solution.optima if searched else ()
-        self._solve_indirectly()
-        with self.spent.capped(self.policy.restart_work + self._first_work):
-            self._restart_the_dearer()
-        self._solve_indirectly()
-        if not any(method in self.answers for method in EXACT_METHODS):
-            raise _main_failure(self.failures)
-        self._match_reference()
+        left = max(self.policy.answer_work - used, _LEAST_WORK) if searched else math.inf
+        with self.spent.capped(left):
+            self._solve_the_other_directly(seed)
+            self._solve_indirectly()
+            with self.spent.capped(self.policy.restart_work + self._first_work):
+                self._restart_the_dearer()
+            self._solve_indirectly()
+            if not any(method in self.answers for method in EXACT_METHODS):
+                raise _main_failure(self.failures)
+            self._match_reference()
         self._reject_unverified()
 
     def _attempt(self, method: str, seed: Any, starts: int = 1) -> None:
         """A new answer replaces the method's last, unless that was better."""
         try:
-            new, old = best_of_starts(self.task, method, seed, starts), self.answers.get(method)
+            solve = partial(best_of_starts, starts=starts) if method == self.directs[0] else solve_checked
+            new, old = solve(self.task, method, seed), self.answers.get(method)
         except SolveError as error:
             earlier = self.failures.get(method)
             says_less = isinstance(earlier, UnsupportedError) or (earlier and earlier.checks and not error.checks)
@@ -64,11 +72,8 @@ class Comparison:
             self.answers[method] = new
             self.failures.pop(method, None)
 
-    def _solve_directly(self, seed: Any, starts: int) -> None:
+    def _solve_the_other_directly(self, seed: Any) -> None:
         first, *others = self.directs
-        work = self.spent.work_done
-        self._attempt(first, seed, starts)
-        self._first_work = self.spent.work_done - work if first in self.answers else math.inf
         work = self.task.solver.second_start_work(self._first_work) if first in self.answers else math.inf
         for method in others:
             if (

@@ -22,7 +22,7 @@ def run_solve(task: Task, method: str, seed: Any, time_limit_s: float | None, st
         raise InputError(f"{method} takes no first guess, so it has one start only. Choose an exact method.")
 
     def passing(method: str) -> Solution:
-        if (answer := solve_checked(task, method, seed)).failed:
+        if (answer := best_of_starts(task, method, seed, 1)).failed:
             raise answer.as_error()
         return answer.solution
 
@@ -36,6 +36,8 @@ def run_solve(task: Task, method: str, seed: Any, time_limit_s: float | None, st
             solution = searched
         elif method == "auto":
             solution = _first_passing([(each, partial(passing, each)) for each in reversed(EXACT_METHODS)])
+        elif seed is None and task.solver.policy.checks_indirect:
+            solution = best_of_starts(task, method, seed, 1).solution
         else:
             solution = solve_checked(task, method, seed, always_check=False).solution
         if searched:

@@ -1,19 +1,29 @@
 """Multistart: solving from several first guesses, and listing the distinct optima that they lead to."""
 
+from __future__ import annotations
+
 import contextlib
+import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from formulations.attempts import first_success
+from formulations.methods import EXACT_METHODS
 from ocp.budget import budget
-from ocp.errors import InputError, SolveError, TimeLimitError, UnsupportedError
+from ocp.errors import InfeasibleError, InputError, SolveError, TimeLimitError, UnsupportedError
 from validation.checked_solve import CheckedSolution, solve_checked
 from validation.protocols import Task
 
+if TYPE_CHECKING:
+    from formulations.seeding.search import Search
+
 _SEED = 2026
+_EASY_WORK, _POLISH_WORK = 1.0, 35.0  # for the usual guess before the search, and for the answers after it
+_MOST_POLISHED, _MOST_LISTED, _STARTS_PER_POLISH = 3, 12, 20
 _LEAST_WORK = 3.0  # for each further start, beside twice what the first took
 
 
@@ -24,7 +34,9 @@ def checked_starts(starts: Any) -> int:
 
 
 def best_of_starts(task: Task, method: str, seed: Any, starts: int) -> CheckedSolution:
-    """The first start is the usual one, or `seed`. The others are random, and the same on every run."""
+    """The first start is the usual one, or `seed`. The others are the same on every run."""
+    if seed is None and method in EXACT_METHODS and (search := task.solver.search(task.problem)):
+        return _searched(task, method, search, starts)
     if starts == 1:
         return solve_checked(task, method, seed)
     random = np.random.default_rng(_SEED)
@@ -47,18 +59,74 @@ def best_of_starts(task: Task, method: str, seed: Any, starts: int) -> CheckedSo
                 found.append(first_success([(f"start {tried} of {starts}", attempt)]))
         if not found:
             raise failure
-        distinct: list[CheckedSolution] = []
-        for answer in sorted([each for each in found if not each.failed] or found[:1], key=lambda each: each.cost):
-            distinct += [answer] * (not distinct or distinct[-1].is_cheaper_than(answer))
-        best = next(
-            each
-            for each in found
-            if bool(each.failed) == bool(distinct[0].failed) and not distinct[0].is_cheaper_than(each)
-        )
-        optima = tuple(each.solution.objective for each in (best, *distinct[1:]))
-        return best._replace(
-            solution=replace(best.solution, starts=tried, optima=optima, seconds=spent.seconds - started)
-        )
+        return _best(found, tried, spent.seconds - started)
+
+
+def _best(found: list[CheckedSolution], starts: int, seconds: float, others: Sequence[float] = ()) -> CheckedSolution:
+    """The first of the cheapest answers, with the distinct optima among them all and the costs of any `others`."""
+    distinct: list[CheckedSolution] = []
+    for answer in sorted([each for each in found if not each.failed] or found[:1], key=lambda each: each.cost):
+        distinct += [answer] * (not distinct or distinct[-1].is_cheaper_than(answer))
+    best = next(
+        each
+        for each in found
+        if bool(each.failed) == bool(distinct[0].failed) and not distinct[0].is_cheaper_than(each)
+    )
+    costs = [best.cost, *sorted([*(each.cost for each in distinct[1:]), *others])]
+    optima = tuple(best.solution.statement.sense * cost for cost in costs)
+    return best._replace(solution=replace(best.solution, starts=starts, optima=optima, seconds=seconds))
+
+
+def _searched(task: Task, method: str, search: Search, starts: int) -> CheckedSolution:
+    """Solve from the best guess that a search on a coarse mesh finds. With `starts` over 1, solve every optimum met.
+
+    An easy problem is solved from the usual guess first, and the search then only looks for better.
+    """
+    found: list[CheckedSolution] = []
+    errors: list[SolveError] = []
+    with budget() as spent:
+        started, solved = spent.seconds, []
+
+        def attempt(guess: Any, work: float) -> bool:
+            """Whether it ended of itself, and not for want of work."""
+            with spent.capped(work):
+                try:
+                    found.append(solve_checked(task, method, guess))
+                except SolveError as error:
+                    errors.append(error)
+                return spent.work_done < spent.most_work
+
+        def passing() -> list[CheckedSolution]:
+            return [each for each in found if not each.failed]
+
+        is_needless = search.is_needless and starts == 1
+        is_usual_done = not search.tried and attempt(None, math.inf if is_needless else _EASY_WORK)
+        if is_usual_done and errors and isinstance(errors[0], InfeasibleError | UnsupportedError):
+            raise errors[0]
+        if is_usual_done and found:
+            if is_needless:
+                return found[0]
+            search.add_usual(found[0].solution)
+            solved.append(search.usual)
+        elif not is_usual_done:
+            found.clear()
+            errors.clear()
+        search.run(starts if starts > 1 else None)
+        most_work = spent.work_done + _POLISH_WORK * (1 + starts // _STARTS_PER_POLISH)
+        for optimum in search.optima[: _MOST_LISTED if starts > 1 else _MOST_POLISHED]:
+            is_beaten = any(not optimum.may_beat(each.cost) for each in passing())
+            if any(optimum is each for each in solved) or (is_beaten and starts == 1) or spent.seconds_left <= 0:
+                continue
+            solved.append(optimum)
+            attempt(optimum.guess, most_work - spent.work_done)
+        if not passing() and not is_usual_done and spent.seconds_left > 0:
+            attempt(None, _POLISH_WORK)
+        if not found:
+            spent.check(errors[0] if errors else None)
+            raise next((each for each in errors if isinstance(each, UnsupportedError)), errors[-1])
+        least = min(each.cost for each in passing() or found)
+        others = [each.cost for each in search.optima if not any(each is own for own in solved)]
+        return _best(found, max(search.tried, 1), spent.seconds - started, search.distinct(others, least))
 
 
 def starts_in_words(starts: int, optima: tuple[float, ...]) -> str:

@@ -6,7 +6,7 @@ import itertools
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from numpy.random import Generator
 
@@ -25,10 +25,13 @@ from validation.report import ReportTable
 
 _MOST_PANELS = 4  # for one vector
 
+if TYPE_CHECKING:
+    from formulations.seeding.search import Search
+
 
 class ProblemSolver:
     name = "problem"
-    policy = SolverPolicy()
+    policy = SolverPolicy(answer_work=55.0)
 
     def methods(self, problem: Any) -> Sequence[str]:
         return EXACT_METHODS
@@ -74,6 +77,11 @@ class ProblemSolver:
         ]
         return sketch._replace(name=like.seed, paths=paths)
 
+    def search(self, problem: Any) -> Search | None:
+        from formulations.seeding.search import search_of
+
+        return search_of(problem)
+
     def random_start(self, problem: Any, like: Any, random: Generator) -> Any:
         from formulations.seeding.guesses import random_guess
         from formulations.seeding.reformulation import Reformulation
@@ -81,7 +89,8 @@ class ProblemSolver:
         return random_guess(Reformulation(problem).hints, random)
 
     def second_start_work(self, first: float) -> float:
-        return min(1.0 + first, 2.5)
+        """None at all where the first method needed a long search."""
+        return min(1.0 + first, 2.5) * (first < 8)
 
     def failure_cause(self, solution: Any) -> SolveError | None:
         from formulations.indirect.obstacles import obstacle_in

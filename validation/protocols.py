@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from numpy.random import Generator
 
     from formulations.indirect.stepwise import Shot
+    from formulations.seeding.search import Search
     from ocp.errors import SolveError
     from ocp.solution import Solution
     from ocp.statement import Statement
@@ -31,6 +32,7 @@ class SolverPolicy:
     seeds_itself: bool = False  # whether the indirect method can start without a direct solution
     fallback_work: float = float("inf")  # for the direct seeds of an indirect solve that opens a cross-check
     restart_work: float = 5.0  # for a direct method that starts from the other's solution, beside what that took
+    answer_work: float = float("inf")  # for a whole cross-check, once it holds an answer that passes
     matching_work: float = 3.0  # for refining a direct solution that passes its checks but differs from the reference
 
 
@@ -57,6 +59,9 @@ class Solver(Protocol):
 
     def perturbed(self, problem: Any, like: Any, random: Generator) -> Any:
         """A first guess close to `like`, from which a direct method can leave a saddle point."""
+
+    def search(self, problem: Any) -> Search | None:
+        """The search for the best first guess, if this kind of problem has one."""
 
     def random_start(self, problem: Any, like: Any, random: Generator) -> Any:
         """A first guess that may lead to another optimum than `like`. Either may be None."""

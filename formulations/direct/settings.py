@@ -36,4 +36,11 @@ LOOSE = {"tol": 1e-8}
 # For the step from a coarse answer to a large mesh, where the line search rejects hundreds of good steps
 SHORT_LINE_SEARCH = {"mu_init": 1e-5, "accept_after_max_steps": 1}
 # For a search from far-off guesses. The adaptive barrier needs half the iterations there.
-SEARCH = {"mu_strategy": "adaptive", "tol": 1e-5, "acceptable_tol": 1e-3, "acceptable_iter": 4, "max_iter": 250}
+SEARCH = {
+    "mu_strategy": "adaptive",
+    "tol": 1e-5,
+    "acceptable_tol": 1e-3,
+    "acceptable_iter": 4,
+    "max_iter": 200,
+    "mumps_pivtol": 1e-9,  # near a close approach the default puts off so many pivots that the factors fill in
+}

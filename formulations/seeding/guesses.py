@@ -33,6 +33,7 @@ class InitialGuess(NamedTuple):
 
 
 _FRACTIONS = np.linspace(0, 1, 101)
+_MAGNITUDES = np.append(0, 10.0 ** np.arange(8))
 _LARGE_CONTROL = 10.0
 _OSCILLATION_SAMPLES = 2001
 _DURATION_FACTORS = (1.0, 10.0, 0.1, 100.0, 0.3, 3.0)
@@ -77,7 +78,25 @@ def hints_of(problem: Problem, statements: Sequence[Statement]) -> Hints:
         if low == high
         else problem.duration_guess or (_typical_duration(low, high) if math.isfinite(high) else None)
     )
-    return Hints(statements, problem.guesses, np.where(np.isnan(first), last, first), last, durations, total)
+    first = _where_defined(statements[0], np.where(np.isnan(first), last, first))
+    return Hints(statements, problem.guesses, first, last, durations, total)
+
+
+def _where_defined(statement: Statement, first: Array) -> Array:
+    """Give a value to each state of which nothing is known, and at whose zero the equations are undefined.
+
+    It is the largest power of ten that keeps the limits at the start, or one if they do not bound it.
+    """
+    controls, first = _controls(statement, {}, np.zeros(1), 1.0), first.copy()
+    for row in np.flatnonzero(np.isnan(first)):
+        trials = np.tile(np.nan_to_num(first, nan=1.0), (len(_MAGNITUDES), 1))
+        trials[:, row] = _MAGNITUDES
+        rates = along_path(statement, Trajectory(np.zeros(len(trials)), trials, controls.repeat(len(trials), 0)))[0]
+        if np.isfinite(rates[0]).all() or not np.isfinite(rates[1]).all():
+            continue
+        limits = evaluate(statement.model.at_edges, len(trials), trials, np.zeros(1), statement.parameters)[1]
+        first[row] = _MAGNITUDES[max(int((limits[1:] > 0).any(axis=1).argmax()), 1)]
+    return first
 
 
 def _typical_value(low: float, high: float) -> float:

@@ -145,7 +145,9 @@ def _across_breaks(
         budget.current().check()
 
 
-def first_meshes(statements: Sequence[Statement], guesses: Paths, initial: InitialGuess, intervals: float) -> list[Mesh]:
+def first_meshes(
+    statements: Sequence[Statement], guesses: Paths, initial: InitialGuess, intervals: float
+) -> list[Mesh]:
     """The guess's own mesh, or uniform ones with more intervals for a longer phase and for dynamics that oscillate."""
     if initial.counts is not None and len(guesses) == 1 and len(guesses[0].time) == len(initial.counts):
         counts = np.diff(initial.counts) * intervals / COLLOCATION.first_intervals

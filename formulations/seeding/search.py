@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import itertools
 import math
-import os
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -25,16 +24,18 @@ from formulations.seeding.own_direct import FILLETS, first_meshes, is_linear
 from formulations.seeding.reformulation import Reformulation
 from ocp import budget
 from ocp.analysis.scales import phase_scales
+from ocp.language.problem import Problem
 from ocp.phased_solution import joined
 from ocp.solution import Solution, Trajectory, resample
-from ocp.statement import Statement
+from ocp.statement import Array, Statement
 
 _SEED = 2026
 _LEAST_STARTS, _MOST_STARTS = 3, 40
-_WORK, _MOST_WORK, _WORK_EACH = 10.0, 25.0, 3.5  # once the best has been met twice; in any case; for one guess
+_WORK, _MOST_WORK, _WORK_EACH = 10.0, 22.0, 3.5  # once the best has been met twice; in any case; for one guess
 _INTERVALS = 8
 _SAME_COST, _SAME_PATH = 0.06, 0.15  # of the scales: what a coarse mesh may be off by
 _HOPELESS = 1.0  # of the best's scale: a guess that is so much dearer is not refined
+_CLEARLY = 2e-3  # of the scale: cheaper than an exact answer
 _FINALISTS = 3
 _POOL_WORK = 4.0  # less is not worth starting other processes for
 
@@ -45,7 +46,7 @@ class LocalOptimum(NamedTuple):
     guess: InitialGuess
     cost: float
     scale: float  # of the cost
-    sizes: np.ndarray  # of the states
+    sizes: Array  # of the states
 
     def is_like(self, other: LocalOptimum) -> bool:
         if abs(self.cost - other.cost) > _SAME_COST * max(self.scale, other.scale):
@@ -60,8 +61,11 @@ class LocalOptimum(NamedTuple):
         ]
         return bool(np.abs(apart).max() < _SAME_PATH)
 
+    def may_beat(self, cost: float) -> bool:
+        return self.cost < cost - _CLEARLY * self.scale
 
-def _sampled(path: Trajectory, fractions: np.ndarray) -> np.ndarray:
+
+def _sampled(path: Trajectory, fractions: Array) -> Array:
     return resample(fractions * path.duration, path.time, path.states)
 
 
@@ -118,8 +122,13 @@ class Search:
         self.usual: LocalOptimum | None = None  # where the first guess leads
         self.tried = 0
         self._hits: list[int] = []
-        self._shifts = 0
+        self._shifts, self._has_run = 0, False
         self._guesses = self._all_guesses()
+
+    @property
+    def is_needless(self) -> bool:
+        """Whether the first guess should stand if it works: the user gave it, or there is no other optimum."""
+        return self.reformulation.hints.has_path or has_one_optimum(self.reformulation.stated)
 
     def _all_guesses(self) -> Iterator[InitialGuess]:
         """The usual first guess, and then two pairs of coasts to each guess of another kind."""
@@ -136,8 +145,9 @@ class Search:
 
     def add_usual(self, solution: Solution) -> None:
         """Count an answer from the first guess, which then is not solved again."""
-        self.usual = optimum_of(self.reformulation, solution, next(self._guesses).name)
-        self._add(self.usual)
+        if not self.tried:
+            self.usual = optimum_of(self.reformulation, solution, next(self._guesses).name)
+            self._add(self.usual)
 
     def _add(self, found: LocalOptimum | None) -> None:
         self.tried += 1
@@ -152,9 +162,16 @@ class Search:
         ranked = sorted(zip(self.optima, self._hits, strict=True), key=lambda pair: pair[0].cost)
         self.optima, self._hits = (list(each) for each in zip(*ranked, strict=True))
 
+    def distinct(self, costs: Sequence[float], least: float) -> list[float]:
+        """Those of these coarse costs that are clearly dearer than `least`, and than each other."""
+        kept = [least]
+        for cost in sorted(costs):
+            kept += [cost] * (cost > kept[-1] + _SAME_COST * self.optima[0].scale)
+        return kept[1:]
+
     def _is_done(self, work: float) -> bool:
         if not self.optima:
-            return work > _MOST_WORK or self.tried >= _MOST_STARTS / 4
+            return work > _MOST_WORK or self.tried >= _MOST_STARTS / (1 if work < _WORK_EACH else 4)
         best = self.optima[0]
         hits = sum(
             count
@@ -170,6 +187,9 @@ class Search:
         """Go on to `starts` guesses in all; by default, for as long as that seems to pay."""
         spent = budget.current()
         first_work, first_tried = spent.work_done, self.tried
+        if self._has_run:
+            return None
+        self._has_run = True
         while spent.seconds_left > 0 and spent.work_done < spent.most_work:
             work = spent.work_done - first_work
             if self.tried >= starts if starts else self._is_done(work):
@@ -187,11 +207,13 @@ class Search:
         return None if starts else self._rank_finalists()
 
     def _on_all_cores(self, starts: int) -> None:
+        from formulations.machine_code.jit import cores
         from formulations.workers import Workers
 
         guesses = list(itertools.islice(self._guesses, starts - self.tried))
-        with Workers(min(len(os.sched_getaffinity(0)), len(guesses))) as workers:
-            found = dict(workers.each(partial(_numbered, self._rounded.problem, self._rounded.fillet, guesses), range(len(guesses))))
+        solve = partial(_numbered, self._rounded.problem, self._rounded.fillet, guesses)
+        with Workers(min(cores(), len(guesses))) as workers:
+            found = dict(workers.each(solve, range(len(guesses))))
         for index in range(len(guesses)):  # in order, so that the answer does not depend on the cores
             self._add(found[index])
 
@@ -207,5 +229,13 @@ class Search:
         self.optima.sort(key=lambda each: each.cost)
 
 
-def _numbered(problem, fillet, guesses, index):
+def _numbered(problem: Problem, fillet: float, guesses: list[InitialGuess], index: int) -> LocalOptimum | None:
     return _coarse_optimum(Reformulation(problem, fillet=fillet), math.inf, guesses[index])
+
+
+def search_of(problem: Problem) -> Search:
+    """One search serves all the methods of a call."""
+    known = budget.current().searches
+    if id(problem) not in known:
+        known[id(problem)] = Search(Reformulation(problem))
+    return known[id(problem)]

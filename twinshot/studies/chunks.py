@@ -12,11 +12,11 @@ from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future
 from pathlib import Path
 from typing import Any
 
+from formulations.workers import Workers
 from ocp.errors import InputError, SolveError, missing_extra
 from ocp.files import write_atomically
 from twinshot.files.writing import write_json
 from twinshot.studies.fingerprints import Fingerprints
-from formulations.workers import Workers
 
 _CONNECT_SECONDS = 15
 

@@ -17,6 +17,7 @@ from formulations.missions.edelbaum.cloud import Cloud
 from formulations.missions.gauss.cloud import GaussCloud
 from formulations.missions.tour.plan import PLANNING_STEPS, plan
 from formulations.missions.tour.problem import TourProblem
+from formulations.workers import Workers
 from ocp.astro.air.atmosphere import STANDARD, Atmosphere
 from ocp.astro.flight_length import refuse_too_many_days
 from ocp.astro.spacecraft import Spacecraft
@@ -27,7 +28,6 @@ from ocp.solution import html_summary
 from twinshot.files.catalog.catalog import Catalog
 from twinshot.files.catalog.records import ObjectId
 from twinshot.studies.clouds import cloud_of
-from formulations.workers import Workers
 from validation.cross_check import CrossCheck, doubt_about, weakest_outcome
 from validation.missions.api import cross_check
 

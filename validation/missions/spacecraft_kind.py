@@ -70,6 +70,9 @@ class SpacecraftSolver(ProblemSolver, ABC):
             like, trajectory=perturbed(like.statement, like.trajectory, random, size), arcs=(), method=RANDOM
         )
 
+    def search(self, problem: Any) -> None:
+        """A mission's own analysis gives its first guesses."""
+
     def random_start(self, problem: Any, like: Any, random: Generator) -> Any:
         return self.perturbed(problem, like, random, random.uniform(0.2, 1)) if like and like.duration else None
 
