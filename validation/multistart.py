@@ -117,10 +117,13 @@ def _searched(task: Task, method: str, search: Search, starts: int) -> CheckedSo
             is_beaten = any(not optimum.may_beat(each.cost) for each in passing())
             if any(optimum is each for each in solved) or (is_beaten and starts == 1) or spent.seconds_left <= 0:
                 continue
+            if spent.work_done >= most_work:
+                break
             solved.append(optimum)
             attempt(optimum.guess, most_work - spent.work_done)
-        if not passing() and not is_usual_done and spent.seconds_left > 0:
-            attempt(None, _POLISH_WORK)
+        left = most_work - spent.work_done if found else _POLISH_WORK
+        if not passing() and not is_usual_done and min(left, spent.seconds_left) > 0:
+            attempt(None, left)
         if not found:
             spent.check(errors[0] if errors else None)
             raise next((each for each in errors if isinstance(each, UnsupportedError)), errors[-1])
