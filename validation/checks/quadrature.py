@@ -33,9 +33,22 @@ def step_integrals(time: Array, slopes: Array, changes: Array) -> Array:
     first = np.pad(first, ((2, 2), (0, 0)), constant_values=np.nan)
     second = np.diff(first, axis=0) / (times[2:] - times[:-2])
     third = np.diff(second, axis=0) / (times[3:] - times[:-3])
-    third = _first_known(third[1:-1], third[2:], third[:-2], 0.0)
     centres, middles = (times[2:] + times[1:-1] + times[:-2]) / 3, times[2:-3] + lengths / 2
-    bends = _first_known(*(second[k] + 3 * third * (middles - centres[k]) for k in (slice(1, -2), slice(2, -1))))
+
+    def bend(side: slice, cubic: Array | float) -> Array:
+        return second[side] + 3 * cubic * (middles - centres[side])
+
+    # Beside a kink, the rows on the smoother side serve (Harten, Engquist, Osher and Chakravarthy 1987).
+    early, late, (left, central, right) = slice(1, -2), slice(2, -1), (third[:-2], third[1:-1], third[2:])
+    one_sided = np.where(np.isnan(right) | (np.abs(left) < np.abs(right)), bend(early, left), bend(late, right))
+    is_beside_a_kink = np.abs(central) > 10 * np.fmin(np.abs(left), np.abs(right))
+    centred = np.where(is_beside_a_kink, np.nan, bend(early, central))
+    bends = _first_known(centred, one_sided, bend(early, 0.0), bend(late, 0.0))
+    # Across a kink, the lines through the rows on either side are extended until they meet.
+    before, after = first[2:-2] - first[1:-3], first[3:-1] - first[2:-2]
+    inner, outer = np.abs(second[early] + second[late]), np.abs(second[:-3]) + np.abs(second[3:])
+    has_kink = (before * after > 0) & (inner > 10 * outer)
+    bends = np.where(has_kink, 3 * before * after / (before + after) / lengths, bends)
     smooth = lengths * (slopes[1:] + slopes[:-1]) / 2 - lengths**3 / 6 * bends
     return _first_known(smooth, np.clip(changes, lengths * least, lengths * most))
 
