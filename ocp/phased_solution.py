@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ocp.solution import INTERIOR, LEVELS, LOWER, UPPER, Arc, Solution, Trajectory, resample
-from ocp.statement import Array, evaluate
+from ocp.solution import INTERIOR, LEVELS, LOWER, UPPER, Arc, Solution, Trajectory, along_path, optimality, resample
+from ocp.statement import Array, Statement, evaluate
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -73,17 +73,33 @@ def in_plain_terms(part: Solution) -> Solution:
     """With the controls that the user declared, in place of those that a reformulation made of them."""
     if (origin := part.statement.origin) is None:
         return part
-    plain, path = origin.plain, part.trajectory
+    plain, path, names = origin.plain, part.trajectory, origin.plain.model.constraint_names
     controls = evaluate(origin.to_plain, len(path.time), path.controls)[0]
-    multipliers = None if path.multipliers is None else path.multipliers[:, : len(plain.model.constraint_names)]
-    arcs = []
+    multipliers = None if path.multipliers is None else path.multipliers[:, : len(names)].copy()
+    path, arcs = replace(path, controls=controls, multipliers=multipliers), []
+    # A limit on a norm was solved as a bound. Its multiplier is what makes H stationary in the user's controls.
+    bounds = np.flatnonzero(plain.model.holds_control & ~part.statement.model.holds_control[: len(names)])
+    if multipliers is not None and path.costates is not None:
+        for index in bounds.tolist():
+            multipliers[:, index] = _multiplier_of_bound(plain, path, index)
     for arc in part.arcs:
         values = resample(np.linspace(arc.start, arc.end, 5)[1:-1], path.time, controls)
         margins = 1e-5 * np.abs(controls).max(axis=0)
         at_lower, at_upper = ((np.abs(values - edge) <= margins).all(axis=0) for edge in (plain.lower, plain.upper))
         levels = np.select([at_lower, at_upper], [LOWER, UPPER], INTERIOR)
         named = {control.name: LEVELS[levels[control.offset]] for control in plain.model.scalars}
-        constraint = arc.constraint if arc.constraint in plain.model.constraint_names else None
+        middle = np.searchsorted(path.time, (arc.start + arc.end) / 2)
+        held = (names[index] for index in bounds if multipliers is not None and multipliers[middle, index] > 0)
+        constraint = arc.constraint if arc.constraint in names else next(held, None)
         arcs.append(Arc(arc.start, arc.end, named, constraint))
-    path = replace(path, controls=controls, multipliers=multipliers)
     return replace(part, statement=plain, trajectory=path, arcs=tuple(arcs))
+
+
+def _multiplier_of_bound(plain: Statement, path: Trajectory, index: int) -> Array:
+    assert path.multipliers is not None
+    slopes = optimality(plain, path).control_slopes
+    pushed = replace(path, multipliers=path.multipliers + np.eye(path.multipliers.shape[1])[index])
+    normals = optimality(plain, pushed).control_slopes - slopes
+    is_active = along_path(plain, path)[2][:, index] > -1e-5 * np.abs((normals * path.controls).sum(axis=1))
+    with np.errstate(all="ignore"):
+        return np.where(is_active, np.maximum(-(slopes * normals).sum(axis=1) / (normals**2).sum(axis=1), 0), 0.0)
