@@ -14,8 +14,9 @@ from dataclasses import replace
 import casadi as ca
 import numpy as np
 
-from ocp.statement import PART, Control, Restated, Statement
+from ocp.statement import PART, Control, Statement
 from ocp.symbolic.expressions import KINKS, entries, found_in, rewritten, stack
+from ocp.symbolic.norms import in_polar_form, restated_as, with_slopes_at_zero
 
 
 def _marked(expression: ca.SX) -> tuple[ca.SX, list[tuple[ca.SX, ca.SX]]]:
@@ -66,7 +67,8 @@ def without_final_kinks(cost: ca.SX) -> tuple[ca.SX, list[ca.SX], list[ca.SX]]:
 
 
 def without_kinks(statement: Statement) -> Statement:
-    """The statement with the kinks of its rates and running cost removed, except those that fit neither form."""
+    """The statement with its norms restated, and the kinks of its rates and running cost that fit a form removed."""
+    statement = with_slopes_at_zero(in_polar_form(statement))
     model, count = statement.model, statement.model.x.numel()
     marked, marks = _marked(ca.vertcat(model.rates, model.running_cost, model.constraints))
     known = model.p, ca.SX(ca.DM(statement.parameters))
@@ -153,10 +155,4 @@ def _restated(
         table_arguments=arguments,
         path_equations=(*model.path_equations, *range(len(model.constraint_names), len(names))),
     )
-    origin = Restated(
-        statement,
-        ca.Function("to_plain", [smooth.u], [plain]),
-        ca.Function("from_plain", [model.x, model.u, model.t, model.p], [stack(values)]),
-    )
-    bounds = {"lower": np.array(lower), "upper": np.array(upper), "control_scale": np.array(scales)}
-    return replace(statement, model=smooth, origin=origin, **bounds)  # type: ignore[arg-type]
+    return restated_as(statement, smooth, plain, stack(values), np.column_stack([lower, upper, scales]))
