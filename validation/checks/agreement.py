@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ocp.analysis.redundancy import without_free_part
 from ocp.analysis.scales import Scales, hamiltonian_size, phase_scales
 from ocp.solution import Solution, Trajectory, along_path, optimality, resample
 from ocp.statement import Array
@@ -28,8 +29,9 @@ def _constrained_states(solution: Solution, scales: Scales, margin: float = 1e-4
 def check_costates(direct: Solution, indirect: Solution) -> Check:
     """The mean distance between the two methods' costates, where they are unique.
 
-    They are not for a constrained state while its constraint is active, nor between the ends of a flat optimum. Nor
-    are they if both sets meet every condition on the direct path, far more closely than they match each other.
+    They are not for a constrained state while its constraint is active, nor between the ends of a flat optimum, nor
+    along the gradient of a conserved quantity. Nor are they if both sets meet every condition on the direct path, far
+    more closely than they match each other.
     """
     if len(direct.parts) != len(indirect.parts):
         return CostateCheck(SAME_COSTATES, direct.method, math.inf, COSTATES)
@@ -57,9 +59,8 @@ def _with_costates_of(part: Solution, other: Solution) -> Solution:
 def _costate_distance(direct: Solution, indirect: Solution, scales: Scales) -> float:
     path, exact = direct.trajectory, indirect.trajectory
     assert path.costates is not None and exact.costates is not None
-    distance = (
-        np.abs(path.costates - resample(_inside(path) * exact.duration, exact.time, exact.costates)) * scales.states
-    )
+    difference = path.costates - resample(_inside(path) * exact.duration, exact.time, exact.costates)
+    distance = np.abs(without_free_part(direct.statement, replace(path, costates=difference), scales)) * scales.states
     distance[_constrained_states(direct, scales, margin=1e-3)] = 0
     switching = optimality(indirect.statement, exact).switching
     is_flat = switching.size and np.abs(switching[:, 0]).max() < 1e-6 * hamiltonian_size(
