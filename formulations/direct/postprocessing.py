@@ -8,11 +8,11 @@ from itertools import groupby, pairwise
 import numpy as np
 
 from formulations.direct.mesh import HELD, Schedule
-from formulations.direct.schemes import POINTS
+from formulations.direct.schemes import POINTS, constraint_normals
 from formulations.direct.transcription import SHORTEST, MeshSolution, Shape
 from ocp.analysis.scales import hamiltonian_size
 from ocp.solution import INTERIOR, LEVELS, LOWER, UPPER, Arc, Trajectory, admissible, along_path, optimality
-from ocp.statement import Array, Control
+from ocp.statement import Array, Control, evaluate
 from ocp.symbolic.hamiltonian import hamiltonian_of
 
 _AT_BOUND = 3e-5  # of a control's scale
@@ -114,6 +114,7 @@ def switching_schedules(found: MeshSolution) -> list[Schedule]:
     """
     statement, nodes, lengths = found.statement, found.mesh.nodes, found.mesh.lengths
     schedules, switched = [], hamiltonian_of(statement.model).switched
+    may_be_idle = (active_constraints(found) < 0) | bool(statement.model.directions)  # or else it holds the constraint
     for control, shares in zip(switched, _relative_switching(found).transpose(2, 0, 1), strict=True):
         row = control.offset
         bounds = statement.lower[row], statement.upper[row]
@@ -122,7 +123,7 @@ def switching_schedules(found: MeshSolution) -> list[Schedule]:
         # IPOPT leaves a control with almost no effect at any value, so go by its switching function.
         for level, sign in ((LOWER, 1), (UPPER, -1)):
             if np.isfinite(bounds[level]):
-                levels[(levels == INTERIOR) & (sign * shares > 0.5).all(axis=1)] = level
+                levels[(levels == INTERIOR) & may_be_idle & (sign * shares > 0.5).all(axis=1)] = level
         # The discrete control chatters on a singular arc, so short gaps between interior values belong to the arc.
         for _, first, stop in _runs(levels)[1:-1]:
             is_idle = stop - first <= 4 and np.abs(shares[first:stop]).max() < 2e-3
@@ -238,6 +239,36 @@ def active_constraints(found: MeshSolution) -> Array:
     return active
 
 
+def _with_jumps_at_nodes(found: MeshSolution) -> MeshSolution:
+    """Move the costates' fall along a constraint to the nodes, where that mends the sign of a switching function.
+
+    A stepwise control feels only its interval's mean switching function. So if the path coasts along a constraint, the
+    programme leaves open how the costates fall within an interval.
+    """
+    statement, points = found.statement, found.at_points()
+    is_coasting = (found.multipliers * ~statement.model.holds_control > 0).any(axis=1) & found.mesh.is_stepwise
+    is_coasting &= active_constraints(found) >= 0
+    if not is_coasting.any() or not (rows := _switched_rows(found)):
+        return found
+    arguments = points.states, points.controls, points.time[:, None], statement.parameters
+    normals = evaluate(constraint_normals(statement.model), len(points.time), *arguments)[0]
+    normals = normals.reshape(*found.point_multipliers.shape, -1) * (found.multipliers > 0)[:, None, :, None]
+    normals = np.nan_to_num(normals[:, :, ~statement.model.holds_control] * found.scales.states).mean(axis=1)
+    spread = (found.costates - (found.scheme.weights @ found.costates)[:, None]) * found.scales.states
+    levelled = replace(
+        found, costates=found.costates - spread @ np.linalg.pinv(normals) @ normals / found.scales.states
+    )
+
+    def wrong_signs(own: MeshSolution) -> Array:
+        switching, values = found.scheme.interpolation(np.linspace(0, 1, 3)) @ _switching(own), own.controls[..., rows]
+        room = np.where(switching > 0, values - statement.lower[rows], statement.upper[rows] - values)
+        return (np.abs(switching) * np.minimum(room, found.scales.controls[rows])).max(axis=(1, 2))
+
+    before, noise = wrong_signs(found), 1e-4 * hamiltonian_size(statement, points, found.scales)
+    is_mended = is_coasting & (before > noise) & (wrong_signs(levelled) < 0.01 * before)
+    return replace(found, costates=np.where(is_mended[:, None, None], levelled.costates, found.costates))
+
+
 def with_averaged_multipliers(found: MeshSolution) -> MeshSolution:
     """Average a constraint's multiplier over each coast arc along that constraint.
 
@@ -246,7 +277,7 @@ def with_averaged_multipliers(found: MeshSolution) -> MeshSolution:
     """
     model, costates, multipliers = found.statement.model, found.costates.copy(), found.multipliers.copy()
     if not model.directions:
-        return found
+        return _with_jumps_at_nodes(found)
     lengths = [np.linalg.norm(found.controls[:, :, each.rows], axis=-1).max(axis=1) for each in model.directions]
     is_off = np.all([_levels(found, control) == LOWER for control in hamiltonian_of(model).switched], axis=0)
     coasting_on = np.where(is_off & (np.max(lengths, axis=0) < 0.9), active_constraints(found), -1)

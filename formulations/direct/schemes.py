@@ -9,11 +9,14 @@ import casadi as ca
 import numpy as np
 
 from formulations.direct.blocks import Block
-from formulations.numerics.runge_kutta import HERMITE_SIMPSON, RADAU, RK4, rk4_change
-from ocp.statement import Array, Model
+from formulations.numerics.runge_kutta import HERMITE_SIMPSON, LOBATTO_IIIC, RADAU, RK4, rk4_change
+from ocp.solution import Trajectory, resample
+from ocp.statement import Array, Model, Statement, evaluate
 
 POINTS = 3
 _REACH = 0.9  # how much of the way to the domain's edge a guarded stage may go
+_STABLE_STEP = 2.78  # times the fastest rate of decay: RK4's limit
+_MANY_STEPS = 500  # a path that needs more for stability alone is stiff on any mesh
 
 Domain = tuple[tuple[float, float], ...]
 # (point number, state) -> rates, running cost
@@ -24,7 +27,7 @@ Step = Callable[[Dynamics, list[ca.SX], ca.SX], tuple[list[ca.SX], ca.SX, list[c
 
 @dataclass(frozen=True)
 class Scheme:
-    """A transcription: multiple shooting by one RK4 step, or Radau IIA collocation (Betts 2010, chapters 3 and 4)."""
+    """A transcription: multiple shooting by one Runge-Kutta step, or Radau collocation (Betts 2010, chapters 3, 4)."""
 
     method: str
     fractions: tuple[float, ...]  # where the controls sit
@@ -33,6 +36,10 @@ class Scheme:
     order: int
     first_intervals: int
     step: Step
+
+    @property
+    def is_implicit(self) -> bool:
+        return len(self.state_fractions) > 1
 
     def interpolation(self, fractions: Array) -> Array:
         """Weights that give the polynomial through the three points at `fractions`."""
@@ -78,9 +85,31 @@ def _radau(dynamics: Dynamics, states: list[ca.SX], h: ca.SX) -> tuple[list[ca.S
     return defects, cost, states[1:]
 
 
+def _lobatto(dynamics: Dynamics, states: list[ca.SX], h: ca.SX) -> tuple[list[ca.SX], ca.SX, list[ca.SX]]:
+    """One implicit step. Its stages are unknowns, which keeps the programme as sparse as the equations are."""
+    first, *stages = states
+    rates, costs = zip(*(dynamics(point, stage) for point, stage in enumerate(stages)), strict=True)
+    changes = ca.horzcat(*(stage - first for stage in stages)) @ np.linalg.inv(LOBATTO_IIIC.matrix).T
+    defects = [weight * (changes[:, k] - h * rates[k]) for k, weight in enumerate(_SIMPSON_WEIGHTS)]
+    middle = (first + stages[-1]) / 2 + (changes[:, 0] - changes[:, -1]) / 8  # more accurate than the stage there
+    return defects, h * ca.dot(ca.vertcat(*costs), LOBATTO_IIIC.weights), [first, middle, stages[-1]]
+
+
 SHOOTING = Scheme("direct-shooting", _SIMPSON_FRACTIONS, _SIMPSON_WEIGHTS, (1.0,), 4, 24, _runge_kutta)
 COLLOCATION = Scheme("direct-collocation", _RADAU_FRACTIONS, _RADAU_WEIGHTS, _RADAU_FRACTIONS, 5, 16, _radau)
 SCHEMES = {scheme.method: scheme for scheme in (SHOOTING, COLLOCATION)}
+STIFF_SHOOTING = replace(SHOOTING, state_fractions=_SIMPSON_FRACTIONS, step=_lobatto)
+
+
+def is_stiff(statement: Statement, path: Trajectory, nodes: Array) -> bool:
+    """Whether RK4 would be unstable between these nodes for much of the time, because some motion dies out so fast."""
+    shares = (np.arange(16) + 0.5) / 16
+    steps = np.diff(nodes)[np.searchsorted(nodes, shares * nodes[-1]) - 1]
+    states, controls = (resample(shares * path.duration, path.time, each) for each in (path.states, path.controls))
+    arguments = states, controls, shares[:, None] * nodes[-1], statement.parameters
+    slopes = evaluate(rate_slopes(statement.model), len(shares), *arguments)[0].reshape(*states.shape, -1)
+    decay = -np.linalg.eigvals(np.nan_to_num(slopes, posinf=0, neginf=0)).real.min(axis=1)
+    return bool(np.count_nonzero(np.maximum(steps, nodes[-1] / _MANY_STEPS) * decay > _STABLE_STEP) > 2)
 
 
 @lru_cache(maxsize=256)
@@ -168,6 +197,13 @@ def rate_slopes(model: Model) -> ca.Function:
     return ca.Function(
         "slopes", [model.x, model.u, model.t, model.p], [ca.densify(ca.jacobian(model.rates, model.x).T)]
     )
+
+
+@lru_cache(maxsize=256)
+def constraint_normals(model: Model) -> ca.Function:
+    """(x, u, t, p) -> the constraints' derivatives by the states, row by row."""
+    normals = ca.densify(ca.jacobian(model.constraints, model.x).T)
+    return ca.Function("normals", [model.x, model.u, model.t, model.p], [normals])
 
 
 def state_equations(model: Model) -> Array:

@@ -12,21 +12,34 @@ from dataclasses import dataclass, replace
 from enum import Enum
 from functools import cached_property
 from typing import Any, NamedTuple
+from weakref import WeakSet
 
 import numpy as np
 from scipy import sparse
 
 from formulations.direct.blocks import Copies, Optimum, Termination, minimise
 from formulations.direct.mesh import Mesh
-from formulations.direct.schemes import POINTS, Scheme, ends_of, in_order, interval_of, state_equations
+from formulations.direct.schemes import (
+    POINTS,
+    STIFF_SHOOTING,
+    Scheme,
+    ends_of,
+    in_order,
+    interval_of,
+    is_stiff,
+    state_equations,
+)
 from formulations.direct.unknowns import Unknowns
 from ocp.analysis.idle_limits import idle_limits
+from ocp.analysis.redundancy import no_redundancy, redundancy
 from ocp.analysis.scales import Scales, phase_scales
-from ocp.solution import INTERIOR, LOWER, Trajectory, resample
+from ocp.solution import INTERIOR, LOWER, Trajectory, along_path, resample
 from ocp.statement import Array, Model, Statement, evaluate
 from ocp.symbolic.hamiltonian import hamiltonian_of
 
 _NEAR_A_LIMIT = 2e-3
+_EASED = 0.05  # of its scale: the room that a redundant end value is given
+_INDEPENDENT_ENDS: WeakSet[Statement] = WeakSet()  # so that only the first pass pays for the test
 SHORTEST = 1e-7  # of the time scale: the least time between two switches
 
 
@@ -61,6 +74,7 @@ class Formulation(NamedTuple):
     shape: Shape = Shape.FREE
     exact_directions: bool = False
     least_share: float = 0.0  # the lower bound on a free duration, as a share of its guess
+    eases_ends: bool = True  # whether to leave out redundant end conditions, which a mesh's errors make inconsistent
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +107,9 @@ class MeshSolution:
         return Trajectory(times, *(values.reshape(len(times), -1) for values in histories))
 
 
-def _add_states(unknowns: Unknowns, statement: Statement, times: Array, guess: Trajectory, scales: Scales) -> Array:
+def _add_states(
+    unknowns: Unknowns, statement: Statement, times: Array, guess: Trajectory, scales: Scales, is_eased: Array
+) -> Array:
     values = resample(times, guess.time, guess.states)
     is_free = np.ones(values.shape, bool)
     for row, given in ((0, statement.start), (-1, statement.end)):
@@ -101,8 +117,22 @@ def _add_states(unknowns: Unknowns, statement: Statement, times: Array, guess: T
         values[row] = np.where(is_free[row], values[row], given)
     # Iterates are kept near a state's simple bounds, beyond which the equations are often undefined.
     low, high = (statement.model.state_limits + _NEAR_A_LIMIT * np.outer(scales.states, [-1, 1])).T
-    bounds = np.maximum(low, statement.domain[:, 0]), np.minimum(high, statement.domain[:, 1])
-    return unknowns.add(values, is_free, scales.states, values[0], *bounds)
+    low = np.tile(np.maximum(low, statement.domain[:, 0]), (len(times), 1))
+    high = np.tile(np.minimum(high, statement.domain[:, 1]), (len(times), 1))
+    # The other end values may fix a redundant one only up to its sign, so it is kept near its own.
+    is_free[-1] |= is_eased
+    low[-1, is_eased], high[-1, is_eased] = (
+        (statement.end + way * _EASED * scales.states)[is_eased] for way in (-1, 1)
+    )
+    return unknowns.add(values, is_free, scales.states, values[0], low, high)
+
+
+def _is_on_a_state_constraint(statement: Statement, mesh: Mesh, guess: Trajectory, scales: Scales) -> Array:
+    """For each interval, whether the guess lies on one throughout."""
+    is_limit = ~statement.model.holds_control & ~statement.model.is_equation & ~idle_limits(statement)
+    gaps = (along_path(statement, guess)[2] / scales.constraints)[:, is_limit]
+    widest = np.abs(resample(mesh.times_at((0, 0.5, 1)), guess.time, gaps)).max(axis=1)
+    return widest.min(axis=1, initial=np.inf) < 1e-7
 
 
 def _add_controls(
@@ -120,8 +150,10 @@ def _add_controls(
         is_stepwise[:, rows], is_stepwise[:, others] = mesh.is_stepwise[:, None], shape is Shape.STEPS
     values = np.where(is_stepwise[:, None], (scheme.weights @ values)[:, None], values)
     is_free[:, 1:] = ~is_stepwise[:, None]
+    # With its controls fixed, a coast along a constraint would leave the multipliers free to take any values.
+    may_pin = ~_is_on_a_state_constraint(statement, mesh, guess, scales) | bool(model.directions)
     for pins, row in zip(mesh.pins.T, rows, strict=True):
-        is_pinned = pins != INTERIOR
+        is_pinned = (pins != INTERIOR) & may_pin
         values[is_pinned, :, row] = np.where(pins == LOWER, statement.lower[row], statement.upper[row])[is_pinned, None]
         is_free[is_pinned, :, row] = False
     # Shooting imposes a state constraint at two points of an interval, so on a boundary arc the control is linear.
@@ -167,13 +199,20 @@ class _Phase:
     def __init__(
         self, unknowns: Unknowns, statement: Statement, mesh: Mesh, guess: Trajectory, scales: Scales, form: Formulation
     ) -> None:
+        if not form.scheme.is_implicit and is_stiff(statement, guess, mesh.nodes):
+            form = form._replace(scheme=STIFF_SHOOTING)
         self.unknowns, self.statement, self.mesh, self.scales, self.form = unknowns, statement, mesh, scales, form
         scheme = form.scheme
         self.interval = interval_of(statement.model, scheme)
         self.is_ignored = idle_limits(statement)
         self.constraints = [index for _, index in self.interval.constraint_rows]
         times = np.append(0, mesh.times_at(scheme.state_fractions))
-        self.states = _add_states(unknowns, statement, times, guess, scales)
+        self.eased = no_redundancy(statement)
+        if form.eases_ends and statement not in _INDEPENDENT_ENDS:
+            self.eased = redundancy(statement, guess, scales)
+            if not len(self.eased.free_costates):
+                _INDEPENDENT_ENDS.add(statement)
+        self.states = _add_states(unknowns, statement, times, guess, scales, self.eased.end_values)
         self.controls = _add_controls(unknowns, statement, mesh, guess, scales, form)
         self.anchors = _add_times(unknowns, statement, mesh, scales, form.least_share)
 
@@ -244,7 +283,15 @@ class _Phase:
         row_scale = np.array([[*equations, *scales.end_limits, *scales.start_limits, *scales.constraints]])
         is_equality = np.arange(row_scale.size)[None] < len(equations)
         gather, offset = self.unknowns.gather(np.concatenate(variables))
-        return Copies(ends_of(model), gather, offset, row_scale, is_equality, self.statement.parameters[None])
+        is_ignored = np.isin(np.arange(row_scale.size), np.flatnonzero(self.eased.end_conditions))
+        numbers = self.statement.parameters[None]
+        return Copies(ends_of(model), gather, offset, row_scale, is_equality, numbers, is_ignored)
+
+    def misses_an_eased_end(self, found: MeshSolution) -> bool:
+        statement, last = self.statement, found.node_states[-1]
+        conditions = statement.model.at_end(last, found.mesh.nodes[-1], statement.parameters)[1].full().ravel()
+        misses = np.append((last - statement.end) / self.scales.states, conditions / self.scales.end_conditions)
+        return bool((np.abs(misses[np.append(self.eased.end_values, self.eased.end_conditions)]) > _EASED / 2).any())
 
     def _row_names(self) -> list[str]:
         statement, model = self.statement, self.statement.model
@@ -327,7 +374,10 @@ def solve_on_meshes(
     optimum = minimise(list(itertools.chain(*groups)), np.zeros(0), scales[0].cost, first, bounds, options, work)
     edges = itertools.pairwise(np.cumsum([0, *map(len, groups)]))
     with np.errstate(all="ignore"):  # a solve that failed may have left any numbers
-        return [
+        found = [
             phase.read(optimum._replace(rows=optimum.rows[a:b], multipliers=optimum.multipliers[a:b]), own)
             for phase, own, (a, b) in zip(phases, groups, edges, strict=True)
         ]
+    if optimum.termination is Termination.CONVERGED and any(map(_Phase.misses_an_eased_end, phases, found)):
+        return solve_on_meshes(statements, form._replace(eases_ends=False), meshes, guesses, options, work)
+    return found

@@ -60,6 +60,12 @@ HERMITE_SIMPSON = Tableau(  # Lobatto IIIA, of order 4
     weights=np.array([1, 4, 1]) / 6,
     midpoint=np.array([5, 8, -1]) / 24,
 )
+LOBATTO_IIIC = Tableau(  # of order 4; it damps stiff motion, and is not a collocation method
+    nodes=np.array([0, 1 / 2, 1]),
+    matrix=np.array([[2, -4, 2], [2, 5, -1], [2, 8, 2]]) / 12,
+    weights=np.array([1, 4, 1]) / 6,
+    midpoint=np.array([5, 8, -1]) / 24,
+)
 RADAU = _collocation(  # Radau IIA, of order 5
     np.array([4 - _ROOT_6, 4 + _ROOT_6, 10]) / 10, np.array([16 - _ROOT_6, 16 + _ROOT_6, 4]) / 36
 )
