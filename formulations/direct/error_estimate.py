@@ -4,7 +4,7 @@ import contextlib
 
 import numpy as np
 
-from formulations.direct.schemes import COLLOCATION, POINTS, rate_slopes
+from formulations.direct.schemes import POINTS, rate_slopes
 from formulations.direct.transcription import MeshSolution
 from formulations.numerics.runge_kutta import RADAU, rk4_change
 from ocp.solution import Trajectory, admissible, along_path
@@ -13,6 +13,7 @@ from ocp.statement import Array, Statement, evaluate
 _SUBSTEPS = 4
 _SUSPECT = 1e-7
 _NEWTON_STEPS = 6
+_PASSING = 0.04  # the weight of an error that does not last
 
 
 def state_jacobians(statement: Statement, path: Trajectory) -> Array:
@@ -77,27 +78,37 @@ class _Reintegration:
                 coupling = np.einsum("ij,cjab->ciajb", RADAU.matrix, slopes).reshape(count, POINTS * size, -1)
                 residuals = values[:, None] + self.step[..., None] * (RADAU.matrix @ rates) - stages
                 matrix = np.eye(POINTS * size) - self.step[..., None] * coupling
-                stages = stages + np.linalg.solve(matrix, residuals.reshape(count, -1, 1)).reshape(stages.shape)
+                change = np.linalg.solve(matrix, residuals.reshape(count, -1, 1)).reshape(stages.shape)
+                stages = stages + change
+                if (np.abs(change[..., :-1]) < 1e-9 * self.found.scales.states).all():
+                    break
             values = stages[:, -1]
-        return self._errors(values)
+        # An error in a motion that dies out within a hundredth of the flight does not add up along it either.
+        fading = np.eye(size) - self.found.mesh.nodes[-1] / 100 * slopes[:, -1]
+        return self._errors(values, fading)
 
-    def _errors(self, values: Array) -> Array:
+    def _errors(self, values: Array, fading: Array | None = None) -> Array:
         found = self.found
         own = np.column_stack([found.node_states[self.which + 1], found.costs[self.which]])
-        residuals = np.abs(values - own) / [*found.scales.states, found.scales.cost]
+        residuals = np.abs(values - own)
+        if fading is not None:
+            lasting = np.abs(np.linalg.solve(fading, (values - own)[..., None])[..., 0])
+            residuals = np.clip(lasting, _PASSING * residuals, residuals)
+        residuals /= [*found.scales.states, found.scales.cost]
         # Overshoots of a constraint between points do not add up along the path, so they weigh less.
-        return np.nan_to_num(np.maximum(residuals.max(axis=1), 0.04 * self.overshoots), nan=1.0)
+        return np.nan_to_num(np.maximum(residuals.max(axis=1), _PASSING * self.overshoots), nan=1.0)
 
 
 def interval_errors(found: MeshSolution) -> Array:
     """For each interval, the largest scaled error in a state, the cost or a path constraint."""
     errors = _Reintegration(found, np.arange(len(found.costs))).by_rk4()
-    if found.scheme is COLLOCATION and len(suspects := np.flatnonzero(errors > _SUSPECT)):
-        # On stiff equations a large difference is the explicit integrator's error, not the collocation's.
+    if found.scheme.is_implicit and len(suspects := np.flatnonzero(errors > _SUSPECT)):
+        # On stiff equations a large difference is the explicit integrator's error, not the scheme's.
         trial = _Reintegration(found, suspects)
         values = np.pad(found.states[suspects], ((0, 0), (0, 0), (0, 1)))
         rates = [fastest_rates(trial.jacobians(k, values[:, point])) for k, point in ((0, 0), (_SUBSTEPS, -1))]
-        if len(stiff := suspects[np.maximum(*rates) * trial.step[:, 0] > 1.5]):
+        shortest = found.mesh.nodes[-1] / 1000  # a fine mesh does not make the equations less stiff
+        if len(stiff := suspects[np.maximum(*rates) * np.maximum(trial.step[:, 0], shortest) > 1.5]):
             with contextlib.suppress(np.linalg.LinAlgError):
                 errors[stiff] = np.minimum(_Reintegration(found, stiff).by_radau(), np.maximum(errors[stiff], 1.0))
     return errors

@@ -12,6 +12,7 @@ import numpy as np
 from formulations.direct import postprocessing
 from formulations.direct.error_estimate import fastest_rates, state_jacobians
 from formulations.direct.mesh import HELD, Mesh, Schedule, free_mesh, pinned_mesh
+from formulations.direct.schemes import is_stiff
 from formulations.direct.transcription import MeshSolution, Shape
 from formulations.numerics.equidistribution import lay_nodes
 from ocp.analysis.better_controls import is_impulsive
@@ -44,14 +45,15 @@ def first_mesh(statement: Statement, intervals: float, duration: float, arcs: Se
 def mesh_like(seed: Solution, density: float = 1.0, keep_arcs: bool = False, is_explicit: bool = False) -> Mesh:
     """A mesh with about one interval for every three rows of the seed's table, times `density`.
 
-    An explicit scheme gets enough further intervals to keep its steps stable.
+    An explicit scheme gets enough further intervals to keep its steps stable, unless implicit steps would be cheaper.
     """
     times = np.unique(seed.trajectory.time)
     edges = np.unique([*times[:: max(3, len(times) // _MOST_SEEDED_INTERVALS)], times[-1]])
     counts, ends = np.full(len(edges) - 1, density), np.array([0.0, *(arc.end for arc in seed.arcs)])
     if is_explicit:
-        counts = np.maximum(counts, np.diff(edges) * _stiffness(seed, edges) / _STABLE_STEP)
-        counts *= min(1.0, 2 * MOST_INTERVALS / counts.sum())  # beyond this the solve is refused anyway
+        stable = np.maximum(counts, np.diff(edges) * _stiffness(seed, edges) / _STABLE_STEP)
+        if stable.sum() < 3 * counts.sum() or not is_stiff(seed.statement, seed.trajectory, lay_nodes(edges, counts)):
+            counts = stable * min(1.0, 2 * MOST_INTERVALS / stable.sum())  # beyond this the solve is refused anyway
     switched = hamiltonian_of(seed.statement.model).switched
     if not keep_arcs:
         return free_mesh(lay_nodes(edges, counts, edges[:1], least=2), len(switched))
@@ -122,7 +124,8 @@ def next_mesh(
     most = 8 if all_errors.sum() < ROUGH and len(errors) < _LARGE else 2.5
     counts = np.clip(np.maximum(counts, wanted_steps), 1 + is_wrong.any(axis=1), most)
     counts[mesh.lengths < 1e-6 * mesh.nodes[-1]] = 1e-3
-    finer = pinned_mesh(mesh.nodes, counts, schedules, Schedule(mesh.nodes, postprocessing.active_constraints(found)))
+    riding = Schedule(mesh.nodes, postprocessing.active_constraints(found))
+    finer = pinned_mesh(*_graded(found, errors > tolerance, counts), schedules, riding)
     parent = np.clip(np.searchsorted(mesh.nodes, finer.times_at((0.5,))[:, 0]) - 1, 0, len(errors) - 1)
     pins = np.where(is_wrong[parent], INTERIOR, finer.pins)
     released = np.flatnonzero(is_wrong[parent].any(axis=1))
@@ -130,6 +133,19 @@ def next_mesh(
     rides = np.where(is_wrong[parent].any(axis=1), -1, finer.rides)
     finer = Mesh(finer.nodes, np.array([0, *anchors, len(parent)]), pins, rides)
     return _anchored_at_impulses(finer, found.statement, found.at_points()), is_settled
+
+
+def _graded(found: MeshSolution, is_poor: Array, counts: Array) -> tuple[Array, Array]:
+    """Edges that close in on each end where a stiff transient, of the states or costates, is far from resolved."""
+    nodes, edges = found.mesh.nodes, found.mesh.nodes
+    for end, inner in ((0, 1), (-1, -2)):
+        if found.scheme.is_implicit and is_poor[end]:
+            point = Trajectory(nodes[[end]], found.node_states[[end]], found.controls[end, [end]])
+            stiffness = found.mesh.lengths[end] * fastest_rates(state_jacobians(found.statement, point))[0]
+            halvings = np.arange(1, min(np.log2(stiffness) + 1, 15)) if stiffness > 10 else np.zeros(0)
+            edges = np.union1d(edges, nodes[end] + (nodes[inner] - nodes[end]) / 2**halvings)
+    parents = np.searchsorted(nodes, edges[:-1], side="right") - 1
+    return edges, np.where(np.bincount(parents)[parents] > 1, 4.0, counts[parents])
 
 
 def _anchored_at_impulses(mesh: Mesh, statement: Statement, path: Trajectory) -> Mesh:
