@@ -7,6 +7,7 @@ import numpy as np
 
 from formulations.indirect.multipoint import structure
 from formulations.indirect.multipoint.laws import ImpossibleArc, law_of, orders_of
+from formulations.methods import Method
 from ocp.analysis.better_controls import is_impulsive, savings
 from ocp.analysis.scales import Scales, phase_scales
 from ocp.solution import Solution, optimality
@@ -44,10 +45,15 @@ def _unattained(seed: Solution, scales: Scales) -> Iterator[str]:
             yield f"is impulsive: {control.name!r} grows without bound near time {when:.4g}. Bound it, or state a jump"
     worth = savings(statement, path, scales)
     for control in (each for each in model.scalars if each not in (*h.linear, *h.rough)):
-        if worth[name := control.name] > _WORTH_CHATTERING * scales.cost and _is_held_at_a_maximum(
-            seed, scales, control
-        ):
+        if not worth[name := control.name] > _WORTH_CHATTERING * scales.cost:
+            continue
+        if _is_held_at_a_maximum(seed, scales, control):
             yield f"chatters: H is not convex in {name!r}, and chattering between two values beats any steady one"
+        elif seed.method == Method.INDIRECT:  # so no mesh is to blame
+            yield (
+                f"probably chatters: H is not convex in {name!r}, and on the extremal whose objective is "
+                f"{seed.objective:.7g} a distant value gives a lower H"
+            )
     for control in (each for each in model.scalars if each not in h.linear):
         moves = np.diff(path.controls[:, control.offset]) / scales.controls[control.offset]
         if np.count_nonzero(np.diff(np.sign(moves[np.abs(moves) > 0.2]))) > _MANY_FLIPS:

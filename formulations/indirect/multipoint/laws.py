@@ -170,7 +170,7 @@ class ArcEquations:
         found, count = guess.copy(), len(scales)
         for iteration in range(_MOST_ITERATIONS):
             rows, slopes = self._stationarity(points, found, numbers)
-            step = solved(slopes, -rows)[..., 0]
+            step = _solved(slopes, -rows)[..., 0]
             if self._is_linear:
                 return found + step
             shares = np.abs(step[:, :count]) / scales
@@ -188,7 +188,7 @@ class ArcEquations:
     def sensitivities(self, points: Array, algebraic: Array, numbers: Array) -> tuple[Array, Array]:
         """The exact derivatives of the rates, and of the algebraic unknowns, by the point."""
         flow, flow_by_algebraic, rows, rows_by_algebraic = self._derivatives(points, algebraic, numbers)
-        response = -solved(rows_by_algebraic, rows)
+        response = -_solved(rows_by_algebraic, rows)
         return flow + flow_by_algebraic @ response, response
 
     def normals(self, points: Array, numbers: Array) -> Array:
@@ -196,7 +196,7 @@ class ArcEquations:
         return self._normals(points, numbers)[0]
 
 
-def solved(matrices: Array, sides: Array) -> Array:
+def _solved(matrices: Array, sides: Array) -> Array:
     try:
         return np.linalg.solve(matrices, sides)
     except np.linalg.LinAlgError:

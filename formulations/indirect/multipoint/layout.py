@@ -11,6 +11,7 @@ from formulations.indirect.multipoint.newton import Link, MultipointIterate
 from formulations.indirect.multipoint.pieces import STAGES, ArcContext, Piece, point_fractions
 from formulations.indirect.multipoint.structure import Subarc, Timeline
 from formulations.numerics.equidistribution import lay_nodes
+from ocp.analysis.redundancy import redundancy
 from ocp.analysis.scales import Scales
 from ocp.solution import LOWER, UPPER, Trajectory, admissible, resample
 from ocp.statement import Array, Statement, evaluate
@@ -19,7 +20,10 @@ from ocp.symbolic.hamiltonian import Entry, hamiltonian_of
 _FIRST_STEPS = 16  # over all phases, at least
 _ROWS_PER_STEP = 8
 _JUMPS = {Entry.LINEAR: 0.05, Entry.NONLINEAR: 0.15}  # of its scale; other controls are continuous
-_BINDS = 1e-6
+_BINDS, _OWN_BINDS = (
+    1e-6,
+    1e-4,
+)  # a constraint of the path; a limit on one end, which IPOPT keeps clear of if it is weak
 
 Held = frozenset[tuple[int, int]]
 
@@ -40,7 +44,12 @@ def limit_gaps(statement: Statement, path: Trajectory, scales: Scales, side: int
 
 def binding_limits(statement: Statement, path: Trajectory, scales: Scales) -> Held:
     gaps = {side: limit_gaps(statement, path, scales, side) for side in (junctions.START, junctions.END)}
-    return frozenset((side, int(k)) for side, own in gaps.items() for k in np.flatnonzero(own > -_BINDS))
+    return frozenset(
+        (side, k)
+        for side, own in gaps.items()
+        for k, gap in enumerate(own)
+        if gap > -(_OWN_BINDS if k < len(own) - len(scales.constraints) else _BINDS)
+    )
 
 
 def lay(
@@ -65,12 +74,12 @@ def lay(
                 conditions = junctions.junction(pieces[-1].context.law, law, arc.touches, jumps)
                 links.append(Link(conditions, np.zeros(0), np.zeros(conditions.multipliers)))
             else:
-                links.append(_edge(pieces[-1].context if pieces else None, context, outline.held))
+                links.append(_edge(pieces[-1].context if pieces else None, context, outline.held, paths))
             pieces.append(piece)
-    return MultipointIterate(pieces, [*links, _edge(pieces[-1].context, None, outline.held)])
+    return MultipointIterate(pieces, [*links, _edge(pieces[-1].context, None, outline.held, paths)])
 
 
-def _edge(before: ArcContext | None, after: ArcContext | None, held: list[Held]) -> Link:
+def _edge(before: ArcContext | None, after: ArcContext | None, held: list[Held], paths: Sequence[Trajectory]) -> Link:
     binding = set()
     for side, context in ((junctions.END, before), (junctions.START, after)):
         if context:  # a constraint that is active on the arc has its multiplier already
@@ -78,9 +87,19 @@ def _edge(before: ArcContext | None, after: ArcContext | None, held: list[Held])
             own = (model.end_limits if side == junctions.END else model.start_limits).numel()
             binding |= {key for key in held[context.phase] if key[0] == side and key[1] - own not in context.law.chains}
     given = junctions.given_values(before and before.statement, after and after.statement)
+    if before:
+        given[:-1][_redundant_values(before, paths[before.phase])] = np.nan
     is_given = tuple((~np.isnan(given)).tolist())
     conditions = junctions.edge(before and before.law, after and after.law, is_given, frozenset(binding))
     return Link(conditions, given, np.zeros(conditions.multipliers))
+
+
+def _redundant_values(context: ArcContext, path: Trajectory) -> Array:
+    """The end values that follow from the others, and that the seed did not need: their costates are zero."""
+    assert path.costates is not None
+    is_idle = np.abs(path.costates[-1]) < 1e-4 * context.sizes[len(context.scales.states) : -2]
+    is_idle &= ~np.isnan(context.statement.end)
+    return is_idle & redundancy(context.statement, path, context.scales).end_values if is_idle.any() else is_idle
 
 
 def _controls_jump(before: Piece, after: Piece, old: Subarc, new: Subarc) -> bool:

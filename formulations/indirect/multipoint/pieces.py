@@ -10,8 +10,9 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dgetrf, dgetrs
 
-from formulations.indirect.multipoint.laws import ArcEquations, solved
+from formulations.indirect.multipoint.laws import ArcEquations
 from formulations.numerics.runge_kutta import GAUSS_LEGENDRE, lagrange_integrals, lagrange_values
 from ocp.analysis.scales import Scales
 from ocp.solution import Trajectory, resample
@@ -139,19 +140,39 @@ class Sensitivity:
         _, statement, law, _, sizes = piece.context
         slopes, response = law.sensitivities(piece.points, piece.algebraic, statement.parameters)
         self.end_responses = response[[0, -1]]
-        count, size = len(piece.stages), len(sizes)
-        slopes = piece.steps[..., None] * (slopes[1:-1] * sizes / sizes[:, None]).reshape(count, STAGES, size, size)
-        by_stage = slopes.transpose(0, 2, 1, 3)
-        coupling = (_TABLEAU[:, None, :, None] * by_stage[:, None]).reshape(count, STAGES * size, -1)
-        self._matrices = np.eye(STAGES * size) - coupling
-        self._weighted = (by_stage * WEIGHTS[:, None]).reshape(count, size, -1)
-        sides = np.broadcast_to(np.tile(np.eye(size), (STAGES, 1)), (count, STAGES * size, size))
-        self._by_node = solved(self._matrices, sides)
-        self.transitions = np.eye(size) + self._weighted @ self._by_node
+        self._shape = len(piece.stages), STAGES, len(sizes), len(sizes)
+        self._slopes = piece.steps[..., None] * (slopes[1:-1] * sizes / sizes[:, None]).reshape(self._shape)
+
+    @cached_property
+    def _factors(self) -> list[tuple[Array, Array]]:
+        """For each step, the LU factors of the transposed matrix of its stages' equations."""
+        count, _, size, _ = self._shape
+        by_stage = self._slopes.transpose(0, 2, 1, 3)
+        matrices = np.multiply(-_TABLEAU[:, None, :, None], by_stage[:, None], order="C")
+        matrices = matrices.reshape(count, STAGES * size, -1)
+        matrices.reshape(count, -1)[:, :: STAGES * size + 1] += 1
+        return [dgetrf(matrix.T, overwrite_a=True)[:2] for matrix in matrices]
+
+    def _solved(self, sides: Array) -> Array:
+        return np.array([dgetrs(*own, side, trans=1)[0] for own, side in zip(self._factors, sides, strict=True)])
+
+    @cached_property
+    def _weighted(self) -> Array:
+        count, _, size, _ = self._shape
+        return (self._slopes.transpose(0, 2, 1, 3) * WEIGHTS[:, None]).reshape(count, size, -1)
+
+    @cached_property
+    def _by_node(self) -> Array:
+        count, _, size, _ = self._shape
+        return self._solved(np.broadcast_to(np.tile(np.eye(size), (STAGES, 1)), (count, STAGES * size, size)))
+
+    @property
+    def transitions(self) -> Array:
+        return np.eye(self._shape[-1]) + self._weighted @ self._by_node
 
     def condensed(self, residuals: tuple[Array, Array]) -> tuple[Array, Array]:
         """The change of the stages with the nodes held, and the arrivals' residuals after it."""
-        own = solved(self._matrices, -residuals[0].reshape(len(self._matrices), -1, 1))
+        own = self._solved(-residuals[0].reshape(len(self._slopes), -1, 1))
         return own, residuals[1] - (self._weighted @ own)[..., 0]
 
     def stage_changes(self, own: Array, nodes: Array) -> Array:

@@ -60,7 +60,7 @@ def _settled(
         log.debug("arcs: %s", [[_summary(arc) for arc in arcs] for arcs in outline.timelines])
         outcome = _accurate(lay(statements, paths, scales, outline))
         pieces = [list(own) for _, own in itertools.groupby(outcome.trial.pieces, lambda piece: piece.context.phase)]
-        if (shorter := _without_backward_arc(outline.timelines, pieces)) is not None:
+        if (shorter := _without_backward_arc(outline.timelines, pieces, outcome.converged)) is not None:
             outline = outline._replace(timelines=shorter)
             continue
         if not outcome.converged:
@@ -111,15 +111,22 @@ def _refined(piece: Piece, errors: np.ndarray) -> Piece:
     return piece.on(lay_nodes(piece.mesh, np.minimum(counts, 6))) if counts.max() > 1 else piece
 
 
-def _without_backward_arc(timelines: list[Timeline], pieces: list[list[Piece]]) -> list[Timeline] | None:
-    """The arcs without one whose length has become zero or negative, or None if there is no such arc."""
+def _without_backward_arc(
+    timelines: list[Timeline], pieces: list[list[Piece]], has_converged: bool
+) -> list[Timeline] | None:
+    """The arcs without one whose length has become zero or negative, or None if there is no such arc.
+
+    If Newton's method has failed, an arc that has all but vanished counts too: damped steps never take it past zero.
+    """
     shares = [
         (piece.length / piece.context.sizes[-1], phase, index)
         for phase, own in enumerate(pieces)
         for index, piece in enumerate(own)
     ]
     share, phase, index = min(shares)
-    if not share < 1e-9:
+    arc = timelines[phase][index]
+    has_shrunk = pieces[phase][index].length < 0.01 * (arc.end - arc.start) and len(timelines[phase]) > 1
+    if not (share < 1e-9 or (has_shrunk and not has_converged)):
         return None
     if len(arcs := timelines[phase]) == 1:
         raise SolveError("the time of a phase turned negative")

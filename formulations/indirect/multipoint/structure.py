@@ -9,8 +9,8 @@ import numpy as np
 
 from formulations.indirect.multipoint.laws import ArcEquations, Mode, law_of, orders_of
 from ocp.analysis.idle_limits import idle_limits
-from ocp.analysis.scales import Scales
-from ocp.solution import INTERIOR, LEVELS, LOWER, UPPER, Solution, along_path
+from ocp.analysis.scales import Scales, hamiltonian_size
+from ocp.solution import INTERIOR, LEVELS, LOWER, UPPER, Solution, along_path, optimality
 from ocp.statement import Array, Statement
 from ocp.symbolic.hamiltonian import hamiltonian_of
 
@@ -123,9 +123,12 @@ def read(seed: Solution, scales: Scales, reading: Reading) -> Timeline:
         arcs.append(Subarc(own.start, own.end, Mode(levels, equations)))
     arcs = merged(arcs)
     for index, control in enumerate(model.scalars):
-        for level, bounds in ((UPPER, statement.upper), (LOWER, statement.lower)) if control not in switched else ():
-            row = control.offset
-            for run in runs(np.abs(path.controls[:, row] - bounds[row]) < _AT_BOUND * scales.controls[row]):
+        for level, bounds in ((UPPER, statement.upper), (LOWER, statement.lower)):
+            gaps = np.abs(path.controls - bounds)[:, control.offset] / scales.controls[control.offset]
+            if control in switched:
+                arcs = _trimmed(seed, scales, arcs, index, level, gaps)
+                continue
+            for run in _bridged(gaps < _AT_BOUND, gaps, 100 * _AT_BOUND, 2 * _FEW_ROWS):
                 arcs = edited(arcs, *span_of(path.time, *run), partial(with_level, control=index, level=level))
     slack = -along_path(statement, path)[2] / scales.constraints
     for index in np.flatnonzero(~model.is_equation & ~idle_limits(statement)).tolist():
@@ -138,7 +141,74 @@ def read(seed: Solution, scales: Scales, reading: Reading) -> Timeline:
                 arcs = split(arcs, path.time[first + slack[first : last + 1, index].argmin()], frozenset([index]))
             else:
                 arcs = edited(arcs, *span_of(path.time, first, last), partial(with_active, constraint=index))
-    return _without_slivers(statement, merged(arcs), path.time, reading.sliver_rows)
+    arcs = _without_slivers(statement, _with_jumps(seed, merged(arcs), reading), path.time, reading.sliver_rows)
+    return merged([each for arc in arcs for each in _made_possible(seed, arc)])
+
+
+def _trimmed(seed: Solution, scales: Scales, arcs: Timeline, control: int, level: int, gaps: Array) -> Timeline:
+    """Put a singular control on its bound where its switching function pulls it harder than the `gaps` hold it off.
+
+    An interior-point method keeps a control a little off a bound where the pull is weak, as it is near a junction.
+    """
+    statement, path, row = seed.statement, seed.trajectory, seed.statement.model.scalars[control].offset
+    for arc in [arc for arc in arcs if arc.mode.levels[control] == INTERIOR]:
+        pulls = optimality(statement, path).control_slopes[:, row] * (1 if level == LOWER else -1)
+        pulls *= scales.controls[row] / hamiltonian_size(statement, path, scales)
+        is_on = (gaps < np.minimum(pulls, 30 * _AT_BOUND)) & (path.time >= arc.start) & (path.time <= arc.end)
+        for first, last in runs(is_on):
+            start, end = span_of(path.time, first, last)
+            if last - first >= _FEW_ROWS or start <= arc.start or end >= arc.end:
+                change = partial(with_level, control=control, level=level)
+                arcs = edited(arcs, max(start, arc.start), min(end, arc.end), change)
+    return arcs
+
+
+def _rows_in(arc: Subarc, time: Array) -> int:
+    return int(np.searchsorted(time, arc.end) - np.searchsorted(time, arc.start, side="right"))
+
+
+def _as_bangs(seed: Solution, arc: Subarc, control: int, first: int) -> Timeline:
+    """The arc with a control at its `first` bound and then at the other, so that its mean stays the same."""
+    statement, path, row = seed.statement, seed.trajectory, seed.statement.model.scalars[control].offset
+    mean = np.interp(arc.start + (arc.end - arc.start) * (np.arange(500) + 0.5) / 500, path.time, path.controls[:, row])
+    share = (mean.mean() - statement.lower[row]) / (statement.upper[row] - statement.lower[row])
+    share = float(share if first == UPPER else 1 - share)
+    time = arc.start + share * (arc.end - arc.start)
+    before, after = (with_level(arc.mode, control, level) for level in (first, LOWER + UPPER - first))
+    if not _AT_BOUND < share < 1 - _AT_BOUND:
+        return [arc._replace(mode=before if share > 0.5 else after)]
+    return [arc._replace(end=time, mode=before), Subarc(time, arc.end, after)]
+
+
+def _with_jumps(seed: Solution, arcs: Timeline, reading: Reading) -> Timeline:
+    """Take a brief passage from one bound to the other for a jump, which it is where H is concave in the control."""
+    kept = arcs[:1]
+    for before, arc, after in zip(arcs, arcs[1:], arcs[2:], strict=False):
+        trios = enumerate(zip(before.mode.levels, arc.mode.levels, after.mode.levels, strict=True))
+        crossing = [k for k, (a, b, c) in trios if b == INTERIOR and {a, c} == {LOWER, UPPER}]
+        if crossing and not arc.mode.active and _rows_in(arc, seed.trajectory.time) < reading.sliver_rows:
+            kept += _as_bangs(seed, arc, crossing[0], before.mode.levels[crossing[0]])
+        else:
+            kept.append(arc)
+    return merged(kept + arcs[1:][-1:])
+
+
+def _made_possible(seed: Solution, arc: Subarc) -> Timeline:
+    """Arcs that have equations, in place of one that has none because nothing on it needs deciding.
+
+    A path that coasts along a constraint need only touch it at the entry. A control whose switching function is zero
+    whatever it does is in a tie, and may as well go from one bound to the other.
+    """
+    statement, model = seed.statement, seed.statement.model
+    if isinstance(law := law_of(statement, arc.mode), ArcEquations) or law.chatters or model.path_equations:
+        return [arc]
+    if arc.mode.active and INTERIOR not in arc.mode.levels and all(orders_of(model)[k] == 1 for k in arc.mode.active):
+        return [arc._replace(mode=arc.mode._replace(active=frozenset()), touches=arc.touches | arc.mode.active)]
+    for index, control in enumerate(model.scalars) if not arc.mode.active else ():
+        is_bounded = np.isfinite(statement.upper - statement.lower)[control.offset]
+        if arc.mode.levels[index] == INTERIOR and is_bounded and control in hamiltonian_of(model).switched:
+            return [each for own in _as_bangs(seed, arc, index, UPPER) for each in _made_possible(seed, own)]
+    return [arc]
 
 
 def _contacts(seed: Solution, constraint: int, slack: Array) -> Iterator[tuple[int, int]]:
@@ -146,16 +216,20 @@ def _contacts(seed: Solution, constraint: int, slack: Array) -> Iterator[tuple[i
     is_on = slack < _ON_CONSTRAINT
     if multipliers is not None:
         is_on |= (multipliers[:, constraint] > 0) & (slack < 100 * _RIPPLE)
-    for first, last in list(runs(~is_on)):  # a mesh ripples a little along a constraint
-        is_on[first : last + 1] = first > 0 and last < len(slack) - 1 and slack[first : last + 1].max() < _RIPPLE
+    return _bridged(is_on, slack, _RIPPLE, len(slack))
+
+
+def _bridged(is_on: Array, gaps: Array, ripple: float, most_rows: int) -> Iterator[tuple[int, int]]:
+    """The runs of rows on a limit, joined across the small ripples that a mesh makes along it."""
+    for first, last in list(runs(~is_on)):
+        is_between = first > 0 and last < len(gaps) - 1 and last - first < most_rows
+        is_on[first : last + 1] = is_between and gaps[first : last + 1].max() < ripple
     return runs(is_on)
 
 
 def _without_slivers(statement: Statement, arcs: Timeline, time: Array, most_rows: int) -> Timeline:
     linear = [control in hamiltonian_of(statement.model).linear for control in statement.model.scalars]
-
-    def rows(arc: Subarc) -> int:
-        return int(np.searchsorted(time, arc.end) - np.searchsorted(time, arc.start, side="right"))
+    rows = partial(_rows_in, time=time)
 
     def is_doubtful(index: int) -> bool:
         arc, beside = arcs[index], [each.mode for each in arcs[max(index - 1, 0) : index + 2]]

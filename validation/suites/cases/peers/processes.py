@@ -8,7 +8,7 @@ from ocp.language.problem import Problem
 from validation.suites.cases.peers.record import peer
 
 
-@peer(19.0745, 1e-2, "CTDirect.jl", known_miss="the indirect method does not converge")
+@peer(19.0745, 1e-2, "CTDirect.jl")
 def bioreactor_30_days() -> Problem:
     """Algae grow by day and feed a digester. A day is ten units of time."""
     plant = Problem(duration=300)
