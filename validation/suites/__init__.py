@@ -21,6 +21,7 @@ SUITES = {
     "history": "full_dynamics",
     "replays": "full_dynamics",
     "gauss-replays": "full_dynamics",
+    "plans": "plans",
     "impulsive": "high_thrust",
     "flyby": "high_thrust",
 }

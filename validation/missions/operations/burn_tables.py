@@ -18,7 +18,8 @@ def burn_tables(rows: Array, last_s: float, transfer: Transfer, epoch: datetime)
     is_on = (rows[:, 1] > 0) & (starts < last_s)
     is_first, is_last = (is_on & ~np.append(*pair)[: len(rows)] for pair in ((False, is_on[:-1]), (is_on[1:], False)))
     first_s, stop_s = starts[is_first].round(6), rows[is_last, 0].round(6)
-    impulse = craft.thrust_n * np.append(0, np.cumsum(stop_s - first_s))
+    thrust_n = rows[:, 1].max(initial=0)
+    impulse = thrust_n * np.append(0, np.cumsum(stop_s - first_s))
     masses = craft.mass_kg - impulse / (1000 * transfer.exhaust_speed_km_s)
     lost = -np.diff(masses) / masses[:-1]
     lightening = np.divide(-np.log1p(-lost), lost, out=np.ones(len(lost)), where=lost > 0)
@@ -28,7 +29,7 @@ def burn_tables(rows: Array, last_s: float, transfer: Transfer, epoch: datetime)
         "stop_utc": frames.utc_texts(instant + stop_s),
         "start_s": first_s,
         "stop_s": stop_s,
-        "thrust_n": craft.thrust_n,
+        "thrust_n": thrust_n,
         "start_mass_kg": masses[:-1],
         "stop_mass_kg": masses[1:],
         "delta_v_m_s": np.diff(impulse) / masses[:-1] * lightening,

@@ -83,6 +83,7 @@ class Replay:
     _fly: Callable[[Array], Flown]  # the same flight, at any times
     forces: Forces | None = None
     _target: Target | None = None
+    _propagator: Propagator | None = None
 
     @property
     def reentered(self) -> bool:
@@ -411,7 +412,7 @@ def flown_from_a_table(
     flyer = Flyer(transfer, propagator, start_state(departure_of(solution), transfer.earth), rules)
     target = target_of(transfer, solution.duration * SECONDS_PER_DAY, propagator)
     flight, corrections = arriving(solution, flyer, target) if correct else (as_planned(solution, flyer), 0)
-    return _by_time(solution, target, propagator, flyer.start, flight.schedule(), corrections, epoch)
+    return flown_by_time(solution, target, propagator, flyer.start, flight.schedule(), corrections, epoch)
 
 
 def _flown(
@@ -441,10 +442,10 @@ def _flown(
             area * craft.drag_coefficient,
         )
         rows = schedule_of(path.time * SECONDS_PER_DAY, np.column_stack(controls))
-    return _by_time(solution, target, propagator, start, rows, corrections, epoch)
+    return flown_by_time(solution, target, propagator, start, rows, corrections, epoch)
 
 
-def _by_time(
+def flown_by_time(
     solution: TransferSolution,
     target: Target,
     propagator: Propagator,
@@ -461,6 +462,6 @@ def _by_time(
     )
     flown = fly(times)
     if flown.has_reentered:
-        return Replay(solution, None, None, corrections, flown, epoch, rows, fly, forces)
+        return Replay(solution, None, None, corrections, flown, epoch, rows, fly, forces, target, propagator)
     miss, eccentricity = target.miss_of(flown.states[-1], seconds), mean_elements(flown.states[-1], earth).eccentricity
-    return Replay(solution, miss, eccentricity, corrections, flown, epoch, rows, fly, forces, target)
+    return Replay(solution, miss, eccentricity, corrections, flown, epoch, rows, fly, forces, target, propagator)

@@ -6,7 +6,10 @@ from dataclasses import dataclass, fields, replace
 from datetime import datetime
 from functools import cached_property, partial
 
+import numpy as np
+
 from formulations.missions.flight.histories import sample_times
+from formulations.missions.flight.kernel import CONTROLS
 from formulations.missions.plan.seeds import solved_again
 from ocp.astro.air.atmosphere import STANDARD
 from ocp.astro.burn_rules import BurnRules
@@ -16,7 +19,7 @@ from ocp.astro.orbits.earth import SECONDS_PER_DAY
 from ocp.astro.orbits.ephemeris import Ephemeris
 from ocp.astro.transfers.transfer import GAUSS, Disposal, Transfer, TransferSolution
 from ocp.budget import budget
-from ocp.errors import InputError
+from ocp.errors import InputError, checked_number
 from validation.cross_check import CrossCheck, CrossCheckOutcome
 from validation.missions.api import check_solution, cross_check
 from validation.missions.operations.dense_output import ephemeris_of, interpolable
@@ -25,6 +28,7 @@ from validation.missions.operations.replay import (
     MOST_SAMPLES,
     Replay,
     check_rules_for,
+    flown_by_time,
     flown_from_a_table,
     refuse_a_long_replay,
 )
@@ -100,6 +104,37 @@ class BurnPlan(Replay):
         fly, seconds = partial(coast.propagator.coast, coast.start), float(self.flown.time_s[-1])
         flown = fly(sample_times(coast.start, transfer.earth, seconds, MOST_SAMPLES))
         return ephemeris_of("TARGET", interpolable(flown, fly), self.epoch)
+
+    def fly(self, duration_days: float | None = None, *, thrust_factor: float = 1.0) -> Replay:
+        """Fly the burns by their times for a part of the plan, or with another thrust than was planned for.
+
+        Parameters
+        ----------
+        duration_days
+            When to stop, in days from departure. By default at arrival, which is also the latest.
+        thrust_factor
+            The true thrust over the planned one. The specific impulse stays the same.
+
+        Returns
+        -------
+        flight
+            Its `ephemeris` ends with the state from which to plan again, and its `miss` is that at its end.
+
+        Raises
+        ------
+        InputError
+            If a value is not a positive number.
+        """
+        assert self._target is not None and self._propagator is not None
+        rows = self._rows.copy()
+        rows[:, 1] *= checked_number("The thrust factor", thrust_factor, above=0)
+        if duration_days is not None:
+            seconds = round(SECONDS_PER_DAY * checked_number("The duration (days)", duration_days, above=0), 6)
+            rows = rows[: rows[:, 0].searchsorted(seconds) + 1]
+            early = np.maximum(rows[:, :1] - seconds, 0)
+            rows[:, :1] -= early
+            rows[:, 1 : 1 + CONTROLS] -= early * rows[:, 1 + CONTROLS :]
+        return flown_by_time(self.solution, self._target, self._propagator, self.flown.states[0], rows, 0, self.epoch)
 
     def __repr__(self) -> str:
         return f"<BurnPlan, {self.outcome}: {len(self.burns)} burn(s). {self.verdict}>"
