@@ -45,8 +45,8 @@ if TYPE_CHECKING:
 _MODULES = {
     "formulations.missions.impulsive.lambert": ["lambert"],
     "ocp.astro.air.atmosphere": ["Atmosphere"],
-    "ocp.astro.burn_rules": ["BurnRules"],
     "ocp.astro.forces": ["Forces"],
+    "ocp.astro.burn_rules": ["BurnRules"],
     "ocp.astro.orbits.bodies": ["SmallBody"],
     "ocp.astro.orbits.earth": ["Earth"],
     "ocp.astro.orbits.elements": ["Orbit"],

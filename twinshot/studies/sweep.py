@@ -17,7 +17,7 @@ from ocp.astro.air.atmosphere import Atmosphere
 from ocp.astro.flight_length import refuse_a_long_flight, refuse_too_many_days
 from ocp.astro.orbits.elements import Orbit
 from ocp.astro.transfers.omissions import omissions
-from ocp.astro.transfers.transfer import Disposal, Transfer, TransferSolution, departure_longitude_deg
+from ocp.astro.transfers.transfer import Disposal, Transfer, TransferSolution, UnsolvedWayNote, departure_longitude_deg
 from ocp.budget import budget, current
 from ocp.dates import iso, parse_epoch, parse_flight_epoch
 from ocp.errors import InfeasibleError, InputError, SolveError, checked_number, unknown_name
@@ -26,6 +26,8 @@ from validation.missions.registry import kind_of
 
 if TYPE_CHECKING:
     import pandas as pd
+
+log = logging.getLogger("twinshot")
 
 # What can vary, and the column that holds its value.
 COLUMNS = {
@@ -45,6 +47,7 @@ COLUMNS = {
 _DEMANDS = ("standoff", "longitude", "local-time", "max-altitude", "to-perigee")  # the transfer may lack these
 MODERATE_AP = 15.0
 _FIGURES = ("delta_v_km_s", "duration_days", "propellant_kg", "lowest_altitude_km", "raan_turns", "seconds")
+_PHASE = ("phase_turns", "phase_free_delta_v_km_s", "phase_free_days")
 _SPARE_TIME = ("cheapest_delta_v_km_s", "cheapest_from_days")
 
 
@@ -86,7 +89,7 @@ def sweep(
     A row for each value: the value, `status` ("solved", "infeasible" or "failed"), `delta_v_km_s`,
     `duration_days`, `propellant_kg`, other figures of the solution, each approximate method's estimate with its
     error, and in `error` the reason for a failure. A sweep of "f107" with a sail also gives what the sail
-    saves.
+    saves, and one that matches the phase gives `phase_turns` and the figures with the phase free.
 
     Raises
     ------
@@ -187,15 +190,19 @@ def sweep_of(
     with budget(time_limit_s, is_quiet=progress is not None):
         for value in points:
             row, solution = _point(partial(transfer_at, value), method, estimators, neighbour)
+            if like.matches_phase:
+                row |= {name: getattr(solution, name, math.nan) for name in _PHASE}
             if vary == "f107" and like.spacecraft.has_sail:
                 row |= _without_the_sail(transfer_at(value), method, row)
+            for doubt in (each for each in getattr(solution, "notes", ()) if isinstance(each, UnsolvedWayNote)):
+                log.warning("At %s: %s", value, doubt)
             rows.append({COLUMNS[vary]: value} | row)
             neighbour = solution or neighbour
             if progress:
                 progress(len(rows), len(points))
     if len(table := pd.DataFrame(rows)):
         for note in omissions(like.spacecraft, table["lowest_altitude_km"].min(), table["highest_altitude_km"].max()):
-            logging.getLogger("twinshot").warning("%s", note)
+            log.warning("%s", note)
     return table
 
 

@@ -18,7 +18,7 @@ from ocp.dates import iso, parse_epoch
 from ocp.errors import InputError, SolveError
 from ocp.solution import Solution
 from ocp.statement import Statement
-from validation.missions.edelbaum.kind import EdelbaumPresenter, EdelbaumSerializer, EdelbaumSolver, orbit_in_brief
+from validation.missions.edelbaum.kind import EdelbaumPresenter, EdelbaumSerializer, EdelbaumSolver, ends_in_brief
 from validation.missions.spacecraft_kind import SpacecraftChecker, restored_transfer, saved_fields
 from validation.protocols import MissionKind, Panel, Quantity, SolverPolicy
 from validation.report import ReportTable
@@ -130,14 +130,15 @@ class GaussPresenter(EdelbaumPresenter):
             Quantity("argp_deg", "Argument of perigee (deg)", 1e-4),
             Quantity("mass_kg", "Mass (kg)", 1e-6),
         ]
-        states += [Quantity("phase_deg", "Lead on the target (deg)", 1e-3)] * transfer.matches_phase
+        lead = Quantity("phase_deg", "Lead on the target (deg)", 1e-3)
         controls = [Quantity("throttle", "Share of a revolution with thrust")]
         controls += [Quantity("shadow_fraction", "Share of a revolution in shadow", 0.01)] * transfer.eclipse
         costates = [
             Quantity(f"costate_{name}", f"λ of {_STATES.get(name, name)}, in {cost}", 1e-7)
             for name in solution.setting.variant.state_names
         ]
-        return {"states": states, "controls": controls, "costates": costates}
+        phase = [lead, states[0]] * transfer.matches_phase  # the altitude is what makes it drift
+        return {"states": states, "phase": phase, "controls": controls, "costates": costates}
 
     def panels(self, solution: GaussSolution) -> Mapping[str, list[Panel]]:
         from validation.missions.gauss.plots import revolution_panels
@@ -148,7 +149,7 @@ class GaussPresenter(EdelbaumPresenter):
         transfer = solution.transfer
         shadow = f", with eclipses from {transfer.epoch:%Y-%m-%d}" if transfer.eclipse else ""
         cost = f"{solution.delta_v_km_s:.4f} km/s in {solution.duration:.2f} days ({solution.method}){shadow}"
-        return f"{orbit_in_brief(transfer.departure)} to {orbit_in_brief(transfer.target)}\n{cost}"
+        return " to ".join(ends_in_brief(transfer)) + f"\n{cost}"
 
 
 def _phase_line(solution: GaussSolution) -> str:
