@@ -25,7 +25,7 @@ from ocp.statement import Array
 
 Errors = Callable[[Array, float], Array]  # of a state at a time, as shares of what is allowed
 
-GOAL = 0.05  # of what is allowed
+GOAL = 0.1  # of what is allowed
 _LATENESS_S = 0.2  # allowed at the end of a fixed duration; the last coast takes it up
 _DIFFERENCES = np.array([1e-3, 1e-7, 1e-7, 1e-7, 1e-7, 0.0, 1e-2])  # of `VARIED`
 _MOST_SHIFT, _MOST_TURN = 0.6, 0.15  # radians in one step: of a switch along the orbit, and of the thrust on average
@@ -141,7 +141,7 @@ def corrected(flight: TableFlight, errors: Errors, change: TableChange | None) -
         if sizes[-1] < least and flight.keeps_the_rules:
             best, least = flight, sizes[-1]
         has_stalled = len(sizes) > 4 and min(sizes[-3:]) > 0.5 * min(sizes[:-3])
-        if least <= GOAL * (1 if len(sizes) < 6 else 4) or has_stalled or len(sizes) > _MOST_FLIGHTS:
+        if least <= GOAL * (1 if len(sizes) < 6 else 3) or has_stalled or len(sizes) > _MOST_FLIGHTS:
             break
         if len(sizes) > 1:
             change = table_change(flight, errors)

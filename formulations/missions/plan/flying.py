@@ -34,6 +34,7 @@ _PENUMBRA = -math.radians(0.015)  # its depth, less what other tools' Suns may d
 _CYLINDER = math.radians(0.2665)  # the depth at which the Sun's centre sets
 _J2_DEPTH = math.radians(0.3)  # by which a Keplerian orbit may misjudge it
 _NO_RULES = BurnRules(min_burn_s=0, min_gap_s=0)
+_SAME_TIME_S = 2e-3
 _KNOTS_BETWEEN_SIGNALS = 10_000
 _INERTIA_ON_A_COAST = 0.02
 
@@ -196,7 +197,11 @@ class TableFlight:
         burns = self.mended_burns(self.flyer.duration_s or self.seconds, _CHECKING_GUARD)
         turns = steering.angles_between(self.table.pointing[:-1], self.table.pointing[1:])
         turns_slowly = (turns <= 1.01 * self.flyer.allowed_turns(self.grid_times)).all()
-        return burns.shape == self.burns_s.shape and np.allclose(burns, self.burns_s, 0, 1e-3) and bool(turns_slowly)
+        return (
+            burns.shape == self.burns_s.shape
+            and np.allclose(burns, self.burns_s, 0, _SAME_TIME_S / 2)
+            and bool(turns_slowly)
+        )
 
     def schedule(self) -> Array:
         """The rows that the written tables hold: a coast is one row, and the last ends the flight."""
@@ -207,5 +212,11 @@ class TableFlight:
             end = self.flyer.duration_s or end
         is_on = rows[:, 1] > 0
         rows = rows[is_on | np.append(is_on[1:], False)[: len(rows)]]
+        if rules := self.flyer.rules:  # where the limits on a burn's length leave no room for a guard
+            switches = np.flatnonzero(np.diff(rows[:, 1] > 0, prepend=False, append=False)).reshape(-1, 2)
+            starts, stops = np.append(0, rows[:, 0])[switches].T
+            lengths = (stops - starts).clip(rules.min_burn_s, rules.max_burn_s)
+            rows[switches[:, 1] - 1, 0] += (lengths - stops + starts).clip(-_SAME_TIME_S, _SAME_TIME_S)
+            end = rows[-1, 0] if self.flyer.ends_with_a_burn and len(rows) and not self.has_reentered else end
         rows[rows[:, 1] == 0, 2:] = (coast := coast_schedule(max(end, 1e-6), self.flyer.drag_area_m2))[0, 2:]
         return np.vstack([rows, coast]) if end > rows[:, 0].max(initial=0) else rows

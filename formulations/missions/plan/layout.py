@@ -24,6 +24,7 @@ from ocp.statement import Array
 _SAME_PLACE = math.radians(30)  # within which arcs of different revolutions share their savings
 _ROOM_S = 20.0  # by which a saved-up burn is over the shortest, so that it can shrink
 _PATIENCE = 6  # times the shortest burn: how far savings may run either way under a full duty window
+_NEAR = 0.12  # of a revolution
 _MOST_SPREAD = 1.25  # of an arc that is cut in pieces
 
 
@@ -81,6 +82,26 @@ def _joined(arcs: Iterator[WantedArc], gap: float) -> list[WantedArc]:
     return joined
 
 
+def _gathered(arcs: list[WantedArc], limits: TimeLimits, daylight: Daylight) -> list[WantedArc]:
+    """Near neighbours become one arc about their centre of thrust, if both are too short or their gap is."""
+    gathered: list[WantedArc] = []
+    last_stop, last_spell = -math.inf, None
+    for whole in arcs:
+        for start, stop in daylight.pieces(whole.start, whole.stop):
+            share, spell = (stop - start) / (whole.stop - whole.start), daylight.around((start + stop) / 2)
+            arc = WantedArc(start, stop, share * whole.seconds, share * whole.turns)
+            last, gap = gathered[-1] if spell == last_spell else None, start - last_stop
+            is_near = last and gap < _NEAR * (stop - start) / arc.turns and last.turns + arc.turns < 0.9
+            if last and is_near and (gap < limits.gap or max(last.seconds, arc.seconds) < limits.shortest):
+                seconds, span = last.seconds + arc.seconds, last.stop - last.start + stop - start
+                middle = ((last.start + last.stop) * last.seconds + (start + stop) * arc.seconds) / (2 * seconds)
+                gathered[-1] = WantedArc(middle - span / 2, middle + span / 2, seconds, last.turns + arc.turns)
+            else:
+                gathered.append(arc)
+            last_stop, last_spell = stop, spell
+    return gathered
+
+
 @dataclass
 class _Place:
     """A part of the orbit where the solution thrusts on every revolution, for now."""
@@ -95,11 +116,7 @@ class _Place:
 def laid_out(arcs: Iterator[WantedArc], track: Track, limits: TimeLimits, daylight: Daylight) -> Array:
     """The start and stop of each burn, in seconds."""
     timeline, shortest = Timeline(limits), min(limits.shortest + _ROOM_S, 1.3 * limits.shortest, limits.longest)
-    lit = [
-        arc._replace(start=start, stop=stop, seconds=arc.seconds * (stop - start) / (arc.stop - arc.start))
-        for arc in _joined(arcs, limits.gap)
-        for start, stop in daylight.pieces(arc.start, arc.stop)
-    ]
+    lit = _gathered(_joined(arcs, limits.gap), limits, daylight)
     middles = np.array([(arc.start + arc.stop) / 2 for arc in lit])
     longitudes, places = track.longitude_at(middles), list[_Place]()
     periods = track.time_at((longitudes + TURN).clip(None, track.longitudes[-1])) - middles
@@ -114,10 +131,11 @@ def laid_out(arcs: Iterator[WantedArc], track: Track, limits: TimeLimits, daylig
         # Under a full duty window every change of pattern loses thrust. So a short arc then fires in long runs, and the
         # others make room for it.
         is_full = total + shortest > most and len(short) < len(current)
-        hysteresis = patience if is_full else 0.0
+        hysteresis, is_sparse = patience if is_full else 0.0, limits.gap > period / 2
+        spare = max(shortest, arc.idle * is_sparse)
         if arc.seconds < shortest:
             place.is_firing = place.saved >= shortest / 2 + (-hysteresis if place.is_firing else hysteresis)
-            seconds = max(shortest, place.saved * (not is_full)) * place.is_firing
+            seconds = max(shortest, min(place.saved, arc.seconds + spare) * (not is_full)) * place.is_firing
         elif is_full:
             lent = sum(each.wanted - shortest * each.is_firing for each in short)
             lent *= arc.seconds / (total - sum(each.wanted for each in short))
@@ -125,10 +143,12 @@ def laid_out(arcs: Iterator[WantedArc], track: Track, limits: TimeLimits, daylig
             seconds, place.is_firing = max(arc.seconds + lent + repaid, shortest), True
             place.saved += lent
         else:
-            seconds, place.is_firing = max(place.saved, shortest), True
-        if seconds:
+            seconds, place.is_firing = max(min(place.saved, arc.seconds + spare), shortest), True
+        # Where one burn shuts out the next arc, the place that has waited longest goes first.
+        waits = [each.saved / each.wanted for each in current] if is_sparse else [-math.inf]
+        if seconds and place.saved / place.wanted > max(waits) - 1:
             place.saved -= _fire(timeline, arc, seconds, *daylight.around(middle))
-        place.saved = min(place.saved, shortest + hysteresis)
+        place.saved = min(place.saved, hysteresis + spare * (3 if is_sparse else 1))
     return timeline.burns
 
 

@@ -10,11 +10,12 @@ from scipy import sparse
 
 from formulations.direct.blocks import QUIET, casadi_matrix
 from formulations.missions.plan.timeline import TimeLimits
+from ocp import budget
 from ocp.statement import Array
 
 _MOST_PENALTY = 1e7  # on an equation's error, beside the change that would remove it
 _PENALTY = 1e5  # on an error of one in the equations as given
-_IPOPT = {"tol": 1e-9, "max_iter": 150, "mu_strategy": "adaptive", "bound_relax_factor": 0.0}
+_IPOPT = {"tol": 1e-9, "max_iter": 80, "mu_strategy": "adaptive", "bound_relax_factor": 0.0}
 _IPOPT |= dict.fromkeys(("hessian_constant", "jac_c_constant", "jac_d_constant"), "yes")
 
 
@@ -68,6 +69,7 @@ def least_change(slopes: Array, wanted: Array, bounds: Array, rules: Inequalitie
     free = rows.T @ (goals / (1 + weights**2))
     if all(((low <= x) & (x <= high)).all() for x, low, high in ((free, *bounds), (rules[0] @ free, *rules[1:]))):
         return free
+    budget.current().check()
     count, errors = len(free), len(goals)
     blocks = [[sparse.csr_array(right), sparse.diags_array(-1 / (weights + 1e-9))], [rules.matrix, None]]
     matrix, x = casadi_matrix(sparse.block_array(blocks)), ca.MX.sym("x", count + errors)

@@ -17,6 +17,7 @@ from ocp.errors import SolveError, TimeLimitError
 from ocp.solution import Trajectory
 from ocp.statement import Array
 
+_NEAR = 0.85  # of the thrust; with less, another number of revolutions may well be cheaper
 _GAP = 4  # of the inclined chart's states
 
 log = logging.getLogger("twinshot.passes")
@@ -25,7 +26,8 @@ log = logging.getLogger("twinshot.passes")
 def solved_again(transfer: Transfer, near: GaussSolution, since_days: float = 0.0) -> GaussSolution:
     """By the indirect method, from what is left of `near` after so many days; or afresh, if that will not do."""
     solution, path = None, near.trajectory
-    if near.delta_v_km_s > np.interp(since_days, path.time, path.states[:, DELTA_V]) + 1e-12:
+    is_near = _NEAR < transfer.spacecraft.thrust_n / near.transfer.spacecraft.thrust_n < 1 / _NEAR
+    if is_near and near.delta_v_km_s > np.interp(since_days, path.time, path.states[:, DELTA_V]) + 1e-12:
         try:
             solution = solve_gauss(transfer, Method.INDIRECT, _seed_for(transfer, near, since_days))
         except TimeLimitError:

@@ -12,8 +12,9 @@ from ocp.statement import Array
 
 _MOST_TURN = math.radians(170)  # in a cell, so that the plane of the turn is defined
 _RATE_SHARE = 0.98  # of the limit; the rest is for the times, which move when the plan is flown again
+_SLACK = 0.95  # of the limit, to which a turn that exceeds it is cut
 _RADIAL_BIAS = 0.15
-_MOST_SWEEPS = 3000
+_MOST_SWEEPS = 150
 
 
 def unit(vectors: Array) -> Array:
@@ -51,17 +52,31 @@ def allowed_turns(times: Array, rate_deg_s: float | None) -> Array:
 
 
 def rate_limited(pointing: Array, allowed: Array, inertia: Array) -> Array:
-    """Neighbours that are too far apart turn toward each other, the one of less inertia by more, until none are."""
+    """Neighbours that are too far apart turn toward each other, the one of less inertia by more, until none are.
+
+    That is slow to settle under a very low limit, where the thrust is at last left to lag.
+    """
     pointing, cells = pointing.copy(), np.arange(len(allowed))
-    for sweep in range(_MOST_SWEEPS):
+    for _ in range(_MOST_SWEEPS):
         cells = cells[angles_between(pointing[cells], pointing[cells + 1]) > allowed[cells]]
         if not len(cells):
-            break
+            return pointing
         for own in (cells[cells % 2 == 0], cells[cells % 2 == 1]):
             first, second = pointing[own], pointing[own + 1]
-            excess = np.maximum(angles_between(first, second) - 0.97 * (1 - sweep / _MOST_SWEEPS) * allowed[own], 0)
+            excess = np.maximum(angles_between(first, second) - _SLACK * allowed[own], 0)
             share = inertia[own + 1] / (inertia[own] + inertia[own + 1])
             pointing[own] = turned_toward(first, second, share * excess)
             pointing[own + 1] = turned_toward(second, first, (1 - share) * excess)
         cells = np.unique(np.concatenate([cells - 1, cells, cells + 1]).clip(0, len(allowed) - 1))
-    return pointing
+    return _lagging(pointing, allowed)
+
+
+def _lagging(pointing: Array, allowed: Array) -> Array:
+    rows = pointing.tolist()
+    for cell, most in enumerate(allowed.tolist()):
+        first, second = rows[cell : cell + 2]
+        if (angle := 2 * math.asin(min(math.dist(first, second) / 2, 1 - 1e-9))) > most:
+            own, other = math.sin(angle - _SLACK * most), math.sin(_SLACK * most)
+            turned = [own * a + other * b for a, b in zip(first, second, strict=True)]
+            rows[cell + 1] = [part / math.hypot(*turned) for part in turned]
+    return np.array(rows)

@@ -59,6 +59,8 @@ def arriving(solution: GaussSolution, flyer: Flyer, target: Target) -> tuple[Tab
         search.aim_and_correct()
         if search.least <= 1:
             break
+        if search.steering_kept < _NEARLY_ALL and (rule := binding_rule(search.optimum, flyer)):
+            raise InfeasibleError(f"No plan was found that keeps the burn rules and arrives. {rule}")
     assert search.best is not None
     return within_the_rules(search.best), search.corrections
 
@@ -70,6 +72,7 @@ class _Search:
         self.flyer, self.target, self.optimum = flyer, target, FlightPlan(solution)
         self.plan, self.least, self.corrections, self._reserve = self.optimum, math.inf, 0, 0.0
         self.best: TableFlight | None = None
+        self.steering_kept = 1.0
         self._earlier: tuple[FlightPlan, TableFlight] | None = None
 
     def _solve(self, transfer: Transfer) -> None:
@@ -85,11 +88,12 @@ class _Search:
         """Solve for the thrust that the rules leave, less the reserve. False if the duration allows no reserve."""
         spare, self._reserve = (1 - reserve) / (1 - self._reserve), reserve
         for _ in range(_MOST_DERATINGS):
-            kept = min(self.flyer.lay_out(self.plan, self._earlier).impulse_kept, 1.0)
+            _, kept, self.steering_kept = self.flyer.lay_out(self.plan, self._earlier)
+            kept = min(kept, 1.0)
             log.debug("The rules keep %.4f of the impulse.", kept)
             if (spare == 1 and kept > _NEARLY_ALL) or not self.plan.solution.delta_v_km_s:
                 break
-            if kept < _LEAST_KEPT and (rule := binding_rule(self.optimum, self.flyer)):
+            if kept * self.steering_kept < _LEAST_KEPT and (rule := binding_rule(self.optimum, self.flyer)):
                 raise InfeasibleError(f"The burn rules leave almost no thrust. {rule}")
             try:
                 self._derate(max(kept, _LEAST_KEPT) * spare)

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from formulations.missions.flight.histories import history_columns, sample_times
+from formulations.missions.flight.kernel import ROW
 from formulations.missions.flight.mean_elements import mean_elements, osculating_state, start_state
 from formulations.missions.flight.propagator import RTN, Flown, Propagator, schedule_of
 from formulations.missions.plan.flying import Flyer
@@ -411,6 +412,8 @@ def flown_from_a_table(
         propagator = replace(propagator, reentry_km=min(propagator.reentry_km, transfer.target.perigee_km - 50))
     flyer = Flyer(transfer, propagator, start_state(departure_of(solution), transfer.earth), rules)
     target = target_of(transfer, solution.duration * SECONDS_PER_DAY, propagator)
+    if not solution.duration:
+        return flown_by_time(solution, target, propagator, flyer.start, np.zeros((0, ROW)), 0, epoch)
     flight, corrections = arriving(solution, flyer, target) if correct else (as_planned(solution, flyer), 0)
     return flown_by_time(solution, target, propagator, flyer.start, flight.schedule(), corrections, epoch)
 
