@@ -25,8 +25,8 @@ def small_satellite(random: np.random.Generator, epoch: datetime) -> Job:
     area, duty_cycle = random.choice([0, 0.01]) * mass, random.uniform(0.35, 0.5)
     transfer = ts.Transfer(
         ts.Spacecraft(mass, mass * random.uniform(1.3e-4, 2.2e-4), 1300, area, duty_cycle=duty_cycle),
-        ts.CircularOrbit(height, "sso", node_at_local_time(hours, epoch)),
-        ts.CircularOrbit(height + random.uniform(40, 110), "sso"),
+        ts.CircularOrbit(height, "sso", node_at_local_time(hours, epoch)),  # type: ignore[arg-type]
+        ts.CircularOrbit(height + random.uniform(40, 110), "sso"),  # type: ignore[arg-type]
         local_time_h=(hours + random.uniform(-0.1, 0.1)) % 24,
         eclipse=True,
         epoch=epoch,
@@ -87,7 +87,7 @@ def rates(first: int = 0, count: int = 60) -> None:
             flush=True,
         )
         if outcome != "missed":
-            costs.append(found.cost_over_optimum)
+            costs.append(found.cost_over_optimum or 0.0)
             seconds.append(took)
     print(f"{len(costs)} of {count} arrive and keep their rules; the target is 95 %.")
     print(f"Over the optimum: a median {statistics.median(costs):+.2%}, at most {max(costs):+.2%}.")

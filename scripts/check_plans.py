@@ -9,12 +9,15 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import erfa
 import numpy as np
 from peers.satkit_flight import satkit_flight
 
 import twinshot as ts
+from ocp.astro.orbits import frames
+from twinshot.files.solutions import load_transfer_solution
 from twinshot.files.written_plan import read_written_plan
 
 SIDEREAL_DAY_S = 86164.0905
@@ -29,15 +32,15 @@ def longitude_deg(state: np.ndarray, days: float) -> float:
 def judged(folder: Path) -> dict[str, float]:
     """How far satkit's flight of the folder's tables ends from the planned end, and from any body or longitude."""
     burns, steering, path = read_written_plan(folder)
-    transfer = ts.load_solution(folder / "solution.json").transfer
+    transfer = load_transfer_solution(folder / "solution.json").transfer
     forces, craft = ts.Forces(**json.loads((folder / "summary.json").read_text())["forces"]), transfer.spacecraft
     engine = {"mass_kg": craft.mass_kg, "isp_s": craft.isp_s, "burns": burns, "steering": steering}
-    seconds = 86400 * path.duration_days
-    end = satkit_flight(transfer.epoch, path.states[0], seconds, forces, frame="GCRF", **engine)
-    found = {"km from the planned end": np.linalg.norm(end[:3] - path.states[-1, :3])}
+    epoch, seconds = frames.utc_of(path.instants[0]), 86400 * path.duration_days
+    end = satkit_flight(epoch, path.states[0], seconds, forces, frame="GCRF", **engine)
+    found: dict[str, Any] = {"km from the planned end": np.linalg.norm(end[:3] - path.states[-1, :3])}
     if transfer.rendezvous:
         body = ts.read_ephemeris(folder / "target.oem").states[0]
-        apart = end - satkit_flight(transfer.epoch, body, seconds, forces, frame="GCRF")
+        apart = end - satkit_flight(epoch, body, seconds, forces, frame="GCRF")
         found |= {"km from the body": np.linalg.norm(apart[:3]), "m/s from it": 1000 * np.linalg.norm(apart[3:])}
     if transfer.longitude_deg is not None:
         days = path.last_epoch.timestamp() / 86400 - 10957.5
@@ -50,18 +53,8 @@ def judged(folder: Path) -> dict[str, float]:
 if __name__ == "__main__":
     for scenario in sorted(Path(__file__).parents[1].glob("examples/plan-*.toml")):
         with tempfile.TemporaryDirectory() as folder:
-            command = [
-                sys.executable,
-                "-m",
-                "twinshot",
-                "plan",
-                scenario,
-                "--area",
-                "0",
-                "--out",
-                folder,
-                *sys.argv[1:],
-            ]
+            flags = ["--area", "0", "--out", folder, *sys.argv[1:]]
+            command = [sys.executable, "-m", "twinshot", "plan", str(scenario), *flags]
             subprocess.run(command, check=True, capture_output=True)
             print(
                 f"{scenario.name}: " + "; ".join(f"{value:.4f} {name}" for name, value in judged(Path(folder)).items())

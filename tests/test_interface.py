@@ -28,6 +28,8 @@ RESULTS = {
     "validation.checks": ["Check"],
     "validation.missions.impulsive.checks": ["Primer"],
     "validation.missions.operations.replay": ["Replay", "Miss"],
+    "validation.missions.plan.burn_plan": ["BurnPlan"],
+    "validation.missions.plan.rules": ["RuleCheck"],
     "twinshot.files.catalog.catalog": ["Catalog"],
     "twinshot.studies.campaign": ["Campaign"],
     "twinshot.studies.flyby": ["Flyby"],

@@ -62,6 +62,7 @@ def run(options: ReplayCommand) -> int:
     air = options.air() if saved and options.names_its_air else transfer.atmosphere
 
     from ocp.astro.air.atmosphere import STANDARD
+    from ocp.astro.transfers.transfer import Disposal
     from validation.missions.edelbaum.kind import transfer_lines
     from validation.missions.operations.replay import replay
 
@@ -73,10 +74,14 @@ def run(options: ReplayCommand) -> int:
         epoch=options.epoch or (options.objects and options.objects.epoch) or None,
         forces=options.real_forces(),
         rules=(rules := options.rules_if_given()),
+        from_real_place=transfer.model == "gauss" and options.from_ in options.paths,
         **drag,
     )
     flown_as = replace(transfer, spacecraft=craft, atmosphere=STANDARD) if drag else transfer
-    document, passed = flight_document(found, craft, air), False if found.reentered else None
+    document, passed = (
+        flight_document(found, craft, air),
+        False if found.reentered and not isinstance(transfer.target, Disposal) else None,
+    )
     results: list[str | ReportTable] = [flight_table(found, "Flown")]
     if transfer.model == "gauss":
         results.append(burns_line(found))

@@ -85,14 +85,14 @@ def _joined(arcs: Iterator[WantedArc], gap: float) -> list[WantedArc]:
 def _gathered(arcs: list[WantedArc], limits: TimeLimits, daylight: Daylight) -> list[WantedArc]:
     """Near neighbours become one arc about their centre of thrust, if both are too short or their gap is."""
     gathered: list[WantedArc] = []
-    last_stop, last_spell = -math.inf, None
+    last_stop, last_spell = -math.inf, (0.0, 0.0)
     for whole in arcs:
         for start, stop in daylight.pieces(whole.start, whole.stop):
             share, spell = (stop - start) / (whole.stop - whole.start), daylight.around((start + stop) / 2)
             arc = WantedArc(start, stop, share * whole.seconds, share * whole.turns)
-            last, gap = gathered[-1] if spell == last_spell else None, start - last_stop
-            is_near = last and gap < _NEAR * (stop - start) / arc.turns and last.turns + arc.turns < 0.9
-            if last and is_near and (gap < limits.gap or max(last.seconds, arc.seconds) < limits.shortest):
+            last, gap = gathered[-1] if gathered else arc, start - last_stop
+            is_near = spell == last_spell and gap < _NEAR * (stop - start) / arc.turns and last.turns + arc.turns < 0.9
+            if is_near and (gap < limits.gap or max(last.seconds, arc.seconds) < limits.shortest):
                 seconds, span = last.seconds + arc.seconds, last.stop - last.start + stop - start
                 middle = ((last.start + last.stop) * last.seconds + (start + stop) * arc.seconds) / (2 * seconds)
                 gathered[-1] = WantedArc(middle - span / 2, middle + span / 2, seconds, last.turns + arc.turns)

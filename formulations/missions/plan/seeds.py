@@ -55,10 +55,9 @@ def _seed_for(transfer: Transfer, near: GaussSolution, since_days: float) -> Gau
             pair = (rows[:, first] + 1j * rows[:, first + 1]) * np.exp(1j * turn)
             rows[:, first], rows[:, first + 1] = pair.real, pair.imag
     path = replace(path, states=states, controls=controls, costates=costates)
-    is_alike = (near.transfer.duration_days is None, old.variant.phase) == (new.free[0], new.variant.phase)
-    return replace(
-        near, trajectory=path, method="earlier", **{"transfer": transfer, "raan_turns": turns} if is_alike else {}
-    )
+    seed = replace(near, trajectory=path, method="earlier")
+    is_alike = (old.free[0], old.variant.phase) == (new.free[0], new.variant.phase)
+    return replace(seed, transfer=transfer, raan_turns=turns) if is_alike else seed
 
 
 def _from(path: Trajectory, days: float) -> Trajectory:

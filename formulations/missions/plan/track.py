@@ -43,7 +43,7 @@ def states_of(points: Array, earth: Earth, is_flipped: bool) -> Array:
     return states * FLIP if is_flipped else states
 
 
-def mean_longitude(f: Array, g: Array, longitude: Array) -> Array:
+def mean_longitude(f: Array, g: Array, longitude: Array | float) -> Array:
     anomaly = longitude - np.arctan2(g, f)
     return longitude + (mean_anomaly(np.hypot(f, g), anomaly) - anomaly + math.pi) % TURN - math.pi
 
@@ -88,7 +88,7 @@ class Track:
         def away(seconds: Array, angle: float) -> Array:
             return self.time_at((self.longitude_at(seconds) + angle).clip(*self.longitudes[[0, -1]]))
 
-        coarse = self.time_at(np.arange(*self.longitudes[[0, -1]], CELL))
+        coarse = self.time_at(np.arange(self.longitudes[0], self.longitudes[-1], CELL))
         depths = np.pad(depth(coarse), 1, constant_values=-math.pi)
         deepest = coarse[(depths[1:-1] > depths[:-2]) & (depths[1:-1] >= depths[2:]) & (depths[1:-1] > -2 * CELL)]
         if not len(deepest):

@@ -207,12 +207,12 @@ def replay(
     drag_coefficient: float | None = None,
     forces: Forces | None = None,
     rules: BurnRules | None = None,
+    from_real_place: bool = False,
 ) -> Replay:
     """Fly an averaged transfer in the full dynamics, and measure how far it misses the target.
 
     The flight is open loop, under J2 or the real forces, and under drag if the spacecraft has an area. It shares none
-    of the averaging's error, so it tests the model as well as the solution. A rendezvous starts from the spacecraft's
-    real place, and so does a flight in Gauss's model with rules or the real forces. Others start at the ascending node.
+    of the averaging's error, so it tests the model as well as the solution.
 
     Parameters
     ----------
@@ -237,6 +237,9 @@ def replay(
         them too, without sunlight.
     rules
         The rules that the burns must keep, in Gauss's model. By default there are none.
+    from_real_place
+        Whether to start from the departure's own place on its orbit, in Gauss's model. A flight with rules, the real
+        forces, a phase, a local time, a ceiling or a disposal always does. Others start at the ascending node.
 
     Returns
     -------
@@ -262,6 +265,8 @@ def replay(
     _refuse_another_departure(transfer, moment)
     if rules is not None:
         check_rules_for(rules, transfer)
+    if from_real_place and transfer.model != GAUSS:
+        raise InputError("Only the gauss model has a place on the orbit to start from. Choose it.")
     if not isinstance(air := atmosphere or transfer.atmosphere, Atmosphere):
         raise InputError(f"atmosphere must be an Atmosphere; got {air!r}.")
     if craft.has_drag:
@@ -274,7 +279,8 @@ def replay(
         solution = solve(plan) if isinstance(plan, Transfer) else plan
         refuse_a_long_replay(solution)
         real = replace(transfer, spacecraft=craft, atmosphere=STANDARD)
-        if isinstance(solution, GaussSolution) and (forces or rules or _has_an_operators_target(transfer)):
+        needs_a_table = from_real_place or forces or rules or _has_an_operators_target(transfer)
+        if isinstance(solution, GaussSolution) and needs_a_table:
             flight = flown_from_a_table(solution, real, air, moment, forces, rules, correct)
             if correct and flight.miss and flight.miss.over(allowed_miss(transfer)) > 1:
                 reason = f"{flight.corrections} corrections did not remove the miss. {flight.verdict}"
@@ -377,16 +383,16 @@ def _retargeted(solution: TransferSolution, miss: Miss) -> TransferSolution:
     assert isinstance(old.target, CircularOrbit)
     altitude = max(old.target.altitude_km - miss.altitude_km, old.min_altitude_km or 0.0)
     inclination = min(max(old.target.inclination_deg - miss.inclination_deg, 0.0), 180.0)
-    new = replace(old, target=CircularOrbit(altitude, inclination, old.target.raan_deg), raan_turns=None)
+    aim = CircularOrbit(altitude, inclination, old.target.raan_deg)
+    new = replace(old, target=aim, raan_turns=None)
     if miss.raan_deg is not None and old.local_time_h is not None:
-        new = replace(
-            new, target=replace(new.target, raan_deg=None), local_time_h=(old.local_time_h - miss.raan_deg / 15) % 24
-        )
+        hours = (old.local_time_h - miss.raan_deg / 15) % 24
+        new = replace(new, target=replace(aim, raan_deg=None), local_time_h=hours)
         new = replace(new, raan_turns=solution.way_round(new))
     elif miss.raan_deg is not None and old.target.raan_deg is not None:
         # The shifted aim drifts at another rate, which must not move the node that the spacecraft ends on.
         stray = (parameters_of(new).target_drift - parameters_of(old).target_drift) * solution.duration
-        new = replace(new, target=replace(new.target, raan_deg=old.target.raan_deg - miss.raan_deg - stray))
+        new = replace(new, target=replace(aim, raan_deg=old.target.raan_deg - miss.raan_deg - stray))
         new = replace(new, raan_turns=solution.way_round(new))
     return solve(new)
 

@@ -18,8 +18,8 @@ def small_satellite(name: str, local_time_h: float, area_m2: float) -> PlanCase:
     """From 500 km at 10:30 to 600 km, with at most 40 minutes of thrust in any 95."""
     transfer = Transfer(
         Spacecraft(100, 0.0151, 1300, area_m2, duty_cycle=0.421),
-        CircularOrbit(500, "sso", 12.5),
-        CircularOrbit(600, "sso"),
+        CircularOrbit(500, "sso", 12.5),  # type: ignore[arg-type]
+        CircularOrbit(600, "sso"),  # type: ignore[arg-type]
         local_time_h=local_time_h,
         duration_days=30,
         eclipse=True,
