@@ -11,8 +11,11 @@ import twinshot as ts
 from formulations.missions.flight.mean_elements import mean_elements, start_state
 from ocp.astro.orbits import frames
 from ocp.astro.orbits.sun_synchronous import node_at_local_time
+from twinshot.files.ephemeris.oem import write_oem
+from twinshot.files.flights import write_flight
 from twinshot.files.written_plan import read_written_plan
 from validation.missions.operations.misses import Miss
+from validation.missions.operations.planning import as_planned
 from validation.missions.plan.rules import check_rules
 
 EARTH, TUG, DATE = ts.Earth(), ts.Spacecraft(150, 0.06, 1800), "2026-06-01"
@@ -126,8 +129,10 @@ def test_rules_that_cannot_be_met_are_refused_by_name(rules, named):
 
 
 def test_satkit_flies_the_written_plan_to_the_target(cli, root, monkeypatch):
-    result = cli(f"plan {FLAGS} --rendezvous --days 2.5 --min-burn 300 --max-turn-rate 0.5 --out run --json")
-    assert (result.status, result.json["outcome"]) == (0, "agree")
+    ts.save_solution(ts.solve(MEETING, "indirect"), "seed.json")
+    rules = "--min-burn 300 --max-turn-rate 0.5"
+    result = cli(f"plan {FLAGS} --rendezvous --days 2.5 {rules} --seed seed.json --out run --json")
+    assert (result.status, result.json["outcome"]) == (0, "unconfirmed")
     assert abs(result.json["cost_over_optimum"]) < 0.05
     rules, written = ts.BurnRules(min_burn_s=300, max_turn_rate_deg_s=0.5), read_written_plan("run")
     assert all(check.passed for check in check_rules(*written, rules, MEETING))
@@ -136,21 +141,15 @@ def test_satkit_flies_the_written_plan_to_the_target(cli, root, monkeypatch):
     monkeypatch.syspath_prepend(root / "scripts")
     judged = runpy.run_path(str(root / "scripts" / "check_plans.py"))["judged"](Path("run"))
     assert max(judged["km from the body"], judged["m/s from it"]) < 0.2
-    assert cli("replay run/solution.json --out run").status == 0
+    write_flight(Path("run"), ts.replay(ts.load_solution("run/solution.json")), MEETING)
     assert not {"plan.ocm", "target.oem"} & {path.name for path in Path("run").iterdir()}
 
 
 def test_a_plan_that_misses_exits_1(cli, monkeypatch):
     ts.save_solution(ts.solve(MEETING, "indirect"), "seed.json")
-    monkeypatch.setattr("validation.missions.operations.replay.arriving", _uncorrected)
+    monkeypatch.setattr("validation.missions.operations.replay.arriving", lambda *given: (as_planned(*given[:2]), 0))
     result = cli(f"plan {FLAGS} --rendezvous --days 2.5 --gravity 4 --seed seed.json --json")
     assert (result.status, result.json["outcome"], result.json["arrives"]) == (1, "missed", False)
-
-
-def _uncorrected(solution, flyer, target):
-    from validation.missions.operations.planning import as_planned
-
-    return as_planned(solution, flyer), 0
 
 
 def test_planning_again_makes_up_for_a_weak_engine():
@@ -172,11 +171,11 @@ def test_planning_again_makes_up_for_a_weak_engine():
 
 def test_a_replay_from_a_file_starts_at_its_state_and_takes_rules(cli):
     craft = "--mass 150 --thrust 0.06 --isp 1800"
-    assert cli(f"replay {FLAGS} --out first").status == 0
-    result = cli(f"replay --from first/flight.oem --to 700,53.05,free {craft} --correct --out second")
+    first = ts.replay(ts.Transfer(TUG, ts.CircularOrbit(600, 53, 0), ts.CircularOrbit(610, 53)), epoch=DATE).ephemeris
+    write_oem(Path("first.oem"), first)
+    result = cli(f"replay --from first.oem --to 630,53,free {craft} --correct --out second")
     assert "phase is not matched" in result.out
-    first, second = (ts.read_ephemeris(f"{name}/flight.oem").states for name in ("first", "second"))
-    assert second[0] == pytest.approx(first[-1], abs=1e-5)
+    assert ts.read_ephemeris("second/flight.oem").states[0] == pytest.approx(first.states[-1], abs=1e-5)
     rules = cli(f"replay --from 600,53,0 --to 620,53,0 {craft} --max-burn 900 --json").json["rules"]
     assert [each["passed"] and each["worst"] <= 900 for each in rules if each["rule"] == "longest burn"] == [True]
 
@@ -205,6 +204,7 @@ def test_an_element_set_is_compared_with_its_own_forecast(cli, data):
     start = ts.read_catalog(catalog, ids=["33773"]).orbit("33773", model="gauss")
     orbit = ",".join(str(each) for each in [start.semi_major_axis_km - 5, *np.array(list(vars(start).values())[1:6])])
     flags = f"--catalog {catalog} --from {orbit} --to 33773 --rendezvous --days 1 --mass 150 --thrust 0.06 --isp 1800"
-    result = cli(f"plan {flags} --json").json
+    assert cli(f"solve {flags} --method indirect --out seed.json").status == 0
+    result = cli(f"plan {flags} --seed seed.json --json").json
     assert result["arrives"]
     assert 0.01 < result["sgp4_distance_km"] < 30

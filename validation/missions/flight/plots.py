@@ -88,7 +88,8 @@ def replay_figure(table: pd.DataFrame, solution: TransferSolution, title: str) -
     }
     labels = ["Altitude, a - R (km)", "Inclination (deg)", "Eccentricity"]
     if not transfer.has_free_node and not transfer.departure.is_equatorial:
-        turned = np.unwrap(table["raan_deg"], period=360) - table["raan_deg"].iloc[0]
+        first_node = planned["raan_deg"][0] if "raan_deg" in planned else table["raan_deg"].iloc[0]
+        turned = np.unwrap(np.append(first_node, table["raan_deg"]), period=360)[1:] - first_node
         drift = np.degrees(secular_rates(earth.mu_km3_s2, radius, earth.j2, *shape)[0])
         drift = drift if transfer.local_time_h is None else SUN_DEG_DAY
         flown["raan_gap_deg"] = [first_gap + drift * days - turned, np.nan * days]
