@@ -31,6 +31,7 @@ _DIFFERENCES = np.array([1e-3, 1e-7, 1e-7, 1e-7, 1e-7, 0.0, 1e-2])  # of `VARIED
 _MOST_SHIFT, _MOST_TURN = 0.6, 0.15  # radians in one step: of a switch along the orbit, and of the thrust on average
 _LEAST_PRIMER = 0.25
 _PASSES = 3  # on the linear model between flights, since the steering's effect is not linear
+_FAR = 0.01  # of the thrust: after a pass that wastes more, the linear model is not worth another
 _MOST_FLIGHTS = 12
 
 log = logging.getLogger("twinshot.passes")
@@ -55,6 +56,13 @@ def _with_lateness(flight: TableFlight, errors: Errors, state: Array, seconds: f
 def table_change(flight: TableFlight, errors: Errors) -> TableChange | None:
     """One step of Newton's method. None if the rules leave no step to take."""
     flyer, track, last, miss = flight.flyer, flight.track, flight.last_point, errors_of(flight, errors)
+    if not len(flight.table.burns):  # only the end can move
+        has_arrived = np.abs(errors(flight.state_of(last), flight.seconds)).max() <= 1
+        return (
+            TableChange(flyer.timed(flight.table, track, flight.burns_s, flyer.duration_s), 0.0)
+            if has_arrived
+            else None
+        )
     steps = zip(np.eye(len(last))[VARIED], _DIFFERENCES, strict=True)
     by_point = [(errors_of(flight, errors, last + axis * step) - miss) / (step or 1) for axis, step in steps]
     coasted = flyer.propagator.after(flight.seconds).coast(flight.state_of(last), np.ones(1)).states[-1]
@@ -67,14 +75,13 @@ def table_change(flight: TableFlight, errors: Errors) -> TableChange | None:
 
     latest = flight.seconds if flyer.duration_s else track.points[-1, TIME]
     table, waste = flyer.timed(flight.table, track, flight.mended_burns(latest), flight.seconds), 0.0
-    left = predicted(table)
+    left, burnt = predicted(table), np.diff(flight.burns_s).sum()
     for _ in range(_PASSES):
         if not len(table.burns) or not (found := _changed(table, sensitivity, by_coast, left)):
             return None
         table, waste, left = found[0], waste + found[1], predicted(found[0])
-        if np.abs(left).max() < max(GOAL, 2e-3 * np.abs(miss).max()):
+        if np.abs(left).max() < max(GOAL, 2e-3 * np.abs(miss).max()) or waste > _FAR * burnt:
             break
-    burnt = np.diff(flight.burns_s).sum()
     if flyer.duration_s is None:  # thrust that is taken out would better have made the flight shorter
         waste += max(burnt - np.diff(track.time_at(table.burns)).sum(), 0)
     return TableChange(table, float(waste / (burnt + 1) + np.abs(left).max() / max(np.abs(miss).max(), 1)))

@@ -126,30 +126,41 @@ def laid_out(arcs: Iterator[WantedArc], track: Track, limits: TimeLimits, daylig
         place.longitude, place.time, place.wanted = longitude, middle, arc.seconds
         place.saved += arc.seconds
         current = [each for each in places if each.time > middle - 1.05 * period]
-        short = [each for each in current if each.wanted < shortest]
         total, most = sum(each.wanted for each in current), limits.most_in(period)
-        # Under a full duty window every change of pattern loses thrust. So a short arc then fires in long runs, and the
-        # others make room for it.
-        is_full = total + shortest > most and len(short) < len(current)
-        hysteresis, is_sparse = patience if is_full else 0.0, limits.gap > period / 2
-        spare = max(shortest, arc.idle * is_sparse)
-        if arc.seconds < shortest:
-            place.is_firing = place.saved >= shortest / 2 + (-hysteresis if place.is_firing else hysteresis)
-            seconds = max(shortest, min(place.saved, arc.seconds + spare) * (not is_full)) * place.is_firing
-        elif is_full:
-            lent = sum(each.wanted - shortest * each.is_firing for each in short)
-            lent *= arc.seconds / (total - sum(each.wanted for each in short))
-            repaid = min(place.saved - arc.seconds, most - total)
-            seconds, place.is_firing = max(arc.seconds + lent + repaid, shortest), True
-            place.saved += lent
+        if total + shortest > most and any(each.wanted >= shortest for each in current):
+            seconds, savings = _in_runs(place, current, most - total, shortest, patience), shortest + patience
+        elif (
+            limits.gap > period / 2
+        ):  # one burn shuts out the next arc, so the place that has waited longest goes first
+            is_next = place.saved / place.wanted > max(each.saved / each.wanted for each in current) - 1
+            seconds, savings = _when_saved_up(place, shortest, arc.idle) * is_next, 3 * max(shortest, arc.idle)
         else:
-            seconds, place.is_firing = max(min(place.saved, arc.seconds + spare), shortest), True
-        # Where one burn shuts out the next arc, the place that has waited longest goes first.
-        waits = [each.saved / each.wanted for each in current] if is_sparse else [-math.inf]
-        if seconds and place.saved / place.wanted > max(waits) - 1:
+            seconds, savings = _when_saved_up(place, shortest, 0.0), shortest
+        if seconds:
             place.saved -= _fire(timeline, arc, seconds, *daylight.around(middle))
-        place.saved = min(place.saved, hysteresis + spare * (3 if is_sparse else 1))
+        place.saved = min(place.saved, savings)
     return timeline.burns
+
+
+def _when_saved_up(place: _Place, shortest: float, room: float) -> float:
+    """The seconds to fire now: what is saved, as far as the arc has room, or none while that is too little."""
+    place.is_firing = place.wanted >= shortest or place.saved >= shortest / 2
+    return max(min(place.saved, place.wanted + max(shortest, room)), shortest) * place.is_firing
+
+
+def _in_runs(place: _Place, current: list[_Place], room: float, shortest: float, patience: float) -> float:
+    """The seconds to fire now under a full duty window, in which every change of pattern loses thrust.
+
+    A short arc fires for many revolutions and then rests for many. The long ones keep each revolution's total steady.
+    """
+    if place.wanted < shortest:
+        place.is_firing = place.saved >= shortest / 2 + (-patience if place.is_firing else patience)
+        return shortest * place.is_firing
+    lent = sum(each.wanted - shortest * each.is_firing for each in current if each.wanted < shortest)
+    lent *= place.wanted / sum(each.wanted for each in current if each.wanted >= shortest)
+    repaid = min(place.saved - place.wanted, room)
+    place.saved, place.is_firing = place.saved + lent, True
+    return max(place.wanted + lent + repaid, shortest)
 
 
 def _place_at(longitude: float, places: list[_Place]) -> _Place:

@@ -14,6 +14,7 @@ from dataclasses import replace
 
 from formulations.missions.flight.mean_elements import mean_elements
 from formulations.missions.operations.flight_plan import FlightPlan
+from formulations.missions.plan.binding import LEAST_KEPT, binding_rule
 from formulations.missions.plan.correction import corrected, table_change, within_the_rules
 from formulations.missions.plan.flying import Flyer, TableFlight
 from formulations.missions.plan.seeds import solved_again
@@ -29,16 +30,7 @@ _MOST_AIMS = 4  # for each reserve
 _MOST_DERATINGS = 3
 _CHEAP = 0.004  # of the thrust: a correction that wastes less is not worth a new aim
 _NEARLY_ALL = 0.97  # of the impulse; a new aim makes up for a smaller loss than this
-_LEAST_KEPT = 0.02  # of the impulse; rules that leave less are refused
 _DENSER = 1.1  # the air for the next plan, after a re-entry
-_LIFTED = {
-    "min_burn_s": (0.0, "the shortest burn, of {:g} s", "Lower --min-burn"),
-    "max_burn_s": (None, "the longest burn, of {:g} s", "Raise --max-burn"),
-    "min_gap_s": (0.0, "the shortest gap, of {:g} s", "Lower --min-gap"),
-    "duty_window_s": (None, "the duty cycle in any window of {:g} s", "Raise --duty-window or --duty-cycle"),
-    "max_turn_rate_deg_s": (None, "the greatest turn rate, of {:g}° a second", "Raise --max-turn-rate"),
-    "shadow_margin_s": (0.0, "the margin from the shadow, of {:g} s", "Lower --shadow-margin"),
-}
 
 log = logging.getLogger("twinshot.passes")
 
@@ -61,6 +53,9 @@ def arriving(solution: GaussSolution, flyer: Flyer, target: Target) -> tuple[Tab
             break
         if search.steering_kept < _NEARLY_ALL and (rule := binding_rule(search.optimum, flyer)):
             raise InfeasibleError(f"No plan was found that keeps the burn rules and arrives. {rule}")
+        if search.refusal:
+            reasons = search.refusal.reason, binding_rule(search.optimum, flyer)
+            raise InfeasibleError(" ".join(["The optimum leaves no room to correct the miss.", *reasons]).strip())
     assert search.best is not None
     return within_the_rules(search.best), search.corrections
 
@@ -73,6 +68,7 @@ class _Search:
         self.plan, self.least, self.corrections, self._reserve = self.optimum, math.inf, 0, 0.0
         self.best: TableFlight | None = None
         self.steering_kept = 1.0
+        self.refusal: InfeasibleError | None = None  # of a new aim
         self._earlier: tuple[FlightPlan, TableFlight] | None = None
 
     def _solve(self, transfer: Transfer) -> None:
@@ -93,10 +89,10 @@ class _Search:
             log.debug("The rules keep %.4f of the impulse.", kept)
             if (spare == 1 and kept > _NEARLY_ALL) or not self.plan.solution.delta_v_km_s:
                 break
-            if kept * self.steering_kept < _LEAST_KEPT and (rule := binding_rule(self.optimum, self.flyer)):
+            if kept * self.steering_kept < LEAST_KEPT and (rule := binding_rule(self.optimum, self.flyer)):
                 raise InfeasibleError(f"The burn rules leave almost no thrust. {rule}")
             try:
-                self._derate(max(kept, _LEAST_KEPT) * spare)
+                self._derate(max(kept, LEAST_KEPT) * spare)
             except TimeLimitError:
                 raise
             except SolveError as error:
@@ -110,7 +106,7 @@ class _Search:
         return True
 
     def aim_and_correct(self) -> None:
-        """Move the aim until the rest is cheap to correct, or no longer falls, and then correct it."""
+        """Move the aim until the rest is cheap to correct, or a few times, and then correct it."""
         trials = []
         for aim in range(_MOST_AIMS + 1):
             with _doing(f"flying aim {aim + 1}"):
@@ -147,26 +143,9 @@ class _Search:
             raise
         except SolveError as error:
             log.debug("The new aim was not solved: %s", error)
+            self.refusal = error if isinstance(error, InfeasibleError) else None
             return False
         return True
-
-
-def binding_rule(plan: FlightPlan, flyer: Flyer) -> str:
-    """A sentence on the rule whose lifting would give back the most thrust. It is empty if none takes any."""
-
-    def kept(**lifted: float | None) -> float:
-        layout = replace(flyer, rules=flyer.rules and replace(flyer.rules, **lifted)).lay_out(plan)  # type: ignore[arg-type]
-        return min(layout.impulse_kept, 1.0) * layout.steering_kept
-
-    gains = {name: kept(**{name: free}) for name, (free, *_) in _LIFTED.items() if getattr(flyer.rules, name, None)}
-    if not gains or gains[name := max(gains, key=gains.__getitem__)] < (left := kept()) + 1e-3:
-        return ""
-    _, rule, fix = _LIFTED[name]
-    more_time = ", or allow more days" * (flyer.duration_s is not None and left > _LEAST_KEPT)
-    return (
-        f"The one that binds is {rule.format(getattr(flyer.rules, name))}: {left:.0%} of the optimum's thrust is left "
-        f"with it, and {gains[name]:.0%} without. {fix} ({name}){more_time}."
-    )
 
 
 @contextmanager

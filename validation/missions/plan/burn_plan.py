@@ -17,7 +17,7 @@ from ocp.astro.forces import Forces, check_forces
 from ocp.astro.gauss.solution import GaussSolution
 from ocp.astro.orbits.earth import SECONDS_PER_DAY
 from ocp.astro.orbits.ephemeris import Ephemeris
-from ocp.astro.transfers.transfer import GAUSS, Disposal, Transfer, TransferSolution
+from ocp.astro.transfers.transfer import GAUSS, Transfer, TransferSolution
 from ocp.budget import budget
 from ocp.errors import InputError, checked_number
 from validation.cross_check import CrossCheck, CrossCheckOutcome
@@ -62,11 +62,8 @@ class BurnPlan(Replay):
 
     @property
     def arrives(self) -> bool:
-        """Whether the miss is within what a corrected replay allows. A disposal may also re-enter."""
-        transfer = self.solution.transfer
-        if self.miss is None:
-            return isinstance(transfer.target, Disposal)
-        return self.miss.over(allowed_miss(transfer)) <= 1
+        """Whether the miss is within what a corrected replay allows."""
+        return self.miss is not None and self.miss.over(allowed_miss(self.solution.transfer)) <= 1
 
     @cached_property
     def outcome(self) -> str:

@@ -14,14 +14,14 @@ class PlanCase(NamedTuple):
     rules: BurnRules
 
 
-def small_satellite(name: str, local_time_h: float, area_m2: float) -> PlanCase:
+def small_satellite(name: str, local_time_h: float, area_m2: float, days: float = 30) -> PlanCase:
     """From 500 km at 10:30 to 600 km, with at most 40 minutes of thrust in any 95."""
     transfer = Transfer(
         Spacecraft(100, 0.0151, 1300, area_m2, duty_cycle=0.421),
         CircularOrbit(500, "sso", 12.5),  # type: ignore[arg-type]
         CircularOrbit(600, "sso"),  # type: ignore[arg-type]
         local_time_h=local_time_h,
-        duration_days=30,
+        duration_days=days,
         eclipse=True,
         epoch="2026-04-27",
     )
@@ -58,7 +58,7 @@ def plan_cases() -> list[PlanCase]:
     return [
         small_satellite("to 10:24", 10.4, 0.0),
         small_satellite("to 10:24, with drag", 10.4, 1.0),
-        small_satellite("to 10:36", 10.6, 0.0),
+        small_satellite("to 10:36, in 40 days", 10.6, 0.0, 40),
         tug(),
         geostationary(),
     ]
