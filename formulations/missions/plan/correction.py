@@ -16,7 +16,7 @@ from scipy import sparse
 from formulations.missions.flight.kernel import TIME
 from formulations.missions.plan.flying import CORRECTING_GUARD, TableFlight
 from formulations.missions.plan.least_change import Inequalities, least_change, rules_on_times
-from formulations.missions.plan.sensitivity import VARIED, Sensitivity
+from formulations.missions.plan.sensitivity import VARIED, EndSensitivity
 from formulations.missions.plan.steering import angles_between, unit
 from formulations.missions.plan.table import BurnTable
 from formulations.missions.plan.timeline import Daylight
@@ -67,7 +67,7 @@ def table_change(flight: TableFlight, errors: Errors) -> TableChange | None:
     by_point = [(errors_of(flight, errors, last + axis * step) - miss) / (step or 1) for axis, step in steps]
     coasted = flyer.propagator.after(flight.seconds).coast(flight.state_of(last), np.ones(1)).states[-1]
     by_coast = _with_lateness(flight, errors, coasted, flight.seconds + 1) - miss
-    sensitivity = Sensitivity(flight, np.transpose(by_point))
+    sensitivity = EndSensitivity(flight, np.transpose(by_point))
     unchanged = miss - sensitivity.of_table(flight.table) - by_coast * flight.seconds
 
     def predicted(table: BurnTable) -> Array:
@@ -88,7 +88,7 @@ def table_change(flight: TableFlight, errors: Errors) -> TableChange | None:
 
 
 def _changed(
-    table: BurnTable, sensitivity: Sensitivity, by_coast: Array, miss: Array
+    table: BurnTable, sensitivity: EndSensitivity, by_coast: Array, miss: Array
 ) -> tuple[BurnTable, float] | None:
     """The unknowns are the times of the switches and of the end, and one pattern of steering for each error."""
     flight, flyer, track = sensitivity.flight, sensitivity.flight.flyer, sensitivity.flight.track
@@ -116,7 +116,7 @@ def _changed(
     return flyer.steered(table, flight.grid_times), float(change @ change / 2)
 
 
-def _steering_patterns(table: BurnTable, sensitivity: Sensitivity) -> tuple[Array, Array, Array, float]:
+def _steering_patterns(table: BurnTable, sensitivity: EndSensitivity) -> tuple[Array, Array, Array, float]:
     """The cheapest turns of the thrust that move the end, each of unit cost.
 
     Returns their effects; the turns themselves, and the points of the grid that they turn; and the seconds of thrust.

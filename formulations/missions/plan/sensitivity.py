@@ -49,7 +49,7 @@ def _slopes(earth: Earth, air: tuple[float, ...] | None, is_flipped: bool) -> ca
     return ca.Function("slopes", [point, push, constants], [ca.densify(each.T) for each in outputs], {"cse": True})
 
 
-class Sensitivity:
+class EndSensitivity:
     """The change in some functions of a flight's end for a second of thrust. `last` is their Jacobian by `VARIED`."""
 
     def __init__(self, flight: TableFlight, last: Array) -> None:

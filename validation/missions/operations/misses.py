@@ -103,7 +103,7 @@ NEAR_KM = 0.5
 IN_LEO = Miss(0.1, 0.002, 0.002, 2e-5, NEAR_KM, 0.5)  # allowed after corrections in Gauss's model
 
 
-class Coast:
+class CoastingBody:
     """A body's state at any time from its start on. `near_s` is about the latest that will be asked for."""
 
     def __init__(self, propagator: Propagator, start: Array, near_s: float) -> None:
@@ -136,12 +136,12 @@ class Target:
         )
         self.coast = self._launched(near_s)
 
-    def _launched(self, near_s: float) -> Coast:
+    def _launched(self, near_s: float) -> CoastingBody:
         transfer, orbit, propagator = self.transfer, target_orbit(self.transfer), self._propagator
         if transfer.has_free_node or orbit.is_equatorial or transfer.local_time_h is not None:
             propagator = replace(propagator, forces=None)
         real = propagator.forces and getattr(orbit, "real_state", None)
-        return Coast(propagator, np.array(real) if real else osculating_state(orbit, transfer.earth), near_s)
+        return CoastingBody(propagator, np.array(real) if real else osculating_state(orbit, transfer.earth), near_s)
 
     @property
     def has_free_perigee(self) -> bool:

@@ -16,7 +16,7 @@ from ocp.astro.orbits.equinoctial import equinoctial_from
 from ocp.astro.orbits.sky import ROTATION_RAD_S
 from ocp.astro.transfers.transfer import Transfer
 from ocp.statement import Array
-from validation.missions.operations.misses import Coast, Miss, Target
+from validation.missions.operations.misses import CoastingBody, Miss, Target
 
 
 def target_of(transfer: Transfer, near_s: float, propagator: Propagator) -> Target:
@@ -32,12 +32,12 @@ def _about_the_axis(state: Array, angle: float) -> Array:
 class BodyTarget(Target):
     """The target of a rendezvous. The point to reach follows it on its own path, by the standoff."""
 
-    def _launched(self, near_s: float) -> Coast:
+    def _launched(self, near_s: float) -> CoastingBody:
         orbit, earth = self.transfer.target, self.transfer.earth
         assert isinstance(orbit, Orbit)
         if orbit.raan_deg is None:
             orbit = replace(orbit, raan_deg=self.transfer.departure.raan_deg)
-        return Coast(self._propagator, start_state(orbit, earth), near_s)
+        return CoastingBody(self._propagator, start_state(orbit, earth), near_s)
 
     @property
     def has_free_perigee(self) -> bool:
@@ -73,12 +73,12 @@ class BodyTarget(Target):
 class LongitudeTarget(BodyTarget):
     """A point over the equator that turns with the Earth. Its height is the one at which a coast does not drift."""
 
-    def _launched(self, near_s: float) -> Coast:
+    def _launched(self, near_s: float) -> CoastingBody:
         transfer = self.transfer
         assert transfer.longitude_deg is not None and transfer.epoch is not None
         self._spin = ROTATION_RAD_S if transfer.earth == EARTH else transfer.earth.spin_rad_s
         orbit = Orbit.at_longitude(transfer.longitude_deg, transfer.epoch, transfer.earth)
-        return Coast(self._propagator, start_state(orbit, transfer.earth), 0.0)
+        return CoastingBody(self._propagator, start_state(orbit, transfer.earth), 0.0)
 
     def _drift(self, state: Array, seconds: float) -> float:
         """In radians, over the next sidereal day."""
