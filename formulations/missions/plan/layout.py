@@ -83,7 +83,10 @@ def _joined(arcs: Iterator[WantedArc], gap: float) -> list[WantedArc]:
 
 
 def _gathered(arcs: list[WantedArc], limits: TimeLimits, daylight: Daylight) -> list[WantedArc]:
-    """Near neighbours become one arc about their centre of thrust, if both are too short or their gap is."""
+    """Near neighbours become one arc about their centre of thrust, if both are too short or their gap is.
+
+    The gap is what would be left after a short one had grown to the shortest burn.
+    """
     gathered: list[WantedArc] = []
     last_stop, last_spell = -math.inf, (0.0, 0.0)
     for whole in arcs:
@@ -92,7 +95,8 @@ def _gathered(arcs: list[WantedArc], limits: TimeLimits, daylight: Daylight) -> 
             arc = WantedArc(start, stop, share * whole.seconds, share * whole.turns)
             last, gap = gathered[-1] if gathered else arc, start - last_stop
             is_near = spell == last_spell and gap < _NEAR * (stop - start) / arc.turns and last.turns + arc.turns < 0.9
-            if is_near and (gap < limits.gap or max(last.seconds, arc.seconds) < limits.shortest):
+            growth = [max(limits.shortest - each.seconds, 0) for each in (last, arc)]
+            if is_near and (gap - sum(growth) < limits.gap or all(growth)):
                 seconds, span = last.seconds + arc.seconds, last.stop - last.start + stop - start
                 middle = ((last.start + last.stop) * last.seconds + (start + stop) * arc.seconds) / (2 * seconds)
                 gathered[-1] = WantedArc(middle - span / 2, middle + span / 2, seconds, last.turns + arc.turns)
