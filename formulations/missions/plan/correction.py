@@ -16,7 +16,7 @@ from scipy import sparse
 from formulations.missions.flight.kernel import TIME
 from formulations.missions.plan.flying import CORRECTING_GUARD, TableFlight
 from formulations.missions.plan.least_change import Inequalities, least_change, rules_on_times
-from formulations.missions.plan.sensitivity import VARIED, Sensitivity
+from formulations.missions.plan.sensitivity import VARIED, EndSensitivity
 from formulations.missions.plan.steering import angles_between, unit
 from formulations.missions.plan.table import BurnTable
 from formulations.missions.plan.timeline import Daylight
@@ -25,12 +25,13 @@ from ocp.statement import Array
 
 Errors = Callable[[Array, float], Array]  # of a state at a time, as shares of what is allowed
 
-GOAL = 0.05  # of what is allowed
+GOAL = 0.1  # of what is allowed
 _LATENESS_S = 0.2  # allowed at the end of a fixed duration; the last coast takes it up
 _DIFFERENCES = np.array([1e-3, 1e-7, 1e-7, 1e-7, 1e-7, 0.0, 1e-2])  # of `VARIED`
 _MOST_SHIFT, _MOST_TURN = 0.6, 0.15  # radians in one step: of a switch along the orbit, and of the thrust on average
 _LEAST_PRIMER = 0.25
 _PASSES = 3  # on the linear model between flights, since the steering's effect is not linear
+_FAR = 0.01  # of the thrust: after a pass that wastes more, the linear model is not worth another
 _MOST_FLIGHTS = 12
 
 log = logging.getLogger("twinshot.passes")
@@ -55,11 +56,18 @@ def _with_lateness(flight: TableFlight, errors: Errors, state: Array, seconds: f
 def table_change(flight: TableFlight, errors: Errors) -> TableChange | None:
     """One step of Newton's method. None if the rules leave no step to take."""
     flyer, track, last, miss = flight.flyer, flight.track, flight.last_point, errors_of(flight, errors)
+    if not len(flight.table.burns):  # only the end can move
+        has_arrived = np.abs(errors(flight.state_of(last), flight.seconds)).max() <= 1
+        return (
+            TableChange(flyer.timed(flight.table, track, flight.burns_s, flyer.duration_s), 0.0)
+            if has_arrived
+            else None
+        )
     steps = zip(np.eye(len(last))[VARIED], _DIFFERENCES, strict=True)
     by_point = [(errors_of(flight, errors, last + axis * step) - miss) / (step or 1) for axis, step in steps]
     coasted = flyer.propagator.after(flight.seconds).coast(flight.state_of(last), np.ones(1)).states[-1]
     by_coast = _with_lateness(flight, errors, coasted, flight.seconds + 1) - miss
-    sensitivity = Sensitivity(flight, np.transpose(by_point))
+    sensitivity = EndSensitivity(flight, np.transpose(by_point))
     unchanged = miss - sensitivity.of_table(flight.table) - by_coast * flight.seconds
 
     def predicted(table: BurnTable) -> Array:
@@ -67,21 +75,20 @@ def table_change(flight: TableFlight, errors: Errors) -> TableChange | None:
 
     latest = flight.seconds if flyer.duration_s else track.points[-1, TIME]
     table, waste = flyer.timed(flight.table, track, flight.mended_burns(latest), flight.seconds), 0.0
-    left = predicted(table)
+    left, burnt = predicted(table), np.diff(flight.burns_s).sum()
     for _ in range(_PASSES):
         if not len(table.burns) or not (found := _changed(table, sensitivity, by_coast, left)):
             return None
         table, waste, left = found[0], waste + found[1], predicted(found[0])
-        if np.abs(left).max() < max(GOAL, 2e-3 * np.abs(miss).max()):
+        if np.abs(left).max() < max(GOAL, 2e-3 * np.abs(miss).max()) or waste > _FAR * burnt:
             break
-    burnt = np.diff(flight.burns_s).sum()
     if flyer.duration_s is None:  # thrust that is taken out would better have made the flight shorter
         waste += max(burnt - np.diff(track.time_at(table.burns)).sum(), 0)
     return TableChange(table, float(waste / (burnt + 1) + np.abs(left).max() / max(np.abs(miss).max(), 1)))
 
 
 def _changed(
-    table: BurnTable, sensitivity: Sensitivity, by_coast: Array, miss: Array
+    table: BurnTable, sensitivity: EndSensitivity, by_coast: Array, miss: Array
 ) -> tuple[BurnTable, float] | None:
     """The unknowns are the times of the switches and of the end, and one pattern of steering for each error."""
     flight, flyer, track = sensitivity.flight, sensitivity.flight.flyer, sensitivity.flight.track
@@ -109,7 +116,7 @@ def _changed(
     return flyer.steered(table, flight.grid_times), float(change @ change / 2)
 
 
-def _steering_patterns(table: BurnTable, sensitivity: Sensitivity) -> tuple[Array, Array, Array, float]:
+def _steering_patterns(table: BurnTable, sensitivity: EndSensitivity) -> tuple[Array, Array, Array, float]:
     """The cheapest turns of the thrust that move the end, each of unit cost.
 
     Returns their effects; the turns themselves, and the points of the grid that they turn; and the seconds of thrust.
@@ -141,7 +148,7 @@ def corrected(flight: TableFlight, errors: Errors, change: TableChange | None) -
         if sizes[-1] < least and flight.keeps_the_rules:
             best, least = flight, sizes[-1]
         has_stalled = len(sizes) > 4 and min(sizes[-3:]) > 0.5 * min(sizes[:-3])
-        if least <= GOAL * (1 if len(sizes) < 6 else 4) or has_stalled or len(sizes) > _MOST_FLIGHTS:
+        if least <= GOAL * (1 if len(sizes) < 6 else 3) or has_stalled or len(sizes) > _MOST_FLIGHTS:
             break
         if len(sizes) > 1:
             change = table_change(flight, errors)

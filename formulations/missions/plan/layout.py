@@ -24,6 +24,7 @@ from ocp.statement import Array
 _SAME_PLACE = math.radians(30)  # within which arcs of different revolutions share their savings
 _ROOM_S = 20.0  # by which a saved-up burn is over the shortest, so that it can shrink
 _PATIENCE = 6  # times the shortest burn: how far savings may run either way under a full duty window
+_NEAR = 0.12  # of a revolution
 _MOST_SPREAD = 1.25  # of an arc that is cut in pieces
 
 
@@ -81,6 +82,30 @@ def _joined(arcs: Iterator[WantedArc], gap: float) -> list[WantedArc]:
     return joined
 
 
+def _gathered(arcs: list[WantedArc], limits: TimeLimits, daylight: Daylight) -> list[WantedArc]:
+    """Near neighbours become one arc about their centre of thrust, if both are too short or their gap is.
+
+    The gap is what would be left after a short one had grown to the shortest burn.
+    """
+    gathered: list[WantedArc] = []
+    last_stop, last_spell = -math.inf, (0.0, 0.0)
+    for whole in arcs:
+        for start, stop in daylight.pieces(whole.start, whole.stop):
+            share, spell = (stop - start) / (whole.stop - whole.start), daylight.around((start + stop) / 2)
+            arc = WantedArc(start, stop, share * whole.seconds, share * whole.turns)
+            last, gap = gathered[-1] if gathered else arc, start - last_stop
+            is_near = spell == last_spell and gap < _NEAR * (stop - start) / arc.turns and last.turns + arc.turns < 0.9
+            growth = [max(limits.shortest - each.seconds, 0) for each in (last, arc)]
+            if is_near and (gap - sum(growth) < limits.gap or all(growth)):
+                seconds, span = last.seconds + arc.seconds, last.stop - last.start + stop - start
+                middle = ((last.start + last.stop) * last.seconds + (start + stop) * arc.seconds) / (2 * seconds)
+                gathered[-1] = WantedArc(middle - span / 2, middle + span / 2, seconds, last.turns + arc.turns)
+            else:
+                gathered.append(arc)
+            last_stop, last_spell = stop, spell
+    return gathered
+
+
 @dataclass
 class _Place:
     """A part of the orbit where the solution thrusts on every revolution, for now."""
@@ -95,11 +120,7 @@ class _Place:
 def laid_out(arcs: Iterator[WantedArc], track: Track, limits: TimeLimits, daylight: Daylight) -> Array:
     """The start and stop of each burn, in seconds."""
     timeline, shortest = Timeline(limits), min(limits.shortest + _ROOM_S, 1.3 * limits.shortest, limits.longest)
-    lit = [
-        arc._replace(start=start, stop=stop, seconds=arc.seconds * (stop - start) / (arc.stop - arc.start))
-        for arc in _joined(arcs, limits.gap)
-        for start, stop in daylight.pieces(arc.start, arc.stop)
-    ]
+    lit = _gathered(_joined(arcs, limits.gap), limits, daylight)
     middles = np.array([(arc.start + arc.stop) / 2 for arc in lit])
     longitudes, places = track.longitude_at(middles), list[_Place]()
     periods = track.time_at((longitudes + TURN).clip(None, track.longitudes[-1])) - middles
@@ -109,27 +130,41 @@ def laid_out(arcs: Iterator[WantedArc], track: Track, limits: TimeLimits, daylig
         place.longitude, place.time, place.wanted = longitude, middle, arc.seconds
         place.saved += arc.seconds
         current = [each for each in places if each.time > middle - 1.05 * period]
-        short = [each for each in current if each.wanted < shortest]
         total, most = sum(each.wanted for each in current), limits.most_in(period)
-        # Under a full duty window every change of pattern loses thrust. So a short arc then fires in long runs, and the
-        # others make room for it.
-        is_full = total + shortest > most and len(short) < len(current)
-        hysteresis = patience if is_full else 0.0
-        if arc.seconds < shortest:
-            place.is_firing = place.saved >= shortest / 2 + (-hysteresis if place.is_firing else hysteresis)
-            seconds = max(shortest, place.saved * (not is_full)) * place.is_firing
-        elif is_full:
-            lent = sum(each.wanted - shortest * each.is_firing for each in short)
-            lent *= arc.seconds / (total - sum(each.wanted for each in short))
-            repaid = min(place.saved - arc.seconds, most - total)
-            seconds, place.is_firing = max(arc.seconds + lent + repaid, shortest), True
-            place.saved += lent
+        if total + shortest > most and any(each.wanted >= shortest for each in current):
+            seconds, savings = _in_runs(place, current, most - total, shortest, patience), shortest + patience
+        elif (
+            limits.gap > period / 2
+        ):  # one burn shuts out the next arc, so the place that has waited longest goes first
+            is_next = place.saved / place.wanted > max(each.saved / each.wanted for each in current) - 1
+            seconds, savings = _when_saved_up(place, shortest, arc.idle) * is_next, 3 * max(shortest, arc.idle)
         else:
-            seconds, place.is_firing = max(place.saved, shortest), True
+            seconds, savings = _when_saved_up(place, shortest, 0.0), shortest
         if seconds:
             place.saved -= _fire(timeline, arc, seconds, *daylight.around(middle))
-        place.saved = min(place.saved, shortest + hysteresis)
+        place.saved = min(place.saved, savings)
     return timeline.burns
+
+
+def _when_saved_up(place: _Place, shortest: float, room: float) -> float:
+    """The seconds to fire now: what is saved, as far as the arc has room, or none while that is too little."""
+    place.is_firing = place.wanted >= shortest or place.saved >= shortest / 2
+    return max(min(place.saved, place.wanted + max(shortest, room)), shortest) * place.is_firing
+
+
+def _in_runs(place: _Place, current: list[_Place], room: float, shortest: float, patience: float) -> float:
+    """The seconds to fire now under a full duty window, in which every change of pattern loses thrust.
+
+    A short arc fires for many revolutions and then rests for many. The long ones keep each revolution's total steady.
+    """
+    if place.wanted < shortest:
+        place.is_firing = place.saved >= shortest / 2 + (-patience if place.is_firing else patience)
+        return shortest * place.is_firing
+    lent = sum(each.wanted - shortest * each.is_firing for each in current if each.wanted < shortest)
+    lent *= place.wanted / sum(each.wanted for each in current if each.wanted >= shortest)
+    repaid = min(place.saved - place.wanted, room)
+    place.saved, place.is_firing = place.saved + lent, True
+    return max(place.wanted + lent + repaid, shortest)
 
 
 def _place_at(longitude: float, places: list[_Place]) -> _Place:

@@ -17,6 +17,7 @@ from ocp.errors import SolveError, TimeLimitError
 from ocp.solution import Trajectory
 from ocp.statement import Array
 
+_NEAR = 0.85  # of the thrust; with less, another number of revolutions may well be cheaper
 _GAP = 4  # of the inclined chart's states
 
 log = logging.getLogger("twinshot.passes")
@@ -25,7 +26,8 @@ log = logging.getLogger("twinshot.passes")
 def solved_again(transfer: Transfer, near: GaussSolution, since_days: float = 0.0) -> GaussSolution:
     """By the indirect method, from what is left of `near` after so many days; or afresh, if that will not do."""
     solution, path = None, near.trajectory
-    if near.delta_v_km_s > np.interp(since_days, path.time, path.states[:, DELTA_V]) + 1e-12:
+    is_near = _NEAR < transfer.spacecraft.thrust_n / near.transfer.spacecraft.thrust_n < 1 / _NEAR
+    if is_near and near.delta_v_km_s > np.interp(since_days, path.time, path.states[:, DELTA_V]) + 1e-12:
         try:
             solution = solve_gauss(transfer, Method.INDIRECT, _seed_for(transfer, near, since_days))
         except TimeLimitError:
@@ -53,10 +55,9 @@ def _seed_for(transfer: Transfer, near: GaussSolution, since_days: float) -> Gau
             pair = (rows[:, first] + 1j * rows[:, first + 1]) * np.exp(1j * turn)
             rows[:, first], rows[:, first + 1] = pair.real, pair.imag
     path = replace(path, states=states, controls=controls, costates=costates)
-    is_alike = (near.transfer.duration_days is None, old.variant.phase) == (new.free[0], new.variant.phase)
-    return replace(
-        near, trajectory=path, method="earlier", **{"transfer": transfer, "raan_turns": turns} if is_alike else {}
-    )
+    seed = replace(near, trajectory=path, method="earlier")
+    is_alike = (old.free[0], old.variant.phase) == (new.free[0], new.variant.phase)
+    return replace(seed, transfer=transfer, raan_turns=turns) if is_alike else seed
 
 
 def _from(path: Trajectory, days: float) -> Trajectory:
