@@ -22,7 +22,9 @@ def run_solve(task: Task, method: str, seed: Any, time_limit_s: float | None, st
         raise InputError(f"{method} takes no first guess, so it has one start only. Choose an exact method.")
 
     def passing(method: str) -> Solution:
-        if (answer := best_of_starts(task, method, seed, 1)).failed:
+        if (
+            answer := best_of_starts(task, method, None, 1) if seed is None else solve_checked(task, method, seed)
+        ).failed:
             raise answer.as_error()
         return answer.solution
 

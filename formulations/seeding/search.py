@@ -131,15 +131,17 @@ class Search:
         return self.reformulation.hints.has_path or has_one_optimum(self.reformulation.stated)
 
     def _all_guesses(self) -> Iterator[InitialGuess]:
-        """The usual first guess, and then two pairs of coasts to each guess of another kind."""
+        """The usual first guess, and then coasts in turn with the other kinds. The closest coasts come early."""
         hints, random = self.reformulation.hints, np.random.default_rng(_SEED)
         usual = first_guesses(hints)
         yield next(usual)
         coasts = Coasts(hints)
         self._shifts, blends = len(coasts.shifts), coasts.guesses(random)
-        mixed = itertools.chain.from_iterable(itertools.zip_longest(usual, steady_flights(hints)))
-        others = itertools.chain(filter(None, mixed), iter(partial(random_guess, hints, random), None))
-        for count in itertools.chain([1], itertools.repeat(4)):
+        randoms = iter(partial(random_guess, hints, random), None)
+        others = filter(
+            None, itertools.chain.from_iterable(itertools.zip_longest(usual, steady_flights(hints), randoms))
+        )
+        for count in itertools.chain([1], [4] * (min(self._shifts, 8) // 3), itertools.repeat(1)):
             yield from itertools.islice(blends, count)
             yield next(others)
 

@@ -78,8 +78,10 @@ def test_a_failed_method_is_not_replaced_by_another(transfer, monkeypatch):
     assert ts.solve(transfer()).method == "direct-collocation"
 
 
-# Those of Gauss's model and of other tools' problems take minutes; test_gauss.py and test_statements.py cover them.
-@pytest.mark.parametrize("name", [name for name, module in suites.SUITES.items() if module not in ("gauss", "peers")])
+LONG = ("gauss", "rendezvous", "peers", "far")  # these take minutes, and other tests cover them
+
+
+@pytest.mark.parametrize("name", [name for name, module in suites.SUITES.items() if module not in LONG])
 def test_suite(name):
     rows = list(suites.run_suite(name))
     assert rows

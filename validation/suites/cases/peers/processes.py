@@ -73,7 +73,7 @@ def lotka_fishing() -> Problem:
     return sea
 
 
-@peer(0.119262, 1e-3, "PSOPT", known_miss="the indirect method does not converge")
+@peer(0.119262, 1e-3, "PSOPT", obstacle="chatters")
 def luus_singular() -> Problem:
     system = Problem(duration=1)
     first, second, third = system.state("first", 0), system.state("second", -1), system.state("third", -math.sqrt(5))
