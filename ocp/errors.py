@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from ocp.solution import Solution
 
+_SHOWN_ATTEMPTS = 4
+
 
 class TwinshotError(Exception):
     """The base of every error that Twinshot raises on purpose. Catch it to catch them all."""
@@ -27,7 +29,7 @@ class SolveError(TwinshotError):
     reason
         Why, in words.
     attempts
-        What was tried, with a line for each attempt.
+        What was tried, with a line for each attempt. The message shows only the first few.
     last
         The last iterate, or None. If the method converged and its answer was rejected, this is that answer.
 
@@ -54,7 +56,10 @@ class SolveError(TwinshotError):
         return type(self).__new__, (type(self),), vars(self)  # subclasses take other arguments
 
     def __str__(self) -> str:
-        return self.reason + "".join(f"\n  tried {attempt}" for attempt in self.attempts)
+        distinct = list(dict.fromkeys(self.attempts))
+        lines = [f"tried {attempt}" for attempt in distinct[:_SHOWN_ATTEMPTS]]
+        more = [f"and {len(distinct) - len(lines)} more"] * (len(distinct) > len(lines))
+        return "\n  ".join([self.reason, *lines, *more])
 
 
 class InfeasibleError(SolveError):

@@ -19,9 +19,11 @@ import twinshot as ts
 from formulations.seeding.guesses import first_guesses
 from formulations.seeding.reformulation import Reformulation
 from ocp.analysis.scales import scales_of
+from validation.suites.cases.far import FarTransfer, far_transfers
 from validation.suites.cases.peers import PEERS
 from validation.suites.cases.peers.processes import hypersensitive
 from validation.suites.cases.users import USERS
+from validation.suites.far import MARGIN
 
 CASES = PEERS | USERS
 PROBLEMS = (
@@ -155,9 +157,32 @@ def _cross_checked(name: str, starts: int) -> str:
     return check.outcome + ", NOT to its tolerance" * (abs(check.best.objective / peer.optimum - 1) > peer.tolerance)
 
 
+def far_transfers_solved(names: list[str] | None) -> None:
+    """The propellant over the best known, which for most is what pykep found in 20 s."""
+    times, met = [], 0
+    for case in (each for each in far_transfers() if not names or each.name in names):
+        seconds, (outcome, mass), _ = afresh(partial(_far_outcome, case))
+        ratio = (case.mass - mass) / (case.mass - case.final_mass) if case.final_mass else math.nan
+        print(f"{case.name:24}{seconds:6.1f} s  {outcome}; final mass {mass:.8g}, ratio {ratio:.4f}", flush=True)
+        if case.final_mass:
+            times.append(seconds)
+            met += ratio < 1 + MARGIN and outcome in ("agree", "confirmed")
+    if times:
+        print(f"{met} of {len(times)} meet their figure and hold; median {statistics.median(times):.1f} s")
+
+
+def _far_outcome(case: FarTransfer) -> tuple[str, float]:
+    try:
+        check = ts.cross_check(case.problem())
+    except ts.SolveError:
+        return "no answer", math.nan
+    return str(check.outcome), check.best.objective
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=("peers", "growth", "cross-checks", "users"))
+    parser.add_argument("--only", choices=("peers", "growth", "cross-checks", "users", "far"))
+    parser.add_argument("--far", nargs="+", metavar="NAME", help="of the far transfers")
     parser.add_argument("--problems", nargs="+", choices=CASES, metavar="NAME", help="of the peers or the users")
     options = parser.parse_args()
     logging.disable(logging.ERROR)
@@ -170,6 +195,7 @@ def main() -> None:
         "growth": growth,
         "cross-checks": partial(cross_checks, options.problems or sorted(PEERS)),
         "users": partial(cross_checks, options.problems or sorted(USERS)),
+        "far": partial(far_transfers_solved, options.far),
     }
     if options.only in (None, "peers"):
         scaled = Scaled(warm_up.statement, warm_up.trajectory, scales_of(warm_up.statement, warm_up.trajectory))

@@ -56,7 +56,8 @@ class CrossCheck(Generic[P, S]):
     starts
         How many first guesses were tried.
     optima
-        The distinct objectives that those guesses led to, the best first.
+        The distinct objectives that those guesses led to, the best first. Unless `starts` was given, all but the first
+        may be from a coarse mesh.
     """
 
     problem: P
@@ -95,12 +96,17 @@ class CrossCheck(Generic[P, S]):
         errors = [self.failures[method] for method in reversed(EXACT_METHODS) if method in self.failures]
         answered = " and ".join(method for method in reversed(EXACT_METHODS) if method in self.solutions)
         spread = max((check.error for check in self.checks if isinstance(check, AgreementCheck)), default=0.0)
-        differ = any(check.failed for check in self.checks if isinstance(check, AgreementCheck | CostateCheck))
+        dissent = "NOT verified."
+        for kind, words in (
+            (CostateCheck, "The costs match, but the costates DO NOT agree."),
+            (AgreementCheck, "The exact methods DO NOT agree."),
+        ):
+            dissent = words if any(check.failed for check in self.checks if isinstance(check, kind)) else dissent
         opening = {
             CrossCheckOutcome.AGREE: f"The exact methods agree, to {spread:.0e}.",
             CrossCheckOutcome.CONFIRMED: f"Confirmed: {answered} match, to {spread:.0e}.",
             CrossCheckOutcome.UNCONFIRMED: f"Unconfirmed: only {answered} gave an answer that holds.",
-            CrossCheckOutcome.DISAGREE: "The exact methods DO NOT agree." if differ else "NOT verified.",
+            CrossCheckOutcome.DISAGREE: dissent,
         }[self.outcome]
         why = next((_with_its_cause(each) for each in errors if not each.checks or type(each) is not SolveError), "")
         why = "" if self.outcome == CrossCheckOutcome.CONFIRMED else why

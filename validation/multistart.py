@@ -85,7 +85,7 @@ def _searched(task: Task, method: str, search: Search, starts: int) -> CheckedSo
     found: list[CheckedSolution] = []
     errors: list[SolveError] = []
     with budget() as spent:
-        started, solved = spent.seconds, []
+        started, first_work, solved = spent.seconds, spent.work_done, []
 
         def attempt(guess: Any, work: float) -> bool:
             """Whether it ended of itself, and not for want of work."""
@@ -111,7 +111,7 @@ def _searched(task: Task, method: str, search: Search, starts: int) -> CheckedSo
         elif not is_usual_done:
             found.clear()
             errors.clear()
-        search.run(starts if starts > 1 else None)
+        search.run(starts if starts > 1 else None, (spent.work_done - first_work) / 2)
         most_work = spent.work_done + _POLISH_WORK * (1 + starts // _STARTS_PER_POLISH)
         for optimum in search.optima[: _MOST_LISTED if starts > 1 else _MOST_POLISHED]:
             is_beaten = any(not optimum.may_beat(each.cost) for each in passing())

@@ -96,6 +96,7 @@ class Termination(Enum):
     CONVERGED = auto()
     INFEASIBLE = auto()
     INTERRUPTED = auto()
+    STOPPED = auto()  # by a limit of ours
     FAILED = auto()
 
 
@@ -103,6 +104,8 @@ _TERMINATIONS = {
     "Solve_Succeeded": Termination.CONVERGED,
     "Solved_To_Acceptable_Level": Termination.CONVERGED,
     "Infeasible_Problem_Detected": Termination.INFEASIBLE,
+    "Maximum_Iterations_Exceeded": Termination.STOPPED,
+    "Maximum_WallTime_Exceeded": Termination.STOPPED,
     "NonIpopt_Exception_Thrown": Termination.INTERRUPTED,  # how CasADi reports Ctrl-C
 }
 

@@ -33,6 +33,7 @@ log = logging.getLogger("twinshot.passes")
 _USUAL_PASSES, _USUAL_ITERATIONS = 5, 40  # beyond which a solve is probably degenerate
 _MANY_INTERVALS, _MANY_STEPS = 100, 250
 _WORSE = 1e-4  # a finer mesh that costs so much more has a wrong structure
+_FEASIBLE = 1e-6  # of a scale
 MOST_PASSES = 10
 WORK = 60.0  # by default
 
@@ -231,6 +232,9 @@ def _solution(found: MeshSolution, seed: str) -> Solution:
 def _failure(found: list[MeshSolution], attempts: list[str], last: Solution) -> SolveError:
     """The error for a pass that did not converge. It names the condition with the largest violation."""
     name, amount = max((item for each in found for item in each.violations.items()), key=lambda item: item[1])
+    if found[0].termination is Termination.STOPPED and amount < _FEASIBLE:
+        reason = "IPOPT had a feasible path, but was stopped at its limit of work before that was optimal."
+        return SolveError(f"{reason} A guess or a scale for the states may help.", attempts, last)
     if found[0].termination is not Termination.INFEASIBLE:
         return SolveError(f"IPOPT did not converge; {name} is off by {amount:.1e} of its scale.", attempts, last)
     binding = {

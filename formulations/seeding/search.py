@@ -28,10 +28,12 @@ from ocp.language.problem import Problem
 from ocp.phased_solution import joined
 from ocp.solution import Solution, Trajectory, resample
 from ocp.statement import Array, Statement
+from ocp.symbolic.hamiltonian import hamiltonian_of
 
 _SEED = 2026
 _LEAST_STARTS, _MOST_STARTS = 3, 40
 _WORK, _MOST_WORK, _WORK_EACH = 10.0, 22.0, 3.5  # once the best has been met twice; in any case; for one guess
+_SET_UP_WORK = 0.03  # of a guess, beside IPOPT
 _INTERVALS = 8
 _SAME_COST, _SAME_PATH = 0.06, 0.15  # of the scales: what a coarse mesh may be off by
 _HOPELESS = 1.0  # of the best's scale: a guess that is so much dearer is not refined
@@ -80,7 +82,9 @@ def _coarse_optimum(
     reformulation: Reformulation, ceiling: float, initial: InitialGuess, density: float = 1.0
 ) -> LocalOptimum | None:
     statements, guesses = reformulation.cut(initial.paths)
-    meshes = first_meshes(statements, guesses, initial, density * _INTERVALS)
+    # A control that switches has one value in each interval, where another has three.
+    steps = initial.counts is None and any(hamiltonian_of(each.model).switched for each in statements)
+    meshes = first_meshes(statements, guesses, initial, density * _INTERVALS * (1 + steps))
     if (found := solve_coarsely(statements, meshes, guesses, density * _WORK_EACH, ceiling)) is None:
         return None
     parts = [
@@ -119,7 +123,7 @@ class Search:
         is_cornered = any(lookup.is_linear for each in reformulation.stated for lookup in each.lookups)
         self._rounded = replace(reformulation, fillet=FILLETS[0]) if is_cornered else reformulation
         self.optima: list[LocalOptimum] = []
-        self.usual: LocalOptimum | None = None  # where the first guess leads
+        self.usual: LocalOptimum | None = None  # the exact answer from the first guess, if there is one
         self.tried = 0
         self._hits: list[int] = []
         self._shifts, self._has_run = 0, False
@@ -161,6 +165,8 @@ class Search:
             self._hits.append(1)
         else:
             self._hits[same] += 1
+            if found.cost < self.optima[same].cost and self.optima[same] is not self.usual:
+                self.optima[same] = found
         ranked = sorted(zip(self.optima, self._hits, strict=True), key=lambda pair: pair[0].cost)
         self.optima, self._hits = (list(each) for each in zip(*ranked, strict=True))
 
@@ -185,8 +191,8 @@ class Search:
         is_wide = self.tried >= 2 * _LEAST_STARTS + min(self._shifts, 8) * (not self.reformulation.stated[0].duration)
         return (is_wide and hits >= (2 if work > _WORK else 3)) or work > _MOST_WORK or self.tried >= _MOST_STARTS
 
-    def run(self, starts: int | None = None) -> None:
-        """Go on to `starts` guesses in all; by default, for as long as that seems to pay."""
+    def run(self, starts: int | None = None, least_work: float = 0.0) -> None:
+        """Go on to `starts` guesses in all; by default for `least_work`, and then for as long as it seems to pay."""
         spent = budget.current()
         first_work, first_tried = spent.work_done, self.tried
         if self._has_run:
@@ -194,7 +200,8 @@ class Search:
         self._has_run = True
         while spent.seconds_left > 0 and spent.work_done < spent.most_work:
             work = spent.work_done - first_work
-            if self.tried >= starts if starts else self._is_done(work):
+            has_spare = work + _SET_UP_WORK * self.tried < least_work
+            if self.tried >= starts if starts else self._is_done(work) and not has_spare:
                 break
             if starts and work / max(self.tried - first_tried, 1) * (starts - self.tried) > _POOL_WORK:
                 return self._on_all_cores(starts)
@@ -202,10 +209,9 @@ class Search:
             ceiling = math.inf if is_listed else self.optima[0].cost + _HOPELESS * self.optima[0].scale
             spent.doing.append(f"searching, start {self.tried + 1}")
             try:
-                self._add(found := _coarse_optimum(self._rounded, ceiling, next(self._guesses)))
+                self._add(_coarse_optimum(self._rounded, ceiling, next(self._guesses)))
             finally:
                 spent.doing.pop()
-            self.usual = found if self.tried == 1 else self.usual
         return None if starts else self._rank_finalists()
 
     def _on_all_cores(self, starts: int) -> None:

@@ -49,8 +49,8 @@ def solve(
     time_limit_s
         The most time that the call may take, in seconds. By default there is no limit.
     starts
-        How many first guesses to try; the best result is kept. The guesses after the first are random, but the same
-        on every run. An estimate takes one start only.
+        How many first guesses to try; the best result is kept. They are the same on every run. With 1, a `Problem`
+        that has no guess or seed gets as many as seem to pay. An estimate takes one start only.
 
     Returns
     -------
@@ -101,7 +101,7 @@ def cross_check(
     time_limit_s
         The most time for all methods together, in seconds. A method that is cut short counts as failed.
     starts
-        How many first guesses the first direct method tries.
+        How many first guesses the first direct method tries, as in `solve`.
     seed
         The first guess of the direct methods: a solution that is not the indirect method's, or a pandas table of
         `time` and any of the states and controls.

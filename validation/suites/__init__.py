@@ -16,6 +16,7 @@ SUITES = {
     "rendezvous": "rendezvous",
     "textbook": "textbook",
     "peers": "peers",
+    "far": "far",
     "lowering": "full_dynamics",
     "decay": "full_dynamics",
     "propagation": "full_dynamics",

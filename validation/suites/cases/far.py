@@ -15,6 +15,8 @@ import casadi as ca
 from ocp.astro.orbits.equinoctial import gauss_rates
 from ocp.language.problem import Problem
 
+KNOWN_MISSES: dict[str, str] = {}
+
 
 class FarTransfer(NamedTuple):
     name: str

@@ -1,0 +1,79 @@
+import casadi as ca
+import numpy as np
+import pytest
+
+import twinshot as ts
+from formulations.seeding import search
+from formulations.seeding.coasts import Coasts
+from formulations.seeding.reformulation import Reformulation
+from validation.suites.cases.far import far_transfers
+from validation.suites.cases.users import USERS
+
+FAR = {case.name: case for case in far_transfers()}
+
+
+def wells(guess=None):
+    """The usual guess drifts into the shallower well."""
+    problem = ts.Problem(duration=6)
+    x, u = problem.state("x", start=0, guess=guess), problem.control("u")
+    problem.dynamics(x=u)
+    problem.minimize(running=u**2 + (x**2 - 1) ** 2 + x / 10)
+    return problem
+
+
+def test_with_no_guess_the_deeper_well_is_found_and_the_other_is_named():
+    check = ts.cross_check(wells())
+    assert check.agree and check.best.table["x"].iloc[-1] < 0
+    assert check.starts > 2 and len(check.optima) > 1 and check.optima[0] == pytest.approx(check.best.objective)
+    assert f"{check.starts} starts were tried" in check.verdict
+    assert ts.solve(wells()).objective == pytest.approx(check.best.objective, rel=1e-5)
+
+
+def test_a_users_guess_keeps_its_own_optimum():
+    solution = ts.solve(wells(guess=[0, 1, 1, 1]))
+    assert solution.table["x"].iloc[-1] > 0 and solution.starts == 1
+
+
+def test_a_convex_problem_is_not_searched():
+    problem = ts.Problem(duration=1)
+    x, u = problem.state("x", 0, 1), problem.control("u")
+    problem.dynamics(x=u - x)
+    problem.minimize(running=u**2 + x**2)
+    assert ts.cross_check(problem).starts == 1
+    assert not search.has_one_optimum(Reformulation(wells()).stated)
+
+
+def test_the_coasts_are_shifted_by_whole_periods():
+    problem = ts.Problem(duration=(4, 22))
+    x, v = problem.state("x", 1, 1.1), problem.state("v", 0, 0)
+    problem.dynamics(x=v, v=problem.control("u", -0.01, 0.01) - x)
+    problem.minimize(final=problem.t)
+    shifts = Coasts(Reformulation(problem).hints).shifts
+    assert sorted(shifts[:3]) == pytest.approx(2 * np.pi * np.arange(1, 4), abs=0.2)
+
+
+def test_a_transfer_of_many_revolutions_beats_its_figure():
+    case = FAR["tops-twobody-P1"]
+    solution = ts.solve(case.problem())
+    assert solution.objective > case.final_mass and solution.status == "solved"
+
+
+def test_a_state_at_whose_zero_the_equations_fail_needs_no_guess():
+    case = USERS["cannonball"]
+    assert ts.solve(case.build()).objective == pytest.approx(case.optimum, rel=1e-3)
+
+
+def test_the_answer_does_not_depend_on_the_cores(monkeypatch):
+    alone = ts.solve(wells(), starts=7).optima
+    monkeypatch.setattr(search, "_POOL_WORK", 0.0)
+    assert ts.solve(wells(), starts=7).optima == alone
+
+
+def test_a_failure_is_a_few_lines():
+    problem = ts.Problem(duration=1)
+    x, u = problem.state("x", 0, 3), problem.control("u", -1, 1)
+    problem.dynamics(x=u * ca.cos(x))
+    problem.minimize(running=u**2)
+    with pytest.raises(ts.SolveError) as failure:
+        ts.cross_check(problem)
+    assert len(str(failure.value).splitlines()) <= 6 < len(failure.value.attempts)
