@@ -120,7 +120,7 @@ def _searched(task: Task, method: str, search: Search, starts: int) -> CheckedSo
             if spent.work_done >= most_work:
                 break
             solved.append(optimum)
-            attempt(optimum.guess, most_work - spent.work_done)
+            attempt(optimum.to_refine(search.has_switches), most_work - spent.work_done)
         left = most_work - spent.work_done if found else _POLISH_WORK
         if not passing() and not is_usual_done and min(left, spent.seconds_left) > 0:
             attempt(None, left)

@@ -34,7 +34,7 @@ _SEED = 2026
 _LEAST_STARTS, _MOST_STARTS = 3, 40
 _WORK, _MOST_WORK, _WORK_EACH = 10.0, 22.0, 3.5  # once the best has been met twice; in any case; for one guess
 _SET_UP_WORK = 0.03  # of a guess, beside IPOPT
-_INTERVALS = 8
+_INTERVALS, _SWITCHED_INTERVALS = 8, 80
 _SAME_COST, _SAME_PATH = 0.06, 0.15  # of the scales: what a coarse mesh may be off by
 _HOPELESS = 1.0  # of the best's scale: a guess that is so much dearer is not refined
 _CLEARLY = 2e-3  # of the scale: cheaper than an exact answer
@@ -62,6 +62,13 @@ class LocalOptimum(NamedTuple):
             for own, theirs in zip(self.guess.paths, other.guess.paths, strict=True)
         ]
         return bool(np.abs(apart).max() < _SAME_PATH)
+
+    def to_refine(self, has_switches: bool) -> InitialGuess:
+        """The guess for an exact solve. On too few intervals that would miss short arcs, and find them only slowly."""
+        counts = self.guess.counts
+        if counts is None or not has_switches:
+            return self.guess
+        return self.guess._replace(counts=counts * max(1.0, _SWITCHED_INTERVALS / counts[-1]))
 
     def may_beat(self, cost: float) -> bool:
         return self.cost < cost - _CLEARLY * self.scale
@@ -133,6 +140,10 @@ class Search:
     def is_needless(self) -> bool:
         """Whether the first guess should stand if it works: the user gave it, or there is no other optimum."""
         return self.reformulation.hints.has_path or has_one_optimum(self.reformulation.stated)
+
+    @property
+    def has_switches(self) -> bool:
+        return any(hamiltonian_of(each.model).switched for each in self.reformulation.stated)
 
     def _all_guesses(self) -> Iterator[InitialGuess]:
         """The usual first guess, and then coasts in turn with the other kinds. The closest coasts come early."""
