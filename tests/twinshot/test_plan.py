@@ -49,10 +49,10 @@ def coasted(orbit, days):
     "changes",
     [
         {},
-        {"duration_days": None, "standoff_km": 8.0},
+        {"duration_days": None, "standoff_km": 8.0, "spacecraft": replace(TUG, isp_s=np.inf)},
         {"departure": ts.Orbit(7000, 0.002, 180, 0, 40, 100), "target": ts.Orbit(7030, 0.001, 180, 0, 60, 90)},
     ],
-    ids=["fixed duration", "least time and standoff", "retrograde equator"],
+    ids=["fixed duration", "least time, standoff and constant mass", "retrograde equator"],
 )
 def test_a_corrected_rendezvous_ends_at_the_target(changes):
     transfer = replace(MEETING, **changes)
@@ -64,7 +64,7 @@ def test_a_corrected_rendezvous_ends_at_the_target(changes):
     target = coasted(transfer.target, flight.duration_days)
     behind = transfer.standoff_km * target[3:] / np.linalg.norm(target[3:])
     assert np.linalg.norm(flight.flown.states[-1, :3] + behind - target[:3]) < 0.5
-    assert flight.propellant_kg < 1.02 * solution.propellant_kg
+    assert flight.burns["delta_v_m_s"].sum() < 1020 * solution.delta_v_km_s
 
 
 def test_a_corrected_flight_stands_over_its_longitude():

@@ -32,6 +32,7 @@ _MOST_SHIFT, _MOST_TURN = 0.6, 0.15  # radians in one step: of a switch along th
 _LEAST_PRIMER = 0.25
 _PASSES = 3  # on the linear model between flights, since the steering's effect is not linear
 _FAR = 0.01  # of the thrust: after a pass that wastes more, the linear model is not worth another
+_SHORTER_STEPS = 0.5, 0.2, 0.05
 _MOST_FLIGHTS = 12
 
 log = logging.getLogger("twinshot.passes")
@@ -53,8 +54,8 @@ def _with_lateness(flight: TableFlight, errors: Errors, state: Array, seconds: f
     return np.append(errors(state, seconds), [] if duration is None else (seconds - duration) / _LATENESS_S)
 
 
-def table_change(flight: TableFlight, errors: Errors) -> TableChange | None:
-    """One step of Newton's method. None if the rules leave no step to take."""
+def table_change(flight: TableFlight, errors: Errors, share: float = 1.0) -> TableChange | None:
+    """One step of Newton's method, to remove a share of the miss. None if the rules leave no step to take."""
     flyer, track, last, miss = flight.flyer, flight.track, flight.last_point, errors_of(flight, errors)
     if not len(flight.table.burns):  # only the end can move
         has_arrived = np.abs(errors(flight.state_of(last), flight.seconds)).max() <= 1
@@ -68,7 +69,7 @@ def table_change(flight: TableFlight, errors: Errors) -> TableChange | None:
     coasted = flyer.propagator.after(flight.seconds).coast(flight.state_of(last), np.ones(1)).states[-1]
     by_coast = _with_lateness(flight, errors, coasted, flight.seconds + 1) - miss
     sensitivity = EndSensitivity(flight, np.transpose(by_point))
-    unchanged = miss - sensitivity.of_table(flight.table) - by_coast * flight.seconds
+    unchanged = share * miss - sensitivity.of_table(flight.table) - by_coast * flight.seconds
 
     def predicted(table: BurnTable) -> Array:
         return unchanged + sensitivity.of_table(table) + by_coast * track.time_at(table.end)
@@ -154,7 +155,10 @@ def corrected(flight: TableFlight, errors: Errors, change: TableChange | None) -
             change = table_change(flight, errors)
         if change is None:
             break
-        flight = flight.flyer.fly(change.table)
+        earlier, flight = flight, flight.flyer.fly(change.table)
+        for share in _SHORTER_STEPS:  # in dense air a whole step may overshoot to a re-entry
+            if flight.has_reentered and (change := table_change(earlier, errors, share)):
+                flight = flight.flyer.fly(change.table)
     return best, least, len(sizes) - 1
 
 

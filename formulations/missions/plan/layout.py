@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import exprel
 
 from formulations.missions.flight.kernel import TIME
 from formulations.missions.operations.flight_plan import FlightPlan
@@ -42,8 +43,8 @@ class WantedArc(NamedTuple):
 def burn_seconds(plan: FlightPlan, thrust_n: float) -> Array:
     """By each of the plan's times, how long an engine of this thrust must have run to give the plan's impulse."""
     transfer = plan.solution.transfer
-    speed, delta_v = transfer.exhaust_speed_km_s, np.maximum.accumulate(plan.states[:, DELTA_V].clip(0))
-    return -1000 * speed * transfer.spacecraft.mass_kg * np.expm1(-delta_v / speed) / thrust_n
+    delta_v = np.maximum.accumulate(plan.states[:, DELTA_V].clip(0))
+    return 1000 * delta_v * transfer.spacecraft.mass_kg * exprel(-delta_v / transfer.exhaust_speed_km_s) / thrust_n
 
 
 def wanted_arcs(

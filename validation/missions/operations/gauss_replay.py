@@ -78,8 +78,9 @@ def retargeted(
     """
     old, setting, earth, days = solution.transfer, solution.setting, solution.transfer.earth, solution.duration
     if isinstance(old.target, Disposal):
-        perigee = old.target.perigee_km - 2 * (ours.altitude_km - target.altitude_km)
-        return replace(old, target=Disposal(max(perigee, old.min_altitude_km or 0.0)))
+        perigee = max(old.target.perigee_km - 2 * (ours.altitude_km - target.altitude_km), 0.0)
+        floor = old.min_altitude_km and min(old.min_altitude_km, perigee)
+        return replace(old, target=Disposal(perigee), min_altitude_km=floor)
     path = solution.trajectory
     p, apse, inclination, node = (each[-1] for each in setting.elements(path.states, path.time)[:4])
     angles = np.degrees([inclination, node, np.angle(apse)]).tolist()

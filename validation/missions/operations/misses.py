@@ -108,17 +108,18 @@ class CoastingBody:
 
     def __init__(self, propagator: Propagator, start: Array, near_s: float) -> None:
         self.propagator, self.start, self._states = propagator, start, start[None]
+        self._step = _CHECKPOINT_S if propagator.forces or not near_s else 0.98 * near_s  # under J2 a coast is quick
         self.at(near_s)
 
     def at(self, seconds: float) -> Array:
         if seconds < 0:  # only for a moment, over which the Earth's turning does not matter
             return self.propagator.coast(self.start * REVERSE, np.array([-seconds])).states[-1] * REVERSE
-        known, number = len(self._states) - 1, int(seconds // _CHECKPOINT_S)
+        known, number = len(self._states) - 1, int(seconds // self._step)
         if number > known:
-            times = _CHECKPOINT_S * np.arange(1, number - known + 1)
-            later = self.propagator.after(known * _CHECKPOINT_S).coast(self._states[-1], times).states
+            times = self._step * np.arange(1, number - known + 1)
+            later = self.propagator.after(known * self._step).coast(self._states[-1], times).states
             self._states = np.vstack([self._states, later])
-        since = number * _CHECKPOINT_S
+        since = number * self._step
         return self.propagator.after(since).coast(self._states[number], np.array([seconds - since])).states[-1]
 
 

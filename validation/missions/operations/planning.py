@@ -20,7 +20,7 @@ from formulations.missions.plan.flying import Flyer, TableFlight
 from formulations.missions.plan.seeds import solved_again
 from ocp import budget
 from ocp.astro.gauss.solution import GaussSolution
-from ocp.astro.transfers.transfer import Transfer
+from ocp.astro.transfers.transfer import Disposal, Transfer
 from ocp.errors import InfeasibleError, SolveError, TimeLimitError
 from validation.missions.operations.gauss_replay import retargeted
 from validation.missions.operations.misses import Target
@@ -131,6 +131,8 @@ class _Search:
                 return False
             denser = replace(craft, drag_coefficient=_DENSER * craft.drag_coefficient)
             transfer = replace(solution.transfer, spacecraft=denser)
+        elif isinstance(solution.transfer.target, Disposal) and solution.transfer.spacecraft.has_drag:
+            return False  # in the last plunge, a lower aim hardly changes the burns
         else:
             state, seconds, self._earlier = flight.state_of(flight.last_point), flight.seconds, (self.plan, flight)
             ours = mean_elements(state, solution.transfer.earth)
