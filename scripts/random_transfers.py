@@ -187,7 +187,11 @@ def random_limited_transfers(count: int, seed: int) -> Iterator[tuple[ts.Transfe
         first, dated = ts.CircularOrbit(height, inclination, 0), _dated(random)
         if kind == 0:
             half, days = random.uniform(2, 15), random.uniform(20, 90)
-            band = {"min_altitude_km": height - half, "max_altitude_km": height + half, "duration_days": days}
+            band: dict[str, Any] = {
+                "min_altitude_km": height - half,
+                "max_altitude_km": height + half,
+                "duration_days": days,
+            }
             yield ts.Transfer(craft, first, replace(first, raan_deg=None), **band, **dated), None
         elif kind == 1:
             last = ts.CircularOrbit(height + random.uniform(-100, 100), inclination, random.uniform(-15, 15))

@@ -35,7 +35,7 @@ class Coast(NamedTuple):
     def duration(self) -> float:
         return float(self.steps[-1])
 
-    def count(self, times: Array) -> Array:
+    def steps_by(self, times: Array) -> Array:
         return np.interp(times, self.steps, range(len(self.steps)))
 
 
@@ -122,7 +122,7 @@ class Coasts:
         fractions = np.unique(np.clip(steps, 0, 1).round(9))
         share = np.interp(fractions, ends, [0, 1])
         share = share**2 * (3 - 2 * share)
-        early, late = self.forward.count(shift * fractions), -self.backward.count(shift * (1 - fractions))
+        early, late = self.forward.steps_by(shift * fractions), -self.backward.steps_by(shift * (1 - fractions))
         counts = np.maximum(np.diff(early) * (share[:-1] < 0.9), np.diff(late) * (share[1:] > 0.1))
         counts = np.append(0, np.hypot(counts, _LEAST_INTERVALS * np.diff(fractions)).cumsum())
         line = straight_line(self.hints, [float(np.clip(shift, *self.span))], fractions)[0]

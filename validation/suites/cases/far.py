@@ -8,7 +8,7 @@ that pykep 3.0.1 found in 20 s of random starts on 30 segments. The last two are
 
 import csv
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import casadi as ca
 
@@ -56,23 +56,14 @@ def _three_body(x: ca.SX, push: ca.SX, mu: float) -> ca.SX:
     return ca.vertcat(v, push + pull + ca.vertcat(r[0] + 2 * v[1], r[1] - 2 * v[0], 0))
 
 
-_RATES = {"cartesian": _cartesian, "equinoctial": gauss_rates, "three-body": _three_body}
+_RATES: dict[str, Any] = {"cartesian": _cartesian, "equinoctial": gauss_rates, "three-body": _three_body}
 
 
 def far_transfers() -> list[FarTransfer]:
+    def value(name: str, cell: str) -> Any:
+        if name in ("start", "end"):
+            return [float(each) for each in cell.split()]
+        return cell if name in ("name", "dynamics", "figure", "source") else float(cell) if cell else None
+
     with Path(__file__).with_name("far.csv").open(encoding="utf-8") as file:
-        _, *rows = csv.reader(file)
-    return [
-        FarTransfer(
-            name,
-            dynamics,
-            float(mu),
-            [float(each) for each in start.split()],
-            [float(each) for each in end.split()],
-            *(float(each) for each in (mass, thrust, speed, least, most)),
-            float(final) if final else None,
-            figure,
-            source,
-        )
-        for name, dynamics, mu, start, end, mass, thrust, speed, least, most, final, figure, source in rows
-    ]
+        return [FarTransfer(*(value(*each) for each in row.items())) for row in csv.DictReader(file)]
