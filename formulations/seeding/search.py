@@ -33,6 +33,7 @@ from ocp.symbolic.hamiltonian import hamiltonian_of
 _SEED = 2026
 _LEAST_STARTS, _MOST_STARTS = 3, 40
 _WORK, _MOST_WORK, _WORK_EACH = 10.0, 22.0, 3.5  # once the best has been met twice; in any case; for one guess
+_DOUBT_WORK = 1.5  # the least, once guesses have failed or led to different optima
 _SET_UP_WORK = 0.03  # of a guess, beside IPOPT
 _INTERVALS, _SWITCHED_INTERVALS = 8, 80
 _SAME_COST, _SAME_PATH = 0.06, 0.15  # of the scales: what a coarse mesh may be off by
@@ -197,6 +198,9 @@ class Search:
             for each, count in zip(self.optima, self._hits, strict=True)
             if each.cost < best.cost + 0.01 * best.scale  # as a mirror image does
         )
+        is_in_doubt = hits < sum(self._hits) or self.tried > hits + 1
+        if is_in_doubt and work + _SET_UP_WORK * self.tried < _DOUBT_WORK:
+            return False
         if hits == sum(self._hits) and self.tried >= _LEAST_STARTS + (self.tried - hits) * min(self._shifts, 2):
             return hits > 1 or self.tried >= 2 * _LEAST_STARTS
         is_wide = self.tried >= 2 * _LEAST_STARTS + min(self._shifts, 8) * (not self.reformulation.stated[0].duration)
