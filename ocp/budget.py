@@ -27,6 +27,7 @@ class Budget:
     time_limit_s: float = math.inf
     work_done: float = 0.0
     most_work: float = math.inf  # where the attempt in hand must stop
+    corrections: int = 0  # of the inertia, by IPOPT: each shows that the problem was not convex there
     doing: list[str] = field(default_factory=list)  # the attempts in hand, outermost first
     searches: dict[int, Any] = field(default_factory=dict)  # for first guesses, by the id of their problem
     is_quiet: bool = False  # where a progress bar speaks instead

@@ -99,12 +99,13 @@ def _searched(task: Task, method: str, search: Search, starts: int) -> CheckedSo
         def passing() -> list[CheckedSolution]:
             return [each for each in found if not each.failed]
 
+        corrections = spent.corrections
         is_needless = search.is_needless and starts == 1
         is_usual_done = not search.tried and attempt(None, math.inf if is_needless else _EASY_WORK)
         if is_usual_done and errors and isinstance(errors[0], InfeasibleError | UnsupportedError):
             raise errors[0]
         if is_usual_done and found:
-            if is_needless:
+            if is_needless or (starts == 1 and passing() and search.looks_convex(spent.corrections - corrections)):
                 return found[0]
             search.add_usual(found[0].solution)
             solved.append(search.usual)

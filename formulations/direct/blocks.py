@@ -230,6 +230,7 @@ def minimise(
     if (termination := _TERMINATIONS.get(stats["return_status"], Termination.FAILED)) is Termination.INTERRUPTED:
         raise KeyboardInterrupt
     refactorised = np.count_nonzero(stats.get("iterations", {}).get("regularization_size", ()))
+    spent.corrections += int(refactorised)
     spent.work_done += iteration_work * (stats["iter_count"] + refactorised + _SET_UP_ITERATIONS)
 
     def by_group(name: str) -> list[Array]:

@@ -39,11 +39,14 @@ def solve_coarsely(
             break
         found = [postprocessing.with_unwrapped_angles(each) for each in found]
         errors = [interval_errors(each) for each in found]
-        if (is_exact := form.exact_directions or not any(map(postprocessing.relaxation_matters, found))) and sum(
-            each.sum() for each in errors
-        ) < TOLERANCE:
+        is_exact = form.exact_directions or not any(map(postprocessing.relaxation_matters, found))
+        is_held = any(
+            each.mesh.nodes[-1] < 1.01 * form.least_share * guess.duration
+            for each, guess in zip(found, guesses, strict=True)
+        )
+        if is_exact and not is_held and sum(each.sum() for each in errors) < TOLERANCE:
             return found
-        if sum(each.cost for each in found) > ceiling:
+        if sum(each.cost for each in found) > ceiling and not is_held:
             break
         form = form._replace(least_share=0.0, exact_directions=form.exact_directions or not is_exact)
         counts = (interval_counts(each, COLLOCATION.order, TOLERANCE / 30 / len(errors)) for each in errors)

@@ -10,7 +10,7 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import casadi as ca
@@ -34,6 +34,7 @@ _SEED = 2026
 _LEAST_STARTS, _MOST_STARTS = 3, 40
 _WORK, _MOST_WORK, _WORK_EACH = 10.0, 22.0, 3.5  # once the best has been met twice; in any case; for one guess
 _DOUBT_WORK = 1.5  # the least, once guesses have failed or led to different optima
+_PROBE_WORK = 0.02  # for each further guess at an easy problem
 _SET_UP_WORK = 0.03  # of a guess, beside IPOPT
 _INTERVALS, _SWITCHED_INTERVALS = 8, 80
 _SAME_COST, _SAME_PATH = 0.06, 0.15  # of the scales: what a coarse mesh may be off by
@@ -87,13 +88,13 @@ def optimum_of(reformulation: Reformulation, solution: Solution, name: str) -> L
 
 
 def _coarse_optimum(
-    reformulation: Reformulation, ceiling: float, initial: InitialGuess, density: float = 1.0
+    reformulation: Reformulation, ceiling: float, initial: InitialGuess, density: float = 1.0, work: float = _WORK_EACH
 ) -> LocalOptimum | None:
     statements, guesses = reformulation.cut(initial.paths)
     # A control that switches has one value in each interval, where another has three.
     steps = initial.counts is None and any(hamiltonian_of(each.model).switched for each in statements)
     meshes = first_meshes(statements, guesses, initial, density * _INTERVALS * (1 + steps))
-    if (found := solve_coarsely(statements, meshes, guesses, density * _WORK_EACH, ceiling)) is None:
+    if (found := solve_coarsely(statements, meshes, guesses, density * work, ceiling)) is None:
         return None
     parts = [
         Solution(each.statement, trajectory_of(each), (), each.statement.sense * each.cost, "", "") for each in found
@@ -106,18 +107,18 @@ def _coarse_optimum(
     return optimum._replace(guess=optimum.guess._replace(counts=counts))
 
 
-def has_one_optimum(statements: Sequence[Statement]) -> bool:
-    """Whether the problem is plainly convex: linear conditions, and a cost that is a convex quadratic."""
+def has_convex_cost(statements: Sequence[Statement]) -> bool:
+    """Whether the cost is linear, or a convex quadratic."""
     for statement in statements:
         model = statement.model
         cost, variables = model.running_cost + model.final_cost, ca.vertcat(model.x, model.u)
-        if not (is_linear(statement) and ca.is_quadratic(cost, variables)):
+        if not ca.is_quadratic(cost, variables):
             return False
         hessians = [ca.hessian(each, variables)[0] for each in (model.running_cost, model.final_cost)]
         curvature = ca.Function("curvature", [model.t, model.p], [ca.diagcat(*hessians)], {"allow_free": True})
         if curvature.has_free():
             return False
-        for time in np.linspace(0, statement.duration or 0, 7):
+        for time in np.linspace(0, statement.duration or 1, 7):
             if (values := np.linalg.eigvalsh(curvature(time, statement.parameters).full()))[0] < -1e-12 * values[-1]:
                 return False
     return True
@@ -140,7 +141,16 @@ class Search:
     @property
     def is_needless(self) -> bool:
         """Whether the first guess should stand if it works: the user gave it, or there is no other optimum."""
-        return self.reformulation.hints.has_path or has_one_optimum(self.reformulation.stated)
+        stated = self.reformulation.stated
+        return self.reformulation.hints.has_path or (all(map(is_linear, stated)) and self._has_convex_cost)
+
+    @cached_property
+    def _has_convex_cost(self) -> bool:
+        return has_convex_cost(self.reformulation.stated)
+
+    def looks_convex(self, corrections: int) -> bool:
+        """Whether the cost is convex, and IPOPT met no negative curvature on its way from the first guess."""
+        return not corrections and self._has_convex_cost
 
     @property
     def has_switches(self) -> bool:
@@ -155,7 +165,7 @@ class Search:
         self._shifts, blends = len(coasts.shifts), coasts.guesses(random)
         randoms = iter(partial(random_guess, hints, random), None)
         others = filter(
-            None, itertools.chain.from_iterable(itertools.zip_longest(usual, steady_flights(hints), randoms))
+            None, itertools.chain.from_iterable(itertools.zip_longest(steady_flights(hints), usual, randoms))
         )
         for count in itertools.chain([1], [4] * (min(self._shifts, 8) // 3), itertools.repeat(1)):
             yield from itertools.islice(blends, count)
@@ -189,6 +199,11 @@ class Search:
             kept += [cost] * (cost > kept[-1] + _SAME_COST * self.optima[0].scale)
         return kept[1:]
 
+    @property
+    def _is_easy(self) -> bool:
+        """Whether the first guess gave an exact answer at once, and no other has led elsewhere."""
+        return self.usual is not None and len(self.optima) == 1
+
     def _is_done(self, work: float) -> bool:
         if not self.optima:
             return work > _MOST_WORK or self.tried >= _MOST_STARTS / (1 if work < _WORK_EACH else 4)
@@ -198,6 +213,8 @@ class Search:
             for each, count in zip(self.optima, self._hits, strict=True)
             if each.cost < best.cost + 0.01 * best.scale  # as a mirror image does
         )
+        if self._is_easy:
+            return self.tried >= _LEAST_STARTS
         is_in_doubt = hits < sum(self._hits) or self.tried > hits + 1
         if is_in_doubt and work + _SET_UP_WORK * self.tried < _DOUBT_WORK:
             return False
@@ -224,7 +241,8 @@ class Search:
             ceiling = math.inf if is_listed else self.optima[0].cost + _HOPELESS * self.optima[0].scale
             spent.doing.append(f"searching, start {self.tried + 1}")
             try:
-                self._add(_coarse_optimum(self._rounded, ceiling, next(self._guesses)))
+                each = max(least_work, _PROBE_WORK) if self._is_easy and not starts else _WORK_EACH
+                self._add(_coarse_optimum(self._rounded, ceiling, next(self._guesses), work=each))
             finally:
                 spent.doing.pop()
         return None if starts else self._rank_finalists()

@@ -40,7 +40,7 @@ def test_a_convex_problem_is_not_searched():
     problem.dynamics(x=u - x)
     problem.minimize(running=u**2 + x**2)
     assert ts.cross_check(problem).starts == 1
-    assert not search.has_one_optimum(Reformulation(wells()).stated)
+    assert not search.has_convex_cost(Reformulation(wells()).stated)
 
 
 def test_the_coasts_are_shifted_by_whole_periods():
