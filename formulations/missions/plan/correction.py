@@ -33,7 +33,7 @@ _LEAST_PRIMER = 0.25
 _PASSES = 3  # on the linear model between flights, since the steering's effect is not linear
 _FAR = 0.01  # of the thrust: after a pass that wastes more, the linear model is not worth another
 _SHORTER_STEPS = 0.5, 0.2, 0.05
-_MOST_FLIGHTS = 12
+_PATIENCE, _MOST_FLIGHTS = 6, 12  # after the first of these, a miss near the goal will do
 
 log = logging.getLogger("twinshot.passes")
 
@@ -59,11 +59,8 @@ def table_change(flight: TableFlight, errors: Errors, share: float = 1.0) -> Tab
     flyer, track, last, miss = flight.flyer, flight.track, flight.last_point, errors_of(flight, errors)
     if not len(flight.table.burns):  # only the end can move
         has_arrived = np.abs(errors(flight.state_of(last), flight.seconds)).max() <= 1
-        return (
-            TableChange(flyer.timed(flight.table, track, flight.burns_s, flyer.duration_s), 0.0)
-            if has_arrived
-            else None
-        )
+        on_time = flyer.timed(flight.table, track, flight.burns_s, flyer.duration_s)
+        return TableChange(on_time, 0.0) if has_arrived else None
     steps = zip(np.eye(len(last))[VARIED], _DIFFERENCES, strict=True)
     by_point = [(errors_of(flight, errors, last + axis * step) - miss) / (step or 1) for axis, step in steps]
     coasted = flyer.propagator.after(flight.seconds).coast(flight.state_of(last), np.ones(1)).states[-1]
@@ -149,7 +146,7 @@ def corrected(flight: TableFlight, errors: Errors, change: TableChange | None) -
         if sizes[-1] < least and flight.keeps_the_rules:
             best, least = flight, sizes[-1]
         has_stalled = len(sizes) > 4 and min(sizes[-3:]) > 0.5 * min(sizes[:-3])
-        if least <= GOAL * (1 if len(sizes) < 6 else 3) or has_stalled or len(sizes) > _MOST_FLIGHTS:
+        if least <= (GOAL if len(sizes) < _PATIENCE else 3 * GOAL) or has_stalled or len(sizes) > _MOST_FLIGHTS:
             break
         if len(sizes) > 1:
             change = table_change(flight, errors)
@@ -159,7 +156,7 @@ def corrected(flight: TableFlight, errors: Errors, change: TableChange | None) -
         for share in _SHORTER_STEPS:  # in dense air a whole step may overshoot to a re-entry
             if flight.has_reentered and (change := table_change(earlier, errors, share)):
                 flight = flight.flyer.fly(change.table)
-    return best, least, len(sizes) - 1
+    return best, least, max(len(sizes) - 1, 0)
 
 
 def within_the_rules(flight: TableFlight) -> TableFlight:
