@@ -64,7 +64,7 @@ def fishery() -> ts.Problem:
 def crane() -> ts.Problem:
     """A trolley moves a hanging load ten metres, and leaves it still."""
     p = ts.Problem(duration=(1, 60))
-    x, v = p.state("x", 0, 10), p.state("v", 0, 0, upper=2)
+    _, v = p.state("x", 0, 10), p.state("v", 0, 0, upper=2)
     swing, rate, push = p.state("swing", 0, 0), p.state("rate", 0, 0), p.control("push", -1, 1)
     p.dynamics(x=v, v=push, swing=rate, rate=-(9.81 * ca.sin(swing) + push * ca.cos(swing)) / 6)
     p.minimize(final=p.t, running=0.5 * push**2)

@@ -231,7 +231,8 @@ def minimise(
         raise KeyboardInterrupt
     refactorised = np.count_nonzero(stats.get("iterations", {}).get("regularization_size", ()))
     spent.corrections += int(refactorised)
-    spent.work_done += iteration_work * (stats["iter_count"] + refactorised + _SET_UP_ITERATIONS)
+    counted = iteration_work * (stats["iter_count"] + refactorised + _SET_UP_ITERATIONS)
+    spent.work_done += max(counted, work) if stats["return_status"] == "Maximum_WallTime_Exceeded" else counted
 
     def by_group(name: str) -> list[Array]:
         values = found[name].full().ravel()
