@@ -50,6 +50,7 @@ class Comparison:
             self._solve_indirectly()
             if not any(method in self.answers for method in EXACT_METHODS):
                 raise _main_failure(self.failures)
+            self._match_the_directs()
             self._match_reference()
         self._reject_unverified()
 
@@ -133,6 +134,22 @@ class Comparison:
 
     def _distance(self, answer: CheckedSolution) -> float:
         return answer._replace(checks=[*answer.checks, *self.against_reference(answer)]).excess
+
+    def _match_the_directs(self) -> None:
+        """Restart the indirect method from a direct answer, if they are at different optima that cost the same."""
+        own, directs = (
+            self.answers.get(Method.INDIRECT),
+            [self.answers[each] for each in self.directs if each in self.answers],
+        )
+        if not own or not directs or any(each.failed or self._distance(each) <= 1 for each in directs):
+            return
+        if (lead := directs[0]).solution in self._tried or own.is_cheaper_than(lead):
+            return
+        distance = self._distance(lead)
+        with self.spent.capped(self.policy.matching_work), contextlib.suppress(SolveError):
+            self.answers[Method.INDIRECT] = new = solve_checked(self.task, Method.INDIRECT, lead.solution)
+            if new.failed or own.is_cheaper_than(new) or self._distance(lead) >= distance:
+                self.answers[Method.INDIRECT] = own
 
     def _match_reference(self) -> None:
         """Restart or refine a direct solution that differs from the reference: it may be a mirror image, or coarse."""

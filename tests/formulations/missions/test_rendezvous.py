@@ -3,6 +3,7 @@ from dataclasses import replace
 import casadi as ca
 import numpy as np
 import pytest
+from benchmark_plans import random_job
 
 import twinshot as ts
 from ocp.astro.gauss.equations import DELTA_V, EQUINOCTIAL, INCLINED, PHASE, control_matrix
@@ -74,6 +75,12 @@ def test_the_methods_agree_on_a_rendezvous(transfer):
     assert all(
         each.objective > each.phase_free_days * (not transfer.duration_days) for each in check.solutions.values()
     )
+
+
+def test_the_methods_agree_though_two_numbers_of_turns_cost_the_same():
+    transfer = next(each for each in random_job(209) if isinstance(each, ts.Transfer))
+    check = ts.cross_check(transfer)
+    assert check.agree and len({each.phase_turns for each in check.solutions.values()}) == 1
 
 
 def test_the_cheapest_number_of_turns_is_chosen():
