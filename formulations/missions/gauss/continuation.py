@@ -24,7 +24,7 @@ from ocp.solution import resample
 from ocp.statement import Array
 
 _SADDLE_WORK = 1.0
-_RETREAT = 1.5  # stages
+_STRIDE = 0.75  # stages, on the way back from a softer one
 _ABRUPT, _REFINEMENTS = 0.3, 2  # a change of the mean throttle from step to step, as a share of the largest
 # The stages, between which the logarithms are interpolated. At the last the softness costs under 1e-4 of the optimum.
 _SOFTNESS = np.log([1.0, 0.5, 0.1, 0.02, 4e-3, 8e-4])
@@ -146,13 +146,15 @@ class Continuation(PathFollower):
         and then Newton's method sees no way to move the switch.
         """
         path, stage = self.path, self.stage
-        if _MESHES[0][0] < stage <= _MESHES[-1][0] and not (self.is_least_time and self.throttle == 1):
-            self.set_stage(stage - _RETREAT)
-            if self.converge(ROUGH, 12) is not None:
-                with contextlib.suppress(SolveError):
-                    return self.advance(stage, _RETREAT / 2, tolerance)
-            self.path = path
-            self.set_stage(stage)
+        may_retreat = stage <= _MESHES[-1][0] and not (self.is_least_time and self.throttle == 1)
+        for softer, *_ in reversed(_MESHES):
+            if may_retreat and softer < stage:
+                self.set_stage(softer)
+                if self.converge(ROUGH, 12) is not None:
+                    with contextlib.suppress(SolveError):
+                        return self.advance(stage, _STRIDE, tolerance)
+                self.path = path
+                self.set_stage(stage)
         return super().recover(tolerance)
 
     def _set_drag(self, share: float) -> None:

@@ -1,4 +1,4 @@
-"""The disposal that drag alone would carry out."""
+"""The disposals in which drag takes over, and which are therefore refused."""
 
 import numpy as np
 from scipy.integrate import solve_ivp
@@ -6,13 +6,22 @@ from scipy.integrate import solve_ivp
 from ocp.astro.gauss.equations import EQUINOCTIAL
 from ocp.astro.gauss.setting import GaussSetting, Limit
 from ocp.astro.transfers.transfer import Disposal, Transfer
-from ocp.errors import InfeasibleError
+from ocp.errors import InfeasibleError, InputError
 from ocp.statement import Array
+
+_REENTRY_KM = 120.0
 
 
 def refuse_a_needless_disposal(transfer: Transfer) -> None:
     """The solvers end exactly at the perigee asked for, so they would thrust to hold a falling spacecraft up."""
-    if not (isinstance(transfer.target, Disposal) and transfer.duration_days and transfer.spacecraft.has_drag):
+    if not (isinstance(transfer.target, Disposal) and transfer.spacecraft.has_drag):
+        return
+    if transfer.target.perigee_km < _REENTRY_KM:
+        raise InputError(
+            f"With drag the spacecraft re-enters at about {_REENTRY_KM:g} km, and no average over a revolution holds "
+            f"below that. Ask for a perigee of at least {_REENTRY_KM:g} km, or leave the area out."
+        )
+    if not transfer.duration_days:
         return
     setting = GaussSetting(transfer, EQUINOCTIAL)
     goal = Limit("disposal", 1, transfer.earth.radius_km + transfer.target.perigee_km)

@@ -184,3 +184,5 @@ def test_a_disposal_that_drag_would_finish_alone_says_so():
     falling = ts.Transfer(replace(TUG, area_m2=5), ts.CircularOrbit(320, 51, 0), ts.Disposal(250), duration_days=60)
     with pytest.raises(ts.InfeasibleError, match="Drag alone"):
         ts.solve(falling)
+    with pytest.raises(ts.InputError, match="re-enters"):
+        ts.solve(replace(falling, target=ts.Disposal(60), min_altitude_km=None))
