@@ -78,7 +78,7 @@ def test_a_failed_method_is_not_replaced_by_another(transfer, monkeypatch):
     assert ts.solve(transfer()).method == "direct-collocation"
 
 
-LONG = ("gauss", "rendezvous", "peers", "far")  # these take minutes, and other tests cover them
+LONG = ("gauss", "rendezvous", "plans", "peers", "far")  # these take minutes, and other tests cover them
 
 
 @pytest.mark.parametrize("name", [name for name, module in suites.SUITES.items() if module not in LONG])
