@@ -16,7 +16,7 @@ from validation.checks import Check
 from validation.multistart import best_of_starts
 from validation.protocols import Task
 
-_LEAST_WORK = 30.0  # for the other methods, however long the first has taken
+_LEAST_WORK, _LAST_WORK = 30.0, 5.0  # for the other methods, after the first has answered or has failed
 _MESH_GAIN = 2e-3  # the most by which a coarse mesh understates a cost
 
 
@@ -41,7 +41,8 @@ class Comparison:
         self._first_work = used if searched else math.inf
         self.starts: int = searched.solution.starts if searched else starts
         self.optima: tuple[float, ...] = searched.solution.optima if searched else ()
-        left = max(self.policy.answer_work - used, _LEAST_WORK) if searched else math.inf
+        # A direct method that has failed after a long search leaves the others little hope.
+        left = max(self.policy.answer_work - used * (1 if searched else 2), _LEAST_WORK if searched else _LAST_WORK)
         with self.spent.capped(left):
             self._solve_the_other_directly(seed)
             self._solve_indirectly()

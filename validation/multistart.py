@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 _SEED = 2026
 _EASY_WORK, _POLISH_WORK = 1.0, 35.0  # for the usual guess before the search, and for the answers after it
+_LAST_WORK = 10.0  # for the usual guess's own attempts, once all else has failed
 _MOST_POLISHED, _MOST_LISTED, _STARTS_PER_POLISH = 3, 12, 20
 _LEAST_WORK = 3.0  # for each further start, beside twice what the first took
 
@@ -122,7 +123,7 @@ def _searched(task: Task, method: str, search: Search, starts: int) -> CheckedSo
                 break
             solved.append(optimum)
             attempt(optimum.to_refine(search.has_switches), most_work - spent.work_done)
-        left = most_work - spent.work_done if found else _POLISH_WORK
+        left = most_work - spent.work_done if found else _LAST_WORK
         if not passing() and not is_usual_done and min(left, spent.seconds_left) > 0:
             attempt(None, left)
         if not found:
