@@ -124,7 +124,9 @@ def _searched(task: Task, method: str, search: Search, starts: int) -> CheckedSo
             solved.append(optimum)
             attempt(optimum.to_refine(search.has_switches), most_work - spent.work_done)
         left = most_work - spent.work_done if found else _LAST_WORK
-        if not passing() and not is_usual_done and min(left, spent.seconds_left) > 0:
+        if passing():  # where a coarse mesh cannot follow the usual guess, its own attempts may still do better
+            left = (_LAST_WORK - (spent.work_done - first_work)) * search.has_lost_the_first
+        if not is_usual_done and min(left, spent.seconds_left) > 0:
             attempt(None, left)
         if not found:
             spent.check(errors[0] if errors else None)

@@ -36,7 +36,7 @@ LOOSE = {"tol": 1e-8}
 # For the step from a coarse answer to a large mesh, where the line search rejects hundreds of good steps
 SHORT_LINE_SEARCH = {"mu_init": 1e-5, "accept_after_max_steps": 1}
 # For a search from far-off guesses. The adaptive barrier needs half the iterations there.
-SEARCH = MUMPS_SCALING | {
+SEARCH = {
     "mu_strategy": "adaptive",
     "tol": 1e-5,
     "acceptable_tol": 1e-3,

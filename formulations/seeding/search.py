@@ -133,7 +133,7 @@ class Search:
         self._rounded = replace(reformulation, fillet=FILLETS[0]) if is_cornered else reformulation
         self.optima: list[LocalOptimum] = []
         self.usual: LocalOptimum | None = None  # the exact answer from the first guess, if there is one
-        self.tried = 0
+        self.tried, self.has_lost_the_first = 0, False
         self._hits: list[int] = []
         self._shifts, self._has_run = 0, False
         self._guesses = self._all_guesses()
@@ -180,6 +180,7 @@ class Search:
     def _add(self, found: LocalOptimum | None) -> None:
         self.tried += 1
         if found is None:
+            self.has_lost_the_first |= self.tried == 1
             return
         same = next((index for index, each in enumerate(self.optima) if each.is_like(found)), None)
         if same is None:

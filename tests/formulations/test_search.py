@@ -63,6 +63,11 @@ def test_a_state_at_whose_zero_the_equations_fail_needs_no_guess():
     assert ts.solve(case.build()).objective == pytest.approx(case.optimum, rel=1e-3)
 
 
+def test_the_search_keeps_the_optimum_of_an_index_3_pendulum():
+    case = USERS["pendulum_index3"]
+    assert ts.solve(case.build(), "direct-collocation").objective == pytest.approx(case.optimum, rel=case.tolerance)
+
+
 def test_the_answer_does_not_depend_on_the_cores(monkeypatch):
     alone = ts.solve(wells(), starts=7).optima
     monkeypatch.setattr(search, "_POOL_WORK", 0.0)
