@@ -25,7 +25,7 @@ _SAMPLES, _SHIFTS = 120, 150
 _LEAST_INTERVALS = 12
 
 
-class Coast(NamedTuple):
+class FreeFlight(NamedTuple):
     """The states against the time from its own end, and how many steps the integrator had taken by then."""
 
     states: CubicHermiteSpline
@@ -39,7 +39,7 @@ class Coast(NamedTuple):
         return np.interp(times, self.steps, range(len(self.steps)))
 
 
-def _coast(statement: Statement, first: Array, controls: Array, clock: Array, most_steps: int) -> Coast | None:
+def _coast(statement: Statement, first: Array, controls: Array, clock: Array, most_steps: int) -> FreeFlight | None:
     """From `clock[0]` toward `clock[1]`, for as long as the equations allow."""
     buffer, run = statement.model.along_path.buffer()
     state, time, rates = np.zeros(len(first)), np.zeros(1), np.zeros(statement.model.rates.nnz())
@@ -63,7 +63,7 @@ def _coast(statement: Statement, first: Array, controls: Array, clock: Array, mo
             break
         points.append((solver.t, solver.y, solver.f))
     times, states, slopes = map(np.array, zip(*points, strict=True))
-    return Coast(CubicHermiteSpline(times, states, slopes), times) if len(times) > 1 else None
+    return FreeFlight(CubicHermiteSpline(times, states, slopes), times) if len(times) > 1 else None
 
 
 class Coasts:

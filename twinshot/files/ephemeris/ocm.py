@@ -26,7 +26,7 @@ _TYPES = {
 }
 
 
-class Block(NamedTuple):
+class OcmBlock(NamedTuple):
     name: str
     keys: dict[str, str]
     rows: list[list[str]]
@@ -36,7 +36,7 @@ def read(text: str, wanted: object = None) -> Ephemeris:
     return Ephemeris.joined([_message(each) for each in ccsds.messages_in(text, wanted)])
 
 
-def _blocks(text: str) -> Iterator[Block]:
+def _blocks(text: str) -> Iterator[OcmBlock]:
     parts = re.split(r"^[ \t]*([A-Z]+)_(START|STOP)[ \t]*$", text, flags=re.MULTILINE | re.IGNORECASE)
     marks = [(name.upper(), side.upper()) for name, side in zip(parts[1::3], parts[2::3], strict=True)]
     for index in range(0, len(marks), 2):
@@ -44,10 +44,10 @@ def _blocks(text: str) -> Iterator[Block]:
         if marks[index : index + 2] != [(name, "START"), (name, "STOP")]:
             raise InputError(f"its {name} block is cut off, or does not run from {name}_START to {name}_STOP.")
         rows = [line.split() for line in body.split("\n") if "=" not in line]
-        yield Block(name, dict(ccsds.keywords(body)), [row for row in rows if row and row[0].upper() != "COMMENT"])
+        yield OcmBlock(name, dict(ccsds.keywords(body)), [row for row in rows if row and row[0].upper() != "COMMENT"])
 
 
-def blocks_and_keys(text: str) -> tuple[list[Block], dict[str, str]]:
+def blocks_and_keys(text: str) -> tuple[list[OcmBlock], dict[str, str]]:
     """A message's blocks, and the keywords that hold for all of them."""
     blocks = list(_blocks(text))
     keys = {
@@ -93,7 +93,7 @@ def _instants(times: list[str], keys: dict[str, str], since: float = 0.0) -> Arr
     return frames.instants(clocks - offset, scale) - since + later
 
 
-def _trajectory(block: Block, kind: str, keys: dict[str, str]) -> Ephemeris:
+def _trajectory(block: OcmBlock, kind: str, keys: dict[str, str]) -> Ephemeris:
     own, (count, units) = block.keys, _TYPES[kind]
     ccsds.refuse_another_centre(own.get("CENTER_NAME", "EARTH"))
     if (averaging := own.get("ORB_AVERAGING", "OSCULATING").upper()) != "OSCULATING":
@@ -130,7 +130,7 @@ def _trajectory(block: Block, kind: str, keys: dict[str, str]) -> Ephemeris:
 class ManoeuvreLines:
     """The lines of a manoeuvre block, by the names in its MAN_COMPOSITION."""
 
-    def __init__(self, block: Block, keys: dict[str, str]) -> None:
+    def __init__(self, block: OcmBlock, keys: dict[str, str]) -> None:
         names = [name.strip() for name in block.keys.get("MAN_COMPOSITION", "").upper().split(",")]
         if odd := [row for row in block.rows if len(row) != len(names)]:
             raise InputError(f"a manoeuvre has {len(odd[0])} values, and its MAN_COMPOSITION names {len(names)}.")

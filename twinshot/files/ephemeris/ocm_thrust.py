@@ -85,7 +85,7 @@ def _until(rows: Array, end_s: float) -> Array:
     return rows
 
 
-def _steps(block: ocm.Block, keys: dict[str, str], start: float) -> Array:
+def _steps(block: ocm.OcmBlock, keys: dict[str, str], start: float) -> Array:
     """For both ends of each step: the seconds from `start`, the thrust, its direction, and the exhaust speed."""
     if (frame := block.keys.get("MAN_REF_FRAME", "TNW_INERTIAL").upper()) not in _RTN:
         raise InputError(f"one has the MAN_REF_FRAME {frame}. Give its thrust in RSW_ROTATING.")
