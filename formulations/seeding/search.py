@@ -253,11 +253,10 @@ class Search:
         from formulations.workers import Workers
 
         guesses = list(itertools.islice(self._guesses, starts - self.tried))
-        solve = partial(_numbered, self._rounded.problem, self._rounded.fillet, guesses)
+        solve = partial(_in_a_worker, self._rounded.problem, self._rounded.fillet)
         with Workers(min(cores(), len(guesses))) as workers:
-            found = dict(workers.each(solve, range(len(guesses))))
-        for index in range(len(guesses)):  # in order, so that the answer does not depend on the cores
-            self._add(found[index])
+            for found in workers.map(solve, guesses):  # in order, so that the answer does not depend on the cores
+                self._add(found)
 
     def _rank_finalists(self) -> None:
         """Solve those that are too close to call on meshes twice as fine."""
@@ -271,8 +270,8 @@ class Search:
         self.optima.sort(key=lambda each: each.cost)
 
 
-def _numbered(problem: Problem, fillet: float, guesses: list[InitialGuess], index: int) -> LocalOptimum | None:
-    return _coarse_optimum(Reformulation(problem, fillet=fillet), math.inf, guesses[index])
+def _in_a_worker(problem: Problem, fillet: float, guess: InitialGuess) -> LocalOptimum | None:
+    return _coarse_optimum(Reformulation(problem, fillet=fillet), math.inf, guess)
 
 
 def search_of(problem: Problem) -> Search:

@@ -1,7 +1,6 @@
 """The suite of other tools' problems."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 from validation.cross_check import CrossCheckOutcome
 from validation.missions.api import cross_check
@@ -23,8 +22,7 @@ def peers() -> Iterator[Row]:
             peer.source,
         )
         if peer.obstacle is None or (check and check.agree):
-            is_known = check is not None and check.outcome == CrossCheckOutcome.UNCONFIRMED
-            yield replace(agreement(name, check), known_miss=peer.known_miss if is_known else "")
+            yield agreement(name, check)
         else:
             is_explained = (
                 check is not None and check.outcome == CrossCheckOutcome.UNCONFIRMED and peer.obstacle in check.verdict

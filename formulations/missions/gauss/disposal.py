@@ -9,17 +9,17 @@ from ocp.astro.transfers.transfer import Disposal, Transfer
 from ocp.errors import InfeasibleError, InputError
 from ocp.statement import Array
 
-_REENTRY_KM = 120.0
+_LOWEST_KM = 120.0
 
 
-def refuse_a_needless_disposal(transfer: Transfer) -> None:
+def refuse_a_disposal_by_drag(transfer: Transfer) -> None:
     """The solvers end exactly at the perigee asked for, so they would thrust to hold a falling spacecraft up."""
     if not (isinstance(transfer.target, Disposal) and transfer.spacecraft.has_drag):
         return
-    if transfer.target.perigee_km < _REENTRY_KM:
+    if transfer.target.perigee_km < _LOWEST_KM:
         raise InputError(
-            f"With drag the spacecraft re-enters at about {_REENTRY_KM:g} km, and no average over a revolution holds "
-            f"below that. Ask for a perigee of at least {_REENTRY_KM:g} km, or leave the area out."
+            f"With drag the spacecraft soon re-enters from under {_LOWEST_KM:g} km, where no average over a "
+            f"revolution holds. Ask for a perigee of at least {_LOWEST_KM:g} km, or leave the area out."
         )
     if not transfer.duration_days:
         return

@@ -6,7 +6,7 @@ from dataclasses import replace
 from formulations.methods import DIRECT_METHODS, EXACT_METHODS, Method
 from formulations.missions.edelbaum.solve import solve_transfer
 from formulations.missions.gauss.direct import direct_way, resume, solve_direct
-from formulations.missions.gauss.disposal import refuse_a_needless_disposal
+from formulations.missions.gauss.disposal import refuse_a_disposal_by_drag
 from formulations.missions.gauss.guesses import Guess, from_solution
 from formulations.missions.gauss.indirect import indirect_way, seeded
 from formulations.missions.gauss.results import without_thrust
@@ -27,7 +27,7 @@ def solve_gauss(
         return _estimate(transfer, method)
     if (idle := without_thrust(transfer, method)) is not None:
         return idle
-    refuse_a_needless_disposal(transfer)
+    refuse_a_disposal_by_drag(transfer)
 
     def solve_way(way: Way, ceiling: float) -> GaussSolution:
         return indirect_way(way, neighbour) if method == Method.INDIRECT else direct_way(way, method, ceiling)

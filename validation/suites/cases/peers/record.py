@@ -12,8 +12,7 @@ Build = Callable[..., Problem]
 class Peer:
     """`tolerance` is relative; some sources keep their optimum from a coarse mesh.
 
-    `obstacle` is what the verdict must say where the optimum is beyond any indirect method. `known_miss` says what
-    fails that should not.
+    `obstacle` is what the verdict must say where the optimum is beyond any indirect method.
     """
 
     build: Build
@@ -22,7 +21,6 @@ class Peer:
     source: str
     starts: int = 1
     obstacle: str | None = None
-    known_miss: str = ""
 
 
 PEERS: dict[str, Peer] = {}
@@ -34,11 +32,10 @@ def peer(
     source: str,
     starts: int = 1,
     obstacle: str | None = None,
-    known_miss: str = "",
     cases: dict[str, Peer] = PEERS,
 ) -> Callable[[Build], Build]:
     def register(build: Build) -> Build:
-        cases[build.__name__] = Peer(build, optimum, tolerance, source, starts, obstacle, known_miss)
+        cases[build.__name__] = Peer(build, optimum, tolerance, source, starts, obstacle)
         return build
 
     return register
