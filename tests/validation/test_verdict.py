@@ -201,10 +201,10 @@ def test_where_no_guess_leads_to_a_path_the_error_says_what_would_help():
 
 
 def test_starts_alone_find_the_best_of_several_optima():
-    check = ts.cross_check(PEERS["f8"].build(), starts=20)
+    check = ts.cross_check(PEERS["f8"].build(), starts=40)
     assert check.agree and check.best.objective == pytest.approx(3.78086, abs=1e-5)
-    assert check.starts == 20 and len(check.optima) > 1 and sorted(check.optima) == list(check.optima)
-    assert "20 starts" in check.verdict and "5.72865" in check.verdict
+    assert check.starts == 40 and len(check.optima) > 2 and sorted(check.optima) == list(check.optima)
+    assert "40 starts" in check.verdict and "5.72865" in check.verdict
 
 
 @pytest.mark.parametrize("starts", [0, -1, 2.5, "3", True])
