@@ -201,6 +201,18 @@ def minimise(
         of_rows, of_unknowns = casadi_matrix(sums.of_rows), casadi_matrix(sums.of_unknowns)
         all_rows = ca.mtimes(of_rows, all_rows) + ca.mtimes(of_unknowns, unknowns) + sums.offset
         jacobian = ca.mtimes(of_rows, jacobian) + of_unknowns
+    # A constant row, such as a constraint on a fixed end, is left out if it holds: its multiplier would be arbitrary.
+    evaluate_rows = ca.Function("rows", [unknowns], [all_rows])
+    values = evaluate_rows(first).full().ravel()
+    is_constant = np.bincount(jacobian.sparsity().row(), minlength=len(is_equality)) == 0
+    is_left_out = is_constant & (np.where(is_equality, np.abs(values), values) <= _CONSTANT_ROW_SLACK)
+    if not sums:
+        is_left_out |= np.concatenate([group.ignored.ravel() for group in groups])
+    kept = np.flatnonzero(~is_left_out)
+    choice = casadi_matrix(sparse.eye(len(is_equality), format="csr")[kept])
+    all_rows, jacobian, own = ca.mtimes(choice, all_rows), ca.mtimes(choice, jacobian), ca.MX.sym("own", len(kept))
+    hessian = ca.Function("hessian", [unknowns, weight, multipliers], [hessian])(unknowns, weight, choice.T @ own)
+    multipliers = own
     derivatives = {
         "grad_f": ca.Function("grad_f", [unknowns, nothing], [cost, ca.densify(gradient.T)]),
         "jac_g": ca.Function("jac_g", [unknowns, nothing], [all_rows, jacobian]),
@@ -212,7 +224,7 @@ def minimise(
         for group in groups
     )
     iteration_work = (
-        _WORK_PER_ITERATION + _WORK_PER_ROW * (len(first) + len(is_equality)) + _WORK_PER_OPERATION * operations
+        _WORK_PER_ITERATION + _WORK_PER_ROW * (len(first) + len(kept)) + _WORK_PER_OPERATION * operations
     )
     options = options | {
         "max_iter": int(np.clip(work / iteration_work, 1, options["max_iter"])),
@@ -220,12 +232,8 @@ def minimise(
     }
     settings = QUIET | derivatives | {f"ipopt.{name}": value for name, value in options.items()}
     solver = ca.nlpsol("direct", "ipopt", {"x": unknowns, "p": nothing, "f": cost, "g": all_rows}, settings)
-    # A constant row, such as a constraint on a fixed end, is relaxed: if active, its multiplier would be arbitrary.
-    slack = np.where(np.bincount(jacobian.sparsity().row(), minlength=len(is_equality)) == 0, _CONSTANT_ROW_SLACK, 0.0)
-    if not sums:
-        slack[np.concatenate([group.ignored.ravel() for group in groups])] = np.inf
-    lower = np.where(is_equality, -slack, -np.inf)
-    found = solver(x0=first, lbx=bounds[:, 0], ubx=bounds[:, 1], lbg=lower, ubg=slack)
+    found = solver(x0=first, lbx=bounds[:, 0], ubx=bounds[:, 1], lbg=np.where(is_equality[kept], 0, -np.inf), ubg=0)
+    found["g"], found["lam_g"] = evaluate_rows(found["x"]), choice.T @ found["lam_g"]
     stats = solver.stats()
     if (termination := _TERMINATIONS.get(stats["return_status"], Termination.FAILED)) is Termination.INTERRUPTED:
         raise KeyboardInterrupt

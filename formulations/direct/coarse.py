@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from formulations.direct import postprocessing, settings
+from formulations.direct.angles import with_continuous_angles
 from formulations.direct.blocks import Termination
 from formulations.direct.error_estimate import interval_errors
 from formulations.direct.mesh import Mesh, free_mesh
@@ -37,7 +38,7 @@ def solve_coarsely(
         found = solve_on_meshes(statements, form, meshes, guesses, settings.IPOPT | settings.SEARCH, left)
         if found[0].termination is not Termination.CONVERGED:
             break
-        found = [postprocessing.with_unwrapped_angles(each) for each in found]
+        found = [with_continuous_angles(each) for each in found]
         errors = [interval_errors(each) for each in found]
         is_exact = form.exact_directions or not any(map(postprocessing.relaxation_matters, found))
         is_held = any(

@@ -16,6 +16,8 @@ from ocp.statement import Array, Control, evaluate
 from ocp.symbolic.hamiltonian import hamiltonian_of
 
 _AT_BOUND = 3e-5  # of a control's scale
+_BRIEF = 6  # intervals
+_CLEAR = 0.02  # of the size of a switching function's terms
 
 
 def _switched_rows(found: MeshSolution) -> list[int]:
@@ -83,6 +85,21 @@ def _levels(found: MeshSolution, control: Control) -> Array:
     return np.where((values < statement.lower[row] + margin).all(axis=1), LOWER, at_upper)
 
 
+def has_brief_burn(found: MeshSolution) -> Array:
+    """For each interval, whether it holds a burn that is too brief to open the throttle fully anywhere."""
+    is_brief = np.zeros(len(found.costs), bool)
+    for throttle in hamiltonian_of(found.statement.model).throttles.values():
+        is_bounded, levels = np.isfinite(found.statement.upper[throttle.offset]), _levels(found, throttle)
+        for is_on, first, stop in _runs(levels != LOWER) if is_bounded else ():
+            is_brief[first:stop] |= bool(is_on) and stop - first <= _BRIEF and UPPER not in levels[first:stop]
+    return is_brief
+
+
+def is_clearly_off(found: MeshSolution) -> Array:
+    """For each interval and switched control, whether its switching function is well clear of asking for a burn."""
+    return (_relative_switching(found) > _CLEAR).all(axis=1)
+
+
 def count_interior_intervals(found: MeshSolution) -> int:
     """The largest number of intervals on which one switched control is between its bounds."""
     switched = hamiltonian_of(found.statement.model).switched
@@ -115,6 +132,7 @@ def switching_schedules(found: MeshSolution) -> list[Schedule]:
     statement, nodes, lengths = found.statement, found.mesh.nodes, found.mesh.lengths
     schedules, switched = [], hamiltonian_of(statement.model).switched
     may_be_idle = (active_constraints(found) < 0) | bool(statement.model.directions)  # or else it holds the constraint
+    brief_burns = has_brief_burn(found)
     for control, shares in zip(switched, _relative_switching(found).transpose(2, 0, 1), strict=True):
         row = control.offset
         bounds = statement.lower[row], statement.upper[row]
@@ -134,7 +152,8 @@ def switching_schedules(found: MeshSolution) -> list[Schedule]:
             begin, end = nodes[first], nodes[stop]
             before = levels[first - 1] if first else None
             after = levels[stop] if stop < len(levels) else None
-            is_brief = stop - first <= 2 and np.isfinite(bounds).all() and (before, after) != (None, None)
+            is_brief = (stop - first <= 2 or brief_burns[first:stop].any()) and np.isfinite(bounds).all()
+            is_brief &= (before, after) != (None, None)
             if level != INTERIOR:
                 pieces.append((begin, level))
             elif is_brief and not (found.multipliers[first:stop].any() and _is_boundary_arc(found, first, stop)):
@@ -295,15 +314,6 @@ def with_averaged_multipliers(found: MeshSolution) -> MeshSolution:
         )
     by_point = np.where(model.holds_control, found.point_multipliers, multipliers[:, None])
     return replace(found, costates=costates, multipliers=multipliers, point_multipliers=by_point)
-
-
-def with_unwrapped_angles(found: MeshSolution) -> MeshSolution:
-    """Remove the whole turns between successive values of an unbounded angle, so that it can be interpolated."""
-    statement, controls = found.statement, found.controls.copy()
-    for row in hamiltonian_of(statement.model).free_angles(statement.lower, statement.upper):
-        angles = np.unwrap(controls[..., row].ravel())
-        controls[..., row] = (angles - 2 * np.pi * np.round(np.median(angles) / (2 * np.pi))).reshape(-1, POINTS)
-    return replace(found, controls=controls)
 
 
 def trajectory_of(found: MeshSolution) -> Trajectory:

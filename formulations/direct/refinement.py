@@ -16,7 +16,7 @@ from formulations.direct.schemes import is_stiff
 from formulations.direct.transcription import MeshSolution, Shape
 from formulations.numerics.equidistribution import lay_nodes
 from ocp.analysis.better_controls import is_impulsive
-from ocp.solution import INTERIOR, LEVELS, Arc, Solution, Trajectory, resample
+from ocp.solution import INTERIOR, LEVELS, LOWER, UPPER, Arc, Solution, Trajectory, resample
 from ocp.statement import Array, Statement
 from ocp.symbolic.hamiltonian import hamiltonian_of
 
@@ -55,10 +55,21 @@ def mesh_like(seed: Solution, density: float = 1.0, keep_arcs: bool = False, is_
         if stable.sum() < 3 * counts.sum() or not is_stiff(seed.statement, seed.trajectory, lay_nodes(edges, counts)):
             counts = stable * min(1.0, 2 * MOST_INTERVALS / stable.sum())  # beyond this the solve is refused anyway
     switched = hamiltonian_of(seed.statement.model).switched
-    if not keep_arcs:
+    if not keep_arcs or _has_partial_burn(seed):
         return free_mesh(lay_nodes(edges, counts, edges[:1], least=2), len(switched))
     mesh = pinned_mesh(edges, counts, *_schedules(seed.statement, ends, seed.arcs))
     return _anchored_at_impulses(mesh, seed.statement, seed.trajectory)
+
+
+def _has_partial_burn(seed: Solution) -> bool:
+    """Whether some burn among the seed's arcs stands for a longer one with the throttle partly open."""
+    path, upper = seed.trajectory, seed.statement.upper
+    return any(
+        np.interp((arc.start + arc.end) / 2, path.time, path.controls[:, throttle.offset]) < 0.9999 * upper[throttle.offset]
+        for throttle in hamiltonian_of(seed.statement.model).throttles.values()
+        for arc in seed.arcs
+        if arc.controls[throttle.name] == LEVELS[UPPER]
+    )
 
 
 def _stiffness(seed: Solution, edges: Array) -> Array:
@@ -124,6 +135,13 @@ def next_mesh(
     most = 8 if all_errors.sum() < ROUGH and len(errors) < _LARGE else 2.5
     counts = np.clip(np.maximum(counts, wanted_steps), 1 + is_wrong.any(axis=1), most)
     counts[mesh.lengths < 1e-6 * mesh.nodes[-1]] = 1e-3
+    if (is_brief := postprocessing.has_brief_burn(found)).any():
+        # Made full and short, such a burn would be too far from its optimum for its switch times to converge.
+        parts = np.minimum(is_brief * mesh.lengths / (2 * short), most)
+        counts = np.maximum(counts, np.convolve(parts, [0.4, 1, 0.4], "same").clip(max=most))
+        finer = free_mesh(lay_nodes(mesh.nodes, counts), len(schedules))
+        is_off = postprocessing.is_clearly_off(found)[np.searchsorted(mesh.nodes, finer.times_at((0.5,))[:, 0]) - 1]
+        return replace(finer, pins=np.where(is_off, LOWER, INTERIOR)), parts.max() < 2.5 and not is_wrong.any()
     riding = Schedule(mesh.nodes, postprocessing.active_constraints(found))
     finer = pinned_mesh(*_graded(found, errors > tolerance, counts), schedules, riding)
     parent = np.clip(np.searchsorted(mesh.nodes, finer.times_at((0.5,))[:, 0]) - 1, 0, len(errors) - 1)

@@ -212,6 +212,6 @@ def state_equations(model: Model) -> Array:
 
 @lru_cache(maxsize=1)
 def in_order() -> Block:
-    """The inequality that keeps one time from passing the next."""
+    """The inequality that keeps one quantity, such as a time, from passing the next."""
     times = ca.SX.sym("times", 2)
     return Block(times, ca.SX.sym("p", 0), ca.SX(0), times[0] - times[1])

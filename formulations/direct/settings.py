@@ -8,9 +8,11 @@ IPOPT = {
     "max_iter": 400,
     "bound_relax_factor": 1e-10,
     "nlp_scaling_method": "none",
+    "constr_mult_init_max": 1e9,
     "min_refinement_steps": 0,  # a step is still refined when its residual asks for it
     "mumps_mem_percent": 100,  # IPOPT raises it on demand, and the default's allocation is slow
     "mumps_pivot_order": 0,
+    "mumps_pivtol": 1e-9,  # near a close approach the default puts off so many pivots that the factors fill in
     "mumps_scaling": 0,
     "mumps_permuting_scaling": 0,
 }
@@ -31,6 +33,8 @@ NONSMOOTH = {
     "watchdog_shortened_iter_trigger": 0,
     "max_soc": 0,
 }
+# A brief burn moves from interval to interval, which takes many steps if the barrier is low.
+BRIEF_BURNS = {"mu_init": 1e-5, "bound_push": 1e-3, "bound_frac": 1e-3, "tol": 1e-8, "max_iter": 300}
 # For a seed, or a mesh whose own errors are far larger
 LOOSE = {"tol": 1e-8}
 # For the step from a coarse answer to a large mesh, where the line search rejects hundreds of good steps
@@ -42,5 +46,4 @@ SEARCH = {
     "acceptable_tol": 1e-3,
     "acceptable_iter": 4,
     "max_iter": 200,
-    "mumps_pivtol": 1e-9,  # near a close approach the default puts off so many pivots that the factors fill in
 }

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from formulations.direct import postprocessing, settings
+from formulations.direct.angles import with_continuous_angles
 from formulations.direct.blocks import Termination
 from formulations.direct.error_estimate import interval_errors
 from formulations.direct.mesh import Mesh, free_mesh
@@ -27,6 +28,7 @@ from ocp.errors import DearerError, NoPathError, SolveError
 from ocp.phased_solution import joined
 from ocp.solution import INTERIOR, Arc, Solution, Trajectory
 from ocp.statement import Statement
+from ocp.symbolic.hamiltonian import hamiltonian_of
 
 log = logging.getLogger("twinshot.passes")
 
@@ -137,6 +139,7 @@ def solve_phases(statements: Sequence[Statement], method: str, start: Start, aim
         options |= (
             settings.SHORT_LINE_SEARCH if history and history[-1][1] > ROUGH and intervals > 3 * _MANY_INTERVALS else {}
         )
+        options |= settings.BRIEF_BURNS if is_warm and any(map(_seeks_burns, statements, meshes)) else {}
         options |= settings.MUMPS_SCALING if passes >= _USUAL_PASSES or is_degenerate else {}
         options |= settings.LOOSE if oscillates or not aim.settles else {}
         found = solve_on_meshes(statements, form, meshes, guesses, options, left)
@@ -161,7 +164,7 @@ def solve_phases(statements: Sequence[Statement], method: str, start: Start, aim
             if accurate:
                 break
             raise _failure(found, attempts, joined(last))
-        found = [postprocessing.with_averaged_multipliers(postprocessing.with_unwrapped_angles(each)) for each in found]
+        found = [postprocessing.with_averaged_multipliers(with_continuous_angles(each)) for each in found]
         last = [_solution(each, seed) for each in found]
         guesses, is_warm = [each.trajectory for each in last], True
         if not form.exact_directions and any(map(postprocessing.relaxation_matters, found)):
@@ -208,6 +211,11 @@ def solve_phases(statements: Sequence[Statement], method: str, start: Start, aim
 
 def _has_pins(meshes: Sequence[Mesh]) -> bool:
     return any((mesh.pins != INTERIOR).any() for mesh in meshes)
+
+
+def _seeks_burns(statement: Statement, mesh: Mesh) -> bool:
+    """Whether a throttle must show where the burns are, since no switch times are unknowns."""
+    return bool(hamiltonian_of(statement.model).throttles) and len(mesh.anchors) == 2 and INTERIOR in mesh.pins
 
 
 def _unpinned(meshes: Sequence[Mesh]) -> list[Mesh]:

@@ -38,6 +38,8 @@ from ocp.statement import Array, Model, Statement, evaluate
 from ocp.symbolic.hamiltonian import hamiltonian_of
 
 _NEAR_A_LIMIT = 2e-3
+_SHUT = 1e-4  # of its upper bound: a throttle that is less open
+_MOST_BULGE = 0.05  # of a state's scale: more comes from the rates of stiff equations, which any error upsets
 _EASED = 0.05  # of its scale: the room that a redundant end value is given
 _INDEPENDENT_ENDS: WeakSet[Statement] = WeakSet()  # so that only the first pass pays for the test
 SHORTEST = 1e-7  # of the time scale: the least time between two switches
@@ -107,10 +109,23 @@ class MeshSolution:
         return Trajectory(times, *(values.reshape(len(times), -1) for values in histories))
 
 
+def _guessed_states(statement: Statement, guess: Trajectory, times: Array, scales: Scales) -> Array:
+    """A solved path is interpolated by Hermite's cubics, since chords would leave IPOPT large defects to remove."""
+    chords = resample(times, guess.time, guess.states)
+    if guess.costates is None:
+        return chords
+    rows = np.clip(np.searchsorted(guess.time, times), 1, len(guess.time) - 1)
+    step = (guess.time[rows] - guess.time[rows - 1])[:, None]
+    share = np.clip((times - guess.time[rows - 1])[:, None] / (step + 1e-300), 0, 1)
+    rates, rise = along_path(statement, guess)[0], guess.states[rows] - guess.states[rows - 1]
+    bulge = share * (1 - share) * ((1 - share) * (step * rates[rows - 1] - rise) - share * (step * rates[rows] - rise))
+    return chords + np.where(np.abs(bulge) < _MOST_BULGE * scales.states, bulge, 0)
+
+
 def _add_states(
     unknowns: Unknowns, statement: Statement, times: Array, guess: Trajectory, scales: Scales, is_eased: Array
 ) -> Array:
-    values = resample(times, guess.time, guess.states)
+    values = _guessed_states(statement, guess, times, scales)
     is_free = np.ones(values.shape, bool)
     for row, given in ((0, statement.start), (-1, statement.end)):
         is_free[row] = np.isnan(given)
@@ -135,6 +150,16 @@ def _is_on_a_state_constraint(statement: Statement, mesh: Mesh, guess: Trajector
     return widest.min(axis=1, initial=np.inf) < 1e-7
 
 
+def _without_idle_directions(statement: Statement, values: Array, is_free: Array) -> tuple[Array, Array]:
+    """With its throttle shut, a direction starts from zero, where the barrier wants it; and stays there if pinned."""
+    values, is_free = values.copy(), is_free.copy()
+    for direction, throttle in hamiltonian_of(statement.model).throttles.items():
+        is_shut = (np.abs(values[..., throttle.offset]) <= _SHUT * statement.upper[throttle.offset]).all(axis=1)
+        values[is_shut, :, direction.rows] = 0.0
+        is_free[is_shut & ~is_free[..., throttle.offset].any(axis=1), :, direction.rows] = False
+    return values, is_free
+
+
 def _add_controls(
     unknowns: Unknowns, statement: Statement, mesh: Mesh, guess: Trajectory, scales: Scales, form: Formulation
 ) -> tuple[Array, Array]:
@@ -156,6 +181,8 @@ def _add_controls(
         is_pinned = (pins != INTERIOR) & may_pin
         values[is_pinned, :, row] = np.where(pins == LOWER, statement.lower[row], statement.upper[row])[is_pinned, None]
         is_free[is_pinned, :, row] = False
+    if not form.exact_directions:
+        values, is_free = _without_idle_directions(statement, values, is_free)
     # Shooting imposes a state constraint at two points of an interval, so on a boundary arc the control is linear.
     is_straight = (mesh.rides >= 0) & (scheme.fractions[0] == 0) & ~np.append(model.holds_control, True)[mesh.rides]
     straight, held = np.flatnonzero(is_straight)[:, None], np.array(rows, int)
@@ -191,6 +218,12 @@ def _add_times(unknowns: Unknowns, statement: Statement, mesh: Mesh, scales: Sca
     # A phase may shrink to zero length. A whole flight that does so is a spurious local minimum.
     least = max(SHORTEST if statement.phase else 1e-4, least_share) * scales.time * (len(times) == 2)
     return unknowns.add(times, is_free, scale, 0.0, least, statement.duration or np.inf)
+
+
+def _ordered(gather: Any, offset: Array, scales: Array) -> Copies:
+    """Rows that keep the first of each pair of quantities from passing the second."""
+    count = len(scales)
+    return Copies(in_order(), gather, offset, scales[:, None], np.zeros((count, 1), bool), np.zeros((count, 0)))
 
 
 class _Phase:
@@ -233,9 +266,16 @@ class _Phase:
         if len(self.anchors) > 2:
             order, offset = self.unknowns.gather(np.stack([self.anchors[:-1], self.anchors[1:]], axis=1))
             offset[::2] += SHORTEST * self.scales.time
-            stretches = np.maximum(np.diff(self.mesh.nodes[self.mesh.anchors]), 0.01 * self.scales.time)[:, None]
-            never = np.zeros(stretches.shape, bool)
-            groups.append(Copies(in_order(), order, offset, stretches, never, np.zeros((len(stretches), 0))))
+            stretches = np.maximum(np.diff(self.mesh.nodes[self.mesh.anchors]), 0.01 * self.scales.time)
+            groups.append(_ordered(order, offset, stretches))
+        throttles = hamiltonian_of(self.statement.model).throttles.values() if not self.form.exact_directions else ()
+        for row in (each.offset for each in throttles if self.statement.lower[each.offset] == 0):
+            # With the direction's barrier at three points and the throttle's at one, a shut throttle is a local
+            # minimum even where a burn would pay. Repeating its bound at each point makes their sum convex.
+            values = self.controls[0][:, :, row].reshape(-1, 3)
+            if len(values := values[values[:, 1] != 0]):
+                pairs = self.unknowns.gather(np.stack([0 * values, values], axis=1))
+                groups.append(_ordered(*pairs, values[:, 1]))
         return groups
 
     def _intervals(self) -> Copies:

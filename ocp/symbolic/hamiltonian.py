@@ -46,6 +46,16 @@ class Hamiltonian:
         self.switched = [control for control in self.linear if not ca.depends_on(equations, model.u[control.offset])]
         self.steered = [control for control in model.directions if self.entries[control.name] is Entry.LINEAR]
 
+    @cached_property
+    def throttles(self) -> dict[Control, Control]:
+        """For each direction that has one, the switched control at whose zero it has no effect."""
+        return {
+            direction: control
+            for direction in self.steered
+            for control in self.switched
+            if ca.substitute(self.slope(direction), self.model.u[control.offset], ca.SX(0)).is_zero()
+        }
+
     def free_angles(self, lower: Array, upper: Array) -> list[int]:
         """The rows of the angles whose bounds, if any, allow a whole turn. ±3.14 counts as one."""
         rows = (control.offset for control in self.model.scalars if self.entries[control.name] is Entry.ANGLE)
