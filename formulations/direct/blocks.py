@@ -223,9 +223,7 @@ def minimise(
         group.block.hessian.n_instructions() * len(group.row_scale) / (_COMPILED_GAIN if group.block.is_compiled else 1)
         for group in groups
     )
-    iteration_work = (
-        _WORK_PER_ITERATION + _WORK_PER_ROW * (len(first) + len(kept)) + _WORK_PER_OPERATION * operations
-    )
+    iteration_work = _WORK_PER_ITERATION + _WORK_PER_ROW * (len(first) + len(kept)) + _WORK_PER_OPERATION * operations
     options = options | {
         "max_iter": int(np.clip(work / iteration_work, 1, options["max_iter"])),
         "max_wall_time": float(np.clip(spent.seconds_left, 1e-6, _SECONDS_PER_WORK * max(work, 1))),

@@ -65,7 +65,8 @@ def _has_partial_burn(seed: Solution) -> bool:
     """Whether some burn among the seed's arcs stands for a longer one with the throttle partly open."""
     path, upper = seed.trajectory, seed.statement.upper
     return any(
-        np.interp((arc.start + arc.end) / 2, path.time, path.controls[:, throttle.offset]) < 0.9999 * upper[throttle.offset]
+        np.interp((arc.start + arc.end) / 2, path.time, path.controls[:, throttle.offset])
+        < 0.9999 * upper[throttle.offset]
         for throttle in hamiltonian_of(seed.statement.model).throttles.values()
         for arc in seed.arcs
         if arc.controls[throttle.name] == LEVELS[UPPER]

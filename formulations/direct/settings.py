@@ -33,8 +33,8 @@ NONSMOOTH = {
     "watchdog_shortened_iter_trigger": 0,
     "max_soc": 0,
 }
-# A brief burn moves from interval to interval, which takes many steps if the barrier is low.
-BRIEF_BURNS = {"mu_init": 1e-5, "bound_push": 1e-3, "bound_frac": 1e-3, "tol": 1e-8, "max_iter": 300}
+# Between the two, where burns have yet to move from interval to interval. That takes many steps if the barrier is low.
+NEAR = {"mu_init": 1e-5, "bound_push": 1e-3, "bound_frac": 1e-3, "max_iter": 300}
 # For a seed, or a mesh whose own errors are far larger
 LOOSE = {"tol": 1e-8}
 # For the step from a coarse answer to a large mesh, where the line search rejects hundreds of good steps
@@ -45,5 +45,5 @@ SEARCH = {
     "tol": 1e-5,
     "acceptable_tol": 1e-3,
     "acceptable_iter": 4,
-    "max_iter": 200,
+    "max_iter": 140,
 }

@@ -52,6 +52,7 @@ class Start(NamedTuple):
     is_warm: bool = False
     shape: Shape = Shape.FREE
     least_share: float = 0.0  # the first pass's lower bound on a free duration, as a share of its guess
+    is_near: bool = False  # whether the guess is an optimum on a coarser mesh, which a cold start might leave
 
 
 class SolveOptions(NamedTuple):
@@ -121,14 +122,14 @@ def solve_phases(statements: Sequence[Statement], method: str, start: Start, aim
     """
     spent = budget.current()
     most_work = min(spent.work_done + aim.work, spent.most_work)
-    seed, guesses, meshes, is_warm, shape, least_share = start
+    seed, guesses, meshes, is_warm, shape, least_share, _ = start
     form = Formulation(SCHEMES[method], shape, least_share=least_share)
     domain, sense = statements[0].domain, statements[0].sense
     warm = settings.WARM | (settings.FLAT_OPTIMUM if aim.is_flat else {})
     nonsmooth = settings.NONSMOOTH if any(roughness(each.model) for each in statements) else {}
     attempts: list[str] = []
     history: list[tuple[float, float]] = []  # the cost and the error of each pass that converged
-    has_retried = is_degenerate = oscillates = False
+    has_retried, oscillates, is_degenerate = False, False, shape is not Shape.FREE
     last: list[Solution] = []
     accurate: list[Solution] = []
     for passes in range(MOST_PASSES):
@@ -139,9 +140,10 @@ def solve_phases(statements: Sequence[Statement], method: str, start: Start, aim
         options |= (
             settings.SHORT_LINE_SEARCH if history and history[-1][1] > ROUGH and intervals > 3 * _MANY_INTERVALS else {}
         )
-        options |= settings.BRIEF_BURNS if is_warm and any(map(_seeks_burns, statements, meshes)) else {}
+        seeks_burns = any(map(_seeks_burns, statements, meshes))
+        options |= settings.NEAR if (is_warm and seeks_burns) or (start.is_near and not passes) else {}
         options |= settings.MUMPS_SCALING if passes >= _USUAL_PASSES or is_degenerate else {}
-        options |= settings.LOOSE if oscillates or not aim.settles else {}
+        options |= settings.LOOSE if oscillates or seeks_burns or not aim.settles else {}
         found = solve_on_meshes(statements, form, meshes, guesses, options, left)
         form, cost, scale = form._replace(least_share=0.0), sum(each.cost for each in found), found[0].scales.cost
         attempts.append(

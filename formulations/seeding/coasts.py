@@ -103,17 +103,24 @@ class Coasts:
         apart = (self.forward.states(times) - self.backward.states(times[:, ::-1])) / self.scale
         return np.linalg.norm(apart[..., self.is_given], axis=-1)
 
-    def guesses(self, random: np.random.Generator) -> Iterator[InitialGuess]:
-        """An even blend at each of the closest shifts, then a brief one at a few, then random blends without end."""
-        for shift in self.shifts[:8]:
-            yield self.blend(shift, 0.5, 1.0)
-        for shift in self.shifts[:2]:
-            yield self.blend(shift, self._gaps(np.array([shift])).argmin() / (_SAMPLES - 1), 0.3)
+    def all_shifts(self, random: np.random.Generator) -> Iterator[float]:
+        """The closest few, and then random ones without end."""
+        yield from self.shifts[:8]
         while self.shifts:
-            shift = random.choice(self.shifts) if random.random() < 0.5 else random.uniform(*self.range)
-            closeness = self._gaps(np.array([shift]))[0] ** -2.0
-            middle = random.choice(_SAMPLES, p=closeness / closeness.sum()) / (_SAMPLES - 1)
-            yield self.blend(shift, middle, random.uniform(0.1, 1.0))
+            yield random.choice(self.shifts) if random.random() < 0.5 else random.uniform(*self.range)
+
+    def near_closest(self, shift: float, random: np.random.Generator) -> float:
+        """A random share of `shift`, most likely one at which the coasts pass close to each other."""
+        closeness = self._gaps(np.array([shift]))[0] ** -4.0
+        return random.choice(_SAMPLES, p=closeness / closeness.sum()) / (_SAMPLES - 1)
+
+    def guesses(self, random: np.random.Generator) -> Iterator[InitialGuess]:
+        """An even blend at each of the closest shifts, and then random blends."""
+        for count, shift in enumerate(self.all_shifts(random)):
+            if count < min(len(self.shifts), 8):
+                yield self.blend(shift, 0.5, 1.0)
+            else:
+                yield self.blend(shift, self.near_closest(shift, random), random.uniform(0.1, 1.0))
 
     def blend(self, shift: float, middle: float, width: float) -> InitialGuess:
         """Coasts that are `shift` long, with the change from one to the other over a `width` of that about `middle`."""

@@ -123,11 +123,12 @@ def _across_breaks(
     """
     last, paths, most = reformulation.stated[-1], initial.paths, math.inf
     seen: list[int] = []
+    is_near = initial.counts is not None and paths[0].costates is not None
     while True:
         statements, guesses = reformulation.cut(paths, most)
         may_give_up = shape is not shapes_for([each.model for each in statements])[-1]
         meshes = first_meshes(statements, guesses, initial, density * SCHEMES[method].first_intervals)
-        start = Start(initial.name, guesses, meshes, False, shape, _LEAST_SHARE)
+        start = Start(initial.name, guesses, meshes, False, shape, _LEAST_SHARE, is_near)
         parts = solve_phases(statements, method, start, aim._replace(may_give_up=may_give_up))
         if last.duration or math.isfinite(most):
             return parts

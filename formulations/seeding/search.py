@@ -16,10 +16,14 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
+from formulations.direct.arc_length import by_arc_length, by_time
 from formulations.direct.coarse import solve_coarsely
+from formulations.direct.mesh import free_mesh
 from formulations.direct.postprocessing import trajectory_of
+from formulations.numerics.equidistribution import lay_nodes
 from formulations.seeding.coasts import Coasts
 from formulations.seeding.guesses import InitialGuess, first_guesses, random_guess, steady_flights
+from formulations.seeding.matching import matched_guesses
 from formulations.seeding.own_direct import FILLETS, first_meshes, is_linear
 from formulations.seeding.reformulation import Reformulation
 from ocp import budget
@@ -40,6 +44,7 @@ _INTERVALS, _SWITCHED_INTERVALS = 8, 80
 _SAME_COST, _SAME_PATH = 0.06, 0.15  # of the scales: what a coarse mesh may be off by
 _HOPELESS = 1.0  # of the best's scale: a guess that is so much dearer is not refined
 _CLEARLY = 2e-3  # of the scale: cheaper than an exact answer
+_UNEVEN = 4.0  # the mean interval over the shortest, from which a path has a close approach
 _FINALISTS = 3
 _POOL_WORK = 4.0  # less is not worth starting other processes for
 
@@ -94,17 +99,28 @@ def _coarse_optimum(
     # A control that switches has one value in each interval, where another has three.
     steps = initial.counts is None and any(hamiltonian_of(each.model).switched for each in statements)
     meshes = first_meshes(statements, guesses, initial, density * _INTERVALS * (1 + steps))
-    if (found := solve_coarsely(statements, meshes, guesses, density * work, ceiling)) is None:
+    if by_length := _has_close_approach(initial) and len(statements) == 1:
+        restated, guess = by_arc_length(statements[0], guesses[0])
+        meshes = [free_mesh(np.linspace(0, guess.duration, len(meshes[0].nodes)), meshes[0].pins.shape[1])]
+    stated = ([restated], meshes, [guess]) if by_length else (statements, meshes, guesses)
+    if (found := solve_coarsely(*stated, density * work, ceiling)) is None:
         return None
+    paths = [trajectory_of(each) for each in found]
+    counts = 2 * np.interp(paths[0].time, found[0].mesh.nodes, range(len(found[0].mesh.nodes)))
     parts = [
-        Solution(each.statement, trajectory_of(each), (), each.statement.sense * each.cost, "", "") for each in found
+        Solution(statement, by_time(path) if by_length else path, (), statement.sense * each.cost, "", "")
+        for statement, path, each in zip(statements, paths, found, strict=True)
     ]
     optimum = optimum_of(reformulation, joined(parts), initial.name)
-    if len(found) > 1:
-        return optimum
-    nodes = found[0].mesh.nodes
-    counts = 2 * np.interp(optimum.guess.paths[0].time, nodes, range(len(nodes)))
-    return optimum._replace(guess=optimum.guess._replace(counts=counts))
+    return optimum._replace(guess=optimum.guess._replace(counts=counts)) if len(found) == 1 else optimum
+
+
+def _has_close_approach(initial: InitialGuess) -> bool:
+    """Whether the guess needs far shorter intervals in some places than on average."""
+    if initial.counts is None:
+        return False
+    nodes = lay_nodes(initial.paths[0].time, np.diff(initial.counts))
+    return bool(np.diff(nodes).mean() > _UNEVEN * np.diff(nodes).min())
 
 
 def has_convex_cost(statements: Sequence[Statement]) -> bool:
@@ -135,7 +151,7 @@ class Search:
         self.usual: LocalOptimum | None = None  # the exact answer from the first guess, if there is one
         self.tried, self.has_lost_the_first = 0, False
         self._hits: list[int] = []
-        self._shifts, self._has_run = 0, False
+        self._has_run = False
         self._guesses = self._all_guesses()
 
     @property
@@ -157,19 +173,21 @@ class Search:
         return any(hamiltonian_of(each.model).switched for each in self.reformulation.stated)
 
     def _all_guesses(self) -> Iterator[InitialGuess]:
-        """The usual first guess, and then coasts in turn with the other kinds. The closest coasts come early."""
+        """The usual first guess, and then each kind in turn. With a close approach, matched shots do best."""
         hints, random = self.reformulation.hints, np.random.default_rng(_SEED)
         usual = first_guesses(hints)
         yield next(usual)
         coasts = Coasts(hints)
-        self._shifts, blends = len(coasts.shifts), coasts.guesses(random)
-        randoms = iter(partial(random_guess, hints, random), None)
+        blends, randoms = coasts.guesses(random), iter(partial(random_guess, hints, random), None)
         others = filter(
             None, itertools.chain.from_iterable(itertools.zip_longest(steady_flights(hints), usual, randoms))
         )
-        for count in itertools.chain([1], [4] * (min(self._shifts, 8) // 3), itertools.repeat(1)):
-            yield from itertools.islice(blends, count)
-            yield next(others)
+        first = list(itertools.islice(blends, 1))
+        yield from first
+        batches = matched_guesses(coasts, random) if any(map(_has_close_approach, first)) else iter(())
+        while True:
+            yield from next(batches, None) or [next(others)]
+            yield from itertools.islice(blends, 1 + min(len(coasts.shifts), 8) // 4)
 
     def add_usual(self, solution: Solution) -> None:
         """Count an answer from the first guess, which then is not solved again."""
@@ -206,23 +224,20 @@ class Search:
         return self.usual is not None and len(self.optima) == 1
 
     def _is_done(self, work: float) -> bool:
-        if not self.optima:
-            return work > _MOST_WORK or self.tried >= _MOST_STARTS / (1 if work < _WORK_EACH else 4)
+        if work > _MOST_WORK or self.tried >= _MOST_STARTS:
+            return True
+        if not self.optima:  # as where there is no path at all
+            return self.tried >= _MOST_STARTS / 4 and work > _WORK_EACH
         best = self.optima[0]
         hits = sum(
             count
             for each, count in zip(self.optima, self._hits, strict=True)
             if each.cost < best.cost + 0.01 * best.scale  # as a mirror image does
         )
-        if self._is_easy:
+        if self._is_easy or hits == self.tried:
             return self.tried >= _LEAST_STARTS
-        is_in_doubt = hits < sum(self._hits) or self.tried > hits + 1
-        if is_in_doubt and work + _SET_UP_WORK * self.tried < _DOUBT_WORK:
-            return False
-        if hits == sum(self._hits) and self.tried >= _LEAST_STARTS + (self.tried - hits) * min(self._shifts, 2):
-            return hits > 1 or self.tried >= 2 * _LEAST_STARTS
-        is_wide = self.tried >= 2 * _LEAST_STARTS + min(self._shifts, 8) * (not self.reformulation.stated[0].duration)
-        return (is_wide and hits >= (2 if work > _WORK else 3)) or work > _MOST_WORK or self.tried >= _MOST_STARTS
+        is_wide = self.tried >= _LEAST_STARTS * len(self.optima) and work + _SET_UP_WORK * self.tried > _DOUBT_WORK
+        return is_wide and hits >= (2 if work > _WORK else 3)
 
     def run(self, starts: int | None = None, least_work: float = 0.0) -> None:
         """Go on to `starts` guesses in all; by default for `least_work`, and then for as long as it seems to pay."""

@@ -1,0 +1,66 @@
+"""A problem restated with the arc length of its path as the clock, and time as a state: a Sundman transformation.
+
+The nodes of a mesh then crowd where the states change fast, and move with a close approach when the optimiser shifts it.
+"""
+
+from dataclasses import replace
+from functools import lru_cache
+
+import casadi as ca
+import numpy as np
+
+from ocp.analysis.scales import scales_of
+from ocp.solution import Trajectory, admissible
+from ocp.statement import Model, Statement
+
+_TIME = "elapsed time"
+_TIME_WEIGHT = 2.0  # so that slow stretches keep some nodes
+
+
+@lru_cache(maxsize=64)
+def _by_arc_length(model: Model) -> Model:
+    """The length is that of the motion with the controls at rest. They, and the weights, are further parameters."""
+    rest, weights = ca.SX.sym("rest", model.u.numel()), ca.SX.sym("weight", model.x.numel() + 1)
+    rates = ca.vertcat(model.rates, 1)
+    pace = 1 / ca.norm_2(weights * ca.substitute(rates, model.u, rest))
+    return replace(
+        model,
+        state_names=(*model.state_names, _TIME),
+        x=ca.vertcat(model.x, model.t),
+        t=ca.SX.sym("length"),
+        p=ca.vertcat(model.p, rest, weights),
+        rates=pace * rates,
+        running_cost=pace * model.running_cost,
+    )
+
+
+def by_arc_length(
+    statement: Statement, path: Trajectory, restated: Statement | None = None
+) -> tuple[Statement, Trajectory]:
+    """A statement of one phase and a guess for it, both restated, unless the statement has been already."""
+    restated = restated or _restated(statement, path)
+    states = np.column_stack([path.states, path.time])
+    chords = np.linalg.norm(np.diff(states, axis=0) * restated.parameters[-states.shape[1] :], axis=1)
+    return restated, Trajectory(np.append(0, chords.cumsum()), states, path.controls)
+
+
+def _restated(statement: Statement, path: Trajectory) -> Statement:
+    """Each state counts by its range on `path`, and the time by the duration."""
+    rest, travel = admissible(statement, np.zeros(len(statement.lower))), np.ptp(path.states, axis=0)
+    ranges = np.append(np.where(travel > 0, travel, scales_of(statement, path).states), path.duration / _TIME_WEIGHT)
+    return replace(
+        statement,
+        model=_by_arc_length(statement.model),
+        parameters=np.concatenate([statement.parameters, rest, 1 / ranges]),
+        start=np.append(statement.start, 0.0),
+        end=np.append(statement.end, statement.duration or np.nan),
+        duration=None,
+        state_scale=np.append(statement.state_scale, np.nan),
+        domain=np.vstack([statement.domain, [-np.inf, np.inf]]),
+    )
+
+
+def by_time(path: Trajectory) -> Trajectory:
+    """A path of a restated problem, on its own clock again."""
+    costates = None if path.costates is None else path.costates[:, :-1]
+    return replace(path, time=np.maximum.accumulate(path.states[:, -1]), states=path.states[:, :-1], costates=costates)
