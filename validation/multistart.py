@@ -122,7 +122,8 @@ def _searched(task: Task, method: str, search: Search, starts: int) -> CheckedSo
             if spent.work_done >= most_work:
                 break
             solved.append(optimum)
-            attempt(optimum.to_refine(search.has_switches), most_work - spent.work_done)
+            share = 1.0 if optimum is search.optima[-1] or found else 0.6  # or nothing is left for the next
+            attempt(optimum.to_refine(search.has_switches), share * (most_work - spent.work_done))
         left = most_work - spent.work_done if found else _LAST_WORK
         if passing():  # where a coarse mesh cannot follow the usual guess, its own attempts may still do better
             left = (_LAST_WORK - (spent.work_done - first_work)) * search.has_lost_the_first

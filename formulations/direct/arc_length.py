@@ -9,12 +9,20 @@ from functools import lru_cache
 import casadi as ca
 import numpy as np
 
+from formulations.direct.error_estimate import fastest_rates, state_jacobians
 from ocp.analysis.scales import scales_of
 from ocp.solution import Trajectory, admissible
 from ocp.statement import Model, Statement
 
 _TIME = "elapsed time"
+_QUICKER = 6.0
 _TIME_WEIGHT = 2.0  # so that slow stretches keep some nodes
+
+
+def has_close_approach(statement: Statement, path: Trajectory) -> bool:
+    """Whether the motion is somewhere on the path far quicker than on average, as it is close to a body."""
+    rates = fastest_rates(state_jacobians(statement, path))
+    return bool(rates.max() * path.duration > _QUICKER * (np.diff(path.time) @ rates[1:]))
 
 
 @lru_cache(maxsize=64)

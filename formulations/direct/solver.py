@@ -20,7 +20,7 @@ from formulations.direct.error_estimate import interval_errors
 from formulations.direct.mesh import Mesh, free_mesh
 from formulations.direct.refinement import MOST_INTERVALS, ROUGH, TOLERANCE, first_mesh, mesh_like, next_mesh
 from formulations.direct.schemes import COLLOCATION, SCHEMES, SHOOTING, guarded_shooting
-from formulations.direct.transcription import Formulation, MeshSolution, Shape, solve_on_meshes
+from formulations.direct.transcription import UNIT_LENGTH, Formulation, MeshSolution, Shape, solve_on_meshes
 from ocp import budget
 from ocp.analysis.jumps import roughness
 from ocp.analysis.scales import phase_scales
@@ -241,7 +241,9 @@ def _solution(found: MeshSolution, seed: str) -> Solution:
 
 def _failure(found: list[MeshSolution], attempts: list[str], last: Solution) -> SolveError:
     """The error for a pass that did not converge. It names the condition with the largest violation."""
-    name, amount = max((item for each in found for item in each.violations.items()), key=lambda item: item[1])
+    violations = [item for each in found for item in each.violations.items()]
+    # An idle direction may stray far from unit length, and is never the cause.
+    name, amount = max(violations, key=lambda item: min(item[1], 10 * _FEASIBLE) if UNIT_LENGTH in item[0] else item[1])
     if found[0].termination is Termination.STOPPED and amount < _FEASIBLE:
         reason = "IPOPT had a feasible path, but was stopped at its limit of work before that was optimal."
         return SolveError(f"{reason} A guess or a scale for the states may help.", attempts, last)

@@ -42,6 +42,7 @@ _SHUT = 1e-4  # of its upper bound: a throttle that is less open
 _MOST_BULGE = 0.05  # of a state's scale: more comes from the rates of stiff equations, which any error upsets
 _EASED = 0.05  # of its scale: the room that a redundant end value is given
 _INDEPENDENT_ENDS: WeakSet[Statement] = WeakSet()  # so that only the first pass pays for the test
+UNIT_LENGTH = "the unit length of a direction"
 SHORTEST = 1e-7  # of the time scale: the least time between two switches
 
 
@@ -343,7 +344,7 @@ class _Phase:
         at_start, at_end = model.start_conditions.numel(), model.end_conditions.numel()
         names = [f"the dynamics of {name!r}" for name in model.state_names] * len(self.form.scheme.state_fractions)
         names += [*constraints[self.constraints]]
-        names += ["the unit length of a direction"] * (POINTS * len(model.directions))
+        names += [UNIT_LENGTH] * (POINTS * len(model.directions))
         names += [*ends[:at_end], *starts[:at_start], *constraints[state_equations(model)]]
         names += [f"the jump in {name!r}" for name in model.state_names[: model.jump.numel()]]
         names += [*ends[at_end:], *starts[at_start:], *constraints]

@@ -56,7 +56,9 @@ def _coast(statement: Statement, first: Array, controls: Array, clock: Array, mo
     if not np.isfinite(slope(0.0, first)).all():
         return None
     size = np.abs(first) + 1e-3 * np.abs(first).max() + 1e-12
-    solver = RK45(slope, 0.0, first, np.ptp(clock), rtol=_TOLERANCE, atol=_TOLERANCE * size)
+    # From SciPy's own first step, which is tiny, the steps would grow and seem to ask for a fine mesh.
+    length = np.ptp(clock)
+    solver = RK45(slope, 0.0, first, length, rtol=_TOLERANCE, atol=_TOLERANCE * size, first_step=length / most_steps)
     points = [(0.0, first, solver.f)]
     while solver.status == "running" and len(points) <= most_steps and not solver.step():
         if not np.abs(solver.y).max() < 1e4 * size.max():

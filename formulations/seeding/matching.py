@@ -13,7 +13,7 @@ import casadi as ca
 import numpy as np
 from scipy.optimize import least_squares
 
-from formulations.direct.arc_length import by_arc_length, by_time
+from formulations.direct.arc_length import by_arc_length, by_time, has_close_approach
 from formulations.numerics.runge_kutta import rk4_change
 from formulations.seeding.coasts import Coasts
 from formulations.seeding.guesses import InitialGuess
@@ -21,6 +21,7 @@ from ocp import budget
 from ocp.analysis.scales import scales_of
 from ocp.solution import Trajectory, along_path
 from ocp.statement import Array, Statement, evaluate
+from ocp.symbolic.expressions import stack
 from ocp.symbolic.hamiltonian import hamiltonian_of
 
 NAME = "two shots that meet"
@@ -29,7 +30,7 @@ _STAGES = (1e-2, 0.1), (1e-3, 2e-3)  # the penalty on the controls, and the wide
 _STARTS, _KEPT = 12, 3
 _STEPS_PER_INTERVAL = 4
 _MOST_OPERATIONS = 30_000
-_WORK_EACH, _WORK_PER_OPERATION = 5e-3, 5e-9
+_WORK_EACH, _WORK_PER_OPERATION = 3e-3, 4e-9
 
 
 class Half(NamedTuple):
@@ -58,7 +59,7 @@ def _step(statement: Statement, scales: Array) -> list[ca.Function]:
     rates = [0 * model.x]
     for share in (0, 0.5, 0.5, 1):
         rates.append(model.along_path(model.x + share * step * rates[-1], controls, 0, statement.parameters)[0])
-    after, arguments = model.x + rk4_change(step, rates[1:]), [model.x, inputs, step]
+    after, arguments = model.x + rk4_change(step, rates[1:]), [model.x, stack(ca.symvar(controls)), step]
     slopes = ca.densify(ca.jacobian(after, ca.vertcat(*arguments)).T)
     return [ca.Function("step", arguments, each, {"cse": True}) for each in ([after, controls], [slopes])]
 
@@ -68,9 +69,9 @@ class Shooting:
 
     def __init__(self, statement: Statement, path: Trajectory) -> None:
         self.statement, scales = statement, scales_of(statement, path)
-        self.is_free, self.inputs = np.isnan(statement.end), 2 * _SEGMENTS * len(scales.controls)
         self.start, self.scales = path.states[0], scales.states
         step, self.slopes = _step(statement, scales.controls)
+        self.is_free, self.inputs = np.isnan(statement.end), 2 * _SEGMENTS * step.nnz_in(1)
         self.fly = step.mapaccum(_STEPS)
 
     def halves(self, unknowns: Array) -> list[Half]:
@@ -79,7 +80,8 @@ class Shooting:
         inputs = unknowns[: self.inputs].reshape(2, _SEGMENTS, -1).repeat(_STEPS // _SEGMENTS, axis=1)
         steps, halves = np.exp(unknowns[self.inputs :][:2]) * [1, -1] / _STEPS, []
         for first, own, step in zip((self.start, end), inputs, steps, strict=True):
-            states, controls = (each.full().T for each in self.fly(first, own.T, step))
+            flown = evaluate(self.fly, 1, first, own.ravel(), np.array([step]))
+            states, controls = (each.reshape(_STEPS, -1) for each in flown)
             halves.append(Half(np.vstack([first, states]), own, controls, step))
         return halves
 
@@ -127,9 +129,11 @@ class Shooting:
 
 
 def matched_guesses(coasts: Coasts, random: np.random.Generator) -> Iterator[list[InitialGuess]]:
-    """The cheapest few of each batch of starts, without end."""
+    """The cheapest few of each batch of starts, without end; or nothing, where collocation does better."""
     statement = coasts.hints.statements[0]
     if not coasts.shifts or statement.model.path_equations:
+        return
+    if not has_close_approach(statement, coasts.blend(coasts.shifts[0], 0.5, 1.0).paths[0]):
         return
     restated, first = by_arc_length(statement, coasts.blend(coasts.shifts[0], 0.5, 0.01).paths[0])
     shooting, shifts = Shooting(restated, first), coasts.all_shifts(random)
@@ -143,6 +147,12 @@ def matched_guesses(coasts: Coasts, random: np.random.Generator) -> Iterator[lis
                 if found := shooting.matched(guess, share, random):
                     paths.append(by_time(found))
         paths.sort(key=partial(_cost, statement))
+        # Those that last as long as a cheaper one would lead to the same optimum.
+        paths = [
+            path
+            for count, path in enumerate(paths)
+            if statement.duration or all(abs(path.duration / each.duration - 1) > 0.08 for each in paths[:count])
+        ]
         counts = np.arange(2 * _STEPS + 1) * 2 / _STEPS_PER_INTERVAL
         yield [InitialGuess(NAME, [path], counts) for path in paths[:_KEPT]]
 

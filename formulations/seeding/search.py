@@ -16,11 +16,10 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from formulations.direct.arc_length import by_arc_length, by_time
+from formulations.direct.arc_length import by_arc_length, by_time, has_close_approach
 from formulations.direct.coarse import solve_coarsely
 from formulations.direct.mesh import free_mesh
 from formulations.direct.postprocessing import trajectory_of
-from formulations.numerics.equidistribution import lay_nodes
 from formulations.seeding.coasts import Coasts
 from formulations.seeding.guesses import InitialGuess, first_guesses, random_guess, steady_flights
 from formulations.seeding.matching import matched_guesses
@@ -36,7 +35,7 @@ from ocp.symbolic.hamiltonian import hamiltonian_of
 
 _SEED = 2026
 _LEAST_STARTS, _MOST_STARTS = 3, 40
-_WORK, _MOST_WORK, _WORK_EACH = 10.0, 22.0, 3.5  # once the best has been met twice; in any case; for one guess
+_WORK, _MOST_WORK, _WORK_EACH = 10.0, 30.0, 3.5  # once the best has been met twice; in any case; for one guess
 _DOUBT_WORK = 1.5  # the least, once guesses have failed or led to different optima
 _PROBE_WORK = 0.02  # for each further guess at an easy problem
 _SET_UP_WORK = 0.03  # of a guess, beside IPOPT
@@ -44,7 +43,6 @@ _INTERVALS, _SWITCHED_INTERVALS = 8, 80
 _SAME_COST, _SAME_PATH = 0.06, 0.15  # of the scales: what a coarse mesh may be off by
 _HOPELESS = 1.0  # of the best's scale: a guess that is so much dearer is not refined
 _CLEARLY = 2e-3  # of the scale: cheaper than an exact answer
-_UNEVEN = 4.0  # the mean interval over the shortest, from which a path has a close approach
 _FINALISTS = 3
 _POOL_WORK = 4.0  # less is not worth starting other processes for
 
@@ -99,7 +97,7 @@ def _coarse_optimum(
     # A control that switches has one value in each interval, where another has three.
     steps = initial.counts is None and any(hamiltonian_of(each.model).switched for each in statements)
     meshes = first_meshes(statements, guesses, initial, density * _INTERVALS * (1 + steps))
-    if by_length := _has_close_approach(initial) and len(statements) == 1:
+    if by_length := initial.counts is not None and len(guesses) == 1 and has_close_approach(*statements, *guesses):
         restated, guess = by_arc_length(statements[0], guesses[0])
         meshes = [free_mesh(np.linspace(0, guess.duration, len(meshes[0].nodes)), meshes[0].pins.shape[1])]
     stated = ([restated], meshes, [guess]) if by_length else (statements, meshes, guesses)
@@ -113,14 +111,6 @@ def _coarse_optimum(
     ]
     optimum = optimum_of(reformulation, joined(parts), initial.name)
     return optimum._replace(guess=optimum.guess._replace(counts=counts)) if len(found) == 1 else optimum
-
-
-def _has_close_approach(initial: InitialGuess) -> bool:
-    """Whether the guess needs far shorter intervals in some places than on average."""
-    if initial.counts is None:
-        return False
-    nodes = lay_nodes(initial.paths[0].time, np.diff(initial.counts))
-    return bool(np.diff(nodes).mean() > _UNEVEN * np.diff(nodes).min())
 
 
 def has_convex_cost(statements: Sequence[Statement]) -> bool:
@@ -151,7 +141,7 @@ class Search:
         self.usual: LocalOptimum | None = None  # the exact answer from the first guess, if there is one
         self.tried, self.has_lost_the_first = 0, False
         self._hits: list[int] = []
-        self._has_run = False
+        self._shifts, self._has_run = 0, False
         self._guesses = self._all_guesses()
 
     @property
@@ -178,16 +168,14 @@ class Search:
         usual = first_guesses(hints)
         yield next(usual)
         coasts = Coasts(hints)
+        self._shifts = min(len(coasts.shifts), 8)
         blends, randoms = coasts.guesses(random), iter(partial(random_guess, hints, random), None)
         others = filter(
             None, itertools.chain.from_iterable(itertools.zip_longest(steady_flights(hints), usual, randoms))
         )
-        first = list(itertools.islice(blends, 1))
-        yield from first
-        batches = matched_guesses(coasts, random) if any(map(_has_close_approach, first)) else iter(())
-        while True:
-            yield from next(batches, None) or [next(others)]
-            yield from itertools.islice(blends, 1 + min(len(coasts.shifts), 8) // 4)
+        batches = matched_guesses(coasts, random)
+        for count in itertools.chain([1], itertools.repeat(1 + self._shifts // 2)):
+            yield from next(batches, None) or [*itertools.islice(blends, count), next(others)]
 
     def add_usual(self, solution: Solution) -> None:
         """Count an answer from the first guess, which then is not solved again."""
@@ -236,7 +224,9 @@ class Search:
         )
         if self._is_easy or hits == self.tried:
             return self.tried >= _LEAST_STARTS
-        is_wide = self.tried >= _LEAST_STARTS * len(self.optima) and work + _SET_UP_WORK * self.tried > _DOUBT_WORK
+        # With a free duration, each shift of the coasts stands for another number of revolutions.
+        wanted = 2 * _LEAST_STARTS + self._shifts * (not self.reformulation.stated[0].duration)
+        is_wide = (self.tried >= wanted or work > _WORK) and work + _SET_UP_WORK * self.tried > _DOUBT_WORK
         return is_wide and hits >= (2 if work > _WORK else 3)
 
     def run(self, starts: int | None = None, least_work: float = 0.0) -> None:
