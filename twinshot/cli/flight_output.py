@@ -15,7 +15,7 @@ from validation.report import ReportTable
 if TYPE_CHECKING:
     from ocp.astro.air.atmosphere import Atmosphere
     from ocp.astro.spacecraft import Spacecraft
-    from validation.missions.operations.replay import Replay
+    from validation.missions.operations.replay_result import Replay
     from validation.missions.plan.rules import RuleCheck
 
 

@@ -8,7 +8,7 @@ from ocp.astro.transfers.transfer import GAUSS, Transfer
 from twinshot.files.ephemeris.ocm_writing import write_ocm
 from twinshot.files.ephemeris.oem import write_oem
 from twinshot.files.writing import write_columns
-from validation.missions.operations.replay import FLIGHT_NAME, Replay
+from validation.missions.operations.replay_result import FLIGHT_NAME, Replay
 from validation.missions.plan.burn_plan import BurnPlan
 
 _HEADER_BYTES = 4096

@@ -24,14 +24,8 @@ from validation.cross_check import CrossCheck, CrossCheckOutcome
 from validation.missions.api import check_solution, cross_check
 from validation.missions.operations.dense_output import ephemeris_of, interpolable
 from validation.missions.operations.gauss_replay import allowed_miss
-from validation.missions.operations.replay import (
-    MOST_SAMPLES,
-    Replay,
-    check_rules_for,
-    flown_by_time,
-    flown_from_a_table,
-    refuse_a_long_replay,
-)
+from validation.missions.operations.replay import check_rules_for, flown_from_a_table, refuse_a_long_replay
+from validation.missions.operations.replay_result import MOST_SAMPLES, Replay, flown_by_time
 from validation.missions.plan.rules import RuleCheck, check_rules
 
 MISSED = "missed"
