@@ -13,16 +13,17 @@ import numpy as np
 
 from formulations.attempts import first_success
 from formulations.methods import EXACT_METHODS
-from ocp.budget import budget
+from ocp.budget import budget, current
 from ocp.errors import InfeasibleError, InputError, SolveError, TimeLimitError, UnsupportedError
 from validation.checked_solve import CheckedSolution, solve_checked
 from validation.protocols import Task
 
 if TYPE_CHECKING:
-    from formulations.seeding.search import Search
+    from formulations.seeding.search import LocalOptimum, Search
 
 _SEED = 2026
 _EASY_WORK, _POLISH_WORK = 1.0, 35.0  # for the usual guess before the search, and for the answers after it
+_FIRST_SHARE = 0.6  # of that, for an optimum that has another after it
 _LAST_WORK = 10.0  # for the usual guess's own attempts, once all else has failed
 _MOST_POLISHED, _MOST_LISTED, _STARTS_PER_POLISH = 3, 12, 20
 _LEAST_WORK = 3.0  # for each further start, beside twice what the first took
@@ -78,63 +79,75 @@ def _best(found: list[CheckedSolution], starts: int, seconds: float, others: Seq
     return best._replace(solution=replace(best.solution, starts=starts, optima=optima, seconds=seconds))
 
 
+class _Answers:
+    """What one method has made of each guess so far."""
+
+    def __init__(self, task: Task, method: str) -> None:
+        self.task, self.method, self.spent = task, method, current()
+        self.found: list[CheckedSolution] = []
+        self.errors: list[SolveError] = []
+        self.optima: list[LocalOptimum | None] = []  # of the search, that have been solved from
+
+    @property
+    def passing(self) -> list[CheckedSolution]:
+        return [each for each in self.found if not each.failed]
+
+    def attempt(self, guess: Any, work: float) -> bool:
+        """Whether it ended of itself, and not for want of work."""
+        with self.spent.capped(work):
+            try:
+                self.found.append(solve_checked(self.task, self.method, guess))
+            except SolveError as error:
+                self.errors.append(error)
+            return self.spent.work_done < self.spent.most_work
+
+    def refine(self, search: Search, starts: int) -> None:
+        """Solve from each coarse optimum that could still be the best; with `starts` over 1, from all."""
+        most_work = self.spent.work_done + _POLISH_WORK * (1 + starts // _STARTS_PER_POLISH)
+        for optimum in search.optima[: _MOST_LISTED if starts > 1 else _MOST_POLISHED]:
+            left = most_work - self.spent.work_done
+            is_beaten = starts == 1 and any(not optimum.may_beat(each.cost) for each in self.passing)
+            is_solved = any(optimum is each for each in self.optima)
+            if not (is_solved or is_beaten) and min(left, self.spent.seconds_left) > 0:
+                self.optima.append(optimum)
+                is_last_hope = self.found or optimum is search.optima[-1]
+                self.attempt(optimum.to_refine(search.has_switches), left * (1.0 if is_last_hope else _FIRST_SHARE))
+
+
 def _searched(task: Task, method: str, search: Search, starts: int) -> CheckedSolution:
-    """Solve from the best guess that a search on a coarse mesh finds. With `starts` over 1, solve every optimum met.
+    """Solve from the best guess that a search on a coarse mesh finds.
 
     An easy problem is solved from the usual guess first, and the search then only looks for better.
     """
-    found: list[CheckedSolution] = []
-    errors: list[SolveError] = []
     with budget() as spent:
-        started, first_work, solved = spent.seconds, spent.work_done, []
-
-        def attempt(guess: Any, work: float) -> bool:
-            """Whether it ended of itself, and not for want of work."""
-            with spent.capped(work):
-                try:
-                    found.append(solve_checked(task, method, guess))
-                except SolveError as error:
-                    errors.append(error)
-                return spent.work_done < spent.most_work
-
-        def passing() -> list[CheckedSolution]:
-            return [each for each in found if not each.failed]
-
-        corrections = spent.corrections
-        is_needless = search.is_needless and starts == 1
-        is_usual_done = not search.tried and attempt(None, math.inf if is_needless else _EASY_WORK)
-        if is_usual_done and errors and isinstance(errors[0], InfeasibleError | UnsupportedError):
-            raise errors[0]
-        if is_usual_done and found:
-            if is_needless or (starts == 1 and passing() and search.looks_convex(spent.corrections - corrections)):
-                return found[0]
-            search.add_usual(found[0].solution)
-            solved.append(search.usual)
-        elif not is_usual_done:
-            found.clear()
-            errors.clear()
+        started, first_work, corrections = spent.seconds, spent.work_done, spent.corrections
+        answers, is_needless = _Answers(task, method), search.is_needless and starts == 1
+        is_easy = not search.tried and answers.attempt(None, math.inf if is_needless else _EASY_WORK)
+        if not is_easy:
+            answers = _Answers(task, method)
+        elif answers.found:
+            if is_needless or (
+                starts == 1 and answers.passing and search.looks_convex(spent.corrections - corrections)
+            ):
+                return answers.found[0]
+            search.add_usual(answers.found[0].solution)
+            answers.optima.append(search.usual)
+        elif isinstance(answers.errors[0], InfeasibleError | UnsupportedError):
+            raise answers.errors[0]
         search.run(starts if starts > 1 else None, (spent.work_done - first_work) / 2)
-        most_work = spent.work_done + _POLISH_WORK * (1 + starts // _STARTS_PER_POLISH)
-        for optimum in search.optima[: _MOST_LISTED if starts > 1 else _MOST_POLISHED]:
-            is_beaten = any(not optimum.may_beat(each.cost) for each in passing())
-            if any(optimum is each for each in solved) or (is_beaten and starts == 1) or spent.seconds_left <= 0:
-                continue
-            if spent.work_done >= most_work:
-                break
-            solved.append(optimum)
-            share = 1.0 if optimum is search.optima[-1] or found else 0.6  # or nothing is left for the next
-            attempt(optimum.to_refine(search.has_switches), share * (most_work - spent.work_done))
-        left = most_work - spent.work_done if found else _LAST_WORK
-        if passing():  # where a coarse mesh cannot follow the usual guess, its own attempts may still do better
-            left = (_LAST_WORK - (spent.work_done - first_work)) * search.has_lost_the_first
-        if not is_usual_done and min(left, spent.seconds_left) > 0:
-            attempt(None, left)
-        if not found:
-            spent.check(errors[0] if errors else None)
-            raise next((each for each in errors if isinstance(each, UnsupportedError)), errors[-1])
-        least = min(each.cost for each in passing() or found)
-        others = [each.cost for each in search.optima if not any(each is own for own in solved)]
-        return _best(found, max(search.tried, 1), spent.seconds - started, search.distinct(others, least))
+        answers.refine(search, starts)
+        # The usual guess has attempts of its own, which may succeed where a coarse mesh could not follow it.
+        left = (
+            (_LAST_WORK - spent.work_done + first_work) * search.has_lost_the_first if answers.passing else _LAST_WORK
+        )
+        if not is_easy and min(left, spent.seconds_left) > 0:
+            answers.attempt(None, left)
+        if not answers.found:
+            spent.check(answers.errors[0] if answers.errors else None)
+            raise next((each for each in answers.errors if isinstance(each, UnsupportedError)), answers.errors[-1])
+        least = min(each.cost for each in answers.passing or answers.found)
+        others = [each.cost for each in search.optima if not any(each is own for own in answers.optima)]
+        return _best(answers.found, max(search.tried, 1), spent.seconds - started, search.distinct(others, least))
 
 
 def starts_in_words(starts: int, optima: tuple[float, ...]) -> str:

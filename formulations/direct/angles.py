@@ -12,7 +12,7 @@ from ocp.symbolic.hamiltonian import hamiltonian_of
 
 
 def with_continuous_angles(found: MeshSolution) -> MeshSolution:
-    """Remove the whole turns between successive values of an unbounded angle, and the half turns that change nothing."""
+    """Remove the whole turns between successive values of a free angle, and the half turns that change nothing."""
     statement, points = found.statement, found.at_points()
     controls = points.controls.copy()
     for row in hamiltonian_of(statement.model).free_angles(statement.lower, statement.upper):

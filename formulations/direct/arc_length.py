@@ -1,6 +1,6 @@
 """A problem restated with the arc length of its path as the clock, and time as a state: a Sundman transformation.
 
-The nodes of a mesh then crowd where the states change fast, and move with a close approach when the optimiser shifts it.
+The nodes of a mesh then crowd where the states change fast, and move with a close approach that the optimiser shifts.
 """
 
 from dataclasses import replace

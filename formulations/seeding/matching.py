@@ -1,6 +1,6 @@
 """Guesses flown forward from the start and backward from the end, with controls that make the halves meet.
 
-This is the shooting of Sims and Flanagan (1999), with the gap between the halves as a penalty that is then tightened. It
+This is the shooting of Sims and Flanagan (1999), with the gap between the halves as a penalty that is tightened. It
 ignores the cost and the path constraints, and keeps the controls small. A start takes far less than a collocation
 would, and cannot gain by stepping over a close approach, so many are tried and only the cheapest are passed on.
 """
