@@ -26,6 +26,7 @@ _EASY_WORK, _POLISH_WORK = 1.0, 35.0  # for the usual guess before the search, a
 _FIRST_SHARE = 0.6  # of that, for an optimum that has another after it
 _LAST_WORK = 10.0  # for the usual guess's own attempts, once all else has failed
 _MOST_POLISHED, _MOST_LISTED, _STARTS_PER_POLISH = 3, 12, 20
+_FAR_CHEAPER = 2.0  # times the objective's scale, which is a hundredth of the cost's
 _LEAST_WORK = 3.0  # for each further start, beside twice what the first took
 
 
@@ -64,10 +65,19 @@ def best_of_starts(task: Task, method: str, seed: Any, starts: int) -> CheckedSo
         return _best(found, tried, spent.seconds - started)
 
 
+def _trusted(found: list[CheckedSolution]) -> list[CheckedSolution]:
+    """Those that pass their checks; but one that can be flown and is far cheaper shows that they are not the best."""
+    passing = [each for each in found if not each.failed]
+    cheapest = min((each for each in found if each.is_feasible), key=lambda each: each.cost, default=found[0])
+    margin = _FAR_CHEAPER * cheapest.checker.objective_scale(cheapest.solution)
+    is_far_cheaper = all(cheapest.cost < each.cost - margin for each in passing)
+    return [cheapest, *passing] if is_far_cheaper else passing
+
+
 def _best(found: list[CheckedSolution], starts: int, seconds: float, others: Sequence[float] = ()) -> CheckedSolution:
     """The first of the cheapest answers, with the distinct optima among them all and the costs of any `others`."""
     distinct: list[CheckedSolution] = []
-    for answer in sorted([each for each in found if not each.failed] or found[:1], key=lambda each: each.cost):
+    for answer in sorted(_trusted(found), key=lambda each: each.cost):
         distinct += [answer] * (not distinct or distinct[-1].is_cheaper_than(answer))
     best = next(
         each
@@ -145,7 +155,7 @@ def _searched(task: Task, method: str, search: Search, starts: int) -> CheckedSo
         if not answers.found:
             spent.check(answers.errors[0] if answers.errors else None)
             raise next((each for each in answers.errors if isinstance(each, UnsupportedError)), answers.errors[-1])
-        least = min(each.cost for each in answers.passing or answers.found)
+        least = min(each.cost for each in _trusted(answers.found))
         others = [each.cost for each in search.optima if not any(each is own for own in answers.optima)]
         return _best(answers.found, max(search.tried, 1), spent.seconds - started, search.distinct(others, least))
 

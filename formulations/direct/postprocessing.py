@@ -90,8 +90,10 @@ def has_brief_burn(found: MeshSolution) -> Array:
     is_brief = np.zeros(len(found.costs), bool)
     for throttle in hamiltonian_of(found.statement.model).throttles.values():
         is_bounded, levels = np.isfinite(found.statement.upper[throttle.offset]), _levels(found, throttle)
-        for is_on, first, stop in _runs(levels != LOWER) if is_bounded else ():
-            is_brief[first:stop] |= bool(is_on) and stop - first <= _BRIEF and UPPER not in levels[first:stop]
+        impulses = found.mesh.lengths * found.controls[:, :, throttle.offset].mean(axis=1)
+        for _, first, stop in _runs(levels != LOWER) if is_bounded else ():
+            is_burn = levels[first] != LOWER and impulses[first:stop].sum() > 1e-3 * impulses.sum()
+            is_brief[first:stop] |= is_burn and stop - first <= _BRIEF and UPPER not in levels[first:stop]
     return is_brief
 
 

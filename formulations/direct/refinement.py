@@ -136,13 +136,6 @@ def next_mesh(
     most = 8 if all_errors.sum() < ROUGH and len(errors) < _LARGE else 2.5
     counts = np.clip(np.maximum(counts, wanted_steps), 1 + is_wrong.any(axis=1), most)
     counts[mesh.lengths < 1e-6 * mesh.nodes[-1]] = 1e-3
-    if (is_brief := postprocessing.has_brief_burn(found)).any():
-        # Made full and short, such a burn would be too far from its optimum for its switch times to converge.
-        parts = np.minimum(is_brief * mesh.lengths / (2 * short), most)
-        counts = np.maximum(counts, np.convolve(parts, [0.4, 1, 0.4], "same").clip(max=most))
-        finer = free_mesh(lay_nodes(mesh.nodes, counts), len(schedules))
-        is_off = postprocessing.is_clearly_off(found)[np.searchsorted(mesh.nodes, finer.times_at((0.5,))[:, 0]) - 1]
-        return replace(finer, pins=np.where(is_off, LOWER, INTERIOR)), parts.max() < 2.5 and not is_wrong.any()
     riding = Schedule(mesh.nodes, postprocessing.active_constraints(found))
     finer = pinned_mesh(*_graded(found, errors > tolerance, counts), schedules, riding)
     parent = np.clip(np.searchsorted(mesh.nodes, finer.times_at((0.5,))[:, 0]) - 1, 0, len(errors) - 1)
@@ -152,6 +145,20 @@ def next_mesh(
     rides = np.where(is_wrong[parent].any(axis=1), -1, finer.rides)
     finer = Mesh(finer.nodes, np.array([0, *anchors, len(parent)]), pins, rides)
     return _anchored_at_impulses(finer, found.statement, found.at_points()), is_settled
+
+
+def mesh_for_brief_burns(found: MeshSolution, finer: Mesh) -> Mesh:
+    """In place of `finer`, whose switch times did not converge: one on which the throttle shows where the burns are.
+
+    Made full and short, a brief burn can be far from its optimum. So its intervals are subdivided instead.
+    """
+    mesh = found.mesh
+    parts = postprocessing.has_brief_burn(found) * mesh.lengths / (2 * _SHORT_INTERVAL * mesh.nodes[-1])
+    counts = np.diff(np.interp(mesh.nodes, finer.nodes, range(len(finer.nodes))))
+    counts = np.maximum(counts, np.convolve(parts.clip(max=8), [0.4, 1, 0.4], "same").clip(max=8))
+    finer = free_mesh(lay_nodes(mesh.nodes, counts), mesh.pins.shape[1])
+    is_off = postprocessing.is_clearly_off(found)[np.searchsorted(mesh.nodes, finer.times_at((0.5,))[:, 0]) - 1]
+    return replace(finer, pins=np.where(is_off, LOWER, INTERIOR))
 
 
 def _graded(found: MeshSolution, is_poor: Array, counts: Array) -> tuple[Array, Array]:

@@ -35,6 +35,8 @@ NONSMOOTH = {
 }
 # Between the two, where burns have yet to move from interval to interval. That takes many steps if the barrier is low.
 NEAR = {"mu_init": 1e-5, "bound_push": 1e-3, "bound_frac": 1e-3, "max_iter": 300}
+# Where another mesh is at hand
+BRIEF_TRY = {"max_iter": 50}
 # For a seed, or a mesh whose own errors are far larger
 LOOSE = {"tol": 1e-8}
 # For the step from a coarse answer to a large mesh, where the line search rejects hundreds of good steps

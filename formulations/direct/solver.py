@@ -18,7 +18,15 @@ from formulations.direct.angles import with_continuous_angles
 from formulations.direct.blocks import Termination
 from formulations.direct.error_estimate import interval_errors
 from formulations.direct.mesh import Mesh, free_mesh
-from formulations.direct.refinement import MOST_INTERVALS, ROUGH, TOLERANCE, first_mesh, mesh_like, next_mesh
+from formulations.direct.refinement import (
+    MOST_INTERVALS,
+    ROUGH,
+    TOLERANCE,
+    first_mesh,
+    mesh_for_brief_burns,
+    mesh_like,
+    next_mesh,
+)
 from formulations.direct.schemes import COLLOCATION, SCHEMES, SHOOTING, guarded_shooting
 from formulations.direct.transcription import UNIT_LENGTH, Formulation, MeshSolution, Shape, solve_on_meshes
 from ocp import budget
@@ -132,6 +140,7 @@ def solve_phases(statements: Sequence[Statement], method: str, start: Start, aim
     has_retried, oscillates, is_degenerate = False, False, shape is not Shape.FREE
     last: list[Solution] = []
     accurate: list[Solution] = []
+    spare: list[Mesh] = []  # should the switch times of brief burns not converge, or go astray
     for passes in range(MOST_PASSES):
         left, intervals = most_work - spent.work_done, sum(len(mesh.lengths) for mesh in meshes)
         if left <= 0 or spent.seconds_left <= 0 or intervals > MOST_INTERVALS:
@@ -142,6 +151,7 @@ def solve_phases(statements: Sequence[Statement], method: str, start: Start, aim
         )
         seeks_burns = any(map(_seeks_burns, statements, meshes))
         options |= settings.NEAR if (is_warm and seeks_burns) or (start.is_near and not passes) else {}
+        options |= settings.BRIEF_TRY if spare else {}
         options |= settings.MUMPS_SCALING if passes >= _USUAL_PASSES or is_degenerate else {}
         options |= settings.LOOSE if oscillates or seeks_burns or not aim.settles else {}
         found = solve_on_meshes(statements, form, meshes, guesses, options, left)
@@ -152,6 +162,11 @@ def solve_phases(statements: Sequence[Statement], method: str, start: Start, aim
         log.debug("%s, cost %.9g", attempts[-1], cost)
         has_failed = found[0].termination is not Termination.CONVERGED
         is_degenerate |= has_failed or found[0].iterations > _USUAL_ITERATIONS
+        if spare and (has_failed or (cost - history[-1][0]) / scale > 10 * (_WORSE + history[-1][1])):
+            if accurate and has_retried:
+                break
+            meshes, spare, has_retried = spare, [], bool(accurate)
+            continue
         if has_failed:
             last = [_solution(each, seed) for each in found]
             if form.scheme is SHOOTING and np.isfinite(domain).any():
@@ -202,9 +217,11 @@ def solve_phases(statements: Sequence[Statement], method: str, start: Start, aim
             is_settled = all(own for _, own in finer) or (is_cost_steady and (_has_pins(start.meshes) or passes >= 4))
             if is_settled or oscillates or not aim.settles:
                 return accurate
-        meshes = [mesh for mesh, _ in finer]
+        meshes, spare = [mesh for mesh, _ in finer], []
         if error > ROUGH or oscillates:  # the switching structure is not yet reliable
             meshes, is_warm = _unpinned(meshes), error <= ROUGH
+        elif any(postprocessing.has_brief_burn(each).any() for each in found):
+            spare = list(map(mesh_for_brief_burns, found, meshes))
     if accurate:
         note = f"The switches of {method} had not come to rest, so it may be a little dear."
         return [replace(each, notes=(note,)) for each in accurate]
