@@ -35,6 +35,14 @@ NONSMOOTH = {
 }
 # Between the two, where burns have yet to move from interval to interval. That takes many steps if the barrier is low.
 NEAR = {"mu_init": 1e-5, "bound_push": 1e-3, "bound_frac": 1e-3, "max_iter": 300}
+# For a pass that only has to show where the burns are. Between them the directions never quite come to rest.
+BURNS = {
+    "barrier_tol_factor": 300.0,
+    "mu_superlinear_decrease_power": 1.15,
+    "acceptable_tol": 1e-5,
+    "acceptable_compl_inf_tol": 1e-8,
+    "acceptable_iter": 2,
+}
 # Where another mesh is at hand
 BRIEF_TRY = {"max_iter": 50}
 # For a seed, or a mesh whose own errors are far larger

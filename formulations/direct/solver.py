@@ -150,7 +150,8 @@ def solve_phases(statements: Sequence[Statement], method: str, start: Start, aim
             settings.SHORT_LINE_SEARCH if history and history[-1][1] > ROUGH and intervals > 3 * _MANY_INTERVALS else {}
         )
         seeks_burns = any(map(_seeks_burns, statements, meshes))
-        options |= settings.NEAR if (is_warm and seeks_burns) or (start.is_near and not passes) else {}
+        if (is_warm and seeks_burns) or (start.is_near and not passes):
+            options |= settings.NEAR | (settings.BURNS if seeks_burns else {})
         options |= settings.BRIEF_TRY if spare else {}
         options |= settings.MUMPS_SCALING if passes >= _USUAL_PASSES or is_degenerate else {}
         options |= settings.LOOSE if oscillates or seeks_burns or not aim.settles else {}
