@@ -3,6 +3,7 @@
 import numpy as np
 
 from formulations.indirect.arcs import copy_iterate, drop_backward_arc
+from formulations.indirect.integrate import integrate
 from formulations.indirect.newton import SCAN_SAMPLES, advance, factorise, newton, solve
 from formulations.indirect.records import BEATEN, DIVERGED, NODE, SOLVED, UNSETTLED, Case, Iterate, Workspace
 from formulations.indirect.repair import close_junctions, repair
@@ -123,7 +124,7 @@ def _follow(
     return DIVERGED
 
 
-@entry_point
+@entry_point(hot=[integrate, factorise, solve])
 def run(
     workspace: Workspace,
     origin: Case,

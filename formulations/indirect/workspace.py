@@ -2,7 +2,7 @@
 
 import math
 import threading
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline
@@ -12,7 +12,7 @@ from formulations.indirect.driver import run
 from formulations.indirect.pontryagin import NONE, conditions_of
 from formulations.indirect.records import Case, Iterate, System, Workspace
 from formulations.machine_code.equations import Equation, compile_functions
-from formulations.machine_code.jit import address_of
+from formulations.machine_code.jit import address_of, compile_in_background
 from ocp import budget
 from ocp.analysis.scales import Scales
 from ocp.budget import preparation
@@ -56,13 +56,25 @@ def system_of(model: Model) -> System:
     return system
 
 
+@cache
+@preparation()
+def start_compiling() -> None:
+    """The driver takes longest to compile, so call this before compiling anything else that a solve needs."""
+    compile_in_background(run, *_arguments_of_run(Workspace.new()))
+
+
+def _arguments_of_run(workspace: Workspace) -> tuple[object, ...]:
+    return workspace, Case.new(), Case.new(), Iterate.new(), 0, 0.0, 0.0, 0.0
+
+
 def workspace_for(model: Model) -> Workspace:
     """This thread's working memory, set up for `model`."""
+    system = system_of(model)
     if not hasattr(_per_thread, "workspace"):
-        workspace, case, iterate = Workspace.new(), Case.new(), Iterate.new()
-        workspace["driver"] = address_of(run, workspace, case, case, iterate, 0, 0.0, 0.0, 0.0)
+        workspace = Workspace.new()
+        workspace["driver"] = address_of(run, *_arguments_of_run(workspace))
         _per_thread.workspace = workspace
-    _per_thread.workspace["system"] = system_of(model)
+    _per_thread.workspace["system"] = system
     budget.current().stops(_per_thread.workspace["is_stopped"])
     return _per_thread.workspace
 

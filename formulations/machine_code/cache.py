@@ -2,9 +2,9 @@
 
 import contextlib
 import hashlib
-import logging
 import os
 import sys
+import tempfile
 from functools import cache
 from pathlib import Path
 
@@ -16,8 +16,6 @@ from ocp.errors import InputError
 from ocp.files import write_atomically
 
 _DIGEST_BYTES = hashlib.sha256().digest_size
-
-log = logging.getLogger("twinshot.progress")
 
 
 def folder() -> Path:
@@ -54,9 +52,13 @@ def store(key: str, content: bytes) -> None:
         write_atomically(folder() / key, _seal(key, content) + content)
 
 
-@cache
-def announce_compilation() -> None:
-    log.warning("Compiling the solver to machine code. This takes up to a minute; later runs load it from the cache.")
+def is_writable() -> bool:
+    try:
+        folder().mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder()).close()
+    except OSError:
+        return False
+    return True
 
 
 def _seal(key: str, content: bytes) -> bytes:

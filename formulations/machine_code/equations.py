@@ -13,12 +13,14 @@ import llvmlite.binding as llvm
 
 from formulations.machine_code import cache as disk
 from formulations.machine_code.jit import LANES
+from formulations.machine_code.notices import announce
 from ocp.budget import preparation
 from ocp.errors import UnsupportedError
 from ocp.statement import Array
 from ocp.symbolic.tables import KNOWN
 
 _LONGEST_OPTIMISED = 2500  # operations; optimising more, as a singular arc may have, takes longer than it will run
+_LINES_A_SECOND = 8000  # that LLVM optimises
 _FLAGS = "contract nsz arcp"
 _VECTOR = f"<{LANES} x double>"
 _ARITHMETIC = {
@@ -90,6 +92,9 @@ def _load(source: ca.SX, numbers: ca.SX, equations: Sequence[Equation], optimise
     if code is None:
         declarations: set[str] = set()
         bodies = [_function(f"f{k}", source, numbers, equation, declarations) for k, equation in enumerate(equations)]
+        seconds = sum(body.count("\n") for body in bodies) // _LINES_A_SECOND
+        if optimise and seconds >= 3:
+            announce("the equations", seconds)
         module = llvm.parse_assembly("\n".join([*bodies, *sorted(declarations)]))
         module.triple, module.data_layout = machine.triple, str(machine.target_data)
         code = machine.emit_object(module)

@@ -1,15 +1,16 @@
 """Decorators for the loops that Numba compiles, and the primitives that those loops need.
 
-This is the only module that imports Numba. It uses private parts of it (a dispatcher's cache and call template,
-`CompileResult`, the calling convention and the option `_nrt`), so `pyproject.toml` caps Numba's version.
+Only this module, `pipeline.py` and `lowering.py` import Numba. They use private parts of it (here a dispatcher's
+cache and call template, `CompileResult`, the calling convention and the option `_nrt`), so `pyproject.toml` caps its
+version.
 """
 
 import math
 import os
 import pickle
 import re
-from collections.abc import Callable
-from functools import cache
+from collections.abc import Callable, Collection
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,9 @@ from numba.core import cgutils, compiler, serialize, types
 from numba.core.caching import NullCache
 from numba.extending import intrinsic
 
+from formulations.machine_code import background, notices
 from formulations.machine_code import cache as disk
+from formulations.machine_code.pipeline import ProgrammePipeline, SourcePipeline
 from ocp.budget import preparation
 
 LANES = 4  # sensitivities travel four at a time, in vector registers
@@ -33,8 +36,10 @@ def cores() -> int:
 
 
 def compiled(function: Callable[..., Any]) -> Any:
-    """Compile a function that only other compiled code calls. It gets no Python wrapper, which halves the time."""
-    dispatcher = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    """Compile a function that only other compiled code calls. It becomes part of each entry point that reaches it."""
+    dispatcher = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, pipeline_class=SourcePipeline, **_OPTIONS)(
+        function
+    )
     resolve = dispatcher.get_call_template
     # Left alone, Numba compiles a function again for each constant and each width of integer that it is given.
     dispatcher.get_call_template = lambda arguments, keywords: resolve(tuple(map(_plain, arguments)), keywords)
@@ -51,9 +56,15 @@ def is_given(value: float) -> bool:
     return not math.isnan(value)
 
 
-def entry_point(function: Callable[..., Any]) -> Any:
-    """Compile a function that Python calls. It is cached on disk together with all that it calls."""
-    dispatcher = numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
+def entry_point(function: Callable[..., Any] | None = None, *, hot: Collection[Any] | None = None) -> Any:
+    """Compile a function that Python calls. It is cached on disk together with all that it calls.
+
+    `hot` lists the compiled functions in which the time goes. If it is given, only they and what they call are
+    optimised for speed, and the rest for size, which takes half as long.
+    """
+    if function is None:
+        return partial(entry_point, hot=hot)
+    dispatcher = numba.njit(no_cfunc_wrapper=True, pipeline_class=partial(ProgrammePipeline, hot), **_OPTIONS)(function)
     dispatcher._cache = _SealedCache(function)
     dispatcher.compile = preparation()(dispatcher.compile)
     return dispatcher
@@ -71,11 +82,13 @@ class _SealedCache(NullCache):
         return disk.key_for(numba.__version__, name, str(signature), _sources(self._function.__code__.co_filename))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        stored = disk.load(self._key(signature))
-        if stored is None:
-            disk.announce_compilation()
-            return None
-        return compiler.CompileResult._rebuild(context, *pickle.loads(stored))
+        key = self._key(signature)
+        if (stored := disk.load(key)) is None:
+            if job := notices.job_of(self._function.__module__):
+                notices.announce(*job)
+            background.wait_for(key)
+            stored = disk.load(key)
+        return None if stored is None else compiler.CompileResult._rebuild(context, *pickle.loads(stored))
 
     def save_overload(self, signature: Any, result: Any) -> None:
         if not result.library.has_dynamic_globals:
@@ -120,6 +133,16 @@ def address_of(function: Any, *examples: Any) -> int:
     function.compile(signature)
     result = function.overloads[signature]
     return result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
+
+
+def compile_in_background(function: Any, *examples: Any) -> None:
+    """Begin on another core, if the cache lacks this entry point. Its first call then waits for what is left."""
+    signature = tuple(numba.typeof(example) for example in examples)
+    key = function._cache._key(signature)
+    # Where a user's file has displaced a package of ours, the other process would store the code under another key.
+    is_displaced = any(each.__module__.startswith("_") for each in (function.py_func, preparation))
+    if cores() > 1 and not is_displaced and disk.load(key) is None and disk.is_writable():
+        background.start(key, function.py_func, signature)
 
 
 @intrinsic

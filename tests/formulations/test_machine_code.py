@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from typing import Annotated
 
 import casadi as ca
 import numpy as np
@@ -11,8 +12,9 @@ import pytest
 
 import twinshot as ts
 from formulations.indirect.workspace import case_of, workspace_for
-from formulations.machine_code import cache
+from formulations.machine_code import background, cache, jit, mapping, notices
 from formulations.machine_code.equations import Equation, compile_functions, padded
+from formulations.machine_code.record import Record
 from formulations.missions.edelbaum.batch import solve_legs
 from formulations.missions.edelbaum.leg import legs_of
 from formulations.missions.edelbaum.records import Trials
@@ -38,6 +40,55 @@ def test_compiled_equations_equal_casadis_own():
     assert result[padded(count) :].reshape(count, 4)[:, :2] == pytest.approx(jacobian.full())
 
 
+class Shelves(Record):
+    numbers: Annotated[np.ndarray, (3, 5)]
+    levels: Annotated[np.ndarray, 4, "i1"]
+
+
+@jit.compiled
+def _square(shelves, row, column):
+    return shelves.numbers[row, column] ** 2
+
+
+def test_compiled_code_indexes_as_numpy_does(tmp_path, monkeypatch):
+    monkeypatch.setenv("TWINSHOT_CACHE_DIR", str(tmp_path))
+
+    def fill(shelves, strided, back):
+        shelves.levels[back] = -2.0
+        shelves.numbers[back, 1] = shelves.levels[3]
+        shelves.numbers[1][back] = strided[back, shelves.levels[back]] ** 3
+        shelves.numbers[0, 0] = len(shelves.numbers[0, 2:]) + shelves.numbers.size
+        return _square(shelves, shelves.levels[back], back) + strided[1, 2]
+
+    shelves, strided = Shelves.new(), np.arange(24.0).reshape(4, 6)[:, ::2]
+    assert jit.entry_point(fill, hot=[_square])(shelves, strided, -1) == 20**6 + 10
+    assert shelves["levels"].tolist() == [0, 0, 0, -2]
+    assert shelves["numbers"].tolist() == [[18, 0, 0, 0, 0], [0, 0, 0, 0, 20**3], [0, -2, 0, 0, 0]]
+
+
+@pytest.mark.parametrize(("script", "loads"), [(background._SCRIPT, 1), ("raise SystemExit(1)", 0)], ids=["ok", "lost"])
+def test_another_process_compiles_and_this_one_takes_over_if_it_fails(tmp_path, monkeypatch, script, loads):
+    monkeypatch.setenv("TWINSHOT_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(jit, "cores", lambda: 2)
+    monkeypatch.setattr(background, "_SCRIPT", script)
+    monkeypatch.setattr(background, "_processes", {})
+    x = ca.SX.sym("x")
+    (address,) = compile_functions(x, ca.SX.sym("p"), [Equation(x**3, False)])
+    run, sources, results = jit.entry_point(mapping._run.py_func), np.array([[2.0], [3.0]]), np.zeros((2, 1))
+    jit.compile_in_background(run, address, sources, results)
+    run(address, sources, results)
+    assert results.ravel().tolist() == [8, 27]
+    assert sum(run.stats.cache_hits.values()) == loads
+
+
+def test_every_entry_point_has_a_notice(root):
+    files = [file for file in (root / "formulations").rglob("*.py") if "@entry_point" in file.read_text("utf-8")]
+    assert len(files) > 10
+    for file in files:
+        parts = file.relative_to(root / "formulations").with_suffix("").parts
+        assert any(".".join(parts[:count]) in notices.JOBS for count in (1, 2, 3)), file
+
+
 def test_the_compiled_route_states_the_same_problem(transfer):
     sailing = transfer(days=30, craft=(15, 0.01, 2500, 0.04, 4))
     trials = Trials.new()
@@ -60,11 +111,13 @@ def test_a_damaged_entry_is_not_used(tmp_path, monkeypatch, damage):
     assert cache.load("key") is None
 
 
-def test_a_cache_that_cannot_be_written_does_no_harm(tmp_path, monkeypatch):
+def test_a_cache_that_cannot_be_written_does_no_harm(tmp_path, monkeypatch, caplog):
     (tmp_path / "file").touch()
     monkeypatch.setenv("TWINSHOT_CACHE_DIR", str(tmp_path / "file" / "cache"))
     x = ca.SX.sym("x")
     assert compile_functions(x, ca.SX.sym("p"), [Equation(x**3, True)])[0] != 0
+    notices.announce.__wrapped__("the propagator", 2)
+    assert "Every run will, since" in caplog.text
 
 
 def test_two_processes_fill_an_empty_cache_and_a_third_reads_it(tmp_path):
@@ -78,7 +131,7 @@ def test_two_processes_fill_an_empty_cache_and_a_third_reads_it(tmp_path):
     cold = [process.communicate() for process in [start(), start()]]
     warm = start().communicate()
     assert all("1.23508" in out for out, _ in (*cold, warm))
-    assert any("Compiling" in err for _, err in cold)
+    assert any("Compiling the analytic estimates" in err for _, err in cold)
     assert warm[1] == ""
 
 

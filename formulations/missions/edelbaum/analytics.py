@@ -34,7 +34,7 @@ class WayAnalytics(NamedTuple):
     pause_days: float
 
 
-@entry_point
+@entry_point(hot=[])
 def analyse(leg: LegRow) -> Analytics:
     delta_v, free = spiral.least_delta_v(leg), spiral.spare(leg, leg.duration)
     rates = spiral.spare(leg, 0.0)
@@ -44,7 +44,7 @@ def analyse(leg: LegRow) -> Analytics:
     )
 
 
-@entry_point
+@entry_point(hot=[])
 def analyse_way(leg: LegRow, turns: int, duration: float, delta_v: float, orbits: Array) -> WayAnalytics:
     """Analyse one way round, given `duration` and `delta_v` at most. Also fills `orbits` along Edelbaum's transfer."""
     free, gap = spiral.spare(leg, leg.duration), gap_of(leg, turns)

@@ -2,7 +2,8 @@
 
 from dataclasses import replace
 
-from formulations.methods import ARC_IMPULSE_METHODS, Method
+from formulations.indirect.workspace import start_compiling
+from formulations.methods import ARC_IMPULSE_METHODS, DIRECT_METHODS, Method
 from formulations.missions.edelbaum.analytics import Analytics, analyse
 from formulations.missions.edelbaum.arc_impulse import estimate
 from formulations.missions.edelbaum.direct import direct_way
@@ -19,6 +20,8 @@ def solve_transfer(
     transfer: Transfer, method: str, seed: TransferSolution | None = None, neighbour: TransferSolution | None = None
 ) -> TransferSolution:
     """A `seed` is the only start that is tried, and fixes the way round. A `neighbour` is just a warm start."""
+    if method not in DIRECT_METHODS:  # arc-impulse too, since a cross-check begins with it
+        start_compiling()
     analytics = analyse(legs_of(transfer)[0])
     refuse_the_impossible(transfer, analytics)
     if is_no_transfer(transfer, analytics) and (transfer.duration_days is None or not transfer.spacecraft.has_drag):
