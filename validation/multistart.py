@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from formulations.seeding.search import LocalOptimum, Search
 
 _SEED = 2026
-_EASY_WORK, _POLISH_WORK = 1.0, 35.0  # for the usual guess before the search, and for the answers after it
+_EASY_WORK, _POLISH_WORK = 2.0, 35.0  # for the usual guess before the search, and for the answers after it
 _FIRST_SHARE = 0.6  # of that, for an optimum that has another after it
 _LAST_WORK = 10.0  # for the usual guess's own attempts, once all else has failed
 _MOST_POLISHED, _MOST_LISTED, _STARTS_PER_POLISH = 3, 12, 20
@@ -148,7 +148,7 @@ def _searched(task: Task, method: str, search: Search, starts: int) -> CheckedSo
         answers.refine(search, starts)
         # The usual guess has attempts of its own, which may succeed where a coarse mesh could not follow it.
         left = (
-            (_LAST_WORK - spent.work_done + first_work) * search.has_lost_the_first if answers.passing else _LAST_WORK
+            (_LAST_WORK - spent.work_done + first_work) * search.has_lost_the_first if answers.found else _LAST_WORK
         )
         if not is_easy and min(left, spent.seconds_left) > 0:
             answers.attempt(None, left)

@@ -32,6 +32,7 @@ def _mirrored(statement: Statement, points: Trajectory, row: int) -> tuple[int, 
 
     So a cone angle changes its sign to undo half a turn of the clock angle, and an elevation passes over the pole.
     """
+    points = replace(points, controls=points.controls + 0.7 * np.eye(len(statement.lower))[row])  # off any symmetry
     plain = np.hstack(along_path(statement, points))
     for control, twice_axis in itertools.product(statement.model.scalars, (0, np.pi)):
         other, turned = control.offset, points.controls.copy()

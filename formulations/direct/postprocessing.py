@@ -92,8 +92,8 @@ def has_brief_burn(found: MeshSolution) -> Array:
         is_bounded, levels = np.isfinite(found.statement.upper[throttle.offset]), _levels(found, throttle)
         impulses = found.mesh.lengths * found.controls[:, :, throttle.offset].mean(axis=1)
         for _, first, stop in _runs(levels != LOWER) if is_bounded else ():
-            is_burn = levels[first] != LOWER and impulses[first:stop].sum() > 1e-3 * impulses.sum()
-            is_brief[first:stop] |= is_burn and stop - first <= _BRIEF and UPPER not in levels[first:stop]
+            if levels[first] != LOWER and impulses[first:stop].sum() > 1e-3 * impulses.sum():
+                is_brief[first:stop] |= stop - first <= _BRIEF and UPPER not in levels[first:stop]
     return is_brief
 
 

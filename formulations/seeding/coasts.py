@@ -14,8 +14,10 @@ from scipy.integrate import RK45
 from scipy.interpolate import CubicHermiteSpline
 
 from formulations.seeding.guesses import Hints, InitialGuess, likely_durations, straight_line
-from ocp.solution import admissible
+from ocp.analysis.scales import scales_of
+from ocp.solution import Trajectory, admissible, along_path
 from ocp.statement import FINAL_TIME, Array, Statement
+from ocp.symbolic.hamiltonian import hamiltonian_of
 
 NAME = "two coasts"
 _TOLERANCE = 2e-5
@@ -23,6 +25,7 @@ _MOST_STEPS, _OPEN_STEPS = 600, 40  # of a coast; and of one for which no longes
 _STRETCH = 1.3  # the most by which a blend's time is stretched or squeezed to fit the duration
 _SAMPLES, _SHIFTS = 120, 150
 _LEAST_INTERVALS = 12
+_TRIALS = 32
 
 
 class FreeFlight(NamedTuple):
@@ -120,11 +123,11 @@ class Coasts:
         """An even blend at each of the closest shifts, and then random blends."""
         for count, shift in enumerate(self.all_shifts(random)):
             if count < min(len(self.shifts), 8):
-                yield self.blend(shift, 0.5, 1.0)
+                yield self.blend(shift)
             else:
                 yield self.blend(shift, self.near_closest(shift, random), random.uniform(0.1, 1.0))
 
-    def blend(self, shift: float, middle: float, width: float) -> InitialGuess:
+    def blend(self, shift: float, middle: float = 0.5, width: float = 1.0) -> InitialGuess:
         """Coasts that are `shift` long, with the change from one to the other over a `width` of that about `middle`."""
         ends = np.clip([middle - width / 2, middle + width / 2], 0, 1)
         steps = np.concatenate([self.forward.steps, shift - self.backward.steps, np.linspace(0, shift, 101)]) / shift
@@ -140,4 +143,26 @@ class Coasts:
         if FINAL_TIME in (names := self.hints.model.state_names):
             states[:, names.index(FINAL_TIME)] = line.duration
         states = np.clip(states, *self.hints.statements[0].domain.T)
-        return InitialGuess(NAME, [replace(line, states=states)], counts)
+        return InitialGuess(NAME, [_steered(self.hints, replace(line, states=states))], counts)
+
+
+def _steered(hints: Hints, path: Trajectory) -> Trajectory:
+    """`path` with the steady values of its bounded angles and the like that come nearest to flying it.
+
+    The middle of their ranges is often a saddle, as with a sail that faces the Sun.
+    """
+    statement, switched = hints.statements[0], hamiltonian_of(hints.model).switched
+    rows = [each.offset for each in hints.model.scalars if each not in switched and hints.values.get(each.name) is None]
+    if not (rows := [row for row in rows if np.isfinite(statement.upper[row] - statement.lower[row])]):
+        return path
+    trials = np.tile(path.controls, (_TRIALS, 1, 1))
+    values = np.random.default_rng(0).uniform(statement.lower[rows], statement.upper[rows], (_TRIALS - 1, len(rows)))
+    trials[1:, :, rows] = values[:, None]
+    scales, steps = scales_of(statement, path).states, np.diff(path.time)[:, None]
+
+    def defect(controls: Array) -> float:
+        rates = along_path(statement, replace(path, controls=controls))[0]
+        defects = (np.diff(path.states, axis=0) - steps * (rates[1:] + rates[:-1]) / 2) / scales
+        return float(np.nan_to_num(np.linalg.norm(defects, axis=1).sum(), nan=np.inf))
+
+    return replace(path, controls=min(trials, key=defect))

@@ -13,7 +13,7 @@ import casadi as ca
 import numpy as np
 from scipy.optimize import least_squares
 
-from formulations.direct.arc_length import by_arc_length, by_time, has_close_approach
+from formulations.direct.arc_length import by_arc_length, by_time
 from formulations.numerics.runge_kutta import rk4_change
 from formulations.seeding.coasts import Coasts
 from formulations.seeding.guesses import InitialGuess
@@ -107,7 +107,10 @@ class Shooting:
     def matched(self, guess: Trajectory, share: float, random: np.random.Generator) -> Trajectory | None:
         """A path from halves that start like `guess`, cut at a `share` of its length; None if they stay apart."""
         lengths, end = guess.duration * np.array([share, 1 - share]), guess.states[-1] / self.scales
-        unknowns = np.concatenate([0.02 * random.normal(size=self.inputs), np.log(lengths), end[self.is_free]])
+        # Controls at rest can be a saddle, unless a throttle shuts them off.
+        spread = 0.02 if hamiltonian_of(self.statement.model).throttles else 0.7
+        inputs = np.tile(spread * random.normal(size=self.inputs // (2 * _SEGMENTS)), 2 * _SEGMENTS)
+        unknowns = np.concatenate([inputs, np.log(lengths), end[self.is_free]])
         bounds = np.tile([[-np.inf], [np.inf]], len(unknowns))
         if self.is_free[-1]:  # the final time
             bounds[:, -1] = np.divide(self.statement.span, self.scales[-1])
@@ -129,13 +132,11 @@ class Shooting:
 
 
 def matched_guesses(coasts: Coasts, random: np.random.Generator) -> Iterator[list[InitialGuess]]:
-    """The cheapest few of each batch of starts, without end; or nothing, where collocation does better."""
+    """The cheapest few of each batch of starts, without end."""
     statement = coasts.hints.statements[0]
     if not coasts.shifts or statement.model.path_equations:
         return
-    if not has_close_approach(statement, coasts.blend(coasts.shifts[0], 0.5, 1.0).paths[0]):
-        return
-    restated, first = by_arc_length(statement, coasts.blend(coasts.shifts[0], 0.5, 0.01).paths[0])
+    restated, first = by_arc_length(statement, coasts.blend(float(np.median(coasts.shifts[:8])), 0.5, 0.01).paths[0])
     shooting, shifts = Shooting(restated, first), coasts.all_shifts(random)
     while shooting.slopes.n_instructions() < _MOST_OPERATIONS:
         paths = []

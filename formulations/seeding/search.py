@@ -97,10 +97,11 @@ def _coarse_optimum(
     # A control that switches has one value in each interval, where another has three.
     steps = initial.counts is None and any(hamiltonian_of(each.model).switched for each in statements)
     meshes = first_meshes(statements, guesses, initial, density * _INTERVALS * (1 + steps))
-    if by_length := initial.counts is not None and len(guesses) == 1 and has_close_approach(*statements, *guesses):
+    stated = statements, meshes, guesses
+    if by_length := initial.counts is not None and len(guesses) == 1 and has_close_approach(statements[0], guesses[0]):
         restated, guess = by_arc_length(statements[0], guesses[0])
-        meshes = [free_mesh(np.linspace(0, guess.duration, len(meshes[0].nodes)), meshes[0].pins.shape[1])]
-    stated = ([restated], meshes, [guess]) if by_length else (statements, meshes, guesses)
+        mesh = free_mesh(np.linspace(0, guess.duration, len(meshes[0].nodes)), meshes[0].pins.shape[1])
+        stated = [restated], [mesh], [guess]
     if (found := solve_coarsely(*stated, density * work, ceiling)) is None:
         return None
     paths = [trajectory_of(each) for each in found]
@@ -174,8 +175,9 @@ class Search:
             None, itertools.chain.from_iterable(itertools.zip_longest(steady_flights(hints), usual, randoms))
         )
         batches = matched_guesses(coasts, random)
+        is_close = coasts.shifts and has_close_approach(hints.statements[0], coasts.blend(coasts.shifts[0]).paths[0])
         for count in itertools.chain([1], itertools.repeat(1 + self._shifts // 2)):
-            yield from next(batches, None) or [*itertools.islice(blends, count), next(others)]
+            yield from (is_close and next(batches, None)) or [*itertools.islice(blends, count), next(others)]
 
     def add_usual(self, solution: Solution) -> None:
         """Count an answer from the first guess, which then is not solved again."""

@@ -10,6 +10,12 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import linprog
 
 import twinshot as ts
+from formulations.direct import settings
+from formulations.direct.angles import with_continuous_angles
+from formulations.direct.mesh import free_mesh
+from formulations.direct.schemes import COLLOCATION
+from formulations.direct.transcription import Formulation, solve_on_meshes
+from ocp.solution import Trajectory
 from validation.checks.agreement import check_costates
 from validation.checks.quadrature import step_integrals
 from validation.suites.cases.peers import PEERS
@@ -164,3 +170,32 @@ def test_a_history_with_a_kink_between_uneven_rows_is_integrated_exactly(kink):
     with np.errstate(all="ignore"):
         steps = step_integrals(time, np.maximum(time - kink, 0)[:, None], np.zeros((len(time) - 1, 1)))
     np.testing.assert_allclose(steps[:, 0], np.diff(np.maximum(time - kink, 0) ** 2 / 2), atol=1e-12)
+
+
+def test_a_burn_grows_wherever_it_pays_even_from_a_guess_that_has_none_there():
+    """Fuel is a little cheaper late, where the guess has the throttle shut."""
+    problem = ts.Problem(duration=10)
+    problem.state("v", 0, [1, 0.5], size=2)
+    throttle = problem.control("throttle", 0, 1)
+    problem.dynamics(v=throttle * problem.direction("d", 2))
+    problem.minimize(running=throttle * (1 - 0.002 * problem.t))
+    statement, time = problem.statement(), np.linspace(0, 10, 101)
+    controls = np.column_stack([time < 1.118, np.tile([0.894, 0.447], (101, 1))])
+    guess = Trajectory(time, np.minimum(time / 1.118, 1)[:, None] * [1, 0.5], controls)
+    mesh, options = free_mesh(np.linspace(0, 10, 41), 1), settings.IPOPT | settings.NEAR
+    found = solve_on_meshes([statement], Formulation(COLLOCATION), [mesh], [guess], options, 10)[0]
+    assert found.controls[-1, 0, 0] > 0.99 and found.controls[:30, 0, 0].max() < 1e-3
+
+
+def test_a_sail_turned_over_and_half_round_is_the_same_sail():
+    problem = ts.Problem(duration=1)
+    problem.state("x", 0, size=3)
+    cone, clock = problem.control("cone", -np.pi / 2, np.pi / 2), problem.control("clock", -np.pi, np.pi)
+    problem.dynamics(x=ca.vertcat(ca.cos(cone), ca.sin(cone) * ca.sin(clock), ca.sin(cone) * ca.cos(clock)))
+    problem.minimize(running=-ca.cos(cone) - ca.sin(cone) * ca.sin(clock))
+    time = np.linspace(0, 1, 41)
+    guess = Trajectory(time, np.zeros((41, 3)), np.where(time < 0.43, 1, -1)[:, None] * [0.7, 1.5])
+    mesh, options = free_mesh(np.linspace(0, 1, 5), 0), settings.IPOPT | settings.NEAR
+    found = solve_on_meshes([problem.statement()], Formulation(COLLOCATION), [mesh], [guess], options, 10)[0]
+    assert np.ptp(found.controls[..., 0]) > 1
+    assert np.ptp(with_continuous_angles(found).controls, axis=(0, 1)) == pytest.approx([0, 0], abs=1e-5)

@@ -1,11 +1,17 @@
+from dataclasses import replace
+
 import casadi as ca
 import numpy as np
 import pytest
 
 import twinshot as ts
-from formulations.seeding import search
+from formulations.seeding import matching, search
 from formulations.seeding.coasts import Coasts
 from formulations.seeding.reformulation import Reformulation
+from validation import multistart
+from validation.checked_solve import checked
+from validation.problem_kind import PROBLEM
+from validation.protocols import Task
 from validation.suites.cases.far import far_transfers
 from validation.suites.cases.users import USERS
 
@@ -82,3 +88,34 @@ def test_a_failure_is_a_few_lines():
     with pytest.raises(ts.SolveError) as failure:
         ts.cross_check(problem)
     assert len(str(failure.value).splitlines()) <= 6 < len(failure.value.attempts)
+
+
+def eccentric_orbit():
+    """Two revolutions from one perigee to the same place, a little faster."""
+    problem = ts.Problem(duration=(11, 15))
+    r, v = problem.state("r", [0.2, 0], [0.2, 0], size=2), problem.state("v", [0, 3], [0, 3.01], size=2)
+    push = problem.control("push", 0, 0.05)
+    problem.dynamics(r=v, v=push * problem.direction("d", 2) - r / ca.norm_2(r) ** 3)
+    problem.minimize(running=push)
+    return problem
+
+
+def test_matched_shots_fly_from_end_to_end_past_a_close_approach(monkeypatch):
+    monkeypatch.setattr(matching, "_STARTS", 3)
+    reformulation = Reformulation(eccentric_orbit())
+    guess = next(matching.matched_guesses(Coasts(reformulation.hints), np.random.default_rng(0)))[0]
+    path = guess.paths[0]
+    assert path.states[[0, -1], :4] == pytest.approx(np.array([[0.2, 0, 0, 3], [0.2, 0, 0, 3.01]]))
+    assert 11 <= path.duration <= 15 and np.abs(np.diff(path.states[:, :2], axis=0)).max() < 0.3
+    # An impulse at the perigee is the least that it can cost.
+    assert search._coarse_optimum(reformulation, np.inf, guess).cost == pytest.approx(0.01, rel=0.05)
+
+
+def test_a_cheap_path_that_fails_a_check_is_not_given_up_for_a_far_dearer_one():
+    problem = wells()
+    task = Task(problem, PROBLEM.solver, PROBLEM.checker)
+    dear, cheap = (checked(task.checker, ts.solve(wells(guess=[0, side, side]))) for side in (1, -1))
+    doubtful = cheap._replace(checks=[replace(cheap.checks[-1], error=1.0)])
+    assert doubtful.failed and doubtful.is_feasible
+    assert multistart._best([dear, doubtful], 2, 0.0).cost == cheap.cost
+    assert not multistart._best([doubtful, cheap], 2, 0.0).failed
