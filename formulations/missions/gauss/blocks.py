@@ -15,11 +15,12 @@ _SWING = 0.1  # the size of a zigzag beyond which its price grows only linearly
 
 def _mean_direction(middle: ca.SX, change: ca.SX) -> ca.SX:
     """The mean direction of a vector from `middle - change` to `middle + change`; a unit vector if it turns little."""
-    size = sum(ca.sqrt(ca.sumsqr(middle + side * change) + _BLUNTING**2) for side in (-1, 1)) / 2
-    reach = ca.sqrt(ca.sumsqr(change) + _BLUNTING**2 / 2)
-    gain = ca.atanh(reach / size) * size / reach
-    mean = (gain * middle + (1 - gain) * ca.dot(middle, change) / reach**2 * change) / size
-    return mean * (1 + ca.sumsqr(ca.cross(middle, change)) / (6 * size**4))
+    square, along, across = ca.sumsqr(middle), ca.dot(middle, change), ca.sumsqr(change)
+    size = sum(ca.sqrt(square + across + _BLUNTING**2 + side * along) for side in (-2, 2)) / 2
+    reach = across + _BLUNTING**2 / 2  # squared
+    ratio = ca.sqrt(reach) / size
+    gain, factor = ca.atanh(ratio) / ratio, (1 + (square * across - along**2) / (6 * size**4)) / size
+    return (factor * gain) * middle + (factor * (1 - gain) * along / reach) * change
 
 
 @cache

@@ -68,7 +68,8 @@ _COLD = {
     "constr_viol_tol": 1e-5,
     "acceptable_compl_inf_tol": 1e-3,
 }
-_WARM = {"mu_init": 2e-3, "max_iter": 200}
+# Carried throttles are far from the central path, where a fixed barrier parameter lets IPOPT take only short steps.
+_WARM = {"mu_strategy": "adaptive", "mu_init": 2e-3, "mu_min": 1e-6, "max_iter": 200}
 
 
 def direct_way(way: Way, method: str, ceiling: float = math.inf) -> GaussSolution:
