@@ -23,21 +23,19 @@ def _mean_direction(middle: ca.SX, change: ca.SX) -> ca.SX:
     return (factor * gain) * middle + (factor * (1 - gain) * along / reach) * change
 
 
-@cache
-def cell(never_idles: bool, count: int) -> Block:
-    """(f, g, weights, longitude, throttle; width) -> the local changes and the throttle, each times the dwell.
+def cell(variables: ca.SX, width: ca.SX, never_idles: bool) -> ca.SX:
+    """(f, g, weights, longitude) -> the local changes and the throttle at full thrust, each times the dwell.
 
     An engine that never idles turns right round where the primer passes through zero. The direction at a cell's middle
     would jump as that point moves, so the mean over the cell is taken.
     """
-    variables, width = ca.SX.sym("cell", count + 4), ca.SX.sym("width")
-    place = variables[0], variables[1], ca.cos(variables[-2]), ca.sin(variables[-2])
-    primer = -control_matrix(*place, count).T @ variables[2:-2]
+    place = variables[0], variables[1], ca.cos(variables[-1]), ca.sin(variables[-1])
+    matrix = control_matrix(*place, variables.numel() - 3)
+    primer = -matrix.T @ variables[2:-1]
     direction = primer / ca.sqrt(ca.sumsqr(primer) + _BLUNTING**2)
     if never_idles:
-        direction = _mean_direction(primer, ca.jacobian(primer, variables[-2]) * width / 2)
-    push = control_matrix(*place, count) @ direction
-    return Block(variables, width, ca.SX(0), variables[-1] * dwell(*place) * ca.vertcat(push, 1), is_compiled=True)
+        direction = _mean_direction(primer, ca.jacobian(primer, variables[-1]) * width / 2)
+    return dwell(*place) * ca.vertcat(matrix @ direction, 1)
 
 
 @cache

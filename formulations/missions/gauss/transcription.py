@@ -18,6 +18,7 @@ from scipy import sparse
 from formulations.direct.blocks import Block, Copies, Optimum, Sums, minimise
 from formulations.direct.unknowns import Unknowns
 from formulations.missions.gauss import blocks
+from formulations.missions.gauss.cell_means import CellMeans
 from formulations.missions.gauss.cells import Cells, carried_throttles, first_throttles, graded_cells
 from formulations.missions.gauss.guesses import Guess
 from formulations.numerics.runge_kutta import HERMITE_SIMPSON, RK4
@@ -125,10 +126,8 @@ class Programme:
         # Cells that are staggered from point to point err on both sides, and so not on average.
         anchors = 2 * np.pi / cells * (0.618 * np.arange(count) % 1)
         if setting.variant.eclipse:
-            middles = evaluate(blocks.shadow_middle(setting.variant), count, states, days[:, None], setting.parameters)[
-                0
-            ]
-            anchors = middles[:, 0]
+            middle = blocks.shadow_middle(setting.variant)
+            anchors = evaluate(middle, count, states, days[:, None], setting.parameters)[0][:, 0]
         steps = np.interp(self.fractions, self.fractions[1::2], self.lengths)
         rounding = np.array(rounding_for(smoothing.rounding, ca.DM(0.7 * guess.rounding_rate * steps))).ravel()
         self.constants = np.column_stack([np.tile(setting.parameters, (count, 1)), self.fractions, anchors, rounding])
@@ -139,16 +138,16 @@ class Programme:
         self.edges = np.tile(np.linspace(0, 1, cells + 1), (count, 1))
         if earlier is not None:
             self.edges = graded_cells(earlier, days, geometry, weights, cells)
-        self.middles, self.widths = (self.edges[:, 1:] + self.edges[:, :-1]) / 2, np.diff(self.edges)
-        primers, pushes, dwells = at_points(geometry[:, :2], weights, geometry[:, 2:3] + geometry[:, 3:] * self.middles)
+        middles, widths = (self.edges[:, 1:] + self.edges[:, :-1]) / 2, np.diff(self.edges)
+        primers, pushes, dwells = at_points(geometry[:, :2], weights, geometry[:, 2:3] + geometry[:, 3:] * middles)
         duty = np.minimum(np.interp(days, guess.days, guess.throttle), 0.98 * setting.numbers.duty_cycle)
         throttles = np.ones(dwells.shape)
         if self.has_throttles and earlier is not None:
             throttles = carried_throttles(earlier, days, geometry[:, 2:3] + geometry[:, 3:] * self.edges)
         elif self.has_throttles:
             throttles = first_throttles(primers, dwells * geometry[:, 3:] / cells, duty, smoothing.sharpness)
-        means = np.einsum("pk,pkj->pj", throttles * dwells * self.widths, np.dstack([pushes, np.ones(dwells.shape)]))
-        self.typical = max(float((throttles * self.widths).sum(axis=1).mean()), 1e-3)
+        means = np.einsum("pk,pkj->pj", throttles * dwells * widths, np.dstack([pushes, np.ones(dwells.shape)]))
+        self.typical = max(float((throttles * widths).sum(axis=1).mean()), 1e-3)
         self._add_unknowns(states, weights, throttles, means, geometry)
 
     def _add_unknowns(self, states: Array, weights: Array, throttles: Array, means: Array, geometry: Array) -> None:
@@ -179,21 +178,14 @@ class Programme:
         self.geometry = add(geometry[self.point_of], [True, True, *[setting.variant.eclipse] * 2], self.geometry_scale)
 
     def _copies(self, cost_scale: float) -> list[Copies]:
-        def copies(block: Block, quantities: Array, parameters: Array, added: Array | None = None) -> Copies:
-            gather, offset = self.unknowns.gather(quantities)
-            if added is not None:
-                gather, offset = (a + b for a, b in zip((gather, offset), self.unknowns.gather(added), strict=True))
+        def copies(block: Block, quantities: Array, parameters: Array) -> Copies:
             shape = len(quantities), block.rows.numel_out(0)
-            return Copies(block, gather, offset, np.ones(shape), np.ones(shape, bool), parameters)
+            return Copies(block, *self.unknowns.gather(quantities), np.ones(shape), np.ones(shape, bool), parameters)
 
         setting, count, weight_count = self.setting, len(self.point_of), self.weights.shape[1]
-        shared = np.concatenate([self.geometry[:, :2], self.weights[self.point_of], self.geometry[:, 2:3]], axis=1)
-        cells = np.concatenate(
-            [np.repeat(shared[:, None], self.cells, axis=1), self.throttles[self.point_of, :, None]], axis=2
-        )
-        along = np.zeros(cells.shape)
-        middles, widths = self.middles[self.point_of], self.widths[self.point_of] * self.geometry[:, 3:, 2]
-        along[:, :, -2] = self.geometry[:, None, 3] * np.dstack([np.ones(middles.shape), middles, middles])
+        throttles = [self.throttles[self.point_of]] * self.has_throttles
+        cells = np.hstack([self.geometry[:, :2], self.weights[self.point_of], self.geometry[:, 2:], *throttles])
+        cell_means = CellMeans(self.edges[self.point_of], self.geometry[:, 3, 2], weight_count, self.has_throttles)
         stages = np.concatenate(
             [self.stage_states, np.tile(self.free[:1], (count, 1, 1)), self.means, self.geometry[:, 3:]], axis=1
         )
@@ -210,9 +202,7 @@ class Programme:
             copies(blocks.stage(setting.variant), stages, self.constants[self.point_of]),
             copies(blocks.point(weight_count, sides), points, np.column_stack([radii, pulls, self.weights[..., 2]])),
             copies(blocks.end(setting.variant, setting.free[0]), end[None], setting.parameters[None]),
-            copies(
-                blocks.cell(not self.has_throttles, weight_count), np.concatenate(cells), widths.reshape(-1, 1), along
-            ),
+            copies(cell_means, cells[None], np.zeros((1, 0))),
             copies(
                 blocks.zigzag(weight_count),
                 triples,
@@ -222,7 +212,7 @@ class Programme:
 
     def _sums(self, groups: list[Copies]) -> Sums:
         edges = np.cumsum([0, *(group.row_scale.size for group in groups)])
-        stage, point, end, cell = (
+        stage, point, end, means = (
             first + np.arange(g.row_scale.size).reshape(g.row_scale.shape)
             for first, g in zip(edges, groups[:4], strict=False)
         )
@@ -233,8 +223,7 @@ class Programme:
             reached += zip(self.stage_states[self.stages.T[1:]], scheme.matrix[1:], strict=True)
         for states, weights in reached:
             rows.add(self.scale, rates, self.lengths[:, None, None] * weights, (1, self.states[:-1:2]), (-1, states))
-        by_cell = cell.reshape(-1, self.cells, count).transpose(0, 2, 1)
-        rows.add(self.typical / (2 * np.pi), by_cell, self.widths[self.point_of, None], (-1, self.means))
+        rows.add(self.typical / (2 * np.pi), means.reshape(-1, count, 1), 1, (-1, self.means))
         lifted = 4 if setting.variant.eclipse else 2
         rows.add(
             self.geometry_scale[:lifted], stage[:, count : count + lifted, None], 1, (-1, self.geometry[:, :lifted])
