@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import importlib
 import itertools
 import logging
 import math
@@ -14,6 +15,9 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import ContextVar
+from functools import partial
 from typing import Any, TypeVar
 
 from ocp import budget
@@ -27,17 +31,26 @@ Result = TypeVar("Result")
 _ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "LOKY_MAX_MEMORY_LEAK_SIZE": "1e12"}
 
 
-def _start_worker(parent: int) -> None:
-    """Make a worker ignore Ctrl-C, log nothing, and exit when its parent does."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    logging.getLogger("twinshot").disabled = logging.getLogger("twinshot.progress").disabled = True
+def _new_pool(count: int) -> Any:
+    from loky import ProcessPoolExecutor
 
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.2)
-        os._exit(1)
+    def start(parent: int) -> None:
+        """Make a worker ignore Ctrl-C, log nothing, and exit when its parent does.
 
-    threading.Thread(target=watch, daemon=True).start()
+        Nested so that it travels by value: a worker knows our private names only once it has imported `twinshot`.
+        """
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        importlib.import_module("twinshot")
+        logging.getLogger("twinshot").disabled = logging.getLogger("twinshot.progress").disabled = True
+
+        def watch() -> None:
+            while os.getppid() == parent:
+                time.sleep(0.2)
+            os._exit(1)
+
+        threading.Thread(target=watch, daemon=True).start()
+
+    return ProcessPoolExecutor(count, initializer=start, initargs=(os.getpid(),), env=_ENVIRONMENT)
 
 
 class Workers(contextlib.AbstractContextManager["Workers"]):
@@ -72,10 +85,7 @@ class Workers(contextlib.AbstractContextManager["Workers"]):
                 done.put((item, future))
 
         if left > 1 and self.count > 1 and self._pool is None:
-            from loky import ProcessPoolExecutor
-
-            options = {"initializer": _start_worker, "initargs": (os.getpid(),), "env": _ENVIRONMENT}
-            self._pool = ProcessPoolExecutor(self.count - 1, **options)
+            self._pool = _new_pool(self.count - 1)
         for _ in range(min(self.count, left) - 1):
             threading.Thread(target=feed, daemon=True).start()
         try:
@@ -92,6 +102,73 @@ class Workers(contextlib.AbstractContextManager["Workers"]):
         """The results, in the items' order."""
         found = {number: result for (number, _), result in self.each(lambda pair: work(pair[1]), enumerate(items))}
         return [found[number] for number in range(len(found))]
+
+
+_spare: ContextVar[tuple[Any, ThreadPoolExecutor] | None] = ContextVar("spare", default=None)
+
+
+@contextlib.contextmanager
+def spare_worker(load: Callable[[], object]) -> Iterator[None]:
+    """Start a process for `begun_ahead` to use within the block, if there is a core for it. It first calls `load`."""
+    from loky import cpu_count
+
+    is_main = multiprocessing.parent_process() is None and threading.current_thread() is threading.main_thread()
+    if cpu_count() < 2 or not is_main:
+        yield
+        return
+    pool = _new_pool(1)
+    waiting = ThreadPoolExecutor(1)  # work waits here, where it can be taken back, and not in the pool's own queue
+    token = _spare.set((pool, waiting))
+    try:
+        handler = signal.signal(signal.SIGINT, signal.SIG_IGN)  # which the worker inherits, to cover its start
+        try:
+            pool.submit(load)
+        finally:
+            signal.signal(signal.SIGINT, handler)
+        yield
+    finally:
+        _spare.reset(token)
+        waiting.shutdown(wait=False, cancel_futures=True)
+        pool.shutdown(kill_workers=True)
+
+
+def begun_ahead(name: str, solve: Callable[[], Result], most_work: float = math.inf) -> Callable[[], Result]:
+    """A call that has the result, the error and the counted work of `solve`, which a spare worker may begin at once.
+
+    The worker stops after `most_work`. If that limit or the caller's own would have told, the call solves afresh.
+    """
+    if (spare := _spare.get()) is None:
+        return solve
+    (pool, waiting), spent = spare, budget.current()
+    counted = partial(_counted, solve)
+    future = waiting.submit(
+        lambda: pool.submit(_within, spent.seconds_left, spent.time_limit_s, counted, most_work).result()
+    )
+
+    def finished() -> Result:
+        spent.doing.append(name)
+        try:
+            is_done = not future.cancel() and future.exception() is None  # waits; a lost worker only costs time
+        finally:
+            spent.doing.pop()
+        outcome, work = future.result() if is_done else (None, math.inf)
+        if work >= min(most_work, spent.most_work - spent.work_done):
+            return solve()
+        spent.work_done += work
+        if isinstance(outcome, SolveError):
+            raise outcome
+        return outcome
+
+    return finished
+
+
+def _counted(solve: Callable[[], Result], most_work: float) -> tuple[Result | SolveError, float]:
+    spent = budget.current()
+    with spent.capped(most_work):
+        try:
+            return solve(), spent.work_done
+        except SolveError as error:
+            return error, spent.work_done
 
 
 def _within(seconds_left: float, time_limit_s: float, work: Callable[[Item], Result], item: Item) -> Result:

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import contextlib
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from formulations.methods import DIRECT_METHODS, EXACT_METHODS, Method
+from formulations.workers import begun_ahead
 from ocp.budget import current
 from ocp.errors import InfeasibleError, InputError, SolveError, TimeLimitError, UnsupportedError
 from validation.checked_solve import FINENESS, CheckedSolution, checked, solve_checked
@@ -17,6 +19,7 @@ from validation.multistart import best_of_starts
 from validation.protocols import Task
 
 _LEAST_WORK, _LAST_WORK = 30.0, 5.0  # for the other methods, after the first has answered or has failed
+_AHEAD_WORK = 8.0  # for the second direct method in a spare worker, before it is known how much it may have
 _MESH_GAIN = 2e-3  # the most by which a coarse mesh understates a cost
 
 
@@ -32,11 +35,17 @@ class Comparison:
         for method in chosen:  # the quick ones first, should time run out
             if method not in EXACT_METHODS:
                 self._attempt(method, None)
+        # After the estimates, whose compiled code the worker can then load. It begins with what is needed last.
+        others = {
+            method: begun_ahead(method, partial(solve_checked, task, method, seed), _AHEAD_WORK)
+            for method in self.directs[1:]
+        }
+        first = begun_ahead(self.directs[0], partial(best_of_starts, task, self.directs[0], seed, starts))
         if self.policy.seeds_itself:
             with self.spent.capped(self.policy.fallback_work):
                 self._attempt(Method.INDIRECT, None)
         work = self.spent.work_done
-        self._attempt(self.directs[0], seed, starts)
+        self._record(self.directs[0], first)
         searched, used = self.answers.get(self.directs[0]), self.spent.work_done - work
         self._first_work = used if searched else math.inf
         self.starts: int = searched.solution.starts if searched else starts
@@ -44,7 +53,7 @@ class Comparison:
         # A direct method that has failed after a long search leaves the others little hope.
         left = max(self.policy.answer_work - used * (1 if searched else 2), _LEAST_WORK if searched else _LAST_WORK)
         with self.spent.capped(left):
-            self._solve_the_other_directly(seed)
+            self._solve_the_other_directly(others)
             self._solve_indirectly()
             with self.spent.capped(self.policy.restart_work + self._first_work):
                 self._restart_the_dearer()
@@ -55,11 +64,13 @@ class Comparison:
             self._match_reference()
         self._reject_unverified()
 
-    def _attempt(self, method: str, seed: Any, starts: int = 1) -> None:
+    def _attempt(self, method: str, seed: Any) -> None:
+        self._record(method, partial(solve_checked, self.task, method, seed))
+
+    def _record(self, method: str, solve: Callable[[], CheckedSolution]) -> None:
         """A new answer replaces the method's last, unless that was better."""
         try:
-            solve = partial(best_of_starts, starts=starts) if method == self.directs[0] else solve_checked
-            new, old = solve(self.task, method, seed), self.answers.get(method)
+            new, old = solve(), self.answers.get(method)
         except SolveError as error:
             earlier = self.failures.get(method)
             says_less = isinstance(earlier, UnsupportedError) or (earlier and earlier.checks and not error.checks)
@@ -74,10 +85,10 @@ class Comparison:
             self.answers[method] = new
             self.failures.pop(method, None)
 
-    def _solve_the_other_directly(self, seed: Any) -> None:
-        first, *others = self.directs
+    def _solve_the_other_directly(self, others: dict[str, Callable[[], CheckedSolution]]) -> None:
+        first = self.directs[0]
         work = self.task.solver.second_start_work(self._first_work) if first in self.answers else math.inf
-        for method in others:
+        for method, solve in others.items():
             if (
                 isinstance(error := self.failures.get(first), InfeasibleError | UnsupportedError)
                 and not self.policy.seeds_itself
@@ -86,7 +97,7 @@ class Comparison:
                 continue
             if work:
                 with self.spent.capped(work):
-                    self._attempt(method, seed)
+                    self._record(method, solve)
 
     def _restart_the_dearer(self) -> None:
         """A direct method can fail, or stop in a dearer local optimum, where the other one shows the way."""

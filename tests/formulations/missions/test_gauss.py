@@ -2,10 +2,14 @@ import math
 import pickle
 from dataclasses import replace
 
+import casadi as ca
 import numpy as np
 import pytest
 
 import twinshot as ts
+from formulations.direct.blocks import Block
+from formulations.missions.gauss.blocks import cell
+from formulations.missions.gauss.cell_means import CellMeans
 from formulations.missions.gauss.guesses import from_edelbaum
 from formulations.missions.gauss.solve import solve_gauss
 from validation.suites.cases.many_revolutions import CASE_A, CASE_B, CASES
@@ -256,3 +260,23 @@ def test_a_direct_answer_is_refined_where_an_eclipse_season_ends():
 
     transfer, _ = list(random_gauss_transfers(22, 2030))[21]
     assert ts.cross_check(transfer, ["direct-collocation", "indirect"]).agree
+
+
+@pytest.mark.parametrize("has_throttles", [False, True])
+def test_the_means_over_the_cells_have_the_derivatives_of_their_sums(has_throttles):
+    random, points, cells = np.random.default_rng(0), 2, 3
+    edges, lengths = np.sort(random.random((points, cells + 1))), random.uniform(4, 6, points)
+    unknowns, one, sums = ca.SX.sym("unknown", 9 + cells * has_throttles, points), ca.SX.sym("one", 8), []
+    for own, row, length in zip(ca.horzsplit(unknowns), edges, lengths, strict=True):
+        throttles = ca.vertsplit(own[9:]) if has_throttles else [1] * cells
+        total = 0
+        for throttle, width, middle in zip(throttles, np.diff(row), (row[1:] + row[:-1]) / 2, strict=True):
+            term = ca.Function("term", [one], [cell(one, width * length, not has_throttles)])
+            total += throttle * width * term(ca.vertcat(own[:7], own[7] + middle * own[8]))
+        sums.append(total)
+    plain = Block(ca.vec(unknowns), ca.SX(0, 1), ca.SX(0), ca.vertcat(*sums))
+    means = CellMeans(edges, lengths, 5, has_throttles)
+    at = random.uniform(-0.4, 0.4, unknowns.numel()), np.zeros(0)
+    for name, more in (("rows", ()), ("jacobian", ()), ("hessian", (1, random.normal(size=6 * points)))):
+        found, wanted = (getattr(block, name)(*at, *more).full() for block in (means, plain))
+        assert found == pytest.approx(wanted, abs=1e-10)
