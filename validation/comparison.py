@@ -19,7 +19,7 @@ from validation.multistart import best_of_starts
 from validation.protocols import Task
 
 _LEAST_WORK, _LAST_WORK = 30.0, 5.0  # for the other methods, after the first has answered or has failed
-_AHEAD_WORK = 8.0  # for the second direct method in a spare worker, before it is known how much it may have
+_AHEAD_WORK = 6.0  # for the second direct method in a spare worker, before it is known how much it may have
 _MESH_GAIN = 2e-3  # the most by which a coarse mesh understates a cost
 
 

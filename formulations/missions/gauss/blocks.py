@@ -6,36 +6,10 @@ from functools import cache
 import casadi as ca
 
 from formulations.direct.blocks import Block
-from ocp.astro.gauss.equations import DELTA_V, GaussVariant, control_matrix, dwell, model_of
+from ocp.astro.gauss.equations import DELTA_V, GaussVariant, model_of
 from ocp.budget import preparation
 
-_BLUNTING = 2e-3  # of the primer, whose direction would otherwise jump where it passes through zero
 _SWING = 0.1  # the size of a zigzag beyond which its price grows only linearly
-
-
-def _mean_direction(middle: ca.SX, change: ca.SX) -> ca.SX:
-    """The mean direction of a vector from `middle - change` to `middle + change`; a unit vector if it turns little."""
-    square, along, across = ca.sumsqr(middle), ca.dot(middle, change), ca.sumsqr(change)
-    size = sum(ca.sqrt(square + across + _BLUNTING**2 + side * along) for side in (-2, 2)) / 2
-    reach = across + _BLUNTING**2 / 2  # squared
-    ratio = ca.sqrt(reach) / size
-    gain, factor = ca.atanh(ratio) / ratio, (1 + (square * across - along**2) / (6 * size**4)) / size
-    return (factor * gain) * middle + (factor * (1 - gain) * along / reach) * change
-
-
-def cell(variables: ca.SX, width: ca.SX, never_idles: bool) -> ca.SX:
-    """(f, g, weights, longitude) -> the local changes and the throttle at full thrust, each times the dwell.
-
-    An engine that never idles turns right round where the primer passes through zero. The direction at a cell's middle
-    would jump as that point moves, so the mean over the cell is taken.
-    """
-    place = variables[0], variables[1], ca.cos(variables[-1]), ca.sin(variables[-1])
-    matrix = control_matrix(*place, variables.numel() - 3)
-    primer = -matrix.T @ variables[2:-1]
-    direction = primer / ca.sqrt(ca.sumsqr(primer) + _BLUNTING**2)
-    if never_idles:
-        direction = _mean_direction(primer, ca.jacobian(primer, variables[-1]) * width / 2)
-    return dwell(*place) * ca.vertcat(matrix @ direction, 1)
 
 
 @cache

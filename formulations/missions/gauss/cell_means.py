@@ -13,18 +13,53 @@ import numpy as np
 
 from formulations.direct.blocks import Block
 from formulations.machine_code.mapping import run_compiled
-from formulations.missions.gauss.blocks import cell
+from ocp.astro.gauss.equations import control_matrix, dwell
 from ocp.statement import Array
 
+_BLUNTING = 2e-3  # of the primer, whose direction would otherwise jump where it passes through zero
 _COMPILED_GAIN = 12  # over CasADi's interpreter, by whose operations the work is counted
 
 
+def _mean_size(square: ca.SX, along: ca.SX, across: ca.SX) -> ca.SX:
+    """The mean size of a vector from m - c to m + c, given m·m, m·c and c·c; the size of m if it turns little."""
+    size = sum(ca.sqrt(square + across + side * along) for side in (-2, 2)) / 2
+    ratio = ca.sqrt(across + _BLUNTING**2 / 2) / size
+    excess = (ca.atanh(ratio) / ratio - 1) / ratio**2 - 1 / 3
+    return (size + (square + (square * across - along**2) * excess / size**2) / size) / 2
+
+
+def _hessian_through(outer: ca.SX, symbols: ca.SX, inner: ca.SX, variables: ca.SX) -> tuple[ca.SX, ca.SX]:
+    """The Hessian and gradient of `outer` with `inner` for its `symbols`. The chain rule halves the operations."""
+    factors, slopes = ca.SX.sym("factor", inner.numel()), ca.jacobian(inner, variables)
+    bends, rates = ca.substitute(list(ca.hessian(outer, symbols)), [symbols], [inner])
+    hessian, gradient = ca.substitute(list(ca.hessian(ca.dot(factors, inner), variables)), [factors], [rates])
+    return hessian + slopes.T @ (bends @ slopes), gradient
+
+
 @cache
-def _cell_functions(never_idles: bool, count: int) -> tuple[ca.Function, ...]:
-    """A cell's terms; those with their Jacobian; and the gradient and upper Hessian of their sum with multipliers."""
+def cell_functions(never_idles: bool, count: int) -> tuple[ca.Function, ...]:
+    """A cell's terms; those with their Jacobian; and the gradient and upper Hessian of their sum with multipliers.
+
+    They take f, g, the weights and the longitude; the cell's width; and any multipliers. The terms are the local
+    changes and the throttle at full thrust, each times the dwell. The changes are the gradient of the primer's size.
+
+    An engine that never idles turns right round where the primer passes through zero, so the mean size over the cell is
+    taken. With the direction's mean the changes within reach would form a polygon, on whose flat sides IPOPT wanders.
+    """
     variables, width, multipliers = ca.SX.sym("cell", count + 3), ca.SX.sym("width"), ca.SX.sym("multiplier", count + 1)
-    terms = ca.cse(cell(variables, width, never_idles))
-    hessian, gradient = ca.hessian(ca.dot(multipliers, terms), variables)
+    place, weights = (variables[0], variables[1], ca.cos(variables[-1]), ca.sin(variables[-1])), variables[2:-1]
+    primer, time = control_matrix(*place, count).T @ weights, dwell(*place)
+    change = ca.jacobian(primer, variables[-1]) * width / 2
+    products = ca.vertcat(ca.sumsqr(primer) + _BLUNTING**2, ca.dot(primer, change), ca.sumsqr(change))
+    products = products if never_idles else products[0]
+    own, moves, rest = ca.SX.sym("product", products.numel()), ca.SX.sym("move", products.numel()), ca.SX.sym("rest")
+    slopes = ca.gradient(_mean_size(*ca.vertsplit(own)) if never_idles else ca.sqrt(own), own)
+    changes = -ca.jtimes(products, weights, ca.substitute(slopes, own, products), True)
+    terms = ca.cse(time * ca.vertcat(changes, 1))
+    inner = ca.vertcat(products, time * ca.jtimes(products, weights, multipliers[:-1]), time * multipliers[-1])
+    hessian, gradient = _hessian_through(
+        rest - ca.dot(slopes, moves), ca.vertcat(own, moves, rest), ca.cse(inner), variables
+    )
     upper = [hessian[row, column] for row, column in np.transpose(np.triu_indices(count + 3)).tolist()]
     return tuple(
         ca.Function("cell", [ca.vertcat(variables, width, *more)], [ca.densify(ca.vertcat(*values))], {"cse": True})
@@ -44,7 +79,7 @@ class CellMeans(Block):
 
     def __init__(self, edges: Array, lengths: Array, weight_count: int, has_throttles: bool) -> None:
         self.is_compiled = self.has_cost = False  # its functions are ready to call
-        self._functions, self._has_throttles = _cell_functions(not has_throttles, weight_count), has_throttles
+        self._functions, self._has_throttles = cell_functions(not has_throttles, weight_count), has_throttles
         self._middles, self._widths = (edges[:, 1:] + edges[:, :-1]) / 2, np.diff(edges)
         self._arcs, self._terms = self._widths * lengths[:, None], weight_count + 1
         # A cell's longitude is start + middle × length, so a derivative by the length is that by it times the middle.

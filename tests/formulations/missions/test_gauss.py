@@ -8,10 +8,10 @@ import pytest
 
 import twinshot as ts
 from formulations.direct.blocks import Block
-from formulations.missions.gauss.blocks import cell
-from formulations.missions.gauss.cell_means import CellMeans
+from formulations.missions.gauss.cell_means import CellMeans, cell_functions
 from formulations.missions.gauss.guesses import from_edelbaum
 from formulations.missions.gauss.solve import solve_gauss
+from ocp.budget import budget
 from validation.suites.cases.many_revolutions import CASE_A, CASE_B, CASES
 from validation.suites.cases.transfers import gauss_cases
 
@@ -266,13 +266,13 @@ def test_a_direct_answer_is_refined_where_an_eclipse_season_ends():
 def test_the_means_over_the_cells_have_the_derivatives_of_their_sums(has_throttles):
     random, points, cells = np.random.default_rng(0), 2, 3
     edges, lengths = np.sort(random.random((points, cells + 1))), random.uniform(4, 6, points)
-    unknowns, one, sums = ca.SX.sym("unknown", 9 + cells * has_throttles, points), ca.SX.sym("one", 8), []
+    unknowns, sums = ca.SX.sym("unknown", 9 + cells * has_throttles, points), []
+    term = cell_functions(not has_throttles, 5)[0]
     for own, row, length in zip(ca.horzsplit(unknowns), edges, lengths, strict=True):
         throttles = ca.vertsplit(own[9:]) if has_throttles else [1] * cells
         total = 0
         for throttle, width, middle in zip(throttles, np.diff(row), (row[1:] + row[:-1]) / 2, strict=True):
-            term = ca.Function("term", [one], [cell(one, width * length, not has_throttles)])
-            total += throttle * width * term(ca.vertcat(own[:7], own[7] + middle * own[8]))
+            total += throttle * width * term(ca.vertcat(own[:7], own[7] + middle * own[8], width * length))
         sums.append(total)
     plain = Block(ca.vec(unknowns), ca.SX(0, 1), ca.SX(0), ca.vertcat(*sums))
     means = CellMeans(edges, lengths, 5, has_throttles)
@@ -280,3 +280,11 @@ def test_the_means_over_the_cells_have_the_derivatives_of_their_sums(has_throttl
     for name, more in (("rows", ()), ("jacobian", ()), ("hessian", (1, random.normal(size=6 * points)))):
         found, wanted = (getattr(block, name)(*at, *more).full() for block in (means, plain))
         assert found == pytest.approx(wanted, abs=1e-10)
+
+
+def test_the_direct_methods_converge_quickly_on_a_ceiling_in_least_time():
+    """The primer is then normal to the plane, and passes through zero twice in each revolution."""
+    orbits = ts.CircularOrbit(952, 93.25, 0), ts.CircularOrbit(882, 93.25, -7.27)
+    with budget() as spent:
+        check = ts.cross_check(ts.Transfer(ts.Spacecraft(486, 0.168, 1500), *orbits, max_altitude_km=1022))
+    assert check.agree and spent.work_done < 6

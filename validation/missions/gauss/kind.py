@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from formulations.indirect.stepwise import Shot
     from validation.checks import Check
 
-_QUICK_WORK = 3.0
+_QUICK_WORK = 2.0
 _STATES = {
     "p_km": "p (km)",
     "inclination_deg": "inclination (deg)",
