@@ -31,7 +31,7 @@ _MOST_PASSES = 6
 _STEP_RAD, _LEAST_INTERVALS = 0.9, 10
 _FIRST_CELLS, _CELLS, _MOST_CELLS = 18, 40, 130
 _IN_TIME = 1e-3  # the sum of the intervals' errors, which mostly cancel
-_NEAR_A_BOUND = (1e-3, 1e-4, 1e-5)  # a throttle counts as on it within the widest of these that leaves no miss
+_NEAR_A_BOUND = (1e-3, 1e-4, 1e-5, 0.0)  # a throttle counts as on it within the widest of these that leaves no miss
 _CLEARLY_DEARER = (1.2, 1.05)  # than another way round: on the first mesh, and on any other
 _NEARLY_FEASIBLE = 0.1
 _MOST_SIZE = 130_000  # cells at all stages, with which a process takes about 1.4 GB
@@ -189,8 +189,10 @@ def _with_even_multipliers(setting: GaussSetting, answer: CellSolution) -> CellS
     Only their sum is determined there, and IPOPT's own distribution would show false switches.
     """
     days, costates, multipliers = answer.days, answer.costates.copy(), answer.multipliers.copy()
-    is_resting = _is_coasting(answer.duty) & (setting.room_km(answer.states) < 1)
+    shares, is_resting = _simpson(days), _is_coasting(answer.duty) & (setting.room_km(answer.states) < 1)
     for first, stop in np.flatnonzero(np.diff(is_resting, prepend=False, append=False)).reshape(-1, 2):
+        if shares[first:stop] @ answer.duty[first:stop] > _COASTING * shares @ answer.duty:
+            continue  # a little thrust holds the limit against drag, and that does determine them
         ends = [max(first - 1, 0), min(stop, len(days) - 1)]
         # Along the line of apsides, with which the costates of e turn.
         apse = answer.states[:, 1] + 1j * answer.states[:, 2]
@@ -199,7 +201,7 @@ def _with_even_multipliers(setting: GaussSetting, answer: CellSolution) -> CellS
         own, turned = resample(days[first:stop], days[ends], known).T
         turned *= line[first:stop]
         costates[first:stop, :3] = np.column_stack([own.real, turned.real, turned.imag])
-        multipliers[first:stop] = np.average(multipliers[first:stop], axis=0, weights=_simpson(days)[first:stop])
+        multipliers[first:stop] = np.average(multipliers[first:stop], axis=0, weights=shares[first:stop])
     return answer._replace(costates=costates, multipliers=multipliers)
 
 
