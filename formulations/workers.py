@@ -151,7 +151,9 @@ def begun_ahead(name: str, solve: Callable[[], Result], most_work: float = math.
             is_done = not future.cancel() and future.exception() is None  # waits; a lost worker only costs time
         finally:
             spent.doing.pop()
-        outcome, work = future.result() if is_done else (None, math.inf)
+        if not is_done:
+            return solve()
+        outcome, work = future.result()
         if work >= min(most_work, spent.most_work - spent.work_done):
             return solve()
         spent.work_done += work

@@ -85,7 +85,7 @@ class Comparison:
             self.answers[method] = new
             self.failures.pop(method, None)
 
-    def _solve_the_other_directly(self, others: dict[str, Callable[[], CheckedSolution]]) -> None:
+    def _solve_the_other_directly(self, others: dict[Method, Callable[[], CheckedSolution]]) -> None:
         first = self.directs[0]
         work = self.task.solver.second_start_work(self._first_work) if first in self.answers else math.inf
         for method, solve in others.items():
