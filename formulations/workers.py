@@ -110,21 +110,12 @@ _spare: ContextVar[tuple[Any, ThreadPoolExecutor] | None] = ContextVar("spare", 
 @contextlib.contextmanager
 def spare_worker(load: Callable[[], object]) -> Iterator[None]:
     """Start a process for `begun_ahead` to use within the block, if there is a core for it. It first calls `load`."""
-    from loky import cpu_count
-
-    is_main = multiprocessing.parent_process() is None and threading.current_thread() is threading.main_thread()
-    if cpu_count() < 2 or not is_main:
+    if (pool := _spare_pool(load)) is None:
         yield
         return
-    pool = _new_pool(1)
     waiting = ThreadPoolExecutor(1)  # work waits here, where it can be taken back, and not in the pool's own queue
     token = _spare.set((pool, waiting))
     try:
-        handler = signal.signal(signal.SIGINT, signal.SIG_IGN)  # which the worker inherits, to cover its start
-        try:
-            pool.submit(load)
-        finally:
-            signal.signal(signal.SIGINT, handler)
         yield
     finally:
         _spare.reset(token)
@@ -132,10 +123,25 @@ def spare_worker(load: Callable[[], object]) -> Iterator[None]:
         pool.shutdown(kill_workers=True)
 
 
+def _spare_pool(load: Callable[[], object]) -> Any:
+    from loky import cpu_count
+
+    if cpu_count() < 2 or multiprocessing.parent_process() or threading.current_thread() is not threading.main_thread():
+        return None
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)  # which the worker inherits, to cover its start
+    try:
+        (pool := _new_pool(1)).submit(load)
+    except (OSError, NotImplementedError):  # the system allows no more processes, or has no semaphores
+        return None
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    return pool
+
+
 def begun_ahead(name: str, solve: Callable[[], Result], most_work: float = math.inf) -> Callable[[], Result]:
     """A call that has the result, the error and the counted work of `solve`, which a spare worker may begin at once.
 
-    The worker stops after `most_work`. If that limit or the caller's own would have told, the call solves afresh.
+    The worker stops after `most_work`. If that limit or the caller's own was reached, the call solves afresh.
     """
     if (spare := _spare.get()) is None:
         return solve

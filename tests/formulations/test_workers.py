@@ -55,8 +55,13 @@ def test_a_solve_is_taken_back_from_a_busy_worker_which_ends_with_the_block():
         assert begun_ahead("next", os.getpid)() == os.getpid()
 
 
-def test_one_core_has_no_spare_worker(monkeypatch):
-    monkeypatch.setattr("loky.cpu_count", lambda: 1)
+def no_semaphores(*_, **__):
+    raise OSError(38, "Function not implemented")
+
+
+@pytest.mark.parametrize(("name", "value"), [("cpu_count", lambda: 1), ("ProcessPoolExecutor", no_semaphores)])
+def test_some_machines_have_no_spare_worker(monkeypatch, name, value):
+    monkeypatch.setattr(f"loky.{name}", value)
     with spare_worker(int):
         assert begun_ahead("here", os.getpid) is os.getpid
 

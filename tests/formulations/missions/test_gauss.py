@@ -288,3 +288,10 @@ def test_the_direct_methods_converge_quickly_on_a_ceiling_in_least_time():
     with budget() as spent:
         check = ts.cross_check(ts.Transfer(ts.Spacecraft(486, 0.168, 1500), *orbits, max_altitude_km=1022))
     assert check.agree and spent.work_done < 6
+
+
+def test_the_faint_thrust_that_holds_a_ceiling_against_drag_passes_the_checks(monkeypatch):
+    monkeypatch.setattr("formulations.missions.gauss.direct._MOST_PASSES", 2)  # the rest only take time
+    orbits, craft = (ts.CircularOrbit(440, 64, node) for node in (0, None)), ts.Spacecraft(200, 0.06, 1500, 2.0)
+    solution = solve_gauss(ts.Transfer(craft, *orbits, duration_days=80, max_altitude_km=446), "direct-collocation")
+    assert all(check.passed for check in ts.check_solution(solution))
