@@ -6,37 +6,10 @@ from functools import cache
 import casadi as ca
 
 from formulations.direct.blocks import Block
-from ocp.astro.gauss.equations import DELTA_V, GaussVariant, control_matrix, dwell, model_of
+from ocp.astro.gauss.equations import DELTA_V, GaussVariant, model_of
 from ocp.budget import preparation
 
-_BLUNTING = 2e-3  # of the primer, whose direction would otherwise jump where it passes through zero
 _SWING = 0.1  # the size of a zigzag beyond which its price grows only linearly
-
-
-def _mean_direction(middle: ca.SX, change: ca.SX) -> ca.SX:
-    """The mean direction of a vector from `middle - change` to `middle + change`; a unit vector if it turns little."""
-    size = sum(ca.sqrt(ca.sumsqr(middle + side * change) + _BLUNTING**2) for side in (-1, 1)) / 2
-    reach = ca.sqrt(ca.sumsqr(change) + _BLUNTING**2 / 2)
-    gain = ca.atanh(reach / size) * size / reach
-    mean = (gain * middle + (1 - gain) * ca.dot(middle, change) / reach**2 * change) / size
-    return mean * (1 + ca.sumsqr(ca.cross(middle, change)) / (6 * size**4))
-
-
-@cache
-def cell(never_idles: bool, count: int) -> Block:
-    """(f, g, weights, longitude, throttle; width) -> the local changes and the throttle, each times the dwell.
-
-    An engine that never idles turns right round where the primer passes through zero. The direction at a cell's middle
-    would jump as that point moves, so the mean over the cell is taken.
-    """
-    variables, width = ca.SX.sym("cell", count + 4), ca.SX.sym("width")
-    place = variables[0], variables[1], ca.cos(variables[-2]), ca.sin(variables[-2])
-    primer = -control_matrix(*place, count).T @ variables[2:-2]
-    direction = primer / ca.sqrt(ca.sumsqr(primer) + _BLUNTING**2)
-    if never_idles:
-        direction = _mean_direction(primer, ca.jacobian(primer, variables[-2]) * width / 2)
-    push = control_matrix(*place, count) @ direction
-    return Block(variables, width, ca.SX(0), variables[-1] * dwell(*place) * ca.vertcat(push, 1), is_compiled=True)
 
 
 @cache

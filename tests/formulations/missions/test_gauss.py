@@ -2,12 +2,16 @@ import math
 import pickle
 from dataclasses import replace
 
+import casadi as ca
 import numpy as np
 import pytest
 
 import twinshot as ts
+from formulations.direct.blocks import Block
+from formulations.missions.gauss.cell_means import CellMeans, cell_functions
 from formulations.missions.gauss.guesses import from_edelbaum
 from formulations.missions.gauss.solve import solve_gauss
+from ocp.budget import budget
 from validation.suites.cases.many_revolutions import CASE_A, CASE_B, CASES
 from validation.suites.cases.transfers import gauss_cases
 
@@ -256,3 +260,38 @@ def test_a_direct_answer_is_refined_where_an_eclipse_season_ends():
 
     transfer, _ = list(random_gauss_transfers(22, 2030))[21]
     assert ts.cross_check(transfer, ["direct-collocation", "indirect"]).agree
+
+
+@pytest.mark.parametrize("has_throttles", [False, True])
+def test_the_means_over_the_cells_have_the_derivatives_of_their_sums(has_throttles):
+    random, points, cells = np.random.default_rng(0), 2, 3
+    edges, lengths = np.sort(random.random((points, cells + 1))), random.uniform(4, 6, points)
+    unknowns, sums = ca.SX.sym("unknown", 9 + cells * has_throttles, points), []
+    term = cell_functions(not has_throttles, 5)[0]
+    for own, row, length in zip(ca.horzsplit(unknowns), edges, lengths, strict=True):
+        throttles = ca.vertsplit(own[9:]) if has_throttles else [1] * cells
+        total = 0
+        for throttle, width, middle in zip(throttles, np.diff(row), (row[1:] + row[:-1]) / 2, strict=True):
+            total += throttle * width * term(ca.vertcat(own[:7], own[7] + middle * own[8], width * length))
+        sums.append(total)
+    plain = Block(ca.vec(unknowns), ca.SX(0, 1), ca.SX(0), ca.vertcat(*sums))
+    means = CellMeans(edges, lengths, 5, has_throttles)
+    at = random.uniform(-0.4, 0.4, unknowns.numel()), np.zeros(0)
+    for name, more in (("rows", ()), ("jacobian", ()), ("hessian", (1, random.normal(size=6 * points)))):
+        found, wanted = (getattr(block, name)(*at, *more).full() for block in (means, plain))
+        assert found == pytest.approx(wanted, abs=1e-10)
+
+
+def test_the_direct_methods_converge_quickly_on_a_ceiling_in_least_time():
+    """The primer is then normal to the plane, and passes through zero twice in each revolution."""
+    orbits = ts.CircularOrbit(952, 93.25, 0), ts.CircularOrbit(882, 93.25, -7.27)
+    with budget() as spent:
+        check = ts.cross_check(ts.Transfer(ts.Spacecraft(486, 0.168, 1500), *orbits, max_altitude_km=1022))
+    assert check.agree and spent.work_done < 6
+
+
+def test_the_faint_thrust_that_holds_a_ceiling_against_drag_passes_the_checks(monkeypatch):
+    monkeypatch.setattr("formulations.missions.gauss.direct._MOST_PASSES", 2)  # the rest only take time
+    orbits, craft = (ts.CircularOrbit(440, 64, node) for node in (0, None)), ts.Spacecraft(200, 0.06, 1500, 2.0)
+    solution = solve_gauss(ts.Transfer(craft, *orbits, duration_days=80, max_altitude_km=446), "direct-collocation")
+    assert all(check.passed for check in ts.check_solution(solution))
