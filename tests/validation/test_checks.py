@@ -83,9 +83,15 @@ LONG = ("gauss", "rendezvous", "plans", "peers", "far")  # these take minutes, a
 
 @pytest.mark.parametrize("name", [name for name, module in suites.SUITES.items() if module not in LONG])
 def test_suite(name):
-    rows = list(suites.run_suite(name))
+    rows = suites.run_suites([name], threads=1)[name]
     assert rows
     assert [row for row in rows if not row.passed] == []
+
+
+def test_the_rows_do_not_depend_on_the_cores(cli):
+    alone, shared = (cli(f"validate history decay propagation --threads {count} --json").json for count in (1, 2))
+    assert shared == alone
+    assert list(dict.fromkeys(row["suite"] for row in shared["rows"])) == ["history", "decay", "propagation"]
 
 
 def test_validate_exits_1_on_a_miss_and_shows_errata(cli, monkeypatch):
@@ -93,7 +99,7 @@ def test_validate_exits_1_on_a_miss_and_shows_errata(cli, monkeypatch):
         Row("a", "indirect", "x", 1.0, 1.1, 0.01, "book"),
         Row("b", "indirect", "x", 2.0, 2.0, 0.01, "book", printed=2.5),
     ]
-    monkeypatch.setattr("twinshot.cli.validate.run_suite", lambda name: rows)
+    monkeypatch.setattr("twinshot.cli.validate.run_suites", lambda *_: {"textbook": rows})
     result = cli("validate textbook")
     assert result.status == 1
     assert "MISS" in result.out

@@ -141,7 +141,7 @@ def test_costates_that_are_not_unique_may_differ():
 
 def test_validate_shows_a_known_miss_as_one(cli, monkeypatch):
     rows = [Row("a", "all exact", "agree", 1.0, 0.0, 0.0, "cross-check", known_miss="it does not converge")]
-    monkeypatch.setattr("twinshot.cli.validate.run_suite", lambda name: rows)
+    monkeypatch.setattr("twinshot.cli.validate.run_suites", lambda *_: {"peers": rows})
     result = cli("validate peers")
     assert result.status == 0 and "known MISS" in result.out and "a: it does not converge." in result.out
     assert cli("validate peers --json").json["rows"][0].items() >= {"passed": False, "status": "known miss"}.items()

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from ocp.files import write_atomically
 from twinshot import __version__
-from twinshot.cli import terminal
+from twinshot.cli import progress, terminal
 from twinshot.cli.options import Options
 from twinshot.files.writing import write_json
 from validation.report import Report
@@ -24,6 +24,7 @@ def deliver(options: Options, report: Report, document: Mapping[str, Any], write
     for warning in report.warnings:
         terminal.say(f"Warning: {warning}")
     if options.out and write:
+        progress.now_at("writing the files and plots")
         write_folder(options.out, report, document, write)
     if options.json_:
         terminal.print_json(document)

@@ -6,7 +6,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from ocp.errors import InputError, missing_extra
-from twinshot.cli import terminal
+from twinshot.cli import progress, terminal
 from twinshot.cli.lower import LoweringOptions
 from twinshot.cli.options import option
 from twinshot.cli.transfer_options import TransferOptions
@@ -47,6 +47,7 @@ def run(options: ExploreCommand) -> int:
     from twinshot.cli.explorer.session import Session
 
     def announce(url: str) -> None:
+        progress.finish()
         terminal.say(f"The explorer is at {url} and Ctrl-C stops it.")
         if options.json_:
             terminal.print_json({"url": url})

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from ocp.astro.orbits.earth import EARTH
 from ocp.errors import InputError
-from twinshot.cli import terminal
+from twinshot.cli import progress, terminal
 from twinshot.cli.delivery import deliver
 from twinshot.cli.model_options import AtmosphereOptions, EarthOptions
 from twinshot.cli.options import Text, option
@@ -83,8 +83,8 @@ def run(options: LowerCommand) -> int:
     from twinshot.studies.campaign import campaign
     from validation.missions.registry import kind_of
 
-    with terminal.progress("Burns, all the way down") as progress:
-        found = campaign(lowering, options.deadline_days, progress=progress, time_limit_s=options.time_limit)
+    with progress.counting("burns, all the way down") as count:
+        found = campaign(lowering, options.deadline_days, progress=count, time_limit_s=options.time_limit)
     figures = ("agree", "outcome", "delta_v_km_s", "duration_days", "propellant_kg", "saved_kg")
     phases, trade = found.phases.to_dict("records"), found.trade.to_dict("records")
     document = {name: getattr(found, name) for name in figures} | {"phases": phases, "trade": trade}

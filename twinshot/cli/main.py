@@ -16,7 +16,7 @@ import typer
 
 from ocp.errors import InputError, SolveError
 from twinshot import __version__
-from twinshot.cli import terminal
+from twinshot.cli import progress, terminal
 from twinshot.cli.options import Options, Positional, key_of
 
 COMMANDS = (
@@ -42,7 +42,7 @@ def options_of(command: str) -> type[Options]:
     return getattr(import_module(f"twinshot.cli.{command}"), f"{command.title()}Command")
 
 
-def _command(options: type[Options], run: Callable[[Any], int]) -> Callable[..., None]:
+def _command(command_name: str, options: type[Options], run: Callable[[Any], int]) -> Callable[..., None]:
     """A function whose signature tells Typer the flags.
 
     Values stay text, so that a scenario's are checked the same way.
@@ -51,7 +51,9 @@ def _command(options: type[Options], run: Callable[[Any], int]) -> Callable[...,
     def command(arguments: list[str] | None, **flags: Any) -> None:
         given = options.gather(arguments or [], flags)
         given.check_out()
-        raise typer.Exit(run(given))
+        with progress.shown(command_name):
+            status = run(given)
+        raise typer.Exit(status)
 
     def parameter(name: str, kind: Any, info: Any) -> inspect.Parameter:
         return inspect.Parameter(
@@ -105,7 +107,8 @@ def build_app() -> typer.Typer:
 
     for name in COMMANDS:
         module, options = import_module(f"twinshot.cli.{name}"), options_of(name)
-        app.command(name, help=module.__doc__, epilog=f"Example: `{options.example}`")(_command(options, module.run))
+        command = _command(name, options, module.run)
+        app.command(name, help=module.__doc__, epilog=f"Example: `{options.example}`")(command)
     return app
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from formulations.methods import Method
 from ocp.errors import InputError
-from twinshot.cli import terminal
+from twinshot.cli import progress, terminal
 from twinshot.cli.catalog_options import CatalogOptions
 from twinshot.cli.cloud_options import CloudOptions
 from twinshot.cli.options import option
@@ -38,7 +38,7 @@ def run(options: MatrixCommand) -> int:
     from twinshot.studies.clouds import cloud_of
     from twinshot.studies.matrix import against_edelbaum, audit, cost_of_the_phase, matrix
 
-    with terminal.progress("Pairs") as report:
+    with progress.counting("pairs") as report:
         limits: dict[str, Any] = {"duration_days": options.days, "max_days": options.max_days, "min_altitude_km": floor}
         limits |= (settings := options.cloud_settings())
         machines: dict[str, Any] = {
@@ -76,7 +76,7 @@ def run(options: MatrixCommand) -> int:
         )
         terminal.say(f"The table is in {out} and its heat map in {out.with_suffix('.png')}")
     if options.audit:
-        with terminal.progress("Audit") as report:
+        with progress.counting("pairs audited") as report:
             document["audit"] = audit(table, cloud, options.audit, options.days, report)
     if options.json_:
         terminal.print_json(document)

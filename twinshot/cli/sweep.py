@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from ocp.astro.orbits.sun_synchronous import SunSynchronousInclination, local_time_text
 from ocp.dates import iso, parse_flight_epoch
 from ocp.errors import InputError, unknown_name
-from twinshot.cli import terminal
+from twinshot.cli import progress, terminal
 from twinshot.cli.delivery import deliver
 from twinshot.cli.options import option
 from twinshot.cli.transfer_options import TransferOptions
@@ -109,7 +109,8 @@ def run(options: SweepCommand) -> int:
     from twinshot.studies.sweep import sweep, sweep_of
     from validation.missions.edelbaum.kind import cheapest_line, transfer_lines
 
-    with terminal.progress("Sweep") as progress:
+    with progress.counting("points") as count:
+        count(0, len(values))
         if vary == "epoch" and (options.files or (options.objects is not None and options.objects.epoch)):
             start = parse_flight_epoch(options.departure_time() or "")  # the objects' orbits drift with the date
             dates = [value if isinstance(value, str) else iso(start + timedelta(days=value)) for value in values]
@@ -119,12 +120,12 @@ def run(options: SweepCommand) -> int:
                 vary,
                 dates,
                 options.method,
-                progress,
+                count,
                 options.time_limit,
             )
         else:
             table = sweep(
-                transfer, vary, values, method=options.method, progress=progress, time_limit_s=options.time_limit
+                transfer, vary, values, method=options.method, progress=count, time_limit_s=options.time_limit
             )
     rows, varied = table.to_dict("records"), table.columns[0]
     solved = sum(row["status"] == "solved" for row in rows)

@@ -9,10 +9,10 @@ import math
 import shutil
 import sys
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
 from typing import Any
 
+from twinshot.cli import progress
 from twinshot.files.text import printable
 from twinshot.files.writing import json_text
 from validation.report import Report, ReportTable
@@ -66,11 +66,12 @@ def start() -> None:
 
 
 def show(text: str = "") -> None:
+    progress.finish()
     print(printable(text))
 
 
 def say(text: str) -> None:
-    print(printable(text), file=sys.stderr)
+    sys.stderr.write(f"{printable(text)}\n")  # in one piece, or a line of progress might come between
 
 
 class WarningHandler(logging.Handler):
@@ -80,6 +81,7 @@ class WarningHandler(logging.Handler):
 
 
 def print_json(document: Mapping[str, Any]) -> None:
+    progress.finish()
     sys.stdout.write(json_text(document))
     _printed_json.append(True)
 
@@ -101,6 +103,7 @@ def show_table(table: ReportTable) -> None:
     from rich.console import Console
     from rich.text import Text
 
+    progress.finish()
     if table.title:
         show(table.title)
     grid = rich.table.Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
@@ -133,25 +136,3 @@ def records_table(
     rows = [[number(record[key], form) for key, form in forms.items()] for record in records]
     left = [index for index, form in enumerate(forms.values()) if not form]
     return ReportTable([heading for heading, _ in columns.values()], rows, left, title)
-
-
-@contextmanager
-def progress(description: str) -> Iterator[Callable[[int, int], None]]:
-    """Yields a function of (done, total). Where standard error is no terminal, it prints a line for each tenth."""
-    if not sys.stderr.isatty():
-        tenths = [-1]
-
-        def report(done: int, total: int) -> None:
-            if 10 * done // max(total, 1) > tenths[0]:
-                tenths[0] = 10 * done // max(total, 1)
-                say(f"{description}: {done} of {total}")
-
-        yield report
-        return
-    from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
-
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task(description, total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from ocp.astro.transfers.omissions import omissions
 from ocp.dates import iso
-from twinshot.cli import terminal
+from twinshot.cli import progress, terminal
 from twinshot.cli.catalog_options import CatalogOptions
 from twinshot.cli.cloud_options import CloudOptions
 from twinshot.cli.delivery import deliver
@@ -68,7 +68,7 @@ def run(options: TourCommand) -> int:
     from twinshot.studies.tour import tour
     from validation.missions.spacecraft_kind import spacecraft_line
 
-    with terminal.progress("Tour") as progress:
+    with progress.counting("steps") as count:
         found = tour(
             catalog,
             craft,
@@ -77,7 +77,7 @@ def run(options: TourCommand) -> int:
             start=options.start,
             stay_days=options.stay_days,
             min_altitude_km=floor,
-            progress=progress,
+            progress=count,
             time_limit_s=options.time_limit,
             drop_kg=options.drop_kg,
             objects=[each.strip() for each in (options.objects or "").split(",") if each.strip()],

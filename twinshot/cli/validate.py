@@ -5,14 +5,14 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
-from ocp.errors import unknown_name
-from twinshot.cli import terminal
+from twinshot.cli import progress
 from twinshot.cli.delivery import deliver
 from twinshot.cli.options import Options, Positional, option
 from twinshot.cli.terminal import number
 from twinshot.files.writing import write_records
+from twinshot.own_names import own
 from validation.report import Report, ReportTable
-from validation.suites import SUITES, run_suite
+from validation.suites import SUITES, run_suites
 from validation.suites.rows import RowStatus
 
 
@@ -22,19 +22,20 @@ class ValidateCommand(Options):
     suites: Annotated[tuple[str, ...], Positional(many=True)] = option(
         f"Any of {', '.join(SUITES)}; none means all.", "SUITE...", ()
     )
+    threads: int | None = option("Processes that share the cases; by default one for each core.", "N", ge=1)
 
 
 def run(options: ValidateCommand) -> int:
     names = list(dict.fromkeys(name.lower() for name in options.suites or SUITES))
-    if unknown := [name for name in names if name not in SUITES]:
-        raise unknown_name("suite", unknown[0], SUITES)
-    rows: list[dict[str, Any]] = []
-    with terminal.progress("Suites") as progress:
-        for done, name in enumerate(names):
-            progress(done, len(names))
-            rows += [
-                {"suite": name} | asdict(row) | {"status": row.status, "passed": row.passed} for row in run_suite(name)
-            ]
+    # Another process would take a user's file, such as validation.py, for our package of that name.
+    is_displaced = any(own(package) != package for package in ("ocp", "formulations", "validation"))
+    with progress.counting("cases") as count:
+        found = run_suites(names, 1 if is_displaced else options.threads, count)
+    rows: list[dict[str, Any]] = [
+        {"suite": name} | asdict(row) | {"status": row.status, "passed": row.passed}
+        for name in names
+        for row in found[name]
+    ]
     counts = Counter(row["status"] for row in rows)
     misses, known = counts[RowStatus.MISS], counts[RowStatus.KNOWN_MISS]
     passed = not misses  # a known miss is shown, but raises no alarm

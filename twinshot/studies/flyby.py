@@ -17,6 +17,7 @@ from formulations.missions.flyby.search import FlybySearch, Limits
 from ocp.astro.orbits.approaches import bending_approach
 from ocp.astro.orbits.bodies import DAYS_PER_YEAR, EPHEMERIS_YEARS, SmallBody, day_of, moment_of, planet
 from ocp.astro.transfers.transfer import DEFAULT_FLOOR_KM
+from ocp.budget import budget
 from ocp.dates import parse_epoch
 from ocp.errors import InputError, SolveError, checked_number
 from ocp.solution import html_summary
@@ -192,8 +193,14 @@ def flyby(
         checked_number("The largest ΔV (km/s)", max_delta_v_km_s, above=0, within=(0, 1e4)),
     )
     search = FlybySearch(itinerary, limits)
-    grid = search.grid()
-    found, others = search.missions(search.basins(grid)), search.missions(search.stochastic())
+    with budget(is_quiet=True) as spent:
+        spent.doing.append("the grid of dates")
+        grid = search.grid()
+        spent.doing[-1] = "refining the grid's best"
+        found = search.missions(search.basins(grid))
+        spent.doing[-1] = "the stochastic search"
+        others = search.missions(search.stochastic())
+        spent.doing.pop()
     missions, rivals = search.allowed(found), search.allowed(others)
     if not missions and rivals:
         raise SolveError(

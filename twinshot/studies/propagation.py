@@ -20,6 +20,7 @@ from ocp.astro.orbits import frames
 from ocp.astro.orbits.earth import EARTH, SECONDS_PER_DAY, Earth
 from ocp.astro.orbits.elements import Orbit, period_s, semi_major_axis
 from ocp.astro.orbits.ephemeris import Ephemeris
+from ocp.budget import budget, current
 from ocp.errors import InputError, checked_number, unknown_name
 from ocp.solution import html_summary
 from ocp.statement import Array
@@ -33,6 +34,14 @@ if TYPE_CHECKING:
 
 _DEFAULT_SAMPLES = 20_000
 _MOST_SAMPLES = 5_000_000
+
+
+class _WatchedPropagator(Propagator):
+    def dated_rows(self, since_s: float, until_s: float) -> Array:
+        """Under real forces or space weather these are fetched a month at a time, which shows the progress."""
+        if since_s:
+            current().doing[:] = [f"day {since_s / SECONDS_PER_DAY:,.0f}"]
+        return super().dated_rows(since_s, until_s)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -280,11 +289,14 @@ def propagate(
     if air:
         air.day_of(moment)  # refuses a date that its space weather lacks
     day = day_number(moment) if moment else 0.0
-    propagator = Propagator(earth, air, form, tolerance, reentry_altitude_km, day=day, forces=real, sunlit_area_m2=area)
+    propagator = _WatchedPropagator(
+        earth, air, form, tolerance, reentry_altitude_km, day=day, forces=real, sunlit_area_m2=area
+    )
 
     def coast(span: float) -> Flown:
         times = np.linspace(0, span, samples) if samples else sample_times(state, earth, span, _DEFAULT_SAMPLES)
-        return propagator.coast(state, times, drag.m2_kg, until=seconds)
+        with budget(is_quiet=True):
+            return propagator.coast(state, times, drag.m2_kg, until=seconds)
 
     flown = coast(seconds)
     if flown.has_reentered and 0 < flown.time_s[-1] < seconds / 2:  # most of the samples would go unused

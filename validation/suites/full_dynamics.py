@@ -12,6 +12,7 @@ from ocp.astro.air.atmosphere import STANDARD, Atmosphere
 from ocp.astro.orbits import frames
 from ocp.astro.orbits.earth import EARTH
 from ocp.astro.orbits.elements import ELEMENT_NAMES, Orbit, elements_from_state, in_degrees, period_s, repeat_track_km
+from ocp.astro.transfers.transfer import Transfer
 from validation.missions.api import cross_check, solve
 from validation.missions.flight import history as real
 from validation.missions.operations.gauss_replay import allowed_miss
@@ -19,30 +20,38 @@ from validation.missions.operations.misses import Miss
 from validation.missions.operations.replay import replay
 from validation.suites.cases import full_dynamics as cases
 from validation.suites.cases.transfers import feduzi_cases
-from validation.suites.rows import Row, agreement, attempt, figure, solution_by
+from validation.suites.rows import Row, Rows, agreement, attempt, figure, solution_by
 
 _THESIS, _REPORT = "De Angelis 2025", "Coppola and others 2025"
 _ELEMENTS = *Miss._fields, "eccentricity"
 
 
-def lowering() -> Iterator[Row]:
+def lowering() -> Iterator[Rows]:
     for case in cases.lowering_cases():
-        check, mass = attempt(cross_check, case.lowering), case.lowering.spacecraft.mass_kg
-        propellant, printed = (mass * (1 - ratio) for ratio in (case.mass_ratio, case.printed_mass_ratio))
-        is_erratum, source = abs(printed - propellant) > 1e-3 * propellant, f"{_THESIS}, recomputed"
-        erratum = (printed, "the printed mass is that of a final time near 5.373") if is_erratum else ()
-        for method in EXACT_METHODS:
-            solution = solution_by(check, method)
-            used = figure(solution, "propellant_kg")
-            yield Row(case.name, method, "propellant_kg", propellant, used, 1e-4 * propellant, source, *erratum)
-            ends = [arc.end / cases.TIME_UNIT_S for arc in solution.arcs[:-1]] if solution else []
-            ends = ends if len(ends) == len(case.switches) else [math.nan] * len(case.switches)
-            for number, (reference, computed) in enumerate(zip(case.switches, ends, strict=True), 1):
-                yield Row(case.name, method, f"switch {number}, time units", reference, computed, 1e-3, source)
-        yield agreement(case.name, check)
+        yield _lowering(case)
 
 
-def decay() -> Iterator[Row]:
+def _lowering(case: cases.LoweringCase) -> Rows:
+    check, mass = attempt(cross_check, case.lowering), case.lowering.spacecraft.mass_kg
+    propellant, printed = (mass * (1 - ratio) for ratio in (case.mass_ratio, case.printed_mass_ratio))
+    is_erratum, source = abs(printed - propellant) > 1e-3 * propellant, f"{_THESIS}, recomputed"
+    erratum = (printed, "the printed mass is that of a final time near 5.373") if is_erratum else ()
+    for method in EXACT_METHODS:
+        solution = solution_by(check, method)
+        used = figure(solution, "propellant_kg")
+        yield Row(case.name, method, "propellant_kg", propellant, used, 1e-4 * propellant, source, *erratum)
+        ends = [arc.end / cases.TIME_UNIT_S for arc in solution.arcs[:-1]] if solution else []
+        ends = ends if len(ends) == len(case.switches) else [math.nan] * len(case.switches)
+        for number, (reference, computed) in enumerate(zip(case.switches, ends, strict=True), 1):
+            yield Row(case.name, method, f"switch {number}, time units", reference, computed, 1e-3, source)
+    yield agreement(case.name, check)
+
+
+def decay() -> Iterator[Rows]:
+    yield _decay()
+
+
+def _decay() -> Rows:
     earth, table = cases.DE_ANGELIS_EARTH, cases.DECAY_TABLE_KM
     start, period = Orbit(earth.radius_km + 200, 0, 0).state(earth), period_s(earth.mu_km3_s2, earth.radius_km + 200)
     for form in FORMS:
@@ -54,7 +63,11 @@ def decay() -> Iterator[Row]:
         yield Row("fall", form, "initial periods", 91.303, flown.time_s[-1] / period, 1e-3, f"{_THESIS}, recomputed")
 
 
-def propagation() -> Iterator[Row]:
+def propagation() -> Iterator[Rows]:
+    yield _propagation()
+
+
+def _propagation() -> Rows:
     earth, orbit = cases.COPPOLA_EARTH, Orbit(12860, 0.4893, 52.47, 15, 15, 15)
     mu, start = earth.mu_km3_s2, orbit.state(earth)
     times = np.linspace(0, 300 * period_s(mu, orbit.semi_major_axis_km), 1000)
@@ -85,7 +98,11 @@ def propagation() -> Iterator[Row]:
     )
 
 
-def history() -> Iterator[Row]:
+def history() -> Iterator[Rows]:
+    yield _history()
+
+
+def _history() -> Rows:
     """The tolerances bound what the model leaves out; they are no measure of the integration."""
     for source, states in cases.real_objects().items():
         instant, seconds = states.instants[0], states.instants[-1] - states.instants[0]
@@ -103,30 +120,36 @@ def history() -> Iterator[Row]:
             )
 
 
-def replays() -> Iterator[Row]:
+def replays() -> Iterator[Rows]:
     for transfer, row in feduzi_cases():
-        solution = attempt(solve, transfer)
-        if solution is not None and solution.lowest_altitude_km < 200:
-            continue
-        for is_corrected in (False, True):
-            flight = solution and attempt(replay, solution, correct=is_corrected)
-            method, share = ("corrected", 0.1) if is_corrected else ("open loop", 1.0)
-            for name, limit in zip(Miss._fields, (1.0, 0.01, 0.05), strict=True):
-                miss = figure(flight and flight.miss, name)
-                yield Row(
-                    f"Feduzi's table {row['table']}", method, f"miss in {name}", 0.0, miss, share * limit, "the target"
-                )
+        yield _replay(f"Feduzi's table {row['table']}", transfer)
 
 
-def gauss_replays() -> Iterator[Row]:
+def _replay(case: str, transfer: Transfer) -> Rows:
+    solution = attempt(solve, transfer)
+    if solution is not None and solution.lowest_altitude_km < 200:
+        return
+    for is_corrected in (False, True):
+        flight = solution and attempt(replay, solution, correct=is_corrected)
+        method, share = ("corrected", 0.1) if is_corrected else ("open loop", 1.0)
+        for name, limit in zip(Miss._fields, (1.0, 0.01, 0.05), strict=True):
+            miss = figure(flight and flight.miss, name)
+            yield Row(case, method, f"miss in {name}", 0.0, miss, share * limit, "the target")
+
+
+def gauss_replays() -> Iterator[Rows]:
     """The open-loop limits are loose: they allow for the effect of one revolution of thrust."""
     for name, transfer, open_limits in cases.gauss_replay_cases():
-        solution = attempt(solve, transfer)
-        for method, limits in (("open loop", Miss(*open_limits)), ("corrected", allowed_miss(transfer))):
-            flight = solution and attempt(replay, solution, correct=method == "corrected")
-            for quantity, limit in limits._asdict().items():
-                if quantity in _ELEMENTS and (quantity != "raan_deg" or not transfer.has_free_node):
-                    miss = figure(flight and flight.miss, quantity)
-                    yield Row(name, method, f"miss in {quantity}", 0.0, miss, limit, "the target")
-        more = 100 * (figure(flight, "propellant_kg") / figure(solution, "propellant_kg") - 1)
-        yield Row(name, "corrected", "more propellant, %", 0.0, more, 0.5, "the plan", is_ceiling=True)
+        yield _gauss_replay(name, transfer, Miss(*open_limits))
+
+
+def _gauss_replay(name: str, transfer: Transfer, open_limits: Miss) -> Rows:
+    solution = attempt(solve, transfer)
+    for method, limits in (("open loop", open_limits), ("corrected", allowed_miss(transfer))):
+        flight = solution and attempt(replay, solution, correct=method == "corrected")
+        for quantity, limit in limits._asdict().items():
+            if quantity in _ELEMENTS and (quantity != "raan_deg" or not transfer.has_free_node):
+                miss = figure(flight and flight.miss, quantity)
+                yield Row(name, method, f"miss in {quantity}", 0.0, miss, limit, "the target")
+    more = 100 * (figure(flight, "propellant_kg") / figure(solution, "propellant_kg") - 1)
+    yield Row(name, "corrected", "more propellant, %", 0.0, more, 0.5, "the plan", is_ceiling=True)

@@ -18,7 +18,7 @@ from ocp.astro.orbits.earth import EARTH
 from ocp.astro.orbits.elements import ELEMENT_NAMES, Orbit, elements_from_state
 from validation.missions.impulsive.checks import FLIGHT, LAWDEN, flown_miss, primer_of
 from validation.suites.cases import high_thrust as cases
-from validation.suites.rows import Row, figure
+from validation.suites.rows import Row, Rows, figure
 
 _PALA, _COPPOLA = "Pala, Turcu and Vanelli 2023", "Coppola and others 2025"
 
@@ -33,7 +33,11 @@ def _printed_secant(ends: Ends) -> Strategy:
     )
 
 
-def impulsive() -> Iterator[Row]:
+def impulsive() -> Iterator[Rows]:
+    yield _impulsive()
+
+
+def _impulsive() -> Rows:
     ends = cases.pala_ends()
     found = {each.name: each for each in (*all_strategies(ends, 200), _printed_secant(ends))}
     for label, (name, delta_v, seconds, printed) in (
@@ -74,7 +78,11 @@ def impulsive() -> Iterator[Row]:
     yield Row("coplanar circles", best.name, "primer's peak", 1.0, primer_of(circles, best).peak, LAWDEN, "Hohmann")
 
 
-def flyby() -> Iterator[Row]:
+def flyby() -> Iterator[Rows]:
+    yield _flyby()
+
+
+def _flyby() -> Rows:
     itinerary = cases.coppola_itinerary()
     dates = "2034-06-13T03:49:42Z", "2035-10-28T22:41:30Z", "2043-09-12T20:31:33Z"
     days = np.array([day_of(datetime.fromisoformat(text)) for text in dates])

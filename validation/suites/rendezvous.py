@@ -9,7 +9,7 @@ from ocp.astro.spacecraft import Spacecraft
 from ocp.astro.transfers.transfer import Transfer
 from validation.missions.api import cross_check
 from validation.suites.cases.transfers import rendezvous_cases
-from validation.suites.rows import Row, agreement, attempt, figure, solution_by
+from validation.suites.rows import Row, Rows, agreement, attempt, figure, solution_by
 
 _CRAFT = Spacecraft(150, 0.06, math.inf)
 _PHASINGS = ((7000, 90, 20), (7000, -120, 4), (7000, 60, None), (42164, 40, 30))  # km, degrees to gain, days
@@ -27,17 +27,18 @@ def phasing(a_km: float, angle_deg: float, days: float | None) -> tuple[Transfer
     return transfer, push * (days - math.sqrt(days**2 - 4 * product)) if days else 2 * math.sqrt(product)
 
 
-def rendezvous() -> Iterator[Row]:
-    cases = []
+def rendezvous() -> Iterator[Rows]:
     for number, (transfer, row) in enumerate(rendezvous_cases(), 1):
         reference = row["delta_v_km_s"] if row["fixed_days"] else row["days"]
-        cases.append((f"row {number}", transfer, reference, 0.015, "recomputed"))
+        yield _rendezvous(f"row {number}", transfer, reference, 0.015, "recomputed")
     for a_km, angle_deg, days in _PHASINGS:
-        cases.append((f"{angle_deg}° at {a_km} km", *phasing(a_km, angle_deg, days), 0.005, "closed form"))
-    for case, transfer, reference, share, source in cases:
-        check, quantity = attempt(cross_check, transfer), "delta_v_km_s" if transfer.duration_days else "duration_days"
-        computed = figure(solution_by(check, "indirect"), quantity)
-        # The recomputed answers have a coarse mesh, on which a brief burn costs more.
-        is_ceiling = source == "recomputed"
-        yield Row(case, "indirect", quantity, reference, computed, share * reference, source, is_ceiling=is_ceiling)
-        yield agreement(case, check)
+        yield _rendezvous(f"{angle_deg}° at {a_km} km", *phasing(a_km, angle_deg, days), 0.005, "closed form")
+
+
+def _rendezvous(case: str, transfer: Transfer, reference: float, share: float, source: str) -> Rows:
+    check, quantity = attempt(cross_check, transfer), "delta_v_km_s" if transfer.duration_days else "duration_days"
+    computed = figure(solution_by(check, "indirect"), quantity)
+    # The recomputed answers have a coarse mesh, on which a brief burn costs more.
+    is_ceiling = source == "recomputed"
+    yield Row(case, "indirect", quantity, reference, computed, share * reference, source, is_ceiling=is_ceiling)
+    yield agreement(case, check)

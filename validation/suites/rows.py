@@ -1,7 +1,7 @@
 """A row of `twinshot validate`: one computed value against its reference."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any, TypeVar
@@ -51,6 +51,9 @@ class Row:
         if not self.passed:
             return RowStatus.KNOWN_MISS if self.known_miss else RowStatus.MISS
         return RowStatus.PASS if self.printed is None else RowStatus.ERRATUM
+
+
+Rows = Iterator[Row]  # of one case, which is solved when the first is asked for
 
 
 def attempt(solver: Callable[..., T], *arguments: Any, **options: Any) -> T | None:

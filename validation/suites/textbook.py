@@ -1,15 +1,16 @@
 """The suite of textbook optima."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from formulations.methods import EXACT_METHODS, Method
 from ocp.astro.orbits.earth import Earth
 from ocp.astro.spacecraft import Spacecraft
 from ocp.astro.transfers.transfer import CircularOrbit, Transfer
+from ocp.language.problem import Problem
 from validation.missions.api import solve
 from validation.suites.cases import textbook as problems
-from validation.suites.rows import Row, attempt, figure
+from validation.suites.rows import Row, Rows, attempt, figure
 
 # problem, optimum, relative tolerance of the indirect method, source
 _OPTIMA = (
@@ -22,12 +23,20 @@ _OPTIMA = (
 )
 
 
-def textbook() -> Iterator[Row]:
-    for build, optimum, tolerance, source in _OPTIMA:
-        for method in EXACT_METHODS:
-            computed = figure(attempt(solve, build(), method), "objective")
-            allowed = optimum * tolerance * (1 if method == Method.INDIRECT else 100)
-            yield Row(build.__name__.replace("_", " "), method, "objective", optimum, computed, allowed, source)
+def textbook() -> Iterator[Rows]:
+    for case in _OPTIMA:
+        yield _optimum(*case)
+    yield _leo_to_geo()
+
+
+def _optimum(build: Callable[[], Problem], optimum: float, tolerance: float, source: str) -> Rows:
+    for method in EXACT_METHODS:
+        computed = figure(attempt(solve, build(), method), "objective")
+        allowed = optimum * tolerance * (1 if method == Method.INDIRECT else 100)
+        yield Row(build.__name__.replace("_", " "), method, "objective", optimum, computed, allowed, source)
+
+
+def _leo_to_geo() -> Rows:
     earth = Earth(j2=0)
     leo, geo = CircularOrbit(7000 - earth.radius_km, 28.5), CircularOrbit(42166 - earth.radius_km, 0)
     for method in EXACT_METHODS:
