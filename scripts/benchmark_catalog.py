@@ -11,6 +11,7 @@ import multiprocessing
 import resource
 import statistics
 import tempfile
+from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import partial
@@ -19,7 +20,7 @@ from pathlib import Path
 import numpy as np
 from make_example_catalog import synthetic_cloud
 from peers.nlp import PlainIpopt
-from timing import show_ratio, timed
+from timing import parsed, show_ratio, timed
 
 import twinshot as ts
 from formulations.machine_code.jit import cores
@@ -36,16 +37,15 @@ def first(catalog: Catalog, count: int) -> Catalog:
     return replace(catalog, objects=catalog.objects[:count])
 
 
-def matrix_study(path: Path, audited: int) -> None:
-    catalog = ts.read_catalog(path)
+def matrix_study(name: str, catalog: Catalog, audited: int, raced: int) -> None:
     cloud = Cloud.of(catalog.objects, template_for(CRAFT))
     ts.matrix(first(catalog, 3), CRAFT)
     seconds, table = timed(partial(ts.matrix, catalog, CRAFT))
     counts = table["status"].value_counts().to_dict()
-    print(f"\n{path.name}: {len(table)} pairs in {seconds:.1f} s on {cores()} cores; {counts}")
+    print(f"\n{name}: {len(table)} pairs in {seconds:.1f} s on {cores()} cores; {counts}")
 
     peer_seconds = []
-    for pair in np.random.default_rng(1).choice(np.flatnonzero(table["status"] == "solved"), 12):
+    for pair in np.random.default_rng(1).choice(np.flatnonzero(table["status"] == "solved"), raced):
         row = table.iloc[pair]
         transfer = ts.Transfer(CRAFT, catalog.orbit(row["departure"]), catalog.orbit(row["target"]))
         ways = (0, -1 if transfer.raan_gap_deg > 0 else 1)
@@ -85,12 +85,11 @@ def _synthetic_run(objects: int) -> tuple[int, float, float]:
     return len(table), seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
-def scaling_study(path: Path) -> None:
-    catalog = ts.read_catalog(path)
+def scaling_study(catalog: Catalog, sizes: Sequence[int]) -> None:
     ts.matrix(first(catalog, 3), CRAFT)
     one, two = (timed(partial(ts.matrix, catalog, CRAFT, threads=threads), repeats=4)[0] for threads in (1, 2))
     show_ratio("\nTwo threads", "one thread", two, one, 1.7)
-    for objects in (101, 317, 1001):
+    for objects in sizes:
         with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as fresh:
             pairs, seconds, megabytes = fresh.submit(_synthetic_run, objects).result()
         print(f"{pairs:8} synthetic pairs: {1e6 * seconds / pairs:.0f} µs each, peak {megabytes:.0f} MB")
@@ -110,28 +109,32 @@ def nearest_next(cloud: Cloud, start: int, visits: int, days: float) -> tuple[fl
     return total, Route(tuple(objects), np.full(visits, days / visits))
 
 
-def tour_study(path: Path) -> None:
-    catalog = ts.read_catalog(path)
+def tour_study(catalog: Catalog, visits: int) -> None:
+    days = 72 * visits
     cloud = Cloud.of(catalog.objects, template_for(CRAFT))
-    seconds, best = timed(partial(ts.tour, catalog, CRAFT, visits=10, duration_days=720))
+    seconds, best = timed(partial(ts.tour, catalog, CRAFT, visits=visits, duration_days=days))
     start = catalog.objects.index(catalog[best.objects[0]])
-    greedy = nearest_next(cloud, start, 10, 720)[0]
-    print(f"\n10 visits in 720 days: {best.delta_v_km_s:.4f} km/s in {seconds:.0f} s, agree {best.agree}")
+    greedy = nearest_next(cloud, start, visits, days)[0]
+    print(f"\n{visits} visits in {days} days: {best.delta_v_km_s:.4f} km/s in {seconds:.0f} s, agree {best.agree}")
     print(f"  by each search: {best.searches}")
     print(
         f"  nearest next object from the same start: {greedy:.4f} km/s; the tour is "
         f"{1 - best.delta_v_km_s / greedy:.0%} cheaper"
     )
 
-    for centre in (0, 30, 60):
-        near = np.argsort(np.abs(cloud.gaps(centre, np.arange(len(catalog)), 0.0)))[:5]
+
+def exhaustive_study(catalog: Catalog, centres: Sequence[int], among: int, visits: int) -> None:
+    cloud = Cloud.of(catalog.objects, template_for(CRAFT))
+    for centre in centres:
+        near = np.argsort(np.abs(cloud.gaps(centre, np.arange(len(catalog)), 0.0)))[:among]
         few = replace(catalog, objects=tuple(catalog.objects[index] for index in near))
-        small = TourProblem(Cloud.of(few.objects, template_for(CRAFT)), np.arange(5), 3, 300)
-        timings = [np.array(shares) * 50.0 for shares in ((2, 2, 2), (4, 1, 1), (1, 4, 1), (1, 1, 4))]
-        routes = (Route(order, timing) for order in itertools.permutations(range(5), 4) for timing in timings)
+        small = TourProblem(Cloud.of(few.objects, template_for(CRAFT)), np.arange(among), visits, 100 * visits)
+        timings = [np.full(visits, 100.0), *(50.0 + 50 * visits * np.eye(visits))]
+        orders = itertools.permutations(range(among), visits + 1)
+        routes = (Route(order, timing) for order in orders for timing in timings)
         exhaustive = min(optimise_durations(small, price_route, 40, route).delta_v for route in routes)
-        found = ts.tour(few, CRAFT, visits=3, duration_days=300).delta_v_km_s
-        print(f"3 visits among 5: {found:.6f} km/s; every order from four timings: {exhaustive:.6f} km/s")
+        found = ts.tour(few, CRAFT, visits=visits, duration_days=100 * visits).delta_v_km_s
+        print(f"{visits} visits among {among}: {found:.6f} km/s; every order and timing: {exhaustive:.6f} km/s")
 
 
 def main() -> None:
@@ -139,15 +142,18 @@ def main() -> None:
     parser.add_argument("files", type=Path, nargs="+")
     parser.add_argument("--only", choices=("matrix", "scaling", "tour"))
     parser.add_argument("--audit", type=int, default=200, help="pairs of each file")
-    options = parser.parse_args()
+    options = parsed(parser, audit=1)
     logging.getLogger("twinshot").setLevel(logging.ERROR)
+    tiny = options.tiny
+    catalogs = [first(each, 4) if tiny else each for each in map(ts.read_catalog, options.files)]
     if options.only in (None, "scaling"):  # first, since a child process inherits its parent's peak memory
-        scaling_study(options.files[0])
+        scaling_study(catalogs[0], [4] if tiny else [101, 317, 1001])
     if options.only in (None, "matrix"):
-        for path in options.files:
-            matrix_study(path, options.audit)
+        for path, catalog in zip(options.files, catalogs, strict=True):
+            matrix_study(path.name, catalog, options.audit, 1 if tiny else 12)
     if options.only in (None, "tour"):
-        tour_study(options.files[0])
+        tour_study(catalogs[0], 1 if tiny else 10)
+        exhaustive_study(catalogs[0], *(([0], 2, 1) if tiny else ([0, 30, 60], 5, 3)))
 
 
 if __name__ == "__main__":

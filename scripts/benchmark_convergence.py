@@ -5,11 +5,11 @@ import logging
 import statistics
 import time
 from collections import Counter
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import partial
 
 from random_transfers import random_gauss_transfers, random_orbit_raisings, random_transfers
+from timing import parsed, pool_of
 
 import twinshot as ts
 
@@ -59,7 +59,8 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=2026)
     parser.add_argument("--time-limit", type=float, help="seconds, after which a solve counts as failed")
     parser.add_argument("--show-failures", action="store_true")
-    options = parser.parse_args()
+    parser.add_argument("--workers", type=int)
+    options = parsed(parser, count=1, drag_count=1, raising_count=1, workers=1)
     logging.getLogger("twinshot.progress").disabled = True
     count = {"edelbaum": 2000, "gauss": 500}[options.model] if options.count is None else options.count
     air = ts.Atmosphere() if options.f107 is None else ts.Atmosphere.msis(options.f107, 15)
@@ -76,7 +77,7 @@ def main() -> None:
     for title, sample in samples[options.model].items():
         if cases := list(sample):
             attempt(cases[0])  # compile before the clock starts
-            with ProcessPoolExecutor(initializer=attempt, initargs=(cases[0],)) as pool:
+            with pool_of(options.workers, partial(attempt, cases[0])) as pool:
                 report(title, list(pool.map(partial(attempt, limit=options.time_limit), cases)), options.show_failures)
 
 

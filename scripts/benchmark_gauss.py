@@ -1,12 +1,13 @@
 """Gauss's model: the warm indirect solve against plain IPOPT and the Q-law."""
 
+import argparse
 import logging
 import math
 import statistics
 from functools import partial
 
 from peers.gauss import PlainGauss, qlaw_days
-from timing import show_ratio, timed
+from timing import is_installed, parsed, show_ratio, timed
 
 import twinshot as ts
 from validation.suites.cases.many_revolutions import CASE_B
@@ -46,7 +47,13 @@ def against_qlaw() -> None:
     )
 
 
-if __name__ == "__main__":
+def main() -> None:
+    tiny = parsed(argparse.ArgumentParser(description=__doc__)).tiny
     logging.getLogger("twinshot.progress").disabled = True
-    against_qlaw()
-    against_ipopt(30, 36, stride=2)
+    if is_installed("pyqlaw"):
+        against_qlaw()
+    against_ipopt(*((6, 12, 1000) if tiny else (30, 36, 2)))
+
+
+if __name__ == "__main__":
+    main()

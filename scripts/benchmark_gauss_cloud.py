@@ -8,12 +8,13 @@ import logging
 import math
 import resource
 import statistics
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 from peers.gauss import PlainGauss
-from timing import show_ratio, timed
+from timing import parsed, show_ratio, timed
 
 import twinshot as ts
 from formulations.machine_code.jit import cores
@@ -31,7 +32,7 @@ def matrix_study(catalog: Catalog) -> None:
     print(f"Edelbaum's model: {against_edelbaum(table)}")
 
 
-def sample_study(catalog: Catalog, compared: int = 150, raced: int = 12) -> None:
+def sample_study(catalog: Catalog, compared: int, raced: int, mesh: tuple[int, int]) -> None:
     """The peer solves both ways round, as the matrix must, and on the floor."""
     cloud = GaussCloud.of(catalog.objects, template_for(CRAFT, eclipse=True, epoch=catalog.epoch))
     random = np.random.default_rng(1)
@@ -46,7 +47,7 @@ def sample_study(catalog: Catalog, compared: int = 150, raced: int = 12) -> None
         errors.append([priced.duration / full.duration - 1, priced.delta_v_km_s / full.delta_v_km_s - 1])
         if len(theirs) < raced:
             ways = 0, -1 if priced.transfer.raan_gap_deg > 0 else 1
-            runs = [timed(PlainGauss(priced.transfer, 30, 36, turns).solve) for turns in ways]
+            runs = [timed(PlainGauss(priced.transfer, *mesh, turns).solve) for turns in ways]
             theirs.append([sum(run[0] for run in runs), runs[ways.index(priced.raan_turns)][0]])
             failures += all(math.isnan(run[1]) for run in runs)
     both, right = np.mean(theirs, axis=0)
@@ -56,25 +57,35 @@ def sample_study(catalog: Catalog, compared: int = 150, raced: int = 12) -> None
         print(f"Against the full solve, in {name}: % at 50/90/97/100: {np.percentile(own, [50, 90, 97, 100]).round(3)}")
 
 
-def tour_study(catalog: Catalog) -> None:
+def tour_study(catalog: Catalog, visits: int) -> None:
     """The memory is that of the largest process so far, on Linux."""
-    plan, times = partial(ts.tour, catalog, CRAFT, visits=10, duration_days=720, eclipse=True), []
+    plan, times = partial(ts.tour, catalog, CRAFT, visits=visits, duration_days=72 * visits, eclipse=True), []
     for rendezvous in (False, True):
         seconds, tour = timed(partial(plan, rendezvous=rendezvous))
         peak = max(resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
-        print(f"10 visits in 720 days, {rendezvous=}, in {seconds:.0f} s and {peak * 1024e-9:.2f} GB (target 1.5).")
+        print(f"{visits} visits, {rendezvous=}, in {seconds:.0f} s and {peak * 1024e-9:.2f} GB (target 1.5).")
         print(f"{tour}\n{tour.searches}\n{tour.rungs}")
         times.append(seconds)
     ratio = times[1] / times[0]
     print(f"With the phase it takes {ratio:.2f} times as long, target 2 {'met' if ratio <= 2 else 'MISSED'}")
 
 
-if __name__ == "__main__":
-    studies = {"matrix": matrix_study, "sample": sample_study, "tour": tour_study}
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("file", type=Path)
-    parser.add_argument("--only", choices=studies)
-    options = parser.parse_args()
+    parser.add_argument("--only", choices=("matrix", "sample", "tour"))
+    options = parsed(parser)
     logging.getLogger("twinshot").setLevel(logging.ERROR)
-    for name in [options.only] if options.only else studies:
-        studies[name](ts.read_catalog(options.file))
+    catalog, tiny = ts.read_catalog(options.file), options.tiny
+    if tiny:
+        catalog = replace(catalog, objects=catalog.objects[:2])
+    if options.only in (None, "matrix"):
+        matrix_study(catalog)
+    if options.only in (None, "sample"):
+        sample_study(catalog, *((1, 1, (4, 8)) if tiny else (150, 12, (30, 36))))
+    if options.only in (None, "tour"):
+        tour_study(catalog, 1 if tiny else 10)
+
+
+if __name__ == "__main__":
+    main()

@@ -3,15 +3,16 @@
 Arguments: the first seed and how many jobs. With "growth" in their place, a month's plan against one ten times as long.
 """
 
+import argparse
 import logging
 import resource
 import statistics
-import sys
 import time
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
+from timing import parsed
 
 import twinshot as ts
 from ocp.astro.orbits.sun_synchronous import node_at_local_time
@@ -108,6 +109,13 @@ def growth() -> None:
     print(f"Ten times the flight takes {times[2] / times[1]:.1f} times as long; the target is 12.")
 
 
-if __name__ == "__main__":
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("arguments", nargs="*", metavar="SEED COUNT | growth")
+    arguments = parsed(parser, arguments=["1", "1"]).arguments
     logging.getLogger("twinshot.progress").setLevel(logging.ERROR)
-    growth() if sys.argv[1:] == ["growth"] else rates(*map(int, sys.argv[1:]))
+    growth() if arguments == ["growth"] else rates(*map(int, arguments))
+
+
+if __name__ == "__main__":
+    main()

@@ -2,13 +2,12 @@
 
 import argparse
 import statistics
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import partial
 
 from benchmark_verdict import quiet, report, transfer_case
 from random_transfers import random_limited_transfers, random_rendezvous
-from timing import timed
+from timing import parsed, pool_of, timed
 
 import twinshot as ts
 from ocp.astro.gauss.setting import with_free_phase
@@ -35,8 +34,8 @@ def main() -> None:
     parser.add_argument("--limited", type=int, default=40, help="cross-checks of bands, ceilings and disposals")
     parser.add_argument("--seed", type=int, default=2026)
     parser.add_argument("--workers", type=int)
-    options = parser.parse_args()
-    with ProcessPoolExecutor(options.workers, initializer=quiet) as pool:
+    options = parsed(parser, count=1, cross_checks=1, limited=0, workers=1)
+    with pool_of(options.workers, quiet) as pool:
         results = list(pool.map(indirect_case, random_rendezvous(options.count, options.seed)))
         if solved := [each for each in results if each]:
             failed = [index for index, each in enumerate(results) if not each]

@@ -3,7 +3,7 @@
 Errors are the largest relative ones in ΔV or time, against an indirect solve at a tolerance of 1e-10.
 """
 
-import importlib.util
+import argparse
 import math
 import statistics
 from collections.abc import Callable, Sequence
@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 from peers.nlp import PlainIpopt, with_yapss
 from peers.shooting import HeyokaShooter, arc_impulse_seed, with_scipy
-from timing import show_ratio, timed
+from timing import is_installed, parsed, show_ratio, timed
 
 import twinshot as ts
 from formulations.missions.edelbaum.batch import solve_legs
@@ -45,7 +45,7 @@ def against_shooting(transfers: Sequence[ts.Transfer]) -> None:
     peers: dict[str, tuple[int, Callable[[float], Callable[..., float]]]] = {
         "SciPy": (200, lambda tolerance: partial(with_scipy, tolerance=tolerance))
     }
-    if importlib.util.find_spec("heyoka"):
+    if is_installed("heyoka"):
         peers["heyoka"] = (5, HeyokaShooter)
     for name, (target, build) in peers.items():
         for tolerance in np.logspace(-5, -12, 8):  # the peer gets the loosest tolerance that is as accurate as ours
@@ -57,16 +57,16 @@ def against_shooting(transfers: Sequence[ts.Transfer]) -> None:
         show_ratio(f"Indirect, least time ({len(transfers)} cases)", name, ours, theirs, target, detail)
 
 
-def against_ipopt(work: str, transfers: Sequence[ts.Transfer]) -> None:
+def against_ipopt(work: str, transfers: Sequence[ts.Transfer], intervals: int) -> None:
     exact = [ts.solve(transfer, "indirect") for transfer in transfers]
-    runs = [timed(PlainIpopt(s.transfer, s.duration_days, intervals=200, turns=s.raan_turns)) for s in exact]
+    runs = [timed(PlainIpopt(s.transfer, s.duration_days, intervals=intervals, turns=s.raan_turns)) for s in exact]
     kept = [index for index, (_, value) in enumerate(runs) if not math.isnan(value)]
     truth = [exact[index].delta_v_km_s for index in kept]
     ours, values = batch([transfers[index] for index in kept], "delta_v", copies=5)
     detail = f"errors: Twinshot {error(values, truth)}, IPOPT {error([runs[index][1] for index in kept], truth)}"
     detail += f"; IPOPT failed on {len(runs) - len(kept)} more, which are left out"
     theirs = statistics.mean(runs[index][0] for index in kept)
-    show_ratio(f"{work} ({len(kept)} cases)", "plain IPOPT on 200 intervals", ours, theirs, 100, detail)
+    show_ratio(f"{work} ({len(kept)} cases)", f"plain IPOPT on {intervals} intervals", ours, theirs, 100, detail)
 
 
 def against_yapss(transfers: Sequence[ts.Transfer]) -> None:
@@ -88,16 +88,23 @@ def against_yapss(transfers: Sequence[ts.Transfer]) -> None:
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=("shooting", "ipopt", "yapss"), help="one kind of peer")
+    options = parsed(parser)
+    most, intervals = (1, 20) if options.tiny else (None, 200)
     thesis = [transfer for transfer, _ in feduzi_cases()]
-    least_time = [transfer for transfer in thesis if transfer.duration_days is None]
-    on_floor = [transfer for transfer, row in catalog_pair_cases() if row["lowest_km"] == 200]
-    against_shooting(least_time)
-    against_ipopt("Indirect, with switches", [transfer for transfer in thesis if transfer.duration_days])
-    against_ipopt("Indirect, on the floor", on_floor)
-    against_ipopt(
-        "Indirect, with the sail", [transfer for transfer, _ in casalino_cases() if transfer.spacecraft.has_sail]
-    )
-    against_yapss(least_time)
+    least_time = [transfer for transfer in thesis if transfer.duration_days is None][:most]
+    if options.only in (None, "shooting"):
+        against_shooting(least_time)
+    if options.only in (None, "ipopt"):
+        for work, transfers in {
+            "with switches": [transfer for transfer in thesis if transfer.duration_days],
+            "on the floor": [transfer for transfer, row in catalog_pair_cases() if row["lowest_km"] == 200],
+            "with the sail": [transfer for transfer, _ in casalino_cases() if transfer.spacecraft.has_sail],
+        }.items():
+            against_ipopt(f"Indirect, {work}", transfers[:most], intervals)
+    if options.only in (None, "yapss") and is_installed("YAPSS"):
+        against_yapss(least_time)
 
 
 if __name__ == "__main__":

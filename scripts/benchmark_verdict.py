@@ -6,7 +6,6 @@ import statistics
 import time
 from collections import Counter
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -14,6 +13,7 @@ from typing import Any, NamedTuple
 from forgeries import DEARER, FAMILIES, Forgery, forgeries
 from random_problems import random_problem
 from random_transfers import random_everyday_transfers, random_gauss_transfers, random_transfers
+from timing import parsed, pool_of
 
 import twinshot as ts
 
@@ -130,7 +130,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=2026)
     parser.add_argument("--workers", type=int)
     parser.add_argument("--show-failures", action="store_true")
-    options = parser.parse_args()
+    options = parsed(parser, problems=1, count=1, drag_count=0, gauss_count=0, forgeries=1, workers=1)
     quiet()
     samples = {
         "Without drag": list(random_transfers(options.count, options.seed)),
@@ -140,12 +140,12 @@ def main() -> None:
     }
     for transfer, _ in (each for sample in samples.values() for each in sample[:1]):
         ts.solve(transfer, "indirect")  # compile before any clock starts
-    with ProcessPoolExecutor(options.workers, initializer=quiet) as pool:
+    with pool_of(options.workers, quiet) as pool:
         problems = pool.map(partial(problem_case, options.seed), range(options.problems))
         report("Known optima", problems, options.show_failures)
         for title, sample in samples.items():
             report(title, pool.map(transfer_case, enumerate(sample)), options.show_failures)
-        for family in FAMILIES:
+        for family in ["phases"] if options.tiny else FAMILIES:
             report_forgeries(family, pool.map(partial(forged, family, options.seed), range(options.forgeries)))
 
 

@@ -1,10 +1,32 @@
-"""Timing and reporting, shared by the benchmarks."""
+"""Options, timing and reporting, shared by the benchmarks."""
 
+import argparse
 import time
 from collections.abc import Callable
-from typing import TypeVar
+from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from importlib.util import find_spec
+from typing import Any, TypeVar
 
 T = TypeVar("T")
+
+
+def parsed(parser: argparse.ArgumentParser, **tiny: Any) -> argparse.Namespace:
+    """The command line's options. With --tiny, those in `tiny` are the defaults."""
+    parser.add_argument("--tiny", action="store_true", help="run for seconds, only to show that the script works")
+    if parser.parse_args().tiny:
+        parser.set_defaults(**tiny)
+    return parser.parse_args()
+
+
+def is_installed(peer: str) -> bool:
+    if not (found := find_spec(peer.lower()) is not None):
+        print(f'{peer} is left out, since it is not installed. It comes with pip install ".[bench]".')
+    return found
+
+
+def pool_of(workers: int | None, initializer: Callable[[], object]) -> Executor:
+    """Processes, by default one for each core. A single worker stays in this process, which has its code loaded."""
+    return (ThreadPoolExecutor if workers == 1 else ProcessPoolExecutor)(workers, initializer=initializer)
 
 
 def timed(work: Callable[[], T], repeats: int = 1) -> tuple[float, T]:
