@@ -57,13 +57,13 @@ def sample_study(catalog: Catalog, compared: int, raced: int, mesh: tuple[int, i
         print(f"Against the full solve, in {name}: % at 50/90/97/100: {np.percentile(own, [50, 90, 97, 100]).round(3)}")
 
 
-def tour_study(catalog: Catalog, visits: int) -> None:
+def tour_study(catalog: Catalog, visits: int, days: float) -> None:
     """The memory is that of the largest process so far, on Linux."""
-    plan, times = partial(ts.tour, catalog, CRAFT, visits=visits, duration_days=72 * visits, eclipse=True), []
+    plan, times = partial(ts.tour, catalog, CRAFT, visits=visits, duration_days=days, eclipse=True), []
     for rendezvous in (False, True):
         seconds, tour = timed(partial(plan, rendezvous=rendezvous))
         peak = max(resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
-        print(f"{visits} visits, {rendezvous=}, in {seconds:.0f} s and {peak * 1024e-9:.2f} GB (target 1.5).")
+        print(f"{visits} visits in {days} days, {rendezvous=}, in {seconds:.0f} s and {peak * 1024e-9:.2f} GB, of 1.5")
         print(f"{tour}\n{tour.searches}\n{tour.rungs}")
         times.append(seconds)
     ratio = times[1] / times[0]
@@ -77,14 +77,16 @@ def main() -> None:
     options = parsed(parser)
     logging.getLogger("twinshot").setLevel(logging.ERROR)
     catalog, tiny = ts.read_catalog(options.file), options.tiny
-    if tiny:
-        catalog = replace(catalog, objects=catalog.objects[:2])
+    if tiny:  # two objects in nearby planes
+        by_node = np.argsort(nodes := catalog.table["raan_deg"].to_numpy())
+        first = np.diff(nodes[by_node]).argmin()
+        catalog = replace(catalog, objects=tuple(catalog.objects[index] for index in by_node[first : first + 2]))
     if options.only in (None, "matrix"):
         matrix_study(catalog)
     if options.only in (None, "sample"):
         sample_study(catalog, *((1, 1, (4, 8)) if tiny else (150, 12, (30, 36))))
     if options.only in (None, "tour"):
-        tour_study(catalog, 1 if tiny else 10)
+        tour_study(catalog, *((1, 8) if tiny else (10, 720)))
 
 
 if __name__ == "__main__":

@@ -112,7 +112,7 @@ def growth() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("arguments", nargs="*", metavar="SEED COUNT | growth")
-    arguments = parsed(parser, arguments=["1", "1"]).arguments
+    arguments = parsed(parser, arguments=["7", "1"]).arguments
     logging.getLogger("twinshot.progress").setLevel(logging.ERROR)
     growth() if arguments == ["growth"] else rates(*map(int, arguments))
 

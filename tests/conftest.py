@@ -1,5 +1,8 @@
+import contextlib
 import json
+import os
 import shlex
+from importlib import import_module
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -59,3 +62,35 @@ def cli(capfd, tmp_path, monkeypatch):
         return SimpleNamespace(status=status, out=out, err=err, json=document)
 
     return run
+
+
+@pytest.fixture
+def one_core(monkeypatch):
+    """Spares a test the seconds that other processes take to start. The tests themselves keep the cores busy."""
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0}, raising=False)
+
+
+@pytest.fixture
+def example(cli, tmp_path, tmp_path_factory, one_core):
+    """Runs an example's scenario with --json and --out, once for all tests. Returns what it printed, and its folder."""
+    shared = tmp_path_factory.getbasetemp()
+    shared = shared.parent if "PYTEST_XDIST_WORKER" in os.environ else shared
+
+    def run(command, scenario):
+        if not (kept := shared / f"example-{command}-{scenario}").exists():
+            result = cli(f"{command} {ROOT}/examples/{scenario}.toml --json --out example/run")
+            assert result.status == 0, result.err
+            (tmp_path / "example" / "printed.json").write_text(result.out, encoding="utf-8")
+            with contextlib.suppress(OSError):  # another worker was quicker
+                (tmp_path / "example").rename(kept)
+        return json.loads((kept / "printed.json").read_text(encoding="utf-8")), kept / "run"
+
+    return run
+
+
+@pytest.fixture
+def lamberthub(monkeypatch):
+    """As plain Python, since Numba would take longer to compile it than the tests take to run it."""
+    with monkeypatch.context() as patch:
+        patch.setattr("numba.config.DISABLE_JIT", True)
+        return import_module("lamberthub")

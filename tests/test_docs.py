@@ -21,10 +21,13 @@ def blocks(page, languages="sh|python"):
     return re.findall(rf"^```({languages})\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
 
 
-def run_commands(cli, code):
-    """Returns what they print."""
+def run_commands(cli, code, example=None):
+    """Returns what they print. With `example`, a scenario that other tests run too only gives its files."""
     printed = ""
     for line in (line for line in code.splitlines() if not line.startswith("#")):
+        if example and (plain := re.fullmatch(r"twinshot (\w+) examples/([\w-]+)\.toml --out (\w+)", line)):
+            shutil.copytree(example(plain[1], plain[2])[1], plain[3], dirs_exist_ok=True)
+            continue
         result = cli(line.removeprefix("twinshot "))
         assert result.status == 0, f"{line}\n{result.err}"
         printed += result.out
@@ -32,13 +35,13 @@ def run_commands(cli, code):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page) and page != TUTORIAL], ids=lambda p: p.name)
-def test_a_page_runs(cli, page):
+def test_a_page_runs(cli, example, page):
     shutil.copytree(ROOT / "examples", "examples")
     for language, code in blocks(page):
         if language == "python":
             exec(code, {})
         else:
-            run_commands(cli, code)
+            run_commands(cli, code, example)
 
 
 def test_the_tutorial_prints_what_it_shows(cli, capfd):

@@ -126,14 +126,13 @@ class Outline(HTMLParser):
 
 
 @pytest.mark.parametrize("scenario", SCENARIOS)
-def test_an_example_gives_its_keys_and_its_report(cli, root, scenario):
+def test_an_example_gives_its_keys_and_its_report(example, scenario):
     command = {"ladder": "compare"}.get(scenario, scenario.partition("-")[0])
-    result = cli(f"{command} {root}/examples/{scenario}.toml --json --out run")
-    assert result.status == 0
-    assert sorted(keys_of(result.json)) == PINNED["json"][scenario]
-    assert sorted(path.name for path in Path("run").iterdir()) == PINNED["files"][scenario]
+    document, folder = example(command, scenario)
+    assert sorted(keys_of(document)) == PINNED["json"][scenario]
+    assert sorted(path.name for path in folder.iterdir()) == PINNED["files"][scenario]
     if command not in ("catalog", "matrix"):
-        text = Path("run/report.html").read_text(encoding="utf-8")
+        text = (folder / "report.html").read_text(encoding="utf-8")
         page, sections = Outline(text), re.findall("<h2>(.*?)</h2>", text)
         assert page.tags[page.tags.index("h1") + 1].startswith("verdict")
         assert [name for name in sections if name != "Checks"] == ["Inputs", "Results", "Plots", "Versions"]

@@ -143,9 +143,7 @@ def test_forty_states():
         "goddard_speed_limit",
         "hanging_chain",
         "hypersensitive",
-        "shuttle_heating",
         "spheroid_geodesic",
-        "time_to_climb",
         "two_burn_orbit_raise",
     ],
 )

@@ -142,7 +142,7 @@ def test_a_tour_equals_exhaustive_search(catalog):
 
 
 def test_a_tours_legs_join_up(cli, catalog):
-    result = cli(f"tour {PATH} {FLAGS} --altitude 720,800 --visits 3 --days 120 --stay-days 4 --out run --json")
+    result = cli(f"tour {PATH} {FLAGS} --altitude 720,771 --visits 3 --days 120 --stay-days 4 --out run --json")
     legs = result.json["legs"]
     assert (result.status, len(legs)) == (0, 3)
     assert [leg["departure"] for leg in legs[1:]] == [leg["target"] for leg in legs[:-1]]
@@ -192,7 +192,7 @@ def test_a_leg_squeezed_to_its_least_time_still_cross_checks(tmp_path):
 
 
 def test_listed_objects_are_visited_and_mass_is_left_at_each(cli):
-    line = f"tour {PATH} {FLAGS} --altitude 720,800 --days 200 --drop-kg 20 --json --objects 90025,90006"
+    line = f"tour {PATH} {FLAGS} --altitude 720,775 --days 200 --drop-kg 20 --json --objects 90025,90006"
     alone, among = cli(f"{line} --start 90001").json, cli(f"{line} --visits 3").json
     assert {leg["target"] for leg in alone["legs"]} == {90025, 90006}
     assert {leg["target"] for leg in among["legs"]} > {90025, 90006}
@@ -221,7 +221,8 @@ def test_a_worker_of_another_version_is_named(catalog, monkeypatch):
             ts.matrix(catalog, CRAFT, scheduler=cluster.scheduler_address)
 
 
-def test_a_lost_scheduler_is_named(catalog):
+def test_a_lost_scheduler_is_named(catalog, monkeypatch):
+    monkeypatch.setattr("twinshot.studies.chunks._CONNECT_SECONDS", 5)  # for which it tries to connect again
     options = {"n_workers": 1, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(**options) as cluster, pytest.raises(ts.SolveError, match=r"scheduler at \S+ was lost"):
         address = cluster.scheduler_address

@@ -4,6 +4,7 @@ import subprocess
 import sys
 import time
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -107,7 +108,9 @@ def test_the_hamiltonian_gives_a_tours_gradient(catalog):
         assert slope == pytest.approx((more - less) / 0.6, rel=0.03)
 
 
-def test_a_tour_is_priced_on_drifted_orbits_and_dates(cli, catalog):
+def test_a_tour_is_priced_on_drifted_orbits_and_dates(cli, catalog, monkeypatch):
+    quicker = partial(ts.cross_check, methods=["indirect", "direct-collocation"])
+    monkeypatch.setattr("twinshot.studies.tour.cross_check", quicker)
     line = f"tour {PATH} {FLAGS} --altitude 720,800 --visits 2 --days 30 --stay-days 2 --drop-kg 10 --eclipse"
     found = cli(f"{line} --json --out run").json
     assert (found["model"], found["outcome"], set(found["rungs"])) == ("gauss", "agree", {"arc-impulse", "edelbaum"})

@@ -12,8 +12,8 @@ ORBITS = f"--from 6900,0.004,51,20,40 --to 7100,0.01,51.5,18,200 {CRAFT}"
 CIRCLES = f"--from 400,51,0 --to 600,52,-3 {CRAFT}"
 
 
-def test_the_ladder_of_models(cli, root):
-    document = cli(f"compare {root}/examples/ladder.toml --json").json
+def test_the_ladder_of_models(example):
+    document, _ = example("compare", "ladder")
     days = {method: result["duration_days"] for method, result in document["methods"].items()}
     assert (document["agree"], document["model"]) == (True, "gauss")
     assert list(days)[:3] == ["arc-impulse", "arc-impulse-mass", "edelbaum"]

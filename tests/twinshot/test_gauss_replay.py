@@ -80,7 +80,8 @@ def test_a_direct_solution_flies_too():
 
 
 def test_the_files_alone_give_the_same_flight(cli, root, monkeypatch, capfd):
-    result = cli(f"replay {FLAGS} --eclipse --epoch 2026-06-01 --correct --out run --json").json
+    near = "--to 7008,0.0038,53.01,10,45"
+    result = cli(f"replay {FLAGS} {near} --eclipse --epoch 2026-06-01 --correct --out run --json").json
     assert result["miss"]["eccentricity"] < 2e-5
     burns = pd.read_csv("run/burns.csv")
     assert (len(burns), burns["start_utc"][0][:10]) == (result["burns"], "2026-06-01")

@@ -104,16 +104,13 @@ def test_refusals(cli, line, status, cause):
     assert cause in result.err
 
 
-def test_a_state_vector_is_told_from_elements(cli):
+def test_a_state_vector_is_told_from_elements_and_slower_crossings_are_saved_but_not_printed(cli):
     line = "impulsive --from=-1169.7791,-8344.5289,977.8062,4.2770,-1.9310,-4.9330"
     line += " --to 10860,0.2332,30.27509,173.20514,24.63146,19"
-    strategies = cli(f"{line} --out run --json").json["strategies"]
+    printed = cli(f"{line} --out run").out
+    strategies = json.loads(Path("run/summary.json").read_text(encoding="utf-8"))["strategies"]
     assert [(each["impulses"], round(each["delta_v_km_s"], 3)) for each in strategies[:2]] == [(3, 4.81), (2, 5.053)]
     burns = pd.read_csv("run/burns.csv").groupby("name")["delta_v_km_s"].sum()
     assert burns[strategies[0]["name"]] == pytest.approx(strategies[0]["delta_v_km_s"])
-
-
-def test_slower_crossings_are_saved_but_not_printed(cli, root):
-    printed = cli(f"impulsive {root}/examples/impulsive.toml --out run").out
     assert "bitangent PA, plane, apse" in printed and "slower" not in printed
     assert "bitangent PA, plane, apse, slower crossing" in set(pd.read_csv("run/strategies.csv")["name"])

@@ -34,7 +34,7 @@ def test_a_users_folder_and_ours_both_import(tmp_path, package, script):
 
 
 def test_the_command_runs_beside_such_a_file(tmp_path):
-    result = run(tmp_path, {"validation.py": "raise SystemExit(9)"}, "-m", "twinshot", "validate", "catalog-pairs")
+    result = run(tmp_path, {"validation.py": "raise SystemExit(9)"}, "-m", "twinshot", "validate", "history", "decay")
     assert result.returncode == 0, result.stderr
 
 

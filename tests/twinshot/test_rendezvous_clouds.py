@@ -101,7 +101,7 @@ def test_a_leg_that_the_phase_makes_too_short_gets_more_days():
     assert free.delta_v < best.delta_v < 1.001 * min(each.delta_v for each in scan)
 
 
-def test_a_tour_saves_legs_that_join_up(cli, monkeypatch):
+def test_a_tour_saves_legs_that_join_up(cli, monkeypatch, one_core):
     quicker = partial(ts.cross_check, methods=["indirect", "direct-collocation"])
     monkeypatch.setattr("twinshot.studies.tour.cross_check", quicker)
     found = cli(f"tour {ROOT / 'examples' / 'tour-rendezvous.toml'} --json --out run").json

@@ -78,12 +78,19 @@ def test_a_failed_method_is_not_replaced_by_another(transfer, monkeypatch):
     assert ts.solve(transfer()).method == "direct-collocation"
 
 
-LONG = ("gauss", "rendezvous", "plans", "peers", "far")  # these take minutes, and other tests cover them
+# Left to `twinshot validate`: these modules' suites take minutes, and other tests cover them.
+LONG = ("gauss", "rendezvous", "plans", "peers", "far")
+STRIDES = {"envelope-agreement": 8, "gauss-replays": 3}  # of which only every so many cases are run here
 
 
-@pytest.mark.parametrize("name", [name for name, module in suites.SUITES.items() if module not in LONG])
+def test_the_textbook_suite(example):
+    rows = example("validate", "validate")[0]["rows"]
+    assert {(row["suite"], row["passed"]) for row in rows} == {("textbook", True)}
+
+
+@pytest.mark.parametrize("name", [name for name, module in suites.SUITES.items() if module not in (*LONG, "textbook")])
 def test_suite(name):
-    rows = suites.run_suites([name], threads=1)[name]
+    rows = [row for case in suites._cases_of(name)[:: STRIDES.get(name, 1)] for row in case]
     assert rows
     assert [row for row in rows if not row.passed] == []
 

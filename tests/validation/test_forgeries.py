@@ -67,7 +67,10 @@ def test_a_path_may_not_cling_to_a_wall():
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_no_forgery_passes(family):
-    dearer = [each for index in (2, 4) for each in forgeries(family, 1, index) if each.excess >= DEARER]
+    dearer = []
+    for index in (2, 4):
+        if len({each.how for each in dearer}) < 3:
+            dearer += [each for each in forgeries(family, 1, index) if each.excess >= DEARER]
     assert len({each.how for each in dearer}) >= 3
     assert [each for each in dearer if each.passes_verify or not each.caught_by] == []
 
@@ -116,6 +119,7 @@ def test_an_answer_that_fails_a_check_is_not_called_no_answer(transfer, monkeypa
         return optimum_checks(replace(solution, trajectory=replace(path, costates=(1 + is_target) * path.costates)))
 
     monkeypatch.setattr(EdelbaumChecker, "checks", spoiled)
+    monkeypatch.setattr("validation.checked_solve.FINENESS", (2.0,))  # no mesh can mend it
     check = ts.cross_check(transfer())
     assert check.outcome == "confirmed" and "the answer of direct-shooting fails 'transversality'" in check.verdict
     assert "no answer" not in comparison_report(check, "", []).html("", {}) and "checks pass" not in check.verdict

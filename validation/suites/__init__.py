@@ -12,6 +12,7 @@ SUITES = {
     "casalino": "transfers",
     "catalog-pairs": "transfers",
     "envelope": "transfers",
+    "envelope-agreement": "transfers",
     "gauss": "gauss",
     "many-revolutions": "gauss",
     "rendezvous": "rendezvous",

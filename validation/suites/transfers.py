@@ -86,3 +86,12 @@ def _envelope(number: int, transfer: Transfer, row: dict[str, Any]) -> Rows:
     source = RECOMPUTED if reference else "none: plain multiple shooting did not finish"
     tolerance = 2e-3 * (reference or 0)
     yield Row(f"row {number}", method, "delta_v_km_s", reference, computed, tolerance, source, is_ceiling=True)
+
+
+def envelope_agreement() -> Iterator[Rows]:
+    for number, (transfer, _) in enumerate(cases.envelope_cases(), 1):
+        yield _agreement(f"row {number}", transfer)
+
+
+def _agreement(case: str, transfer: Transfer) -> Rows:
+    yield agreement(case, attempt(cross_check, transfer))

@@ -105,7 +105,7 @@ def test_a_free_angle_is_no_dearer_than_any_fixed_one():
 
 def test_the_cheaper_way_round_is_taken():
     transfer = ts.Transfer(CRAFT, ts.CircularOrbit(1500, 30, 0), ts.CircularOrbit(400, 30, -170), model="gauss")
-    ways = [solved(replace(transfer, raan_turns=turns)).duration for turns in (0, 1)]
+    ways = [ts.solve(replace(transfer, raan_turns=turns), "indirect").duration for turns in (0, 1)]
     best = solved(transfer)
     assert (best.raan_turns, best.duration) == (np.argmin(ways), pytest.approx(min(ways), rel=1e-6))
     assert best.raan_turns == 1

@@ -2,7 +2,6 @@ import math
 
 import numpy as np
 import pytest
-from lamberthub import izzo2015
 
 import twinshot as ts
 from formulations.missions.flyby.mission import Itinerary
@@ -21,8 +20,8 @@ def flown(position, velocity, seconds):
     return solve_ivp(rates, (0, seconds), [*position, *velocity], "DOP853", rtol=1e-12, atol=1e-10).y[:, -1]
 
 
-def test_lambert_matches_lamberthub():
-    random, solved = np.random.default_rng(1), 0
+def test_lambert_matches_lamberthub(lamberthub):
+    random, solved, izzo2015 = np.random.default_rng(1), 0, lamberthub.izzo2015
     for _ in range(1500):
         start, end = random.normal(size=(2, 3)) * 10 ** random.uniform(3.7, 4.6, (2, 1))
         seconds, turns, prograde = 10 ** random.uniform(2.5, 6), int(random.integers(4)), bool(random.integers(2))
