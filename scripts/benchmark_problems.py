@@ -3,8 +3,6 @@
 import argparse
 import logging
 import math
-import multiprocessing
-import resource
 import statistics
 import warnings
 from collections.abc import Callable, Iterable
@@ -14,7 +12,7 @@ from typing import Any
 import casadi as ca
 from peers.general import Scaled, by_maptor, by_yapss
 from peers.pykep_starts import best_of_pykep
-from timing import is_installed, parsed, timed
+from timing import afresh, is_installed, parsed
 
 import twinshot as ts
 from formulations.machine_code.jit import cores
@@ -51,17 +49,6 @@ PARTS: dict[str, Any] = {"peers": CASES, "growth": {}, "cross-checks": PEERS, "u
 ACCURACY = 1e-6
 MESHES = (2, 8), (5, 8), (10, 8), (20, 8), (50, 6), (120, 6)  # segments, and points on each
 TOOLS = {"YAPSS": by_yapss, "MAPTOR": by_maptor}
-
-
-def _measured(work: Callable[[], Any]) -> tuple[float, Any, float]:
-    before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return *timed(work), (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) / 1024
-
-
-def afresh(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any, float]:
-    """Seconds, the result and megabytes, in a process that has its libraries loaded but has not seen this problem."""
-    with multiprocessing.get_context("fork").Pool(1, maxtasksperchild=1) as pool:
-        return min((pool.apply(_measured, (work,)) for _ in range(repeats)), key=lambda each: each[0])
 
 
 def ours(name: str) -> ts.Solution:
@@ -175,7 +162,9 @@ def far_transfers_solved(names: list[str], workers: Workers, pykep_seconds: floa
     """A ratio is of Twinshot's propellant to the best known figure, or to pykep's in this run."""
 
     def both(case: FarTransfer) -> tuple[tuple[float, str, float], tuple[float, float]]:
-        return _cross_checked(case.problem()), best_of_pykep(case, pykep_seconds) if has_pykep else (math.nan, 0)
+        # pykep gets a process of its own, since one that has used it can abort on exit.
+        theirs = afresh(partial(best_of_pykep, case, pykep_seconds))[1] if has_pykep else (math.nan, 0)
+        return _cross_checked(case.problem()), theirs
 
     has_pykep = pykep_seconds > 0 and is_installed("pykep")
     times, met, unknown, against_pykep = [], 0, [], []

@@ -1,6 +1,8 @@
 """Options, timing and reporting, shared by the benchmarks."""
 
 import argparse
+import multiprocessing
+import resource
 import time
 from collections.abc import Callable
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
@@ -37,6 +39,17 @@ def timed(work: Callable[[], T], repeats: int = 1) -> tuple[float, T]:
         result = work()
         best = min(best, time.perf_counter() - started)
     return best, result
+
+
+def _measured(work: Callable[[], Any]) -> tuple[float, Any, float]:
+    before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return *timed(work), (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) / 1024
+
+
+def afresh(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any, float]:
+    """Seconds, the result and megabytes, in a process that has its libraries loaded but has not seen this problem."""
+    with multiprocessing.get_context("fork").Pool(1, maxtasksperchild=1) as pool:
+        return min((pool.apply(_measured, (work,)) for _ in range(repeats)), key=lambda each: each[0])
 
 
 def show_ratio(work: str, peer: str, ours: float, theirs: float, target: float, detail: str = "") -> None:

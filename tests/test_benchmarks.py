@@ -4,16 +4,19 @@ import logging
 import shutil
 import subprocess
 import sys
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 
 import pytest
 from benchmark_waits import WAITS
 
+import twinshot as ts
 from twinshot.cli.main import build_app
 
 ROOT = Path(__file__).parents[1]
 CLOUD = str(ROOT / "examples" / "synthetic-debris.tle")
+QUICK_CHECK = partial(ts.cross_check, methods=["indirect", "direct-collocation"])
 # The arguments beside --tiny, and some words from each part's report
 BENCHMARKS = {
     "catalog": ([CLOUD], ["12 synthetic pairs", "Audit of 1", "agree True", "1 visits among 2"]),
@@ -42,6 +45,7 @@ def test_a_benchmark_runs(script, capfd, caplog, monkeypatch, one_core, lamberth
         for logger in map(logging.getLogger, ("twinshot", "twinshot.progress")):  # both are put back afterwards
             caplog.set_level(logger.level, logger.name)
             monkeypatch.setattr(logger, "disabled", False)
+        monkeypatch.setattr("twinshot.studies.tour.cross_check", QUICK_CHECK)
         monkeypatch.setattr(sys, "argv", [script.name, *arguments, "--tiny"])
         import_module(script.stem).main()
     printed = capfd.readouterr().out

@@ -30,7 +30,7 @@ class _Meter(threading.Thread):
         for each in budget._running[:1]:
             each.is_quiet, doing = True, each.doing[:]  # its own lines would say the same
         counted = "{:,} of {:,} {}".format(*self.count) if self.count else ""
-        said = "; ".join(filter(None, (counted, self.step, ", ".join(doing))))
+        said = "; ".join(filter(None, (counted, self.step, ", ".join(dict.fromkeys(doing)))))
         minutes, seconds = divmod(int(time.perf_counter() - self._since), 60)
         return f"[{minutes}:{seconds:02}] {self.command}: {said or 'working'}"
 
@@ -54,7 +54,7 @@ class _Meter(threading.Thread):
         from rich.console import Console
         from rich.live import Live
         from rich.progress_bar import ProgressBar
-        from rich.table import Column, Table
+        from rich.table import Table
         from rich.text import Text
 
         # What else goes to standard error is printed above the bar.
@@ -62,8 +62,9 @@ class _Meter(threading.Thread):
         with Live(console=console, auto_refresh=False, transient=True, redirect_stdout=False) as live:
             while not self.is_over.wait(_GLANCE_S):
                 done, total, _ = self.count or (0, None, "")
-                row = Table.grid(Column(width=21), Column(no_wrap=True, ratio=1), expand=True)
-                row.add_row(ProgressBar(total, done, width=20), Text(self._line()))
+                words, row = Text(self._line(), no_wrap=True), Table.grid(padding=(0, 1))
+                words.truncate(max(console.width - 24, 1), overflow="ellipsis")  # an echoed ^C must not wrap the line
+                row.add_row(ProgressBar(total, done, width=20), words)
                 live.update(row, refresh=True)
 
 
