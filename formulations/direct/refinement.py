@@ -16,7 +16,7 @@ from formulations.direct.schemes import is_stiff
 from formulations.direct.transcription import MeshSolution, Shape
 from formulations.numerics.equidistribution import lay_nodes
 from ocp.analysis.better_controls import is_impulsive
-from ocp.solution import INTERIOR, LEVELS, Arc, Solution, Trajectory, resample
+from ocp.solution import INTERIOR, LEVELS, LOWER, UPPER, Arc, Solution, Trajectory, resample
 from ocp.statement import Array, Statement
 from ocp.symbolic.hamiltonian import hamiltonian_of
 
@@ -55,10 +55,22 @@ def mesh_like(seed: Solution, density: float = 1.0, keep_arcs: bool = False, is_
         if stable.sum() < 3 * counts.sum() or not is_stiff(seed.statement, seed.trajectory, lay_nodes(edges, counts)):
             counts = stable * min(1.0, 2 * MOST_INTERVALS / stable.sum())  # beyond this the solve is refused anyway
     switched = hamiltonian_of(seed.statement.model).switched
-    if not keep_arcs:
+    if not keep_arcs or _has_partial_burn(seed):
         return free_mesh(lay_nodes(edges, counts, edges[:1], least=2), len(switched))
     mesh = pinned_mesh(edges, counts, *_schedules(seed.statement, ends, seed.arcs))
     return _anchored_at_impulses(mesh, seed.statement, seed.trajectory)
+
+
+def _has_partial_burn(seed: Solution) -> bool:
+    """Whether some burn among the seed's arcs stands for a longer one with the throttle partly open."""
+    path, upper = seed.trajectory, seed.statement.upper
+    return any(
+        np.interp((arc.start + arc.end) / 2, path.time, path.controls[:, throttle.offset])
+        < 0.9999 * upper[throttle.offset]
+        for throttle in hamiltonian_of(seed.statement.model).throttles.values()
+        for arc in seed.arcs
+        if arc.controls[throttle.name] == LEVELS[UPPER]
+    )
 
 
 def _stiffness(seed: Solution, edges: Array) -> Array:
@@ -133,6 +145,20 @@ def next_mesh(
     rides = np.where(is_wrong[parent].any(axis=1), -1, finer.rides)
     finer = Mesh(finer.nodes, np.array([0, *anchors, len(parent)]), pins, rides)
     return _anchored_at_impulses(finer, found.statement, found.at_points()), is_settled
+
+
+def mesh_for_brief_burns(found: MeshSolution, finer: Mesh) -> Mesh:
+    """In place of `finer`, whose switch times did not converge: one on which the throttle shows where the burns are.
+
+    Made full and short, a brief burn can be far from its optimum. So its intervals are subdivided instead.
+    """
+    mesh = found.mesh
+    parts = postprocessing.has_brief_burn(found) * mesh.lengths / (2 * _SHORT_INTERVAL * mesh.nodes[-1])
+    counts = np.diff(np.interp(mesh.nodes, finer.nodes, range(len(finer.nodes))))
+    counts = np.maximum(counts, np.convolve(parts.clip(max=8), [0.4, 1, 0.4], "same").clip(max=8))
+    finer = free_mesh(lay_nodes(mesh.nodes, counts), mesh.pins.shape[1])
+    is_off = postprocessing.is_clearly_off(found)[np.searchsorted(mesh.nodes, finer.times_at((0.5,))[:, 0]) - 1]
+    return replace(finer, pins=np.where(is_off, LOWER, INTERIOR))
 
 
 def _graded(found: MeshSolution, is_poor: Array, counts: Array) -> tuple[Array, Array]:

@@ -14,12 +14,21 @@ from typing import NamedTuple
 import numpy as np
 
 from formulations.direct import postprocessing, settings
+from formulations.direct.angles import with_continuous_angles
 from formulations.direct.blocks import Termination
 from formulations.direct.error_estimate import interval_errors
 from formulations.direct.mesh import Mesh, free_mesh
-from formulations.direct.refinement import MOST_INTERVALS, ROUGH, TOLERANCE, first_mesh, mesh_like, next_mesh
+from formulations.direct.refinement import (
+    MOST_INTERVALS,
+    ROUGH,
+    TOLERANCE,
+    first_mesh,
+    mesh_for_brief_burns,
+    mesh_like,
+    next_mesh,
+)
 from formulations.direct.schemes import COLLOCATION, SCHEMES, SHOOTING, guarded_shooting
-from formulations.direct.transcription import Formulation, MeshSolution, Shape, solve_on_meshes
+from formulations.direct.transcription import UNIT_LENGTH, Formulation, MeshSolution, Shape, solve_on_meshes
 from ocp import budget
 from ocp.analysis.jumps import roughness
 from ocp.analysis.scales import phase_scales
@@ -27,6 +36,7 @@ from ocp.errors import DearerError, NoPathError, SolveError
 from ocp.phased_solution import joined
 from ocp.solution import INTERIOR, Arc, Solution, Trajectory
 from ocp.statement import Statement
+from ocp.symbolic.hamiltonian import hamiltonian_of
 
 log = logging.getLogger("twinshot.passes")
 
@@ -50,6 +60,7 @@ class Start(NamedTuple):
     is_warm: bool = False
     shape: Shape = Shape.FREE
     least_share: float = 0.0  # the first pass's lower bound on a free duration, as a share of its guess
+    is_near: bool = False  # whether the guess is an optimum on a coarser mesh, which a cold start might leave
 
 
 class SolveOptions(NamedTuple):
@@ -119,16 +130,17 @@ def solve_phases(statements: Sequence[Statement], method: str, start: Start, aim
     """
     spent = budget.current()
     most_work = min(spent.work_done + aim.work, spent.most_work)
-    seed, guesses, meshes, is_warm, shape, least_share = start
+    seed, guesses, meshes, is_warm, shape, least_share, _ = start
     form = Formulation(SCHEMES[method], shape, least_share=least_share)
     domain, sense = statements[0].domain, statements[0].sense
     warm = settings.WARM | (settings.FLAT_OPTIMUM if aim.is_flat else {})
     nonsmooth = settings.NONSMOOTH if any(roughness(each.model) for each in statements) else {}
     attempts: list[str] = []
     history: list[tuple[float, float]] = []  # the cost and the error of each pass that converged
-    has_retried = is_degenerate = oscillates = False
+    has_retried, oscillates, is_degenerate = False, False, shape is not Shape.FREE
     last: list[Solution] = []
     accurate: list[Solution] = []
+    spare: list[Mesh] = []  # should the switch times of brief burns not converge, or go astray
     for passes in range(MOST_PASSES):
         left, intervals = most_work - spent.work_done, sum(len(mesh.lengths) for mesh in meshes)
         if left <= 0 or spent.seconds_left <= 0 or intervals > MOST_INTERVALS:
@@ -137,8 +149,12 @@ def solve_phases(statements: Sequence[Statement], method: str, start: Start, aim
         options |= (
             settings.SHORT_LINE_SEARCH if history and history[-1][1] > ROUGH and intervals > 3 * _MANY_INTERVALS else {}
         )
+        seeks_burns = any(map(_seeks_burns, statements, meshes))
+        if (is_warm and seeks_burns) or (start.is_near and not passes):
+            options |= settings.NEAR | (settings.BURNS if seeks_burns else {})
+        options |= settings.BRIEF_TRY if spare else {}
         options |= settings.MUMPS_SCALING if passes >= _USUAL_PASSES or is_degenerate else {}
-        options |= settings.LOOSE if oscillates or not aim.settles else {}
+        options |= settings.LOOSE if oscillates or seeks_burns or not aim.settles else {}
         found = solve_on_meshes(statements, form, meshes, guesses, options, left)
         form, cost, scale = form._replace(least_share=0.0), sum(each.cost for each in found), found[0].scales.cost
         attempts.append(
@@ -147,6 +163,11 @@ def solve_phases(statements: Sequence[Statement], method: str, start: Start, aim
         log.debug("%s, cost %.9g", attempts[-1], cost)
         has_failed = found[0].termination is not Termination.CONVERGED
         is_degenerate |= has_failed or found[0].iterations > _USUAL_ITERATIONS
+        if spare and (has_failed or (cost - history[-1][0]) / scale > 10 * (_WORSE + history[-1][1])):
+            if accurate and has_retried:
+                break
+            meshes, spare, has_retried = spare, [], bool(accurate)
+            continue
         if has_failed:
             last = [_solution(each, seed) for each in found]
             if form.scheme is SHOOTING and np.isfinite(domain).any():
@@ -161,7 +182,7 @@ def solve_phases(statements: Sequence[Statement], method: str, start: Start, aim
             if accurate:
                 break
             raise _failure(found, attempts, joined(last))
-        found = [postprocessing.with_averaged_multipliers(postprocessing.with_unwrapped_angles(each)) for each in found]
+        found = [postprocessing.with_averaged_multipliers(with_continuous_angles(each)) for each in found]
         last = [_solution(each, seed) for each in found]
         guesses, is_warm = [each.trajectory for each in last], True
         if not form.exact_directions and any(map(postprocessing.relaxation_matters, found)):
@@ -197,9 +218,11 @@ def solve_phases(statements: Sequence[Statement], method: str, start: Start, aim
             is_settled = all(own for _, own in finer) or (is_cost_steady and (_has_pins(start.meshes) or passes >= 4))
             if is_settled or oscillates or not aim.settles:
                 return accurate
-        meshes = [mesh for mesh, _ in finer]
+        meshes, spare = [mesh for mesh, _ in finer], []
         if error > ROUGH or oscillates:  # the switching structure is not yet reliable
             meshes, is_warm = _unpinned(meshes), error <= ROUGH
+        elif any(postprocessing.has_brief_burn(each).any() for each in found):
+            spare = list(map(mesh_for_brief_burns, found, meshes))
     if accurate:
         note = f"The switches of {method} had not come to rest, so it may be a little dear."
         return [replace(each, notes=(note,)) for each in accurate]
@@ -208,6 +231,11 @@ def solve_phases(statements: Sequence[Statement], method: str, start: Start, aim
 
 def _has_pins(meshes: Sequence[Mesh]) -> bool:
     return any((mesh.pins != INTERIOR).any() for mesh in meshes)
+
+
+def _seeks_burns(statement: Statement, mesh: Mesh) -> bool:
+    """Whether a throttle must show where the burns are, since no switch times are unknowns."""
+    return bool(hamiltonian_of(statement.model).throttles) and len(mesh.anchors) == 2 and INTERIOR in mesh.pins
 
 
 def _unpinned(meshes: Sequence[Mesh]) -> list[Mesh]:
@@ -231,7 +259,9 @@ def _solution(found: MeshSolution, seed: str) -> Solution:
 
 def _failure(found: list[MeshSolution], attempts: list[str], last: Solution) -> SolveError:
     """The error for a pass that did not converge. It names the condition with the largest violation."""
-    name, amount = max((item for each in found for item in each.violations.items()), key=lambda item: item[1])
+    violations = [item for each in found for item in each.violations.items()]
+    # An idle direction may stray far from unit length, and is never the cause.
+    name, amount = max(violations, key=lambda item: min(item[1], 10 * _FEASIBLE) if UNIT_LENGTH in item[0] else item[1])
     if found[0].termination is Termination.STOPPED and amount < _FEASIBLE:
         reason = "IPOPT had a feasible path, but was stopped at its limit of work before that was optimal."
         return SolveError(f"{reason} A guess or a scale for the states may help.", attempts, last)
