@@ -132,7 +132,7 @@ def test_two_processes_fill_an_empty_cache_and_a_third_reads_it(tmp_path):
     warm = start().communicate()
     assert all("1.23508" in out for out, _ in (*cold, warm))
     assert any("Compiling the analytic estimates" in err for _, err in cold)
-    assert warm[1] == ""
+    assert [line for line in warm[1].splitlines() if "] solve: " not in line] == []  # a busy machine shows progress
 
 
 def test_transfers_and_solutions_travel_to_spawned_processes(transfer):
