@@ -77,7 +77,7 @@ class Budget:
 
 
 _current: ContextVar[Budget | None] = ContextVar("budget", default=None)
-_running: list[Budget] = []
+running: list[Budget] = []
 _watchers: list[threading.Thread] = []
 
 
@@ -94,22 +94,22 @@ def budget(time_limit_s: float | None = None, *, is_quiet: bool = False) -> Iter
         return
     own = Budget(limit, is_quiet=is_quiet)
     token = _current.set(own)
-    _running.append(own)
+    running.append(own)
     if not any(watcher.is_alive() for watcher in _watchers):
         _watchers[:] = [watcher := threading.Thread(target=_watch, daemon=True)]
         watcher.start()
     try:
         yield own
     finally:
-        _running.remove(own)
+        running.remove(own)
         own._stop_flag = [0]
         _current.reset(token)
 
 
 def _watch() -> None:
     time.sleep(_GLANCE_S)
-    while _running:
-        for each in _running[:]:
+    while running:
+        for each in running[:]:
             each._glance()
         time.sleep(_GLANCE_S)
     _watchers.clear()

@@ -99,7 +99,7 @@ def has_brief_burn(found: MeshSolution) -> Array:
 
 def is_clearly_off(found: MeshSolution) -> Array:
     """For each interval and switched control, whether its switching function is well clear of asking for a burn."""
-    return (_relative_switching(found) > _CLEAR).all(axis=1)
+    return _relative_switching(found).min(axis=1) > _CLEAR
 
 
 def count_interior_intervals(found: MeshSolution) -> int:

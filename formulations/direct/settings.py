@@ -1,6 +1,8 @@
 """IPOPT's options: those for every solve, and what each kind of pass adds."""
 
-IPOPT = {
+from typing import Any
+
+IPOPT: dict[str, Any] = {
     "tol": 1e-10,
     "acceptable_tol": 1e-7,
     "acceptable_constr_viol_tol": 1e-8,
@@ -34,7 +36,7 @@ NONSMOOTH = {
     "max_soc": 0,
 }
 # Between the two, where burns have yet to move from interval to interval. That takes many steps if the barrier is low.
-NEAR = {"mu_init": 1e-5, "bound_push": 1e-3, "bound_frac": 1e-3, "max_iter": 300}
+NEAR: dict[str, Any] = {"mu_init": 1e-5, "bound_push": 1e-3, "bound_frac": 1e-3, "max_iter": 300}
 # For a pass that only has to show where the burns are. Between them the directions never quite come to rest.
 BURNS = {
     "barrier_tol_factor": 300.0,

@@ -16,6 +16,7 @@ import numpy as np
 from formulations.direct import postprocessing, settings
 from formulations.direct.angles import with_continuous_angles
 from formulations.direct.blocks import Termination
+from formulations.direct.coarse import TOLERANCE as COARSE
 from formulations.direct.error_estimate import interval_errors
 from formulations.direct.mesh import Mesh, free_mesh
 from formulations.direct.refinement import (
@@ -194,7 +195,7 @@ def solve_phases(statements: Sequence[Statement], method: str, start: Start, aim
         all_errors = np.concatenate(errors)
         history.append((cost, error := float(all_errors.sum())))
         log.debug("  error %.1e, at most %.1e", error, all_errors.max())
-        if aim.may_give_up and not accurate and _has_stalled(history):
+        if aim.may_give_up and not accurate and _has_stalled([(cost, COARSE)] * start.is_near + history):
             raise SolveError("The controls outwit the mesh: its error does not fall.", attempts, joined(last))
         if cost - (0.03 + error) * scale > aim.ceiling:
             raise DearerError("A cheaper solution is known.", attempts, joined(last))

@@ -10,6 +10,8 @@ from formulations.machine_code.equations import Equation, compile_functions
 from formulations.machine_code.jit import call, entry_point
 from ocp.statement import Array
 
+_LONGEST_OPTIMISED = 6000  # operations: more than usual, since a map runs so often
+
 
 @entry_point
 def _run(address: int, sources: Array, results: Array) -> None:
@@ -21,7 +23,7 @@ def _run(address: int, sources: Array, results: Array) -> None:
 def _address(function: ca.Function) -> int:
     inputs = function.sx_in()
     values = ca.vertcat(ca.SX(0, 1), *function(*inputs).nonzeros())
-    return compile_functions(ca.vertcat(*inputs), ca.SX.sym("unused"), [Equation(values, False)])[0]
+    return compile_functions(ca.vertcat(*inputs), ca.SX.sym("unused"), [Equation(values, False)], _LONGEST_OPTIMISED)[0]
 
 
 def run_compiled(function: ca.Function, sources: Array) -> Array:

@@ -14,8 +14,7 @@ from scipy.integrate import RK45
 from scipy.interpolate import CubicHermiteSpline
 
 from formulations.seeding.guesses import Hints, InitialGuess, likely_durations, straight_line
-from ocp.analysis.scales import scales_of
-from ocp.solution import Trajectory, admissible, along_path
+from ocp.solution import admissible
 from ocp.statement import FINAL_TIME, Array, Statement
 from ocp.symbolic.hamiltonian import hamiltonian_of
 
@@ -25,7 +24,7 @@ _MOST_STEPS, _OPEN_STEPS = 600, 40  # of a coast; and of one for which no longes
 _STRETCH = 1.3  # the most by which a blend's time is stretched or squeezed to fit the duration
 _SAMPLES, _SHIFTS = 120, 150
 _LEAST_INTERVALS = 12
-_TRIALS = 32
+_OFF_CENTRE = 0.2  # of a control's range
 
 
 class FreeFlight(NamedTuple):
@@ -143,26 +142,13 @@ class Coasts:
         if FINAL_TIME in (names := self.hints.model.state_names):
             states[:, names.index(FINAL_TIME)] = line.duration
         states = np.clip(states, *self.hints.statements[0].domain.T)
-        return InitialGuess(NAME, [_steered(self.hints, replace(line, states=states))], counts)
+        return InitialGuess(NAME, [replace(line, states=states, controls=self._off_centre(line.controls))], counts)
 
-
-def _steered(hints: Hints, path: Trajectory) -> Trajectory:
-    """`path` with the steady values of its bounded angles and the like that come nearest to flying it.
-
-    The middle of their ranges is often a saddle, as with a sail that faces the Sun.
-    """
-    statement, switched = hints.statements[0], hamiltonian_of(hints.model).switched
-    rows = [each.offset for each in hints.model.scalars if each not in switched and hints.values.get(each.name) is None]
-    if not (rows := [row for row in rows if np.isfinite(statement.upper[row] - statement.lower[row])]):
-        return path
-    trials = np.tile(path.controls, (_TRIALS, 1, 1))
-    values = np.random.default_rng(0).uniform(statement.lower[rows], statement.upper[rows], (_TRIALS - 1, len(rows)))
-    trials[1:, :, rows] = values[:, None]
-    scales, steps = scales_of(statement, path).states, np.diff(path.time)[:, None]
-
-    def defect(controls: Array) -> float:
-        rates = along_path(statement, replace(path, controls=controls))[0]
-        defects = (np.diff(path.states, axis=0) - steps * (rates[1:] + rates[:-1]) / 2) / scales
-        return float(np.nan_to_num(np.linalg.norm(defects, axis=1).sum(), nan=np.inf))
-
-    return replace(path, controls=min(trials, key=defect))
+    def _off_centre(self, controls: Array) -> Array:
+        """The middle of a bounded angle's range is often a saddle, as with a sail that faces the Sun."""
+        statement, controls = self.hints.statements[0], controls.copy()
+        for control in set(statement.model.scalars) - set(hamiltonian_of(statement.model).switched):
+            width = statement.upper[control.offset] - statement.lower[control.offset]
+            if width < np.inf and self.hints.values.get(control.name) is None:
+                controls[:, control.offset] += _OFF_CENTRE * width
+        return controls

@@ -104,7 +104,7 @@ def _state_scales(
         authority = _finite(evaluate(_control_authority(statement.model), len(path.time), *arguments, ranges)[0])
         reach += np.diff(path.time) @ np.minimum(authority[1:], authority[:-1])
     if paths[0].costates is None:  # a guess may barely move a state that the optimum swings widely
-        travel = np.maximum(travel, np.minimum(drive, size))
+        travel = np.maximum(travel, np.minimum(drive, np.where(size > 0, size, np.inf)))
     # A state that the controls could move, but leave alone, is measured against what they could do.
     travel = np.maximum(travel, np.minimum(0.02 * reach, np.where(size > _NOISE / 10 * reach, size, np.inf)))
     states = _first_usable(statements[0].state_scale, np.where(travel > 1e-7 * size, travel, 0), size, drive)

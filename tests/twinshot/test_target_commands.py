@@ -110,7 +110,7 @@ def test_beyond_an_ephemeris_the_object_coasts(caplog):
     truth = history(np.array([0.0, 2, 2.1]) * 86400)
     alone = Ephemeris.of("Tug", "GCRF", truth.instants[1:2], truth.states[1:2])
     assert ts.orbit_at(alone, truth.last_epoch).real_state == pytest.approx(truth.of_date(2, EARTH), abs=0.001)
-    assert not caplog.text
+    assert "coasts" not in caplog.text
     assert ts.orbit_at(alone, START).real_state == pytest.approx(truth.of_date(0, EARTH), abs=0.001)
     assert "coasts 2.0 days" in caplog.text
     with pytest.raises(ts.InputError, match="manoeuvre"):

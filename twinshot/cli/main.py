@@ -4,6 +4,8 @@ The module of a command such as `solve` declares its options as `SolveCommand`, 
 solvers only in `run`.
 """
 
+import atexit
+import gc
 import inspect
 import logging
 import os
@@ -117,7 +119,10 @@ def _is_interrupt(error: BaseException | None) -> bool:
 
 
 def main(arguments: list[str] | None = None) -> int:
-    arguments = sys.argv[1:] if arguments is None else arguments
+    if arguments is None:  # as a command, where collecting among the libraries' objects only costs time
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
+        arguments = sys.argv[1:]
     # The matrices here are tiny, so a BLAS library's threads only cost start-up time and fight with ours.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     terminal.start()

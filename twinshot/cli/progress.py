@@ -27,7 +27,7 @@ class _Meter(threading.Thread):
 
     def _line(self) -> str:
         doing = []
-        for each in budget._running[:1]:
+        for each in budget.running[:1]:
             each.is_quiet, doing = True, each.doing[:]  # its own lines would say the same
         counted = "{:,} of {:,} {}".format(*self.count) if self.count else ""
         said = "; ".join(filter(None, (counted, self.step, ", ".join(dict.fromkeys(doing)))))
