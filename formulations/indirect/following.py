@@ -134,7 +134,7 @@ class PathFollower:
     def recover(self, tolerance: float) -> None:
         """Converge where Newton's method has failed, by a Newton homotopy."""
         with np.errstate(all="ignore"):
-            misses = nodes.shoot(self.problem, self.path).residuals
+            misses = nodes.shoot(self.problem, self.path, False).residuals
         if not math.isfinite(size := np.abs(misses).sum()):
             raise SolveError("the path leaves the range of the model")
 

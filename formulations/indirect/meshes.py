@@ -1,10 +1,9 @@
 """Mesh refinement and the second-order test, for the multiple shooting in `nodes.py`."""
 
-from dataclasses import replace
-
 import numpy as np
+from scipy.linalg import lapack
 
-from formulations.indirect.nodes import CONE, NodePath, NodeProblem, NodeShot, stepped
+from formulations.indirect.nodes import CONE, NodePath, NodeProblem, NodeShot, shoot, stepped
 from formulations.numerics.equidistribution import interval_counts
 from ocp.solution import resample
 from ocp.statement import Array
@@ -23,7 +22,7 @@ def midpoints(problem: NodeProblem, path: NodePath) -> Array:
 
 
 def _overshoots(problem: NodeProblem, points: Array) -> Array:
-    slack = points[:, : len(problem.start)] @ problem.cone[:, :-1].T + problem.cone[:, -1]
+    slack = points @ problem.slack + problem.cone[:, -1]
     return (np.hypot(slack[:, 1::CONE], slack[:, 2::CONE]) - slack[:, ::CONE]).max(axis=1)
 
 
@@ -54,10 +53,11 @@ def pieces_needed(
             is_held
         ]
     misses[:, count:] *= _COSTATE_WEIGHT
-    errors = np.nan_to_num(misses.max(axis=1), nan=1.0)
+    errors = misses.max(axis=1)
+    errors[np.isnan(errors)] = 1.0
     own = np.maximum(_overshoots(problem, path.points), 0)  # of the nodes themselves, which more of them would not mend
-    dips = np.nan_to_num(_overshoots(problem, middles)) - np.maximum(own[1:], own[:-1])
-    wanted = np.sqrt(np.maximum(dips / max(overshoot, 1e-300), 0))
+    dips = _overshoots(problem, middles) - np.maximum(own[1:], own[:-1])
+    wanted = np.sqrt(np.fmax(dips / max(overshoot, 1e-300), 0))
     wanted = np.where(wanted > 1, 1.3 * wanted, 0)
     if errors.sum() > tolerance:
         counts = interval_counts(errors, _ORDER, 0.7 * tolerance)
@@ -65,28 +65,26 @@ def pieces_needed(
     if wanted.max() < 1.2:
         return None
     # Beside a much longer step, a corner that moves a little would find no nodes.
-    density = np.maximum(wanted, 1) / lengths
-    wanted = np.maximum(wanted, lengths * np.maximum(np.append(density[1:], 0), np.append(0, density[:-1])) / _GRADING)
-    pieces = np.clip(np.round(wanted + 0.3), 1, _MOST_PIECES).astype(int)
+    density = np.concatenate([[0], np.maximum(wanted, 1) / lengths, [0]])
+    wanted = np.maximum(wanted, lengths * np.maximum(density[2:], density[:-2]) / _GRADING)
+    pieces = np.minimum(np.maximum(np.rint(wanted + 0.3), 1), _MOST_PIECES).astype(int)
     return pieces if pieces.sum() <= MOST_NODES else None
 
 
 def split(problem: NodeProblem, path: NodePath, pieces: Array) -> NodePath:
-    lengths, count = path.lengths, len(problem.start)
-    parents = np.repeat(np.arange(len(pieces)), pieces)
-    within = (np.arange(len(parents)) - (np.cumsum(pieces) - pieces)[parents]) / pieces[parents]
+    lengths, parents = path.lengths, np.arange(len(pieces)).repeat(pieces)
+    within = (np.arange(len(parents)) - (pieces.cumsum() - pieces)[parents]) / pieces[parents]
     fractions, points = path.fractions[parents] + within * lengths[parents], path.points[parents]
     new = within > 0
     points[new] = stepped(problem, path.fractions[parents[new]], (within * lengths[parents])[new], points[new])[0]
-    fractions, points = np.append(fractions, 1.0), np.vstack([points, path.points[-1]])
+    fractions, points = np.concatenate([fractions, [1.0]]), np.concatenate([points, path.points[-1:]])
     # The cone's multipliers are spread over the new nodes, and the costates make their jumps there.
-    total = np.cumsum(np.vstack([0 * path.multipliers[0], path.multipliers]), axis=0)
-    edges = np.append(path.fractions[:-1] + lengths / 2, 1.0)
-    spread = resample(np.append((fractions[:-1] + fractions[1:]) / 2, 1.0), edges, total)
+    total = np.concatenate([0 * path.multipliers[:1], path.multipliers]).cumsum(axis=0)
+    edges = np.concatenate([path.fractions[:-1] + lengths / 2, [1.0]])
+    spread = resample(np.concatenate([(fractions[:-1] + fractions[1:]) / 2, [1.0]]), edges, total)
     spread[0], spread[-2:] = 0, total[-1]
-    moved = spread - total[np.append(parents, -1)]
-    points[:, count:-1] += problem.cost_scale * moved @ problem.cone[:, :-1]
-    return replace(path, fractions=fractions, points=points, multipliers=np.diff(spread, axis=0))
+    points[:-1] += (spread[:-1] - total[parents]) @ problem.pushes
+    return NodePath(fractions, points, spread[1:] - spread[:-1], path.free)
 
 
 def convexifying(path: NodePath, shot: NodeShot, weight: float) -> Array:
@@ -105,7 +103,7 @@ def is_minimum(problem: NodeProblem, path: NodePath, shot: NodeShot) -> bool:
     The duration and the free unknowns are held, so a saddle in those passes. A very flat minimum may fail.
     """
     count = len(problem.start)
-    steps, shares = shot.steps, path.shares
+    steps, shares = shot.steps if len(shot.steps) else shoot(problem, path).steps, path.shares
     cone = problem.cone[:, :-1] * problem.scale[:count]
     stiffness = shares[:, None, None] * np.linalg.solve(
         np.eye(len(cone)) - (1 - shares[:, None, None] / _END_STIFFNESS) * shot.cone_slopes, shot.cone_slopes
@@ -116,8 +114,8 @@ def is_minimum(problem: NodeProblem, path: NodePath, shot: NodeShot) -> bool:
     states, costates = slice(0, count), slice(count, 2 * count)
     tests = np.empty((len(steps), count, count))
     for node in range(len(steps) - 1, -1, -1):
-        step, curvature = steps[node], curvature + added[node]
-        tests[node] = step[costates, costates] - curvature @ step[states, costates]
-        curvature = np.linalg.solve(tests[node], curvature @ step[states, states] - step[costates, states])
+        rows = steps[node, costates] - (curvature + added[node]) @ steps[node, states]
+        tests[node] = rows[:, costates]
+        curvature = -lapack.dgesv(tests[node], rows[:, states])[2]
     values = np.linalg.eigvals(np.linalg.solve(steps[:, costates, costates], tests))
     return bool(values.real.min() > 0)

@@ -14,6 +14,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +23,7 @@ from scipy.linalg import lapack
 from formulations.indirect.damping import damped_step
 from formulations.indirect.layout import padded, sensitivity
 from formulations.machine_code import equations
-from formulations.machine_code.jit import LANES, call_entry_point, combine, compiled, entry_point
+from formulations.machine_code.jit import LANES, call_entry_point, combine, entry_point
 from formulations.machine_code.record import Record
 from formulations.numerics.runge_kutta import RK4
 from ocp import budget
@@ -33,6 +34,7 @@ _TABLEAU = np.vstack([RK4.matrix, RK4.weights])
 _WORK_PER_STEP, _WORK_PER_SHOT = 4e-5, 3e-4
 _LEAST_DAMPING = 0.01
 _LONGEST_STEP = 1.5  # of the scales
+_QUADRATIC = 0.2  # Newton's step usually leaves residuals of this times their square, or less
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,12 +63,12 @@ class NodePath:
 
     @cached_property
     def lengths(self) -> Array:
-        return np.diff(self.fractions)
+        return self.fractions[1:] - self.fractions[:-1]
 
     @cached_property
     def shares(self) -> Array:
         """The trapezoidal weight of each node but the first. The last has none, since the end conditions hold there."""
-        return np.append((self.lengths[1:] + self.lengths[:-1]) / 2, 0.0)
+        return np.concatenate([(self.lengths[1:] + self.lengths[:-1]) / 2, [0.0]])
 
 
 @dataclass(eq=False)
@@ -93,6 +95,20 @@ class NodeProblem:
     anchor_weights: Array | float = 0.0
     allowance: Array | float = 0.0  # taken off the residuals, so that continuation can start from any path
 
+    @cached_property
+    def slack(self) -> Array:
+        """A point times this matrix is each cone's s, but for its constant."""
+        matrix = np.zeros((len(self.scale), len(self.cone)))
+        matrix[: len(self.start)] = self.cone[:, :-1].T
+        return matrix
+
+    @cached_property
+    def pushes(self) -> Array:
+        """The cones' multipliers times this matrix are the jump in the point."""
+        matrix = np.zeros((len(self.cone), len(self.scale)))
+        matrix[:, len(self.start) : -1] = self.cost_scale * self.cone[:, :-1]
+        return matrix
+
 
 @entry_point
 def _step_all(
@@ -102,6 +118,7 @@ def _step_all(
     fractions: Array,
     lengths: Array,
     points: Array,
+    scale: Array,
     room: Array,
     ends: Array,
     slopes: Array,
@@ -112,7 +129,7 @@ def _step_all(
     width = padded(size + 2) + blocks * (size + 2) * LANES
     start, stage_point = room[4], room[5]
     for row in range(size):
-        start[sensitivity(size + 2, row, row)] = 1.0
+        start[sensitivity(size + 2, row, row)] = scale[row]
     for node in range(len(lengths)):
         for row in range(size):
             start[row] = points[node, row]
@@ -124,57 +141,50 @@ def _step_all(
         for row in range(size):
             ends[node, row] = stage_point[row]
             for column in range(size if blocks else 0):
-                slopes[node, row, column] = stage_point[sensitivity(size + 2, row, column)]
+                slopes[node, row, column] = stage_point[sensitivity(size + 2, row, column)] / scale[row]
     return True
 
 
 def stepped(
     problem: NodeProblem, fractions: Array, lengths: Array, points: Array, differentiate: bool = False
 ) -> tuple[Array, Array]:
-    """Where one step from each point ends, NaN if any fails; and its Jacobian, if asked for."""
+    """Where one step from each point ends, NaN if any fails; and its scaled Jacobian, if asked for."""
     count, size = len(lengths), points.shape[1]
     room = np.zeros((6, equations.padded(size + 2) + equations.padded(size) * (size + 2)))
     ends, slopes = np.empty((count, size)), np.empty((count * differentiate, size, size))
     arrays = map(np.ascontiguousarray, (fractions, lengths, points))
-    if not _step_all(problem.evaluate, problem.memory, problem.flow, *arrays, room, ends, slopes):
+    if not _step_all(problem.evaluate, problem.memory, problem.flow, *arrays, problem.scale, room, ends, slopes):
         ends[:] = np.nan
     budget.current().work_done += _WORK_PER_SHOT + _WORK_PER_STEP * count
     return ends, slopes
 
 
-@compiled
-def _project(v: Array, barrier: float, projection: Array, slope: Array) -> None:
-    """The smoothed projection of `v` onto the cone, and its Jacobian (Fukushima, Luo and Tseng 2002).
-
-    The Jordan product of the projection and of its excess over `v` is `barrier`.
-    """
-    across = math.sqrt(v[1] ** 2 + v[2] ** 2)
-    low, high = v[0] - across, v[0] + across
-    low_root, high_root = math.sqrt(low**2 + 4 * barrier), math.sqrt(high**2 + 4 * barrier)
-    secant = (1 + 2 * v[0] / (low_root + high_root)) / 2
-    mean, spread = 0.5 + (high / high_root + low / low_root) / 4, (high / high_root - low / low_root) / 4
-    projection[0], slope[0, 0] = (2 * v[0] + low_root + high_root) / 4, mean
-    for row in range(1, CONE):
-        unit = v[row] / (across + 1e-300)
-        projection[row] = secant * v[row]
-        slope[0, row] = slope[row, 0] = spread * unit
-        for column in range(1, CONE):
-            slope[row, column] = (mean - secant) * unit * v[column] / (across + 1e-300) + secant * (row == column)
-
-
 @entry_point
-def _project_all(vectors: Array, barriers: Array, projections: Array, slopes: Array) -> None:
-    for node in range(len(vectors)):
-        for first in range(0, vectors.shape[1], CONE):
-            own = slice(first, first + CONE)
-            _project(vectors[node, own], barriers[node], projections[node, own], slopes[node, own, own])
+def _project(vectors: Array, barriers: Array, projections: Array, slopes: Array) -> None:
+    """The smoothed projection of each vector onto its cone, and the Jacobian (Fukushima, Luo and Tseng 2002).
+
+    The Jordan product of a projection and of its excess over the vector is the node's barrier.
+    """
+    for node in range(len(barriers)):
+        v, barrier = vectors[node], barriers[node]
+        for axis in range(0, len(v), CONE):
+            across = math.sqrt(v[axis + 1] * v[axis + 1] + v[axis + 2] * v[axis + 2]) + 1e-300
+            low, high = v[axis] - across, v[axis] + across
+            low_root, high_root = math.sqrt(low * low + 4 * barrier), math.sqrt(high * high + 4 * barrier)
+            secant = (1 + 2 * v[axis] / (low_root + high_root)) / 2
+            mean, spread = 0.5 + (high / high_root + low / low_root) / 4, (high / high_root - low / low_root) / 4
+            projections[node, axis], slopes[node, axis, axis] = (2 * v[axis] + low_root + high_root) / 4, mean
+            for row in range(axis + 1, axis + CONE):
+                unit = v[row] / across
+                projections[node, row] = secant * v[row]
+                slopes[node, axis, row] = slopes[node, row, axis] = spread * unit
+                for column in range(axis + 1, axis + CONE):
+                    slopes[node, row, column] = (mean - secant) * unit * (v[column] / across) + secant * (row == column)
 
 
 def jumps(problem: NodeProblem, path: NodePath) -> Array:
     """The jump in the point at each node but the first, from the cone's multipliers and from any anchor."""
-    count = len(problem.start)
-    change = np.zeros((len(path.multipliers), len(problem.scale)))
-    change[:, count:-1] = problem.cost_scale * path.multipliers @ problem.cone[:, :-1]
+    count, change = len(problem.start), path.multipliers @ problem.pushes
     if problem.anchor is not None:
         distance = (path.points[1:, :count] - problem.anchor[1:]) / problem.scale[:count]
         change[:, count:-1] -= (problem.anchor_weights @ distance[..., None])[..., 0] * problem.scale[count:-1]
@@ -186,36 +196,29 @@ class NodeShot(NamedTuple):
 
     path: NodePath
     residuals: Array
+    miss: float  # the sum of their sizes
     ends: Array  # of the steps
-    steps: Array
+    steps: Array  # empty, unless the shot was differentiated
     cone_slopes: Array
     arrival: Array
 
-    def miss(self) -> float:
-        return float(np.abs(self.residuals).sum())
 
-
-def shoot(problem: NodeProblem, path: NodePath) -> NodeShot:
-    count, scale, points = len(problem.start), problem.scale, path.points
-    ends, slopes = stepped(problem, path.fractions, path.lengths, points, True)
-    shares = path.shares
-    slack = points[1:, :count] @ problem.cone[:, :-1].T + problem.cone[:, -1]
-    projections, cone_slopes = np.empty(slack.shape), np.zeros((*slack.shape, len(problem.cone)))
-    _project_all(
-        path.multipliers - shares[:, None] * slack, problem.barrier * shares**2 + 1e-300, projections, cone_slopes
-    )
-    projections[-1] = cone_slopes[-1] = 0
+def shoot(problem: NodeProblem, path: NodePath, differentiate: bool = True) -> NodeShot:
+    count, scale, points, shares = len(problem.start), problem.scale, path.points, path.shares
+    ends, steps = stepped(problem, path.fractions, path.lengths, points, differentiate)
+    vectors = path.multipliers - shares[:, None] * (points[1:] @ problem.slack + problem.cone[:, -1])
+    projections, cone_slopes = np.zeros(vectors.shape), np.zeros((*vectors.shape, len(problem.cone)))
+    _project(vectors, problem.barrier * shares[:-1] ** 2 + 1e-300, projections, cone_slopes)
     conditions, arrival = problem.arrival(path)
-    defects = np.hstack([(ends + jumps(problem, path) - points[1:]) / scale, path.multipliers - projections])
+    defects = np.concatenate([(ends + jumps(problem, path) - points[1:]) / scale, path.multipliers - projections], 1)
     residuals = np.concatenate([(points[0, :count] - problem.start) / scale[:count], defects.ravel(), conditions])
-    return NodeShot(
-        path,
-        residuals - problem.allowance,
-        ends,
-        slopes * (scale / scale[:, None]),
-        cone_slopes,
-        arrival * np.append(scale, np.ones(len(path.free))),
-    )
+    residuals -= problem.allowance
+    arrival[:, : len(scale)] *= scale
+    return NodeShot(path, residuals, float(np.abs(residuals).sum()), ends, steps, cone_slopes, arrival)
+
+
+def _norm(vector: Array) -> float:
+    return math.sqrt(vector @ vector)
 
 
 class _Factors:
@@ -237,10 +240,13 @@ class _Factors:
         diagonal = self.below + self.above
         band[:count, diagonal] = 1
         blocks(count, 0, shot.steps.shape)[:] = shot.steps
-        band[size : size + steps * stride].reshape(steps, stride, depth)[:, pushes:, diagonal + count - stride] = -1
+        by_node = band[size : size + steps * stride].reshape(steps, stride, depth)
+        by_node[:, pushes:, diagonal + count - stride] = -1
         blocks(2 * count, size, (steps, count, pushes))[:] = cone.T
-        blocks(2 * count, stride, (steps, count, count))[:] = -problem.anchor_weights
-        blocks(count + size, size, shot.cone_slopes.shape)[:] = np.eye(pushes) - shot.cone_slopes
+        if problem.anchor is not None:
+            blocks(2 * count, stride, (steps, count, count))[:] = -problem.anchor_weights
+        blocks(count + size, size, shot.cone_slopes.shape)[:] = -shot.cone_slopes
+        by_node[:, :pushes, diagonal + count] += 1
         blocks(count + size, stride, (steps, pushes, count))[:] = shares * (shot.cone_slopes @ cone)
         blocks(count + steps * stride, steps * stride, (1, *shot.arrival.shape))[:] = shot.arrival
         self.lu, self.pivots, _ = lapack.dgbtrf(band.T, self.below, self.above, overwrite_ab=True)
@@ -249,17 +255,20 @@ class _Factors:
         return -lapack.dgbtrs(self.lu, self.below, self.above, residuals, self.pivots)[0]
 
     def correction_norm(self, shot: NodeShot) -> float:
-        return float(np.linalg.norm(self.solve(shot.residuals)))
+        return _norm(self.solve(shot.residuals))
 
 
-def _shot_after(problem: NodeProblem, path: NodePath, step: Array, damping: float) -> NodeShot | None:
-    """The shot after a fraction of Newton's step, or None if the duration is then not positive."""
+def _shot_after(problem: NodeProblem, path: NodePath, step: Array, may_end: bool, damping: float) -> NodeShot | None:
+    """The shot after a fraction of Newton's step, or None if the duration is then not positive.
+
+    If the whole step `may_end` the iteration, its Jacobian is not worked out.
+    """
     size, pushes, step = len(problem.scale), len(problem.cone), damping * step
     rows = np.concatenate([np.zeros(pushes), step[: len(step) - len(path.free)]]).reshape(-1, size + pushes)
     free = path.free + step[len(step) - len(path.free) :]
     points, multipliers = path.points + rows[:, pushes:] * problem.scale, path.multipliers + rows[1:, :pushes]
     moved = path.with_values(points, multipliers, free)
-    return shoot(problem, moved) if moved.duration > 0 else None
+    return shoot(problem, moved, not may_end or damping < 1) if moved.duration > 0 else None
 
 
 def newton(problem: NodeProblem, path: NodePath, tolerance: float, iterations: int) -> tuple[NodeShot, int] | None:
@@ -268,18 +277,22 @@ def newton(problem: NodeProblem, path: NodePath, tolerance: float, iterations: i
     Returns the last shot and the number of iterations, or None if it does not converge.
     """
     with np.errstate(all="ignore"):
-        shot, damping = shoot(problem, path), 1.0
+        shot, damping, earlier, quadratic = shoot(problem, path), 1.0, math.inf, _QUADRATIC
         for iteration in range(iterations + 1):
-            if not (miss := shot.miss()) > tolerance or iteration == iterations:
+            if not (miss := shot.miss) > tolerance or iteration == iterations:
                 break
-            factors = _Factors(problem, shot)
+            # The last Jacobian serves once more if, at twice its last rate of contraction, that is enough.
+            is_reused = not len(shot.steps) and 2 * miss * miss < tolerance * earlier
+            if not is_reused:
+                factors = _Factors(problem, shot if len(shot.steps) else shoot(problem, shot.path))
             step = factors.solve(shot.residuals)
-            move, norms = partial(_shot_after, problem, shot.path, step), (miss, float(np.linalg.norm(step)))
+            move = partial(_shot_after, problem, shot.path, step, is_reused or quadratic * miss * miss < tolerance)
             damping = min(1.0, 3 * damping, _LONGEST_STEP / np.abs(step).max())
             new, damping = damped_step(
-                move, NodeShot.miss, factors.correction_norm, norms, damping, 0.35, _LEAST_DAMPING
+                move, attrgetter("miss"), factors.correction_norm, (miss, _norm(step)), damping, 0.35, _LEAST_DAMPING
             )
-            if new is None:
+            if new is None and not is_reused:
                 break
-            shot = new
+            shot, damping = (shot, 1.0) if new is None else (new, damping)
+            earlier, quadratic = 0.0 if is_reused else miss, max(shot.miss / miss / miss, _QUADRATIC / 4)
     return (shot, iteration) if miss <= tolerance else None

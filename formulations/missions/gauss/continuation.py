@@ -15,10 +15,9 @@ from formulations.indirect import meshes, nodes
 from formulations.indirect.following import ROUGH, PathFollower
 from formulations.indirect.nodes import CONE, NodePath
 from formulations.missions.gauss.guesses import Guess, lit_share, usable_share
-from formulations.missions.gauss.hamiltonian import Homotopy
+from formulations.missions.gauss.hamiltonian import DRAG, Homotopy
 from formulations.missions.gauss.shooting import Shooting
 from ocp import budget
-from ocp.astro.gauss.equations import GaussParameters
 from ocp.errors import SolveError
 from ocp.solution import resample
 from ocp.statement import Array
@@ -39,7 +38,6 @@ _WITH_DRAG = 0.3  # of the last tolerance: drag's errors are all in altitude, an
 _STEP_RAD, _LEAST_STEPS = 0.7, 12
 _TOLERANCE, _TOLERANCE_PER_NODE = 1e-5, 1e-7  # the sum of the residuals; the quadrature's own noise is near the second
 _CIRCULAR = 1e-5
-_DRAG = GaussParameters._fields.index("drag_m2_kg")
 
 
 def _line_of_apsides(apse: Array) -> complex:
@@ -158,7 +156,7 @@ class Continuation(PathFollower):
         return super().recover(tolerance)
 
     def _set_drag(self, share: float) -> None:
-        self.shooting.orbit["numbers"][_DRAG] = share**2 * self.setting.numbers.drag_m2_kg
+        self.shooting.orbit["numbers"][DRAG] = share**2 * self.setting.numbers.drag_m2_kg
 
     def begin(self) -> None:
         """Solve the smooth problem, in the guess's own duration."""
@@ -170,7 +168,7 @@ class Continuation(PathFollower):
         for _ in range(3 * self.setting.variant.drag):  # the mesh must resolve the air before the path meets it
             self._set_drag(1.0)
             pieces = meshes.pieces_needed(
-                self.problem, self.path, 3e-3, self.overshoot, nodes.shoot(self.problem, self.path).ends
+                self.problem, self.path, 3e-3, self.overshoot, nodes.shoot(self.problem, self.path, False).ends
             )
             self._set_drag(0.0)
             if pieces is None:

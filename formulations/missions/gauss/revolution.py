@@ -13,12 +13,14 @@ from formulations.machine_code.jit import LANES, call, call_entry_point, compile
 from formulations.machine_code.record import Record
 from formulations.missions.gauss.hamiltonian import (
     CAP,
+    DRAG,
     DUTY_CYCLE,
     DUTY_GIVE,
     GRADIENT,
     HESSIAN,
     INPUTS,
     NUMBERS,
+    PRESENCE,
     RAISED,
     SOFTNESS,
     VALUE,
@@ -27,16 +29,25 @@ from formulations.missions.gauss.hamiltonian import (
     Integrand,
     Z,
 )
+from ocp.astro.gauss.equations import DRAG_ANGLES
 from ocp.statement import Array
+
+
+def _in_lanes(angles: Array) -> Array:
+    """Rows of LANES cosines, sines and weights. A weight of zero fills up the last row."""
+    table = np.zeros((3, len(angles) + -len(angles) % LANES))
+    table[0], table[:, : len(angles)] = 1, (np.cos(angles), np.sin(angles), np.ones(len(angles)))
+    return table.reshape(3, -1, LANES).transpose(1, 0, 2).reshape(-1, 3 * LANES)
+
 
 _SAMPLES = 20  # round the orbit, to bracket the turning points, of which there are eight at most
 _STEP = 2 * math.pi / _SAMPLES
-_COSINES, _SINES = (wave(_STEP * (np.arange(_SAMPLES + 1) + 0.37)) for wave in (np.cos, np.sin))
+_PLACES, _IN_AIR = _in_lanes(_STEP * (np.arange(_SAMPLES) + 0.37)), _in_lanes(np.array(DRAG_ANGLES))
 # Rules of four points and of eight, end to end, and the longest arc in radians that each integrates to about 1e-8.
 _NODES, _WEIGHTS = np.hstack([np.polynomial.legendre.leggauss(count) for count in (LANES, 2 * LANES)])
 _SHORT, _LONG = 0.5, 1.8
 _DEEP, _CROWDING = 0.02, (0.04, 0.2)  # of the largest |primer|²; of the way from the least to it
-_MOST_SUMS = (INPUTS - 1) * INPUTS // 2  # the value, gradient and Hessian by all of z but the shadow's edges
+_WIDE = 0.05  # radians: in a narrower shadow the edges may be those of a parabola
 # In a table of burns a ramp is cut into cells, each of two halves at part throttle, unless it is as brief as a switch.
 _RAMP_CELL, _BRIEF_RAMP = math.radians(12), math.radians(2)
 MOST_BURNS = 5 * _SAMPLES + 80  # in one revolution
@@ -59,7 +70,7 @@ class Revolution(Record):
     arcs: Annotated[Array, (4 * _SAMPLES + 8, 3)]  # start, end, and 0 at full throttle or ±1 on a ramp up or down
     place: Annotated[Array, 3 * LANES]
     values: Annotated[Array, 12]
-    sums: Annotated[Array, _MOST_SUMS * LANES]
+    sums: Annotated[Array, (NUMBERS - VALUE) * LANES]
 
 
 @compiled
@@ -70,13 +81,30 @@ def _primer_at(orbit: Revolution, longitude: float) -> float:
 
 
 @compiled
+def _clear_sums(orbit: Revolution, count: int) -> None:
+    for index in range(count * LANES):
+        orbit.sums[index] = 0.0
+
+
+@compiled
+def _add_up_lanes(orbit: Revolution, count: int) -> None:
+    for index in range(count):
+        total = 0.0
+        for lane in range(LANES):
+            total += orbit.sums[index * LANES + lane]
+        orbit.sums[index] = total
+
+
+@compiled
 def _find_turns(orbit: Revolution) -> None:
     orbit.turn_count, before = 0, 0.0
     for sample in range(_SAMPLES + 1):
-        orbit.place[0], orbit.place[1] = _COSINES[sample], _SINES[sample]
-        call(orbit.integrand.primer, orbit.place, orbit.numbers, orbit.values, 0)
-        slope = orbit.values[1]
-        if slope * before < 0 and abs(slope - before) > 1e-12 * orbit.values[0]:
+        lane = sample % LANES
+        if lane == 0:
+            _clear_sums(orbit, 2)
+            call(orbit.integrand.sampled, _PLACES[sample % _SAMPLES // LANES], orbit.numbers, orbit.sums, 0)
+        slope = orbit.sums[LANES + lane]
+        if slope * before < 0 and abs(slope - before) > 1e-12 * orbit.sums[lane]:
             high = _STEP * (sample + 0.37)
             low, longitude = high - _STEP, high - _STEP * slope / (slope - before)
             squared = step = 0.0
@@ -180,8 +208,7 @@ def _add_panel(orbit: Revolution, term: int, start: float, length: float) -> Non
 @compiled
 def _sum_over_arcs(orbit: Revolution, on_full: int, on_ramp: int, count: int) -> None:
     """Leaves `count` totals at the start of `orbit.sums`."""
-    for index in range(count * LANES):
-        orbit.sums[index] = 0.0
+    _clear_sums(orbit, count)
     for arc in range(orbit.arc_count):
         start, length = orbit.arcs[arc, 0], orbit.arcs[arc, 1] - orbit.arcs[arc, 0]
         panels = int(length / _LONG) + 1 if length < 7 else 0
@@ -189,11 +216,7 @@ def _sum_over_arcs(orbit: Revolution, on_full: int, on_ramp: int, count: int) ->
             _add_panel(
                 orbit, on_ramp if orbit.arcs[arc, 2] else on_full, start + panel * length / panels, length / panels
             )
-    for index in range(count):
-        total = 0.0
-        for lane in range(LANES):
-            total += orbit.sums[index * LANES + lane]
-        orbit.sums[index] = total
+    _add_up_lanes(orbit, count)
 
 
 @compiled
@@ -216,6 +239,18 @@ def _keep_duty_cycle(orbit: Revolution, guess: float) -> None:
 
 
 @compiled
+def _bend(row: int, column: int) -> int:
+    """Where an entry of the Hessian's lower triangle is among the numbers."""
+    return HESSIAN + row * (row + 1) // 2 + column
+
+
+@compiled
+def _add_to_series(orbit: Revolution, count: int) -> None:
+    for index in range(count):
+        orbit.numbers[VALUE + index] += orbit.sums[index]
+
+
+@compiled
 def _add_shadow_edges(orbit: Revolution) -> None:
     """Leibniz's rule: the shadow's edges are limits of the integral."""
     numbers = orbit.numbers
@@ -225,8 +260,8 @@ def _add_shadow_edges(orbit: Revolution) -> None:
         call(orbit.integrand.at_edge, orbit.place, numbers, orbit.values, 0)
         numbers[GRADIENT + edge] = sign * orbit.values[0]
         for column in range(orbit.exit):
-            numbers[HESSIAN + edge * INPUTS + column] = sign * orbit.values[1 + column]
-        numbers[HESSIAN + edge * INPUTS + edge] = sign * orbit.values[1 + orbit.exit]
+            numbers[_bend(edge, column)] = sign * orbit.values[1 + column]
+        numbers[_bend(edge, edge)] = sign * orbit.values[1 + orbit.exit]
 
 
 @compiled
@@ -236,47 +271,58 @@ def _eliminate_multiplier(orbit: Revolution) -> None:
     multiplier, give = numbers[RAISED] - numbers[Z + orbit.threshold], numbers[DUTY_GIVE]
     numbers[VALUE] -= multiplier * (numbers[DUTY_CYCLE] * numbers[CAP] + give * multiplier / 2)
     for row in range(orbit.entry + 1):
-        column[row] = numbers[HESSIAN + max(row, orbit.threshold) * INPUTS + min(row, orbit.threshold)]
+        column[row] = numbers[_bend(max(row, orbit.threshold), min(row, orbit.threshold))]
     for row in range(orbit.entry + 1):
         for other in range(row + 1):
-            numbers[HESSIAN + row * INPUTS + other] -= column[row] * column[other] / (column[orbit.threshold] - give)
+            numbers[_bend(row, other)] -= column[row] * column[other] / (column[orbit.threshold] - give)
 
 
 @entry_point
 def evaluate(orbit: Revolution, equation: int, point: Array, result: Array, blocks: int) -> int:
     """Average at `point`, and then run the flow's or the Hamiltonian's equation there."""
-    numbers = orbit.numbers
+    numbers, equations = orbit.numbers, orbit.equations
     last_threshold = numbers[RAISED]
-    call(orbit.equations.inputs, point, numbers, orbit.sums, 0)
+    call(equations.inputs, point, numbers, orbit.sums, 0)
     for row in range(RAISED - Z):
         if row < INPUTS and not abs(orbit.sums[row]) < 1e9:
             return 1
         numbers[Z + row] = orbit.sums[row]
     numbers[RAISED] = numbers[Z + orbit.threshold]
-    is_shaded = numbers[Z + orbit.entry] - numbers[Z + orbit.exit] < 2 * math.pi - 1e-13
+    shadow = 2 * math.pi - (numbers[Z + orbit.entry] - numbers[Z + orbit.exit])
+    is_shaded = shadow > 1e-13
     _find_turns(orbit)
     _find_edges(orbit, is_shaded)
     _find_arcs(orbit)
     if numbers[DUTY_CYCLE] < 1:
         _keep_duty_cycle(orbit, last_threshold)
-    if blocks:
-        _sum_over_arcs(
-            orbit, orbit.integrand.on_full, orbit.integrand.on_ramp, (orbit.exit + 1) * (orbit.exit + 2) // 2
-        )
-    else:
-        _sum_over_arcs(orbit, orbit.integrand.full_slopes, orbit.integrand.ramp_slopes, 1 + orbit.exit)
-    for index in range(VALUE, NUMBERS):
-        numbers[index] = 0.0
-    numbers[VALUE] = orbit.sums[0]
-    for row in range(orbit.exit):
-        numbers[GRADIENT + row] = orbit.sums[1 + row]
-        for column in range(row + 1 if blocks else 0):
-            numbers[HESSIAN + row * INPUTS + column] = orbit.sums[1 + orbit.exit + row * (row + 1) // 2 + column]
+    bends = orbit.exit * (orbit.exit + 1) // 2 if blocks else 0
+    on_full = orbit.integrand.on_full if blocks else orbit.integrand.full_slopes
+    _sum_over_arcs(
+        orbit, on_full, orbit.integrand.on_ramp if blocks else orbit.integrand.ramp_slopes, 1 + orbit.exit + bends
+    )
+    terms = equations.terms if blocks else 1 + INPUTS
+    for index in range(terms):
+        numbers[VALUE + index] = 0.0
+    _add_to_series(orbit, 1 + orbit.exit)
+    for index in range(bends):
+        numbers[HESSIAN + index] = orbit.sums[1 + orbit.exit + index]
     if is_shaded:
         _add_shadow_edges(orbit)
     if numbers[RAISED] > numbers[Z + orbit.threshold]:
         _eliminate_multiplier(orbit)
-    call(equation, point, numbers, result, blocks)
+    if is_shaded:
+        chain = equations.rounded_series if blocks else equations.rounded_slopes
+        if numbers[PRESENCE] >= 1 and shadow > _WIDE:
+            chain = equations.sharp_series if blocks else equations.sharp_slopes
+        call(chain, point, numbers, orbit.sums, 0)
+        _add_to_series(orbit, min(terms, equations.shadow_terms))
+    if equations.drag_series and numbers[DRAG]:
+        _clear_sums(orbit, terms)
+        for row in range(len(_IN_AIR)):
+            call(equations.drag_series if blocks else equations.drag_slopes, _IN_AIR[row], numbers, orbit.sums, 0)
+        _add_up_lanes(orbit, terms)
+        _add_to_series(orbit, terms)
+    call(equations.rates if equation == equations.flow and not blocks else equation, point, numbers, result, blocks)
     return 0
 
 

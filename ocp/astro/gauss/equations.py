@@ -16,6 +16,7 @@ mean longitude. The last state is always ΔV, which serves for any specific impu
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import cache, cached_property
 from typing import Any, NamedTuple
 
@@ -39,7 +40,7 @@ STATE_NAMES = {
 _PHASE_NAMES = {INCLINED: "phase_deg", EQUINOCTIAL: "longitude_lead_deg"}
 ELEMENTS = PHASE = 5  # how many states give the orbit, and so where the phase is
 DELTA_V = -1
-_DRAG_POINTS = 10
+DRAG_ANGLES = tuple(2 * math.pi * (k + 0.5) / 10 for k in range(10))  # over which drag is averaged
 
 
 class GaussVariant(NamedTuple):
@@ -118,6 +119,16 @@ def dwell(f: Any, g: Any, cosine: Any, sine: Any) -> Any:
     return roundness * roundness**0.5 / (2 * math.pi * (1 + f * cosine + g * sine) ** 2)
 
 
+class DragArguments(NamedTuple):
+    """All that the drag on the initial mass depends on round an orbit, but for the parameters."""
+
+    f: ca.SX
+    g: ca.SX
+    p: ca.SX
+    pole: ca.SX  # the Earth's axis, along the orbit's own
+    t: ca.SX
+
+
 class GaussModel:
     """The symbols and expressions of one variant."""
 
@@ -163,7 +174,7 @@ class GaussModel:
             self.drift, changes = ca.vertcat(self.drift, (lead + ahead) / DEGREE), ca.vertcat(changes, pushed / DEGREE)
         self.from_local = ca.jacobian(changes, local) / self.speed  # the states' change for each km/s
         cosine, sine = ca.cos(turned), ca.sin(turned)
-        self.pole = axes[2, :].T  # the Earth's axis, along the orbit's own
+        self.in_air = DragArguments(self.f, self.g, p, axes[2, :].T, self.t)
         # The orbit's own axes as columns. In the mirror image they are left-handed, and so stay true to it.
         self.axes = ca.blockcat([[cosine, -sine, 0], [n.sense * sine, n.sense * cosine, 0], [0, 0, 1]]) @ axes
         self.sun = self.axes.T @ sun_direction(n.epoch + self.t)
@@ -175,35 +186,39 @@ class GaussModel:
 
     def drag_at(self, cosine: Any, sine: Any) -> ca.SX:
         """The radial, along-track and normal acceleration, in km/s per day, in air that turns with the Earth."""
-        n, f, g = self.numbers, self.f, self.g
-        reach = 1 + f * cosine + g * sine
-        air = n.sense * n.spin * self.p / reach
+        return self.lightening * self._drag(self.in_air, cosine, sine, ca.exp)
+
+    def _drag(self, orbit: DragArguments, cosine: Any, sine: Any, exp: Callable[[ca.SX], ca.SX]) -> ca.SX:
+        n, (f, g, p, pole, t) = self.numbers, orbit
+        reach, speed = 1 + f * cosine + g * sine, ca.sqrt(n.mu / p)
+        air = n.sense * n.spin * p / reach
         wind = ca.vertcat(
-            self.speed * (f * sine - g * cosine),
-            self.speed * reach - air * self.pole[2],
-            air * (self.pole[1] * cosine - self.pole[0] * sine),
+            speed * (f * sine - g * cosine), speed * reach - air * pole[2], air * (pole[1] * cosine - pole[0] * sine)
         )
         own_air = ca.vertsplit(self.parameters)[len(n) :][: AIR_COUNTS[self.variant.air]]
-        north = self.pole[0] * cosine + self.pole[1] * sine
-        density = ca.exp(log_density_by(own_air, self.p / reach - n.radius, self.t, north**2))
-        return -500 * SECONDS_PER_DAY * n.drag_m2_kg * self.lightening * density * ca.norm_2(wind) * wind
+        north = pole[0] * cosine + pole[1] * sine
+        density = exp(log_density_by(own_air, p / reach - n.radius, t, north**2))
+        return -500 * SECONDS_PER_DAY * n.drag_m2_kg * density * ca.norm_2(wind) * wind
+
+    def drag_term(self, orbit: DragArguments, cosine: Any, sine: Any, exp: Callable[[ca.SX], ca.SX] = ca.exp) -> ca.SX:
+        """What one of DRAG_ANGLES adds to the mean of the local changes by drag, at the initial mass."""
+        # Even steps are drawn toward the perigee, where the air is, by a Möbius map that has no corner at e = 0.
+        f, g = orbit[:2]
+        pull = 8 / ca.sqrt(1 + 160 * (f**2 + g**2))
+        a, b = pull * f, pull * g
+        x, y = cosine + a, sine + b
+        step = (1 - a**2 - b**2) / (x**2 + y**2)
+        place = step * x + a, step * y + b
+        change = control_matrix(f, g, *place, self.variant.weight_count) @ self._drag(orbit, *place, exp)
+        return 2 * math.pi / len(DRAG_ANGLES) * step * dwell(f, g, *place) * change
 
     @cached_property
     def unpowered(self) -> ca.SX:
         """The rates of all states but ΔV with the engine off: the drift, and drag averaged over a revolution."""
         if not self.variant.drag:
             return self.drift
-        # Even steps are drawn toward the perigee, where the air is, by a Möbius map that has no corner at e = 0.
-        f, g, total = self.f, self.g, ca.SX.zeros(self.variant.weight_count)
-        pull = 8 / ca.sqrt(1 + 160 * (f**2 + g**2))
-        a, b = pull * f, pull * g
-        for angle in (2 * math.pi * (k + 0.5) / _DRAG_POINTS for k in range(_DRAG_POINTS)):
-            x, y = math.cos(angle) + a, math.sin(angle) + b
-            step = (1 - a**2 - b**2) / (x**2 + y**2)
-            cosine, sine = step * x + a, step * y + b
-            matrix = control_matrix(f, g, cosine, sine, total.numel())
-            total += step * dwell(f, g, cosine, sine) * (matrix @ self.drag_at(cosine, sine))
-        return self.drift + self.from_local @ total * (2 * math.pi / _DRAG_POINTS)
+        total = sum(self.drag_term(self.in_air, math.cos(angle), math.sin(angle)) for angle in DRAG_ANGLES)
+        return self.drift + self.from_local @ total * self.lightening
 
     def target(self, shifts: ca.SX) -> ca.SX:
         """All the target's states but ΔV. The shifts of its node and perigee, in radians, are zero unless free.
