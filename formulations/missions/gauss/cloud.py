@@ -14,7 +14,11 @@ import numpy as np
 
 from formulations.missions.delays import delayed
 from formulations.missions.edelbaum.cloud import Cloud
+from formulations.missions.gauss.indirect import priced_way
+from formulations.missions.gauss.pricing import GaussPrice
+from formulations.missions.gauss.results import without_thrust
 from formulations.missions.gauss.solve import priced
+from formulations.missions.gauss.ways import Way, cheapest_among, ways_of
 from ocp.astro.flight_length import MOST_DAYS, least_days
 from ocp.astro.gauss.equations import latitude_rate, secular_rates
 from ocp.astro.gauss.setting import with_free_phase
@@ -102,7 +106,7 @@ class GaussCloud:
         self, departure: int, target: int, day: float, duration: float | None, mass: float | None = None
     ) -> Transfer:
         """One that leaves after day 0 follows another, so it starts at the standoff where that one stopped."""
-        old = delayed(self.template, timedelta(day))
+        old = delayed(self.template, timedelta(day)) if day else self.template
         return replace(
             old,
             spacecraft=replace(old.spacecraft, mass_kg=mass or old.spacecraft.mass_kg),
@@ -111,14 +115,23 @@ class GaussCloud:
             duration_days=duration,
         )
 
-    def price(self, departure: int, target: int, duration: float | None, most_days: float = math.inf) -> GaussSolution:
+    def price(
+        self, departure: int, target: int, duration: float | None, most_days: float = math.inf
+    ) -> GaussSolution | GaussPrice:
         """Of a transfer that leaves at the epoch."""
         if not self.is_above_floor[[departure, target]].all():
             raise InfeasibleError("An orbit is under the floor.")
         if least_days(transfer := self.transfer(departure, target, 0.0, duration)) > MOST_DAYS:
             raise InfeasibleError(f"It takes over {MOST_DAYS:g} days.")
         with _solving, budget(is_quiet=True):
-            solution = priced(transfer, most_days=most_days)
+            solution = priced(transfer, most_days=most_days) if transfer.rendezvous else _cost(transfer, most_days)
         if solution.duration > most_days:
             raise InfeasibleError(f"It takes over {most_days:g} days.")
         return solution
+
+
+def _cost(transfer: Transfer, most_days: float) -> GaussSolution | GaussPrice:
+    def solve_way(way: Way, ceiling: float) -> GaussPrice:
+        return GaussPrice.of(priced_way(way, most_days if transfer.duration_days else min(most_days, ceiling)))
+
+    return without_thrust(transfer, "indirect") or cheapest_among(ways_of(transfer, is_hurried=True), solve_way)

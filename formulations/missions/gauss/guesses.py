@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
 
 from formulations.methods import RANDOM
 from formulations.numerics.equidistribution import equidistribute
@@ -75,10 +74,10 @@ class Guess:
     def mesh(self, step_rad: float, least: int) -> Array:
         """Fractions of the duration, between which no angle turns by much more than `step_rad`."""
         # Drag makes a path unstable, at the rate at which it falls through a scale height.
-        sinking = -self.setting.frame(self.states, self.days).unpowered[:, 0] / _SCALE_HEIGHT_KM
-        counts = cumulative_trapezoid(
-            np.hypot(np.maximum(self.turning[0], sinking) / step_rad, least / self.duration), self.days, initial=0
-        )
+        rates = self.turning[0]
+        if self.setting.variant.drag:
+            rates = np.maximum(rates, -self.setting.frame(self.states, self.days).unpowered[:, 0] / _SCALE_HEIGHT_KM)
+        counts = _integral(np.hypot(rates / step_rad, least / self.duration), self.days)
         if not counts[-1] < MOST_STEPS:
             raise SolveError(
                 f"A flight of {self.duration:.4g} days would need {counts[-1]:.3g} steps in time, and the limit is "
@@ -87,6 +86,8 @@ class Guess:
         return equidistribute(self.days / self.duration, counts, math.ceil(counts[-1]))
 
     def in_chart(self, chart: str) -> Guess:
+        if chart == self.setting.chart:
+            return self
         old, new = self.setting, replace(self.setting, chart=chart)
         states, weights = old.recharted(new, self.states, self.days, self.weights)
         shifts = new.shifts(states) if new.variant.disposal else self.shifts * [old.sense * new.sense, 1]
@@ -102,9 +103,14 @@ class PathShape(NamedTuple):
     steered: Array | None = None  # the gap's change by thrust
 
 
+def _integral(rates: Array, days: Array) -> Array:
+    """From the first day to each, by the trapezoidal rule. SciPy's takes ten times as long on so few rows."""
+    return np.concatenate([[0.0], ((rates[1:] + rates[:-1]) * (days[1:] - days[:-1]) / 2).cumsum()])
+
+
 def lit_share(transfer: Transfer) -> float:
     """Roughly how much of a revolution is out of the shadow, averaged over the seasons."""
-    size = max(transfer.earth.radius_km / end.semi_major_axis_km for end in GaussSetting(transfer, INCLINED).ends)
+    size = max(transfer.earth.radius_km / end.semi_major_axis_km for end in transfer.ends)
     return 1 - 0.35 * size**2 * transfer.eclipse
 
 
@@ -161,7 +167,7 @@ def from_edelbaum(transfer: Transfer, lower_rung: TransferSolution) -> Guess:
     a, inclination, gap = n.radius + path.states[:, ALTITUDE], *path.states[:, [INCLINATION, GAP]].T * DEGREE
     drift = n.node_rate - secular_rates(n.mu, n.radius, n.j2, a, 0, np.cos(inclination))[0]
     # On the answer's own rows: the steered part is small beside the drift, and interpolation's error would swamp it.
-    drifted = cumulative_trapezoid(drift, path.time, initial=0)
+    drifted = _integral(drift, path.time)
     rows = np.column_stack([a, inclination, gap, gap - gap[0] - drifted])
 
     def circular(days: Array) -> PathShape:
@@ -248,11 +254,11 @@ def within_limits(setting: GaussSetting, p: Array, e: Array) -> Array:
 
 def _along(name: str, setting: GaussSetting, duration: float, outline: Callable[[Array], PathShape]) -> Guess:
     n, (first, last), (has_free_node, has_free_perigee) = setting.numbers, setting.ends, setting.free[1:3]
-    days = np.linspace(0, duration, int(np.clip(duration / 2, _LEAST_ROWS, _MOST_ROWS)))
+    days = np.linspace(0, duration, int(min(max(duration / 2, _LEAST_ROWS), _MOST_ROWS)))
     a, inclination, gap, steered = outline(days)
     e = np.linspace(first.eccentricity, last.eccentricity, len(days))
     rates = secular_rates(n.mu, n.radius, n.j2, a * (1 - e**2), e**2, np.cos(inclination))
-    node_turn, perigee_turn = cumulative_trapezoid(rates, days, initial=0)
+    node_turn, perigee_turn = (_integral(rate, days) for rate in rates)
     drifted = setting.gap_deg * DEGREE + setting.target_node(days) - setting.target_node(0.0) - node_turn
     is_straight, node_shift = gap is None and setting.chart != INCLINED, 0.0
     if gap is None or setting.transfer.has_free_node:
@@ -275,16 +281,16 @@ def _along(name: str, setting: GaussSetting, duration: float, outline: Callable[
     states[:, 0] = within_limits(setting, a * (1 - np.abs(apse) ** 2), np.abs(apse))
     states[:, 1], states[:, 2], states[0] = apse.real, apse.imag, setting.start
     frame = setting.frame(states, days)
-    needed = np.gradient(states[:, :DELTA_V], days, axis=0) - frame.unpowered
+    needed = np.gradient(states[:, :DELTA_V], days[1], axis=0) - frame.unpowered
     needed[:, 1], needed[:, 2] = push.real / duration, push.imag / duration
     if steered is not None:  # the rest of the gap's change is drift, on a path that has since been bent
-        needed[:, 4] = np.gradient(steered, days) / DEGREE
+        needed[:, 4] = np.gradient(steered, days[1]) / DEGREE
     local = np.linalg.solve(frame.from_local, needed[..., None])[..., 0]
     # Thrust in proportion to the primer makes these changes with the least mean square.
     squares = mean_squares(states)
     steering = -np.linalg.solve(squares, local[..., None])[..., 0]
     effort = np.sqrt(np.abs(steering * local).sum(axis=1)) + 1e-9 * n.acceleration
-    states[:, DELTA_V] = cumulative_trapezoid(effort, days, initial=0)
+    states[:, DELTA_V] = _integral(effort, days)
     steering += 0.05 * steering.mean(axis=0) + 1e-9 * n.acceleration  # a coast steers as the thrust beside it does
     weights = steering / primer_size(steering, squares)[:, None]
     throttle = effort / n.acceleration * np.exp(-np.minimum(states[:, DELTA_V] * n.per_exhaust_speed, 3))

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import chain
+from typing import TypeVar
 
 import numpy as np
 
@@ -22,6 +24,8 @@ from ocp.astro.gauss.solution import GaussSolution
 from ocp.errors import SolveError, TimeLimitError
 from ocp.solution import Trajectory
 
+Found = TypeVar("Found")
+
 _WORK, _PRICING_WORK = 40.0, 5.0  # after which no further attempt starts
 _MOST_IN_SHADOW = 2.5e-4
 _SEEDED_STAGES = (3.5, 2.0)
@@ -31,34 +35,50 @@ _HOPELESS = 1.2  # times the ΔV that the duration allows: the smooth problem's 
 
 def indirect_way(way: Way, neighbour: GaussSolution | None = None, most_days: float | None = None) -> GaussSolution:
     """Solve one way round. With `most_days`, even infinite, the mesh is coarse and no direct seed is tried."""
-    start, afresh = partial(from_guess, most_days=most_days), partial(indirect_way, most_days=most_days)
-
-    def attempts() -> Iterator[Attempt[GaussSolution]]:
-        transfer = way.transfer
-        if neighbour and neighbour.delta_v_km_s and neighbour.way_round(transfer) == way.turns and not way.phasing:
-            yield "from the neighbour", lambda: start(from_solution(transfer, neighbour, "neighbour"))
-        for rank, guess in enumerate(way.guesses()):
-            yield f"from {guess.name} in the {guess.setting.chart} chart", partial(start, guess)
-            if rank == 0 and transfer.duration_days is not None:
-                yield "from the least time", lambda: start(after_least_time(way, afresh))
-        if most_days is None:
-            yield (
-                "seeding by direct-collocation",
-                lambda: seeded(from_solution(transfer, direct_way(way, "direct-collocation"))),
-            )
-
-    return first_success(attempts(), NOT_CONVERGED, work=_WORK if most_days is None else _PRICING_WORK)
-
-
-def from_guess(guess: Guess, most_days: float | None = None) -> GaussSolution:
-    continuation = Continuation(guess) if most_days is None else CoarseContinuation(guess, most_days)
-    continuation.begin()
-    if is_tight(guess, continuation.delta_v / _HOPELESS) and not guess.is_from_least_time:
-        raise SolveError("the duration looks too short")
     if most_days is not None:
+        return _solution(priced_way(way, most_days, neighbour))
+    by_direct: Attempt[GaussSolution] = (
+        "seeding by direct-collocation",
+        lambda: seeded(from_solution(way.transfer, direct_way(way, "direct-collocation"))),
+    )
+    return first_success(
+        chain(_attempts(way, neighbour, from_guess, indirect_way), [by_direct]), NOT_CONVERGED, work=_WORK
+    )
+
+
+def priced_way(way: Way, most_days: float, neighbour: GaussSolution | None = None) -> Continuation:
+    """One way round on a coarse mesh, without the tables of a solution."""
+
+    def start(guess: Guess) -> Continuation:
+        _begin(continuation := CoarseContinuation(guess, most_days))
         continuation.finish()
-        return _solution(continuation, guess.name)
-    return _finished(continuation, guess.name)
+        return continuation
+
+    attempts = _attempts(way, neighbour, start, partial(indirect_way, most_days=most_days))
+    return first_success(attempts, NOT_CONVERGED, work=_PRICING_WORK)
+
+
+def _attempts(
+    way: Way, neighbour: GaussSolution | None, start: Callable[[Guess], Found], afresh: Callable[[Way], GaussSolution]
+) -> Iterator[Attempt[Found]]:
+    transfer = way.transfer
+    if neighbour and neighbour.delta_v_km_s and neighbour.way_round(transfer) == way.turns and not way.phasing:
+        yield "from the neighbour", lambda: start(from_solution(transfer, neighbour, "neighbour"))
+    for rank, guess in enumerate(way.guesses()):
+        yield f"from {guess.name} in the {guess.setting.chart} chart", partial(start, guess)
+        if rank == 0 and transfer.duration_days is not None:
+            yield "from the least time", lambda: start(after_least_time(way, afresh))
+
+
+def from_guess(guess: Guess) -> GaussSolution:
+    _begin(continuation := Continuation(guess))
+    return _finished(continuation)
+
+
+def _begin(continuation: Continuation) -> None:
+    continuation.begin()
+    if is_tight(continuation.guess, continuation.delta_v / _HOPELESS) and not continuation.guess.is_from_least_time:
+        raise SolveError("the duration looks too short")
 
 
 def seeded(seed: Guess, known_cost: float = math.inf) -> GaussSolution:
@@ -77,7 +97,7 @@ def seeded(seed: Guess, known_cost: float = math.inf) -> GaussSolution:
     def by_costates(stage: float) -> GaussSolution:
         continuation = Continuation(seed)
         continuation.begin_at(seed, stage)
-        return _finished(continuation, seed.name)
+        return _finished(continuation)
 
     attempts: list[Attempt[GaussSolution]] = [
         (f"from {seed.name}'s costates", partial(by_costates, stage))
@@ -93,14 +113,14 @@ def seeded(seed: Guess, known_cost: float = math.inf) -> GaussSolution:
         return min(dearer, key=lambda solution: solution.objective)
 
 
-def _finished(continuation: Continuation, seed: str) -> GaussSolution:
+def _finished(continuation: Continuation) -> GaussSolution:
     continuation.finish()
-    solution = _solution(continuation, seed)
+    solution = _solution(continuation)
     for _ in range(2):
         if _share_in_shadow(solution) < _MOST_IN_SHADOW:
             break
         continuation.sharpen()
-        solution = _solution(continuation, seed)
+        solution = _solution(continuation)
     return solution
 
 
@@ -113,7 +133,7 @@ def _share_in_shadow(solution: GaussSolution) -> float:
     return float(np.trapezoid(within, path.time) / np.trapezoid(path.controls[:, 0], path.time))
 
 
-def _solution(continuation: Continuation, seed: str) -> GaussSolution:
+def _solution(continuation: Continuation) -> GaussSolution:
     """A row for each node and each step's middle; two for a node at which a limit makes the costates jump."""
     problem, path, setting = continuation.problem, continuation.path, continuation.setting
     jumps, lengths = nodes.jumps(problem, path), path.lengths
@@ -139,4 +159,5 @@ def _solution(continuation: Continuation, seed: str) -> GaussSolution:
     trajectory = Trajectory(
         rows[:, -2] * path.duration, rows[:, :states], np.column_stack([about[:, 1], weights]), costates, multipliers
     )
+    seed = continuation.guess.name
     return gauss_solution(setting, trajectory, merged(burns[:count]), about[:, 0] / unit, "indirect", seed)

@@ -25,7 +25,7 @@ def gauss_solution(
     setting: GaussSetting, path: Trajectory, burns: Array, hamiltonian: Array, method: str, seed: str
 ) -> GaussSolution:
     transfer, delta_v = setting.transfer, float(path.states[-1, DELTA_V])
-    per_day, setting = float(hamiltonian[-1]), _as_flown(setting, path)
+    per_day, setting = float(hamiltonian[-1]), as_flown(setting, path.time, path.states)
     return GaussSolution(
         setting.statement(),
         path,
@@ -47,7 +47,9 @@ def gauss_solution(
 
 def without_thrust(transfer: Transfer, method: str) -> GaussSolution | None:
     """The answer for a spacecraft that is at its target already, and will stay there."""
-    setting = GaussSetting(transfer, EQUINOCTIAL)
+    setting, (first, last) = GaussSetting(transfer, EQUINOCTIAL), transfer.ends
+    if not math.isclose(first.perigee_km, last.perigee_km):  # which is far quicker to see
+        return None
     miss = np.abs(setting.start[:DELTA_V] - setting.target(setting.shifts(setting.start)))
     miss[0], miss[PHASE:] = miss[0] / setting.start[0], miss[PHASE:] / 360
     sinks = transfer.duration_days and transfer.spacecraft.has_drag
@@ -61,16 +63,16 @@ def without_thrust(transfer: Transfer, method: str) -> GaussSolution | None:
     return replace(solution, sensitivities={}, notes=(f"{reason}, so there is nothing to do.",))
 
 
-def _as_flown(setting: GaussSetting, path: Trajectory) -> GaussSetting:
+def as_flown(setting: GaussSetting, days: Array, states: Array) -> GaussSetting:
     """Equinoctial states do not hold the way round, so it is read from the path. The phase's turns count from it."""
     turns = 0
     if not setting.transfer.has_free_node and not setting.ends[0].is_equatorial:
-        gaps = (setting.target_node(path.time) - setting.elements(path.states, path.time).node) / DEGREE
+        gaps = (setting.target_node(days) - setting.elements(states, days).node) / DEGREE
         turns = setting.raan_turns + round((gaps[0] - gaps[-1] - setting.gap_deg) / 360)
     if turns == setting.raan_turns:
         return setting
     setting = replace(setting, raan_turns=turns, phase_turns=0)
-    gained = round((setting.start[PHASE] - path.states[0, PHASE]) / 360) if setting.variant.phase else 0
+    gained = round((setting.start[PHASE] - states[0, PHASE]) / 360) if setting.variant.phase else 0
     return replace(setting, phase_turns=gained)
 
 
@@ -105,34 +107,30 @@ def _sensitivities(setting: GaussSetting, path: Trajectory, per_day: float) -> d
     n, days, last = setting.numbers, path.time[-1:], setting.ends[1]
     _, apse, _, node = (values[-1] for values in setting.elements(path.states, path.time)[:4])
     transfer, gravity, cos_target = setting.transfer, (n.mu, n.radius, n.j2), math.cos(last.inclination_deg * DEGREE)
-
     anomaly = transfer.target.true_anomaly_deg * DEGREE if isinstance(transfer.target, Orbit) else 0.0
-
-    def turned(a: float, e: float, inclination: float) -> Array:
-        """How far such a target's node, perigee and mean argument of latitude move in the flight."""
-        shape = a * (1 - e**2), e**2, math.cos(inclination * DEGREE)
-        node_rate, perigee_rate = secular_rates(*gravity, *shape)
-        rates = node_rate * (transfer.local_time_h is None), perigee_rate, latitude_rate(*gravity, *shape)
-        return np.outer(rates, days) + np.array([[0], [0], [mean_anomaly(e, anomaly)]])
-
-    def end_state(a: float, e: float, inclination: float, node_shift: float, argp_shift: float, lead: float) -> Array:
-        shifts = DEGREE * np.array([[node_shift * (not transfer.has_free_node)], [argp_shift], [argp_shift + lead]])
-        node_turn, argp_turn, latitude_turn = turned(a, e, inclination) - turned(*last[:3]) + shifts
-        phase = latitude_turn + cos_target * node_turn
-        phase -= (math.cos(inclination * DEGREE) - cos_target) * (node - setting.target_node(days)) * setting.free[1]
-        moved = e * np.exp(1j * (np.angle(apse) + argp_turn)), inclination * DEGREE + 0 * days, node + node_turn
-        return setting.states(Elements(a * (1 - e**2) + 0 * days, *moved, phase), days, days)[0]
-
     # An element on its own boundary, as an equatorial orbit's inclination is, has no derivative.
     names = {"km": transfer.longitude_deg is None, "eccentricity": last.eccentricity > 0}
     names |= {"inclination_deg": not last.is_equatorial, "raan_deg": not last.is_equatorial}
     names |= {"argp_deg": last.eccentricity > 0, "phase_deg": setting.variant.phase}
-    target, changes = np.array([*last[:3], 0, 0, 0]), {}
-    for step, (name, exists) in zip(np.diag([1e-3, 1e-7, 1e-5, 1e-5, 1e-5, 1e-5]), names.items(), strict=True):
-        if exists:
-            changes[f"per_{name}"] = (
-                path.costates[-1] @ (end_state(*target - step) - end_state(*target + step)) / (2 * step.sum())
-            )
+    steps = np.array([1e-3, 1e-7, 1e-5, 1e-5, 1e-5, 1e-5]) * list(names.values())
+    # The target itself; then with each element less its step; then with each plus its step.
+    targets = np.array([*last[:3], 0, 0, 0]) + np.concatenate([np.zeros((1, 6)), -np.diag(steps), np.diag(steps)])
+    a, e, inclination, node_shift, argp_shift, lead = targets.T
+    shape = a * (1 - e**2), e**2, np.cos(inclination * DEGREE)
+    node_rate, perigee_rate = secular_rates(*gravity, *shape)
+    # How far each target's node, perigee and mean argument of latitude move in the flight
+    turned = days * np.array(
+        [node_rate * (transfer.local_time_h is None), perigee_rate, latitude_rate(*gravity, *shape)]
+    )
+    turned[2] += [mean_anomaly(each, anomaly) for each in e]
+    shifts = DEGREE * np.array([node_shift * (not transfer.has_free_node), argp_shift, argp_shift + lead])
+    node_turn, argp_turn, latitude_turn = turned - turned[:, :1] + shifts
+    phase = latitude_turn + cos_target * node_turn
+    phase -= (shape[2] - cos_target) * (node - setting.target_node(days)) * setting.free[1]
+    moved = e * np.exp(1j * (np.angle(apse) + argp_turn)), inclination * DEGREE, node + node_turn
+    less, more = setting.states(Elements(shape[0], *moved, phase), 0 * a, days)[1:].reshape(2, len(steps), -1)
+    rises = (less - more) @ path.costates[-1]
+    changes = {f"per_{name}": rise / (2 * step) for name, rise, step in zip(names, rises, steps, strict=True) if step}
     if setting.variant.disposal:  # only its perigee is given
         changes = {"per_km": -path.costates[-1, 0] * (1 + abs(apse))}
     if setting.transfer.duration_days is not None:

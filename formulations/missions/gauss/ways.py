@@ -1,10 +1,10 @@
 """Which ways round are worth solving, and the guesses for each. Both families of method start from these."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -12,7 +12,13 @@ from formulations.attempts import combined
 from formulations.missions.edelbaum.analytics import analyse
 from formulations.missions.edelbaum.indirect import from_analytic_seeds
 from formulations.missions.edelbaum.leg import legs_of
-from formulations.missions.edelbaum.ways import TooShortError, cheapest_of, is_out_of_reach, refuse_a_climb_against_drag
+from formulations.missions.edelbaum.ways import (
+    TooShortError,
+    cheapest_of,
+    is_out_of_reach,
+    refuse_a_climb_against_drag,
+    sinks_at,
+)
 from formulations.missions.gauss import guesses
 from formulations.missions.gauss.guesses import Guess
 from formulations.missions.gauss.phasing import Phasing
@@ -23,9 +29,12 @@ from ocp.astro.gauss.solution import GaussSolution
 from ocp.astro.transfers.transfer import INCLINATION, MOST_TURNS, Transfer, TransferSolution, UnsolvedWayNote
 from ocp.errors import DearerError, InputError, SolveError, TimeLimitError
 
+Costed = TypeVar("Costed")
+
 # The most by which this model is seen to undercut Edelbaum's between circular orbits: by luck with the seasons,
 # and by burning at the nodes alone, which saves a factor of π/2.
 _TIME_MARGIN, _DELTA_V_MARGIN = 1.3, 1.7
+_SLIGHT_DRAG = 0.1  # of the thrust
 _NEGLIGIBLE = 1e-4  # of the cost: no method resolves less
 
 
@@ -45,7 +54,7 @@ class Way(NamedTuple):
         if self.phasing:
             yield self.phasing.guess(self.transfer.phase_turns or 0)
             return
-        ends = GaussSetting(self.transfer, INCLINED).ends
+        ends = self.transfer.ends
         inclinations = np.array([end.inclination_deg for end in ends])
         is_inclined = is_clear_of_the_equator(inclinations)
         if self.lower_rung is not None and not any(end.is_equatorial for end in ends):
@@ -58,12 +67,19 @@ class Way(NamedTuple):
             yield from (guesses.analytic(GaussSetting(self.transfer, chart, self.turns), stretch) for chart in charts)
 
 
+def _ever_easier(circular: Transfer) -> Iterator[Transfer]:
+    yield circular
+    if circular.spacecraft.area_m2:
+        yield (circular := replace(circular, spacecraft=replace(circular.spacecraft, area_m2=0.0)))
+    if circular.duration_days is not None:
+        yield replace(circular, duration_days=None)
+
+
 def _lower_rung(circular: Transfer) -> TransferSolution | None:
     """Edelbaum's answer, or that to an easier question: without drag, or in least time."""
     if circular.has_free_node:  # its timing then means nothing, and an even pace is the better guess
         circular = replace(circular, duration_days=None)
-    dragless = replace(circular, spacecraft=replace(circular.spacecraft, area_m2=0.0))
-    for each in dict.fromkeys([circular, dragless, replace(dragless, duration_days=None)]):
+    for each in _ever_easier(circular):
         analytics = analyse(legs_of(each)[0])
         try:
             if analytics.least_delta_v > 0 or each.raan_gap_deg:
@@ -75,14 +91,27 @@ def _lower_rung(circular: Transfer) -> TransferSolution | None:
     return None
 
 
-def ways_of(transfer: Transfer) -> Iterator[Way]:
-    """The ways worth solving, the likeliest first. One that Edelbaum's model finds far dearer is left out."""
+def _feels_drag(circular: Transfer) -> bool:
+    """Whether drag is more than slight at the lower end."""
+    weak = replace(circular.spacecraft, thrust_n=_SLIGHT_DRAG * circular.spacecraft.thrust_n)
+    lowest = min(end.semi_major_axis_km for end in circular.ends) - circular.earth.radius_km
+    return sinks_at(replace(circular, spacecraft=weak), lowest)
+
+
+def ways_of(transfer: Transfer, is_hurried: bool = False) -> Iterator[Way]:
+    """The ways worth solving, the likeliest first. One that Edelbaum's model finds far dearer is left out.
+
+    If it `is_hurried`, a least time in that model goes without slight drag, with which a dive to the floor can take it
+    a thousand times as long.
+    """
     if (circular := as_edelbaum(transfer)) is None:
         return iter(Way(transfer, turns, None) for turns in _nearest_by_drift(transfer))
     thrust = transfer.spacecraft.thrust_n * guesses.usable_share(transfer)
     circular = replace(circular, spacecraft=replace(circular.spacecraft, thrust_n=thrust))
-    first, last = GaussSetting(transfer, INCLINED).ends
-    if transfer.spacecraft.has_drag:  # at the mean altitude, where the drag is no more than an eccentric orbit's
+    first, last = transfer.ends
+    if is_hurried and transfer.spacecraft.has_drag and not (transfer.duration_days or _feels_drag(circular)):
+        circular = replace(circular, spacecraft=replace(circular.spacecraft, area_m2=0.0))
+    elif transfer.spacecraft.has_drag:  # at the mean altitude, where the drag is no more than an eccentric orbit's
         strongest = replace(circular.spacecraft, thrust_n=transfer.spacecraft.thrust_n * transfer.spacecraft.duty_cycle)
         refuse_a_climb_against_drag(replace(circular, spacecraft=strongest))
     apse_delta_v = math.sqrt(transfer.earth.mu_km3_s2 / first.p_km) * (first.eccentricity + last.eccentricity) / 1.5
@@ -127,6 +156,12 @@ def _nearest_by_drift(transfer: Transfer) -> list[int]:
     ]
 
 
+def cheapest_among(ways: Iterable[Way], solve_way: Callable[[Way, float], Costed]) -> Costed:
+    """The cheapest of the answers, of which only the `objective` and the `notes` are read."""
+    solves: dict[int, Callable[[float], Any]] = {way.turns: partial(solve_way, way) for way in ways}
+    return cheapest_of(solves, _has_lost, _explained)
+
+
 def cheapest_way(transfer: Transfer, solve_way: Callable[[Way, float], GaussSolution]) -> GaussSolution:
     """The cheapest way round in Gauss's model. `solve_way` takes the way and the cost to beat."""
     free = with_free_phase(transfer) if transfer.matches_phase else transfer
@@ -138,7 +173,7 @@ def cheapest_way(transfer: Transfer, solve_way: Callable[[Way, float], GaussSolu
     try:
         if free is not transfer and (idle := without_thrust(free, "")) is not None:
             return cheapest_phase(transfer, idle, solve_way)
-        return cheapest_of({way.turns: partial(solved, way) for way in ways_of(free)}, _has_lost, _explained)
+        return cheapest_among(ways_of(free), solved)
     except TooShortError as error:
         if free is transfer:
             raise

@@ -22,6 +22,7 @@ from ocp.statement import Array, Statement, evaluate
 NEARLY_CIRCULAR = 0.1
 _NEAR_THE_EQUATOR_DEG = 4.0  # within this the node turns too fast for the inclined chart
 _J2000 = 2451545.0
+_FREE_PHASE: dict[str, Any] = {"rendezvous": False, "standoff_km": 0.0, "phase_turns": None, "longitude_deg": None}
 
 
 class Elements(NamedTuple):
@@ -67,7 +68,7 @@ class GaussSetting:
     raan_turns: int = 0
     phase_turns: int = 0
 
-    @property
+    @cached_property
     def variant(self) -> GaussVariant:
         transfer = self.transfer
         aim = transfer.matches_phase, isinstance(transfer.target, Disposal)
@@ -131,8 +132,8 @@ class GaussSetting:
 
     @cached_property
     def parameters(self) -> Array:
-        known = np.array([*self.numbers, *self.transfer.air_numbers], dtype=float)
-        return np.pad(known, (0, len(equations.PARAMETER_NAMES) - len(known)))
+        known = [*self.numbers, *self.transfer.air_numbers]
+        return np.array(known + [0] * (len(equations.PARAMETER_NAMES) - len(known)), dtype=float)
 
     @cached_property
     def gap_deg(self) -> float:
@@ -184,8 +185,9 @@ class GaussSetting:
         """A phase that the setting has and the elements lack is taken as zero."""
         p, apse, inclination, node, phase = elements
         gap, apse = self.target_node(days) - node, apse * np.exp(-1j * self.numbers.perigee_rate * days)
-        lead = ((0 if phase is None else phase) - self._slant * self.sense * gap) / DEGREE
-        rest = [lead, delta_v] if self.variant.phase else [delta_v]
+        rest = [delta_v]
+        if self.variant.phase:
+            rest.insert(0, ((0 if phase is None else phase) - self._slant * self.sense * gap) / DEGREE)
         if self.chart == INCLINED:
             return np.column_stack([p, apse.real, apse.imag, inclination / DEGREE, gap / DEGREE, *rest])
         line = np.exp(-1j * self.sense * gap)
@@ -282,7 +284,7 @@ def _latitude_deg(orbit: CircularOrbit | Orbit | Disposal, end: TerminalOrbit) -
 
 def with_free_phase(transfer: Transfer) -> Transfer:
     """The same transfer to anywhere on the target's orbit."""
-    return replace(transfer, rendezvous=False, standoff_km=0.0, phase_turns=None, longitude_deg=None, model=GAUSS)
+    return replace(transfer, model=GAUSS, **_FREE_PHASE)
 
 
 def as_edelbaum(transfer: Transfer) -> Transfer | None:
@@ -297,8 +299,8 @@ def as_edelbaum(transfer: Transfer) -> Transfer | None:
     )
     craft = replace(transfer.spacecraft, duty_cycle=1.0)
     epoch = transfer.epoch if transfer.air.weather or transfer.local_time_h is not None else None
-    plain = replace(with_free_phase(transfer), max_altitude_km=None)
-    return replace(plain, spacecraft=craft, departure=first, target=last, model=None, eclipse=False, epoch=epoch)
+    plain = _FREE_PHASE | {"max_altitude_km": None, "model": None, "eclipse": False}
+    return replace(transfer, spacecraft=craft, departure=first, target=last, epoch=epoch, **plain)
 
 
 def is_clear_of_the_equator(inclinations_deg: Array) -> bool:
