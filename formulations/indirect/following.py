@@ -7,6 +7,8 @@ each time, until the path reaches the next minimum.
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +24,7 @@ _ITERATIONS, _QUICK = 12, 4
 _MOST_SOLVES = 150
 _SHORT_STRIDE, _LEAST_STRIDE = 0.15, 2e-3  # under the first, a failure is put down to a fold
 _LIGHTEST, _HEAVIEST = 0.5, 300.0  # anchor weights
+_MOST_DESCENTS, _RISE = 25, 1.2  # steps of pseudo-transient continuation, and how far one may raise the residuals
 _RUNAWAY = 300.0  # costates this far over their scale mean that the target is out of reach
 
 
@@ -60,9 +63,7 @@ class PathFollower:
         self, tolerance: float, iterations: int, weight: float = 0.0, start: NodePath | None = None
     ) -> int | None:
         """Run Newton's method with this anchor `weight`, from the path or `start`. Returns its iterations, or None."""
-        budget.current().check()
-        if budget.current().work_done > self.most_work:
-            raise SolveError("it used up its share of work")
+        self._check_work()
         self.hold(weight)
         converged = nodes.newton(self.problem, start or self.path, tolerance, iterations)
         self.problem.anchor, self.problem.anchor_weights = None, 0.0
@@ -75,6 +76,49 @@ class PathFollower:
         if np.abs(self.path.points / self.problem.scale)[:, len(self.problem.start) :].max() > _RUNAWAY:
             raise SolveError("the costates grew without bound")
         return taken
+
+    def _check_work(self) -> None:
+        budget.current().check()
+        if budget.current().work_done > self.most_work:
+            raise SolveError("it used up its share of work")
+
+    def convexified(self, shot: nodes.NodeShot, weight: float) -> nodes.Factors:
+        """The Jacobian with an anchor on the shot's own path. A subclass adds what its end conditions need."""
+        anchor, weights = shot.path.points[:, : len(self.problem.start)], meshes.convexifying(shot.path, shot, weight)
+        return nodes.Factors(replace(self.problem, anchor=anchor, anchor_weights=weights), shot)
+
+    def descend(self, tolerance: float) -> nodes.Factors | None:
+        """Converge by pseudo-transient continuation. Returns the last Jacobian, or None if it does not converge.
+
+        This is Newton's method until the residuals rise. Each step is then anchored, less as they fall again. That is
+        less sure than `follow`, but far quicker where the equations have sharp corners.
+        """
+        self._check_work()
+        self.hold(0.0)
+        weight, damping, longest, quadratic, earlier = 0.0, 1.0, nodes.LONGEST_STEP, nodes.QUADRATIC, 0.0
+        with np.errstate(all="ignore"):
+            shot = nodes.shoot(self.problem, self.path)
+            for _ in range(_MOST_DESCENTS if math.isfinite(shot.miss) else 0):
+                shot, miss = shot if len(shot.steps) else nodes.shoot(self.problem, shot.path), shot.miss
+                factors = self.convexified(shot, weight) if weight else nodes.Factors(self.problem, shot)
+                step = factors.solve(shot.residuals)
+                damping = first = min(1.0, 3 * damping, longest / np.abs(step).max())
+                move = partial(
+                    nodes.shot_after, self.problem, shot.path, step, quadratic * miss**2 < tolerance and not weight
+                )
+                while not ((new := move(damping)) and new.miss < _RISE * max(miss, earlier)):
+                    if not (damping := 0.35 * damping) > 0.03 * first:
+                        return None
+                shot, earlier, quadratic = new, miss, max(new.miss / miss / miss, nodes.QUADRATIC / 4)
+                if shot.miss <= tolerance:
+                    self.shot, self.path = shot, shot.path
+                    return nodes.Factors(self.problem, factors.shot) if weight else factors
+                longest = nodes.trusted(longest, shot.miss / miss, damping)
+                if shot.miss > miss or damping < first:
+                    weight = min(max(1.5 * weight, 1.0), _HEAVIEST / 10)
+                else:
+                    weight = weight / 3 if weight > 0.1 else 0.0
+        return None
 
     def follow(
         self,
@@ -147,8 +191,9 @@ class PathFollower:
             close(1.0)
         self.follow(close, 1.0, 1.0, 1.0, tolerance)
 
-    def split(self, tolerance: float, overshoot: float) -> bool:
-        if (pieces := meshes.pieces_needed(self.problem, self.path, tolerance, overshoot, self.shot.ends)) is not None:
+    def split(self, tolerance: float, overshoot: float, errors: meshes.StepErrors | None = None) -> bool:
+        errors = errors or meshes.step_errors(self.problem, self.path, overshoot, self.shot.ends)
+        if (pieces := meshes.pieces_needed(self.problem, self.path, tolerance, overshoot, errors)) is not None:
             self.path = meshes.split(self.problem, self.path, pieces)
         return pieces is not None
 

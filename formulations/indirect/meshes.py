@@ -1,9 +1,11 @@
 """Mesh refinement and the second-order test, for the multiple shooting in `nodes.py`."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.linalg import lapack
 
-from formulations.indirect.nodes import CONE, NodePath, NodeProblem, NodeShot, shoot, stepped
+from formulations.indirect.nodes import CONE, Factors, NodePath, NodeProblem, NodeShot, moved, shoot, stepped
 from formulations.numerics.equidistribution import interval_counts
 from ocp.solution import resample
 from ocp.statement import Array
@@ -13,6 +15,8 @@ _GRADING = 4  # the most by which a step may be longer than its neighbour
 _ORDER = 4
 _COSTATE_WEIGHT = 0.05  # an error in the costates changes the cost only by its square
 _MOST_PIECES = 6
+_UNWEIGHTED = 0.1  # of a step's own error: the least that it counts for, however little it moves a goal
+_RICHARDSON = 4 / 3  # the whole error over what halving removes, for one of second order, as a corner's is
 _END_STIFFNESS = 1e3
 _INSTANT = 1e-5  # of a step
 
@@ -22,8 +26,12 @@ def midpoints(problem: NodeProblem, path: NodePath) -> Array:
 
 
 def _overshoots(problem: NodeProblem, points: Array) -> Array:
+    return _beyond_each_cone(problem, points).max(axis=1)
+
+
+def _beyond_each_cone(problem: NodeProblem, points: Array) -> Array:
     slack = points @ problem.slack + problem.cone[:, -1]
-    return (np.hypot(slack[:, 1::CONE], slack[:, 2::CONE]) - slack[:, ::CONE]).max(axis=1)
+    return np.hypot(slack[:, 1::CONE], slack[:, 2::CONE]) - slack[:, ::CONE]
 
 
 def _simpson(problem: NodeProblem, path: NodePath, middles: Array, ends: Array) -> Array:
@@ -35,26 +43,68 @@ def _simpson(problem: NodeProblem, path: NodePath, middles: Array, ends: Array) 
     return total
 
 
-def pieces_needed(
-    problem: NodeProblem, path: NodePath, tolerance: float, overshoot: float, ends: Array
-) -> Array | None:
-    """Into how many pieces to cut each step, by step doubling; None if the mesh is fine enough or would be too large.
+class StepErrors(NamedTuple):
+    """What step doubling shows of each step."""
 
-    The scaled errors should add up to `tolerance`, and no step should leave the cone by `overshoot`. `ends` is where
-    each step ends.
-    """
-    lengths, count = path.lengths, len(problem.start)
+    middles: Array
+    defects: Array  # how far beyond its end two half steps end, scaled
+    sizes: Array
+
+
+def step_errors(problem: NodeProblem, path: NodePath, overshoot: float, ends: Array) -> StepErrors:
+    """`ends` is where each step ends. A node within `overshoot` of a cone counts as held by it."""
     middles = midpoints(problem, path)
-    halved = stepped(problem, path.fractions[:-1] + lengths / 2, lengths / 2, middles)[0]
-    misses = np.abs(halved - ends) / problem.scale
+    halved = stepped(problem, path.fractions[:-1] + path.lengths / 2, path.lengths / 2, middles)[0]
+    misses = np.abs(defects := (halved - ends) / problem.scale)
     if problem.chatters:  # a pulse at each node is as good on any mesh, so long as quadrature of the rates sees it too
         is_held = np.maximum(_overshoots(problem, path.points[:-1]), _overshoots(problem, ends)) > -overshoot
         misses[is_held] = np.minimum(misses, np.abs(_simpson(problem, path, middles, ends) - ends) / problem.scale)[
             is_held
         ]
-    misses[:, count:] *= _COSTATE_WEIGHT
-    errors = misses.max(axis=1)
-    errors[np.isnan(errors)] = 1.0
+    misses[:, len(problem.start) :] *= _COSTATE_WEIGHT
+    sizes = misses.max(axis=1)
+    sizes[np.isnan(sizes)] = 1.0
+    return StepErrors(middles, defects, sizes)
+
+
+def weighted(problem: NodeProblem, factors: Factors, errors: StepErrors, goals: Array) -> StepErrors:
+    """The errors by how far each moves the goals: the dual-weighted residuals of Becker and Rannacher (2001).
+
+    Each column of `goals` has a goal's gradient by the scaled last point.
+    """
+    shot, size = factors.shot, len(problem.scale)
+    columns, last = np.zeros((len(shot.residuals), goals.shape[1])), len(shot.residuals) - len(shot.path.free)
+    columns[last - size : last] = goals
+    weights = _by_node(problem, shot.path, factors.sensitivities(columns))[:, :size]
+    effects = np.abs(errors.defects[:, None] @ weights).max(axis=(1, 2))
+    return errors._replace(sizes=np.fmax(effects, _UNWEIGHTED * errors.sizes))
+
+
+def corrected(problem: NodeProblem, shot: NodeShot, factors: Factors, errors: StepErrors) -> NodePath:
+    """The path that a very fine mesh would give, to first order: by one step of deferred correction."""
+    residuals, size = shot.residuals.copy(), len(problem.scale)
+    rows = _by_node(problem, shot.path, residuals)
+    rows[:, :size] += _RICHARDSON * errors.defects
+    # A dip between nodes is a parabola, so it is as if the cone were wider by two thirds of its depth.
+    dips = np.fmax(_beyond_each_cone(problem, errors.middles), 0) * shot.path.lengths[:, None] / 3
+    rows[:-1, size:] -= (shot.cone_slopes[:-1, :, ::CONE] @ (dips[1:] + dips[:-1])[..., None])[..., 0]
+    return moved(problem, shot.path, factors.solve(residuals))
+
+
+def _by_node(problem: NodeProblem, path: NodePath, rows: Array) -> Array:
+    """A view of the rows for each step and its cones, out of one for each residual."""
+    first, steps, stride = len(problem.start), len(path.lengths), len(problem.scale) + len(problem.cone)
+    return rows[first : first + steps * stride].reshape(steps, stride, *rows.shape[1:])
+
+
+def pieces_needed(
+    problem: NodeProblem, path: NodePath, tolerance: float, overshoot: float, found: StepErrors
+) -> Array | None:
+    """Into how many pieces to cut each step; None if the mesh is fine enough or would be too large.
+
+    The errors should add up to `tolerance`, and no step should leave the cone by `overshoot`.
+    """
+    lengths, (middles, _, errors) = path.lengths, found
     own = np.maximum(_overshoots(problem, path.points), 0)  # of the nodes themselves, which more of them would not mend
     dips = _overshoots(problem, middles) - np.maximum(own[1:], own[:-1])
     wanted = np.sqrt(np.fmax(dips / max(overshoot, 1e-300), 0))

@@ -33,8 +33,8 @@ CONE = 3
 _TABLEAU = np.vstack([RK4.matrix, RK4.weights])
 _WORK_PER_STEP, _WORK_PER_SHOT = 4e-5, 3e-4
 _LEAST_DAMPING = 0.01
-_LONGEST_STEP = 1.5  # of the scales
-_QUADRATIC = 0.2  # Newton's step usually leaves residuals of this times their square, or less
+LONGEST_STEP = 1.5  # of the scales
+QUADRATIC = 0.2  # Newton's step usually leaves residuals of this times their square, or less
 
 
 @dataclass(frozen=True, eq=False)
@@ -221,10 +221,11 @@ def _norm(vector: Array) -> float:
     return math.sqrt(vector @ vector)
 
 
-class _Factors:
+class Factors:
     """A shot's Jacobian as banded LU factors. Columns: the first point, (push, point) for each node, the free."""
 
     def __init__(self, problem: NodeProblem, shot: NodeShot) -> None:
+        self.shot = shot
         path, count, (steps, size) = shot.path, len(problem.start), shot.steps.shape[:2]
         self.below, pushes = count + size - 1, len(problem.cone)
         self.above = max(size + pushes - count, size - count + len(path.free) - 1)
@@ -254,21 +255,34 @@ class _Factors:
     def solve(self, residuals: Array) -> Array:
         return -lapack.dgbtrs(self.lu, self.below, self.above, residuals, self.pivots)[0]
 
+    def sensitivities(self, goals: Array) -> Array:
+        """How Newton's step, times each column of `goals`, changes with each residual: the adjoint solution."""
+        return -lapack.dgbtrs(self.lu, self.below, self.above, goals, self.pivots, trans=1)[0]
+
     def correction_norm(self, shot: NodeShot) -> float:
         return _norm(self.solve(shot.residuals))
 
 
-def _shot_after(problem: NodeProblem, path: NodePath, step: Array, may_end: bool, damping: float) -> NodeShot | None:
+def moved(problem: NodeProblem, path: NodePath, step: Array) -> NodePath:
+    """The path after a step in the columns of `Factors`."""
+    size, pushes = len(problem.scale), len(problem.cone)
+    rows = np.concatenate([np.zeros(pushes), step[: len(step) - len(path.free)]]).reshape(-1, size + pushes)
+    free = path.free + step[len(step) - len(path.free) :]
+    return path.with_values(path.points + rows[:, pushes:] * problem.scale, path.multipliers + rows[1:, :pushes], free)
+
+
+def shot_after(problem: NodeProblem, path: NodePath, step: Array, may_end: bool, damping: float) -> NodeShot | None:
     """The shot after a fraction of Newton's step, or None if the duration is then not positive.
 
     If the whole step `may_end` the iteration, its Jacobian is not worked out.
     """
-    size, pushes, step = len(problem.scale), len(problem.cone), damping * step
-    rows = np.concatenate([np.zeros(pushes), step[: len(step) - len(path.free)]]).reshape(-1, size + pushes)
-    free = path.free + step[len(step) - len(path.free) :]
-    points, multipliers = path.points + rows[:, pushes:] * problem.scale, path.multipliers + rows[1:, :pushes]
-    moved = path.with_values(points, multipliers, free)
-    return shoot(problem, moved, not may_end or damping < 1) if moved.duration > 0 else None
+    path = moved(problem, path, damping * step)
+    return shoot(problem, path, not may_end or damping < 1) if path.duration > 0 else None
+
+
+def trusted(longest: float, shrinkage: float, damping: float) -> float:
+    """The longest step to take next. It grows for as long as the residuals shrink as a linear problem's would."""
+    return 3 * longest if shrinkage < 1 - 0.85 * damping else LONGEST_STEP
 
 
 def newton(problem: NodeProblem, path: NodePath, tolerance: float, iterations: int) -> tuple[NodeShot, int] | None:
@@ -277,22 +291,23 @@ def newton(problem: NodeProblem, path: NodePath, tolerance: float, iterations: i
     Returns the last shot and the number of iterations, or None if it does not converge.
     """
     with np.errstate(all="ignore"):
-        shot, damping, earlier, quadratic = shoot(problem, path), 1.0, math.inf, _QUADRATIC
+        shot, damping, longest, earlier, quadratic = shoot(problem, path), 1.0, LONGEST_STEP, math.inf, QUADRATIC
         for iteration in range(iterations + 1):
             if not (miss := shot.miss) > tolerance or iteration == iterations:
                 break
             # The last Jacobian serves once more if, at twice its last rate of contraction, that is enough.
             is_reused = not len(shot.steps) and 2 * miss * miss < tolerance * earlier
             if not is_reused:
-                factors = _Factors(problem, shot if len(shot.steps) else shoot(problem, shot.path))
+                factors = Factors(problem, shot if len(shot.steps) else shoot(problem, shot.path))
             step = factors.solve(shot.residuals)
-            move = partial(_shot_after, problem, shot.path, step, is_reused or quadratic * miss * miss < tolerance)
-            damping = min(1.0, 3 * damping, _LONGEST_STEP / np.abs(step).max())
+            move = partial(shot_after, problem, shot.path, step, is_reused or quadratic * miss * miss < tolerance)
+            damping = min(1.0, 3 * damping, longest / np.abs(step).max())
             new, damping = damped_step(
                 move, attrgetter("miss"), factors.correction_norm, (miss, _norm(step)), damping, 0.35, _LEAST_DAMPING
             )
             if new is None and not is_reused:
                 break
             shot, damping = (shot, 1.0) if new is None else (new, damping)
-            earlier, quadratic = 0.0 if is_reused else miss, max(shot.miss / miss / miss, _QUADRATIC / 4)
+            earlier, quadratic = 0.0 if is_reused else miss, max(shot.miss / miss / miss, QUADRATIC / 4)
+            longest = trusted(longest, shot.miss / miss, damping)
     return (shot, iteration) if miss <= tolerance else None

@@ -14,8 +14,10 @@ import numpy as np
 
 from formulations.missions.delays import delayed
 from formulations.missions.edelbaum.cloud import Cloud
+from formulations.missions.gauss.guesses import lit_share
 from formulations.missions.gauss.indirect import priced_way
-from formulations.missions.gauss.pricing import GaussPrice
+from formulations.missions.gauss.least_time import LeastTimeContinuation
+from formulations.missions.gauss.pricing import CoarseContinuation, GaussPrice
 from formulations.missions.gauss.results import without_thrust
 from formulations.missions.gauss.solve import priced
 from formulations.missions.gauss.ways import Way, cheapest_among, ways_of
@@ -131,7 +133,12 @@ class GaussCloud:
 
 
 def _cost(transfer: Transfer, most_days: float) -> GaussSolution | GaussPrice:
-    def solve_way(way: Way, ceiling: float) -> GaussPrice:
-        return GaussPrice.of(priced_way(way, most_days if transfer.duration_days else min(most_days, ceiling)))
+    is_plain = transfer.duration_days is None and transfer.spacecraft.duty_cycle >= lit_share(transfer)
+    kind = LeastTimeContinuation if is_plain else CoarseContinuation
 
-    return without_thrust(transfer, "indirect") or cheapest_among(ways_of(transfer, is_hurried=True), solve_way)
+    def solve_way(way: Way, ceiling: float) -> GaussPrice:
+        return GaussPrice.of(
+            priced_way(way, most_days if transfer.duration_days else min(most_days, ceiling), kind=kind)
+        )
+
+    return without_thrust(transfer, "indirect") or cheapest_among(ways_of(transfer, is_hurried=is_plain), solve_way)

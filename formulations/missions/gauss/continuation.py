@@ -78,11 +78,11 @@ class Continuation(PathFollower):
         return NodePath(fractions, points, np.zeros((len(days) - 1, len(self.shooting.problem.cone))), guess.shifts)
 
     def set_stage(self, stage: float) -> None:
-        self.stage, self.homotopy = stage, self._homotopy(stage)
+        self.stage, self.homotopy = stage, self.homotopy_at(stage)
         self.problem.barrier = np.exp(np.interp(stage, range(len(_BARRIER)), _BARRIER))
         self.shooting.set_homotopy(self.homotopy)
 
-    def _homotopy(self, stage: float) -> Homotopy:
+    def homotopy_at(self, stage: float) -> Homotopy:
         soft = _softness(stage)
         return Homotopy(
             time_weight=self.time_weight * (1 - soft / 2),
@@ -115,7 +115,7 @@ class Continuation(PathFollower):
             return secant
         old, new = (
             math.sqrt(abs((each.price + each.softness * self.throttle) ** 2 - each.blunting**2))
-            for each in map(self._homotopy, (reached, trial))
+            for each in map(self.homotopy_at, (reached, trial))
         )
         points = self.path.points.copy()
         points[:, self.count : -1] *= new / old
@@ -155,28 +155,28 @@ class Continuation(PathFollower):
                 self.set_stage(stage)
         return super().recover(tolerance)
 
-    def _set_drag(self, share: float) -> None:
+    def set_drag(self, share: float) -> None:
         self.shooting.orbit["numbers"][DRAG] = share**2 * self.setting.numbers.drag_m2_kg
 
     def begin(self) -> None:
         """Solve the smooth problem, in the guess's own duration."""
         self.set_stage(0.0)
-        self._set_drag(0.0)
+        self.set_drag(0.0)
         self.shooting.duration = self.path.duration
         self.settle(iterations=30)
         self.refine(_FIRST_MESH[0], self.overshoot)
         for _ in range(3 * self.setting.variant.drag):  # the mesh must resolve the air before the path meets it
-            self._set_drag(1.0)
-            pieces = meshes.pieces_needed(
-                self.problem, self.path, 3e-3, self.overshoot, nodes.shoot(self.problem, self.path, False).ends
-            )
-            self._set_drag(0.0)
+            self.set_drag(1.0)
+            ends = nodes.shoot(self.problem, self.path, False).ends
+            errors = meshes.step_errors(self.problem, self.path, self.overshoot, ends)
+            pieces = meshes.pieces_needed(self.problem, self.path, 3e-3, self.overshoot, errors)
+            self.set_drag(0.0)
             if pieces is None:
                 break
             self.path = meshes.split(self.problem, self.path, pieces)
             self.settle()
         if self.setting.variant.drag:
-            self.follow(self._set_drag, 0.0, 1.0, 1.0)
+            self.follow(self.set_drag, 0.0, 1.0, 1.0)
             self.refine(_FIRST_MESH[0], self.overshoot)
         self.shooting.duration = self.setting.transfer.duration_days
 
@@ -204,13 +204,15 @@ class Continuation(PathFollower):
         points[1:] += nodes.jumps(self.problem, path) / 2
         self.settle()
 
-    def finish(self) -> None:
+    def finish(self, is_hurried: bool = False) -> None:
+        """If it `is_hurried`, the last stage keeps the mesh of the one before."""
         for stage, tolerance, dip_km in _MESHES:
             # With nothing to switch and no floor, the softness fades without a halt on the way.
             is_plain = self.is_least_time and self.throttle == 1 and self.path.multipliers[:, ::CONE].sum() < ROUGH
             if stage >= self.stage and not (is_plain and stage == _MESHES[1][0]):
                 self.advance(stage, 1.0 if self.stage == 0 and not is_plain else stage - self.stage)
-                is_last = stage == _MESHES[-1][0]
+                if (is_last := stage == _MESHES[-1][0]) and is_hurried:
+                    return
                 tolerance *= _WITH_DRAG if is_last and self.setting.variant.drag and not self.problem.chatters else 1
                 self.refine(tolerance, dip_km * self.per_km, ROUGH / 10 if is_last else ROUGH)
                 if stage == _MESHES[0][0]:

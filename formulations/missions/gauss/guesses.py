@@ -43,6 +43,7 @@ class Guess:
     costates: Array | None = None  # for ΔV as the cost, or for the time in days: only an exact answer has them
     multipliers: Array | None = None  # of the limits, likewise
     primer_sizes: Array | None = None  # where a lower rung's least time tells how they rise and fall about one
+    is_dragless: bool = False  # it comes from a lower rung that left the drag out
     is_from_least_time: bool = False  # the least time is known to be within the duration
 
     @property
@@ -73,10 +74,9 @@ class Guess:
 
     def mesh(self, step_rad: float, least: int) -> Array:
         """Fractions of the duration, between which no angle turns by much more than `step_rad`."""
-        # Drag makes a path unstable, at the rate at which it falls through a scale height.
         rates = self.turning[0]
         if self.setting.variant.drag:
-            rates = np.maximum(rates, -self.setting.frame(self.states, self.days).unpowered[:, 0] / _SCALE_HEIGHT_KM)
+            rates = np.maximum(rates, sinking(self.setting, self.states, self.days))
         counts = _integral(np.hypot(rates / step_rad, least / self.duration), self.days)
         if not counts[-1] < MOST_STEPS:
             raise SolveError(
@@ -106,6 +106,11 @@ class PathShape(NamedTuple):
 def _integral(rates: Array, days: Array) -> Array:
     """From the first day to each, by the trapezoidal rule. SciPy's takes ten times as long on so few rows."""
     return np.concatenate([[0.0], ((rates[1:] + rates[:-1]) * (days[1:] - days[:-1]) / 2).cumsum()])
+
+
+def sinking(setting: GaussSetting, states: Array, days: Array) -> Array:
+    """The scale heights that drag takes off in a day, which is the rate at which it makes a path unstable."""
+    return -setting.frame(states, days).unpowered[:, 0] / _SCALE_HEIGHT_KM
 
 
 def lit_share(transfer: Transfer) -> float:
@@ -181,7 +186,9 @@ def from_edelbaum(transfer: Transfer, lower_rung: TransferSolution) -> Guess:
     levers = np.column_stack([np.pi * a * DEGREE, np.ones(len(a)), 1 / np.maximum(np.sin(inclination), 1e-6)])
     sizes = np.linalg.norm(levers * path.costates[:, [ALTITUDE, INCLINATION, GAP]], axis=1) * np.sqrt(a)
     sizes = np.interp(guess.days / guess.duration, path.time / path.duration, sizes)
-    return replace(guess, primer_sizes=sizes / (sizes.mean() + 1e-300))
+    return replace(
+        guess, primer_sizes=sizes / (sizes.mean() + 1e-300), is_dragless=not lower_rung.transfer.spacecraft.has_drag
+    )
 
 
 def analytic(setting: GaussSetting, stretch: float = 1.0) -> Guess:

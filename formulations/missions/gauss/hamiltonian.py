@@ -46,6 +46,7 @@ class Homotopy(NamedTuple):
     duty_give: Any  # by how much the duty cycle yields for each unit of its multiplier
     least_rounding: Any  # of the shadow, where a season begins
     rounding_rate: Any  # for a step as long as the flight
+    air_floor: Any = 0.0  # km, under which the air gets no thicker; 0 for none
 
 
 # A point is the states, the costates, the duration, the fraction of it that has passed, and the step's length as one.
@@ -63,6 +64,7 @@ GRADIENT = VALUE + 1
 HESSIAN = GRADIENT + INPUTS
 NUMBERS = HESSIAN + INPUTS * (INPUTS + 1) // 2
 _SQUARINGS = 12
+_KNEE = 0.015  # how widely the air's floor is rounded, as a share of its altitude
 
 
 class Integrand(Record):
@@ -171,7 +173,13 @@ def _drag_terms(variant: GaussVariant) -> list[int]:
     numbers, source = ca.vertcat(model.parameters, ca.SX.sym("rest", NUMBERS - HOMOTOPY)), ca.SX.sym("source", 3)
     z = numbers[Z : Z + WEIGHTS + count + 10]
     pole = z[-4:-1] * ca.DM([not each.is_zero() for each in ca.vertsplit(model.in_air.pole)])
-    change = model.drag_term(DragArguments(z[0], z[1], z[-7], pole, z[-1]), source[0], source[1], _exp)
+    floor = numbers[HOMOTOPY + Homotopy._fields.index("air_floor")]
+
+    def density(altitude: ca.SX, t: ca.SX, north: ca.SX) -> ca.SX:
+        above = altitude - floor
+        return model.density(floor + (above + ca.sqrt(above**2 + (_KNEE * floor) ** 2)) / 2, t, north, _exp)
+
+    change = model.drag_term(DragArguments(z[0], z[1], z[-7], pole, z[-1]), source[0], source[1], density)
     term = ca.cse(source[2] / model.numbers.acceleration * ca.dot(z[WEIGHTS : WEIGHTS + count], change))
     hessian, gradient = ca.hessian(term, z)
     return compile_functions(source, numbers, _series(term, gradient, hessian, in_lanes=True), longest=10**6)

@@ -46,13 +46,17 @@ def indirect_way(way: Way, neighbour: GaussSolution | None = None, most_days: fl
     )
 
 
-def priced_way(way: Way, most_days: float, neighbour: GaussSolution | None = None) -> Continuation:
+def priced_way(
+    way: Way,
+    most_days: float,
+    neighbour: GaussSolution | None = None,
+    kind: type[CoarseContinuation] = CoarseContinuation,
+) -> Continuation:
     """One way round on a coarse mesh, without the tables of a solution."""
 
     def start(guess: Guess) -> Continuation:
-        _begin(continuation := CoarseContinuation(guess, most_days))
-        continuation.finish()
-        return continuation
+        _begin(continuation := kind(guess, most_days))
+        return continuation.priced()
 
     attempts = _attempts(way, neighbour, start, partial(indirect_way, most_days=most_days))
     return first_success(attempts, NOT_CONVERGED, work=_PRICING_WORK)

@@ -13,9 +13,11 @@ from formulations.indirect import nodes
 from formulations.missions.gauss.continuation import Continuation
 from formulations.missions.gauss.guesses import Guess
 from formulations.missions.gauss.results import as_flown
+from ocp import budget
 from ocp.astro.gauss.equations import DELTA_V, INCLINED, STATE_NAMES
+from ocp.astro.orbits.shadow import depth
 from ocp.astro.transfers.transfer import Transfer
-from ocp.errors import DearerError
+from ocp.errors import DearerError, SolveError, TimeLimitError
 from ocp.statement import Array
 
 # A stage and its residuals; then the mesh is refined once, for the sum of its errors and for dips in km.
@@ -23,12 +25,13 @@ _STEPS = ((2.0, 0.1, 1e-2, 4.0), (3.5, 0.05, 2e-3, 4.0), (5.0, 0.02, 1e-3, 3.0))
 _RESIDUALS = 2e-3
 _MARGINS = (1.15, 1.05, 1.02)  # allowed for the least time to fall by, from before each of those steps
 _GAP = STATE_NAMES[INCLINED].index("raan_gap_deg")
+_GRAZING = (0.11, 0.31)  # the shadow's least depth within a season, as a share of its range
 _SWITCHED = 0.1  # of those residuals, where the engine switches and Newton's method must start nearer
 
 
 @dataclass(frozen=True)
 class GaussPrice:
-    """The few figures of a `GaussSolution` that a matrix shows. Its tables would take a fifth as long as the solve."""
+    """The few figures of a `GaussSolution` that a matrix shows. Its tables would take a third as long as the solve."""
 
     transfer: Transfer
     objective: float
@@ -74,23 +77,65 @@ class CoarseContinuation(Continuation):
             if self.setting.chart == INCLINED:  # nothing but the shadow depends on the node
                 costates[:, _GAP] = np.median(costates[:, _GAP])
             self.path = first.with_values(points, first.multipliers, first.free)
-            self.set_stage(1.0)
-            if self.converge(_STEPS[0][1], 12) is not None:
+            if self.starts_with_the_engine():
                 return
             self.path = first
         super().begin()
 
-    def finish(self) -> None:
+    def starts_with_the_engine(self) -> bool:
+        self.set_stage(1.0)
+        return self.converge(_STEPS[0][1], 12) is not None
+
+    def priced(self) -> Continuation:
+        """Follow the stages. Returns itself, or the continuation that has taken its place."""
         share = 1.0 if self.is_least_time and self.throttle == 1 else _SWITCHED
         for number, (stage, residuals, tolerance, dip_km) in enumerate(_STEPS):
-            if self.is_least_time and self.stage and self.cost > _MARGINS[number] * self.most_days:
-                raise DearerError(f"This way round takes over {self.most_days:g} days.")
+            self.give_up_if_dearer(number)
             stride = stage - self.stage if share == 1 or number else 1.0
             self._reach(stage, stride, share * residuals)
             if number == 0:
                 self.leave_saddle(tolerance, dip_km)
+                if careful := self.as_solve_would(self.shallowest()):
+                    return careful
             self.split(tolerance, dip_km * self.per_km)
         self.settle(share * _RESIDUALS)
+        return self
+
+    def give_up_if_dearer(self, steps_taken: int) -> None:
+        if self.is_least_time and self.stage and self.cost > _MARGINS[steps_taken] * self.most_days:
+            raise DearerError(f"This way round takes over {self.most_days:g} days.")
+
+    def shallowest(self) -> Array:
+        """At each node the shadow's depth, as a share of its range, if it is less there than beside it; else NaN."""
+        if not self.setting.variant.eclipse:
+            return np.zeros(0)
+        points = self.path.points
+        frame = self.setting.frame(points[:, : self.count], self.path.fractions * self.path.duration)
+        across, size = np.hypot(*frame.sun[:, :2].T), self.setting.numbers.radius / points[:, 0]
+        deepest = depth(*frame.apse.T, frame.sun.T, size, *(-frame.sun[:, :2].T / (across + 1e-300)))
+        depths = np.concatenate([[np.inf], deepest / ((across - deepest) * (1 - across + deepest)), [np.inf]])
+        return np.where(depths[1:-1] < np.minimum(depths[:-2], depths[2:]), depths[1:-1], np.nan)
+
+    def as_solve_would(self, shallowest: Array) -> Continuation | None:
+        """A full solve but for its last meshes, if the path only just stays in an eclipse season. None otherwise.
+
+        Such a least time has up to three extremals, of which one leaves the shadow for some days by way of a higher
+        eccentricity. They differ by tenths of a per cent in time but by several in ΔV, and the meshes decide which is
+        found.
+        """
+        if not (self.is_least_time and any(_GRAZING[0] < each < _GRAZING[1] for each in shallowest[1:-1])):
+            return None
+        self.give_up_if_dearer(1)
+        careful = Continuation(self.guess)
+        try:
+            careful.begin()
+            careful.finish(is_hurried=True)
+        except TimeLimitError:
+            raise
+        except SolveError:
+            self.most_work = budget.current().work_done + self.work
+            return None
+        return careful
 
     def _reach(self, stage: float, stride: float, residuals: float) -> None:
         """Go to `stage` in one stride. If that fails, converge on the present mesh first and take shorter ones."""

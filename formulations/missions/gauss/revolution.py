@@ -45,7 +45,7 @@ _STEP = 2 * math.pi / _SAMPLES
 _PLACES, _IN_AIR = _in_lanes(_STEP * (np.arange(_SAMPLES) + 0.37)), _in_lanes(np.array(DRAG_ANGLES))
 # Rules of four points and of eight, end to end, and the longest arc in radians that each integrates to about 1e-8.
 _NODES, _WEIGHTS = np.hstack([np.polynomial.legendre.leggauss(count) for count in (LANES, 2 * LANES)])
-_SHORT, _LONG = 0.5, 1.8
+_SHORT, _LONG, _ROUGHLY_SHORT = 0.5, 1.8, 1.4
 _DEEP, _CROWDING = 0.02, (0.04, 0.2)  # of the largest |primer|²; of the way from the least to it
 _WIDE = 0.05  # radians: in a narrower shadow the edges may be those of a parabola
 # In a table of burns a ramp is cut into cells, each of two halves at part throttle, unless it is as brief as a switch.
@@ -59,6 +59,7 @@ class Revolution(Record):
     equations: Equations
     integrand: Integrand
     numbers: Annotated[Array, NUMBERS]
+    is_rough: int  # whether an error of about 1e-4 will do
     threshold: int  # where these three are in z, after the weights
     exit: int
     entry: int
@@ -110,7 +111,7 @@ def _find_turns(orbit: Revolution) -> None:
             squared = step = 0.0
             for _ in range(8):
                 squared, step = _primer_at(orbit, longitude), -orbit.values[1] / orbit.values[2]
-                if abs(step) < 3e-4:  # the next would be its square
+                if abs(step) < (0.03 if orbit.is_rough else 3e-4):  # the next would be its square
                     break
                 low, high = (longitude, high) if orbit.values[1] * before > 0 else (low, longitude)
                 longitude, step = longitude + step if low < longitude + step < high else (low + high) / 2, 0.0
@@ -191,7 +192,7 @@ def _find_arcs(orbit: Revolution) -> None:
 
 @compiled
 def _add_panel(orbit: Revolution, term: int, start: float, length: float) -> None:
-    first, stop = (0, LANES) if length < _SHORT else (LANES, 3 * LANES)
+    first, stop = (0, LANES) if length < (_ROUGHLY_SHORT if orbit.is_rough else _SHORT) else (LANES, 3 * LANES)
     middle_cosine, middle_sine = math.cos(start + length / 2), math.sin(start + length / 2)
     for block in range(first, stop, LANES):
         for lane in range(LANES):

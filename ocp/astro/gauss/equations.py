@@ -186,21 +186,24 @@ class GaussModel:
 
     def drag_at(self, cosine: Any, sine: Any) -> ca.SX:
         """The radial, along-track and normal acceleration, in km/s per day, in air that turns with the Earth."""
-        return self.lightening * self._drag(self.in_air, cosine, sine, ca.exp)
+        return self.lightening * self._drag(self.in_air, cosine, sine, self.density)
 
-    def _drag(self, orbit: DragArguments, cosine: Any, sine: Any, exp: Callable[[ca.SX], ca.SX]) -> ca.SX:
+    def density(self, altitude: ca.SX, t: ca.SX, north: ca.SX, exp: Callable[[ca.SX], ca.SX] = ca.exp) -> ca.SX:
+        """In kg/m³. `north` is the sine of the latitude."""
+        own_air = ca.vertsplit(self.parameters)[len(self.numbers) :][: AIR_COUNTS[self.variant.air]]
+        return exp(log_density_by(own_air, altitude, t, north**2))
+
+    def _drag(self, orbit: DragArguments, cosine: Any, sine: Any, density: Callable[..., ca.SX]) -> ca.SX:
         n, (f, g, p, pole, t) = self.numbers, orbit
         reach, speed = 1 + f * cosine + g * sine, ca.sqrt(n.mu / p)
         air = n.sense * n.spin * p / reach
         wind = ca.vertcat(
             speed * (f * sine - g * cosine), speed * reach - air * pole[2], air * (pole[1] * cosine - pole[0] * sine)
         )
-        own_air = ca.vertsplit(self.parameters)[len(n) :][: AIR_COUNTS[self.variant.air]]
-        north = pole[0] * cosine + pole[1] * sine
-        density = exp(log_density_by(own_air, p / reach - n.radius, t, north**2))
-        return -500 * SECONDS_PER_DAY * n.drag_m2_kg * density * ca.norm_2(wind) * wind
+        thickness = density(p / reach - n.radius, t, pole[0] * cosine + pole[1] * sine)
+        return -500 * SECONDS_PER_DAY * n.drag_m2_kg * thickness * ca.norm_2(wind) * wind
 
-    def drag_term(self, orbit: DragArguments, cosine: Any, sine: Any, exp: Callable[[ca.SX], ca.SX] = ca.exp) -> ca.SX:
+    def drag_term(self, orbit: DragArguments, cosine: Any, sine: Any, density: Callable[..., ca.SX]) -> ca.SX:
         """What one of DRAG_ANGLES adds to the mean of the local changes by drag, at the initial mass."""
         # Even steps are drawn toward the perigee, where the air is, by a Möbius map that has no corner at e = 0.
         f, g = orbit[:2]
@@ -209,7 +212,7 @@ class GaussModel:
         x, y = cosine + a, sine + b
         step = (1 - a**2 - b**2) / (x**2 + y**2)
         place = step * x + a, step * y + b
-        change = control_matrix(f, g, *place, self.variant.weight_count) @ self._drag(orbit, *place, exp)
+        change = control_matrix(f, g, *place, self.variant.weight_count) @ self._drag(orbit, *place, density)
         return 2 * math.pi / len(DRAG_ANGLES) * step * dwell(f, g, *place) * change
 
     @cached_property
@@ -217,7 +220,9 @@ class GaussModel:
         """The rates of all states but ΔV with the engine off: the drift, and drag averaged over a revolution."""
         if not self.variant.drag:
             return self.drift
-        total = sum(self.drag_term(self.in_air, math.cos(angle), math.sin(angle)) for angle in DRAG_ANGLES)
+        total = sum(
+            self.drag_term(self.in_air, math.cos(angle), math.sin(angle), self.density) for angle in DRAG_ANGLES
+        )
         return self.drift + self.from_local @ total * self.lightening
 
     def target(self, shifts: ca.SX) -> ca.SX:
