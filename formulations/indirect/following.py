@@ -24,7 +24,8 @@ _ITERATIONS, _QUICK = 12, 4
 _MOST_SOLVES = 150
 _SHORT_STRIDE, _LEAST_STRIDE = 0.15, 2e-3  # under the first, a failure is put down to a fold
 _LIGHTEST, _HEAVIEST = 0.5, 300.0  # anchor weights
-_MOST_DESCENTS, _RISE = 25, 1.2  # steps of pseudo-transient continuation, and how far one may raise the residuals
+_MOST_DESCENTS, _NEAR_DESCENTS = 25, 7  # steps of pseudo-transient continuation
+_RISE = 1.2  # by how much one of them may raise the residuals
 _RUNAWAY = 300.0  # costates this far over their scale mean that the target is out of reach
 
 
@@ -87,26 +88,29 @@ class PathFollower:
         anchor, weights = shot.path.points[:, : len(self.problem.start)], meshes.convexifying(shot.path, shot, weight)
         return nodes.Factors(replace(self.problem, anchor=anchor, anchor_weights=weights), shot)
 
-    def descend(self, tolerance: float) -> nodes.Factors | None:
+    def descend(self, tolerance: float, is_near: bool = False) -> nodes.Factors | None:
         """Converge by pseudo-transient continuation. Returns the last Jacobian, or None if it does not converge.
 
         This is Newton's method until the residuals rise. Each step is then anchored, less as they fall again. That is
         less sure than `follow`, but far quicker where the equations have sharp corners.
+
+        A path that `is_near` solves a like problem. Its first step is not judged, and it has only a few more.
         """
         self._check_work()
         self.hold(0.0)
         weight, damping, longest, quadratic, earlier = 0.0, 1.0, nodes.LONGEST_STEP, nodes.QUADRATIC, 0.0
         with np.errstate(all="ignore"):
             shot = nodes.shoot(self.problem, self.path)
-            for _ in range(_MOST_DESCENTS if math.isfinite(shot.miss) else 0):
+            for number in range(math.isfinite(shot.miss) * (_NEAR_DESCENTS if is_near else _MOST_DESCENTS)):
                 shot, miss = shot if len(shot.steps) else nodes.shoot(self.problem, shot.path), shot.miss
+                bar = math.inf if is_near and not number else miss
                 factors = self.convexified(shot, weight) if weight else nodes.Factors(self.problem, shot)
                 step = factors.solve(shot.residuals)
                 damping = first = min(1.0, 3 * damping, longest / np.abs(step).max())
                 move = partial(
                     nodes.shot_after, self.problem, shot.path, step, quadratic * miss**2 < tolerance and not weight
                 )
-                while not ((new := move(damping)) and new.miss < _RISE * max(miss, earlier)):
+                while not ((new := move(damping)) and new.miss < _RISE * max(bar, earlier)):
                     if not (damping := 0.35 * damping) > 0.03 * first:
                         return None
                 shot, earlier, quadratic = new, miss, max(new.miss / miss / miss, nodes.QUADRATIC / 4)
@@ -114,7 +118,7 @@ class PathFollower:
                     self.shot, self.path = shot, shot.path
                     return nodes.Factors(self.problem, factors.shot) if weight else factors
                 longest = nodes.trusted(longest, shot.miss / miss, damping)
-                if shot.miss > miss or damping < first:
+                if shot.miss > bar or damping < first:
                     weight = min(max(1.5 * weight, 1.0), _HEAVIEST / 10)
                 else:
                     weight = weight / 3 if weight > 0.1 else 0.0

@@ -10,7 +10,7 @@ import shutil
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, ThreadPoolExecutor, wait
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from formulations.workers import Workers
 from ocp.errors import InputError, SolveError, missing_extra
@@ -18,12 +18,14 @@ from ocp.files import write_atomically
 from twinshot.files.writing import write_json
 from twinshot.studies.fingerprints import Fingerprints
 
+Result = TypeVar("Result")
+
 _CONNECT_SECONDS = 15
 
 
 def run_chunks(
-    work: Callable[[int], bytes], indices: Sequence[int], threads: int, scheduler: str | None, is_compiled: bool
-) -> Iterator[tuple[int, bytes]]:
+    work: Callable[[int], Result], indices: Sequence[int], threads: int, scheduler: str | None, is_compiled: bool
+) -> Iterator[tuple[int, Result]]:
     """Yields (index, result) as each is done. Few are in flight at once, so that an interrupt is obeyed promptly.
 
     Work that `is_compiled` throughout runs on threads, and other work on as many processes.
@@ -36,7 +38,7 @@ def run_chunks(
     if not waiting:
         return
     with _cluster(scheduler) if scheduler else _threads(threads) as (executor, width):
-        running: dict[Future[bytes], int] = {}
+        running: dict[Future[Result], int] = {}
         while waiting or running:
             while waiting and len(running) < width():
                 index = waiting.pop()

@@ -155,10 +155,12 @@ def matrix(
     with budget(time_limit_s, is_quiet=True) as spent:
         if scheduler is None:  # compiles here, where Ctrl-C is heard, and not in a thread
             job.rows(np.arange(1))
-        waiting = [index for index in range(count) if index not in chunks]
+        results = run_chunks(job, job.batches_left(chunks), threads, scheduler, job.is_compiled)
         advice = "Run it again to resume." if store else "Allow more time."
         try:
-            for index, content in run_chunks(job, waiting, threads, scheduler, job.is_compiled):
+            for index, content in job.chunks_of(results):
+                if index in chunks:
+                    continue
                 if store:
                     store.save(index, content)
                 chunks[index] = content

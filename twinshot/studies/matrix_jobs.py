@@ -1,8 +1,12 @@
-"""A matrix's pairs in numbered chunks, each of which any machine can work out and hand back as CSV."""
+"""A matrix's pairs in numbered batches, each of which any machine can work out and hand back as CSV.
+
+They are saved in numbered chunks. A batch is one chunk, unless its pairs start from each other's answers.
+"""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -29,6 +33,7 @@ COLUMNS = (
     "raan_turns",
 )
 TURNS = ("raan_turns", "phase_turns")  # the columns of whole numbers
+_MOST_IN_A_BATCH = 128  # of one departure's pairs. The last digits of the answers depend on it.
 
 
 def pair_positions(count: int, pairs: Array) -> tuple[Array, Array]:
@@ -59,6 +64,34 @@ class Job:
         """The pairs in a chunk: about a second's work at most. Saved chunks rely on it, so it must not change."""
         return 20 if self.cloud.template.spacecraft.has_drag and self.method == Method.INDIRECT else 250
 
+    @property
+    def batches(self) -> int:
+        return -(-self.pairs // self.chunk_size)
+
+    def pairs_in(self, batch: int) -> range:
+        return range(batch * self.chunk_size, min((batch + 1) * self.chunk_size, self.pairs))
+
+    def chunks_in(self, batch: int) -> range:
+        pairs = self.pairs_in(batch)
+        return range(pairs[0] // self.chunk_size, pairs[-1] // self.chunk_size + 1)
+
+    def batches_left(self, finished: Container[int]) -> list[int]:
+        """Each is worked out whole, even if some of its chunks are `finished`, so that its answers are the same."""
+        return [batch for batch in range(self.batches) if any(each not in finished for each in self.chunks_in(batch))]
+
+    def chunks_of(self, results: Iterable[tuple[int, list[bytes]]]) -> Iterator[tuple[int, bytes]]:
+        """Yields each chunk's number and rows, as soon as the batches' `results` have all of them."""
+        waiting: dict[int, dict[int, bytes]] = {}
+        for batch, parts in results:
+            for chunk, part in zip(self.chunks_in(batch), parts, strict=True):
+                (own := waiting.setdefault(chunk, {}))[batch] = part
+                first, last = self.pairs_in(min(own))[0], self.pairs_in(max(own))[-1]
+                spans_it = first <= chunk * self.chunk_size and last + 1 >= min(
+                    (chunk + 1) * self.chunk_size, self.pairs
+                )
+                if spans_it and len(own) == max(own) - min(own) + 1:
+                    yield chunk, b"".join(part for _, part in sorted(waiting.pop(chunk).items()))
+
     def fingerprints(self) -> Fingerprints:
         cloud, gauss = self.cloud, self.gauss if isinstance(self, GaussJob) else None
         template = (gauss or cloud).template
@@ -82,11 +115,14 @@ class Job:
             spherical=former_fingerprint(cloud, gauss, settings, is_geodetic=False),
         )
 
-    def __call__(self, chunk: int) -> bytes:
-        """One chunk's rows, as CSV."""
-        return self.rows(np.arange(chunk * self.chunk_size, min((chunk + 1) * self.chunk_size, self.pairs)))
+    def __call__(self, batch: int) -> list[bytes]:
+        """One batch's rows as CSV, for each of the chunks that it has a part in."""
+        pairs, size = self.pairs_in(batch), self.chunk_size
+        lines = self.rows(np.arange(pairs.start, pairs.stop))
+        firsts = (chunk * size - pairs.start for chunk in self.chunks_in(batch))
+        return [csv_text(lines[max(first, 0) : first + size]).encode() for first in firsts]
 
-    def rows(self, pairs: Array) -> bytes:
+    def rows(self, pairs: Array) -> list[list[Any]]:
         departures, targets = pair_positions(len(self.ids), pairs)
         codes, (delta_v, duration, *others) = self.figures(departures, targets)
         template = self.cloud.template
@@ -98,7 +134,7 @@ class Job:
         for place in (self.columns.index(name) for name in TURNS if name in self.columns):
             for line in lines:
                 line[place] = None if math.isnan(line[place]) else int(line[place])
-        return csv_text(lines).encode()
+        return lines
 
     def figures(self, departures: Array, targets: Array) -> tuple[Array, Array]:
         """Positions in STATUSES; and rows of ΔV, duration, lowest altitude and turns, which are NaN unless solved."""
@@ -123,12 +159,30 @@ class GaussJob(Job):
     def chunk_size(self) -> int:
         return 4 if self.cloud.template.spacecraft.has_drag else 16
 
+    @property
+    def _batches_in_a_row(self) -> int:
+        """For each departure; 0 where no pair starts from another."""
+        most = _MOST_IN_A_BATCH // (2 if self.cloud.template.spacecraft.has_drag else 1)
+        has_neighbours = math.isnan(self.duration_days) and not self.gauss.template.rendezvous
+        return has_neighbours * -(-(len(self.ids) - 1) // most)
+
+    @property
+    def batches(self) -> int:
+        return self._batches_in_a_row * len(self.ids) or super().batches
+
+    def pairs_in(self, batch: int) -> range:
+        if not (count := self._batches_in_a_row):
+            return super().pairs_in(batch)
+        return range(batch * (len(self.ids) - 1) // count, (batch + 1) * (len(self.ids) - 1) // count)
+
     def figures(self, departures: Array, targets: Array) -> tuple[Array, Array]:
         codes, figures = np.zeros(len(departures), int), np.full((4 + len(self.of_the_phase), len(departures)), np.nan)
         duration = None if math.isnan(self.duration_days) else self.duration_days
-        for row, pair in enumerate(zip(departures.tolist(), targets.tolist(), strict=True)):
+        neighbours: list[Any] = []
+        gaps = self.cloud.gaps(departures, targets, 0.0)
+        for row in np.lexsort((np.abs(gaps), gaps > 0)):  # outward each way round, so that the last is like the next
             try:
-                found = self.gauss.price(*pair, duration, self.max_days)
+                found = self.gauss.price(int(departures[row]), int(targets[row]), duration, self.max_days, neighbours)
             except TimeLimitError:  # which is no fault of this pair's, and must not be saved as one
                 raise
             except SolveError as error:

@@ -14,13 +14,14 @@ import numpy as np
 
 from formulations.missions.delays import delayed
 from formulations.missions.edelbaum.cloud import Cloud
+from formulations.missions.gauss.continuation import Continuation
 from formulations.missions.gauss.guesses import lit_share
 from formulations.missions.gauss.indirect import priced_way
-from formulations.missions.gauss.least_time import LeastTimeContinuation
-from formulations.missions.gauss.pricing import CoarseContinuation, GaussPrice
+from formulations.missions.gauss.least_time import LeastTimeContinuation, from_a_neighbour
+from formulations.missions.gauss.pricing import GaussPrice
 from formulations.missions.gauss.results import without_thrust
 from formulations.missions.gauss.solve import priced
-from formulations.missions.gauss.ways import Way, cheapest_among, ways_of
+from formulations.missions.gauss.ways import Way, cheapest_among, has_rival, ways_of
 from ocp.astro.flight_length import MOST_DAYS, least_days
 from ocp.astro.gauss.equations import latitude_rate, secular_rates
 from ocp.astro.gauss.setting import with_free_phase
@@ -32,6 +33,7 @@ from ocp.errors import InfeasibleError, InputError
 from ocp.statement import Array
 
 _ROUNDING_DAYS = 1e-9
+_MOST_NEIGHBOURS = 16
 _solving = threading.Lock()  # CasADi's functions are not safe to share among a cluster worker's threads
 
 
@@ -118,27 +120,54 @@ class GaussCloud:
         )
 
     def price(
-        self, departure: int, target: int, duration: float | None, most_days: float = math.inf
+        self,
+        departure: int,
+        target: int,
+        duration: float | None,
+        most_days: float = math.inf,
+        neighbours: list[LeastTimeContinuation] | None = None,
     ) -> GaussSolution | GaussPrice:
-        """Of a transfer that leaves at the epoch."""
+        """Of a transfer that leaves at the epoch.
+
+        Calls for one departure may share a list of `neighbours`, in which each leaves a start for the next.
+        """
         if not self.is_above_floor[[departure, target]].all():
             raise InfeasibleError("An orbit is under the floor.")
         if least_days(transfer := self.transfer(departure, target, 0.0, duration)) > MOST_DAYS:
             raise InfeasibleError(f"It takes over {MOST_DAYS:g} days.")
+        solution: GaussSolution | GaussPrice
         with _solving, budget(is_quiet=True):
-            solution = priced(transfer, most_days=most_days) if transfer.rendezvous else _cost(transfer, most_days)
+            if transfer.rendezvous:
+                solution = priced(transfer, most_days=most_days)
+            elif idle := without_thrust(transfer, "indirect"):
+                solution = idle
+            elif duration is None and transfer.spacecraft.duty_cycle >= lit_share(transfer):
+                solution = _at_full_thrust(transfer, most_days, [] if neighbours is None else neighbours)
+            else:
+                solution = _with_coasts(transfer, most_days)
         if solution.duration > most_days:
             raise InfeasibleError(f"It takes over {most_days:g} days.")
         return solution
 
 
-def _cost(transfer: Transfer, most_days: float) -> GaussSolution | GaussPrice:
-    is_plain = transfer.duration_days is None and transfer.spacecraft.duty_cycle >= lit_share(transfer)
-    kind = LeastTimeContinuation if is_plain else CoarseContinuation
+def _with_coasts(transfer: Transfer, most_days: float) -> GaussPrice:
+    def solve_way(way: Way, ceiling: float) -> GaussPrice:
+        return GaussPrice.of(priced_way(way, most_days if transfer.duration_days else min(most_days, ceiling)))
+
+    return cheapest_among(ways_of(transfer), solve_way)
+
+
+def _at_full_thrust(transfer: Transfer, most_days: float, neighbours: list[LeastTimeContinuation]) -> GaussPrice:
+    def price_of(done: Continuation) -> GaussPrice:
+        if isinstance(done, LeastTimeContinuation):
+            neighbours[:] = [*neighbours[1 - _MOST_NEIGHBOURS :], done]
+        return GaussPrice.of(done)
 
     def solve_way(way: Way, ceiling: float) -> GaussPrice:
-        return GaussPrice.of(
-            priced_way(way, most_days if transfer.duration_days else min(most_days, ceiling), kind=kind)
-        )
+        if short and not way.turns:
+            return price_of(short)
+        return price_of(priced_way(way, min(most_days, ceiling), kind=LeastTimeContinuation))
 
-    return without_thrust(transfer, "indirect") or cheapest_among(ways_of(transfer, is_hurried=is_plain), solve_way)
+    if (short := from_a_neighbour(transfer, neighbours, most_days)) and not has_rival(transfer, 0, short.cost):
+        return price_of(short)
+    return cheapest_among(ways_of(transfer, is_hurried=True), solve_way)

@@ -66,9 +66,9 @@ class Continuation(PathFollower):
         self.swing_days = 1 / np.hypot(guess.turning[0].mean(), 2 / guess.duration)
         self.count, self.per_km = len(setting.start), np.abs(self.shooting.problem.cone[:, 0]).max()
         self.first_sizes = np.maximum(guess.throttle / (lit * self.throttle), 0.05)  # of the primer
-        super().__init__(self.shooting.problem, self._first_path(guess), self.work, _FIRST_MESH[1] * self.per_km)
+        super().__init__(self.shooting.problem, self.first_path(guess), self.work, _FIRST_MESH[1] * self.per_km)
 
-    def _first_path(self, guess: Guess) -> NodePath:
+    def first_path(self, guess: Guess) -> NodePath:
         fractions = guess.mesh(_STEP_RAD, _LEAST_STEPS)
         days = fractions * guess.duration
         states = resample(days, guess.days, guess.states)

@@ -3,13 +3,24 @@
 The mesh is refined only where that changes the time or the ΔV, and the rest of its error is corrected to first order.
 """
 
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+
 import numpy as np
 
 from formulations.indirect import meshes, nodes
 from formulations.missions.gauss.continuation import Continuation
 from formulations.missions.gauss.guesses import Guess, sinking
 from formulations.missions.gauss.hamiltonian import Homotopy
-from formulations.missions.gauss.pricing import CoarseContinuation
+from formulations.missions.gauss.pricing import NODE_GAP, CoarseContinuation
+from ocp.astro.edelbaum import DEGREE
+from ocp.astro.gauss.equations import INCLINED
+from ocp.astro.gauss.setting import GaussSetting
+from ocp.astro.transfers.transfer import Transfer
+from ocp.errors import SolveError, TimeLimitError
 from ocp.statement import Array
 
 _STARTED, _SOFT, _SHARP = (1.0, 0.3), (2.0, 0.1), (6.0, 0.02)  # stages, and their residuals
@@ -23,6 +34,13 @@ _NEAR_THE_EDGE, _LINGERING = 0.05, 0.4
 _DIP_KM = 15.0
 _AIR_FLOOR = 0.9  # of the floor's altitude
 _MOST_PIECES = 8
+_FARTHEST = 0.35  # from a neighbour, as a share of its own node gap and of its ΔV
+_MOST_GROWTH = 1.5  # of the duration along a chain of neighbours, which hand on their first mesh
+_SAME_BRANCH = 0.03  # by how much the ΔV may differ from the soft stage's
+
+
+def _share_of_tolerances(shallowest: Array) -> float:
+    return _LINGERING if (np.abs(shallowest - _NEAR_THE_EDGE) < 2 * _NEAR_THE_EDGE).any() else 1.0
 
 
 class LeastTimeContinuation(CoarseContinuation):
@@ -33,6 +51,8 @@ class LeastTimeContinuation(CoarseContinuation):
         self.shooting.orbit["is_rough"] = True
         self.factors: nodes.Factors | None = None  # of the last step to the path, if it was by `descend`
         self.awaits_drag = False
+        self.soft = self.sharp = self.path  # as they converged, for a neighbour to start from
+        self.first_days = guess.duration  # of the guess from which this chain of neighbours began
 
     def homotopy_at(self, stage: float) -> Homotopy:
         """A step that dips under the floor would otherwise sink ever faster, and end nowhere."""
@@ -56,34 +76,44 @@ class LeastTimeContinuation(CoarseContinuation):
         self.give_up_if_dearer(0)
         self._go(*_SOFT)
         self.give_up_if_dearer(1)
-        if not meshes.is_minimum(self.problem, self.path, self._factors().shot):
+        if not self._is_minimum():
             self.leave_saddle(1e-2, _DIP_KM)
             self.factors = None
-        if careful := self.as_solve_would(shallowest := self.shallowest()):
+        self.soft, shallowest = self.path, self.shallowest()
+        if self.grazes(shallowest) and (careful := self.as_solve_would()):
             return careful
-        if self.awaits_drag:
-            self._add_drag()
-        share = _LINGERING if (np.abs(shallowest - _NEAR_THE_EDGE) < 2 * _NEAR_THE_EDGE).any() else 1.0
-        self.split(share * _AIMS[0], _DIP_KM * self.per_km, self._errors())
-        for number in range(_MOST_MESHES):
-            earlier = self.delta_v
-            self._go(*_SHARP)
-            self.give_up_if_dearer(2)
-            errors, converged = self._errors(), self.path
-            path = meshes.corrected(self.problem, self.shot, self._factors(), errors)
-            change = (path.points[-1] - converged.points[-1]) / self.problem.scale @ self._goals()
-            if errors.sizes.sum() < share * _MOST_ERRORS and np.abs(change).max() < _MOST_CORRECTION:
-                self.path = path
-                return self
-            if number > 1 and abs(self.delta_v / earlier - 1) < share * _MOST_CORRECTION:
-                return self  # along a season's edge the estimates stay large long after the answer has settled
-            self.split(share * _AIMS[1], _DIP_KM * self.per_km, errors)
-        self._go(*_SHARP)
+        self._sharpen(share := _share_of_tolerances(shallowest))
+        self._refine(share)
         return self
 
-    def _descends(self, stage: float, residuals: float) -> bool:
+    def _is_minimum(self) -> bool:
+        return meshes.is_minimum(self.problem, self.path, self._factors().shot)
+
+    def _sharpen(self, share: float) -> None:
+        if self.awaits_drag:
+            self._add_drag()
+        self.split(share * _AIMS[0], _DIP_KM * self.per_km, self._errors())
+        self._go(*_SHARP)
+
+    def _refine(self, share: float) -> None:
+        self.sharp, earlier = self.path, math.nan
+        for number in range(_MOST_MESHES):
+            self.give_up_if_dearer(2)
+            errors = self._errors()
+            path = meshes.corrected(self.problem, self.shot, self._factors(), errors)
+            change = (path.points[-1] - self.path.points[-1]) / self.problem.scale @ self._goals()
+            if errors.sizes.sum() < share * _MOST_ERRORS and np.abs(change).max() < _MOST_CORRECTION:
+                self.path = path
+                return
+            if number > 1 and abs(self.delta_v / earlier - 1) < share * _MOST_CORRECTION:
+                return  # along a season's edge the estimates stay large long after the answer has settled
+            earlier = self.delta_v
+            self.split(share * _AIMS[1], _DIP_KM * self.per_km, errors)
+            self._go(*_SHARP)
+
+    def _descends(self, stage: float, residuals: float, is_near: bool = False) -> bool:
         self.set_stage(stage)
-        self.factors = self.descend(residuals)
+        self.factors = self.descend(residuals, is_near)
         return self.factors is not None
 
     def _go(self, stage: float, residuals: float) -> None:
@@ -130,3 +160,82 @@ class LeastTimeContinuation(CoarseContinuation):
     def _errors(self) -> meshes.StepErrors:
         errors = meshes.step_errors(self.problem, self.path, _DIP_KM * self.per_km, self.shot.ends)
         return meshes.weighted(self.problem, self._factors(), errors, self._goals())
+
+
+class _FromNeighbour(LeastTimeContinuation):
+    """It starts from the paths of a transfer that has the same spacecraft, departure and date."""
+
+    def __init__(self, setting: GaussSetting, neighbour: LeastTimeContinuation, most_days: float) -> None:
+        self.neighbour, soft = neighbour, neighbour.soft
+        days, states = soft.fractions * soft.duration, soft.points[:, : neighbour.count]
+        unused = {"weights": np.zeros(0), "throttle": np.ones(len(days))}
+        super().__init__(replace(neighbour.guess, setting=setting, days=days, states=states, **unused), most_days)
+        self.first_days, self.awaits_drag = neighbour.first_days, neighbour.awaits_drag
+
+    def first_path(self, guess: Guess) -> nodes.NodePath:
+        return self._adopted(self.neighbour.soft)
+
+    def _adopted(self, path: nodes.NodePath) -> nodes.NodePath:
+        """The very same flight in states that turn with the new target, so that it misses only at the end."""
+        other, days, points = self.neighbour, path.fractions * path.duration, path.points.copy()
+        old, new = other.setting.numbers, self.setting.numbers
+        turn = np.exp(1j * (old.perigee_rate - new.perigee_rate) * days)
+        for first in (1, self.count + 1):
+            apse = (points[:, first] + 1j * points[:, first + 1]) * turn
+            points[:, first], points[:, first + 1] = apse.real, apse.imag
+        points[:, NODE_GAP] += (
+            self.setting.gap_deg - other.setting.gap_deg + (new.node_rate - old.node_rate) * days / DEGREE
+        )
+        ratio = other.problem.cost_scale * other.per_km / (self.shooting.problem.cost_scale * self.per_km or math.inf)
+        return path.with_values(points, path.multipliers * ratio, path.free)
+
+    def succeeds(self) -> bool:
+        """It does not where a start from Edelbaum's answer might end elsewhere."""
+        self.set_drag(float(not self.awaits_drag))
+        if not self._descends(*_SOFT, is_near=True):
+            return False
+        self.give_up_if_dearer(1)
+        if self.grazes(shallowest := self.shallowest()) or not self._is_minimum():
+            return False
+        self.soft, shot, factors, delta_v = self.path, self.shot, self.factors, self.delta_v
+        self.path, share = self._adopted(self.neighbour.sharp), _share_of_tolerances(shallowest)
+        self.set_drag(1.0)
+        if not (self._descends(*_SHARP, is_near=True) and abs(self.delta_v / delta_v - 1) < _SAME_BRANCH):
+            self.path, self.shot, self.factors = self.soft, shot, factors
+            self.set_stage(_SOFT[0])
+            self.set_drag(float(not self.awaits_drag))
+            self._sharpen(share)
+        self._refine(share)
+        return True
+
+
+def from_a_neighbour(
+    transfer: Transfer, neighbours: Iterable[LeastTimeContinuation], most_days: float
+) -> LeastTimeContinuation | None:
+    """The short way round, from the nearest of the `neighbours`. None if none is near, or that does not converge.
+
+    They have the transfer's spacecraft, departure and date.
+    """
+    setting = GaussSetting(transfer, INCLINED)
+    last = setting.ends[1]
+
+    def distance(other: LeastTimeContinuation) -> float:
+        old, end = other.setting, other.setting.ends[1]
+        is_alike = old.chart == INCLINED and old.free == setting.free and not old.free[1] and old.gap_deg
+        if not is_alike or other.soft.duration > _MOST_GROWTH * other.first_days:
+            return math.inf
+        size, shape = math.log(last.p_km / end.p_km) / 2, last.eccentricity - end.eccentricity
+        turn = math.hypot(size, shape, (last.inclination_deg - end.inclination_deg) * DEGREE)
+        return abs(setting.gap_deg / old.gap_deg - 1) + turn * math.sqrt(old.numbers.mu / end.p_km) / other.delta_v
+
+    if (nearest := min(neighbours, key=distance, default=None)) is None or distance(nearest) > _FARTHEST:
+        return None
+    continuation = _FromNeighbour(setting, nearest, most_days)
+    try:
+        return continuation if continuation.succeeds() else None
+    except TimeLimitError:
+        raise
+    except SolveError:
+        return None
+    finally:
+        del continuation.neighbour  # or the whole chain would stay in memory

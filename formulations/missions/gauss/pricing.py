@@ -24,7 +24,7 @@ from ocp.statement import Array
 _STEPS = ((2.0, 0.1, 1e-2, 4.0), (3.5, 0.05, 2e-3, 4.0), (5.0, 0.02, 1e-3, 3.0))
 _RESIDUALS = 2e-3
 _MARGINS = (1.15, 1.05, 1.02)  # allowed for the least time to fall by, from before each of those steps
-_GAP = STATE_NAMES[INCLINED].index("raan_gap_deg")
+NODE_GAP = STATE_NAMES[INCLINED].index("raan_gap_deg")
 _GRAZING = (0.11, 0.31)  # the shadow's least depth within a season, as a share of its range
 _SWITCHED = 0.1  # of those residuals, where the engine switches and Newton's method must start nearer
 
@@ -75,7 +75,7 @@ class CoarseContinuation(Continuation):
             sizes = np.interp(days, guess.days, guess.primer_sizes / self.first_sizes)
             costates *= sizes[:, None]
             if self.setting.chart == INCLINED:  # nothing but the shadow depends on the node
-                costates[:, _GAP] = np.median(costates[:, _GAP])
+                costates[:, NODE_GAP] = np.median(costates[:, NODE_GAP])
             self.path = first.with_values(points, first.multipliers, first.free)
             if self.starts_with_the_engine():
                 return
@@ -95,7 +95,7 @@ class CoarseContinuation(Continuation):
             self._reach(stage, stride, share * residuals)
             if number == 0:
                 self.leave_saddle(tolerance, dip_km)
-                if careful := self.as_solve_would(self.shallowest()):
+                if self.grazes(self.shallowest()) and (careful := self.as_solve_would()):
                     return careful
             self.split(tolerance, dip_km * self.per_km)
         self.settle(share * _RESIDUALS)
@@ -116,15 +116,16 @@ class CoarseContinuation(Continuation):
         depths = np.concatenate([[np.inf], deepest / ((across - deepest) * (1 - across + deepest)), [np.inf]])
         return np.where(depths[1:-1] < np.minimum(depths[:-2], depths[2:]), depths[1:-1], np.nan)
 
-    def as_solve_would(self, shallowest: Array) -> Continuation | None:
-        """A full solve but for its last meshes, if the path only just stays in an eclipse season. None otherwise.
+    def grazes(self, shallowest: Array) -> bool:
+        """Whether a least time only just stays in an eclipse season.
 
-        Such a least time has up to three extremals, of which one leaves the shadow for some days by way of a higher
-        eccentricity. They differ by tenths of a per cent in time but by several in ΔV, and the meshes decide which is
-        found.
+        It then has up to three extremals, of which one leaves the shadow for some days by way of a higher eccentricity.
+        They differ by tenths of a per cent in time but by several in ΔV, and the meshes decide which is found.
         """
-        if not (self.is_least_time and any(_GRAZING[0] < each < _GRAZING[1] for each in shallowest[1:-1])):
-            return None
+        return self.is_least_time and any(_GRAZING[0] < each < _GRAZING[1] for each in shallowest[1:-1])
+
+    def as_solve_would(self) -> Continuation | None:
+        """A full solve but for its last meshes, which finds the extremal that `solve` does; None if it fails."""
         self.give_up_if_dearer(1)
         careful = Continuation(self.guess)
         try:

@@ -15,6 +15,7 @@ from formulations.missions.edelbaum.leg import legs_of
 from formulations.missions.edelbaum.ways import (
     TooShortError,
     cheapest_of,
+    full_thrust_delta_v,
     is_out_of_reach,
     refuse_a_climb_against_drag,
     sinks_at,
@@ -91,11 +92,14 @@ def _lower_rung(circular: Transfer) -> TransferSolution | None:
     return None
 
 
+def _throttled(circular: Transfer, share: float) -> Transfer:
+    return replace(circular, spacecraft=replace(circular.spacecraft, thrust_n=share * circular.spacecraft.thrust_n))
+
+
 def _feels_drag(circular: Transfer) -> bool:
     """Whether drag is more than slight at the lower end."""
-    weak = replace(circular.spacecraft, thrust_n=_SLIGHT_DRAG * circular.spacecraft.thrust_n)
     lowest = min(end.semi_major_axis_km for end in circular.ends) - circular.earth.radius_km
-    return sinks_at(replace(circular, spacecraft=weak), lowest)
+    return sinks_at(_throttled(circular, _SLIGHT_DRAG), lowest)
 
 
 def ways_of(transfer: Transfer, is_hurried: bool = False) -> Iterator[Way]:
@@ -106,8 +110,7 @@ def ways_of(transfer: Transfer, is_hurried: bool = False) -> Iterator[Way]:
     """
     if (circular := as_edelbaum(transfer)) is None:
         return iter(Way(transfer, turns, None) for turns in _nearest_by_drift(transfer))
-    thrust = transfer.spacecraft.thrust_n * guesses.usable_share(transfer)
-    circular = replace(circular, spacecraft=replace(circular.spacecraft, thrust_n=thrust))
+    circular = _throttled(circular, guesses.usable_share(transfer))
     first, last = transfer.ends
     if is_hurried and transfer.spacecraft.has_drag and not (transfer.duration_days or _feels_drag(circular)):
         circular = replace(circular, spacecraft=replace(circular.spacecraft, area_m2=0.0))
@@ -128,6 +131,15 @@ def ways_of(transfer: Transfer, is_hurried: bool = False) -> Iterator[Way]:
     costs = [way.lower_rung.delta_v_km_s if way.lower_rung else math.inf for way in ways]
     ranked = sorted(zip(costs, ways, strict=True), key=lambda pair: pair[0])
     return iter(way for cost, way in ranked if cost <= most)
+
+
+def has_rival(transfer: Transfer, turns: int, days: float) -> bool:
+    """Whether another way round might be quicker than this one, which takes `days`. It needs no lower rung's solve."""
+    if (circular := as_edelbaum(transfer)) is None:
+        return True
+    circular, most = _throttled(circular, guesses.usable_share(transfer)), _TIME_MARGIN * days
+    others = (each for each in _candidates(circular) if each != turns)
+    return not all(is_out_of_reach(circular, each, most, full_thrust_delta_v(circular, most)) for each in others)
 
 
 def _candidates(circular: Transfer) -> list[int]:
