@@ -210,14 +210,18 @@ class Continuation(PathFollower):
             # With nothing to switch and no floor, the softness fades without a halt on the way.
             is_plain = self.is_least_time and self.throttle == 1 and self.path.multipliers[:, ::CONE].sum() < ROUGH
             if stage >= self.stage and not (is_plain and stage == _MESHES[1][0]):
-                self.advance(stage, 1.0 if self.stage == 0 and not is_plain else stage - self.stage)
-                if (is_last := stage == _MESHES[-1][0]) and is_hurried:
-                    return
+                stride, is_last = (
+                    1.0 if self.stage == 0 and not is_plain else stage - self.stage,
+                    stage == _MESHES[-1][0],
+                )
+                if is_last and is_hurried:
+                    return self.advance(stage, stride, 5 * ROUGH)
+                self.advance(stage, stride)
                 tolerance *= _WITH_DRAG if is_last and self.setting.variant.drag and not self.problem.chatters else 1
                 self.refine(tolerance, dip_km * self.per_km, ROUGH / 10 if is_last else ROUGH)
                 if stage == _MESHES[0][0]:
                     self.leave_saddle(tolerance, dip_km)
-        self._polish()
+        return self._polish()
 
     def sharpen(self) -> None:
         """Take a stage that only narrows the shadow's rounding, for a path that lingers at a season's start."""

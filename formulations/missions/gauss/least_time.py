@@ -31,6 +31,7 @@ _AIMS, _MOST_ERRORS, _MOST_CORRECTION = (3e-3, 2e-3), 8e-3, 3e-3
 _MOST_MESHES = 6
 # Where a path lingers at about this depth of shadow, the rounding's error falls slowly, so this share of those holds.
 _NEAR_THE_EDGE, _LINGERING = 0.05, 0.4
+_STAYING = (0.065, 0.6)  # the least depths of a path that grazed a season's edge, and has not left the season
 _DIP_KM = 15.0
 _AIR_FLOOR = 0.9  # of the floor's altitude
 _MOST_PIECES = 8
@@ -80,11 +81,15 @@ class LeastTimeContinuation(CoarseContinuation):
             self.leave_saddle(1e-2, _DIP_KM)
             self.factors = None
         self.soft, shallowest = self.path, self.shallowest()
-        if self.grazes(shallowest) and (careful := self.as_solve_would()):
-            return careful
+        if is_grazing := self.grazes(shallowest):
+            for _ in range(2):  # most such paths leave the season as soon as the shadow is rounded less
+                self.split(_AIMS[0], _DIP_KM * self.per_km, self._errors())
+                self._go(_SOFT[0], _SHARP[1])
+            if self.grazes(self.shallowest(), _STAYING) and (careful := self.as_solve_would()):
+                return careful
         self._sharpen(share := _share_of_tolerances(shallowest))
         self._refine(share)
-        return self
+        return (is_grazing and self.grazes(self.shallowest(), _STAYING) and self.as_solve_would()) or self
 
     def _is_minimum(self) -> bool:
         return meshes.is_minimum(self.problem, self.path, self._factors().shot)

@@ -25,7 +25,7 @@ _STEPS = ((2.0, 0.1, 1e-2, 4.0), (3.5, 0.05, 2e-3, 4.0), (5.0, 0.02, 1e-3, 3.0))
 _RESIDUALS = 2e-3
 _MARGINS = (1.15, 1.05, 1.02)  # allowed for the least time to fall by, from before each of those steps
 NODE_GAP = STATE_NAMES[INCLINED].index("raan_gap_deg")
-_GRAZING = (0.11, 0.31)  # the shadow's least depth within a season, as a share of its range
+_GRAZING = (0.11, 0.29)  # the shadow's least depth within a season, as a share of its range
 _SWITCHED = 0.1  # of those residuals, where the engine switches and Newton's method must start nearer
 
 
@@ -116,13 +116,13 @@ class CoarseContinuation(Continuation):
         depths = np.concatenate([[np.inf], deepest / ((across - deepest) * (1 - across + deepest)), [np.inf]])
         return np.where(depths[1:-1] < np.minimum(depths[:-2], depths[2:]), depths[1:-1], np.nan)
 
-    def grazes(self, shallowest: Array) -> bool:
+    def grazes(self, shallowest: Array, depths: tuple[float, float] = _GRAZING) -> bool:
         """Whether a least time only just stays in an eclipse season.
 
         It then has up to three extremals, of which one leaves the shadow for some days by way of a higher eccentricity.
         They differ by tenths of a per cent in time but by several in ΔV, and the meshes decide which is found.
         """
-        return self.is_least_time and any(_GRAZING[0] < each < _GRAZING[1] for each in shallowest[1:-1])
+        return self.is_least_time and any(depths[0] < each < depths[1] for each in shallowest[1:-1])
 
     def as_solve_would(self) -> Continuation | None:
         """A full solve but for its last meshes, which finds the extremal that `solve` does; None if it fails."""
