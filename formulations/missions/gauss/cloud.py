@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import threading
 from collections.abc import Sequence
@@ -16,12 +17,12 @@ from formulations.missions.delays import delayed
 from formulations.missions.edelbaum.cloud import Cloud
 from formulations.missions.gauss.continuation import Continuation
 from formulations.missions.gauss.guesses import lit_share
-from formulations.missions.gauss.indirect import priced_way
+from formulations.missions.gauss.indirect import indirect_way, priced_way
 from formulations.missions.gauss.least_time import LeastTimeContinuation, from_a_neighbour
 from formulations.missions.gauss.pricing import GaussPrice
 from formulations.missions.gauss.results import without_thrust
 from formulations.missions.gauss.solve import priced
-from formulations.missions.gauss.ways import Way, cheapest_among, has_rival, ways_of
+from formulations.missions.gauss.ways import Way, cheapest_among, cheapest_way, rivals_of, ways_of
 from ocp.astro.flight_length import MOST_DAYS, least_days
 from ocp.astro.gauss.equations import latitude_rate, secular_rates
 from ocp.astro.gauss.setting import with_free_phase
@@ -29,11 +30,12 @@ from ocp.astro.gauss.solution import GaussSolution
 from ocp.astro.orbits.elements import Orbit, true_anomaly
 from ocp.astro.transfers.transfer import GAUSS, Transfer
 from ocp.budget import budget
-from ocp.errors import InfeasibleError, InputError
+from ocp.errors import DearerError, InfeasibleError, InputError, NotConvergedError
 from ocp.statement import Array
 
 _ROUNDING_DAYS = 1e-9
 _MOST_NEIGHBOURS = 16
+_TIE = 2.5e-3  # of the least time: what a coarse mesh may be off by
 _solving = threading.Lock()  # CasADi's functions are not safe to share among a cluster worker's threads
 
 
@@ -157,17 +159,38 @@ def _with_coasts(transfer: Transfer, most_days: float) -> GaussPrice:
     return cheapest_among(ways_of(transfer), solve_way)
 
 
-def _at_full_thrust(transfer: Transfer, most_days: float, neighbours: list[LeastTimeContinuation]) -> GaussPrice:
-    def price_of(done: Continuation) -> GaussPrice:
+def _at_full_thrust(
+    transfer: Transfer, most_days: float, neighbours: list[LeastTimeContinuation]
+) -> GaussSolution | GaussPrice:
+    found: dict[int, GaussPrice] = {}
+
+    def days_to_beat() -> float:
+        return min([most_days, *(each.duration for each in found.values())])
+
+    def keeps(turns: int, done: Continuation | None) -> bool:
         if isinstance(done, LeastTimeContinuation):
             neighbours[:] = [*neighbours[1 - _MOST_NEIGHBOURS :], done]
-        return GaussPrice.of(done)
+        if done:
+            found[turns] = GaussPrice.of(done)
+        return done is not None
 
-    def solve_way(way: Way, ceiling: float) -> GaussPrice:
-        if short and not way.turns:
-            return price_of(short)
-        return price_of(priced_way(way, min(most_days, ceiling), kind=LeastTimeContinuation))
+    def follows(turns: int) -> bool:
+        return keeps(turns, from_a_neighbour(transfer, turns, neighbours, days_to_beat()))
 
-    if (short := from_a_neighbour(transfer, neighbours, most_days)) and not has_rival(transfer, 0, short.cost):
-        return price_of(short)
-    return cheapest_among(ways_of(transfer, is_hurried=True), solve_way)
+    def solve_way(way: Way, _: float) -> GaussPrice:
+        if way.turns not in found:
+            if found and way.cannot_beat(min(each.duration for each in found.values())):
+                raise DearerError("A quicker way round is known.")
+            keeps(way.turns, priced_way(way, days_to_beat(), kind=LeastTimeContinuation))
+        return found[way.turns]
+
+    rivals = rivals_of(transfer, 0, found[0].duration) if follows(0) else None
+    if rivals is None or not all(map(follows, rivals)):
+        ways = {turns: Way(transfer, turns, None) for turns in found}
+        cheapest_among((ways | {way.turns: way for way in ways_of(transfer, is_hurried=True)}).values(), solve_way)
+    best, *others = sorted(found.values(), key=lambda each: each.duration)
+    # Two ways round that are as quick may differ by a third in ΔV, so a full solve breaks a tie.
+    if others and others[0].duration < (1 + _TIE) * best.duration <= (1 + _TIE) * most_days:
+        with contextlib.suppress(NotConvergedError):
+            return cheapest_way(transfer, lambda way, _: indirect_way(way))
+    return best

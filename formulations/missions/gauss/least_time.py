@@ -32,11 +32,13 @@ _MOST_MESHES = 6
 # Where a path lingers at about this depth of shadow, the rounding's error falls slowly, so this share of those holds.
 _NEAR_THE_EDGE, _LINGERING = 0.05, 0.4
 _STAYING = (0.065, 0.6)  # the least depths of a path that grazed a season's edge, and has not left the season
+_HOPELESS = 1.4  # times `most_days`, at the first stage
 _DIP_KM = 15.0
 _AIR_FLOOR = 0.9  # of the floor's altitude
 _MOST_PIECES = 8
 _FARTHEST = 0.35  # from a neighbour, as a share of its own node gap and of its ΔV
 _MOST_GROWTH = 1.5  # of the duration along a chain of neighbours, which hand on their first mesh
+_FINEST = 4  # times the soft stage's steps: a finer mesh is not handed on, since the next would only add to it
 _SAME_BRANCH = 0.03  # by how much the ΔV may differ from the soft stage's
 
 
@@ -52,7 +54,8 @@ class LeastTimeContinuation(CoarseContinuation):
         self.shooting.orbit["is_rough"] = True
         self.factors: nodes.Factors | None = None  # of the last step to the path, if it was by `descend`
         self.awaits_drag = False
-        self.soft = self.sharp = self.path  # as they converged, for a neighbour to start from
+        self.soft = self.path  # this and the next are as they converged, for a neighbour to start from
+        self.sharp: nodes.NodePath | None = None
         self.first_days = guess.duration  # of the guess from which this chain of neighbours began
 
     def homotopy_at(self, stage: float) -> Homotopy:
@@ -72,11 +75,15 @@ class LeastTimeContinuation(CoarseContinuation):
         return has_started
 
     def priced(self) -> Continuation:
+        """A path that is clearly over `most_days` is left unfinished, yet returned, since it still starts neighbours."""
         if not self.stage:
             self._go(*_STARTED)
-        self.give_up_if_dearer(0)
+        if self.cost > _HOPELESS * self.most_days:
+            self.give_up_if_dearer(0)
         self._go(*_SOFT)
-        self.give_up_if_dearer(1)
+        self.soft = self.path
+        if self.is_dearer(1):
+            return self
         if not self._is_minimum():
             self.leave_saddle(1e-2, _DIP_KM)
             self.factors = None
@@ -101,9 +108,12 @@ class LeastTimeContinuation(CoarseContinuation):
         self._go(*_SHARP)
 
     def _refine(self, share: float) -> None:
-        self.sharp, earlier = self.path, math.nan
+        earlier = math.nan
         for number in range(_MOST_MESHES):
-            self.give_up_if_dearer(2)
+            if self.is_dearer(2):
+                return
+            if not number or len(self.path.lengths) <= _FINEST * len(self.soft.lengths):
+                self.sharp = self.path
             errors = self._errors()
             path = meshes.corrected(self.problem, self.shot, self._factors(), errors)
             change = (path.points[-1] - self.path.points[-1]) / self.problem.scale @ self._goals()
@@ -199,29 +209,39 @@ class _FromNeighbour(LeastTimeContinuation):
         self.set_drag(float(not self.awaits_drag))
         if not self._descends(*_SOFT, is_near=True):
             return False
-        self.give_up_if_dearer(1)
+        self.soft = self.path
+        if self.is_dearer(1):
+            return True
         if self.grazes(shallowest := self.shallowest()) or not self._is_minimum():
             return False
-        self.soft, shot, factors, delta_v = self.path, self.shot, self.factors, self.delta_v
-        self.path, share = self._adopted(self.neighbour.sharp), _share_of_tolerances(shallowest)
-        self.set_drag(1.0)
-        if not (self._descends(*_SHARP, is_near=True) and abs(self.delta_v / delta_v - 1) < _SAME_BRANCH):
-            self.path, self.shot, self.factors = self.soft, shot, factors
-            self.set_stage(_SOFT[0])
-            self.set_drag(float(not self.awaits_drag))
+        share = _share_of_tolerances(shallowest)
+        if not self._adopts_the_sharp_path():
             self._sharpen(share)
         self._refine(share)
         return True
 
+    def _adopts_the_sharp_path(self) -> bool:
+        if self.neighbour.sharp is None:
+            return False
+        soft, delta_v = (self.path, self.shot, self.factors), self.delta_v
+        self.path = self._adopted(self.neighbour.sharp)
+        self.set_drag(1.0)
+        if self._descends(*_SHARP, is_near=True) and abs(self.delta_v / delta_v - 1) < _SAME_BRANCH:
+            return True
+        self.path, self.shot, self.factors = soft
+        self.set_stage(_SOFT[0])
+        self.set_drag(float(not self.awaits_drag))
+        return False
+
 
 def from_a_neighbour(
-    transfer: Transfer, neighbours: Iterable[LeastTimeContinuation], most_days: float
+    transfer: Transfer, turns: int, neighbours: Iterable[LeastTimeContinuation], most_days: float
 ) -> LeastTimeContinuation | None:
-    """The short way round, from the nearest of the `neighbours`. None if none is near, or that does not converge.
+    """One way round, from the nearest of the `neighbours`. None if none is near, or that does not converge.
 
     They have the transfer's spacecraft, departure and date.
     """
-    setting = GaussSetting(transfer, INCLINED)
+    setting = GaussSetting(transfer, INCLINED, turns)
     last = setting.ends[1]
 
     def distance(other: LeastTimeContinuation) -> float:

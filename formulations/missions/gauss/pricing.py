@@ -101,8 +101,11 @@ class CoarseContinuation(Continuation):
         self.settle(share * _RESIDUALS)
         return self
 
+    def is_dearer(self, steps_taken: int) -> bool:
+        return self.is_least_time and self.stage > 0 and self.cost > _MARGINS[steps_taken] * self.most_days
+
     def give_up_if_dearer(self, steps_taken: int) -> None:
-        if self.is_least_time and self.stage and self.cost > _MARGINS[steps_taken] * self.most_days:
+        if self.is_dearer(steps_taken):
             raise DearerError(f"This way round takes over {self.most_days:g} days.")
 
     def shallowest(self) -> Array:

@@ -50,6 +50,10 @@ class Way(NamedTuple):
     lower_rung: TransferSolution | None
     phasing: Phasing | None = None
 
+    def cannot_beat(self, days: float) -> bool:
+        """Whether Edelbaum's least time this way round is too far over `days`."""
+        return self.lower_rung is not None and self.lower_rung.duration > _TIME_MARGIN * days
+
     def guesses(self) -> Iterator[Guess]:
         """The first guesses, with the most promising first."""
         if self.phasing:
@@ -133,13 +137,13 @@ def ways_of(transfer: Transfer, is_hurried: bool = False) -> Iterator[Way]:
     return iter(way for cost, way in ranked if cost <= most)
 
 
-def has_rival(transfer: Transfer, turns: int, days: float) -> bool:
-    """Whether another way round might be quicker than this one, which takes `days`. It needs no lower rung's solve."""
+def rivals_of(transfer: Transfer, turns: int, days: float) -> list[int] | None:
+    """The other ways round that might beat this one's `days`, by bounds alone; None if the orbits have none."""
     if (circular := as_edelbaum(transfer)) is None:
-        return True
+        return None
     circular, most = _throttled(circular, guesses.usable_share(transfer)), _TIME_MARGIN * days
     others = (each for each in _candidates(circular) if each != turns)
-    return not all(is_out_of_reach(circular, each, most, full_thrust_delta_v(circular, most)) for each in others)
+    return [each for each in others if not is_out_of_reach(circular, each, most, full_thrust_delta_v(circular, most))]
 
 
 def _candidates(circular: Transfer) -> list[int]:
