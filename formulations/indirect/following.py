@@ -106,10 +106,10 @@ class PathFollower:
                 bar = math.inf if is_near and not number else miss
                 factors = self.convexified(shot, weight) if weight else nodes.Factors(self.problem, shot)
                 step = factors.solve(shot.residuals)
-                damping = first = min(1.0, 3 * damping, longest / np.abs(step).max())
-                move = partial(
-                    nodes.shot_after, self.problem, shot.path, step, quadratic * miss**2 < tolerance and not weight
-                )
+                size = np.abs(step).max()
+                damping = first = min(1.0, 3 * damping, longest / size)
+                may_end = quadratic * (3 * size if bar > miss else miss) ** 2 < tolerance and not weight
+                move = partial(nodes.shot_after, self.problem, shot.path, step, may_end)
                 while not ((new := move(damping)) and new.miss < _RISE * max(bar, earlier)):
                     if not (damping := 0.35 * damping) > 0.03 * first:
                         return None

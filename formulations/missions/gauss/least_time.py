@@ -75,7 +75,7 @@ class LeastTimeContinuation(CoarseContinuation):
         return has_started
 
     def priced(self) -> Continuation:
-        """A path that is clearly over `most_days` is left unfinished, yet returned, since it still starts neighbours."""
+        """A path that is clearly over `most_days` is left unfinished, but may still start its neighbours."""
         if not self.stage:
             self._go(*_STARTED)
         if self.cost > _HOPELESS * self.most_days:
