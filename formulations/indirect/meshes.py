@@ -85,8 +85,9 @@ def corrected(problem: NodeProblem, shot: NodeShot, factors: Factors, errors: St
     residuals, size = shot.residuals.copy(), len(problem.scale)
     rows = _by_node(problem, shot.path, residuals)
     rows[:, :size] += _RICHARDSON * errors.defects
-    # A dip between nodes is a parabola, so it is as if the cone were wider by two thirds of its depth.
-    dips = np.fmax(_beyond_each_cone(problem, errors.middles), 0) * shot.path.lengths[:, None] / 3
+    # A dip between nodes is a parabola, of two thirds its depth in the mean. The bounces at the nodes cost half of
+    # what so much wider a cone would gain.
+    dips = np.fmax(_beyond_each_cone(problem, errors.middles), 0) * shot.path.lengths[:, None] / 6
     rows[:-1, size:] -= (shot.cone_slopes[:-1, :, ::CONE] @ (dips[1:] + dips[:-1])[..., None])[..., 0]
     return moved(problem, shot.path, factors.solve(residuals))
 

@@ -39,6 +39,7 @@ _MOST_PIECES = 8
 _FARTHEST = 0.35  # from a neighbour, as a share of its own node gap and of its ΔV
 _MOST_GROWTH = 1.5  # of the duration along a chain of neighbours, which hand on their first mesh
 _FINEST = 4  # times the soft stage's steps: a finer mesh is not handed on, since the next would only add to it
+_MAY_GRAZE = (0.08, 0.38)  # wider than for a path's own mesh, since a neighbour's rounds the shadow differently
 _SAME_BRANCH = 0.03  # by how much the ΔV may differ from the soft stage's
 
 
@@ -115,16 +116,20 @@ class LeastTimeContinuation(CoarseContinuation):
             if not number or len(self.path.lengths) <= _FINEST * len(self.soft.lengths):
                 self.sharp = self.path
             errors = self._errors()
-            path = meshes.corrected(self.problem, self.shot, self._factors(), errors)
-            change = (path.points[-1] - self.path.points[-1]) / self.problem.scale @ self._goals()
-            if errors.sizes.sum() < share * _MOST_ERRORS and np.abs(change).max() < _MOST_CORRECTION:
-                self.path = path
+            if errors.sizes.sum() < share * _MOST_ERRORS and self._is_near_enough(errors):
+                self.path = meshes.corrected(self.problem, self.shot, self._factors(), errors)
                 return
             if number > 1 and abs(self.delta_v / earlier - 1) < share * _MOST_CORRECTION:
                 return  # along a season's edge the estimates stay large long after the answer has settled
             earlier = self.delta_v
             self.split(share * _AIMS[1], _DIP_KM * self.per_km, errors)
             self._go(*_SHARP)
+
+    def _is_near_enough(self, errors: meshes.StepErrors) -> bool:
+        """Whether the correction is small enough to trust. That for dips under the floor is, whatever its size."""
+        path = meshes.corrected(self.problem, self.shot, self._factors(), errors._replace(middles=self.path.points[1:]))
+        change = (path.points[-1] - self.path.points[-1]) / self.problem.scale @ self._goals()
+        return bool(np.abs(change).max() < _MOST_CORRECTION)
 
     def _descends(self, stage: float, residuals: float, is_near: bool = False) -> bool:
         self.set_stage(stage)
@@ -212,7 +217,7 @@ class _FromNeighbour(LeastTimeContinuation):
         self.soft = self.path
         if self.is_dearer(1):
             return True
-        if self.grazes(shallowest := self.shallowest()) or not self._is_minimum():
+        if self.grazes(shallowest := self.shallowest(), _MAY_GRAZE) or not self._is_minimum():
             return False
         share = _share_of_tolerances(shallowest)
         if not self._adopts_the_sharp_path():
