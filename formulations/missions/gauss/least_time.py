@@ -219,24 +219,16 @@ class _FromNeighbour(LeastTimeContinuation):
             return True
         if self.grazes(shallowest := self.shallowest(), _MAY_GRAZE) or not self._is_minimum():
             return False
-        share = _share_of_tolerances(shallowest)
-        if not self._adopts_the_sharp_path():
+        share, delta_v = _share_of_tolerances(shallowest), self.delta_v
+        if self.neighbour.sharp is None:
             self._sharpen(share)
+        else:
+            self.path = self._adopted(self.neighbour.sharp)
+            self.set_drag(1.0)
+            if not (self._descends(*_SHARP, is_near=True) and abs(self.delta_v / delta_v - 1) < _SAME_BRANCH):
+                return False
         self._refine(share)
         return True
-
-    def _adopts_the_sharp_path(self) -> bool:
-        if self.neighbour.sharp is None:
-            return False
-        soft, delta_v = (self.path, self.shot, self.factors), self.delta_v
-        self.path = self._adopted(self.neighbour.sharp)
-        self.set_drag(1.0)
-        if self._descends(*_SHARP, is_near=True) and abs(self.delta_v / delta_v - 1) < _SAME_BRANCH:
-            return True
-        self.path, self.shot, self.factors = soft
-        self.set_stage(_SOFT[0])
-        self.set_drag(float(not self.awaits_drag))
-        return False
 
 
 def from_a_neighbour(
