@@ -35,7 +35,7 @@ _ROUNDING = ((0, 5, 6, 7), (0.3, 0.04, 0.01, 0.0025))
 _MESHES = ((2.0, 5e-3, 2.0), (3.5, 1.5e-3, 0.5), (5.0, 5e-4, 0.1))
 _FIRST_MESH = (1e-2, 3.0)
 _WITH_DRAG = 0.3  # of the last tolerance: drag's errors are all in altitude, and the node's drift magnifies those
-_STEP_RAD, _LEAST_STEPS = 0.7, 12
+STEP_RAD, LEAST_STEPS = 0.7, 12
 _TOLERANCE, _TOLERANCE_PER_NODE = 1e-5, 1e-7  # the sum of the residuals; the quadrature's own noise is near the second
 _CIRCULAR = 1e-5
 
@@ -69,7 +69,7 @@ class Continuation(PathFollower):
         super().__init__(self.shooting.problem, self.first_path(guess), self.work, _FIRST_MESH[1] * self.per_km)
 
     def first_path(self, guess: Guess) -> NodePath:
-        fractions = guess.mesh(_STEP_RAD, _LEAST_STEPS)
+        fractions = guess.mesh(STEP_RAD, LEAST_STEPS)
         days = fractions * guess.duration
         states = resample(days, guess.days, guess.states)
         weights = resample(days, guess.days, guess.weights * self.first_sizes[:, None])
@@ -186,7 +186,7 @@ class Continuation(PathFollower):
         self.set_stage(stage)
         fractions = np.unique(seed.days)[:: 2 if len(np.unique(seed.days)) % 2 else 1] / seed.duration
         if self.setting.variant.drag:  # an explicit step cannot be as long as collocation's in dense air
-            fractions = seed.mesh(_STEP_RAD / 3, len(fractions))
+            fractions = seed.mesh(STEP_RAD / 3, len(fractions))
         points = resample(fractions * seed.duration, seed.days, np.hstack([seed.states, seed.costates]))
         points[:, self.count :] *= self.homotopy.time_weight or 1.0
         points[:, -1] -= not self.is_least_time

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from formulations.indirect import meshes, nodes
-from formulations.missions.gauss.continuation import Continuation
+from formulations.missions.gauss.continuation import LEAST_STEPS, STEP_RAD, Continuation
 from formulations.missions.gauss.guesses import Guess, sinking
 from formulations.missions.gauss.hamiltonian import Homotopy
 from formulations.missions.gauss.pricing import NODE_GAP, CoarseContinuation
@@ -37,7 +37,7 @@ _DIP_KM = 15.0
 _AIR_FLOOR = 0.9  # of the floor's altitude
 _MOST_PIECES = 8
 _FARTHEST = 0.35  # from a neighbour, as a share of its own node gap and of its ΔV
-_MOST_GROWTH = 1.5  # of the duration along a chain of neighbours, which hand on their first mesh
+_MOST_GROWTH = 1.1  # of the nodes that a first mesh needs, along a chain of neighbours that hand on the same one
 _FINEST = 4  # times the soft stage's steps: a finer mesh is not handed on, since the next would only add to it
 _MAY_GRAZE = (0.08, 0.38)  # wider than for a path's own mesh, since a neighbour's rounds the shadow differently
 _SAME_BRANCH = 0.03  # by how much the ΔV may differ from the soft stage's
@@ -57,7 +57,6 @@ class LeastTimeContinuation(CoarseContinuation):
         self.awaits_drag = False
         self.soft = self.path  # this and the next are as they converged, for a neighbour to start from
         self.sharp: nodes.NodePath | None = None
-        self.first_days = guess.duration  # of the guess from which this chain of neighbours began
 
     def homotopy_at(self, stage: float) -> Homotopy:
         """A step that dips under the floor would otherwise sink ever faster, and end nowhere."""
@@ -189,8 +188,10 @@ class _FromNeighbour(LeastTimeContinuation):
         self.neighbour, soft = neighbour, neighbour.soft
         days, states = soft.fractions * soft.duration, soft.points[:, : neighbour.count]
         unused = {"weights": np.zeros(0), "throttle": np.ones(len(days))}
-        super().__init__(replace(neighbour.guess, setting=setting, days=days, states=states, **unused), most_days)
-        self.first_days, self.awaits_drag = neighbour.first_days, neighbour.awaits_drag
+        super().__init__(
+            replace(neighbour.guess, name="neighbour", setting=setting, days=days, states=states, **unused), most_days
+        )
+        self.awaits_drag = neighbour.awaits_drag
 
     def first_path(self, guess: Guess) -> nodes.NodePath:
         return self._adopted(self.neighbour.soft)
@@ -211,6 +212,8 @@ class _FromNeighbour(LeastTimeContinuation):
 
     def succeeds(self) -> bool:
         """It does not where a start from Edelbaum's answer might end elsewhere."""
+        if len(self.guess.mesh(STEP_RAD, LEAST_STEPS)) > _MOST_GROWTH * len(self.path.fractions):
+            return False
         self.set_drag(float(not self.awaits_drag))
         if not self._descends(*_SOFT, is_near=True):
             return False
@@ -244,7 +247,7 @@ def from_a_neighbour(
     def distance(other: LeastTimeContinuation) -> float:
         old, end = other.setting, other.setting.ends[1]
         is_alike = old.chart == INCLINED and old.free == setting.free and not old.free[1] and old.gap_deg
-        if not is_alike or other.soft.duration > _MOST_GROWTH * other.first_days:
+        if not is_alike:
             return math.inf
         size, shape = math.log(last.p_km / end.p_km) / 2, last.eccentricity - end.eccentricity
         turn = math.hypot(size, shape, (last.inclination_deg - end.inclination_deg) * DEGREE)

@@ -26,6 +26,7 @@ _RESIDUALS = 2e-3
 _MARGINS = (1.15, 1.05, 1.02)  # allowed for the least time to fall by, from before each of those steps
 NODE_GAP = STATE_NAMES[INCLINED].index("raan_gap_deg")
 _GRAZING = (0.11, 0.29)  # the shadow's least depth within a season, as a share of its range
+_WITHIN = np.arange(1, 6) / 6  # where the lowest steps are searched for the lowest perigee
 _SWITCHED = 0.1  # of those residuals, where the engine switches and Newton's method must start nearer
 
 
@@ -43,18 +44,17 @@ class GaussPrice:
 
     @classmethod
     def of(cls, done: Continuation) -> GaussPrice:
-        path, transfer = done.path, done.setting.transfer
+        path, transfer = done.shot.path, done.setting.transfer  # as it converged, before any correction of its cost
 
         def perigees(points: Array) -> Array:
             return points[:, 0] / (1 + np.hypot(points[:, 1], points[:, 2])) - transfer.earth.radius_km
 
         at_nodes = perigees(path.points)
-        low = np.argsort(np.minimum(at_nodes[:-1], at_nodes[1:]))[:4]
-        middles = nodes.stepped(done.problem, path.fractions[low], path.lengths[low] / 2, path.points[low])[0]
+        low = np.argsort(np.minimum(at_nodes[:-1], at_nodes[1:]))[:3].repeat(len(_WITHIN))
+        lengths = path.lengths[low] * np.resize(_WITHIN, len(low))
+        within = perigees(nodes.stepped(done.problem, path.fractions[low], lengths, path.points[low])[0])
         turns = as_flown(done.setting, path.fractions * path.duration, path.points[:, : done.count]).raan_turns
-        return cls(
-            transfer, done.cost, path.duration, done.delta_v, min(at_nodes.min(), perigees(middles).min()), turns
-        )
+        return cls(transfer, done.cost, done.path.duration, done.delta_v, min(at_nodes.min(), within.min()), turns)
 
 
 class CoarseContinuation(Continuation):

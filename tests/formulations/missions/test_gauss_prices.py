@@ -51,7 +51,7 @@ def test_a_price_that_starts_from_its_neighbour_is_as_solved(tmp_path, area_m2):
     cloud, neighbours = cloud_of(tmp_path, orbits, replace(CRAFT, area_m2=area_m2)), []
     cloud.price(0, 1, None, neighbours=neighbours)
     price = cloud.price(0, 2, None, neighbours=neighbours)
-    assert neighbours[1].first_days == neighbours[0].guess.duration  # so it is of the same chain
+    assert [each.guess.name for each in neighbours] == ["edelbaum", "neighbour"]
     assert price.lowest_altitude_km < 215
     assert_is_as_solved(price)
 
