@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -187,7 +188,7 @@ class _FromNeighbour(LeastTimeContinuation):
     def __init__(self, setting: GaussSetting, neighbour: LeastTimeContinuation, most_days: float) -> None:
         self.neighbour, soft = neighbour, neighbour.soft
         days, states = soft.fractions * soft.duration, soft.points[:, : neighbour.count]
-        unused = {"weights": np.zeros(0), "throttle": np.ones(len(days))}
+        unused: dict[str, Any] = {"weights": np.zeros(0), "throttle": np.ones(len(days))}
         super().__init__(
             replace(neighbour.guess, name="neighbour", setting=setting, days=days, states=states, **unused), most_days
         )

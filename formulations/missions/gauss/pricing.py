@@ -115,7 +115,8 @@ class CoarseContinuation(Continuation):
         points = self.path.points
         frame = self.setting.frame(points[:, : self.count], self.path.fractions * self.path.duration)
         across, size = np.hypot(*frame.sun[:, :2].T), self.setting.numbers.radius / points[:, 0]
-        deepest = depth(*frame.apse.T, frame.sun.T, size, *(-frame.sun[:, :2].T / (across + 1e-300)))
+        (f, g), (cosine, sine) = frame.apse.T, -frame.sun[:, :2].T / (across + 1e-300)
+        deepest = depth(f, g, frame.sun.T, size, cosine, sine)
         depths = np.concatenate([[np.inf], deepest / ((across - deepest) * (1 - across + deepest)), [np.inf]])
         return np.where(depths[1:-1] < np.minimum(depths[:-2], depths[2:]), depths[1:-1], np.nan)
 

@@ -299,7 +299,7 @@ def as_edelbaum(transfer: Transfer) -> Transfer | None:
     )
     craft = replace(transfer.spacecraft, duty_cycle=1.0)
     epoch = transfer.epoch if transfer.air.weather or transfer.local_time_h is not None else None
-    plain = _FREE_PHASE | {"max_altitude_km": None, "model": None, "eclipse": False}
+    plain: dict[str, Any] = _FREE_PHASE | {"max_altitude_km": None, "model": None, "eclipse": False}
     return replace(transfer, spacecraft=craft, departure=first, target=last, epoch=epoch, **plain)
 
 
