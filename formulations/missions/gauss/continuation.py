@@ -15,10 +15,9 @@ from formulations.indirect import meshes, nodes
 from formulations.indirect.following import ROUGH, PathFollower
 from formulations.indirect.nodes import CONE, NodePath
 from formulations.missions.gauss.guesses import Guess, lit_share, usable_share
-from formulations.missions.gauss.hamiltonian import Homotopy
+from formulations.missions.gauss.hamiltonian import DRAG, Homotopy
 from formulations.missions.gauss.shooting import Shooting
 from ocp import budget
-from ocp.astro.gauss.equations import GaussParameters
 from ocp.errors import SolveError
 from ocp.solution import resample
 from ocp.statement import Array
@@ -36,10 +35,9 @@ _ROUNDING = ((0, 5, 6, 7), (0.3, 0.04, 0.01, 0.0025))
 _MESHES = ((2.0, 5e-3, 2.0), (3.5, 1.5e-3, 0.5), (5.0, 5e-4, 0.1))
 _FIRST_MESH = (1e-2, 3.0)
 _WITH_DRAG = 0.3  # of the last tolerance: drag's errors are all in altitude, and the node's drift magnifies those
-_STEP_RAD, _LEAST_STEPS = 0.7, 12
+STEP_RAD, LEAST_STEPS = 0.7, 12
 _TOLERANCE, _TOLERANCE_PER_NODE = 1e-5, 1e-7  # the sum of the residuals; the quadrature's own noise is near the second
 _CIRCULAR = 1e-5
-_DRAG = GaussParameters._fields.index("drag_m2_kg")
 
 
 def _line_of_apsides(apse: Array) -> complex:
@@ -68,10 +66,10 @@ class Continuation(PathFollower):
         self.swing_days = 1 / np.hypot(guess.turning[0].mean(), 2 / guess.duration)
         self.count, self.per_km = len(setting.start), np.abs(self.shooting.problem.cone[:, 0]).max()
         self.first_sizes = np.maximum(guess.throttle / (lit * self.throttle), 0.05)  # of the primer
-        super().__init__(self.shooting.problem, self._first_path(guess), self.work, _FIRST_MESH[1] * self.per_km)
+        super().__init__(self.shooting.problem, self.first_path(guess), self.work, _FIRST_MESH[1] * self.per_km)
 
-    def _first_path(self, guess: Guess) -> NodePath:
-        fractions = guess.mesh(_STEP_RAD, _LEAST_STEPS)
+    def first_path(self, guess: Guess) -> NodePath:
+        fractions = guess.mesh(STEP_RAD, LEAST_STEPS)
         days = fractions * guess.duration
         states = resample(days, guess.days, guess.states)
         weights = resample(days, guess.days, guess.weights * self.first_sizes[:, None])
@@ -80,11 +78,11 @@ class Continuation(PathFollower):
         return NodePath(fractions, points, np.zeros((len(days) - 1, len(self.shooting.problem.cone))), guess.shifts)
 
     def set_stage(self, stage: float) -> None:
-        self.stage, self.homotopy = stage, self._homotopy(stage)
+        self.stage, self.homotopy = stage, self.homotopy_at(stage)
         self.problem.barrier = np.exp(np.interp(stage, range(len(_BARRIER)), _BARRIER))
         self.shooting.set_homotopy(self.homotopy)
 
-    def _homotopy(self, stage: float) -> Homotopy:
+    def homotopy_at(self, stage: float) -> Homotopy:
         soft = _softness(stage)
         return Homotopy(
             time_weight=self.time_weight * (1 - soft / 2),
@@ -117,7 +115,7 @@ class Continuation(PathFollower):
             return secant
         old, new = (
             math.sqrt(abs((each.price + each.softness * self.throttle) ** 2 - each.blunting**2))
-            for each in map(self._homotopy, (reached, trial))
+            for each in map(self.homotopy_at, (reached, trial))
         )
         points = self.path.points.copy()
         points[:, self.count : -1] *= new / old
@@ -157,28 +155,28 @@ class Continuation(PathFollower):
                 self.set_stage(stage)
         return super().recover(tolerance)
 
-    def _set_drag(self, share: float) -> None:
-        self.shooting.orbit["numbers"][_DRAG] = share**2 * self.setting.numbers.drag_m2_kg
+    def set_drag(self, share: float) -> None:
+        self.shooting.orbit["numbers"][DRAG] = share**2 * self.setting.numbers.drag_m2_kg
 
     def begin(self) -> None:
         """Solve the smooth problem, in the guess's own duration."""
         self.set_stage(0.0)
-        self._set_drag(0.0)
+        self.set_drag(0.0)
         self.shooting.duration = self.path.duration
         self.settle(iterations=30)
         self.refine(_FIRST_MESH[0], self.overshoot)
         for _ in range(3 * self.setting.variant.drag):  # the mesh must resolve the air before the path meets it
-            self._set_drag(1.0)
-            pieces = meshes.pieces_needed(
-                self.problem, self.path, 3e-3, self.overshoot, nodes.shoot(self.problem, self.path).ends
-            )
-            self._set_drag(0.0)
+            self.set_drag(1.0)
+            ends = nodes.shoot(self.problem, self.path, False).ends
+            errors = meshes.step_errors(self.problem, self.path, self.overshoot, ends)
+            pieces = meshes.pieces_needed(self.problem, self.path, 3e-3, self.overshoot, errors)
+            self.set_drag(0.0)
             if pieces is None:
                 break
             self.path = meshes.split(self.problem, self.path, pieces)
             self.settle()
         if self.setting.variant.drag:
-            self.follow(self._set_drag, 0.0, 1.0, 1.0)
+            self.follow(self.set_drag, 0.0, 1.0, 1.0)
             self.refine(_FIRST_MESH[0], self.overshoot)
         self.shooting.duration = self.setting.transfer.duration_days
 
@@ -188,7 +186,7 @@ class Continuation(PathFollower):
         self.set_stage(stage)
         fractions = np.unique(seed.days)[:: 2 if len(np.unique(seed.days)) % 2 else 1] / seed.duration
         if self.setting.variant.drag:  # an explicit step cannot be as long as collocation's in dense air
-            fractions = seed.mesh(_STEP_RAD / 3, len(fractions))
+            fractions = seed.mesh(STEP_RAD / 3, len(fractions))
         points = resample(fractions * seed.duration, seed.days, np.hstack([seed.states, seed.costates]))
         points[:, self.count :] *= self.homotopy.time_weight or 1.0
         points[:, -1] -= not self.is_least_time
@@ -206,18 +204,24 @@ class Continuation(PathFollower):
         points[1:] += nodes.jumps(self.problem, path) / 2
         self.settle()
 
-    def finish(self) -> None:
+    def finish(self, is_hurried: bool = False) -> None:
+        """If it `is_hurried`, the last stage keeps the mesh of the one before."""
         for stage, tolerance, dip_km in _MESHES:
             # With nothing to switch and no floor, the softness fades without a halt on the way.
             is_plain = self.is_least_time and self.throttle == 1 and self.path.multipliers[:, ::CONE].sum() < ROUGH
             if stage >= self.stage and not (is_plain and stage == _MESHES[1][0]):
-                self.advance(stage, 1.0 if self.stage == 0 and not is_plain else stage - self.stage)
-                is_last = stage == _MESHES[-1][0]
+                stride, is_last = (
+                    1.0 if self.stage == 0 and not is_plain else stage - self.stage,
+                    stage == _MESHES[-1][0],
+                )
+                if is_last and is_hurried:
+                    return self.advance(stage, stride, 5 * ROUGH)
+                self.advance(stage, stride)
                 tolerance *= _WITH_DRAG if is_last and self.setting.variant.drag and not self.problem.chatters else 1
                 self.refine(tolerance, dip_km * self.per_km, ROUGH / 10 if is_last else ROUGH)
                 if stage == _MESHES[0][0]:
                     self.leave_saddle(tolerance, dip_km)
-        self._polish()
+        return self._polish()
 
     def sharpen(self) -> None:
         """Take a stage that only narrows the shadow's rounding, for a path that lingers at a season's start."""
