@@ -52,7 +52,7 @@ def sample_study(catalog: Catalog, compared: int, raced: int, mesh: tuple[int, i
             failures += all(math.isnan(run[1]) for run in runs)
     both, right = np.mean(theirs, axis=0)
     detail = f"told the right way round, {right / statistics.mean(ours):.0f} times; it failed on {failures} of {raced}"
-    show_ratio("A pair on one core, the mean", "plain IPOPT", statistics.mean(ours), both, 100, detail)
+    show_ratio("A pair alone on one core, the mean", "plain IPOPT", statistics.mean(ours), both, 100, detail)
     for name, own in zip(("time", "ΔV"), 100 * np.abs(errors).T, strict=True):
         print(f"Against the full solve, in {name}: % at 50/90/97/100: {np.percentile(own, [50, 90, 97, 100]).round(3)}")
 

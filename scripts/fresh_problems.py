@@ -12,99 +12,115 @@ from timing import timed
 import twinshot as ts
 
 
-def parking() -> ts.Problem:
-    """A car with a limited steering angle moves sideways by one length, in the least time."""
-    p = ts.Problem(duration=(1, 30))
-    pose, speed = p.state("pose", 0, [0, 1, 0], size=3), p.state("speed", 0, 0, lower=-1, upper=1)
-    push, steer = p.control("push", -1, 1), p.control("steer", -0.6, 0.6)
-    p.dynamics(pose=speed * ca.vertcat(ca.cos(pose[2]), ca.sin(pose[2]), ca.tan(steer)), speed=push)
-    p.minimize(final=p.t, running=0.1 * steer**2 + 0.1 * push**2)
+def rocket_landing() -> ts.Problem:
+    """A planar rocket with a gimballed engine that cannot be shut off lands upright, on the least propellant."""
+    p = ts.Problem(duration=(2, 20))
+    r, v = p.state("r", [4, 12], 0, size=2, lower=[None, 0]), p.state("v", [-1, -3], 0, size=2)
+    tilt, spin, mass = p.state("tilt", 0.3, 0), p.state("spin", 0, 0), p.state("mass", 2)
+    thrust, gimbal = p.control("thrust", 1, 5), p.control("gimbal", -0.3, 0.3)
+    push = thrust / mass * ca.vertcat(-ca.sin(tilt + gimbal), ca.cos(tilt + gimbal))
+    p.dynamics(r=v, v=push - ca.DM([0, 1]), tilt=spin, spin=-thrust * ca.sin(gimbal), mass=-0.02 * thrust)
+    p.maximize(final=mass, running=-0.02 * gimbal**2)
     return p
 
 
-def swing_up() -> ts.Problem:
-    """A pendulum whose motor is too weak to lift it in one swing."""
-    p = ts.Problem(duration=(2, 40))
-    angle, rate = p.state("angle", 0, math.pi), p.state("rate", 0, 0)
-    p.dynamics(angle=rate, rate=p.control("torque", -0.3, 0.3) - ca.sin(angle) - 0.02 * rate)
+def river() -> ts.Problem:
+    """A boat passes a whirlpool in the least time, on one side or the other."""
+    p = ts.Problem(duration=(0.5, 20))
+    r, heading = p.state("r", [-3, -0.4], [3, 0], size=2), p.control("heading")
+    swirl = 1.6 * ca.exp(-ca.sumsqr(r) / 2) * ca.vertcat(r[1], -r[0])
+    p.dynamics(r=swirl + ca.vertcat(ca.cos(heading), ca.sin(heading)))
     p.minimize(final=p.t)
     return p
 
 
-def obstacles() -> ts.Problem:
-    """A point mass goes round two discs, one of which lies across the straight path."""
-    p = ts.Problem(duration=8)
-    r, v, u = p.state("r", 0, [10, 0], size=2), p.state("v", 0, 0, size=2), p.control("u", size=2)
-    p.dynamics(r=v, v=u)
-    p.subject_to(ca.sumsqr(r - ca.DM([3.5, 0.3])) >= 1.5**2, ca.sumsqr(r - ca.DM([7, -1.2])) >= 1.5**2)
-    p.minimize(running=ca.sumsqr(u))
-    return p
-
-
-def epidemic() -> ts.Problem:
-    """The least distancing that keeps the infected under the hospitals' limit."""
-    p = ts.Problem(duration=200)
-    well, ill = p.state("well", 0.99), p.state("ill", 0.01, upper=0.08)
-    distancing = p.control("distancing", 0, 0.8)
-    caught = 0.3 * (1 - distancing) * well * ill
-    p.dynamics(well=-caught, ill=caught - 0.1 * ill)
-    p.minimize(running=distancing**2)
-    return p
-
-
-def fishery() -> ts.Problem:
-    """A discounted harvest from a logistic stock, with a singular arc."""
-    p = ts.Problem(duration=20)
-    stock, effort = p.state("stock", 0.9, (0.4, 1)), p.control("effort", 0, 1)
-    p.dynamics(stock=0.7 * stock * (1 - stock) - effort * stock)
-    p.maximize(running=ca.exp(-0.05 * p.t) * (stock - 0.1) * effort)
-    return p
-
-
-def crane() -> ts.Problem:
-    """A trolley moves a hanging load ten metres, and leaves it still."""
-    p = ts.Problem(duration=(1, 60))
-    _, v = p.state("x", 0, 10), p.state("v", 0, 0, upper=2)
-    swing, rate, push = p.state("swing", 0, 0), p.state("rate", 0, 0), p.control("push", -1, 1)
-    p.dynamics(x=v, v=push, swing=rate, rate=-(9.81 * ca.sin(swing) + push * ca.cos(swing)) / 6)
-    p.minimize(final=p.t, running=0.5 * push**2)
-    return p
-
-
-def detumbling() -> ts.Problem:
-    """An uneven rigid body stops its spin with torques about two axes."""
-    p, inertia = ts.Problem(duration=10), ca.DM([1, 2, 2.7])
-    spin, torque = p.state("spin", [0.6, -0.4, 0.5], 0, size=3), p.control("torque", -1, 1, size=2)
-    p.dynamics(spin=(ca.vertcat(torque, 0) - ca.cross(spin, inertia * spin)) / inertia)
+def arm() -> ts.Problem:
+    """An arm of two links swings from hanging to upright."""
+    p = ts.Problem(duration=3)
+    q, w = p.state("q", 0, [math.pi, 0], size=2), p.state("w", 0, 0, size=2)
+    torque, c, s = p.control("torque", -8, 8, size=2), ca.cos(q[1]), ca.sin(q[1])
+    inertia = ca.blockcat([[1.7 + c, 0.35 + c / 2], [0.35 + c / 2, 0.35]])
+    weight = 4.9 * ca.sin(q[0] + q[1]) + ca.vertcat(14.7 * ca.sin(q[0]), 0)
+    whirl = s / 2 * ca.vertcat(-w[1] * (2 * w[0] + w[1]), w[0] ** 2)
+    p.dynamics(q=w, w=ca.solve(inertia, torque - weight - whirl))
     p.minimize(running=ca.sumsqr(torque))
     return p
 
 
-def lorenz() -> ts.Problem:
-    """From one lobe of a chaotic attractor to the other's centre."""
-    p, centre = ts.Problem(duration=2), math.sqrt(72)
-    x, u = p.state("x", [-6, -9, 19], [centre, centre, 27], size=3), p.control("u")
-    p.dynamics(x=ca.vertcat(10 * (x[1] - x[0]), x[0] * (28 - x[2]) - x[1] + u, x[0] * x[1] - 8 / 3 * x[2]))
-    p.minimize(running=u**2)
+def prey() -> ts.Problem:
+    """Predators are culled until both species are at rest, in the least time."""
+    p = ts.Problem(duration=(0.5, 30))
+    hares, lynxes, cull = p.state("hares", 2.2, 1), p.state("lynxes", 0.5, 1), p.control("cull", 0, 0.4)
+    p.dynamics(hares=hares * (1 - lynxes), lynxes=lynxes * (hares - 1 - cull))
+    p.minimize(final=p.t)
     return p
 
 
-def relative_motion() -> ts.Problem:
-    """A chaser closes on a target in a circular orbit over two revolutions, with the least ΔV."""
-    p = ts.Problem(duration=4 * math.pi)
-    r, v = p.state("r", [-1, -8, 0.5], 0, size=3), p.state("v", [0, 1.5, 0], 0, size=3)
-    throttle = p.control("throttle", 0, 0.25)
-    p.dynamics(r=v, v=ca.vertcat(3 * r[0] + 2 * v[1], -2 * v[0], -r[2]) + throttle * p.direction("d", 3))
-    p.minimize(running=throttle)
+def tumour() -> ts.Problem:
+    """A limited total dose shrinks a tumour that grows by Gompertz's law, and spares the marrow."""
+    p = ts.Problem(duration=30)
+    size, drug, marrow = p.state("size", 0.6), p.state("drug", 0), p.state("marrow", 1, lower=0.6)
+    dose = p.control("dose", 0, 1)
+    p.dynamics(
+        size=-size * (0.08 * ca.log(size) + 0.3 * drug),
+        drug=dose - 0.5 * drug,
+        marrow=0.15 * (1 - marrow) - 0.2 * drug * marrow,
+    )
+    p.at_end(p.integral(dose) <= 7)
+    p.minimize(final=size, running=0.01 * size + 0.005 * dose**2)
     return p
 
 
-def qubit() -> ts.Problem:
-    """A detuned spin is flipped by one field, so its length is conserved and one end condition is redundant."""
-    p = ts.Problem(duration=5)
-    spin, field = p.state("spin", [0, 0, 1], [0, 0, -1], size=3), p.control("field", -2, 2)
-    p.dynamics(spin=ca.cross(ca.vertcat(field, 0, 1.5), spin))
-    p.minimize(running=field**2)
+def train() -> ts.Problem:
+    """A train crosses a hill between two stations on time, with the least traction work."""
+    p = ts.Problem(duration=130)
+    s, v = p.state("s", 0, 2000), p.state("v", 0, 0, upper=22)
+    pull, brake = p.control("pull", 0, 0.8), p.control("brake", 0, 1)
+    p.dynamics(s=v, v=pull - brake - 0.01 - 1e-4 * v**2 - 0.1 * ca.sin(2 * math.pi * s / 2000))
+    p.minimize(running=pull * v)
+    return p
+
+
+def plane_change() -> ts.Problem:
+    """An eccentric orbit is tilted by six degrees in three revolutions, with the least ΔV."""
+    p, tilt = ts.Problem(duration=6 * math.pi), math.radians(6)
+    r = p.state("r", [0.4, 0, 0], [0.4, 0, 0], size=3)
+    v = p.state("v", [0, 2, 0], [0, 2 * math.cos(tilt), 2 * math.sin(tilt)], size=3)
+    push = p.control("push", 0, 0.01)
+    p.dynamics(r=v, v=push * p.direction("d", 3) - r / ca.norm_2(r) ** 3)
+    p.minimize(running=push)
+    return p
+
+
+def hill_crossing() -> ts.Problem:
+    """In Hill's problem, a spacecraft goes from one libration point to the other, clear of the body between them."""
+    p, point = ts.Problem(duration=(1, 5)), 3 ** (-1 / 3)
+    r, v = p.state("r", [-point, 0], [point, 0], size=2), p.state("v", 0, 0, size=2)
+    push = p.control("push", 0, 0.5)
+    natural = ca.vertcat(3 * r[0] + 2 * v[1], -2 * v[0]) - r / ca.norm_2(r) ** 3
+    p.dynamics(r=v, v=natural + push * p.direction("d", 2))
+    p.subject_to(ca.sumsqr(r) >= 0.05**2)
+    p.minimize(running=push)
+    return p
+
+
+def growth() -> ts.Problem:
+    """Ramsey's economy consumes and invests for sixty years, and must leave some capital."""
+    p = ts.Problem(duration=60, start_time=2030)
+    capital, spending = p.state("capital", 1, (3, None), lower=0.1), p.control("spending", 0.05, 5)
+    p.dynamics(capital=capital**0.33 - 0.05 * capital - spending)
+    p.maximize(running=ca.exp(-0.03 * (p.t - 2030)) * ca.log(spending))
+    return p
+
+
+def string() -> ts.Problem:
+    """A stiffening string of six beads is calmed by a force on the first."""
+    p, count = ts.Problem(duration=15), 6
+    y = p.state("y", np.sin(np.pi * np.arange(1, count + 1) / (count + 1)), size=count)
+    v, force = p.state("v", 0, size=count), p.control("force", -0.5, 0.5)
+    stretch = ca.diff(ca.vertcat(0, y, 0))
+    p.dynamics(y=v, v=ca.diff(stretch + stretch**3) + force * np.eye(count)[0])
+    p.minimize(final=10 * (ca.sumsqr(v) + ca.sumsqr(stretch)), running=force**2)
     return p
 
 
@@ -122,5 +138,5 @@ def judged(build: Callable[[], ts.Problem]) -> str:
 
 if __name__ == "__main__":
     logging.getLogger("twinshot.progress").disabled = True
-    for each in (parking, swing_up, obstacles, epidemic, fishery, crane, detumbling, lorenz, relative_motion, qubit):
+    for each in (rocket_landing, river, arm, prey, tumour, train, plane_change, hill_crossing, growth, string):
         print(f"{each.__name__:16}{judged(each)}", flush=True)

@@ -147,9 +147,7 @@ def _searched(task: Task, method: str, search: Search, starts: int) -> CheckedSo
         search.run(starts if starts > 1 else None, (spent.work_done - first_work) / 2)
         answers.refine(search, starts)
         # The usual guess has attempts of its own, which may succeed where a coarse mesh could not follow it.
-        left = (
-            (_LAST_WORK - spent.work_done + first_work) * search.has_lost_the_first if answers.found else _LAST_WORK
-        )
+        left = (_LAST_WORK - spent.work_done + first_work) * search.has_lost_the_first if answers.found else _LAST_WORK
         if not is_easy and min(left, spent.seconds_left) > 0:
             answers.attempt(None, left)
         if not answers.found:

@@ -110,7 +110,7 @@ def next_mesh(
     wanted_steps = is_interior * fineness * _INTERIOR_STEPS * mesh.lengths / mesh.nodes[-1]
     if found.shape is not Shape.FREE:
         wanted_steps = fineness * _INTERIOR_STEPS * mesh.lengths / mesh.nodes[-1]
-        is_steep = (np.ptp(found.controls, axis=1) > 0.1 * found.scales.controls).any(axis=1)
+        is_steep = _is_steep(found)
         if is_steep.mean() < 0.1:  # a few jumps, and no chatter
             means = found.controls.mean(axis=1) / found.scales.controls
             if found.shape is Shape.STEPS:
@@ -126,7 +126,9 @@ def next_mesh(
         wanted_steps = np.maximum(wanted_steps, is_beside * mesh.lengths / short)
     if fineness > 1:  # an arc that is shorter than its interval shows only in the switching function
         wanted_steps = np.maximum(wanted_steps, 4 * postprocessing.has_unresolved_arc(found))
-    is_settled = not is_wrong.any() and _has_nodes_on(mesh, schedules) and wanted_steps.max() < 1.5
+    ramps = _ends_of_ramps(found)
+    has_its_nodes = len(mesh.anchors) > 2 if len(ramps) else _has_nodes_on(mesh, schedules)
+    is_settled = not is_wrong.any() and has_its_nodes and wanted_steps.max() < 1.5
 
     # Equidistribute the error, over as many intervals as the tolerance needs.
     power = 1 / (found.scheme.order + 1)
@@ -142,9 +144,27 @@ def next_mesh(
     pins = np.where(is_wrong[parent], INTERIOR, finer.pins)
     released = np.flatnonzero(is_wrong[parent].any(axis=1))
     anchors = np.setdiff1d(finer.anchors[1:-1], [*released, *released + 1])
+    anchors = np.union1d(anchors, np.abs(finer.nodes - ramps[:, None]).argmin(axis=1))
     rides = np.where(is_wrong[parent].any(axis=1), -1, finer.rides)
-    finer = Mesh(finer.nodes, np.array([0, *anchors, len(parent)]), pins, rides)
+    finer = Mesh(finer.nodes, np.unique([0, *anchors, len(parent)]), pins, rides)
     return _anchored_at_impulses(finer, found.statement, found.at_points()), is_settled
+
+
+def _is_steep(found: MeshSolution) -> Array:
+    return (np.ptp(found.controls, axis=1) / found.scales.controls).max(axis=1) > 0.1
+
+
+def _ends_of_ramps(found: MeshSolution) -> Array:
+    """The times at which a piecewise linear control has jumped into a long calm stretch, or is about to leave one.
+
+    They must be free to move, or H would jump there.
+    """
+    if found.shape is not Shape.LINES:
+        return np.zeros(0)
+    nodes, is_steep = found.mesh.nodes, _is_steep(found)
+    begins, ends = nodes[[0, *np.flatnonzero(is_steep) + 1]], nodes[[*np.flatnonzero(is_steep), -1]]
+    edges = np.concatenate([each[ends - begins > 0.05 * nodes[-1]] for each in (begins, ends)])
+    return edges[(edges > 0) & (edges < nodes[-1])]
 
 
 def mesh_for_brief_burns(found: MeshSolution, finer: Mesh) -> Mesh:

@@ -13,6 +13,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from formulations.methods import Method
+from formulations.missions.edelbaum.batch import EFFORT
 from formulations.missions.edelbaum.cloud import STATUSES, Cloud, statuses
 from formulations.missions.gauss.cloud import GaussCloud
 from ocp.astro.gauss.solution import PHASE_FREE
@@ -63,6 +64,10 @@ class Job:
     def chunk_size(self) -> int:
         """The pairs in a chunk: about a second's work at most. Saved chunks rely on it, so it must not change."""
         return 20 if self.cloud.template.spacecraft.has_drag and self.method == Method.INDIRECT else 250
+
+    @property
+    def effort(self) -> int:
+        return EFFORT
 
     @property
     def batches(self) -> int:
@@ -140,7 +145,7 @@ class Job:
         """Positions in STATUSES; and rows of ΔV, duration, lowest altitude and turns, which are NaN unless solved."""
         legs = self.cloud.legs(departures, targets, duration=self.duration_days)
         legs["most_days"] = self.max_days
-        results = self.cloud.price(legs, self.method)
+        results = self.cloud.price(legs, self.method, effort=self.effort)
         figures = np.array([results[name] for name in ("delta_v", "duration", "lowest_altitude", "turns")], float)
         return statuses(results), np.where(statuses(results) == 0, figures, np.nan)
 
@@ -158,6 +163,11 @@ class GaussJob(Job):
     @property
     def chunk_size(self) -> int:
         return 4 if self.cloud.template.spacecraft.has_drag else 16
+
+    @property
+    def effort(self) -> int:
+        """Edelbaum's least time with drag is found soon or never, and here it is only for comparison."""
+        return EFFORT // 25 if self.cloud.template.spacecraft.has_drag and math.isnan(self.duration_days) else EFFORT
 
     @property
     def _batches_in_a_row(self) -> int:

@@ -43,7 +43,12 @@ def _compile() -> None:
 
 
 def solve_legs(
-    variant: EdelbaumVariant, legs: Array, air: Sequence[float], tolerance: float = 1e-7, trials: Trials | None = None
+    variant: EdelbaumVariant,
+    legs: Array,
+    air: Sequence[float],
+    tolerance: float = 1e-7,
+    trials: Trials | None = None,
+    effort: int = EFFORT,
 ) -> Array:
     """A result record for each leg. The GIL is released, and a leg's result does not depend on its neighbours."""
     with _deriving:
@@ -51,7 +56,7 @@ def solve_legs(
         workspace = workspace_for(template(variant).model)
     workspace["step_limit"] = STEP_LIMIT
     trials = Trials.new() if trials is None else trials
-    trials["tolerance"], trials["effort"] = tolerance, EFFORT
+    trials["tolerance"], trials["effort"] = tolerance, effort
     for case in ("origin", "goal"):
         trials[case]["numbers"][OWN_PARAMETERS : OWN_PARAMETERS + len(air)] = air
     results = np.zeros(len(legs), Price.dtype)

@@ -15,7 +15,7 @@ from formulations.machine_code.jit import cores
 from formulations.methods import Method
 from formulations.missions.delays import delayed
 from formulations.missions.edelbaum.analytics import plans_for
-from formulations.missions.edelbaum.batch import solve_legs
+from formulations.missions.edelbaum.batch import EFFORT, solve_legs
 from formulations.missions.edelbaum.leg import legs_of
 from formulations.missions.edelbaum.leg_solver import TOO_SHORT
 from formulations.missions.edelbaum.records import Price
@@ -105,7 +105,7 @@ class Cloud:
             duration_days=duration,
         )
 
-    def price(self, legs: Array, method: str = "indirect", day: float = 0.0) -> Any:
+    def price(self, legs: Array, method: str = "indirect", day: float = 0.0, effort: int = EFFORT) -> Any:
         """A result record for each leg. One that starts or ends under the floor is TOO_SHORT, which is infeasible.
 
         Where the air is dated, all leave `day` days after the epoch.
@@ -124,7 +124,7 @@ class Cloud:
             if (chosen := is_legal & ~is_there & (is_free == free_node)).any():
                 variant = variant_of(self.template)._replace(free_node=free_node)
                 results[chosen] = (
-                    solve_legs(variant, legs[chosen], air)
+                    solve_legs(variant, legs[chosen], air, effort=effort)
                     if method == Method.INDIRECT
                     else _estimates(legs[chosen], method)
                 )
