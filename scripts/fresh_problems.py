@@ -15,7 +15,7 @@ import twinshot as ts
 def rocket_landing() -> ts.Problem:
     """A planar rocket with a gimballed engine that cannot be shut off lands upright, on the least propellant."""
     p = ts.Problem(duration=(2, 20))
-    r, v = p.state("r", [4, 12], 0, size=2, lower=[None, 0]), p.state("v", [-1, -3], 0, size=2)
+    _, v = p.state("r", [4, 12], 0, size=2, lower=[None, 0]), p.state("v", [-1, -3], 0, size=2)
     tilt, spin, mass = p.state("tilt", 0.3, 0), p.state("spin", 0, 0), p.state("mass", 2)
     thrust, gimbal = p.control("thrust", 1, 5), p.control("gimbal", -0.3, 0.3)
     push = thrust / mass * ca.vertcat(-ca.sin(tilt + gimbal), ca.cos(tilt + gimbal))
