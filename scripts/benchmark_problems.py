@@ -24,7 +24,7 @@ from ocp.budget import budget
 from validation.suites.cases.far import FarTransfer, far_transfers
 from validation.suites.cases.peers import PEERS
 from validation.suites.cases.peers.processes import hypersensitive
-from validation.suites.cases.users import USERS
+from validation.suites.cases.users import USERS, heat_rod_40
 from validation.suites.far import MARGIN
 
 CASES = PEERS | USERS
@@ -124,7 +124,12 @@ def outcome_of(build: Callable[..., ts.Problem], size: float) -> str:
     return ts.cross_check(build(size)).outcome
 
 
-GROWING = ("phases", hops, 10), ("horizon, forced", forced, 50), ("horizon, hypersensitive", hypersensitive, 1e4)
+GROWING = (
+    ("phases", hops, 10),
+    ("states", heat_rod_40, 4),
+    ("horizon, forced", forced, 50),
+    ("horizon, hypersensitive", hypersensitive, 1e4),
+)
 
 
 def growth(problems: Iterable[tuple[str, Any, float]]) -> None:
