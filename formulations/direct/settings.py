@@ -35,10 +35,12 @@ NONSMOOTH = {
     "watchdog_shortened_iter_trigger": 0,
     "max_soc": 0,
 }
-# Between the two, where burns have yet to move from interval to interval. That takes many steps if the barrier is low.
+# For a seed, or a mesh whose own errors are far larger
+LOOSE = {"tol": 1e-8}
+# From a coarser optimum, whose burns have yet to move between intervals. That takes many steps if the barrier is low.
 NEAR: dict[str, Any] = {"mu_init": 1e-5, "bound_push": 1e-3, "bound_frac": 1e-3, "max_iter": 300}
 # For a pass that only has to show where the burns are. Between them the directions never quite come to rest.
-BURNS = {
+BURNS = LOOSE | {
     "barrier_tol_factor": 300.0,
     "mu_superlinear_decrease_power": 1.15,
     "acceptable_tol": 1e-5,
@@ -47,8 +49,6 @@ BURNS = {
 }
 # Where another mesh is at hand
 BRIEF_TRY = {"max_iter": 50}
-# For a seed, or a mesh whose own errors are far larger
-LOOSE = {"tol": 1e-8}
 # For the step from a coarse answer to a large mesh, where the line search rejects hundreds of good steps
 SHORT_LINE_SEARCH = {"mu_init": 1e-5, "accept_after_max_steps": 1}
 # For a search from far-off guesses. The adaptive barrier needs half the iterations there.

@@ -141,6 +141,7 @@ def solve_phases(statements: Sequence[Statement], method: str, start: Start, aim
     has_retried, oscillates, is_degenerate = False, False, shape is not Shape.FREE
     last: list[Solution] = []
     accurate: list[Solution] = []
+    is_close = start.is_near or is_warm  # whether the guess has its burns in about the right places
     spare: list[Mesh] = []  # should the switch times of brief burns not converge, or go astray
     for passes in range(MOST_PASSES):
         left, intervals = most_work - spent.work_done, sum(len(mesh.lengths) for mesh in meshes)
@@ -150,12 +151,12 @@ def solve_phases(statements: Sequence[Statement], method: str, start: Start, aim
         options |= (
             settings.SHORT_LINE_SEARCH if history and history[-1][1] > ROUGH and intervals > 3 * _MANY_INTERVALS else {}
         )
-        seeks_burns = any(map(_seeks_burns, statements, meshes))
-        if (is_warm and seeks_burns) or (start.is_near and not passes):
-            options |= settings.NEAR | (settings.BURNS if seeks_burns else {})
+        seeks_burns = is_close and any(map(_seeks_burns, statements, meshes))
+        options |= settings.NEAR if seeks_burns or (start.is_near and not passes) else {}
+        options |= settings.BURNS if seeks_burns else {}
         options |= settings.BRIEF_TRY if spare else {}
         options |= settings.MUMPS_SCALING if passes >= _USUAL_PASSES or is_degenerate else {}
-        options |= settings.LOOSE if oscillates or seeks_burns or not aim.settles else {}
+        options |= settings.LOOSE if oscillates or not aim.settles else {}
         found = solve_on_meshes(statements, form, meshes, guesses, options, left)
         form, cost, scale = form._replace(least_share=0.0), sum(each.cost for each in found), found[0].scales.cost
         attempts.append(
@@ -167,7 +168,7 @@ def solve_phases(statements: Sequence[Statement], method: str, start: Start, aim
         if spare and (has_failed or (cost - history[-1][0]) / scale > 10 * (_WORSE + history[-1][1])):
             if accurate and has_retried:
                 break
-            meshes, spare, has_retried = spare, [], bool(accurate)
+            meshes, spare, has_retried, is_close = spare, [], bool(accurate), True
             continue
         if has_failed:
             last = [_solution(each, seed) for each in found]
@@ -183,6 +184,7 @@ def solve_phases(statements: Sequence[Statement], method: str, start: Start, aim
             if accurate:
                 break
             raise _failure(found, attempts, joined(last))
+        is_close = False
         found = [postprocessing.with_averaged_multipliers(with_continuous_angles(each)) for each in found]
         last = [_solution(each, seed) for each in found]
         guesses, is_warm = [each.trajectory for each in last], True

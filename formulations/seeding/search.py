@@ -171,9 +171,8 @@ class Search:
         coasts = Coasts(hints)
         self._shifts = min(len(coasts.shifts), 8)
         blends, randoms = coasts.guesses(random), iter(partial(random_guess, hints, random), None)
-        others = filter(
-            None, itertools.chain.from_iterable(itertools.zip_longest(steady_flights(hints), usual, randoms))
-        )
+        in_turn = itertools.chain.from_iterable(itertools.zip_longest(usual, randoms))
+        others = itertools.chain(steady_flights(hints), filter(None, in_turn))
         batches = matched_guesses(coasts, random)
         is_close = coasts.shifts and has_close_approach(hints.statements[0], coasts.blend(coasts.shifts[0]).paths[0])
         for count in itertools.chain([1], itertools.repeat(1 + self._shifts // 2)):
