@@ -223,8 +223,8 @@ class Search:
             for each, count in zip(self.optima, self._hits, strict=True)
             if each.cost < best.cost + 0.01 * best.scale  # as a mirror image does
         )
-        if self._is_easy or hits == self.tried:
-            return self.tried >= _LEAST_STARTS
+        if self._is_easy or hits == self.tried:  # a guess that failed has confirmed nothing
+            return self.tried >= _LEAST_STARTS and (hits > 1 or work > _DOUBT_WORK)
         # With a free duration, each shift of the coasts stands for another number of revolutions.
         wanted = 2 * _LEAST_STARTS + self._shifts * (not self.reformulation.stated[0].duration)
         is_wide = (self.tried >= wanted or work > _WORK) and work + _SET_UP_WORK * self.tried > _DOUBT_WORK
@@ -246,9 +246,10 @@ class Search:
                 return self._on_all_cores(starts)
             is_listed = starts or not self.optima
             ceiling = math.inf if is_listed else self.optima[0].cost + _HOPELESS * self.optima[0].scale
+            is_probe = self._is_easy and self.tried < _LEAST_STARTS and not starts
             spent.doing.append(f"searching, start {self.tried + 1}")
             try:
-                each = max(least_work, _PROBE_WORK) if self._is_easy and not starts else _WORK_EACH
+                each = max(least_work, _PROBE_WORK) if is_probe else _WORK_EACH
                 self._add(_coarse_optimum(self._rounded, ceiling, next(self._guesses), work=each))
             finally:
                 spent.doing.pop()
