@@ -141,6 +141,8 @@ def matched_guesses(coasts: Coasts, random: np.random.Generator) -> Iterator[lis
     while shooting.slopes.n_instructions() < _MOST_OPERATIONS:
         paths = []
         for _ in range(_STARTS):
+            if budget.current().seconds_left <= 0:
+                break
             middle = np.clip(coasts.near_closest(shift := next(shifts), random), 0.2, 0.8)
             guess = by_arc_length(statement, coasts.blend(shift, middle, 0.01).paths[0], restated)[1]
             share = np.interp(middle * guess.states[-1, -1], guess.states[:, -1], guess.time) / guess.duration

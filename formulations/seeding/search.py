@@ -176,7 +176,8 @@ class Search:
         batches = matched_guesses(coasts, random)
         is_close = coasts.shifts and has_close_approach(hints.statements[0], coasts.blend(coasts.shifts[0]).paths[0])
         for count in itertools.chain([1], itertools.repeat(1 + self._shifts // 2)):
-            yield from (is_close and next(batches, None)) or [*itertools.islice(blends, count), next(others)]
+            matched = next(batches, []) if is_close and not self._is_easy else []
+            yield from matched or [*itertools.islice(blends, count), next(others)]
 
     def add_usual(self, solution: Solution) -> None:
         """Count an answer from the first guess, which then is not solved again."""
