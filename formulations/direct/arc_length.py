@@ -16,7 +16,7 @@ from ocp.statement import Model, Statement
 
 _TIME = "elapsed time"
 _QUICKER = 6.0
-_TIME_WEIGHT = 2.0  # so that slow stretches keep some nodes
+_TIME_SHARE = 0.25  # of the states' length, so that slow stretches keep some nodes
 
 
 def has_close_approach(statement: Statement, path: Trajectory) -> bool:
@@ -53,13 +53,15 @@ def by_arc_length(
 
 
 def _restated(statement: Statement, path: Trajectory) -> Statement:
-    """Each state counts by its range on `path`, and the time by the duration."""
+    """Each state counts by its range on `path`."""
     rest, travel = admissible(statement, np.zeros(len(statement.lower))), np.ptp(path.states, axis=0)
-    ranges = np.append(np.where(travel > 0, travel, scales_of(statement, path).states), path.duration / _TIME_WEIGHT)
+    ranges = np.where(travel > 0, travel, scales_of(statement, path).states)
+    length = np.linalg.norm(np.diff(path.states, axis=0) / ranges, axis=1).sum() or 1.0
+    weights = np.append(1 / ranges, _TIME_SHARE * length / path.duration)
     return replace(
         statement,
         model=_by_arc_length(statement.model),
-        parameters=np.concatenate([statement.parameters, rest, 1 / ranges]),
+        parameters=np.concatenate([statement.parameters, rest, weights]),
         start=np.append(statement.start, 0.0),
         end=np.append(statement.end, statement.duration or np.nan),
         duration=None,

@@ -58,5 +58,4 @@ SEARCH = {
     "acceptable_tol": 1e-3,
     "acceptable_iter": 4,
     "max_iter": 140,
-    "max_hessian_perturbation": 1e5,  # beyond which the multipliers have run away, and only restoration helps
 }

@@ -153,7 +153,7 @@ def solve_phases(statements: Sequence[Statement], method: str, start: Start, aim
         )
         seeks_burns = is_close and any(map(_seeks_burns, statements, meshes))
         options |= settings.NEAR if seeks_burns or (start.is_near and not passes) else {}
-        options |= settings.BURNS if seeks_burns else {}
+        options |= (settings.BURNS if aim.fineness == 1 else settings.LOOSE) if seeks_burns else {}
         options |= settings.BRIEF_TRY if spare else {}
         options |= settings.MUMPS_SCALING if passes >= _USUAL_PASSES or is_degenerate else {}
         options |= settings.LOOSE if oscillates or not aim.settles else {}

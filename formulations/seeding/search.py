@@ -227,8 +227,9 @@ class Search:
         if self._is_easy or hits == self.tried:  # a guess that failed has confirmed nothing
             return self.tried >= _LEAST_STARTS and (hits > 1 or work > _DOUBT_WORK)
         # With a free duration, each shift of the coasts stands for another number of revolutions.
-        wanted = 2 * _LEAST_STARTS + self._shifts * (not self.reformulation.stated[0].duration)
-        is_wide = (self.tried >= wanted or work > _WORK) and work + _SET_UP_WORK * self.tried > _DOUBT_WORK
+        shifts = self._shifts * (not self.reformulation.stated[0].duration)
+        is_wide = self.tried >= 2 * _LEAST_STARTS + shifts or work > _WORK * (2 if shifts > 1 else 1)
+        is_wide &= work + _SET_UP_WORK * self.tried > _DOUBT_WORK
         return is_wide and hits >= (2 if work > _WORK else 3)
 
     def run(self, starts: int | None = None, least_work: float = 0.0) -> None:
