@@ -147,7 +147,10 @@ def _searched(task: Task, method: str, search: Search, starts: int) -> CheckedSo
         search.run(starts if starts > 1 else None, (spent.work_done - first_work) / 2)
         answers.refine(search, starts)
         # The usual guess has attempts of its own, which may succeed where a coarse mesh could not follow it.
-        left = (_LAST_WORK - spent.work_done + first_work) * search.has_lost_the_first if answers.found else _LAST_WORK
+        used = spent.work_done - first_work
+        left = (
+            (_LAST_WORK - used) * search.has_lost_the_first if answers.found else max(_LAST_WORK, _POLISH_WORK - used)
+        )
         if not is_easy and min(left, spent.seconds_left) > 0:
             answers.attempt(None, left)
         if not answers.found:

@@ -216,8 +216,8 @@ class Search:
     def _is_done(self, work: float) -> bool:
         if work > _MOST_WORK or self.tried >= _MOST_STARTS:
             return True
-        if not self.optima:  # as where there is no path at all
-            return self.tried >= _MOST_STARTS / 4 and work > _WORK_EACH
+        if not self.optima:  # either there is no path at all, or the first guess shows the problem too large to search
+            return work > _WORK_EACH and (self.tried == 1 or self.tried >= _MOST_STARTS / 4)
         best = self.optima[0]
         hits = sum(
             count
