@@ -157,9 +157,9 @@ def _is_steep(found: MeshSolution) -> Array:
 def _ends_of_ramps(found: MeshSolution) -> Array:
     """The times at which a piecewise linear control has jumped into a long calm stretch, or is about to leave one.
 
-    They must be free to move, or H would jump there.
+    They must be free to move, or H would jump there and miss the value that a free final time asks of it.
     """
-    if found.shape is not Shape.LINES:
+    if found.shape is not Shape.LINES or found.statement.duration:
         return np.zeros(0)
     nodes, is_steep = found.mesh.nodes, _is_steep(found)
     begins, ends = nodes[[0, *np.flatnonzero(is_steep) + 1]], nodes[[*np.flatnonzero(is_steep), -1]]

@@ -43,6 +43,7 @@ _INTERVALS, _SWITCHED_INTERVALS = 8, 80
 _SAME_COST, _SAME_PATH = 0.06, 0.15  # of the scales: what a coarse mesh may be off by
 _HOPELESS = 1.0  # of the best's scale: a guess that is so much dearer is not refined
 _CLEARLY = 2e-3  # of the scale: cheaper than an exact answer
+_NOISE = 1e-4  # of a scale
 _FINALISTS = 3
 _POOL_WORK = 4.0  # less is not worth starting other processes for
 
@@ -104,7 +105,7 @@ def _coarse_optimum(
         stated = [restated], [mesh], [guess]
     if (found := solve_coarsely(*stated, density * work, ceiling)) is None:
         return None
-    paths = [trajectory_of(each) for each in found]
+    paths = [_without_noise(trajectory_of(each), each.scales.states) for each in found]
     counts = 2 * np.interp(paths[0].time, found[0].mesh.nodes, range(len(found[0].mesh.nodes)))
     parts = [
         Solution(statement, by_time(path) if by_length else path, (), statement.sense * each.cost, "", "")
@@ -112,6 +113,11 @@ def _coarse_optimum(
     ]
     optimum = optimum_of(reformulation, joined(parts), initial.name)
     return optimum._replace(guess=optimum.guess._replace(counts=counts)) if len(found) == 1 else optimum
+
+
+def _without_noise(path: Trajectory, scales: Array) -> Trajectory:
+    """A state that stays at zero to the coarse tolerance is made zero, or its noise would become its scale."""
+    return replace(path, states=path.states * (np.abs(path.states).max(axis=0) > _NOISE * scales))
 
 
 def has_convex_cost(statements: Sequence[Statement]) -> bool:
@@ -164,7 +170,7 @@ class Search:
         return any(hamiltonian_of(each.model).switched for each in self.reformulation.stated)
 
     def _all_guesses(self) -> Iterator[InitialGuess]:
-        """The usual first guess, and then each kind in turn. With a close approach, matched shots do best."""
+        """The usual first guess, and then each kind in turn. Matched shots are for where collocation does badly."""
         hints, random = self.reformulation.hints, np.random.default_rng(_SEED)
         usual = first_guesses(hints)
         yield next(usual)
@@ -176,7 +182,8 @@ class Search:
         batches = matched_guesses(coasts, random)
         is_close = coasts.shifts and has_close_approach(hints.statements[0], coasts.blend(coasts.shifts[0]).paths[0])
         for count in itertools.chain([1], itertools.repeat(1 + self._shifts // 2)):
-            matched = next(batches, []) if is_close and not self._is_easy else []
+            is_lost = self.tried >= _LEAST_STARTS and not self.optima
+            matched = next(batches, []) if is_lost or (is_close and not self._is_easy) else []
             yield from matched or [*itertools.islice(blends, count), next(others)]
 
     def add_usual(self, solution: Solution) -> None:
@@ -217,7 +224,7 @@ class Search:
         if work > _MOST_WORK or self.tried >= _MOST_STARTS:
             return True
         if not self.optima:  # either there is no path at all, or the first guess shows the problem too large to search
-            return work > _WORK_EACH and (self.tried == 1 or self.tried >= _MOST_STARTS / 4)
+            return work > _WORK_EACH and (self.tried == 1 or self.tried >= _MOST_STARTS / 2)
         best = self.optima[0]
         hits = sum(
             count

@@ -18,9 +18,9 @@ from ocp.language.problem import Problem
 KNOWN_MISSES = {
     name: reason
     for reason, names in {
-        "the switches of its brief burns do not settle": ("tops-cr3bp-P1", "tops-cr3bp-P11"),
-        "the search ends on a dearer optimum": ("dro-dro", "tops-cr3bp-P4", "tops-cr3bp-P7"),
-        "no guess leads to an answer": ("tops-mee-P5", "tops-cr3bp-P3", "tops-cr3bp-P6", "tops-cr3bp-P8", "gto-halo"),
+        "it is beaten, but a burn is too brief for the methods to agree on": ("tops-cr3bp-P1", "tops-cr3bp-P11"),
+        "the search ends on a dearer optimum": ("dro-dro", "tops-cr3bp-P6"),
+        "no guess leads to an answer": ("tops-cr3bp-P7", "gto-halo"),
     }.items()
     for name in names
 }
