@@ -11,13 +11,14 @@ import multiprocessing
 import os
 import queue
 import signal
+import sys
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextvars import ContextVar
+from contextvars import Context, ContextVar
 from functools import partial
+from multiprocessing.process import BaseProcess
 from typing import Any, TypeVar
 
 from ocp import budget
@@ -31,10 +32,10 @@ Result = TypeVar("Result")
 _ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "LOKY_MAX_MEMORY_LEAK_SIZE": "1e12"}
 
 
-def _new_pool(count: int) -> Any:
-    from loky import ProcessPoolExecutor
+def _initializer() -> Callable[[], None]:
+    parent = os.getpid()
 
-    def start(parent: int) -> None:
+    def start() -> None:
         """Make a worker ignore Ctrl-C, log nothing, and exit when its parent does.
 
         Nested so that it travels by value: a worker knows our private names only once it has imported `twinshot`.
@@ -50,7 +51,7 @@ def _new_pool(count: int) -> Any:
 
         threading.Thread(target=watch, daemon=True).start()
 
-    return ProcessPoolExecutor(count, initializer=start, initargs=(os.getpid(),), env=_ENVIRONMENT)
+    return start
 
 
 class Workers(contextlib.AbstractContextManager["Workers"]):
@@ -85,7 +86,9 @@ class Workers(contextlib.AbstractContextManager["Workers"]):
                 done.put((item, future))
 
         if left > 1 and self.count > 1 and self._pool is None:
-            self._pool = _new_pool(self.count - 1)
+            from loky import ProcessPoolExecutor
+
+            self._pool = ProcessPoolExecutor(self.count - 1, initializer=_initializer(), env=_ENVIRONMENT)
         for _ in range(min(self.count, left) - 1):
             threading.Thread(target=feed, daemon=True).start()
         try:
@@ -104,62 +107,61 @@ class Workers(contextlib.AbstractContextManager["Workers"]):
         return [found[number] for number in range(len(found))]
 
 
-_spare: ContextVar[tuple[Any, ThreadPoolExecutor] | None] = ContextVar("spare", default=None)
+_forked: ContextVar[list[BaseProcess] | None] = ContextVar("forked", default=None)
 
 
 @contextlib.contextmanager
-def spare_worker(load: Callable[[], object]) -> Iterator[None]:
-    """Start a process for `begun_ahead` to use within the block, if there is a core for it. It first calls `load`."""
-    if (pool := _spare_pool(load)) is None:
-        yield
-        return
-    waiting = ThreadPoolExecutor(1)  # work waits here, where it can be taken back, and not in the pool's own queue
-    token = _spare.set((pool, waiting))
+def forking() -> Iterator[None]:
+    """Let `begun_ahead` fork this process within the block, on Linux and if there is a second core.
+
+    A worker that is started in any other way takes as long to load the solvers as they take to run.
+    """
+    may_fork = sys.platform == "linux" and len(os.sched_getaffinity(0)) > 1 and not multiprocessing.parent_process()
+    token = _forked.set([] if may_fork and threading.current_thread() is threading.main_thread() else None)
     try:
         yield
     finally:
-        _spare.reset(token)
-        waiting.shutdown(wait=False, cancel_futures=True)
-        pool.shutdown(kill_workers=True)
-
-
-def _spare_pool(load: Callable[[], object]) -> Any:
-    from loky import cpu_count
-
-    if cpu_count() < 2 or multiprocessing.parent_process() or threading.current_thread() is not threading.main_thread():
-        return None
-    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)  # which the worker inherits, to cover its start
-    try:
-        (pool := _new_pool(1)).submit(load)
-    except (OSError, NotImplementedError):  # the system allows no more processes, or has no semaphores
-        return None
-    finally:
-        signal.signal(signal.SIGINT, handler)
-    return pool
+        for child in _forked.get() or ():
+            child.kill()
+            child.join()
+        _forked.reset(token)
 
 
 def begun_ahead(name: str, solve: Callable[[], Result], most_work: float = math.inf) -> Callable[[], Result]:
-    """A call that has the result, the error and the counted work of `solve`, which a spare worker may begin at once.
+    """A call that has the result, the error and the counted work of `solve`, which another process may begin at once.
 
-    The worker stops after `most_work`. If that limit or the caller's own was reached, the call solves afresh.
+    That process stops after `most_work`. If that limit or the caller's own was reached, the call solves afresh.
     """
-    if (spare := _spare.get()) is None:
+    if (children := _forked.get()) is None:
         return solve
-    (pool, waiting), spent = spare, budget.current()
-    counted = partial(_counted, solve)
-    future = waiting.submit(
-        lambda: pool.submit(_within, spent.seconds_left, spent.time_limit_s, counted, most_work).result()
-    )
+    spent, start = budget.current(), _initializer()
+    receiver, sender = multiprocessing.Pipe(duplex=False)
+
+    def answer() -> None:
+        start()
+        with contextlib.suppress(Exception):  # the caller then meets the same error itself
+            counted = partial(_counted, solve)
+            sender.send(Context().run(_within, spent.seconds_left, spent.time_limit_s, counted, most_work))
+
+    child = multiprocessing.get_context("fork").Process(target=answer, daemon=True)
+    with sender:
+        blocked = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])  # until the child ignores it
+        try:
+            child.start()
+            children.append(child)
+        except OSError:  # the system allows no more processes
+            return solve
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, blocked)
 
     def finished() -> Result:
         spent.doing.append(name)
         try:
-            is_done = not future.cancel() and future.exception() is None  # waits; a lost worker only costs time
+            outcome, work = receiver.recv()
+        except (EOFError, OSError):  # a lost process only costs time
+            work = math.inf
         finally:
             spent.doing.pop()
-        if not is_done:
-            return solve()
-        outcome, work = future.result()
         if work >= min(most_work, spent.most_work - spent.work_done):
             return solve()
         spent.work_done += work

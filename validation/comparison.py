@@ -19,7 +19,7 @@ from validation.multistart import best_of_starts
 from validation.protocols import Task
 
 _LEAST_WORK, _LAST_WORK = 30.0, 5.0  # for the other methods, after the first has answered or has failed
-_AHEAD_WORK = 6.0  # for the second direct method in a spare worker, before it is known how much it may have
+_AHEAD_WORK = 6.0  # for the second direct method in another process, before it is known how much it may have
 _MESH_GAIN = 2e-3  # the most by which a coarse mesh understates a cost
 
 
@@ -35,7 +35,7 @@ class Comparison:
         for method in chosen:  # the quick ones first, should time run out
             if method not in EXACT_METHODS:
                 self._attempt(method, None)
-        # After the estimates, whose compiled code the worker can then load. It begins with what is needed last.
+        # After the estimates, so that a process that is forked for these has their compiled code.
         others = {
             method: begun_ahead(method, partial(solve_checked, task, method, seed), _AHEAD_WORK)
             for method in self.directs[1:]

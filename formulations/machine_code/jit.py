@@ -26,6 +26,7 @@ from formulations.machine_code.pipeline import ProgrammePipeline, SourcePipeline
 from ocp.budget import preparation
 
 LANES = 4  # sensitivities travel four at a time, in vector registers
+_ROOT = Path(__file__).parents[2]
 
 # Compiled code allocates nothing and counts no references: its memory is in records that the caller owns.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nsz", "arcp"}, "_nrt": False}
@@ -98,17 +99,23 @@ class _SealedCache(NullCache):
 @cache
 def _sources(file: str) -> bytes:
     """The text of a module and of every module of ours that it imports, however indirectly."""
-    root = Path(__file__).parents[2]
     texts: dict[Path, bytes] = {}
     waiting = [Path(file)]
     while waiting:
-        if (path := waiting.pop()) in texts or not path.is_file():
-            continue
-        texts[path] = path.read_bytes()
-        for package, names in re.findall(r"^from ((?:formulations|ocp)\S*) import (.*)", texts[path].decode(), re.M):
-            folder = root.joinpath(*package.split("."))
-            waiting += [folder.with_suffix(".py"), *(folder / f"{each.split()[0]}.py" for each in names.split(","))]
+        if (path := waiting.pop()) not in texts:
+            texts[path], imported = _text_and_imports(path)
+            waiting += imported
     return b"".join(texts[path] for path in sorted(texts))
+
+
+@cache
+def _text_and_imports(path: Path) -> tuple[bytes, list[Path]]:
+    text, imported = path.read_bytes() if path.is_file() else b"", []
+    for package, names in re.findall(r"\nfrom ((?:formulations|ocp)\S*) import (.*)", "\n" + text.decode()):
+        folder = _ROOT.joinpath(*package.split("."))
+        within = [folder / f"{each.split()[0]}.py" for each in names.split(",")]
+        imported += within if folder.is_dir() else [folder.with_suffix(".py")]
+    return text, imported
 
 
 def _data(context: Any, builder: Any, kind: Any, value: Any) -> Any:

@@ -1,3 +1,4 @@
+import multiprocessing
 import os
 import subprocess
 import sys
@@ -6,13 +7,15 @@ import time
 import pytest
 
 import twinshot as ts
-from formulations.workers import begun_ahead, spare_worker
+from formulations.workers import begun_ahead, forking
 from ocp import budget
+
+on_linux = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
 
 
 @pytest.fixture(autouse=True)
 def two_cores(monkeypatch):
-    monkeypatch.setattr("loky.cpu_count", lambda: 2)
+    monkeypatch.setattr("os.sched_getaffinity", lambda _: {0, 1}, raising=False)
 
 
 def wait_for(path):
@@ -20,6 +23,7 @@ def wait_for(path):
         time.sleep(0.01)
 
 
+@on_linux
 def test_a_solve_begun_ahead_counts_as_if_it_ran_here(tmp_path):
     here = os.getpid()
 
@@ -36,7 +40,7 @@ def test_a_solve_begun_ahead_counts_as_if_it_ran_here(tmp_path):
     def refuse():
         raise ts.InfeasibleError(f"In {os.getpid()}.")
 
-    with spare_worker(int), budget.budget() as spent:
+    with forking(), budget.budget() as spent:
         assert begun("plain", 2.0)() != here and spent.work_done == 2
         with pytest.raises(ts.InfeasibleError) as error:
             begun("failing", 1.0, then=refuse)()
@@ -47,26 +51,32 @@ def test_a_solve_begun_ahead_counts_as_if_it_ran_here(tmp_path):
         with spent.capped(1.0):
             assert finished() == here
         assert begun("lost", 0.0, then=lambda: os.getpid() == here or os._exit(1))() is True
+        assert begun("faulty", 0.0, then=lambda: os.getpid() == here or 1 / 0)() is True
 
 
-def test_a_solve_is_taken_back_from_a_busy_worker_which_ends_with_the_block():
-    with spare_worker(int), budget.budget():
+@on_linux
+def test_a_forked_process_ends_with_the_block():
+    with forking(), budget.budget():
         begun_ahead("endless", lambda: time.sleep(600))
-        assert begun_ahead("next", os.getpid)() == os.getpid()
+        (child,) = (each for each in multiprocessing.active_children() if type(each).__name__ == "ForkProcess")
+    assert not child.is_alive()
 
 
-def no_semaphores(*_, **__):
-    raise OSError(38, "Function not implemented")
+def no_more_processes():
+    raise OSError(11, "Resource temporarily unavailable")
 
 
-@pytest.mark.parametrize(("name", "value"), [("cpu_count", lambda: 1), ("ProcessPoolExecutor", no_semaphores)])
-def test_some_machines_have_no_spare_worker(monkeypatch, name, value):
-    monkeypatch.setattr(f"loky.{name}", value)
-    with spare_worker(int):
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [("os.sched_getaffinity", lambda _: {0}), ("os.fork", no_more_processes), ("sys.platform", "darwin")],
+)
+def test_some_machines_do_not_fork(monkeypatch, name, value):
+    monkeypatch.setattr(name, value)
+    with forking():
         assert begun_ahead("here", os.getpid) is os.getpid
 
 
-def test_a_cross_check_is_the_same_with_a_spare_worker():
+def test_a_cross_check_is_the_same_in_forked_processes():
     orbits = ts.Orbit(7000, 0.001, 51, 0, 0), ts.Orbit(7030, 0.002, 51, None, 90)
     transfer = ts.Transfer(ts.Spacecraft(100, 0.02, 1500), *orbits)
 
@@ -77,7 +87,7 @@ def test_a_cross_check_is_the_same_with_a_spare_worker():
         costs = [each.objective for each in check.solutions.values()]
         return [*costs, *(each.error for each in check.checks), spent.work_done]
 
-    with spare_worker(int):
+    with forking():
         shared = figures()
     assert shared == pytest.approx(figures(), rel=1e-9, abs=1e-9)
 

@@ -10,7 +10,7 @@ import inspect
 import logging
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from importlib import import_module
 from typing import Annotated, Any
 
@@ -91,7 +91,7 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-def build_app() -> typer.Typer:
+def build_app(commands: Sequence[str] = COMMANDS) -> typer.Typer:
     app = typer.Typer(
         add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode="markdown"
     )
@@ -107,7 +107,7 @@ def build_app() -> typer.Typer:
         Exit status: 0 done, 1 no solution or the methods disagree, 2 bad input.
         """
 
-    for name in COMMANDS:
+    for name in commands:
         module, options = import_module(f"twinshot.cli.{name}"), options_of(name)
         command = _command(name, options, module.run)
         app.command(name, help=module.__doc__, epilog=f"Example: `{options.example}`")(command)
@@ -129,7 +129,8 @@ def main(arguments: list[str] | None = None) -> int:
     logging.getLogger("twinshot").handlers = [terminal.WarningHandler()]
     failure: dict[str, Any] = {"status": "invalid", "error": "The command line is not valid; see standard error."}
     try:
-        build_app()(arguments, prog_name="twinshot")
+        named = [name for name in arguments[:1] if name in COMMANDS]  # the others need not be loaded
+        build_app(named or COMMANDS)(arguments, prog_name="twinshot")
     except SystemExit as stop:
         status = int(stop.code or 0)
         if status == 130:

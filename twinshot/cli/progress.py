@@ -49,14 +49,15 @@ class _Meter(threading.Thread):
                 due = seconds + max(BETWEEN_LINES_S, _BETWEEN_LINES_SHARE * seconds)
 
     def _draw(self) -> None:
-        if self.is_over.wait(FIRST_BAR_S):
-            return
+        # Imported at once: a command may fork later, and its child must not inherit an import that is under way.
         from rich.console import Console
         from rich.live import Live
         from rich.progress_bar import ProgressBar
         from rich.table import Table
         from rich.text import Text
 
+        if self.is_over.wait(FIRST_BAR_S):
+            return
         # What else goes to standard error is printed above the bar.
         console = Console(stderr=True, soft_wrap=True)
         with Live(console=console, auto_refresh=False, transient=True, redirect_stdout=False) as live:
