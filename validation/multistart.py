@@ -106,7 +106,9 @@ class _Answers:
         """Whether it ended of itself, and not for want of work."""
         with self.spent.capped(work):
             try:
-                self.found.append(solve_checked(self.task, self.method, guess))
+                self.found.append(answer := solve_checked(self.task, self.method, guess))
+                if not answer.failed and not answer.solution.notes:  # even if its last pass used the work up
+                    return True
             except SolveError as error:
                 self.errors.append(error)
             return self.spent.work_done < self.spent.most_work

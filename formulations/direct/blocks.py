@@ -40,21 +40,32 @@ class Block:
 
     `is_compiled` turns them into machine code. That pays if the block serves many solves, and has thousands of copies
     or of operations.
+
+    `dense` gives the first rows and columns in which the Jacobian is declared dense. MUMPS then factorises one front
+    for each copy, and not dozens of tiny ones, whose overhead would be most of its time.
     """
 
     def __init__(
-        self, variables: ca.SX, parameters: ca.SX, cost: ca.SX, rows: ca.SX, is_compiled: bool = False
+        self,
+        variables: ca.SX,
+        parameters: ca.SX,
+        cost: ca.SX,
+        rows: ca.SX,
+        is_compiled: bool = False,
+        dense: tuple[int, int] = (0, 0),
     ) -> None:
         self.is_compiled = is_compiled
         cost, rows = ca.cse([ca.densify(cost), ca.densify(rows)])
         weight, multipliers = ca.SX.sym("weight"), ca.SX.sym("multipliers", rows.numel())
         inputs = [variables, parameters]
         hessian = ca.hessian(weight * cost + ca.dot(multipliers, rows), variables)[0]
+        jacobian = ca.jacobian(rows, variables)
+        jacobian[: dense[0], : dense[1]] = ca.densify(jacobian[: dense[0], : dense[1]])
         self.has_cost = not cost.is_zero()
         self.cost = ca.Function("cost", inputs, [cost])
         self.rows = ca.Function("rows", inputs, [rows])
         self.gradient = ca.Function("gradient", inputs, [ca.sparsify(ca.gradient(cost, variables).T)])
-        self.jacobian = ca.Function("jacobian", inputs, [ca.jacobian(rows, variables)])
+        self.jacobian = ca.Function("jacobian", inputs, [jacobian])
         self.hessian = ca.Function("hessian", [*inputs, weight, multipliers], [hessian], {"cse": is_compiled})
 
 
@@ -209,10 +220,10 @@ def minimise(
     if not sums:
         is_left_out |= np.concatenate([group.ignored.ravel() for group in groups])
     kept = np.flatnonzero(~is_left_out)
-    choice = casadi_matrix(sparse.eye(len(is_equality), format="csr")[kept])
-    all_rows, jacobian, own = ca.mtimes(choice, all_rows), ca.mtimes(choice, jacobian), ca.MX.sym("own", len(kept))
-    hessian = ca.Function("hessian", [unknowns, weight, multipliers], [hessian])(unknowns, weight, choice.T @ own)
-    multipliers = own
+    if is_left_out.any():
+        choice, own = casadi_matrix(sparse.eye(len(is_equality), format="csr")[kept]), ca.MX.sym("own", len(kept))
+        hessian = ca.Function("hessian", [unknowns, weight, multipliers], [hessian])(unknowns, weight, choice.T @ own)
+        all_rows, jacobian, multipliers = ca.mtimes(choice, all_rows), ca.mtimes(choice, jacobian), own
     derivatives = {
         "grad_f": ca.Function("grad_f", [unknowns, nothing], [cost, ca.densify(gradient.T)]),
         "jac_g": ca.Function("jac_g", [unknowns, nothing], [all_rows, jacobian]),
@@ -231,7 +242,8 @@ def minimise(
     settings = QUIET | derivatives | {f"ipopt.{name}": value for name, value in options.items()}
     solver = ca.nlpsol("direct", "ipopt", {"x": unknowns, "p": nothing, "f": cost, "g": all_rows}, settings)
     found = solver(x0=first, lbx=bounds[:, 0], ubx=bounds[:, 1], lbg=np.where(is_equality[kept], 0, -np.inf), ubg=0)
-    found["g"], found["lam_g"] = evaluate_rows(found["x"]), choice.T @ found["lam_g"]
+    found_rows, found_multipliers = evaluate_rows(found["x"]).full().ravel(), np.zeros(len(is_equality))
+    found_multipliers[kept] = found["lam_g"].full().ravel()
     stats = solver.stats()
     if (termination := _TERMINATIONS.get(stats["return_status"], Termination.FAILED)) is Termination.INTERRUPTED:
         raise KeyboardInterrupt
@@ -240,8 +252,7 @@ def minimise(
     counted = iteration_work * (stats["iter_count"] + refactorised + _SET_UP_ITERATIONS)
     spent.work_done += max(counted, work) if stats["return_status"] == "Maximum_WallTime_Exceeded" else counted
 
-    def by_group(name: str) -> list[Array]:
-        values = found[name].full().ravel()
+    def by_group(values: Array) -> list[Array]:
         order = [group for batch in batches.values() for group in batch]
         stops = np.cumsum([group.row_scale.size for group in order])
         parts = dict(zip(order, np.split(sums.of_rows.T @ values if sums else values, stops[:-1]), strict=True))
@@ -252,7 +263,9 @@ def minimise(
         status=stats["return_status"],
         unknowns=found["x"].full().ravel(),
         cost=float(found["f"]) * cost_scale,
-        rows=[found["g"].full().ravel()] if sums else by_group("g"),
-        multipliers=[part * cost_scale / group.row_scale for part, group in zip(by_group("lam_g"), given, strict=True)],
+        rows=[found_rows] if sums else by_group(found_rows),
+        multipliers=[
+            part * cost_scale / group.row_scale for part, group in zip(by_group(found_multipliers), given, strict=True)
+        ],
         iterations=stats["iter_count"],
     )

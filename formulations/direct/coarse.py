@@ -9,8 +9,8 @@ from formulations.direct.angles import with_continuous_angles
 from formulations.direct.blocks import Termination
 from formulations.direct.error_estimate import interval_errors
 from formulations.direct.mesh import Mesh, free_mesh
-from formulations.direct.schemes import COLLOCATION
-from formulations.direct.transcription import Formulation, MeshSolution, solve_on_meshes
+from formulations.direct.schemes import COLLOCATION, Formulation
+from formulations.direct.transcription import MeshSolution, solve_on_meshes
 from formulations.numerics.equidistribution import interval_counts, lay_nodes
 from ocp import budget
 from ocp.solution import Trajectory

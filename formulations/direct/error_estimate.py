@@ -38,12 +38,17 @@ class _Reintegration:
         self.found, self.which = found, which
         self.step = found.mesh.lengths[which, None] / _SUBSTEPS
         self.start = np.column_stack([found.node_states[which], np.zeros(len(which))])
+        self.times = found.mesh.nodes[which]
+        self._controls: dict[float, Array] = {}  # by substep
         self.overshoots = np.zeros(len(which))
 
     def point(self, substep: float, values: Array) -> Trajectory:
-        found, weights = self.found, self.found.scheme.interpolation(np.array([substep / _SUBSTEPS]))
-        controls = admissible(found.statement, (weights @ found.controls[self.which])[:, 0])
-        return Trajectory(found.mesh.nodes[self.which] + substep * self.step[:, 0], values[:, :-1], controls)
+        if substep not in self._controls:
+            weights = self.found.scheme.interpolation(np.array([substep / _SUBSTEPS]))
+            self._controls[substep] = admissible(
+                self.found.statement, (weights @ self.found.controls[self.which])[:, 0]
+            )
+        return Trajectory(self.times + substep * self.step[:, 0], values[:, :-1], self._controls[substep])
 
     def slopes(self, substep: float, values: Array, is_on_path: bool = False) -> Array:
         rates, running, limits = along_path(self.found.statement, self.point(substep, values))

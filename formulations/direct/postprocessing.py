@@ -8,8 +8,9 @@ from itertools import groupby, pairwise
 import numpy as np
 
 from formulations.direct.mesh import HELD, Schedule
-from formulations.direct.schemes import POINTS, constraint_normals
-from formulations.direct.transcription import SHORTEST, MeshSolution, Shape
+from formulations.direct.phase_unknowns import SHORTEST
+from formulations.direct.schemes import POINTS, Shape, constraint_normals
+from formulations.direct.transcription import MeshSolution
 from ocp.analysis.scales import hamiltonian_size
 from ocp.solution import INTERIOR, LEVELS, LOWER, UPPER, Arc, Trajectory, admissible, along_path, optimality
 from ocp.statement import Array, Control, evaluate
@@ -86,20 +87,22 @@ def _levels(found: MeshSolution, control: Control) -> Array:
 
 
 def has_brief_burn(found: MeshSolution) -> Array:
-    """For each interval, whether it holds a burn that is too brief to open the throttle fully anywhere."""
-    is_brief = np.zeros(len(found.costs), bool)
+    """For each interval and switched control, whether it is a throttle whose burn is too brief to open it fully."""
+    is_brief, rows = np.zeros(found.mesh.pins.shape, bool), _switched_rows(found)
     for throttle in hamiltonian_of(found.statement.model).throttles.values():
         is_bounded, levels = np.isfinite(found.statement.upper[throttle.offset]), _levels(found, throttle)
         impulses = found.mesh.lengths * found.controls[:, :, throttle.offset].mean(axis=1)
         for _, first, stop in _runs(levels != LOWER) if is_bounded else ():
             if levels[first] != LOWER and impulses[first:stop].sum() > 1e-3 * impulses.sum():
-                is_brief[first:stop] |= stop - first <= _BRIEF and UPPER not in levels[first:stop]
+                is_partial = stop - first <= _BRIEF and UPPER not in levels[first:stop]
+                is_brief[first:stop, rows.index(throttle.offset)] = is_partial
     return is_brief
 
 
 def is_clearly_off(found: MeshSolution) -> Array:
-    """For each interval and switched control, whether its switching function is well clear of asking for a burn."""
-    return _relative_switching(found).min(axis=1) > _CLEAR
+    """For each interval and switched control, whether it is a throttle that is far from being worth opening."""
+    throttles = [each.offset for each in hamiltonian_of(found.statement.model).throttles.values()]
+    return (_relative_switching(found).min(axis=1) > _CLEAR) & np.isin(_switched_rows(found), throttles)
 
 
 def count_interior_intervals(found: MeshSolution) -> int:
@@ -134,8 +137,8 @@ def switching_schedules(found: MeshSolution) -> list[Schedule]:
     statement, nodes, lengths = found.statement, found.mesh.nodes, found.mesh.lengths
     schedules, switched = [], hamiltonian_of(statement.model).switched
     may_be_idle = (active_constraints(found) < 0) | bool(statement.model.directions)  # or else it holds the constraint
-    brief_burns = has_brief_burn(found)
-    for control, shares in zip(switched, _relative_switching(found).transpose(2, 0, 1), strict=True):
+    relative = _relative_switching(found).transpose(2, 0, 1)
+    for control, shares, brief_burns in zip(switched, relative, has_brief_burn(found).T, strict=True):
         row = control.offset
         bounds = statement.lower[row], statement.upper[row]
         means = found.controls[:, :, row] @ found.scheme.weights

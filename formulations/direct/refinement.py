@@ -12,8 +12,8 @@ import numpy as np
 from formulations.direct import postprocessing
 from formulations.direct.error_estimate import fastest_rates, state_jacobians
 from formulations.direct.mesh import HELD, Mesh, Schedule, free_mesh, pinned_mesh
-from formulations.direct.schemes import is_stiff
-from formulations.direct.transcription import MeshSolution, Shape
+from formulations.direct.schemes import Shape, is_stiff
+from formulations.direct.transcription import MeshSolution
 from formulations.numerics.equidistribution import lay_nodes
 from ocp.analysis.better_controls import is_impulsive
 from ocp.solution import INTERIOR, LEVELS, LOWER, UPPER, Arc, Solution, Trajectory, resample
@@ -126,8 +126,8 @@ def next_mesh(
         wanted_steps = np.maximum(wanted_steps, is_beside * mesh.lengths / short)
     if fineness > 1:  # an arc that is shorter than its interval shows only in the switching function
         wanted_steps = np.maximum(wanted_steps, 4 * postprocessing.has_unresolved_arc(found))
-    ramps = _ends_of_ramps(found)
-    has_its_nodes = len(mesh.anchors) > 2 if len(ramps) else _has_nodes_on(mesh, schedules)
+    jumps = _jump_times(found)
+    has_its_nodes = len(mesh.anchors) > 2 if len(jumps) else _has_nodes_on(mesh, schedules)
     is_settled = not is_wrong.any() and has_its_nodes and wanted_steps.max() < 1.5
 
     # Equidistribute the error, over as many intervals as the tolerance needs.
@@ -144,7 +144,7 @@ def next_mesh(
     pins = np.where(is_wrong[parent], INTERIOR, finer.pins)
     released = np.flatnonzero(is_wrong[parent].any(axis=1))
     anchors = np.setdiff1d(finer.anchors[1:-1], [*released, *released + 1])
-    anchors = np.union1d(anchors, np.abs(finer.nodes - ramps[:, None]).argmin(axis=1))
+    anchors = np.union1d(anchors, np.abs(finer.nodes - jumps[:, None]).argmin(axis=1))
     rides = np.where(is_wrong[parent].any(axis=1), -1, finer.rides)
     finer = Mesh(finer.nodes, np.unique([0, *anchors, len(parent)]), pins, rides)
     return _anchored_at_impulses(finer, found.statement, found.at_points()), is_settled
@@ -154,7 +154,7 @@ def _is_steep(found: MeshSolution) -> Array:
     return (np.ptp(found.controls, axis=1) / found.scales.controls).max(axis=1) > 0.1
 
 
-def _ends_of_ramps(found: MeshSolution) -> Array:
+def _jump_times(found: MeshSolution) -> Array:
     """The times at which a piecewise linear control has jumped into a long calm stretch, or is about to leave one.
 
     They must be free to move, or H would jump there and miss the value that a free final time asks of it.
@@ -173,7 +173,7 @@ def mesh_for_brief_burns(found: MeshSolution, finer: Mesh) -> Mesh:
     Made full and short, a brief burn can be far from its optimum. So its intervals are subdivided instead.
     """
     mesh = found.mesh
-    parts = postprocessing.has_brief_burn(found) * mesh.lengths / (2 * _SHORT_INTERVAL * mesh.nodes[-1])
+    parts = postprocessing.has_brief_burn(found).any(axis=1) * mesh.lengths / (2 * _SHORT_INTERVAL * mesh.nodes[-1])
     counts = np.diff(np.interp(mesh.nodes, finer.nodes, range(len(finer.nodes))))
     counts = np.maximum(counts, np.convolve(parts.clip(max=8), [0.4, 1, 0.4], "same").clip(max=8))
     finer = free_mesh(lay_nodes(mesh.nodes, counts), mesh.pins.shape[1])

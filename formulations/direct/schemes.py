@@ -1,9 +1,11 @@
 """One mesh interval under each transcription. Both carry the controls at three points."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from enum import Enum
+from functools import cached_property, lru_cache, partial
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -12,10 +14,12 @@ from formulations.direct.blocks import Block
 from formulations.numerics.runge_kutta import HERMITE_SIMPSON, LOBATTO_IIIC, RADAU, RK4, rk4_change
 from ocp.solution import Trajectory, resample
 from ocp.statement import Array, Model, Statement, evaluate
+from ocp.symbolic.hamiltonian import hamiltonian_of
 
 POINTS = 3
 _REACH = 0.9  # how much of the way to the domain's edge a guarded stage may go
 _STABLE_STEP = 2.78  # times the fastest rate of decay: RK4's limit
+_MOST_DENSE = 36  # variables of an interval: with more, dense defects cost more arithmetic than they save
 _MANY_STEPS = 500  # a path that needs more for stability alone is stiff on any mesh
 
 Domain = tuple[tuple[float, float], ...]
@@ -43,7 +47,45 @@ class Scheme:
 
     def interpolation(self, fractions: Array) -> Array:
         """Weights that give the polynomial through the three points at `fractions`."""
-        return np.vander(fractions, POINTS) @ np.linalg.inv(np.vander(self.fractions))
+        return np.vander(fractions, POINTS) @ self._basis
+
+    @cached_property
+    def _basis(self) -> Array:
+        return np.linalg.inv(np.vander(self.fractions))
+
+
+class Shape(Enum):
+    """The parametrisation, on one interval, of the scalar controls that do not switch.
+
+    Where the Hamiltonian is not convex in a control, the optimiser can use three free values to exploit the
+    quadrature's error. A linear or a constant control prevents that.
+    """
+
+    FREE = "free"
+    LINES = "piecewise linear"
+    STEPS = "stepwise"
+
+
+def shapes_for(models: Sequence[Model]) -> list[Shape]:
+    """The shapes that give different programmes for these models, the most accurate first."""
+    can_differ = any(
+        len(hamiltonian_of(each).switched) < len(each.scalars) and not each.path_equations for each in models
+    )
+    return list(Shape) if can_differ else [Shape.FREE]
+
+
+class Formulation(NamedTuple):
+    """How a problem is discretised on a mesh.
+
+    Direction vectors that enter linearly are relaxed to the unit ball unless `exact_directions`. The optimum lies on
+    the sphere anyway, and the relaxation removes spurious local minima on coast arcs.
+    """
+
+    scheme: Scheme
+    shape: Shape = Shape.FREE
+    exact_directions: bool = False
+    least_share: float = 0.0  # the lower bound on a free duration, as a share of its guess
+    eases_ends: bool = True  # whether to leave out redundant end conditions, which a mesh's errors make inconsistent
 
 
 def _runge_kutta(
@@ -160,7 +202,8 @@ class Interval:
             [rows, cost, costates, ca.horzcat(*point_states)], [pushes], [ca.SX.zeros(count, POINTS)]
         )
         variables = ca.vertcat(*states, *controls, start, length)
-        self.block = Block(variables, parameters, cost, rows)
+        is_small = variables.numel() <= _MOST_DENSE
+        self.block = Block(variables, parameters, cost, rows, dense=(self.defects * is_small, variables.numel() - 2))
         outputs = [ca.densify(all_states), ca.densify(costates), ca.densify(cost)]
         self.read = ca.Function("read", [variables, parameters, multipliers], outputs)
 

@@ -40,7 +40,7 @@ LOOSE = {"tol": 1e-8}
 # From a coarser optimum, whose burns have yet to move between intervals. That takes many steps if the barrier is low.
 NEAR: dict[str, Any] = {"mu_init": 1e-5, "bound_push": 1e-3, "bound_frac": 1e-3, "max_iter": 300}
 # For a pass that only has to show where the burns are. Between them the directions never quite come to rest.
-BURNS = LOOSE | {
+BURNS = {
     "barrier_tol_factor": 300.0,
     "mu_superlinear_decrease_power": 1.15,
     "acceptable_tol": 1e-5,
@@ -59,3 +59,8 @@ SEARCH = {
     "acceptable_iter": 4,
     "max_iter": 140,
 }
+
+
+def combined(*choices: tuple[dict[str, Any], object]) -> dict[str, Any]:
+    """The options for every solve, with each further set whose condition holds. A later one wins."""
+    return IPOPT | {name: value for options, applies in choices if applies for name, value in options.items()}

@@ -28,8 +28,8 @@ from formulations.direct.refinement import (
     mesh_like,
     next_mesh,
 )
-from formulations.direct.schemes import COLLOCATION, SCHEMES, SHOOTING, guarded_shooting
-from formulations.direct.transcription import UNIT_LENGTH, Formulation, MeshSolution, Shape, solve_on_meshes
+from formulations.direct.schemes import COLLOCATION, SCHEMES, SHOOTING, Formulation, Shape, guarded_shooting
+from formulations.direct.transcription import UNIT_LENGTH, MeshSolution, solve_on_meshes
 from ocp import budget
 from ocp.analysis.jumps import roughness
 from ocp.analysis.scales import phase_scales
@@ -134,29 +134,31 @@ def solve_phases(statements: Sequence[Statement], method: str, start: Start, aim
     seed, guesses, meshes, is_warm, shape, least_share, _ = start
     form = Formulation(SCHEMES[method], shape, least_share=least_share)
     domain, sense = statements[0].domain, statements[0].sense
-    warm = settings.WARM | (settings.FLAT_OPTIMUM if aim.is_flat else {})
-    nonsmooth = settings.NONSMOOTH if any(roughness(each.model) for each in statements) else {}
+    is_nonsmooth = any(roughness(each.model) for each in statements)
     attempts: list[str] = []
     history: list[tuple[float, float]] = []  # the cost and the error of each pass that converged
     has_retried, oscillates, is_degenerate = False, False, shape is not Shape.FREE
     last: list[Solution] = []
     accurate: list[Solution] = []
     is_close = start.is_near or is_warm  # whether the guess has its burns in about the right places
-    spare: list[Mesh] = []  # should the switch times of brief burns not converge, or go astray
+    fallback: list[Mesh] = []  # should the switch times of brief burns not converge, or go astray
     for passes in range(MOST_PASSES):
         left, intervals = most_work - spent.work_done, sum(len(mesh.lengths) for mesh in meshes)
         if left <= 0 or spent.seconds_left <= 0 or intervals > MOST_INTERVALS:
             break
-        options = settings.IPOPT | (warm if is_warm else settings.COLD) | nonsmooth
-        options |= (
-            settings.SHORT_LINE_SEARCH if history and history[-1][1] > ROUGH and intervals > 3 * _MANY_INTERVALS else {}
-        )
         seeks_burns = is_close and any(map(_seeks_burns, statements, meshes))
-        options |= settings.NEAR if seeks_burns or (start.is_near and not passes) else {}
-        options |= (settings.BURNS if aim.fineness == 1 else settings.LOOSE) if seeks_burns else {}
-        options |= settings.BRIEF_TRY if spare else {}
-        options |= settings.MUMPS_SCALING if passes >= _USUAL_PASSES or is_degenerate else {}
-        options |= settings.LOOSE if oscillates or not aim.settles else {}
+        options = settings.combined(
+            (settings.COLD, not is_warm),
+            (settings.WARM, is_warm),
+            (settings.FLAT_OPTIMUM, is_warm and aim.is_flat),
+            (settings.NONSMOOTH, is_nonsmooth),
+            (settings.SHORT_LINE_SEARCH, history and history[-1][1] > ROUGH and intervals > 3 * _MANY_INTERVALS),
+            (settings.NEAR, seeks_burns or (start.is_near and not passes)),
+            (settings.BURNS, seeks_burns and aim.fineness == 1),
+            (settings.BRIEF_TRY, fallback),
+            (settings.MUMPS_SCALING, passes >= _USUAL_PASSES or is_degenerate),
+            (settings.LOOSE, seeks_burns or oscillates or not aim.settles),
+        )
         found = solve_on_meshes(statements, form, meshes, guesses, options, left)
         form, cost, scale = form._replace(least_share=0.0), sum(each.cost for each in found), found[0].scales.cost
         attempts.append(
@@ -165,10 +167,10 @@ def solve_phases(statements: Sequence[Statement], method: str, start: Start, aim
         log.debug("%s, cost %.9g", attempts[-1], cost)
         has_failed = found[0].termination is not Termination.CONVERGED
         is_degenerate |= has_failed or found[0].iterations > _USUAL_ITERATIONS
-        if spare and (has_failed or (cost - history[-1][0]) / scale > 10 * (_WORSE + history[-1][1])):
+        if fallback and (has_failed or (cost - history[-1][0]) / scale > 10 * (_WORSE + history[-1][1])):
             if accurate and has_retried:
                 break
-            meshes, spare, has_retried, is_close = spare, [], bool(accurate), True
+            meshes, fallback, has_retried, is_close = fallback, [], bool(accurate), True
             continue
         if has_failed:
             last = [_solution(each, seed) for each in found]
@@ -198,7 +200,7 @@ def solve_phases(statements: Sequence[Statement], method: str, start: Start, aim
         history.append((cost, error := float(all_errors.sum())))
         log.debug("  error %.1e, at most %.1e", error, all_errors.max())
         if aim.may_give_up and not accurate and _has_stalled([(cost, COARSE)] * start.is_near + history):
-            raise SolveError("The controls outwit the mesh: its error does not fall.", attempts, joined(last))
+            raise SolveError("Mesh refinement has stalled: the error does not fall.", attempts, joined(last))
         if cost - (0.03 + error) * scale > aim.ceiling:
             raise DearerError("A cheaper solution is known.", attempts, joined(last))
         # Over a long flight errors fade, and do not all add up.
@@ -221,11 +223,11 @@ def solve_phases(statements: Sequence[Statement], method: str, start: Start, aim
             is_settled = all(own for _, own in finer) or (is_cost_steady and (_has_pins(start.meshes) or passes >= 4))
             if is_settled or oscillates or not aim.settles:
                 return accurate
-        meshes, spare = [mesh for mesh, _ in finer], []
+        meshes, fallback = [mesh for mesh, _ in finer], []
         if error > ROUGH or oscillates:  # the switching structure is not yet reliable
             meshes, is_warm = _unpinned(meshes), error <= ROUGH
         elif any(postprocessing.has_brief_burn(each).any() for each in found):
-            spare = list(map(mesh_for_brief_burns, found, meshes))
+            fallback = list(map(mesh_for_brief_burns, found, meshes))
     if accurate:
         note = f"The switches of {method} had not come to rest, so it may be a little dear."
         return [replace(each, notes=(note,)) for each in accurate]

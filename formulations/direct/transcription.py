@@ -1,7 +1,7 @@
 """Direct transcription: the scaled nonlinear programme on a mesh for each phase, and its solution as histories.
 
-The defects are those of a scheme in `schemes.py`. Switch times are unknowns, and the nodes between them move in
-proportion. The costates are estimated from the multipliers of the defects.
+The unknowns are those of `phase_unknowns.py`, and the defects those of a scheme in `schemes.py`. The costates are
+estimated from the multipliers of the defects.
 """
 
 from __future__ import annotations
@@ -9,9 +9,8 @@ from __future__ import annotations
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from enum import Enum
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 from weakref import WeakSet
 
 import numpy as np
@@ -19,10 +18,13 @@ from scipy import sparse
 
 from formulations.direct.blocks import Copies, Optimum, Termination, minimise
 from formulations.direct.mesh import Mesh
+from formulations.direct.phase_unknowns import EASED, SHORTEST, add_controls, add_states, add_times
 from formulations.direct.schemes import (
     POINTS,
     STIFF_SHOOTING,
+    Formulation,
     Scheme,
+    Shape,
     ends_of,
     in_order,
     interval_of,
@@ -33,51 +35,12 @@ from formulations.direct.unknowns import Unknowns
 from ocp.analysis.idle_limits import idle_limits
 from ocp.analysis.redundancy import no_redundancy, redundancy
 from ocp.analysis.scales import Scales, phase_scales
-from ocp.solution import INTERIOR, LOWER, Trajectory, along_path, resample
-from ocp.statement import Array, Model, Statement, evaluate
+from ocp.solution import Trajectory
+from ocp.statement import Array, Statement, evaluate
 from ocp.symbolic.hamiltonian import hamiltonian_of
 
-_NEAR_A_LIMIT = 2e-3
-_SHUT = 1e-4  # of its upper bound: a throttle that is less open
-_MOST_BULGE = 0.05  # of a state's scale: more comes from the rates of stiff equations, which any error upsets
-_EASED = 0.05  # of its scale: the room that a redundant end value is given
 _INDEPENDENT_ENDS: WeakSet[Statement] = WeakSet()  # so that only the first pass pays for the test
 UNIT_LENGTH = "the unit length of a direction"
-SHORTEST = 1e-7  # of the time scale: the least time between two switches
-
-
-class Shape(Enum):
-    """The parametrisation, on one interval, of the scalar controls that do not switch.
-
-    Where the Hamiltonian is not convex in a control, the optimiser can use three free values to exploit the
-    quadrature's error. A linear or a constant control prevents that.
-    """
-
-    FREE = "free"
-    LINES = "piecewise linear"
-    STEPS = "stepwise"
-
-
-def shapes_for(models: Sequence[Model]) -> list[Shape]:
-    """The shapes that give different programmes for these models, the most accurate first."""
-    can_differ = any(
-        len(hamiltonian_of(each).switched) < len(each.scalars) and not each.path_equations for each in models
-    )
-    return list(Shape) if can_differ else [Shape.FREE]
-
-
-class Formulation(NamedTuple):
-    """How a problem is discretised on a mesh.
-
-    Direction vectors that enter linearly are relaxed to the unit ball unless `exact_directions`. The optimum lies on
-    the sphere anyway, and the relaxation removes spurious local minima on coast arcs.
-    """
-
-    scheme: Scheme
-    shape: Shape = Shape.FREE
-    exact_directions: bool = False
-    least_share: float = 0.0  # the lower bound on a free duration, as a share of its guess
-    eases_ends: bool = True  # whether to leave out redundant end conditions, which a mesh's errors make inconsistent
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,117 +73,6 @@ class MeshSolution:
         return Trajectory(times, *(values.reshape(len(times), -1) for values in histories))
 
 
-def _guessed_states(statement: Statement, guess: Trajectory, times: Array, scales: Scales) -> Array:
-    """A solved path is interpolated by Hermite's cubics, since chords would leave IPOPT large defects to remove."""
-    chords = resample(times, guess.time, guess.states)
-    if guess.costates is None:
-        return chords
-    rows = np.clip(np.searchsorted(guess.time, times), 1, len(guess.time) - 1)
-    step = (guess.time[rows] - guess.time[rows - 1])[:, None]
-    share = np.clip((times - guess.time[rows - 1])[:, None] / (step + 1e-300), 0, 1)
-    rates, rise = along_path(statement, guess)[0], guess.states[rows] - guess.states[rows - 1]
-    bulge = share * (1 - share) * ((1 - share) * (step * rates[rows - 1] - rise) - share * (step * rates[rows] - rise))
-    return chords + np.where(np.abs(bulge) < _MOST_BULGE * scales.states, bulge, 0)
-
-
-def _add_states(
-    unknowns: Unknowns, statement: Statement, times: Array, guess: Trajectory, scales: Scales, is_eased: Array
-) -> Array:
-    values = _guessed_states(statement, guess, times, scales)
-    is_free = np.ones(values.shape, bool)
-    for row, given in ((0, statement.start), (-1, statement.end)):
-        is_free[row] = np.isnan(given)
-        values[row] = np.where(is_free[row], values[row], given)
-    # Iterates are kept near a state's simple bounds, beyond which the equations are often undefined.
-    low, high = (statement.model.state_limits + _NEAR_A_LIMIT * np.outer(scales.states, [-1, 1])).T
-    low = np.tile(np.maximum(low, statement.domain[:, 0]), (len(times), 1))
-    high = np.tile(np.minimum(high, statement.domain[:, 1]), (len(times), 1))
-    # The other end values may fix a redundant one only up to its sign, so it is kept near its own.
-    is_free[-1] |= is_eased
-    low[-1, is_eased], high[-1, is_eased] = (
-        (statement.end + way * _EASED * scales.states)[is_eased] for way in (-1, 1)
-    )
-    return unknowns.add(values, is_free, scales.states, values[0], low, high)
-
-
-def _is_on_a_state_constraint(statement: Statement, mesh: Mesh, guess: Trajectory, scales: Scales) -> Array:
-    """For each interval, whether the guess lies on one throughout."""
-    is_limit = ~statement.model.holds_control & ~statement.model.is_equation & ~idle_limits(statement)
-    gaps = (along_path(statement, guess)[2] / scales.constraints)[:, is_limit]
-    widest = np.abs(resample(mesh.times_at((0, 0.5, 1)), guess.time, gaps)).max(axis=1)
-    return widest.min(axis=1, initial=np.inf) < 1e-7
-
-
-def _without_idle_directions(statement: Statement, values: Array, is_free: Array) -> tuple[Array, Array]:
-    """With its throttle shut, a direction starts from zero, where the barrier wants it; and stays there if pinned."""
-    values, is_free = values.copy(), is_free.copy()
-    for direction, throttle in hamiltonian_of(statement.model).throttles.items():
-        is_shut = (np.abs(values[..., throttle.offset]) <= _SHUT * statement.upper[throttle.offset]).all(axis=1)
-        values[is_shut, :, direction.rows] = 0.0
-        is_free[is_shut & ~is_free[..., throttle.offset].any(axis=1), :, direction.rows] = False
-    return values, is_free
-
-
-def _add_controls(
-    unknowns: Unknowns, statement: Statement, mesh: Mesh, guess: Trajectory, scales: Scales, form: Formulation
-) -> tuple[Array, Array]:
-    """The controls, each as the sum of two quantities. The second is zero unless the control is interpolated."""
-    scheme, shape = form.scheme, form.shape
-    # Sampled just inside each interval, so that a node on a jump takes the value from its own side.
-    values = resample(mesh.times_at(np.clip(scheme.fractions, 1e-6, 1 - 1e-6)), guess.time, guess.controls)
-    model, is_free = statement.model, np.ones(values.shape, bool)
-    rows = [control.offset for control in hamiltonian_of(model).switched]
-    others = [control.offset for control in model.scalars if control.offset not in rows]
-    is_stepwise = np.zeros((len(values), values.shape[2]), bool)
-    if not model.path_equations:  # a path equation at three points would overdetermine a constant control
-        is_stepwise[:, rows], is_stepwise[:, others] = mesh.is_stepwise[:, None], shape is Shape.STEPS
-    values = np.where(is_stepwise[:, None], (scheme.weights @ values)[:, None], values)
-    is_free[:, 1:] = ~is_stepwise[:, None]
-    # With its controls fixed, a coast along a constraint would leave the multipliers free to take any values.
-    may_pin = ~_is_on_a_state_constraint(statement, mesh, guess, scales) | bool(model.directions)
-    for pins, row in zip(mesh.pins.T, rows, strict=True):
-        is_pinned = (pins != INTERIOR) & may_pin
-        values[is_pinned, :, row] = np.where(pins == LOWER, statement.lower[row], statement.upper[row])[is_pinned, None]
-        is_free[is_pinned, :, row] = False
-    if not form.exact_directions:
-        values, is_free = _without_idle_directions(statement, values, is_free)
-    # Shooting imposes a state constraint at two points of an interval, so on a boundary arc the control is linear.
-    is_straight = (mesh.rides >= 0) & (scheme.fractions[0] == 0) & ~np.append(model.holds_control, True)[mesh.rides]
-    straight, held = np.flatnonzero(is_straight)[:, None], np.array(rows, int)
-    is_free[straight, 1, held] = False
-    on_lines = others if shape is Shape.LINES and not model.path_equations else []
-    is_fixed = statement.lower == statement.upper
-    values[..., is_fixed], is_free[..., is_fixed], is_free[..., on_lines] = statement.lower[is_fixed], False, False
-    lower, upper = (np.broadcast_to(bound, values.shape).copy() for bound in (statement.lower, statement.upper))
-    for row in hamiltonian_of(model).free_angles(statement.lower, statement.upper):
-        lower[..., row], upper[..., row] = values[..., row] - 4, values[..., row] + 4  # a little over a full turn
-    controls = unknowns.add(values, is_free, scales.controls, 0.0, lower, upper)
-    controls = np.where(is_stepwise[:, None, :, None], controls[:, :1], controls)
-    extra = np.zeros(controls.shape)
-    for part, point in ((extra, 0), (controls, 2)):
-        part[straight, 1, held] = controls[straight, point, held] * [1, 0.5, 0.5]
-    for row in on_lines:
-        at_nodes = np.interp(mesh.nodes, guess.time, guess.controls[:, row])
-        bounds = (np.append(bound[0, 0, row], bound[:, -1, row]) for bound in (lower, upper))
-        nodes = unknowns.add(at_nodes, np.ones(len(at_nodes), bool), scales.controls[row], 0.0, *bounds)
-        fractions = np.array(scheme.fractions)
-        for part, ends, shares in ((controls, nodes[:-1], 1 - fractions), (extra, nodes[1:], fractions)):
-            part[:, :, row] = ends[:, None] * np.column_stack([np.ones(POINTS), shares, shares])
-    return controls, extra
-
-
-def _add_times(unknowns: Unknowns, statement: Statement, mesh: Mesh, scales: Scales, least_share: float) -> Array:
-    """Add the times of the mesh's anchors: the switches and the two ends."""
-    times = mesh.nodes[mesh.anchors]
-    is_free = np.ones(len(times), bool)
-    is_free[0], is_free[-1] = False, statement.duration is None
-    shortest = np.minimum(np.diff(times, prepend=-np.inf), np.diff(times, append=np.inf))
-    scale = np.maximum(shortest, 0.01 * scales.time)
-    # A phase may shrink to zero length. A whole flight that does so is a spurious local minimum.
-    least = max(SHORTEST if statement.phase else 1e-4, least_share) * scales.time * (len(times) == 2)
-    return unknowns.add(times, is_free, scale, 0.0, least, statement.duration or np.inf)
-
-
 def _ordered(gather: Any, offset: Array, scales: Array) -> Copies:
     """Rows that keep the first of each pair of quantities from passing the second."""
     count = len(scales)
@@ -246,9 +98,9 @@ class _Phase:
             self.eased = redundancy(statement, guess, scales)
             if not len(self.eased.free_costates):
                 _INDEPENDENT_ENDS.add(statement)
-        self.states = _add_states(unknowns, statement, times, guess, scales, self.eased.end_values)
-        self.controls = _add_controls(unknowns, statement, mesh, guess, scales, form)
-        self.anchors = _add_times(unknowns, statement, mesh, scales, form.least_share)
+        self.states = add_states(unknowns, statement, times, guess, scales, self.eased.end_values)
+        self.controls = add_controls(unknowns, statement, mesh, guess, scales, form)
+        self.anchors = add_times(unknowns, statement, mesh, scales, form.least_share)
 
     @cached_property
     def nodes(self) -> tuple[Any, Array]:
@@ -332,7 +184,7 @@ class _Phase:
         statement, last = self.statement, found.node_states[-1]
         conditions = statement.model.at_end(last, found.mesh.nodes[-1], statement.parameters)[1].full().ravel()
         misses = np.append((last - statement.end) / self.scales.states, conditions / self.scales.end_conditions)
-        return bool((np.abs(misses[np.append(self.eased.end_values, self.eased.end_conditions)]) > _EASED / 2).any())
+        return bool((np.abs(misses[np.append(self.eased.end_values, self.eased.end_conditions)]) > EASED / 2).any())
 
     def _row_names(self) -> list[str]:
         statement, model = self.statement, self.statement.model

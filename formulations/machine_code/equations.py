@@ -36,11 +36,11 @@ _ARITHMETIC = {
 }
 _COMPARISONS = {ca.OP_LT: "olt", ca.OP_LE: "ole", ca.OP_EQ: "oeq", ca.OP_NE: "une"}
 _INTRINSICS = ("sqrt", "sin", "cos", "exp", "log", "pow", "fabs", "floor", "ceil", "copysign")
-_LIBRARY = "tan asin acos atan atan2 sinh cosh tanh asinh acosh atanh erf log1p expm1 hypot fmin fmax remainder"
+_LIBRARY = "tan asin acos atan atan2 sinh cosh tanh asinh acosh atanh erf log1p expm1 hypot remainder"
 _CALLS = (
     {getattr(ca, f"OP_{name.upper()}"): f"llvm.{name}.f64" for name in _INTRINSICS}
     | {getattr(ca, f"OP_{name.upper()}"): name for name in _LIBRARY.split()}
-    | {ca.OP_CONSTPOW: "llvm.pow.f64"}
+    | {ca.OP_CONSTPOW: "llvm.pow.f64", ca.OP_FMIN: "llvm.minnum.f64", ca.OP_FMAX: "llvm.maxnum.f64"}
 )
 
 _engines: list[Any] = []  # the code lives as long as its engine

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from formulations.direct.arc_length import by_arc_length, by_time
-from formulations.numerics.runge_kutta import rk4_change
+from formulations.numerics.runge_kutta import RK4, rk4_change
 from formulations.seeding.coasts import Coasts
 from formulations.seeding.guesses import InitialGuess
 from ocp import budget
@@ -57,7 +57,7 @@ def _step(statement: Statement, scales: Array) -> list[ca.Function]:
         if (throttle := throttles.get(direction)) and statement.lower[throttle.offset] == 0:
             controls[throttle.offset] = scales[throttle.offset] * length / ca.sqrt(1 + length**2)
     rates = [0 * model.x]
-    for share in (0, 0.5, 0.5, 1):
+    for share in RK4.nodes.tolist():
         rates.append(model.along_path(model.x + share * step * rates[-1], controls, 0, statement.parameters)[0])
     after, arguments = model.x + rk4_change(step, rates[1:]), [model.x, stack(ca.symvar(controls)), step]
     slopes = ca.densify(ca.jacobian(after, ca.vertcat(*arguments)).T)

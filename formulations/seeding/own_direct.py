@@ -12,9 +12,8 @@ import numpy as np
 from formulations.attempts import Attempt, first_success
 from formulations.direct.mesh import Mesh, free_mesh
 from formulations.direct.refinement import first_mesh
-from formulations.direct.schemes import COLLOCATION, SCHEMES
+from formulations.direct.schemes import COLLOCATION, SCHEMES, Shape, shapes_for
 from formulations.direct.solver import SolveOptions, Start, resume, solve_phases
-from formulations.direct.transcription import Shape, shapes_for
 from formulations.numerics.equidistribution import lay_nodes
 from formulations.seeding.guesses import InitialGuess, Paths, count_extrema, first_guesses, random_guess
 from formulations.seeding.reformulation import Parts, Reformulation, check_table_ranges

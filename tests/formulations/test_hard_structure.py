@@ -13,8 +13,8 @@ import twinshot as ts
 from formulations.direct import settings
 from formulations.direct.angles import with_continuous_angles
 from formulations.direct.mesh import free_mesh
-from formulations.direct.schemes import COLLOCATION
-from formulations.direct.transcription import Formulation, solve_on_meshes
+from formulations.direct.schemes import COLLOCATION, Formulation
+from formulations.direct.transcription import solve_on_meshes
 from ocp.solution import Trajectory
 from validation.checks.agreement import check_costates
 from validation.checks.quadrature import step_integrals
