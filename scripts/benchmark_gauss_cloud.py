@@ -10,6 +10,7 @@ import resource
 import statistics
 from dataclasses import replace
 from functools import partial
+from operator import attrgetter
 from pathlib import Path
 
 import numpy as np
@@ -20,41 +21,47 @@ import twinshot as ts
 from formulations.machine_code.jit import cores
 from formulations.missions.edelbaum.cloud import template_for
 from formulations.missions.gauss.cloud import GaussCloud
+from formulations.workers import Workers
 from twinshot.files.catalog.catalog import Catalog
 from twinshot.studies.matrix import against_edelbaum
+from twinshot.studies.matrix_jobs import pair_positions
 
 CRAFT = ts.Spacecraft(150, 0.06, 1800)
 
 
-def matrix_study(catalog: Catalog) -> None:
+def cloud_of(catalog: Catalog) -> GaussCloud:
+    return GaussCloud.of(catalog.objects, template_for(CRAFT, eclipse=True, epoch=catalog.epoch))
+
+
+def matrix_study(catalog: Catalog, compared: int) -> None:
+    """The whole matrix, and a sample of its pairs against `solve`."""
     seconds, table = timed(partial(ts.matrix, catalog, CRAFT, eclipse=True))
     print(f"{len(table)} pairs in {seconds:.0f} s on {cores()} cores; {table['status'].value_counts().to_dict()}")
     print(f"Edelbaum's model: {against_edelbaum(table)}")
+    cloud, rows = cloud_of(catalog), np.random.default_rng(2).choice(len(table), compared, replace=False)
+    transfers = [cloud.transfer(*pair, 0.0, None) for pair in zip(*pair_positions(len(catalog), rows), strict=True)]
+    figures = ["duration_days", "delta_v_km_s"]
+    with Workers(cores()) as workers:
+        full = workers.map(lambda transfer: attrgetter(*figures)(ts.solve(transfer, "indirect")), transfers)
+    for name, own in zip(("time", "ΔV"), 100 * np.abs(table[figures].to_numpy()[rows] / full - 1).T, strict=True):
+        spread = np.percentile(own, [50, 90, 99, 100]).round(3)
+        print(f"Against the full solve, in {name}: % at 50/90/99/100: {spread}; {sum(own > 1)} of {compared} over 1 %")
 
 
-def sample_study(catalog: Catalog, compared: int, raced: int, mesh: tuple[int, int]) -> None:
+def against_ipopt(catalog: Catalog, count: int, mesh: tuple[int, int]) -> None:
     """The peer solves both ways round, as the matrix must, and on the floor."""
-    cloud = GaussCloud.of(catalog.objects, template_for(CRAFT, eclipse=True, epoch=catalog.epoch))
-    random = np.random.default_rng(1)
-    pairs = [random.choice(len(catalog), 2, replace=False).tolist() for _ in range(compared)]
-    cloud.price(pairs[0][0], pairs[0][1], None)
-    theirs: list[list[float]] = []
-    ours, errors, failures = [], [], 0
-    for first, last in pairs:
-        seconds, priced = timed(partial(cloud.price, first, last, None))
-        full = ts.solve(priced.transfer, "indirect")
+    cloud, random = cloud_of(catalog), np.random.default_rng(1)
+    ours, theirs, failures = [], [], 0
+    for first, last in (random.choice(len(catalog), 2, replace=False).tolist() for _ in range(count)):
+        seconds, priced = timed(partial(cloud.price, first, last, None), repeats=2)
+        ways = 0, -1 if priced.transfer.raan_gap_deg > 0 else 1
+        runs = [timed(PlainGauss(priced.transfer, *mesh, turns).solve) for turns in ways]
         ours.append(seconds)
-        errors.append([priced.duration / full.duration - 1, priced.delta_v_km_s / full.delta_v_km_s - 1])
-        if len(theirs) < raced:
-            ways = 0, -1 if priced.transfer.raan_gap_deg > 0 else 1
-            runs = [timed(PlainGauss(priced.transfer, *mesh, turns).solve) for turns in ways]
-            theirs.append([sum(run[0] for run in runs), runs[ways.index(priced.raan_turns)][0]])
-            failures += all(math.isnan(run[1]) for run in runs)
+        theirs.append([sum(run[0] for run in runs), runs[ways.index(priced.raan_turns)][0]])
+        failures += all(math.isnan(run[1]) for run in runs)
     both, right = np.mean(theirs, axis=0)
-    detail = f"told the right way round, {right / statistics.mean(ours):.0f} times; it failed on {failures} of {raced}"
+    detail = f"told the right way round, {right / statistics.mean(ours):.0f} times; it failed on {failures} of {count}"
     show_ratio("A pair alone on one core, the mean", "plain IPOPT", statistics.mean(ours), both, 100, detail)
-    for name, own in zip(("time", "ΔV"), 100 * np.abs(errors).T, strict=True):
-        print(f"Against the full solve, in {name}: % at 50/90/97/100: {np.percentile(own, [50, 90, 97, 100]).round(3)}")
 
 
 def tour_study(catalog: Catalog, visits: int, days: float) -> None:
@@ -82,9 +89,9 @@ def main() -> None:
         first = np.diff(nodes[by_node]).argmin()
         catalog = replace(catalog, objects=tuple(catalog.objects[index] for index in by_node[first : first + 2]))
     if options.only in (None, "matrix"):
-        matrix_study(catalog)
+        matrix_study(catalog, 1 if tiny else 1000)
     if options.only in (None, "sample"):
-        sample_study(catalog, *((1, 1, (4, 8)) if tiny else (150, 12, (30, 36))))
+        against_ipopt(catalog, *((1, (4, 8)) if tiny else (6, (30, 36))))
     if options.only in (None, "tour"):
         tour_study(catalog, *((1, 8) if tiny else (10, 720)))
 

@@ -84,7 +84,7 @@ def against_yapss(transfers: Sequence[ts.Transfer]) -> None:
     for method in ("direct-shooting", "direct-collocation"):
         ours, answers = each([partial(from_scratch, transfer, method) for transfer in transfers], repeats=2)
         detail = f"errors: Twinshot {error(answers, truth)}, YAPSS {error(values, truth)}"
-        show_ratio(f"One {method} solve, building included", "YAPSS", ours, theirs, 1, detail)
+        show_ratio(f"One {method} solve, building included", "YAPSS", ours, theirs, 2, detail)
 
 
 def main() -> None:

@@ -13,8 +13,11 @@ import twinshot as ts
 from formulations.direct import settings
 from formulations.direct.angles import with_continuous_angles
 from formulations.direct.mesh import free_mesh
+from formulations.direct.phase_unknowns import add_controls
 from formulations.direct.schemes import COLLOCATION, Formulation
 from formulations.direct.transcription import solve_on_meshes
+from formulations.direct.unknowns import Unknowns
+from ocp.analysis.scales import scales_of
 from ocp.solution import Trajectory
 from validation.checks.agreement import check_costates
 from validation.checks.quadrature import step_integrals
@@ -185,6 +188,19 @@ def test_a_burn_grows_wherever_it_pays_even_from_a_guess_that_has_none_there():
     mesh, options = free_mesh(np.linspace(0, 10, 41), 1), settings.IPOPT | settings.NEAR
     found = solve_on_meshes([statement], Formulation(COLLOCATION), [mesh], [guess], options, 10)[0]
     assert found.controls[-1, 0, 0] > 0.99 and found.controls[:30, 0, 0].max() < 1e-3
+
+
+def test_a_direction_keeps_its_guess_under_a_throttle_with_no_upper_bound():
+    problem = ts.Problem(duration=1)
+    problem.state("v", 0, [1, 0.5], size=2)
+    throttle = problem.control("throttle", 0)
+    problem.dynamics(v=throttle * problem.direction("d", 2))
+    problem.minimize(running=throttle)
+    statement, time, unknowns = problem.statement(), np.array([0.0, 1.0]), Unknowns()
+    guess = Trajectory(time, time[:, None] * [1, 0.5], np.tile([1.1, 0.8, 0.6], (2, 1)))
+    form, scales = Formulation(COLLOCATION), scales_of(statement, guess)
+    controls = add_controls(unknowns, statement, free_mesh(time, 1), guess, scales, form)[0]
+    np.testing.assert_allclose(Unknowns.values(controls, np.concatenate(unknowns.first))[0], [[1.1, 0.8, 0.6]] * 3)
 
 
 def test_a_sail_turned_over_and_half_round_is_the_same_sail():

@@ -32,7 +32,7 @@ _AIMS, _MOST_ERRORS, _MOST_CORRECTION = (3e-3, 2e-3), 8e-3, 3e-3
 _MOST_MESHES = 6
 # Where a path lingers at about this depth of shadow, the rounding's error falls slowly, so this share of those holds.
 _NEAR_THE_EDGE, _LINGERING = 0.05, 0.4
-_STAYING = (0.065, 0.6)  # the least depths of a path that grazed a season's edge, and has not left the season
+_STAYING = (0.04, 0.6)  # the least depths of a path that grazed a season's edge, and has not left the season
 _HOPELESS = 1.4  # times `most_days`, at the first stage
 _DIP_KM = 15.0
 _AIR_FLOOR = 0.9  # of the floor's altitude
@@ -40,7 +40,7 @@ _MOST_PIECES = 8
 _FARTHEST = 0.35  # from a neighbour, as a share of its own node gap and of its ΔV
 _MOST_GROWTH = 1.1  # of the nodes that a first mesh needs, along a chain of neighbours that hand on the same one
 _FINEST = 4  # times the soft stage's steps: a finer mesh is not handed on, since the next would only add to it
-_MAY_GRAZE = (0.08, 0.38)  # wider than for a path's own mesh, since a neighbour's rounds the shadow differently
+_MAY_GRAZE = (0.04, 0.38)  # wider than for a path's own mesh, since a neighbour's rounds the shadow differently
 _SAME_BRANCH = 0.03  # by how much the ΔV may differ from the soft stage's
 
 
@@ -224,7 +224,7 @@ class _FromNeighbour(LeastTimeContinuation):
         if self.grazes(shallowest := self.shallowest(), _MAY_GRAZE) or not self._is_minimum():
             return False
         share, delta_v = _share_of_tolerances(shallowest), self.delta_v
-        if self.neighbour.sharp is None:
+        if self.neighbour.sharp is None or share < 1:  # near a season's edge, the neighbour may be on another branch
             self._sharpen(share)
         else:
             self.path = self._adopted(self.neighbour.sharp)

@@ -25,7 +25,7 @@ _STEPS = ((2.0, 0.1, 1e-2, 4.0), (3.5, 0.05, 2e-3, 4.0), (5.0, 0.02, 1e-3, 3.0))
 _RESIDUALS = 2e-3
 _MARGINS = (1.15, 1.05, 1.02)  # allowed for the least time to fall by, from before each of those steps
 NODE_GAP = STATE_NAMES[INCLINED].index("raan_gap_deg")
-_GRAZING = (0.11, 0.29)  # the shadow's least depth within a season, as a share of its range
+_GRAZING = (0.06, 0.29)  # the shadow's least depth within a season, as a share of its range
 _WITHIN = np.arange(1, 6) / 6  # where the lowest steps are searched for the lowest perigee
 _SWITCHED = 0.1  # of those residuals, where the engine switches and Newton's method must start nearer
 

@@ -61,8 +61,10 @@ def test_a_price_that_starts_from_its_neighbour_is_as_solved(tmp_path, area_m2):
     [
         [(749.5, 0.00197, 86.341, 337.19, 129.3), (548.72, 0.00081, 86.389, 308.95, 351.8)],
         [(648.92, 0.00478, 86.41, 337.59, 321.2), (769.25, 0.00797, 86.195, 301.51, 278.4)],
+        [(704.82, 0.00053, 86.38, 344.33, 302.6), (743.03, 0.00274, 86.344, 335.78, 134.1)],
+        [(704.82, 0.00053, 86.38, 344.33, 302.6), (648.92, 0.00478, 86.41, 337.59, 321.2)],
     ],
-    ids=["leaves it", "stays in it"],
+    ids=["leaves it", "stays in it", "leaves it by way of an eccentric orbit", "leaves it late"],
 )
 def test_a_path_that_grazes_an_eclipse_season_is_as_solved(tmp_path, orbits):
     assert_is_as_solved(cloud_of(tmp_path, orbits).price(0, 1, None), delta_v=0.01)
