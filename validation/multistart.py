@@ -116,13 +116,13 @@ class _Answers:
     def refine(self, search: Search, starts: int) -> None:
         """Solve from each coarse optimum that could still be the best; with `starts` over 1, from all."""
         most_work = self.spent.work_done + _POLISH_WORK * (1 + starts // _STARTS_PER_POLISH)
-        for optimum in search.optima[: _MOST_LISTED if starts > 1 else _MOST_POLISHED]:
+        for optimum in search.candidates[: _MOST_LISTED if starts > 1 else _MOST_POLISHED]:
             left = most_work - self.spent.work_done
             is_beaten = starts == 1 and any(not optimum.may_beat(each.cost) for each in self.passing)
             is_solved = any(optimum is each for each in self.optima)
             if not (is_solved or is_beaten) and min(left, self.spent.seconds_left) > 0:
                 self.optima.append(optimum)
-                is_last_hope = self.found or optimum is search.optima[-1]
+                is_last_hope = self.found or optimum is search.candidates[-1]
                 self.attempt(optimum.to_refine(search.has_switches), left * (1.0 if is_last_hope else _FIRST_SHARE))
 
 

@@ -1,6 +1,7 @@
 """A quick solve by collocation on a coarse mesh, good enough to rank one first guess against another."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,11 @@ _PASSES = 4
 _LEAST_SHARE = 0.3  # of a guessed duration, on the first pass
 
 
+class CoarseSolution(NamedTuple):
+    phases: list[MeshSolution]
+    is_converged: bool
+
+
 @np.errstate(all="ignore")
 def solve_coarsely(
     statements: Sequence[Statement],
@@ -28,25 +34,31 @@ def solve_coarsely(
     guesses: Sequence[Trajectory],
     work: float,
     ceiling: float = np.inf,
-) -> list[MeshSolution] | None:
-    """Refine only where the error asks for it. None if IPOPT fails, or if a mesh that is too coarse costs `ceiling`."""
+) -> CoarseSolution | None:
+    """Refine only where the error asks for it. None if IPOPT fails, or if a mesh that is too coarse costs `ceiling`.
+
+    At a flat optimum IPOPT can wander until it is stopped. Its path is then given if it is nearly feasible.
+    """
     spent, form = budget.current(), Formulation(COLLOCATION, least_share=_LEAST_SHARE)
     most_work = min(spent.work_done + work, spent.most_work)
     for _ in range(_PASSES):
         if (left := most_work - spent.work_done) <= 0:
             break
         found = solve_on_meshes(statements, form, meshes, guesses, settings.IPOPT | settings.SEARCH, left)
-        if found[0].termination is not Termination.CONVERGED:
+        is_converged = found[0].termination is Termination.CONVERGED
+        if not (is_converged or sum(sum(each.violations.values()) for each in found) < TOLERANCE):
             break
         found = [with_continuous_angles(each) for each in found]
         errors = [interval_errors(each) for each in found]
+        if not is_converged:
+            return CoarseSolution(found, False) if sum(each.sum() for each in errors) < 10 * TOLERANCE else None
         is_exact = form.exact_directions or not any(map(postprocessing.relaxation_matters, found))
         is_held = any(
             each.mesh.nodes[-1] < 1.01 * form.least_share * guess.duration
             for each, guess in zip(found, guesses, strict=True)
         )
         if is_exact and not is_held and sum(each.sum() for each in errors) < TOLERANCE:
-            return found
+            return CoarseSolution(found, True)
         if sum(each.cost for each in found) > ceiling and not is_held:
             break
         form = form._replace(least_share=0.0, exact_directions=form.exact_directions or not is_exact)

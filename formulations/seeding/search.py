@@ -55,6 +55,7 @@ class LocalOptimum(NamedTuple):
     cost: float
     scale: float  # of the cost
     sizes: Array  # of the states
+    is_converged: bool = True
 
     def is_like(self, other: LocalOptimum) -> bool:
         if abs(self.cost - other.cost) > _SAME_COST * max(self.scale, other.scale):
@@ -103,15 +104,16 @@ def _coarse_optimum(
         restated, guess = by_arc_length(statements[0], guesses[0])
         mesh = free_mesh(np.linspace(0, guess.duration, len(meshes[0].nodes)), meshes[0].pins.shape[1])
         stated = [restated], [mesh], [guess]
-    if (found := solve_coarsely(*stated, density * work, ceiling)) is None:
+    if (coarse := solve_coarsely(*stated, density * work, ceiling)) is None:
         return None
+    found = coarse.phases
     paths = [_without_noise(trajectory_of(each), each.scales.states) for each in found]
     counts = 2 * np.interp(paths[0].time, found[0].mesh.nodes, range(len(found[0].mesh.nodes)))
     parts = [
         Solution(statement, by_time(path) if by_length else path, (), statement.sense * each.cost, "", "")
         for statement, path, each in zip(statements, paths, found, strict=True)
     ]
-    optimum = optimum_of(reformulation, joined(parts), initial.name)
+    optimum = optimum_of(reformulation, joined(parts), initial.name)._replace(is_converged=coarse.is_converged)
     return optimum._replace(guess=optimum.guess._replace(counts=counts)) if len(found) == 1 else optimum
 
 
@@ -145,6 +147,7 @@ class Search:
         is_cornered = any(lookup.is_linear for each in reformulation.stated for lookup in each.lookups)
         self._rounded = replace(reformulation, fillet=FILLETS[0]) if is_cornered else reformulation
         self.optima: list[LocalOptimum] = []
+        self._unconverged: list[LocalOptimum] = []
         self.usual: LocalOptimum | None = None  # the exact answer from the first guess, if there is one
         self.tried, self.has_lost_the_first = 0, False
         self._hits: list[int] = []
@@ -194,7 +197,8 @@ class Search:
 
     def _add(self, found: LocalOptimum | None) -> None:
         self.tried += 1
-        if found is None:
+        if found is None or not found.is_converged:
+            self._unconverged += [found] if found else []
             self.has_lost_the_first |= self.tried == 1
             return
         same = next((index for index, each in enumerate(self.optima) if each.is_like(found)), None)
@@ -207,6 +211,11 @@ class Search:
                 self.optima[same] = found
         ranked = sorted(zip(self.optima, self._hits, strict=True), key=lambda pair: pair[0].cost)
         self.optima, self._hits = (list(each) for each in zip(*ranked, strict=True))
+
+    @property
+    def candidates(self) -> list[LocalOptimum]:
+        """The optima; or, if no guess has converged, the nearly feasible paths at which IPOPT was stopped."""
+        return self.optima or sorted(self._unconverged, key=lambda each: each.cost)
 
     def distinct(self, costs: Sequence[float], least: float) -> list[float]:
         """Those of these coarse costs that are clearly dearer than `least`, and than each other."""
@@ -281,7 +290,8 @@ class Search:
         if len(close) < 2 or close[-1].cost < close[0].cost + 1e-3 * close[0].scale:
             return
         for index, each in enumerate(close[:_FINALISTS]):
-            if each is not self.usual and (finer := _coarse_optimum(self._rounded, math.inf, each.guess, 2.0)):
+            finer = None if each is self.usual else _coarse_optimum(self._rounded, math.inf, each.guess, 2.0)
+            if finer and finer.is_converged:
                 self.optima[index] = finer
         self.optima.sort(key=lambda each: each.cost)
 
