@@ -40,7 +40,7 @@ WAITS = {
     "warm-edelbaum": Wait(_EDELBAUM, None, _EDELBAUM, 3),
     "out-edelbaum": Wait(f"{_EDELBAUM} --out run", None, _EDELBAUM, 2),
     "first-gauss": Wait(_GAUSS, 2),
-    "warm-gauss": Wait(_GAUSS, 3, _GAUSS, 3),
+    "warm-gauss": Wait(_GAUSS, 3, _GAUSS, 5),
     "out-gauss": Wait(f"{_GAUSS} --out run", None, _GAUSS, 2),
     "matrix": Wait(_CLOUD, 4, _FEW),
     "drag": Wait(f"{_CLOUD} --area 1", None, f"{_FEW} --area 1"),  # against `matrix`, in the working tree alone
@@ -69,14 +69,18 @@ class Side:
                 sys.exit(f"`twinshot {line}` failed in {self.name}:\n{log.read()[-2000:]}")
         return seconds, used.ru_utime + used.ru_stime, used.ru_maxrss / 1024
 
-    def measure(self, wait: Wait, repeats: int) -> float:
+
+def measure(wait: Wait, repeats: int, *compared: Side) -> list[float]:
+    """Each side's least time. The sides take turns, so that a busy spell of the machine slows them alike."""
+    for side in compared:
         if wait.warm_up:
-            self.run(wait.warm_up)
+            side.run(wait.warm_up)
         else:
-            shutil.rmtree(self.folder / "cache", ignore_errors=True)
-        seconds, busy, megabytes = min(self.run(wait.line) for _ in range(repeats))
-        print(f"  {self.name:18}{seconds:8.1f} s, {busy:.1f} s of the processor, {megabytes:.0f} MB", flush=True)
-        return seconds
+            shutil.rmtree(side.folder / "cache", ignore_errors=True)
+    best = list(map(min, zip(*([side.run(wait.line) for side in compared] for _ in range(repeats)), strict=True)))
+    for side, (seconds, busy, megabytes) in zip(compared, best, strict=True):
+        print(f"  {side.name:18}{seconds:8.1f} s, {busy:.1f} s of the processor, {megabytes:.0f} MB", flush=True)
+    return [seconds for seconds, *_ in best]
 
 
 def sides(revision: str, scratch: Path, cloud: list[str]) -> tuple[Side, Side]:
@@ -111,13 +115,13 @@ def main() -> None:
         for name, wait in ((name, wait) for name, wait in WAITS.items() if name in options.only):
             print(f"{name}: twinshot {wait.line}", flush=True)
             repeats = 1 if options.tiny else wait.repeats
-            ours[name] = new.measure(wait, repeats)
+            ours[name], *theirs = measure(wait, repeats, new, *[old] * (name != "drag"))
             if name == "drag":
-                ratio = ours[name] / (ours.get("matrix") or new.measure(WAITS["matrix"], 1))
+                ratio = ours[name] / (ours.get("matrix") or measure(WAITS["matrix"], 1, new)[0])
                 verdict = "met" if ratio <= _MOST_FOR_DRAG else "MISSED"
                 print(f"  {ratio:.2f} times as long as without drag, target {_MOST_FOR_DRAG} {verdict}", flush=True)
             else:
-                ratio = old.measure(wait, repeats) / ours[name]
+                ratio = theirs[0] / ours[name]
                 aim = f", target {wait.target:g} {'met' if ratio >= wait.target else 'MISSED'}" if wait.target else ""
                 print(f"  {ratio:.2f} times as fast{aim}", flush=True)
 

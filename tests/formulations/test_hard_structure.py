@@ -17,7 +17,9 @@ from formulations.direct.phase_unknowns import add_controls
 from formulations.direct.schemes import COLLOCATION, Formulation
 from formulations.direct.transcription import solve_on_meshes
 from formulations.direct.unknowns import Unknowns
+from formulations.seeding.search import search_of
 from ocp.analysis.scales import scales_of
+from ocp.budget import budget
 from ocp.solution import Trajectory
 from validation.checks.agreement import check_costates
 from validation.checks.quadrature import step_integrals
@@ -215,3 +217,15 @@ def test_a_sail_turned_over_and_half_round_is_the_same_sail():
     found = solve_on_meshes([problem.statement()], Formulation(COLLOCATION), [mesh], [guess], options, 10)[0]
     assert np.ptp(found.controls[..., 0]) > 1
     assert np.ptp(with_continuous_angles(found).controls, axis=(0, 1)) == pytest.approx([0, 0], abs=1e-5)
+
+
+def test_a_nearly_feasible_path_is_refined_where_no_guess_converges(monkeypatch):
+    monkeypatch.setattr(settings, "SEARCH", {"tol": 1e-30, "acceptable_iter": 0, "tiny_step_tol": 0, "max_iter": 25})
+    monkeypatch.setattr("formulations.seeding.search._MOST_STARTS", 2)
+    monkeypatch.setattr("validation.multistart._EASY_WORK", 0.0)
+    monkeypatch.setattr("validation.multistart._LAST_WORK", 0.0)
+    peer = PEERS["linear_tangent"]
+    with budget():
+        solution = ts.solve(problem := peer.build(), "direct-collocation")
+        assert not search_of(problem).optima and search_of(problem).candidates
+    assert solution.objective == pytest.approx(peer.optimum, rel=1e-5) and solution.optima == (solution.objective,)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import casadi as ca
@@ -51,6 +51,20 @@ def shadow_of(f: ca.SX, g: ca.SX, sun: ca.SX, earth_size: ca.SX, rounding: ca.SX
     A season's shadow grows as a square root, whose derivative no integrator can pass. That corner is rounded while the
     depth is within the share `rounding` of its range on this orbit, on the side where that is narrower.
     """
+    given = f, g, sun[:2], earth_size, rounding, ca.SX(0, 1) if roots is None else roots
+    return Shadow(*_shadow_function(roots is not None)(*given))
+
+
+@cache
+def _shadow_function(has_roots: bool) -> ca.Function:
+    """Built once, on plain symbols, since each step of the search would otherwise walk the whole of the model."""
+    f, g, earth_size, rounding = map(ca.SX.sym, ("f", "g", "size", "rounding"))
+    sun, roots = ca.SX.sym("sun", 2), ca.SX.sym("root", ROOTS * has_roots)
+    shadow = _shadow(f, g, sun, earth_size, rounding, roots if has_roots else None)
+    return ca.Function("shadow", [f, g, sun, earth_size, rounding, roots], list(shadow))
+
+
+def _shadow(f: ca.SX, g: ca.SX, sun: ca.SX, earth_size: ca.SX, rounding: ca.SX, roots: ca.SX | None) -> Shadow:
     c, s = ca.SX.sym("c"), ca.SX.sym("s")
     values = [depth(f, g, sun, earth_size, c, s)]
     for _ in range(3):
