@@ -116,7 +116,9 @@ def forking() -> Iterator[None]:
 
     A worker that is started in any other way takes as long to load the solvers as they take to run.
     """
-    may_fork = sys.platform == "linux" and len(os.sched_getaffinity(0)) > 1 and not multiprocessing.parent_process()
+    from formulations.machine_code.jit import cores
+
+    may_fork = sys.platform == "linux" and cores() > 1 and not multiprocessing.parent_process()
     token = _forked.set([] if may_fork and threading.current_thread() is threading.main_thread() else None)
     try:
         yield
